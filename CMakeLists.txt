@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.18...3.30)
+project(latticework LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+nanobind_add_module(_native NOMINSIZE
+  native/arpa.cpp
+  native/disambiguation.cpp
+  native/edit_distance.cpp
+  native/gaussians.cpp
+  native/lattice_expansion.cpp
+  native/lattice_paths.cpp
+  native/module.cpp
+  native/ngram.cpp
+  native/search.cpp
+  native/search_bindings.cpp
+  native/trellis.cpp
+  native/word_alignment.cpp)
+target_compile_options(_native PRIVATE -Wall -Wextra)
+
+# The Gaussian kernel is compiled once for each instruction set, and chosen at run time.
+function(add_kernel name lanes)
+  add_library(kernel_${name} OBJECT native/gaussian_kernel.cpp)
+  target_compile_definitions(kernel_${name} PRIVATE KERNEL=${name}_kernel LANES=${lanes})
+  target_compile_options(kernel_${name} PRIVATE -ffp-contract=fast -fvisibility=hidden ${ARGN})
+  target_sources(_native PRIVATE $<TARGET_OBJECTS:kernel_${name}>)
+endfunction()
+
+add_kernel(portable 4)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernel(avx2 8 -mavx2 -mfma)
+  add_kernel(avx512 16 -mavx512f -mfma)
+  target_compile_definitions(_native PRIVATE X86_KERNELS)
+endif()
+
+install(TARGETS _native LIBRARY DESTINATION latticework)

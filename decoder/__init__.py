@@ -1,0 +1,1 @@
+"""Search, lattices, rescoring passes and the recogniser."""

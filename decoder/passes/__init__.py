@@ -1,0 +1,1 @@
+"""The passes after the search. Each takes a lattice and returns one."""

@@ -1,0 +1,45 @@
+"""Word error rates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from latticework import _native
+from latticework._text import fold
+from latticework._types import Ints
+
+
+@dataclass(frozen=True)
+class WordErrors:
+    utterances: int
+    wrong_utterances: int
+    words: int
+    substitutions: int
+    deletions: int
+    insertions: int
+
+    @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
+    def rate(self) -> float:
+        """Errors for each word of the references."""
+        return self.errors / max(self.words, 1)
+
+
+def word_errors(pairs: Iterable[tuple[Sequence[str], Sequence[str]]]) -> WordErrors:
+    """Align each (reference, hypothesis) as `sclite` does, ignoring letter case."""
+    ids: dict[str, int] = {}
+
+    def numbered(words: Sequence[str]) -> Ints:
+        words = words.split() if isinstance(words, str) else words
+        return np.array([ids.setdefault(fold(word), len(ids)) for word in words], np.int32)
+
+    totals = np.zeros(6, np.int64)
+    for reference, hypothesis in pairs:
+        wanted = numbered(reference)
+        counts = _native.count_errors(wanted, numbered(hypothesis))
+        totals += (1, any(counts), len(wanted), *counts)
+    return WordErrors(*totals.tolist())

@@ -1,0 +1,100 @@
+"""Frame-synchronous beam search over a graph: start, advance, finish."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from latticework import _native
+from latticework._types import Floats, Ints
+from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs
+from latticework.errors import InputError
+from latticework.graphs.graph import Graph
+from latticework.models.hmm import POSITIONS
+from latticework.models.settings import Beams, Weights
+
+
+@dataclass(frozen=True)
+class StatePath:
+    labels: Ints
+    """The input label of each frame."""
+    words: tuple[str, ...]
+    cost: float
+    """Graph cost, plus acoustic cost over the LM weight."""
+
+
+class Search:
+    """One utterance at a time. Reuse it, since it holds a table as long as the graph has states."""
+
+    def __init__(
+        self, graph: Graph, weights: Weights | None = None, beams: Beams | None = None
+    ) -> None:
+        self._graph = graph
+        self._weights = weights or Weights()
+        beams = beams or Beams()
+        self._search = _native.Search(
+            graph.native,
+            1 / self._weights.lm_weight,
+            beams.beam,
+            beams.lattice_beam,
+            beams.min_active,
+            beams.max_active,
+            beams.lattice_width,
+        )
+        self.start()
+
+    def start(self) -> None:
+        self._search.start()
+        self._stuck = False
+
+    def advance(self, log_likelihoods: Floats) -> None:
+        """Take more frames [frames, pdfs]. Once no path can go on, the rest are ignored."""
+        if np.ndim(log_likelihoods) != 2:
+            raise InputError("The search needs log-likelihoods shaped [frames, pdfs].")
+        if not self._stuck:
+            try:
+                self._stuck = self._search.advance(log_likelihoods) < len(log_likelihoods)
+            except ValueError as error:
+                raise InputError(f"The search cannot go on: {error}.") from None
+
+    @property
+    def complete(self) -> bool:
+        """Whether some path has taken every frame and stands in a final state."""
+        return not self._stuck and self._search.reached_final()
+
+    def best_path(self) -> StatePath:
+        labels, words, cost = self._search.best_path()
+        return StatePath(labels, tuple(self._graph.words[word] for word in words.tolist()), cost)
+
+    def finish(self) -> Lattice:
+        """The best path of each word sequence within the lattice beam.
+
+        The graph does not tell language costs from others, so they are all in `arcs.graph`.
+        """
+        graph, raw = self._graph, self._search.finish()
+        used, words = np.unique(np.append(0, raw["word"]), return_inverse=True)
+        labels = raw["stay_labels"]
+        arcs = LatticeArcs(
+            raw["source"],
+            raw["target"],
+            words[1:].astype(np.int32),
+            raw["acoustic"],
+            np.zeros_like(raw["graph"]),
+            raw["graph"],
+            raw["first_stay"],
+            raw["stays"],
+        )
+        alignment = Alignment(
+            graph.labels.pdfs[labels].astype(np.int32),
+            raw["stay_frames"],
+            (graph.labels.tagged[labels] // POSITIONS).astype(np.int32),
+        )
+        names = ("", *(graph.words[word] for word in used[1:].tolist()))
+        return Lattice(
+            names,
+            raw["frames"],
+            arcs,
+            alignment,
+            graph.phones,
+            self._weights,
+            complete=self.complete,
+        )

@@ -1,0 +1,1 @@
+"""Audio reading, resampling, speech detection and features."""

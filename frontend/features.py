@@ -1,0 +1,78 @@
+"""The front end that a model records: from samples to the vectors that it scores."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from latticework._types import Floats
+from latticework.frontend.audio import MAX_RATE, MIN_RATE
+from latticework.frontend.normalization import Moments
+from latticework.frontend.spectral import filter_bank, frame_shift, mfcc
+
+_DELTA_FILTER = np.arange(-2, 3) / 10
+_DITHER = 5e-4  # of the signal's own level, so that gain does not change the features
+_MIN_DITHER = 1e-7
+
+
+@dataclass(frozen=True)
+class Frontend:
+    sample_rate: int = 16_000
+    kind: Literal["mfcc", "fbank"] = "mfcc"
+    bins: int = 23
+    cepstra: int = 13
+    deltas: int = 2
+    normalize_by: Literal["utterance", "speaker"] = "utterance"
+    normalize_variance: bool = False
+
+    def __post_init__(self) -> None:
+        sizes = (self.sample_rate, self.bins, self.cepstra, self.deltas)
+        if not (
+            all(isinstance(size, int) for size in sizes)
+            and MIN_RATE <= self.sample_rate <= MAX_RATE
+            and self.kind in ("mfcc", "fbank")
+            and self.normalize_by in ("utterance", "speaker")
+            and 1 <= self.cepstra <= self.bins <= 256
+            and 0 <= self.deltas <= 3
+        ):
+            raise ValueError(f"invalid front-end settings: {self}")
+
+    @property
+    def dim(self) -> int:
+        return (self.cepstra if self.kind == "mfcc" else self.bins) * (1 + self.deltas)
+
+    @property
+    def frame_shift(self) -> int:
+        """Samples from one frame to the next."""
+        return frame_shift(self.sample_rate)
+
+    def static_features(self, samples: Floats) -> Floats:
+        """Features before normalisation. A fixed dither keeps digital silence in a model's range."""
+        level = float(np.std(samples)) if len(samples) else 0.0
+        noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5
+        dithered = samples + noise * (12**0.5 * max(_DITHER * level, _MIN_DITHER))
+        if self.kind == "fbank":
+            return filter_bank(dithered, self.sample_rate, self.bins)
+        return mfcc(dithered, self.sample_rate, self.bins, self.cepstra)
+
+    def complete(self, static: Floats, speaker: Moments | None = None) -> Floats:
+        """Normalise, by the utterance itself unless its speaker is given, and add deltas."""
+        moments = speaker or Moments.of(static)
+        return add_deltas(moments.normalize(static, self.normalize_variance), self.deltas)
+
+    def features(self, samples: Floats, speaker: Moments | None = None) -> Floats:
+        """Vectors [frames, dim] from mono samples at `sample_rate`."""
+        return self.complete(self.static_features(samples), speaker)
+
+
+def add_deltas(features: Floats, order: int = 2) -> Floats:
+    """Append regression slopes over five frames, and slopes of those. The edge frames repeat."""
+    frames = np.arange(len(features))
+    parts, taps = [features], np.ones(1)
+    for _ in range(order):
+        taps = np.convolve(taps, _DELTA_FILTER)
+        part = np.zeros_like(features)
+        for offset, tap in enumerate(taps.tolist(), -(len(taps) // 2)):
+            part += tap * features[np.clip(frames + offset, 0, len(features) - 1)]
+        parts.append(part)
+    return np.hstack(parts)

@@ -1,0 +1,71 @@
+"""Log mel filter banks and MFCCs, with Kaldi's framing, window and filters."""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from latticework._types import Floats
+
+FRAME_SECONDS = 0.025
+SHIFT_SECONDS = 0.010
+
+_PCM_SCALE = 32768.0
+_PREEMPHASIS = 0.97
+_LOW_HZ = 20.0
+_LIFTER = 22.0
+_CHUNK_FRAMES = 256  # keeps the intermediate arrays in the CPU's cache
+
+
+def frame_shift(rate: int) -> int:
+    return int(rate * SHIFT_SECONDS)
+
+
+def frame_length(rate: int) -> int:
+    return int(rate * FRAME_SECONDS)
+
+
+def filter_bank(samples: Floats, rate: int = 16_000, bins: int = 23) -> Floats:
+    """Log mel energies [frames, bins] of samples in [-1, 1]. Only whole frames count."""
+    length = frame_length(rate)
+    if len(samples) < length:
+        return np.zeros((0, bins), np.float32)
+    window, filters = _window(length), _mel_filters(rate, bins)
+    frames = sliding_window_view(np.asarray(samples, np.float32), length)[:: frame_shift(rate)]
+    energies = np.empty((len(frames), bins), np.float32)
+    for start in range(0, len(frames), _CHUNK_FRAMES):
+        chunk = frames[start : start + _CHUNK_FRAMES]
+        chunk = chunk - chunk.mean(axis=1, keepdims=True)
+        chunk[:, 1:] -= _PREEMPHASIS * chunk[:, :-1]  # the window is zero at sample 0
+        chunk *= window
+        spectrum = np.fft.rfft(chunk, 2 * len(filters))[:, :-1]
+        energies[start : start + len(chunk)] = (spectrum.real**2 + spectrum.imag**2) @ filters
+    return np.log(np.maximum(energies, np.finfo(np.float32).eps))
+
+
+def mfcc(samples: Floats, rate: int = 16_000, bins: int = 23, cepstra: int = 13) -> Floats:
+    """Liftered cepstra [frames, cepstra], with C0 in place of the energy."""
+    return filter_bank(samples, rate, bins) @ _cepstral_transform(bins, cepstra)
+
+
+@cache
+def _window(length: int) -> Floats:
+    """Povey's window, which also brings the samples to the 16-bit scale that Kaldi assumes."""
+    return (_PCM_SCALE * np.hanning(length) ** 0.85).astype(np.float32)
+
+
+@cache
+def _mel_filters(rate: int, bins: int) -> Floats:
+    """Triangles [FFT bins, mel bins], evenly spaced in mel from 20 Hz to half the rate."""
+    size = 1 << (frame_length(rate) - 1).bit_length()
+    mels = np.log1p(np.arange(size // 2) * rate / size / 700)
+    edges, step = np.linspace(*np.log1p([_LOW_HZ / 700, rate / 2 / 700]), bins + 2, retstep=True)
+    return np.maximum(0, 1 - np.abs(mels[:, None] - edges[1:-1]) / step).astype(np.float32)
+
+
+@cache
+def _cepstral_transform(bins: int, cepstra: int) -> Floats:
+    index = np.arange(cepstra)
+    cosines = np.cos(np.pi / bins * np.outer(np.arange(bins) + 0.5, index))
+    lifter = 1 + _LIFTER / 2 * np.sin(np.pi * index / _LIFTER)
+    return np.asarray(cosines * np.sqrt(np.where(index, 2, 1) / bins) * lifter, np.float32)

@@ -1,0 +1,71 @@
+"""A model's graph: found in the cache, or compiled in a process of its own.
+
+OpenFst cannot be interrupted, and does not return its memory. A separate process can be stopped
+at once, and bounded in time and memory.
+"""
+
+import json
+import logging
+import subprocess
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+from latticework._progress import progress
+from latticework.errors import GraphError
+from latticework.graphs.graph import Graph
+from latticework.graphs.stages import STAGES, Stage
+from latticework.models.cache import cached, compiled_name
+from latticework.models.folder import HMMS, LEXICON, SEARCH_LM, Model
+
+_RECIPE = 1  # raise it when the builders' output changes, so that cached graphs are built again
+_MAX_SECONDS = 2 * 3600
+
+_log = logging.getLogger(__name__)
+
+
+def graph_name(model: Model) -> str:
+    parts = [model.manifest.checksums[name] for name in (HMMS, LEXICON, SEARCH_LM)]
+    return compiled_name("graph", _RECIPE, parts, model.manifest.graph)
+
+
+def load_graph(model: Model) -> Graph:
+    def build(path: Path) -> None:
+        _log.info("Compiling the model's graph into %s. This happens once.", path.parent)
+        compile_graph(model, path)
+
+    return cached(model.folder, graph_name(model), build, Graph.load)
+
+
+def compile_graph(model: Model, output: Path) -> list[Stage]:
+    command = [sys.executable, "-P", "-m", "latticework.graphs.worker", model.folder, output]
+    stages = []
+    with (
+        tempfile.TemporaryFile() as errors,
+        progress("Compiling the graph", STAGES) as advance,
+        subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
+        ) as worker,
+    ):
+        deadline = threading.Timer(_MAX_SECONDS, worker.kill)
+        deadline.daemon = True
+        deadline.start()
+        try:
+            for line in worker.stdout or ():
+                message = json.loads(line)
+                if "error" in message:
+                    raise GraphError(message["error"])
+                stages.append(Stage(**message))
+                advance()
+            if worker.wait() == 0:
+                return stages
+        finally:
+            deadline.cancel()
+            worker.kill()
+        errors.seek(0)
+        cause = errors.read().decode(errors="replace").strip().rpartition("\n")[2].strip()
+    raise GraphError(
+        f"The graph could not be compiled ({cause or f'signal {-worker.returncode}'}). If it ran "
+        "out of memory or time, use fewer words, or build it with a smaller --bigrams."
+    )

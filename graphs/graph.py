@@ -1,0 +1,151 @@
+"""A decoding graph as immutable flat arrays, which threads and processes can share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from latticework import _native
+from latticework._ragged import offsets_of, row_of
+from latticework._storage import Format, pack_strings, unpack_strings
+from latticework._types import Floats, Ints, PathLike
+from latticework.errors import GraphError
+from latticework.graphs.machine import Arcs, Machine
+
+_FORMAT = Format("decoding graph", 1, GraphError, "Delete it, and build the graph again.")
+_ARRAYS = ("offsets", "arcs", "ilabels", "olabels", "finals")
+_PDF_BITS = 24
+_MAX_RANK = 255
+
+
+class LabelKind(IntEnum):
+    STEP = 0
+    LOOP = 1
+    WORD_START = 2
+    SILENCE_START = 3
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What each input label means. Row 0 is epsilon."""
+
+    pdfs: Ints
+    kinds: Ints
+    tagged: Ints
+    """The tagged phone that the label begins, or -1."""
+
+    @classmethod
+    def plain(cls, pdfs: int) -> "Labels":
+        """Label p + 1 is pdf p, and a word starts where its label stands."""
+        return cls(np.append(0, np.arange(pdfs)), np.zeros(pdfs + 1, int), np.full(pdfs + 1, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    start: int
+    offsets: Ints
+    """[2 states + 1]: state s has emitting arcs from `offsets[2s]`, then epsilon arcs from the next."""
+    arcs: Ints
+    """[arcs, 3]: all that the search's inner loop reads. The target; the bits of the float32 cost;
+    and the pdf, with the target's epsilon rank in the top byte."""
+    ilabels: Ints
+    olabels: Ints
+    finals: Floats
+    labels: Labels
+    words: tuple[str, ...]
+    """The spelling of each output label; the first is empty."""
+    phones: tuple[str, ...] = ()
+
+    @property
+    def pdfs(self) -> int:
+        return int(self.labels.pdfs.max()) + 1
+
+    @cached_property
+    def native(self) -> _native.Graph:
+        """The arrays, checked so that the search can trust them."""
+        if len(self.olabels) and not 0 <= self.olabels.min() <= self.olabels.max() < len(
+            self.words
+        ):
+            raise ValueError("an output label has no word")
+        kinds = self.labels.kinds.astype(np.uint8)
+        return _native.Graph(self.start, self.pdfs, *(getattr(self, n) for n in _ARRAYS), kinds)
+
+    @classmethod
+    def from_machine(
+        cls, machine: Machine, labels: Labels, words: Sequence[str], phones: Sequence[str] = ()
+    ) -> "Graph":
+        keys = 2 * machine.arcs.source.astype(np.int64) + (machine.arcs.ilabel == 0)
+        arcs = machine.arcs.take(np.argsort(keys, kind="stable"))
+        offsets = offsets_of(np.bincount(keys, minlength=2 * machine.states)).astype(np.int32)
+        ranks = _epsilon_ranks(arcs, machine.states)
+        packed = labels.pdfs.astype(np.int32)[arcs.ilabel] | ranks[arcs.target] << _PDF_BITS
+        table = np.column_stack([arcs.target, arcs.cost.view(np.int32), packed])
+        arrays = offsets, table, arcs.ilabel, arcs.olabel, machine.finals.astype(np.float32)
+        return cls(machine.start, *arrays, labels, tuple(words), tuple(phones))
+
+    def to_machine(self) -> Machine:
+        source, cost = row_of(np.diff(self.offsets[::2])), self.arcs[:, 1].copy().view(np.float32)
+        arcs = Arcs(source, self.arcs[:, 0], self.ilabels, self.olabels, cost)
+        return Machine(self.start, self.finals, arcs)
+
+    @classmethod
+    def from_fst(cls, fst: Any, words: Sequence[str]) -> "Graph":
+        """From a `pynini.Fst` whose input label p + 1 is pdf p, and whose output labels index `words`."""
+        from latticework.graphs.openfst import from_fst
+
+        machine = from_fst(fst)
+        ilabels, olabels = machine.arcs.ilabel, machine.arcs.olabel
+        if (
+            (ilabels < 0) | (ilabels >= 1 << _PDF_BITS) | (olabels < 0) | (olabels >= len(words))
+        ).any():
+            raise GraphError("The FST has a label with no pdf or word. Give a word for each label.")
+        return cls.from_machine(machine, Labels.plain(int(ilabels.max(initial=1))), words)
+
+    def to_fst(self) -> Any:
+        """A `pynini.Fst`. `labels.pdfs` gives the pdf of each input label."""
+        from latticework.graphs.openfst import to_pynini
+
+        return to_pynini(self.to_machine())
+
+    def save(self, path: PathLike) -> None:
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        arrays |= {f"label_{k}": v.astype(np.int32) for k, v in vars(self.labels).items()}
+        arrays |= {"words": pack_strings(self.words), "phones": pack_strings(self.phones)}
+        _FORMAT.save_mapped(Path(path), arrays | {"start": np.array([self.start], np.int32)})
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Graph":
+        with _FORMAT.open(Path(path)) as arrays:
+            graph = cls(
+                int(arrays["start"][0]),
+                arrays["offsets"],
+                arrays["arcs"],
+                arrays["ilabels"],
+                arrays["olabels"],
+                arrays["finals"],
+                Labels(arrays["label_pdfs"], arrays["label_kinds"], arrays["label_tagged"]),
+                unpack_strings(arrays["words"]),
+                unpack_strings(arrays["phones"]),
+            )
+            _ = graph.native
+            return graph
+
+
+def _epsilon_ranks(arcs: Arcs, states: int) -> Ints:
+    """0 for a state without epsilon arcs; else one more than the longest epsilon path into it."""
+    epsilon = arcs.take(arcs.ilabel == 0)
+    ranks = np.zeros(states, np.int32)
+    ranks[epsilon.source] = 1
+    for _ in range(_MAX_RANK):
+        late = (ranks[epsilon.target] > 0) & (ranks[epsilon.target] <= ranks[epsilon.source])
+        if not late.any():
+            return ranks
+        np.maximum.at(ranks, epsilon.target[late], ranks[epsilon.source[late]] + 1)
+    raise GraphError(
+        f"The graph has a cycle of epsilon arcs, or a chain of over {_MAX_RANK}. "
+        "Remove them first, for example with pynini.rmepsilon."
+    )

@@ -1,0 +1,107 @@
+"""The HCLG recipe (Mohri, Pereira and Riley 2002)."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pywrapfst
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import depth_first_order
+
+from latticework.errors import GraphError
+from latticework.graphs.context import context_machine
+from latticework.graphs.grammar import backoff_label, grammar_machine
+from latticework.graphs.graph import Graph
+from latticework.graphs.hmm import add_self_loops, hmm_machine, label_table, remove_disambiguation
+from latticework.graphs.lexicon import lexicon_machine
+from latticework.graphs.machine import Machine
+from latticework.graphs.openfst import Fst, from_fst, size, to_fst
+from latticework.graphs.stages import Stage
+from latticework.models.hmm import HmmSet
+from latticework.models.lexicon import Lexicon
+from latticework.models.ngram.model import NgramModel
+from latticework.models.settings import GraphSettings
+
+_DELTA = 2.0**-12  # costs closer than this count as equal
+
+
+def build_hclg(
+    hmms: HmmSet,
+    lexicon: Lexicon,
+    ngrams: NgramModel,
+    settings: GraphSettings,
+    report: Callable[[Stage], object] = lambda stage: None,
+) -> Graph:
+    """Compile min(det(H ∘ min(det(C ∘ min(det(L ∘ G)))))).
+
+    Each of L, C and H can be inverted given its disambiguation symbols, by construction, so every
+    determinisation ends.
+    """
+    table = lexicon.table(ngrams.vocabulary, hmms.phones)
+    if not len(table.words):
+        raise GraphError("The lexicon has none of the language model's words. Check both files.")
+    log = _Log(report)
+    g = log("G", grammar_machine(ngrams))
+    lex, phone_labels = lexicon_machine(table, len(hmms.phones), backoff_label(ngrams), settings)
+    lg = log.fst("LG", optimize(compose(log("L", lex), to_fst(g))))
+    c, hmm_labels = context_machine(hmms.tree, table, phone_labels)
+    clg = log.fst("CLG", optimize(compose(log("C", c), lg)))
+    del lg
+    hclg = from_fst(optimize(compose(log("H", hmm_machine(hmms, hmm_labels)), clg)))
+    del clg
+    looped = add_self_loops(remove_disambiguation(log("HCLG", hclg), hmms), hmms, settings)
+    final = log("HCLG with self-loops", _in_depth_first_order(looped))
+    return Graph.from_machine(final, label_table(hmms), ("", *ngrams.vocabulary), hmms.phones)
+
+
+def compose(left: Machine, right: Fst) -> Fst:
+    return pywrapfst.compose(to_fst(left).arcsort("olabel"), right.arcsort("ilabel"))
+
+
+def optimize(fst: Fst) -> Fst:
+    """Minimising as an acceptor of (input, output, cost) leaves word labels where they are."""
+    t = time.time()
+    n = fst.num_states()
+    fst = pywrapfst.determinize(fst, delta=_DELTA)
+    t1 = time.time()
+    n1 = fst.num_states()
+    encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
+    r = fst.encode(encoder).minimize().decode(encoder)
+    import sys
+
+    print(n, n1, r.num_states(), t1 - t, time.time() - t1, file=sys.stderr)
+    return r
+
+
+def _in_depth_first_order(machine: Machine) -> Machine:
+    """Renumber the states so that a word's are neighbours in memory, dropping the unreachable."""
+    arcs = machine.arcs
+    shape = (machine.states, machine.states)
+    links = csr_array((np.ones(len(arcs.source)), (arcs.source, arcs.target)), shape)
+    order = depth_first_order(links, machine.start, return_predecessors=False)
+    numbers = np.full(machine.states, -1, np.int32)
+    numbers[order] = np.arange(len(order))
+    arcs = arcs.take(numbers[arcs.source] >= 0)
+    arcs = arcs._replace(source=numbers[arcs.source], target=numbers[arcs.target])
+    return Machine(0, machine.finals[order], arcs)
+
+
+class _Log:
+    """Reports each machine with the time since the one before."""
+
+    def __init__(self, report: Callable[[Stage], object]) -> None:
+        self._report = report
+        self._since = time.perf_counter()
+
+    def __call__(self, name: str, machine: Machine) -> Machine:
+        self._done(name, machine.states, len(machine.arcs.source))
+        return machine
+
+    def fst(self, name: str, fst: Fst) -> Fst:
+        self._done(name, *size(fst))
+        return fst
+
+    def _done(self, name: str, states: int, arcs: int) -> None:
+        began, self._since = self._since, time.perf_counter()
+        self._report(Stage(name, states, arcs, self._since - began))

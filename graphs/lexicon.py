@@ -1,0 +1,76 @@
+"""L: from tagged phones to words, with optional silence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from latticework._ragged import offsets_of, row_of
+from latticework._types import Ints
+from latticework.graphs.machine import Machine, arcs, ending_at, joined
+from latticework.models.hmm import PAUSE, POSITIONS
+from latticework.models.lexicon import PronunciationTable
+from latticework.models.settings import GraphSettings
+
+_START, _BETWEEN_WORDS, _BEFORE_PAUSE, _FINAL, _FIRST_FREE = range(5)
+
+
+@dataclass(frozen=True)
+class PhoneLabels:
+    """L's input labels: tagged phone t is t + 1; then the end of the utterance; then #0, #1, …"""
+
+    phones: int
+    disambiguators: int
+
+    @property
+    def end(self) -> int:
+        return self.phones * POSITIONS + 1
+
+    @property
+    def disambiguation(self) -> Ints:
+        return self.end + 1 + np.arange(self.disambiguators)
+
+
+def lexicon_machine(
+    table: PronunciationTable, phones: int, backoff_label: int, settings: GraphSettings
+) -> tuple[Machine, PhoneLabels]:
+    """Homophones end in #1, #2, …. A prefix needs no symbol: its last phone is tagged as one."""
+    ranks = _homophone_ranks(table)
+    labels = PhoneLabels(phones, max(int(ranks.max()), 1) + 1)
+    marked = np.flatnonzero(ranks)
+    symbols = np.insert(
+        table.tagged + 1, table.offsets[marked + 1], labels.disambiguation[ranks[marked]]
+    )
+    lengths = np.diff(table.offsets) + (ranks > 0)
+    rows, offsets = row_of(lengths), offsets_of(lengths)
+    first = np.arange(len(symbols)) == offsets[rows]
+    last = np.arange(len(symbols)) == offsets[rows + 1] - 1
+
+    after = _FIRST_FREE + np.arange(len(symbols)) - rows
+    before = np.where(first, _BETWEEN_WORDS, after - 1)
+    words = np.where(first, table.words[rows] + 1, 0)
+    ending = before[last], symbols[last], words[last]
+    parts = [
+        arcs(before[~last], after[~last], symbols[~last], words[~last]),
+        arcs(ending[0], _BETWEEN_WORDS, *ending[1:], settings.no_pause_cost),
+        arcs(ending[0], _BEFORE_PAUSE, *ending[1:], settings.pause_cost),
+        arcs(_BEFORE_PAUSE, _BETWEEN_WORDS, PAUSE + 1, 0),
+        arcs(_START, _BETWEEN_WORDS, PAUSE + 1, 0, settings.pause_cost),
+        arcs(_START, _BETWEEN_WORDS, labels.disambiguation[1], 0, settings.no_pause_cost),
+        arcs(_BETWEEN_WORDS, _BETWEEN_WORDS, labels.disambiguation[0], backoff_label),
+        arcs(_BETWEEN_WORDS, _FINAL, labels.end, 0),
+    ]
+    states = _FIRST_FREE + len(symbols) - len(lengths)
+    return Machine(_START, ending_at(_FINAL, states), joined(parts)), labels
+
+
+def _homophone_ranks(table: PronunciationTable) -> Ints:
+    """0 for a pronunciation that is unique; else 1, 2, … among those that sound alike."""
+    sounds: dict[bytes, list[int]] = {}
+    data, offsets = table.tagged.tobytes(), (table.offsets * table.tagged.itemsize).tolist()
+    for row in range(len(table.words)):
+        sounds.setdefault(data[offsets[row] : offsets[row + 1]], []).append(row)
+    ranks = np.zeros(len(table.words), np.int64)
+    for rows in sounds.values():
+        if len(rows) > 1:
+            ranks[rows] = range(1, len(rows) + 1)
+    return ranks

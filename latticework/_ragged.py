@@ -1,0 +1,38 @@
+"""Index arithmetic on rows of unequal length, which stands in for loops over arcs and n-grams."""
+
+import numpy as np
+
+from latticework._types import Ints
+
+
+def offsets_of(lengths: Ints) -> Ints:
+    """Where each row begins, and then where the last one ends."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def row_of(lengths: Ints) -> Ints:
+    """The row of each element."""
+    return np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """`arange(start, start + length)` for each row, joined."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """All pairs of positions (i, j) with `left[i] == right[j]`, ordered by i and then j."""
+    order = np.argsort(right, kind="stable")
+    ordered = right[order]
+    starts = np.searchsorted(ordered, left, side="left")
+    lengths = np.searchsorted(ordered, left, side="right") - starts
+    return row_of(lengths), order[ranges(starts, lengths)]
+
+
+def distinct(values: Ints) -> Ints:
+    """The sorted, distinct values. On millions of integers this is far quicker than `np.unique`."""
+    ordered = np.sort(values, axis=None)
+    keep = np.ones(len(ordered), dtype=bool)
+    keep[1:] = ordered[1:] != ordered[:-1]
+    return ordered[keep]

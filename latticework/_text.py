@@ -1,0 +1,125 @@
+"""The one place that reads text files: compression, encodings, line ends and Unicode form."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from latticework.errors import InputError
+
+_BLOCK_CHARACTERS = 1 << 22
+_NOT_TEXT = re.compile("[\0\udc80-\udcff]")
+# Byte-order marks remain inside files that were joined, and DOS ends a file with Ctrl-Z.
+_INVISIBLE = ("\ufeff", "\u200b", "\x1a")
+
+
+def text_blocks(path: Path) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines in NFC, with `\\n` line ends, and the number of each run's first line."""
+    line = 1
+    try:
+        with ExitStack() as stack:
+            stream = _decompressed(stack.enter_context(path.open("rb")))
+            encoding = _encoding(stream.peek(256)[:256])
+            text = stack.enter_context(io.TextIOWrapper(stream, encoding, "surrogateescape"))
+            while block := text.read(_BLOCK_CHARACTERS):
+                _check_decoded(block, path, line)
+                block += _check_decoded(text.readline(), path, line + block.count("\n"))
+                for character in _INVISIBLE:
+                    block = block.replace(character, "")
+                yield line, unicodedata.normalize("NFC", block)
+                line += block.count("\n")
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, UnicodeError) as error:
+        raise InputError(
+            f"{path}: is cut short or damaged ({error}). Copy or download it again."
+        ) from error
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror or error}). Check the path."
+        ) from error
+
+
+def text_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, stripped, with their numbers."""
+    for first, block in text_blocks(path):
+        for number, line in enumerate(block.split("\n"), first):
+            if stripped := line.strip():
+                yield number, stripped
+
+
+def fold(word: str) -> str:
+    """The form in which words match when their letter case or Unicode form differs."""
+    return unicodedata.normalize("NFC", word.casefold())
+
+
+class WordIndex:
+    """Finds words in a list: by their exact spelling if it is there, else ignoring letter case."""
+
+    def __init__(self, words: Sequence[str]) -> None:
+        self._words = words
+        self._exact = {word: index for index, word in enumerate(words)}
+        self._folded: dict[str, int] | None = None
+
+    def find(self, words: Iterable[str]) -> list[int]:
+        """Each word's position, or -1."""
+        return [self._exact[w] if w in self._exact else self._find_folded(w) for w in words]
+
+    def _find_folded(self, word: str) -> int:
+        if self._folded is None:
+            self._folded = {fold(w): i for i, w in reversed(list(enumerate(self._words)))}
+        return self._folded.get(fold(word), -1)
+
+
+def some(items: Iterable[str], count: int = 5) -> str:
+    """The first few items, for a message."""
+    listed = list(items)
+    return ", ".join(listed[:count]) + (", …" if len(listed) > count else "")
+
+
+def _decompressed(file: io.BufferedReader) -> Any:
+    magic = file.peek(10)
+    if magic.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=file)
+    if magic.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(file)
+    if magic.startswith(b"BZh") and magic[4:10] == b"1AY&SY":
+        return bz2.BZ2File(file)
+    return file
+
+
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and not min(even, odd):
+        return "utf-16-le" if odd else "utf-16-be"
+    return "utf-8"
+
+
+def _check_decoded(block: str, path: Path, line: int) -> str:
+    fault = None if block.isascii() and "\0" not in block else _NOT_TEXT.search(block)
+    if fault is None:
+        return block
+    line += block.count("\n", 0, fault.start())
+    if "\0" in block:
+        raise InputError(f"{path}:{line}: holds binary data, not text. Check the path.")
+
+    import charset_normalizer
+
+    # Legacy code pages cannot be told apart with certainty, and a wrong guess would misspell words.
+    sample = block[max(0, fault.start() - 20_000) :][:40_000].encode(errors="surrogateescape")
+    guess = charset_normalizer.from_bytes(sample).best()
+    name = guess.encoding if guess else "cp1252"
+    raise InputError(
+        f"{path}:{line}: the encoding is not UTF-8; it may be {name}. Save the file as UTF-8, "
+        f"for example with: iconv -f {name} -t utf-8"
+    )

@@ -1,0 +1,23 @@
+"""The exceptions that Latticework raises on purpose."""
+
+__all__ = ["AudioError", "GraphError", "InputError", "LatticeworkError", "ModelError"]
+
+
+class LatticeworkError(Exception):
+    """The root of our errors. The message says what is wrong, where, and what to do next."""
+
+
+class InputError(LatticeworkError):
+    """A corpus, lexicon, language model, lattice or other input cannot be used."""
+
+
+class AudioError(InputError):
+    """Audio is empty, damaged, or in a form that cannot be read."""
+
+
+class ModelError(LatticeworkError):
+    """A model is missing, damaged, or from a later release."""
+
+
+class GraphError(LatticeworkError):
+    """A decoding graph cannot be built or searched."""

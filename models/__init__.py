@@ -1,0 +1,1 @@
+"""Everything that gives a score, and the model folder."""

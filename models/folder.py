@@ -1,0 +1,153 @@
+"""The model folder: reading its parts on demand, and writing it."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from latticework._types import PathLike
+from latticework.errors import ModelError
+from latticework.models.cache import COMPILED, cached, compiled_name
+from latticework.models.gmm import Gmm
+from latticework.models.hmm import HmmSet
+from latticework.models.lexicon import Lexicon
+from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.ngram.files import read_ngrams, write_ngrams
+from latticework.models.ngram.model import NgramModel
+
+DEFAULT_MODEL = "en-us"
+BUNDLED = Path(__file__).parent.parent / "bundled"
+
+HMMS = "hmms.npz"
+LEXICON = "lexicon.npz"
+SEARCH_GMM, RESCORING_GMM = "search-gmm.npz", "rescoring-gmm.npz"
+SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
+_REQUIRED = (HMMS, LEXICON, SEARCH_GMM, SEARCH_LM)
+PARTS = (*_REQUIRED, RESCORING_GMM, RESCORING_LM)
+_REMEDY = "Copy or install the model again, or train it again."
+
+
+class Model:
+    """A model folder whose files match their checksums."""
+
+    def __init__(self, model: PathLike = DEFAULT_MODEL) -> None:
+        self.folder = _locate(model)
+        self.manifest = Manifest.read(self.folder / MANIFEST)
+        for name in PARTS:
+            if name in _REQUIRED or self.has(name):
+                self._verify(name)
+
+    def has(self, part: str) -> bool:
+        return part in self.manifest.checksums
+
+    @cached_property
+    def hmms(self) -> HmmSet:
+        return HmmSet.load(self.folder / HMMS)
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        return Lexicon.load(self.folder / LEXICON)
+
+    @cached_property
+    def search_gmm(self) -> Gmm:
+        return self._gmm(SEARCH_GMM)
+
+    @cached_property
+    def rescoring_gmm(self) -> Gmm | None:
+        return self._gmm(RESCORING_GMM) if self.has(RESCORING_GMM) else None
+
+    @cached_property
+    def search_lm(self) -> NgramModel:
+        """The bigram inside the graph."""
+        return read_ngrams(self.folder / SEARCH_LM)
+
+    @cached_property
+    def rescoring_lm(self) -> NgramModel | None:
+        if not self.has(RESCORING_LM):
+            return None
+        name = compiled_name("lm", self.manifest.checksums[RESCORING_LM])
+
+        def unpack(path: Path) -> None:
+            write_ngrams(read_ngrams(self.folder / RESCORING_LM), path)
+
+        return cached(self.folder, name, unpack, read_ngrams)
+
+    def _gmm(self, part: str) -> Gmm:
+        gmm = Gmm.load(self.folder / part)
+        if (gmm.pdfs, gmm.dim) != (self.hmms.pdfs, self.manifest.frontend.dim):
+            raise ModelError(
+                f"{self.folder / part}: does not fit the model's HMMs and front end. {_REMEDY}"
+            )
+        return gmm
+
+    def _verify(self, name: str) -> None:
+        path = self.folder / name
+        try:
+            matches = _checksum(path) == self.manifest.checksums.get(name)
+        except OSError as error:
+            raise ModelError(f"{path}: cannot be read ({error.strerror}). {_REMEDY}") from error
+        if not matches:
+            raise ModelError(f"{path}: is damaged: its checksum is not the manifest's. {_REMEDY}")
+
+
+def check_destination(folder: Path, force: bool) -> None:
+    """Refuse to write a model where it would replace another, or mix with unrelated files."""
+    if (folder / MANIFEST).exists():
+        if not force:
+            raise ModelError(
+                f"{folder}: already holds a model. Choose another --out, or replace it with --force."
+            )
+    elif folder.exists() and not folder.is_dir():
+        raise ModelError(f"{folder}: is a file. Give --out a new or empty folder.")
+    elif folder.exists() and not force:
+        ours = (*PARTS, COMPILED)
+        if any(p.name not in ours and not p.name.startswith(".") for p in folder.iterdir()):
+            raise ModelError(
+                f"{folder}: is not empty. Give --out a new folder, or write there with --force."
+            )
+
+
+@contextmanager
+def staged_model(folder: Path) -> Iterator[Path]:
+    """A place to assemble a model. On success its files move to `folder`, the manifest last."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".staged-", dir=folder) as name:
+        staged = Path(name)
+        yield staged
+        (folder / MANIFEST).unlink(missing_ok=True)
+        shutil.rmtree(folder / COMPILED, ignore_errors=True)
+        for part in (*PARTS, COMPILED, MANIFEST):
+            if (staged / part).exists():
+                (staged / part).replace(folder / part)
+            else:
+                (folder / part).unlink(missing_ok=True)
+
+
+def seal(folder: Path, manifest: Manifest) -> Model:
+    """Write the manifest, with the checksums of the parts that are in the folder."""
+    checksums = {name: _checksum(folder / name) for name in PARTS if (folder / name).exists()}
+    replace(manifest, checksums=checksums).write(folder / MANIFEST)
+    return Model(folder)
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _locate(model: PathLike) -> Path:
+    """A bare name means the bundled model, so that no folder can stand in for it by accident."""
+    bundled = sorted(path.parent.name for path in BUNDLED.glob(f"*/{MANIFEST}"))
+    if isinstance(model, str) and model in bundled:
+        return BUNDLED / model
+    if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
+        return Path(model)
+    raise ModelError(
+        f"{model}: is not a model: there is no {MANIFEST} there. Give a folder that "
+        f"'latticework train' finished, or a bundled model: {', '.join(bundled)}."
+    )

@@ -1,0 +1,40 @@
+"""How well a language model predicts a text."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from latticework.models.ngram.model import NgramModel
+from latticework.models.ngram.sentences import START, Sentences
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    sentences: int
+    words: int
+    unknown_words: int
+    perplexity: float
+    """Over the known words and the sentence ends."""
+    with_unknown: float | None
+    """With unknown words scored as `<unk>`, if the model has it."""
+
+
+def perplexity(model: NgramModel, text: Sentences) -> Perplexity:
+    ids = model.word_ids(text.vocabulary)[text.tokens]
+    starts = text.tokens == START
+    # A state depends on the last order - 1 words alone, so that many sweeps settle them all.
+    states = np.where(starts, model.start_state, 0)
+    for _ in range(model.order):
+        scores, after = model.score(states[:-1], ids[1:])
+        states[1:] = np.where(starts[1:], model.start_state, after)
+    scores = scores[~starts[1:]].astype(np.float64)
+    known = ids[~starts] != model.unknown_word
+    sentences = int(starts.sum())
+    return Perplexity(
+        sentences,
+        len(scores) - sentences,
+        int((~known).sum()),
+        math.exp(-scores[known].mean()),
+        math.exp(-scores.mean()) if model.unknown_word >= 0 else None,
+    )

@@ -1,0 +1,67 @@
+"""The numbers that a model carries for building its graph and for decoding."""
+
+import math
+from dataclasses import dataclass
+
+from latticework.errors import InputError
+
+
+def _require(valid: bool, setting: object, rule: str) -> None:
+    if not valid:
+        raise InputError(f"{setting} is not valid: {rule}.")
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A path costs acoustic + lm_weight × (language + other graph costs + word_penalty × words)."""
+
+    lm_weight: float = 14.0
+    word_penalty: float = 0.0
+
+    def __post_init__(self) -> None:
+        _require(1e-3 <= self.lm_weight <= 1e6, self, "give a weight from 0.001 to a million")
+        _require(abs(self.word_penalty) <= 1e6, self, "give a penalty within a million of zero")
+
+    def updated(self, lm_weight: float | None, word_penalty: float | None) -> "Weights":
+        return Weights(
+            self.lm_weight if lm_weight is None else lm_weight,
+            self.word_penalty if word_penalty is None else word_penalty,
+        )
+
+
+@dataclass(frozen=True)
+class Beams:
+    """How much the search keeps. Beams are in units of language cost, as in Kaldi."""
+
+    beam: float = 13.0
+    lattice_beam: float = 7.0
+    max_active: int = 7000
+    min_active: int = 200
+    lattice_width: int = 64
+    """Bounds the lattice: at most this many word histories end on one frame."""
+
+    def __post_init__(self) -> None:
+        _require(self.beam > 0 and self.lattice_beam >= 0, self, "beams must be positive")
+        counts = (self.max_active, self.min_active + 1, self.lattice_width)
+        valid = all(isinstance(count, int) and 1 <= count <= 1 << 31 for count in counts)
+        _require(valid, self, "limits must be positive integers")
+
+
+@dataclass(frozen=True)
+class GraphSettings:
+    transition_scale: float = 0.1
+    """Transitions belong with the acoustics, so they are scaled down about as much."""
+    pause_probability: float = 0.5
+    """Of silence before the first word, and after each word."""
+
+    def __post_init__(self) -> None:
+        _require(0 <= self.transition_scale <= 10, self, "give a scale from 0 to 10")
+        _require(0 < self.pause_probability < 1, self, "give a probability between 0 and 1")
+
+    @property
+    def pause_cost(self) -> float:
+        return -math.log(self.pause_probability)
+
+    @property
+    def no_pause_cost(self) -> float:
+        return -math.log1p(-self.pause_probability)

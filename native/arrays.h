@@ -1,0 +1,56 @@
+// NumPy arrays in and out of C++.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "check.h"
+
+namespace latticework {
+
+namespace nb = nanobind;
+
+template <class T, size_t Dimensions = 1>
+using Array = nb::ndarray<const T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+
+template <class T>
+std::span<const T> view(const Array<T>& array) {
+  return {array.data(), array.size()};
+}
+
+// Hands a vector to NumPy without a copy. Needs the GIL.
+template <class T>
+nb::object to_numpy(std::vector<T> values, std::vector<size_t> shape = {}) {
+  if (shape.empty()) shape = {values.size()};
+  values.reserve(1);
+  auto* owned = new std::vector<T>(std::move(values));
+  nb::capsule owner(owned, [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
+  return nb::cast(nb::ndarray<nb::numpy, T>(owned->data(), shape.size(), shape.data(), owner));
+}
+
+template <class Work>
+auto without_gil(Work work) {
+  nb::gil_scoped_release release;
+  return work();
+}
+
+inline void require_indices(std::span<const int32_t> indices, size_t size, const char* message) {
+  bool valid = true;
+  for (int32_t index : indices) valid &= static_cast<size_t>(index) < size;
+  require(valid, message);
+}
+
+inline void require_offsets(std::span<const int32_t> offsets, size_t first, size_t last,
+                            const char* message) {
+  require(!offsets.empty() && size_t(offsets.front()) == first && size_t(offsets.back()) == last,
+          message);
+  bool valid = true;
+  for (size_t i = 1; i < offsets.size(); ++i) valid &= offsets[i - 1] <= offsets[i];
+  require(valid, message);
+}
+
+}  // namespace latticework

@@ -1,0 +1,35 @@
+// A view of a decoding graph; graphs/graph.py describes the arrays.
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <span>
+
+namespace latticework {
+
+constexpr float kInfinity = std::numeric_limits<float>::infinity();
+
+struct Arc {
+  int32_t target;
+  float cost;
+  uint32_t packed;
+
+  uint32_t pdf() const { return packed & 0xFFFFFF; }
+  // 0 if the target has no epsilon arcs. Otherwise its epsilon arcs lead only to higher ranks or 0.
+  uint32_t target_rank() const { return packed >> 24; }
+};
+
+enum LabelKind : uint8_t { kStep, kLoop, kWordStart, kSilenceStart };
+
+struct Graph {
+  std::span<const int32_t> offsets;  // state s: emitting arcs from [2s], epsilon arcs from [2s + 1]
+  std::span<const Arc> arcs;
+  std::span<const int32_t> labels, words;  // by arc
+  std::span<const float> finals;
+  std::span<const uint8_t> label_kinds;
+  int32_t start;
+  uint32_t pdfs;
+  bool marks_words;  // whether labels say where words start; if not, the word labels themselves do
+};
+
+}  // namespace latticework

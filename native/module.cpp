@@ -1,0 +1,24 @@
+#include <nanobind/nanobind.h>
+
+namespace latticework {
+void bind_arpa(nanobind::module_&);
+void bind_edit_distance(nanobind::module_&);
+void bind_gaussians(nanobind::module_&);
+void bind_lattice_expansion(nanobind::module_&);
+void bind_lattice_paths(nanobind::module_&);
+void bind_ngram(nanobind::module_&);
+void bind_search(nanobind::module_&);
+}  // namespace latticework
+
+NB_MODULE(_native, module) {
+  using namespace latticework;
+  // Daemon threads may still hold objects when the interpreter exits.
+  nanobind::set_leak_warnings(false);
+  bind_arpa(module);
+  bind_edit_distance(module);
+  bind_gaussians(module);
+  bind_ngram(module);
+  bind_lattice_paths(module);
+  bind_lattice_expansion(module);
+  bind_search(module);
+}

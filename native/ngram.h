@@ -1,0 +1,43 @@
+// Queries on a back-off n-gram model stored as a trie; models/ngram.py describes the arrays.
+#pragma once
+
+#include <algorithm>
+#include <limits>
+
+#include "arrays.h"
+
+namespace latticework {
+
+struct Trie {
+  std::span<const int32_t> words, children;
+
+  Trie(std::span<const int32_t> words, std::span<const int32_t> children);
+
+  int32_t histories() const { return children.size() - 1; }
+  int32_t vocabulary() const { return children[1] - 1; }
+
+  // The child of a history that carries `word`, or 0. The root has a child for every word.
+  int32_t child(int32_t history, int32_t word) const {
+    if (history == 0) return 1 + word;
+    auto end = words.begin() + children[history + 1];
+    auto found = std::lower_bound(words.begin() + children[history], end, word);
+    return found != end && *found == word ? found - words.begin() : 0;
+  }
+};
+
+class NgramScorer {
+ public:
+  NgramScorer(Array<int32_t> words, Array<int32_t> children, Array<int32_t> suffixes,
+              Array<float> costs, Array<float> backoffs);
+
+  // Word -1 is one that the model lacks: it costs `unknown_cost`, after backing off to the root.
+  void score(std::span<const int32_t> states, std::span<const int32_t> words, float unknown_cost,
+             float* costs, int32_t* next_states) const;
+
+ private:
+  Array<int32_t> words_, children_, suffixes_;
+  Array<float> costs_, backoffs_;
+  Trie trie_;
+};
+
+}  // namespace latticework

@@ -1,0 +1,1 @@
+"""Corpora, statistics, estimators and recipes."""

@@ -1,0 +1,96 @@
+"""Trains the acoustic models round by round, with a checkpoint after each."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from latticework._progress import progress
+from latticework._types import Ints
+from latticework.models.gmm import Gmm
+from latticework.models.hmm import HmmSet, Tree
+from latticework.training.alignment import Stays, TrainingData, align, align_evenly
+from latticework.training.estimation import (
+    AlignedFrames,
+    estimate_diagonal,
+    estimate_full,
+    variance_floor,
+)
+from latticework.training.schedule import FLAT_START_FRAMES, Round
+from latticework.training.tying import ContextStatistics, grow_tree
+
+_FULL_STEPS = 2
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class AcousticModels:
+    hmms: HmmSet
+    diagonal: Gmm
+    full: Gmm | None
+    unaligned: Ints
+    """The utterances that have audio, but did not fit their transcripts in the end."""
+
+
+class AcousticTrainer:
+    def __init__(
+        self, data: TrainingData, phones: tuple[str, ...], work: Path, jobs: int | None
+    ) -> None:
+        self._data, self._phones, self._work, self._jobs = data, phones, work, jobs
+        self._frames = data.features.frames
+        self._floor = variance_floor(self._frames)
+        lengths = data.features.lengths
+        self._all = np.flatnonzero(lengths)
+        by_length = self._all[np.argsort(lengths[self._all], kind="stable")]
+        self._shortest = np.sort(by_length[np.cumsum(lengths[by_length]) <= FLAT_START_FRAMES])
+
+    def train(self, rounds: Sequence[Round], full: bool) -> AcousticModels:
+        done = max((n + 1 for n in range(len(rounds)) if self._paths(n)[1].exists()), default=0)
+        if done:
+            _log.info("Resuming after round %d of %d.", done, len(rounds))
+        for number in range(done, len(rounds)):
+            title = f"{rounds[number].stage}, round {number + 1} of {len(rounds)}"
+            hmms, gmm = self._round(number, rounds[number], title)
+            hmms.save(self._paths(number)[0])
+            gmm.save(self._paths(number)[1])
+            _log.info("%s: %d states, %d Gaussians", title, hmms.pdfs, gmm.gaussians)
+
+        hmms, diagonal = self._load(len(rounds) - 1)
+        stays, fits = align(self._data, self._all, hmms, diagonal, self._jobs, "Last alignment")
+        aligned, gmm = AlignedFrames(self._frames, stays, hmms), diagonal
+        for _ in range(_FULL_STEPS if full else 0):
+            gmm = estimate_full(aligned, gmm, self._floor, self._jobs)
+        return AcousticModels(hmms, diagonal, gmm if full else None, self._all[~fits])
+
+    def _round(self, number: int, plan: Round, title: str) -> tuple[HmmSet, Gmm]:
+        utterances = self._shortest if plan.shortest_only else self._all
+        gmm: Gmm | None = None
+        if number == 0:
+            hmms = self._hmms(Tree.untied(len(self._phones)))
+            stays = align_evenly(self._data, utterances)
+        else:
+            hmms, gmm = self._load(number - 1)
+            stays, _ = align(self._data, utterances, hmms, gmm, self._jobs, title)
+        if plan.new_pdfs is not None:
+            hmms, gmm = self._hmms(self._tree(stays, plan.new_pdfs)), None
+        aligned = AlignedFrames(self._frames, stays, hmms)
+        gmm = estimate_diagonal(aligned, gmm, plan.gaussians, self._floor, self._jobs)
+        return replace(hmms, loop_probabilities=aligned.loop_probabilities()), gmm
+
+    def _tree(self, stays: Stays, pdfs: int) -> Tree:
+        with progress("Growing the tree"):
+            statistics = ContextStatistics.gather(stays, self._frames, len(self._phones))
+            return grow_tree(statistics, len(self._phones), pdfs, self._floor)
+
+    def _hmms(self, tree: Tree) -> HmmSet:
+        return HmmSet(self._phones, tree, np.full(np.count_nonzero(tree.keys < 0), 0.5, np.float32))
+
+    def _paths(self, number: int) -> tuple[Path, Path]:
+        return self._work / f"hmms-{number}.npz", self._work / f"gmm-{number}.npz"
+
+    def _load(self, number: int) -> tuple[HmmSet, Gmm]:
+        hmms, gmm = self._paths(number)
+        return HmmSet.load(hmms), Gmm.load(gmm)

@@ -1,0 +1,117 @@
+"""Forced alignment of a corpus: which HMM state, in which context, each frame belongs to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from latticework._parallel import parallel_map
+from latticework._progress import progress
+from latticework._ragged import ranges
+from latticework._types import Flags, Ints
+from latticework.decoder.search import Search
+from latticework.errors import InputError
+from latticework.graphs.graph import Graph, LabelKind, Labels
+from latticework.graphs.hmm import label_table
+from latticework.graphs.transcript import transcript_machine
+from latticework.models.gmm import Gmm
+from latticework.models.hmm import PAUSE, POSITIONS, SILENCE, STATES, HmmSet
+from latticework.models.lexicon import PronunciationTable
+from latticework.models.settings import Beams, GraphSettings, Weights
+from latticework.training.feature_store import FeatureStore
+
+_WEIGHTS = Weights(lm_weight=10)
+_SCORED_FRAMES = 512
+_ATTEMPTS = [Beams(beam, lattice_beam=0, min_active=20) for beam in (15, 60)]
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    features: FeatureStore
+    transcripts: Sequence[Ints]
+    """The word ids of each utterance."""
+    pronunciations: PronunciationTable
+    settings: GraphSettings
+
+
+@dataclass(frozen=True)
+class Stays:
+    """Columns [stays], one for each stay in an HMM state. A phone has three in a row."""
+
+    starts: Ints
+    """The first frame, as a row of the feature store."""
+    lengths: Ints
+    left: Ints
+    tagged: Ints
+    right: Ints
+
+    def pdfs(self, hmms: HmmSet) -> Ints:
+        each = slice(None, None, STATES)
+        return hmms.tree.pdfs(self.left[each], self.tagged[each], self.right[each]).ravel()
+
+
+def align_evenly(data: TrainingData, utterances: Ints) -> Stays:
+    """The flat start: first pronunciations between two pauses, all states equally long."""
+    table, parts = data.pronunciations, []
+    for utterance in utterances.tolist():
+        rows = np.searchsorted(table.words, data.transcripts[utterance])
+        spoken = ranges(table.offsets[rows], table.offsets[rows + 1] - table.offsets[rows])
+        tagged = np.concatenate([[PAUSE], table.tagged[spoken], [PAUSE]])
+        frames, states = len(data.features[utterance]), STATES * len(tagged)
+        if frames >= states:
+            parts.append(_stays(data, utterance, tagged, np.arange(states) * frames // states))
+    return _joined(parts)
+
+
+def align(
+    data: TrainingData, utterances: Ints, hmms: HmmSet, gmm: Gmm, jobs: int | None, title: str
+) -> tuple[Stays, Flags]:
+    """The Viterbi alignment, and which of the utterances have one."""
+    labels = label_table(hmms)
+
+    def one(utterance: int) -> Stays | None:
+        machine = transcript_machine(
+            data.transcripts[utterance], data.pronunciations, hmms, data.settings
+        )
+        # Only the transcript's own pdfs are scored, so the graph numbers them afresh.
+        pdfs = np.unique(labels.pdfs[machine.arcs.ilabel])
+        columns = np.zeros(hmms.pdfs, np.int32)
+        columns[pdfs] = np.arange(len(pdfs))
+        graph = Graph.from_machine(
+            machine, Labels(columns[labels.pdfs], labels.kinds, labels.tagged), [""]
+        )
+        features = data.features[utterance]
+        for beams in _ATTEMPTS:
+            search = Search(graph, _WEIGHTS, beams)
+            for start in range(0, len(features), _SCORED_FRAMES):
+                search.advance(gmm.log_likelihoods(features[start:][:_SCORED_FRAMES], pdfs))
+            if search.complete:
+                path = search.best_path().labels
+                entries = np.flatnonzero(labels.kinds[path] != LabelKind.LOOP)
+                return _stays(data, utterance, labels.tagged[path[entries[::STATES]]], entries)
+        return None
+
+    results = []
+    with progress(title, len(utterances)) as advance:
+        for result in parallel_map(one, utterances.tolist(), jobs):
+            results.append(result)
+            advance()
+    return _joined([r for r in results if r]), np.array([r is not None for r in results])
+
+
+def _stays(data: TrainingData, utterance: int, tagged: Ints, entries: Ints) -> Stays:
+    phones = np.concatenate([[SILENCE], tagged // POSITIONS, [SILENCE]])
+    return Stays(
+        data.features.offsets[utterance] + entries,
+        np.diff(entries, append=len(data.features[utterance])),
+        *(np.repeat(column, STATES) for column in (phones[:-2], tagged, phones[2:])),
+    )
+
+
+def _joined(parts: Sequence[Stays]) -> Stays:
+    if not parts:
+        raise InputError(
+            "No utterance could be aligned with its transcript. Check that the transcripts belong "
+            "to the audio, and that the audio is long enough to hold them."
+        )
+    return Stays(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))

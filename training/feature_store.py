@@ -1,0 +1,92 @@
+"""The features of a whole corpus, in one file that is mapped into memory."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from latticework._atomic import atomic
+from latticework._parallel import parallel_map
+from latticework._progress import progress
+from latticework._ragged import offsets_of
+from latticework._storage import Format
+from latticework._types import Floats, Ints
+from latticework.errors import AudioError, InputError
+from latticework.frontend.audio import audio_blocks
+from latticework.frontend.features import Frontend
+from latticework.frontend.normalization import Moments
+from latticework.training.utterance import Utterance
+
+MAX_UTTERANCE_SECONDS = 300
+
+_FORMAT = Format("feature checkpoint", 1, InputError, "Delete its folder, and train again.")
+_BATCH = 100  # utterances a checkpoint
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class FeatureStore:
+    frames: Floats
+    """[frames, dim]."""
+    offsets: Ints
+    """Utterance u has the frames from `offsets[u]`; none, if its audio could not be used."""
+
+    def __getitem__(self, utterance: int) -> Floats:
+        return self.frames[self.offsets[utterance] : self.offsets[utterance + 1]]
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.offsets)
+
+
+def extract_features(
+    utterances: Sequence[Utterance], frontend: Frontend, work: Path, jobs: int | None
+) -> FeatureStore:
+    """Batches that are already in `work` are not computed again."""
+    batches = [utterances[start:][:_BATCH] for start in range(0, len(utterances), _BATCH)]
+    paths = [work / f"static-{index}.safetensors" for index in range(len(batches))]
+    with progress("Computing features", len(batches)) as advance:
+        for batch, path in zip(batches, paths, strict=True):
+            if not path.exists():
+                parts = list(parallel_map(lambda u: _static(u, frontend), batch, jobs))
+                lengths = np.array([len(part) for part in parts])
+                _FORMAT.save_mapped(path, {"frames": np.concatenate(parts), "lengths": lengths})
+            advance()
+
+    statics = [part for path in paths for part in _read_batch(path)]
+    if 2 * sum(len(part) > 0 for part in statics) <= len(statics):
+        raise InputError("Most of the corpus's audio cannot be used. See the warnings above.")
+    speakers: dict[str | None, Moments] = {}
+    for utterance, static in zip(utterances, statics, strict=True):
+        if frontend.normalize_by == "speaker" and (speaker := utterance.speaker):
+            own = Moments.of(static)
+            speakers[speaker] = speakers[speaker] + own if speaker in speakers else own
+    path = work / "features.f32"
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        for utterance, static in zip(utterances, statics, strict=True):
+            file.write(frontend.complete(static, speakers.get(utterance.speaker)).tobytes())
+    frames = np.asarray(np.memmap(path, np.float32, "r")).reshape(-1, frontend.dim)
+    return FeatureStore(frames, offsets_of(np.array([len(part) for part in statics])))
+
+
+def _read_batch(path: Path) -> list[Floats]:
+    with _FORMAT.open(path) as arrays:
+        return np.split(arrays["frames"], np.cumsum(arrays["lengths"])[:-1])
+
+
+def _static(utterance: Utterance, frontend: Frontend) -> Floats:
+    rate, blocks = frontend.sample_rate, []
+    try:
+        for block in audio_blocks(utterance.audio(rate), rate):
+            blocks.append(block)
+            if sum(map(len, blocks)) > MAX_UTTERANCE_SECONDS * rate:
+                raise AudioError(
+                    f"{utterance.path}: is longer than {MAX_UTTERANCE_SECONDS} s. Cut it into "
+                    "sentences, or list them in a Kaldi segments file."
+                )
+    except AudioError as error:
+        _log.warning("Left out of training: %s", error)
+        blocks = [np.zeros(0, np.float32)]
+    return frontend.static_features(np.concatenate(blocks))

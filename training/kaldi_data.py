@@ -1,0 +1,65 @@
+"""A Kaldi data folder: `wav.scp`, and optionally `text`, `utt2spk` and `segments`."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from latticework._text import text_lines
+from latticework.errors import InputError
+from latticework.training.transcripts import keyed, spoken_words, split_key
+from latticework.training.utterance import Utterance
+
+# Commands that only decode one file, which can be read without them.
+_DECODING = re.compile(r"\S*(?:flac(?:\s+-[cds]+)+|sph2pipe\s+-f\s+wav(?:\s+-p)?)\s+(\S+)\s*\|")
+
+
+def read_kaldi_data(folder: Path) -> list[Utterance]:
+    recordings = keyed(folder / "wav.scp", _recordings(folder))
+    texts, speakers = _table(folder / "text"), _table(folder / "utt2spk")
+
+    def utterance(key: str, audio: str, times: tuple[float, float | None] | None) -> Utterance:
+        words = spoken_words(texts[key]) if key in texts else None
+        return Utterance(key, _find(folder, audio), words, speakers.get(key), times)
+
+    segments = folder / "segments"
+    if not segments.exists():
+        return [utterance(key, audio, None) for key, audio in recordings.items()]
+    utterances = []
+    for number, line in text_lines(segments):
+        try:
+            key, recording, start, end = line.split()[:4]
+            times = float(start), None if float(end) == -1 else float(end)
+            if not 0 <= times[0] < (1e9 if times[1] is None else times[1]) < math.inf:
+                raise ValueError
+            utterances.append(utterance(key, recordings[recording], times))
+        except (ValueError, KeyError):
+            raise InputError(
+                f"{segments}:{number}: is not 'utterance recording start end', with a recording "
+                "from wav.scp and rising times in seconds, such as 1.5. Correct the line."
+            ) from None
+    return sorted(utterances, key=lambda u: u.path)
+
+
+def _table(path: Path) -> dict[str, str]:
+    lines = text_lines(path) if path.exists() else ()
+    return keyed(path, ((number, *split_key(line)) for number, line in lines))
+
+
+def _recordings(folder: Path) -> Iterator[tuple[int, str, str]]:
+    for number, line in text_lines(folder / "wav.scp"):
+        key, audio = split_key(line)
+        if decoding := _DECODING.fullmatch(audio):
+            audio = decoding[1]
+        if not audio or audio.endswith("|"):
+            raise InputError(
+                f"{folder / 'wav.scp'}:{number}: '{key}' does not name a file, and commands are "
+                "not run. Write the id and then the path of its audio."
+            )
+        yield number, key, audio
+
+
+def _find(folder: Path, audio: str) -> Path:
+    """Kaldi's paths start from the recipe's folder: the current one, or one above the data."""
+    bases = (Path(), folder, *folder.resolve().parents[:3])
+    return next((base / audio for base in bases if (base / audio).exists()), Path(audio))

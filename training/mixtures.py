@@ -1,0 +1,97 @@
+"""Expectation-maximisation and splitting for one pdf's diagonal Gaussian mixture."""
+
+import numpy as np
+
+from latticework._types import Floats, Ints
+from latticework.models.gmm import Mixture
+
+MIN_FRAMES_A_GAUSSIAN = 20
+_MIN_OCCUPANCY = 1e-3
+_STARVED_OCCUPANCY = 5
+_SPLIT_DEVIATIONS = 0.2
+_OCCUPANCY_POWER = 0.3
+
+
+def posteriors(mixture: Mixture, frames: Floats) -> Floats:
+    """[gaussians, frames]: each Gaussian's share of each frame, for either kind of covariance."""
+    if mixture.covariances.ndim == 2:
+        return _diagonal_posteriors(mixture, np.hstack([frames, frames**2]))
+    factors = np.linalg.inv(np.linalg.cholesky(mixture.covariances))
+    constants = np.log(mixture.weights) + np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
+    scores = np.empty((len(factors), len(frames)), frames.dtype)
+    for index, (factor, mean) in enumerate(zip(factors, mixture.means, strict=True)):
+        whitened = (frames - mean.astype(frames.dtype)) @ factor.T.astype(frames.dtype)
+        scores[index] = constants[index] - 0.5 * np.einsum("ij,ij->i", whitened, whitened)
+    return _normalized(scores)
+
+
+def single_gaussian(frames: Floats, floor: Floats) -> Mixture:
+    mean, variance = frames.mean(axis=0, dtype=np.float64), frames.var(axis=0, dtype=np.float64)
+    return Mixture(np.ones(1), mean[None], np.maximum(variance, floor)[None])
+
+
+def reestimate(mixture: Mixture, frames: Floats, floor: Floats, steps: int = 1) -> Mixture:
+    """EM steps. Flooring gives the best variance that is allowed, so the likelihood cannot fall."""
+    powers = np.hstack([frames, frames**2])
+    for _ in range(steps):
+        shares = _diagonal_posteriors(mixture, powers)
+        occupancy = np.maximum(shares.sum(axis=1, dtype=np.float64), 1e-10)[:, None]
+        means, squares = np.hsplit(shares @ powers / occupancy, 2)
+        seen = occupancy > _MIN_OCCUPANCY
+        mixture = Mixture(
+            occupancy[:, 0] / occupancy.sum(),
+            np.where(seen, means, mixture.means),
+            np.where(seen, np.maximum(squares - means**2, floor), mixture.covariances),
+        )
+    return mixture
+
+
+def grow(mixture: Mixture, frames: Floats, floor: Floats, size: int, steps: int) -> Mixture:
+    """Drop starved Gaussians, and split toward `size`, with `steps` of EM after each doubling."""
+    keep = mixture.weights >= min(_STARVED_OCCUPANCY / len(frames), mixture.weights.max())
+    mixture = Mixture(mixture.weights[keep], mixture.means[keep], mixture.covariances[keep])
+    while True:
+        mixture = reestimate(_split(mixture, size - len(mixture.weights)), frames, floor, steps)
+        if len(mixture.weights) >= size:
+            return mixture
+
+
+def share_gaussians(occupancy: Ints, total: int) -> Ints:
+    """The size of each pdf's mixture: it grows slowly with the pdf's frames."""
+    shares = occupancy**_OCCUPANCY_POWER
+    sizes = np.minimum(np.rint(total * shares / shares.sum()), occupancy // MIN_FRAMES_A_GAUSSIAN)
+    return np.asarray(np.maximum(sizes, 1), np.int64)
+
+
+def _split(mixture: Mixture, count: int) -> Mixture:
+    """Split the heaviest Gaussians, moving the halves apart along a fixed random direction."""
+    heaviest = np.argsort(-mixture.weights, kind="stable")[: max(count, 0)]
+    weights, means, variances = mixture.weights.copy(), mixture.means.copy(), mixture.covariances
+    signs = np.random.default_rng(len(weights)).choice([-1, 1], means[heaviest].shape)
+    shifts = _SPLIT_DEVIATIONS * signs * np.sqrt(variances[heaviest])
+    weights[heaviest] /= 2
+    means[heaviest] += shifts
+    return Mixture(
+        np.append(weights, weights[heaviest]),
+        np.vstack([means, means[heaviest] - 2 * shifts]),
+        np.vstack([variances, variances[heaviest]]),
+    )
+
+
+def _diagonal_posteriors(mixture: Mixture, powers: Floats) -> Floats:
+    """`powers` [frames, 2 dim] holds the frames beside their squares."""
+    precisions = 1 / mixture.covariances
+    constants = np.log(mixture.weights)
+    constants += 0.5 * (np.log(precisions) - mixture.means**2 * precisions).sum(axis=1)
+    scores = (
+        np.hstack([mixture.means * precisions, -0.5 * precisions]).astype(powers.dtype) @ powers.T
+    )
+    scores += constants[:, None].astype(powers.dtype)
+    return _normalized(scores)
+
+
+def _normalized(scores: Floats) -> Floats:
+    # The lower bound keeps denormal numbers, which are very slow, out of the products that follow.
+    shares: Floats = np.exp(np.maximum(scores - scores.max(axis=0), -30))
+    shares /= shares.sum(axis=0)
+    return shares

@@ -1,0 +1,74 @@
+"""Files that give the words of many utterances: Kaldi's `text`, Sphinx's and sclite's, and ours."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from latticework._text import text_lines
+from latticework.errors import InputError
+from latticework.models.language import SENTENCE_END, SENTENCE_START
+
+Words = tuple[str, ...]
+
+_ID_LAST = re.compile(r"(?:(.*)\s)?\(([^\s()]+)(?: -?\d+)?\)")
+_SUFFIXES_WITH_ID_LAST = (".transcription", ".trn")
+
+
+def spoken_words(text: str) -> Words:
+    return tuple(w for w in text.split() if w.lower() not in (SENTENCE_START, SENTENCE_END))
+
+
+def read_transcripts(path: Path) -> dict[str, Words]:
+    """Lines of `id word word …`, or of `word word … (id)`, or of JSON with `id` and `text`."""
+    lines = list(text_lines(path))
+    if lines and lines[0][1].startswith('{"'):
+        rows = _json_rows(path, lines)
+    elif path.suffix.lower() in _SUFFIXES_WITH_ID_LAST or _ids_come_last(lines):
+        rows = _id_last_rows(path, lines)
+    else:
+        rows = ((number, *split_key(line)) for number, line in lines)
+    return {key: spoken_words(text) for key, text in keyed(path, rows).items()}
+
+
+def split_key(line: str) -> tuple[str, str]:
+    key, *rest = line.split(None, 1)
+    return key, "".join(rest)
+
+
+def keyed(path: Path, rows: Iterator[tuple[int, str, str]]) -> dict[str, str]:
+    """From (line number, id, value) to a table, refusing an id that comes twice."""
+    table: dict[str, str] = {}
+    for number, key, value in rows:
+        if key in table:
+            raise InputError(
+                f"{path}:{number}: the id '{key}' is used twice. Each line needs an id of its own."
+            )
+        table[key] = value
+    return table
+
+
+def _ids_come_last(lines: list[tuple[int, str]]) -> bool:
+    """Told from a closing `(laughs)` by being on every line, and different on each."""
+    matches = [_ID_LAST.fullmatch(line) for _, line in lines]
+    return len({match[2] for match in matches if match}) == len(lines)
+
+
+def _id_last_rows(path: Path, lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
+    for number, line in lines:
+        if not (match := _ID_LAST.fullmatch(line)):
+            raise InputError(
+                f"{path}:{number}: has no id. End the line with one, as in: yes (utt1)"
+            )
+        yield number, match[2], match[1] or ""
+
+
+def _json_rows(path: Path, lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
+    for number, line in lines:
+        try:
+            row = json.loads(line)
+            yield number, str(row["id"]), " ".join(row["text"].split())
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise InputError(
+                f"{path}:{number}: is not a JSON object with 'id' and 'text'. Give one a line."
+            ) from None

@@ -1,0 +1,37 @@
+"""The folder of checkpoints that lets a killed training run go on where it stopped."""
+
+import hashlib
+import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+
+from latticework._atomic import write_text
+from latticework.errors import LatticeworkError
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def workspace(out: Path, *inputs: object) -> Iterator[Path]:
+    """Checkpoints made from other `inputs` are discarded. On success the folder is removed."""
+    work, lock = out / ".training", out / ".training.lock"
+    fingerprint = hashlib.sha256(repr(inputs).encode(errors="backslashreplace")).hexdigest()
+    stamp = work / "inputs.sha256"
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        with filelock.FileLock(lock, timeout=0):
+            if work.exists() and not (stamp.exists() and stamp.read_text() == fingerprint):
+                _log.warning("The corpus or the settings have changed, so training starts afresh.")
+                shutil.rmtree(work)
+            write_text(stamp, fingerprint)
+            yield work
+            shutil.rmtree(work, ignore_errors=True)
+            lock.unlink(missing_ok=True)
+    except filelock.Timeout:
+        raise LatticeworkError(
+            f"{out}: another training run is writing there. Wait for it, or choose another --out."
+        ) from None
