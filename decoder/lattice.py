@@ -66,7 +66,7 @@ class Hypothesis:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """An acyclic word graph. States are in topological order: paths run from the first to the last."""
+    """An acyclic word graph. States are in topological order; paths join the first and last."""
 
     words: tuple[str, ...]
     frames: Ints
@@ -146,13 +146,14 @@ class Lattice:
         """Add values [stays] up along each arc."""
         totals = np.append(0, np.cumsum(values, dtype=np.float64))
         sums = totals[self.arcs.first_stay + self.arcs.stays] - totals[self.arcs.first_stay]
-        return sums.astype(np.float32)
+        return np.asarray(sums, np.float32)
 
     def _excess(self, sum_paths: bool) -> Floats:
         costs = self.costs / self.weights.lm_weight
         before = self.topology.forward(costs, sum_paths)
         after = self.topology.backward(costs, sum_paths)
-        return np.maximum(before[self.arcs.source] + costs + after[self.arcs.target] - after[0], 0)
+        through = before[self.arcs.source] + costs + after[self.arcs.target]
+        return np.asarray(np.maximum(through - after[0], 0))
 
 
 def oracle_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> int:

@@ -1,14 +1,13 @@
 """Our lattice file: the lattices of one recording, a segment each, in a compressed `.npz`."""
 
-import hashlib
 import json
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import quote
 
 import numpy as np
 
+from latticework._names import file_name
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._types import Arrays, PathLike
 from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs, Span
@@ -20,7 +19,6 @@ Columns = TypeVar("Columns", LatticeArcs, Alignment)
 LATTICE_SUFFIX = ".lattice.npz"
 _FORMAT = Format("lattice file", 1, InputError, "Write it again with 'transcribe --lattices'.")
 _COSTS = ("acoustic", "language", "graph")
-_MAX_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -30,11 +28,7 @@ class LatticeFile:
 
     @property
     def name(self) -> str:
-        """A file name that is safe whatever the id holds."""
-        name = quote(self.id, safe="", errors="surrogateescape")
-        if len(name) > _MAX_NAME:
-            name = f"{name[: _MAX_NAME - 17]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
-        return ("%2E" + name[1:] if name.startswith(".") else name) + LATTICE_SUFFIX
+        return file_name(self.id, LATTICE_SUFFIX)
 
     def save(self, path: PathLike) -> None:
         arrays: Arrays = {}
@@ -75,7 +69,7 @@ def _lattice(header: dict[str, Any], arrays: Arrays, prefix: str) -> Lattice:
 
 
 def _columns(kind: type[Columns], arrays: Arrays, prefix: str) -> Columns:
-    columns = [
+    columns: list[Any] = [
         arrays[prefix + f.name].astype(np.float32 if f.name in _COSTS else np.int32, casting="safe")
         for f in fields(kind)
     ]

@@ -74,7 +74,7 @@ class Recognizer:
 
     def _decode(self, segment: Segment, passes: Passes) -> Lattice:
         frontend = self._manifest.frontend
-        features = frontend.features(segment.samples)
+        features = self.model.features(segment.samples)
         span = Span(segment.start, len(segment.samples), frontend.sample_rate, frontend.frame_shift)
         lattice = replace(
             self._first_pass(features), span=span, hmms=self._manifest.checksums[HMMS]

@@ -159,7 +159,9 @@ def _open(file: BinaryIO, head: bytes, name: str) -> _Sequential:
     try:
         return _Sequential(_Nameless(file))
     except soundfile.LibsndfileError:
-        if head.startswith((b"RIFF", b"fLaC", b"OggS", b"NIST_1A", b"FORM")):
+        if head.startswith(
+            (b"RIFF", b"fLaC", b"OggS", b"NIST_1A", b"FORM", b"\xff\xfb", b"\xff\xf3")
+        ):
             raise AudioError(
                 f"{name}: is truncated or damaged, or uses a codec that cannot be read. Copy it "
                 f"again, or convert it to {_FORMATS}, for example with ffmpeg."

@@ -8,6 +8,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework.frontend.audio import MAX_RATE, MIN_RATE
 from latticework.frontend.normalization import Moments
+from latticework.frontend.projection import Projection
 from latticework.frontend.spectral import filter_bank, frame_shift, mfcc
 
 _DELTA_FILTER = np.arange(-2, 3) / 10
@@ -38,8 +39,8 @@ class Frontend:
             raise ValueError(f"invalid front-end settings: {self}")
 
     @property
-    def dim(self) -> int:
-        return (self.cepstra if self.kind == "mfcc" else self.bins) * (1 + self.deltas)
+    def static_dim(self) -> int:
+        return self.cepstra if self.kind == "mfcc" else self.bins
 
     @property
     def frame_shift(self) -> int:
@@ -47,7 +48,7 @@ class Frontend:
         return frame_shift(self.sample_rate)
 
     def static_features(self, samples: Floats) -> Floats:
-        """Features before normalisation. A fixed dither keeps digital silence in a model's range."""
+        """Features before normalisation. A fixed dither keeps digital silence in range."""
         level = float(np.std(samples)) if len(samples) else 0.0
         noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5
         dithered = samples + noise * (12**0.5 * max(_DITHER * level, _MIN_DITHER))
@@ -55,14 +56,16 @@ class Frontend:
             return filter_bank(dithered, self.sample_rate, self.bins)
         return mfcc(dithered, self.sample_rate, self.bins, self.cepstra)
 
-    def complete(self, static: Floats, speaker: Moments | None = None) -> Floats:
-        """Normalise, by the utterance itself unless its speaker is given, and add deltas."""
-        moments = speaker or Moments.of(static)
-        return add_deltas(moments.normalize(static, self.normalize_variance), self.deltas)
+    def normalize(self, static: Floats, speaker: Moments | None = None) -> Floats:
+        """By the utterance's own statistics, unless its speaker's are given."""
+        return (speaker or Moments.of(static)).normalize(static, self.normalize_variance)
 
-    def features(self, samples: Floats, speaker: Moments | None = None) -> Floats:
+    def dynamics(self, normalized: Floats, projection: Projection | None = None) -> Floats:
+        return projection(normalized) if projection else add_deltas(normalized, self.deltas)
+
+    def features(self, samples: Floats, projection: Projection | None = None) -> Floats:
         """Vectors [frames, dim] from mono samples at `sample_rate`."""
-        return self.complete(self.static_features(samples), speaker)
+        return self.dynamics(self.normalize(self.static_features(samples)), projection)
 
 
 def add_deltas(features: Floats, order: int = 2) -> Floats:

@@ -59,8 +59,9 @@ def _mel_filters(rate: int, bins: int) -> Floats:
     """Triangles [FFT bins, mel bins], evenly spaced in mel from 20 Hz to half the rate."""
     size = 1 << (frame_length(rate) - 1).bit_length()
     mels = np.log1p(np.arange(size // 2) * rate / size / 700)
-    edges, step = np.linspace(*np.log1p([_LOW_HZ / 700, rate / 2 / 700]), bins + 2, retstep=True)
-    return np.maximum(0, 1 - np.abs(mels[:, None] - edges[1:-1]) / step).astype(np.float32)
+    low, high = np.log1p([_LOW_HZ / 700, rate / 2 / 700])
+    edges, step = np.linspace(low, high, bins + 2, retstep=True)
+    return np.asarray(np.maximum(0, 1 - np.abs(mels[:, None] - edges[1:-1]) / step), np.float32)
 
 
 @cache

@@ -54,8 +54,7 @@ def build_graph(
             if words:
                 _warn_of_unused(words, ngrams)
             words = words or source.lexicon
-            size = DEFAULT_BIGRAMS if bigrams is None else bigrams
-            write_language_parts(staged, words, pronounceable(ngrams, words), size)
+            write_language_parts(staged, words, pronounceable(ngrams, words), bigrams)
         changes = {"lexicon": lexicon, "lm": lm}
         names = {key: Path(path).name for key, path in changes.items() if path is not None}
         manifest = replace(source.manifest, provenance=source.manifest.provenance | names)
@@ -66,10 +65,12 @@ def compile_in_place(model: Model) -> list[Stage]:
     return compile_graph(model, model.folder / COMPILED / graph_name(model))
 
 
-def write_language_parts(folder: Path, lexicon: Lexicon, ngrams: NgramModel, bigrams: int) -> None:
+def write_language_parts(
+    folder: Path, lexicon: Lexicon, ngrams: NgramModel, bigrams: int | None
+) -> None:
     """The lexicon, the first-pass bigram, and the whole n-gram model if it knows more than that."""
     with progress("Preparing the language model"):
-        bigram = first_pass_bigram(ngrams, bigrams)
+        bigram = first_pass_bigram(ngrams, DEFAULT_BIGRAMS if bigrams is None else bigrams)
         lexicon.save(folder / parts.LEXICON)
         write_ngrams(bigram, folder / parts.SEARCH_LM)
         if bigram.counts == ngrams.counts and np.allclose(bigram.costs, ngrams.costs, atol=1e-3):

@@ -72,7 +72,8 @@ class Graph:
         ):
             raise ValueError("an output label has no word")
         kinds = self.labels.kinds.astype(np.uint8)
-        return _native.Graph(self.start, self.pdfs, *(getattr(self, n) for n in _ARRAYS), kinds)
+        arrays = self.offsets, self.arcs, self.ilabels, self.olabels, self.finals
+        return _native.Graph(self.start, self.pdfs, *arrays, kinds)
 
     @classmethod
     def from_machine(

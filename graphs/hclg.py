@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pywrapfst
@@ -13,17 +12,16 @@ from latticework.errors import GraphError
 from latticework.graphs.context import context_machine
 from latticework.graphs.grammar import backoff_label, grammar_machine
 from latticework.graphs.graph import Graph
-from latticework.graphs.hmm import add_self_loops, hmm_machine, label_table, remove_disambiguation
+from latticework.graphs.hmm import add_self_loops, label_table
+from latticework.graphs.hmm_expansion import expand_hmms
 from latticework.graphs.lexicon import lexicon_machine
-from latticework.graphs.machine import Machine
+from latticework.graphs.machine import COST_RESOLUTION, Machine
 from latticework.graphs.openfst import Fst, from_fst, size, to_fst
 from latticework.graphs.stages import Stage
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
 from latticework.models.ngram.model import NgramModel
 from latticework.models.settings import GraphSettings
-
-_DELTA = 2.0**-12  # costs closer than this count as equal
 
 
 def build_hclg(
@@ -35,7 +33,7 @@ def build_hclg(
 ) -> Graph:
     """Compile min(det(H ∘ min(det(C ∘ min(det(L ∘ G)))))).
 
-    Each of L, C and H can be inverted given its disambiguation symbols, by construction, so every
+    By construction, no two word sequences share their phones and disambiguation symbols, so every
     determinisation ends.
     """
     table = lexicon.table(ngrams.vocabulary, hmms.phones)
@@ -46,11 +44,10 @@ def build_hclg(
     lex, phone_labels = lexicon_machine(table, len(hmms.phones), backoff_label(ngrams), settings)
     lg = log.fst("LG", optimize(compose(log("L", lex), to_fst(g))))
     c, hmm_labels = context_machine(hmms.tree, table, phone_labels)
-    clg = log.fst("CLG", optimize(compose(log("C", c), lg)))
+    clg = log("CLG", from_fst(optimize(compose(log("C", c), lg), pairs=True)))
     del lg
-    hclg = from_fst(optimize(compose(log("H", hmm_machine(hmms, hmm_labels)), clg)))
-    del clg
-    looped = add_self_loops(remove_disambiguation(log("HCLG", hclg), hmms), hmms, settings)
+    hclg = log("HCLG", expand_hmms(clg, hmm_labels))
+    looped = add_self_loops(hclg, hmms, settings)
     final = log("HCLG with self-loops", _in_depth_first_order(looped))
     return Graph.from_machine(final, label_table(hmms), ("", *ngrams.vocabulary), hmms.phones)
 
@@ -59,19 +56,19 @@ def compose(left: Machine, right: Fst) -> Fst:
     return pywrapfst.compose(to_fst(left).arcsort("olabel"), right.arcsort("ilabel"))
 
 
-def optimize(fst: Fst) -> Fst:
-    """Minimising as an acceptor of (input, output, cost) leaves word labels where they are."""
-    t = time.time()
-    n = fst.num_states()
-    fst = pywrapfst.determinize(fst, delta=_DELTA)
-    t1 = time.time()
-    n1 = fst.num_states()
-    encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
-    r = fst.encode(encoder).minimize().decode(encoder)
-    import sys
+def optimize(fst: Fst, pairs: bool = False) -> Fst:
+    """min(det(fst)). Minimising as an acceptor leaves word labels and costs where they are.
 
-    print(n, n1, r.num_states(), t1 - t, time.time() - t1, file=sys.stderr)
-    return r
+    `pairs` determinises on (input, output) pairs. For C∘LG that is twice as fast, and gives 40%
+    fewer arcs, since delaying a word's label would copy the fan-out of its first phone.
+    """
+    if pairs:
+        labels = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=False)
+        fst = pywrapfst.determinize(fst.encode(labels), delta=COST_RESOLUTION).decode(labels)
+    else:
+        fst = pywrapfst.determinize(fst, delta=COST_RESOLUTION)
+    encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
+    return fst.encode(encoder).minimize().decode(encoder)
 
 
 def _in_depth_first_order(machine: Machine) -> Machine:

@@ -45,23 +45,17 @@ def transition_costs(hmms: HmmSet, settings: GraphSettings) -> tuple[Floats, Flo
     return -settings.transition_scale * np.log1p(-stay), -settings.transition_scale * np.log(stay)
 
 
-def hmm_machine(hmms: HmmSet, labels: HmmLabels) -> Machine:
-    """H without self-loops or transition costs. Disambiguation symbols follow the states' labels."""
+def hmm_machine(labels: HmmLabels) -> Machine:
+    """H without self-loops or transition costs. It writes disambiguation symbols for nothing read."""
     count = len(labels.pdfs)
     chains = np.zeros((count, STATES + 1), np.int64)
     chains[:, 1:-1] = 1 + np.arange(count * (STATES - 1)).reshape(count, -1)
     outputs = np.where(np.arange(STATES) == 0, 1 + np.arange(count)[:, None], 0)
-    symbols = 1 + hmms.pdfs * _KINDS + np.arange(labels.disambiguators)
     parts = [
         arcs(chains[:, :-1], chains[:, 1:], entry_labels(labels.pdfs, labels.positions), outputs),
-        arcs(0, 0, symbols, labels.disambiguation),
+        arcs(0, 0, 0, labels.disambiguation),
     ]
     return Machine(0, ending_at(0, 1 + count * (STATES - 1)), joined(parts))
-
-
-def remove_disambiguation(machine: Machine, hmms: HmmSet) -> Machine:
-    ilabel = np.where(machine.arcs.ilabel > hmms.pdfs * _KINDS, 0, machine.arcs.ilabel)
-    return Machine(machine.start, machine.finals, machine.arcs._replace(ilabel=ilabel))
 
 
 def add_self_loops(machine: Machine, hmms: HmmSet, settings: GraphSettings) -> Machine:

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from latticework._types import Flags, Floats, Ints
 
+COST_RESOLUTION = 2.0**-12
+"""Optimisation treats costs that are closer than this as equal."""
+
 
 class Arcs(NamedTuple):
     """Columns [arcs]. Label 0 is epsilon."""

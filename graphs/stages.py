@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from latticework._types import Seconds
 
-STAGES = 8
+STAGES = 7
 
 
 @dataclass(frozen=True)

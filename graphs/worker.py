@@ -1,4 +1,4 @@
-"""The process that compiles a model's graph: `worker MODEL OUTPUT`. It prints a JSON line a stage."""
+"""The process that compiles a graph: `worker MODEL OUTPUT`. It prints a JSON line a stage."""
 
 import ctypes
 import json

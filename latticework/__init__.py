@@ -1,0 +1,91 @@
+"""Latticework: a WFST speech decoder and lattice rescorer.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command line
+starts quickly.
+"""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+# Run from a checkout, this folder hides the installed package, which has the compiled module.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+_HOMES = {
+    "errors": ["AudioError", "GraphError", "InputError", "LatticeworkError", "ModelError"],
+    "frontend.audio": ["Samples"],
+    "models.acoustic": ["AcousticModel"],
+    "models.folder": ["Model"],
+    "models.language": ["LanguageModel"],
+    "models.ngram.files": ["read_ngrams"],
+    "models.settings": ["Beams"],
+    "graphs.assembly": ["build_graph"],
+    "graphs.graph": ["Graph"],
+    "decoder.lattice": ["Hypothesis", "Lattice", "oracle_errors"],
+    "decoder.lattice_file": ["LatticeFile"],
+    "decoder.passes.acoustic": ["rescore_acoustic"],
+    "decoder.passes.language": ["rescore_language"],
+    "decoder.recognizer": ["Recognizer"],
+    "decoder.scoring": ["WordErrors", "word_errors"],
+    "decoder.transcript": ["Transcript", "Word"],
+    "training.recipe": ["Recipe", "train"],
+}
+
+__all__ = [
+    "AcousticModel",
+    "AudioError",
+    "Beams",
+    "Graph",
+    "GraphError",
+    "Hypothesis",
+    "InputError",
+    "LanguageModel",
+    "Lattice",
+    "LatticeFile",
+    "LatticeworkError",
+    "Model",
+    "ModelError",
+    "Recipe",
+    "Recognizer",
+    "Samples",
+    "Transcript",
+    "Word",
+    "WordErrors",
+    "build_graph",
+    "oracle_errors",
+    "read_ngrams",
+    "rescore_acoustic",
+    "rescore_language",
+    "train",
+    "word_errors",
+]
+
+if TYPE_CHECKING:
+    from latticework.decoder.lattice import Hypothesis, Lattice, oracle_errors
+    from latticework.decoder.lattice_file import LatticeFile
+    from latticework.decoder.passes.acoustic import rescore_acoustic
+    from latticework.decoder.passes.language import rescore_language
+    from latticework.decoder.recognizer import Recognizer
+    from latticework.decoder.scoring import WordErrors, word_errors
+    from latticework.decoder.transcript import Transcript, Word
+    from latticework.errors import AudioError, GraphError, InputError, LatticeworkError, ModelError
+    from latticework.frontend.audio import Samples
+    from latticework.graphs.assembly import build_graph
+    from latticework.graphs.graph import Graph
+    from latticework.models.acoustic import AcousticModel
+    from latticework.models.folder import Model
+    from latticework.models.language import LanguageModel
+    from latticework.models.ngram.files import read_ngrams
+    from latticework.models.settings import Beams
+    from latticework.training.recipe import Recipe, train
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

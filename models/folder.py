@@ -10,8 +10,9 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from latticework._types import PathLike
+from latticework._types import Floats, PathLike
 from latticework.errors import ModelError
+from latticework.frontend.projection import Projection
 from latticework.models.cache import COMPILED, cached, compiled_name
 from latticework.models.gmm import Gmm
 from latticework.models.hmm import HmmSet
@@ -24,11 +25,12 @@ DEFAULT_MODEL = "en-us"
 BUNDLED = Path(__file__).parent.parent / "bundled"
 
 HMMS = "hmms.npz"
+PROJECTION = "projection.npz"
 LEXICON = "lexicon.npz"
 SEARCH_GMM, RESCORING_GMM = "search-gmm.npz", "rescoring-gmm.npz"
 SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
 _REQUIRED = (HMMS, LEXICON, SEARCH_GMM, SEARCH_LM)
-PARTS = (*_REQUIRED, RESCORING_GMM, RESCORING_LM)
+PARTS = (*_REQUIRED, PROJECTION, RESCORING_GMM, RESCORING_LM)
 _REMEDY = "Copy or install the model again, or train it again."
 
 
@@ -44,6 +46,19 @@ class Model:
 
     def has(self, part: str) -> bool:
         return part in self.manifest.checksums
+
+    def features(self, samples: Floats) -> Floats:
+        """What the acoustic models score, from mono samples at the model's rate."""
+        return self.manifest.frontend.features(samples, self.projection)
+
+    @cached_property
+    def projection(self) -> Projection | None:
+        if not self.has(PROJECTION):
+            return None
+        projection = Projection.load(self.folder / PROJECTION)
+        if projection.weights.shape[1] != self.manifest.frontend.static_dim:
+            raise ModelError(f"{self.folder / PROJECTION}: does not fit the front end. {_REMEDY}")
+        return projection
 
     @cached_property
     def hmms(self) -> HmmSet:
@@ -79,7 +94,11 @@ class Model:
 
     def _gmm(self, part: str) -> Gmm:
         gmm = Gmm.load(self.folder / part)
-        if (gmm.pdfs, gmm.dim) != (self.hmms.pdfs, self.manifest.frontend.dim):
+        frontend = self.manifest.frontend
+        dim = (
+            self.projection.dim if self.projection else frontend.static_dim * (1 + frontend.deltas)
+        )
+        if (gmm.pdfs, gmm.dim) != (self.hmms.pdfs, dim):
             raise ModelError(
                 f"{self.folder / part}: does not fit the model's HMMs and front end. {_REMEDY}"
             )

@@ -70,7 +70,7 @@ class Tree:
             at = nodes[inner]
             answers = self.questions[at, contexts[self.keys[at], inner // STATES]]
             nodes[inner] = self.targets[at] + ~answers
-        return self.targets[nodes].reshape(-1, STATES)
+        return self.targets.take(nodes).reshape(-1, STATES)
 
 
 @dataclass(frozen=True)

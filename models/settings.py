@@ -15,7 +15,7 @@ def _require(valid: bool, setting: object, rule: str) -> None:
 class Weights:
     """A path costs acoustic + lm_weight × (language + other graph costs + word_penalty × words)."""
 
-    lm_weight: float = 14.0
+    lm_weight: float = 16.0
     word_penalty: float = 0.0
 
     def __post_init__(self) -> None:

@@ -9,9 +9,12 @@ import numpy as np
 
 from latticework._progress import progress
 from latticework._types import Ints
+from latticework.frontend.features import Frontend
+from latticework.frontend.projection import Projection
 from latticework.models.gmm import Gmm
 from latticework.models.hmm import HmmSet, Tree
 from latticework.training.alignment import Stays, TrainingData, align, align_evenly
+from latticework.training.discriminant import estimate_projection
 from latticework.training.estimation import (
     AlignedFrames,
     estimate_diagonal,
@@ -21,13 +24,14 @@ from latticework.training.estimation import (
 from latticework.training.schedule import FLAT_START_FRAMES, Round
 from latticework.training.tying import ContextStatistics, grow_tree
 
-_FULL_STEPS = 2
+_PROJECTION = "projection.npz"
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class AcousticModels:
+    projection: Projection | None
     hmms: HmmSet
     diagonal: Gmm
     full: Gmm | None
@@ -36,21 +40,29 @@ class AcousticModels:
 
 
 class AcousticTrainer:
+    """`data` holds normalised static features. Training adds deltas, and later learns a projection."""
+
     def __init__(
-        self, data: TrainingData, phones: tuple[str, ...], work: Path, jobs: int | None
+        self,
+        data: TrainingData,
+        frontend: Frontend,
+        phones: tuple[str, ...],
+        work: Path,
+        jobs: int | None,
     ) -> None:
-        self._data, self._phones, self._work, self._jobs = data, phones, work, jobs
-        self._frames = data.features.frames
-        self._floor = variance_floor(self._frames)
+        self._data, self._static, self._frontend = data, data.features, frontend
+        self._phones, self._work, self._jobs = phones, work, jobs
         lengths = data.features.lengths
         self._all = np.flatnonzero(lengths)
         by_length = self._all[np.argsort(lengths[self._all], kind="stable")]
         self._shortest = np.sort(by_length[np.cumsum(lengths[by_length]) <= FLAT_START_FRAMES])
 
-    def train(self, rounds: Sequence[Round], full: bool) -> AcousticModels:
+    def train(self, rounds: Sequence[Round], full_gaussians: int | None) -> AcousticModels:
         done = max((n + 1 for n in range(len(rounds)) if self._paths(n)[1].exists()), default=0)
         if done:
             _log.info("Resuming after round %d of %d.", done, len(rounds))
+        projected = any(plan.new_projection for plan in rounds[:done])
+        self._use(Projection.load(self._work / _PROJECTION) if projected else None)
         for number in range(done, len(rounds)):
             title = f"{rounds[number].stage}, round {number + 1} of {len(rounds)}"
             hmms, gmm = self._round(number, rounds[number], title)
@@ -60,10 +72,20 @@ class AcousticTrainer:
 
         hmms, diagonal = self._load(len(rounds) - 1)
         stays, fits = align(self._data, self._all, hmms, diagonal, self._jobs, "Last alignment")
-        aligned, gmm = AlignedFrames(self._frames, stays, hmms), diagonal
-        for _ in range(_FULL_STEPS if full else 0):
-            gmm = estimate_full(aligned, gmm, self._floor, self._jobs)
-        return AcousticModels(hmms, diagonal, gmm if full else None, self._all[~fits])
+        full = None
+        if full_gaussians is not None:
+            aligned = AlignedFrames(self._frames, stays, hmms)
+            smaller = estimate_diagonal(aligned, None, full_gaussians, self._floor, self._jobs)
+            full = estimate_full(aligned, smaller, self._floor, self._jobs)
+            _log.info("Full covariances: %d Gaussians", full.gaussians)
+        return AcousticModels(self._projection, hmms, diagonal, full, self._all[~fits])
+
+    def _use(self, projection: Projection | None) -> None:
+        features = self._static.map(
+            self._work / "features.f32", lambda static: self._frontend.dynamics(static, projection)
+        )
+        self._projection, self._data = projection, replace(self._data, features=features)
+        self._frames, self._floor = features.frames, variance_floor(features.frames)
 
     def _round(self, number: int, plan: Round, title: str) -> tuple[HmmSet, Gmm]:
         utterances = self._shortest if plan.shortest_only else self._all
@@ -74,6 +96,11 @@ class AcousticTrainer:
         else:
             hmms, gmm = self._load(number - 1)
             stays, _ = align(self._data, utterances, hmms, gmm, self._jobs, title)
+        if plan.new_projection:
+            aligned = AlignedFrames(self._frames, stays, hmms)
+            projection, gmm = estimate_projection(aligned, hmms, self._static.frames), None
+            projection.save(self._work / _PROJECTION)
+            self._use(projection)
         if plan.new_pdfs is not None:
             hmms, gmm = self._hmms(self._tree(stays, plan.new_pdfs)), None
         aligned = AlignedFrames(self._frames, stays, hmms)

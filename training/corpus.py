@@ -1,10 +1,13 @@
 """Finds the utterances of a corpus in any of the layouts that we read."""
 
+import logging
 import os
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from latticework._text import text_blocks, text_lines
+from latticework._text import some, text_blocks, text_lines
 from latticework._types import PathLike
 from latticework.errors import InputError
 from latticework.frontend.audio import AUDIO_SUFFIXES
@@ -16,6 +19,8 @@ _LIBRISPEECH_SUFFIX = ".trans.txt"
 _SIDECAR_SUFFIXES = (".txt", ".lab")
 # Listed with the rest of a folder, so that they get a message and are not passed over in silence.
 _UNREADABLE_SUFFIXES = frozenset({".m4a", ".mp4", ".aac", ".webm", ".wma", ".amr"})
+
+_log = logging.getLogger(__name__)
 
 
 def read_corpus(path: PathLike, transcripts: bool = True) -> list[Utterance]:
@@ -40,8 +45,16 @@ def read_corpus(path: PathLike, transcripts: bool = True) -> list[Utterance]:
             f"{path}: has no audio. Check the path; audio files end in "
             f"{', '.join(sorted(AUDIO_SUFFIXES))}."
         )
-    check_distinct(utterances)
-    return utterances
+    return distinguished(utterances)
+
+
+def read_references(path: Path) -> dict[str, Words]:
+    """The transcripts of a file or of a corpus, whose audio need not be there."""
+    if not path.is_dir():
+        return read_transcripts(path)
+    if (path / "text").is_file():
+        return read_transcripts(path / "text")
+    return {u.id: u.words for u in read_corpus(path) if u.words is not None}
 
 
 def is_sphinx_transcription(path: Path) -> bool:
@@ -51,14 +64,15 @@ def is_sphinx_transcription(path: Path) -> bool:
     )
 
 
-def check_distinct(utterances: Iterable[Utterance]) -> None:
-    seen: dict[str, Utterance] = {}
-    for utterance in utterances:
-        if (other := seen.setdefault(utterance.id, utterance)) is not utterance:
-            raise InputError(
-                f"{other.path} and {utterance.path} both have the id '{utterance.id}'. "
-                "Rename or remove one of them."
-            )
+def distinguished(utterances: Sequence[Utterance]) -> list[Utterance]:
+    """Where ids collide, as `a.wav` and `a.flac` do, each becomes its file's whole path."""
+    counts = Counter(utterance.id for utterance in utterances)
+    if shared := [key for key, count in counts.items() if count > 1]:
+        _log.warning("Files that share an id are named by their paths: %s", some(shared))
+    renamed = [u if counts[u.id] == 1 else replace(u, id=u.path.as_posix()) for u in utterances]
+    if twice := [key for key, count in Counter(u.id for u in renamed).items() if count > 1]:
+        raise InputError(f"{twice[0]}: is listed twice under one id. Remove one of the two.")
+    return renamed
 
 
 def _files(folder: Path) -> list[Path]:
@@ -83,17 +97,14 @@ def _read_folder(folder: Path, transcripts: bool) -> list[Utterance]:
         for key, words in read_transcripts(file).items()
     }
     sidecars = {(f.parent, f.stem): f for f in texts if f.suffix.lower() in _SIDECAR_SUFFIXES}
-    # Folders for each speaker often repeat their file names; the path then tells them apart.
-    by_stem = len({file.stem for file in audio}) == len(audio)
     utterances = []
     for file in audio:
         place, relative = (file.parent, file.stem), file.relative_to(folder)
         words = listed.pop(place, None)
         if words is None and place in sidecars:
             words = spoken_words("".join(block for _, block in text_blocks(sidecars[place])))
-        key = file.stem if by_stem else (relative.parent / file.stem).as_posix()
         speaker = relative.parent.as_posix() if relative.parent.name else None
-        utterances.append(Utterance(key, file, words, speaker))
+        utterances.append(Utterance(file.stem, file, words, speaker))
     lost = [
         Utterance(key, parent / f"{key}.flac", words) for (parent, key), words in listed.items()
     ]

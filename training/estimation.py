@@ -5,7 +5,7 @@ import numpy as np
 from latticework._parallel import parallel_map
 from latticework._progress import progress
 from latticework._ragged import offsets_of, ranges
-from latticework._types import Floats
+from latticework._types import Floats, Ints
 from latticework.models.gmm import Gmm, Mixture
 from latticework.models.hmm import HmmSet
 from latticework.training.alignment import Stays
@@ -31,8 +31,11 @@ class AlignedFrames:
     def __getitem__(self, pdf: int) -> Floats:
         if not self.visits[pdf]:
             return _sample(self._frames, 1000)
+        return self._frames[self.rows(pdf)]
+
+    def rows(self, pdf: int) -> Ints:
         own = slice(self._offsets[pdf], self._offsets[pdf + 1])
-        return self._frames[ranges(self._starts[own], self._lengths[own])]
+        return ranges(self._starts[own], self._lengths[own])
 
     def loop_probabilities(self) -> Floats:
         stay = (self.occupancy - self.visits + 1) / (self.occupancy + 2)
@@ -60,11 +63,12 @@ def estimate_diagonal(
 
 
 def estimate_full(aligned: AlignedFrames, previous: Gmm, floor: Floats, jobs: int | None) -> Gmm:
-    """One EM step from a model of either kind, to shrunk full covariances."""
+    """One EM step from a diagonal model to shrunk full covariances."""
 
     def one(pdf: int) -> FullStatistics:
         frames = aligned[pdf]
-        return FullStatistics.gather(frames, posteriors(previous.mixture(pdf), frames), floor)
+        shares = posteriors(previous.mixture(pdf), frames)
+        return FullStatistics.gather(frames, shares, floor)
 
     with progress("Estimating full covariances"):
         statistics = list(parallel_map(one, range(previous.pdfs), jobs))

@@ -1,7 +1,7 @@
 """The features of a whole corpus, in one file that is mapped into memory."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,11 +40,24 @@ class FeatureStore:
     def lengths(self) -> Ints:
         return np.diff(self.offsets)
 
+    def map(self, path: Path, change: Callable[[Floats], Floats]) -> "FeatureStore":
+        return self.write(path, (change(self[u]) for u in range(len(self.offsets) - 1)))
+
+    @classmethod
+    def write(cls, path: Path, utterances: Iterable[Floats]) -> "FeatureStore":
+        lengths = []
+        with atomic(path) as temporary, temporary.open("wb") as file:
+            for features in utterances:
+                file.write(features.tobytes())
+                lengths.append(len(features))
+        frames = np.asarray(np.memmap(path, np.float32, "r")).reshape(sum(lengths), -1)
+        return cls(frames, offsets_of(np.array(lengths)))
+
 
 def extract_features(
     utterances: Sequence[Utterance], frontend: Frontend, work: Path, jobs: int | None
 ) -> FeatureStore:
-    """Batches that are already in `work` are not computed again."""
+    """Normalised static features. Batches that are already in `work` are not computed again."""
     batches = [utterances[start:][:_BATCH] for start in range(0, len(utterances), _BATCH)]
     paths = [work / f"static-{index}.safetensors" for index in range(len(batches))]
     with progress("Computing features", len(batches)) as advance:
@@ -63,12 +76,11 @@ def extract_features(
         if frontend.normalize_by == "speaker" and (speaker := utterance.speaker):
             own = Moments.of(static)
             speakers[speaker] = speakers[speaker] + own if speaker in speakers else own
-    path = work / "features.f32"
-    with atomic(path) as temporary, temporary.open("wb") as file:
-        for utterance, static in zip(utterances, statics, strict=True):
-            file.write(frontend.complete(static, speakers.get(utterance.speaker)).tobytes())
-    frames = np.asarray(np.memmap(path, np.float32, "r")).reshape(-1, frontend.dim)
-    return FeatureStore(frames, offsets_of(np.array([len(part) for part in statics])))
+    normalized = (
+        frontend.normalize(s, speakers.get(u.speaker))
+        for u, s in zip(utterances, statics, strict=True)
+    )
+    return FeatureStore.write(work / "normalized.f32", normalized)
 
 
 def _read_batch(path: Path) -> list[Floats]:

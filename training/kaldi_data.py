@@ -7,7 +7,7 @@ from pathlib import Path
 
 from latticework._text import text_lines
 from latticework.errors import InputError
-from latticework.training.transcripts import keyed, spoken_words, split_key
+from latticework.training.transcripts import keyed, split_key, spoken_words
 from latticework.training.utterance import Utterance
 
 # Commands that only decode one file, which can be read without them.

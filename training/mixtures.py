@@ -13,16 +13,8 @@ _OCCUPANCY_POWER = 0.3
 
 
 def posteriors(mixture: Mixture, frames: Floats) -> Floats:
-    """[gaussians, frames]: each Gaussian's share of each frame, for either kind of covariance."""
-    if mixture.covariances.ndim == 2:
-        return _diagonal_posteriors(mixture, np.hstack([frames, frames**2]))
-    factors = np.linalg.inv(np.linalg.cholesky(mixture.covariances))
-    constants = np.log(mixture.weights) + np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-    scores = np.empty((len(factors), len(frames)), frames.dtype)
-    for index, (factor, mean) in enumerate(zip(factors, mixture.means, strict=True)):
-        whitened = (frames - mean.astype(frames.dtype)) @ factor.T.astype(frames.dtype)
-        scores[index] = constants[index] - 0.5 * np.einsum("ij,ij->i", whitened, whitened)
-    return _normalized(scores)
+    """[gaussians, frames]: each Gaussian's share of each frame."""
+    return _posteriors(mixture, np.hstack([frames, frames**2]))
 
 
 def single_gaussian(frames: Floats, floor: Floats) -> Mixture:
@@ -34,7 +26,7 @@ def reestimate(mixture: Mixture, frames: Floats, floor: Floats, steps: int = 1) 
     """EM steps. Flooring gives the best variance that is allowed, so the likelihood cannot fall."""
     powers = np.hstack([frames, frames**2])
     for _ in range(steps):
-        shares = _diagonal_posteriors(mixture, powers)
+        shares = _posteriors(mixture, powers)
         occupancy = np.maximum(shares.sum(axis=1, dtype=np.float64), 1e-10)[:, None]
         means, squares = np.hsplit(shares @ powers / occupancy, 2)
         seen = occupancy > _MIN_OCCUPANCY
@@ -78,7 +70,7 @@ def _split(mixture: Mixture, count: int) -> Mixture:
     )
 
 
-def _diagonal_posteriors(mixture: Mixture, powers: Floats) -> Floats:
+def _posteriors(mixture: Mixture, powers: Floats) -> Floats:
     """`powers` [frames, 2 dim] holds the frames beside their squares."""
     precisions = 1 / mixture.covariances
     constants = np.log(mixture.weights)
@@ -87,10 +79,6 @@ def _diagonal_posteriors(mixture: Mixture, powers: Floats) -> Floats:
         np.hstack([mixture.means * precisions, -0.5 * precisions]).astype(powers.dtype) @ powers.T
     )
     scores += constants[:, None].astype(powers.dtype)
-    return _normalized(scores)
-
-
-def _normalized(scores: Floats) -> Floats:
     # The lower bound keeps denormal numbers, which are very slow, out of the products that follow.
     shares: Floats = np.exp(np.maximum(scores - scores.max(axis=0), -30))
     shares /= shares.sum(axis=0)

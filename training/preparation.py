@@ -27,7 +27,7 @@ class PreparedCorpus:
     """Their words are spelled as in the lexicon."""
     lexicon: Lexicon
     phones: tuple[str, ...]
-    transcripts: list[Ints]
+    transcripts: Sequence[Ints]
     pronunciations: PronunciationTable
     """For the transcripts' word ids. A word that the lexicon lacks is the garbage phone."""
 

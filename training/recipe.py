@@ -13,7 +13,6 @@ from latticework._types import PathLike
 from latticework.errors import InputError
 from latticework.frontend.features import Frontend
 from latticework.graphs.assembly import (
-    DEFAULT_BIGRAMS,
     compile_in_place,
     pronounceable,
     write_language_parts,
@@ -30,8 +29,9 @@ from latticework.models.settings import GraphSettings
 from latticework.training.acoustic import AcousticTrainer
 from latticework.training.alignment import TrainingData
 from latticework.training.feature_store import extract_features
+from latticework.training.homophones import rank_homophones
 from latticework.training.preparation import prepare_corpus
-from latticework.training.schedule import schedule
+from latticework.training.schedule import full_gaussians, schedule
 from latticework.training.workspace import workspace
 
 Covariance = Literal["diagonal", "full"]
@@ -47,7 +47,7 @@ class Recipe:
     pdfs: int | None = None
     gaussians: int | None = None
     """By default, both follow from the amount of speech."""
-    bigrams: int = DEFAULT_BIGRAMS
+    bigrams: int | None = None
     compact: bool = False
     """Store the full covariances in a byte a value."""
 
@@ -78,6 +78,8 @@ def train(
         lm = train_ngrams(Sentences.of(" ".join(u.words or ()) for u in utterances))
     ngrams = pronounceable(lm if isinstance(lm, NgramModel) else read_ngrams(lm), prepared.lexicon)
 
+    ngrams = rank_homophones(ngrams, prepared)
+
     settings, table = GraphSettings(), prepared.pronunciations
     inputs = [
         version("latticework"),
@@ -90,8 +92,10 @@ def train(
         features = extract_features(utterances, recipe.frontend, work, jobs)
         data = TrainingData(features, prepared.transcripts, table, settings)
         rounds = schedule(len(features.frames), len(prepared.phones), recipe.pdfs, recipe.gaussians)
-        trainer = AcousticTrainer(data, prepared.phones, work, jobs)
-        models = trainer.train(rounds, full=recipe.covariance == "full")
+        trainer = AcousticTrainer(data, recipe.frontend, prepared.phones, work, jobs)
+        models = trainer.train(
+            rounds, full_gaussians(rounds) if recipe.covariance == "full" else None
+        )
         if odd := [utterances[index].id for index in models.unaligned]:
             _log.warning("%d utterances do not fit their transcripts: %s", len(odd), some(odd))
 
@@ -105,6 +109,8 @@ def train(
         with staged_model(out) as staged:
             models.hmms.save(staged / parts.HMMS)
             models.diagonal.save(staged / parts.SEARCH_GMM)
+            if models.projection:
+                models.projection.save(staged / parts.PROJECTION)
             if models.full:
                 models.full.save(staged / parts.RESCORING_GMM, recipe.compact)
             write_language_parts(staged, prepared.lexicon, ngrams, recipe.bigrams)

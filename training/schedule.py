@@ -1,5 +1,6 @@
 """The rounds of acoustic training, sized by the amount of speech."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,9 @@ from latticework.models.hmm import STATES
 FLAT_START_FRAMES = 250_000
 """Monophones begin on the shortest utterances, where an even alignment is least wrong."""
 
-_FRAMES_A_GAUSSIAN = 100
+_FRAMES_A_GAUSSIAN = 150
+_FRAMES_A_PDF = 900
+_FULL_SHARE = 0.4
 _MAX_GAUSSIANS, _MAX_PDFS = 150_000, 7_000
 
 
@@ -20,13 +23,14 @@ class Round:
     stage: str
     gaussians: int
     new_pdfs: int | None = None
+    new_projection: bool = False
     shortest_only: bool = False
 
 
 def schedule(
     frames: int, phones: int, pdfs: int | None = None, gaussians: int | None = None
 ) -> list[Round]:
-    pdfs = pdfs or min(round(frames**0.75 / 21), _MAX_PDFS)
+    pdfs = pdfs or min(frames // _FRAMES_A_PDF, round(frames**0.75 / 25), _MAX_PDFS)
     gaussians = gaussians or min(frames // _FRAMES_A_GAUSSIAN, _MAX_GAUSSIANS)
     monophones = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 8]) * phones * STATES
     return [
@@ -35,8 +39,13 @@ def schedule(
         Round("First triphones", gaussians // 8, new_pdfs=pdfs * 2 // 3),
         Round("First triphones", gaussians // 4),
         Round("First triphones", gaussians // 3),
-        Round("Triphones", gaussians // 3, new_pdfs=pdfs),
+        Round("Triphones", gaussians // 3, new_pdfs=pdfs, new_projection=True),
         Round("Triphones", gaussians * 2 // 3),
         Round("Triphones", gaussians),
         Round("Triphones", gaussians),
     ]
+
+
+def full_gaussians(rounds: Sequence[Round]) -> int:
+    """A full covariance does the work of several diagonal ones, and needs more frames."""
+    return round(rounds[-1].gaussians * _FULL_SHARE)

@@ -1,4 +1,4 @@
-"""Full covariances, shrunk toward their diagonals by an analytic, pooled amount (Bell 2010, 5.2)."""
+"""Full covariances, shrunk to their diagonals by an analytic, pooled amount (Bell 2010, 5.2)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -12,7 +12,7 @@ from latticework.models.ngram.model import UNKNOWN_COST, NgramModel
 
 
 def rescore_language(lattice: Lattice, model: LanguageModel, max_histories: int = 256) -> Lattice:
-    """Replace the language costs. A state keeps its best `max_histories`, which bounds the result."""
+    """Replace the language costs. A state keeps only its best `max_histories`."""
     end_word, *word_ids = model.word_ids([SENTENCE_END, *lattice.words[1:]]).tolist()
     try:
         states, source, target, arcs, costs = _native.expand_lattice(

@@ -1,6 +1,7 @@
 """Interpolated modified Kneser-Ney estimation (Chen and Goodman 1998)."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def train_ngrams(sentences: Sentences, order: int = 3) -> NgramModel:
     size = len(sentences.vocabulary)
     tables = _count(sentences, order)
     # Below the top order, an n-gram counts the distinct words that precede it.
-    for table, longer in zip(tables, tables[1:], strict=False):
+    for table, longer in pairwise(tables):
         preceding = np.bincount(longer.suffixes, minlength=len(table.keys))
         table.counts = np.where(table.initial, table.counts, preceding)
     tables[0].counts[START] = 0

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class NgramModel:
         starts = [1]
         while starts[-1] < len(self.words):
             starts.append(int(self.children[starts[-1]]))
-        return [slice(begin, end) for begin, end in zip(starts, starts[1:], strict=False)]
+        return [slice(begin, end) for begin, end in pairwise(starts)]
 
     @property
     def order(self) -> int:
@@ -86,7 +87,7 @@ class NgramModel:
     @cached_property
     def unknown_word(self) -> int:
         """The id of `<unk>`, or -1."""
-        return self.index.find([UNKNOWN_WORD])[0]
+        return self.vocabulary.index(UNKNOWN_WORD) if UNKNOWN_WORD in self.vocabulary else -1
 
     @property
     def start_state(self) -> int:

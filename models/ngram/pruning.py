@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from latticework import _native
 from latticework._ragged import distinct
 from latticework._types import Flags, Floats
 from latticework.models.ngram.model import NEVER, NgramModel
@@ -31,7 +32,7 @@ def round_ngrams(model: NgramModel, step: float) -> NgramModel:
     """Round costs to multiples of `step`, so that they compress to under a byte each."""
 
     def rounded(costs: Floats) -> Floats:
-        return (np.rint(costs / step) * step + 0.0).astype(np.float32)
+        return np.asarray(np.rint(costs / step) * step + 0.0, np.float32)
 
     return replace(model, costs=rounded(model.costs), backoffs=rounded(model.backoffs))
 
@@ -63,7 +64,7 @@ def _marginal_bigram(model: NgramModel, size: int) -> NgramModel:
     listed = np.bincount(np.searchsorted(keys, all_keys), uses[longer], len(keys))
     first, second = np.divmod(keys, words)
 
-    totals = np.bincount(model.words, uses, words)
+    totals = np.bincount(model.words, uses, words).astype(np.float64)
     totals[model.start_word] = totals[model.end_word]
     totals = np.maximum(totals, np.bincount(first, listed, words)) + _TINY
     costs = -np.log(np.maximum(listed / totals[first], _TINY))
@@ -105,8 +106,11 @@ def _losses(model: NgramModel, visits: Floats) -> Floats:
 
 
 def _most_useful(model: NgramModel, losses: Floats, threshold: float, size: int | None) -> Flags:
-    for level in reversed(model.levels[2:]):  # a prefix is worth as much as its best continuation
-        np.maximum.at(losses, model.parents[level], losses[level])
+    # An n-gram needs its prefix, and KenLM expects its suffix too, so both inherit its worth.
+    suffixes = _native.link_suffixes(model.words, model.children)
+    for level in reversed(model.levels[2:]):
+        for needed in (model.parents[level], suffixes[level]):
+            np.maximum.at(losses, needed, losses[level].copy())
     keep = losses >= threshold
     if size is not None:
         longer = slice(model.levels[0].stop, None)

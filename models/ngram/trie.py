@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def from_levels(vocabulary: Sequence[str], levels: Sequence[Level]) -> NgramMode
     levels = [level for level in levels if len(level.keys)]
     fanouts = [np.array([size])] + [
         np.bincount(longer.keys // size, minlength=len(level.keys))
-        for level, longer in zip(levels, levels[1:], strict=False)
+        for level, longer in pairwise(levels)
     ]
     children = (1 + offsets_of(np.concatenate(fanouts))).astype(np.int32)
     words = np.concatenate([[0], *(level.keys % size for level in levels)], dtype=np.int32)
@@ -73,7 +74,7 @@ def from_tables(vocabulary: Sequence[str], tables: Sequence[Table]) -> NgramMode
     Raises ValueError on an n-gram that is listed twice.
     """
     size = len(vocabulary)
-    prefixes: list[Ints] = [np.zeros(len(table.ids), np.int64) for table in tables]
+    prefixes: Sequence[Ints] = [np.zeros(len(table.ids), np.int64) for table in tables]
     levels = []
     for depth, table in enumerate(tables):
         keys = [p * size + t.ids[:, depth] for p, t in zip(prefixes, tables[depth:], strict=True)]
@@ -132,7 +133,7 @@ def leftovers(model: NgramModel, level: slice) -> tuple[Floats, Floats]:
 
 def set_backoffs(model: NgramModel) -> None:
     """Make the probabilities after each history sum to one, in a model that is still being built."""
-    for shorter, level in zip(model.levels, model.levels[1:], strict=False):
+    for shorter, level in pairwise(model.levels):
         here, below = leftovers(model, level)
         ratios = np.maximum(here[shorter], _MIN_MASS) / below[shorter]
         model.backoffs[shorter] = np.minimum(-np.log(ratios), NEVER)

@@ -1,0 +1,43 @@
+"""A learned linear map of neighbouring frames, which takes the place of deltas."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from latticework._storage import Format
+from latticework._types import Floats
+from latticework.errors import ModelError
+
+_FORMAT = Format("feature projection", 1, ModelError, "Restore the model, or train it again.")
+
+
+def splice(features: Floats, context: int) -> Floats:
+    """Each frame beside the `context` frames on either side. The edge frames repeat."""
+    rows = np.arange(len(features))[:, None] + np.arange(-context, context + 1)
+    width = rows.shape[1] * features.shape[1]
+    return np.take(features, rows, axis=0, mode="clip").reshape(len(features), width)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    weights: Floats
+    """[2 context + 1, static dim, dim]."""
+
+    def __call__(self, static: Floats) -> Floats:
+        return splice(static, len(self.weights) // 2) @ self.weights.reshape(-1, self.dim)
+
+    @property
+    def dim(self) -> int:
+        return int(self.weights.shape[2])
+
+    def save(self, path: Path) -> None:
+        _FORMAT.save(path, {"weights": self.weights})
+
+    @classmethod
+    def load(cls, path: Path) -> "Projection":
+        with _FORMAT.open(path) as arrays:
+            weights = arrays["weights"].astype(np.float32)
+            if weights.ndim != 3 or len(weights) % 2 == 0 or not np.isfinite(weights).all():
+                raise ValueError("its weights are not valid")
+            return cls(weights)

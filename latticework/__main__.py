@@ -1,0 +1,3 @@
+from latticework.service.main import main
+
+main()

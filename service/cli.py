@@ -1,0 +1,51 @@
+"""The tree of commands."""
+
+from typing import Annotated
+
+import typer
+
+from latticework.service.commands import graph, lm, rescore, score, serve, train, transcribe
+
+
+def _group(summary: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("latticework"))
+        raise typer.Exit
+
+
+app = _group("A WFST speech decoder and lattice rescorer.")
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+for _command in (transcribe.transcribe, rescore.rescore, train.train, score.score, serve.serve):
+    app.command()(_command)
+
+_graph = _group("Decoding graphs.")
+_graph.command()(graph.build)
+app.add_typer(_graph, name="graph")
+
+_lm = _group("N-gram language models.")
+for _step in (lm.train, lm.prune, lm.mix, lm.perplexity):
+    _lm.command()(_step)
+app.add_typer(_lm, name="lm")

@@ -1,0 +1,102 @@
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from latticework.models.ngram.model import NgramModel
+
+Text = Annotated[
+    Path, typer.Argument(metavar="TEXT", help="One sentence a line; may be compressed.")
+]
+Lm = Annotated[Path, typer.Argument(metavar="LM", help="A language model in any of our forms.")]
+Out = Annotated[
+    Path,
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help="ARPA, gzipped if it ends in .gz; or .safetensors, which loads at once; or .npz, "
+        "which is smallest.",
+    ),
+]
+
+_DEFAULT_THRESHOLD = 1e-8
+_log = logging.getLogger(__name__)
+
+
+def train(
+    text: Text,
+    out: Out,
+    order: Annotated[int, typer.Option(min=1, max=100, help="The longest n-gram.")] = 3,
+) -> None:
+    """Estimate an interpolated modified Kneser-Ney model."""
+    from latticework.models.ngram.kneser_ney import train_ngrams
+    from latticework.models.ngram.sentences import Sentences
+
+    _write(train_ngrams(Sentences.read(text), order), out)
+
+
+def prune(
+    lm: Lm,
+    out: Out,
+    threshold: Annotated[
+        float | None,
+        typer.Option(min=0, help="Drop n-grams worth less relative entropy.  [default: 1e-8]"),
+    ] = None,
+    size: Annotated[
+        int | None, typer.Option(min=0, help="Keep at most this many, beside the unigrams.")
+    ] = None,
+) -> None:
+    """Make a model smaller by entropy pruning."""
+    from latticework.models.ngram.files import read_ngrams
+    from latticework.models.ngram.pruning import prune_ngrams
+
+    if threshold is None:
+        threshold = _DEFAULT_THRESHOLD if size is None else 0
+    _write(prune_ngrams(read_ngrams(lm), threshold, size), out)
+
+
+def mix(
+    lms: Annotated[list[Path], typer.Argument(metavar="LM...", help="The models to mix.")],
+    out: Out,
+    weight: Annotated[
+        list[float] | None, typer.Option(help="Once for each model, in order.  [default: equal]")
+    ] = None,
+) -> None:
+    """Interpolate models into one."""
+    from latticework.models.ngram.files import read_ngrams
+    from latticework.models.ngram.mixing import mix_ngrams
+
+    if weight and (len(weight) != len(lms) or not min(weight) > 0):
+        raise typer.BadParameter(
+            f"give one positive weight for each of the {len(lms)} models.", param_hint="--weight"
+        )
+    _write(mix_ngrams([read_ngrams(lm) for lm in lms], weight or [1] * len(lms)), out)
+
+
+def perplexity(lm: Lm, text: Text) -> None:
+    """Measure how well a model predicts a text."""
+    from latticework.models.ngram.files import read_ngrams
+    from latticework.models.ngram.perplexity import perplexity as measure
+    from latticework.models.ngram.sentences import Sentences
+
+    sentences = Sentences.read(text)
+    result = measure(read_ngrams(lm), sentences)
+    print(f"perplexity: {result.perplexity:.2f}")
+    if result.with_unknown is not None:
+        print(f"with unknown words: {result.with_unknown:.2f}")
+    print(f"sentences: {result.sentences}\nwords: {result.words}")
+    print(f"unknown words: {result.unknown_words}")
+    if 2 * result.unknown_words > result.words:
+        _log.warning("Most words are unknown. Check the text's language and punctuation.")
+
+
+def _write(model: "NgramModel", out: Path) -> None:
+    from latticework._progress import progress
+    from latticework.models.ngram.files import write_ngrams
+
+    with progress("Writing the model"):
+        write_ngrams(model, out)
+    counts = ", ".join(f"{count:,} {n}-grams" for n, count in enumerate(model.counts, 1))
+    _log.info("%s: %s", out, counts)

@@ -1,0 +1,59 @@
+"""The `latticework` process: its signals, its error messages and its exit status."""
+
+import io
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+
+from latticework.errors import LatticeworkError
+
+_INTERRUPTED = 128 + signal.SIGINT
+_GRACE_SECONDS = 0.6
+
+
+def main() -> None:
+    from latticework.service.cli import app
+
+    run(lambda: app(prog_name="latticework"))
+
+
+def run(command: Callable[[], object]) -> None:
+    from latticework.service import console
+
+    # Our own threads use the cores. BLAS's would only spin beside them.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    _exit_soon_after_interrupt()
+    console.install()
+    try:
+        command()
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except LatticeworkError as error:
+        console.fail(str(error))
+    except MemoryError:
+        console.fail("Out of memory. Use fewer --jobs, or a smaller input.")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        console.fail(f"{place}{error.strerror or error}. Check the path and the free space.")
+
+
+def _exit_soon_after_interrupt() -> None:
+    """Python raises KeyboardInterrupt only between native calls, and some take many seconds."""
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+
+    def watch() -> None:
+        while os.read(reader, 1)[0] != signal.SIGINT:
+            pass
+        time.sleep(_GRACE_SECONDS)
+        if os.isatty(2):
+            os.write(2, b"\x1b[?25h\n")  # a progress bar hides the cursor
+        os._exit(_INTERRUPTED)
+
+    threading.Thread(target=watch, daemon=True).start()

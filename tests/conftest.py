@@ -1,0 +1,32 @@
+import os
+
+import pytest
+
+from latticework import Recognizer, train
+from support import tones
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ.setdefault("LATTICEWORK_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture(scope="session")
+def tone_corpus(tmp_path_factory):
+    return tones.write_corpus(tmp_path_factory.mktemp("tones"))
+
+
+@pytest.fixture(scope="session")
+def tone_model(tone_corpus, tmp_path_factory):
+    out = tmp_path_factory.mktemp("tone-model")
+    return train(tone_corpus / "audio", out, lexicon=tone_corpus / "lexicon.txt", jobs=1).folder
+
+
+@pytest.fixture(scope="session")
+def tone_recognizer(tone_model):
+    return Recognizer(tone_model)
+
+
+@pytest.fixture(scope="session")
+def english():
+    return Recognizer()

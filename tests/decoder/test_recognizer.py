@@ -1,0 +1,55 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from latticework import InputError, Model, Recognizer, Samples
+from support import tones
+
+
+def test_words_and_times_of_a_long_recording(tone_recognizer):
+    words = [word for sentence in tones.sentences(50, seed=7) for word in sentence]
+    samples, times = tones.speak(words)
+    transcript = tone_recognizer.transcribe(Samples(samples, tones.RATE), keep_lattices=True)
+    assert len(transcript.lattices) > 1
+    assert transcript.text.split() == words
+    np.testing.assert_allclose([(w.start, w.end) for w in transcript.words], times, atol=0.08)
+
+
+def test_threads_give_the_results_of_one(tone_recognizer):
+    audio = [Samples(tones.speak(words)[0], tones.RATE) for words in tones.sentences(24, seed=8)]
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(tone_recognizer.transcribe, audio)) == list(
+            map(tone_recognizer.transcribe, audio)
+        )
+
+
+class Wrapped:
+    """A user's own class, with nothing but the protocol."""
+
+    def __init__(self, gmm):
+        self.pdfs, self.log_likelihoods = gmm.pdfs, gmm.log_likelihoods
+
+    def log_likelihoods_at(self, features, frames, pdfs):
+        return self.log_likelihoods(features)[frames, pdfs].astype(np.float64)
+
+
+def test_either_model_can_search_or_rescore(tone_model, tone_recognizer):
+    model, audio = Model(tone_model), Samples(tones.speak(["si", "kaso"])[0], tones.RATE)
+    diagonal, full = Wrapped(model.search_gmm), Wrapped(model.rescoring_gmm)
+    swapped = Recognizer(model, search_model=full, rescoring_model=diagonal)
+
+    def acoustic_cost(recognizer, passes):
+        [lattice] = recognizer.transcribe(audio, passes=passes, keep_lattices=True).lattices
+        assert lattice.best_path().words == ("si", "kaso")
+        return lattice.arcs.acoustic[lattice.best_path().arcs].sum()
+
+    # Each model likes its own alignment best.
+    assert acoustic_cost(swapped, "first") < acoustic_cost(tone_recognizer, "acoustic") + 5
+    assert acoustic_cost(tone_recognizer, "first") < acoustic_cost(swapped, "acoustic") + 5
+    assert abs(acoustic_cost(swapped, "first") - acoustic_cost(tone_recognizer, "first")) > 5
+
+
+def test_unknown_passes_are_refused(tone_recognizer):
+    with pytest.raises(InputError, match="'second' is not a choice"):
+        tone_recognizer.transcribe(b"", passes="second")

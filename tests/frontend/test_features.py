@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from latticework.frontend.features import Frontend, add_deltas
+from latticework.frontend.normalization import Moments
+from latticework.frontend.spectral import filter_bank, mfcc
+from support import tones
+from support.outside import peer
+
+
+def kaldi_features(options, computer, samples, rate, bins):
+    options.frame_opts.dither, options.frame_opts.samp_freq = 0, rate
+    options.mel_opts.num_bins, options.use_energy = bins, False
+    online = computer(options)
+    online.accept_waveform(rate, (samples * 32768).tolist())
+    online.input_finished()
+    return np.array([online.get_frame(i) for i in range(online.num_frames_ready)])
+
+
+@pytest.mark.parametrize(("rate", "bins"), [(16_000, 23), (16_000, 80), (8_000, 23), (22_050, 40)])
+def test_features_agree_with_kaldi(rate, bins):
+    knf, samples = peer("kaldi_native_fbank"), tones.speak(["kaso", "oki"] * 3)[0] + 0.05
+    expected = kaldi_features(knf.FbankOptions(), knf.OnlineFbank, samples, rate, bins)
+    np.testing.assert_allclose(filter_bank(samples, rate, bins), expected, atol=5e-3)
+    expected = kaldi_features(knf.MfccOptions(), knf.OnlineMfcc, samples, rate, bins)
+    np.testing.assert_allclose(mfcc(samples, rate, bins), expected, atol=1e-2)
+
+
+def test_deltas_are_the_derivatives_of_a_parabola():
+    time = np.arange(20, dtype=np.float32)
+    features = add_deltas((3 * time**2)[:, None])[4:-4]
+    np.testing.assert_allclose(features[:, 1], 6 * time[4:-4], atol=1e-3)
+    np.testing.assert_allclose(features[:, 2], 6, atol=1e-3)
+
+
+def test_a_speaker_is_normalised_as_a_whole():
+    rng = np.random.default_rng(0)
+    first, second = rng.normal(5, 2, (50, 3)), rng.normal(-1, 4, (70, 3))
+    frontend, speaker = Frontend(normalize_variance=True), Moments.of(first) + Moments.of(second)
+    both = np.vstack([frontend.normalize(part, speaker) for part in (first, second)])
+    np.testing.assert_allclose([both.mean(axis=0), both.std(axis=0) - 1], 0, atol=1e-5)
+    assert both[:50].mean() > 0.5
+    np.testing.assert_allclose(frontend.normalize(first).mean(axis=0), 0, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["mfcc", "fbank"])
+def test_gain_does_not_change_the_features(kind):
+    samples, frontend = tones.speak(["ka", "si"])[0], Frontend(kind=kind)
+    np.testing.assert_allclose(
+        frontend.features(samples / 100), frontend.features(samples), atol=0.01
+    )
+
+
+def test_audio_shorter_than_a_frame_has_no_features():
+    assert Frontend().features(np.zeros(399, np.float32)).shape == (0, 39)

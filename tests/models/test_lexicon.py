@@ -1,0 +1,36 @@
+import pytest
+
+from latticework import InputError
+from latticework.models.lexicon import Lexicon
+
+PHONES = ("SIL", "SPN", "AH", "EY", "K", "F")
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "lexicon.txt").write_text(text, encoding="utf-8")
+    return Lexicon.read(tmp_path / "lexicon.txt", PHONES, **options)
+
+
+def test_cmudict_conventions(tmp_path):
+    text = ";;; notes\n\na  AH0\na(2)\tey1 # stressed\na AH\n#hash K\n<sil> sil\n"
+    lexicon = read(tmp_path, text)
+    assert lexicon.entries == {"a": (("AH",), ("EY",)), "#hash": (("K",),)}
+    assert lexicon.fillers == {"<sil>"}
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("café K AH F É", r"(?s)lexicon.txt:2: 'café' uses the phone 'É'.*--skip-unknown-phones"),
+        ("café", "lexicon.txt:2: 'café' has no pronunciation"),
+        ("café 0.5 K", "lexicon.txt:2: .*probabilities"),
+    ],
+)
+def test_a_bad_entry_is_named(tmp_path, line, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, f"a AH\n{line}\n")
+
+
+def test_unknown_phones_can_be_skipped(tmp_path, caplog):
+    assert list(read(tmp_path, "a AH\nb B IY\n", skip_unknown_phones=True).entries) == ["a"]
+    assert "dropped 1 entries" in caplog.text

@@ -1,0 +1,1 @@
+"""Independent answers and made-up data that several tests share."""

@@ -1,0 +1,48 @@
+"""What the tests need from outside the checkout. Absent, it skips a test; under CI it fails it."""
+
+import importlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+GOLDEN = ROOT / "tests" / "golden"
+SAMPLE = ROOT / "docs" / "sample.flac"
+COMMAND = [sys.executable, "-P", "-m", "latticework"]
+
+
+def absent(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def corpus(name):
+    path = Path(os.environ.get("LATTICEWORK_CORPORA", ROOT.parent / "shared" / "corpora")) / name
+    if not path.exists():
+        absent(f"needs the corpus {name}; set LATTICEWORK_CORPORA to the folder that holds it")
+    return path
+
+
+def peer(module):
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        return absent(f"needs {module}, from the extra 'peers'")
+
+
+def program(name):
+    return shutil.which(name) or absent(f"needs the program {name}")
+
+
+def run(*arguments, status=0, **options):
+    """Run the command line, and check its exit status and that it printed no traceback."""
+    options.setdefault("encoding", "utf-8")
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, timeout=900, check=False, **options
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    assert result.returncode == status, result.stderr
+    return result

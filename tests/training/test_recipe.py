@@ -1,0 +1,66 @@
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+from latticework import Model, ModelError, Recipe, Recognizer, Samples, train
+from latticework.frontend.features import Frontend
+from support import tones
+from support.outside import COMMAND, corpus, run
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_to_the_same_model_with_other_jobs(
+    tone_corpus, tone_model, tmp_path, stop
+):
+    arguments = ["train", tone_corpus / "audio", "--lexicon", tone_corpus / "lexicon.txt"]
+    arguments += ["--out", tmp_path, "--jobs", "3"]
+    last = "round 17 " if stop == signal.SIGKILL else "round 3 "
+    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if last in line)
+        process.send_signal(stop)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode in (-signal.SIGKILL, 130)
+    assert "Resuming after round" in run(*arguments).stderr
+    assert Model(tmp_path).manifest == Model(tone_model).manifest
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_training_goes_on_past_bad_utterances_with_no_lexicon(tone_corpus, tmp_path, caplog):
+    audio = shutil.copytree(tone_corpus / "audio", tmp_path / "audio")
+    (audio / "utt000.wav").write_bytes(b"not audio")
+    (audio / "utt001.txt").unlink()
+    (audio / "utt002.txt").write_text("kaso " * 200)
+    recipe = Recipe("diagonal", Frontend(8000, "fbank", 15, normalize_variance=True))
+    model = train(audio, tmp_path / "model", recipe=recipe)
+    for warning in (
+        "utt000.wav: is not audio",
+        "no transcript",
+        "do not fit their transcripts: utt002",
+    ):
+        assert warning in caplog.text
+    assert model.rescoring_gmm is None
+    assert (
+        Recognizer(model).transcribe(Samples(tones.speak(["oki", "ka"])[0], 16_000)).text
+        == "oki ka"
+    )
+
+
+def test_a_finished_model_is_not_overwritten(tone_corpus, tone_model):
+    with pytest.raises(ModelError, match="--force"):
+        train(tone_corpus / "audio", tone_model)
+
+
+def test_an4(tmp_path):
+    etc, model = corpus("an4") / "etc", tmp_path / "model"
+    options = ["--lexicon", etc / "an4.dic", "--lm", etc / "an4.lm", "--out", model]
+    log = run("train", etc / "an4_train.transcription", *options).stderr
+    assert "5 of the language model's 104 words are not in the lexicon" in log
+    test = etc / "an4_test.transcription"
+    (tmp_path / "words").write_text(
+        run("transcribe", test, "--model", model, "--format", "kaldi").stdout
+    )
+    report = run("score", test, tmp_path / "words").stdout
+    assert " / 773," in report
+    assert float(report.split()[1]) <= 10.5
