@@ -1,7 +1,6 @@
 """Word error rate for each choice of passes, with each file given alone, and the oracle error."""
 
 import corpus
-
 from latticework import Recognizer, oracle_errors, word_errors
 from latticework._parallel import parallel_map
 from latticework.training.utterance import Utterance

@@ -1,4 +1,6 @@
-"""Decodes each scores file named on standard input. Its OpenFst cannot share a process with ours."""
+"""Decodes each scores file named on standard input. Its OpenFst cannot share a process
+with ours.
+"""
 
 import json
 import sys

@@ -1,4 +1,6 @@
-"""Our search, with lattices, against kaldi_decoder.FasterDecoder: the same graph, scores and beam."""
+"""Our search, with lattices, against kaldi_decoder.FasterDecoder: the same graph, scores
+and beam.
+"""
 
 import json
 import subprocess
@@ -8,9 +10,9 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import corpus
 import numpy as np
 
+import corpus
 from latticework import Model
 from latticework.decoder.search import Search
 from latticework.frontend.audio import read_audio
@@ -34,10 +36,15 @@ def main() -> None:
         options = map(str, (fst, beams.beam, beams.max_active, beams.min_active))
         # The two take turns on each utterance, so that both meet the same load on the machine.
         with subprocess.Popen(
-            [sys.executable, script, *options], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+            [sys.executable, script, *options],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
         ) as peer:
             for utterance in corpus.utterances(arguments):
-                scores = model.search_gmm.log_likelihoods(model.features(read_audio(utterance.path)))
+                scores = model.search_gmm.log_likelihoods(
+                    model.features(read_audio(utterance.path))
+                )
                 np.save(scores_file, scores / weights.lm_weight)
                 print(scores_file, file=peer.stdin, flush=True)
                 seconds, cost = json.loads(peer.stdout.readline())

@@ -6,9 +6,9 @@ import sys
 import time
 from pathlib import Path
 
-import corpus
 import soundfile
 
+import corpus
 from latticework import word_errors
 
 SAMPLE = Path(__file__).parent.parent / "docs" / "sample.flac"
@@ -22,7 +22,12 @@ def measure(command: list[str | Path]) -> tuple[list[str], float, float, float]:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{command[:5]} failed")
-    return lines, time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return (
+        lines,
+        time.perf_counter() - began,
+        usage.ru_utime + usage.ru_stime,
+        usage.ru_maxrss / 1024,
+    )
 
 
 def main() -> None:
@@ -40,7 +45,10 @@ def main() -> None:
     for name, command in (("Latticework", [*ours, "--jobs", "1"]), ("PocketSphinx", peer)):
         texts, _, seconds, megabytes = measure([*command, *paths])
         errors = word_errors(zip((u.words for u in utterances), texts, strict=True))
-        print(f"| {name} | {seconds / duration:.4f} | {megabytes:.0f} | {errors.rate:.1%} |", flush=True)
+        print(
+            f"| {name} | {seconds / duration:.4f} | {megabytes:.0f} | {errors.rate:.1%} |",
+            flush=True,
+        )
         times.append(seconds)
     print(f"ratio {times[1] / times[0]:.1f}")
 

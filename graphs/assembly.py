@@ -38,7 +38,9 @@ def build_graph(
     skip_unknown_phones: bool = False,
     force: bool = False,
 ) -> list[Stage]:
-    """Write a copy of `model` with its graph, and with another lexicon or language model if given."""
+    """Write a copy of `model` with its graph, and with another lexicon or language model
+    if given.
+    """
     source, out = Model(model), Path(out)
     check_destination(out, force)
     words = (

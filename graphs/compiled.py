@@ -39,7 +39,14 @@ def load_graph(model: Model) -> Graph:
 
 
 def compile_graph(model: Model, output: Path) -> list[Stage]:
-    command = [sys.executable, "-P", "-m", "latticework.graphs.worker", str(model.folder), str(output)]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "latticework.graphs.worker",
+        str(model.folder),
+        str(output),
+    ]
     stages = []
     with (
         tempfile.TemporaryFile() as errors,

@@ -59,7 +59,8 @@ def context_machine(
     hmms, ids = _distinct_rows(np.column_stack([pending[sources] % POSITIONS, pdfs]))
     labels = HmmLabels(hmms[:, 1:], hmms[:, 0], phones.disambiguators + 1)
 
-    # The first phone and an empty utterance have no HMM to read, so they read a symbol of their own.
+    # The first phone and an empty utterance have no HMM to read, so they read a symbol of their
+    # own.
     nothing = labels.disambiguation[-1]
     looping = np.append(_START, _FIRST_FREE + stopping)[:, None]
     targets = state(pending[going] // POSITIONS, following)

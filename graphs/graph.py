@@ -48,7 +48,9 @@ class Labels:
 class Graph:
     start: int
     offsets: Ints
-    """[2 states + 1]: state s has emitting arcs from `offsets[2s]`, then epsilon arcs from the next."""
+    """[2 states + 1]: state s has emitting arcs from `offsets[2s]`, then epsilon arcs from the
+    next.
+    """
     arcs: Ints
     """[arcs, 3]: all that the search's inner loop reads. The target; the bits of the float32 cost;
     and the pdf, with the target's epsilon rank in the top byte."""
@@ -95,7 +97,9 @@ class Graph:
 
     @classmethod
     def from_fst(cls, fst: Any, words: Sequence[str]) -> "Graph":
-        """From a `pynini.Fst` whose input label p + 1 is pdf p, and whose output labels index `words`."""
+        """From a `pynini.Fst` whose input label p + 1 is pdf p, and whose output labels index
+        `words`.
+        """
         from latticework.graphs.openfst import from_fst
 
         machine = from_fst(fst)

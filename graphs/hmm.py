@@ -46,7 +46,9 @@ def transition_costs(hmms: HmmSet, settings: GraphSettings) -> tuple[Floats, Flo
 
 
 def hmm_machine(labels: HmmLabels) -> Machine:
-    """H without self-loops or transition costs. It writes disambiguation symbols for nothing read."""
+    """H without self-loops or transition costs. It writes disambiguation symbols for
+    nothing read.
+    """
     count = len(labels.pdfs)
     chains = np.zeros((count, STATES + 1), np.int64)
     chains[:, 1:-1] = 1 + np.arange(count * (STATES - 1)).reshape(count, -1)

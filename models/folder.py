@@ -119,7 +119,8 @@ def check_destination(folder: Path, force: bool) -> None:
     if (folder / MANIFEST).exists():
         if not force:
             raise ModelError(
-                f"{folder}: already holds a model. Choose another --out, or replace it with --force."
+                f"{folder}: already holds a model. Choose another --out, or replace it with "
+                "--force."
             )
     elif folder.exists() and not folder.is_dir():
         raise ModelError(f"{folder}: is a file. Give --out a new or empty folder.")

@@ -93,7 +93,9 @@ class Gmm:
         return self._scorer.pairs(features, frames, pdfs)
 
     def save(self, path: Path, compact: bool = False) -> None:
-        """`compact` rounds each row of a full W to 127 steps, far finer than it can be estimated."""
+        """`compact` rounds each row of a full W to 127 steps, far finer than it can be
+        estimated.
+        """
         arrays: Arrays = {"offsets": self.offsets, "weights": self.weights, "means": self.means}
         if compact and self.full:
             steps = np.maximum.reduceat(np.abs(self.factors), _row_starts(self.dim), axis=1) / 127

@@ -47,7 +47,8 @@ class Tree:
     """One tree for each phone and state, rooted at node `phone * STATES + state`.
 
     An inner node sends a context whose value for `keys[node]` is in `questions[node]` to node
-    `targets[node]`, and any other to the node after that. A leaf has key -1, and its target is a pdf.
+    `targets[node]`, and any other to the node after that. A leaf has key -1, and its target is a
+    pdf.
     """
 
     keys: Ints

@@ -115,7 +115,9 @@ class Lexicon:
 
 @dataclass(frozen=True)
 class PronunciationTable:
-    """Row r pronounces `words[r]` as `tagged[offsets[r] : offsets[r + 1]]`. Rows are in word order."""
+    """Row r pronounces `words[r]` as `tagged[offsets[r] : offsets[r + 1]]`. Rows are in
+    word order.
+    """
 
     words: Ints
     offsets: Ints

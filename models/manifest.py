@@ -31,7 +31,7 @@ class Manifest:
     beams: Beams = field(default_factory=Beams)
     search_weights: Weights = field(default_factory=Weights)
     """For scores of the first-pass acoustic model."""
-    rescoring_weights: Weights = field(default_factory=lambda: Weights(20.0))
+    rescoring_weights: Weights = field(default_factory=lambda: Weights(18.0))
     """For scores of the rescoring acoustic model."""
     checksums: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file."""

@@ -62,8 +62,8 @@ class Batch:
                     self._successes += 1
                     if not result[1].complete:
                         _log.warning(
-                            "%s: no path reached the end of a sentence, so this is the best partial "
-                            "one. The audio may stop in the middle of a word.",
+                            "%s: no path reached the end of a sentence, so this is the best "
+                            "partial one. The audio may stop in the middle of a word.",
                             result[0],
                         )
                     yield result

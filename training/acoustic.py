@@ -40,7 +40,9 @@ class AcousticModels:
 
 
 class AcousticTrainer:
-    """`data` holds normalised static features. Training adds deltas, and later learns a projection."""
+    """`data` holds normalised static features. Training adds deltas, and later learns a
+    projection.
+    """
 
     def __init__(
         self,

@@ -36,7 +36,9 @@ def estimate_projection(aligned: AlignedFrames, hmms: HmmSet, static: Floats) ->
 
 
 def lda(counts: Ints, means: Floats, covariances: Floats, dim: int) -> Floats:
-    """The axes [dim, input dim] that best separate the classes, each with unit variance in a class."""
+    """The axes [dim, input dim] that best separate the classes, each with unit variance
+    in a class.
+    """
     shares = counts / counts.sum()
     within = np.tensordot(shares, covariances, 1)
     within += _RIDGE * (1 + np.trace(within) / len(within)) * np.eye(len(within))

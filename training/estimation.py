@@ -37,6 +37,12 @@ class AlignedFrames:
         own = slice(self._offsets[pdf], self._offsets[pdf + 1])
         return ranges(self._starts[own], self._lengths[own])
 
+    def stays(self, pdf: int) -> Ints:
+        """Where each stay begins among the pdf's frames."""
+        if not self.visits[pdf]:
+            return np.arange(len(self[pdf]))
+        return offsets_of(self._lengths[self._offsets[pdf] : self._offsets[pdf + 1]])[:-1]
+
     def loop_probabilities(self) -> Floats:
         stay = (self.occupancy - self.visits + 1) / (self.occupancy + 2)
         return np.asarray(np.clip(stay, 0.01, 0.99), np.float32)
@@ -68,7 +74,7 @@ def estimate_full(aligned: AlignedFrames, previous: Gmm, floor: Floats, jobs: in
     def one(pdf: int) -> FullStatistics:
         frames = aligned[pdf]
         shares = posteriors(previous.mixture(pdf), frames)
-        return FullStatistics.gather(frames, shares, floor)
+        return FullStatistics.gather(frames, shares, aligned.stays(pdf), floor)
 
     with progress("Estimating full covariances"):
         statistics = list(parallel_map(one, range(previous.pdfs), jobs))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from latticework._types import Floats
+from latticework._types import Floats, Ints
 from latticework.models.gmm import Mixture
 
 _MIN_INTENSITY = 1e-3
@@ -21,26 +21,36 @@ class FullStatistics:
     covariances: Floats
     """[gaussians, dim, dim]: the sample covariances, with floored variances."""
     overlap: Floats
-    """Σγ² / Σγ, which is δ of eq. 5.48."""
+    """δ of eq. 5.48, Σγ² / Σγ, where γ is a whole stay's share. Bell takes frames to be
+    independent, but those of one stay in a state are nearly copies, and counting them apart shrinks
+    too little.
+    """
     spread: Floats
     """The summed variance of the products of two dimensions: η of eq. 5.49."""
     correlation: Floats
     """The sum of the squared sample correlations."""
 
     @classmethod
-    def gather(cls, frames: Floats, shares: Floats, floor: Floats) -> "FullStatistics":
-        """`shares` [gaussians, frames] are the posteriors. A Gaussian with no frames is dropped."""
-        used = shares[shares.max(axis=1) > _MIN_SHARE]
+    def gather(cls, frames: Floats, shares: Floats, stays: Ints, floor: Floats) -> "FullStatistics":
+        """`shares` [gaussians, frames] are the posteriors, and `stays` each stay's first frame.
+
+        A Gaussian with no frames is dropped.
+        """
+        used = shares[shares.max(axis=1) > _MIN_SHARE].astype(np.float64)
+        occupancy = used.sum(axis=1)
+        overlap = (np.add.reduceat(used, stays, axis=1) ** 2).sum(axis=1) / occupancy
         rows = [
             _one_gaussian(frames[own > _MIN_SHARE], own[own > _MIN_SHARE], floor) for own in used
         ]
-        return cls(*map(np.array, zip(*rows, strict=True)))
+        means, covariances, spread, correlation = map(np.array, zip(*rows, strict=True))
+        return cls(occupancy, means, covariances, overlap, spread, correlation)
 
 
 def pooled_intensities(statistics: Sequence[FullStatistics]) -> list[Floats]:
     """Each Gaussian's intensity by eq. 5.57, with η and C shared by all.
 
     The averages are weighted by occupancy, so that a few starved Gaussians cannot decide them.
+    Where noise explains all of the correlations, C is zero, and every intensity is one half.
     """
     occupancy = np.concatenate([s.occupancy for s in statistics])
     spread = np.average(np.concatenate([s.spread for s in statistics]), weights=occupancy)
@@ -63,9 +73,8 @@ def shrink(statistics: FullStatistics, intensity: Floats) -> Mixture:
 
 def _one_gaussian(
     frames: Floats, shares: Floats, floor: Floats
-) -> tuple[float, Floats, Floats, float, float, float]:
-    occupancy = float(shares.sum(dtype=np.float64))
-    weights = shares.astype(np.float64) / occupancy
+) -> tuple[Floats, Floats, float, float]:
+    weights = shares / shares.sum()
     mean = weights @ frames
     centred = frames - mean
     covariance = (centred.T * weights) @ centred
@@ -75,5 +84,4 @@ def _one_gaussian(
     squares = centred**2 / variances
     products = weights @ (squares.sum(axis=1) ** 2 - np.einsum("ij,ij->i", squares, squares))
     correlation = (covariance**2 / np.outer(variances, variances)).sum() - len(mean)
-    overlap = occupancy * float(weights @ weights)
-    return occupancy, mean, covariance, overlap, float(products - correlation), float(correlation)
+    return mean, covariance, float(products - correlation), float(correlation)

@@ -30,8 +30,8 @@ class Utterance:
         samples = recording[round(start * rate) : None if end is None else round(end * rate)]
         if not len(samples):
             raise AudioError(
-                f"{self.path}: lasts {len(recording) / rate:.2f} s, so it does not hold '{self.id}', "
-                f"which starts at {start} s. Correct the segments file."
+                f"{self.path}: lasts {len(recording) / rate:.2f} s, so it does not hold "
+                f"'{self.id}', which starts at {start} s. Correct the segments file."
             )
         return Samples(samples, rate)
 

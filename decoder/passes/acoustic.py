@@ -24,7 +24,8 @@ def rescore_acoustic(lattice: Lattice, model: AcousticModel, features: Floats) -
     lengths = alignment.frames[rows]
     firsts = alignment.pdf[rows].astype(np.int64) * len(features) + starts
 
-    # In the sorted, distinct keys, a stay's frames are neighbours: its cost is a difference of sums.
+    # In the sorted, distinct keys, a stay's frames are neighbours: its cost is a difference of
+    # sums.
     keys = distinct(ranges(firsts, lengths))
     pdfs, frames = np.divmod(keys, max(len(features), 1))
     scores = model.log_likelihoods_at(features, frames.astype(np.int32), pdfs.astype(np.int32))

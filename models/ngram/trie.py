@@ -132,7 +132,9 @@ def leftovers(model: NgramModel, level: slice) -> tuple[Floats, Floats]:
 
 
 def set_backoffs(model: NgramModel) -> None:
-    """Make the probabilities after each history sum to one, in a model that is still being built."""
+    """Make the probabilities after each history sum to one, in a model that is still
+    being built.
+    """
     for shorter, level in pairwise(model.levels):
         here, below = leftovers(model, level)
         ratios = np.maximum(here[shorter], _MIN_MASS) / below[shorter]

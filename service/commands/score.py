@@ -30,8 +30,8 @@ def score(
     found = {field(key): words for key, words in read_transcripts(hypothesis).items()}
     if not wanted.keys() & found.keys():
         raise InputError(
-            f"{hypothesis}: has none of the ids in {reference} ({some(wanted, 3)}). Each line needs "
-            "its id: write it with 'transcribe --format kaldi'."
+            f"{hypothesis}: has none of the ids in {reference} ({some(wanted, 3)}). Each line "
+            "needs its id: write it with 'transcribe --format kaldi'."
         )
     if extra := [key for key in found if key not in wanted]:
         _log.warning(
@@ -51,8 +51,8 @@ def score(
     if not counts.words:
         raise InputError(f"{reference}: has no words to score. Write each line as: id word word …")
     print(
-        f"%WER {100 * counts.rate:.2f} [ {counts.errors} / {counts.words}, {counts.insertions} ins, "
-        f"{counts.deletions} del, {counts.substitutions} sub ]\n"
+        f"%WER {100 * counts.rate:.2f} [ {counts.errors} / {counts.words}, "
+        f"{counts.insertions} ins, {counts.deletions} del, {counts.substitutions} sub ]\n"
         f"%SER {100 * counts.wrong_utterances / counts.utterances:.2f} "
         f"[ {counts.wrong_utterances} / {counts.utterances} ]"
     )

@@ -43,7 +43,7 @@ def test_splitting_recovers_a_known_mixture():
 @pytest.mark.parametrize("constant", [False, True])
 def test_shrunk_covariances_are_positive_definite_from_a_single_frame(count, constant):
     frames = np.random.default_rng(count).normal(0, 10 * (not constant), (count, 4))
-    statistics = FullStatistics.gather(frames, np.ones((1, count)), FLOOR)
+    statistics = FullStatistics.gather(frames, np.ones((1, count)), np.arange(count), FLOOR)
     mixture = shrink(statistics, *pooled_intensities([statistics]))
     assert np.linalg.eigvalsh(mixture.covariances).min() > 1e-4
     assert np.isfinite(likelihood(mixture, frames))
@@ -52,7 +52,7 @@ def test_shrunk_covariances_are_positive_definite_from_a_single_frame(count, con
 def test_shrinkage_statistics_follow_bells_equations():
     rng = np.random.default_rng(0)
     frames, shares = rng.normal(size=(50, 4)) @ rng.normal(size=(4, 4)), rng.uniform(0.1, 1, 50)
-    statistics = FullStatistics.gather(frames, shares[None], FLOOR)
+    statistics = FullStatistics.gather(frames, shares[None], np.arange(50), FLOOR)
     sample = np.cov(frames.T, aweights=shares, bias=True)
     scaled = (frames - np.average(frames, axis=0, weights=shares)) / np.sqrt(np.diag(sample))
     products = [scaled[:, i] * scaled[:, j] for i in range(4) for j in range(4) if i != j]
@@ -64,13 +64,19 @@ def test_shrinkage_statistics_follow_bells_equations():
         eta * delta / shares.sum() / squares
     )
 
+    thrice = np.repeat(frames, 3, axis=0), np.repeat(shares, 3)[None], np.arange(0, 150, 3)
+    copies = FullStatistics.gather(*thrice, FLOOR)
+    assert pooled_intensities([copies])[0] == pytest.approx(pooled_intensities([statistics])[0])
+
 
 def test_shrinkage_beats_both_the_sample_covariance_and_its_diagonal():
     rng, dim = np.random.default_rng(0), 20
     root, floor = np.eye(dim) + rng.normal(0, 0.12, (dim, dim)), np.full(dim, 0.01)
     sizes = [30, 60, 120, 2000] * 5
     statistics = [
-        FullStatistics.gather(rng.normal(size=(n, dim)) @ root, np.ones((1, n)), floor)
+        FullStatistics.gather(
+            rng.normal(size=(n, dim)) @ root, np.ones((1, n)), np.arange(n), floor
+        )
         for n in sizes
     ]
     intensities, unseen = pooled_intensities(statistics), rng.normal(size=(3000, dim)) @ root
