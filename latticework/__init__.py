@@ -14,6 +14,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 _HOMES = {
     "errors": ["AudioError", "GraphError", "InputError", "LatticeworkError", "ModelError"],
     "frontend.audio": ["Samples"],
+    "frontend.features": ["Frontend"],
     "models.acoustic": ["AcousticModel"],
     "models.folder": ["Model"],
     "models.language": ["LanguageModel"],
@@ -35,6 +36,7 @@ __all__ = [
     "AcousticModel",
     "AudioError",
     "Beams",
+    "Frontend",
     "Graph",
     "GraphError",
     "Hypothesis",
@@ -70,6 +72,7 @@ if TYPE_CHECKING:
     from latticework.decoder.transcript import Transcript, Word
     from latticework.errors import AudioError, GraphError, InputError, LatticeworkError, ModelError
     from latticework.frontend.audio import Samples
+    from latticework.frontend.features import Frontend
     from latticework.graphs.assembly import build_graph
     from latticework.graphs.graph import Graph
     from latticework.models.acoustic import AcousticModel

@@ -117,8 +117,8 @@ def _check_decoded(block: str, path: Path, line: int) -> str:
 
     # Legacy code pages cannot be told apart with certainty, and a wrong guess would misspell words.
     sample = block[max(0, fault.start() - 20_000) :][:40_000].encode(errors="surrogateescape")
-    guess = charset_normalizer.from_bytes(sample).best()
-    name = guess.encoding if guess else "cp1252"
+    fitting = [match.could_be_from_charset for match in charset_normalizer.from_bytes(sample)]
+    name = fitting[0][0] if fitting and not any("cp1252" in f for f in fitting[:3]) else "cp1252"
     raise InputError(
         f"{path}:{line}: the encoding is not UTF-8; it may be {name}. Save the file as UTF-8, "
         f"for example with: iconv -f {name} -t utf-8"

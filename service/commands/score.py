@@ -28,7 +28,7 @@ def score(
 
     wanted = {field(key): words for key, words in read_references(reference).items()}
     found = {field(key): words for key, words in read_transcripts(hypothesis).items()}
-    if not wanted.keys() & found.keys():
+    if wanted and not wanted.keys() & found.keys():
         raise InputError(
             f"{hypothesis}: has none of the ids in {reference} ({some(wanted, 3)}). Each line "
             "needs its id: write it with 'transcribe --format kaldi'."
