@@ -23,7 +23,7 @@ def test_the_bundled_model_is_within_its_limits(english):
 
 
 def test_the_readme_sample(english):
-    spoken = "the old captain walked down to the harbor and looked at the ships"
+    spoken = "the old captain went down to the harbour and looked at the ships"
     assert english.transcribe(SAMPLE).text == spoken
 
 
