@@ -19,6 +19,7 @@ nanobind_add_module(_native NOMINSIZE
   native/ngram.cpp
   native/search.cpp
   native/search_bindings.cpp
+  native/spotting.cpp
   native/trellis.cpp
   native/word_alignment.cpp)
 target_compile_options(_native PRIVATE -Wall -Wextra)

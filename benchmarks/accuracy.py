@@ -25,7 +25,8 @@ def main() -> None:
         for lattice in lattices:
             features = model.features(samples[lattice.span.start :][: lattice.span.samples])
             for passes in PASSES:
-                words[passes] += rescorer(lattice, features, passes).best_path().words
+                *_, (_, rescored) = rescorer.stages(lattice, features, passes)
+                words[passes] += rescored.best_path().words
         return oracle_errors(lattices, utterance.words or ()), words
 
     oracles, results = zip(*parallel_map(decode, utterances), strict=True)

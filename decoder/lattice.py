@@ -24,7 +24,7 @@ class LatticeArcs:
     acoustic: Floats
     language: Floats
     graph: Floats
-    """The other costs of the graph: transitions and optional silence."""
+    """The other costs of the graph: transitions, optional silence, and hotwords' bonuses."""
     first_stay: Ints
     stays: Ints
     """The arc's HMM states are this many rows of the alignment, from `first_stay`."""
@@ -51,6 +51,8 @@ class Span:
     samples: int = 0
     rate: int = 16_000
     frame_shift: int = 160
+    channel: int | None = None
+    """Counted from 0, or None for the mix of all."""
 
     def seconds(self, frame: int) -> Seconds:
         return (self.start + frame * self.frame_shift) / self.rate
@@ -80,6 +82,8 @@ class Lattice:
     """False if the search reached no final state, so that the paths stop short."""
     hmms: str = ""
     """The checksum of the HMMs whose pdfs the alignment names."""
+    new_words: tuple[str, ...] = ()
+    """Hotwords that a language model should take for rare, not impossible, if it lacks them."""
 
     @cached_property
     def topology(self) -> _native.Topology:

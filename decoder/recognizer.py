@@ -1,26 +1,31 @@
 """A loaded model that turns audio into words."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from queue import Empty, SimpleQueue
+from functools import lru_cache
+from queue import SimpleQueue
+from typing import Any
 
-from latticework._types import Floats, PathLike
-from latticework.decoder.lattice import Lattice, Span
-from latticework.decoder.passes.separation import separate_costs
-from latticework.decoder.rescorer import Passes, Rescorer, check_passes
-from latticework.decoder.search import Search
-from latticework.decoder.transcript import Transcript
+from latticework._types import Floats, PathLike, Seconds
+from latticework.decoder.lattice import Span
+from latticework.decoder.options import Options
+from latticework.decoder.passes.hotwords import Hotwords
+from latticework.decoder.phrase_grammar import PhraseGrammar
+from latticework.decoder.phrases import Pronouncer
+from latticework.decoder.pipeline import Decoding, Pipeline
+from latticework.decoder.rescorer import Rescorer
+from latticework.decoder.stream import DEFAULT_PAUSE, Stream
+from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import ModelError
-from latticework.frontend.audio import Audio, audio_blocks
-from latticework.frontend.segmentation import Segment, speech_segments
+from latticework.frontend.audio import Audio, Recording, open_audio
+from latticework.frontend.segmentation import speech_segments
 from latticework.graphs.compiled import load_graph
 from latticework.models.acoustic import AcousticModel
-from latticework.models.folder import DEFAULT_MODEL, HMMS, Model
+from latticework.models.folder import DEFAULT_MODEL, Model
 from latticework.models.language import LanguageModel
 from latticework.models.settings import Beams
 
-_SCORED_FRAMES = 64  # at a time: their scores stay in the CPU's cache for the search
+_LISTS_KEPT = 16
 
 
 class Recognizer:
@@ -39,61 +44,109 @@ class Recognizer:
         language_model: LanguageModel | None = None,
         beams: Beams | None = None,
     ) -> None:
-        self.model = model if isinstance(model, Model) else Model(model)
-        self._manifest = self.model.manifest
-        self._beams = beams or self._manifest.beams
+        self.model = model = model if isinstance(model, Model) else Model(model)
         for given in (search_model, rescoring_model):
-            if given is not None and given.pdfs != self.model.hmms.pdfs:
+            if given is not None and given.pdfs != model.hmms.pdfs:
                 raise ModelError(
                     f"The acoustic model has {given.pdfs} pdfs, and the HMMs of "
-                    f"{self.model.folder} have {self.model.hmms.pdfs}. Use one trained for them."
+                    f"{model.folder} have {model.hmms.pdfs}. Use one trained for them."
                 )
-        self._acoustic = self.model.search_gmm if search_model is None else search_model
-        self._graph = load_graph(self.model)
-        self._bigram = self.model.search_lm
-        self._rescorer = Rescorer(
-            self.model.rescoring_gmm if rescoring_model is None else rescoring_model,
-            self._manifest.rescoring_weights,
-            self.model.rescoring_lm if language_model is None else language_model,
+        self._plain = Pipeline(
+            model,
+            model.search_gmm if search_model is None else search_model,
+            load_graph(model),
+            beams or model.manifest.beams,
+            Rescorer(
+                model.rescoring_gmm if rescoring_model is None else rescoring_model,
+                model.manifest.rescoring_weights,
+                model.rescoring_lm if language_model is None else language_model,
+            ),
         )
-        self._idle: SimpleQueue[Search] = SimpleQueue()
+        self._pronouncer = Pronouncer(model)
+        self._customized = lru_cache(_LISTS_KEPT)(self._customize)
 
     def transcribe(
         self,
         audio: Audio,
+        options: Options | None = None,
         *,
-        passes: Passes = "all",
-        keep_lattices: bool = False,
         name: str | None = None,
+        **changes: Any,
     ) -> Transcript:
-        """Recognise a file, its bytes, or `Samples`. `name` stands for the audio in errors."""
-        check_passes(passes)
-        rate = self._manifest.frontend.sample_rate
-        segments = speech_segments(audio_blocks(audio, rate, name), rate)
-        return Transcript.of((self._decode(segment, passes) for segment in segments), keep_lattices)
+        """Recognise a file, its bytes, or `Samples`. Any of the `Options` may be a keyword.
 
-    def _decode(self, segment: Segment, passes: Passes) -> Lattice:
-        frontend = self._manifest.frontend
-        features = self.model.features(segment.samples)
-        span = Span(segment.start, len(segment.samples), frontend.sample_rate, frontend.frame_shift)
-        lattice = replace(
-            self._first_pass(features), span=span, hmms=self._manifest.checksums[HMMS]
+        `name` stands for the audio in errors.
+        """
+        options = replace(options or Options(), **changes)
+        with open_audio(audio, name, options.max_seconds) as recording:
+            pipeline = self._pipeline(options)
+            channels = range(recording.channels) if options.channels == "separate" else [None]
+            segments = [s for c in channels for s in self._segments(recording, c, pipeline)]
+        return Transcript.of(segments, recording.seconds_read, self._warnings(recording.rate))
+
+    def stream(
+        self,
+        rate: float | None = None,
+        options: Options | None = None,
+        *,
+        pause: Seconds = DEFAULT_PAUSE,
+        **changes: Any,
+    ) -> Stream:
+        """Recognise live mono audio at `rate`. A silence as long as `pause` ends an utterance."""
+        rate = self.model.manifest.frontend.sample_rate if rate is None else rate
+        pipeline = self._pipeline(replace(options or Options(), **changes))
+        return Stream(pipeline, rate, pause, self._warnings(rate))
+
+    def warm_up(self, options: Options | None = None) -> None:
+        """Do now what a first call would: check these options' lists, or load what any
+        list needs.
+        """
+        if options is None:
+            self._pronouncer.load()
+            for ngrams in (self.model.search_lm, self._plain.rescorer.language):
+                if ngrams is not None:
+                    ngrams.word_ids(["?"])
+        else:
+            self._pipeline(options)
+
+    def _pipeline(self, options: Options) -> Pipeline:
+        lists = tuple(options.hotwords), tuple(options.phrases)
+        return replace(self._customized(*lists, options.hotword_boost), options=options)
+
+    def _customize(
+        self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float
+    ) -> Pipeline:
+        if phrases:
+            grammar = PhraseGrammar(self.model, self._pronouncer.parse(phrases))
+            return replace(self._plain, grammar=grammar, graph=grammar.graph, idle=SimpleQueue())
+        if hotwords:
+            return replace(
+                self._plain, hotwords=Hotwords(self.model, self._pronouncer.parse(hotwords), boost)
+            )
+        return self._plain
+
+    def _segments(
+        self, recording: Recording, channel: int | None, pipeline: Pipeline
+    ) -> Iterator[Segment]:
+        frontend = self.model.manifest.frontend
+        rate = frontend.sample_rate
+
+        def blocks() -> Iterator[Floats]:
+            for block in recording.blocks(rate, channel):
+                pipeline.options.check_cancelled()
+                yield block
+
+        for speech in speech_segments(blocks(), rate):
+            features, decoding = self.model.features(speech.samples), Decoding(pipeline)
+            decoding.advance(features)
+            span = Span(speech.start, len(speech.samples), rate, frontend.frame_shift, channel)
+            yield decoding.finish(features, span)
+
+    def _warnings(self, rate: float) -> tuple[str, ...]:
+        wanted = self.model.manifest.frontend.sample_rate
+        if rate >= 0.9 * wanted:
+            return ()
+        return (
+            f"the audio is sampled at {rate:g} Hz and the model at {wanted} Hz, so expect "
+            "many more errors. Record at the higher rate, or train a model on such audio.",
         )
-        return self._rescorer(lattice, features, passes)
-
-    def _first_pass(self, features: Floats) -> Lattice:
-        with self._search() as search:
-            for start in range(0, len(features), _SCORED_FRAMES):
-                search.advance(self._acoustic.log_likelihoods(features[start:][:_SCORED_FRAMES]))
-            lattice = search.finish()
-        return separate_costs(lattice, self.model.hmms, self._bigram, self._manifest.graph)
-
-    @contextmanager
-    def _search(self) -> Iterator[Search]:
-        try:
-            search = self._idle.get_nowait()
-            search.start()
-        except Empty:
-            search = Search(self._graph, self._manifest.search_weights, self._beams)
-        yield search
-        self._idle.put(search)

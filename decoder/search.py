@@ -61,8 +61,9 @@ class Search:
         """Whether some path has taken every frame and stands in a final state."""
         return not self._stuck and self._search.reached_final()
 
-    def best_path(self) -> StatePath:
-        labels, words, cost = self._search.best_path()
+    def best_path(self, so_far: bool = False) -> StatePath:
+        """With `so_far`, the path may stop anywhere, as in the middle of an utterance."""
+        labels, words, cost = self._search.best_path(so_far)
         return StatePath(labels, tuple(self._graph.words[word] for word in words.tolist()), cost)
 
     def finish(self) -> Lattice:

@@ -1,31 +1,57 @@
-"""Reads audio of any rate and channel count as blocks of mono samples at one rate."""
+"""Reads audio of any format, rate and channel count as blocks of mono samples at one rate."""
 
 import io
 import os
-import re
+import shutil
+import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-import soundfile
 import soxr
 
-from latticework._types import Floats, PathLike
-from latticework.errors import AudioError
+from latticework._types import Floats, PathLike, Seconds
+from latticework.errors import AudioError, LimitError
+from latticework.frontend.channels import mixed
+from latticework.frontend.container import Container, demuxer_for
+from latticework.frontend.sound_file import SoundFile
+from latticework.frontend.sources import BLOCK_VALUES, FORMATS, Source, empty, unreadable
 
 AUDIO_SUFFIXES = frozenset(
-    {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".nist", ".aif", ".aiff", ".au"}
+    [
+        ".wav",
+        ".flac",
+        ".ogg",
+        ".oga",
+        ".opus",
+        ".mp3",
+        ".sph",
+        ".nist",
+        ".aif",
+        ".aiff",
+        ".au",
+        ".caf",
+        ".m4a",
+        ".m4b",
+        ".mp4",
+        ".mov",
+        ".aac",
+        ".webm",
+        ".mka",
+        ".mkv",
+        ".wma",
+        ".amr",
+        ".3gp",
+    ]
 )
 MIN_RATE, MAX_RATE = 4_000, 768_000
+MAX_CHANNELS = 64
 
-_FORMATS = "WAV, FLAC, Ogg, Opus, MP3 or SPHERE"
-_BLOCK_VALUES = 1 << 18
 _HEAD_BYTES = 4096
-# Writers that stream to a pipe cannot know the length, and declare about 2 or 4 GiB.
-_UNKNOWN_SIZE = 0x7F000000
+_VALUES_A_SECOND = 2 * 96_000  # denser audio reaches a limit on length sooner, as it costs more
 
 
 @dataclass(frozen=True)
@@ -39,31 +65,81 @@ class Samples:
 Audio = PathLike | bytes | BinaryIO | Samples
 
 
-def audio_blocks(audio: Audio, rate: int, name: str | None = None) -> Iterator[Floats]:
-    """Mono float32 blocks in [-1, 1] at `rate`. `name` stands for the audio in messages."""
-    name = name or (os.fspath(audio) if isinstance(audio, str | os.PathLike) else "the audio")
-    source = (
-        _memory_blocks(audio, name) if isinstance(audio, Samples) else _file_blocks(audio, name)
-    )
-    resampler = None
-    for block, source_rate in source:
-        if not np.abs(block).max() < 1e12:
-            raise AudioError(f"{name}: has samples that are NaN or infinite. Export it again.")
-        mono = block.mean(axis=1)
-        if source_rate != rate:
-            resampler = resampler or soxr.ResampleStream(source_rate, rate, 1)
-            mono = resampler.resample_chunk(mono)
-        yield mono
-    if resampler:
+class Recording:
+    """Open audio, which can be read several times."""
+
+    def __init__(self, source: Source, name: str, max_seconds: Seconds | None) -> None:
+        self.name, self.rate, self.channels = name, source.rate, source.channels
+        self.seconds_read: Seconds = 0
+        self._source, self._max_seconds = source, max_seconds
+        check_rate(self.rate, name)
+        if self.channels > MAX_CHANNELS:
+            raise AudioError(f"{name}: has {self.channels} channels. Keep {MAX_CHANNELS} at most.")
+        if max_seconds is not None:
+            self.check_length(source.seconds())
+
+    def check_length(self, seconds: Seconds) -> None:
+        if self._max_seconds is not None:
+            limit = self._max_seconds * min(1, _VALUES_A_SECOND / (self.rate * self.channels))
+            if seconds > limit:
+                raise LimitError(
+                    f"{self.name}: lasts longer than the limit of {limit:.0f} seconds. Split it."
+                )
+
+    def blocks(self, rate: int, channel: int | None = None) -> Iterator[Floats]:
+        """Mono float32 blocks at `rate`: one channel, counted from 0, or the mix of all."""
+        if channel is not None and not 0 <= channel < self.channels:
+            raise AudioError(f"{self.name}: has no channel {channel + 1}. Check the file.")
+        whole = self._checked_blocks()
+        mono = mixed(whole, self.rate) if channel is None else (b[:, channel].copy() for b in whole)
+        if self.rate == rate:
+            yield from mono
+            return
+        resampler = soxr.ResampleStream(self.rate, rate, 1)
+        yield from map(resampler.resample_chunk, mono)
         yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
+    def _checked_blocks(self) -> Iterator[Floats]:
+        samples = 0
+        for block in self._source.blocks():
+            if block.shape[1] != self.channels:
+                raise unreadable(self.name)
+            check_finite(block, self.name)
+            samples += len(block)
+            self.seconds_read = samples / self.rate
+            self.check_length(self.seconds_read)
+            yield block
+        if not samples:
+            raise empty(self.name)
 
-def read_audio(audio: Audio, rate: int = 16_000) -> Floats:
+
+@contextmanager
+def open_audio(
+    audio: Audio, name: str | None = None, max_seconds: Seconds | None = None
+) -> Iterator[Recording]:
+    """`name` stands for the audio in messages."""
+    name = name or (os.fspath(audio) if isinstance(audio, str | os.PathLike) else "the audio")
+    with ExitStack() as stack:
+        if isinstance(audio, Samples):
+            source: Source = _InMemory(audio, name)
+        else:
+            source = _file_source(_seekable(audio, name, stack), name)
+        yield Recording(source, name, max_seconds)
+
+
+def read_audio(audio: Audio, rate: int = 16_000, max_seconds: Seconds | None = None) -> Floats:
     """The whole audio, as mono float32 samples at `rate`."""
-    return np.concatenate(list(audio_blocks(audio, rate)))
+    with open_audio(audio, max_seconds=max_seconds) as recording:
+        return np.concatenate(list(recording.blocks(rate)))
 
 
-def _check_rate(rate: int, name: str) -> None:
+def as_floats(values: Floats) -> Floats:
+    """Floats stay as they are, and integer PCM is scaled to [-1, 1]."""
+    scale = 2.0 ** (1 - 8 * values.itemsize) if values.dtype.kind == "i" else 1.0
+    return values.astype(np.float32) * scale
+
+
+def check_rate(rate: float, name: str) -> None:
     if not MIN_RATE <= rate <= MAX_RATE:
         raise AudioError(
             f"{name}: has a sample rate of {rate} Hz. Resample it to between {MIN_RATE} and "
@@ -71,120 +147,71 @@ def _check_rate(rate: int, name: str) -> None:
         )
 
 
-def _no_samples(name: str) -> AudioError:
-    return AudioError(f"{name}: is empty: it holds no audio samples. Record or export it again.")
+def check_finite(samples: Floats, name: str) -> None:
+    if not np.abs(samples).max(initial=0) < 1e10:
+        raise AudioError(f"{name}: has samples that are NaN or infinite. Export it again.")
 
 
-def _memory_blocks(audio: Samples, name: str) -> Iterator[tuple[Floats, int]]:
-    _check_rate(audio.rate, name)
-    values = np.asarray(audio.values)
-    if values.size == 0:
-        raise _no_samples(name)
-    values = values[:, None] if values.ndim == 1 else values
-    if values.ndim != 2 or values.dtype.kind not in "fi" or values.shape[1] > 256:
-        raise AudioError(
-            f"{name}: is a {values.dtype} array of shape {values.shape}. Give floats or signed "
-            "integers, shaped [samples] or [samples, channels]."
-        )
-    scale = 2.0 ** (1 - 8 * values.itemsize) if values.dtype.kind == "i" else 1.0
-    step = _BLOCK_VALUES // values.shape[1]
-    for start in range(0, len(values), step):
-        yield values[start : start + step].astype(np.float32) * scale, audio.rate
-
-
-class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
-    """`soundfile` seeks after every read, which corrupts MP3 frames and fails on streamed FLAC."""
-
-    def seekable(self) -> bool:
-        return False
-
-
-def _file_blocks(audio: PathLike | bytes | BinaryIO, name: str) -> Iterator[tuple[Floats, int]]:
-    with ExitStack() as stack:
-        try:
-            if isinstance(audio, str | os.PathLike):
-                audio = stack.enter_context(Path(audio).open("rb"))
-            if not isinstance(audio, bytes) and not (audio.seekable() and audio.tell() == 0):
-                audio = audio.read()
-            file = io.BytesIO(audio) if isinstance(audio, bytes) else audio
-            head = _head(file)
-        except OSError as error:
+class _InMemory:
+    def __init__(self, audio: Samples, name: str) -> None:
+        values = np.asarray(audio.values)
+        if values.size == 0:
+            raise empty(name)
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or values.dtype.kind not in "fi" or values.shape[1] > MAX_CHANNELS:
             raise AudioError(
-                f"{name}: cannot be read ({error.strerror}). Check the path."
-            ) from None
-        sound = stack.enter_context(_open(file, head, name))
-        _check_rate(sound.samplerate, name)
-        if _header_shows_truncation(sound, head):
-            raise _truncated(name)
+                f"{name}: is a {values.dtype} array of shape {values.shape}. Give floats or signed "
+                "integers, shaped [samples] or [samples, channels]."
+            )
+        self._values, self.rate, self.channels = values, audio.rate, values.shape[1]
 
-        frames = 0
-        try:
-            while len(block := sound.read(_BLOCK_VALUES // sound.channels, "float32", True)):
-                frames += len(block)
-                yield block, sound.samplerate
-        except soundfile.LibsndfileError:
-            raise _truncated(name) from None
-        # Without a Xing or Info frame, an MP3's length is only an estimate.
-        declared = sound.format != "MP3" or b"Xing" in head or b"Info" in head
-        if declared and frames + sound.samplerate // 10 < sound.frames < 1 << 62:
-            raise _truncated(name)
-        if not frames:
-            raise _no_samples(name)
+    def seconds(self) -> Seconds:
+        return len(self._values) / self.rate
+
+    def blocks(self) -> Iterator[Floats]:
+        step = BLOCK_VALUES // self.channels
+        return (as_floats(self._values[n : n + step]) for n in range(0, len(self._values), step))
 
 
-def _head(file: BinaryIO) -> bytes:
-    """The first bytes, after any ID3 tag."""
+def _seekable(audio: PathLike | bytes | BinaryIO, name: str, stack: ExitStack) -> BinaryIO:
+    if isinstance(audio, bytes):
+        return io.BytesIO(audio)
+    try:
+        if isinstance(audio, str | os.PathLike):
+            audio = stack.enter_context(Path(audio).open("rb"))  # noqa: SIM115
+        if audio.seekable() and audio.tell() == 0:
+            return audio
+        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(audio, copy)
+        copy.seek(0)
+        return copy
+    except OSError as error:
+        raise AudioError(f"{name}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def _file_source(file: BinaryIO, name: str) -> Source:
     head = file.read(_HEAD_BYTES)
+    if not head:
+        raise empty(name)
     if head.startswith(b"ID3") and len(head) >= 10:
         file.seek(10 + sum((byte & 0x7F) << 7 * (3 - i) for i, byte in enumerate(head[6:10])))
-        head = file.read(_HEAD_BYTES) or head
-    file.seek(0)
-    return head
-
-
-class _Nameless:
-    """A file without its name, from which `soundfile` would guess a format."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
-
-
-def _open(file: BinaryIO, head: bytes, name: str) -> _Sequential:
-    if not head:
-        raise _no_samples(name)
+        head = file.read(_HEAD_BYTES).lstrip(b"\0") or head
     if head.startswith(b"NIST_1A") and b"shorten" in head[:1024]:
         raise AudioError(
             f"{name}: is SPHERE compressed with shorten. Convert it with sph2pipe or ffmpeg."
         )
-    try:
-        return _Sequential(_Nameless(file))
-    except soundfile.LibsndfileError:
-        if head.startswith(
-            (b"RIFF", b"fLaC", b"OggS", b"NIST_1A", b"FORM", b"\xff\xfb", b"\xff\xf3")
-        ):
-            raise AudioError(
-                f"{name}: is truncated or damaged, or uses a codec that cannot be read. Copy it "
-                f"again, or convert it to {_FORMATS}, for example with ffmpeg."
-            ) from None
-        raise AudioError(
-            f"{name}: is not audio in a format that can be read. Convert it to {_FORMATS}, for "
-            "example with ffmpeg."
-        ) from None
-
-
-def _header_shows_truncation(sound: _Sequential, head: bytes) -> bool:
-    """libsndfile reads what is left of a cut file without complaint, and only logs the fault."""
-    log = sound.extra_info
-    if sizes := re.search(r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)\)", log):
-        return int(sizes[2]) + 1 < int(sizes[1]) < _UNKNOWN_SIZE
-    if sound.format == "NIST" and (count := re.search(rb"sample_count -i (\d+)", head)):
-        return bool(sound.frames < int(count[1]) // sound.channels)
-    # Live Ogg recordings often lack the end-of-stream mark, but they do end on a whole page.
-    return "lacks an end-of-stream bit" in log and "Junk after the last page" in log
-
-
-def _truncated(name: str) -> AudioError:
-    return AudioError(
-        f"{name}: is truncated or damaged: its audio ends before it should. Copy it again, or "
-        "recover what is there by converting it with ffmpeg."
+    # Given anything else, libsndfile would look for a Macintosh resource fork in other files.
+    demuxer = demuxer_for(head)
+    native = head.startswith((b"NIST_1A", b"FORM", b".snd", b"riff", b"RIFX"))
+    if (native or demuxer in ("wav", "flac", "ogg", "mp3", "caf")) and (
+        sound := SoundFile.open(file, head, name)
+    ):
+        return sound
+    if demuxer:
+        return Container(file, demuxer, name)
+    if native or head.startswith((b"RIFF", b"ID3")):
+        raise unreadable(name)
+    raise AudioError(
+        f"{name}: is not audio in a format that can be read. Convert it to {FORMATS}, for "
+        "example with ffmpeg."
     )

@@ -13,7 +13,7 @@ from latticework.frontend.spectral import filter_bank, frame_shift, mfcc
 
 _DELTA_FILTER = np.arange(-2, 3) / 10
 _DITHER = 5e-4  # of the signal's own level, so that gain does not change the features
-_MIN_DITHER = 1e-7
+_MIN_DITHER = 1e-8
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,13 @@ class Frontend:
         """Samples from one frame to the next."""
         return frame_shift(self.sample_rate)
 
-    def static_features(self, samples: Floats) -> Floats:
-        """Features before normalisation. A fixed dither keeps digital silence in range."""
-        level = float(np.std(samples)) if len(samples) else 0.0
+    def static_features(self, samples: Floats, level: float | None = None) -> Floats:
+        """Features before normalisation. A fixed dither keeps digital silence in range.
+
+        `level` is the standard deviation of the signal that the samples are a part of.
+        """
+        if level is None:
+            level = float(np.std(samples)) if len(samples) else 0.0
         noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5
         dithered = samples + noise * (12**0.5 * max(_DITHER * level, _MIN_DITHER))
         if self.kind == "fbank":
@@ -59,6 +63,12 @@ class Frontend:
     def normalize(self, static: Floats, speaker: Moments | None = None) -> Floats:
         """By the utterance's own statistics, unless its speaker's are given."""
         return (speaker or Moments.of(static)).normalize(static, self.normalize_variance)
+
+    def context(self, projection: Projection | None = None) -> int:
+        """How many frames on either side `dynamics` reads."""
+        return (
+            len(projection.weights) // 2 if projection else self.deltas * (len(_DELTA_FILTER) // 2)
+        )
 
     def dynamics(self, normalized: Floats, projection: Projection | None = None) -> Floats:
         return projection(normalized) if projection else add_deltas(normalized, self.deltas)

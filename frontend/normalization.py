@@ -25,6 +25,12 @@ class Moments:
             self.count + other.count, self.sums + other.sums, self.squares + other.squares
         )
 
+    def at_most(self, count: int) -> "Moments":
+        """The same mean and variance, with no more weight than `count` frames."""
+        if self.count <= count:
+            return self
+        return Moments(count, self.sums * (count / self.count), self.squares * (count / self.count))
+
     @property
     def mean(self) -> Floats:
         return self.sums / max(self.count, 1)

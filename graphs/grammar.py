@@ -1,5 +1,7 @@
 """G: a back-off n-gram model as a transducer. Word w has the label w + 1."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from latticework._types import Floats, Ints
@@ -7,9 +9,9 @@ from latticework.graphs.machine import Machine, arcs, joined
 from latticework.models.ngram.model import NEVER, NgramModel
 
 
-def backoff_label(model: NgramModel) -> int:
+def backoff_label(words: Sequence[str]) -> int:
     """#0, which back-off arcs read in place of epsilon, so that L∘G can be determinised."""
-    return len(model.vocabulary) + 1
+    return len(words) + 1
 
 
 def grammar_machine(model: NgramModel) -> Machine:
@@ -33,7 +35,7 @@ def grammar_machine(model: NgramModel) -> Machine:
 
     histories = np.flatnonzero(continued)[1:]
     targets, costs = settle(model.suffixes[histories], model.backoffs[histories])
-    parts.append(arcs(states[histories], targets, backoff_label(model), 0, costs))
+    parts.append(arcs(states[histories], targets, backoff_label(model.vocabulary), 0, costs))
 
     finals = np.full(states[-1] + 1, np.inf, np.float32)
     finals[states[model.parents[ends]]] = model.costs[ends]

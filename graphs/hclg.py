@@ -1,7 +1,7 @@
 """The HCLG recipe (Mohri, Pereira and Riley 2002)."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pywrapfst
@@ -31,17 +31,29 @@ def build_hclg(
     settings: GraphSettings,
     report: Callable[[Stage], object] = lambda stage: None,
 ) -> Graph:
+    grammar = grammar_machine(ngrams)
+    return compile_hclg(hmms, lexicon, ngrams.vocabulary, grammar, settings, report)
+
+
+def compile_hclg(
+    hmms: HmmSet,
+    lexicon: Lexicon,
+    words: Sequence[str],
+    grammar: Machine,
+    settings: GraphSettings,
+    report: Callable[[Stage], object] = lambda stage: None,
+) -> Graph:
     """Compile min(det(H ∘ min(det(C ∘ min(det(L ∘ G)))))).
 
     By construction, no two word sequences share their phones and disambiguation symbols, so every
     determinisation ends.
     """
-    table = lexicon.table(ngrams.vocabulary, hmms.phones)
+    table = lexicon.table(words, hmms.phones)
     if not len(table.words):
         raise GraphError("The lexicon has none of the language model's words. Check both files.")
     log = _Log(report)
-    g = log("G", grammar_machine(ngrams))
-    lex, phone_labels = lexicon_machine(table, len(hmms.phones), backoff_label(ngrams), settings)
+    g = log("G", grammar)
+    lex, phone_labels = lexicon_machine(table, len(hmms.phones), backoff_label(words), settings)
     lg = log.fst("LG", optimize(compose(log("L", lex), to_fst(g))))
     c, hmm_labels = context_machine(hmms.tree, table, phone_labels)
     clg = log("CLG", from_fst(optimize(compose(log("C", c), lg), pairs=True)))
@@ -49,7 +61,7 @@ def build_hclg(
     hclg = log("HCLG", expand_hmms(clg, hmm_labels))
     looped = add_self_loops(hclg, hmms, settings)
     final = log("HCLG with self-loops", _in_depth_first_order(looped))
-    return Graph.from_machine(final, label_table(hmms), ("", *ngrams.vocabulary), hmms.phones)
+    return Graph.from_machine(final, label_table(hmms), ("", *words), hmms.phones)
 
 
 def compose(left: Machine, right: Fst) -> Fst:

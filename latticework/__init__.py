@@ -12,7 +12,15 @@ from typing import TYPE_CHECKING, Any
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 _HOMES = {
-    "errors": ["AudioError", "GraphError", "InputError", "LatticeworkError", "ModelError"],
+    "errors": [
+        "AudioError",
+        "Cancelled",
+        "GraphError",
+        "InputError",
+        "LatticeworkError",
+        "LimitError",
+        "ModelError",
+    ],
     "frontend.audio": ["Samples"],
     "frontend.features": ["Frontend"],
     "models.acoustic": ["AcousticModel"],
@@ -28,14 +36,18 @@ _HOMES = {
     "decoder.passes.language": ["rescore_language"],
     "decoder.recognizer": ["Recognizer"],
     "decoder.scoring": ["WordErrors", "word_errors"],
-    "decoder.transcript": ["Transcript", "Word"],
+    "decoder.transcript": ["Alternative", "Segment", "Transcript", "Word"],
+    "decoder.options": ["Options"],
+    "decoder.stream": ["Stream"],
     "training.recipe": ["Recipe", "train"],
 }
 
 __all__ = [
     "AcousticModel",
+    "Alternative",
     "AudioError",
     "Beams",
+    "Cancelled",
     "Frontend",
     "Graph",
     "GraphError",
@@ -45,11 +57,15 @@ __all__ = [
     "Lattice",
     "LatticeFile",
     "LatticeworkError",
+    "LimitError",
     "Model",
     "ModelError",
+    "Options",
     "Recipe",
     "Recognizer",
     "Samples",
+    "Segment",
+    "Stream",
     "Transcript",
     "Word",
     "WordErrors",
@@ -65,12 +81,22 @@ __all__ = [
 if TYPE_CHECKING:
     from latticework.decoder.lattice import Hypothesis, Lattice, oracle_errors
     from latticework.decoder.lattice_file import LatticeFile
+    from latticework.decoder.options import Options
     from latticework.decoder.passes.acoustic import rescore_acoustic
     from latticework.decoder.passes.language import rescore_language
     from latticework.decoder.recognizer import Recognizer
     from latticework.decoder.scoring import WordErrors, word_errors
-    from latticework.decoder.transcript import Transcript, Word
-    from latticework.errors import AudioError, GraphError, InputError, LatticeworkError, ModelError
+    from latticework.decoder.stream import Stream
+    from latticework.decoder.transcript import Alternative, Segment, Transcript, Word
+    from latticework.errors import (
+        AudioError,
+        Cancelled,
+        GraphError,
+        InputError,
+        LatticeworkError,
+        LimitError,
+        ModelError,
+    )
     from latticework.frontend.audio import Samples
     from latticework.frontend.features import Frontend
     from latticework.graphs.assembly import build_graph

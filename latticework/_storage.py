@@ -3,13 +3,14 @@
 import json
 import math
 import mmap
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +20,12 @@ from latticework._types import Arrays
 from latticework.errors import LatticeworkError
 
 _DTYPES = {"U8": "u1", "I8": "i1", "I16": "<i2", "I32": "<i4", "I64": "<i8", "F32": "<f4"}
+_MEMBER_BYTES = 1024  # opening a member costs as much as reading this
 _DAMAGE = (
     ValueError,
+    ArithmeticError,
+    SyntaxError,
+    tokenize.TokenError,
     LookupError,
     TypeError,
     AttributeError,
@@ -63,22 +68,33 @@ class Format:
     @contextmanager
     def open(self, path: Path) -> Iterator[Arrays]:
         """Read either form. A fault that the caller finds in the arrays is reported as damage."""
-        try:
-            arrays = _read_zipped(path) if _is_zipped(path) else _map(path)
-            name, version = unpack_strings(arrays.pop("format"))
-            if name != self.name:
-                raise self.error(f"{path}: holds a {name}, not a {self.name}. Check the path.")
-            if int(version) > self.version:
-                raise self.error(
-                    f"{path}: has format version {version}, and this release reads up to "
-                    f"{self.version}. Upgrade Latticework."
-                )
+        with self.reading(path):
+            with path.open("rb") as file:
+                arrays = read_zipped(file) if is_zipped(file) else _map(file)
+            self.check(path, *unpack_strings(arrays.pop("format")))
             yield arrays
+
+    def check(self, source: object, name: str, version: str | int) -> None:
+        if name != self.name:
+            raise self.error(f"{source}: holds a {name}, not a {self.name}. Check the path.")
+        if int(version) > self.version:
+            raise self.error(
+                f"{source}: has format version {version}, and this release reads up to "
+                f"{self.version}. Upgrade Latticework."
+            )
+
+    @contextmanager
+    def reading(self, source: object) -> Iterator[None]:
+        """Turns whatever a damaged file may raise into our error, with the remedy."""
+        try:
+            yield
         except OSError as error:
-            raise self.error(f"{path}: cannot be read ({error.strerror}). {self.remedy}") from error
+            cause = error.strerror or error
+            raise self.error(f"{source}: cannot be read ({cause}). {self.remedy}") from error
         except _DAMAGE as error:
             raise self.error(
-                f"{path}: is damaged, or is not a Latticework {self.name} ({error}). {self.remedy}"
+                f"{source}: is damaged, or is not a Latticework {self.name} ({error}). "
+                f"{self.remedy}"
             ) from error
 
     def _stamped(self, arrays: Arrays) -> Arrays:
@@ -94,20 +110,28 @@ def holds_arrays(path: Path) -> bool:
     return head.startswith(b"PK\x03\x04") or head[4:] == b'\0\0\0\0{"'
 
 
-def _is_zipped(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PK\x03\x04"
+def is_zipped(file: BinaryIO) -> bool:
+    magic = file.read(4)
+    file.seek(0)
+    return magic == b"PK\x03\x04"
 
 
-def _read_zipped(path: Path) -> Arrays:
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+def unzipped_size(file: BinaryIO) -> int:
+    """The bytes that the members declare. Reading one never gives more than it declares."""
+    with zipfile.ZipFile(file) as archive:
+        size = sum(max(member.file_size, _MEMBER_BYTES) for member in archive.infolist())
+    file.seek(0)
+    return size
+
+
+def read_zipped(file: BinaryIO) -> Arrays:
+    with np.load(file, allow_pickle=False) as archive:
         return {name: archive[name] for name in archive.files}
 
 
-def _map(path: Path) -> Arrays:
+def _map(file: BinaryIO) -> Arrays:
     """The safetensors library copies what it loads; mapping lets processes share the pages."""
-    with path.open("rb") as file:
-        data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     start = 8 + int.from_bytes(data[:8], "little")
     if start > len(data):
         raise ValueError("its header is not valid")

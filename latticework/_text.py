@@ -59,6 +59,12 @@ def fold(word: str) -> str:
     return unicodedata.normalize("NFC", word.casefold())
 
 
+def bare_word(word: str) -> str:
+    """Without the punctuation around it, and with plain apostrophes."""
+    marks = "".join(c for c in word if unicodedata.category(c).startswith("P"))
+    return word.strip(marks).replace("’", "'")
+
+
 class WordIndex:
     """Finds words in a list: by their exact spelling if it is there, else ignoring letter case."""
 

@@ -1,6 +1,14 @@
 """The exceptions that Latticework raises on purpose."""
 
-__all__ = ["AudioError", "GraphError", "InputError", "LatticeworkError", "ModelError"]
+__all__ = [
+    "AudioError",
+    "Cancelled",
+    "GraphError",
+    "InputError",
+    "LatticeworkError",
+    "LimitError",
+    "ModelError",
+]
 
 
 class LatticeworkError(Exception):
@@ -13,6 +21,14 @@ class InputError(LatticeworkError):
 
 class AudioError(InputError):
     """Audio is empty, damaged, or in a form that cannot be read."""
+
+
+class LimitError(InputError):
+    """An input is larger than a limit that the caller set."""
+
+
+class Cancelled(LatticeworkError):
+    """The caller's `cancelled` function asked for the work to stop."""
 
 
 class ModelError(LatticeworkError):

@@ -27,10 +27,11 @@ BUNDLED = Path(__file__).parent.parent / "bundled"
 HMMS = "hmms.npz"
 PROJECTION = "projection.npz"
 LEXICON = "lexicon.npz"
+SPELLING = "spelling.npz"
 SEARCH_GMM, RESCORING_GMM = "search-gmm.npz", "rescoring-gmm.npz"
 SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
 _REQUIRED = (HMMS, LEXICON, SEARCH_GMM, SEARCH_LM)
-PARTS = (*_REQUIRED, PROJECTION, RESCORING_GMM, RESCORING_LM)
+PARTS = (*_REQUIRED, PROJECTION, SPELLING, RESCORING_GMM, RESCORING_LM)
 _REMEDY = "Copy or install the model again, or train it again."
 
 
@@ -91,6 +92,11 @@ class Model:
             write_ngrams(read_ngrams(self.folder / RESCORING_LM), path)
 
         return cached(self.folder, name, unpack, read_ngrams)
+
+    @cached_property
+    def spelling(self) -> NgramModel | None:
+        """The letter-to-sound model: an n-gram model whose words are a letter and its phones."""
+        return read_ngrams(self.folder / SPELLING) if self.has(SPELLING) else None
 
     def _gmm(self, part: str) -> Gmm:
         gmm = Gmm.load(self.folder / part)

@@ -41,7 +41,7 @@ class Lexicon:
     ) -> "Lexicon":
         """Read `word phone phone …` lines. Given a model's `phones`, only those may be used."""
         path = Path(path)
-        spelling = _PhoneSpelling(phones)
+        spelling = PhoneSpelling(phones)
         entries: dict[str, dict[Pronunciation, None]] = {}
         fillers, skipped = set(), []
         for number, line in text_lines(path):
@@ -124,7 +124,7 @@ class PronunciationTable:
     tagged: Ints
 
 
-class _PhoneSpelling(dict[str, str]):
+class PhoneSpelling(dict[str, str]):
     """Maps a phone as written to a model's name for it, or to "" if the model has none."""
 
     def __init__(self, phones: Sequence[str] | None) -> None:

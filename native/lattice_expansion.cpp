@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <unordered_map>
 
 #include "lattice.h"
 #include "ngram.h"
@@ -66,14 +67,11 @@ class Expander {
   }
 
   int32_t reach(int32_t state, int32_t history, double cost) {
-    for (int32_t node : nodes_at_[state])
-      if (nodes_[node].history == history) {
-        nodes_[node].cost = std::min(nodes_[node].cost, cost);
-        return node;
-      }
-    nodes_at_[state].push_back(nodes_.size());
-    nodes_.push_back({history, cost});
-    return nodes_.size() - 1;
+    auto [known, added] =
+        known_.try_emplace(uint64_t(state) << 32 | uint32_t(history), nodes_.size());
+    if (added) nodes_at_[state].push_back(nodes_.size()), nodes_.push_back({history, cost});
+    nodes_[known->second].cost = std::min(nodes_[known->second].cost, cost);
+    return known->second;
   }
 
   bool ends(int32_t arc) const { return lattice_.targets[arc] == lattice_.final(); }
@@ -142,6 +140,7 @@ class Expander {
   const Topology& lattice_;
   const Request request_;
   std::vector<std::vector<int32_t>> nodes_at_;
+  std::unordered_map<uint64_t, int32_t> known_;  // by state and history
   std::vector<Node> nodes_;
   std::vector<Edge> edges_;
 };

@@ -8,6 +8,7 @@ void bind_lattice_expansion(nanobind::module_&);
 void bind_lattice_paths(nanobind::module_&);
 void bind_ngram(nanobind::module_&);
 void bind_search(nanobind::module_&);
+void bind_spotting(nanobind::module_&);
 }  // namespace latticework
 
 NB_MODULE(_native, module) {
@@ -21,4 +22,5 @@ NB_MODULE(_native, module) {
   bind_lattice_paths(module);
   bind_lattice_expansion(module);
   bind_search(module);
+  bind_spotting(module);
 }

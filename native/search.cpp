@@ -218,17 +218,16 @@ bool Search::reached_final() const {
   });
 }
 
-// The cost of ending at each token of the last frame. If none is final, any may end a path.
-std::vector<float> Search::final_costs() const {
-  const bool final = reached_final();
+// The cost of ending at each token of the last frame. Unless `final`, any may end a path.
+std::vector<float> Search::final_costs(bool final) const {
   std::vector<float> costs;
   for (const Token& token : trellis_.frames.back().tokens)
     costs.push_back(token.cost + (final ? graph_.finals[token.state] : 0));
   return costs;
 }
 
-BestPath Search::best_path() const {
-  const std::vector<float> costs = final_costs();
+BestPath Search::best_path(bool so_far) const {
+  const std::vector<float> costs = final_costs(reached_final() && !so_far);
   int32_t token = std::ranges::min_element(costs) - costs.begin();
   BestPath path{{}, {}, costs[token]};
   for (size_t time = trellis_.frames.size(); time-- > 0;) {
@@ -253,7 +252,7 @@ BestPath Search::best_path() const {
 WordLattice Search::finish() {
   require(running_, "start the search first");
   running_ = false;
-  std::vector<float> excess = final_costs();
+  std::vector<float> excess = final_costs(reached_final());
   const float best = std::ranges::min(excess);
   for (float& over : excess) over -= best;
   trellis_.prune(excess, options_.lattice_beam, kLinksPerWidth * options_.lattice_width, 0, 0);

@@ -26,7 +26,8 @@ class Search {
   // path can take another frame.
   bool advance(const float* scores);
   bool reached_final() const;
-  BestPath best_path() const;
+  // With `so_far`, the path need not end in a final state, even if one could.
+  BestPath best_path(bool so_far) const;
   WordLattice finish();
 
  private:
@@ -39,7 +40,7 @@ class Search {
   void recombine(size_t candidates, float limit, Frame& frame);
   void follow_epsilons(float limit, Frame& frame);
   void begin_frame(size_t earlier_tokens);
-  std::vector<float> final_costs() const;
+  std::vector<float> final_costs(bool final) const;
 
   const Graph graph_;
   const SearchOptions options_;

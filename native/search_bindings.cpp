@@ -114,8 +114,8 @@ void bind_search(nb::module_& module) {
       .def("reached_final",
            [](LockedSearch& self) { return self.run([&] { return self.search.reached_final(); }); })
       .def("best_path",
-           [](LockedSearch& self) {
-             BestPath path = self.run([&] { return self.search.best_path(); });
+           [](LockedSearch& self, bool so_far) {
+             BestPath path = self.run([&] { return self.search.best_path(so_far); });
              return nb::make_tuple(to_numpy(std::move(path.labels)),
                                    to_numpy(std::move(path.words)), path.cost);
            })

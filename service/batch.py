@@ -60,12 +60,8 @@ class Batch:
                     self.report(result)
                 else:
                     self._successes += 1
-                    if not result[1].complete:
-                        _log.warning(
-                            "%s: no path reached the end of a sentence, so this is the best "
-                            "partial one. The audio may stop in the middle of a word.",
-                            result[0],
-                        )
+                    for warning in result[1].warnings:
+                        _log.warning("%s: %s", result[0], warning)
                     yield result
                 advance()
 

@@ -1,17 +1,14 @@
 """The ways to write a transcript."""
 
-import html
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from latticework._types import Seconds
-from latticework.decoder.transcript import Transcript, Word
+from latticework.decoder.transcript import Transcript
+from latticework.service import subtitles
 
-_LINE_CHARACTERS = 42
-_CUE_SECONDS = 6.0
-_CUE_PAUSE_SECONDS = 0.7
 _SEPARATORS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]")
 
 
@@ -20,8 +17,21 @@ def field(key: str) -> str:
     return _SEPARATORS.sub("_", key)
 
 
+def word_objects(transcript: Transcript) -> list[dict[str, Any]]:
+    """In what we write, channels count from 1."""
+    return [
+        {"word": w.word, "start": round(w.start, 3), "end": round(w.end, 3)}
+        | {"confidence": round(w.confidence, 3)}
+        | ({} if segment.channel is None else {"channel": segment.channel + 1})
+        for segment in transcript.segments
+        for w in segment.words
+    ]
+
+
 def _text(key: str, transcript: Transcript) -> str:
-    return transcript.text + "\n"
+    if all(segment.channel is None for segment in transcript.segments):
+        return transcript.text + "\n"
+    return "".join(f"[{(s.channel or 0) + 1}] {s.text}\n" for s in transcript.segments if s.words)
 
 
 def _kaldi(key: str, transcript: Transcript) -> str:
@@ -29,68 +39,17 @@ def _kaldi(key: str, transcript: Transcript) -> str:
 
 
 def _json(key: str, transcript: Transcript) -> str:
-    words = [
-        {"word": w.word, "start": round(w.start, 3), "end": round(w.end, 3)}
-        | {"confidence": round(w.confidence, 3)}
-        for w in transcript.words
-    ]
-    row = {"id": key, "text": transcript.text, "words": words, "complete": transcript.complete}
-    return json.dumps(row, ensure_ascii=False) + "\n"
+    row = {"id": key, "text": transcript.text, "words": word_objects(transcript)}
+    return json.dumps(row | {"complete": transcript.complete}, ensure_ascii=False) + "\n"
 
 
 def _ctm(key: str, transcript: Transcript) -> str:
     return "".join(
-        f"{field(key)} 1 {w.start:.2f} {w.end - w.start:.2f} {w.word} {w.confidence:.2f}\n"
-        for w in transcript.words
+        f"{field(key)} {(segment.channel or 0) + 1} {w.start:.2f} {w.end - w.start:.2f} {w.word} "
+        f"{w.confidence:.2f}\n"
+        for segment in sorted(transcript.segments, key=lambda segment: segment.channel or 0)
+        for w in segment.words
     )
-
-
-def _srt(key: str, transcript: Transcript) -> str:
-    # SRT has tags, but no way to escape them.
-    plain = str.maketrans("<>{}", "‹›()")
-    return "".join(
-        f"{number}\n{_times(cue, ',')}\n{_lines(cue).translate(plain)}\n\n"
-        for number, cue in enumerate(_cues(transcript.words), 1)
-    )
-
-
-def _vtt(key: str, transcript: Transcript) -> str:
-    return "WEBVTT\n\n" + "".join(
-        f"{_times(cue, '.')}\n{html.escape(_lines(cue), quote=False)}\n\n"
-        for cue in _cues(transcript.words)
-    )
-
-
-def _cues(words: Sequence[Word]) -> Iterator[list[Word]]:
-    cue: list[Word] = []
-    for word in words:
-        if cue and (
-            word.start - cue[-1].end > _CUE_PAUSE_SECONDS
-            or word.end - cue[0].start > _CUE_SECONDS
-            or max(map(len, _lines([*cue, word]).split("\n"))) > _LINE_CHARACTERS
-        ):
-            yield cue
-            cue = []
-        cue.append(word)
-    if cue:
-        yield cue
-
-
-def _lines(cue: Sequence[Word]) -> str:
-    """One line if it fits, else the two most even ones."""
-    words = [word.word for word in cue]
-    if len(words) == 1 or len(" ".join(words)) <= _LINE_CHARACTERS:
-        return " ".join(words)
-    halves = ((" ".join(words[:n]), " ".join(words[n:])) for n in range(1, len(words)))
-    return "\n".join(min(halves, key=lambda lines: max(map(len, lines))))
-
-
-def _times(cue: Sequence[Word], point: str) -> str:
-    def clock(seconds: Seconds) -> str:
-        whole, milliseconds = divmod(round(seconds * 1000), 1000)
-        return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{point}{milliseconds:03}"
-
-    return f"{clock(cue[0].start)} --> {clock(cue[-1].end)}"
 
 
 @dataclass(frozen=True)
@@ -105,6 +64,6 @@ FORMATS = {
     "kaldi": Writer(_kaldi, ".text"),
     "json": Writer(_json, ".json"),
     "ctm": Writer(_ctm, ".ctm"),
-    "srt": Writer(_srt, ".srt", one_a_file=True),
-    "vtt": Writer(_vtt, ".vtt", one_a_file=True),
+    "srt": Writer(lambda key, transcript: subtitles.srt(transcript), ".srt", one_a_file=True),
+    "vtt": Writer(lambda key, transcript: subtitles.vtt(transcript), ".vtt", one_a_file=True),
 }

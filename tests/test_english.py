@@ -4,10 +4,12 @@ import json
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from latticework import Samples, word_errors
+from latticework.frontend.audio import read_audio
 from latticework.training.corpus import read_corpus
-from support.outside import SAMPLE, corpus, run
+from support.outside import SAMPLE, SPOKEN, corpus, run
 from support.server import serving
 
 
@@ -23,14 +25,32 @@ def test_the_bundled_model_is_within_its_limits(english):
 
 
 def test_the_readme_sample(english):
-    spoken = "the old captain went down to the harbour and looked at the ships"
-    assert english.transcribe(SAMPLE).text == spoken
+    assert english.transcribe(SAMPLE).text == SPOKEN
 
 
-@pytest.mark.parametrize("level", [0, 1e-4, 0.05])
-def test_silence_gives_an_empty_text(english, level):
-    noise = np.random.default_rng(0).normal(0, level, 48_000)
+@pytest.mark.parametrize("kind", ["silence", "hiss", "rumble", "hum", "knocks", "swell"])
+def test_silence_and_room_noise_give_no_words(english, kind):
+    time, hiss = np.arange(160_000) / 16_000, np.random.default_rng(0).normal(0, 0.02, 160_000)
+    noise = {
+        "silence": 0 * hiss,
+        "hiss": hiss,
+        "rumble": lfilter([0.1], [1, -0.999], hiss),
+        "hum": 0.05 * np.sign(np.sin(2 * np.pi * 50 * time)) + hiss / 20,
+        "knocks": lfilter([1], [1, -0.9], hiss * (0.01 + np.exp(-40 * (time % 0.7)))),
+        "swell": hiss * (1.1 + np.sin(3 * time)),
+    }[kind]
     assert english.transcribe(Samples(noise, 16_000)).text == ""
+    stream = english.stream()
+    assert stream.feed(noise) + stream.finish() == []
+
+
+@pytest.mark.parametrize("gain", [1, 1e-4])
+def test_quiet_speech_in_long_silence(english, gain):
+    samples = np.pad(read_audio(SAMPLE), 16_000 * 70)
+    samples += np.random.default_rng(0).normal(0, 3e-4, len(samples))
+    transcript = english.transcribe(Samples(gain * samples, 16_000))
+    assert transcript.text == english.transcribe(SAMPLE).text
+    assert transcript.words[0].start == pytest.approx(70.3, abs=0.2)
 
 
 @pytest.mark.usefixtures("english")

@@ -17,8 +17,6 @@ from latticework.training.utterance import Utterance
 
 _LIBRISPEECH_SUFFIX = ".trans.txt"
 _SIDECAR_SUFFIXES = (".txt", ".lab")
-# Listed with the rest of a folder, so that they get a message and are not passed over in silence.
-_UNREADABLE_SUFFIXES = frozenset({".m4a", ".mp4", ".aac", ".webm", ".wma", ".amr"})
 
 _log = logging.getLogger(__name__)
 
@@ -88,7 +86,7 @@ def _files(folder: Path) -> list[Path]:
 
 def _read_folder(folder: Path, transcripts: bool) -> list[Utterance]:
     files = _files(folder)
-    audio = [f for f in files if f.suffix.lower() in AUDIO_SUFFIXES | _UNREADABLE_SUFFIXES]
+    audio = [f for f in files if f.suffix.lower() in AUDIO_SUFFIXES]
     texts = files if transcripts else []
     listed: dict[tuple[Path, str], Words] = {
         (file.parent, key): words

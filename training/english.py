@@ -49,7 +49,7 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     lexicon = Lexicon.read(pocketsphinx_folder() / "cmudict-en-us.dict")
     ngrams = language_model(arguments.books, lexicon)
-    recipe = Recipe(compact=True)
+    recipe = Recipe(language="en", compact=True)
     train(arguments.corpus, arguments.out, lexicon=lexicon, lm=ngrams, recipe=recipe, force=True)
     shutil.rmtree(arguments.out / COMPILED)
 

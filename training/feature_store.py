@@ -13,8 +13,8 @@ from latticework._progress import progress
 from latticework._ragged import offsets_of
 from latticework._storage import Format
 from latticework._types import Floats, Ints
-from latticework.errors import AudioError, InputError
-from latticework.frontend.audio import audio_blocks
+from latticework.errors import AudioError, InputError, LimitError
+from latticework.frontend.audio import read_audio
 from latticework.frontend.features import Frontend
 from latticework.frontend.normalization import Moments
 from latticework.training.utterance import Utterance
@@ -89,16 +89,10 @@ def _read_batch(path: Path) -> list[Floats]:
 
 
 def _static(utterance: Utterance, frontend: Frontend) -> Floats:
-    rate, blocks = frontend.sample_rate, []
+    rate = frontend.sample_rate
     try:
-        for block in audio_blocks(utterance.audio(rate), rate):
-            blocks.append(block)
-            if sum(map(len, blocks)) > MAX_UTTERANCE_SECONDS * rate:
-                raise AudioError(
-                    f"{utterance.path}: is longer than {MAX_UTTERANCE_SECONDS} s. Cut it into "
-                    "sentences, or list them in a Kaldi segments file."
-                )
-    except AudioError as error:
+        samples = read_audio(utterance.audio(rate), rate, MAX_UTTERANCE_SECONDS)
+    except (AudioError, LimitError) as error:
         _log.warning("Left out of training: %s", error)
-        blocks = [np.zeros(0, np.float32)]
-    return frontend.static_features(np.concatenate(blocks))
+        samples = np.zeros(0, np.float32)
+    return frontend.static_features(samples)

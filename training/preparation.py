@@ -2,14 +2,13 @@
 
 import logging
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from latticework._text import WordIndex, some
+from latticework._text import WordIndex, bare_word, some
 from latticework._types import Ints, PathLike
 from latticework.errors import InputError
 from latticework.models.hmm import GARBAGE, MAX_PHONES, RESERVED_PHONES
@@ -37,7 +36,7 @@ def prepare_corpus(corpus: PathLike, lexicon: Lexicon | None) -> PreparedCorpus:
     counts = Counter(word for utterance in utterances for word in utterance.words or ())
     if lexicon is None:
         _log.warning("With no --lexicon, each word is pronounced as its letters.")
-        words = (_bare(word).lower() for word in counts if not _MARKUP.fullmatch(word))
+        words = (bare_word(word).lower() for word in counts if not _MARKUP.fullmatch(word))
         lexicon = Lexicon.of_letters(dict.fromkeys(words))
     spellings = _spellings(list(counts), lexicon)
     _report_unknown(corpus, counts, spellings, lexicon)
@@ -85,18 +84,12 @@ def _usable(corpus: PathLike, utterances: Sequence[Utterance]) -> list[Utterance
     return [u for u in labelled if u.path.is_file()]
 
 
-def _bare(word: str) -> str:
-    """Without the punctuation around it, and with plain apostrophes."""
-    marks = "".join(c for c in word if unicodedata.category(c).startswith("P"))
-    return word.strip(marks).replace("’", "'")
-
-
 def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
     """Each word as the lexicon spells it; as it is, if unknown; or empty, if it is not spoken."""
     known = [*lexicon.entries, *sorted(lexicon.fillers)]
     index, spellings = WordIndex(known), {}
     for word in words:
-        bare = word if _MARKUP.fullmatch(word) else _bare(re.sub(r"(?<=.)\(\d+\)$", "", word))
+        bare = word if _MARKUP.fullmatch(word) else bare_word(re.sub(r"(?<=.)\(\d+\)$", "", word))
         spelling = next((known[i] for i in index.find([word, bare]) if i >= 0), bare)
         spellings[word] = "" if spelling in lexicon.fillers else spelling
     return spellings

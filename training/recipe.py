@@ -21,7 +21,7 @@ from latticework.models import folder as parts
 from latticework.models.folder import Model, check_destination, seal, staged_model
 from latticework.models.lexicon import Lexicon
 from latticework.models.manifest import Manifest
-from latticework.models.ngram.files import read_ngrams
+from latticework.models.ngram.files import read_ngrams, write_ngrams
 from latticework.models.ngram.kneser_ney import train_ngrams
 from latticework.models.ngram.model import NgramModel
 from latticework.models.ngram.sentences import Sentences
@@ -32,6 +32,7 @@ from latticework.training.feature_store import extract_features
 from latticework.training.homophones import rank_homophones
 from latticework.training.preparation import prepare_corpus
 from latticework.training.schedule import full_gaussians, schedule
+from latticework.training.spelling import train_spelling
 from latticework.training.workspace import workspace
 
 Covariance = Literal["diagonal", "full"]
@@ -48,6 +49,8 @@ class Recipe:
     gaussians: int | None = None
     """By default, both follow from the amount of speech."""
     bigrams: int | None = None
+    language: str | None = None
+    """An ISO 639-1 code, which the service reports."""
     compact: bool = False
     """Store the full covariances in a byte a value."""
 
@@ -105,7 +108,7 @@ def train(
             "corpus": Path(corpus).resolve().name,
             "utterances": int((features.lengths > 0).sum()) - len(odd),
             "hours": round(seconds / 3600, 2),
-        }
+        } | ({"language": recipe.language} if recipe.language else {})
         with staged_model(out) as staged:
             models.hmms.save(staged / parts.HMMS)
             models.diagonal.save(staged / parts.SEARCH_GMM)
@@ -113,6 +116,8 @@ def train(
                 models.projection.save(staged / parts.PROJECTION)
             if models.full:
                 models.full.save(staged / parts.RESCORING_GMM, recipe.compact)
+            if spelling := train_spelling(prepared.lexicon):
+                write_ngrams(spelling, staged / parts.SPELLING)
             write_language_parts(staged, prepared.lexicon, ngrams, recipe.bigrams)
             compile_in_place(
                 seal(staged, Manifest(recipe.frontend, settings, provenance=provenance))

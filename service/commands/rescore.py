@@ -31,18 +31,18 @@ def rescore(
     """
     from latticework._atomic import atomic
     from latticework.decoder.lattice_file import LATTICE_SUFFIX, LatticeFile
+    from latticework.decoder.options import Options
     from latticework.decoder.stored_rescoring import StoredRescorer
     from latticework.decoder.transcript import Transcript
     from latticework.errors import InputError
     from latticework.models.folder import Model
     from latticework.models.ngram.files import read_ngrams
-    from latticework.models.settings import Weights
     from latticework.service.batch import Batch
     from latticework.service.formats import FORMATS
 
     if audio is not None and model is None:
         raise typer.BadParameter("acoustic rescoring also needs --model.", param_hint="--audio")
-    Weights().updated(lm_weight, word_penalty)
+    options = Options(lm_weight=lm_weight, word_penalty=word_penalty, keep_lattices=True)
     batch = Batch()
     paths = []
     for given in lattices:
@@ -56,9 +56,7 @@ def rescore(
     recordings = {u.id: u for u in batch.find_audio([audio] if audio else [])}
     if not paths or (audio and not recordings):
         batch.exit()
-    rescorer = StoredRescorer(
-        Model(model) if model else None, read_ngrams(lm) if lm else None, audio is not None
-    )
+    rescorer = StoredRescorer(Model(model) if model else None, read_ngrams(lm) if lm else None)
 
     def work(path: Path) -> tuple[str, Transcript]:
         file = LatticeFile.load(path)
@@ -68,14 +66,11 @@ def rescore(
                 if file.id not in recordings:
                     raise InputError(f"{audio} has no audio for '{file.id}'. Add it.")
                 samples = recordings[file.id].audio(file.lattices[0].span.rate)
-            rescored = tuple(
-                lattice.with_weights(lm_weight, word_penalty)
-                for lattice in rescorer(file.lattices, samples)
-            )
+            transcript = rescorer(file.lattices, samples, options)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
-        LatticeFile(file.id, rescored).save(out / file.name)
-        return file.id, Transcript.of(rescored)
+        LatticeFile(file.id, transcript.lattices).save(out / file.name)
+        return file.id, transcript
 
     with (
         atomic(out / "text") as temporary,

@@ -23,6 +23,11 @@ class PassChoice(StrEnum):
     all = "all"
 
 
+class Channels(StrEnum):
+    mix = "mix"
+    separate = "separate"
+
+
 def transcribe(
     inputs: Annotated[
         list[Path],
@@ -40,12 +45,35 @@ def transcribe(
         Path | None,
         typer.Option(metavar="DIR", help="Write a file an utterance here, not to standard output."),
     ] = None,
+    hotword: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="TEXT", help="A word or phrase to favour, even a new one; repeatable."
+        ),
+    ] = None,
+    hotwords: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="More of them, one a line.")
+    ] = None,
+    hotword_boost: Annotated[
+        float, typer.Option(min=-20, max=20, help="Favour hotwords more, or less.")
+    ] = 0,
+    phrases: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The only phrases, one a line. Other speech gives [unk]."
+        ),
+    ] = None,
+    channels: Annotated[
+        Channels, typer.Option(help="Mix the channels, or transcribe each apart.")
+    ] = Channels.mix,
     jobs: Jobs = None,
 ) -> None:
     """Turn speech into words."""
     from latticework._atomic import write_text
     from latticework._names import file_name
     from latticework.decoder.lattice_file import LatticeFile
+    from latticework.decoder.options import Options
+    from latticework.decoder.phrases import read_phrases
     from latticework.decoder.recognizer import Recognizer
     from latticework.decoder.transcript import Transcript
     from latticework.service.batch import Batch
@@ -61,13 +89,20 @@ def transcribe(
         )
     if not utterances:
         batch.exit()
+    options = Options(
+        passes=passes.value,
+        hotwords=[*(hotword or ()), *read_phrases(hotwords)],
+        hotword_boost=hotword_boost,
+        phrases=read_phrases(phrases),
+        channels=channels.value,
+        keep_lattices=lattices is not None,
+    )
     recognizer = Recognizer(model)
+    recognizer.warm_up(options)
     rate = recognizer.model.manifest.frontend.sample_rate
 
     def work(utterance: Utterance) -> tuple[str, Transcript]:
-        transcript = recognizer.transcribe(
-            utterance.audio(rate), passes=passes.value, keep_lattices=lattices is not None
-        )
+        transcript = recognizer.transcribe(utterance.audio(rate), options)
         if lattices is not None:
             file = LatticeFile(utterance.id, transcript.lattices)
             file.save(lattices / file.name)

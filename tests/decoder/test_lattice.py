@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -9,13 +10,14 @@ from latticework import (
     Beams,
     InputError,
     LatticeFile,
+    Options,
     oracle_errors,
     rescore_acoustic,
     rescore_language,
 )
 from latticework.decoder.passes.separation import separate_costs
 from latticework.decoder.search import Search
-from latticework.decoder.transcript import best_words
+from latticework.decoder.transcript import Segment
 from latticework.graphs.hclg import build_hclg
 from latticework.models.gmm import Gmm, Mixture
 from latticework.models.ngram.files import write_ngrams
@@ -146,7 +148,7 @@ def test_queries_agree_with_listing_every_path(case):
     for path, probability in zip(paths, softmax(-costs / 3), strict=True):
         expected[path] += probability
     np.testing.assert_allclose(lattice.posteriors(), expected, atol=1e-4)
-    for word in best_words(lattice):
+    for word in Segment.of([("first", lattice)], Options()).words:
         middle = round((word.start + word.end) * 100) // 2
         covers = (lattice.frames[arcs.source] <= middle) & (middle < lattice.frames[arcs.target])
         same = arcs.word == lattice.words.index(word.word)
@@ -171,6 +173,10 @@ def test_a_lattice_file_reads_back_and_is_checked(case, tmp_path):
     loaded = LatticeFile.load(path)
     assert loaded.id == "../a b"
     assert list(map(costs_by_words, loaded.lattices)) == list(map(costs_by_words, file.lattices))
+
+    (tmp_path / "json").write_text(json.dumps(file.to_json()), encoding="utf-16")
+    again = LatticeFile.load(tmp_path / "json").lattices[0]
+    assert costs_by_words(again) == pytest.approx(costs_by_words(case.lattice), abs=1e-3)
 
     for column in ("source", "target", "word", "first_stay", "stays"):
         for value in (-1, 10**6):

@@ -1,9 +1,21 @@
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pytest
 
-from latticework import InputError, Model, Recognizer, Samples
+from latticework import (
+    Alternative,
+    InputError,
+    Model,
+    Options,
+    Recognizer,
+    Samples,
+    Segment,
+    Transcript,
+    Word,
+)
+from latticework.decoder.stored_rescoring import StoredRescorer
 from support import tones
 
 
@@ -53,3 +65,42 @@ def test_either_model_can_search_or_rescore(tone_model, tone_recognizer):
 def test_unknown_passes_are_refused(tone_recognizer):
     with pytest.raises(InputError, match="'second' is not a choice"):
         tone_recognizer.transcribe(b"", passes="second")
+
+
+def test_channels_apart_and_their_stored_lattices(tone_recognizer):
+    left, right = (
+        tones.speak(words, seed)[0] for seed, words in enumerate([["si", "ka"], ["oki"]])
+    )
+    both = np.column_stack(
+        [np.pad(left, (16_000, 0)), np.pad(right, (0, 16_000 + len(left) - len(right)))]
+    )
+    audio = Samples(
+        both + (both == 0) * np.random.default_rng(0).normal(0, 0.003, both.shape), tones.RATE
+    )
+    whole = tone_recognizer.transcribe(audio, channels="separate")
+    assert [(s.channel, s.text) for s in whole.segments] == [(1, "oki"), (0, "si ka")]
+    first = tone_recognizer.transcribe(
+        audio, channels="separate", passes="first", keep_lattices=True
+    )
+    assert (
+        StoredRescorer(tone_recognizer.model)(first.lattices, audio, Options()).segments
+        == whole.segments
+    )
+
+
+def test_nbest_joins_the_segments_alternatives():
+    rng = np.random.default_rng(0)
+    choices = [
+        [
+            Alternative((Word(f"{n}{k}", n, n + 1, 1),), cost)
+            for k, cost in enumerate(np.sort(rng.random(6)))
+        ]
+        for n in range(3)
+    ]
+    transcript = Transcript.of(
+        Segment(n, n + 1, c[0].words, alternatives=tuple(c)) for n, c in enumerate(choices)
+    )
+    every = sorted(
+        (sum(a.cost for a in way), " ".join(a.text for a in way)) for way in product(*choices)
+    )
+    assert [a.text for a in transcript.nbest(15)] == [text for _, text in every[:15]]

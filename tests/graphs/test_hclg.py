@@ -35,7 +35,9 @@ def system(seed, order=2):
 def test_optimising_keeps_the_weights_of_the_plain_composition(seed, order):
     rng, hmms, lexicon, ngrams = system(seed, order)
     table = lexicon.table(ngrams.vocabulary, hmms.phones)
-    lex, phone_labels = lexicon_machine(table, len(hmms.phones), backoff_label(ngrams), SETTINGS)
+    lex, phone_labels = lexicon_machine(
+        table, len(hmms.phones), backoff_label(ngrams.vocabulary), SETTINGS
+    )
     context, hmm_labels = context_machine(hmms.tree, table, phone_labels)
     plain = to_pynini(grammar_machine(ngrams))
     for machine in (lex, context, hmm_machine(hmm_labels)):

@@ -12,6 +12,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 GOLDEN = ROOT / "tests" / "golden"
 SAMPLE = ROOT / "docs" / "sample.flac"
+SPOKEN = "the old captain went down to the harbour and looked at the ships"
 COMMAND = [sys.executable, "-P", "-m", "latticework"]
 
 
@@ -35,6 +36,11 @@ def peer(module):
 
 def program(name):
     return shutil.which(name) or absent(f"needs the program {name}")
+
+
+def ffmpeg(*arguments):
+    command = [program("ffmpeg"), "-v", "error", "-y", *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=120).stdout
 
 
 def run(*arguments, status=0, **options):

@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager
 
 import httpx
+from websockets.sync.client import connect
 
 from support.outside import COMMAND
 
@@ -37,4 +38,21 @@ def _wait_until_ready(client, process):
         except httpx.TransportError:
             pass
         time.sleep(0.1)
+    raise TimeoutError
+
+
+def websocket(client, path="/"):
+    return connect(f"ws://127.0.0.1:{client.base_url.port}{path}", proxy=None)
+
+
+def metric(client, name):
+    lines = client.get("/metrics").text.splitlines()
+    return sum(float(line.split()[-1]) for line in lines if line.startswith(f"latticework_{name}"))
+
+
+def until(condition):
+    for _ in range(600):
+        if condition():
+            return
+        time.sleep(0.05)
     raise TimeoutError

@@ -1,0 +1,35 @@
+"""A list of phrases as the whole grammar, with `[unk]` for any other speech."""
+
+import numpy as np
+
+from latticework._types import Floats
+from latticework.decoder.phrases import UNKNOWN, Phrases
+from latticework.graphs.phrase_list import phrase_machine
+from latticework.models.folder import Model
+from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE, STATES
+from latticework.models.lexicon import Lexicon
+
+_GARBAGE_MARGIN = 8.0
+
+
+class PhraseGrammar:
+    def __init__(self, model: Model, phrases: Phrases) -> None:
+        from latticework.graphs.hclg import compile_hclg
+
+        lexicon = Lexicon({**phrases.lexicon.entries, UNKNOWN: ((RESERVED_PHONES[GARBAGE],),)})
+        words = list(lexicon.entries)
+        grammar = phrase_machine(phrases.phrases, words, UNKNOWN)
+        self.graph = compile_hclg(model.hmms, lexicon, words, grammar, model.manifest.graph)
+        phones = model.hmms.pdf_roots // STATES
+        self._garbage, self._silence = phones == GARBAGE, phones == SILENCE
+
+    def with_garbage(self, scores: Floats) -> Floats:
+        """`[unk]` scores each frame a fixed margin below whichever state fits it best. A phrase
+        that was really said stays closer to the best than that, and a wrong one does not.
+        """
+        garbage = scores.max(axis=1) - _GARBAGE_MARGIN
+        scores = np.array(scores, np.float32)
+        scores[:, self._garbage] = np.maximum(garbage, scores[:, self._silence].max(axis=1) - 0.5)[
+            :, None
+        ]
+        return scores

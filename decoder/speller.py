@@ -1,0 +1,55 @@
+"""Pronounces words from their letters, by searching the letter-to-sound transducer."""
+
+import unicodedata
+
+import numpy as np
+
+from latticework.decoder.search import Search
+from latticework.graphs.grammar import grammar_machine
+from latticework.graphs.graph import Graph, Labels
+from latticework.graphs.machine import Machine
+from latticework.models.language import MARKERS
+from latticework.models.lexicon import Pronunciation
+from latticework.models.ngram.model import NgramModel
+from latticework.models.settings import Beams, Weights
+
+_BEAMS = Beams(beam=12, lattice_beam=3, max_active=300, min_active=20, lattice_width=16)
+
+
+class Speller:
+    """A letter is a frame in which only that letter's arcs can be taken."""
+
+    def __init__(self, pairs: NgramModel) -> None:
+        spelled = [pair.split(" ")[0] for pair in pairs.vocabulary]
+        letters = sorted(set(spelled) - set(MARKERS))
+        self._letters = {letter: index for index, letter in enumerate(letters)}
+        labels = np.array([0, *(self._letters.get(letter, 0) + 1 for letter in spelled)], np.int32)
+        joint = grammar_machine(pairs)
+        machine = Machine(
+            joint.start, joint.finals, joint.arcs._replace(ilabel=labels[joint.arcs.olabel])
+        )
+        self._graph = Graph.from_machine(
+            machine, Labels.plain(len(letters)), ("", *pairs.vocabulary)
+        )
+
+    def pronounce(self, word: str, count: int = 3) -> list[Pronunciation]:
+        """The likeliest pronunciations; none if the word has a letter or digit that is unknown."""
+        ids = []
+        for written in word.lower():
+            plain = (
+                written
+                if written in self._letters
+                else unicodedata.normalize("NFKD", written.casefold())
+            )
+            for letter in plain:
+                if letter in self._letters:
+                    ids.append(self._letters[letter])
+                elif letter.isalnum():
+                    return []
+        scores = np.full((len(ids), len(self._letters)), -np.inf, np.float32)
+        scores[np.arange(len(ids)), ids] = 0
+        search = Search(self._graph, Weights(lm_weight=1), _BEAMS)
+        search.advance(scores)
+        paths = search.finish().nbest(3 * count)
+        sounds = (tuple(p for pair in path.words for p in pair.split(" ")[1:]) for path in paths)
+        return list(dict.fromkeys(filter(None, sounds)))[:count]

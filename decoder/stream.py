@@ -1,0 +1,142 @@
+"""Recognition of live audio: partial results, endpointing, and a rescored final result."""
+
+import numpy as np
+import soxr
+
+from latticework._types import Floats, Seconds
+from latticework.decoder.lattice import Span
+from latticework.decoder.pipeline import Decoding, Pipeline
+from latticework.decoder.transcript import Segment
+from latticework.errors import AudioError, InputError
+from latticework.frontend.audio import as_floats, check_finite, check_rate
+from latticework.frontend.normalization import Moments
+from latticework.frontend.online import OnlineFeatures
+from latticework.frontend.segmentation import MAX_SEGMENT_FRAMES
+from latticework.frontend.spectral import SHIFT_SECONDS
+from latticework.frontend.speech import frame_levels, is_voiced, loud_frames
+
+DEFAULT_PAUSE = 0.25
+
+_STEP_FRAMES = 8
+_WATCHED_FRAMES = 100  # while no one speaks, this much audio is kept
+_LEAD_FRAMES = 25
+_NO_WORD_FRAMES = 150
+_LONG_FRAMES, _SHORT_PAUSE_FRAMES = 2000, 8
+_MEMORY_FRAMES = 300  # the weight of earlier utterances in the normalisation
+_REDO_FRAMES = (100, 300)
+
+
+class Stream:
+    """For one thread at a time. Audio is taken in fixed steps, so chunk sizes cannot matter."""
+
+    def __init__(
+        self, pipeline: Pipeline, rate: float, pause: Seconds, warnings: tuple[str, ...]
+    ) -> None:
+        check_rate(rate, "the stream")
+        if not 0.05 <= pause <= 30:
+            raise InputError(f"A pause of {pause} s cannot end an utterance. Give 0.05 to 30.")
+        self.warnings = warnings
+        self.partial = ""
+        """The words so far of the utterance that has not yet ended."""
+        self._pipeline, self._pause_frames = pipeline, round(pause / SHIFT_SECONDS)
+        self._frontend = frontend = pipeline.model.manifest.frontend
+        self._shift, self._rate = frontend.frame_shift, frontend.sample_rate
+        self._resampler = None if rate == self._rate else soxr.ResampleStream(rate, self._rate, 1)
+        self._odd_byte = b""
+        self._waiting: Floats = np.zeros(0, np.float32)  # less than a step
+        self._watched: Floats = np.zeros(0, np.float32)
+        self._position = 0  # samples taken
+        self._earlier: Moments | None = None
+        self._utterance: tuple[OnlineFeatures, Decoding] | None = None
+
+    def feed(self, chunk: bytes | Floats) -> list[Segment]:
+        """Take 16-bit little-endian PCM, or an array, and return the utterances that it ends."""
+        if isinstance(chunk, bytes | bytearray | memoryview):
+            data = self._odd_byte + bytes(chunk)
+            self._odd_byte = data[len(data) // 2 * 2 :]
+            samples = as_floats(np.frombuffer(data, "<i2", len(data) // 2))
+        elif (values := np.asarray(chunk)).ndim == 1 and values.dtype.kind in "fi":
+            check_finite(samples := as_floats(values), "the stream")
+        else:
+            raise AudioError("A stream takes bytes, or one channel of floats or signed integers.")
+        return self._take(self._resampler.resample_chunk(samples) if self._resampler else samples)
+
+    def finish(self) -> list[Segment]:
+        """End the utterance here. The stream may then be fed again."""
+        segments = []
+        if self._resampler:
+            segments = self._take(
+                self._resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+            )
+            self._resampler.clear()
+        rest, self._waiting = self._waiting, self._waiting[:0]
+        segments += self._step(rest) if len(rest) else []
+        self._watched = self._watched[:0]
+        return segments + self._end()
+
+    def _take(self, samples: Floats) -> list[Segment]:
+        samples, size = np.concatenate([self._waiting, samples]), _STEP_FRAMES * self._shift
+        steps = len(samples) // size
+        self._waiting = samples[steps * size :].copy()
+        return [
+            s for step in samples[: steps * size].reshape(steps, size) for s in self._step(step)
+        ]
+
+    def _step(self, samples: Floats) -> list[Segment]:
+        self._position += len(samples)
+        self._watched = np.concatenate([self._watched, samples])[-_WATCHED_FRAMES * self._shift :]
+        if self._utterance is None:
+            if (onset := self._onset()) is None:
+                return []
+            samples = self._watched[onset:]
+            features = OnlineFeatures(
+                self._frontend, self._pipeline.model.projection, self._earlier
+            )
+            self._utterance = features, Decoding(self._pipeline)
+        features, decoding = self._utterance
+        before = features.frames
+        features.add(samples)
+        # With little speech behind it, the first normalisation is poor, so the search starts again.
+        if self._unsettled and any(before < frames <= features.frames for frames in _REDO_FRAMES):
+            features.rewind()
+            decoding.restart()
+        decoding.advance(features.take())
+
+        words, silence = decoding.so_far()
+        self.partial = " ".join(words)
+        enough = self._pause_frames if words else _NO_WORD_FRAMES
+        if features.frames > _LONG_FRAMES:
+            enough = min(enough, _SHORT_PAUSE_FRAMES)
+        if silence >= enough or features.frames >= MAX_SEGMENT_FRAMES:
+            self._watched = self._watched[:0]
+            return self._end()
+        return []
+
+    @property
+    def _unsettled(self) -> bool:
+        return self._earlier is None or self._earlier.count < _MEMORY_FRAMES
+
+    def _onset(self) -> int | None:
+        """Where to begin an utterance in the watched audio, if a voice has started there."""
+        loud = loud_frames(frame_levels(self._watched, self._shift))
+        if not is_voiced(self._watched, loud, self._rate, self._shift):
+            return None
+        return max(0, int(np.argmax(loud)) - _LEAD_FRAMES) * self._shift
+
+    def _end(self) -> list[Segment]:
+        if self._utterance is None:
+            return []
+        (features, decoding), self._utterance, self.partial = self._utterance, None, ""
+        if self._unsettled and features.frames < _REDO_FRAMES[-1]:
+            features.rewind()
+            decoding.restart()
+        decoding.advance(features.take(last=True))
+        whole, moments = features.whole()
+        count = features.sample_count
+        segment = decoding.finish(
+            whole, Span(self._position - count, count, self._rate, self._shift)
+        )
+        if not segment.words:
+            return []
+        self._earlier = moments.at_most(_MEMORY_FRAMES)
+        return [segment]

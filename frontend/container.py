@@ -1,0 +1,112 @@
+"""Audio that FFmpeg decodes: M4A, MP4, WebM and the like, and streams without a length.
+
+FFmpeg also reads playlists and scripts, which name other files and URLs. So it never probes: the
+demuxer comes from our own table of signatures, and it may use no protocol and open nothing.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from typing import Any, BinaryIO, NoReturn
+
+import numpy as np
+
+from latticework._types import Floats, Seconds
+from latticework.errors import AudioError
+from latticework.frontend.sources import BLOCK_VALUES, Nameless, truncated, unreadable
+
+_DEMUXERS = {
+    "mov": rb"....(ftyp|moov|mdat|wide|free)",
+    "matroska": rb"\x1a\x45\xdf\xa3",
+    "aac": rb"\xff[\xf0\xf1\xf8\xf9]",
+    "mp3": rb"\xff[\xe2-\xe7\xf2-\xf7\xfa-\xff]",
+    "flac": rb"fLaC",
+    "ogg": rb"OggS",
+    "wav": rb"(RIFF|RF64)....WAVE",
+    "avi": rb"RIFF....AVI ",
+    "amr": rb"#!AMR",
+    "asf": rb"\x30\x26\xb2\x75",
+    "caf": rb"caff",
+    "mpeg": rb"\x00\x00\x01\xba",
+}
+_EXACT_LENGTH = ("mov", "matroska")
+_OPTIONS = {"protocol_whitelist": "none", "enable_drefs": "0"}
+_FAR_SECONDS = 10**7
+_MAX_TAIL_PACKETS = 20_000
+
+
+def demuxer_for(head: bytes) -> str | None:
+    return next((n for n, magic in _DEMUXERS.items() if re.match(magic, head, re.DOTALL)), None)
+
+
+def _open_nothing(url: str, flags: int, options: dict[str, str]) -> NoReturn:
+    raise PermissionError("audio may not refer to other files")
+
+
+class Container:
+    """The first audio stream of a file."""
+
+    def __init__(self, file: BinaryIO, demuxer: str, name: str) -> None:
+        self._file, self._demuxer, self._name = file, demuxer, name
+        with self._opened() as (container, stream):
+            self.rate: int = stream.codec_context.sample_rate
+            self.channels: int = stream.codec_context.layout.nb_channels
+            if not self.channels:
+                raise unreadable(name)
+            self._declared = 0.0
+            if stream.duration:
+                self._declared = float(stream.duration * stream.time_base)
+            elif container.duration and len(container.streams) == 1:
+                self._declared = container.duration / 1e6
+
+    def seconds(self) -> Seconds:
+        """A live recording declares no length, but its last packets carry their times."""
+        import av
+
+        if self._demuxer in ("mp3", "aac", "amr"):  # by its bit rate; these have no times
+            return self._declared
+        end = self._declared
+        with self._opened() as (container, stream), suppress(av.FFmpegError, OverflowError):
+            origin = stream.start_time or 0
+            container.seek(int(_FAR_SECONDS / stream.time_base), stream=stream)
+            for packet in islice(container.demux(stream), _MAX_TAIL_PACKETS):
+                end = max(end, float(((packet.pts or 0) - origin) * stream.time_base))
+        return end
+
+    def blocks(self) -> Iterator[Floats]:
+        import av
+
+        end = 0.0
+        with self._opened() as (container, stream):
+            size = BLOCK_VALUES // self.channels
+            resampler = av.AudioResampler("flt", rate=self.rate, frame_size=size)
+            for frame in chain(container.decode(stream), [None]):
+                if frame is not None:
+                    end = max(end, frame.time or 0) + frame.samples / self.rate
+                for block in resampler.resample(frame):
+                    yield np.asarray(block.to_ndarray(), np.float32).reshape(block.samples, -1)
+        if self._demuxer in _EXACT_LENGTH and end + 0.5 < 0.99 * self._declared:
+            raise truncated(self._name)
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[Any, Any]]:
+        import av
+
+        file: Any = Nameless(self._file)
+        try:
+            with av.open(
+                file,
+                "r",
+                self._demuxer,
+                container_options=_OPTIONS,
+                metadata_errors="ignore",
+                io_open=_open_nothing,
+            ) as container:
+                if not container.streams.audio:
+                    raise AudioError(f"{self._name}: has no audio track. Give a file with sound.")
+                if container.streams.audio[0].codec_context is None:
+                    raise unreadable(self._name)
+                yield container, container.streams.audio[0]
+        except (av.FFmpegError, ValueError, OSError, OverflowError):
+            raise unreadable(self._name) from None

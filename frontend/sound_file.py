@@ -1,0 +1,67 @@
+"""Audio that libsndfile decodes: WAV, FLAC, Ogg, MP3, AIFF, SPHERE."""
+
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import soundfile
+
+from latticework._types import Floats, Seconds
+from latticework.frontend.sources import BLOCK_VALUES, Nameless, truncated
+
+# Writers that stream to a pipe cannot know the length, and declare about 2 or 4 GiB.
+_UNKNOWN_SIZE = 0x7F000000
+_UNKNOWN_FRAMES = 1 << 62
+
+
+class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+    """`soundfile` seeks after every read, which corrupts MP3 frames."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+class SoundFile:
+    def __init__(self, file: BinaryIO, name: str, sound: _Sequential) -> None:
+        self._file, self._name = file, name
+        self.rate: int = sound.samplerate
+        self.channels: int = sound.channels
+        self._frames: int = sound.frames
+
+    @classmethod
+    def open(cls, file: BinaryIO, head: bytes, name: str) -> "SoundFile | None":
+        """None if libsndfile cannot read it, or would have to guess its length."""
+        try:
+            with _Sequential(Nameless(file)) as sound:
+                if _header_shows_truncation(sound, head):
+                    raise truncated(name)
+                guessed = sound.format == "MP3" and b"Xing" not in head and b"Info" not in head
+                return None if guessed or sound.frames > _UNKNOWN_FRAMES else cls(file, name, sound)
+        except soundfile.LibsndfileError:
+            return None
+
+    def seconds(self) -> Seconds:
+        return self._frames / self.rate
+
+    def blocks(self) -> Iterator[Floats]:
+        frames = 0
+        try:
+            with _Sequential(Nameless(self._file)) as sound:
+                while len(block := sound.read(BLOCK_VALUES // self.channels, "float32", True)):
+                    frames += len(block)
+                    yield block
+        except soundfile.LibsndfileError:
+            raise truncated(self._name) from None
+        if frames + self.rate // 10 < self._frames:
+            raise truncated(self._name)
+
+
+def _header_shows_truncation(sound: _Sequential, head: bytes) -> bool:
+    """libsndfile reads what is left of a cut file without complaint, and only logs the fault."""
+    log = sound.extra_info
+    if sizes := re.search(r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)\)", log):
+        return int(sizes[2]) + 1 < int(sizes[1]) < _UNKNOWN_SIZE
+    if sound.format == "NIST" and (count := re.search(rb"sample_count -i (\d{1,18})", head)):
+        return bool(sound.frames < int(count[1]) // sound.channels)
+    # Live Ogg recordings often lack the end-of-stream mark, but they do end on a whole page.
+    return "lacks an end-of-stream bit" in log and "Junk after the last page" in log

@@ -1,0 +1,68 @@
+"""Tells speech from silence and noise: its level varies, and some of it has a pitch."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from latticework._types import Flags, Floats
+
+_SMOOTHING_FRAMES = 9
+_SILENT_DB = -150.0
+_MIN_CONTRAST_DB = 6.0  # steady noise varies by less than this, and speech by more
+_MAX_RANGE_DB = 45.0
+_NOISE_SHARE = 0.2  # of the range above the noise floor, in dB, that still counts as noise
+
+_VOICE_BAND_HZ = (80, 1500)
+_PITCH_HZ = (60, 400)
+_PITCH_WINDOW_FRAMES = 4
+_PERIODIC = 0.35  # nearly all room noise and breath stays below this
+_MIN_VOICED_FRAMES = 4
+_MAX_EXAMINED_FRAMES = 200
+
+
+def frame_levels(samples: Floats, shift: int) -> Floats:
+    """Each frame's power in dB, averaged with its neighbours. Differencing removes hum and DC."""
+    frames = len(samples) // shift
+    if frames < _SMOOTHING_FRAMES:
+        return np.full(frames, _SILENT_DB)
+    changes = np.diff(samples[: frames * shift], prepend=samples[0]).reshape(frames, shift)
+    power = smoothed(np.einsum("ij,ij->i", changes, changes) / shift, _SMOOTHING_FRAMES)
+    return 10 * np.log10(np.maximum(power, 10 ** (_SILENT_DB / 10)))
+
+
+def smoothed(values: Floats, width: int) -> Floats:
+    padded = np.pad(values.astype(np.float64), width // 2, mode="reflect")
+    return np.convolve(padded, np.full(width, 1 / width), mode="valid")
+
+
+def loud_frames(levels: Floats) -> Flags:
+    if not len(levels):
+        return np.zeros(0, bool)
+    peak, floor = levels.max(), np.partition(levels, len(levels) // 50)[len(levels) // 50]
+    floor = max(floor, peak - _MAX_RANGE_DB / (1 - _NOISE_SHARE))
+    return np.asarray(levels > floor + max(_MIN_CONTRAST_DB, _NOISE_SHARE * (peak - floor)))
+
+
+def varies_like_speech(levels: Floats) -> bool:
+    return bool(loud_frames(levels).any())
+
+
+def is_voiced(samples: Floats, loud: Flags, rate: int, shift: int) -> bool:
+    """Whether enough of the loud frames repeat at the pitch of a voice. Knocks and breath
+    do not.
+    """
+    width = _PITCH_WINDOW_FRAMES * shift
+    frames = np.flatnonzero(loud[: max(0, (len(samples) - width) // shift + 1)])
+    if len(frames) < _MIN_VOICED_FRAMES:
+        return False
+    frames = frames[:: -(-len(frames) // _MAX_EXAMINED_FRAMES)]
+    window = np.hanning(width).astype(np.float32)
+    spectra = np.abs(
+        np.fft.rfft(sliding_window_view(samples, width)[frames * shift] * window, 2 * width)
+    )
+    hertz = np.fft.rfftfreq(2 * width, 1 / rate)
+    # Magnitudes, not powers, so that one resonance in noise does not pass for a row of harmonics.
+    spectra *= (hertz >= _VOICE_BAND_HZ[0]) & (hertz <= _VOICE_BAND_HZ[1])
+    echoes = np.fft.irfft(spectra)
+    lags = slice(rate // _PITCH_HZ[1], rate // _PITCH_HZ[0])
+    periodic = echoes[:, lags].max(axis=1) > _PERIODIC * echoes[:, 0]
+    return int(periodic.sum()) >= _MIN_VOICED_FRAMES

@@ -1,0 +1,43 @@
+"""G for a list of phrases: one or more of them in a row, or else one unknown word."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from latticework.graphs.grammar import backoff_label
+from latticework.graphs.machine import Machine, arcs, joined
+
+_START, _AGAIN, _UNKNOWN, _FIRST_FREE = range(4)
+_REPEAT_COST = 2.0
+_UNKNOWN_COST = 4.0  # among phrases; else it would swallow short words
+
+
+def phrase_machine(phrases: Sequence[Sequence[str]], words: Sequence[str], unknown: str) -> Machine:
+    """Word w has the label w + 1. If `unknown` is itself a phrase, it may stand among the
+    others.
+    """
+    labels = {word: label for label, word in enumerate(words, 1)}
+    tree: dict[tuple[int, int], int] = {}
+    ends = set()
+    for phrase in phrases:
+        state = _AGAIN
+        for word in phrase:
+            state = tree.setdefault((state, labels[word]), _FIRST_FREE + len(tree))
+        ends.add(state)
+    sources, symbols = np.array(list(tree)).T
+    parts = [
+        arcs(
+            sources,
+            list(tree.values()),
+            symbols,
+            symbols,
+            _UNKNOWN_COST * (symbols == labels[unknown]),
+        ),
+        arcs(_START, _AGAIN, backoff_label(words), 0),
+        arcs(sorted(ends), _AGAIN, backoff_label(words), 0, _REPEAT_COST),
+    ]
+    if (_AGAIN, labels[unknown]) not in tree:
+        parts.append(arcs(_START, _UNKNOWN, labels[unknown], labels[unknown]))
+    finals = np.full(_FIRST_FREE + len(tree), np.inf, np.float32)
+    finals[[_START, _UNKNOWN, *ends]] = 0
+    return Machine(_START, finals, joined(parts))

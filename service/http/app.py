@@ -1,0 +1,72 @@
+"""Puts the service's routes together."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal
+
+from fastapi import APIRouter, Depends, FastAPI, Response
+from fastapi.responses import FileResponse
+from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic import BaseModel
+
+from latticework.service.http import rescoring, streaming, transcriptions
+from latticework.service.http.errors import ERROR_RESPONSES, Refusal, handle_errors
+from latticework.service.http.gate import Gate
+from latticework.service.http.settings import Settings
+from latticework.service.http.state import Service, TheService
+
+_PAGE = Path(__file__).with_name("page")
+_PAGE_POLICY = "default-src 'self'; media-src blob:; img-src data:; frame-ancestors 'none'"
+
+_operation = APIRouter()
+
+
+class Status(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+@_operation.get("/health", summary="Is it alive?")
+async def health() -> Status:
+    """The port opens only once every model can transcribe."""
+    return Status()
+
+
+@_operation.get("/ready", summary="Is there room?", responses={503: ERROR_RESPONSES[503]})
+async def ready(service: TheService) -> Status:
+    if service.full:
+        raise Refusal(503, "The server's queue is full.", "overloaded")
+    return Status()
+
+
+@_operation.get("/metrics", include_in_schema=False)
+async def metrics(service: TheService) -> Response:
+    return Response(service.metrics.render(), media_type=CONTENT_TYPE_LATEST)
+
+
+@_operation.get("/", include_in_schema=False)
+async def page() -> Response:
+    return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """Loads the models, so that the app is ready when it is returned."""
+    app: FastAPI = FastAPIOffline(
+        title="Latticework",
+        version=version("latticework"),
+        description="Speech to text in OpenAI's protocol, and in Vosk's on a WebSocket at `/`.",
+        redoc_url=None,
+    )
+    app.state.service = service = Service(settings)
+    app.add_middleware(Gate, service=service)
+    handle_errors(app)
+    # The gate checks keys; this only tells /docs to ask for one.
+    security = [Depends(HTTPBearer(auto_error=False))] if settings.api_key else []
+    for router in (transcriptions.router, rescoring.router):
+        app.include_router(router, responses=ERROR_RESPONSES, dependencies=security)
+    app.include_router(streaming.router)
+    app.include_router(_operation)
+    app.mount("/page", StaticFiles(directory=_PAGE))
+    return app

@@ -1,0 +1,47 @@
+"""The models that the server was started with. A request names one; it can never give a path."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from latticework.errors import ModelError
+from latticework.service.http.errors import Refusal
+
+Entry = TypeVar("Entry")
+
+DEFAULT_ALIAS = "whisper-1"
+
+
+class Catalog(Generic[Entry]):
+    """Each specification is `NAME=PATH`, or a path whose last part is the name."""
+
+    def __init__(
+        self, field: str, specifications: Sequence[str], load: Callable[[str], Entry]
+    ) -> None:
+        self._field = field
+        self.entries: dict[str, Entry] = {}
+        for specification in specifications:
+            name, equals, path = specification.partition("=")
+            if not (equals and name) or "/" in name:
+                name, path = Path(specification).absolute().name, specification
+            if name in self.entries:
+                raise ModelError(
+                    f"Two of --{field} are called '{name}'. Name them, as in NAME=PATH."
+                )
+            self.entries[name] = load(path)
+
+    def __getitem__(self, name: str) -> Entry:
+        if name not in self.entries:
+            raise Refusal(
+                404,
+                f"There is no {self._field} '{name[:80]}'. The server has: "
+                f"{', '.join(self.entries) or 'none'}.",
+                "model_not_found",
+                self._field,
+            )
+        return self.entries[name]
+
+    def or_default(self, name: str | None) -> Entry:
+        if not name or (name == DEFAULT_ALIAS and name not in self.entries):
+            return next(iter(self.entries.values()))
+        return self[name]

@@ -1,0 +1,81 @@
+"""Errors in the shape that OpenAI's clients expect."""
+
+import json
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from latticework.errors import AudioError, Cancelled, InputError, LimitError
+
+CLIENT_LEFT = 499
+
+
+class ErrorDetail(BaseModel):
+    message: str
+    type: str
+    param: str | None
+    code: str | None
+
+
+class Error(BaseModel):
+    error: ErrorDetail
+
+
+ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": Error, "description": "The message gives the cause and the remedy."},
+    503: {"model": Error, "description": "The queue is full. Try again after `Retry-After`."},
+}
+
+
+class Refusal(HTTPException):
+    def __init__(self, status: int, message: str, code: str, param: str | None = None) -> None:
+        headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+        super().__init__(status, message, headers.get(status))
+        self.code, self.param = code, param
+
+
+def refusal_for(error: Exception) -> HTTPException:
+    match error:
+        case HTTPException():
+            return error
+        case RequestValidationError():
+            first = error.errors()[0]
+            field = str(first["loc"][min(1, len(first["loc"]) - 1)])
+            upload = field in ("file", "lattice") and first["type"] != "bool_parsing"
+            remedy = "Send it as a file, in a multipart form" if upload else "See /docs"
+            return Refusal(400, f"'{field}': {first['msg']}. {remedy}.", "invalid_value", field)
+        case Cancelled():
+            return Refusal(CLIENT_LEFT, str(error), "cancelled")
+        case LimitError():
+            return Refusal(413, str(error), "limit_exceeded")
+        case AudioError():
+            return Refusal(400, str(error), "invalid_audio", "file")
+    return Refusal(400, str(error), "invalid_value")
+
+
+def error_body(error: Exception) -> dict[str, Any]:
+    refusal = refusal_for(error)
+    detail = ErrorDetail.model_construct(
+        message=refusal.detail,
+        type="server_error" if refusal.status_code >= 500 else "invalid_request_error",
+        param=getattr(refusal, "param", None),
+        code=getattr(refusal, "code", None),
+    )
+    return {"error": dict(detail)}
+
+
+def error_response(error: Exception) -> Response:
+    refusal = refusal_for(error)
+    body = json.dumps(error_body(refusal))
+    return Response(body, refusal.status_code, refusal.headers, "application/json")
+
+
+def handle_errors(app: FastAPI) -> None:
+    async def handler(request: Request, error: Exception) -> Response:
+        return error_response(error)
+
+    for kind in (HTTPException, RequestValidationError, InputError, Cancelled):
+        app.add_exception_handler(kind, handler)

@@ -1,0 +1,91 @@
+"""The fields that the two POST routes take."""
+
+import json
+import re
+from typing import Annotated, Literal, Self
+
+from fastapi import UploadFile
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from latticework.decoder.options import MAX_BOOST, Channels, Passes
+
+MAX_NBEST = 100
+
+ResponseFormat = Literal["json", "text", "verbose_json", "srt", "vtt"]
+Granularities = list[Literal["word", "segment"]]
+
+
+def _entries(values: list[str]) -> list[str]:
+    """A field may be repeated, or hold a JSON array, or a list with commas or line ends."""
+    entries = []
+    for value in values:
+        if re.match(r'\s*\[\s*["\]]', value):
+            try:
+                parts = json.loads(value)
+                "".join(parts).encode()
+            except (ValueError, TypeError, RecursionError):
+                raise ValueError("this is not a JSON array of strings") from None
+        else:
+            parts = re.split(r"[,\r\n]", value)
+        entries += [part.strip() for part in parts if part.strip()]
+    return entries
+
+
+Entries = Annotated[list[str], AfterValidator(_entries)]
+
+
+class DecodingForm(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    model: str | None = Field(
+        None, description="A name from `/v1/models`. Absent or `whisper-1`, the default model."
+    )
+    passes: Passes = Field("all", description="The rescoring to do.")
+    nbest: int = Field(0, ge=0, le=MAX_NBEST, description="How many alternatives to return.")
+    lm_weight: float | None = Field(None, ge=0.001, le=1000, description="In place of the model's.")
+    word_penalty: float | None = Field(None, ge=-1000, le=1000, description="A cost for each word.")
+    trace: bool = Field(False, description="Return each segment's text after each pass.")
+
+
+class TranscriptionForm(DecodingForm):
+    file: UploadFile = Field(description="The audio.")
+    response_format: ResponseFormat = "json"
+    granularities: Granularities = Field(
+        [], alias="timestamp_granularities[]", description="`segment` alone leaves out the words."
+    )
+    stream: bool = Field(False, description="Answer with server-sent events, once all is decoded.")
+    language: str | None = Field(None, description="Gives a warning if it is not the model's.")
+    prompt: str | None = Field(None, description="Accepted and not used; see `hotwords`.")
+    temperature: float | None = Field(None, description="Accepted and not used.")
+    lattice: bool = Field(
+        False, description="Return the lattice, as `/v1/lattices/rescore` takes it."
+    )
+    hotwords: Entries = Field(
+        [],
+        description="Words or phrases to favour, new ones too. Phones may follow: `gif /JH IH F/`.",
+    )
+    hotword_boost: float = Field(
+        0, ge=-MAX_BOOST, le=MAX_BOOST, description="More favour, or less."
+    )
+    phrases: Entries = Field([], description="The whole grammar. Other speech gives `[unk]`.")
+    channels: Channels = Field("mix", description="`separate` transcribes each channel apart.")
+    # OpenAI's clients add brackets to the name of any list.
+    bracketed_hotwords: SkipJsonSchema[Entries] = Field([], alias="hotwords[]")
+    bracketed_phrases: SkipJsonSchema[Entries] = Field([], alias="phrases[]")
+
+    @model_validator(mode="after")
+    def _join_lists(self) -> Self:
+        self.hotwords = self.hotwords + self.bracketed_hotwords
+        self.phrases = self.phrases + self.bracketed_phrases
+        self.bracketed_hotwords = self.bracketed_phrases = []
+        return self
+
+
+class RescoringForm(DecodingForm):
+    lattice: UploadFile = Field(
+        description="A `.lattice.npz` file, or a reply's `lattice` as JSON."
+    )
+    file: UploadFile | None = Field(None, description="Its audio, for acoustic rescoring.")
+    lm: str | None = Field(None, description="One of the server's `--lm`, in place of the model's.")
+    nbest: int = Field(10, ge=0, le=MAX_NBEST, description="How many alternatives to return.")

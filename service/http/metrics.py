@@ -1,0 +1,47 @@
+"""Prometheus metrics. Labels come from fixed sets, and never from a request."""
+
+import os
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+    multiprocess,
+)
+
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.requests = Counter(
+            "latticework_requests", "Requests answered.", ["route", "status"], registry=registry
+        )
+        self.seconds = Histogram(
+            "latticework_request_seconds",
+            "Time from a request's arrival to its reply.",
+            ["route"],
+            buckets=[0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800],
+            registry=registry,
+        )
+        self.audio = Counter("latticework_audio_seconds", "Audio transcribed.", registry=registry)
+        self.admitted, self.running, self.streams = (
+            Gauge(f"latticework_{name}", meaning, multiprocess_mode="livesum", registry=registry)
+            for name, meaning in (
+                ("requests_admitted", "Requests that are uploading, waiting or running."),
+                ("requests_running", "Requests that are using a thread."),
+                ("streams_open", "Open streams."),
+            )
+        )
+
+    def render(self) -> bytes:
+        if SHARED_FOLDER not in os.environ:
+            return generate_latest(self._registry)
+        all_workers = CollectorRegistry()
+        multiprocess.MultiProcessCollector(all_workers)  # type: ignore[no-untyped-call]
+        return generate_latest(all_workers)

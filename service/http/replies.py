@@ -1,0 +1,113 @@
+"""The JSON that the routes answer with."""
+
+import math
+import zlib
+from typing import Any, Literal
+
+from fastapi import Response
+from pydantic import BaseModel, Field
+
+from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.transcript import Transcript, text_of
+from latticework.service.formats import word_objects
+from latticework.service.http.forms import DecodingForm
+from latticework.service.subtitles import cues
+
+_NO_CONFIDENCE = 1e-6
+
+
+class TimedWord(BaseModel):
+    word: str
+    start: float
+    end: float
+    confidence: float
+    channel: int | None = Field(
+        default=None, description="From 1, if channels were transcribed apart."
+    )
+
+
+class TimedText(BaseModel):
+    """As long as a subtitle."""
+
+    id: int
+    start: float
+    end: float
+    text: str
+    avg_logprob: float = Field(description="The mean logarithm of the words' confidences.")
+    compression_ratio: float
+    channel: int | None = None
+    seek: int = Field(
+        default=0, description="This and the rest have no meaning here; clients expect them."
+    )
+    tokens: list[int] = []
+    temperature: float = 0
+    no_speech_prob: float = 0
+
+
+class Alternative(BaseModel):
+    text: str
+    cost: float = Field(description="Over the best path's, in units of language cost.")
+
+
+class Trace(BaseModel):
+    start: float
+    end: float
+    passes: dict[str, str] = Field(description="The best text after each pass, in order.")
+
+
+class Transcription(BaseModel):
+    """Only `text` is always there."""
+
+    text: str
+    task: Literal["transcribe"] | None = None
+    language: str | None = None
+    duration: float | None = None
+    words: list[TimedWord] | None = None
+    segments: list[TimedText] | None = None
+    nbest: list[Alternative] | None = None
+    trace: list[Trace] | None = Field(default=None, description="One for each lattice.")
+    lattice: dict[str, Any] | None = None
+    warnings: list[str] | None = None
+
+    @classmethod
+    def of(
+        cls, transcript: Transcript, form: DecodingForm, lattice_id: str | None
+    ) -> "Transcription":
+        reply = cls(text=transcript.text, warnings=list(transcript.warnings) or None)
+        if form.nbest:
+            found = transcript.nbest(form.nbest)
+            reply.nbest = [Alternative(text=a.text, cost=round(a.cost, 4)) for a in found]
+        if form.trace:
+            reply.trace = [
+                Trace(start=s.start, end=s.end, passes=dict(s.trace)) for s in transcript.segments
+            ]
+        if lattice_id is not None:
+            reply.lattice = LatticeFile(lattice_id, transcript.lattices).to_json()
+        return reply
+
+    def response(self) -> Response:
+        return Response(self.model_dump_json(exclude_none=True), media_type="application/json")
+
+
+def timed_words(transcript: Transcript) -> list[TimedWord]:
+    return [TimedWord(**word) for word in word_objects(transcript)]
+
+
+def timed_texts(transcript: Transcript) -> list[TimedText]:
+    texts = []
+    for number, cue in enumerate(cues(transcript)):
+        text = text_of(cue.words)
+        logs = [math.log(max(word.confidence, _NO_CONFIDENCE)) for word in cue.words]
+        texts.append(
+            TimedText(
+                id=number,
+                start=round(cue.words[0].start, 3),
+                end=round(cue.words[-1].end, 3),
+                # Whisper's clients join segments with nothing between them.
+                text=f" {text}" if number else text,
+                avg_logprob=round(sum(logs) / len(logs), 4),
+                compression_ratio=round(len(text.encode()) / len(zlib.compress(text.encode())), 3),
+                channel=None if cue.channel is None else cue.channel + 1,
+            )
+        )
+    return texts

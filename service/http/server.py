@@ -1,0 +1,87 @@
+"""Runs the service in one process or several."""
+
+import gc
+import json
+import logging
+import os
+import socket
+import tempfile
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI
+from pydantic import ValidationError
+
+from latticework.errors import InputError, LatticeworkError
+from latticework.service import console
+from latticework.service.http.app import create_app
+from latticework.service.http.metrics import SHARED_FOLDER
+from latticework.service.http.settings import ENV_PREFIX, Settings
+from latticework.service.http.streaming import MAX_MESSAGE_BYTES
+
+_FLAGS = "_LATTICEWORK_SERVE_FLAGS"  # how worker processes learn the command line's flags
+
+_log = logging.getLogger(__name__)
+
+
+def read_settings(flags: dict[str, Any]) -> Settings:
+    try:
+        return Settings(**flags)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = str(fault["loc"][0])
+        raise InputError(
+            f"--{name.replace('_', '-')} (or {ENV_PREFIX}{name.upper()}): {fault['msg']}."
+        ) from None
+
+
+def serve(settings: Settings, flags: dict[str, Any]) -> None:
+    _check_address(settings)
+    app = _loaded(
+        settings
+    )  # with several workers too: a bad model stops here, and graphs compile once
+    if not settings.api_key and settings.host not in ("127.0.0.1", "::1", "localhost"):
+        _log.warning("Anyone who can reach %s may use the server. See --api-key.", settings.host)
+    options: dict[str, Any] = {
+        "host": settings.host,
+        "port": settings.port,
+        "timeout_graceful_shutdown": settings.shutdown_seconds,
+        "ws_max_size": MAX_MESSAGE_BYTES,
+        "ws_per_message_deflate": False,
+        # At any lower level uvicorn logs each URL, which may hold a key or a user's text.
+        "log_level": "warning",
+        "access_log": False,
+    }
+    host = f"[{settings.host}]" if ":" in settings.host else settings.host
+    _log.info("Serving on http://%s:%d", host, settings.port)
+    if settings.workers == 1:
+        uvicorn.run(app, **options)
+        return
+    del app
+    gc.collect()
+    with tempfile.TemporaryDirectory(prefix="latticework-metrics-") as folder:
+        os.environ.update({SHARED_FOLDER: folder, _FLAGS: json.dumps(flags)})
+        uvicorn.run(f"{__name__}:worker_app", factory=True, workers=settings.workers, **options)
+
+
+def worker_app() -> FastAPI:
+    console.install()
+    return _loaded(read_settings(json.loads(os.environ[_FLAGS])))
+
+
+def _loaded(settings: Settings) -> FastAPI:
+    app = create_app(settings)
+    for recognizer in app.state.service.models.entries.values():
+        recognizer.warm_up()
+    return app
+
+
+def _check_address(settings: Settings) -> None:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        socket.create_server((settings.host, settings.port), family=family).close()
+    except OSError as error:
+        raise LatticeworkError(
+            f"Cannot listen on {settings.host}:{settings.port} ({error.strerror}). "
+            "Choose another --host or --port."
+        ) from None

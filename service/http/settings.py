@@ -1,0 +1,68 @@
+"""The service's settings. Each is a flag of `serve`, and a variable with the prefix
+`LATTICEWORK_`.
+"""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, SecretStr
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from latticework._parallel import usable_cores
+from latticework.decoder.stream import DEFAULT_PAUSE
+from latticework.frontend.audio import MAX_RATE, MIN_RATE
+from latticework.models.folder import DEFAULT_MODEL
+
+ENV_PREFIX = "LATTICEWORK_"
+_MEGABYTE = 1 << 20
+
+
+def _listed(value: Any) -> Any:
+    return (
+        [item.strip() for item in value.split(",") if item.strip()]
+        if isinstance(value, str)
+        else value
+    )
+
+
+def _keys(value: Any) -> Any:
+    """An empty key is most likely a secret that failed to arrive, and must not open the server."""
+    if value is not None and not ((value := _listed(value)) and all(value)):
+        raise ValueError("a key is empty. Give one, or leave the setting out")
+    return value
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=ENV_PREFIX, hide_input_in_errors=True, allow_inf_nan=False
+    )
+
+    model: Annotated[list[str], NoDecode, BeforeValidator(_listed), Field(min_length=1)] = [
+        DEFAULT_MODEL
+    ]
+    lm: Annotated[list[str], NoDecode, BeforeValidator(_listed)] = []
+    host: str = Field("127.0.0.1", min_length=1)
+    port: int = Field(8000, ge=0, le=65535)
+    api_key: Annotated[list[SecretStr] | None, NoDecode, BeforeValidator(_keys)] = None
+    workers: int = Field(1, ge=1, le=256)
+    jobs: int | None = Field(None, ge=1, le=1024)
+    queue: int = Field(64, ge=0)
+    max_streams: int = Field(32, ge=0)
+    max_upload_mb: float = Field(1024, gt=0)
+    max_lattice_mb: float = Field(64, gt=0)
+    max_seconds: float = Field(4 * 3600, gt=0)
+    idle_seconds: float = Field(60, gt=0)
+    shutdown_seconds: int = Field(60, ge=0)
+    stream_rate: int | None = Field(None, ge=MIN_RATE, le=MAX_RATE)
+    stream_pause: float = Field(DEFAULT_PAUSE, ge=0.05, le=30)
+
+    @property
+    def threads(self) -> int:
+        return self.jobs or max(1, usable_cores() // self.workers)
+
+    @property
+    def max_upload_bytes(self) -> int:
+        return int(self.max_upload_mb * _MEGABYTE)
+
+    @property
+    def max_lattice_bytes(self) -> int:
+        return int(self.max_lattice_mb * _MEGABYTE)

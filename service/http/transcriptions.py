@@ -1,0 +1,120 @@
+"""OpenAI's transcription protocol."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, File, Request, Response
+from pydantic import BaseModel
+
+from latticework.decoder.options import Options
+from latticework.decoder.transcript import Transcript
+from latticework.service.formats import FORMATS
+from latticework.service.http.catalog import DEFAULT_ALIAS
+from latticework.service.http.errors import Refusal
+from latticework.service.http.forms import TranscriptionForm
+from latticework.service.http.replies import Transcription, timed_texts, timed_words
+from latticework.service.http.state import TheService
+
+router = APIRouter(prefix="/v1")
+
+_LANGUAGE_NAMES = {"en": "english"}
+_MEDIA_TYPES = {"text": "text/plain", "srt": "text/plain", "vtt": "text/vtt"}
+_OTHER_CONTENT: dict[str, Any] = {
+    kind: {"schema": {"type": "string"}} for kind in (*_MEDIA_TYPES.values(), "text/event-stream")
+}
+
+
+class ModelCard(BaseModel):
+    id: str
+    object: Literal["model"] = "model"
+    created: int = 0
+    owned_by: str = "latticework"
+
+
+class ModelList(BaseModel):
+    object: Literal["list"] = "list"
+    data: list[ModelCard]
+
+
+@router.get("/models", summary="List the models")
+async def models(service: TheService) -> ModelList:
+    """The first is the default, and `whisper-1` is its alias."""
+    names = dict.fromkeys([*service.models.entries, DEFAULT_ALIAS])
+    return ModelList(data=[ModelCard(id=name) for name in names])
+
+
+@router.get("/models/{name}", summary="Describe a model")
+async def model(name: str, service: TheService) -> ModelCard:
+    service.models.or_default(name)
+    return ModelCard(id=name)
+
+
+@router.post(
+    "/audio/transcriptions",
+    summary="Transcribe audio",
+    response_model=Transcription,
+    responses={200: {"content": _OTHER_CONTENT}},
+)
+async def transcribe(
+    form: Annotated[TranscriptionForm, File()], request: Request, service: TheService
+) -> Response:
+    """Warnings, such as for telephone audio, are also in the header `Latticework-Warning`."""
+    recognizer = service.models.or_default(form.model)
+    language = str(recognizer.model.manifest.provenance.get("language", "unknown"))
+    if (form.stream or form.response_format in _MEDIA_TYPES) and (
+        form.nbest or form.lattice or form.trace
+    ):
+        raise Refusal(
+            400,
+            "Only json and verbose_json can hold nbest, lattice and trace. Choose one of those.",
+            "invalid_value",
+            "response_format",
+        )
+    options = Options(
+        **form.model_dump(include=set(vars(Options()))),
+        keep_lattices=form.lattice,
+        max_seconds=service.settings.max_seconds,
+    )
+
+    def work(cancelled: Callable[[], bool]) -> Response:
+        transcript = recognizer.transcribe(
+            form.file.file, options, name="file", cancelled=cancelled
+        )
+        service.metrics.audio.inc(transcript.duration)
+        asked = (form.language or language).lower().replace("_", "-").partition("-")[0]
+        if language != "unknown" and asked not in (language, _LANGUAGE_NAMES.get(language), "auto"):
+            note = f"the model's language is '{language}', not the one that was asked for."
+            transcript = replace(transcript, warnings=(*transcript.warnings, note))
+        response = _response(transcript, form, _LANGUAGE_NAMES.get(language, language))
+        for warning in transcript.warnings:
+            response.headers.append(
+                "Latticework-Warning", warning.encode("ascii", "replace").decode()
+            )
+        return response
+
+    return await service.run(request, work)
+
+
+def _response(transcript: Transcript, form: TranscriptionForm, language: str) -> Response:
+    if form.stream:
+        events = [
+            {"type": "transcript.text.delta", "delta": transcript.text},
+            {"type": "transcript.text.done", "text": transcript.text},
+        ]
+        body = "".join(f"data: {json.dumps(event)}\n\n" for event in events)
+        return Response(body, media_type="text/event-stream")
+    if kind := _MEDIA_TYPES.get(form.response_format):
+        return Response(FORMATS[form.response_format].write("", transcript), media_type=kind)
+    reply = Transcription.of(transcript, form, "audio" if form.lattice else None)
+    if form.response_format == "verbose_json":
+        reply.task, reply.language, reply.duration = (
+            "transcribe",
+            language,
+            round(transcript.duration, 3),
+        )
+        reply.segments = timed_texts(transcript)
+        if form.granularities != ["segment"]:
+            reply.words = timed_words(transcript)
+    return reply.response()

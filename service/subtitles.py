@@ -1,0 +1,98 @@
+"""Groups words into subtitles that can be read: two short lines, shown for one to six seconds."""
+
+import html
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+from latticework._types import Seconds
+from latticework.decoder.transcript import Transcript, Word
+
+_LINE_CHARACTERS = 42
+_MIN_SECONDS, _MAX_SECONDS = 1.0, 6.0
+_LONG_PAUSE = 0.7
+# SRT has tags, but no way to escape them.
+_NO_TAGS = str.maketrans("<>{}", "‹›()")
+
+
+@dataclass(frozen=True)
+class Cue:
+    words: Sequence[Word]
+    end: Seconds
+    """It may stay after its last word, to be read."""
+    channel: int | None
+
+    @property
+    def start(self) -> Seconds:
+        return self.words[0].start
+
+
+def srt(transcript: Transcript) -> str:
+    return "".join(
+        f"{number}\n{_times(cue, ',')}\n{_lines(cue.words, cue.channel).translate(_NO_TAGS)}\n\n"
+        for number, cue in enumerate(cues(transcript), 1)
+    )
+
+
+def vtt(transcript: Transcript) -> str:
+    return "WEBVTT\n\n" + "".join(
+        f"{_times(cue, '.')}\n{html.escape(_lines(cue.words, cue.channel), quote=False)}\n\n"
+        for cue in cues(transcript)
+    )
+
+
+def cues(transcript: Transcript) -> list[Cue]:
+    found = []
+    for channel in dict.fromkeys(segment.channel for segment in transcript.segments):
+        words = [w for s in transcript.segments if s.channel == channel for w in s.words]
+        groups = list(_groups(words, channel))
+        limits = [*(group[0].start for group in groups[1:]), transcript.duration]
+        for group, limit in zip(groups, limits, strict=False):
+            end = max(group[-1].end, min(group[0].start + _MIN_SECONDS, limit))
+            found.append(Cue(group, end, channel))
+    return sorted(found, key=lambda cue: cue.start)
+
+
+def _groups(words: Sequence[Word], channel: int | None) -> Iterator[Sequence[Word]]:
+    """Speech between long pauses is divided until it fits, at pauses and near the middle."""
+    breaks = [n for n in range(1, len(words)) if words[n].start - words[n - 1].end > _LONG_PAUSE]
+    pending = [words[a:b] for a, b in pairwise([0, *breaks, len(words)]) if a < b][::-1]
+    while pending:
+        group = pending.pop()
+        if len(group) == 1 or _fits(group, channel):
+            yield group
+        else:
+            cut = max(range(1, len(group)), key=partial(_merit, group))
+            pending += [group[cut:], group[:cut]]
+
+
+def _fits(words: Sequence[Word], channel: int | None) -> bool:
+    return (
+        words[-1].end - words[0].start <= _MAX_SECONDS
+        and len(words) <= _LINE_CHARACTERS
+        and max(map(len, _lines(words, channel).split("\n"))) <= _LINE_CHARACTERS
+    )
+
+
+def _merit(words: Sequence[Word], cut: int) -> tuple[bool, float]:
+    before, after = words[cut - 1].end - words[0].start, words[-1].end - words[cut].start
+    pause = words[cut].start - words[cut - 1].end
+    return min(before, after) >= _MIN_SECONDS, pause - abs(cut / len(words) - 0.5)
+
+
+def _lines(words: Sequence[Word], channel: int | None) -> str:
+    """One line if it fits, else the two most even ones."""
+    parts = ([] if channel is None else [f"[{channel + 1}]"]) + [word.word for word in words]
+    if len(parts) == 1 or len(" ".join(parts)) <= _LINE_CHARACTERS:
+        return " ".join(parts)
+    halves = ((" ".join(parts[:n]), " ".join(parts[n:])) for n in range(1, len(parts)))
+    return "\n".join(min(halves, key=lambda lines: max(map(len, lines))))
+
+
+def _times(cue: Cue, point: str) -> str:
+    def clock(seconds: Seconds) -> str:
+        whole, milliseconds = divmod(round(seconds * 1000), 1000)
+        return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{point}{milliseconds:03}"
+
+    return f"{clock(cue.start)} --> {clock(cue.end)}"

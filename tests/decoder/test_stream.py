@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+import soxr
+
+from latticework import AudioError, Cancelled
+from latticework.frontend.audio import read_audio
+from latticework.frontend.features import Frontend
+from latticework.frontend.online import OnlineFeatures
+from support.outside import SAMPLE, SPOKEN
+
+
+def twice(rate):
+    """The sample, two seconds of quiet, and the sample again."""
+    speech = read_audio(SAMPLE)
+    samples = np.concatenate([speech, np.zeros(32_000), speech])
+    samples += np.random.default_rng(0).normal(0, 3e-4, len(samples))
+    return (soxr.resample(samples, 16_000, rate) * 30_000).astype("<i2").tobytes()
+
+
+def streamed(recognizer, data, rate, size):
+    stream = recognizer.stream(rate)
+    segments = [s for n in range(0, len(data), size) for s in stream.feed(data[n : n + size])]
+    return segments + stream.finish()
+
+
+@pytest.mark.parametrize("rate", [16_000, 44_100])
+def test_any_chunk_size_gives_the_same_result(english, rate):
+    data = twice(rate)
+    whole = streamed(english, data, rate, len(data))
+    assert [segment.text for segment in whole] == [SPOKEN, SPOKEN]
+    assert whole[1].words[0].start - whole[0].words[0].start == pytest.approx(6, abs=0.05)
+    for size in (77, 3200, 50_001):
+        assert streamed(english, data, rate, size) == whole
+
+
+def test_partials_grow_and_a_pause_ends_the_utterance(english):
+    stream, data, partials = english.stream(), twice(16_000), []
+    for position in range(0, len(data), 640):
+        if ended := stream.feed(data[position : position + 640]):
+            break
+        partials.append(stream.partial)
+    assert (position + 640) / 32_000 - ended[0].words[-1].end < 0.45
+    assert len(set(partials)) > 10
+    assert (partials[0], partials[-1].split()[:3], stream.partial) == ("", SPOKEN.split()[:3], "")
+
+
+def test_online_features_end_as_the_whole_files():
+    samples, frontend = read_audio(SAMPLE)[8000:40_000], Frontend()
+    online, given = OnlineFeatures(frontend, None, None), []
+    for step in samples.reshape(-1, 1280):
+        online.add(step)
+        given.append(online.take())
+    given = np.vstack([*given, online.take(last=True)])
+    expected = frontend.features(samples)
+    assert np.abs(online.whole()[0] - expected).mean() < 0.05 * np.abs(expected).mean()
+    np.testing.assert_allclose(given[:, 13:], online.whole()[0][:, 13:], atol=1e-3)
+
+
+def test_bad_streams_are_refused(english):
+    with pytest.raises(AudioError, match="sample rate"):
+        english.stream(0)
+    with pytest.raises(AudioError, match="one channel"):
+        english.stream().feed(np.zeros((9, 2)))
+    with pytest.raises(Cancelled):
+        english.stream(cancelled=lambda: True).feed(twice(16_000))

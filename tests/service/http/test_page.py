@@ -1,0 +1,69 @@
+"""The web page, in headless Chromium."""
+
+import pytest
+
+from support.outside import SAMPLE, SPOKEN, ffmpeg, peer, program
+
+
+@pytest.fixture
+def page(client, tmp_path):
+    ffmpeg(
+        "-i",
+        SAMPLE,
+        "-af",
+        "adelay=700,apad=pad_dur=20",
+        "-ar",
+        48_000,
+        tmp_path / "microphone.wav",
+    )
+    flags = ["--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"]
+    flags.append(f"--use-file-for-fake-audio-capture={tmp_path / 'microphone.wav'}")
+    with peer("playwright.sync_api").sync_playwright() as playwright:
+        page = playwright.chromium.launch(
+            executable_path=program("chromium"), args=flags
+        ).new_page()
+        faults, own = [], (str(client.base_url), "blob:", "data:")
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "request", lambda request: request.url.startswith(own) or faults.append(request.url)
+        )
+        page.goto(str(client.base_url))
+        yield page
+        assert not faults
+
+
+def test_a_dropped_file_shows_its_words_passes_and_lattice(page):
+    page.fill("#hotwords", "<b>looked</b> /L UH K T/ at the ships")
+    transfer = page.evaluate_handle(
+        """bytes => {
+            const transfer = new DataTransfer();
+            transfer.items.add(new File([new Uint8Array(bytes)], "sample.flac"));
+            return transfer;
+        }""",
+        list(SAMPLE.read_bytes()),
+    )
+    page.dispatch_event("#drop", "drop", {"dataTransfer": transfer})
+    page.wait_for_selector("#words button")
+    expected = SPOKEN.replace("looked", "<b>looked</b>").split()
+    assert page.locator("#words button").all_text_contents() == expected
+    assert page.locator("#lattice .best text").all_text_contents() == expected
+    assert page.locator("#lattice g:not(.best)").count() > 0
+    assert page.locator("#passes dt").count() == 3
+    assert page.locator("#result b").count() == 0
+
+    page.click("#words button:last-child")
+    assert page.locator("#player").evaluate("player => !player.paused && player.currentTime > 2.5")
+
+
+def test_speaking_into_the_microphone(page):
+    page.click("#record")
+    page.wait_for_selector("#record[aria-pressed=true]")
+    page.wait_for_timeout(6000)
+    page.click("#record")
+    page.wait_for_selector("#words button")
+    assert len(set(page.locator("#words button").all_text_contents()) & set(SPOKEN.split())) >= 6
+
+
+def test_an_error_is_shown(page):
+    page.set_input_files("#file", {"name": "a.wav", "mimeType": "audio/wav", "buffer": b"prose"})
+    assert "is not audio" in page.wait_for_selector("#status.failed").text_content()

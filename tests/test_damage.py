@@ -1,0 +1,69 @@
+"""Randomly damaged files give a result or one of our errors, never anything else."""
+
+import io
+import json
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from latticework import InputError, LatticeFile, Model, Options, Samples, read_ngrams
+from latticework.decoder.stored_rescoring import StoredRescorer
+from latticework.frontend.audio import read_audio
+from latticework.models.ngram.perplexity import perplexity
+from latticework.models.ngram.sentences import Sentences
+from support import tones
+from support.outside import GOLDEN, ffmpeg
+
+pytestmark = pytest.mark.filterwarnings("error")
+TRIES = 150
+
+
+def damaged(data, alphabet=range(256)):
+    rng = np.random.default_rng(0)
+    for _ in range(TRIES):
+        copy = bytearray(data)
+        for _ in range(rng.integers(1, 4)):
+            copy[rng.integers(min(len(copy), rng.choice([100, 1000, 10**9])))] = rng.choice(
+                alphabet
+            )
+        yield bytes(copy)
+
+
+def refusals(read, inputs):
+    accepted = 0
+    for data in inputs:
+        with suppress(InputError):
+            read(data)
+            accepted += 1
+    return TRIES - accepted
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac", "ogg", "mp3", "aiff", "m4a", "webm"])
+def test_audio(tmp_path, suffix):
+    ffmpeg("-i", tones.write(tmp_path / "in.wav", ["ka"]), "-bitexact", tmp_path / f"out.{suffix}")
+    inputs = damaged((tmp_path / f"out.{suffix}").read_bytes())
+    assert refusals(lambda data: read_audio(data, max_seconds=60), inputs) > 0
+
+
+@pytest.mark.parametrize("form", ["npz", "json"])
+def test_lattices(form):
+    path, rescorer = GOLDEN / "lattice-1.lattice.npz", StoredRescorer(Model(GOLDEN / "model-1"))
+    audio = Samples(tones.speak(["kaso", "si", "così"])[0], tones.RATE)
+    text = json.dumps(LatticeFile.load(path).to_json()).encode()
+    inputs = damaged(path.read_bytes()) if form == "npz" else damaged(text, list(b"0123456789-e"))
+
+    def rescore(data):
+        rescorer(LatticeFile.read(io.BytesIO(data), "lattice").lattices, audio, Options(nbest=3))
+
+    assert refusals(rescore, inputs) > TRIES / 2
+
+
+@pytest.mark.parametrize("name", ["lm-1.arpa", "lm-1.safetensors", "model-1/rescoring-lm.npz"])
+def test_language_models(tmp_path, name):
+    def score(data):
+        (tmp_path / "lm").unlink(missing_ok=True)
+        (tmp_path / "lm").write_bytes(data)
+        perplexity(read_ngrams(tmp_path / "lm"), Sentences.of(["ka si kaso oki così"]))
+
+    assert refusals(score, damaged((GOLDEN / name).read_bytes())) > TRIES / 2

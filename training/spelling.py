@@ -1,0 +1,135 @@
+"""Learns letter-to-sound rules from a lexicon, as a joint-sequence model (Bisani and Ney 2008).
+
+Each letter is paired with none, one or a few of its word's phones, by EM. A Kneser-Ney model of
+those pairs is then a transducer from letters to phones.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from latticework._progress import progress
+from latticework._ragged import distinct
+from latticework._types import Floats, Ints
+from latticework.models.language import MARKERS
+from latticework.models.lexicon import Lexicon
+from latticework.models.ngram.kneser_ney import train_ngrams
+from latticework.models.ngram.model import NgramModel
+from latticework.models.ngram.pruning import prune_ngrams, round_ngrams
+from latticework.models.ngram.sentences import END, START, Sentences
+
+_ORDER = 6
+_NGRAMS = 300_000
+_COST_STEP = 0.125
+_EM_STEPS = 6
+_MAX_LETTERS = 40
+_MAX_PHONES_A_LETTER = 4
+_UNEVEN = 0.05  # the prior weight of a letter with no phone, and of each phone beyond one
+
+
+def train_spelling(lexicon: Lexicon) -> NgramModel | None:
+    """A word of the result is a letter and its phones, with spaces between. None if no
+    entry fits.
+    """
+    entries = [(word.lower(), sound) for word, found in lexicon.entries.items() for sound in found]
+    letters = sorted({letter for word, _ in entries for letter in word})
+    phones = ["", *sorted(lexicon.phones)]
+    density = np.percentile([len(sound) / len(word) for word, sound in entries], 95)
+    longest = int(np.clip(np.ceil(density), 2, _MAX_PHONES_A_LETTER))
+    letter_ids, phone_ids = ({x: i for i, x in enumerate(items)} for items in (letters, phones))
+    shapes = defaultdict(list)
+    for word, sound in entries:
+        if len(word) <= _MAX_LETTERS and len(sound) <= longest * len(word):
+            shapes[len(word), len(sound)].append(
+                [*map(letter_ids.get, word), *map(phone_ids.get, sound)]
+            )
+    if not shapes:
+        return None
+
+    with progress("Learning letter-to-sound rules"):
+        groups = [
+            _pair_keys(np.array(rows), n, len(phones), longest) for (n, _), rows in shapes.items()
+        ]
+        keys = distinct(np.concatenate([distinct(part) for group in groups for part in group]))
+        groups = [[np.searchsorted(keys, part).astype(np.int32) for part in g] for g in groups]
+        digits = np.column_stack(np.unravel_index(keys, (len(letters), *[len(phones)] * longest)))
+        prior = _UNEVEN ** np.abs(np.count_nonzero(digits[:, 1:], axis=1) - 1)
+        weights = prior
+        for _ in range(_EM_STEPS):
+            counts = sum(
+                (_expected_counts(group, weights) for group in groups), np.zeros(len(keys))
+            )
+            weights = (counts + 1e-6) / np.bincount(digits[:, 0], counts + 1e-6)[digits[:, 0]]
+        alignments = [_best_pairs(group, weights) for group in groups]
+
+        used = distinct(np.concatenate([rows.ravel() for rows in alignments]))
+        names = [
+            " ".join([letters[row[0]], *(phones[p] for p in row[1:] if p)]) for row in digits[used]
+        ]
+        tokens = [
+            np.pad(
+                np.searchsorted(used, rows) + len(MARKERS),
+                [(0, 0), (1, 1)],
+                constant_values=(START, END),
+            )
+            for rows in alignments
+        ]
+        text = Sentences((*MARKERS, *names), np.concatenate(tokens, axis=None, dtype=np.int32))
+        return round_ngrams(prune_ngrams(train_ngrams(text, _ORDER), size=_NGRAMS), _COST_STEP)
+
+
+def _pair_keys(rows: Ints, letters: int, base: int, longest: int) -> list[Ints]:
+    """For entries of one shape, and each k: [entries, letters, places], a key for each letter
+    paired with the k phones from each place.
+    """
+    sounds = rows[:, letters:]
+    chunks: Ints = np.zeros((len(rows), sounds.shape[1] + 1), np.int64)
+    keys = []
+    for size in range(min(longest, sounds.shape[1]) + 1):
+        if size:
+            chunks = chunks[:, :-1] * base + sounds[:, size - 1 :]
+        keys.append(rows[:, :letters, None] * base**longest + chunks[:, None, :])
+    return keys
+
+
+def _forward(steps: list[Floats], combine: np.ufunc) -> Floats:
+    """[letters + 1, entries, phones + 1]: the weight of having read so many of each."""
+    entries, letters, places = steps[0].shape
+    table = np.zeros((letters + 1, entries, places))
+    table[0, :, 0] = 1
+    for letter in range(letters):
+        for size, step in enumerate(steps):
+            onward = table[letter + 1, :, size:]
+            combine(onward, table[letter, :, : places - size] * step[:, letter], out=onward)
+    return table
+
+
+def _expected_counts(pairs: list[Ints], weights: Floats) -> Floats:
+    steps = [weights[part] for part in pairs]
+    before = _forward(steps, np.add).swapaxes(0, 1)
+    after = _forward([s[:, ::-1, ::-1] for s in steps], np.add)[::-1, :, ::-1].swapaxes(0, 1)
+    before = before / np.maximum(before[:, -1:, -1:], 1e-300)
+    counts = np.zeros(len(weights))
+    for size, (part, step) in enumerate(zip(pairs, steps, strict=True)):
+        shares = before[:, :-1, : part.shape[2]] * step * after[:, 1:, size:]
+        counts += np.bincount(part.ravel(), shares.ravel(), len(weights))
+    return counts
+
+
+def _best_pairs(pairs: list[Ints], weights: Floats) -> Ints:
+    """[entries, letters]: the likeliest pairing."""
+    table = _forward([weights[part] for part in pairs], np.maximum)
+    entries, letters, places = pairs[0].shape
+    rows, place = np.arange(entries), np.full(entries, places - 1)
+    best = np.empty((entries, letters), np.int64)
+    for letter in reversed(range(letters)):
+        origins = place - np.arange(len(pairs))[:, None]
+        options = np.array(
+            [p[rows, letter, np.maximum(o, 0)] for p, o in zip(pairs, origins, strict=True)]
+        )
+        scores = np.where(
+            origins >= 0, table[letter, rows, np.maximum(origins, 0)] * weights[options], -1
+        )
+        choice = scores.argmax(axis=0)
+        best[:, letter], place = options[choice, rows], origins[choice, rows]
+    return best
