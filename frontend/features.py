@@ -9,6 +9,7 @@ from latticework._types import Floats
 from latticework.frontend.audio import MAX_RATE, MIN_RATE
 from latticework.frontend.normalization import Moments
 from latticework.frontend.projection import Projection
+from latticework.frontend.repair import with_telephone_band_extended, without_rounding_noise
 from latticework.frontend.spectral import filter_bank, frame_shift, mfcc
 
 _DELTA_FILTER = np.arange(-2, 3) / 10
@@ -55,10 +56,11 @@ class Frontend:
         if level is None:
             level = float(np.std(samples)) if len(samples) else 0.0
         noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5
-        dithered = samples + noise * (12**0.5 * max(_DITHER * level, _MIN_DITHER))
-        if self.kind == "fbank":
-            return filter_bank(dithered, self.sample_rate, self.bins)
-        return mfcc(dithered, self.sample_rate, self.bins, self.cepstra)
+        dither, rate = max(_DITHER * level, _MIN_DITHER), self.sample_rate
+        energies = filter_bank(samples + noise * (12**0.5 * dither), rate, self.bins)
+        energies = with_telephone_band_extended(energies, dither, rate)
+        energies = without_rounding_noise(energies, samples, level, rate)
+        return energies if self.kind == "fbank" else mfcc(energies, self.cepstra)
 
     def normalize(self, static: Floats, speaker: Moments | None = None) -> Floats:
         """By the utterance's own statistics, unless its speaker's are given."""

@@ -13,6 +13,7 @@ MAX_SEGMENT_FRAMES = 4000
 _LONG_PAUSE_FRAMES = 200
 _MARGIN_FRAMES = 50
 _PAUSE_FRAMES = 31
+_DIGITAL_SILENCE = 1e-4  # of the peak
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,16 @@ def speech_segments(blocks: Iterable[Floats], rate: int) -> Iterator[Speech]:
         buffer = np.concatenate([buffer, block], dtype=np.float32)
         while len(buffer) > size:
             levels = frame_levels(buffer[:size], shift)
-            cut = _quietest(levels)
+            cut = _cut(levels)
             yield from _segments(start, buffer[: cut * shift], levels[:cut], rate)
             start, buffer = start + cut * shift, buffer[cut * shift :]
     yield from _segments(start, buffer, frame_levels(buffer, shift), rate)
 
 
-def _quietest(levels: Floats) -> int:
-    """The middle of the deepest pause in the second half."""
+def _cut(levels: Floats) -> int:
+    """Just before the speech, if that is late; else the deepest pause in the second half."""
+    if (first := int(np.argmax(loud_frames(levels)))) > _LONG_PAUSE_FRAMES:
+        return first - 2 * _MARGIN_FRAMES
     half = len(levels) // 2
     return half + int(np.argmin(smoothed(levels, _PAUSE_FRAMES)[half:]))
 
@@ -51,4 +54,7 @@ def _segments(start: int, samples: Floats, levels: Floats, rate: int) -> Iterato
             first, last = max(0, int(run[0]) - _MARGIN_FRAMES), int(run[-1]) + 1 + _MARGIN_FRAMES
             piece = samples[first * shift : last * shift]
             if is_voiced(piece, loud[first:last], rate, shift):
-                yield Speech(start + first * shift, piece)
+                # Digital silence is no part of the recording, and would distort its mean.
+                sound = np.flatnonzero(np.abs(piece) > _DIGITAL_SILENCE * np.abs(piece).max())
+                begin = int(sound[0]) // shift * shift
+                yield Speech(start + first * shift + begin, piece[begin : sound[-1] + 1])

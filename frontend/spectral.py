@@ -43,9 +43,25 @@ def filter_bank(samples: Floats, rate: int = 16_000, bins: int = 23) -> Floats:
     return np.log(np.maximum(energies, np.finfo(np.float32).eps))
 
 
-def mfcc(samples: Floats, rate: int = 16_000, bins: int = 23, cepstra: int = 13) -> Floats:
-    """Liftered cepstra [frames, cepstra], with C0 in place of the energy."""
-    return filter_bank(samples, rate, bins) @ _cepstral_transform(bins, cepstra)
+def mfcc(energies: Floats, cepstra: int = 13) -> Floats:
+    """Liftered cepstra [frames, cepstra] of log mel energies, with C0 in place of the energy."""
+    return energies @ _cepstral_transform(energies.shape[1], cepstra)
+
+
+def bin_edges(rate: int, bins: int) -> Floats:
+    """In Hz. Bin b rises from edge b to edge b + 1, and falls to the next. Even in mel."""
+    low, high = np.log1p([_LOW_HZ / 700, rate / 2 / 700])
+    return np.asarray(700 * np.expm1(np.linspace(low, high, bins + 2)))
+
+
+@cache
+def white_noise_energies(rate: int, bins: int) -> Floats:
+    """The expected mel energies of white noise with unit variance."""
+    filters = _mel_filters(rate, bins)
+    emphasis = np.abs(
+        1 - _PREEMPHASIS * np.exp(1j * np.pi * np.arange(len(filters)) / len(filters))
+    )
+    return np.asarray(emphasis**2 @ filters * np.sum(_window(frame_length(rate)) ** 2))
 
 
 @cache
@@ -56,11 +72,11 @@ def _window(length: int) -> Floats:
 
 @cache
 def _mel_filters(rate: int, bins: int) -> Floats:
-    """Triangles [FFT bins, mel bins], evenly spaced in mel from 20 Hz to half the rate."""
+    """Triangles [FFT bins, mel bins]."""
     size = 1 << (frame_length(rate) - 1).bit_length()
     mels = np.log1p(np.arange(size // 2) * rate / size / 700)
-    low, high = np.log1p([_LOW_HZ / 700, rate / 2 / 700])
-    edges, step = np.linspace(low, high, bins + 2, retstep=True)
+    edges = np.log1p(bin_edges(rate, bins) / 700)
+    step = edges[1] - edges[0]
     return np.asarray(np.maximum(0, 1 - np.abs(mels[:, None] - edges[1:-1]) / step), np.float32)
 
 

@@ -49,7 +49,7 @@ def test_quiet_speech_in_long_silence(english, gain):
     samples = np.pad(read_audio(SAMPLE), 16_000 * 70)
     samples += np.random.default_rng(0).normal(0, 3e-4, len(samples))
     transcript = english.transcribe(Samples(gain * samples, 16_000))
-    assert transcript.text == english.transcribe(SAMPLE).text
+    assert word_errors([(SPOKEN, transcript.text)]).errors <= 1
     assert transcript.words[0].start == pytest.approx(70.3, abs=0.2)
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+import soxr
 
 from latticework.frontend.features import Frontend, add_deltas
 from latticework.frontend.normalization import Moments
-from latticework.frontend.spectral import filter_bank, mfcc
+from latticework.frontend.spectral import filter_bank, mfcc, white_noise_energies
 from support import tones
 from support.outside import peer
 
@@ -23,7 +24,7 @@ def test_features_agree_with_kaldi(rate, bins):
     expected = kaldi_features(knf.FbankOptions(), knf.OnlineFbank, samples, rate, bins)
     np.testing.assert_allclose(filter_bank(samples, rate, bins), expected, atol=5e-3)
     expected = kaldi_features(knf.MfccOptions(), knf.OnlineMfcc, samples, rate, bins)
-    np.testing.assert_allclose(mfcc(samples, rate, bins), expected, atol=1e-2)
+    np.testing.assert_allclose(mfcc(filter_bank(samples, rate, bins)), expected, atol=1e-2)
 
 
 def test_deltas_are_the_derivatives_of_a_parabola():
@@ -53,3 +54,26 @@ def test_gain_does_not_change_the_features(kind):
 
 def test_audio_shorter_than_a_frame_has_no_features():
     assert Frontend().features(np.zeros(399, np.float32)).shape == (0, 39)
+
+
+def test_white_noise_has_its_expected_energies():
+    measured = np.exp(filter_bank(np.random.default_rng(0).normal(0, 0.01, 500_000))).mean(axis=0)
+    np.testing.assert_allclose(measured[2:], 1e-4 * white_noise_energies(16_000, 23)[2:], rtol=0.1)
+
+
+def test_quiet_16_bit_audio_is_brought_nearer_to_its_original():
+    quiet, frontend = tones.speak(["kaso", "oki"])[0] / 1000, Frontend(kind="fbank")
+    rounded = (np.round(quiet * 32768) / 32768).astype(np.float32)
+    original = frontend.static_features(quiet)
+    errors = [
+        np.abs(x - original).mean()
+        for x in (frontend.static_features(rounded), filter_bank(rounded))
+    ]
+    assert errors[0] < 0.7 * errors[1]
+
+
+def test_only_telephone_audio_has_its_band_extended():
+    wide, frontend = tones.speak(["kaso", "oki"])[0], Frontend(kind="fbank")
+    narrow = frontend.static_features(soxr.resample(soxr.resample(wide, 2, 1), 1, 2))
+    np.testing.assert_allclose(narrow[:, -1], narrow[:, 15:18].mean(axis=1), atol=1e-4)
+    np.testing.assert_allclose(frontend.static_features(wide), filter_bank(wide), atol=0.3)
