@@ -76,7 +76,7 @@ class Recording:
         if self.channels > MAX_CHANNELS:
             raise AudioError(f"{name}: has {self.channels} channels. Keep {MAX_CHANNELS} at most.")
         if max_seconds is not None:
-            self.check_length(source.seconds())
+            self.check_length(source.seconds(max_seconds))
 
     def check_length(self, seconds: Seconds) -> None:
         if self._max_seconds is not None:
@@ -165,7 +165,7 @@ class _InMemory:
             )
         self._values, self.rate, self.channels = values, audio.rate, values.shape[1]
 
-    def seconds(self) -> Seconds:
+    def seconds(self, enough: Seconds) -> Seconds:
         return len(self._values) / self.rate
 
     def blocks(self) -> Iterator[Floats]:

@@ -32,7 +32,6 @@ _DEMUXERS = {
 }
 _EXACT_LENGTH = ("mov", "matroska")
 _OPTIONS = {"protocol_whitelist": "none", "enable_drefs": "0"}
-_FAR_SECONDS = 10**7
 _MAX_TAIL_PACKETS = 20_000
 
 
@@ -60,18 +59,21 @@ class Container:
             elif container.duration and len(container.streams) == 1:
                 self._declared = container.duration / 1e6
 
-    def seconds(self) -> Seconds:
+    def seconds(self, enough: Seconds) -> Seconds:
         """A live recording declares no length, but its last packets carry their times."""
         import av
 
-        if self._demuxer in ("mp3", "aac", "amr"):  # by its bit rate; these have no times
+        # These three have no times, and FFmpeg estimates their length from the bit rate.
+        if self._declared > enough or self._demuxer in ("mp3", "aac", "amr"):
             return self._declared
         end = self._declared
         with self._opened() as (container, stream), suppress(av.FFmpegError, OverflowError):
             origin = stream.start_time or 0
-            container.seek(int(_FAR_SECONDS / stream.time_base), stream=stream)
+            container.seek(origin + int((enough + 1) / stream.time_base), stream=stream)
             for packet in islice(container.demux(stream), _MAX_TAIL_PACKETS):
                 end = max(end, float(((packet.pts or 0) - origin) * stream.time_base))
+                if end > enough:
+                    break
         return end
 
     def blocks(self) -> Iterator[Floats]:

@@ -40,7 +40,7 @@ class SoundFile:
         except soundfile.LibsndfileError:
             return None
 
-    def seconds(self) -> Seconds:
+    def seconds(self, enough: Seconds) -> Seconds:
         return self._frames / self.rate
 
     def blocks(self) -> Iterator[Floats]:

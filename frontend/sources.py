@@ -14,8 +14,8 @@ class Source(Protocol):
     rate: int
     channels: int
 
-    def seconds(self) -> Seconds:
-        """The length, found without decoding. A damaged file may understate it."""
+    def seconds(self, enough: Seconds) -> Seconds:
+        """The length, or any figure over `enough`, without decoding. A file may understate it."""
 
     def blocks(self) -> Iterator[Floats]:
         """From the start, float32 [samples, channels] in [-1, 1]."""
