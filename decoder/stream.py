@@ -15,7 +15,7 @@ from latticework.frontend.segmentation import MAX_SEGMENT_FRAMES
 from latticework.frontend.spectral import SHIFT_SECONDS
 from latticework.frontend.speech import frame_levels, is_voiced, loud_frames
 
-DEFAULT_PAUSE = 0.25
+DEFAULT_PAUSE = 0.2
 
 _STEP_FRAMES = 8
 _WATCHED_FRAMES = 100  # while no one speaks, this much audio is kept

@@ -47,7 +47,7 @@ def serve(
         int | None, _option("HZ", "The rate of a stream that names none.", "the model's")
     ] = None,
     stream_pause: Annotated[
-        float | None, _option("S", "The silence that ends an utterance in a stream.", 0.25)
+        float | None, _option("S", "The silence that ends an utterance in a stream.", 0.2)
     ] = None,
 ) -> None:
     """Transcribe over HTTP and WebSocket.
