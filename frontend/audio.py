@@ -193,23 +193,15 @@ def _file_source(file: BinaryIO, name: str) -> Source:
     head = file.read(_HEAD_BYTES)
     if not head:
         raise empty(name)
-    if head.startswith(b"ID3") and len(head) >= 10:
-        file.seek(10 + sum((byte & 0x7F) << 7 * (3 - i) for i, byte in enumerate(head[6:10])))
-        head = file.read(_HEAD_BYTES).lstrip(b"\0") or head
-    if head.startswith(b"NIST_1A") and b"shorten" in head[:1024]:
-        raise AudioError(
-            f"{name}: is SPHERE compressed with shorten. Convert it with sph2pipe or ffmpeg."
-        )
-    # Given anything else, libsndfile would look for a Macintosh resource fork in other files.
-    demuxer = demuxer_for(head)
-    native = head.startswith((b"NIST_1A", b"FORM", b".snd", b"riff", b"RIFX"))
-    if (native or demuxer in ("wav", "flac", "ogg", "mp3", "caf")) and (
-        sound := SoundFile.open(file, head, name)
-    ):
+    if sound := SoundFile.open(file, head, name):
         return sound
-    if demuxer:
-        return Container(file, demuxer, name)
-    if native or head.startswith((b"RIFF", b"ID3")):
+    tagged = head.startswith(b"ID3") and len(head) >= 10
+    if tagged:
+        file.seek(10 + sum((byte & 0x7F) << 7 * (3 - i) for i, byte in enumerate(head[6:10])))
+        head = file.read(_HEAD_BYTES).lstrip(b"\0")
+    if demuxer_for(head):
+        return Container(file, head, name)
+    if tagged or head.startswith((b"RIFF", b"FORM", b"NIST_1A", b".snd")):
         raise unreadable(name)
     raise AudioError(
         f"{name}: is not audio in a format that can be read. Convert it to {FORMATS}, for "

@@ -1,4 +1,4 @@
-"""Audio that FFmpeg decodes: M4A, MP4, WebM and the like, and streams without a length.
+"""Audio that FFmpeg decodes: MP3, M4A, MP4, WebM and the like, and streams without a length.
 
 FFmpeg also reads playlists and scripts, which name other files and URLs. So it never probes: the
 demuxer comes from our own table of signatures, and it may use no protocol and open nothing.
@@ -30,8 +30,8 @@ _DEMUXERS = {
     "caf": rb"caff",
     "mpeg": rb"\x00\x00\x01\xba",
 }
-_EXACT_LENGTH = ("mov", "matroska")
 _OPTIONS = {"protocol_whitelist": "none", "enable_drefs": "0"}
+_MAX_BAD_FRAMES = 8
 _MAX_TAIL_PACKETS = 20_000
 
 
@@ -46,8 +46,10 @@ def _open_nothing(url: str, flags: int, options: dict[str, str]) -> NoReturn:
 class Container:
     """The first audio stream of a file."""
 
-    def __init__(self, file: BinaryIO, demuxer: str, name: str) -> None:
-        self._file, self._demuxer, self._name = file, demuxer, name
+    def __init__(self, file: BinaryIO, head: bytes, name: str) -> None:
+        self._file, self._demuxer, self._name = file, demuxer_for(head), name
+        counted = self._demuxer == "mp3" and (b"Xing" in head[:64] or b"Info" in head[:64])
+        self._exact_length = counted or self._demuxer in ("mov", "matroska")
         with self._opened() as (container, stream):
             self.rate: int = stream.codec_context.sample_rate
             self.channels: int = stream.codec_context.layout.nb_channels
@@ -83,13 +85,26 @@ class Container:
         with self._opened() as (container, stream):
             size = BLOCK_VALUES // self.channels
             resampler = av.AudioResampler("flt", rate=self.rate, frame_size=size)
-            for frame in chain(container.decode(stream), [None]):
+            for frame in chain(self._frames(container.demux(stream)), [None]):
                 if frame is not None:
                     end = max(end, frame.time or 0) + frame.samples / self.rate
                 for block in resampler.resample(frame):
                     yield np.asarray(block.to_ndarray(), np.float32).reshape(block.samples, -1)
-        if self._demuxer in _EXACT_LENGTH and end + 0.5 < 0.99 * self._declared:
+        if self._exact_length and end + 0.5 < 0.99 * self._declared:
             raise truncated(self._name)
+
+    def _frames(self, packets: Iterator[Any]) -> Iterator[Any]:
+        import av
+
+        skipped = 0
+        for packet in packets:
+            try:
+                yield from packet.decode()
+            except av.InvalidDataError:
+                # Tags, and a first frame that was cut from a broadcast, look like bad MP3 frames.
+                skipped += 1
+                if self._demuxer != "mp3" or skipped > _MAX_BAD_FRAMES:
+                    raise
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[Any, Any]]:

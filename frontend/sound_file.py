@@ -1,4 +1,4 @@
-"""Audio that libsndfile decodes: WAV, FLAC, Ogg, MP3, AIFF, SPHERE."""
+"""Audio that libsndfile decodes: WAV, FLAC, Ogg, AIFF, SPHERE."""
 
 import re
 from collections.abc import Iterator
@@ -7,15 +7,20 @@ from typing import BinaryIO
 import soundfile
 
 from latticework._types import Floats, Seconds
+from latticework.errors import AudioError
 from latticework.frontend.sources import BLOCK_VALUES, Nameless, truncated
 
+# On any other beginning, an MP3's too, libsndfile opens other files in search of a resource fork.
+_SIGNATURES = re.compile(
+    rb"(RIFF|RIFX|RF64)....WAVE|FORM....AIF[FC]|fLaC|OggS|NIST_1A|\.snd", re.DOTALL
+)
 # Writers that stream to a pipe cannot know the length, and declare about 2 or 4 GiB.
 _UNKNOWN_SIZE = 0x7F000000
 _UNKNOWN_FRAMES = 1 << 62
 
 
 class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
-    """`soundfile` seeks after every read, which corrupts MP3 frames."""
+    """`soundfile` seeks after every read, which is needless, and can disturb a decoder."""
 
     def seekable(self) -> bool:
         return False
@@ -30,13 +35,18 @@ class SoundFile:
 
     @classmethod
     def open(cls, file: BinaryIO, head: bytes, name: str) -> "SoundFile | None":
-        """None if libsndfile cannot read it, or would have to guess its length."""
+        """None if libsndfile cannot read it, or cannot tell its length."""
+        if not _SIGNATURES.match(head):
+            return None
+        if head.startswith(b"NIST_1A") and b"shorten" in head[:1024]:
+            raise AudioError(
+                f"{name}: is SPHERE compressed with shorten. Convert it with sph2pipe or ffmpeg."
+            )
         try:
             with _Sequential(Nameless(file)) as sound:
                 if _header_shows_truncation(sound, head):
                     raise truncated(name)
-                guessed = sound.format == "MP3" and b"Xing" not in head and b"Info" not in head
-                return None if guessed or sound.frames > _UNKNOWN_FRAMES else cls(file, name, sound)
+                return None if sound.frames > _UNKNOWN_FRAMES else cls(file, name, sound)
         except soundfile.LibsndfileError:
             return None
 

@@ -85,3 +85,14 @@ def test_a_bad_channel_does_not_spoil_the_speech(other):
     second = {"silent": 0 * speech, "hissing": hiss, "inverted": -speech}[other]
     mix = read_audio(Samples(np.column_stack([second, speech]), tones.RATE))
     assert abs(np.corrcoef(mix, speech)[0, 1]) > 0.999
+
+
+def test_an_mp3_is_read_from_its_own_bytes_alone(original, tmp_path, monkeypatch):
+    """libsndfile would take a file called `._` for the MP3's resource fork, and fail."""
+    data = ffmpeg("-i", original, "-id3v2_version", 0, "-f", "mp3", "-")
+    expected = read_audio(data)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "._").write_bytes(bytes(range(256)))
+    np.testing.assert_array_equal(read_audio(data), expected)
+    tagged = read_audio(data + b"APETAGEX" + bytes(300) + b"TAG" + bytes(125))
+    np.testing.assert_array_equal(tagged[: len(expected) - 2000], expected[:-2000])
