@@ -14,6 +14,7 @@ _LONG_PAUSE_FRAMES = 200
 _MARGIN_FRAMES = 50
 _PAUSE_FRAMES = 31
 _DIGITAL_SILENCE = 1e-4  # of the peak
+_KEPT_FRAMES = 10
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,12 @@ def _segments(start: int, samples: Floats, levels: Floats, rate: int) -> Iterato
             first, last = max(0, int(run[0]) - _MARGIN_FRAMES), int(run[-1]) + 1 + _MARGIN_FRAMES
             piece = samples[first * shift : last * shift]
             if is_voiced(piece, loud[first:last], rate, shift):
-                # Digital silence is no part of the recording, and would distort its mean.
-                sound = np.flatnonzero(np.abs(piece) > _DIGITAL_SILENCE * np.abs(piece).max())
-                begin = int(sound[0]) // shift * shift
-                yield Speech(start + first * shift + begin, piece[begin : sound[-1] + 1])
+                begin, end = _without_digital_silence(piece, shift)
+                yield Speech(start + first * shift + begin, piece[begin:end])
+
+
+def _without_digital_silence(samples: Floats, shift: int) -> tuple[int, int]:
+    """It would distort the mean. A little stays, since a first or last phone needs some context."""
+    sound = np.flatnonzero(np.abs(samples) > _DIGITAL_SILENCE * np.abs(samples).max())
+    first, last = int(sound[0]) // shift - _KEPT_FRAMES, int(sound[-1]) // shift + 1 + _KEPT_FRAMES
+    return max(0, first) * shift, last * shift
