@@ -15,9 +15,12 @@ _GRACE_SECONDS = 0.6
 
 
 def main() -> None:
-    from latticework.service.cli import app
+    def command() -> None:
+        from latticework.service.cli import app
 
-    run(lambda: app(prog_name="latticework"))
+        app(prog_name="latticework")
+
+    run(command)
 
 
 def run(command: Callable[[], object]) -> None:
@@ -27,10 +30,14 @@ def run(command: Callable[[], object]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    _exit_soon_after_interrupt()
+    interrupted = _exit_soon_after_interrupt()
     console.install()
     try:
-        command()
+        try:
+            command()
+        finally:
+            if interrupted.is_set():  # whatever error the interruption has become on its way here
+                sys.exit(_INTERRUPTED)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
     except LatticeworkError as error:
@@ -42,8 +49,19 @@ def run(command: Callable[[], object]) -> None:
         console.fail(f"{place}{error.strerror or error}. Check the path and the free space.")
 
 
-def _exit_soon_after_interrupt() -> None:
-    """Python raises KeyboardInterrupt only between native calls, and some take many seconds."""
+def _exit_soon_after_interrupt() -> threading.Event:
+    """Python raises KeyboardInterrupt only between native calls, and some take many seconds.
+
+    It can also strike anywhere, and leave objects half built. Their complaints are not shown.
+    """
+    interrupted = threading.Event()
+
+    def interrupt(number: int, frame: object) -> None:
+        sys.unraisablehook = threading.excepthook = sys.excepthook = lambda *error: None
+        interrupted.set()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
     reader, writer = os.pipe()
     os.set_blocking(writer, False)
     signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
@@ -57,3 +75,4 @@ def _exit_soon_after_interrupt() -> None:
         os._exit(_INTERRUPTED)
 
     threading.Thread(target=watch, daemon=True).start()
+    return interrupted
