@@ -9,17 +9,23 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE
+  native/acceptor.cpp
   native/arpa.cpp
   native/disambiguation.cpp
   native/edit_distance.cpp
+  native/fst_reader.cpp
   native/gaussians.cpp
+  native/language_scorer.cpp
   native/lattice_expansion.cpp
+  native/lattice_order.cpp
   native/lattice_paths.cpp
   native/module.cpp
   native/ngram.cpp
   native/search.cpp
   native/search_bindings.cpp
+  native/slf_reader.cpp
   native/spotting.cpp
+  native/text_rows.cpp
   native/trellis.cpp
   native/word_alignment.cpp)
 target_compile_options(_native PRIVATE -Wall -Wextra)

@@ -24,10 +24,12 @@ class LatticeArcs:
     acoustic: Floats
     language: Floats
     graph: Floats
-    """The other costs of the graph: transitions, optional silence, and hotwords' bonuses."""
+    """The graph's other costs: transitions, pauses, pronunciations and hotwords' bonuses."""
     first_stay: Ints
     stays: Ints
     """The arc's HMM states are this many rows of the alignment, from `first_stay`."""
+    note: Ints
+    """An index into the lattice's notes."""
 
     def take(self, rows: Ints | Flags) -> "LatticeArcs":
         return LatticeArcs(*(getattr(self, column.name)[rows] for column in fields(self)))
@@ -35,7 +37,10 @@ class LatticeArcs:
 
 @dataclass(frozen=True)
 class Alignment:
-    """Columns [stays]: each row is a stay in one HMM state. Arcs may share rows."""
+    """Columns [stays]: each row is a stay in one HMM state. Arcs may share rows.
+
+    Another tool's lattice may have none. One from Kaldi has transition ids in place of pdfs.
+    """
 
     pdf: Ints
     frames: Ints
@@ -72,7 +77,7 @@ class Lattice:
 
     words: tuple[str, ...]
     frames: Ints
-    """[states]: the frames that precede each state."""
+    """[states]: the frames that precede each state; all zero in a lattice without times."""
     arcs: LatticeArcs
     alignment: Alignment
     phones: tuple[str, ...] = ()
@@ -84,6 +89,10 @@ class Lattice:
     """The checksum of the HMMs whose pdfs the alignment names."""
     new_words: tuple[str, ...] = ()
     """Hotwords that a language model should take for rare, not impossible, if it lacks them."""
+    merged: bool = False
+    """True if the language costs are inside `arcs.graph`, as Kaldi keeps them."""
+    notes: tuple[str, ...] = ("",)
+    """Fields of an SLF file that only pass through, such as ` W=<s> v=1`."""
 
     @cached_property
     def topology(self) -> _native.Topology:
@@ -119,11 +128,15 @@ class Lattice:
 
     def posteriors(self) -> Floats:
         """[arcs]: the probability of passing through each arc, with costs over the LM weight."""
-        return np.exp(-self._excess(sum_paths=True))
+        return np.exp(-self._excess(self.costs, sum_paths=True))
 
-    def pruned(self, beam: float) -> "Lattice":
-        """Only the arcs on paths within `beam` of the best, in units of language cost."""
-        arcs = self.arcs.take(self._excess(sum_paths=False) <= max(beam, 0) + 1e-6)
+    def pruned(self, beam: float, costs: Floats | None = None) -> "Lattice":
+        """Only the arcs on paths within `beam` of the best, in units of language cost.
+
+        `costs` [arcs] judge the paths in place of the lattice's own.
+        """
+        excess = self._excess(self.costs if costs is None else costs, sum_paths=False)
+        arcs = self.arcs.take(excess <= max(beam, 0) + 1e-6)
         used = np.zeros(len(self.frames), bool)
         used[arcs.source] = used[arcs.target] = True
         numbers = np.cumsum(used, dtype=np.int32) - 1
@@ -152,8 +165,8 @@ class Lattice:
         sums = totals[self.arcs.first_stay + self.arcs.stays] - totals[self.arcs.first_stay]
         return np.asarray(sums, np.float32)
 
-    def _excess(self, sum_paths: bool) -> Floats:
-        costs = self.costs / self.weights.lm_weight
+    def _excess(self, costs: Floats, sum_paths: bool) -> Floats:
+        costs = costs / self.weights.lm_weight
         before = self.topology.forward(costs, sum_paths)
         after = self.topology.backward(costs, sum_paths)
         through = before[self.arcs.source] + costs + after[self.arcs.target]

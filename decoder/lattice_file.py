@@ -2,13 +2,14 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from latticework._atomic import write_bytes
 from latticework._names import file_name
 from latticework._storage import (
     Format,
@@ -35,17 +36,28 @@ _COSTS = ("acoustic", "language", "graph")
 class LatticeFile:
     id: str
     lattices: tuple[Lattice, ...]
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    """What could not be kept when it was read from another format."""
 
     @property
     def name(self) -> str:
         return file_name(self.id, LATTICE_SUFFIX)
 
     def save(self, path: PathLike) -> None:
-        arrays: Arrays = {}
-        for index, lattice in enumerate(self.lattices):
-            arrays |= {f"{index}.{name}": column for name, column in _arrays(lattice).items()}
-        header = json.dumps({"id": self.id, "lattices": list(map(_header, self.lattices))})
-        _FORMAT.save(Path(path), {"header": pack_strings([header]), **arrays})
+        write_bytes(Path(path), self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """Many small members are slow to open, so all the columns are joined into two."""
+        columns = [item for lattice in self.lattices for item in _arrays(lattice).items()]
+        ints = np.concatenate([[0], *(c for name, c in columns if name not in _COSTS)])[1:]
+        costs = np.concatenate([[], *(c for name, c in columns if name in _COSTS)], dtype="<f4")
+        lattices = [
+            _header(lattice) | {"columns": {k: len(v) for k, v in _arrays(lattice).items()}}
+            for lattice in self.lattices
+        ]
+        header = pack_strings([json.dumps({"id": self.id, "lattices": lattices})])
+        narrow = "<i2" if np.abs(ints).max(initial=0) < 1 << 15 else "<i4"
+        return _FORMAT.packed({"header": header, "ints": ints.astype(narrow), "costs": costs})
 
     def to_json(self) -> dict[str, Any]:
         """The same content as plain lists, which `load` also reads."""
@@ -77,17 +89,11 @@ class LatticeFile:
                 arrays = read_zipped(file)
                 _FORMAT.check(name, *unpack_strings(arrays["format"]))
                 content = json.loads(unpack_strings(arrays["header"])[0])
+                _fill_columns(content["lattices"], arrays)
             else:
                 content = json.load(file)
                 _FORMAT.check(name, content["format"], content["version"])
-                arrays = {
-                    f"{index}.{key}": np.array(values, np.float32 if key in _COSTS else np.int32)
-                    for index, header in enumerate(content["lattices"])
-                    for key, values in header["columns"].items()
-                }
-            lattices = tuple(
-                _lattice(h, arrays, f"{i}.") for i, h in enumerate(content["lattices"])
-            )
+            lattices = tuple(map(_lattice, content["lattices"]))
             # Arcs share stays and stays cover frames, so a small file could ask for endless work.
             counts = (c for x in lattices for c in (x.arcs.stays, x.alignment.frames))
             if sum(int(column.sum(dtype=np.int64)) for column in counts) > max_bytes:
@@ -109,7 +115,7 @@ def _arrays(lattice: Lattice) -> Arrays:
 def _header(lattice: Lattice) -> dict[str, Any]:
     plain = {
         name: getattr(lattice, name)
-        for name in ("words", "phones", "complete", "hmms", "new_words")
+        for name in ("words", "phones", "complete", "hmms", "new_words", "merged", "notes")
     }
     return plain | {"weights": asdict(lattice.weights), "span": asdict(lattice.span)}
 
@@ -118,12 +124,25 @@ def _listed(column: NDArray[Any]) -> Any:
     return (column.astype(np.float64).round(5) if column.dtype.kind == "f" else column).tolist()
 
 
-def _lattice(header: dict[str, Any], arrays: Arrays, prefix: str) -> Lattice:
+def _fill_columns(headers: list[dict[str, Any]], arrays: Arrays) -> None:
+    """Put each column in the place of its length."""
+    rest = {False: arrays["ints"].astype(np.int32, casting="safe"), True: arrays["costs"]}
+    for header in headers:
+        for name, length in header["columns"].items():
+            joined = rest[name in _COSTS]
+            header["columns"][name], rest[name in _COSTS] = joined[:length], joined[length:]
+
+
+def _lattice(header: dict[str, Any]) -> Lattice:
+    arrays: Arrays = {
+        name: np.asarray(values, np.float32 if name in _COSTS else np.int32)
+        for name, values in header["columns"].items()
+    }
     lattice = Lattice(
         tuple(map(str, header["words"])),
-        arrays[f"{prefix}frames"].astype(np.int32, casting="safe"),
-        _columns(LatticeArcs, arrays, prefix),
-        _columns(Alignment, arrays, f"{prefix}alignment."),
+        arrays["frames"],
+        _columns(LatticeArcs, arrays, ""),
+        _columns(Alignment, arrays, "alignment."),
         tuple(map(str, header["phones"])),
         Weights(**header["weights"]),
         Span(
@@ -132,16 +151,15 @@ def _lattice(header: dict[str, Any], arrays: Arrays, prefix: str) -> Lattice:
         bool(header["complete"]),
         str(header["hmms"]),
         tuple(map(str, header["new_words"])),
+        bool(header["merged"]),
+        tuple(map(str, header["notes"])),
     )
     _check(lattice)
     return lattice
 
 
 def _columns(kind: type[Columns], arrays: Arrays, prefix: str) -> Columns:
-    columns: list[Any] = [
-        arrays[prefix + f.name].astype(np.float32 if f.name in _COSTS else np.int32, casting="safe")
-        for f in fields(kind)
-    ]
+    columns: list[Any] = [arrays[prefix + column.name] for column in fields(kind)]
     if {column.shape for column in columns} != {(len(columns[0]),)}:
         raise ValueError("its columns differ in length")
     return kind(*columns)
@@ -150,7 +168,9 @@ def _columns(kind: type[Columns], arrays: Arrays, prefix: str) -> Columns:
 def _check(lattice: Lattice) -> None:
     arcs, alignment, span = lattice.arcs, lattice.alignment, lattice.span
     lattice.topology.forward(lattice.costs, False)
-    pack_strings([*lattice.words, *lattice.phones, *lattice.new_words, lattice.hmms])  # real text?
+    texts = [*lattice.words, *lattice.phones, *lattice.new_words, *lattice.notes, lattice.hmms]
+    if pack_strings(texts).tobytes().count(b"\n") != len(texts):
+        raise ValueError("a word holds a line end")
     if not (
         lattice.frames.ndim == 1
         and lattice.frames[0] == 0
@@ -158,6 +178,7 @@ def _check(lattice: Lattice) -> None:
         and min(span.rate, span.frame_shift, span.start + 1, span.samples + 1) > 0
         and max(span.rate, span.frame_shift, span.start, span.samples) < 1 << 48
         and ((arcs.word >= 0) & (arcs.word < len(lattice.words))).all()
+        and ((arcs.note >= 0) & (arcs.note < len(lattice.notes))).all()
         and ((arcs.first_stay >= 0) & (arcs.stays >= 0)).all()
         and (arcs.stays <= len(alignment.pdf) - arcs.first_stay).all()
         and ((alignment.frames > 0) & (alignment.pdf >= 0)).all()
@@ -165,14 +186,12 @@ def _check(lattice: Lattice) -> None:
     ):
         raise ValueError("an index is out of range")
     durations = lattice.frames[arcs.target] - lattice.frames[arcs.source]
-    used = arcs.stays > 0
-    if (lattice.sum_stays(alignment.frames.astype(np.float64)) != durations).any() or (
-        # Arcs that share stays must share their times too.
-        len(np.unique(arcs.first_stay[used]))
-        != len(
-            np.unique(
-                arcs.first_stay[used].astype(np.int64) << 32 | lattice.frames[arcs.source[used]]
-            )
-        )
+    # Arcs that share stays must share their times too.
+    firsts, starts = arcs.first_stay[arcs.stays > 0], lattice.frames[arcs.source[arcs.stays > 0]]
+    start_of = np.zeros(len(alignment.pdf), np.int32)
+    start_of[firsts] = starts
+    aligned = lattice.sum_stays(alignment.frames.astype(np.float64))
+    if (durations < 0).any() or (
+        len(firsts) and ((aligned != durations).any() or (start_of[firsts] != starts).any())
     ):
         raise ValueError("its times and its alignment disagree")

@@ -3,12 +3,12 @@
 import re
 import threading
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from latticework._text import WordIndex, bare_word, fold, text_lines
+from latticework._text import bare_word, fold, text_lines
 from latticework.decoder.speller import Speller
 from latticework.errors import InputError, LimitError
 from latticework.models.folder import Model
@@ -47,23 +47,30 @@ class Phrases:
 class Pronouncer:
     """Thread-safe. The lexicon and the letter-to-sound model are loaded when first needed."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._loading = model, threading.Lock()
-        self._phones = model.hmms.phones
-        self._index: WordIndex | None = None
+    def __init__(self, model: Model, lexicon: Lexicon | None = None) -> None:
+        self._model, self._lexicon, self._loading = model, lexicon, threading.Lock()
         self._speller: Speller | None = None
         self._guess = lru_cache(4 * MAX_WORDS)(self._spell)
+
+    @property
+    def _phones(self) -> tuple[str, ...]:
+        return self._model.hmms.phones
 
     def load(self) -> None:
         self._known("?")
         self._spell("?")
 
-    def parse(self, texts: Sequence[str]) -> Phrases:
-        """Each text is words, and any word may be followed by pronunciations: `gif /JH IH F/`."""
+    def parse(
+        self, texts: Sequence[str], limit: int = MAX_WORDS, slots: Container[str] = ()
+    ) -> Phrases:
+        """Each text is words, and any word may be followed by pronunciations: `gif /JH IH F/`.
+
+        `slots` are words that stand for others, and are not pronounced.
+        """
         written = [_WORD.findall(unicodedata.normalize("NFC", text)) for text in texts]
-        if sum(map(len, written)) > MAX_WORDS or max(map(len, written)) > MAX_PHRASE_WORDS:
+        if sum(map(len, written)) > limit or max(map(len, written), default=0) > MAX_PHRASE_WORDS:
             raise LimitError(
-                f"A list may have {MAX_WORDS} words, and one phrase {MAX_PHRASE_WORDS}. Shorten it."
+                f"A list may have {limit} words, and one phrase {MAX_PHRASE_WORDS}. Shorten it."
             )
         spellings: dict[str, str] = {}
         given: dict[str, list[Pronunciation]] = {}
@@ -81,6 +88,7 @@ class Pronouncer:
         entries = {
             w: tuple(dict.fromkeys(s or self._pronounce(w)))[:MAX_VARIANTS]
             for w, s in given.items()
+            if w not in slots
         }
         return Phrases(tuple(dict.fromkeys(filter(None, phrases))), Lexicon(entries))
 
@@ -97,7 +105,8 @@ class Pronouncer:
             )
         return phones
 
-    def _pronounce(self, word: str) -> list[Pronunciation]:
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        """From the lexicon, or else from its letters; none, if they cannot be pronounced."""
         if word == UNKNOWN:
             return [(RESERVED_PHONES[GARBAGE],)]
         sounds = self._known(word) or (
@@ -107,7 +116,10 @@ class Pronouncer:
             # A dictionary lists a letter's name after any word that the letter also is.
             names = [self._known(letter)[-1:] for letter in word]
             sounds += [tuple(p for [name] in names for p in name)] if all(names) else []
-        if not sounds:
+        return sounds
+
+    def _pronounce(self, word: str) -> list[Pronunciation]:
+        if not (sounds := self.pronounce(word)):
             raise InputError(
                 f"'{word[:80]}' cannot be pronounced from its letters. Write its numbers as words, "
                 f"or give its phones after it, as in: {word[:80]} /{' '.join(self._phones[2:5])}/"
@@ -116,11 +128,9 @@ class Pronouncer:
 
     def _known(self, word: str) -> list[Pronunciation]:
         with self._loading:
-            if self._index is None:
-                self._entries = list(self._model.lexicon.entries.values())
-                self._index = WordIndex(list(self._model.lexicon.entries))
-        [index] = self._index.find([word])
-        return list(self._entries[index]) if index >= 0 else []
+            lexicon = self._lexicon or self._model.lexicon
+            [name] = lexicon.spelled([word])
+        return list(lexicon.entries[name]) if name else []
 
     def _spell(self, word: str) -> tuple[Pronunciation, ...]:
         with self._loading:

@@ -10,17 +10,15 @@ from latticework._types import Floats
 from latticework.decoder.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.hotwords import Hotwords
-from latticework.decoder.passes.separation import separate_costs
+from latticework.decoder.passes.separation import with_models_costs
 from latticework.decoder.phrase_grammar import PhraseGrammar
 from latticework.decoder.rescorer import Rescorer
-from latticework.decoder.search import Search
+from latticework.decoder.search import SCORED_FRAMES, Search
 from latticework.decoder.transcript import Segment
 from latticework.graphs.graph import Graph, LabelKind
 from latticework.models.acoustic import AcousticModel
-from latticework.models.folder import HMMS, Model
+from latticework.models.folder import GRAMMAR, IMPORTED_GRAPH, Model
 from latticework.models.settings import Beams
-
-_SCORED_FRAMES = 64  # at a time: their scores stay in the CPU's cache for the search
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,9 @@ class Decoding:
 
     def advance(self, features: Floats) -> None:
         pipeline = self._pipeline
-        for start in range(0, len(features), _SCORED_FRAMES):
+        for start in range(0, len(features), SCORED_FRAMES):
             pipeline.options.check_cancelled()
-            scores = pipeline.acoustic.log_likelihoods(features[start : start + _SCORED_FRAMES])
+            scores = pipeline.acoustic.log_likelihoods(features[start : start + SCORED_FRAMES])
             self._search.advance(
                 pipeline.grammar.with_garbage(scores) if pipeline.grammar else scores
             )
@@ -66,19 +64,18 @@ class Decoding:
 
     def so_far(self) -> tuple[tuple[str, ...], int]:
         """The words begun on the best path, and the frames of silence that end it."""
-        path = self._search.best_path(so_far=True)
-        kinds = self._pipeline.graph.labels.kinds[path.labels]
-        words, pauses = (
-            np.flatnonzero(kinds == k) for k in (LabelKind.WORD_START, LabelKind.SILENCE_START)
-        )
-        silent = len(pauses) and pauses[-1] > words.max(initial=-1)
-        return path.words[: len(words)], len(kinds) - int(pauses[-1]) if silent else 0
+        path, graph = self._search.best_path(so_far=True), self._pipeline.graph
+        kinds = graph.labels.kinds[path.labels]
+        phones = np.flatnonzero(graph.labels.tagged[path.labels] >= 0)
+        silent = len(phones) and kinds[phones[-1]] == LabelKind.SILENCE_START
+        begun = np.count_nonzero(kinds == LabelKind.WORD_START) if graph.marks_words else None
+        return path.words[:begun], len(kinds) - int(phones[-1]) if silent else 0
 
     def finish(self, features: Floats, span: Span) -> Segment:
         """`features` are for rescoring: those of the search, or better normalised ones."""
         lattice = self._search.finish()
         self.abandon()
-        lattice = replace(lattice, span=span, hmms=self._pipeline.model.manifest.checksums[HMMS])
+        lattice = replace(lattice, span=span, hmms=self._pipeline.model.pdf_checksum)
         return Segment.of(self._stages(lattice, features), self._pipeline.options)
 
     def abandon(self) -> None:
@@ -87,9 +84,12 @@ class Decoding:
 
     def _stages(self, lattice: Lattice, features: Floats) -> Iterator[tuple[str, Lattice]]:
         pipeline, model = self._pipeline, self._pipeline.model
-        if pipeline.grammar:  # no other model knows its garbage scores or its phrases
+        # No other model knows a phrase list's garbage scores, or what is inside an imported graph.
+        # A grammar has no cost for a sentence that stops short.
+        unfinished = model.has(GRAMMAR) and not lattice.complete
+        if pipeline.grammar or model.has(IMPORTED_GRAPH) or unfinished:
             return iter([("first", lattice)])
-        lattice = separate_costs(lattice, model.hmms, model.search_lm, model.manifest.graph)
+        lattice = with_models_costs(lattice, model)
         if pipeline.hotwords and self._scores:
             scores = np.concatenate(self._scores, dtype=np.float32)
             lattice = pipeline.hotwords(lattice, scores).pruned(pipeline.beams.lattice_beam + 2)

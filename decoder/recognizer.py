@@ -6,7 +6,10 @@ from functools import lru_cache
 from queue import SimpleQueue
 from typing import Any
 
+import numpy as np
+
 from latticework._types import Floats, PathLike, Seconds
+from latticework.decoder.languages import unknown_words
 from latticework.decoder.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.hotwords import Hotwords
@@ -16,12 +19,12 @@ from latticework.decoder.pipeline import Decoding, Pipeline
 from latticework.decoder.rescorer import Rescorer
 from latticework.decoder.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.transcript import Segment, Transcript
-from latticework.errors import ModelError
+from latticework.errors import InputError, ModelError
 from latticework.frontend.audio import Audio, Recording, open_audio
 from latticework.frontend.segmentation import speech_segments
 from latticework.graphs.compiled import load_graph
 from latticework.models.acoustic import AcousticModel
-from latticework.models.folder import DEFAULT_MODEL, Model
+from latticework.models.folder import DEFAULT_MODEL, IMPORTED_GRAPH, Model
 from latticework.models.language import LanguageModel
 from latticework.models.settings import Beams
 
@@ -46,11 +49,16 @@ class Recognizer:
     ) -> None:
         self.model = model = model if isinstance(model, Model) else Model(model)
         for given in (search_model, rescoring_model):
-            if given is not None and given.pdfs != model.hmms.pdfs:
+            if given is not None and given.pdfs != model.search_gmm.pdfs:
                 raise ModelError(
                     f"The acoustic model has {given.pdfs} pdfs, and the HMMs of "
-                    f"{model.folder} have {model.hmms.pdfs}. Use one trained for them."
+                    f"{model.folder} have {model.search_gmm.pdfs}. Use one trained for them."
                 )
+        if model.has(IMPORTED_GRAPH) and (language_model or rescoring_model):
+            raise ModelError(
+                f"{model.folder}: was imported, so it has only a first pass. Write its lattices, "
+                "and rescore those with --old-lm."
+            )
         self._plain = Pipeline(
             model,
             model.search_gmm if search_model is None else search_model,
@@ -78,11 +86,26 @@ class Recognizer:
         `name` stands for the audio in errors.
         """
         options = replace(options or Options(), **changes)
+        self.model.manifest.frontend.check_takes_audio()
         with open_audio(audio, name, options.max_seconds) as recording:
             pipeline = self._pipeline(options)
             channels = range(recording.channels) if options.channels == "separate" else [None]
             segments = [s for c in channels for s in self._segments(recording, c, pipeline)]
         return Transcript.of(segments, recording.seconds_read, self._warnings(recording.rate))
+
+    def transcribe_features(
+        self, features: Floats, options: Options | None = None, **changes: Any
+    ) -> Transcript:
+        """Recognise one utterance from the vectors [frames, dim] that the model scores."""
+        dim, frontend = self.model.search_gmm.dim, self.model.manifest.frontend
+        features = np.asarray(features, np.float32)
+        if features.shape[1:] != (dim,) or not np.isfinite(features).all():
+            raise InputError(f"The model takes finite features shaped [frames, {dim}].")
+        decoding = Decoding(self._pipeline(replace(options or Options(), **changes)))
+        decoding.advance(features)
+        shift = frontend.frame_shift
+        span = Span(0, len(features) * shift, frontend.sample_rate, shift)
+        return Transcript.of([decoding.finish(features, span)])
 
     def stream(
         self,
@@ -93,6 +116,7 @@ class Recognizer:
         **changes: Any,
     ) -> Stream:
         """Recognise live mono audio at `rate`. A silence as long as `pause` ends an utterance."""
+        self.model.manifest.frontend.check_takes_audio()
         rate = self.model.manifest.frontend.sample_rate if rate is None else rate
         pipeline = self._pipeline(replace(options or Options(), **changes))
         return Stream(pipeline, rate, pause, self._warnings(rate))
@@ -101,13 +125,14 @@ class Recognizer:
         """Do now what a first call would: check these options' lists, or load what any
         list needs.
         """
-        if options is None:
-            self._pronouncer.load()
-            for ngrams in (self.model.search_lm, self._plain.rescorer.language):
-                if ngrams is not None:
-                    ngrams.word_ids(["?"])
-        else:
+        if options is not None:
             self._pipeline(options)
+        elif not self.model.has(IMPORTED_GRAPH):
+            self._pronouncer.load()
+            for language in filter(
+                None, (self.model.search_language, self._plain.rescorer.language)
+            ):
+                unknown_words(language, ["?"])
 
     def _pipeline(self, options: Options) -> Pipeline:
         lists = tuple(options.hotwords), tuple(options.phrases)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from latticework._types import Floats
+from latticework.decoder.languages import Language
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.options import Passes
 from latticework.decoder.passes.acoustic import rescore_acoustic
-from latticework.decoder.passes.language import rescore_language
+from latticework.decoder.passes.language import DEFAULT_BEAM, rescore_language
 from latticework.models.acoustic import AcousticModel
-from latticework.models.language import LanguageModel
 from latticework.models.settings import Weights
 
 
@@ -20,7 +20,9 @@ class Rescorer:
     acoustic: AcousticModel | None = None
     acoustic_weights: Weights | None = None
     """The weights that suit the acoustic model's scores."""
-    language: LanguageModel | None = None
+    language: Language | None = None
+    beam: float = DEFAULT_BEAM
+    old_share: float = 0.0
 
     def stages(
         self, lattice: Lattice, features: Floats | None, passes: Passes = "all"
@@ -32,4 +34,9 @@ class Rescorer:
             lattice = replace(lattice, weights=self.acoustic_weights or lattice.weights)
             yield "acoustic", lattice
         if self.language is not None and passes in ("language", "all"):
-            yield "language", rescore_language(lattice, self.language)
+            yield "language", self.rescore_language(lattice)
+
+    def rescore_language(self, lattice: Lattice) -> Lattice:
+        if self.language is None:
+            return lattice
+        return rescore_language(lattice, self.language, beam=self.beam, old_share=self.old_share)

@@ -9,8 +9,12 @@ from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
+from latticework.models.acoustic import AcousticModel
 from latticework.models.hmm import POSITIONS
 from latticework.models.settings import Beams, Weights
+
+SCORED_FRAMES = 64
+"""At a time: their scores stay in the CPU's cache for the search."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,10 @@ class Search:
             except ValueError as error:
                 raise InputError(f"The search cannot go on: {error}.") from None
 
+    def score_and_advance(self, model: AcousticModel, features: Floats) -> None:
+        for start in range(0, len(features), SCORED_FRAMES):
+            self.advance(model.log_likelihoods(features[start : start + SCORED_FRAMES]))
+
     @property
     def complete(self) -> bool:
         """Whether some path has taken every frame and stands in a final state."""
@@ -83,6 +91,7 @@ class Search:
             raw["graph"],
             raw["first_stay"],
             raw["stays"],
+            np.zeros_like(raw["stays"]),
         )
         alignment = Alignment(
             graph.labels.pdfs[labels].astype(np.int32),
@@ -98,4 +107,5 @@ class Search:
             graph.phones,
             self._weights,
             complete=self.complete,
+            merged=True,
         )

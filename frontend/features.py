@@ -6,42 +6,70 @@ from typing import Literal
 import numpy as np
 
 from latticework._types import Floats
+from latticework.errors import ModelError
 from latticework.frontend.audio import MAX_RATE, MIN_RATE
 from latticework.frontend.normalization import Moments
 from latticework.frontend.projection import Projection
 from latticework.frontend.repair import with_telephone_band_extended, without_rounding_noise
-from latticework.frontend.spectral import filter_bank, frame_shift, mfcc
+from latticework.frontend.spectral import (
+    Band,
+    filter_bank,
+    frame_shift,
+    log_energies,
+    mfcc,
+    whole_band,
+)
 
 _DELTA_FILTER = np.arange(-2, 3) / 10
 _DITHER = 5e-4  # of the signal's own level, so that gain does not change the features
 _MIN_DITHER = 1e-8
+_KALDI_DITHER = 2.0**-15
 
 
 @dataclass(frozen=True)
 class Frontend:
     sample_rate: int = 16_000
-    kind: Literal["mfcc", "fbank"] = "mfcc"
+    kind: Literal["mfcc", "fbank", "kaldi-mfcc", "given"] = "mfcc"
+    """`kaldi-mfcc` leaves out our repairs of poor audio. With `given`, audio cannot be used."""
     bins: int = 23
     cepstra: int = 13
     deltas: int = 2
     normalize_by: Literal["utterance", "speaker"] = "utterance"
     normalize_variance: bool = False
+    normalize_mean: bool = True
+    low_hz: float = 20.0
+    high_hz: float = 0.0
+    """If it is not positive, it counts down from half the sample rate."""
+    energy: bool = False
+    """For `kaldi-mfcc`: the frame's log energy takes the place of the first cepstrum."""
 
     def __post_init__(self) -> None:
         sizes = (self.sample_rate, self.bins, self.cepstra, self.deltas)
         if not (
             all(isinstance(size, int) for size in sizes)
             and MIN_RATE <= self.sample_rate <= MAX_RATE
-            and self.kind in ("mfcc", "fbank")
+            and self.kind in ("mfcc", "fbank", "kaldi-mfcc", "given")
             and self.normalize_by in ("utterance", "speaker")
             and 1 <= self.cepstra <= self.bins <= 256
             and 0 <= self.deltas <= 3
+            and 0 <= self.band[0] < self.band[1] <= self.sample_rate / 2
         ):
             raise ValueError(f"invalid front-end settings: {self}")
 
     @property
     def static_dim(self) -> int:
-        return self.cepstra if self.kind == "mfcc" else self.bins
+        return self.bins if self.kind == "fbank" else self.cepstra
+
+    @property
+    def band(self) -> Band:
+        return self.low_hz, self.high_hz + (self.high_hz <= 0) * self.sample_rate / 2
+
+    def check_takes_audio(self) -> None:
+        if self.kind == "given":
+            raise ModelError(
+                "The model was imported without its MFCC settings, so it takes only feature "
+                "archives. Give one, or import it again with --mfcc-config."
+            )
 
     @property
     def frame_shift(self) -> int:
@@ -53,17 +81,29 @@ class Frontend:
 
         `level` is the standard deviation of the signal that the samples are a part of.
         """
+        self.check_takes_audio()
         if level is None:
             level = float(np.std(samples)) if len(samples) else 0.0
         noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5
         dither, rate = max(_DITHER * level, _MIN_DITHER), self.sample_rate
-        energies = filter_bank(samples + noise * (12**0.5 * dither), rate, self.bins)
-        energies = with_telephone_band_extended(energies, dither, rate)
-        energies = without_rounding_noise(energies, samples, level, rate)
+        dithered = samples + noise * (
+            12**0.5 * (_KALDI_DITHER if self.kind == "kaldi-mfcc" else dither)
+        )
+        energies = filter_bank(dithered, rate, self.bins, self.band)
+        if self.kind == "kaldi-mfcc":
+            cepstra = mfcc(energies, self.cepstra)
+            if self.energy:
+                cepstra[:, 0] = log_energies(dithered, rate)
+            return cepstra
+        if self.band == whole_band(rate):
+            energies = with_telephone_band_extended(energies, dither, rate)
+            energies = without_rounding_noise(energies, samples, level, rate)
         return energies if self.kind == "fbank" else mfcc(energies, self.cepstra)
 
     def normalize(self, static: Floats, speaker: Moments | None = None) -> Floats:
         """By the utterance's own statistics, unless its speaker's are given."""
+        if not self.normalize_mean:
+            return static
         return (speaker or Moments.of(static)).normalize(static, self.normalize_variance)
 
     def context(self, projection: Projection | None = None) -> int:

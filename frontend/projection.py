@@ -23,16 +23,18 @@ def splice(features: Floats, context: int) -> Floats:
 class Projection:
     weights: Floats
     """[2 context + 1, static dim, dim]."""
+    offset: Floats | None = None
 
     def __call__(self, static: Floats) -> Floats:
-        return splice(static, len(self.weights) // 2) @ self.weights.reshape(-1, self.dim)
+        mapped = splice(static, len(self.weights) // 2) @ self.weights.reshape(-1, self.dim)
+        return mapped if self.offset is None else mapped + self.offset
 
     @property
     def dim(self) -> int:
         return int(self.weights.shape[2])
 
     def save(self, path: Path) -> None:
-        _FORMAT.save(path, {"weights": self.weights})
+        _FORMAT.save(path, {name: a for name, a in vars(self).items() if a is not None})
 
     @classmethod
     def load(cls, path: Path) -> "Projection":
@@ -40,4 +42,5 @@ class Projection:
             weights = arrays["weights"].astype(np.float32)
             if weights.ndim != 3 or len(weights) % 2 == 0 or not np.isfinite(weights).all():
                 raise ValueError("its weights are not valid")
-            return cls(weights)
+            offset = arrays.get("offset")
+            return cls(weights, None if offset is None else offset.reshape(weights.shape[2]))

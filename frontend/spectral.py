@@ -7,6 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from latticework._types import Floats
 
+Band = tuple[float, float]
+"""The lowest and highest frequencies of the filters, in Hz."""
+
 FRAME_SECONDS = 0.025
 SHIFT_SECONDS = 0.010
 
@@ -25,12 +28,28 @@ def frame_length(rate: int) -> int:
     return int(rate * FRAME_SECONDS)
 
 
-def filter_bank(samples: Floats, rate: int = 16_000, bins: int = 23) -> Floats:
+def whole_band(rate: int) -> Band:
+    return _LOW_HZ, rate / 2
+
+
+def log_energies(samples: Floats, rate: int) -> Floats:
+    """[frames]: of each frame less its mean, before any window."""
+    length = frame_length(rate)
+    if len(samples) < length:
+        return np.zeros(0, np.float32)
+    frames = sliding_window_view(samples, length)[:: frame_shift(rate)]
+    energies = frames.var(axis=1) * (length * _PCM_SCALE**2)
+    return np.asarray(np.log(np.maximum(energies, np.finfo(np.float32).eps)))
+
+
+def filter_bank(
+    samples: Floats, rate: int = 16_000, bins: int = 23, band: Band | None = None
+) -> Floats:
     """Log mel energies [frames, bins] of samples in [-1, 1]. Only whole frames count."""
     length = frame_length(rate)
     if len(samples) < length:
         return np.zeros((0, bins), np.float32)
-    window, filters = _window(length), _mel_filters(rate, bins)
+    window, filters = _window(length), _mel_filters(rate, bins, band)
     frames = sliding_window_view(np.asarray(samples, np.float32), length)[:: frame_shift(rate)]
     energies = np.empty((len(frames), bins), np.float32)
     for start in range(0, len(frames), _CHUNK_FRAMES):
@@ -48,9 +67,9 @@ def mfcc(energies: Floats, cepstra: int = 13) -> Floats:
     return energies @ _cepstral_transform(energies.shape[1], cepstra)
 
 
-def bin_edges(rate: int, bins: int) -> Floats:
+def bin_edges(rate: int, bins: int, band: Band | None = None) -> Floats:
     """In Hz. Bin b rises from edge b to edge b + 1, and falls to the next. Even in mel."""
-    low, high = np.log1p([_LOW_HZ / 700, rate / 2 / 700])
+    low, high = np.log1p(np.divide(band or whole_band(rate), 700))
     return np.asarray(700 * np.expm1(np.linspace(low, high, bins + 2)))
 
 
@@ -71,11 +90,11 @@ def _window(length: int) -> Floats:
 
 
 @cache
-def _mel_filters(rate: int, bins: int) -> Floats:
+def _mel_filters(rate: int, bins: int, band: Band | None = None) -> Floats:
     """Triangles [FFT bins, mel bins]."""
     size = 1 << (frame_length(rate) - 1).bit_length()
     mels = np.log1p(np.arange(size // 2) * rate / size / 700)
-    edges = np.log1p(bin_edges(rate, bins) / 700)
+    edges = np.log1p(bin_edges(rate, bins, band) / 700)
     step = edges[1] - edges[0]
     return np.asarray(np.maximum(0, 1 - np.abs(mels[:, None] - edges[1:-1]) / step), np.float32)
 

@@ -17,7 +17,7 @@ from latticework.errors import GraphError
 from latticework.graphs.graph import Graph
 from latticework.graphs.stages import STAGES, Stage
 from latticework.models.cache import cached, compiled_name
-from latticework.models.folder import HMMS, LEXICON, SEARCH_LM, Model
+from latticework.models.folder import IMPORTED_GRAPH, Model
 
 _RECIPE = 1  # raise it when the builders' output changes, so that cached graphs are built again
 _MAX_SECONDS = 2 * 3600
@@ -26,11 +26,14 @@ _log = logging.getLogger(__name__)
 
 
 def graph_name(model: Model) -> str:
-    parts = [model.manifest.checksums[name] for name in (HMMS, LEXICON, SEARCH_LM)]
+    parts = [model.manifest.checksums[name] for name in model.graph_parts]
     return compiled_name("graph", _RECIPE, parts, model.manifest.graph)
 
 
 def load_graph(model: Model) -> Graph:
+    if model.has(IMPORTED_GRAPH):
+        return Graph.load(model.folder / IMPORTED_GRAPH)
+
     def build(path: Path) -> None:
         _log.info("Compiling the model's graph into %s. This happens once.", path.parent)
         compile_graph(model, path)

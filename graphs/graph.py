@@ -67,6 +67,11 @@ class Graph:
         return int(self.labels.pdfs.max()) + 1
 
     @cached_property
+    def marks_words(self) -> bool:
+        """Whether input labels show where words begin. Otherwise the output labels must."""
+        return bool((self.labels.kinds == LabelKind.WORD_START).any())
+
+    @cached_property
     def native(self) -> _native.Graph:
         """The arrays, checked so that the search can trust them."""
         if len(self.olabels) and not 0 <= self.olabels.min() <= self.olabels.max() < len(

@@ -10,14 +10,16 @@ from scipy.sparse.csgraph import depth_first_order
 
 from latticework.errors import GraphError
 from latticework.graphs.context import context_machine
-from latticework.graphs.grammar import backoff_label, grammar_machine
+from latticework.graphs.grammar import disambiguation_labels, language_machine
 from latticework.graphs.graph import Graph
 from latticework.graphs.hmm import add_self_loops, label_table
 from latticework.graphs.hmm_expansion import expand_hmms
 from latticework.graphs.lexicon import lexicon_machine
 from latticework.graphs.machine import COST_RESOLUTION, Machine
+from latticework.graphs.memory import check_memory
 from latticework.graphs.openfst import Fst, from_fst, size, to_fst
 from latticework.graphs.stages import Stage
+from latticework.models.grammar import Grammar
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
 from latticework.models.ngram.model import NgramModel
@@ -27,12 +29,12 @@ from latticework.models.settings import GraphSettings
 def build_hclg(
     hmms: HmmSet,
     lexicon: Lexicon,
-    ngrams: NgramModel,
+    language: NgramModel | Grammar,
     settings: GraphSettings,
     report: Callable[[Stage], object] = lambda stage: None,
 ) -> Graph:
-    grammar = grammar_machine(ngrams)
-    return compile_hclg(hmms, lexicon, ngrams.vocabulary, grammar, settings, report)
+    grammar = language_machine(language)
+    return compile_hclg(hmms, lexicon, language.vocabulary, grammar, settings, report)
 
 
 def compile_hclg(
@@ -51,9 +53,11 @@ def compile_hclg(
     table = lexicon.table(words, hmms.phones)
     if not len(table.words):
         raise GraphError("The lexicon has none of the language model's words. Check both files.")
+    check_memory(grammar, table)
     log = _Log(report)
     g = log("G", grammar)
-    lex, phone_labels = lexicon_machine(table, len(hmms.phones), backoff_label(words), settings)
+    passed = disambiguation_labels(g, words)
+    lex, phone_labels = lexicon_machine(table, len(hmms.phones), passed, settings)
     lg = log.fst("LG", optimize(compose(log("L", lex), to_fst(g))))
     c, hmm_labels = context_machine(hmms.tree, table, phone_labels)
     clg = log("CLG", from_fst(optimize(compose(log("C", c), lg), pairs=True)))

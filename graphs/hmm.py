@@ -1,4 +1,4 @@
-"""H: from HMM states to HMMs, and the self-loops that join the graph last of all.
+"""The labels of HMM states, and the self-loops that join the graph last of all.
 
 A state's arc enters it and pays for leaving it; its self-loop follows. So the loops can be left out
 while the graph is optimised.
@@ -8,9 +8,8 @@ import numpy as np
 
 from latticework._ragged import join
 from latticework._types import Floats, Ints
-from latticework.graphs.context import HmmLabels
 from latticework.graphs.graph import LabelKind, Labels
-from latticework.graphs.machine import Machine, arcs, ending_at, joined
+from latticework.graphs.machine import Machine, arcs, joined
 from latticework.models.hmm import PAUSE, POSITIONS, STATES, HmmSet, Position
 from latticework.models.settings import GraphSettings
 
@@ -43,21 +42,6 @@ def transition_costs(hmms: HmmSet, settings: GraphSettings) -> tuple[Floats, Flo
     """For each pdf, the scaled costs of leaving and of staying."""
     stay = hmms.loop_probabilities
     return -settings.transition_scale * np.log1p(-stay), -settings.transition_scale * np.log(stay)
-
-
-def hmm_machine(labels: HmmLabels) -> Machine:
-    """H without self-loops or transition costs. It writes disambiguation symbols for
-    nothing read.
-    """
-    count = len(labels.pdfs)
-    chains = np.zeros((count, STATES + 1), np.int64)
-    chains[:, 1:-1] = 1 + np.arange(count * (STATES - 1)).reshape(count, -1)
-    outputs = np.where(np.arange(STATES) == 0, 1 + np.arange(count)[:, None], 0)
-    parts = [
-        arcs(chains[:, :-1], chains[:, 1:], entry_labels(labels.pdfs, labels.positions), outputs),
-        arcs(0, 0, 0, labels.disambiguation),
-    ]
-    return Machine(0, ending_at(0, 1 + count * (STATES - 1)), joined(parts))
 
 
 def add_self_loops(machine: Machine, hmms: HmmSet, settings: GraphSettings) -> Machine:

@@ -7,6 +7,7 @@ faster than OpenFst's general algorithms on the largest machine of the recipe.
 
 import numpy as np
 
+from latticework._ragged import hashed
 from latticework._types import Ints
 from latticework.graphs.context import HmmLabels
 from latticework.graphs.hmm import entry_labels
@@ -48,7 +49,7 @@ def _merge_equal_sources(layer: Arcs, sources: int) -> tuple[Ints, Arcs]:
     costs = np.rint(layer.cost / COST_RESOLUTION)
     hashes: Ints = np.zeros(len(costs), np.uint64)
     for column in (layer.target, layer.ilabel, layer.olabel, costs):
-        hashes = _scrambled(hashes + column.astype(np.uint64))
+        hashes = hashed(hashes + column.astype(np.uint64))
     # With ten million states, the odds that any two of these 64-bit sums collide are 1 in 300,000.
     sums = np.zeros(sources, np.uint64)
     np.add.at(sums, layer.source, hashes)
@@ -56,11 +57,3 @@ def _merge_equal_sources(layer: Arcs, sources: int) -> tuple[Ints, Arcs]:
     numbers = numbers.astype(np.int32)
     kept = layer.take(firsts[numbers[layer.source]] == layer.source)
     return numbers, kept._replace(source=numbers[kept.source])
-
-
-def _scrambled(values: Ints) -> Ints:
-    """SplitMix64's mixing function."""
-    values = values + np.uint64(0x9E3779B97F4A7C15)
-    values = (values ^ values >> 30) * np.uint64(0xBF58476D1CE4E5B9)
-    values = (values ^ values >> 27) * np.uint64(0x94D049BB133111EB)
-    return values ^ values >> 31

@@ -31,11 +31,16 @@ class PhoneLabels:
 
 
 def lexicon_machine(
-    table: PronunciationTable, phones: int, backoff_label: int, settings: GraphSettings
+    table: PronunciationTable, phones: int, passed: Ints, settings: GraphSettings
 ) -> tuple[Machine, PhoneLabels]:
-    """Homophones end in #1, #2, …. A prefix needs no symbol: its last phone is tagged as one."""
+    """Homophones end in #1, #2, …. A prefix needs no symbol: its last phone is tagged as one.
+
+    G's own symbols are `passed` between words, as #0 and those after the homophones'.
+    """
     ranks = _homophone_ranks(table)
-    labels = PhoneLabels(phones, max(int(ranks.max()), 1) + 1)
+    homophones = max(int(ranks.max()), 1)
+    labels = PhoneLabels(phones, homophones + len(passed))
+    between = np.delete(labels.disambiguation, 1 + np.arange(homophones))
     marked = np.flatnonzero(ranks)
     symbols = np.insert(
         table.tagged + 1, table.offsets[marked + 1], labels.disambiguation[ranks[marked]]
@@ -48,15 +53,16 @@ def lexicon_machine(
     after = _FIRST_FREE + np.arange(len(symbols)) - rows
     before = np.where(first, _BETWEEN_WORDS, after - 1)
     words = np.where(first, table.words[rows] + 1, 0)
+    costs = np.where(first, table.costs[rows], 0)
     ending = before[last], symbols[last], words[last]
     parts = [
-        arcs(before[~last], after[~last], symbols[~last], words[~last]),
-        arcs(ending[0], _BETWEEN_WORDS, *ending[1:], settings.no_pause_cost),
-        arcs(ending[0], _BEFORE_PAUSE, *ending[1:], settings.pause_cost),
+        arcs(before[~last], after[~last], symbols[~last], words[~last], costs[~last]),
+        arcs(ending[0], _BETWEEN_WORDS, *ending[1:], costs[last] + settings.no_pause_cost),
+        arcs(ending[0], _BEFORE_PAUSE, *ending[1:], costs[last] + settings.pause_cost),
         arcs(_BEFORE_PAUSE, _BETWEEN_WORDS, PAUSE + 1, 0),
         arcs(_START, _BETWEEN_WORDS, PAUSE + 1, 0, settings.pause_cost),
         arcs(_START, _BETWEEN_WORDS, labels.disambiguation[1], 0, settings.no_pause_cost),
-        arcs(_BETWEEN_WORDS, _BETWEEN_WORDS, labels.disambiguation[0], backoff_label),
+        arcs(_BETWEEN_WORDS, _BETWEEN_WORDS, between, passed),
         arcs(_BETWEEN_WORDS, _FINAL, labels.end, 0),
     ]
     states = _FIRST_FREE + len(symbols) - len(lengths)

@@ -60,4 +60,7 @@ def _phone_network(
         [0, 0, settings.pause_cost, settings.no_pause_cost], [len(e) for e in earlier]
     )
     tagged = np.append(spoken, np.full(len(pauses) + 2, PAUSE))
-    return tagged, np.concatenate(earlier), np.concatenate(later), costs
+    entering = np.zeros(len(tagged))
+    entering[offsets[:-1]] = table.costs[rows]
+    following = np.concatenate(later)
+    return tagged, np.concatenate(earlier), following, costs + entering[following]

@@ -2,7 +2,6 @@
 
 import ctypes
 import json
-import os
 import resource
 import signal
 import sys
@@ -11,19 +10,17 @@ from pathlib import Path
 
 from latticework.errors import LatticeworkError
 from latticework.graphs.hclg import build_hclg
+from latticework.graphs.memory import usable_memory
 from latticework.models.folder import Model
 
-_MEMORY_SHARE = 0.8
 _PR_SET_PDEATHSIG = 1
 
 
 def _bound_resources() -> None:
     """Fail rather than exhaust the machine's memory, and do not outlive the parent."""
     if sys.platform == "linux":
-        memory = int(_MEMORY_SHARE * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
-        if soft == resource.RLIM_INFINITY or soft > memory:
-            resource.setrlimit(resource.RLIMIT_DATA, (memory, hard))
+        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+        resource.setrlimit(resource.RLIMIT_DATA, (usable_memory(), hard))
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
@@ -34,7 +31,7 @@ def main(folder: str, output: str) -> None:
         build_hclg(
             model.hmms,
             model.lexicon,
-            model.search_lm,
+            model.search_language,
             model.manifest.graph,
             lambda stage: print(json.dumps(asdict(stage)), flush=True),
         ).save(output)

@@ -28,7 +28,6 @@ _HOMES = {
     "models.language": ["LanguageModel"],
     "models.ngram.files": ["read_ngrams"],
     "models.settings": ["Beams"],
-    "graphs.assembly": ["build_graph"],
     "graphs.graph": ["Graph"],
     "decoder.lattice": ["Hypothesis", "Lattice", "oracle_errors"],
     "decoder.lattice_file": ["LatticeFile"],
@@ -39,6 +38,10 @@ _HOMES = {
     "decoder.transcript": ["Alternative", "Segment", "Transcript", "Word"],
     "decoder.options": ["Options"],
     "decoder.stream": ["Stream"],
+    "decoder.formats.reading": ["read_lattices"],
+    "decoder.formats.writing": ["write_lattices"],
+    "training.building": ["build_graph"],
+    "training.kaldi_import": ["import_kaldi"],
     "training.recipe": ["Recipe", "train"],
 }
 
@@ -70,15 +73,20 @@ __all__ = [
     "Word",
     "WordErrors",
     "build_graph",
+    "import_kaldi",
     "oracle_errors",
+    "read_lattices",
     "read_ngrams",
     "rescore_acoustic",
     "rescore_language",
     "train",
     "word_errors",
+    "write_lattices",
 ]
 
 if TYPE_CHECKING:
+    from latticework.decoder.formats.reading import read_lattices
+    from latticework.decoder.formats.writing import write_lattices
     from latticework.decoder.lattice import Hypothesis, Lattice, oracle_errors
     from latticework.decoder.lattice_file import LatticeFile
     from latticework.decoder.options import Options
@@ -99,13 +107,14 @@ if TYPE_CHECKING:
     )
     from latticework.frontend.audio import Samples
     from latticework.frontend.features import Frontend
-    from latticework.graphs.assembly import build_graph
     from latticework.graphs.graph import Graph
     from latticework.models.acoustic import AcousticModel
     from latticework.models.folder import Model
     from latticework.models.language import LanguageModel
     from latticework.models.ngram.files import read_ngrams
     from latticework.models.settings import Beams
+    from latticework.training.building import build_graph
+    from latticework.training.kaldi_import import import_kaldi
     from latticework.training.recipe import Recipe, train
 
 

@@ -1,6 +1,7 @@
 """Writes that a crash cannot leave half done."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -30,6 +31,18 @@ def atomic(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_text(path: Path, text: str) -> None:
+def remove_leftovers(folder: Path) -> None:
+    """Delete the temporary files of writes that were killed. No one else may be writing there."""
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if re.fullmatch(r"\.[0-9a-f]{16}\.partial", entry.name) and entry.is_file():
+                Path(entry).unlink()
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     with atomic(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="\n")
+        temporary.write_bytes(data)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())

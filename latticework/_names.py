@@ -1,10 +1,17 @@
-"""File names for utterance ids, which may hold any text."""
+"""File names and fields for utterance ids, which may hold any text."""
 
 import hashlib
 import re
+from urllib.parse import unquote
 
 _UNSAFE = re.compile(r'^\.|[\x00-\x1f\x7f%/\\:*?"<>|\udc80-\udcff]')
+_SEPARATORS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]")
 _MAX_BYTES = 200
+
+
+def field(key: str) -> str:
+    """An id as one field of a line."""
+    return _SEPARATORS.sub("_", key)
 
 
 def file_name(key: str, suffix: str) -> str:
@@ -16,3 +23,9 @@ def file_name(key: str, suffix: str) -> str:
     if len(name) > _MAX_BYTES:
         name = name[: _MAX_BYTES - 17] + b"-" + hashlib.sha256(name).hexdigest()[:16].encode()
     return name.decode(errors="ignore") + suffix
+
+
+def key_of(stem: str) -> str:
+    """The id that `file_name` gives this stem for; or else the stem itself."""
+    key = unquote(stem, errors="surrogateescape")
+    return key if file_name(key, "") == stem else stem

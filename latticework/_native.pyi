@@ -2,20 +2,49 @@ from collections.abc import Callable, Sequence
 
 from latticework._types import Arrays, Floats, Ints
 
+_Score = Callable[[Ints, Ints], tuple[Floats, Ints]]
+_FstRows = tuple[Ints, Ints, Ints, Ints, Floats, Floats, Ints, Ints]
+Column = str | Ints | Floats | tuple[Ints, list[str]] | tuple[Ints, Ints]
+
 def kernels() -> list[str]: ...
 def count_errors(reference: Ints, hypothesis: Ints, /) -> tuple[int, int, int]: ...
 def link_suffixes(words: Ints, children: Ints, /) -> Ints: ...
 def expand_lattice(
     lattice: Topology,
-    model: NgramScorer | Callable[[Ints, Ints], tuple[Floats, Ints]],
+    models: list[tuple[NgramScorer | Acceptor | _Score, Ints, int, float]],
     unknown_cost: float,
-    word_ids: Ints,
-    start_state: int,
-    end_word: int,
+    skipped: Ints,
     other_costs: Floats,
     max_histories: int,
+    beam: float,
     /,
 ) -> tuple[Ints, Ints, Ints, Ints, Floats]: ...
+def order_states(states: int, start: int, final: int, sources: Ints, targets: Ints, /) -> Ints: ...
+def read_fst_states(
+    data: Ints, states: int, doubles: bool, pairs: bool, strings: bool, keep: bool, /
+) -> tuple[int, _FstRows]: ...
+def format_rows(rows: int, parts: list[Column], /) -> bytes: ...
+
+class FstTextReader:
+    line: int
+    def parse(self, block: bytes, labels: int, commas: int, /) -> tuple[_FstRows, list[bytes]]: ...
+
+class SlfReader:
+    line: int
+    def parse(self, block: bytes, escapes: bool, /) -> tuple[Ints, Floats, Floats, list[bytes]]: ...
+
+class Acceptor:
+    def __init__(
+        self,
+        start: int,
+        offsets: Ints,
+        targets: Ints,
+        words: Ints,
+        costs: Floats,
+        finals: Floats,
+        /,
+    ) -> None: ...
+    def determinized(self, max_arcs: int, /) -> tuple[Floats, Ints, Ints, Ints, Floats] | None: ...
 
 class Chains:
     def __init__(self, offsets: Ints, pdfs: Ints, leave: Floats, stay: Floats, /) -> None: ...
@@ -47,7 +76,7 @@ class NgramScorer:
 class ArpaReader:
     line: int
     def parse(self, block: bytes, order: int, /) -> tuple[Ints, Floats, Floats]: ...
-    def words(self) -> list[str]: ...
+    def words(self) -> list[bytes]: ...
 
 class ArpaWriter:
     def __init__(self, words: Sequence[str], /) -> None: ...
@@ -90,4 +119,7 @@ class Topology:
     def forward(self, costs: Floats, sum_paths: bool, /) -> Floats: ...
     def backward(self, costs: Floats, sum_paths: bool, /) -> Floats: ...
     def best_paths(self, costs: Floats, count: int, /) -> list[Ints]: ...
+    def find_phrase(
+        self, costs: Floats, frames: Ints, phrase: Ints, /
+    ) -> tuple[Ints, Ints, Floats]: ...
     def oracle(self, reference: Ints, before: Ints, /) -> Ints: ...

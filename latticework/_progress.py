@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import Protocol
 
-Advance = Callable[[], None]
+
+class Advance(Protocol):
+    def __call__(self, steps: int = 1) -> None: ...
+
+
 Display = Callable[[str, int | None], AbstractContextManager[Advance]]
 
 
 @contextmanager
 def _silent(description: str, total: int | None) -> Iterator[Advance]:
-    yield lambda: None
+    yield lambda steps=1: None
 
 
 _display: Display = _silent
@@ -21,5 +26,5 @@ def set_display(display: Display) -> None:
 
 
 def progress(description: str, total: int | None = None) -> AbstractContextManager[Advance]:
-    """Call the context's value once for each of `total` steps done."""
+    """Call the context's value as each of `total` steps is done."""
     return _display(description, total)

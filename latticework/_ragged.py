@@ -30,6 +30,19 @@ def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     return row_of(lengths), order[ranges(starts, lengths)]
 
 
+def hashed(values: Ints) -> Ints:
+    """SplitMix64's mixing function, for unsigned 64-bit values."""
+    values = values + np.uint64(0x9E3779B97F4A7C15)
+    values = (values ^ values >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ values >> 27) * np.uint64(0x94D049BB133111EB)
+    return values ^ values >> 31
+
+
+def ranks_in_runs(ordered: Ints) -> Ints:
+    """For sorted values, how many equal ones precede each."""
+    return np.arange(len(ordered)) - np.searchsorted(ordered, ordered)
+
+
 def distinct(values: Ints) -> Ints:
     """The sorted, distinct values. On millions of integers this is far quicker than `np.unique`."""
     ordered = np.sort(values, axis=None)

@@ -1,5 +1,6 @@
 """Versioned files of named arrays: compressed `.npz`, or safetensors for mapping into memory."""
 
+import io
 import json
 import math
 import mmap
@@ -57,6 +58,16 @@ class Format:
     def save(self, path: Path, arrays: Arrays) -> None:
         with atomic(path) as temporary, temporary.open("wb") as file:
             np.savez_compressed(file, allow_pickle=False, **self._stamped(arrays))
+
+    def packed(self, arrays: Arrays) -> bytes:
+        """An `.npz` that is quick to write: floats, which hardly shrink, are not compressed."""
+        result = io.BytesIO()
+        with zipfile.ZipFile(result, "w") as archive:
+            for name, array in self._stamped(arrays).items():
+                np.save(member := io.BytesIO(), array, allow_pickle=False)
+                method = zipfile.ZIP_STORED if array.dtype.kind == "f" else zipfile.ZIP_DEFLATED
+                archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), method, 1)
+        return result.getvalue()
 
     def save_mapped(self, path: Path, arrays: Arrays) -> None:
         import safetensors.numpy

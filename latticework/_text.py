@@ -9,7 +9,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,27 +23,42 @@ _INVISIBLE = ("\ufeff", "\u200b", "\x1a")
 
 def text_blocks(path: Path) -> Iterator[tuple[int, str]]:
     """Runs of whole lines in NFC, with `\\n` line ends, and the number of each run's first line."""
+    with reading(path), path.open("rb") as file:
+        yield from stream_blocks(decompressed(file), path)
+
+
+def stream_blocks(stream: Any, name: object) -> Iterator[tuple[int, str]]:
+    """The same from a binary stream that can `peek`, which is then closed."""
     line = 1
+    with io.TextIOWrapper(stream, _encoding(stream.peek(256)), "surrogateescape") as text:
+        while block := text.read(_BLOCK_CHARACTERS):
+            _check_decoded(block, name, line)
+            block += _check_decoded(text.readline(), name, line + block.count("\n"))
+            for character in _INVISIBLE:
+                block = block.replace(character, "")
+            yield line, unicodedata.normalize("NFC", block)
+            line += block.count("\n")
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turns the faults of opening, decompressing and decoding a file into our error."""
     try:
-        with ExitStack() as stack:
-            stream = _decompressed(stack.enter_context(path.open("rb")))
-            encoding = _encoding(stream.peek(256)[:256])
-            text = stack.enter_context(io.TextIOWrapper(stream, encoding, "surrogateescape"))
-            while block := text.read(_BLOCK_CHARACTERS):
-                _check_decoded(block, path, line)
-                block += _check_decoded(text.readline(), path, line + block.count("\n"))
-                for character in _INVISIBLE:
-                    block = block.replace(character, "")
-                yield line, unicodedata.normalize("NFC", block)
-                line += block.count("\n")
+        yield
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, UnicodeError) as error:
         raise InputError(
-            f"{path}: is cut short or damaged ({error}). Copy or download it again."
+            f"{name}: is cut short or damaged ({error}). Copy or download it again."
         ) from error
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be read ({error.strerror or error}). Check the path."
+            f"{name}: cannot be read ({error.strerror or error}). Check the path."
         ) from error
+
+
+def preview(head: bytes) -> str:
+    """The beginning of a file as text, only to tell its format by."""
+    text = head.decode(_encoding(head), "replace").replace("\ufeff", "")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def text_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -89,7 +104,7 @@ def some(items: Iterable[str], count: int = 5) -> str:
     return ", ".join(listed[:count]) + (", …" if len(listed) > count else "")
 
 
-def _decompressed(file: io.BufferedReader) -> Any:
+def decompressed(file: io.BufferedReader) -> Any:
     magic = file.peek(10)
     if magic.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=file)
@@ -101,6 +116,7 @@ def _decompressed(file: io.BufferedReader) -> Any:
 
 
 def _encoding(head: bytes) -> str:
+    head = head[:256]
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -111,7 +127,7 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _check_decoded(block: str, path: Path, line: int) -> str:
+def _check_decoded(block: str, path: object, line: int) -> str:
     fault = None if block.isascii() and "\0" not in block else _NOT_TEXT.search(block)
     if fault is None:
         return block

@@ -15,6 +15,7 @@ from latticework.errors import ModelError
 from latticework.frontend.projection import Projection
 from latticework.models.cache import COMPILED, cached, compiled_name
 from latticework.models.gmm import Gmm
+from latticework.models.grammar import Grammar
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
 from latticework.models.manifest import MANIFEST, Manifest
@@ -30,8 +31,13 @@ LEXICON = "lexicon.npz"
 SPELLING = "spelling.npz"
 SEARCH_GMM, RESCORING_GMM = "search-gmm.npz", "rescoring-gmm.npz"
 SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
-_REQUIRED = (HMMS, LEXICON, SEARCH_GMM, SEARCH_LM)
-PARTS = (*_REQUIRED, PROJECTION, SPELLING, RESCORING_GMM, RESCORING_LM)
+GRAMMAR = "grammar.npz"
+"""In place of the search's n-gram model."""
+IMPORTED_GRAPH = "imported-graph.safetensors"
+"""In place of the HMMs, the lexicon and the language model."""
+LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR)
+_ACOUSTIC_PARTS = (HMMS, PROJECTION, SEARCH_GMM, RESCORING_GMM)
+PARTS = (*_ACOUSTIC_PARTS, LEXICON, SPELLING, *LANGUAGE_PARTS, IMPORTED_GRAPH)
 _REMEDY = "Copy or install the model again, or train it again."
 
 
@@ -41,12 +47,29 @@ class Model:
     def __init__(self, model: PathLike = DEFAULT_MODEL) -> None:
         self.folder = _locate(model)
         self.manifest = Manifest.read(self.folder / MANIFEST)
+        self.graph_parts: tuple[str, ...] = (
+            HMMS,
+            LEXICON,
+            GRAMMAR if self.has(GRAMMAR) else SEARCH_LM,
+        )
+        """What its graph is made from. The first of them numbers the pdfs."""
+        if self.has(IMPORTED_GRAPH):
+            self.graph_parts = (IMPORTED_GRAPH,)
         for name in PARTS:
-            if name in _REQUIRED or self.has(name):
+            if name in (SEARCH_GMM, *self.graph_parts) or self.has(name):
                 self._verify(name)
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        """A cluster's workers open the folder themselves."""
+        return Model, (self.folder.absolute(),)
 
     def has(self, part: str) -> bool:
         return part in self.manifest.checksums
+
+    @property
+    def pdf_checksum(self) -> str:
+        """Equal for models whose alignments name the same pdfs."""
+        return self.manifest.checksums[self.graph_parts[0]]
 
     def features(self, samples: Floats) -> Floats:
         """What the acoustic models score, from mono samples at the model's rate."""
@@ -63,11 +86,16 @@ class Model:
 
     @cached_property
     def hmms(self) -> HmmSet:
-        return HmmSet.load(self.folder / HMMS)
+        return HmmSet.load(self._own(HMMS))
 
     @cached_property
     def lexicon(self) -> Lexicon:
-        return Lexicon.load(self.folder / LEXICON)
+        return Lexicon.load(self._own(LEXICON))
+
+    @cached_property
+    def weighs_pronunciations(self) -> bool:
+        """Known without loading the lexicon, which is slow."""
+        return Lexicon.has_costs(self._own(LEXICON))
 
     @cached_property
     def search_gmm(self) -> Gmm:
@@ -80,7 +108,17 @@ class Model:
     @cached_property
     def search_lm(self) -> NgramModel:
         """The bigram inside the graph."""
-        return read_ngrams(self.folder / SEARCH_LM)
+        if self.has(GRAMMAR):
+            raise ModelError(
+                f"{self.folder}: has a grammar, and this needs an n-gram model. Put the words in "
+                "the grammar, or use the model that it was built from."
+            )
+        return read_ngrams(self._own(SEARCH_LM))
+
+    @cached_property
+    def search_language(self) -> NgramModel | Grammar:
+        """What the graph's G was made from."""
+        return Grammar.load(self.folder / GRAMMAR) if self.has(GRAMMAR) else self.search_lm
 
     @cached_property
     def rescoring_lm(self) -> NgramModel | None:
@@ -98,13 +136,21 @@ class Model:
         """The letter-to-sound model: an n-gram model whose words are a letter and its phones."""
         return read_ngrams(self.folder / SPELLING) if self.has(SPELLING) else None
 
+    def _own(self, part: str) -> Path:
+        if self.has(IMPORTED_GRAPH):
+            raise ModelError(
+                f"{self.folder}: was imported with a finished graph, and this needs a lexicon and "
+                "HMMs of our own. Use a model that 'latticework train' made."
+            )
+        return self.folder / part
+
     def _gmm(self, part: str) -> Gmm:
         gmm = Gmm.load(self.folder / part)
         frontend = self.manifest.frontend
         dim = (
             self.projection.dim if self.projection else frontend.static_dim * (1 + frontend.deltas)
         )
-        if (gmm.pdfs, gmm.dim) != (self.hmms.pdfs, dim):
+        if gmm.dim != dim or (self.has(HMMS) and gmm.pdfs != self.hmms.pdfs):
             raise ModelError(
                 f"{self.folder / part}: does not fit the model's HMMs and front end. {_REMEDY}"
             )

@@ -55,6 +55,10 @@ class Gmm:
             _kernel(),
         )
 
+    def __reduce__(self) -> tuple[type, tuple[Ints, Floats, Floats, Floats]]:
+        """For a cluster's workers, each of which prepares its own scorer."""
+        return type(self), (self.offsets, self.weights, self.means, self.factors)
+
     @classmethod
     def from_mixtures(cls, mixtures: Sequence[Mixture]) -> "Gmm":
         return cls(

@@ -1,9 +1,11 @@
 """Pronouncing dictionaries: reading them, and laying them out as arrays."""
 
 import logging
+import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -12,7 +14,7 @@ import numpy as np
 from latticework._ragged import offsets_of
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._text import WordIndex, some, text_lines
-from latticework._types import Ints, PathLike
+from latticework._types import Arrays, Floats, Ints, PathLike
 from latticework.errors import InputError, ModelError
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, SILENCE, Position
 
@@ -24,7 +26,8 @@ MAX_PRONUNCIATION = 200
 _FORMAT = Format("lexicon", 1, ModelError, "Restore the model, or train it again.")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _COMMENT = re.compile(r"^(;;;|##|#\s|#$).*|\s#(\s.*)?$")
-_NUMBER = re.compile(r"\d*[.,]\d+(e[-+]?\d+)?|\d+e-\d+", re.IGNORECASE)
+_NUMBER = re.compile(r"-?\d*[.,]\d+(e[-+]?\d+)?|\d+e-\d+", re.IGNORECASE)
+_SILENCE_COLUMNS = 3
 _ARPABET_VOWEL = re.compile(r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]", re.IGNORECASE)
 
 
@@ -34,30 +37,29 @@ class Lexicon:
 
     entries: Mapping[str, tuple[Pronunciation, ...]]
     fillers: frozenset[str] = frozenset()
+    costs: Mapping[tuple[str, Pronunciation], float] = field(default_factory=dict)
+    """For the pronunciations whose probability is not one."""
 
     @classmethod
     def read(
         cls, path: PathLike, phones: Sequence[str] | None = None, skip_unknown_phones: bool = False
     ) -> "Lexicon":
-        """Read `word phone phone …` lines. Given a model's `phones`, only those may be used."""
+        """Read `word [probability] phone …` lines. Given a model's `phones`, only those may be
+        used.
+        """
         path = Path(path)
         spelling = PhoneSpelling(phones)
         entries: dict[str, dict[Pronunciation, None]] = {}
-        fillers, skipped = set(), []
-        for number, line in text_lines(path):
-            fields = (_COMMENT.sub("", line) if "#" in line or ";" in line else line).split()
-            if not fields:
-                continue
-            word = _VARIANT.sub("", fields[0]) if fields[0].endswith(")") else fields[0]
-            _check_entry(word, fields[1:], f"{path}:{number}")
-            pronunciation = tuple(map(spelling.__getitem__, fields[1:]))
+        fillers, skipped, costs = set(), [], {}
+        for number, word, probability, written in _entries(path):
+            pronunciation = tuple(map(spelling.__getitem__, written))
             if phones is not None and "" in pronunciation:
                 if skip_unknown_phones:
                     skipped.append(word)
                     continue
                 raise InputError(
                     f"{path}:{number}: '{word}' uses the phone "
-                    f"'{fields[1 + pronunciation.index('')]}', which the model does not have.\n"
+                    f"'{written[pronunciation.index('')]}', which the model does not have.\n"
                     f"The model's phones are {' '.join(phones)}. Correct the entry, or drop it "
                     "with --skip-unknown-phones."
                 )
@@ -65,13 +67,15 @@ class Lexicon:
                 fillers.add(word)
             else:
                 entries.setdefault(word, {})[pronunciation] = None
+                if probability < 1:
+                    costs[word, pronunciation] = -math.log(probability)
         if skipped:
             _log.warning(
                 "%s: dropped %d entries with unknown phones: %s", path, len(skipped), some(skipped)
             )
         if not entries:
             raise InputError(f"{path}: has no words. Give one 'word phone phone …' entry a line.")
-        return cls({word: tuple(found) for word, found in entries.items()}, frozenset(fillers))
+        return cls({w: tuple(found) for w, found in entries.items()}, frozenset(fillers), costs)
 
     @classmethod
     def of_letters(cls, words: Iterable[str]) -> "Lexicon":
@@ -80,9 +84,14 @@ class Lexicon:
         return cls({w: (s,) for w, s in letters.items() if 0 < len(s) <= MAX_PRONUNCIATION})
 
     def save(self, path: Path) -> None:
-        rows = [(word, " ".join(p)) for word, found in self.entries.items() for p in found]
-        words, pronunciations = map(pack_strings, zip(*rows, strict=True))
-        _FORMAT.save(path, {"words": words, "pronunciations": pronunciations})
+        rows = [(word, p) for word, found in self.entries.items() for p in found]
+        arrays: Arrays = {
+            "words": pack_strings(word for word, _ in rows),
+            "pronunciations": pack_strings(" ".join(p) for _, p in rows),
+        }
+        if self.costs:
+            arrays["costs"] = np.array([self.costs.get(row, 0) for row in rows], np.float32)
+        _FORMAT.save(path, arrays)
 
     @classmethod
     def load(cls, path: Path) -> "Lexicon":
@@ -91,7 +100,27 @@ class Lexicon:
             columns = unpack_strings(arrays["words"]), unpack_strings(arrays["pronunciations"])
             for word, phones in zip(*columns, strict=True):
                 entries[word] = (*entries.get(word, ()), tuple(phones.split()))
-        return cls(entries)
+            costs = {
+                (word, tuple(phones.split())): float(cost)
+                for word, phones, cost in zip(*columns, arrays.get("costs", ()), strict=False)
+                if cost
+            }
+        return cls(entries, costs=costs)
+
+    @staticmethod
+    def has_costs(path: Path) -> bool:
+        with _FORMAT.reading(path), np.load(path, allow_pickle=False) as archive:
+            return "costs" in archive.files
+
+    @cached_property
+    def _index(self) -> tuple[list[str], WordIndex]:
+        spellings = list(self.entries)
+        return spellings, WordIndex(spellings)
+
+    def spelled(self, words: Iterable[str]) -> list[str | None]:
+        """Each word as the lexicon has it, in any letter case; None if it does not."""
+        spellings, index = self._index
+        return [spellings[at] if at >= 0 else None for at in index.find(words)]
 
     @property
     def phones(self) -> set[str]:
@@ -99,9 +128,9 @@ class Lexicon:
 
     def table(self, words: Sequence[str], phones: Sequence[str]) -> "PronunciationTable":
         """The pronunciations of those `words` that it has, which keep their positions as ids."""
-        known = list(self.entries.values())
-        found = WordIndex(list(self.entries)).find(words)
-        rows = [(word, p) for word, entry in enumerate(found) if entry >= 0 for p in known[entry]]
+        found = self.spelled(words)
+        rows = [(word, p) for word, name in enumerate(found) if name for p in self.entries[name]]
+        costs = [self.costs.get((found[word] or "", p), 0) for word, p in rows]
         ids = {phone: index for index, phone in enumerate(phones)}
         offsets = offsets_of(np.array([len(p) for _, p in rows], np.int64))
         tagged = np.array([ids[phone] for _, p in rows for phone in p], np.int32) * POSITIONS
@@ -109,7 +138,10 @@ class Lexicon:
         positions[offsets[:-1]] = Position.BEGIN
         positions[offsets[1:] - 1] = np.where(np.diff(offsets) > 1, Position.END, Position.ALONE)
         return PronunciationTable(
-            np.array([word for word, _ in rows], np.int32), offsets, tagged + positions
+            np.array([word for word, _ in rows], np.int32),
+            offsets,
+            tagged + positions,
+            np.array(costs, np.float32),
         )
 
 
@@ -122,6 +154,7 @@ class PronunciationTable:
     words: Ints
     offsets: Ints
     tagged: Ints
+    costs: Floats
 
 
 class PhoneSpelling(dict[str, str]):
@@ -141,16 +174,39 @@ class PhoneSpelling(dict[str, str]):
         return name
 
 
+def _entries(path: Path) -> Iterator[tuple[int, str, float, list[str]]]:
+    """Each line's number, word, probability and phones."""
+    rows = [
+        (number, fields)
+        for number, line in text_lines(path)
+        if (fields := (_COMMENT.sub("", line) if "#" in line or ";" in line else line).split())
+    ]
+    # A phone may be called 1, so that is a probability only among others, or on every line.
+    seconds = {fields[1] for _, fields in rows if len(fields) > 1}
+    weighted = seconds == {"1"} or any(map(_NUMBER.fullmatch, seconds))
+    silences = False
+    for number, (word, *phones) in rows:
+        word = _VARIANT.sub("", word) if word.endswith(")") else word
+        numbers = []
+        while weighted and phones and (phones[0] in ("0", "1") or _NUMBER.fullmatch(phones[0])):
+            numbers.append(float(phones.pop(0).replace(",", ".")))
+        if numbers and not (0 < numbers[0] <= 1 and len(numbers) in (1, 1 + _SILENCE_COLUMNS)):
+            raise InputError(
+                f"{path}:{number}: the numbers after '{word}' are not valid. Give one probability "
+                "above 0 and up to 1, or none."
+            )
+        silences |= len(numbers) > 1
+        _check_entry(word, phones, f"{path}:{number}")
+        yield number, word, numbers[0] if numbers else 1, phones
+    if silences:
+        _log.warning("%s: its three columns of silence probabilities are not used.", path)
+
+
 def _check_entry(word: str, phones: list[str], place: str) -> None:
     if not phones:
         raise InputError(
             f"{place}: '{word}' has no pronunciation. Write the word and then its phones, "
             "separated by spaces or tabs."
-        )
-    if phones[0][-1].isdigit() and _NUMBER.fullmatch(phones[0]):
-        raise InputError(
-            f"{place}: '{word}' has the number {phones[0]} where a phone should be. "
-            "Remove the column of probabilities."
         )
     if len(phones) > MAX_PRONUNCIATION:
         raise InputError(

@@ -2,42 +2,14 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include <charconv>
-#include <cmath>
-#include <deque>
-#include <string_view>
-#include <unordered_map>
-
-#include "arrays.h"
+#include "fields.h"
 
 namespace latticework {
 namespace {
 
-void split(std::string_view line, std::vector<std::string_view>& fields) {
-  auto blank = [](char c) { return c == ' ' || c == '\t'; };
-  fields.clear();
-  for (size_t end = 0; end < line.size();) {
-    size_t begin = end;
-    while (end < line.size() && !blank(line[end])) ++end;
-    if (end > begin)
-      fields.push_back(line.substr(begin, end - begin));
-    else
-      ++end;
-  }
-}
-
-std::string quoted(std::string_view text) {
-  size_t length = std::min<size_t>(text.size(), 60);
-  while (length < text.size() && (text[length] & 0xC0) == 0x80) ++length;  // whole characters
-  return "'" + std::string(text.substr(0, length)) + "'";
-}
-
 float number(std::string_view field, const char* meaning) {
-  double value;
-  const char* end = field.data() + field.size();
-  auto parsed = std::from_chars(field.data() + (field[0] == '+'), end, value);
-  if (parsed.ec != std::errc() || parsed.ptr != end || std::isnan(value) || value > 1e4)
-    throw std::invalid_argument(quoted(field) + " is not a valid " + meaning);
+  const double value = parsed<double>(field, meaning);
+  if (value > 1e4) reject(field, meaning);
   return std::max(value, -99.0);
 }
 
@@ -53,9 +25,7 @@ class ArpaReader {
     without_gil([&] {
       std::vector<std::string_view> fields;
       for (line = 0; !text.empty(); ++line) {
-        size_t end = std::min(text.find('\n'), text.size());
-        split(text.substr(0, end), fields);
-        text.remove_prefix(std::min(end + 1, text.size()));
+        split(take_line(text), fields);
         if (fields.empty()) continue;
         if (fields.size() != order + 1 && fields.size() != order + 2)
           throw std::invalid_argument("the line has " + std::to_string(fields.size()) +
@@ -74,26 +44,23 @@ class ArpaReader {
                           to_numpy(std::move(probabilities)), to_numpy(std::move(backoffs)));
   }
 
-  std::vector<std::string> words() const { return {words_.begin(), words_.end()}; }
+  nb::list words() const { return words_.list(); }
 
   size_t line = 0;
 
  private:
   int32_t add(std::string_view word) {
-    if (ids_.contains(word)) throw std::invalid_argument(quoted(word) + " is listed twice");
-    words_.emplace_back(word);
-    return ids_[words_.back()] = words_.size() - 1;
+    if (words_.find(word) >= 0) throw std::invalid_argument(quoted(word) + " is listed twice");
+    return words_.add(word);
   }
 
   int32_t find(std::string_view word) const {
-    auto found = ids_.find(word);
-    if (found == ids_.end())
-      throw std::invalid_argument(quoted(word) + " is not among the 1-grams");
-    return found->second;
+    const int32_t found = words_.find(word);
+    if (found < 0) throw std::invalid_argument(quoted(word) + " is not among the 1-grams");
+    return found;
   }
 
-  std::deque<std::string> words_;
-  std::unordered_map<std::string_view, int32_t> ids_;
+  Strings words_;
 };
 
 struct ArpaWriter {

@@ -97,6 +97,42 @@ std::vector<int32_t> oracle(const Topology& lattice, std::span<const int32_t> re
   }
 }
 
+// Each stretch of frames over which some paths say the phrase, and those paths' probability.
+nb::tuple find_phrase(const Topology& lattice, std::span<const double> costs,
+                      std::span<const int32_t> frames, std::span<const int32_t> phrase) {
+  require(frames.size() == lattice.states && !phrase.empty(),
+          "give a phrase, and each state's time");
+  std::map<std::pair<int32_t, int32_t>, double> found;
+  without_gil([&] {
+    constexpr double kNegligible = 1e-9;
+    const auto before = forward(lattice, costs, true), after = backward(lattice, costs, true);
+    // By state: the probability of passing it with so many words said since such a frame.
+    std::vector<std::map<std::pair<size_t, int32_t>, double>> partial(lattice.states);
+    for (int32_t state = 0; state < lattice.final(); ++state) {
+      auto here = std::move(partial[state]);
+      here[{0, frames[state]}] = std::exp(after[0] - before[state] - after[state]);
+      for (int32_t a = lattice.offsets[state]; a < lattice.offsets[state + 1]; ++a) {
+        const int32_t word = lattice.words[a], target = lattice.targets[a];
+        for (const auto& [key, mass] : here) {
+          const auto [said, start] = key;
+          if (word ? word != phrase[said] : !said) continue;
+          const double onward = mass * std::exp(after[state] - costs[a] - after[target]);
+          if (onward < kNegligible) continue;
+          const size_t next = said + (word != 0);
+          (next == phrase.size() ? found[{start, frames[target]}]
+                                 : partial[target][{next, start}]) += onward;
+        }
+      }
+    }
+  });
+  std::vector<int32_t> starts, ends;
+  std::vector<double> masses;
+  for (const auto& [span, mass] : found)
+    starts.push_back(span.first), ends.push_back(span.second), masses.push_back(mass);
+  return nb::make_tuple(to_numpy(std::move(starts)), to_numpy(std::move(ends)),
+                        to_numpy(std::move(masses)));
+}
+
 }  // namespace
 
 void bind_lattice_paths(nb::module_& module) {
@@ -119,6 +155,11 @@ void bind_lattice_paths(nb::module_& module) {
                   without_gil([&] { return best_paths(self, self.checked(costs), count); }))
                paths.append(to_numpy(std::move(path)));
              return paths;
+           })
+      .def("find_phrase",
+           [](const Topology& self, Array<double> costs, Array<int32_t> frames,
+              Array<int32_t> phrase) {
+             return find_phrase(self, self.checked(costs), view(frames), view(phrase));
            })
       .def("oracle", [](const Topology& self, Array<int32_t> reference, Array<int32_t> before) {
         return to_numpy(without_gil([&] { return oracle(self, view(reference), view(before)); }));

@@ -1,14 +1,19 @@
 #include <nanobind/nanobind.h>
 
 namespace latticework {
+void bind_acceptor(nanobind::module_&);
 void bind_arpa(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
+void bind_fst_reader(nanobind::module_&);
 void bind_gaussians(nanobind::module_&);
 void bind_lattice_expansion(nanobind::module_&);
+void bind_lattice_order(nanobind::module_&);
 void bind_lattice_paths(nanobind::module_&);
 void bind_ngram(nanobind::module_&);
 void bind_search(nanobind::module_&);
+void bind_slf_reader(nanobind::module_&);
 void bind_spotting(nanobind::module_&);
+void bind_text_rows(nanobind::module_&);
 }  // namespace latticework
 
 NB_MODULE(_native, module) {
@@ -16,6 +21,11 @@ NB_MODULE(_native, module) {
   // Daemon threads may still hold objects when the interpreter exits.
   nanobind::set_leak_warnings(false);
   bind_arpa(module);
+  bind_acceptor(module);
+  bind_fst_reader(module);
+  bind_lattice_order(module);
+  bind_slf_reader(module);
+  bind_text_rows(module);
   bind_edit_distance(module);
   bind_gaussians(module);
   bind_ngram(module);

@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands import graph, lm, rescore, score, serve, train, transcribe
+from latticework.service.commands import (
+    graph,
+    importing,
+    lattice,
+    lm,
+    rescore,
+    score,
+    serve,
+    train,
+    transcribe,
+)
 
 
 def _group(summary: str) -> typer.Typer:
@@ -42,8 +52,18 @@ for _command in (transcribe.transcribe, rescore.rescore, train.train, score.scor
     app.command()(_command)
 
 _graph = _group("Decoding graphs.")
-_graph.command()(graph.build)
+for _action in (graph.build, graph.info, graph.draw, graph.export):
+    _graph.command()(_action)
 app.add_typer(_graph, name="graph")
+
+_lattice = _group("Lattices in any format.")
+for _name in ("info", "convert", "prune", "nbest", "oracle", "draw", "search"):
+    _lattice.command()(getattr(lattice, _name))
+app.add_typer(_lattice, name="lattice")
+
+_import = _group("Other toolkits' models.")
+_import.command()(importing.kaldi)
+app.add_typer(_import, name="import")
 
 _lm = _group("N-gram language models.")
 for _step in (lm.train, lm.prune, lm.mix, lm.perplexity):

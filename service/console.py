@@ -39,7 +39,7 @@ def fail(message: str) -> NoReturn:
 def _bar(description: str, total: int | None) -> Iterator[Advance]:
     """Only the outermost piece of work is drawn."""
     if total == 1 or not _drawing.acquire(blocking=False):
-        yield lambda: None
+        yield lambda steps=1: None
         return
     try:
         from rich.console import Console
@@ -52,6 +52,6 @@ def _bar(description: str, total: int | None) -> Iterator[Advance]:
             redirect_stdout=sys.stdout.isatty(),
         ) as bar:
             task = bar.add_task(description, total=total)
-            yield lambda: bar.advance(task)
+            yield lambda steps=1: bar.advance(task, steps)
     finally:
         _drawing.release()

@@ -1,20 +1,13 @@
 """The ways to write a transcript."""
 
 import json
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from latticework._names import field
 from latticework.decoder.transcript import Transcript
 from latticework.service import subtitles
-
-_SEPARATORS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]")
-
-
-def field(key: str) -> str:
-    """An id as one field of a line."""
-    return _SEPARATORS.sub("_", key)
 
 
 def word_objects(transcript: Transcript) -> list[dict[str, Any]]:
@@ -55,13 +48,14 @@ def _ctm(key: str, transcript: Transcript) -> str:
 @dataclass(frozen=True)
 class Writer:
     write: Callable[[str, Transcript], str]
-    suffix: str
+    suffix: str | None
+    """Of an utterance's own file. With None, all go in one."""
     one_a_file: bool = False
 
 
 FORMATS = {
     "text": Writer(_text, ".txt"),
-    "kaldi": Writer(_kaldi, ".text"),
+    "kaldi": Writer(_kaldi, None),
     "json": Writer(_json, ".json"),
     "ctm": Writer(_ctm, ".ctm"),
     "srt": Writer(lambda key, transcript: subtitles.srt(transcript), ".srt", one_a_file=True),

@@ -57,7 +57,7 @@ def _exit_soon_after_interrupt() -> threading.Event:
     interrupted = threading.Event()
 
     def interrupt(number: int, frame: object) -> None:
-        sys.unraisablehook = threading.excepthook = sys.excepthook = lambda *error: None
+        sys.unraisablehook, threading.excepthook, sys.excepthook = [lambda *error: None] * 3
         interrupted.set()
         raise KeyboardInterrupt
 

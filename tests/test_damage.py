@@ -54,7 +54,7 @@ def test_lattices(form):
     inputs = damaged(path.read_bytes()) if form == "npz" else damaged(text, list(b"0123456789-e"))
 
     def rescore(data):
-        rescorer(LatticeFile.read(io.BytesIO(data), "lattice").lattices, audio, Options(nbest=3))
+        rescorer(LatticeFile.read(io.BytesIO(data), "lattice"), audio, Options(nbest=3))
 
     assert refusals(rescore, inputs) > TRIES / 2
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from latticework._progress import progress
 from latticework._types import Ints
+from latticework._workers import Workers
 from latticework.frontend.features import Frontend
 from latticework.frontend.projection import Projection
 from latticework.models.gmm import Gmm
@@ -50,10 +51,10 @@ class AcousticTrainer:
         frontend: Frontend,
         phones: tuple[str, ...],
         work: Path,
-        jobs: int | None,
+        workers: Workers,
     ) -> None:
         self._data, self._static, self._frontend = data, data.features, frontend
-        self._phones, self._work, self._jobs = phones, work, jobs
+        self._phones, self._work, self._workers = phones, work, workers
         lengths = data.features.lengths
         self._all = np.flatnonzero(lengths)
         by_length = self._all[np.argsort(lengths[self._all], kind="stable")]
@@ -73,12 +74,12 @@ class AcousticTrainer:
             _log.info("%s: %d states, %d Gaussians", title, hmms.pdfs, gmm.gaussians)
 
         hmms, diagonal = self._load(len(rounds) - 1)
-        stays, fits = align(self._data, self._all, hmms, diagonal, self._jobs, "Last alignment")
+        stays, fits = align(self._data, self._all, hmms, diagonal, self._workers, "Last alignment")
         full = None
         if full_gaussians is not None:
-            aligned = AlignedFrames(self._frames, stays, hmms)
-            smaller = estimate_diagonal(aligned, None, full_gaussians, self._floor, self._jobs)
-            full = estimate_full(aligned, smaller, self._floor, self._jobs)
+            aligned = AlignedFrames(self._data.features, stays, hmms)
+            smaller = estimate_diagonal(aligned, None, full_gaussians, self._floor, self._workers)
+            full = estimate_full(aligned, smaller, self._floor, self._workers)
             _log.info("Full covariances: %d Gaussians", full.gaussians)
         return AcousticModels(self._projection, hmms, diagonal, full, self._all[~fits])
 
@@ -87,7 +88,7 @@ class AcousticTrainer:
             self._work / "features.f32", lambda static: self._frontend.dynamics(static, projection)
         )
         self._projection, self._data = projection, replace(self._data, features=features)
-        self._frames, self._floor = features.frames, variance_floor(features.frames)
+        self._floor = variance_floor(features.frames)
 
     def _round(self, number: int, plan: Round, title: str) -> tuple[HmmSet, Gmm]:
         utterances = self._shortest if plan.shortest_only else self._all
@@ -97,21 +98,23 @@ class AcousticTrainer:
             stays = align_evenly(self._data, utterances)
         else:
             hmms, gmm = self._load(number - 1)
-            stays, _ = align(self._data, utterances, hmms, gmm, self._jobs, title)
+            stays, _ = align(self._data, utterances, hmms, gmm, self._workers, title)
         if plan.new_projection:
-            aligned = AlignedFrames(self._frames, stays, hmms)
+            aligned = AlignedFrames(self._data.features, stays, hmms)
             projection, gmm = estimate_projection(aligned, hmms, self._static.frames), None
             projection.save(self._work / _PROJECTION)
             self._use(projection)
         if plan.new_pdfs is not None:
             hmms, gmm = self._hmms(self._tree(stays, plan.new_pdfs)), None
-        aligned = AlignedFrames(self._frames, stays, hmms)
-        gmm = estimate_diagonal(aligned, gmm, plan.gaussians, self._floor, self._jobs)
+        aligned = AlignedFrames(self._data.features, stays, hmms)
+        gmm = estimate_diagonal(aligned, gmm, plan.gaussians, self._floor, self._workers)
         return replace(hmms, loop_probabilities=aligned.loop_probabilities()), gmm
 
     def _tree(self, stays: Stays, pdfs: int) -> Tree:
         with progress("Growing the tree"):
-            statistics = ContextStatistics.gather(stays, self._frames, len(self._phones))
+            statistics = ContextStatistics.gather(
+                stays, self._data.features.frames, len(self._phones)
+            )
             return grow_tree(statistics, len(self._phones), pdfs, self._floor)
 
     def _hmms(self, tree: Tree) -> HmmSet:

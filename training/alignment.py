@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from latticework._parallel import parallel_map
 from latticework._progress import progress
 from latticework._ragged import ranges
 from latticework._types import Flags, Ints
+from latticework._workers import Workers, ready
 from latticework.decoder.search import Search
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph, LabelKind, Labels
@@ -64,7 +64,7 @@ def align_evenly(data: TrainingData, utterances: Ints) -> Stays:
 
 
 def align(
-    data: TrainingData, utterances: Ints, hmms: HmmSet, gmm: Gmm, jobs: int | None, title: str
+    data: TrainingData, utterances: Ints, hmms: HmmSet, gmm: Gmm, workers: Workers, title: str
 ) -> tuple[Stays, Flags]:
     """The Viterbi alignment, and which of the utterances have one."""
     labels = label_table(hmms)
@@ -93,7 +93,7 @@ def align(
 
     results = []
     with progress(title, len(utterances)) as advance:
-        for result in parallel_map(one, utterances.tolist(), jobs):
+        for result in workers.map(ready(one), utterances.tolist(), 16):
             results.append(result)
             advance()
     return _joined([r for r in results if r]), np.array([r is not None for r in results])

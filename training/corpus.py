@@ -21,13 +21,15 @@ _SIDECAR_SUFFIXES = (".txt", ".lab")
 _log = logging.getLogger(__name__)
 
 
-def read_corpus(path: PathLike, transcripts: bool = True) -> list[Utterance]:
+def read_corpus(
+    path: PathLike, transcripts: bool = True, allow_pipes: bool = False
+) -> list[Utterance]:
     """A LibriSpeech tree, a Kaldi data folder, a Sphinx transcription file, or a folder of audio
     with `.txt` or `.lab` files beside it. An utterance without a transcript has no `words`.
     """
     path = Path(path)
     if (path / "wav.scp").exists():
-        utterances = read_kaldi_data(path)
+        utterances = read_kaldi_data(path, allow_pipes)
     elif path.is_dir():
         utterances = _read_folder(path, transcripts)
     elif is_sphinx_transcription(path):

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from latticework._parallel import parallel_map
 from latticework._progress import progress
 from latticework._ragged import offsets_of, ranges
 from latticework._types import Floats, Ints
+from latticework._workers import Workers, ready
 from latticework.models.gmm import Gmm, Mixture
 from latticework.models.hmm import HmmSet
 from latticework.training.alignment import Stays
+from latticework.training.feature_store import FeatureStore
 from latticework.training.mixtures import grow, posteriors, share_gaussians, single_gaussian
 from latticework.training.shrinkage import FullStatistics, pooled_intensities, shrink
 
@@ -20,18 +21,18 @@ _SAMPLE_FRAMES = 100_000
 class AlignedFrames:
     """The frames of each pdf. A pdf without any gets a sample of all, and so a broad Gaussian."""
 
-    def __init__(self, frames: Floats, stays: Stays, hmms: HmmSet) -> None:
+    def __init__(self, features: FeatureStore, stays: Stays, hmms: HmmSet) -> None:
         pdfs = stays.pdfs(hmms)
         order = np.argsort(pdfs, kind="stable")
         self.visits = np.bincount(pdfs, minlength=hmms.pdfs)
         self.occupancy = np.bincount(pdfs, stays.lengths, hmms.pdfs).astype(np.int64)
-        self._frames, self._offsets = frames, offsets_of(self.visits)
+        self._features, self._offsets = features, offsets_of(self.visits)
         self._starts, self._lengths = stays.starts[order], stays.lengths[order]
 
     def __getitem__(self, pdf: int) -> Floats:
         if not self.visits[pdf]:
-            return _sample(self._frames, 1000)
-        return self._frames[self.rows(pdf)]
+            return _sample(self._features.frames, 1000)
+        return self._features.frames[self.rows(pdf)]
 
     def rows(self, pdf: int) -> Ints:
         own = slice(self._offsets[pdf], self._offsets[pdf + 1])
@@ -54,7 +55,7 @@ def variance_floor(frames: Floats) -> Floats:
 
 
 def estimate_diagonal(
-    aligned: AlignedFrames, previous: Gmm | None, gaussians: int, floor: Floats, jobs: int | None
+    aligned: AlignedFrames, previous: Gmm | None, gaussians: int, floor: Floats, workers: Workers
 ) -> Gmm:
     """Grow `previous`, or single Gaussians, to about `gaussians` in all."""
     sizes = share_gaussians(aligned.occupancy, gaussians)
@@ -65,10 +66,10 @@ def estimate_diagonal(
         return grow(mixture, frames, floor, int(sizes[pdf]), _EM_STEPS)
 
     with progress("Estimating Gaussians"):
-        return Gmm.from_mixtures(list(parallel_map(one, range(len(sizes)), jobs)))
+        return Gmm.from_mixtures(list(workers.map(ready(one), range(len(sizes)), 16)))
 
 
-def estimate_full(aligned: AlignedFrames, previous: Gmm, floor: Floats, jobs: int | None) -> Gmm:
+def estimate_full(aligned: AlignedFrames, previous: Gmm, floor: Floats, workers: Workers) -> Gmm:
     """One EM step from a diagonal model to shrunk full covariances."""
 
     def one(pdf: int) -> FullStatistics:
@@ -77,7 +78,7 @@ def estimate_full(aligned: AlignedFrames, previous: Gmm, floor: Floats, jobs: in
         return FullStatistics.gather(frames, shares, aligned.stays(pdf), floor)
 
     with progress("Estimating full covariances"):
-        statistics = list(parallel_map(one, range(previous.pdfs), jobs))
+        statistics = list(workers.map(ready(one), range(previous.pdfs), 16))
         return Gmm.from_mixtures(list(map(shrink, statistics, pooled_intensities(statistics))))
 
 

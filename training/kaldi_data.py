@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from latticework._text import text_lines
+from latticework.decoder.formats.sources import find_file
 from latticework.errors import InputError
 from latticework.training.transcripts import keyed, split_key, spoken_words
 from latticework.training.utterance import Utterance
@@ -14,13 +15,15 @@ from latticework.training.utterance import Utterance
 _DECODING = re.compile(r"\S*(?:flac(?:\s+-[cds]+)+|sph2pipe\s+-f\s+wav(?:\s+-p)?)\s+(\S+)\s*\|")
 
 
-def read_kaldi_data(folder: Path) -> list[Utterance]:
-    recordings = keyed(folder / "wav.scp", _recordings(folder))
-    texts, speakers = _table(folder / "text"), _table(folder / "utt2spk")
+def read_kaldi_data(folder: Path, allow_pipes: bool = False) -> list[Utterance]:
+    recordings = keyed(folder / "wav.scp", _recordings(folder, allow_pipes))
+    texts, speakers = read_table(folder / "text"), read_table(folder / "utt2spk")
 
     def utterance(key: str, audio: str, times: tuple[float, float | None] | None) -> Utterance:
         words = spoken_words(texts[key]) if key in texts else None
-        return Utterance(key, _find(folder, audio), words, speakers.get(key), times)
+        if audio.endswith("|"):
+            return Utterance(key, folder / "wav.scp", words, speakers.get(key), times, audio)
+        return Utterance(key, find_file(folder, audio), words, speakers.get(key), times)
 
     segments = folder / "segments"
     if not segments.exists():
@@ -38,28 +41,22 @@ def read_kaldi_data(folder: Path) -> list[Utterance]:
                 f"{segments}:{number}: is not 'utterance recording start end', with a recording "
                 "from wav.scp and rising times in seconds, such as 1.5. Correct the line."
             ) from None
-    return sorted(utterances, key=lambda u: u.path)
+    return sorted(utterances, key=lambda u: (u.path, u.command))
 
 
-def _table(path: Path) -> dict[str, str]:
-    lines = text_lines(path) if path.exists() else ()
+def read_table(path: Path, required: bool = False) -> dict[str, str]:
+    lines = text_lines(path) if required or path.exists() else ()
     return keyed(path, ((number, *split_key(line)) for number, line in lines))
 
 
-def _recordings(folder: Path) -> Iterator[tuple[int, str, str]]:
+def _recordings(folder: Path, allow_pipes: bool) -> Iterator[tuple[int, str, str]]:
     for number, line in text_lines(folder / "wav.scp"):
         key, audio = split_key(line)
         if decoding := _DECODING.fullmatch(audio):
             audio = decoding[1]
-        if not audio or audio.endswith("|"):
+        if not audio or (audio.endswith("|") and not allow_pipes):
             raise InputError(
                 f"{folder / 'wav.scp'}:{number}: '{key}' does not name a file, and commands are "
-                "not run. Write the id and then the path of its audio."
+                "not run. Write the id and then the path of its audio, or pass --allow-pipes."
             )
         yield number, key, audio
-
-
-def _find(folder: Path, audio: str) -> Path:
-    """Kaldi's paths start from the recipe's folder: the current one, or one above the data."""
-    bases = (Path(), folder, *folder.resolve().parents[:3])
-    return next((base / audio for base in bases if (base / audio).exists()), Path(audio))

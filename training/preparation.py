@@ -31,8 +31,10 @@ class PreparedCorpus:
     """For the transcripts' word ids. A word that the lexicon lacks is the garbage phone."""
 
 
-def prepare_corpus(corpus: PathLike, lexicon: Lexicon | None) -> PreparedCorpus:
-    utterances = _usable(corpus, read_corpus(corpus))
+def prepare_corpus(
+    corpus: PathLike, lexicon: Lexicon | None, allow_pipes: bool = False
+) -> PreparedCorpus:
+    utterances = _usable(corpus, read_corpus(corpus, allow_pipes=allow_pipes))
     counts = Counter(word for utterance in utterances for word in utterance.words or ())
     if lexicon is None:
         _log.warning("With no --lexicon, each word is pronounced as its letters.")
@@ -55,7 +57,9 @@ def prepare_corpus(corpus: PathLike, lexicon: Lexicon | None) -> PreparedCorpus:
         word: index for index, word in enumerate(dict.fromkeys(filter(None, spellings.values())))
     }
     garbage = ((RESERVED_PHONES[GARBAGE],),)
-    spoken = Lexicon({word: lexicon.entries.get(word, garbage) for word in ids})
+    spoken = Lexicon(
+        {word: lexicon.entries.get(word, garbage) for word in ids}, costs=lexicon.costs
+    )
     if unheard := sorted(set(phones[len(RESERVED_PHONES) :]) - spoken.phones):
         _log.warning("%d phones occur in no transcript: %s", len(unheard), some(unheard, 10))
     transcripts = [np.array([ids[w] for w in u.words or ()], np.int32) for u in utterances]
@@ -73,7 +77,7 @@ def _usable(corpus: PathLike, utterances: Sequence[Utterance]) -> list[Utterance
         _log.warning(
             "%d utterances have no transcript, and are left out: %s", len(bare), some(bare)
         )
-    lost = [str(u.path) for u in labelled if not u.path.is_file()]
+    lost = [str(u.path) for u in labelled if not (u.command or u.path.is_file())]
     if 2 * len(lost) >= len(labelled):
         raise InputError(
             f"{corpus}: the audio of {len(lost)} of its {len(labelled)} utterances is missing: "
@@ -81,7 +85,7 @@ def _usable(corpus: PathLike, utterances: Sequence[Utterance]) -> list[Utterance
         )
     if lost:
         _log.warning("%d audio files are missing, and are left out: %s", len(lost), some(lost, 3))
-    return [u for u in labelled if u.path.is_file()]
+    return [u for u in labelled if u.command or u.path.is_file()]
 
 
 def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:

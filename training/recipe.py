@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from latticework._text import some
 from latticework._types import PathLike
+from latticework._workers import workers_for
 from latticework.errors import InputError
 from latticework.frontend.features import Frontend
 from latticework.graphs.assembly import (
@@ -67,6 +68,8 @@ def train(
     lm: PathLike | NgramModel | None = None,
     recipe: Recipe | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
+    allow_pipes: bool = False,
     force: bool = False,
 ) -> Model:
     """Train a recogniser. After an interruption, the same call goes on from the last checkpoint."""
@@ -74,7 +77,7 @@ def train(
     check_destination(out, force)
     if not (lexicon is None or isinstance(lexicon, Lexicon)):
         lexicon = Lexicon.read(lexicon)
-    prepared = prepare_corpus(corpus, lexicon)
+    prepared = prepare_corpus(corpus, lexicon, allow_pipes)
     utterances = prepared.utterances
     if lm is None:
         _log.warning("With no --lm, the language model knows only the transcripts.")
@@ -87,15 +90,19 @@ def train(
     inputs = [
         version("latticework"),
         (recipe.frontend, recipe.pdfs, recipe.gaussians),
-        [(u.id, u.words, u.speaker, u.times, *_stamp(u.path)) for u in utterances],
-        (prepared.phones, table.words.tolist(), table.tagged.tolist()),
+        [(u.id, u.words, u.speaker, u.times, u.stamp()) for u in utterances],
+        (prepared.phones, table.words.tolist(), table.tagged.tolist(), table.costs.tolist()),
     ]
     # With one BLAS thread, sums do not depend on the machine's cores; our own threads use those.
-    with workspace(out, inputs) as work, threadpool_limits(1):
-        features = extract_features(utterances, recipe.frontend, work, jobs)
+    with (
+        workers_for(jobs, scheduler) as workers,
+        workspace(out, inputs) as work,
+        threadpool_limits(1),
+    ):
+        features = extract_features(utterances, recipe.frontend, work, workers)
         data = TrainingData(features, prepared.transcripts, table, settings)
         rounds = schedule(len(features.frames), len(prepared.phones), recipe.pdfs, recipe.gaussians)
-        trainer = AcousticTrainer(data, recipe.frontend, prepared.phones, work, jobs)
+        trainer = AcousticTrainer(data, recipe.frontend, prepared.phones, work, workers)
         models = trainer.train(
             rounds, full_gaussians(rounds) if recipe.covariance == "full" else None
         )
@@ -123,8 +130,3 @@ def train(
                 seal(staged, Manifest(recipe.frontend, settings, provenance=provenance))
             )
     return Model(out)
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns

@@ -1,12 +1,14 @@
 """One utterance of a corpus, and how to get its audio."""
 
+import os
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 from latticework._types import Floats, Seconds
-from latticework.errors import AudioError
+from latticework.decoder.formats.sources import opened, read_all
+from latticework.errors import AudioError, InputError
 from latticework.frontend.audio import Samples, read_audio
 
 _reading = threading.Lock()
@@ -20,12 +22,24 @@ class Utterance:
     speaker: str | None = None
     times: tuple[Seconds, Seconds | None] | None = None
     """Its start and end, if it is only a part of the recording."""
+    command: str = ""
+    """Writes the recording. `path` is then the table that lists it, and the user has allowed it."""
 
-    def audio(self, rate: int) -> Path | Samples:
+    def absolute(self) -> "Utterance":
+        return replace(self, path=self.path.absolute())
+
+    def stamp(self) -> object:
+        """Changes when its audio may have. It is None for a stream, which may differ every time."""
+        if not os.path.isfile(self.path) or self.path.parent == Path("/dev"):  # noqa: PTH113
+            return None
+        status = self.path.stat()
+        return self.times, self.command or (status.st_size, status.st_mtime_ns)
+
+    def audio(self, rate: int) -> Path | bytes | Samples:
         if self.times is None:
-            return self.path
+            return _output(self.command) if self.command else self.path
         with _reading:
-            recording = _recording(self.path, rate)
+            recording = _recording(self.path, self.command, rate)
         start, end = self.times
         samples = recording[round(start * rate) : None if end is None else round(end * rate)]
         if not len(samples):
@@ -37,6 +51,14 @@ class Utterance:
 
 
 @lru_cache(maxsize=2)
-def _recording(path: Path, rate: int) -> Floats:
+def _recording(path: Path, command: str, rate: int) -> Floats:
     """A recording's segments come one after another, so it is decoded only once."""
-    return read_audio(path, rate)
+    return read_audio(_output(command) if command else path, rate)
+
+
+def _output(command: str) -> bytes:
+    try:
+        with opened(command, allow_pipes=True) as source:
+            return read_all(source)
+    except InputError as error:
+        raise AudioError(str(error)) from None

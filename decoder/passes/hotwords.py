@@ -8,7 +8,7 @@ from latticework._text import WordIndex
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.passes.language import NEW_WORD_COST, compose
-from latticework.decoder.passes.separation import separate_costs
+from latticework.decoder.passes.separation import with_models_costs
 from latticework.decoder.passes.spotting import Sought, add_words
 from latticework.decoder.phrases import Phrases
 from latticework.models.folder import Model
@@ -67,7 +67,7 @@ class Hotwords:
         if self._sought.words:
             lattice = add_words(lattice, self._sought, scores, model.hmms, model.manifest.graph)
             lattice = replace(lattice, new_words=tuple(w for w in lattice.words if w in self._new))
-            lattice = separate_costs(lattice, model.hmms, model.search_lm, model.manifest.graph)
+            lattice = with_models_costs(lattice, model)
         lattice, costs = compose(lattice, self._bonuses, lattice.costs / lattice.weights.lm_weight)
         return replace(lattice, arcs=replace(lattice.arcs, graph=lattice.arcs.graph + costs))
 

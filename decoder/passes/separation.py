@@ -6,21 +6,60 @@ each arc's alignment and from the graph's own language model, and add up to the 
 
 from dataclasses import replace
 
+import numpy as np
+
+from latticework._ragged import hashed, offsets_of, ranges, row_of
+from latticework._types import Floats, Ints
+from latticework.decoder.languages import Language
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.passes.language import rescore_language
 from latticework.graphs.hmm import transition_costs
-from latticework.models.hmm import HmmSet
-from latticework.models.language import LanguageModel
+from latticework.models.folder import Model
+from latticework.models.hmm import POSITIONS, STATES, HmmSet
+from latticework.models.lexicon import Lexicon
 from latticework.models.settings import GraphSettings
 
 
+def with_models_costs(lattice: Lattice, model: Model) -> Lattice:
+    lexicon = model.lexicon if model.weighs_pronunciations else None
+    return separate_costs(lattice, model.hmms, model.search_language, model.manifest.graph, lexicon)
+
+
 def separate_costs(
-    lattice: Lattice, hmms: HmmSet, language: LanguageModel, settings: GraphSettings
+    lattice: Lattice,
+    hmms: HmmSet,
+    language: Language,
+    settings: GraphSettings,
+    lexicon: Lexicon | None = None,
 ) -> Lattice:
+    """`lexicon` is needed only if its pronunciations have probabilities."""
     arcs, alignment = lattice.arcs, lattice.alignment
     leave, stay = transition_costs(hmms, settings)
     graph = lattice.sum_stays(leave[alignment.pdf] + (alignment.frames - 1) * stay[alignment.pdf])
     # There is one more gap than there are words; the last arc pays for that one.
     graph[(arcs.word > 0) | (arcs.target == len(lattice.frames) - 1)] += settings.no_pause_cost
     graph[(arcs.word == 0) & (arcs.stays > 0)] += settings.pause_cost - settings.no_pause_cost
-    return rescore_language(replace(lattice, arcs=replace(arcs, graph=graph)), language)
+    if lexicon is not None and lexicon.costs:
+        graph += _pronunciation_costs(lattice, lexicon)
+    separate = replace(lattice, arcs=replace(arcs, graph=graph), merged=False)
+    return rescore_language(separate, language)
+
+
+def _pronunciation_costs(lattice: Lattice, lexicon: Lexicon) -> Floats:
+    """[arcs]. An arc finds its row of the lexicon by a hash of its word and phones."""
+    arcs, table = lattice.arcs, lexicon.table(lattice.words, lattice.phones)
+    lengths = arcs.stays // STATES
+    stays = np.repeat(arcs.first_stay, lengths) + STATES * ranges(0 * lengths, lengths)
+    wanted = _signatures(arcs.word, lengths, lattice.alignment.phone[stays])
+    known = _signatures(table.words, np.diff(table.offsets), table.tagged // POSITIONS)
+    known, costs = np.append(known, np.uint64(0)), np.append(table.costs, np.float32(0))
+    order = np.argsort(known)
+    rows = order.take(np.searchsorted(known[order], wanted), mode="clip")
+    return np.where(known[rows] == wanted, costs[rows], np.float32(0))
+
+
+def _signatures(words: Ints, lengths: Ints, phones: Ints) -> Ints:
+    places = np.arange(len(phones)) - np.repeat(offsets_of(lengths)[:-1], lengths)
+    sums = hashed(words.astype(np.uint64) << np.uint64(32))
+    np.add.at(sums, row_of(lengths), hashed((places << 16 | phones + 1).astype(np.uint64)))
+    return sums

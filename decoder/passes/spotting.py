@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from latticework import _native
-from latticework._ragged import join, offsets_of, ranges
+from latticework._ragged import join, offsets_of, ranges, ranks_in_runs
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs
 from latticework.graphs.hmm import transition_costs
@@ -77,7 +77,7 @@ def add_words(
     numbers = np.array([ids.setdefault(sought.words[index], len(ids)) for index in used.tolist()])
     nothing, stays = np.zeros(len(found)), len(lattice.alignment.pdf) + offsets[:-1]
     added = LatticeArcs(
-        source, target, numbers[word], acoustic, nothing, nothing, stays, np.diff(offsets)
+        source, target, numbers[word], acoustic, nothing, nothing, stays, np.diff(offsets), 0 * word
     )
     merged = LatticeArcs(*_appended(arcs, added))
     return replace(
@@ -126,5 +126,4 @@ def _best_by_frame(lattice: Lattice, costs: Floats) -> Floats:
 def _best_few(groups: Ints, costs: Floats, count: int) -> Ints:
     """The positions of the lowest costs in each group, in the order of the groups."""
     order = np.lexsort((costs, groups))
-    ordered = groups[order]
-    return order[np.arange(len(order)) - np.searchsorted(ordered, ordered) < count]
+    return order[ranks_in_runs(groups[order]) < count]

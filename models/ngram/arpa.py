@@ -154,7 +154,7 @@ class _Parser:
         self._tables.append(Table(ids, probabilities * -LN_10, backoffs * -LN_10))
 
     def model(self) -> NgramModel:
-        words = self._reader.words()
+        words = [word.decode() for word in self._reader.words()]
         present = set(words)
         words = [
             w.lower() if w.lower() in MARKERS and w.lower() not in present else w for w in words

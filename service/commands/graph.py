@@ -1,9 +1,17 @@
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import Bigrams, Force, ModelName, ModelOut
+from latticework.service.commands.options import Bigrams, Force, ModelName, ModelOut, Picture
+
+
+class Part(StrEnum):
+    G = "G"
+    L = "L"
+    LG = "LG"
+    HCLG = "HCLG"
 
 
 def build(
@@ -15,6 +23,23 @@ def build(
     lm: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An n-gram model, in place of the model's.")
     ] = None,
+    text: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Mix this text into the language model, new words too."),
+    ] = None,
+    text_share: Annotated[float, typer.Option(min=0, max=1, help="Its share in the mix.")] = 0.3,
+    grammar: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="JSGF or an FST, in place of the n-grams.")
+    ] = None,
+    phrases: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The only phrases, one a line.")
+    ] = None,
+    classes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--class", metavar="NAME=FILE", help="Phrases for the slot $NAME; repeatable."
+        ),
+    ] = None,
     bigrams: Bigrams = None,
     skip_unknown_phones: Annotated[
         bool,
@@ -25,13 +50,21 @@ def build(
     force: Force = False,
 ) -> None:
     """Compile HCLG, and write a complete model folder. Prints each stage's size and time."""
-    from latticework.graphs.assembly import build_graph
+    from latticework.training.building import build_graph
 
+    lists = {name: path for name, _, path in (given.partition("=") for given in classes or ())}
+    if len(lists) != len(classes or ()) or not all([*lists, *lists.values()]):
+        raise typer.BadParameter("give each as NAME=FILE, with its own name.", param_hint="--class")
     stages = build_graph(
         model,
         out,
         lexicon=lexicon,
         lm=lm,
+        text=text,
+        text_share=text_share,
+        grammar=grammar,
+        phrases=phrases,
+        classes=lists,
         bigrams=bigrams,
         skip_unknown_phones=skip_unknown_phones,
         force=force,
@@ -39,3 +72,56 @@ def build(
     print(f"{'stage':<22}{'states':>12}{'arcs':>12}{'seconds':>9}")
     for stage in stages:
         print(f"{stage.name:<22}{stage.states:>12,}{stage.arcs:>12,}{stage.seconds:>9.1f}")
+
+
+def info(model: ModelName = "en-us") -> None:
+    """Print the sizes of a model and its graph."""
+    from latticework.graphs.compiled import load_graph
+    from latticework.models.folder import SEARCH_LM, Model
+
+    loaded = Model(model)
+    graph, gmm = load_graph(loaded), loaded.search_gmm
+    counts = {
+        "words": len(set(graph.olabels[graph.olabels > 0].tolist())),
+        "phones": len(graph.phones),
+        "tied states": gmm.pdfs,
+        "Gaussians": gmm.gaussians,
+        "states": len(graph.finals),
+        "arcs": len(graph.ilabels),
+        "epsilon arcs": int((graph.ilabels == 0).sum()),
+    }
+    search_lm = loaded.search_lm if loaded.has(SEARCH_LM) else None
+    for role, ngrams in (("search", search_lm), ("rescoring", loaded.rescoring_lm)):
+        for order, count in enumerate(ngrams.counts if ngrams else (), 1):
+            counts[f"{role} {order}-grams"] = count
+    for name, count in counts.items():
+        print(f"{name}: {count}")
+
+
+def draw(
+    model: ModelName = "en-us",
+    part: Annotated[Part, typer.Option(case_sensitive=False, help="The machine to draw.")] = Part.G,
+    out: Picture = None,
+) -> None:
+    """Draw one of a small model's machines."""
+    from latticework.graphs.export import named_machine
+    from latticework.models.folder import Model
+    from latticework.service.drawing import machine_dot, show
+
+    show(machine_dot(named_machine(Model(model), part.value)), out)
+
+
+def export(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    model: ModelName = "en-us",
+    force: Annotated[bool, typer.Option("--force", help="Replace files in DIR.")] = False,
+) -> None:
+    """Write G, L, LG and HCLG for OpenFst's tools, with their symbol tables."""
+    from latticework.errors import InputError
+    from latticework.graphs.export import export_graphs
+    from latticework.models.folder import Model
+
+    if not force and any(out.glob("*")):
+        raise InputError(f"{out}: is not empty. Choose another --out, or write there with --force.")
+    for name in export_graphs(Model(model), out):
+        print(out / name)

@@ -18,3 +18,42 @@ Force = Annotated[bool, typer.Option("--force", help="Replace a model that is al
 Bigrams = Annotated[
     int | None, typer.Option(min=0, help="Word pairs in the first-pass graph.  [default: 300000]")
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler; or its scheduler file."),
+]
+Restart = Annotated[
+    bool, typer.Option("--force", help="Replace the results that are there, and start again.")
+]
+AllowPipes = Annotated[
+    bool, typer.Option("--allow-pipes", help="Run the commands in Kaldi's tables: 'command |'.")
+]
+Lattices = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="LATTICES...",
+        help="Files, folders, archives or .scp tables: ours, Kaldi's, HTK's or OpenFst's.",
+    ),
+]
+Words = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Names the labels of FSTs.  [default: words.txt beside them]"
+    ),
+]
+FrameShift = Annotated[
+    float, typer.Option(metavar="S", help="The seconds of a frame in Kaldi's lattices.")
+]
+LmWeight = Annotated[
+    float | None,
+    typer.Option(metavar="W", min=0.001, help="[default: the lattice's; 10 for Kaldi's]"),
+]
+WordPenalty = Annotated[float | None, typer.Option(metavar="P", help="[default: the lattice's]")]
+Picture = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        help=".svg, .png or .pdf, by Graphviz; or DOT.  [default: print it]",
+    ),
+]

@@ -1,81 +1,135 @@
+import os
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import Jobs
+from latticework.service.commands.options import (
+    AllowPipes,
+    FrameShift,
+    Jobs,
+    Lattices,
+    LmWeight,
+    Restart,
+    Scheduler,
+    WordPenalty,
+    Words,
+)
+
+
+class Format(StrEnum):
+    latticework = "latticework"
+    kaldi = "kaldi"
+    slf = "slf"
 
 
 def rescore(
-    lattices: Annotated[
-        list[Path], typer.Argument(metavar="LATTICES...", help="Lattice files, or folders of them.")
-    ],
+    lattices: Lattices,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the new lattices, and 'text'.")],
     model: Annotated[
         str | None, typer.Option(metavar="NAME|DIR", help="Rescore with this model.")
     ] = None,
     lm: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Rescore with this language model.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="N-grams, a KenLM binary or G.fst. Repeat it to mix."),
     ] = None,
-    audio: Annotated[
+    share: Annotated[
+        list[float] | None, typer.Option(help="Once for each --lm, in order.  [default: equal]")
+    ] = None,
+    old_lm: Annotated[
         Path | None,
+        typer.Option(metavar="FILE", help="The model to take out of Kaldi's graph costs."),
+    ] = None,
+    old_share: Annotated[
+        float, typer.Option(min=0, max=1, help="How much of the old language costs to keep.")
+    ] = 0,
+    drop_graph_costs: Annotated[
+        bool, typer.Option("--drop-graph-costs", help="Discard them, for want of --old-lm.")
+    ] = False,
+    audio: Annotated[
+        str | None,
         typer.Option(metavar="INPUT", help="The lattices' audio, for acoustic rescoring."),
     ] = None,
-    lm_weight: Annotated[float | None, typer.Option(metavar="W", min=0.001)] = None,
-    word_penalty: Annotated[float | None, typer.Option(metavar="P")] = None,
+    words: Words = None,
+    lm_weight: LmWeight = None,
+    word_penalty: WordPenalty = None,
+    beam: Annotated[
+        float | None,
+        typer.Option(min=0, help="Prunes the composition; inf keeps every path.  [default: 12]"),
+    ] = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Print the error rates of many weights and penalties."),
+    ] = None,
+    format: Annotated[Format, typer.Option(help="Of the new lattices.")] = Format.latticework,
+    frame_shift: FrameShift = 0.01,
+    allow_pipes: AllowPipes = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    force: Restart = False,
 ) -> None:
-    """Rescore the lattices that 'transcribe --lattices' wrote.
+    """Rescore lattices. If it is stopped, the same command goes on from there.
 
     A path costs acoustic + W x (language + other graph costs + P x words).
     """
-    from latticework._atomic import atomic
-    from latticework.decoder.lattice_file import LATTICE_SUFFIX, LatticeFile
+    from latticework._workers import workers_for
+    from latticework.decoder.formats.entry import SymbolFile
+    from latticework.decoder.formats.reading import Entries, ReadOptions
     from latticework.decoder.options import Options
-    from latticework.decoder.stored_rescoring import StoredRescorer
-    from latticework.decoder.transcript import Transcript
-    from latticework.errors import InputError
+    from latticework.decoder.passes.language import DEFAULT_BEAM
     from latticework.models.folder import Model
-    from latticework.models.ngram.files import read_ngrams
-    from latticework.service.batch import Batch
-    from latticework.service.formats import FORMATS
+    from latticework.service.jobs.inputs import find_audio
+    from latticework.service.jobs.job import opened_job
+    from latticework.service.jobs.report import Report
+    from latticework.service.jobs.rescoring import Rescoring, tasks
+    from latticework.service.jobs.sweep import print_sweep, read_wanted
 
-    if audio is not None and model is None:
-        raise typer.BadParameter("acoustic rescoring also needs --model.", param_hint="--audio")
-    options = Options(lm_weight=lm_weight, word_penalty=word_penalty, keep_lattices=True)
-    batch = Batch()
-    paths = []
-    for given in lattices:
-        if not (found := sorted(given.glob(f"*{LATTICE_SUFFIX}")) if given.is_dir() else [given]):
-            batch.report(InputError(f"{given}: has no *{LATTICE_SUFFIX} files. Check the path."))
-        paths += found
-    if any(path.parent.resolve() == out.resolve() for path in paths):
-        raise typer.BadParameter("it would replace the input lattices.", param_hint="--out")
-    if len({path.name for path in paths}) < len(paths):
-        raise InputError("Two of the lattices have the same name. Rescore them in separate runs.")
-    recordings = {u.id: u for u in batch.find_audio([audio] if audio else [])}
-    if not paths or (audio and not recordings):
-        batch.exit()
-    rescorer = StoredRescorer(Model(model) if model else None, read_ngrams(lm) if lm else None)
-
-    def work(path: Path) -> tuple[str, Transcript]:
-        file = LatticeFile.load(path)
-        try:
-            samples = None
-            if audio is not None and file.lattices:
-                if file.id not in recordings:
-                    raise InputError(f"{audio} has no audio for '{file.id}'. Add it.")
-                samples = recordings[file.id].audio(file.lattices[0].span.rate)
-            transcript = rescorer(file.lattices, samples, options)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
-        LatticeFile(file.id, transcript.lattices).save(out / file.name)
-        return file.id, transcript
-
+    problems = {
+        "--audio": audio is not None and model is None and "acoustic rescoring also needs --model.",
+        "--share": share
+        and not (len(share) == len(lm or ()) and all(s > 0 for s in share))
+        and "give one positive share for each --lm.",
+        "--drop-graph-costs": drop_graph_costs and old_lm and "give it or --old-lm, not both.",
+        "--out": any(_holds(out, Path(given)) for given in lattices)
+        and "it would mix with the input lattices.",
+    }
+    for flag, problem in problems.items():
+        if problem:
+            raise typer.BadParameter(str(problem), param_hint=flag)
+    entries = Entries(dict.fromkeys(lattices), ReadOptions(words, frame_shift, allow_pipes))
+    table = entries.table() if format is Format.kaldi else None
+    work = Rescoring(
+        out.absolute(),
+        format.value,
+        Options(lm_weight=lm_weight, word_penalty=word_penalty),
+        Model(model) if model else None,
+        tuple(path.absolute() for path in lm or ()),
+        tuple(share or ()),
+        old_lm and old_lm.absolute(),
+        old_share,
+        drop_graph_costs,
+        DEFAULT_BEAM if beam is None else beam,
+        words and words.absolute(),
+        SymbolFile.of(table) if table else None,
+    )
+    report, wanted = Report(), read_wanted(reference) if reference else None
+    recordings = {u.id: u for u in find_audio([audio], report, allow_pipes)} if audio else None
+    if recordings == {}:
+        report.exit()
+    settings = work.settings() | {"--audio": audio is not None, "--frame-shift": frame_shift}
     with (
-        atomic(out / "text") as temporary,
-        temporary.open("w", encoding="utf-8", errors="backslashreplace") as text,
+        workers_for(jobs, scheduler) as workers,
+        opened_job(work.outputs(), settings, report, force) as job,
     ):
-        for key, transcript in batch.run("Rescoring", work, paths, jobs):
-            text.write(FORMATS["kaldi"].write(key, transcript))
-    batch.exit()
+        work.write_table()
+        job.run("Rescoring", tasks(entries, recordings), entries.size() or None, workers, work, 16)
+        if wanted is not None and report.successes:
+            written = Entries(work.written(job.state.seen()), ReadOptions())
+            print_sweep(written, wanted, workers, report.successes)
+    report.exit()
+
+
+def _holds(out: Path, given: Path) -> bool:
+    folder = given if os.path.isdir(given) else given.parent  # noqa: PTH112
+    return os.path.exists(given) and folder.resolve() == out.resolve()  # noqa: PTH110

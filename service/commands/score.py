@@ -19,10 +19,10 @@ def score(
     ] = False,
 ) -> None:
     """Count word errors, ignoring letter case."""
+    from latticework._names import field
     from latticework._text import some
     from latticework.decoder.scoring import word_errors
     from latticework.errors import InputError
-    from latticework.service.formats import field
     from latticework.training.corpus import read_references
     from latticework.training.transcripts import read_transcripts
 

@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import Bigrams, Force, Jobs, ModelOut
+from latticework.service.commands.options import (
+    AllowPipes,
+    Bigrams,
+    Force,
+    Jobs,
+    ModelOut,
+    Scheduler,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -43,12 +50,24 @@ def train(
         int | None, typer.Option(min=1, help="Gaussians.  [default: by the hours of speech]")
     ] = None,
     bigrams: Bigrams = None,
+    allow_pipes: AllowPipes = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
     """Train a recogniser. If it is stopped, the same command goes on from there."""
     from latticework.training import recipe
 
     settings = recipe.Recipe(covariance.value, pdfs=states, gaussians=gaussians, bigrams=bigrams)
-    recipe.train(corpus, out, lexicon=lexicon, lm=lm, recipe=settings, jobs=jobs, force=force)
+    recipe.train(
+        corpus,
+        out,
+        lexicon=lexicon,
+        lm=lm,
+        recipe=settings,
+        jobs=jobs,
+        scheduler=scheduler,
+        allow_pipes=allow_pipes,
+        force=force,
+    )
     _log.info("Done. Try it with: latticework transcribe AUDIO --model %s", out)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import Jobs, ModelName
+from latticework.service.commands.options import AllowPipes, Jobs, ModelName, Restart, Scheduler
 
 
 class Format(StrEnum):
@@ -30,8 +30,11 @@ class Channels(StrEnum):
 
 def transcribe(
     inputs: Annotated[
-        list[Path],
-        typer.Argument(metavar="INPUT...", help="Audio files, folders or corpora; - is stdin."),
+        list[str],
+        typer.Argument(
+            metavar="INPUT...",
+            help="Audio files, folders, corpora or Kaldi's feature archives; - is stdin.",
+        ),
     ],
     model: ModelName = "en-us",
     format: Annotated[Format, typer.Option(help="How to write the words.")] = Format.text,
@@ -43,7 +46,10 @@ def transcribe(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write a file an utterance here, not to standard output."),
+        typer.Option(
+            metavar="DIR",
+            help="Write here, not to standard output: a file an utterance, or 'text' for kaldi.",
+        ),
     ] = None,
     hotword: Annotated[
         list[str] | None,
@@ -66,29 +72,55 @@ def transcribe(
     channels: Annotated[
         Channels, typer.Option(help="Mix the channels, or transcribe each apart.")
     ] = Channels.mix,
+    cmvn: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Statistics for features.  [default: cmvn.scp or .ark]"),
+    ] = None,
+    utt2spk: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Their speakers.  [default: utt2spk]")
+    ] = None,
+    allow_pipes: AllowPipes = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    force: Restart = False,
 ) -> None:
-    """Turn speech into words."""
-    from latticework._atomic import write_text
-    from latticework._names import file_name
-    from latticework.decoder.lattice_file import LatticeFile
+    """Turn speech into words.
+
+    With --out or --lattices, the same command goes on from where it was stopped.
+    """
+    from collections.abc import Iterator
+
+    from latticework._workers import workers_for
     from latticework.decoder.options import Options
     from latticework.decoder.phrases import read_phrases
-    from latticework.decoder.recognizer import Recognizer
-    from latticework.decoder.transcript import Transcript
-    from latticework.service.batch import Batch
+    from latticework.errors import InputError
+    from latticework.models.folder import Model
+    from latticework.models.manifest import MANIFEST
     from latticework.service.formats import FORMATS
+    from latticework.service.jobs.inputs import Matrix, feature_table, find_audio, read_features
+    from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
+    from latticework.service.jobs.report import Report
+    from latticework.service.jobs.transcription import Transcription
     from latticework.training.utterance import Utterance
 
-    batch, writer = Batch(), FORMATS[format]
-    utterances = batch.find_audio(inputs)
-    if writer.one_a_file and len(utterances) > 1 and out is None:
+    report, writer, loaded = Report(), FORMATS[format], Model(model)
+    frontend = loaded.manifest.frontend
+    named = {given: feature_table(given, frontend.kind == "given") for given in inputs}
+    tables = list(filter(None, named.values()))
+    utterances = find_audio([given for given in named if not named[given]], report, allow_pipes)
+    if writer.one_a_file and (tables or len(utterances) > 1) and out is None:
         raise typer.BadParameter(
-            f"a {format} file holds one recording, and there are {len(utterances)}. Add --out DIR.",
+            f"a {format} file holds one recording, and there are more. Add --out DIR.",
             param_hint="--format",
         )
-    if not utterances:
-        batch.exit()
+    if scheduler and "-" in inputs:
+        raise typer.BadParameter(
+            "its workers cannot read standard input.", param_hint="--scheduler"
+        )
+    if utterances:
+        frontend.check_takes_audio()
+    elif not tables:
+        report.exit()
     options = Options(
         passes=passes.value,
         hotwords=[*(hotword or ()), *read_phrases(hotwords)],
@@ -97,21 +129,35 @@ def transcribe(
         channels=channels.value,
         keep_lattices=lattices is not None,
     )
-    recognizer = Recognizer(model)
-    recognizer.warm_up(options)
-    rate = recognizer.model.manifest.frontend.sample_rate
+    settings = {
+        "--model": file_digest(loaded.folder / MANIFEST),
+        "--passes": options.passes,
+        "--hotwords": digest(options.hotwords, options.hotword_boost),
+        "--phrases": digest(options.phrases),
+        "--channels": options.channels,
+    }
+    wanted = format.value, out is None, lattices and lattices.absolute().name
 
-    def work(utterance: Utterance) -> tuple[str, Transcript]:
-        transcript = recognizer.transcribe(utterance.audio(rate), options)
-        if lattices is not None:
-            file = LatticeFile(utterance.id, transcript.lattices)
-            file.save(lattices / file.name)
-        return utterance.id, transcript
+    def tasks() -> Iterator[Task[Utterance | Matrix] | InputError]:
+        for done, utterance in enumerate(utterances, 1):
+            stamp = utterance.stamp()
+            key = None if stamp is None else digest(wanted, utterance.id, stamp)
+            yield Task(utterance.absolute() if scheduler else utterance, key, done)
+        for table in tables:
+            for item in read_features(table, cmvn, utt2spk, allow_pipes):
+                if isinstance(item, InputError):
+                    yield item
+                else:
+                    sums = item.speaker and item.speaker.sums.tolist()
+                    yield Task(item, digest(wanted, item.id, item.values.tobytes(), sums), 0)
 
-    for key, transcript in batch.run("Transcribing", work, utterances, jobs):
-        text = writer.write(key, transcript)
-        if out is None:
-            print(text, end="", flush=True)
-        else:
-            write_text(out / file_name(key, writer.suffix), text)
-    batch.exit()
+    text = out / "text" if out and writer.suffix is None else None
+    outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
+    folders = (folder and folder.absolute() for folder in (out, lattices))
+    work = Transcription(loaded, options, format.value, *folders)
+    with (
+        workers_for(jobs, scheduler) as workers,
+        opened_job(outputs, settings, report, force) as job,
+    ):
+        job.run("Transcribing", tasks(), None if tables else len(utterances), workers, work, 1)
+    report.exit()

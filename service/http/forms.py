@@ -84,7 +84,7 @@ class TranscriptionForm(DecodingForm):
 
 class RescoringForm(DecodingForm):
     lattice: UploadFile = Field(
-        description="A `.lattice.npz` file, or a reply's `lattice` as JSON."
+        description="A `.lattice.npz` file, a reply's `lattice` as JSON, or HTK SLF."
     )
     file: UploadFile | None = Field(None, description="Its audio, for acoustic rescoring.")
     lm: str | None = Field(None, description="One of the server's `--lm`, in place of the model's.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, File, Request, Response
 
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.formats.reading import read_upload
 from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import StoredRescorer
 from latticework.service.http.errors import Refusal
@@ -24,21 +24,22 @@ async def rescore(
     best path (`text`, `words`), the `nbest` list and the new `lattice`.
     """
     model = service.models.or_default(form.model).model
-    rescorer = StoredRescorer(model, service.lms[form.lm] if form.lm else None)
+    language = service.lms[form.lm] if form.lm else None
     if form.passes == "acoustic" and form.file is None:
         raise Refusal(
             400, "Acoustic rescoring needs the audio. Send it as 'file'.", "invalid_value", "file"
         )
 
     def work(cancelled: Callable[[], bool]) -> Response:
-        file = LatticeFile.read(form.lattice.file, "lattice", service.settings.max_lattice_bytes)
+        file = read_upload(form.lattice.file, "lattice", service.settings.max_lattice_bytes)
         options = Options(
             **form.model_dump(include=set(vars(Options()))),
             keep_lattices=True,
             max_seconds=service.settings.max_seconds,
             cancelled=cancelled,
         )
-        transcript = rescorer(file.lattices, form.file.file if form.file else None, options, "file")
+        rescorer = StoredRescorer(model, language)
+        transcript = rescorer(file, form.file.file if form.file else None, options, "file")
         reply = Transcription.of(transcript, form, file.id.encode(errors="replace").decode())
         reply.words = timed_words(transcript)
         return reply.response()

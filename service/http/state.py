@@ -4,14 +4,15 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 from starlette.requests import HTTPConnection
 
+from latticework.decoder.languages import read_language
 from latticework.decoder.recognizer import Recognizer
 from latticework.errors import Cancelled
-from latticework.models.ngram.files import read_ngrams
 from latticework.service.http.catalog import Catalog
 from latticework.service.http.metrics import Metrics
 from latticework.service.http.settings import Settings
@@ -23,7 +24,7 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.models = Catalog("model", settings.model, Recognizer)
-        self.lms = Catalog("lm", settings.lm, read_ngrams)
+        self.lms = Catalog("lm", settings.lm, lambda path: read_language(Path(path)))
         self.metrics = Metrics()
         self.admitted = self.streams = 0
         self._threads = ThreadPoolExecutor(settings.threads)

@@ -7,6 +7,7 @@ import pytest
 from latticework import (
     Alternative,
     InputError,
+    LatticeFile,
     Model,
     Options,
     Recognizer,
@@ -82,9 +83,9 @@ def test_channels_apart_and_their_stored_lattices(tone_recognizer):
     first = tone_recognizer.transcribe(
         audio, channels="separate", passes="first", keep_lattices=True
     )
+    stored = LatticeFile("call", first.lattices)
     assert (
-        StoredRescorer(tone_recognizer.model)(first.lattices, audio, Options()).segments
-        == whole.segments
+        StoredRescorer(tone_recognizer.model)(stored, audio, Options()).segments == whole.segments
     )
 
 

@@ -9,11 +9,12 @@ from latticework.decoder.search import Search
 from latticework.graphs.context import context_machine
 from latticework.graphs.grammar import backoff_label, grammar_machine
 from latticework.graphs.hclg import build_hclg
-from latticework.graphs.hmm import add_self_loops, hmm_machine, label_table
+from latticework.graphs.hmm import add_self_loops, entry_labels, label_table
 from latticework.graphs.lexicon import lexicon_machine
+from latticework.graphs.machine import Machine, arcs, ending_at, joined
 from latticework.graphs.openfst import from_fst, to_pynini
 from latticework.graphs.transcript import transcript_machine
-from latticework.models.hmm import PAUSE, POSITIONS
+from latticework.models.hmm import PAUSE, POSITIONS, STATES
 from latticework.models.ngram.pruning import first_pass_bigram
 from latticework.models.settings import Beams, GraphSettings, Weights
 from support import randomized
@@ -21,6 +22,19 @@ from support.references import best_word_sequences, scores_acceptor, sentence_co
 
 SETTINGS = GraphSettings(transition_scale=0.7, pause_probability=0.3)
 UNPRUNED = Beams(np.inf, np.inf, 10**9, lattice_width=10**9)
+
+
+def hmm_machine(labels):
+    """H without self-loops or transition costs. It writes disambiguation symbols from nothing."""
+    count = len(labels.pdfs)
+    chains = np.zeros((count, STATES + 1), np.int64)
+    chains[:, 1:-1] = 1 + np.arange(count * (STATES - 1)).reshape(count, -1)
+    outputs = np.where(np.arange(STATES) == 0, 1 + np.arange(count)[:, None], 0)
+    parts = [
+        arcs(chains[:, :-1], chains[:, 1:], entry_labels(labels.pdfs, labels.positions), outputs),
+        arcs(0, 0, 0, labels.disambiguation),
+    ]
+    return Machine(0, ending_at(0, 1 + count * (STATES - 1)), joined(parts))
 
 
 def system(seed, order=2):
@@ -36,7 +50,7 @@ def test_optimising_keeps_the_weights_of_the_plain_composition(seed, order):
     rng, hmms, lexicon, ngrams = system(seed, order)
     table = lexicon.table(ngrams.vocabulary, hmms.phones)
     lex, phone_labels = lexicon_machine(
-        table, len(hmms.phones), backoff_label(ngrams.vocabulary), SETTINGS
+        table, len(hmms.phones), np.array([backoff_label(ngrams.vocabulary)]), SETTINGS
     )
     context, hmm_labels = context_machine(hmms.tree, table, phone_labels)
     plain = to_pynini(grammar_machine(ngrams))

@@ -23,7 +23,7 @@ def test_cmudict_conventions(tmp_path):
     [
         ("café K AH F É", r"(?s)lexicon.txt:2: 'café' uses the phone 'É'.*--skip-unknown-phones"),
         ("café", "lexicon.txt:2: 'café' has no pronunciation"),
-        ("café 0.5 K", "lexicon.txt:2: .*probabilities"),
+        ("café 1.5 K", "lexicon.txt:2: .*one probability"),
     ],
 )
 def test_a_bad_entry_is_named(tmp_path, line, message):

@@ -58,7 +58,7 @@ def test_subtitles_need_a_file_each(audio, tone_model, tmp_path):
     arguments = ["transcribe", audio, "--model", tone_model, "--format", "vtt"]
     assert "--out" in run(*arguments, status=2).stderr
     run(*arguments, "--out", tmp_path / "out")
-    assert sorted(p.name for p in (tmp_path / "out").iterdir()) == [
+    assert sorted(p.name for p in (tmp_path / "out").glob("u*")) == [
         f"{key}.vtt" for key in SENTENCES
     ]
 

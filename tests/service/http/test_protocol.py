@@ -91,7 +91,8 @@ def test_a_first_pass_lattice_rescored_equals_all_passes(client):
     assert rescored["trace"] == whole["trace"]
     assert [a["text"] for a in rescored["nbest"]] == [a["text"] for a in whole["nbest"]]
     assert len(whole["nbest"]) > 1
-    assert "other HMMs" in client.post(RESCORE, files=files, data={"model": "tones"}).text
+    other = client.post(RESCORE, files=files, data={"model": "tones"}).json()
+    assert "lacks most of the lattice's words" in other["warnings"][0]
 
 
 def test_a_language_model_is_chosen_by_name(client, tmp_path):

@@ -1,0 +1,122 @@
+"""Between our lattices and other tools', which may lack order, times and alignments."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from latticework import _native
+from latticework._types import Floats, Ints
+from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs, Span
+from latticework.decoder.lattice_file import LatticeFile
+from latticework.errors import InputError
+
+KALDI_HMMS = "kaldi"
+"""Marks an alignment that holds Kaldi's transition ids."""
+MAX_FRAMES = 1 << 30
+
+_NONE = np.zeros(0, np.int32)
+UNALIGNED = Alignment(_NONE, _NONE, _NONE)
+
+
+def plain_arcs(source: Ints, target: Ints, word: Ints, **given: Ints | Floats) -> LatticeArcs:
+    """Columns that are not `given` are zero."""
+    counts, costs = np.zeros(len(source), np.int32), np.zeros(len(source), np.float32)
+    arcs = LatticeArcs(counts, counts, counts, costs, costs, costs, counts, counts, counts)
+    columns = {"source": source, "target": target, "word": word, **given}
+    with np.errstate(over="ignore"):
+        return replace(arcs, **{k: v.astype(getattr(arcs, k).dtype) for k, v in columns.items()})
+
+
+def ordered(
+    words: Sequence[str], arcs: LatticeArcs, start: int, final: int
+) -> tuple[Lattice, Ints, Ints]:
+    """A lattice without times, and the old place of each of its states and arcs.
+
+    Only wordless arcs may enter `final`, which is the highest state. Raises ValueError.
+    """
+    costs = np.stack([arcs.acoustic, arcs.language, arcs.graph])
+    if not ((np.abs(costs) < 1e30) | (costs == np.inf)).all():
+        raise ValueError("a cost is not a number, or is out of range")
+    rows = np.flatnonzero((costs < np.inf).all(axis=0))
+    numbers = _native.order_states(final + 1, start, final, arcs.source[rows], arcs.target[rows])
+    rows = rows[np.minimum(numbers[arcs.source[rows]], numbers[arcs.target[rows]]) >= 0]
+    rows = rows[np.argsort(numbers[arcs.source[rows]], kind="stable")]
+    arcs, states = arcs.take(rows), np.argsort(numbers)[np.count_nonzero(numbers < 0) :]
+    used = np.unique(arcs.word).tolist()
+    ids = {word: n for n, word in enumerate(dict.fromkeys(["", *(words[w] for w in used)]))}
+    table = np.zeros(len(words), np.int32)
+    table[used] = [ids[words[w]] for w in used]
+    arcs = replace(
+        arcs, source=numbers[arcs.source], target=numbers[arcs.target], word=table[arcs.word]
+    )
+    return Lattice(tuple(ids), np.zeros(len(states), np.int32), arcs, UNALIGNED), states, rows
+
+
+def timed_by_lengths(lattice: Lattice, lengths: Ints, shift: float) -> Lattice | None:
+    """From each arc's frames, if all the paths to a state agree on its time."""
+    frames, arcs = lattice.topology.forward(lengths.astype(np.float64), False), lattice.arcs
+    if (frames[arcs.target] - frames[arcs.source] != lengths).any() or frames[-1] > MAX_FRAMES:
+        return None
+    return timed(lattice, frames.astype(np.int32), shift)
+
+
+def timed(lattice: Lattice, frames: Ints, shift: float, first: int = 0) -> Lattice:
+    """`shift` is the seconds from one frame to the next, and `first` the frame of the start."""
+    rate = 16_000 if abs(shift * 16_000 - round(shift * 16_000)) < 1e-9 else 1_000_000
+    samples = max(1, round(shift * rate))
+    span = Span(first * samples, int(frames[-1]) * samples, rate, samples)
+    return replace(lattice, frames=frames, span=span)
+
+
+def durations(lattice: Lattice) -> Ints:
+    return np.asarray(lattice.frames[lattice.arcs.target] - lattice.frames[lattice.arcs.source])
+
+
+def as_one(file: LatticeFile) -> Lattice:
+    """A recording's segments in a row, with times from its start, as other formats need."""
+    if len({lattice.span.channel for lattice in file.lattices}) > 1:
+        raise InputError(
+            f"'{file.id}' has a lattice for each channel, which only our own format can hold. "
+            "Transcribe the channels as separate files."
+        )
+    if len(file.lattices) == 1 and not file.lattices[0].span.start:
+        return file.lattices[0]
+    ids, notes = {"": 0}, {"": 0}
+    frames, parts = [np.zeros(1, np.int64)], [plain_arcs(_NONE, _NONE, _NONE)]
+    for lattice in file.lattices:
+        base, arcs = sum(map(len, frames)), lattice.arcs
+        first = max(round(lattice.span.start / lattice.span.frame_shift), int(frames[-1][-1]))
+        frames.append(lattice.frames.astype(np.int64) + first)
+        word = np.array([ids.setdefault(w, len(ids)) for w in lattice.words], np.int32)[arcs.word]
+        note = np.array([notes.setdefault(n, len(notes)) for n in lattice.notes], np.int32)
+        moved = replace(arcs, source=arcs.source + base, target=arcs.target + base, word=word)
+        parts += [_gap(base - 1), replace(moved, stays=0 * arcs.stays, note=note[arcs.note])]
+    if not file.lattices:
+        frames, parts = frames * 2, [_gap(0)]
+    if frames[-1][-1] > MAX_FRAMES:
+        raise InputError(f"'{file.id}' is too long for another format. Split its recording.")
+    arcs = LatticeArcs(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+    arcs = replace(arcs, first_stay=arcs.stays)
+    one = Lattice(tuple(ids), np.concatenate(frames).astype(np.int32), arcs, UNALIGNED)
+    for lattice in file.lattices[:1]:
+        span = replace(lattice.span, start=0)
+        one = replace(one, weights=lattice.weights, merged=lattice.merged, span=span)
+    return replace(one, notes=tuple(notes))
+
+
+def common_losses(file: LatticeFile) -> list[str]:
+    """What no other format holds."""
+    lattices = file.lattices
+    kinds = {
+        "HMM alignments": any(x.arcs.stays.any() and x.hmms != KALDI_HMMS for x in lattices),
+        "the bounds of segments": len(lattices) > 1,
+        "the channel": any(x.span.channel is not None for x in lattices),
+        "the mark of an incomplete search": not all(x.complete for x in lattices),
+        "the marks on new hotwords": any(x.new_words for x in lattices),
+    }
+    return [kind for kind, present in kinds.items() if present]
+
+
+def _gap(state: int) -> LatticeArcs:
+    return plain_arcs(np.array([state]), np.array([state + 1]), np.array([0]))

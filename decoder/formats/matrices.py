@@ -1,0 +1,102 @@
+"""Kaldi's tables of matrices, such as features and their statistics."""
+
+import io
+import re
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from latticework._types import Floats
+from latticework.decoder.formats.sources import Source, check_size, followed, pointers
+from latticework.errors import InputError
+
+_ARCHIVE = re.compile(rb"\s*[^\0- ]+ +(\0B[CFD]M|\[)")
+_PLAIN_BYTES = {b"FM": 4, b"DM": 8}
+# For each compressed form: the bytes of a value, and of a column's header.
+_COMPRESSED_BYTES = {b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}
+
+
+def is_matrix_archive(head: bytes) -> bool:
+    return bool(_ARCHIVE.match(head))
+
+
+def matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] | InputError]:
+    """Those of an archive, or of an `.scp` table. Nothing can follow a fault in an archive."""
+    if not is_matrix_archive(source.head):
+        for pointer in pointers(source):
+            try:
+                with followed(pointer, allow_pipes) as target:
+                    matrix = read_matrix(target.stream, target.name)
+                yield pointer.key, matrix
+            except InputError as error:
+                yield error
+        return
+    while key := _token(source.stream):
+        name = key.decode(errors="surrogateescape")
+        yield name, read_matrix(source.stream, f"{source.name}: '{name}'")
+
+
+def read_matrix(stream: io.BufferedReader, name: object) -> Floats:
+    """Binary, compressed or text."""
+    try:
+        first = stream.read(2)
+        with np.errstate(all="ignore"):
+            matrix = (
+                _binary(stream, str(name)) if first == b"\0B" else _text(first, stream, str(name))
+            )
+        if not (np.abs(matrix) < 1e30).all():
+            raise ValueError("a value is not a number")
+    except (ValueError, struct.error) as error:
+        raise InputError(
+            f"{name}: is not a valid Kaldi matrix ({error}). Write it again."
+        ) from None
+    return matrix
+
+
+def _binary(stream: io.BufferedReader, name: str) -> Floats:
+    """The sizes are checked here, since `kaldiio` trusts them. Only its reader of plain arrays is
+    called: its others can unpickle, and run commands.
+    """
+    from kaldiio.matio import read_matrix_or_vector
+
+    kind = _token(stream)
+    if kind in _PLAIN_BYTES:
+        header = stream.read(10)
+        first, rows, second, columns = struct.unpack("<bibi", header)
+        size = rows * columns * _PLAIN_BYTES[kind] if first == second == 4 else -1
+    elif kind in _COMPRESSED_BYTES:
+        header = stream.read(16)
+        (rows, columns), (each, more) = struct.unpack("<8xii", header), _COMPRESSED_BYTES[kind]
+        size = columns * (rows * each + more)
+    else:
+        raise ValueError("it is not a matrix of numbers")
+    if min(rows, columns, size) < 0:
+        raise ValueError("its header is damaged")
+    check_size(size, name)
+    if len(body := stream.read(size)) < size:
+        raise ValueError("it is cut short")
+    if not rows * columns:
+        return np.zeros((0, 0))
+    return np.asarray(read_matrix_or_vector(io.BytesIO(b"\0B" + kind + b" " + header + body)))
+
+
+def _text(first: bytes, stream: io.BufferedReader, name: str) -> Floats:
+    data, line = bytearray(first), first
+    while b"]" not in line and (line := stream.readline(1 << 24)):
+        data += line
+        check_size(len(data), name)
+        if data[:200].lstrip()[:1] not in b"[":
+            break
+    if not ((body := bytes(data).strip()).startswith(b"[") and body.endswith(b"]")):
+        raise ValueError("it is not within [ and ]")
+    if not body[1:-1].strip():
+        return np.zeros((0, 0))
+    return np.loadtxt(body[1:-1].decode().splitlines(), ndmin=2, comments=None)
+
+
+def _token(stream: io.BufferedReader) -> bytes:
+    token = b""
+    while len(token) < 4096 and (byte := stream.read(1)) and not (token and byte.isspace()):
+        token += byte.strip()
+    return token

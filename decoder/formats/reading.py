@@ -1,0 +1,194 @@
+"""Finds the lattices in files, folders and tables, telling each format by its content."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+from latticework._names import key_of
+from latticework._text import preview, reading
+from latticework._types import PathLike, Seconds
+from latticework.decoder.formats.archives import binary_entries, first_binary, text_entries
+from latticework.decoder.formats.detection import REFUSALS, form_of, is_our_json
+from latticework.decoder.formats.entry import Entry, SymbolFile
+from latticework.decoder.formats.sources import (
+    Pointer,
+    Source,
+    check_size,
+    followed,
+    opened,
+    pointers,
+    read_all,
+    source_of,
+    without_prefix,
+)
+from latticework.decoder.lattice_file import LatticeFile
+from latticework.errors import InputError, LimitError
+from latticework.graphs.fst_file import MAGIC
+
+_SUFFIX = r"\.(lattice\.npz|lattice|lats?|slf|htk|ark|fst)"
+_PACKED = re.compile(r"\.(gz|xz|bz2)$", re.IGNORECASE)
+_NAMED_AS_LATTICE = re.compile(rf"lat\.\d+|.*{_SUFFIX}(\.txt)?", re.IGNORECASE)
+_EXTENSION = re.compile(rf"{_SUFFIX}\.txt$|\.[^.]*$", re.IGNORECASE)
+_GRAPH_NAME = re.compile(r"(G|L|L_disambig|LG|CLG|HCLG)\.fst")
+_UTTERANCE = re.compile(r"^[ \t]*U(?:TTERANCE)?=(\S+)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    words: Path | None = None
+    frame_shift: Seconds = 0.01
+    allow_pipes: bool = False
+
+    def __post_init__(self) -> None:
+        if not 1e-4 <= self.frame_shift <= 0.5:
+            raise InputError(f"A frame shift of {self.frame_shift} is not valid. Give seconds.")
+
+
+def read_lattices(
+    *inputs: PathLike,
+    words: PathLike | None = None,
+    frame_shift: Seconds = 0.01,
+    allow_pipes: bool = False,
+) -> Iterator[LatticeFile]:
+    """The lattices of files, folders, archives and `.scp` tables in any format, one at a time.
+
+    `words` names the labels of an FST; by default, a `words.txt` beside it does.
+    """
+    options = ReadOptions(None if words is None else Path(words), frame_shift, allow_pipes)
+    for entry in Entries([os.fspath(given) for given in inputs], options):
+        if isinstance(entry, InputError):
+            raise entry
+        yield entry.load()
+
+
+def read_upload(file: BinaryIO, name: str, max_bytes: int) -> LatticeFile:
+    """One lattice that names its own words. Nothing else is opened, whatever it says."""
+    with reading(name):
+        source = source_of(name, file)
+        data = source.stream.read(max_bytes + 1)
+    if len(data) > max_bytes:
+        raise LimitError(
+            f"{name}: is larger than the limit of {max_bytes} bytes. Prune or split it."
+        )
+    form = form_of(source.head)
+    if form == "latticework":
+        return Entry("latticework", name, None, data).load(max_bytes)
+    if form == "slf":
+        return Entry("slf", name, name, data).load()
+    raise InputError(f"{name}: is not a lattice in our format or in SLF. Convert it first.")
+
+
+class Entries:
+    """Every entry of the inputs, in order. A fault is given in its place, and the rest follow."""
+
+    def __init__(self, inputs: Iterable[str], options: ReadOptions) -> None:
+        self._inputs, self._options = inputs, options
+        self._table = SymbolFile.of(options.words) if options.words else None
+        if self._table:
+            self._table.read()
+        self.position = 0
+        """The bytes that have been read."""
+
+    def table(self) -> Path | None:
+        """The symbol table that was given, or else the first that lies beside an input."""
+        paths = (Path(without_prefix(given)) for given in self._inputs)
+        beside = ((p if os.path.isdir(p) else p.parent) / "words.txt" for p in paths)  # noqa: PTH112
+        return self._options.words or next(filter(os.path.isfile, beside), None)
+
+    def size(self) -> int:
+        """The bytes of all the files."""
+        return sum(_size(name) for given in self._inputs for name in _files(without_prefix(given)))
+
+    def __iter__(self) -> Iterator[Entry | InputError]:
+        done = 0
+        for given in map(without_prefix, self._inputs):
+            found, in_folder = False, os.path.isdir(given)  # noqa: PTH112
+            for name in _files(given):
+                for entry, position in self._of_file(name, in_folder):
+                    found, self.position = True, done + position
+                    yield entry
+                done += _size(name)
+            if not found:
+                yield InputError(f"{given}: holds no lattices. Check the path.")
+
+    def _of_file(self, name: str, in_folder: bool) -> Iterator[tuple[Entry | InputError, int]]:
+        """A folder also holds other files, so there a file must look like a lattice for certain."""
+        bare = _PACKED.sub("", Path(name).name)
+        expected = not in_folder or bool(_NAMED_AS_LATTICE.fullmatch(bare))
+        try:
+            with opened(name, self._options.allow_pipes and not in_folder) as source:
+                form = form_of(source.head)
+                if in_folder and (form == "matrices" or _GRAPH_NAME.fullmatch(bare)):
+                    return
+                if expected or (expected := form in ("slf", "archive") or is_our_json(source.head)):
+                    stem = key_of(_EXTENSION.sub("", bare) or bare)
+                    for entry in self._of_source(source, form, stem):
+                        yield entry, source.file.tell() if source.file else 0
+        except InputError as error:
+            if expected:
+                yield error, 0
+
+    def _of_source(self, source: Source, form: str, stem: str) -> Iterator[Entry | InputError]:
+        name, shift = source.name, self._options.frame_shift
+        beside = Path(name).absolute().parent / "words.txt"
+        words = self._table or (SymbolFile.of(beside) if os.path.isfile(beside) else None)  # noqa: PTH113
+        if form == "latticework":
+            yield Entry("latticework", name, None, read_all(source), words=words)
+        elif form == "slf":
+            yield Entry("slf", name, _slf_id(source, stem), read_all(source), words=words)
+        elif form == "openfst":
+            yield Entry("openfst", name, stem, read_all(source), 1, words, shift)
+        elif form == "archive":
+            for item in binary_entries(source):
+                if isinstance(item, InputError):
+                    yield item
+                else:
+                    yield Entry("kaldi", name, *item, 1, words, shift)
+        elif form == "text archive":
+            for key, line, text in text_entries(source):
+                yield Entry("kaldi", name, key, text.encode(), line, words, shift)
+        elif form == "script":
+            for pointer in pointers(source):
+                try:
+                    yield replace(self._pointed(pointer), words=words, frame_shift=shift)
+                except InputError as error:
+                    yield error
+        else:
+            raise InputError(f"{name}: {REFUSALS[form]}")
+
+    def _pointed(self, pointer: Pointer) -> Entry:
+        with followed(pointer, self._options.allow_pipes) as source:
+            form, name = form_of(source.head), source.name
+            if source.head.removeprefix(b"\0B").startswith(MAGIC):
+                return Entry("kaldi", name, pointer.key, first_binary(source))
+            if not pointer.offset and form in ("latticework", "slf"):
+                return Entry(
+                    "slf" if form == "slf" else "latticework", name, pointer.key, read_all(source)
+                )
+            lines = bytearray()
+            while (line := source.stream.readline(1 << 24)) and (line.strip() or not lines.strip()):
+                lines += line
+                check_size(len(lines), name)
+            return Entry("kaldi", f"{name} at byte {pointer.offset}", pointer.key, bytes(lines))
+
+
+def _slf_id(source: Source, stem: str) -> str:
+    """HTK's `UTTERANCE` is a feature file's name, so the lattice's own name is the better id."""
+    named = None if source.file else _UTTERANCE.search(preview(source.head))
+    return named[1] if named else stem
+
+
+def _files(given: str) -> Iterator[str]:
+    if not os.path.isdir(given):  # noqa: PTH112
+        yield given
+        return
+    with reading(given):
+        names = sorted(e.name for e in os.scandir(given) if e.name[0] != "." and e.is_file())
+    yield from (os.path.join(given, name) for name in names)  # noqa: PTH118
+
+
+def _size(name: str) -> int:
+    return os.path.getsize(name) if os.path.isfile(name) else 0  # noqa: PTH113, PTH202

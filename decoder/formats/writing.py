@@ -1,0 +1,120 @@
+"""Writes a stream of lattices as an archive, a folder of files, or one file."""
+
+import gzip
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import get_args
+
+from latticework._atomic import atomic, write_bytes, write_text
+from latticework._names import field, file_name
+from latticework._types import PathLike
+from latticework.decoder.formats.encoding import SUFFIXES, LatticeFormat, Numbering, encode
+from latticework.decoder.formats.fst_lattice import NUMBERED
+from latticework.decoder.lattice_file import LatticeFile
+from latticework.errors import InputError, LatticeworkError
+from latticework.models.symbols import read_symbols, symbols_text
+
+Write = Callable[[LatticeFile], tuple[str, ...]]
+
+_BY_NAME: dict[str, LatticeFormat] = {
+    r".*\.npz": "latticework",
+    r".*\.(slf|lat|htk)(\.gz)?": "slf",
+    r".*\.fst(\.gz)?": "openfst",
+    r".*\.txt(\.gz)?": "kaldi-text",
+    r".*\.(ark|gz)|lat\.\d+": "kaldi",
+}
+
+
+def write_lattices(
+    files: Iterable[LatticeFile],
+    out: PathLike,
+    format: LatticeFormat | None = None,
+    *,
+    words: PathLike | None = None,
+) -> set[str]:
+    """Write as `latticework lattice convert` does. Returns what the format could not keep."""
+    with lattice_writer(Path(out), format, None if words is None else Path(words)) as write:
+        return {warning for file in files for warning in write(file)}
+
+
+@contextmanager
+def lattice_writer(
+    out: Path, form: LatticeFormat | None, words: Path | None, script: Path | None = None
+) -> Iterator[Write]:
+    """Without a format, the name of `out` chooses. A name with no known ending is a folder."""
+    named = next((f for p, f in _BY_NAME.items() if re.fullmatch(p, out.name, re.IGNORECASE)), None)
+    named = None if out.is_dir() else named
+    form = form or named or "latticework"
+    if form not in get_args(LatticeFormat):
+        raise InputError(f"'{form}' is not one of the formats {get_args(LatticeFormat)}.")
+    if script and (form in SUFFIXES or out.suffix.lower() == ".gz"):
+        raise InputError("An .scp file points into a Kaldi archive that is not compressed.")
+    if form not in SUFFIXES:
+        with _archive(out / "lat.ark" if out.is_dir() else out, form, words, script) as write:
+            yield write
+        return
+    seen: set[int] = set()
+
+    def write_file(file: LatticeFile) -> tuple[str, ...]:
+        if named and seen:
+            raise LatticeworkError(
+                f"{out}: can hold one lattice, and there are more. Give a folder."
+            )
+        _claim(file.id, seen)
+        encoded = encode(file, form, Numbering(None, growing=False))
+        path = out if named else out / file_name(file.id, SUFFIXES[form])
+        write_bytes(path, packed(encoded.data) if path.suffix.lower() == ".gz" else encoded.data)
+        return encoded.warnings
+
+    yield write_file
+
+
+def packed(data: bytes) -> bytes:
+    """A gzip member. Members in a row are one valid gzip file."""
+    return gzip.compress(data, 1, mtime=0)
+
+
+def numbering_for(file: LatticeFile, numbering: Numbering) -> Callable[[str], int]:
+    """Words that were never more than numbers stay those numbers."""
+    return (lambda word: int(word or 0)) if NUMBERED in file.warnings else numbering
+
+
+@contextmanager
+def _archive(
+    out: Path, form: LatticeFormat, words: Path | None, script: Path | None
+) -> Iterator[Write]:
+    """The symbol table goes in `words.txt` beside it. One that is there already only grows."""
+    table = out.parent / "words.txt"
+    known = read_symbols(table) if table.exists() else None
+    given = read_symbols(words) if words else known
+    if known and given and any(given.get(n, name) != name for n, name in known.items()):
+        raise InputError(f"{table}: numbers its words otherwise than {words}. Write elsewhere.")
+    symbols = {0: "", **(known or {}), **(given or {})}
+    numbering, seen = Numbering(symbols, growing=True), set[int]()
+    with ExitStack() as stack:
+        lines = (
+            stack.enter_context(stack.enter_context(atomic(script)).open("wb")) if script else None
+        )
+        archive = stack.enter_context(stack.enter_context(atomic(out)).open("wb"))
+
+        def write(file: LatticeFile) -> tuple[str, ...]:
+            _claim(field(file.id), seen)
+            encoded = encode(file, form, numbering_for(file, numbering))
+            if lines:
+                key = encoded.data[: encoded.data.index(b" ") + 1]
+                lines.write(key + bytes(out.absolute()) + b":%d\n" % (archive.tell() + len(key)))
+            archive.write(packed(encoded.data) if out.suffix.lower() == ".gz" else encoded.data)
+            return encoded.warnings
+
+        yield write
+        symbols |= {label: word for word, label in numbering.labels.items()}
+        if len(symbols) > len({0, *(known or ())}):
+            write_text(table, symbols_text(sorted(symbols.items())))
+
+
+def _claim(key: str, seen: set[int]) -> None:
+    if hash(key) in seen:
+        raise InputError(f"The id '{key}' comes twice. Only the first is written.")
+    seen.add(hash(key))

@@ -1,0 +1,49 @@
+"""Every kind of language model that can rescore a lattice, and reading one by its content."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from latticework.errors import InputError
+from latticework.models.grammar import Grammar
+from latticework.models.kenlm_binary import KenLm, is_kenlm_binary
+from latticework.models.language import LanguageModel
+from latticework.models.ngram.files import read_ngrams
+from latticework.models.ngram.model import NgramModel
+
+Single = LanguageModel | Grammar | KenLm
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """Each word gets the weighted mean of the models' probabilities."""
+
+    models: Sequence[Single]
+    shares: Sequence[float]
+
+    def __post_init__(self) -> None:
+        if len(self.shares) != len(self.models) or not all(0 < s < 1e30 for s in self.shares):
+            raise InputError(f"Give one positive share for each of the {len(self.models)} models.")
+
+
+Language = Single | Interpolation
+
+
+def read_language(path: Path, words: Path | None = None) -> Single:
+    """N-grams in any of our forms, a KenLM binary, or an FST, whose labels are in `words`."""
+    from latticework.graphs.grammar_files import is_fst_file, read_fst_grammar
+
+    if is_kenlm_binary(path):
+        return KenLm(path)
+    return read_fst_grammar(path, words) if is_fst_file(path) else read_ngrams(path)
+
+
+def unknown_words(model: Language, words: Sequence[str]) -> set[str]:
+    """A user's own model is taken to know every word."""
+    if isinstance(model, Interpolation):
+        return set.intersection(*(unknown_words(part, words) for part in model.models))
+    if isinstance(model, KenLm):
+        return {w for w, found in zip(words, model.spelled(words), strict=True) if found is None}
+    if isinstance(model, NgramModel | Grammar):
+        return {w for w, found in zip(words, model.index.find(words), strict=True) if found < 0}
+    return set()

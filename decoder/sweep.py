@@ -1,0 +1,32 @@
+"""Word errors under many weights and penalties."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from latticework._types import Ints
+from latticework.decoder.lattice import Lattice
+from latticework.decoder.scoring import word_errors
+
+WEIGHTS = (1, 2, 4, 6, *range(7, 21), 22, 25, 30)
+PENALTIES = (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0)
+
+
+def swept_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> Ints:
+    """[weights, penalties]: the errors of the best path through one recording's lattices."""
+
+    @cache
+    def errors(words: tuple[str, ...]) -> int:
+        return word_errors([(reference, words)]).errors
+
+    def best(weight: float, penalty: float) -> tuple[str, ...]:
+        found: list[str] = []
+        for lattice, (graph, spoken) in zip(lattices, parts, strict=True):
+            costs = lattice.arcs.acoustic + weight * (graph + penalty * spoken)
+            [path] = lattice.topology.best_paths(costs, 1)
+            found += (lattice.words[word] for word in lattice.arcs.word[path].tolist() if word)
+        return tuple(found)
+
+    parts = [(x.arcs.language.astype(np.float64) + x.arcs.graph, x.arcs.word > 0) for x in lattices]
+    return np.array([[errors(best(w, p)) for p in PENALTIES] for w in WEIGHTS])

@@ -1,0 +1,71 @@
+"""A model's machines with the names of their labels, to export or to draw."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from latticework._atomic import write_bytes, write_text
+from latticework.graphs.compiled import load_graph
+from latticework.graphs.fst_file import STANDARD, FstFile, rows_of
+from latticework.graphs.grammar import disambiguation_labels, language_machine
+from latticework.graphs.graph import Graph
+from latticework.graphs.lexicon import lexicon_machine
+from latticework.graphs.machine import Machine
+from latticework.graphs.memory import check_memory
+from latticework.models.folder import IMPORTED_GRAPH, Model
+from latticework.models.symbols import symbols_text
+
+_INPUT_TABLES = {"G": "words", "L": "phones", "LG": "phones", "HCLG": "states"}
+_PLACES = "BIES"  # Kaldi's tags for the beginning, inside and end of a word, and a single phone
+
+
+@dataclass(frozen=True)
+class Named:
+    machine: Machine
+    inputs: list[str]
+    outputs: list[str]
+    """The name of each label. The first is empty."""
+
+
+def named_machine(model: Model, part: str) -> Named:
+    """`part` is G, L, LG or HCLG."""
+    if part == "HCLG":
+        graph = load_graph(model)
+        return Named(graph.to_machine(), _state_names(graph), list(graph.words))
+    vocabulary, phones = model.search_language.vocabulary, model.hmms.phones
+    g = language_machine(model.search_language)
+    passed = disambiguation_labels(g, vocabulary)
+    words = ["", *vocabulary, *(f"#{n}" for n in range(len(passed)))]
+    if part == "G":
+        return Named(g, words, words)
+    table = model.lexicon.table(vocabulary, phones)
+    machine, labels = lexicon_machine(table, len(phones), passed, model.manifest.graph)
+    if part == "LG":
+        from latticework.graphs.hclg import compose, optimize
+        from latticework.graphs.openfst import from_fst, to_fst
+
+        check_memory(g, table)
+        machine = from_fst(optimize(compose(machine, to_fst(g))))
+    tagged = [f"{phone}_{place}" for phone in phones for place in _PLACES]
+    extra = [f"#{n}" for n in range(labels.disambiguators)]
+    return Named(machine, ["", *tagged, "<end>", *extra], words)
+
+
+def export_graphs(model: Model, out: Path) -> list[str]:
+    """Each is sorted for composing: L by its outputs, and the others by their inputs."""
+    written = []
+    for part in ["HCLG"] if model.has(IMPORTED_GRAPH) else ["HCLG", "LG", "L", "G"]:
+        named = named_machine(model, part)
+        rows = rows_of(named.machine)
+        rows = rows.take(np.argsort(rows.olabel if part == "L" else rows.ilabel, kind="stable"))
+        write_bytes(out / f"{part}.fst", FstFile(STANDARD, named.machine.start, rows).to_bytes())
+        for table, names in ((_INPUT_TABLES[part], named.inputs), ("words", named.outputs)):
+            write_text(out / f"{table}.txt", symbols_text(enumerate(names)))
+        written += [f"{part}.fst", f"{_INPUT_TABLES[part]}.txt", "words.txt"]
+    return sorted(set(written))
+
+
+def _state_names(graph: Graph) -> list[str]:
+    """Several labels share a pdf, so a name also has the label."""
+    return ["", *(f"pdf{pdf}_{n}" for n, pdf in enumerate(graph.labels.pdfs.tolist()) if n)]

@@ -1,0 +1,260 @@
+"""OpenFst's files, with Kaldi's lattice weights too, read without OpenFst, which trusts them.
+
+Faults are ValueErrors, for the caller to name the file.
+"""
+
+import re
+import struct
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from latticework import _native
+from latticework._ragged import offsets_of, ranges, row_of
+from latticework._types import Flags, Floats, Ints
+from latticework.graphs.machine import Arcs, Machine
+from latticework.models.symbols import EPSILON, Symbols
+
+MAGIC = struct.pack("<i", 2125659606)
+STANDARD, LATTICE, COMPACT = "standard", "lattice4", "compactlattice44"
+
+_SYMBOLS_MAGIC = 2125658996
+_HAS_INPUTS, _HAS_OUTPUTS, _ALIGNED = 1, 2, 4
+_VECTOR_VERSION, _EXPANDED_AND_MUTABLE = 2, 3
+# For each arc type: whether its weights are doubles, are pairs, and carry strings.
+_WEIGHTS = {
+    STANDARD: (False, False, False),
+    "log": (False, False, False),
+    "log64": (True, False, False),
+    LATTICE: (False, True, False),
+    "lattice8": (True, True, False),
+    COMPACT: (False, True, True),
+    "compactlattice84": (True, True, True),
+}
+_TWO_COMMAS = re.compile(r",[^\s,]*,")
+
+
+class Rows(NamedTuple):
+    """Columns [rows]: an arc each or, with target -1, a final weight."""
+
+    source: Ints
+    target: Ints
+    ilabel: Ints
+    olabel: Ints
+    cost: Floats
+    acoustic: Floats
+    """The second part of a Kaldi weight."""
+    lengths: Ints
+    strings: Ints
+    """Each row's `lengths` transition ids, in turn."""
+
+    def take(self, rows: Ints | Flags) -> "Rows":
+        lengths = self.lengths[rows]
+        strings = self.strings[ranges(offsets_of(self.lengths)[:-1][rows], lengths)]
+        return Rows._make([*(column[rows] for column in self[:-1]), strings])
+
+
+@dataclass(frozen=True)
+class FstFile:
+    arc_type: str
+    start: int
+    rows: Rows
+    inputs: Symbols | None = None
+    outputs: Symbols | None = None
+
+    @property
+    def has_pairs(self) -> bool:
+        return _WEIGHTS[self.arc_type][1]
+
+    @property
+    def has_strings(self) -> bool:
+        return _WEIGHTS[self.arc_type][2]
+
+    def machine(self) -> Machine:
+        rows, ending = self.rows, self.rows.target < 0
+        states = int(rows.source.max(initial=-1)) + 1
+        if not 0 <= self.start < states or rows.target.max() >= states:
+            raise ValueError("it has no start state, or an arc leads to no state")
+        if not (rows.cost > -1e9).all():
+            raise ValueError("a cost is not a number")
+        finals = np.full(states, np.inf, np.float32)
+        np.minimum.at(finals, rows.source[ending], rows.cost[ending])
+        return Machine(self.start, finals, Arcs(*rows[:5]).take(~ending))
+
+    def to_bytes(self) -> bytes:
+        """The vector format. The rows must hold one final weight for each state."""
+        _, pairs, strings = _WEIGHTS[self.arc_type]
+        rows = self.rows.take(np.lexsort((self.rows.target >= 0, self.rows.source)))
+        is_arc, weight_words = rows.target >= 0, 1 + pairs + strings + rows.lengths
+        offsets = offsets_of(weight_words + 2 + is_arc)
+        body, at = np.zeros(offsets[-1], "<i4"), offsets[:-1] + 2 * is_arc
+        body[at[is_arc] - 2], body[at[is_arc] - 1] = rows.ilabel[is_arc], rows.olabel[is_arc]
+        body[at] = rows.cost.astype("<f4").view("<i4")
+        if pairs:
+            body[at + 1] = rows.acoustic.astype("<f4").view("<i4")
+        if strings:
+            body[at + 2], body[ranges(at + 3, rows.lengths)] = rows.lengths, rows.strings
+        degrees = np.bincount(rows.source)[rows.source] - 1
+        body[at + weight_words] = np.where(is_arc, rows.target, degrees)
+        flags = _HAS_INPUTS * bool(self.inputs) + _HAS_OUTPUTS * bool(self.outputs)
+        sizes = self.start, np.count_nonzero(~is_arc), np.count_nonzero(is_arc)
+        header = MAGIC + _string("vector") + _string(self.arc_type)
+        header += struct.pack("<iiQqqq", _VECTOR_VERSION, flags, _EXPANDED_AND_MUTABLE, *sizes)
+        return header + _table(self.inputs) + _table(self.outputs) + body.tobytes()
+
+    def to_text(self) -> bytes:
+        """Kaldi's text form, with labels as numbers. The start must be state 0."""
+        rows = self.rows.take(np.lexsort((self.rows.target < 0, self.rows.source)))
+        rows = rows.take(rows.cost != np.inf)
+        parts = []
+        for some in (rows.take(rows.target >= 0), rows.take(rows.target < 0)):
+            fields = [some.source]
+            if (some.target >= 0).any():
+                fields += [some.target, *([] if self.has_strings else [some.ilabel]), some.olabel]
+            line: list[_native.Column] = [p for f in fields for p in (f.astype(np.int32), "\t")]
+            line += [some.cost.astype(np.float32), ",", some.acoustic.astype(np.float32)]
+            if self.has_strings:
+                line += [",", (offsets_of(some.lengths), some.strings)]
+            parts.append(_native.format_rows(len(some.source), [*line, "\n"]))
+        return b"".join(parts)
+
+
+def rows_of(machine: Machine) -> Rows:
+    states, arcs = np.arange(machine.states, dtype=np.int32), machine.arcs
+    endings = (states, 0 * states - 1, 0 * states, 0 * states, machine.finals)
+    columns = [np.append(ending, column) for ending, column in zip(endings, arcs, strict=True)]
+    zeros = np.zeros(len(columns[0]), np.int32)
+    return Rows._make([*columns, zeros.astype(np.float32), zeros, zeros[:0]])
+
+
+def read_binary(data: bytes | memoryview, keep: bool = True) -> tuple[FstFile, int]:
+    """The FST that begins `data`, and its size in bytes. Without `keep`, it has no rows."""
+    cursor = _Cursor(data)
+    if cursor.take(len(MAGIC)) != MAGIC:
+        raise ValueError("it does not begin like an FST")
+    layout, arc_type = cursor.string(), cursor.string()
+    version, flags, _, start, states, count = cursor.numbers("<iiQqqq")
+    inputs, outputs = (cursor.table() if flags & f else None for f in (_HAS_INPUTS, _HAS_OUTPUTS))
+    if arc_type not in _WEIGHTS or (
+        layout != "vector" and (layout, arc_type) != ("const", STANDARD)
+    ):
+        raise ValueError(f"{layout[:40]} FSTs with {arc_type[:40]} arcs are not read")
+    if not (-1 <= start < 1 << 31 and -1 <= states < 1 << 31):
+        raise ValueError("its header is not valid")
+    if layout == "const":
+        rows = _const_rows(cursor, states, count, aligned=version == 1 or bool(flags & _ALIGNED))
+    else:
+        body = np.frombuffer(data, np.uint8, offset=cursor.at)
+        size, columns = _native.read_fst_states(body, states, *_WEIGHTS[arc_type], keep)
+        rows, cursor.at = Rows(*columns), cursor.at + size
+    return FstFile(arc_type, start, rows, inputs, outputs), cursor.at
+
+
+class LineError(ValueError):
+    def __init__(self, line: int, cause: object) -> None:
+        super().__init__(cause)
+        self.line = line
+        """Counted from 0."""
+
+
+def read_text(text: str, kaldi: bool) -> FstFile:
+    """What `fstprint` writes, or Kaldi's form of a lattice. Labels may be numbers or symbols."""
+    commas = 0 if not kaldi else 2 if _TWO_COMMAS.search(text) else int("," in text)
+    labels = 1 if commas == 2 else 2 if commas else _labels_an_arc(text, kaldi)
+    reader = _native.FstTextReader()
+    try:
+        columns, spellings = reader.parse(text.encode(), labels, commas)
+    except ValueError as error:
+        raise LineError(reader.line, error) from None
+    rows, names = Rows(*columns), [spelling.decode() for spelling in spellings]
+    if not len(rows.source):
+        raise ValueError("it is empty")
+    arc_type = STANDARD if not kaldi else COMPACT if labels == 1 else LATTICE
+    (ilabel, inputs), (olabel, outputs) = (_labels(side, names, rows) for side in rows[2:4])
+    rows = _renumbered(rows._replace(ilabel=ilabel, olabel=olabel))
+    return FstFile(arc_type, int(rows.source[0]), rows, inputs, outputs)
+
+
+def _labels_an_arc(text: str, kaldi: bool) -> int:
+    """Four fields are `source target label weight` or `source target input output`."""
+    widths = {n for n in (3, 5) if re.search(rf"(?m)^[ \t]*\S+([ \t]+\S+){{{n - 1}}}[ \t]*$", text)}
+    if widths or kaldi:
+        return 1 if 3 in widths and 5 not in widths else 2
+    weight = r"(?m)^[ \t]*(\S+[ \t]+){3}(-?\d*\.\d+(e[-+]?\d+)?|-\d+)[ \t]*$"
+    numbered = not re.search(r"(?m)^[ \t]*(\S+[ \t]+){3}\S*[^-+.e\d\s]", text)
+    named = re.search(r"(?m)^[ \t]*(\S+[ \t]+){2}\S*[^\d\s]", text)
+    return 1 if re.search(weight, text) or (numbered and named) else 2
+
+
+def _labels(side: Ints, names: list[str], rows: Rows) -> tuple[Ints, Symbols | None]:
+    """The numbers that were written; or else new ones, and their symbols."""
+    used = {place: names[place] for place in np.unique(side[rows.target >= 0]).tolist()}
+    table = np.zeros(len(names), np.int32)
+    if all(name.isascii() and name.isdigit() and len(name) < 10 for name in used.values()):
+        table[list(used)] = list(map(int, used.values()))
+        return table[side], None
+    empty = {EPSILON, "<epsilon>"} & {name.lower() for name in used.values()} or {"0"}
+    symbols = {place + 1: name for place, name in used.items() if name.lower() not in empty}
+    table[[label - 1 for label in symbols]] = list(symbols)
+    return np.where(rows.target >= 0, table[side], 0), symbols
+
+
+def _renumbered(rows: Rows) -> Rows:
+    """With no gaps among the states, and a final weight for each."""
+    count = len(rows.source)
+    states, numbers = np.unique(np.concatenate([[-1], *rows[:2]]), return_inverse=True)
+    source, target = (numbers[1:] - 1).astype(np.int32).reshape(2, count)
+    bare = np.setdiff1d(np.arange(len(states) - 1, dtype=np.int32), source[target < 0])
+    never = np.full(len(bare), np.inf, np.float32)
+    added = (bare, 0 * bare - 1, 0 * bare, 0 * bare, never, never, 0 * bare, bare[:0])
+    return Rows._make(map(np.append, rows._replace(source=source, target=target), added))
+
+
+def _const_rows(cursor: "_Cursor", states: int, count: int, aligned: bool) -> Rows:
+    def table(length: int, width: int) -> Ints:
+        cursor.take(-cursor.at % 16 if aligned else 0)
+        return np.frombuffer(cursor.take(4 * length * width), "<i4").reshape(length, width).T.copy()
+
+    records, (ilabel, olabel, cost, target) = table(states, 5), table(count, 4)
+    ordered = np.array_equal(offsets_of(records[2]), np.append(records[1], count))
+    if not ordered or (records[2] < 0).any() or ((target < 0) | (target >= states)).any():
+        raise ValueError("its states and arcs disagree")
+    arcs = Arcs(row_of(records[2]), target, ilabel, olabel, cost.view("<f4"))
+    return rows_of(Machine(0, records[0].view("<f4"), arcs))
+
+
+class _Cursor:
+    def __init__(self, data: bytes | memoryview) -> None:
+        self._data, self.at = memoryview(data), 0
+
+    def take(self, size: int) -> memoryview:
+        if not 0 <= size <= len(self._data) - self.at:
+            raise ValueError("it is cut short")
+        self.at += size
+        return self._data[self.at - size : self.at]
+
+    def numbers(self, form: str) -> tuple[int, ...]:
+        return struct.unpack(form, self.take(struct.calcsize(form)))
+
+    def string(self) -> str:
+        return str(self.take(*self.numbers("<i")), "utf-8")
+
+    def table(self) -> Symbols:
+        if self.numbers("<i") != (_SYMBOLS_MAGIC,):
+            raise ValueError("its symbol table is damaged")
+        self.take(*self.numbers("<i"))
+        pairs = ((self.string(), self.numbers("<q")[0]) for _ in range(self.numbers("<qq")[1]))
+        return {label: re.sub(r"\s", "_", name) or "_" for name, label in pairs}
+
+
+def _string(text: str) -> bytes:
+    return struct.pack("<i", len(text.encode())) + text.encode()
+
+
+def _table(symbols: Symbols | None) -> bytes:
+    if not symbols:
+        return b""
+    head = struct.pack("<i", _SYMBOLS_MAGIC) + _string("symbols")
+    entries = (_string(name or EPSILON) + struct.pack("<q", n) for n, name in symbols.items())
+    return head + struct.pack("<qq", max(symbols) + 1, len(symbols)) + b"".join(entries)

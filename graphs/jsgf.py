@@ -1,0 +1,207 @@
+"""The JSpeech Grammar Format, 1.0. A sentence is an expansion of any public rule."""
+
+import math
+import re
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from latticework._text import text_blocks
+from latticework.errors import InputError
+from latticework.models.grammar import Grammar
+
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\{(?:\\.|[^\\}])*\}|\#JSGF[^;\n]*;?)
+    |(?P<rule><[^<>\s]+>)|(?P<weight>/[^/*\n]+/)|(?P<quoted>"(?:\\.|[^\\"\n])*")
+    |(?P<mark>[;=|*+()\[\]])|(?P<word>[^\s;=|*+()\[\]<>{}/"]+)|(?P<bad>.)""",
+    re.VERBOSE | re.DOTALL | re.IGNORECASE,
+)
+_MAX_DEPTH = 150
+_MAX_STEPS = 3_000_000
+_CLOSING = {"(": ")", "[": "]"}
+
+
+@dataclass(frozen=True)
+class _Node:
+    kind: str
+    """`word`, `rule`, `sequence`, `choice`, `[`, `*` or `+`."""
+    line: int
+    text: str = ""
+    parts: tuple["_Node", ...] = ()
+    costs: tuple[float, ...] = ()
+
+
+def read_jsgf(path: Path, slots: Container[str] = ()) -> Grammar:
+    """A rule `<name>` that is not defined may be the slot `$name`."""
+    parser = _Parser(path)
+    return _Builder(parser, slots).grammar()
+
+
+class _Parser:
+    def __init__(self, path: Path) -> None:
+        self.path, self.rules, self.public = path, dict[str, _Node](), list[_Node]()
+        self._tokens = self._scan("".join(block for _, block in text_blocks(path)))
+        self._kind, self._text, self._line = "", "", 1
+        self._advance()
+        while self._kind != "end":
+            self._statement()
+        if not self.public:
+            self.fail(self._line, "there is no public rule. Begin one with 'public <name> ='")
+
+    def fail(self, line: int, cause: str) -> NoReturn:
+        raise InputError(f"{self.path}:{line}: {cause}.")
+
+    def _scan(self, text: str) -> Iterator[tuple[str, str, int]]:
+        line = 1
+        for match in _TOKEN.finditer(text):
+            if match.lastgroup == "bad":
+                self.fail(line, f"this '{match[0]}' has no partner. Close it, or quote the word")
+            if match.lastgroup != "skip":
+                yield match[0] if match["mark"] else match.lastgroup or "", match[0], line
+            line += match[0].count("\n")
+
+    def _advance(self) -> str:
+        text = self._text
+        self._kind, self._text, self._line = next(self._tokens, ("end", "the end", self._line))
+        return text
+
+    def _expect(self, kind: str, wanted: str) -> str:
+        if self._kind != kind:
+            self.fail(self._line, f"found {self._text[:40]} where {wanted} should be. Correct it")
+        return self._advance()
+
+    def _statement(self) -> None:
+        line, keyword = self._line, self._advance().lower() if self._kind == "word" else ""
+        if keyword == "grammar":
+            self._expect("word", "the grammar's name")
+        elif keyword == "import":
+            self.fail(line, "imports are not read. Copy those rules into this file")
+        elif keyword in ("public", ""):
+            name = self._expect("rule", "a rule's <name>")[1:-1]
+            if name in self.rules:
+                self.fail(line, f"<{name}> is defined twice. Join the two with |")
+            self._expect("=", "=")
+            self.rules[name] = self._choice(0)
+            self.public += [_Node("rule", line, name)] * bool(keyword)
+        else:
+            self.fail(line, f"'{keyword[:40]}' does not begin a JSGF rule. Write <name> = words;")
+        self._expect(";", "a ;")
+
+    def _choice(self, depth: int) -> _Node:
+        line, parts, weights = self._line, list[_Node](), list[float]()
+        if depth > _MAX_DEPTH:
+            self.fail(line, "the brackets are nested too deeply. Use fewer")
+        while not parts or (self._kind == "|" and self._advance()):
+            weights += [self._weight()] if self._kind == "weight" else []
+            parts.append(self._sequence(depth))
+        if weights and (len(weights) < len(parts) or not sum(weights)):
+            self.fail(line, "give a /weight/ to every alternative or to none, and not all zero")
+        costs = [math.log(sum(weights)) - math.log(w) if w else math.inf for w in weights]
+        return _Node("choice", line, "", tuple(parts), tuple(costs or [0.0] * len(parts)))
+
+    def _weight(self) -> float:
+        line, text = self._line, self._advance()
+        try:
+            weight = float(text[1:-1].strip().rstrip("fF"))
+        except ValueError:
+            weight = math.nan
+        if not 0 <= weight < 1e30:
+            self.fail(line, f"{text[:40]} is not a weight. Write a number, such as /0.5/")
+        return weight
+
+    def _sequence(self, depth: int) -> _Node:
+        line, parts = self._line, []
+        while self._kind in ("word", "quoted", "rule", *_CLOSING):
+            kind, at, text = self._kind, self._line, self._advance()
+            if kind in _CLOSING:
+                node = self._choice(depth + 1)
+                node = _Node("[", at, parts=(node,)) if kind == "[" else node
+                self._expect(_CLOSING[kind], f"a {_CLOSING[kind]}")
+            elif kind == "quoted":
+                words = re.sub(r"\\(.)", r"\1", text[1:-1]).split()
+                node = _Node("sequence", at, parts=tuple(_Node("word", at, w) for w in words))
+            else:
+                node = _Node(kind, at, text[1:-1] if kind == "rule" else text)
+            if self._kind in ("*", "+"):
+                node = _Node(self._advance(), at, parts=(node,))
+            parts.append(node)
+        if not parts:
+            self._expect("word", "a word or a rule")
+        return _Node("sequence", line, parts=tuple(parts))
+
+
+class _Builder:
+    """Writes each expansion as paths from one state to another, and never back into the first."""
+
+    def __init__(self, parser: _Parser, slots: Container[str]) -> None:
+        self._parser, self._slots = parser, slots
+        self._labels: dict[str, int] = {"": 0}
+        self._arcs: list[tuple[int, int, int, float]] = []
+        self._states, self._steps = 2, 0
+        self._open: dict[str, tuple[int, int]] = {}
+
+    def grammar(self) -> Grammar:
+        for rule in self._parser.public:
+            self._add(rule, 0, 1, 0)
+        finals = np.where(np.arange(self._states) == 1, 0, np.inf)
+        columns = np.array(self._arcs).reshape(-1, 4).T
+        source, target, word = columns[:3].astype(np.int32)
+        return Grammar.of(list(self._labels)[1:], 0, finals, source, target, word, columns[3])
+
+    def _arc(self, start: int, end: int | None, word: str = "", cost: float = 0) -> int:
+        """To a new state, if `end` is None."""
+        if end is None:
+            end, self._states = self._states, self._states + 1
+        self._arcs.append((start, end, self._labels.setdefault(word, len(self._labels)), cost))
+        return end
+
+    def _add(self, node: _Node, start: int, end: int, depth: int) -> None:
+        self._steps += 1
+        if depth > 2 * _MAX_DEPTH or self._steps > _MAX_STEPS:
+            self._parser.fail(node.line, "the rules expand too far. Nest or repeat fewer of them")
+        if node.kind == "word":
+            self._arc(start, end, node.text)
+        elif node.kind == "rule":
+            self._add_rule(node, start, end, depth)
+        elif node.kind == "choice":
+            for part, cost in zip(node.parts, node.costs, strict=True):
+                self._add(part, self._arc(start, None, "", cost) if cost else start, end, depth + 1)
+        elif node.kind == "sequence":
+            for part in node.parts[:-1]:
+                middle, self._states = self._states, self._states + 1
+                self._add(part, start, middle, depth + 1)
+                start = middle
+            self._add(node.parts[-1] if node.parts else _Node("word", 0), start, end, depth + 1)
+        elif node.kind == "[":
+            self._add(node.parts[0], start, end, depth + 1)
+        else:
+            first, last = self._arc(start, None), self._states
+            self._states += 1
+            self._add(node.parts[0], first, last, depth + 1)
+            self._arc(last, first)
+            self._arc(last, end)
+        if node.kind in ("[", "*"):
+            self._arc(start, end)
+
+    def _add_rule(self, node: _Node, start: int, end: int, depth: int) -> None:
+        rules = self._parser.rules
+        name = node.text if node.text in rules else node.text.rpartition(".")[2]
+        if name in self._open:
+            if self._open[name][1] != end:
+                self._parser.fail(
+                    node.line, f"<{name}> may use itself only at its very end. Repeat with * or +"
+                )
+            self._arc(start, self._open[name][0])
+        elif name in rules:
+            self._open[name] = self._arc(start, None), end
+            self._add(rules[name], *self._open[name], depth + 1)
+            del self._open[name]
+        elif name.upper() == "NULL" or f"${name}" in self._slots:
+            self._arc(start, end, "" if name.upper() == "NULL" else f"${name}")
+        elif name.upper() != "VOID":
+            self._parser.fail(
+                node.line, f"<{name}> is not defined. Add it, or give it as a --class"
+            )

@@ -1,0 +1,42 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from latticework.service.commands.options import Force, ModelOut
+
+_log = logging.getLogger(__name__)
+
+
+def kaldi(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of final.mdl.")],
+    out: ModelOut,
+    graph: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="HCLG.fst.  [default: the one in DIR or just below it]"),
+    ] = None,
+    words: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="[default: words.txt beside the graph]")
+    ] = None,
+    mfcc_config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="[default: the recipe's conf/mfcc.conf]")
+    ] = None,
+    features_only: Annotated[
+        bool, typer.Option("--features-only", help="Take feature archives, and never audio.")
+    ] = False,
+    force: Force = False,
+) -> None:
+    """Make a model folder of a Kaldi GMM system and its graph."""
+    from latticework.training.kaldi_import import import_kaldi
+
+    import_kaldi(
+        folder,
+        out,
+        graph=graph,
+        words=words,
+        mfcc_config=mfcc_config,
+        features_only=features_only,
+        force=force,
+    )
+    _log.info("Done. Try it with: latticework transcribe INPUT --model %s", out)

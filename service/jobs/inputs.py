@@ -1,0 +1,98 @@
+"""Finds the recordings, or the feature matrices, that a command was given."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from latticework._types import Floats
+from latticework.decoder.formats.matrices import matrices
+from latticework.decoder.formats.sources import opened, without_prefix
+from latticework.errors import InputError
+from latticework.frontend.normalization import Moments
+from latticework.service.jobs.report import Report
+from latticework.training.corpus import distinguished, is_sphinx_transcription, read_corpus
+from latticework.training.kaldi_data import read_table
+from latticework.training.utterance import Utterance
+
+_FEATURES = re.compile(r"(ark|scp)(,\w+)*:.*|.*\.(ark|scp)(\.(txt|gz))*", re.IGNORECASE | re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Matrix:
+    id: str
+    values: Floats
+    speaker: Moments | None
+
+
+def find_audio(inputs: Sequence[str], report: Report, allow_pipes: bool) -> list[Utterance]:
+    utterances = []
+    for path in dict.fromkeys(Path(without_prefix(given)) for given in inputs):
+        try:
+            path = path.parent if path.name == "wav.scp" and path.exists() else path
+            if str(path) == "-":
+                utterances.append(Utterance("stdin", Path("/dev/stdin")))
+            elif path.is_dir() or is_sphinx_transcription(path):
+                utterances += read_corpus(path, transcripts=False, allow_pipes=allow_pipes)
+            elif path.exists():
+                utterances.append(Utterance(path.stem, path))
+            else:
+                raise InputError(f"{path}: does not exist. Check the path.")
+        except InputError as error:
+            report.failed(error)
+    return distinguished(utterances)
+
+
+def feature_table(given: str, prefer_features: bool) -> str | None:
+    """The archive or `.scp` table that an input names, if it is not audio."""
+    folder = Path(given)
+    if (folder / "feats.scp").is_file() and (prefer_features or not (folder / "wav.scp").exists()):
+        return str(folder / "feats.scp")
+    return (
+        without_prefix(given) if _FEATURES.fullmatch(given) and folder.name != "wav.scp" else None
+    )
+
+
+def read_features(
+    table: str, cmvn: Path | None, utt2spk: Path | None, allow_pipes: bool
+) -> Iterator[Matrix | InputError]:
+    """Statistics and speakers that are not given are those beside the table, if there are any."""
+    beside = Path(table).parent
+    try:
+        cmvn = cmvn or next(
+            (p for n in ("scp", "ark") if (p := beside / f"cmvn.{n}").is_file()), None
+        )
+        statistics = _statistics(cmvn, allow_pipes) if cmvn else None
+        speakers = read_table(utt2spk or beside / "utt2spk", required=utt2spk is not None)
+        count = 0
+        with opened(table, allow_pipes) as source:
+            for count, item in enumerate(matrices(source, allow_pipes), 1):  # noqa: B007
+                if isinstance(item, InputError):
+                    yield item
+                elif statistics is None:
+                    yield Matrix(*item, None)
+                elif own := statistics.get(speakers.get(item[0], item[0])):
+                    yield Matrix(*item, own)
+                else:
+                    yield InputError(f"{cmvn}: has no statistics for '{item[0]}'. Check --utt2spk.")
+        if not count:
+            raise InputError(f"{table}: holds no features. Check the path.")
+    except InputError as error:
+        yield error
+
+
+def _statistics(path: Path, allow_pipes: bool) -> dict[str, Moments]:
+    """Kaldi's are two rows: the sums and the count, and then the sums of squares."""
+    found = {}
+    with opened(str(path)) as source:
+        for item in matrices(source, allow_pipes):
+            if isinstance(item, InputError):
+                raise item
+            key, rows = item[0], item[1].astype(np.float64)
+            if len(rows) != 2 or not rows[0, -1] >= 1:
+                raise InputError(f"{path}: '{key}' is not CMVN statistics. Check --cmvn.")
+            count = round(rows[0, -1])
+            found[key] = Moments(count, *(rows[:, :-1] * (count / rows[0, -1])))
+    return found

@@ -1,0 +1,190 @@
+"""Runs the items that are not yet done, and gives every item's result in the input's order."""
+
+import hashlib
+import logging
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO, Generic, TypeVar
+
+from latticework._atomic import remove_leftovers, write_bytes
+from latticework._progress import progress
+from latticework._text import reading
+from latticework._workers import Workers
+from latticework.errors import InputError, LatticeworkError
+from latticework.service.jobs.report import Report
+from latticework.service.jobs.state import Outcome, State, opened_state
+
+Item = TypeVar("Item")
+Prepare = Callable[[], Callable[[Item], Outcome]]
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Task(Generic[Item]):
+    item: Item
+    key: str | None
+    """Changes whenever the item does. With None, it is done again by every run."""
+    position: int
+    """How far through the input it ends."""
+
+
+@dataclass(frozen=True)
+class Outputs:
+    folders: list[Path] = field(default_factory=list)
+    """All that it writes in. The first holds its state."""
+    text: Path | None = None
+    archive: Path | None = None
+    prints: bool = False
+    """Whether the text goes to standard output."""
+
+
+def digest(*parts: object) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        hashed.update(part if isinstance(part, bytes) else ascii(part).encode())
+    return hashed.hexdigest()[:32]
+
+
+def file_digest(path: Path | None) -> str | None:
+    """Of its content, so that a job goes on from a copy. A pipe cannot be read twice."""
+    if path is None or (path.exists() and not path.is_file()):
+        return None if path is None else "a stream"
+    with reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def opened_job(
+    outputs: Outputs, settings: Mapping[str, object], report: Report, force: bool
+) -> Iterator["Job"]:
+    """`settings` holds, by its flag, all that changes the results."""
+    home = next(iter(outputs.folders), None)
+    collected = list(filter(None, (outputs.text, outputs.archive)))
+    for folder in outputs.folders:
+        folder.mkdir(parents=True, exist_ok=True)
+    with opened_state(home) as state:
+        if force:
+            state.forget(outputs.folders)
+        elif changed := state.differences(settings):
+            raise LatticeworkError(
+                f"{home}: holds results made with other settings ({', '.join(changed)}). Choose "
+                "another folder, or replace them with --force."
+            )
+        elif state.is_new() and (theirs := [path for path in collected if path.exists()]):
+            raise LatticeworkError(
+                f"{theirs[0]}: exists, and no job of ours wrote it. Choose another folder, or "
+                "replace it with --force."
+            )
+        state.adopt(settings)
+        for path in collected if force else ():
+            path.unlink(missing_ok=True)
+        for folder in outputs.folders[:1]:
+            remove_leftovers(folder)
+        yield Job(state, outputs, report)
+
+
+class Job:
+    def __init__(self, state: State, outputs: Outputs, report: Report) -> None:
+        self.state, self._outputs, self._report = state, outputs, report
+        self._reused = 0
+
+    def run(
+        self,
+        title: str,
+        tasks: Iterable[Task[Item] | InputError],
+        total: int | None,
+        workers: Workers,
+        prepare: Prepare[Item],
+        batch: int,
+    ) -> None:
+        """The text and the archive grow as `NAME.partial`, and get their names at the end."""
+        waiting: deque[tuple[Task[Item] | None, Outcome | InputError | None]] = deque()
+        position = 0
+        with ExitStack() as stack:
+            text, archive = (
+                stack.enter_context(_growing(path))
+                for path in (self._outputs.text, self._outputs.archive)
+            )
+            text = sys.stdout.buffer if self._outputs.prints else text
+            advance = stack.enter_context(progress(title, total))
+
+            def finish(task: Task[Item] | None, result: Outcome | InputError, fresh: bool) -> None:
+                nonlocal position
+                if isinstance(result, InputError):
+                    self._report.failed(result)
+                elif self._keep(result, task.key if task else None, fresh):
+                    for file, data in ((text, result.text), (archive, result.archive)):
+                        if file is not None:
+                            file.write(data)
+                            file.flush()
+                if task is not None:
+                    advance(task.position - position)
+                    position = task.position
+
+            def items() -> Iterator[Item | None]:
+                """None keeps a known result's place in the order, behind work that is in flight."""
+                for task in tasks:
+                    if isinstance(task, InputError):
+                        waiting.append((None, task))
+                    else:
+                        waiting.append((task, self.state.finished(task.key) if task.key else None))
+                    own, known = waiting[-1]
+                    if known is not None and len(waiting) == 1:
+                        finish(waiting.pop()[0], known, fresh=False)
+                    else:
+                        yield own.item if own and known is None else None
+
+            for result in workers.map(partial(_guarded, prepare), items(), batch):
+                task, known = waiting.popleft()
+                if outcome := result or known:
+                    finish(task, outcome, fresh=known is None)
+        if self._reused:
+            _log.info("%d of %d were done already.", self._reused, self._report.successes)
+
+    def _keep(self, outcome: Outcome, key: str | None, fresh: bool) -> bool:
+        if not self.state.claim(outcome.id):
+            self._report.failed(
+                InputError(
+                    f"The id '{outcome.id}' comes twice. Only the first is kept; rename one."
+                )
+            )
+            return False
+        if fresh and self._outputs.folders:
+            self.state.discard(outcome.id)
+            for path, data in outcome.files.items():
+                write_bytes(path, data)
+            self.state.record(key, outcome)
+        self._reused += not fresh
+        self._report.succeeded(outcome.id, outcome.warnings)
+        return True
+
+
+def _guarded(prepare: Prepare[Item]) -> Callable[[Item | None], Outcome | InputError | None]:
+    work = prepare()
+
+    def attempt(item: Item | None) -> Outcome | InputError | None:
+        try:
+            return None if item is None else work(item)
+        except InputError as error:
+            return InputError(str(error))  # without the frames that hold its input
+
+    return attempt
+
+
+@contextmanager
+def _growing(path: Path | None) -> Iterator[BinaryIO | None]:
+    if path is None:
+        yield None
+        return
+    partial_path = path.with_name(f"{path.name}.partial")
+    with partial_path.open("wb") as file:
+        yield file
+    if partial_path.stat().st_size or not path.exists():
+        partial_path.replace(path)
+    partial_path.unlink(missing_ok=True)

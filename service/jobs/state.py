@@ -1,0 +1,148 @@
+"""A job's settings and finished items, in an SQLite file beside its results."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from latticework._names import field as as_field
+from latticework.errors import LatticeworkError
+
+STATE = ".latticework-job.sqlite"
+
+_VERSION = 1
+_TABLES = """
+CREATE TABLE IF NOT EXISTS settings (name TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE IF NOT EXISTS done (
+    id BLOB PRIMARY KEY, input TEXT, text BLOB, archive BLOB, sizes TEXT, warnings TEXT
+);
+CREATE INDEX IF NOT EXISTS done_by_input ON done (input);
+CREATE TABLE IF NOT EXISTS seen (field BLOB UNIQUE, id BLOB);
+DELETE FROM seen;
+"""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    id: str
+    text: bytes
+    """Its part of the job's one text."""
+    files: Mapping[Path, bytes] = field(default_factory=dict)
+    archive: bytes = b""
+    """Its part of the job's one archive of lattices."""
+    warnings: tuple[str, ...] = ()
+
+
+class State:
+    def __init__(self, database: sqlite3.Connection, folder: Path) -> None:
+        self._database, self._folder = database, folder
+
+    def is_new(self) -> bool:
+        return not self._database.execute("SELECT 1 FROM settings").fetchone()
+
+    def differences(self, settings: Mapping[str, object]) -> list[str]:
+        """The settings with which its results were made otherwise."""
+        if not self._database.execute("SELECT 1 FROM done").fetchone():
+            return []
+        old = dict(self._database.execute("SELECT name, value FROM settings"))
+        # A setting that an earlier release did not have counts as one that was not given.
+        return [
+            n
+            for n in {**settings, **old}
+            if json.loads(old.get(n, "null")) != _plain(settings.get(n))
+        ]
+
+    def adopt(self, settings: Mapping[str, object]) -> None:
+        with self._database:
+            self._database.execute("DELETE FROM settings")
+            rows = [(name, json.dumps(value)) for name, value in settings.items()]
+            self._database.executemany("INSERT INTO settings VALUES (?, ?)", rows)
+
+    def forget(self, folders: list[Path]) -> None:
+        """Delete its results, as far as they are in these folders."""
+        allowed = {folder.resolve() for folder in folders}
+        for (sizes,) in self._database.execute("SELECT sizes FROM done"):
+            for name in json.loads(sizes):
+                if (path := self._folder / name).parent.resolve() in allowed:
+                    path.unlink(missing_ok=True)
+        with self._database:
+            self._database.execute("DELETE FROM done")
+
+    def finished(self, key: str) -> Outcome | None:
+        """The outcome of the input with this key, if its files are still whole."""
+        query = "SELECT id, text, archive, sizes, warnings FROM done WHERE input = ?"
+        for name, text, archive, sizes, warnings in self._database.execute(query, (key,)):
+            if all(_size(self._folder / path) == size for path, size in json.loads(sizes).items()):
+                return Outcome(_decoded(name), text, {}, archive, tuple(json.loads(warnings)))
+        return None
+
+    def claim(self, name: str) -> bool:
+        """Whether this run has not yet met the id, as the text writes it."""
+        query = "INSERT OR IGNORE INTO seen VALUES (?, ?)"
+        return bool(
+            self._database.execute(query, (_encoded(as_field(name)), _encoded(name))).rowcount
+        )
+
+    def discard(self, name: str) -> None:
+        """Before an item's files are replaced, lest a crash leave them under the old record."""
+        if self._database.execute("DELETE FROM done WHERE id = ?", (_encoded(name),)).rowcount:
+            self._database.commit()
+
+    def record(self, key: str | None, outcome: Outcome) -> None:
+        sizes = {os.path.relpath(p, self._folder): len(data) for p, data in outcome.files.items()}
+        lists = json.dumps(sizes), json.dumps(outcome.warnings)
+        row = _encoded(outcome.id), key, outcome.text, outcome.archive, *lists
+        with self._database:
+            self._database.execute("INSERT INTO done VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def seen(self) -> Iterator[str]:
+        return (_decoded(name) for (name,) in self._database.execute("SELECT id FROM seen"))
+
+
+@contextmanager
+def opened_state(folder: Path | None) -> Iterator[State]:
+    """Locked while it is open. With no folder, it lasts only that long."""
+    path = "" if folder is None else folder.absolute() / STATE
+    try:
+        with closing(sqlite3.connect(path, timeout=0)) as database:
+            # With an exclusive lock, the log needs no shared memory, so network disks work.
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            if (version := database.execute("PRAGMA user_version").fetchone()[0]) > _VERSION:
+                raise LatticeworkError(
+                    f"{path}: has format version {version}, and this release reads up to "
+                    f"{_VERSION}. Upgrade Latticework."
+                )
+            database.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+                f"BEGIN; PRAGMA user_version = {_VERSION}; {_TABLES} COMMIT;"
+            )
+            yield State(database, (folder or Path()).absolute())
+    except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
+        if "locked" in str(error):
+            problem = "another job is writing there. Wait for it, or choose another folder."
+        elif isinstance(error, sqlite3.OperationalError):
+            problem = (
+                f"cannot be written ({error}). Free some space; the same command then goes on."
+            )
+        else:
+            problem = f"its {STATE} is damaged ({error}). Delete that file, and pass --force."
+        raise LatticeworkError(f"{folder or 'The temporary folder'}: {problem}") from None
+
+
+def _plain(value: object) -> object:
+    return json.loads(json.dumps(value))
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else -1
+
+
+def _encoded(name: str) -> bytes:
+    return name.encode(errors="surrogatepass")
+
+
+def _decoded(name: bytes) -> str:
+    return name.decode(errors="surrogatepass")

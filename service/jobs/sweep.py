@@ -1,0 +1,63 @@
+"""The error rates of a job's lattices under many weights and penalties."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from latticework._names import field
+from latticework._progress import progress
+from latticework._text import some
+from latticework._types import Ints
+from latticework._workers import Workers, ready
+from latticework.decoder.formats.entry import Entry
+from latticework.decoder.sweep import PENALTIES, WEIGHTS, swept_errors
+from latticework.errors import InputError
+from latticework.training.corpus import read_references
+from latticework.training.transcripts import Words
+
+_log = logging.getLogger(__name__)
+
+
+def read_wanted(reference: Path) -> dict[str, Words]:
+    wanted = {field(key): words for key, words in read_references(reference).items()}
+    if not any(wanted.values()):
+        raise InputError(f"{reference}: has no words to score. Write each line as: id word word …")
+    return wanted
+
+
+def check_matched(matched: int, lattices: int, wanted: Mapping[str, Words]) -> None:
+    if not matched:
+        raise InputError(
+            f"No lattice has a reference with words ({some(wanted, 3)}). Check the ids."
+        )
+    if matched < max(lattices, len(wanted)):
+        _log.warning(
+            "Only the %d ids that are among both the %d lattices and the %d references are scored.",
+            *(matched, lattices, len(wanted)),
+        )
+
+
+def print_sweep(
+    entries: Iterable[Entry | InputError], wanted: Mapping[str, Words], workers: Workers, count: int
+) -> None:
+    pairs = ((e, wanted.get(field(e.id))) for e in entries if isinstance(e, Entry))
+    errors, words, matched = np.zeros((len(WEIGHTS), len(PENALTIES)), np.int64), 0, 0
+    with progress("Sweeping the weights", count) as advance:
+        for own, length in workers.map(ready(_errors), (p for p in pairs if p[1] is not None), 16):
+            errors, words, matched = errors + own, words + length, matched + 1
+            advance()
+    check_matched(matched if words else 0, count, wanted)
+    print("%WER" + "".join(f"{f'P={penalty:g}':>8}" for penalty in PENALTIES))
+    for weight, counts in zip(WEIGHTS, errors.tolist(), strict=True):
+        print(f"W={weight:<2}" + "".join(f"{100 * n / words:8.2f}" for n in counts))
+    row, column = divmod(int(errors.argmin()), len(PENALTIES))
+    print(
+        f"best: %WER {100 * errors.min() / words:.2f} [ {errors.min()} / {words} ] "
+        f"with --lm-weight {WEIGHTS[row]} --word-penalty {PENALTIES[column]:g}"
+    )
+
+
+def _errors(pair: tuple[Entry, Words | None]) -> tuple[Ints, int]:
+    return swept_errors(pair[0].load().lattices, pair[1] or ()), len(pair[1] or ())

@@ -1,0 +1,65 @@
+"""The work of `transcribe` on one utterance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from latticework._names import file_name
+from latticework._types import Floats
+from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.options import Options
+from latticework.decoder.recognizer import Recognizer
+from latticework.errors import InputError
+from latticework.models.folder import Model
+from latticework.service.formats import FORMATS
+from latticework.service.jobs.inputs import Matrix
+from latticework.service.jobs.state import Outcome
+from latticework.training.utterance import Utterance
+
+
+@dataclass(frozen=True)
+class Transcription:
+    """Small enough to send to any worker, which then loads the model."""
+
+    model: Model
+    options: Options
+    format: str
+    out: Path | None
+    lattices: Path | None
+
+    def __call__(self) -> Callable[[Utterance | Matrix], Outcome]:
+        recognizer = Recognizer(self.model)
+        recognizer.warm_up(self.options)
+        return partial(self._work, recognizer)
+
+    def _work(self, recognizer: Recognizer, item: Utterance | Matrix) -> Outcome:
+        model, writer, files = recognizer.model, FORMATS[self.format], {}
+        if isinstance(item, Matrix):
+            transcript = recognizer.transcribe_features(_features(item, model), self.options)
+        else:
+            audio = item.audio(model.manifest.frontend.sample_rate)
+            transcript = recognizer.transcribe(audio, self.options, name=item.command or None)
+        text = writer.write(item.id, transcript).encode(errors="backslashreplace")
+        if self.lattices is not None:
+            file = LatticeFile(item.id, transcript.lattices)
+            files[self.lattices / file.name] = file.to_bytes()
+        if self.out is not None and writer.suffix is not None:
+            files[self.out / file_name(item.id, writer.suffix)] = text
+        return Outcome(item.id, text, files, warnings=transcript.warnings)
+
+
+def _features(matrix: Matrix, model: Model) -> Floats:
+    """Static features are normalised and extended. Finished ones are taken as they are."""
+    frontend, values = model.manifest.frontend, matrix.values.astype(np.float32)
+    widths = {values.shape[1], len(matrix.speaker.sums) if matrix.speaker else values.shape[1]}
+    if widths == {frontend.static_dim}:
+        return frontend.dynamics(frontend.normalize(values, matrix.speaker), model.projection)
+    if values.shape[1] == model.search_gmm.dim != frontend.static_dim:
+        return values
+    raise InputError(
+        f"'{matrix.id}' or its statistics have {' and '.join(map(str, widths))} columns. The model "
+        f"takes {frontend.static_dim}, or {model.search_gmm.dim} that are finished. Check both."
+    )

@@ -1,0 +1,145 @@
+"""The work of the `lattice` commands."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from latticework._names import field
+from latticework._progress import progress
+from latticework.decoder.formats.encoding import LatticeFormat
+from latticework.decoder.formats.entry import Entry
+from latticework.decoder.formats.foreign import as_one
+from latticework.decoder.formats.reading import Entries, ReadOptions
+from latticework.decoder.formats.writing import lattice_writer
+from latticework.decoder.keywords import find_keywords
+from latticework.decoder.lattice import oracle_errors
+from latticework.decoder.lattice_file import LatticeFile
+from latticework.errors import InputError
+from latticework.models.settings import Weights
+from latticework.service.jobs.report import Report
+from latticework.service.jobs.sweep import check_matched, read_wanted
+
+INFO_COLUMNS = [
+    "id",
+    "format",
+    "states",
+    "arcs",
+    "words",
+    "seconds",
+    "log10_paths",
+    "lm_weight",
+    "word_penalty",
+    "cost",
+]
+
+
+class Reader:
+    """Reads lattices by the flags that the commands share."""
+
+    def __init__(self, flags: Mapping[str, Any]) -> None:
+        self._inputs: Sequence[str] = flags["lattices"]
+        words = Path(flags["words"]) if flags["words"] else None
+        self._weights = flags.get("lm_weight"), flags.get("word_penalty")
+        Weights().updated(*self._weights)
+        options = ReadOptions(words, flags.get("frame_shift", 0.01), flags["allow_pipes"])
+        self._entries = Entries(dict.fromkeys(self._inputs), options)
+        self.kind = ""
+        """The format of the lattice in hand."""
+
+    def each(self, work: Callable[[LatticeFile], Iterable[str] | None]) -> Report:
+        """`work` may return warnings."""
+        report, position = Report(), 0
+        with progress("Reading lattices", self._entries.size() or None) as advance:
+            for entry in self._entries:
+                try:
+                    file = self._load(entry)
+                    report.succeeded(file.id, [*file.warnings, *(work(file) or ())])
+                except InputError as error:
+                    report.failed(error)
+                advance(self._entries.position - position)
+                position = self._entries.position
+        return report
+
+    def find(self, key: str | None) -> LatticeFile:
+        for entry in self._entries:
+            if isinstance(entry, InputError) or key in (None, entry.id):
+                return self._load(entry)
+        raise InputError(f"No lattice has the id '{key}'. List them with: latticework lattice info")
+
+    def write(
+        self, out: Path, form: LatticeFormat | None, script: Path | None, beam: float | None = None
+    ) -> Report:
+        if out.exists() and any(Path(name).resolve() == out.resolve() for name in self._inputs):
+            raise InputError(
+                f"{out}: is also the input, and would be replaced. Give another --out."
+            )
+        with lattice_writer(out, form, self._entries.table(), script) as write:
+            report = self.each(lambda file: write(file if beam is None else _pruned(file, beam)))
+            if not report.successes:
+                report.exit()
+        return report
+
+    def _load(self, entry: Entry | InputError) -> LatticeFile:
+        if isinstance(entry, InputError):
+            raise entry
+        file, self.kind = entry.load(), entry.kind
+        return replace(file, lattices=tuple(x.with_weights(*self._weights) for x in file.lattices))
+
+
+def print_info(file: LatticeFile, kind: str) -> None:
+    lattices = file.lattices
+    weights = lattices[0].weights if lattices else Weights()
+    paths = -sum(x.topology.forward(np.zeros(len(x.costs)), True)[-1] for x in lattices)
+    print(
+        field(file.id),
+        kind,
+        sum(len(lattice.frames) for lattice in lattices),
+        sum(len(lattice.arcs.word) for lattice in lattices),
+        len({word for lattice in lattices for word in lattice.words[1:]}),
+        f"{max((x.span.seconds(int(x.frames[-1])) for x in lattices), default=0):.2f}",
+        f"{paths / math.log(10) + 0.0:.1f}",
+        f"{weights.lm_weight:g}",
+        f"{weights.word_penalty:.4g}",
+        f"{sum(lattice.best_path().cost for lattice in lattices):.3f}",
+        sep="\t",
+    )
+
+
+def print_nbest(file: LatticeFile, count: int) -> None:
+    for rank, path in enumerate(as_one(file).nbest(count), 1):
+        print(field(file.id), rank, f"{path.cost:.3f}", " ".join(path.words), sep="\t")
+
+
+def print_hits(file: LatticeFile, phrases: Sequence[str], threshold: float) -> Iterator[str]:
+    hits = [hit for lattice in file.lattices for hit in find_keywords(lattice, phrases)]
+    for hit in sorted(hits, key=lambda hit: hit.start):
+        if hit.posterior >= threshold:
+            numbers = f"{hit.start:.2f}\t{hit.end:.2f}\t{hit.posterior:.4f}"
+            print(field(file.id), hit.phrase, numbers, sep="\t")
+    if not all(lattice.frames[-1] for lattice in file.lattices):
+        yield "it has no times, so each keyword has one hit at most, at 0."
+
+
+def print_oracle(reader: Reader, reference: Path) -> Report:
+    wanted, totals = read_wanted(reference), np.zeros(3, np.int64)
+
+    def work(file: LatticeFile) -> None:
+        if (words := wanted.get(field(file.id))) is not None:
+            errors = oracle_errors(file.lattices, words)
+            print(field(file.id), errors, len(words), sep="\t")
+            totals[:] += errors, len(words), 1
+
+    report = reader.each(work)
+    errors, words, matched = totals.tolist()
+    if report.successes:
+        check_matched(matched if words else 0, report.successes, wanted)
+        print(f"%WER {100 * errors / words:.2f} [ {errors} / {words} ]")
+    return report
+
+
+def _pruned(file: LatticeFile, beam: float) -> LatticeFile:
+    return replace(file, lattices=tuple(lattice.pruned(beam) for lattice in file.lattices))

@@ -1,0 +1,189 @@
+"""Joins an acoustic model to the user's words, text or grammar, as a complete model folder."""
+
+import logging
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeGuard
+
+from latticework._progress import progress
+from latticework._text import some
+from latticework._types import PathLike
+from latticework.decoder.phrases import Pronouncer, read_phrases
+from latticework.errors import InputError
+from latticework.graphs.assembly import (
+    compile_in_place,
+    pronounceable,
+    search_bigram,
+    warn_of_unused,
+    write_language_parts,
+)
+from latticework.graphs.grammar import ngram_grammar
+from latticework.graphs.grammar_files import grammar_of_fst, is_fst_file, read_fst_grammar
+from latticework.graphs.jsgf import read_jsgf
+from latticework.graphs.slots import Phrase, filled, phrase_grammar
+from latticework.graphs.stages import Stage
+from latticework.models import folder as parts
+from latticework.models.folder import Model, check_destination, seal, staged_model
+from latticework.models.grammar import Grammar
+from latticework.models.language import MARKERS
+from latticework.models.lexicon import Lexicon
+from latticework.models.ngram.files import read_ngrams
+from latticework.models.ngram.kneser_ney import train_ngrams
+from latticework.models.ngram.mixing import mix_ngrams
+from latticework.models.ngram.model import NgramModel
+from latticework.training.domain_text import read_domain_text
+
+PhraseList = PathLike | Sequence[str]
+"""A file with a phrase on each line, or the phrases themselves."""
+
+_MAX_LIST_WORDS = 1_000_000
+_log = logging.getLogger(__name__)
+
+
+def build_graph(
+    model: PathLike,
+    out: PathLike,
+    *,
+    lexicon: PathLike | None = None,
+    lm: PathLike | None = None,
+    text: PathLike | None = None,
+    text_share: float = 0.3,
+    grammar: Any = None,
+    phrases: PhraseList | None = None,
+    classes: Mapping[str, PhraseList] | None = None,
+    bigrams: int | None = None,
+    skip_unknown_phones: bool = False,
+    force: bool = False,
+) -> list[Stage]:
+    """Write a copy of `model` with its graph, changed as the other arguments say.
+
+    `grammar` is a JSGF file, an FST file or a `pynini.Fst`. Each of the `classes` fills the slot
+    `$name` in the language model, text, grammar or phrases.
+    """
+    source, out = Model(model), Path(out)
+    check_destination(out, force)
+    if sum(x is not None for x in (grammar, phrases, lm or text)) > 1:
+        raise InputError("A grammar, a list of phrases, and --lm or --text exclude each other.")
+    if not 0 < text_share <= 1:
+        raise InputError(f"The text's share is {text_share}. Give one above 0, and up to 1.")
+    phones = source.hmms.phones
+    given = None if lexicon is None else Lexicon.read(lexicon, phones, skip_unknown_phones)
+    lists = {f"${name.removeprefix('$')}": value for name, value in (classes or {}).items()}
+    words = _Words(source, given or source.lexicon, list(lists))
+    slots = {slot: words.of_phrases(value, inside=True) for slot, value in lists.items()}
+
+    language: NgramModel | Grammar | None = None
+    if phrases is not None:
+        language = phrase_grammar(words.of_phrases(phrases))
+    elif grammar is not None:
+        language = _read_grammar(grammar, words.slots)
+    elif source.has(parts.GRAMMAR) and lm is None and text is None:
+        language = source.search_language
+    elif given or lm or text or slots or bigrams is not None:
+        language = _ngrams(source, words, lm, text, text_share)
+        if given:
+            warn_of_unused(given, language)
+    if language is not None and slots:
+        language = _with_slots(language, slots, bigrams)
+    if isinstance(language, Grammar):
+        words.require(language.vocabulary)
+
+    with staged_model(out) as staged:
+        for part in parts.PARTS:
+            if source.has(part) and not (language and part in parts.LANGUAGE_PARTS):
+                shutil.copyfile(source.folder / part, staged / part)
+        if isinstance(language, Grammar):
+            words.lexicon().save(staged / parts.LEXICON)
+            language.save(staged / parts.GRAMMAR)
+        elif language is not None:
+            write_language_parts(staged, words.lexicon(), language, bigrams)
+        changes = {"lexicon": lexicon, "lm": lm, "text": text, "grammar": grammar or phrases}
+        names = {key: Path(path).name for key, path in changes.items() if _is_path(path)}
+        manifest = replace(source.manifest, provenance=source.manifest.provenance | names)
+        return compile_in_place(seal(staged, manifest))
+
+
+class _Words:
+    """The lexicon, and the words that are added to it on the way."""
+
+    def __init__(self, model: Model, lexicon: Lexicon, slots: list[str]) -> None:
+        self.base, self.slots = lexicon, slots
+        self._pronouncer, self._added = Pronouncer(model, lexicon), dict[str, Any]()
+
+    def lexicon(self) -> Lexicon:
+        return replace(self.base, entries={**self.base.entries, **self._added})
+
+    def of_phrases(self, given: PhraseList, inside: bool = False) -> Sequence[Phrase]:
+        lines = read_phrases(Path(given)) if isinstance(given, str | os.PathLike) else given
+        parsed = self._pronouncer.parse(lines, _MAX_LIST_WORDS, () if inside else self.slots)
+        for word, sounds in parsed.lexicon.entries.items():
+            [name] = self.base.spelled([word])
+            if name is None or sounds != self.base.entries[name]:
+                self._added[word] = sounds
+        return parsed.phrases
+
+    def add(self, words: Sequence[str]) -> list[str]:
+        """Pronounce the new ones from their letters. Returns those that cannot be."""
+        others = {*MARKERS, *self.slots, *self._added}
+        found = zip(words, self.base.spelled(words), strict=True)
+        new = [word for word, name in found if name is None and word not in others]
+        sounds = {}
+        with progress("Pronouncing new words", len(new)) as advance:
+            for word in new:
+                sounds[word] = tuple(self._pronouncer.pronounce(word))
+                advance()
+        self._added |= (added := {word: found for word, found in sounds.items() if found})
+        if added:
+            _log.info("%d new words are pronounced from their letters: %s", len(added), some(added))
+        return [word for word in new if word not in added]
+
+    def require(self, words: Sequence[str]) -> None:
+        if not words:
+            raise InputError("The grammar has no words. Give it at least one.")
+        if failed := self.add(words):
+            raise InputError(
+                f"These words of the grammar cannot be pronounced: {some(failed)}. Write numbers "
+                "as words, give them in --lexicon, or fill a $slot with --class."
+            )
+
+
+def _ngrams(
+    source: Model, words: _Words, lm: PathLike | None, text: PathLike | None, share: float
+) -> NgramModel:
+    models, shares = [], []
+    if text is not None:
+        sentences = read_domain_text(Path(text), words.base, words.slots)
+        words.add(sentences.vocabulary)
+        models, shares = [train_ngrams(sentences)], [share]
+    if text is None or share < 1:
+        general = (source.rescoring_lm or source.search_lm) if lm is None else read_ngrams(lm)
+        models, shares = [general, *models], [1 - sum(shares), *shares]
+    with progress("Preparing the language model"):
+        models = [pronounceable(model, words.lexicon(), words.slots) for model in models]
+        return models[0] if len(models) == 1 else mix_ngrams(models, shares)
+
+
+def _read_grammar(grammar: Any, slots: list[str]) -> Grammar:
+    if not _is_path(grammar):
+        return grammar_of_fst(grammar)
+    path = Path(grammar)
+    return read_fst_grammar(path) if is_fst_file(path) else read_jsgf(path, slots)
+
+
+def _with_slots(
+    language: NgramModel | Grammar, slots: Mapping[str, Sequence[Phrase]], bigrams: int | None
+) -> Grammar:
+    if isinstance(language, NgramModel):
+        language = ngram_grammar(search_bigram(language, bigrams))
+    for slot, phrases in slots.items():
+        if language.index.find([slot]) == [-1]:
+            raise InputError(f"Nothing uses the class {slot}. Write {slot} in the text or grammar.")
+        language = filled(language, slot, phrases)
+    return language
+
+
+def _is_path(value: object) -> TypeGuard[PathLike]:
+    return isinstance(value, str | os.PathLike)

@@ -1,0 +1,113 @@
+"""Makes a model folder of a Kaldi GMM system, with the graph that Kaldi built."""
+
+import logging
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from latticework._text import some
+from latticework._types import PathLike
+from latticework.errors import InputError
+from latticework.graphs.grammar_files import read_fst_file
+from latticework.graphs.graph import Graph, LabelKind, Labels
+from latticework.graphs.machine import Machine
+from latticework.models import folder as parts
+from latticework.models.folder import Model, check_destination, seal, staged_model
+from latticework.models.hmm import POSITIONS
+from latticework.models.manifest import Manifest
+from latticework.models.settings import Weights
+from latticework.models.symbols import names_of, read_symbols
+from latticework.training.kaldi_features import read_frontend
+from latticework.training.kaldi_objects import KaldiModel, count_tree_pdfs, read_kaldi_model
+
+_WEIGHTS = Weights(10.0)
+_log = logging.getLogger(__name__)
+
+
+def import_kaldi(
+    folder: PathLike,
+    out: PathLike,
+    *,
+    graph: PathLike | None = None,
+    words: PathLike | None = None,
+    mfcc_config: PathLike | None = None,
+    features_only: bool = False,
+    force: bool = False,
+) -> Model:
+    """`folder` holds `final.mdl`. What is not given is looked for where Kaldi's recipes put it."""
+    folder, out = Path(folder), Path(out)
+    check_destination(out, force)
+    path = folder if folder.is_file() else folder / "final.mdl"
+    folder = path.parent
+    if path.name == "final.mdl" and (folder / "final.alimdl").exists():
+        _log.warning("Its final.mdl needs each speaker's transform, so final.alimdl is used.")
+        path = folder / "final.alimdl"
+    kaldi = read_kaldi_model(path)
+    if (folder / "tree").exists() and count_tree_pdfs(folder / "tree") != kaldi.gmm.pdfs:
+        raise InputError(f"{folder / 'tree'}: is not the tree of {path}. Give one system's folder.")
+
+    config = None if features_only else Path(mfcc_config) if mfcc_config else _find_config(folder)
+    frontend, projection = read_frontend(folder, config, kaldi.gmm.dim)
+    hclg = _graph(_find_graph(Path(graph or folder)), Path(words) if words else None, kaldi, folder)
+    if config is None:
+        _log.warning("With no mfcc.conf, the model takes feature archives, and not audio.")
+    else:
+        _log.info("The MFCC settings are those of %s.", config)
+
+    provenance = {"latticework": version("latticework"), "kaldi": folder.resolve().name}
+    with staged_model(out) as staged:
+        kaldi.gmm.save(staged / parts.SEARCH_GMM)
+        hclg.save(staged / parts.IMPORTED_GRAPH)
+        if projection:
+            projection.save(staged / parts.PROJECTION)
+        seal(staged, Manifest(frontend, search_weights=_WEIGHTS, provenance=provenance))
+    return Model(out)
+
+
+def _find_config(folder: Path) -> Path | None:
+    above = folder.resolve().parents[:2]
+    places = [folder / "mfcc.conf", *(base / "conf" / "mfcc.conf" for base in (folder, *above))]
+    return next((path for path in places if path.is_file()), None)
+
+
+def _find_graph(place: Path) -> Path:
+    found = [place] if place.is_file() else [*place.glob("HCLG.fst")] or [*place.glob("*/HCLG.fst")]
+    if len(found) != 1:
+        listed = f": {some(sorted(map(str, found)))}" if found else ""
+        raise InputError(
+            f"{place}: has {len(found)} HCLG.fst files{listed}. Name one with --graph."
+        )
+    return found[0]
+
+
+def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> Graph:
+    file = read_fst_file(path)
+    symbols = (
+        read_symbols(words or path.with_name("words.txt")) if words or not file.outputs else None
+    )
+    try:
+        machine = file.machine()
+        used, olabels = np.unique(np.append(0, machine.arcs.olabel), return_inverse=True)
+        names = names_of(used.tolist(), symbols or file.outputs)
+        if ((machine.arcs.ilabel < 0) | (machine.arcs.ilabel >= len(kaldi.pdfs))).any():
+            raise ValueError("it reads a transition id that the model does not have")
+        arcs = machine.arcs._replace(olabel=olabels[1:].astype(np.int32))
+        labels, phones = _labels(kaldi, [path.with_name("phones.txt"), folder / "phones.txt"])
+        graph = Graph.from_machine(
+            Machine(machine.start, machine.finals, arcs), labels, names, phones
+        )
+        _ = graph.native
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. Give the graph and words.txt of this model.") from None
+    return graph
+
+
+def _labels(kaldi: KaldiModel, tables: list[Path]) -> tuple[Labels, list[str]]:
+    """Kaldi's labels do not show where words begin, but those of silence show where they end."""
+    symbols = next((read_symbols(table) for table in tables if table.exists()), {1: "SIL"})
+    used, places = np.unique(kaldi.begun, return_inverse=True)
+    phones = [symbols.get(phone, str(phone)) for phone in used[1:].tolist()]
+    silent = np.array([False, *(phone.upper() == "SIL" for phone in phones)])[places]
+    kinds = np.where(silent, LabelKind.SILENCE_START, LabelKind.STEP)
+    return Labels(kaldi.pdfs, kinds, np.where(places > 0, (places - 1) * POSITIONS, -1)), phones
