@@ -23,6 +23,7 @@ _MAX_SPAN_SAMPLES = 1 << 24
 _SLACK_FRAMES = 10
 _TOO_LONG = "A lattice spans over 2²⁴ samples (17 minutes at 16 kHz). Split it."
 _STRANGE = "the language model lacks most of the lattice's words. Check its language, and --words."
+_NO_LANGUAGE = "it has no language costs, so the acoustics alone choose. Give --lm or --model."
 _LONGER = "the audio is over twice as long as the lattice. Check --audio and --frame-shift."
 
 
@@ -66,7 +67,10 @@ class StoredRescorer:
         """The file's warnings, and one if the language model does not seem to be for its words."""
         language = self._rescorer.language or self._old
         if language is None:
-            return list(file.warnings)
+            bare = any(
+                x.arcs.word.any() and not (x.merged or x.arcs.language.any()) for x in file.lattices
+            )
+            return [*file.warnings, *[_NO_LANGUAGE] * bare]
         if NUMBERED in file.warnings:
             raise InputError(f"It cannot be rescored: {NUMBERED}")
         words = list({word for lattice in file.lattices for word in lattice.words[1:]})

@@ -23,7 +23,7 @@ from latticework.frontend.spectral import (
 _DELTA_FILTER = np.arange(-2, 3) / 10
 _DITHER = 5e-4  # of the signal's own level, so that gain does not change the features
 _MIN_DITHER = 1e-8
-_KALDI_DITHER = 2.0**-15
+_PCM_STEP = 2.0**-15
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Frontend:
     """If it is not positive, it counts down from half the sample rate."""
     energy: bool = False
     """For `kaldi-mfcc`: the frame's log energy takes the place of the first cepstrum."""
+    dither: float = 1.0
+    """For `kaldi-mfcc`, in steps of 16-bit audio."""
 
     def __post_init__(self) -> None:
         sizes = (self.sample_rate, self.bins, self.cepstra, self.deltas)
@@ -52,6 +54,7 @@ class Frontend:
             and self.normalize_by in ("utterance", "speaker")
             and 1 <= self.cepstra <= self.bins <= 256
             and 0 <= self.deltas <= 3
+            and 0 <= self.dither <= 1000
             and 0 <= self.band[0] < self.band[1] <= self.sample_rate / 2
         ):
             raise ValueError(f"invalid front-end settings: {self}")
@@ -87,7 +90,7 @@ class Frontend:
         noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5
         dither, rate = max(_DITHER * level, _MIN_DITHER), self.sample_rate
         dithered = samples + noise * (
-            12**0.5 * (_KALDI_DITHER if self.kind == "kaldi-mfcc" else dither)
+            12**0.5 * (self.dither * _PCM_STEP if self.kind == "kaldi-mfcc" else dither)
         )
         energies = filter_bank(dithered, rate, self.bins, self.band)
         if self.kind == "kaldi-mfcc":

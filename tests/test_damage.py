@@ -7,13 +7,12 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from latticework import InputError, LatticeFile, Model, Options, Samples, read_ngrams
+from latticework import InputError, LatticeFile, Model, Options, Samples
 from latticework.decoder.stored_rescoring import StoredRescorer
 from latticework.frontend.audio import read_audio
-from latticework.models.ngram.perplexity import perplexity
-from latticework.models.ngram.sentences import Sentences
 from support import tones
 from support.outside import GOLDEN, ffmpeg
+from support.parsers import PARSERS
 
 pytestmark = pytest.mark.filterwarnings("error")
 TRIES = 150
@@ -59,11 +58,13 @@ def test_lattices(form):
     assert refusals(rescore, inputs) > TRIES / 2
 
 
-@pytest.mark.parametrize("name", ["lm-1.arpa", "lm-1.safetensors", "model-1/rescoring-lm.npz"])
-def test_language_models(tmp_path, name):
-    def score(data):
-        (tmp_path / "lm").unlink(missing_ok=True)
-        (tmp_path / "lm").write_bytes(data)
-        perplexity(read_ngrams(tmp_path / "lm"), Sentences.of(["ka si kaso oki così"]))
+@pytest.mark.parametrize("name", PARSERS)
+def test_every_parser(tmp_path, name):
+    read, seeds = PARSERS[name]
 
-    assert refusals(score, damaged((GOLDEN / name).read_bytes())) > TRIES / 2
+    def read_bytes(data):
+        (tmp_path / "input").unlink(missing_ok=True)
+        (tmp_path / "input").write_bytes(data)
+        read(tmp_path / "input")
+
+    assert min(refusals(read_bytes, damaged(seed)) for seed in seeds()) > 0

@@ -1,6 +1,11 @@
 import re
+import subprocess
+import sys
 
-from support.outside import ROOT
+import pytest
+
+from latticework import Recognizer
+from support.outside import ROOT, SAMPLE, SPOKEN, run
 
 
 def test_the_library_examples_run(english, monkeypatch, capsys):
@@ -14,3 +19,19 @@ def test_ci_runs_the_readmes_test_command():
     command = (ROOT / ".ci" / "run").read_text().splitlines()[-1]
     assert "pytest" in command
     assert command in (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
+
+
+@pytest.mark.parametrize("script", sorted(p.name for p in (ROOT / "examples").glob("*.py")))
+def test_each_example_builds_a_model_that_hears_the_sample(script, english, tmp_path):
+    more = []
+    if "arpa" in script:
+        entries = english.model.lexicon.entries
+        lines = (f"{word} {' '.join(entries[word][0])}\n" for word in SPOKEN.split())
+        (tmp_path / "lexicon").write_text("".join(lines))
+        (tmp_path / "text").write_text(SPOKEN)
+        run("lm", "train", tmp_path / "text", "--out", tmp_path / "lm.arpa")
+        more = [tmp_path / "lexicon", tmp_path / "lm.arpa"]
+    subprocess.run(
+        [sys.executable, ROOT / "examples" / script, tmp_path / "model", *more], check=True
+    )
+    assert Recognizer(tmp_path / "model").transcribe(SAMPLE).text == SPOKEN

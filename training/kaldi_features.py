@@ -12,6 +12,15 @@ from latticework.errors import InputError
 from latticework.frontend.features import Frontend
 from latticework.frontend.projection import Projection
 
+_MFCC_DEFAULTS: dict[str, float] = {
+    "sample-frequency": 16_000,
+    "num-mel-bins": 23,
+    "num-ceps": 13,
+    "low-freq": 20,
+    "high-freq": 0,
+    "use-energy": 1,
+    "dither": 1,
+}
 # Options that our front end has only at Kaldi's default, and those that do not change features.
 _FIXED = {
     "frame-length": 25.0,
@@ -27,7 +36,6 @@ _FIXED = {
     "delta-window": 2.0,
 }
 _HARMLESS = {
-    "dither",
     "energy-floor",
     "allow-downsample",
     "allow-upsample",
@@ -46,6 +54,7 @@ def read_frontend(
     deltas = int(_options(folder / "delta_opts", {"delta-order": 2})["delta-order"])
     projection = _projection(folder, dim) if (folder / "final.mat").exists() else None
     static = projection.weights.shape[1] if projection else dim // (1 + max(deltas, 0))
+    static = max(static, 1)
     try:
         frontend = Frontend(
             kind="given",
@@ -69,8 +78,7 @@ def read_frontend(
 
 
 def _with_mfcc(frontend: Frontend, config: Path) -> Frontend:
-    defaults: dict[str, float] = {"sample-frequency": 16_000, "num-mel-bins": 23, "num-ceps": 13}
-    options = _options(config, defaults | {"low-freq": 20, "high-freq": 0, "use-energy": 1}, True)
+    options = _options(config, _MFCC_DEFAULTS, required=True)
     return replace(
         frontend,
         kind="kaldi-mfcc",
@@ -80,6 +88,7 @@ def _with_mfcc(frontend: Frontend, config: Path) -> Frontend:
         low_hz=options["low-freq"],
         high_hz=options["high-freq"],
         energy=bool(options["use-energy"]),
+        dither=options["dither"],
     )
 
 

@@ -12,7 +12,8 @@ from latticework.graphs.fst_file import MAGIC, read_binary
 _SIGNATURE = MAGIC + b"\6\0\0\0vector"
 _KEY = re.compile(rb"\s*([^\0- ]{1,4096}) (\0B)?")
 _LAST_KEY = re.compile(rb"(?<![^\0- ])[^\0- ]{1,4096} (\0B)?\Z")
-_ALONE = re.compile(r"^[ \t]*(\S+)([ \t]*)$", re.MULTILINE)
+_ALONE = re.compile(r"^[ \t]*(\S+)[ \t]*$", re.MULTILINE)
+_TARGET = re.compile(r"^[ \t]*\d+[ \t]+(\d+)[ \t]", re.MULTILINE)
 _FROM_STATE_0 = re.compile(r"\s*0\s")
 _AFTER_A_BLANK = re.compile(r"\n[ \t]*\n\Z")
 
@@ -70,17 +71,21 @@ def text_entries(source: Source) -> Iterator[tuple[str, int, str]]:
 
 def _keys(text: str) -> list[re.Match[str]]:
     """A number alone on its line may be a key, or a final state. A key has a blank line before it,
-    and then a space or the arcs of state 0.
+    and then the arcs of state 0, or else is no state of the entry before.
     """
-    return [
-        match
-        for number, match in enumerate(_ALONE.finditer(text))
-        if not (number and match[1].isdigit())
-        or (
-            _AFTER_A_BLANK.search(text[max(0, match.start() - 80) : match.start()])
-            and (match[2] or _FROM_STATE_0.match(text, match.end()))
-        )
-    ]
+    keys: list[re.Match[str]] = []
+    targets, done = set[str](), 0
+    for match in _ALONE.finditer(text):
+        if keys and (match[1].isdigit() or "," in match[1]):
+            if not _AFTER_A_BLANK.search(text[max(0, match.start() - 80) : match.start()]):
+                continue
+            if not _FROM_STATE_0.match(text, match.end()):
+                targets.update(_TARGET.findall(text, done, done := match.start()))
+                if match[1] in targets:
+                    continue
+        keys.append(match)
+        targets, done = set(), match.end()
+    return keys
 
 
 def _between_signatures(source: Source) -> Iterator[bytes]:

@@ -64,7 +64,8 @@ def encode(file: LatticeFile, form: LatticeFormat, number: Callable[[str], int])
     else:
         fst = kaldi_fst(lattice, list(map(number, lattice.words)), compact="lattice" not in form)
         body = b"\n" + fst.to_text() + b"\n" if form.endswith("text") else fst.to_bytes()
-        data = field(file.id).encode(errors="surrogateescape") + b" " + body
+        errors = "backslashreplace" if form.endswith("text") else "surrogateescape"
+        data = field(file.id).encode(errors=errors) + b" " + body
     lost = [*common_losses(file), *_losses(file, lattice, form)]
     return Encoded(data, tuple(f"the format '{form}' does not keep {each}." for each in lost))
 

@@ -110,15 +110,18 @@ def _with_finals(rows: Rows) -> Rows:
 
 
 def _as_chains(rows: Rows, final: int) -> Rows:
-    """An arc for each frame. The first of a chain has the word and the costs."""
-    counts = np.maximum(rows.lengths, 1)
+    """An arc for each frame. The first of a chain has the word and the costs. A chain with no word
+    begins with an arc that reads nothing, which marks the end of the word before it.
+    """
+    marked = (rows.lengths == 0) | (rows.olabel == 0)
+    counts = rows.lengths + marked
     owner, offsets = row_of(counts), offsets_of(counts)
     place = np.arange(len(owner))
     first, last = place == offsets[owner], place == offsets[owner + 1] - 1
     after, added = final + place - owner, len(owner) - len(counts)
     ends = np.where(rows.target == final, final + added, rows.target)
     inputs = np.zeros(len(owner), np.int32)
-    inputs[rows.lengths[owner] > 0] = rows.strings
+    inputs[~(first & marked[owner])] = rows.strings
     source, target = (
         np.where(first, rows.source[owner], after - 1),
         np.where(last, ends[owner], after),
@@ -128,14 +131,14 @@ def _as_chains(rows: Rows, final: int) -> Rows:
 
 
 def _without_chains(rows: Rows, start: int, states: int) -> Rows:
-    """Joins each run of arcs that has no branch and no second word into one, with a string."""
+    """Joins each run of arcs with no branch, second word or epsilon into one, with a string."""
     rows = rows.take(rows.cost != np.inf)
     place, arcs = np.arange(len(rows.source)), np.flatnonzero(rows.target >= 0)
     entering = np.zeros(states, np.int64)
     entering[rows.target[arcs]] = arcs
     plain = np.bincount(rows.target[arcs], minlength=states) == 1
     plain &= (np.bincount(rows.source, minlength=states) == 1) & (np.arange(states) != start)
-    follows = plain[rows.source] & (rows.olabel == 0) & (rows.target >= 0)
+    follows = plain[rows.source] & (rows.olabel == 0) & (rows.ilabel != 0) & (rows.target >= 0)
     head, depth = np.where(follows, entering[rows.source], place), follows.astype(np.int64)
     for _ in range(len(place).bit_length()):
         head, depth = head[head], depth + depth[head]

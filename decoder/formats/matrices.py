@@ -7,18 +7,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from latticework._text import preview, stream_blocks
 from latticework._types import Floats
 from latticework.decoder.formats.sources import Source, check_size, followed, pointers
 from latticework.errors import InputError
 
-_ARCHIVE = re.compile(rb"\s*[^\0- ]+ +(\0B[CFD]M|\[)")
+_ARCHIVE = re.compile(rb"\s*[^\0- ]+ +\0B[CFD]M")
+_TEXT_ARCHIVE = re.compile(r"\s*\S+\s+\[")
 _PLAIN_BYTES = {b"FM": 4, b"DM": 8}
 # For each compressed form: the bytes of a value, and of a column's header.
 _COMPRESSED_BYTES = {b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}
 
 
 def is_matrix_archive(head: bytes) -> bool:
-    return bool(_ARCHIVE.match(head))
+    return bool(_ARCHIVE.match(head) or _TEXT_ARCHIVE.match(preview(head)))
 
 
 def matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] | InputError]:
@@ -32,9 +34,25 @@ def matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] |
             except InputError as error:
                 yield error
         return
+    if not _ARCHIVE.match(source.head):
+        yield from _text_matrices(source)
+        return
     while key := _token(source.stream):
         name = key.decode(errors="surrogateescape")
         yield name, read_matrix(source.stream, f"{source.name}: '{name}'")
+
+
+def _text_matrices(source: Source) -> Iterator[tuple[str, Floats]]:
+    pending = ""
+    for _, block in stream_blocks(source.stream, source.name):
+        *entries, pending = (pending + block).split("]")
+        check_size(len(pending), source.name)
+        for entry in entries:
+            key, body = f"{entry} ]".split(None, 1) if entry.strip() else ("", "")
+            stream = io.BufferedReader(io.BytesIO(body.encode()))
+            yield key, read_matrix(stream, f"{source.name}: '{key}'")
+    if pending.strip():
+        raise InputError(f"{source.name}: its last matrix is cut short. Copy it again.")
 
 
 def read_matrix(stream: io.BufferedReader, name: object) -> Floats:

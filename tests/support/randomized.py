@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from latticework import Lattice
+from latticework.decoder.formats.foreign import UNALIGNED, plain_arcs
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, STATES, HmmSet, Tree
 from latticework.models.lexicon import Lexicon
 from latticework.models.ngram.kneser_ney import train_ngrams
 from latticework.models.ngram.sentences import Sentences
+from latticework.models.settings import Weights
 
 PHONES = (*RESERVED_PHONES, "a", "b", "c")
 
@@ -37,6 +40,18 @@ def lexicon(rng, count=6):
     entries["longer"] = (entries["w0"][0] + sound(),)
     entries["either"] = (("a",), ("b", *sound()))
     return Lexicon(entries)
+
+
+def lattice(rng, words, states=7):
+    """With times, wordless arcs, and several paths for some word sequences."""
+    pairs = [(s, s + 1) for s in range(states - 1)]
+    pairs += [tuple(sorted(rng.choice(states, 2, replace=False))) for _ in range(2 * states)]
+    source, target = np.array([*sorted(pairs), (states - 1, states)]).T
+    word = np.append(rng.integers(len(words) + 1, size=len(pairs)), 0)
+    costs = {name: rng.uniform(0, 5, len(word)) for name in ("acoustic", "language", "graph")}
+    frames = np.cumsum([0, *rng.integers(1, 9, states - 1), 0], dtype=np.int32)
+    arcs = plain_arcs(source, target, word, **costs)
+    return Lattice(("", *words), frames, arcs, UNALIGNED, weights=Weights(7, 0.5))
 
 
 def hmms(rng, splits=25):

@@ -42,6 +42,20 @@ def path_words(lattice, path):
     return tuple(lattice.words[word] for word in lattice.arcs.word[path] if word)
 
 
+def timed_paths(lattice):
+    """{each word with its start and end: the lowest cost}, over every path."""
+    found, arcs = {}, lattice.arcs
+    seconds = [round(lattice.span.seconds(frame), 4) for frame in lattice.frames.tolist()]
+    for path in all_paths(lattice):
+        key = tuple(
+            (lattice.words[arcs.word[a]], seconds[arcs.source[a]], seconds[arcs.target[a]])
+            for a in path
+            if arcs.word[a]
+        )
+        found[key] = min(found.get(key, math.inf), lattice.costs[path].sum())
+    return found
+
+
 def edit_distance(a, b):
     row = list(range(len(b) + 1))
     for i, x in enumerate(a, 1):
