@@ -29,14 +29,19 @@ def form_of(head: bytes) -> str:
         return "matrices"
     if MAGIC in head:
         return "far"
-    lines = [line.split() for line in preview(head).split("\n") if line.strip()[:1] not in "#"]
+    lines = [line.split() for line in preview(head).split("\n") if line.strip()]
     if not lines:
-        return "slf" if head.strip() and b"#" in head else "empty"
-    first, second = lines[0], lines[1] if len(lines) > 1 else ["0"]
-    if first[0].startswith("{"):
+        return "empty"
+    if lines[0][0].startswith("{") and ":" in "".join(word for line in lines[:2] for word in line):
         return "latticework"
-    if _SLF_FIELD.match(first[0]) or ("=" in first[0] and "=" in second[0]):
+    names = [line[0] for line in lines if not line[0].startswith("#")][:2]
+    if (
+        not names
+        or _SLF_FIELD.match(names[0])
+        or (len(names) == 2 and all("=" in n for n in names))
+    ):
         return "slf"
+    first, second = lines[0], lines[1] if len(lines) > 1 else ["0"]
     if len(first) == 1 and (second[0].isdigit() or len(second) == 1):
         return "text archive"
     if 3 <= len(first) <= 5 and first[0].isdigit() and first[1].isdigit():

@@ -4,6 +4,7 @@ import io
 import re
 import struct
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def _text_matrices(source: Source) -> Iterator[tuple[str, Floats]]:
         raise InputError(f"{source.name}: its last matrix is cut short. Copy it again.")
 
 
-def read_matrix(stream: io.BufferedReader, name: object) -> Floats:
+def read_matrix(stream: "io.BufferedReader[Any]", name: object) -> Floats:
     """Binary, compressed or text."""
     try:
         first = stream.read(2)
