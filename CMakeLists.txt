@@ -14,8 +14,11 @@ nanobind_add_module(_native NOMINSIZE
   native/arpa.cpp
   native/disambiguation.cpp
   native/edit_distance.cpp
+  native/forced_alignment.cpp
+  native/forward_backward.cpp
   native/fst_reader.cpp
   native/gaussians.cpp
+  native/graphical_lasso.cpp
   native/language_scorer.cpp
   native/lattice_expansion.cpp
   native/lattice_order.cpp

@@ -24,6 +24,8 @@ _HOMES = {
     "frontend.audio": ["Samples"],
     "frontend.features": ["Frontend"],
     "models.acoustic": ["AcousticModel"],
+    "models.covariances.kind": ["Covariance"],
+    "models.covariances.statistics": ["Statistics"],
     "models.folder": ["Model"],
     "models.language": ["LanguageModel"],
     "models.ngram.files": ["read_ngrams"],
@@ -42,7 +44,9 @@ _HOMES = {
     "decoder.formats.writing": ["write_lattices"],
     "training.building": ["build_graph"],
     "training.kaldi_import": ["import_kaldi"],
-    "training.recipe": ["Recipe", "train"],
+    "training.comparison": ["KindResult", "compare"],
+    "training.plan": ["Recipe"],
+    "training.recipe": ["train"],
 }
 
 __all__ = [
@@ -51,11 +55,13 @@ __all__ = [
     "AudioError",
     "Beams",
     "Cancelled",
+    "Covariance",
     "Frontend",
     "Graph",
     "GraphError",
     "Hypothesis",
     "InputError",
+    "KindResult",
     "LanguageModel",
     "Lattice",
     "LatticeFile",
@@ -68,11 +74,13 @@ __all__ = [
     "Recognizer",
     "Samples",
     "Segment",
+    "Statistics",
     "Stream",
     "Transcript",
     "Word",
     "WordErrors",
     "build_graph",
+    "compare",
     "import_kaldi",
     "oracle_errors",
     "read_lattices",
@@ -109,13 +117,17 @@ if TYPE_CHECKING:
     from latticework.frontend.features import Frontend
     from latticework.graphs.graph import Graph
     from latticework.models.acoustic import AcousticModel
+    from latticework.models.covariances.kind import Covariance
+    from latticework.models.covariances.statistics import Statistics
     from latticework.models.folder import Model
     from latticework.models.language import LanguageModel
     from latticework.models.ngram.files import read_ngrams
     from latticework.models.settings import Beams
     from latticework.training.building import build_graph
+    from latticework.training.comparison import KindResult, compare
     from latticework.training.kaldi_import import import_kaldi
-    from latticework.training.recipe import Recipe, train
+    from latticework.training.plan import Recipe
+    from latticework.training.recipe import train
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,19 @@ Column = str | Ints | Floats | tuple[Ints, list[str]] | tuple[Ints, Ints]
 
 def kernels() -> list[str]: ...
 def count_errors(reference: Ints, hypothesis: Ints, /) -> tuple[int, int, int]: ...
+def place_errors(reference: Ints, hypothesis: Ints, /) -> Ints: ...
+def graphical_lasso(samples: Floats, penalties: Floats, tolerance: float, /) -> Floats: ...
+def forward_backward(
+    start: int,
+    offsets: Ints,
+    targets: Ints,
+    pdfs: Ints,
+    costs: Floats,
+    finals: Floats,
+    scores: Floats,
+    beam: float,
+    /,
+) -> tuple[Ints, Ints, Floats] | None: ...
 def link_suffixes(words: Ints, children: Ints, /) -> Ints: ...
 def expand_lattice(
     lattice: Topology,
@@ -53,6 +66,29 @@ class Chains:
     ) -> tuple[Ints, Ints, Ints, Floats]: ...
     def align(self, scores: Floats, scale: float, starts: Ints, ends: Ints, /) -> Ints: ...
 
+class FrameScores: ...
+
+class Aligner:
+    def __init__(
+        self,
+        keys: Ints,
+        targets: Ints,
+        questions: Ints,
+        leave: Floats,
+        stay: Floats,
+        words: Ints,
+        offsets: Ints,
+        tagged: Ints,
+        costs: Floats,
+        pause: float,
+        no_pause: float,
+        scale: float,
+        /,
+    ) -> None: ...
+    def align(
+        self, transcript: Ints, scores: FrameScores, beam: float, /
+    ) -> tuple[Ints, Ints, Ints] | None: ...
+
 class MixtureScorer:
     def __init__(
         self,
@@ -60,10 +96,13 @@ class MixtureScorer:
         constants: Floats,
         centres: Floats,
         factors: Floats,
-        full: bool,
+        form: str,
         kernel: str,
         /,
     ) -> None: ...
+    def set_entries(self, starts: Ints, pairs: Ints, values: Floats, /) -> None: ...
+    def set_transforms(self, transforms: Floats, classes: Ints, /) -> None: ...
+    def on_demand(self, features: Floats, /) -> FrameScores: ...
     def dense(self, features: Floats, pdfs: Ints, /) -> Floats: ...
     def pairs(self, features: Floats, frames: Ints, pdfs: Ints, /) -> Floats: ...
 

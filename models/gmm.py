@@ -1,17 +1,19 @@
-"""Gaussian mixture models with diagonal or full covariances."""
+"""Gaussian mixture models with covariances of any kind."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from latticework import _native
 from latticework._ragged import offsets_of
-from latticework._storage import Format
+from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._types import Arrays, Floats, Ints
 from latticework.errors import LatticeworkError, ModelError
+from latticework.models.precisions import FORMS, Dense, Diagonal, Precisions, of_covariances
 
 _FORMAT = Format("Gaussian mixture model", 1, ModelError, "Restore the model, or train it again.")
 
@@ -26,38 +28,27 @@ class Mixture:
 
 
 class Gmm:
-    """A mixture for each pdf. Pdf p owns the Gaussians from `offsets[p]` to `offsets[p + 1]`.
+    """A mixture for each pdf. Pdf p owns the Gaussians from `offsets[p]` to `offsets[p + 1]`."""
 
-    A covariance is held as the lower-triangular W whose product WᵀW is its inverse: as W's diagonal
-    [gaussians, dim] or its packed rows [gaussians, dim (dim + 1) / 2]. So scoring needs no
-    factorisation, and no rounding of W can make the covariance indefinite.
-    """
-
-    def __init__(self, offsets: Ints, weights: Floats, means: Floats, factors: Floats) -> None:
+    def __init__(
+        self, offsets: Ints, weights: Floats, means: Floats, precisions: Precisions
+    ) -> None:
         self.offsets = np.ascontiguousarray(offsets, np.int32)
         self.weights = np.ascontiguousarray(weights, np.float32)
         self.means = np.ascontiguousarray(means, np.float32)
-        self.factors = np.ascontiguousarray(factors, np.float32)
+        self.precisions = precisions
         self.dim: int = self.means.shape[1]
-        self.full: bool = self.factors.shape[1] != self.dim
-
-        scales = self.factors[:, _row_starts(self.dim + 1)[1:] - 1] if self.full else self.factors
-        finite = all(np.isfinite(a).all() for a in (self.weights, self.means, self.factors))
-        if not (finite and (scales > 0).all() and (self.weights > 0).all()):
+        with np.errstate(all="ignore"):
+            self._layout = layout = precisions.layout(self.means)
+            volumes = precisions.log_determinants() - self.dim * np.log(2 * np.pi) - layout.shifts
+            self._constants = (np.log(self.weights) + volumes / 2).astype(np.float32)
+        if not all(np.isfinite(a).all() for a in (self._constants, layout.centres, layout.factors)):
             raise ValueError("weights and variances must be positive, and every parameter finite")
-        constants = np.log(self.weights) + np.log(scales).sum(axis=1, dtype=np.float64)
-        self._scorer = _native.MixtureScorer(
-            self.offsets,
-            (constants - self.dim / 2 * np.log(2 * np.pi)).astype(np.float32),
-            self.means if self.full else self.means * self.factors,
-            self.factors,
-            self.full,
-            _kernel(),
-        )
+        self._scorer = self._native_scorer(self.offsets)
 
-    def __reduce__(self) -> tuple[type, tuple[Ints, Floats, Floats, Floats]]:
+    def __reduce__(self) -> tuple[type, tuple[Ints, Floats, Floats, Precisions]]:
         """For a cluster's workers, each of which prepares its own scorer."""
-        return type(self), (self.offsets, self.weights, self.means, self.factors)
+        return type(self), (self.offsets, self.weights, self.means, self.precisions)
 
     @classmethod
     def from_mixtures(cls, mixtures: Sequence[Mixture]) -> "Gmm":
@@ -65,7 +56,7 @@ class Gmm:
             offsets_of(np.array([len(mixture.weights) for mixture in mixtures])),
             np.concatenate([mixture.weights for mixture in mixtures]),
             np.concatenate([mixture.means for mixture in mixtures]),
-            np.concatenate([_factors(mixture.covariances) for mixture in mixtures]),
+            of_covariances(np.concatenate([mixture.covariances for mixture in mixtures])),
         )
 
     @property
@@ -77,64 +68,78 @@ class Gmm:
         return len(self.weights)
 
     def mixture(self, pdf: int) -> Mixture:
-        own = slice(self.offsets[pdf], self.offsets[pdf + 1])
-        factors = self.factors[own].astype(np.float64)
-        if self.full:
-            triangles = np.zeros((len(factors), self.dim, self.dim))
-            triangles[:, *np.tril_indices(self.dim)] = factors
-            covariances = np.linalg.inv(triangles.mT @ triangles)
+        own = np.arange(self.offsets[pdf], self.offsets[pdf + 1])
+        covariances: Floats
+        if isinstance(self.precisions, Diagonal):
+            covariances = self.precisions.factors[own].astype(np.float64) ** -2
         else:
-            covariances = factors**-2
+            covariances = np.linalg.inv(self.precisions.matrices(own))
         return Mixture(
             self.weights[own].astype(np.float64), self.means[own].astype(np.float64), covariances
         )
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
         """Scores [frames, pdfs], for all pdfs or the given ones."""
-        return self._scorer.dense(features, np.arange(self.pdfs) if pdfs is None else pdfs)
+        wanted = np.arange(self.pdfs) if pdfs is None else pdfs
+        return self._scorer.dense(self.precisions.expanded(features), wanted)
 
     def log_likelihoods_at(self, features: Floats, frames: Ints, pdfs: Ints) -> Floats:
-        return self._scorer.pairs(features, frames, pdfs)
+        return self._scorer.pairs(self.precisions.expanded(features), frames, pdfs)
+
+    def on_demand(self, features: Floats) -> _native.FrameScores:
+        """For a native search, which then scores only the pdfs that it reaches."""
+        return self._scorer.on_demand(self.precisions.expanded(features))
+
+    def posteriors(self, pdf: int, features: Floats) -> Floats:
+        """[the pdf's Gaussians, frames]: each one's share of each frame."""
+        own = np.arange(self.offsets[pdf], self.offsets[pdf + 1])
+        scores = self._each_gaussian.dense(self.precisions.expanded(features), own).T
+        shares = np.exp(scores - scores.max(axis=0), dtype=np.float64)
+        return np.asarray(shares / shares.sum(axis=0))
 
     def save(self, path: Path, compact: bool = False) -> None:
-        """`compact` rounds each row of a full W to 127 steps, far finer than it can be
-        estimated.
-        """
+        """`compact` stores dense precisions in a byte a value."""
         arrays: Arrays = {"offsets": self.offsets, "weights": self.weights, "means": self.means}
-        if compact and self.full:
-            steps = np.maximum.reduceat(np.abs(self.factors), _row_starts(self.dim), axis=1) / 127
-            codes = np.rint(self.factors / _along_rows(steps)).astype(np.int8)
-            diagonal = _row_starts(self.dim + 1)[1:] - 1
-            codes[:, diagonal] = np.maximum(codes[:, diagonal], 1)
-            # One entry varies less across Gaussians than across a row, so this compresses better.
-            arrays |= {"factor_codes": np.ascontiguousarray(codes.T), "factor_steps": steps}
+        if compact and isinstance(self.precisions, Dense):
+            arrays["factor_codes"], arrays["factor_steps"] = self.precisions.codes()
         else:
-            arrays["factors"] = self.factors
+            arrays |= vars(self.precisions)
+        if not isinstance(self.precisions, Dense | Diagonal):  # those two are told by their shapes
+            arrays["form"] = pack_strings([self.precisions.form])
         _FORMAT.save(path, arrays)
 
     @classmethod
     def load(cls, path: Path) -> "Gmm":
         with _FORMAT.open(path) as arrays:
-            if "factor_codes" in arrays:
-                arrays["factors"] = _along_rows(arrays["factor_steps"])
-                arrays["factors"] *= arrays["factor_codes"].T
-            return cls(arrays["offsets"], arrays["weights"], arrays["means"], arrays["factors"])
+            offsets, weights, means = map(arrays.pop, ("offsets", "weights", "means"))
+            if "form" in arrays:
+                precisions = FORMS[unpack_strings(arrays.pop("form"))[0]](**arrays)
+            elif "factor_codes" in arrays:
+                precisions = Dense.of_codes(arrays["factor_codes"], arrays["factor_steps"])
+            else:
+                factors = arrays["factors"]
+                precisions = Diagonal(factors) if factors.shape == means.shape else Dense(factors)
+            return cls(offsets, weights, means, precisions)
 
+    @cached_property
+    def _each_gaussian(self) -> _native.MixtureScorer:
+        return self._native_scorer(np.arange(self.gaussians + 1))
 
-def _row_starts(dim: int) -> Ints:
-    return np.cumsum(np.arange(dim))
-
-
-def _along_rows(values: Floats) -> Floats:
-    """[gaussians, dim] → one value for each entry of the packed triangles."""
-    return np.repeat(values, np.arange(1, values.shape[1] + 1), axis=1)
-
-
-def _factors(covariances: Floats) -> Floats:
-    if covariances.ndim == 2:
-        return covariances**-0.5
-    inverse = np.linalg.inv(np.linalg.cholesky(covariances))
-    return inverse[:, *np.tril_indices(covariances.shape[1])].astype(np.float32)
+    def _native_scorer(self, offsets: Ints) -> _native.MixtureScorer:
+        layout = self._layout
+        scorer = _native.MixtureScorer(
+            offsets, self._constants, layout.centres, layout.factors, layout.form, _kernel()
+        )
+        if layout.entries:
+            scorer.set_entries(*layout.entries)
+        if layout.transforms:
+            transforms, classes = layout.transforms
+            if not np.array_equal(
+                np.repeat(own := classes[offsets[:-1]], np.diff(offsets)), classes
+            ):
+                raise ValueError("the Gaussians of a pdf must share their transform")
+            scorer.set_transforms(transforms, own)
+        return scorer
 
 
 def _kernel() -> str:

@@ -44,7 +44,7 @@ inline void diagonal_distance(const Gaussians& model, size_t g, const Floats* x,
 }
 
 template <int N>
-inline void full_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
+inline void dense_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
   const int dim = model.dim;
   const float* row = model.factors + g * (dim * (dim + 1) / 2);
   const float* centres = model.centres + g * dim;
@@ -80,16 +80,77 @@ inline void full_distance(const Gaussians& model, size_t g, const Floats* x, Flo
   }
 }
 
-template <int N, bool Full>
+template <int N>
+inline void standardize(const Gaussians& model, size_t g, const Floats* x, Floats (*y)[N],
+                        Floats* distance) {
+  const float* scales = model.factors + g * model.width;
+  const float* centres = model.centres + g * model.dim;
+  for (int d = 0; d < model.dim; ++d)
+    for (int v = 0; v < N; ++v) {
+      y[d][v] = (x[d * kBlockVectors + v] - centres[d]) * scales[d];
+      distance[v] += y[d][v] * y[d][v];
+    }
+}
+
+template <int N>
+inline void low_rank_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
+  Floats y[kMaxDim][N];
+  standardize<N>(model, g, x, y, distance);
+  const float* end = model.factors + (g + 1) * model.width;
+  for (const float* row = end - model.width + model.dim; row < end; row += 2 * model.dim) {
+    // Two rows at a time. An odd last one is computed twice, and counted once.
+    const float* second = row + model.dim < end ? row + model.dim : row;
+    Floats a[N] = {}, b[N] = {};
+    for (int d = 0; d < model.dim; ++d)
+      for (int v = 0; v < N; ++v) a[v] += y[d][v] * row[d], b[v] += y[d][v] * second[d];
+    for (int v = 0; v < N; ++v) {
+      distance[v] -= a[v] * a[v];
+      if (second != row) distance[v] -= b[v] * b[v];
+    }
+  }
+}
+
+template <int N>
+inline void sparse_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
+  Floats y[kMaxDim][N], other[N] = {};
+  standardize<N>(model, g, x, y, distance);
+  auto add = [&](size_t entry, Floats* sum) {
+    const Floats *left = y[model.pairs[2 * entry]], *right = y[model.pairs[2 * entry + 1]];
+    for (int v = 0; v < N; ++v) sum[v] += left[v] * model.values[entry] * right[v];
+  };
+  size_t entry = model.starts[g], end = model.starts[g + 1];
+  for (; entry + 2 <= end; entry += 2) add(entry, distance), add(entry + 1, other);
+  if (entry < end) add(entry, distance);
+  for (int v = 0; v < N; ++v) distance[v] += other[v];
+}
+
+template <int N>
+inline void linear_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
+  const float* factors = model.factors + g * model.width;
+  Floats other[N] = {};
+  int d = 0;
+  for (; d + 2 <= model.dim; d += 2)
+    for (int v = 0; v < N; ++v) {
+      distance[v] += x[d * kBlockVectors + v] * factors[d];
+      other[v] += x[(d + 1) * kBlockVectors + v] * factors[d + 1];
+    }
+  for (int v = 0; v < N; ++v) {
+    if (d < model.dim) distance[v] += x[d * kBlockVectors + v] * factors[d];
+    distance[v] += other[v];
+  }
+}
+
+template <int N, Form F>
 void score_vectors(const Gaussians& model, int begin, int end, const Floats* x, Floats* out) {
   Floats top[N], sum[N];
   for (int v = 0; v < N; ++v) top[v] = Floats{} - 1e30f, sum[v] = Floats{} + 1.0f;
   for (int g = begin; g < end; ++g) {
     Floats distance[N] = {};
-    if constexpr (Full)
-      full_distance<N>(model, g, x, distance);
-    else
-      diagonal_distance<N>(model, g, x, distance);
+    if constexpr (F == kDiagonal) diagonal_distance<N>(model, g, x, distance);
+    if constexpr (F == kDense) dense_distance<N>(model, g, x, distance);
+    if constexpr (F == kLowRank) low_rank_distance<N>(model, g, x, distance);
+    if constexpr (F == kSparse) sparse_distance<N>(model, g, x, distance);
+    if constexpr (F == kLinear) linear_distance<N>(model, g, x, distance);
     for (int v = 0; v < N; ++v) {
       Floats score = model.constants[g] - 0.5f * distance[v];
       Ints higher = score > top[v];
@@ -101,17 +162,40 @@ void score_vectors(const Gaussians& model, int begin, int end, const Floats* x, 
   for (int v = 0; v < N; ++v) out[v] = top[v] + log_positive(sum[v]);
 }
 
+using Scorer = decltype(&score_vectors<1, kDiagonal>);
+
+template <Form F>
+constexpr Scorer kByVectors[kBlockVectors] = {score_vectors<1, F>, score_vectors<2, F>,
+                                              score_vectors<3, F>, score_vectors<4, F>};
+
 void score(const Gaussians& model, int begin, int end, const float* block, int frames, float* out) {
-  static constexpr decltype(&score_vectors<1, false>) variants[2][kBlockVectors] = {
-      {score_vectors<1, false>, score_vectors<2, false>, score_vectors<3, false>,
-       score_vectors<4, false>},
-      {score_vectors<1, true>, score_vectors<2, true>, score_vectors<3, true>,
-       score_vectors<4, true>}};
-  variants[model.full][(frames - 1) / LANES](model, begin, end, (const Floats*)block, (Floats*)out);
+  static constexpr const Scorer* variants[kForms] = {kByVectors<kDiagonal>, kByVectors<kDense>,
+                                                     kByVectors<kLowRank>, kByVectors<kSparse>,
+                                                     kByVectors<kLinear>};
+  variants[model.form][(frames - 1) / LANES](model, begin, end, (const Floats*)block, (Floats*)out);
+}
+
+void transform(const float* matrix, int dim, const float* block, float* out) {
+  const Floats* x = (const Floats*)block;
+  Floats* y = (Floats*)out;
+  for (int r = 0; r < dim; r += 2) {
+    int s = r + 1 < dim ? r + 1 : r;
+    Floats a[kBlockVectors] = {}, b[kBlockVectors] = {};
+    for (int d = 0; d < dim; ++d)
+      for (int v = 0; v < kBlockVectors; ++v) {
+        a[v] += x[d * kBlockVectors + v] * matrix[r * dim + d];
+        b[v] += x[d * kBlockVectors + v] * matrix[s * dim + d];
+      }
+    for (int v = 0; v < kBlockVectors; ++v)
+      y[r * kBlockVectors + v] = a[v], y[s * kBlockVectors + v] = b[v];
+  }
 }
 
 }  // namespace
 
-const Kernel KERNEL = {LANES == 16 ? "avx512" : LANES == 8 ? "avx2" : "portable", LANES, score};
+const Kernel KERNEL = {LANES == 16  ? "avx512"
+                       : LANES == 8 ? "avx2"
+                                    : "portable",
+                       LANES, score, transform};
 
 }  // namespace latticework

@@ -8,15 +8,25 @@ constexpr int kMaxDim = 256;
 constexpr int kBlockVectors = 4;
 constexpr int kMaxBlock = kBlockVectors * 16;
 
-// Gaussian g scores x as constants[g] - |y|^2 / 2, where
-//   diagonal: y = factors[g] * x - centres[g]     (centres are the scaled means)
-//   full:     y = factors[g] (x - centres[g])     (factors are packed lower triangles)
+enum Form { kDiagonal, kDense, kLowRank, kSparse, kLinear, kForms };
+
+// Gaussian g scores x as constants[g] - distance / 2. With f = factors[g] and c = centres[g]:
+//   diagonal: |f * x - c|^2                      (centres are the scaled means)
+//   dense:    |f (x - c)|^2                      (factors are packed lower triangles)
+//   low rank: |y|^2 - |V y|^2                    (f is s and then V's rows; y = s * (x - c))
+//   sparse:   |y|^2 + sum of value * y_i * y_j   (f is s)
+//   linear:   f . x
 struct Gaussians {
   const float* constants;
   const float* centres;
   const float* factors;
   int dim;
-  bool full;
+  size_t width;  // of a row of factors
+  Form form;
+  // Sparse Gaussian g has the entries from starts[g], each with a value and a pair (i, j).
+  const int* starts;
+  const unsigned char* pairs;
+  const float* values;
 };
 
 struct Kernel {
@@ -25,6 +35,8 @@ struct Kernel {
   // Scores the mixture of Gaussians [begin, end) on up to lanes * kBlockVectors frames.
   // `block` is [dim][lanes * kBlockVectors]; it and `out` are aligned to 64 bytes.
   void (*score)(const Gaussians&, int begin, int end, const float* block, int frames, float* out);
+  // Multiplies each frame of a block by a square matrix, into another block.
+  void (*transform)(const float* matrix, int dim, const float* block, float* out);
 };
 
 extern const Kernel portable_kernel, avx2_kernel, avx512_kernel;

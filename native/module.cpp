@@ -4,8 +4,11 @@ namespace latticework {
 void bind_acceptor(nanobind::module_&);
 void bind_arpa(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
+void bind_forced_alignment(nanobind::module_&);
+void bind_forward_backward(nanobind::module_&);
 void bind_fst_reader(nanobind::module_&);
 void bind_gaussians(nanobind::module_&);
+void bind_graphical_lasso(nanobind::module_&);
 void bind_lattice_expansion(nanobind::module_&);
 void bind_lattice_order(nanobind::module_&);
 void bind_lattice_paths(nanobind::module_&);
@@ -28,6 +31,9 @@ NB_MODULE(_native, module) {
   bind_text_rows(module);
   bind_edit_distance(module);
   bind_gaussians(module);
+  bind_graphical_lasso(module);
+  bind_forced_alignment(module);
+  bind_forward_backward(module);
   bind_ngram(module);
   bind_lattice_paths(module);
   bind_lattice_expansion(module);

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from latticework.service.commands import (
+    compare,
     graph,
     importing,
     lattice,
@@ -48,7 +49,14 @@ def _options(
     pass
 
 
-for _command in (transcribe.transcribe, rescore.rescore, train.train, score.score, serve.serve):
+for _command in (
+    transcribe.transcribe,
+    rescore.rescore,
+    train.train,
+    compare.compare,
+    score.score,
+    serve.serve,
+):
     app.command()(_command)
 
 _graph = _group("Decoding graphs.")

@@ -1,4 +1,4 @@
-"""Trains the acoustic models round by round, with a checkpoint after each."""
+"""Trains the diagonal system round by round, with a checkpoint after each."""
 
 import logging
 from collections.abc import Sequence
@@ -8,20 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from latticework._progress import progress
-from latticework._types import Ints
+from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.frontend.features import Frontend
 from latticework.frontend.projection import Projection
 from latticework.models.gmm import Gmm
 from latticework.models.hmm import HmmSet, Tree
 from latticework.training.alignment import Stays, TrainingData, align, align_evenly
 from latticework.training.discriminant import estimate_projection
 from latticework.training.estimation import (
-    AlignedFrames,
     estimate_diagonal,
-    estimate_full,
     variance_floor,
 )
+from latticework.training.occupancies import AlignedFrames, Occupancies, baum_welch
+from latticework.training.plan import Recipe
 from latticework.training.schedule import FLAT_START_FRAMES, Round
 from latticework.training.tying import ContextStatistics, grow_tree
 
@@ -31,11 +30,14 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class AcousticModels:
+class DiagonalSystem:
     projection: Projection | None
     hmms: HmmSet
-    diagonal: Gmm
-    full: Gmm | None
+    gmm: Gmm
+    planned_gaussians: int
+    aligned: AlignedFrames
+    """By that model."""
+    floor: Floats
     unaligned: Ints
     """The utterances that have audio, but did not fit their transcripts in the end."""
 
@@ -48,19 +50,20 @@ class AcousticTrainer:
     def __init__(
         self,
         data: TrainingData,
-        frontend: Frontend,
+        recipe: Recipe,
         phones: tuple[str, ...],
         work: Path,
         workers: Workers,
     ) -> None:
-        self._data, self._static, self._frontend = data, data.features, frontend
+        self._data, self._static, self._frontend = data, data.features, recipe.frontend
+        self._soft = recipe.occupancy == "baum-welch"
         self._phones, self._work, self._workers = phones, work, workers
         lengths = data.features.lengths
         self._all = np.flatnonzero(lengths)
         by_length = self._all[np.argsort(lengths[self._all], kind="stable")]
         self._shortest = np.sort(by_length[np.cumsum(lengths[by_length]) <= FLAT_START_FRAMES])
 
-    def train(self, rounds: Sequence[Round], full_gaussians: int | None) -> AcousticModels:
+    def train(self, rounds: Sequence[Round]) -> DiagonalSystem:
         done = max((n + 1 for n in range(len(rounds)) if self._paths(n)[1].exists()), default=0)
         if done:
             _log.info("Resuming after round %d of %d.", done, len(rounds))
@@ -73,15 +76,15 @@ class AcousticTrainer:
             gmm.save(self._paths(number)[1])
             _log.info("%s: %d states, %d Gaussians", title, hmms.pdfs, gmm.gaussians)
 
-        hmms, diagonal = self._load(len(rounds) - 1)
-        stays, fits = align(self._data, self._all, hmms, diagonal, self._workers, "Last alignment")
-        full = None
-        if full_gaussians is not None:
-            aligned = AlignedFrames(self._data.features, stays, hmms)
-            smaller = estimate_diagonal(aligned, None, full_gaussians, self._floor, self._workers)
-            full = estimate_full(aligned, smaller, self._floor, self._workers)
-            _log.info("Full covariances: %d Gaussians", full.gaussians)
-        return AcousticModels(self._projection, hmms, diagonal, full, self._all[~fits])
+        hmms, gmm = self._load(len(rounds) - 1)
+        stays, fits = align(self._data, self._all, hmms, gmm, self._workers, "Last alignment")
+        runs = Occupancies.of(stays, hmms)
+        if self._soft:
+            runs = baum_welch(self._data, self._all, hmms, gmm, self._workers, "Last occupancies")
+        aligned, planned = self._frames(runs, hmms), rounds[-1].gaussians
+        return DiagonalSystem(
+            self._projection, hmms, gmm, planned, aligned, self._floor, self._all[~fits]
+        )
 
     def _use(self, projection: Projection | None) -> None:
         features = self._static.map(
@@ -98,17 +101,28 @@ class AcousticTrainer:
             stays = align_evenly(self._data, utterances)
         else:
             hmms, gmm = self._load(number - 1)
+            if self._soft and plan.new_pdfs is None:  # trees need each frame's one context
+                runs = baum_welch(self._data, utterances, hmms, gmm, self._workers, title)
+                return self._estimated(runs, hmms, gmm, plan)
             stays, _ = align(self._data, utterances, hmms, gmm, self._workers, title)
         if plan.new_projection:
-            aligned = AlignedFrames(self._data.features, stays, hmms)
+            aligned = self._frames(Occupancies.of(stays, hmms), hmms)
             projection, gmm = estimate_projection(aligned, hmms, self._static.frames), None
             projection.save(self._work / _PROJECTION)
             self._use(projection)
         if plan.new_pdfs is not None:
             hmms, gmm = self._hmms(self._tree(stays, plan.new_pdfs)), None
-        aligned = AlignedFrames(self._data.features, stays, hmms)
+        return self._estimated(Occupancies.of(stays, hmms), hmms, gmm, plan)
+
+    def _estimated(
+        self, runs: Occupancies, hmms: HmmSet, gmm: Gmm | None, plan: Round
+    ) -> tuple[HmmSet, Gmm]:
+        aligned = self._frames(runs, hmms)
         gmm = estimate_diagonal(aligned, gmm, plan.gaussians, self._floor, self._workers)
         return replace(hmms, loop_probabilities=aligned.loop_probabilities()), gmm
+
+    def _frames(self, runs: Occupancies, hmms: HmmSet) -> AlignedFrames:
+        return AlignedFrames(self._data.features, runs, hmms.pdfs)
 
     def _tree(self, stays: Stays, pdfs: int) -> Tree:
         with progress("Growing the tree"):

@@ -9,20 +9,13 @@ from latticework._progress import progress
 from latticework._ragged import ranges
 from latticework._types import Flags, Ints
 from latticework._workers import Workers, ready
-from latticework.decoder.search import Search
+from latticework.decoder.aligner import Aligner
 from latticework.errors import InputError
-from latticework.graphs.graph import Graph, LabelKind, Labels
-from latticework.graphs.hmm import label_table
-from latticework.graphs.transcript import transcript_machine
 from latticework.models.gmm import Gmm
 from latticework.models.hmm import PAUSE, POSITIONS, SILENCE, STATES, HmmSet
 from latticework.models.lexicon import PronunciationTable
-from latticework.models.settings import Beams, GraphSettings, Weights
+from latticework.models.settings import GraphSettings
 from latticework.training.feature_store import FeatureStore
-
-_WEIGHTS = Weights(lm_weight=10)
-_SCORED_FRAMES = 512
-_ATTEMPTS = [Beams(beam, lattice_beam=0, min_active=20) for beam in (15, 60)]
 
 
 @dataclass(frozen=True)
@@ -67,29 +60,11 @@ def align(
     data: TrainingData, utterances: Ints, hmms: HmmSet, gmm: Gmm, workers: Workers, title: str
 ) -> tuple[Stays, Flags]:
     """The Viterbi alignment, and which of the utterances have one."""
-    labels = label_table(hmms)
+    aligner = Aligner(hmms, gmm, data.pronunciations, data.settings)
 
     def one(utterance: int) -> Stays | None:
-        machine = transcript_machine(
-            data.transcripts[utterance], data.pronunciations, hmms, data.settings
-        )
-        # Only the transcript's own pdfs are scored, so the graph numbers them afresh.
-        pdfs = np.unique(labels.pdfs[machine.arcs.ilabel])
-        columns = np.zeros(hmms.pdfs, np.int32)
-        columns[pdfs] = np.arange(len(pdfs))
-        graph = Graph.from_machine(
-            machine, Labels(columns[labels.pdfs], labels.kinds, labels.tagged), [""]
-        )
-        features = data.features[utterance]
-        for beams in _ATTEMPTS:
-            search = Search(graph, _WEIGHTS, beams)
-            for start in range(0, len(features), _SCORED_FRAMES):
-                search.advance(gmm.log_likelihoods(features[start:][:_SCORED_FRAMES], pdfs))
-            if search.complete:
-                path = search.best_path().labels
-                entries = np.flatnonzero(labels.kinds[path] != LabelKind.LOOP)
-                return _stays(data, utterance, labels.tagged[path[entries[::STATES]]], entries)
-        return None
+        path = aligner(data.transcripts[utterance], data.features[utterance])
+        return path and _stays(data, utterance, path.tagged, path.entries)
 
     results = []
     with progress(title, len(utterances)) as advance:
@@ -108,10 +83,14 @@ def _stays(data: TrainingData, utterance: int, tagged: Ints, entries: Ints) -> S
     )
 
 
-def _joined(parts: Sequence[Stays]) -> Stays:
-    if not parts:
+def check_aligned(count: int) -> None:
+    if not count:
         raise InputError(
             "No utterance could be aligned with its transcript. Check that the transcripts belong "
             "to the audio, and that the audio is long enough to hold them."
         )
+
+
+def _joined(parts: Sequence[Stays]) -> Stays:
+    check_aligned(len(parts))
     return Stays(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))

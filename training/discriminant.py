@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.linalg
 
-from latticework._types import Floats, Ints
+from latticework._types import Floats
 from latticework.frontend.projection import Projection
 from latticework.models.hmm import RESERVED_PHONES, STATES, HmmSet
-from latticework.training.estimation import AlignedFrames
+from latticework.training.occupancies import AlignedFrames
 
 _CONTEXT = 4
 _DIM = 40
@@ -35,7 +35,7 @@ def estimate_projection(aligned: AlignedFrames, hmms: HmmSet, static: Floats) ->
     return Projection(np.ascontiguousarray(weights, np.float32))
 
 
-def lda(counts: Ints, means: Floats, covariances: Floats, dim: int) -> Floats:
+def lda(counts: Floats, means: Floats, covariances: Floats, dim: int) -> Floats:
     """The axes [dim, input dim] that best separate the classes, each with unit variance
     in a class.
     """
@@ -47,7 +47,7 @@ def lda(counts: Ints, means: Floats, covariances: Floats, dim: int) -> Floats:
     return np.asarray(axes.T[::-1][:dim])
 
 
-def mllt(counts: Ints, covariances: Floats, steps: int = _MLLT_STEPS) -> Floats:
+def mllt(counts: Floats, covariances: Floats, steps: int = _MLLT_STEPS) -> Floats:
     """The square transform under which diagonal covariances lose the least likelihood: one
     semi-tied class (Bell 2010, 3.3.2). Each row's update is exact given the others.
     """

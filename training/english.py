@@ -15,7 +15,8 @@ from latticework.models.ngram.model import NgramModel
 from latticework.models.ngram.pruning import prune_ngrams, round_ngrams
 from latticework.models.ngram.sentences import Sentences
 from latticework.models.ngram.sphinx_trie import read_sphinx_trie
-from latticework.training.recipe import Recipe, train
+from latticework.training.plan import Recipe
+from latticework.training.recipe import train
 
 _BOOKS_WEIGHT = 0.75
 _NGRAMS = 9_000_000

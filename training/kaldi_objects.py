@@ -14,6 +14,7 @@ from latticework._text import decompressed, reading, text_blocks
 from latticework._types import Floats, Ints
 from latticework.errors import InputError
 from latticework.models.gmm import Gmm
+from latticework.models.precisions import Diagonal
 
 _TOKEN = re.compile(rb"\s*(\S+)\s?")
 _MAX_TRANSITIONS = 1 << 24
@@ -43,7 +44,14 @@ def read_kaldi_model(path: Path) -> KaldiModel:
             raise ValueError("a transition has no pdf")
         offsets = offsets_of(np.array(list(map(len, weights))))
         return KaldiModel(
-            Gmm(offsets, *map(np.concatenate, (weights, means, factors))), pdfs, begun
+            Gmm(
+                offsets,
+                np.concatenate(weights),
+                np.concatenate(means),
+                Diagonal(np.concatenate(factors)),
+            ),
+            pdfs,
+            begun,
         )
 
 

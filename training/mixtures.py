@@ -12,21 +12,23 @@ _SPLIT_DEVIATIONS = 0.2
 _OCCUPANCY_POWER = 0.3
 
 
-def posteriors(mixture: Mixture, frames: Floats) -> Floats:
-    """[gaussians, frames]: each Gaussian's share of each frame."""
-    return _posteriors(mixture, np.hstack([frames, frames**2]))
-
-
 def single_gaussian(frames: Floats, floor: Floats) -> Mixture:
     mean, variance = frames.mean(axis=0, dtype=np.float64), frames.var(axis=0, dtype=np.float64)
     return Mixture(np.ones(1), mean[None], np.maximum(variance, floor)[None])
 
 
-def reestimate(mixture: Mixture, frames: Floats, floor: Floats, steps: int = 1) -> Mixture:
-    """EM steps. Flooring gives the best variance that is allowed, so the likelihood cannot fall."""
+def reestimate(
+    mixture: Mixture, frames: Floats, floor: Floats, steps: int = 1, counts: Floats | None = None
+) -> Mixture:
+    """EM steps. Flooring gives the best variance that is allowed, so the likelihood cannot fall.
+
+    `counts` [frames] are how much each frame counts, if not once.
+    """
     powers = np.hstack([frames, frames**2])
     for _ in range(steps):
         shares = _posteriors(mixture, powers)
+        if counts is not None:
+            shares *= counts
         occupancy = np.maximum(shares.sum(axis=1, dtype=np.float64), 1e-10)[:, None]
         means, squares = np.hsplit(shares @ powers / occupancy, 2)
         seen = occupancy > _MIN_OCCUPANCY
@@ -38,17 +40,27 @@ def reestimate(mixture: Mixture, frames: Floats, floor: Floats, steps: int = 1) 
     return mixture
 
 
-def grow(mixture: Mixture, frames: Floats, floor: Floats, size: int, steps: int) -> Mixture:
+def grow(
+    mixture: Mixture,
+    frames: Floats,
+    floor: Floats,
+    size: int,
+    steps: int,
+    counts: Floats | None = None,
+) -> Mixture:
     """Drop starved Gaussians, and split toward `size`, with `steps` of EM after each doubling."""
-    keep = mixture.weights >= min(_STARVED_OCCUPANCY / len(frames), mixture.weights.max())
+    total = len(frames) if counts is None else float(counts.sum())
+    keep = mixture.weights >= min(_STARVED_OCCUPANCY / total, mixture.weights.max())
     mixture = Mixture(mixture.weights[keep], mixture.means[keep], mixture.covariances[keep])
     while True:
-        mixture = reestimate(_split(mixture, size - len(mixture.weights)), frames, floor, steps)
+        mixture = reestimate(
+            _split(mixture, size - len(mixture.weights)), frames, floor, steps, counts
+        )
         if len(mixture.weights) >= size:
             return mixture
 
 
-def share_gaussians(occupancy: Ints, total: int) -> Ints:
+def share_gaussians(occupancy: Floats, total: int) -> Ints:
     """The size of each pdf's mixture: it grows slowly with the pdf's frames."""
     shares = occupancy**_OCCUPANCY_POWER
     sizes = np.minimum(np.rint(total * shares / shares.sum()), occupancy // MIN_FRAMES_A_GAUSSIAN)

@@ -113,7 +113,7 @@ def _report_unknown(
         )
     if unknown:
         _log.warning(
-            "%d words of the transcripts (%d distinct) are not in the lexicon, and are trained as "
+            "%d words of the transcripts (%d distinct) are not in the lexicon, and count as "
             "garbage: %s",
             share,
             len(unknown),

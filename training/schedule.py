@@ -1,6 +1,5 @@
 """The rounds of acoustic training, sized by the amount of speech."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,6 @@ FLAT_START_FRAMES = 250_000
 
 _FRAMES_A_GAUSSIAN = 150
 _FRAMES_A_PDF = 900
-_FULL_SHARE = 0.4
 _MAX_GAUSSIANS, _MAX_PDFS = 150_000, 7_000
 
 
@@ -44,8 +42,3 @@ def schedule(
         Round("Triphones", gaussians),
         Round("Triphones", gaussians),
     ]
-
-
-def full_gaussians(rounds: Sequence[Round]) -> int:
-    """A full covariance does the work of several diagonal ones, and needs more frames."""
-    return round(rounds[-1].gaussians * _FULL_SHARE)

@@ -17,38 +17,68 @@ from latticework.service.commands.options import (
 _log = logging.getLogger(__name__)
 
 
-class Covariance(StrEnum):
-    diagonal = "diagonal"
-    full = "full"
+class Occupancies(StrEnum):
+    viterbi = "viterbi"
+    baum_welch = "baum-welch"
+
+
+Corpus = Annotated[
+    Path,
+    typer.Argument(
+        metavar="CORPUS",
+        help="A LibriSpeech tree, a Kaldi data folder, a Sphinx transcription file, or a "
+        "folder of audio with .txt or .lab files.",
+    ),
+]
+Lexicon = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Pronunciations.  [default: the words' letters]")
+]
+Lm = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="An n-gram model.  [default: from the transcripts]"),
+]
+States = Annotated[
+    int | None, typer.Option(min=1, help="Tied states.  [default: by the hours of speech]")
+]
+Gaussians = Annotated[
+    int | None,
+    typer.Option(min=1, help="In the search's model.  [default: by the hours of speech]"),
+]
+Occupancy = Annotated[Occupancies, typer.Option(help="Frames count along the best path, or all.")]
+
+
+def checked_kind(name: str) -> str:
+    from latticework.errors import InputError
+    from latticework.models.covariances.registry import find_kind
+
+    try:
+        find_kind(name)
+    except InputError as error:
+        raise typer.BadParameter(str(error), param_hint="--covariance") from None
+    return name
 
 
 def train(
-    corpus: Annotated[
-        Path,
-        typer.Argument(
-            metavar="CORPUS",
-            help="A LibriSpeech tree, a Kaldi data folder, a Sphinx transcription file, or a "
-            "folder of audio with .txt or .lab files.",
-        ),
-    ],
+    corpus: Corpus,
     out: ModelOut,
-    lexicon: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Pronunciations.  [default: the words' letters]"),
-    ] = None,
-    lm: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="An n-gram model.  [default: from the transcripts]"),
-    ] = None,
+    lexicon: Lexicon = None,
+    lm: Lm = None,
     covariance: Annotated[
-        Covariance, typer.Option(help="'full' adds a model for acoustic rescoring.")
-    ] = Covariance.full,
-    states: Annotated[
-        int | None, typer.Option(min=1, help="Tied states.  [default: by the hours of speech]")
-    ] = None,
-    gaussians: Annotated[
-        int | None, typer.Option(min=1, help="Gaussians.  [default: by the hours of speech]")
-    ] = None,
+        str,
+        typer.Option(
+            metavar="KIND",
+            help="Of the model that rescores: auto, spherical, diagonal, block-diagonal, tied, "
+            "semi-tied, ortho-semi-tied, emllt, spam, ppca, factor, sparse-block, "
+            "sparse-precision, naive-full, "
+            "smoothed-full or full. Options follow a colon, as in factor:rank=3.",
+        ),
+    ] = "full",
+    drive_search: Annotated[
+        bool, typer.Option("--drive-search", help="Search with that model, and do not rescore.")
+    ] = False,
+    states: States = None,
+    gaussians: Gaussians = None,
+    occupancy: Occupancy = Occupancies.viterbi,
     bigrams: Bigrams = None,
     allow_pipes: AllowPipes = False,
     jobs: Jobs = None,
@@ -57,8 +87,16 @@ def train(
 ) -> None:
     """Train a recogniser. If it is stopped, the same command goes on from there."""
     from latticework.training import recipe
+    from latticework.training.plan import AUTO, Recipe
 
-    settings = recipe.Recipe(covariance.value, pdfs=states, gaussians=gaussians, bigrams=bigrams)
+    settings = Recipe(
+        covariance if covariance == AUTO else checked_kind(covariance),
+        pdfs=states,
+        gaussians=gaussians,
+        bigrams=bigrams,
+        occupancy=occupancy.value,
+        drive_search=drive_search,
+    )
     recipe.train(
         corpus,
         out,

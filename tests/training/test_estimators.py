@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
-from scipy.stats import norm
 
+from latticework.graphs.hmm import label_table
+from latticework.graphs.transcript import transcript_machine
 from latticework.models.gmm import Gmm
 from latticework.models.hmm import POSITIONS, STATES
+from latticework.models.settings import GraphSettings
 from latticework.training.alignment import Stays
 from latticework.training.discriminant import lda, mllt
-from latticework.training.mixtures import grow, posteriors, reestimate, single_gaussian
-from latticework.training.shrinkage import FullStatistics, pooled_intensities, shrink
+from latticework.training.mixtures import grow, reestimate, single_gaussian
+from latticework.training.occupancies import label_posteriors
 from latticework.training.tying import ContextStatistics, grow_tree
+from support import randomized
 
 FLOOR = np.full(4, 0.01)
 
@@ -39,60 +42,42 @@ def test_splitting_recovers_a_known_mixture():
     np.testing.assert_allclose(mixture.covariances[order].mean(axis=1), [0.25, 1, 2.25], rtol=0.05)
 
 
-@pytest.mark.parametrize("count", [1, 2, 3])
-@pytest.mark.parametrize("constant", [False, True])
-def test_shrunk_covariances_are_positive_definite_from_a_single_frame(count, constant):
-    frames = np.random.default_rng(count).normal(0, 10 * (not constant), (count, 4))
-    statistics = FullStatistics.gather(frames, np.ones((1, count)), np.arange(count), FLOOR)
-    mixture = shrink(statistics, *pooled_intensities([statistics]))
-    assert np.linalg.eigvalsh(mixture.covariances).min() > 1e-4
-    assert np.isfinite(likelihood(mixture, frames))
-
-
-def test_shrinkage_statistics_follow_bells_equations():
+def test_a_frame_that_counts_twice_is_as_two():
     rng = np.random.default_rng(0)
-    frames, shares = rng.normal(size=(50, 4)) @ rng.normal(size=(4, 4)), rng.uniform(0.1, 1, 50)
-    statistics = FullStatistics.gather(frames, shares[None], np.arange(50), FLOOR)
-    sample = np.cov(frames.T, aweights=shares, bias=True)
-    scaled = (frames - np.average(frames, axis=0, weights=shares)) / np.sqrt(np.diag(sample))
-    products = [scaled[:, i] * scaled[:, j] for i in range(4) for j in range(4) if i != j]
-    eta = sum(np.cov(product, aweights=shares, bias=True) for product in products)
-    squares = sum(np.average(product, weights=shares) ** 2 for product in products)
-    delta = (shares**2).sum() / shares.sum()
-    np.testing.assert_allclose(statistics.covariances[0], sample)
-    assert pooled_intensities([statistics])[0] == pytest.approx(
-        eta * delta / shares.sum() / squares
+    frames, counts = rng.normal(size=(200, 4)), rng.integers(1, 4, 200)
+    start = single_gaussian(frames, FLOOR)
+    counted, repeated = (
+        grow(start, frames, FLOOR, 3, 5, counts),
+        grow(start, frames.repeat(counts, axis=0), FLOOR, 3, 5),
     )
-
-    thrice = np.repeat(frames, 3, axis=0), np.repeat(shares, 3)[None], np.arange(0, 150, 3)
-    copies = FullStatistics.gather(*thrice, FLOOR)
-    assert pooled_intensities([copies])[0] == pytest.approx(pooled_intensities([statistics])[0])
+    np.testing.assert_allclose(counted.means, repeated.means)
+    np.testing.assert_allclose(counted.covariances, repeated.covariances)
 
 
-def test_shrinkage_beats_both_the_sample_covariance_and_its_diagonal():
-    rng, dim = np.random.default_rng(0), 20
-    root, floor = np.eye(dim) + rng.normal(0, 0.12, (dim, dim)), np.full(dim, 0.01)
-    sizes = [30, 60, 120, 2000] * 5
-    statistics = [
-        FullStatistics.gather(
-            rng.normal(size=(n, dim)) @ root, np.ones((1, n)), np.arange(n), floor
-        )
-        for n in sizes
-    ]
-    intensities, unseen = pooled_intensities(statistics), rng.normal(size=(3000, dim)) @ root
-    assert (np.diff(np.concatenate(intensities[:4])) < 0).all()
-    shrunk, sample, diagonal = (
-        likelihood(shrink(statistics[1], np.array([a])), unseen) for a in (intensities[1][0], 0, 1)
-    )
-    assert shrunk > max(sample, diagonal)
+def test_baum_welch_posteriors_are_sums_over_paths():
+    rng = np.random.default_rng(0)
+    hmms, lexicon = randomized.hmms(rng), randomized.lexicon(rng)
+    table, labels = lexicon.table(["either"], hmms.phones), label_table(hmms)
+    machine = transcript_machine(np.array([0]), table, hmms, GraphSettings())
+    scores, arcs = rng.normal(size=(11, hmms.pdfs)), machine.arcs
 
+    def paths(state, frame):
+        if frame == len(scores) and machine.finals[state] < np.inf:
+            yield [], -10 * machine.finals[state]
+        for arc in np.flatnonzero(arcs.source == state):
+            if not (label := arcs.ilabel[arc]) or frame < len(scores):
+                own = (scores[frame, labels.pdfs[label]] if label else 0) - 10 * arcs.cost[arc]
+                for rest, score in paths(arcs.target[arc], frame + (label > 0)):
+                    yield [label] * int(label > 0) + rest, own + score
 
-def test_posteriors_are_bayes_rule():
-    frames = np.random.default_rng(0).normal(size=(200, 4))
-    mixture = grow(single_gaussian(frames, FLOOR), frames, FLOOR, 3, steps=3)
-    densities = norm.pdf(frames, mixture.means[:, None], mixture.covariances[:, None] ** 0.5)
-    joint = mixture.weights[:, None] * densities.prod(axis=2)
-    np.testing.assert_allclose(posteriors(mixture, frames), joint / joint.sum(axis=0), atol=1e-9)
+    expected, found = np.zeros((2, len(scores), len(labels.pdfs)))
+    for path, score in paths(machine.start, 0):
+        expected[np.arange(len(scores)), path] += np.exp(score)
+    frames, used, shares = label_posteriors(machine, labels.pdfs, scores)
+    np.add.at(found, (frames, used), shares)
+    np.testing.assert_allclose(found, expected / expected[0].sum(), atol=1e-3)
+    assert ((found > 0.05) & (found < 0.95)).sum() > 10
+    assert label_posteriors(machine, labels.pdfs, scores[:2]) is None
 
 
 def test_the_tree_finds_a_planted_class_of_phones():

@@ -64,3 +64,24 @@ def test_an4(tmp_path):
     report = run("score", test, tmp_path / "words").stdout
     assert " / 773," in report
     assert float(report.split()[1]) <= 10.5
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--covariance", "semi-tied:classes=bic", "--drive-search"],
+        ["--covariance", "sparse-precision", "--occupancy", "baum-welch"],
+        ["--covariance", "auto"],
+    ],
+)
+def test_other_kinds_and_occupancies(options, tone_corpus, tmp_path):
+    arguments = ["train", tone_corpus / "audio", "--lexicon", tone_corpus / "lexicon.txt"]
+    log = run(*arguments, *options, "--out", tmp_path).stderr
+    model, audio = Model(tmp_path), Samples(tones.speak(["oki", "ka", "si"])[0], 16_000)
+    assert Recognizer(model).transcribe(audio).text == "oki ka si"
+    if "auto" in options:
+        assert f"Chose {model.manifest.provenance['covariance']}." in log
+    elif "--drive-search" in options:
+        assert (model.search_gmm.precisions.form, model.rescoring_gmm) == ("transformed", None)
+    else:
+        assert model.rescoring_gmm.precisions.form == "sparse"

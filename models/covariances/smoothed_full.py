@@ -1,0 +1,23 @@
+"""Full covariances with their diagonals as a prior (Bell 2010, 5.1.4)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from latticework._types import Floats
+from latticework.models.covariances.full import shrunk
+from latticework.models.covariances.kind import Covariance
+from latticework.models.covariances.statistics import Statistics
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmoothedFull(Covariance):
+    size: float = 0.4
+    tau: float = 100.0
+    """The prior's weight, in frames."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(0.01 <= self.tau <= 1e9, "a tau from 0.01 to a billion, or use naive-full")
+
+    def estimate(self, statistics: Statistics, previous: Any) -> Floats:
+        return shrunk(statistics, self.tau / (statistics.occupancy + self.tau))

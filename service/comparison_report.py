@@ -1,0 +1,172 @@
+"""The results of `compare` as a table, as JSON, and as one HTML page with plots."""
+
+import html
+import io
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from itertools import groupby
+from typing import Any
+
+from latticework.training.comparison import KindResult
+
+Results = Sequence[KindResult]
+
+_COLUMNS = (
+    "kind",
+    "hours",
+    "Gaussians",
+    "parameters",
+    "%WER",
+    "95%",
+    "p",
+    "p best",
+    "W",
+    "log-lik",
+    "condition",
+    "density",
+    "rescoring",
+    "search",
+)
+_LEGEND = (
+    "p: the matched-pairs test against the diagonal model of the same size; p best: against the "
+    "best diagonal model. W: the best LM weight. log-lik: of a held-out frame. condition: the "
+    "median. density: of the precisions. rescoring, search: CPU milliseconds of scoring for a "
+    "second of speech."
+)
+_STYLE = (
+    "body{font:15px system-ui;margin:2em auto;max-width:80em}svg{max-width:100%;height:auto}"
+    "td,th{padding:.1em .6em;text-align:right;white-space:nowrap}tr>:first-child{text-align:left}"
+    "tr:nth-child(even){background:#f2f2f2}table{border-collapse:collapse}"
+)
+_MAPS_A_ROW = 5
+
+
+def as_table(results: Results) -> str:
+    rows = [_COLUMNS, *map(_cells, results)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in rows
+    )
+    return "\n".join([*lines, "", _LEGEND, ""])
+
+
+def as_json(results: Results) -> str:
+    rows = (json.dumps({**asdict(result), "rate": result.rate}) for result in results)
+    return '{"format": "comparison", "version": 1, "results": [\n' + ",\n".join(rows) + "\n]}\n"
+
+
+def as_html(results: Results, plots: bool) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    figures = (
+        f"<h2>{title}</h2>{_svg(figure)}" for title, figure in (_figures(results) if plots else ())
+    )
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><meta charset="utf-8"><title>Covariance kinds</title>',
+            f"<style>{_STYLE}</style><h1>Covariance kinds</h1>",
+            *figures,
+            f"<h2>All results, on {results[0].words:,} held-out words</h2><table>",
+            row(_COLUMNS, "th"),
+            *(row(_cells(result), "td") for result in results),
+            f"</table><p>{_LEGEND}</p></html>\n",
+        ]
+    )
+
+
+def _cells(result: KindResult) -> Sequence[str]:
+    tests = (result.p_values.get(other) for other in (result.baseline, result.best_diagonal))
+    return (
+        result.kind,
+        f"{result.hours:.2f}",
+        f"{result.gaussians:,}",
+        f"{result.parameters:,}",
+        f"{100 * result.rate:.2f}",
+        "-".join(f"{100 * end:.1f}" for end in result.interval),
+        *("" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}" for p in tests),
+        f"{result.lm_weight:g}",
+        f"{result.log_likelihood:.2f}",
+        f"{result.condition_numbers[0]:,.0f}",
+        f"{result.density:.0%}",
+        f"{1000 * result.rescoring_time:.2f}",
+        f"{1000 * result.search_time:.1f}",
+    )
+
+
+def _figures(results: Results) -> Iterator[tuple[str, Any]]:
+    last = [result for result in results if result.hours == results[-1].hours]
+    yield "Errors against data", _against_data(results)
+    yield f"Errors against scoring time, with {last[0].hours:.2g} hours", _against_time(last)
+    yield "Where the precisions are not zero", _sparsity(last)
+
+
+def _against_data(results: Results) -> Any:
+    """A panel for each amount, since tens of lines in one could not be told apart."""
+    amounts = [list(group) for _, group in groupby(results, lambda result: result.hours)]
+    figure = _figure(4 + 2.6 * len(amounts), 1.2 + 0.24 * len(amounts[0]))
+    panels = figure.subplots(1, len(amounts), sharey=True, squeeze=False)[0]
+    for panel, own in zip(panels, amounts, strict=True):
+        for place, result in enumerate(own):
+            panel.plot([100 * end for end in result.interval], [place, place], color="0.75")
+            panel.plot(100 * result.rate, place, "o", color=_colour(result))
+            if result.kind == result.best_diagonal:
+                panel.axvline(100 * result.rate, color="C1", linestyle=":")
+        panel.set(title=f"{own[0].hours:.2g} hours", xlabel="word errors, %")
+    panels[0].set_yticks(range(len(amounts[0])), [_text(result.kind) for result in amounts[0]])
+    panels[0].invert_yaxis()
+    return figure
+
+
+def _against_time(results: Results) -> Any:
+    figure = _figure(11, 6)
+    panel = figure.subplots()
+    for number, result in enumerate(sorted(results, key=lambda result: result.rate), 1):
+        point = 1000 * result.search_time, 100 * result.rate
+        panel.plot(*point, "o", color=_colour(result), label=f"{number} {_text(result.kind)}")
+        panel.annotate(str(number), point, (4, 3), textcoords="offset points", fontsize=8)
+    panel.set(
+        xscale="log",
+        xlabel="CPU ms to score every state on a second of speech",
+        ylabel="word errors, %",
+    )
+    figure.legend(loc="outside right upper", fontsize=8, ncols=1 + len(results) // 32)
+    return figure
+
+
+def _sparsity(results: Results) -> Any:
+    """Dense kinds would all be black, and diagonal ones a line."""
+    diagonal = 2 / (len(results[0].pattern) + 1)
+    shown = [result for result in results if 1.001 * diagonal < result.density < 0.99] or results[
+        :1
+    ]
+    rows, columns = -(-len(shown) // _MAPS_A_ROW), min(len(shown), _MAPS_A_ROW)
+    figure = _figure(1 + 2.4 * columns, 2.7 * rows)
+    for number, result in enumerate(shown, 1):
+        panel = figure.add_subplot(rows, columns, number)
+        image = panel.imshow(result.pattern, cmap="Greys", vmin=0, vmax=1, interpolation="none")
+        name = _text(result.kind).replace(":", ":\n")
+        panel.set_title(f"{name} ({result.density:.0%})", fontsize=9)
+    figure.colorbar(image, ax=figure.axes, label="share of the Gaussians")
+    return figure
+
+
+def _figure(width: float, height: float) -> Any:
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")
+
+
+def _colour(result: KindResult) -> str:
+    return "C1" if result.kind.partition(":")[0] == "diagonal" else "C0"
+
+
+def _text(label: str) -> str:
+    return label.replace("$", r"\$")
+
+
+def _svg(figure: Any) -> str:
+    figure.savefig(file := io.StringIO(), format="svg", metadata={"Date": None})
+    return file.getvalue()[file.getvalue().index("<svg") :]
