@@ -7,8 +7,11 @@ from support import tones
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_cache(tmp_path_factory):
-    os.environ.setdefault("LATTICEWORK_CACHE", str(tmp_path_factory.mktemp("cache")))
+def _own_cache(tmp_path_factory, worker_id):
+    """One for all workers, so that the bundled model's graph is compiled once."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own if worker_id == "master" else own.parent
+    os.environ.setdefault("LATTICEWORK_CACHE", str(shared / "cache"))
 
 
 @pytest.fixture(scope="session")
