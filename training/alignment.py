@@ -64,7 +64,7 @@ def align(
 
     def one(utterance: int) -> Stays | None:
         path = aligner(data.transcripts[utterance], data.features[utterance])
-        return path and _stays(data, utterance, path.tagged, path.entries)
+        return _stays(data, utterance, path.tagged, path.entries) if path else None
 
     results = []
     with progress(title, len(utterances)) as advance:
