@@ -15,10 +15,7 @@ from latticework.models.gmm import Gmm
 from latticework.models.hmm import HmmSet, Tree
 from latticework.training.alignment import Stays, TrainingData, align, align_evenly
 from latticework.training.discriminant import estimate_projection
-from latticework.training.estimation import (
-    estimate_diagonal,
-    variance_floor,
-)
+from latticework.training.estimation import estimate_diagonal, variance_floor
 from latticework.training.occupancies import AlignedFrames, Occupancies, baum_welch
 from latticework.training.plan import Recipe
 from latticework.training.schedule import FLAT_START_FRAMES, Round

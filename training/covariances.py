@@ -1,7 +1,5 @@
 """Estimates any kind of covariance from one alignment, sharing statistics between the kinds."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from latticework._progress import progress
@@ -76,4 +74,4 @@ class CovarianceTrainer:
                     )
                 )
         seen, unseen = map(Statistics.joined, sides)
-        return seen, replace(unseen, occupancy=unseen.occupancy * (seen.occupancy > 1))
+        return seen, unseen

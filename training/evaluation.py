@@ -18,7 +18,7 @@ from latticework.models.folder import Model
 from latticework.models.gmm import Gmm
 from latticework.training.alignment import TrainingData, align
 
-WEIGHTS = (8, 10, 12, 14, 16, 18, 20, 23, 26, 30)
+WEIGHTS = (5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35)
 _USUAL_WEIGHT = 18
 _RUNS = 10
 _TIMED_FRAMES = 1024

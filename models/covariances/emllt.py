@@ -9,9 +9,7 @@ from latticework.models.covariances.classes import class_means, classes_of
 from latticework.models.covariances.semi_tied import SemiTied
 from latticework.models.covariances.statistics import Statistics
 from latticework.models.covariances.subspace import SubspaceKind
-from latticework.models.precisions import (
-    outer_squares,
-)
+from latticework.models.precisions import outer_squares
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework.models.covariances.ppca import Ppca, principal_axes
 from latticework.models.covariances.statistics import Statistics
-from latticework.models.precisions import (
-    LowRank,
-    Precisions,
-    outer_squares,
-)
+from latticework.models.precisions import LowRank, Precisions, outer_squares
 
 _MIN_NOISE = 1e-3  # of the dimension's variance; the likelihood can drive it to nothing
 

@@ -6,10 +6,7 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.models.covariances.semi_tied import SemiTied
-from latticework.models.precisions import (
-    Precisions,
-    Transformed,
-)
+from latticework.models.precisions import Precisions, Transformed
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework.models.covariances.kind import Covariance
 from latticework.models.covariances.statistics import Statistics
-from latticework.models.precisions import (
-    LowRank,
-    Precisions,
-)
+from latticework.models.precisions import LowRank, Precisions
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,17 +6,10 @@ from typing import Any
 import numpy as np
 
 from latticework._types import Floats, Ints
-from latticework.models.covariances.classes import (
-    CLASSES,
-    class_means,
-    classes_of,
-    merged_classes,
-)
+from latticework.models.covariances.classes import CLASSES, class_means, classes_of, merged_classes
 from latticework.models.covariances.kind import Covariance
 from latticework.models.covariances.statistics import Statistics
-from latticework.models.precisions import (
-    Transformed,
-)
+from latticework.models.precisions import Transformed
 
 _DAMPING = 0.02  # Gaussians with the same variances leave a rotation undecided
 _TOLERANCE = 1e-6

@@ -8,9 +8,7 @@ import numpy as np
 from latticework.models.covariances.block_diagonal import within_blocks
 from latticework.models.covariances.kind import Covariance
 from latticework.models.covariances.statistics import Statistics
-from latticework.models.precisions import (
-    Sparse,
-)
+from latticework.models.precisions import Sparse
 
 
 @dataclass(frozen=True, kw_only=True)

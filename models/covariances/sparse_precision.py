@@ -10,10 +10,7 @@ from latticework import _native
 from latticework._types import Floats
 from latticework.models.covariances.kind import Covariance, Split
 from latticework.models.covariances.statistics import Statistics
-from latticework.models.precisions import (
-    Sparse,
-    outer_squares,
-)
+from latticework.models.precisions import Sparse, outer_squares
 
 _PENALTIES = (0.5, 0.35, 0.25, 0.18, 0.125, 0.09, 0.06, 0.04, 0.03, 0.02, 0.01, 0.005)
 _TOLERANCE = 1e-5
@@ -49,6 +46,9 @@ class SparsePrecision(Covariance):
         if self.structure != "lasso" or self.penalty:
             return self
         (seen, unseen), best = split(), (-np.inf, 0.0)
+        # A Gaussian that fits one held-out speaker has hardly any other frames. Counted in full,
+        # a few such would decide the penalty, and for far less data than the model has.
+        unseen = replace(unseen, occupancy=np.minimum(unseen.occupancy, seen.occupancy / 4))
         for penalty in _PENALTIES:
             precisions = graphical_lasso(seen.regular, np.full((seen.dim, seen.dim), penalty))
             if (fit := unseen.log_likelihood(seen.means, precisions)) < best[0]:

@@ -7,10 +7,7 @@ import numpy as np
 
 from latticework.models.covariances.kind import Covariance
 from latticework.models.covariances.statistics import Statistics
-from latticework.models.precisions import (
-    Precisions,
-    Subspace,
-)
+from latticework.models.precisions import Precisions, Subspace
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,7 @@ import numpy as np
 from latticework.models.covariances.classes import CLASSES, class_means, classes_of
 from latticework.models.covariances.kind import Covariance
 from latticework.models.covariances.statistics import Statistics
-from latticework.models.precisions import (
-    Precisions,
-    Transformed,
-)
+from latticework.models.precisions import Precisions, Transformed
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -177,6 +177,18 @@ def test_the_penalty_is_lower_with_more_data():
     assert penalty(12) > penalty(100) > penalty(5000)
 
 
+def test_a_gaussian_of_a_held_out_speaker_does_not_decide_the_penalty():
+    rng = np.random.default_rng(0)
+    samples = drawn(rng, random_covariances(rng, COUNT, DIM), 5000)
+
+    def penalty(counts):
+        parts = [np.split(s, [count]) for s, count in zip(samples, counts, strict=True)]
+        seen, unseen = map(gathered, zip(*parts, strict=True))
+        return find_kind("sparse-precision").tuned(seen, lambda: (seen, unseen)).penalty
+
+    assert penalty([3] + [4000] * (COUNT - 1)) < 0.1 < penalty([3] * COUNT)
+
+
 def test_semi_tied_reaches_the_optimum_of_gales_rows():
     rng = np.random.default_rng(0)
     statistics = gathered(drawn(rng, planted("semi-tied", rng), 40))
