@@ -96,6 +96,7 @@ class MixtureScorer:
         constants: Floats,
         centres: Floats,
         factors: Floats,
+        blocks: Ints,
         form: str,
         kernel: str,
         /,

@@ -126,9 +126,9 @@ class Gmm:
         return self._native_scorer(np.arange(self.gaussians + 1))
 
     def _native_scorer(self, offsets: Ints) -> _native.MixtureScorer:
-        layout = self._layout
+        layout, blocks = self._layout, np.array(self._layout.blocks, np.int32)
         scorer = _native.MixtureScorer(
-            offsets, self._constants, layout.centres, layout.factors, layout.form, _kernel()
+            offsets, self._constants, layout.centres, layout.factors, blocks, layout.form, _kernel()
         )
         if layout.entries:
             scorer.set_entries(*layout.entries)

@@ -9,6 +9,8 @@ import numpy as np
 from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Floats, Ints
 
+_ENTRY_COST = 4  # a sparse entry takes about as long to score as this many dense ones
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -21,6 +23,7 @@ class Layout:
     """What the scorer's distances lack."""
     entries: tuple[Ints, Ints, Floats] | None = None
     transforms: tuple[Floats, Ints] | None = None
+    blocks: tuple[int, ...] = ()
 
 
 class Precisions(ABC):
@@ -54,8 +57,10 @@ class Precisions(ABC):
 
     def _factorized(self, count: int) -> Floats:
         """Log-determinants, for a form that has no shorter way to them."""
-        parts = np.array_split(np.arange(count), 1 + count // 256)
-        roots = [np.linalg.cholesky(self.matrices(rows)).diagonal(0, 1, 2).copy() for rows in parts]
+        roots = [
+            np.linalg.cholesky(self.matrices(rows)).diagonal(0, 1, 2).copy()
+            for rows in _batches(count)
+        ]
         return np.asarray(2 * np.log(np.concatenate(roots)).sum(axis=1))
 
 
@@ -116,7 +121,7 @@ class Dense(Precisions):
         return _log_squares(self.factors[:, np.cumsum(np.arange(1, self._dim + 1)) - 1])
 
     def layout(self, means: Floats) -> Layout:
-        return Layout("dense", means, self.factors)
+        return Layout("dense", means, self.factors, blocks=(means.shape[1],))
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,8 +210,23 @@ class Sparse(Precisions):
         return self._factorized(len(self.factors))
 
     def layout(self, means: Floats) -> Layout:
-        entries = self.starts, self.pairs, 2 * self.values
-        return Layout("sparse", means, self.factors, entries=entries)
+        """Entry by entry; or, where that is slower, as the dense blocks that hold the entries."""
+        count, dim = self.factors.shape
+        linked = np.eye(dim, dtype=bool)
+        linked[*self.pairs.T] = True
+        reach = np.minimum.accumulate(linked.argmax(axis=1)[::-1])[::-1]
+        blocks = np.cumsum(reach == np.arange(dim))
+        kept = np.tril(blocks[:, None] == blocks)
+        if _ENTRY_COST * len(self.values) <= count * kept.sum():
+            entries = self.starts, self.pairs, 2 * self.values
+            return Layout("sparse", means, self.factors, entries=entries)
+        # Cholesky's factor of the reversed matrix, reversed and transposed, is the lower W of WᵀW.
+        roots = [
+            np.linalg.cholesky(self.matrices(rows)[:, ::-1, ::-1])[:, ::-1, ::-1].mT[:, kept]
+            for rows in _batches(count)
+        ]
+        factors = np.ascontiguousarray(np.concatenate(roots), np.float32)
+        return Layout("dense", means, factors, blocks=tuple(np.bincount(blocks)[1:].tolist()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,9 +260,8 @@ class Subspace(Precisions):
 
     def layout(self, means: Floats) -> Layout:
         centred = means.astype(np.float64) - self.origin
-        parts = np.array_split(np.arange(len(means)), 1 + len(means) // 256)
         pulls = np.concatenate(
-            [np.einsum("gij,gj->gi", self.matrices(r), centred[r]) for r in parts]
+            [np.einsum("gij,gj->gi", self.matrices(r), centred[r]) for r in _batches(len(means))]
         )
         factors = np.hstack([-2 * pulls, self.coefficients])
         return Layout("linear", means, factors, (pulls * centred).sum(axis=1))
@@ -274,6 +293,11 @@ def as_diagonals(vectors: Floats) -> Floats:
 
 def outer_squares(vectors: Floats) -> Floats:
     return vectors[..., :, None] * vectors[..., None, :]
+
+
+def _batches(count: int) -> list[Ints]:
+    """Rows, few enough at a time that their whole matrices take little memory."""
+    return np.array_split(np.arange(count), 1 + count // 256)
 
 
 def _log_squares(factors: Floats) -> Floats:

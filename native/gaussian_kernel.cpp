@@ -44,10 +44,8 @@ inline void diagonal_distance(const Gaussians& model, size_t g, const Floats* x,
 }
 
 template <int N>
-inline void dense_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
-  const int dim = model.dim;
-  const float* row = model.factors + g * (dim * (dim + 1) / 2);
-  const float* centres = model.centres + g * dim;
+inline void triangle_distance(int dim, const float* row, const float* centres, const Floats* x,
+                              Floats* distance) {
   Floats centred[kMaxDim][N];
   for (int d = 0; d < dim; ++d)
     for (int v = 0; v < N; ++v) centred[d][v] = x[d * kBlockVectors + v] - centres[d];
@@ -78,6 +76,15 @@ inline void dense_distance(const Gaussians& model, size_t g, const Floats* x, Fl
       for (int v = 0; v < N; ++v) a[v] += centred[d][v] * row[d];
     for (int v = 0; v < N; ++v) distance[v] += a[v] * a[v];
   }
+}
+
+template <int N>
+inline void dense_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
+  const float* rows = model.factors + g * model.width;
+  const float* centres = model.centres + g * model.dim;
+  const int* size = model.blocks;
+  for (int d = 0; d < model.dim; rows += *size * (*size + 1) / 2, d += *size++)
+    triangle_distance<N>(*size, rows, centres + d, x + d * kBlockVectors, distance);
 }
 
 template <int N>

@@ -12,7 +12,7 @@ enum Form { kDiagonal, kDense, kLowRank, kSparse, kLinear, kForms };
 
 // Gaussian g scores x as constants[g] - distance / 2. With f = factors[g] and c = centres[g]:
 //   diagonal: |f * x - c|^2                      (centres are the scaled means)
-//   dense:    |f (x - c)|^2                      (factors are packed lower triangles)
+//   dense:    |f (x - c)|^2                      (f is a packed lower triangle for each block)
 //   low rank: |y|^2 - |V y|^2                    (f is s and then V's rows; y = s * (x - c))
 //   sparse:   |y|^2 + sum of value * y_i * y_j   (f is s)
 //   linear:   f . x
@@ -27,6 +27,8 @@ struct Gaussians {
   const int* starts;
   const unsigned char* pairs;
   const float* values;
+  // A dense Gaussian's dimensions fall into runs of these sizes, with nothing between them.
+  const int* blocks;
 };
 
 struct Kernel {

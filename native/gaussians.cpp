@@ -26,20 +26,29 @@ std::vector<const Kernel*> usable_kernels() {
 class MixtureScorer {
  public:
   MixtureScorer(Array<int32_t> offsets, Array<float> constants, Array<float, 2> centres,
-                Array<float, 2> factors, const std::string& form, const std::string& kernel)
-      : offsets_(offsets), constants_(constants), centres_(centres), factors_(factors) {
+                Array<float, 2> factors, Array<int32_t> blocks, const std::string& form,
+                const std::string& kernel)
+      : offsets_(offsets),
+        constants_(constants),
+        centres_(centres),
+        factors_(factors),
+        blocks_(blocks) {
     static const std::string names[kForms] = {"diagonal", "dense", "low-rank", "sparse", "linear"};
     Form kind = Form(std::find(names, names + kForms, form) - names);
     size_t count = constants.size(), width = factors.shape(1);
     size_t dim = kind == kLinear ? width : centres.shape(1);
     require(dim >= 1 && dim <= kMaxDim, "features must have between 1 and 256 dimensions");
-    bool fits = kind == kDense     ? width == dim * (dim + 1) / 2
+    require_indices(view(blocks), dim + 1, "a block is larger than the features");
+    size_t covered = 0, entries = 0;
+    for (size_t size : view(blocks)) covered += size, entries += size * (size + 1) / 2;
+    bool fits = kind == kDense     ? covered == dim && width == entries
                 : kind == kLowRank ? width >= dim && width % dim == 0
                                    : width == dim;
     require(kind < kForms && fits && centres.shape(0) == count && factors.shape(0) == count,
             "the Gaussians' arrays disagree in shape");
     require_offsets(view(offsets), 0, count, "mixture offsets do not cover the Gaussians");
-    model_ = {constants.data(), centres.data(), factors.data(), int(dim), width, kind, {}, {}, {}};
+    model_ = {constants.data(), centres.data(), factors.data(), int(dim), width, kind, {}, {}, {},
+              blocks.data()};
     for (const Kernel* usable : usable_kernels())
       if (kernel == usable->name) kernel_ = usable;
     require(kernel_, "this CPU does not run the requested kernel");
@@ -233,6 +242,7 @@ class MixtureScorer {
   Array<uint8_t, 2> pairs_;
   Array<float, 3> transforms_;
   Array<float, 2> centres_, factors_;
+  Array<int32_t> blocks_;
   Gaussians model_;
   const Kernel* kernel_ = nullptr;
 };
@@ -247,7 +257,7 @@ void bind_gaussians(nb::module_& module) {
   });
   nb::class_<FrameScores>(module, "FrameScores");
   nb::class_<MixtureScorer>(module, "MixtureScorer")
-      .def(nb::init<Array<int32_t>, Array<float>, Array<float, 2>, Array<float, 2>,
+      .def(nb::init<Array<int32_t>, Array<float>, Array<float, 2>, Array<float, 2>, Array<int32_t>,
                     const std::string&, const std::string&>())
       .def("set_entries", &MixtureScorer::set_entries)
       .def("set_transforms", &MixtureScorer::set_transforms)

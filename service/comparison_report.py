@@ -37,7 +37,7 @@ _LEGEND = (
 _STYLE = (
     "body{font:15px system-ui;margin:2em auto;max-width:80em}svg{max-width:100%;height:auto}"
     "td,th{padding:.1em .6em;text-align:right;white-space:nowrap}tr>:first-child{text-align:left}"
-    "tr:nth-child(even){background:#f2f2f2}table{border-collapse:collapse}"
+    "tr:nth-child(even){background:#f2f2f2}table{border-collapse:collapse;font-size:13px}"
 )
 _MAPS_A_ROW = 5
 

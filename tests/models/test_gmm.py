@@ -17,6 +17,8 @@ KINDS = [
     "factor:rank=1",
     "ppca:rank=2",
     "sparse-block",
+    "block-diagonal",
+    "sparse-precision:penalty=0.02",
     "emllt",
     "spam",
 ]
