@@ -9,7 +9,7 @@ namespace {
 
 float number(std::string_view field, const char* meaning) {
   const double value = parsed<double>(field, meaning);
-  if (value > 1e4) reject(field, meaning);
+  if (value > 100) reject(field, meaning);
   return std::max(value, -99.0);
 }
 

@@ -13,6 +13,7 @@ from latticework.models.ngram.model import NgramModel
 from latticework.models.ngram.trie import from_arrays
 
 _FORMAT = Format("language model", 1, InputError, "Copy it again, or make it again from its text.")
+_MAX_COST = 1e5
 _MAPPED = ("words", "costs", "children", "backoffs", "suffixes")
 
 
@@ -27,7 +28,8 @@ def read_ngrams(path: PathLike) -> NgramModel:
             model = NgramModel(vocabulary, *(arrays[name] for name in _MAPPED))
         else:
             model = _unpack(vocabulary, arrays)
-        if model.start_word == model.end_word or not np.isfinite(model.backoffs).all():
+        extremes = [end(a) for a in (model.costs, model.backoffs) for end in (np.min, np.max)]
+        if model.start_word == model.end_word or not (np.abs(extremes) < _MAX_COST).all():
             raise ValueError("its weights are not valid")
         return model
 

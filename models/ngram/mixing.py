@@ -8,7 +8,7 @@ from latticework._ragged import distinct
 from latticework._text import WordIndex
 from latticework._types import Ints
 from latticework.errors import InputError
-from latticework.models.ngram.model import NEVER, NgramModel
+from latticework.models.ngram.model import NEVER, NgramModel, as_probabilities
 from latticework.models.ngram.trie import Level, from_levels, set_backoffs
 
 
@@ -31,7 +31,9 @@ def mix_ngrams(models: Sequence[NgramModel], weights: Sequence[float]) -> NgramM
             costs, states[level] = model.scorer.score(
                 states[mixed.parents[level]], own_ids[mixed.words[level]], np.inf
             )
-            probabilities[level] += weight / sum(weights) * np.exp(-costs.astype(np.float64))
+            probabilities[level] += (
+                weight / sum(weights) * as_probabilities(costs.astype(np.float64))
+            )
     mixed.costs[1:] = -np.log(np.maximum(probabilities[1:], np.exp(-NEVER)))
     set_backoffs(mixed)
     return mixed

@@ -112,3 +112,8 @@ class NgramModel:
             ids[:, column] = self.words[nodes]
             nodes = self.parents[nodes]
         return ids
+
+
+def as_probabilities(costs: Floats) -> Floats:
+    """At most one, whatever a model's back-off weights add up to."""
+    return np.exp(-np.maximum(costs, 0))

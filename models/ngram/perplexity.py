@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from latticework._types import Floats
 from latticework.models.ngram.model import NgramModel
 from latticework.models.ngram.sentences import START, Sentences
 
@@ -35,6 +36,13 @@ def perplexity(model: NgramModel, text: Sentences) -> Perplexity:
         sentences,
         len(scores) - sentences,
         int((~known).sum()),
-        math.exp(-scores[known].mean()),
-        math.exp(-scores.mean()) if model.unknown_word >= 0 else None,
+        _of_scores(scores[known]),
+        _of_scores(scores) if model.unknown_word >= 0 else None,
     )
+
+
+def _of_scores(scores: Floats) -> float:
+    try:
+        return math.exp(-scores.mean())
+    except OverflowError:
+        return math.inf

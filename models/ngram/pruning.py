@@ -7,7 +7,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import distinct
 from latticework._types import Flags, Floats
-from latticework.models.ngram.model import NEVER, NgramModel
+from latticework.models.ngram.model import NEVER, NgramModel, as_probabilities
 from latticework.models.ngram.traffic import traffic
 from latticework.models.ngram.trie import Level, from_levels, leftovers, select, set_backoffs
 
@@ -85,7 +85,7 @@ def _marginal_bigram(model: NgramModel, size: int) -> NgramModel:
         current = bigram(keep)
         backoffs = current.backoffs[1 + first] if current.order > 1 else 0
         backed_off = backoffs + current.costs[1 + second]
-        gains = listed * (backed_off - costs - 1) + totals[first] * np.exp(-backed_off)
+        gains = listed * (backed_off - costs - 1) + totals[first] * as_probabilities(backed_off)
         keep = _largest(np.where((backed_off > costs) & (listed > 0), gains, -np.inf), size)
     return bigram(keep)
 
@@ -97,8 +97,10 @@ def _losses(model: NgramModel, visits: Floats) -> Floats:
         parents = model.parents[level]
         here, below = leftovers(model, level)
         costs, lower_costs = model.costs[level], model.backed_off_costs(level)
-        probabilities, rest = np.exp(-costs.astype(np.float64)), here[parents]
-        new_backoffs = -np.log((rest + probabilities) / (below[parents] + np.exp(-lower_costs)))
+        probabilities, rest = as_probabilities(costs.astype(np.float64)), here[parents]
+        new_backoffs = -np.log(
+            (rest + probabilities) / (below[parents] + as_probabilities(lower_costs))
+        )
         change = probabilities * (new_backoffs + lower_costs - costs)
         change += rest * (new_backoffs - model.backoffs[parents])
         losses[level] = np.maximum(visits[parents] * change, 0)

@@ -10,10 +10,12 @@ import numpy as np
 
 from latticework import _native
 from latticework._types import Floats
-from latticework.models.ngram.model import NgramModel
+from latticework.models.ngram.model import NgramModel, as_probabilities
 
 _MAX_STEPS = 30
 _TOLERANCE = 0.02
+_MIN_PROBABILITY = 1e-30
+_MAX_GAIN = 20  # some tools write a huge weight for a history that never backs off
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,13 @@ def traffic(model: NgramModel) -> Traffic:
     histories, nodes = len(model.backoffs), len(model.words)
     parents = model.parents
     suffixes = _native.link_suffixes(model.words, model.children)
-    backoffs = np.exp(-model.backoffs.astype(np.float64))
-    direct = np.exp(-model.costs)
+    backoffs = np.exp(-np.maximum(model.backoffs, -_MAX_GAIN), dtype=np.float64)
+    direct = np.maximum(as_probabilities(model.costs), _MIN_PROBABILITY)
     direct[0] = 0
     # What a history would pass down for the words that it lists itself, and so must not.
     withheld = np.zeros(nodes, np.float32)
     for level in model.levels[1:]:
-        withheld[level] = backoffs[parents[level]] * np.exp(-model.backed_off_costs(level))
+        withheld[level] = backoffs[parents[level]] * as_probabilities(model.backed_off_costs(level))
     destinations = np.where(np.arange(nodes) < histories, np.arange(nodes), suffixes)
     destinations[model.words == model.end_word] = model.start_state
 

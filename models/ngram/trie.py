@@ -9,7 +9,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import distinct, offsets_of
 from latticework._types import Flags, Floats, Ints
-from latticework.models.ngram.model import NEVER, NgramModel
+from latticework.models.ngram.model import NEVER, NgramModel, as_probabilities
 
 _MIN_MASS = 1e-7  # float32 probabilities cannot resolve less than this below one
 
@@ -125,7 +125,7 @@ def leftovers(model: NgramModel, level: slice) -> tuple[Floats, Floats]:
     """
 
     def rest(costs: Floats) -> Floats:
-        listed = np.exp(-costs.astype(np.float64))
+        listed = as_probabilities(costs.astype(np.float64))
         return np.maximum(1 - np.bincount(model.parents[level], listed, len(model.backoffs)), 0)
 
     return rest(model.costs[level]), np.maximum(rest(model.backed_off_costs(level)), _MIN_MASS)

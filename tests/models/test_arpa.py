@@ -1,9 +1,15 @@
 import gzip
 import math
+import re
 
 import pytest
 
 from latticework import InputError, read_ngrams
+from latticework.models.ngram.files import write_ngrams
+from latticework.models.ngram.mixing import mix_ngrams
+from latticework.models.ngram.perplexity import perplexity
+from latticework.models.ngram.pruning import prune_ngrams
+from latticework.models.ngram.sentences import Sentences
 from support.references import sentence_cost
 
 ARPA = """\\data\\
@@ -63,6 +69,7 @@ def test_any_way_of_saving_gives_the_same_scores(tmp_path, data):
     [
         ("-0.4\t", "-0,4\t", r"lm:9: '-0,4' is not a valid log probability.*Correct"),
         ("-0.4\t", "nan\t", r"lm:9: 'nan'"),
+        ("\t-0.25", "\t250", r"lm:9: '250' is not a valid back-off"),
         ("-0.4\t", "0.4\t", r"lm:9: .* is positive"),
         ("-0.3\tnoir </s>", "-0.3\tnoir", r"lm:14: the line has 2 field"),
         ("-0.3\tnoir </s>", "-0.3\tblanc </s>", r"lm:14: 'blanc' is not among the 1-grams"),
@@ -94,3 +101,29 @@ def test_a_file_that_is_not_sound_text_is_refused(tmp_path, data, message):
     (tmp_path / "lm").write_bytes(data)
     with pytest.raises(InputError, match=message):
         read_ngrams(tmp_path / "lm")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("backoff", ["-99", "99.999"])
+def test_extreme_weights_overflow_nothing(tmp_path, backoff):
+    text = re.sub(r"\t-0\.\d+$", f"\t{backoff}", ARPA, flags=re.MULTILINE)
+    (tmp_path / "lm").write_text(re.sub(r"-0\.[467]\t", "-99\t", text), encoding="utf-8")
+    model, sentences = read_ngrams(tmp_path / "lm"), Sentences.of(["café café café"])
+    for each in (model, mix_ngrams([model, model], [1, 1]), prune_ngrams(model, size=6)):
+        assert perplexity(each, sentences).perplexity > 0
+
+
+def test_a_perplexity_beyond_any_float_is_infinite(tmp_path):
+    (tmp_path / "lm").write_text(ARPA, encoding="utf-8")
+    model = read_ngrams(tmp_path / "lm")
+    model.backoffs[1:] = 1000
+    assert perplexity(model, Sentences.of(["noir café"])).perplexity == math.inf
+
+
+def test_a_mapped_model_with_impossible_costs_is_refused(tmp_path):
+    (tmp_path / "lm").write_text(ARPA, encoding="utf-8")
+    model = read_ngrams(tmp_path / "lm")
+    model.backoffs[1] = -1e35
+    write_ngrams(model, tmp_path / "lm.safetensors")
+    with pytest.raises(InputError, match="damaged"):
+        read_ngrams(tmp_path / "lm.safetensors")
