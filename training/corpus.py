@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from latticework._text import some, text_blocks, text_lines
+from latticework._text import bare_word, some, text_blocks, text_lines
 from latticework._types import PathLike
 from latticework.errors import InputError
 from latticework.frontend.audio import AUDIO_SUFFIXES
 from latticework.training.kaldi_data import read_kaldi_data
+from latticework.training.manifests import is_manifest, is_table, read_manifest, table_in
 from latticework.training.transcripts import Words, read_transcripts, spoken_words
 from latticework.training.utterance import Utterance
 
@@ -24,12 +25,12 @@ _log = logging.getLogger(__name__)
 def read_corpus(
     path: PathLike, transcripts: bool = True, allow_pipes: bool = False
 ) -> list[Utterance]:
-    """A LibriSpeech tree, a Kaldi data folder, a Sphinx transcription file, or a folder of audio
-    with `.txt` or `.lab` files beside it. An utterance without a transcript has no `words`.
-    """
+    """In any layout of docs/training.md. An utterance without a transcript has no `words`."""
     path = Path(path)
     if (path / "wav.scp").exists():
         utterances = read_kaldi_data(path, allow_pipes)
+    elif table := path if is_table(path) else transcripts and table_in(path):
+        utterances = read_manifest(table, transcripts)
     elif path.is_dir():
         utterances = _read_folder(path, transcripts)
     elif is_sphinx_transcription(path):
@@ -38,7 +39,7 @@ def read_corpus(
         raise InputError(
             f"{path}: {'is not a corpus' if path.exists() else 'does not exist'}. Give a "
             "LibriSpeech tree, a Kaldi data folder, a Sphinx .transcription file with its "
-            ".fileids, or a folder of audio."
+            ".fileids, a CSV or JSON-lines manifest, or a folder of audio."
         )
     if not utterances:
         raise InputError(
@@ -49,7 +50,13 @@ def read_corpus(
 
 
 def read_references(path: Path) -> dict[str, Words]:
-    """The transcripts of a file or of a corpus, whose audio need not be there."""
+    """The transcripts of a file or of a corpus, whose audio need not be there.
+
+    A manifest's are usually prose, so they lose the punctuation around their words.
+    """
+    if table := path if is_manifest(path) else table_in(path):
+        prose = {u.id: map(bare_word, u.words) for u in read_corpus(table) if u.words}
+        return {key: tuple(filter(None, words)) for key, words in prose.items()}
     if not path.is_dir():
         return read_transcripts(path)
     if (path / "text").is_file():

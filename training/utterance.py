@@ -45,7 +45,7 @@ class Utterance:
         if not len(samples):
             raise AudioError(
                 f"{self.path}: lasts {len(recording) / rate:.2f} s, so it does not hold "
-                f"'{self.id}', which starts at {start} s. Correct the segments file."
+                f"'{self.id}', which starts at {start} s. Correct its times."
             )
         return Samples(samples, rate)
 

@@ -26,8 +26,8 @@ Corpus = Annotated[
     Path,
     typer.Argument(
         metavar="CORPUS",
-        help="A LibriSpeech tree, a Kaldi data folder, a Sphinx transcription file, or a "
-        "folder of audio with .txt or .lab files.",
+        help="A LibriSpeech tree, a Kaldi or Common Voice folder, a Sphinx transcription file, a "
+        "CSV or JSON-lines manifest, or a folder of audio with .txt or .lab files.",
     ),
 ]
 Lexicon = Annotated[

@@ -15,6 +15,7 @@ from latticework.frontend.normalization import Moments
 from latticework.service.jobs.report import Report
 from latticework.training.corpus import distinguished, is_sphinx_transcription, read_corpus
 from latticework.training.kaldi_data import read_table
+from latticework.training.manifests import is_table
 from latticework.training.utterance import Utterance
 
 _FEATURES = re.compile(r"(ark|scp)(,\w+)*:.*|.*\.(ark|scp)(\.(txt|gz))*", re.IGNORECASE | re.DOTALL)
@@ -34,7 +35,7 @@ def find_audio(inputs: Sequence[str], report: Report, allow_pipes: bool) -> list
             path = path.parent if path.name == "wav.scp" and path.exists() else path
             if str(path) == "-":
                 utterances.append(Utterance("stdin", Path("/dev/stdin")))
-            elif path.is_dir() or is_sphinx_transcription(path):
+            elif path.is_dir() or is_table(path) or is_sphinx_transcription(path):
                 utterances += read_corpus(path, transcripts=False, allow_pipes=allow_pipes)
             elif path.exists():
                 utterances.append(Utterance(path.stem, path))

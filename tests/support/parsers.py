@@ -28,6 +28,7 @@ from latticework.models.symbols import read_symbols
 from latticework.training.kaldi_data import read_kaldi_data
 from latticework.training.kaldi_features import read_frontend
 from latticework.training.kaldi_objects import count_tree_pdfs, read_kaldi_model
+from latticework.training.manifests import read_manifest
 from latticework.training.transcripts import read_transcripts
 from support import kaldi
 from support.outside import GOLDEN
@@ -175,4 +176,12 @@ PARSERS = {
     ),
     "final.mdl": (read_kaldi_model, _texts(kaldi.model(np.eye(3), np.ones((3, 3))))),
     "tree": (count_tree_pdfs, _texts(kaldi.TREE)),
+    "manifest": (
+        read_manifest,
+        _texts(
+            'id,path,text,start,end\nx,a.wav,"ka, ""si""",0.5,2\n',
+            'client_id\tpath\tsentence\ns\ta.mp3\t"ka\n',
+            '{"audio_filepath": "a.wav", "text": "k\\u00e0", "offset": 1, "duration": 2}\n',
+        ),
+    ),
 }

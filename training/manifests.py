@@ -1,0 +1,108 @@
+"""A corpus that a table lists: Common Voice's, NeMo's, Hugging Face's, or a spreadsheet."""
+
+import logging
+import os
+import unicodedata
+from itertools import islice
+from pathlib import Path
+
+from latticework.decoder.formats.sources import find_file
+from latticework.errors import InputError
+from latticework.training.tables import read_rows
+from latticework.training.transcripts import keyed, spoken_words
+from latticework.training.utterance import Utterance
+
+_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".json"}
+_PATHS = (
+    "audio_filepath",
+    "audio_path",
+    "file_name",
+    "wav_filename",
+    "filename",
+    "path",
+    "audio",
+    "wav",
+    "file",
+)
+_TEXT = ("text", "sentence", "transcription", "transcript")
+_ID = ("id", "utt_id", "utterance_id")
+_SPEAKER = ("speaker", "speaker_id", "client_id", "spk_id")
+
+_log = logging.getLogger(__name__)
+
+
+def is_table(path: Path) -> bool:
+    """By its name, which may also end in a compression's suffix."""
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    last = [s for s in suffixes if s not in (".gz", ".xz", ".bz2")][-1:]
+    return bool(_SUFFIXES.intersection(last)) and path.is_file()
+
+
+def is_manifest(path: Path) -> bool:
+    """A table of audio and transcripts, as against one of ids and words."""
+    rows = read_rows(path, _PATHS) if is_table(path) else None
+    return any(name in row for _, row in islice(rows or (), 1) for name in _TEXT)
+
+
+def table_in(folder: Path) -> Path | None:
+    """Common Voice's `validated.tsv` also lists its test clips, so it comes after `train.tsv`."""
+    names = ["train.tsv", "validated.tsv"] if (folder / "clips").is_dir() else []
+    tables = (folder / name for name in (*names, "metadata.csv", "metadata.jsonl"))
+    if found := next(filter(is_manifest, tables), None):
+        _log.info("The transcripts are those of %s.", found)
+    return found
+
+
+def read_manifest(path: Path, transcripts: bool = True) -> list[Utterance]:
+    if (rows := read_rows(path, _PATHS)) is None:
+        raise InputError(
+            f"{path}: has no column that names the audio. Begin it with a header such as "
+            "'path,text'; or give one JSON object with those keys on each line, and nothing else."
+        )
+    utterances, named, has_text = [], [], False
+    for number, row in rows:
+        if not (audio := _cell(row, _PATHS)):
+            raise InputError(f"{path}:{number}: names no audio file. Add it, or remove the row.")
+        file, times = _located(path.parent, audio), _times(row, f"{path}:{number}")
+        key = f"{file.stem}-{round(1000 * times[0]):08d}" if times and times[0] else file.stem
+        if given := _cell(row, _ID):
+            named.append((number, given, ""))
+        has_text |= any(name in row for name in _TEXT)
+        words = spoken_words(unicodedata.normalize("NFC", _cell(row, _TEXT))) or None
+        utterances.append(Utterance(given or key, file, words, _cell(row, _SPEAKER) or None, times))
+    keyed(path, iter(named))
+    if not utterances:
+        raise InputError(f"{path}: has a header, and no rows. List the audio under it.")
+    if transcripts and not has_text:
+        raise InputError(f"{path}: has no transcripts. Name their column {' or '.join(_TEXT)}.")
+    return (
+        sorted(utterances, key=lambda u: u.path) if any(u.times for u in utterances) else utterances
+    )
+
+
+def _cell(row: dict[str, str], names: tuple[str, ...]) -> str:
+    return next(filter(None, map(row.get, names)), "")
+
+
+def _located(folder: Path, written: str) -> Path:
+    name = written.replace("\\", "/")
+    near = (folder / name, folder / "clips" / name)
+    return next(filter(os.path.exists, near), None) or find_file(folder, name)
+
+
+def _times(row: dict[str, str], place: str) -> tuple[float, float | None] | None:
+    """A duration alone only describes the file."""
+    start, end, duration = _cell(row, ("offset", "start")), row.get("end"), row.get("duration")
+    if not (start or end):
+        return None
+    try:
+        first = float(start or 0)
+        last = float(end) if end else first + float(duration) if duration else None
+        if not 0 <= first < (1e9 if last is None else last) <= 1e9:
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"{place}: its start and its end or duration are not rising times in seconds, such "
+            "as 1.5. Correct the row."
+        ) from None
+    return first, last
