@@ -12,6 +12,7 @@ find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_native NOMINSIZE
   native/acceptor.cpp
   native/arpa.cpp
+  native/bayes_risk.cpp
   native/disambiguation.cpp
   native/edit_distance.cpp
   native/forced_alignment.cpp
@@ -31,6 +32,7 @@ nanobind_add_module(_native NOMINSIZE
   native/spotting.cpp
   native/text_rows.cpp
   native/trellis.cpp
+  native/weighted_sums.cpp
   native/word_alignment.cpp)
 target_compile_options(_native PRIVATE -Wall -Wextra)
 

@@ -1,40 +1,95 @@
-"""Word error rate for each choice of passes, with each file given alone, and the oracle error."""
+"""Word errors after each pass, the oracle's, and the quality of the confidences."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import soxr
+from sklearn.metrics import roc_auc_score
 
 import corpus
-from latticework import Recognizer, Samples, oracle_errors, word_errors
+from latticework import Recognizer, Samples, Transcript, oracle_errors, word_errors
 from latticework._parallel import parallel_map
-from latticework.decoder.rescorer import Rescorer
+from latticework.decoder.significance import placed_errors
 from latticework.frontend.audio import read_audio
+from latticework.training.speakers import by_speaker
 from latticework.training.utterance import Utterance
 
-PASSES = ("first", "acoustic", "language", "all")
+RATE, BINS = 16_000, 10
+
+
+def in_pink_noise(samples: np.ndarray) -> Samples:
+    """15 dB below the file's mean power, from 20 Hz up. It is not the training code's noise."""
+    hertz = np.fft.rfftfreq(len(samples), 1 / RATE)
+    white = np.fft.rfft(np.random.default_rng([7, len(samples)]).standard_normal(len(samples)))
+    noise = np.fft.irfft(white * (hertz >= 20) / np.sqrt(np.maximum(hertz, 20)), len(samples))
+    return Samples(samples + noise * samples.std() / noise.std() * 10 ** (-15 / 20), RATE)
+
+
+CONDITIONS: dict[str, Callable[[np.ndarray], Samples]] = {
+    "clean": lambda samples: Samples(samples, RATE),
+    "8-kHz": lambda samples: Samples(soxr.resample(samples, RATE, 8000), 8000),
+    "pink": in_pink_noise,
+}
+
+
+def transcripts(
+    recognizer: Recognizer,
+    utterances: Sequence[Utterance],
+    alone: bool = False,
+    condition: str = "clean",
+    **options,
+) -> list[Transcript]:
+    def decode(group: list[int]) -> list[Transcript]:
+        audio = [CONDITIONS[condition](read_audio(utterances[n].path)) for n in group]
+        return recognizer.transcribe_speaker(audio, **options)
+
+    groups = [[n] for n in range(len(utterances))] if alone else by_speaker(utterances)
+    found = {}
+    for group, own in zip(groups, parallel_map(decode, groups), strict=True):
+        found.update(zip(group, own, strict=True))
+    return [found[n] for n in range(len(utterances))]
+
+
+def after(name: str, transcript: Transcript) -> list[str]:
+    """A segment that skipped this pass has its last words."""
+    return " ".join(dict(s.trace).get(name, s.text) for s in transcript.segments).split()
+
+
+def confidence_report(references: Sequence[Sequence[str]], found: Sequence[Transcript]) -> str:
+    pairs = zip(found, references, strict=True)
+    right = np.concatenate([placed_errors(t.text.split(), r)[1::2] == 0 for t, r in pairs])
+    confidences = np.array([word.confidence for t in found for word in t.words])
+    bins = np.minimum(confidences * BINS, BINS - 1).astype(int)
+    gaps = np.abs(np.bincount(bins, right - confidences)).sum() / len(right)
+    shares = " ".join(f"{share:.1%}" for share in np.bincount(bins, minlength=BINS) / len(right))
+    return (
+        f"expected calibration error {gaps:.4f}, ROC area {roc_auc_score(right, confidences):.3f}\n"
+        f"words in each tenth of the range: {shares}"
+    )
 
 
 def main() -> None:
-    arguments = corpus.parser(__doc__).parse_args()
-    recognizer, utterances = Recognizer(arguments.model), corpus.utterances(arguments)
-    model = recognizer.model
-    rescorer = Rescorer(model.rescoring_gmm, model.manifest.rescoring_weights, model.rescoring_lm)
-
-    def decode(utterance: Utterance) -> tuple[int, dict[str, list[str]]]:
-        """One search serves all four choices."""
-        samples = read_audio(utterance.path)
-        audio = Samples(samples, 16_000)
-        lattices = recognizer.transcribe(audio, passes="first", keep_lattices=True).lattices
-        words: dict[str, list[str]] = {passes: [] for passes in PASSES}
-        for lattice in lattices:
-            features = model.features(samples[lattice.span.start :][: lattice.span.samples])
-            for passes in PASSES:
-                *_, (_, rescored) = rescorer.stages(lattice, features, passes)
-                words[passes] += rescored.best_path().words
-        return oracle_errors(lattices, utterance.words or ()), words
-
-    oracles, results = zip(*parallel_map(decode, utterances), strict=True)
-    print("| `--passes` | word errors |\n|---|---|")
-    for passes in PASSES:
-        errors = word_errors((u.words, r[passes]) for u, r in zip(utterances, results, strict=True))
-        print(f"| `{passes}` | {errors.rate:.2%} |")
-    print(f"| oracle | {sum(oracles) / errors.words:.2%} |")
+    parser = corpus.parser(__doc__)
+    parser.add_argument("--alone", action="store_true", help="give each file without its speaker")
+    parser.add_argument("--condition", choices=CONDITIONS, default="clean")
+    arguments = parser.parse_args()
+    utterances = corpus.utterances(arguments)
+    found = transcripts(
+        Recognizer(arguments.model),
+        utterances,
+        arguments.alone,
+        arguments.condition,
+        trace=True,
+        keep_lattices=True,
+    )
+    references = [utterance.words for utterance in utterances]
+    print("| after the pass | word errors |\n|---|---|")
+    for name in dict.fromkeys(name for t in found for s in t.segments for name, _ in s.trace):
+        errors = word_errors(zip(references, (after(name, t) for t in found), strict=True))
+        print(f"| {name} | {errors.rate:.2%} |")
+    oracle = sum(oracle_errors(t.lattices, r) for t, r in zip(found, references, strict=True))
+    print(f"| oracle | {oracle / errors.words:.2%} |")
+    print(confidence_report(references, found))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from latticework._types import Seconds
 from latticework.errors import Cancelled, InputError
-from latticework.models.settings import Weights
+from latticework.models.settings import Rule, Weights
 
 Passes = Literal["first", "acoustic", "language", "all"]
 Channels = Literal["mix", "separate"]
@@ -21,6 +21,8 @@ class Options:
     lm_weight: float | None = None
     word_penalty: float | None = None
     """These two replace the model's weights in choosing the words."""
+    decision: Rule | None = None
+    """Replaces the model's rule for choosing them."""
     hotwords: Sequence[str] = ()
     """Words or phrases to favour, known to the model or not."""
     hotword_boost: float = 0.0
@@ -39,7 +41,8 @@ class Options:
     """Asked often. Once it is true, the work stops with `Cancelled`."""
 
     def __post_init__(self) -> None:
-        for value, kind in ((self.passes, Passes), (self.channels, Channels)):
+        rule = self.decision or "best-path"
+        for value, kind in ((self.passes, Passes), (self.channels, Channels), (rule, Rule)):
             if value not in get_args(kind):
                 raise InputError(f"'{value}' is not a choice here. Give one of {get_args(kind)}.")
         Weights().updated(self.lm_weight, self.word_penalty)

@@ -1,6 +1,6 @@
 """The passes that one request asked for, run on one segment of speech after another."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
 
@@ -14,17 +14,21 @@ from latticework.decoder.passes.separation import with_models_costs
 from latticework.decoder.phrase_grammar import PhraseGrammar
 from latticework.decoder.rescorer import Rescorer
 from latticework.decoder.search import SCORED_FRAMES, Search
+from latticework.decoder.speaker import Heard
 from latticework.decoder.transcript import Segment
+from latticework.graphs.compiled import load_graph
 from latticework.graphs.graph import Graph, LabelKind
 from latticework.models.acoustic import AcousticModel
+from latticework.models.acoustic_set import AcousticSet
 from latticework.models.folder import GRAMMAR, IMPORTED_GRAPH, Model
-from latticework.models.settings import Beams
+from latticework.models.settings import Beams, Decision
 
 
 @dataclass(frozen=True)
 class Pipeline:
     model: Model
-    acoustic: AcousticModel
+    acoustic: AcousticModel | None
+    """Replaces the search model of the acoustic set."""
     graph: Graph
     beams: Beams
     rescorer: Rescorer
@@ -33,6 +37,40 @@ class Pipeline:
     grammar: PhraseGrammar | None = None
     idle: SimpleQueue[Search] = field(default_factory=SimpleQueue)
     """Searches of this graph that no one is using."""
+
+    @classmethod
+    def of(cls, model: Model) -> "Pipeline":
+        rescorer = Rescorer(
+            model.final_weights, None, model.rescoring_lm, cache_share=model.decision.cache_share
+        )
+        return cls(model, None, load_graph(model), model.manifest.beams, rescorer)
+
+    def set_for(self, statics: Sequence[Floats]) -> AcousticSet:
+        """A caller's own acoustic model knows only the clean set's features."""
+        own = self.acoustic is None and self.rescorer.acoustic is None
+        return self.model.set_for(statics) if own else self.model.clean
+
+    def segments(self, heard: Heard, spans: Sequence[Span]) -> list[Segment]:
+        lattices = []
+        for features, span in zip(heard.adapted, spans, strict=True):
+            decoding = Decoding(self)
+            decoding.advance(heard.acoustics, features)
+            lattices.append(decoding.finish(span))
+        return self.decided(lattices, heard)
+
+    def decided(self, lattices: Sequence[Lattice], heard: Heard) -> list[Segment]:
+        """From the search's lattices of one speaker."""
+        rows = [n for n, lattice in enumerate(lattices) if not lattice.merged]
+        stages = {n: [("first", lattice)] for n, lattice in enumerate(lattices)}
+        if rows:
+            found = self.rescorer.stages(
+                [lattices[n] for n in rows], heard.take(rows), self.options
+            )
+            stages.update(zip(rows, found, strict=True))
+        decision = self.model.decision
+        if self.grammar:
+            decision = Decision()
+        return [Segment.of(own, self.options, decision) for own in stages.values()]
 
 
 class Decoding:
@@ -51,11 +89,12 @@ class Decoding:
         self._search.start()
         self._scores: list[Floats] = []
 
-    def advance(self, features: Floats) -> None:
+    def advance(self, acoustics: AcousticSet, features: Floats) -> None:
         pipeline = self._pipeline
+        model = acoustics.search_gmm if pipeline.acoustic is None else pipeline.acoustic
         for start in range(0, len(features), SCORED_FRAMES):
             pipeline.options.check_cancelled()
-            scores = pipeline.acoustic.log_likelihoods(features[start : start + SCORED_FRAMES])
+            scores = model.log_likelihoods(features[start : start + SCORED_FRAMES])
             self._search.advance(
                 pipeline.grammar.with_garbage(scores) if pipeline.grammar else scores
             )
@@ -71,26 +110,22 @@ class Decoding:
         begun = np.count_nonzero(kinds == LabelKind.WORD_START) if graph.marks_words else None
         return path.words[:begun], len(kinds) - int(phones[-1]) if silent else 0
 
-    def finish(self, features: Floats, span: Span) -> Segment:
-        """`features` are for rescoring: those of the search, or better normalised ones."""
-        lattice = self._search.finish()
-        self.abandon()
-        lattice = replace(lattice, span=span, hmms=self._pipeline.model.pdf_checksum)
-        return Segment.of(self._stages(lattice, features), self._pipeline.options)
-
-    def abandon(self) -> None:
-        self._search.start()  # which frees its trellis
-        self._pipeline.idle.put(self._search)
-
-    def _stages(self, lattice: Lattice, features: Floats) -> Iterator[tuple[str, Lattice]]:
+    def finish(self, span: Span) -> Lattice:
+        """Its costs stay merged if no later pass can take it."""
         pipeline, model = self._pipeline, self._pipeline.model
+        lattice = replace(self._search.finish(), span=span, hmms=model.pdf_checksum)
+        self.abandon()
         # No other model knows a phrase list's garbage scores, or what is inside an imported graph.
         # A grammar has no cost for a sentence that stops short.
         unfinished = model.has(GRAMMAR) and not lattice.complete
         if pipeline.grammar or model.has(IMPORTED_GRAPH) or unfinished:
-            return iter([("first", lattice)])
+            return lattice
         lattice = with_models_costs(lattice, model)
         if pipeline.hotwords and self._scores:
             scores = np.concatenate(self._scores, dtype=np.float32)
             lattice = pipeline.hotwords(lattice, scores).pruned(pipeline.beams.lattice_beam + 2)
-        return pipeline.rescorer.stages(lattice, features, pipeline.options.passes)
+        return lattice
+
+    def abandon(self) -> None:
+        self._search.start()  # which frees its trellis
+        self._pipeline.idle.put(self._search)

@@ -1,8 +1,8 @@
 """A loaded model that turns audio into words."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from queue import SimpleQueue
 from typing import Any
 
@@ -15,20 +15,31 @@ from latticework.decoder.options import Options
 from latticework.decoder.passes.hotwords import Hotwords
 from latticework.decoder.phrase_grammar import PhraseGrammar
 from latticework.decoder.phrases import Pronouncer
-from latticework.decoder.pipeline import Decoding, Pipeline
-from latticework.decoder.rescorer import Rescorer
+from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.speaker import Heard, Piece, Source, speaker_windows
 from latticework.decoder.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
-from latticework.frontend.audio import Audio, Recording, open_audio
+from latticework.frontend.audio import Audio, open_audio
 from latticework.frontend.segmentation import speech_segments
-from latticework.graphs.compiled import load_graph
 from latticework.models.acoustic import AcousticModel
 from latticework.models.folder import DEFAULT_MODEL, IMPORTED_GRAPH, Model
 from latticework.models.language import LanguageModel
 from latticework.models.settings import Beams
 
 _LISTS_KEPT = 16
+
+
+@dataclass
+class _Result:
+    segments: list[Segment] = field(default_factory=list)
+    seconds: Seconds = 0.0
+    warnings: tuple[str, ...] = ()
+    error: InputError | None = None
+
+
+def _unnamed(audio: Audio) -> tuple[Audio, None]:
+    return audio, None
 
 
 class Recognizer:
@@ -59,17 +70,13 @@ class Recognizer:
                 f"{model.folder}: was imported, so it has only a first pass. Write its lattices, "
                 "and rescore those with --old-lm."
             )
-        self._plain = Pipeline(
-            model,
-            model.search_gmm if search_model is None else search_model,
-            load_graph(model),
-            beams or model.manifest.beams,
-            Rescorer(
-                model.rescoring_gmm if rescoring_model is None else rescoring_model,
-                model.manifest.rescoring_weights,
-                model.rescoring_lm if language_model is None else language_model,
-            ),
+        own = Pipeline.of(model)
+        language = own.rescorer.language if language_model is None else language_model
+        rescorer = replace(own.rescorer, acoustic=rescoring_model, language=language)
+        self._plain = replace(
+            own, acoustic=search_model, beams=beams or own.beams, rescorer=rescorer
         )
+        _ = model.search_gmm, model.clean.final  # a damaged part is reported now
         self._pronouncer = Pronouncer(model)
         self._customized = lru_cache(_LISTS_KEPT)(self._customize)
 
@@ -86,12 +93,21 @@ class Recognizer:
         `name` stands for the audio in errors.
         """
         options = replace(options or Options(), **changes)
-        self.model.manifest.frontend.check_takes_audio()
-        with open_audio(audio, name, options.max_seconds) as recording:
-            pipeline = self._pipeline(options)
-            channels = range(recording.channels) if options.channels == "separate" else [None]
-            segments = [s for c in channels for s in self._segments(recording, c, pipeline)]
-        return Transcript.of(segments, recording.seconds_read, self._warnings(recording.rate))
+        [result] = self._transcribe_each([lambda: (audio, name)], options)
+        if isinstance(result, InputError):
+            raise result
+        return result
+
+    def transcribe_speaker(
+        self, recordings: Sequence[Audio], options: Options | None = None, **changes: Any
+    ) -> list[Transcript]:
+        """Recognise several recordings of one speaker, which adapts better than each alone."""
+        sources: list[Source] = [partial(_unnamed, audio) for audio in recordings]
+        results = self._transcribe_each(sources, replace(options or Options(), **changes))
+        for result in results:
+            if isinstance(result, InputError):
+                raise result
+        return [result for result in results if isinstance(result, Transcript)]
 
     def transcribe_features(
         self, features: Floats, options: Options | None = None, **changes: Any
@@ -101,11 +117,12 @@ class Recognizer:
         features = np.asarray(features, np.float32)
         if features.shape[1:] != (dim,) or not np.isfinite(features).all():
             raise InputError(f"The model takes finite features shaped [frames, {dim}].")
-        decoding = Decoding(self._pipeline(replace(options or Options(), **changes)))
-        decoding.advance(features)
-        shift = frontend.frame_shift
+        pipeline, shift = (
+            self._pipeline(replace(options or Options(), **changes)),
+            frontend.frame_shift,
+        )
         span = Span(0, len(features) * shift, frontend.sample_rate, shift)
-        return Transcript.of([decoding.finish(features, span)])
+        return Transcript.of(pipeline.segments(Heard.of(self.model.clean, [features]), [span]))
 
     def stream(
         self,
@@ -150,22 +167,47 @@ class Recognizer:
             )
         return self._plain
 
-    def _segments(
-        self, recording: Recording, channel: int | None, pipeline: Pipeline
-    ) -> Iterator[Segment]:
+    def _transcribe_each(
+        self, sources: Sequence[Source], options: Options
+    ) -> list[Transcript | InputError]:
+        """One speaker's recordings. A bad one does not stop the others."""
+        self.model.manifest.frontend.check_takes_audio()
+        pipeline, results = self._pipeline(options), [_Result() for _ in sources]
+        pieces = (
+            piece
+            for source, result in zip(sources, results, strict=True)
+            for piece in self._pieces(source, result, options)
+        )
+        for window in speaker_windows(pieces):
+            statics = [piece.static for piece in window]
+            heard = Heard.of_static(pipeline.set_for(statics), statics)
+            segments = pipeline.segments(heard, [piece.span for piece in window])
+            for piece, segment in zip(window, segments, strict=True):
+                piece.owner.segments.append(segment)
+        return [r.error or Transcript.of(r.segments, r.seconds, r.warnings) for r in results]
+
+    def _pieces(
+        self, source: Source, result: _Result, options: Options
+    ) -> Iterator[Piece[_Result]]:
         frontend = self.model.manifest.frontend
         rate = frontend.sample_rate
 
-        def blocks() -> Iterator[Floats]:
+        def blocks(channel: int | None) -> Iterator[Floats]:
             for block in recording.blocks(rate, channel):
-                pipeline.options.check_cancelled()
+                options.check_cancelled()
                 yield block
 
-        for speech in speech_segments(blocks(), rate):
-            features, decoding = self.model.features(speech.samples), Decoding(pipeline)
-            decoding.advance(features)
-            span = Span(speech.start, len(speech.samples), rate, frontend.frame_shift, channel)
-            yield decoding.finish(features, span)
+        try:
+            with open_audio(*source(), options.max_seconds) as recording:
+                apart = options.channels == "separate"
+                for channel in range(recording.channels) if apart else [None]:
+                    for speech in speech_segments(blocks(channel), rate):
+                        samples = speech.samples
+                        span = Span(speech.start, len(samples), rate, frontend.frame_shift, channel)
+                        yield Piece(result, id(result), span, frontend.static_features(samples))
+            result.seconds, result.warnings = recording.seconds_read, self._warnings(recording.rate)
+        except InputError as error:
+            result.error = error
 
     def _warnings(self, rate: float) -> tuple[str, ...]:
         wanted = self.model.manifest.frontend.sample_rate

@@ -1,7 +1,8 @@
 """Rescores lattices that were stored, where the audio and the model come from elsewhere."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,14 +11,17 @@ from latticework.decoder.formats.fst_lattice import NUMBERED
 from latticework.decoder.languages import Language, unknown_words
 from latticework.decoder.lattice import Lattice, Span
 from latticework.decoder.lattice_file import LatticeFile
-from latticework.decoder.options import Options, Passes
+from latticework.decoder.options import Options
+from latticework.decoder.passes.acoustic import check_fits
 from latticework.decoder.passes.language import DEFAULT_BEAM, separate_language
 from latticework.decoder.passes.realignment import Realigner
-from latticework.decoder.rescorer import Rescorer
+from latticework.decoder.rescorer import Rescorer, Stages
+from latticework.decoder.speaker import Heard, Piece, Source, speaker_windows
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, LimitError
 from latticework.frontend.audio import Audio, open_audio
 from latticework.models.folder import IMPORTED_GRAPH, Model
+from latticework.models.settings import Decision
 
 _MAX_SPAN_SAMPLES = 1 << 24
 _SLACK_FRAMES = 10
@@ -25,6 +29,25 @@ _TOO_LONG = "A lattice spans over 2²⁴ samples (17 minutes at 16 kHz). Split i
 _STRANGE = "the language model lacks most of the lattice's words. Check its language, and --words."
 _NO_LANGUAGE = "it has no language costs, so the acoustics alone choose. Give --lm or --model."
 _LONGER = "the audio is over twice as long as the lattice. Check --audio and --frame-shift."
+
+
+@dataclass
+class Stored:
+    """One recording's lattices, and what becomes of them."""
+
+    lattices: Sequence[Lattice]
+    audio: Source | None
+    stages: list[Stages] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    error: InputError | None = None
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Its fault does not stop the speaker's other recordings."""
+        try:
+            yield
+        except InputError as error:
+            self.error = self.error or error
 
 
 class StoredRescorer:
@@ -46,22 +69,26 @@ class StoredRescorer:
     ) -> None:
         self._model, self._old, self._drop_graph = model, old, drop_graph
         self._rescorer = Rescorer(None, None, language, beam, old_share)
+        self.decision = model.decision if model else Decision()
         if model is not None:
-            gmm, weights = model.rescoring_gmm, model.manifest.rescoring_weights
-            if gmm is None:
-                gmm, weights = model.search_gmm, model.manifest.search_weights
             if language is None and not model.has(IMPORTED_GRAPH):
                 language = model.rescoring_lm or model.search_language
-            self._rescorer = Rescorer(gmm, weights, language, beam, old_share)
+            acoustic = None if model.clean.final else model.search_gmm
+            self._rescorer = Rescorer(
+                model.final_weights, acoustic, language, beam, old_share, model.decision.cache_share
+            )
             self._realigner = Realigner(model)
 
     def __call__(
         self, file: LatticeFile, audio: Audio | None, options: Options, name: str | None = None
     ) -> Transcript:
-        warnings = self.check_words(file)
-        stages = self.stages(file.lattices, audio, options, warnings, name)
-        segments = [Segment.of(each, options) for each in stages]
-        return Transcript.of(segments, warnings=warnings)
+        stored = Stored(file.lattices, None if audio is None else lambda: (audio, name))
+        stored.warnings += self.check_words(file)
+        self.rescore([stored], options)
+        if stored.error:
+            raise stored.error
+        segments = [Segment.of(each, options, self.decision) for each in stored.stages]
+        return Transcript.of(segments, warnings=stored.warnings)
 
     def check_words(self, file: LatticeFile) -> list[str]:
         """The file's warnings, and one if the language model does not seem to be for its words."""
@@ -79,52 +106,72 @@ class StoredRescorer:
             *[_STRANGE] * (2 * len(unknown_words(language, words)) > len(words)),
         ]
 
-    def stages(
-        self,
-        lattices: Sequence[Lattice],
-        audio: Audio | None,
-        options: Options,
-        warnings: list[str],
-        name: str | None = None,
-    ) -> Iterator[Iterator[tuple[str, Lattice]]]:
-        """For each lattice, its stages. `warnings` grows as they are taken."""
-        model, passes = self._model, options.passes
-        lattices = [self._separated(lattice) for lattice in lattices]
-        if audio is None or model is None or passes not in ("acoustic", "all"):
-            yield from (self._rescorer.stages(lattice, None, passes) for lattice in lattices)
-            return
-        with open_audio(audio, name, options.max_seconds) as recording:
-            for channel in dict.fromkeys(lattice.span.channel for lattice in lattices):
-                own = [lattice for lattice in lattices if lattice.span.channel == channel]
-                spans = [_at_rate(lattice, model) for lattice in own]
-                blocks = recording.blocks(model.manifest.frontend.sample_rate, channel)
-                for lattice, span, samples in zip(own, spans, _cut(blocks, spans), strict=True):
-                    features = model.features(samples)
-                    if lattice.hmms == model.pdf_checksum:
-                        yield self._rescorer.stages(lattice, features, passes)
-                    else:
-                        span = replace(span, samples=len(samples))
-                        yield self._realigned(lattice, features, span, passes)
-                if own[-1].hmms != model.pdf_checksum:
-                    next(blocks, None)
-                    if recording.seconds_read * span.rate > 2 * (span.start + span.samples):
-                        warnings.append(_LONGER)
+    def rescore(self, recordings: Sequence[Stored], options: Options) -> None:
+        """One speaker's, in the order in which they were transcribed."""
+        pieces = (piece for stored in recordings for piece in self._pieces(stored, options))
+        for window in speaker_windows(pieces):
+            assert self._model is not None
+            statics = [piece.static for piece in window]
+            own = self._model.clean if self._rescorer.acoustic else self._model.set_for(statics)
+            heard = Heard.of_static(own, statics)
+            aligned = {}
+            for number, piece in enumerate(window):
+                with piece.owner[0].guarded():
+                    aligned[number] = self._aligned(
+                        piece.owner[1], piece.span, heard.take([number]), options
+                    )
+            if aligned:
+                lattices = [stages[-1][1] for stages in aligned.values()]
+                rescored = self._rescorer.rescore_acoustic(
+                    lattices, heard.take([*aligned]), options
+                )
+                for (number, stages), lattice in zip(aligned.items(), rescored, strict=True):
+                    stages.append(("acoustic", lattice))
+                    window[number].owner[0].stages.append(stages)
+                self._rescorer.add_repeats([*aligned.values()], options)
+
+    def _pieces(self, stored: Stored, options: Options) -> Iterator[Piece[tuple[Stored, Lattice]]]:
+        """Lattices that will not meet their audio are finished here."""
+        model = self._model
+        with stored.guarded():
+            lattices = [self._separated(lattice) for lattice in stored.lattices]
+            if not (stored.audio and model and lattices and options.passes in ("acoustic", "all")):
+                stored.stages += self._rescorer.stages(lattices, None, options)
+                return
+            frontend = model.manifest.frontend
+            with open_audio(*stored.audio(), options.max_seconds) as recording:
+                for channel in dict.fromkeys(lattice.span.channel for lattice in lattices):
+                    own = [lattice for lattice in lattices if lattice.span.channel == channel]
+                    spans = [_at_rate(lattice, model) for lattice in own]
+                    blocks = recording.blocks(frontend.sample_rate, channel)
+                    for lattice, span, samples in zip(own, spans, _cut(blocks, spans), strict=True):
+                        span, static = (
+                            replace(span, samples=len(samples)),
+                            frontend.static_features(samples),
+                        )
+                        yield Piece((stored, lattice), id(stored), span, static)
+                    if own[-1].hmms != model.pdf_checksum:
+                        next(blocks, None)
+                        if recording.seconds_read * span.rate > 2 * (span.start + span.samples):
+                            stored.warnings.append(_LONGER)
 
     def _separated(self, lattice: Lattice) -> Lattice:
         if self._old is not None:
             return separate_language(lattice, self._old)
         return _without_graph(lattice) if self._drop_graph else lattice
 
-    def _realigned(
-        self, lattice: Lattice, features: Floats, span: Span, passes: Passes
-    ) -> Iterator[tuple[str, Lattice]]:
-        """The language comes first here, since it decides which paths are worth aligning."""
-        yield "first", lattice
-        if self._rescorer.language is not None and passes == "all":
-            lattice = _without_graph(lattice) if lattice.merged else lattice
-            yield "language", (lattice := self._rescorer.rescore_language(lattice))
-        aligned = replace(self._realigner(lattice, features), span=span)
-        yield list(self._rescorer.stages(aligned, features, "acoustic"))[-1]
+    def _aligned(self, lattice: Lattice, span: Span, heard: Heard, options: Options) -> Stages:
+        """The stages before the acoustic pass. The last names the model's pdfs."""
+        assert self._model is not None
+        [features], gmm = heard.adapted, heard.acoustics.search_gmm
+        stages, foreign = [("first", lattice)], lattice.hmms != self._model.pdf_checksum
+        if self._rescorer.language is not None and options.passes == "all":
+            lattice = _without_graph(lattice) if lattice.merged and foreign else lattice
+            stages.append(("language", lattice := self._rescorer.rescore_language(lattice)))
+        if foreign:
+            stages[-1] = stages[-1][0], replace(self._realigner(lattice, gmm, features), span=span)
+        check_fits(stages[-1][1], len(features), gmm.pdfs)
+        return stages
 
 
 def _without_graph(lattice: Lattice) -> Lattice:

@@ -6,14 +6,15 @@ import soxr
 from latticework._types import Floats, Seconds
 from latticework.decoder.lattice import Span
 from latticework.decoder.pipeline import Decoding, Pipeline
+from latticework.decoder.speaker import Heard, Memory
 from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio import as_floats, check_finite, check_rate
-from latticework.frontend.normalization import Moments
 from latticework.frontend.online import OnlineFeatures
 from latticework.frontend.segmentation import MAX_SEGMENT_FRAMES
 from latticework.frontend.spectral import SHIFT_SECONDS
 from latticework.frontend.speech import frame_levels, is_voiced, loud_frames
+from latticework.models.adaptation.cmllr import transformed
 
 DEFAULT_PAUSE = 0.2
 
@@ -22,7 +23,9 @@ _WATCHED_FRAMES = 100  # while no one speaks, this much audio is kept
 _LEAD_FRAMES = 25
 _NO_WORD_FRAMES = 150
 _LONG_FRAMES, _SHORT_PAUSE_FRAMES = 2000, 8
-_MEMORY_FRAMES = 300  # the weight of earlier utterances in the normalisation
+_SETTLED_FRAMES = 300
+_EARLIER_FRAMES = 1500  # of earlier utterances, for normalising and adapting
+_ADAPT_FRAMES = 300
 _REDO_FRAMES = (100, 300)
 
 
@@ -46,7 +49,10 @@ class Stream:
         self._waiting: Floats = np.zeros(0, np.float32)  # less than a step
         self._watched: Floats = np.zeros(0, np.float32)
         self._position = 0  # samples taken
-        self._earlier: Moments | None = None
+        self._earlier: Floats = np.zeros((0, frontend.static_dim), np.float32)
+        self._acoustics = acoustics = pipeline.model.clean
+        self._transform = acoustics.adapter.speakers.usual if acoustics.adapter else None
+        self._memory = Memory()
         self._utterance: tuple[OnlineFeatures, Decoding] | None = None
 
     def feed(self, chunk: bytes | Floats) -> list[Segment]:
@@ -89,18 +95,20 @@ class Stream:
             if (onset := self._onset()) is None:
                 return []
             samples = self._watched[onset:]
-            features = OnlineFeatures(
-                self._frontend, self._pipeline.model.projection, self._earlier
+            self._utterance = (
+                OnlineFeatures(self._frontend, self._earlier),
+                Decoding(self._pipeline),
             )
-            self._utterance = features, Decoding(self._pipeline)
         features, decoding = self._utterance
         before = features.frames
         features.add(samples)
         # With little speech behind it, the first normalisation is poor, so the search starts again.
-        if self._unsettled and any(before < frames <= features.frames for frames in _REDO_FRAMES):
-            features.rewind()
-            decoding.restart()
-        decoding.advance(features.take())
+        redo = self._unsettled and any(
+            before < frames <= features.frames for frames in _REDO_FRAMES
+        )
+        if redo or before // _ADAPT_FRAMES < features.frames // _ADAPT_FRAMES:
+            self._adapt(features, decoding, redo)
+        self._advance(features, decoding)
 
         words, silence = decoding.so_far()
         self.partial = " ".join(words)
@@ -112,9 +120,28 @@ class Stream:
             return self._end()
         return []
 
+    def _adapt(self, features: OnlineFeatures, decoding: Decoding, redo: bool) -> Floats:
+        """By all that has been heard. Returns the utterance's features before adaptation."""
+        acoustics = self._pipeline.set_for([features.static])
+        if acoustics is not self._acoustics:
+            self._acoustics, self._memory, redo = acoustics, Memory(), True
+        if redo:
+            features.rewind()
+            decoding.restart()
+        [plain] = acoustics.plain([features.static])
+        self._transform = acoustics.adapter.transform(plain) if acoustics.adapter else None
+        return plain[len(self._earlier) :]
+
+    def _advance(self, features: OnlineFeatures, decoding: Decoding, last: bool = False) -> None:
+        plain = features.take(self._acoustics.frontend, self._acoustics.projection, last)
+        decoding.advance(self._acoustics, self._adapted(plain))
+
+    def _adapted(self, plain: Floats) -> Floats:
+        return plain if self._transform is None else transformed(self._transform, plain)
+
     @property
     def _unsettled(self) -> bool:
-        return self._earlier is None or self._earlier.count < _MEMORY_FRAMES
+        return len(self._earlier) < _SETTLED_FRAMES
 
     def _onset(self) -> int | None:
         """Where to begin an utterance in the watched audio, if a voice has started there."""
@@ -127,16 +154,15 @@ class Stream:
         if self._utterance is None:
             return []
         (features, decoding), self._utterance, self.partial = self._utterance, None, ""
-        if self._unsettled and features.frames < _REDO_FRAMES[-1]:
-            features.rewind()
-            decoding.restart()
-        decoding.advance(features.take(last=True))
-        whole, moments = features.whole()
-        count = features.sample_count
-        segment = decoding.finish(
-            whole, Span(self._position - count, count, self._rate, self._shift)
+        whole = self._adapt(
+            features, decoding, self._unsettled and features.frames < _REDO_FRAMES[-1]
         )
+        self._advance(features, decoding, last=True)
+        count = features.sample_count
+        lattice = decoding.finish(Span(self._position - count, count, self._rate, self._shift))
+        heard = Heard(self._acoustics, [whole], [self._adapted(whole)], self._memory)
+        [segment] = self._pipeline.decided([lattice], heard)
         if not segment.words:
             return []
-        self._earlier = moments.at_most(_MEMORY_FRAMES)
+        self._earlier = features.static[-_EARLIER_FRAMES:]
         return [segment]

@@ -2,29 +2,22 @@
 
 import heapq
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from latticework._types import Floats, Ints, Seconds
+from latticework._types import Seconds
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.options import Options
-
-
-@dataclass(frozen=True)
-class Word:
-    word: str
-    start: Seconds
-    end: Seconds
-    confidence: float
-    """The lattice's posterior probability that this word is being spoken at its midpoint."""
+from latticework.decoder.words import PathReader, Word, decided_text, decided_words
+from latticework.models.settings import Decision
 
 
 @dataclass(frozen=True)
 class Alternative:
     words: tuple[Word, ...]
     cost: float
-    """Over the best path's, in units of language cost."""
+    """Over the best path's, in units of language cost. The words that were chosen come first, with
+    none, even where they are not the best path's.
+    """
 
     @property
     def text(self) -> str:
@@ -44,7 +37,7 @@ class Segment:
     """False if the search reached no final state, and gave its best partial path."""
     alternatives: tuple[Alternative, ...] = ()
     trace: tuple[tuple[str, str], ...] = ()
-    """The name of each pass, and the best text after it."""
+    """The name of each pass, and the text after it."""
     lattice: Lattice | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -52,21 +45,22 @@ class Segment:
         return text_of(self.words)
 
     @classmethod
-    def of(cls, stages: Iterable[tuple[str, Lattice]], options: Options) -> "Segment":
+    def of(
+        cls, stages: Iterable[tuple[str, Lattice]], options: Options, decision: Decision
+    ) -> "Segment":
         """From the lattice after each pass. The last decides."""
-        trace = []
+        trace, decision = [], replace(decision, rule=options.decision or decision.rule)
         for name, stage in stages:
-            options.check_cancelled()
             lattice = stage.with_weights(options.lm_weight, options.word_penalty)
             if options.trace:
-                trace.append((name, " ".join(lattice.best_path().words)))
-        paths, posteriors = lattice.nbest(max(options.nbest, 1)), lattice.posteriors()
-        reader, weight, span = (
-            _WordReader(lattice, posteriors),
-            lattice.weights.lm_weight,
-            lattice.span,
-        )
-        found = [Alternative(reader(p.arcs), (p.cost - paths[0].cost) / weight) for p in paths]
+                trace.append((name, " ".join(decided_text(lattice, decision))))
+        options.check_cancelled()
+        found, span = [Alternative(decided_words(lattice, decision), 0.0)], lattice.span
+        if options.nbest > 1:
+            paths, reader = lattice.nbest(options.nbest), PathReader(lattice, decision)
+            weight = lattice.weights.lm_weight
+            others = (Alternative(reader(p.arcs), (p.cost - paths[0].cost) / weight) for p in paths)
+            found += (other for other in others if other.text != found[0].text)
         return cls(
             span.seconds(0),
             (span.start + span.samples) / span.rate,
@@ -143,35 +137,3 @@ _INCOMPLETE = (
 
 def text_of(words: Iterable[Word]) -> str:
     return " ".join(word.word for word in words)
-
-
-class _WordReader:
-    """A word's mass at a frame is that of its arcs which have started, less those which
-    have ended.
-    """
-
-    def __init__(self, lattice: Lattice, posteriors: Floats) -> None:
-        self._lattice, self._posteriors, arcs = lattice, posteriors, lattice.arcs
-        self._starts, self._ends = lattice.frames[arcs.source], lattice.frames[arcs.target]
-        self._origins = arcs.word.astype(np.int64) * (int(lattice.frames[-1]) + 1)
-        events = np.append(self._origins + self._starts, self._origins + self._ends)
-        order = np.argsort(events, kind="stable")
-        self._events, self._mass = (
-            events[order],
-            np.cumsum(np.append(posteriors, -posteriors)[order]),
-        )
-
-    def __call__(self, path: Ints) -> tuple[Word, ...]:
-        lattice = self._lattice
-        path = path[lattice.arcs.word[path] > 0]
-        starts, ends = self._starts[path], self._ends[path]
-        latest = np.searchsorted(self._events, self._origins[path] + (starts + ends) // 2, "right")
-        confidences = np.clip(self._mass[latest - 1], self._posteriors[path], 1)
-        columns, seconds = (
-            (lattice.arcs.word[path], starts, ends, confidences),
-            lattice.span.seconds,
-        )
-        return tuple(
-            Word(lattice.words[word], seconds(start), seconds(end), confidence)
-            for word, start, end, confidence in zip(*(c.tolist() for c in columns), strict=True)
-        )

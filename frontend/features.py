@@ -1,5 +1,6 @@
 """The front end that a model records: from samples to the vectors that it scores."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,15 +9,19 @@ import numpy as np
 from latticework._types import Floats
 from latticework.errors import ModelError
 from latticework.frontend.audio import MAX_RATE, MIN_RATE
+from latticework.frontend.denoising import denoised
 from latticework.frontend.normalization import Moments
+from latticework.frontend.plp import plp
 from latticework.frontend.projection import Projection
 from latticework.frontend.repair import with_telephone_band_extended, without_rounding_noise
 from latticework.frontend.spectral import (
     Band,
+    bin_edges,
     filter_bank,
     frame_shift,
     log_energies,
     mfcc,
+    smooth_energies,
     whole_band,
 )
 
@@ -29,12 +34,12 @@ _PCM_STEP = 2.0**-15
 @dataclass(frozen=True)
 class Frontend:
     sample_rate: int = 16_000
-    kind: Literal["mfcc", "fbank", "kaldi-mfcc", "given"] = "mfcc"
+    kind: Literal["mfcc", "plp", "fbank", "kaldi-mfcc", "given"] = "mfcc"
     """`kaldi-mfcc` leaves out our repairs of poor audio. With `given`, audio cannot be used."""
     bins: int = 23
     cepstra: int = 13
     deltas: int = 2
-    normalize_by: Literal["utterance", "speaker"] = "utterance"
+    normalize_by: Literal["utterance", "speaker"] = "speaker"
     normalize_variance: bool = False
     normalize_mean: bool = True
     low_hz: float = 20.0
@@ -44,13 +49,15 @@ class Frontend:
     """For `kaldi-mfcc`: the frame's log energy takes the place of the first cepstrum."""
     dither: float = 1.0
     """For `kaldi-mfcc`, in steps of 16-bit audio."""
+    denoise: bool = False
+    """Take steady noise out of each utterance, before it is normalised. Not for `plp`."""
 
     def __post_init__(self) -> None:
         sizes = (self.sample_rate, self.bins, self.cepstra, self.deltas)
         if not (
             all(isinstance(size, int) for size in sizes)
             and MIN_RATE <= self.sample_rate <= MAX_RATE
-            and self.kind in ("mfcc", "fbank", "kaldi-mfcc", "given")
+            and self.kind in ("mfcc", "plp", "fbank", "kaldi-mfcc", "given")
             and self.normalize_by in ("utterance", "speaker")
             and 1 <= self.cepstra <= self.bins <= 256
             and 0 <= self.deltas <= 3
@@ -62,6 +69,9 @@ class Frontend:
     @property
     def static_dim(self) -> int:
         return self.bins if self.kind == "fbank" else self.cepstra
+
+    def dim(self, projection: Projection | None) -> int:
+        return projection.dim if projection else self.static_dim * (1 + self.deltas)
 
     @property
     def band(self) -> Band:
@@ -79,10 +89,13 @@ class Frontend:
         """Samples from one frame to the next."""
         return frame_shift(self.sample_rate)
 
-    def static_features(self, samples: Floats, level: float | None = None) -> Floats:
+    def static_features(
+        self, samples: Floats, level: float | None = None, warp: float = 1.0
+    ) -> Floats:
         """Features before normalisation. A fixed dither keeps digital silence in range.
 
-        `level` is the standard deviation of the signal that the samples are a part of.
+        `level` is the standard deviation of the signal that the samples are a part of. With a
+        `warp`, every frequency is taken for that many times as high.
         """
         self.check_takes_audio()
         if level is None:
@@ -92,7 +105,7 @@ class Frontend:
         dithered = samples + noise * (
             12**0.5 * (self.dither * _PCM_STEP if self.kind == "kaldi-mfcc" else dither)
         )
-        energies = filter_bank(dithered, rate, self.bins, self.band)
+        energies = filter_bank(dithered, rate, self.bins, self.band, warp)
         if self.kind == "kaldi-mfcc":
             cepstra = mfcc(energies, self.cepstra)
             if self.energy:
@@ -101,6 +114,8 @@ class Frontend:
         if self.band == whole_band(rate):
             energies = with_telephone_band_extended(energies, dither, rate)
             energies = without_rounding_noise(energies, samples, level, rate)
+        if self.kind == "plp":
+            return plp(energies, bin_edges(rate, self.bins, self.band)[1:-1], self.cepstra)
         return energies if self.kind == "fbank" else mfcc(energies, self.cepstra)
 
     def normalize(self, static: Floats, speaker: Moments | None = None) -> Floats:
@@ -108,6 +123,22 @@ class Frontend:
         if not self.normalize_mean:
             return static
         return (speaker or Moments.of(static)).normalize(static, self.normalize_variance)
+
+    def normalized(self, statics: Sequence[Floats]) -> list[Floats]:
+        """Utterances of one speaker."""
+        if self.denoise and self.kind == "fbank":
+            statics = [denoised(static) for static in statics]
+        elif self.denoise and self.kind == "mfcc":
+            statics = [mfcc(denoised(smooth_energies(s, self.bins)), self.cepstra) for s in statics]
+        together = Moments.of(np.concatenate(statics)) if self.normalize_by == "speaker" else None
+        return [self.normalize(static, together) for static in statics]
+
+    def telling(self, static: Floats) -> Floats:
+        """What tells noisy or narrow-band audio from clean: how frames vary about their mean."""
+        return add_deltas(Moments.of(static).normalize(static, False), 1)
+
+    def of_speaker(self, statics: Sequence[Floats], projection: Projection | None) -> list[Floats]:
+        return [self.dynamics(static, projection) for static in self.normalized(statics)]
 
     def context(self, projection: Projection | None = None) -> int:
         """How many frames on either side `dynamics` reads."""
@@ -120,7 +151,7 @@ class Frontend:
 
     def features(self, samples: Floats, projection: Projection | None = None) -> Floats:
         """Vectors [frames, dim] from mono samples at `sample_rate`."""
-        return self.dynamics(self.normalize(self.static_features(samples)), projection)
+        return self.of_speaker([self.static_features(samples)], projection)[0]
 
 
 def add_deltas(features: Floats, order: int = 2) -> Floats:

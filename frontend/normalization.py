@@ -20,17 +20,6 @@ class Moments:
         values = features.astype(np.float64)
         return cls(len(values), values.sum(axis=0), (values**2).sum(axis=0))
 
-    def __add__(self, other: "Moments") -> "Moments":
-        return Moments(
-            self.count + other.count, self.sums + other.sums, self.squares + other.squares
-        )
-
-    def at_most(self, count: int) -> "Moments":
-        """The same mean and variance, with no more weight than `count` frames."""
-        if self.count <= count:
-            return self
-        return Moments(count, self.sums * (count / self.count), self.squares * (count / self.count))
-
     @property
     def mean(self) -> Floats:
         return self.sums / max(self.count, 1)

@@ -17,6 +17,7 @@ _PCM_SCALE = 32768.0
 _PREEMPHASIS = 0.97
 _LOW_HZ = 20.0
 _LIFTER = 22.0
+_WARP_KNEE = 0.85
 _CHUNK_FRAMES = 256  # keeps the intermediate arrays in the CPU's cache
 
 
@@ -43,13 +44,13 @@ def log_energies(samples: Floats, rate: int) -> Floats:
 
 
 def filter_bank(
-    samples: Floats, rate: int = 16_000, bins: int = 23, band: Band | None = None
+    samples: Floats, rate: int = 16_000, bins: int = 23, band: Band | None = None, warp: float = 1.0
 ) -> Floats:
     """Log mel energies [frames, bins] of samples in [-1, 1]. Only whole frames count."""
     length = frame_length(rate)
     if len(samples) < length:
         return np.zeros((0, bins), np.float32)
-    window, filters = _window(length), _mel_filters(rate, bins, band)
+    window, filters = _window(length), _mel_filters(rate, bins, band, warp)
     frames = sliding_window_view(np.asarray(samples, np.float32), length)[:: frame_shift(rate)]
     energies = np.empty((len(frames), bins), np.float32)
     for start in range(0, len(frames), _CHUNK_FRAMES):
@@ -65,6 +66,17 @@ def filter_bank(
 def mfcc(energies: Floats, cepstra: int = 13) -> Floats:
     """Liftered cepstra [frames, cepstra] of log mel energies, with C0 in place of the energy."""
     return energies @ _cepstral_transform(energies.shape[1], cepstra)
+
+
+def smooth_energies(cepstra: Floats, bins: int) -> Floats:
+    """The smoothest log mel energies that have these MFCCs."""
+    transform = _cepstral_transform(bins, cepstra.shape[1])
+    return np.asarray(cepstra @ (transform / (transform**2).sum(axis=0)).T)
+
+
+def lifter(cepstra: int) -> Floats:
+    """Factors that give the cepstra similar ranges."""
+    return np.asarray(1 + _LIFTER / 2 * np.sin(np.pi * np.arange(cepstra) / _LIFTER))
 
 
 def bin_edges(rate: int, bins: int, band: Band | None = None) -> Floats:
@@ -90,10 +102,13 @@ def _window(length: int) -> Floats:
 
 
 @cache
-def _mel_filters(rate: int, bins: int, band: Band | None = None) -> Floats:
+def _mel_filters(rate: int, bins: int, band: Band | None = None, warp: float = 1.0) -> Floats:
     """Triangles [FFT bins, mel bins]."""
     size = 1 << (frame_length(rate) - 1).bit_length()
-    mels = np.log1p(np.arange(size // 2) * rate / size / 700)
+    # Above the knee, warped frequencies run straight to the highest, which stays where it is.
+    top, knee = rate / 2, _WARP_KNEE * rate / 2 / max(warp, 1)
+    hertz = np.interp(np.arange(size // 2) * rate / size, [0, knee, top], [0, warp * knee, top])
+    mels = np.log1p(hertz / 700)
     edges = np.log1p(bin_edges(rate, bins, band) / 700)
     step = edges[1] - edges[0]
     return np.asarray(np.maximum(0, 1 - np.abs(mels[:, None] - edges[1:-1]) / step), np.float32)
@@ -103,5 +118,5 @@ def _mel_filters(rate: int, bins: int, band: Band | None = None) -> Floats:
 def _cepstral_transform(bins: int, cepstra: int) -> Floats:
     index = np.arange(cepstra)
     cosines = np.cos(np.pi / bins * np.outer(np.arange(bins) + 0.5, index))
-    lifter = 1 + _LIFTER / 2 * np.sin(np.pi * index / _LIFTER)
-    return np.asarray(cosines * np.sqrt(np.where(index, 2, 1) / bins) * lifter, np.float32)
+    scales = np.sqrt(np.where(index, 2, 1) / bins) * lifter(cepstra)
+    return np.asarray(cosines * scales, np.float32)

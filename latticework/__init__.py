@@ -31,17 +31,20 @@ _HOMES = {
     "models.ngram.files": ["read_ngrams"],
     "models.settings": ["Beams"],
     "graphs.graph": ["Graph"],
+    "decoder.confusion": ["confusion_network"],
     "decoder.lattice": ["Hypothesis", "Lattice", "oracle_errors"],
     "decoder.lattice_file": ["LatticeFile"],
     "decoder.passes.acoustic": ["rescore_acoustic"],
     "decoder.passes.language": ["rescore_language"],
     "decoder.recognizer": ["Recognizer"],
     "decoder.scoring": ["WordErrors", "word_errors"],
-    "decoder.transcript": ["Alternative", "Segment", "Transcript", "Word"],
+    "decoder.transcript": ["Alternative", "Segment", "Transcript"],
+    "decoder.words": ["Word"],
     "decoder.options": ["Options"],
     "decoder.stream": ["Stream"],
     "decoder.formats.reading": ["read_lattices"],
     "decoder.formats.writing": ["write_lattices"],
+    "training.adapting": ["adapt"],
     "training.building": ["build_graph"],
     "training.kaldi_import": ["import_kaldi"],
     "training.comparison": ["KindResult", "compare"],
@@ -79,8 +82,10 @@ __all__ = [
     "Transcript",
     "Word",
     "WordErrors",
+    "adapt",
     "build_graph",
     "compare",
+    "confusion_network",
     "import_kaldi",
     "oracle_errors",
     "read_lattices",
@@ -93,6 +98,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from latticework.decoder.confusion import confusion_network
     from latticework.decoder.formats.reading import read_lattices
     from latticework.decoder.formats.writing import write_lattices
     from latticework.decoder.lattice import Hypothesis, Lattice, oracle_errors
@@ -103,7 +109,8 @@ if TYPE_CHECKING:
     from latticework.decoder.recognizer import Recognizer
     from latticework.decoder.scoring import WordErrors, word_errors
     from latticework.decoder.stream import Stream
-    from latticework.decoder.transcript import Alternative, Segment, Transcript, Word
+    from latticework.decoder.transcript import Alternative, Segment, Transcript
+    from latticework.decoder.words import Word
     from latticework.errors import (
         AudioError,
         Cancelled,
@@ -123,6 +130,7 @@ if TYPE_CHECKING:
     from latticework.models.language import LanguageModel
     from latticework.models.ngram.files import read_ngrams
     from latticework.models.settings import Beams
+    from latticework.training.adapting import adapt
     from latticework.training.building import build_graph
     from latticework.training.comparison import KindResult, compare
     from latticework.training.kaldi_import import import_kaldi

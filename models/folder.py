@@ -4,15 +4,27 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from latticework._types import Floats, PathLike
 from latticework.errors import ModelError
-from latticework.frontend.projection import Projection
+from latticework.models.acoustic_set import (
+    ADAPTER,
+    CLEAN,
+    CONDITIONS,
+    REMEDY,
+    RESCORING_GMM,
+    SEARCH_GMM,
+    SET_PARTS,
+    AcousticSet,
+    part_name,
+)
 from latticework.models.cache import COMPILED, cached, compiled_name
 from latticework.models.gmm import Gmm
 from latticework.models.grammar import Grammar
@@ -21,24 +33,27 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.ngram.files import read_ngrams, write_ngrams
 from latticework.models.ngram.model import NgramModel
+from latticework.models.settings import Decision, Weights
 
 DEFAULT_MODEL = "en-us"
 BUNDLED = Path(__file__).parent.parent / "bundled"
 
 HMMS = "hmms.npz"
-PROJECTION = "projection.npz"
+DETECTOR = "conditions.npz"
+"""Tells which acoustic set suits some audio."""
 LEXICON = "lexicon.npz"
 SPELLING = "spelling.npz"
-SEARCH_GMM, RESCORING_GMM = "search-gmm.npz", "rescoring-gmm.npz"
 SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
 GRAMMAR = "grammar.npz"
 """In place of the search's n-gram model."""
 IMPORTED_GRAPH = "imported-graph.safetensors"
 """In place of the HMMs, the lexicon and the language model."""
+SUSPECTS = "suspect-transcripts.txt"
+"""A report from training, which is no part of the model."""
 LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR)
-_ACOUSTIC_PARTS = (HMMS, PROJECTION, SEARCH_GMM, RESCORING_GMM)
+_ACOUSTIC_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
 PARTS = (*_ACOUSTIC_PARTS, LEXICON, SPELLING, *LANGUAGE_PARTS, IMPORTED_GRAPH)
-_REMEDY = "Copy or install the model again, or train it again."
+_DETECTED_FRAMES = 3000
 
 
 class Model:
@@ -72,17 +87,46 @@ class Model:
         return self.manifest.checksums[self.graph_parts[0]]
 
     def features(self, samples: Floats) -> Floats:
-        """What the acoustic models score, from mono samples at the model's rate."""
-        return self.manifest.frontend.features(samples, self.projection)
+        """What the two models below score, from an utterance's mono samples at the model's rate."""
+        static = self.manifest.frontend.static_features(samples)
+        return self.clean.adapted(self.clean.plain([static]))[0]
+
+    @property
+    def search_gmm(self) -> Gmm:
+        return self.clean.search_gmm
+
+    @property
+    def rescoring_gmm(self) -> Gmm | None:
+        return self.clean.rescoring_gmm
+
+    @property
+    def clean(self) -> AcousticSet:
+        return self.sets[0]
 
     @cached_property
-    def projection(self) -> Projection | None:
-        if not self.has(PROJECTION):
-            return None
-        projection = Projection.load(self.folder / PROJECTION)
-        if projection.weights.shape[1] != self.manifest.frontend.static_dim:
-            raise ModelError(f"{self.folder / PROJECTION}: does not fit the front end. {_REMEDY}")
-        return projection
+    def sets(self) -> list[AcousticSet]:
+        pdfs = self.hmms.pdfs if self.has(HMMS) else None
+        names = (c for c in CONDITIONS if c == CLEAN or self.has(part_name(c, SEARCH_GMM)))
+        return [AcousticSet(self.folder, self.manifest, name, pdfs) for name in names]
+
+    def set_for(self, statics: Sequence[Floats]) -> AcousticSet:
+        """The one that best suits these utterances."""
+        if self._detector is None:
+            return self.clean
+        frames = np.concatenate([self.manifest.frontend.telling(static) for static in statics])
+        scores = self._detector.log_likelihoods(frames[:: 1 + len(frames) // _DETECTED_FRAMES])
+        return self.sets[int(scores.sum(axis=0).argmax())]
+
+    @property
+    def decision(self) -> Decision:
+        """The words of least risk may be on no path, so they could break a grammar."""
+        decision = self.manifest.decision
+        return replace(decision, rule="best-path") if self.has(GRAMMAR) else decision
+
+    @property
+    def final_weights(self) -> Weights:
+        own = self.has(RESCORING_GMM) or self.has(ADAPTER)
+        return self.manifest.rescoring_weights if own else self.manifest.search_weights
 
     @cached_property
     def hmms(self) -> HmmSet:
@@ -93,17 +137,9 @@ class Model:
         return Lexicon.load(self._own(LEXICON))
 
     @cached_property
-    def weighs_pronunciations(self) -> bool:
-        """Known without loading the lexicon, which is slow."""
-        return Lexicon.has_costs(self._own(LEXICON))
-
-    @cached_property
-    def search_gmm(self) -> Gmm:
-        return self._gmm(SEARCH_GMM)
-
-    @cached_property
-    def rescoring_gmm(self) -> Gmm | None:
-        return self._gmm(RESCORING_GMM) if self.has(RESCORING_GMM) else None
+    def weighted_lexicon(self) -> Lexicon:
+        """The entries that have probabilities, which load far sooner than all."""
+        return Lexicon.load(self._own(LEXICON), weighted=True)
 
     @cached_property
     def search_lm(self) -> NgramModel:
@@ -144,16 +180,13 @@ class Model:
             )
         return self.folder / part
 
-    def _gmm(self, part: str) -> Gmm:
-        gmm = Gmm.load(self.folder / part)
-        frontend = self.manifest.frontend
-        dim = (
-            self.projection.dim if self.projection else frontend.static_dim * (1 + frontend.deltas)
-        )
-        if gmm.dim != dim or (self.has(HMMS) and gmm.pdfs != self.hmms.pdfs):
-            raise ModelError(
-                f"{self.folder / part}: does not fit the model's HMMs and front end. {_REMEDY}"
-            )
+    @cached_property
+    def _detector(self) -> Gmm | None:
+        if not self.has(DETECTOR):
+            return None
+        gmm = Gmm.load(self.folder / DETECTOR)
+        if (gmm.pdfs, gmm.dim) != (len(self.sets), 2 * self.manifest.frontend.static_dim):
+            raise ModelError(f"{self.folder / DETECTOR}: does not fit the model. {REMEDY}")
         return gmm
 
     def _verify(self, name: str) -> None:
@@ -161,9 +194,9 @@ class Model:
         try:
             matches = _checksum(path) == self.manifest.checksums.get(name)
         except OSError as error:
-            raise ModelError(f"{path}: cannot be read ({error.strerror}). {_REMEDY}") from error
+            raise ModelError(f"{path}: cannot be read ({error.strerror}). {REMEDY}") from error
         if not matches:
-            raise ModelError(f"{path}: is damaged: its checksum is not the manifest's. {_REMEDY}")
+            raise ModelError(f"{path}: is damaged: its checksum is not the manifest's. {REMEDY}")
 
 
 def check_destination(folder: Path, force: bool) -> None:
@@ -177,7 +210,7 @@ def check_destination(folder: Path, force: bool) -> None:
     elif folder.exists() and not folder.is_dir():
         raise ModelError(f"{folder}: is a file. Give --out a new or empty folder.")
     elif folder.exists() and not force:
-        ours = (*PARTS, COMPILED)
+        ours = (*PARTS, COMPILED, SUSPECTS)
         if any(p.name not in ours and not p.name.startswith(".") for p in folder.iterdir()):
             raise ModelError(
                 f"{folder}: is not empty. Give --out a new folder, or write there with --force."
@@ -185,15 +218,15 @@ def check_destination(folder: Path, force: bool) -> None:
 
 
 @contextmanager
-def staged_model(folder: Path) -> Iterator[Path]:
+def staged_model(folder: Path, within: Path | None = None) -> Iterator[Path]:
     """A place to assemble a model. On success its files move to `folder`, the manifest last."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".staged-", dir=folder) as name:
+    (within or folder).mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".staged-", dir=within or folder) as name:
         staged = Path(name)
         yield staged
         (folder / MANIFEST).unlink(missing_ok=True)
         shutil.rmtree(folder / COMPILED, ignore_errors=True)
-        for part in (*PARTS, COMPILED, MANIFEST):
+        for part in (*PARTS, COMPILED, SUSPECTS, MANIFEST):
             if (staged / part).exists():
                 (staged / part).replace(folder / part)
             else:

@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from latticework import _native
-from latticework._ragged import offsets_of
+from latticework._ragged import offsets_of, ranges
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._types import Arrays, Floats, Ints
 from latticework.errors import LatticeworkError, ModelError
+from latticework.models.posteriors import Posteriors
 from latticework.models.precisions import FORMS, Dense, Diagonal, Precisions, of_covariances
 
 _FORMAT = Format("Gaussian mixture model", 1, ModelError, "Restore the model, or train it again.")
+_MIN_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -97,13 +99,41 @@ class Gmm:
         shares = np.exp(scores - scores.max(axis=0), dtype=np.float64)
         return np.asarray(shares / shares.sum(axis=0))
 
+    def shares(self, features: Floats, pdfs: Posteriors) -> Posteriors:
+        """Each entry's weight, divided among its pdf's Gaussians. Traces are dropped."""
+        sizes = np.diff(self.offsets)[pdfs.owners]
+        frames, starts = np.repeat(pdfs.frames, sizes), offsets_of(sizes)[:-1]
+        own = ranges(self.offsets[pdfs.owners], sizes)
+        shares = self._each_gaussian.pairs(self.precisions.expanded(features), frames, own)
+        shares = np.exp(shares - np.repeat(np.maximum.reduceat(shares, starts), sizes))
+        shares[shares < _MIN_SHARE] = 0
+        shares *= np.repeat(pdfs.weights / np.add.reduceat(shares, starts), sizes)
+        return Posteriors(frames, own, shares).take(np.flatnonzero(shares))
+
+    @cached_property
+    def variances(self) -> Floats:
+        """[gaussians, dim]."""
+        if isinstance(self.precisions, Diagonal):
+            return self.precisions.factors**-2
+        each = [self.mixture(pdf).covariances.diagonal(0, 1, 2).copy() for pdf in range(self.pdfs)]
+        return np.concatenate(each, dtype=np.float32)
+
+    @cached_property
+    def natural(self) -> Floats:
+        """[gaussians, 1 + 2 dim]: one, the means over the variances, and one over the variances."""
+        ones = np.ones((self.gaussians, 1), np.float32)
+        return np.hstack([ones, self.means / self.variances, 1 / self.variances])
+
     def save(self, path: Path, compact: bool = False) -> None:
-        """`compact` stores dense precisions in a byte a value."""
+        """`compact` stores dense precisions in a byte a value, and means and variances in two."""
         arrays: Arrays = {"offsets": self.offsets, "weights": self.weights, "means": self.means}
         if compact and isinstance(self.precisions, Dense):
             arrays["factor_codes"], arrays["factor_steps"] = self.precisions.codes()
         else:
             arrays |= vars(self.precisions)
+        if compact and isinstance(self.precisions, Dense | Diagonal):
+            halved = arrays.keys() & {"means", "factors", "factor_steps"}
+            arrays |= {name: arrays[name].astype(np.float16) for name in halved}
         if not isinstance(self.precisions, Dense | Diagonal):  # those two are told by their shapes
             arrays["form"] = pack_strings([self.precisions.form])
         _FORMAT.save(path, arrays)
@@ -115,7 +145,9 @@ class Gmm:
             if "form" in arrays:
                 precisions = FORMS[unpack_strings(arrays.pop("form"))[0]](**arrays)
             elif "factor_codes" in arrays:
-                precisions = Dense.of_codes(arrays["factor_codes"], arrays["factor_steps"])
+                precisions = Dense.of_codes(
+                    arrays["factor_codes"], arrays["factor_steps"].astype(np.float32)
+                )
             else:
                 factors = arrays["factors"]
                 precisions = Diagonal(factors) if factors.shape == means.shape else Dense(factors)

@@ -96,6 +96,11 @@ class HmmSet:
         ):
             raise ValueError("the phones, tree and transitions disagree")
 
+    @classmethod
+    def of(cls, phones: tuple[str, ...], tree: Tree) -> "HmmSet":
+        """With transitions that are yet to be trained."""
+        return cls(phones, tree, np.full(np.count_nonzero(tree.keys < 0), 0.5, np.float32))
+
     @property
     def pdfs(self) -> int:
         return len(self.loop_probabilities)
@@ -110,6 +115,11 @@ class HmmSet:
         while not np.array_equal(higher := ancestors[ancestors], ancestors):
             ancestors = higher
         return ancestors[leaves[np.argsort(targets[leaves])]]
+
+    @cached_property
+    def is_speech(self) -> Flags:
+        """For each pdf: whether it is of neither silence nor garbage."""
+        return self.pdf_roots >= len(RESERVED_PHONES) * STATES
 
     def save(self, path: Path) -> None:
         arrays = {"phones": pack_strings(self.phones), "loops": self.loop_probabilities}

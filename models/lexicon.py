@@ -14,11 +14,14 @@ import numpy as np
 from latticework._ragged import offsets_of
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._text import WordIndex, some, text_lines
-from latticework._types import Arrays, Floats, Ints, PathLike
+from latticework._types import Arrays, Flags, Floats, Ints, PathLike
 from latticework.errors import InputError, ModelError
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, SILENCE, Position
 
 Pronunciation = tuple[str, ...]
+Pauses = tuple[float, float, float]
+"""As Kaldi has them (Chen, Xu, Wu, Povey and Khudanpur 2015): the probability of a pause after a
+word, and the factors for a pause before it, and for none."""
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +30,6 @@ _FORMAT = Format("lexicon", 1, ModelError, "Restore the model, or train it again
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _COMMENT = re.compile(r"^(;;;|##|#\s|#$).*|\s#(\s.*)?$")
 _NUMBER = re.compile(r"-?\d*[.,]\d+(e[-+]?\d+)?|\d+e-\d+", re.IGNORECASE)
-_SILENCE_COLUMNS = 3
 _ARPABET_VOWEL = re.compile(r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]", re.IGNORECASE)
 
 
@@ -39,6 +41,7 @@ class Lexicon:
     fillers: frozenset[str] = frozenset()
     costs: Mapping[tuple[str, Pronunciation], float] = field(default_factory=dict)
     """For the pronunciations whose probability is not one."""
+    pauses: Mapping[tuple[str, Pronunciation], Pauses] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -50,8 +53,8 @@ class Lexicon:
         path = Path(path)
         spelling = PhoneSpelling(phones)
         entries: dict[str, dict[Pronunciation, None]] = {}
-        fillers, skipped, costs = set(), [], {}
-        for number, word, probability, written in _entries(path):
+        fillers, skipped, costs, pauses = set(), [], {}, {}
+        for number, word, (probability, *silences), written in _entries(path):
             pronunciation = tuple(map(spelling.__getitem__, written))
             if phones is not None and "" in pronunciation:
                 if skip_unknown_phones:
@@ -69,19 +72,17 @@ class Lexicon:
                 entries.setdefault(word, {})[pronunciation] = None
                 if probability < 1:
                     costs[word, pronunciation] = -math.log(probability)
+                if silences:
+                    pauses[word, pronunciation] = silences[0], silences[1], silences[2]
         if skipped:
             _log.warning(
                 "%s: dropped %d entries with unknown phones: %s", path, len(skipped), some(skipped)
             )
         if not entries:
             raise InputError(f"{path}: has no words. Give one 'word phone phone …' entry a line.")
-        return cls({w: tuple(found) for w, found in entries.items()}, frozenset(fillers), costs)
-
-    @classmethod
-    def of_letters(cls, words: Iterable[str]) -> "Lexicon":
-        """Pronounce each word as its own letters."""
-        letters = {w: tuple(c for c in w.lower() if c not in "'’-.") for w in words}
-        return cls({w: (s,) for w, s in letters.items() if 0 < len(s) <= MAX_PRONUNCIATION})
+        return cls(
+            {w: tuple(found) for w, found in entries.items()}, frozenset(fillers), costs, pauses
+        )
 
     def save(self, path: Path) -> None:
         rows = [(word, p) for word, found in self.entries.items() for p in found]
@@ -91,26 +92,32 @@ class Lexicon:
         }
         if self.costs:
             arrays["costs"] = np.array([self.costs.get(row, 0) for row in rows], np.float32)
+        if self.pauses:
+            arrays["pauses"] = np.array([self.pauses.get(r, (0, 0, 0)) for r in rows], np.float32)
         _FORMAT.save(path, arrays)
 
     @classmethod
-    def load(cls, path: Path) -> "Lexicon":
+    def load(cls, path: Path, weighted: bool = False) -> "Lexicon":
+        """With `weighted`, only the pronunciations that have a cost or pauses."""
         entries: dict[str, tuple[Pronunciation, ...]] = {}
         with _FORMAT.open(path) as arrays:
-            columns = unpack_strings(arrays["words"]), unpack_strings(arrays["pronunciations"])
-            for word, phones in zip(*columns, strict=True):
-                entries[word] = (*entries.get(word, ()), tuple(phones.split()))
-            costs = {
-                (word, tuple(phones.split())): float(cost)
-                for word, phones, cost in zip(*columns, arrays.get("costs", ()), strict=False)
-                if cost
-            }
-        return cls(entries, costs=costs)
-
-    @staticmethod
-    def has_costs(path: Path) -> bool:
-        with _FORMAT.reading(path), np.load(path, allow_pickle=False) as archive:
-            return "costs" in archive.files
+            count = np.count_nonzero(arrays["words"] == ord("\n"))
+            costs = arrays.get("costs", np.zeros(count)).reshape(count)
+            pauses = arrays.get("pauses", np.zeros((count, 3))).reshape(count, 3)
+            given = pauses[pauses.any(axis=1)]
+            if not (np.isfinite(costs).all() and all(map(_valid_pauses, given.tolist()))):
+                raise ValueError("its probabilities are not valid")
+            kept = (costs != 0) | (pauses[:, 0] > 0) | (not weighted)
+            words, sounds = (_lines(arrays[name], kept) for name in ("words", "pronunciations"))
+            rows = list(zip(words, (tuple(phones.split()) for phones in sounds), strict=True))
+        for word, sound in rows:
+            entries[word] = (*entries.get(word, ()), sound)
+        costs, pauses = costs[kept], pauses[kept]
+        return cls(
+            entries,
+            costs={rows[n]: float(costs[n]) for n in np.flatnonzero(costs)},
+            pauses={rows[n]: tuple(pauses[n].tolist()) for n in np.flatnonzero(pauses[:, 0])},
+        )
 
     @cached_property
     def _index(self) -> tuple[list[str], WordIndex]:
@@ -122,6 +129,11 @@ class Lexicon:
         spellings, index = self._index
         return [spellings[at] if at >= 0 else None for at in index.find(words)]
 
+    @cached_property
+    def usual_pause(self) -> float:
+        """After a word with no probability of its own."""
+        return float(np.median([pauses[0] for pauses in self.pauses.values()]))
+
     @property
     def phones(self) -> set[str]:
         return set(chain.from_iterable(chain.from_iterable(self.entries.values())))
@@ -131,6 +143,7 @@ class Lexicon:
         found = self.spelled(words)
         rows = [(word, p) for word, name in enumerate(found) if name for p in self.entries[name]]
         costs = [self.costs.get((found[word] or "", p), 0) for word, p in rows]
+        pauses = [self.pauses.get((found[word] or "", p), (0, 1, 1)) for word, p in rows]
         ids = {phone: index for index, phone in enumerate(phones)}
         offsets = offsets_of(np.array([len(p) for _, p in rows], np.int64))
         tagged = np.array([ids[phone] for _, p in rows for phone in p], np.int32) * POSITIONS
@@ -142,6 +155,7 @@ class Lexicon:
             offsets,
             tagged + positions,
             np.array(costs, np.float32),
+            np.array(pauses, np.float32).reshape(-1, 3),
         )
 
 
@@ -155,6 +169,8 @@ class PronunciationTable:
     offsets: Ints
     tagged: Ints
     costs: Floats
+    pauses: Floats
+    """[rows, 3]. A probability of zero stands for the model's own."""
 
 
 class PhoneSpelling(dict[str, str]):
@@ -174,8 +190,17 @@ class PhoneSpelling(dict[str, str]):
         return name
 
 
-def _entries(path: Path) -> Iterator[tuple[int, str, float, list[str]]]:
-    """Each line's number, word, probability and phones."""
+def _lines(packed: Ints, kept: Flags) -> tuple[str, ...]:
+    lengths = np.diff(np.flatnonzero(packed == ord("\n")), prepend=-1)
+    return unpack_strings(packed[np.repeat(kept, lengths)])
+
+
+def _valid_pauses(pauses: Sequence[float]) -> bool:
+    return 0 < pauses[0] < 1 and all(0 < factor < 1e6 for factor in pauses[1:])
+
+
+def _entries(path: Path) -> Iterator[tuple[int, str, list[float], list[str]]]:
+    """Each line's number, word, probabilities and phones."""
     rows = [
         (number, fields)
         for number, line in text_lines(path)
@@ -184,22 +209,19 @@ def _entries(path: Path) -> Iterator[tuple[int, str, float, list[str]]]:
     # A phone may be called 1, so that is a probability only among others, or on every line.
     seconds = {fields[1] for _, fields in rows if len(fields) > 1}
     weighted = seconds == {"1"} or any(map(_NUMBER.fullmatch, seconds))
-    silences = False
     for number, (word, *phones) in rows:
         word = _VARIANT.sub("", word) if word.endswith(")") else word
         numbers = []
         while weighted and phones and (phones[0] in ("0", "1") or _NUMBER.fullmatch(phones[0])):
             numbers.append(float(phones.pop(0).replace(",", ".")))
-        if numbers and not (0 < numbers[0] <= 1 and len(numbers) in (1, 1 + _SILENCE_COLUMNS)):
+        valid = len(numbers) == 1 or (len(numbers) == 4 and _valid_pauses(numbers[1:]))
+        if numbers and not (0 < numbers[0] <= 1 and valid):
             raise InputError(
                 f"{path}:{number}: the numbers after '{word}' are not valid. Give one probability "
-                "above 0 and up to 1, or none."
+                "above 0 and up to 1, perhaps with Kaldi's three for silence; or none."
             )
-        silences |= len(numbers) > 1
         _check_entry(word, phones, f"{path}:{number}")
-        yield number, word, numbers[0] if numbers else 1, phones
-    if silences:
-        _log.warning("%s: its three columns of silence probabilities are not used.", path)
+        yield number, word, numbers or [1], phones
 
 
 def _check_entry(word: str, phones: list[str], place: str) -> None:

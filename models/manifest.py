@@ -9,7 +9,7 @@ from latticework._atomic import write_text
 from latticework._text import text_blocks
 from latticework.errors import InputError, ModelError
 from latticework.frontend.features import Frontend
-from latticework.models.settings import Beams, GraphSettings, Weights
+from latticework.models.settings import Beams, Decision, GraphSettings, Weights
 
 MANIFEST = "manifest.json"
 _FORMAT, _VERSION = "latticework model", 1
@@ -19,6 +19,7 @@ _SECTIONS = {
     "beams": Beams,
     "search_weights": Weights,
     "rescoring_weights": Weights,
+    "decision": Decision,
     "checksums": dict,
     "provenance": dict,
 }
@@ -32,7 +33,8 @@ class Manifest:
     search_weights: Weights = field(default_factory=Weights)
     """For scores of the first-pass acoustic model."""
     rescoring_weights: Weights = field(default_factory=lambda: Weights(18.0))
-    """For scores of the rescoring acoustic model."""
+    """For the scores of the acoustic pass."""
+    decision: Decision = field(default_factory=Decision)
     checksums: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file."""
     provenance: dict[str, Any] = field(default_factory=dict)
@@ -52,6 +54,7 @@ class Manifest:
                     f"{path}: the model has format version {version}, and this release reads up "
                     f"to {_VERSION}. Upgrade Latticework."
                 )
+            content.setdefault("decision", {})
             if odd := set(content) ^ set(_SECTIONS):
                 raise ValueError(f"the section '{min(odd)}' is missing or unknown")
             return cls(**{name: kind(**content[name]) for name, kind in _SECTIONS.items()})

@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from latticework.errors import InputError
+
+Rule = Literal["best-path", "least-risk"]
 
 
 def _require(valid: bool, setting: object, rule: str) -> None:
@@ -30,11 +33,35 @@ class Weights:
 
 
 @dataclass(frozen=True)
+class Decision:
+    """How the last lattice becomes words."""
+
+    rule: Rule = "best-path"
+    confidence: tuple[float, ...] = ()
+    """Logistic weights for a word's `evidence`. With none, confidences are plain posteriors."""
+    joiner: str = ""
+    """A word that ends in it is a morph, and joins the next."""
+    rescoring_share: float = 1.0
+    """Of the rescoring model in the last acoustic costs. The rest is the search model's."""
+    cache_share: float = 0.0
+    """Of the speaker's other segments in the last language costs."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "confidence", tuple(self.confidence))
+        _require(self.rule in get_args(Rule), self, f"give one of the rules {get_args(Rule)}")
+        valid = len(self.confidence) in (0, 5) and all(abs(w) < 1e6 for w in self.confidence)
+        _require(valid, self, "give five weights for the confidence, or none")
+        _require(isinstance(self.joiner, str), self, "give the joiner as text")
+        _require(0 < self.rescoring_share <= 1, self, "give a share above 0, and up to 1")
+        _require(0 <= self.cache_share < 1, self, "give a cache share from 0, and below 1")
+
+
+@dataclass(frozen=True)
 class Beams:
     """How much the search keeps. Beams are in units of language cost, as in Kaldi."""
 
     beam: float = 13.0
-    lattice_beam: float = 7.0
+    lattice_beam: float = 8.0
     max_active: int = 7000
     min_active: int = 200
     lattice_width: int = 64

@@ -3,6 +3,7 @@
 namespace latticework {
 void bind_acceptor(nanobind::module_&);
 void bind_arpa(nanobind::module_&);
+void bind_bayes_risk(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
 void bind_forced_alignment(nanobind::module_&);
 void bind_forward_backward(nanobind::module_&);
@@ -17,6 +18,7 @@ void bind_search(nanobind::module_&);
 void bind_slf_reader(nanobind::module_&);
 void bind_spotting(nanobind::module_&);
 void bind_text_rows(nanobind::module_&);
+void bind_weighted_sums(nanobind::module_&);
 }  // namespace latticework
 
 NB_MODULE(_native, module) {
@@ -39,4 +41,6 @@ NB_MODULE(_native, module) {
   bind_lattice_expansion(module);
   bind_search(module);
   bind_spotting(module);
+  bind_bayes_risk(module);
+  bind_weighted_sums(module);
 }

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from latticework.service.commands import (
+    adapt,
     compare,
     graph,
     importing,
@@ -53,6 +54,7 @@ for _command in (
     transcribe.transcribe,
     rescore.rescore,
     train.train,
+    adapt.adapt,
     compare.compare,
     score.score,
     serve.serve,
@@ -65,7 +67,7 @@ for _action in (graph.build, graph.info, graph.draw, graph.export):
 app.add_typer(_graph, name="graph")
 
 _lattice = _group("Lattices in any format.")
-for _name in ("info", "convert", "prune", "nbest", "oracle", "draw", "search"):
+for _name in ("info", "convert", "prune", "nbest", "consensus", "oracle", "draw", "search"):
     _lattice.command()(getattr(lattice, _name))
 app.add_typer(_lattice, name="lattice")
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from latticework._names import field
 from latticework._progress import progress
+from latticework.decoder.confusion import confusion_network
 from latticework.decoder.formats.encoding import LatticeFormat
 from latticework.decoder.formats.entry import Entry
 from latticework.decoder.formats.foreign import as_one
@@ -107,6 +108,12 @@ def print_info(file: LatticeFile, kind: str) -> None:
         f"{sum(lattice.best_path().cost for lattice in lattices):.3f}",
         sep="\t",
     )
+
+
+def print_consensus(file: LatticeFile) -> None:
+    slots = (slot for lattice in file.lattices for slot in confusion_network(lattice))
+    listed = (" ".join(f"{w or '<eps>'} {p:.3f}" for w, p in slot.items()) for slot in slots)
+    print(field(file.id), *(f"[ {slot} ]" for slot in listed))
 
 
 def print_nbest(file: LatticeFile, count: int) -> None:

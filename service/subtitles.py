@@ -7,7 +7,8 @@ from functools import partial
 from itertools import pairwise
 
 from latticework._types import Seconds
-from latticework.decoder.transcript import Transcript, Word
+from latticework.decoder.transcript import Transcript
+from latticework.decoder.words import Word
 
 _LINE_CHARACTERS = 42
 _MIN_SECONDS, _MAX_SECONDS = 1.0, 6.0

@@ -1,139 +1,181 @@
 """Trains the diagonal system round by round, with a checkpoint after each."""
 
+import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from latticework._atomic import write_text
 from latticework._progress import progress
-from latticework._types import Floats, Ints
+from latticework._types import Floats
 from latticework._workers import Workers
 from latticework.frontend.projection import Projection
+from latticework.models.adaptation.adapter import Adapter, Speakers
 from latticework.models.gmm import Gmm
 from latticework.models.hmm import HmmSet, Tree
-from latticework.training.alignment import Stays, TrainingData, align, align_evenly
+from latticework.training.adaptive import (
+    refit_speakers,
+    train_adapter,
+    unlearned_speakers,
+    with_transforms,
+)
+from latticework.training.aligned_frames import AlignedFrames
+from latticework.training.alignment import Alignments, align, align_evenly
+from latticework.training.baum_welch import baum_welch
 from latticework.training.discriminant import estimate_projection
-from latticework.training.estimation import estimate_diagonal, variance_floor
-from latticework.training.occupancies import AlignedFrames, Occupancies, baum_welch
+from latticework.training.estimation import estimate_diagonal
 from latticework.training.plan import Recipe
-from latticework.training.schedule import FLAT_START_FRAMES, Round
+from latticework.training.schedule import Round
+from latticework.training.screening import suspects
+from latticework.training.sizing import choose_factor
+from latticework.training.speech import Speech
 from latticework.training.tying import ContextStatistics, grow_tree
 
-_PROJECTION = "projection.npz"
+_FLAT_START_FRAMES = 250_000  # of the shortest utterances, where an even alignment is least wrong
+_EARLY_FRAMES = 4_000_000
+_FLOOR_FRAMES = 100_000
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class DiagonalSystem:
-    projection: Projection | None
+    speech: Speech
+    """With the projection, and each portion's transform."""
     hmms: HmmSet
     gmm: Gmm
     planned_gaussians: int
+    alignments: Alignments
     aligned: AlignedFrames
-    """By that model."""
-    floor: Floats
-    unaligned: Ints
-    """The utterances that have audio, but did not fit their transcripts in the end."""
+    """Both by that model."""
+    adapter: Adapter | None
+    suspects: Mapping[int, str]
+    """The utterances that were left out for their transcripts, with the reason."""
 
 
 class AcousticTrainer:
-    """`data` holds normalised static features. Training adds deltas, and later learns a
-    projection.
-    """
-
-    def __init__(
-        self,
-        data: TrainingData,
-        recipe: Recipe,
-        phones: tuple[str, ...],
-        work: Path,
-        workers: Workers,
-    ) -> None:
-        self._data, self._static, self._frontend = data, data.features, recipe.frontend
-        self._soft = recipe.occupancy == "baum-welch"
-        self._phones, self._work, self._workers = phones, work, workers
-        lengths = data.features.lengths
-        self._all = np.flatnonzero(lengths)
-        by_length = self._all[np.argsort(lengths[self._all], kind="stable")]
-        self._shortest = np.sort(by_length[np.cumsum(lengths[by_length]) <= FLAT_START_FRAMES])
+    def __init__(self, speech: Speech, recipe: Recipe, work: Path, workers: Workers) -> None:
+        self._speech, self._recipe, self._work, self._workers = speech, recipe, work, workers
+        self._stays, self._frames = work / "stays.i32", work / "frames.f32"
+        self._projection, self._factor = work / "projection.npz", work / "factor.txt"
+        self._verdicts, self._suspects = work / "suspects.json", dict[int, str]()
 
     def train(self, rounds: Sequence[Round]) -> DiagonalSystem:
-        done = max((n + 1 for n in range(len(rounds)) if self._paths(n)[1].exists()), default=0)
+        done = max((n + 1 for n in range(len(rounds)) if self._path("gmm", n).exists()), default=0)
         if done:
             _log.info("Resuming after round %d of %d.", done, len(rounds))
-        projected = any(plan.new_projection for plan in rounds[:done])
-        self._use(Projection.load(self._work / _PROJECTION) if projected else None)
-        for number in range(done, len(rounds)):
-            title = f"{rounds[number].stage}, round {number + 1} of {len(rounds)}"
-            hmms, gmm = self._round(number, rounds[number], title)
-            hmms.save(self._paths(number)[0])
-            gmm.save(self._paths(number)[1])
+        for number, plan in enumerate(rounds):
+            if number < done:
+                self._restore(number, plan)
+                continue
+            title = f"{plan.stage}, round {number + 1} of {len(rounds)}"
+            hmms, gmm = self._round(number, plan, rounds[-1], title)
+            hmms.save(self._path("hmms", number))
+            gmm.save(self._path("gmm", number))
             _log.info("%s: %d states, %d Gaussians", title, hmms.pdfs, gmm.gaussians)
 
-        hmms, gmm = self._load(len(rounds) - 1)
-        stays, fits = align(self._data, self._all, hmms, gmm, self._workers, "Last alignment")
-        runs = Occupancies.of(stays, hmms)
-        if self._soft:
-            runs = baum_welch(self._data, self._all, hmms, gmm, self._workers, "Last occupancies")
-        aligned, planned = self._frames(runs, hmms), rounds[-1].gaussians
-        return DiagonalSystem(
-            self._projection, hmms, gmm, planned, aligned, self._floor, self._all[~fits]
-        )
-
-    def _use(self, projection: Projection | None) -> None:
-        features = self._static.map(
-            self._work / "features.f32", lambda static: self._frontend.dynamics(static, projection)
-        )
-        self._projection, self._data = projection, replace(self._data, features=features)
-        self._floor = variance_floor(features.frames)
-
-    def _round(self, number: int, plan: Round, title: str) -> tuple[HmmSet, Gmm]:
-        utterances = self._shortest if plan.shortest_only else self._all
-        gmm: Gmm | None = None
-        if number == 0:
-            hmms = self._hmms(Tree.untied(len(self._phones)))
-            stays = align_evenly(self._data, utterances)
+        speech, workers, (hmms, gmm) = self._speech, self._workers, self._load(len(rounds) - 1)
+        alignments = align(speech, hmms, gmm, self._stays, workers, "Last alignment")
+        if self._recipe.occupancy == "baum-welch":
+            aligned = baum_welch(speech, hmms, gmm, self._frames, workers, "Last occupancies")
         else:
-            hmms, gmm = self._load(number - 1)
-            if self._soft and plan.new_pdfs is None:  # trees need each frame's one context
-                runs = baum_welch(self._data, utterances, hmms, gmm, self._workers, title)
-                return self._estimated(runs, hmms, gmm, plan)
-            stays, _ = align(self._data, utterances, hmms, gmm, self._workers, title)
-        if plan.new_projection:
-            aligned = self._frames(Occupancies.of(stays, hmms), hmms)
-            projection, gmm = estimate_projection(aligned, hmms, self._static.frames), None
-            projection.save(self._work / _PROJECTION)
-            self._use(projection)
-        if plan.new_pdfs is not None:
-            hmms, gmm = self._hmms(self._tree(stays, plan.new_pdfs)), None
-        return self._estimated(Occupancies.of(stays, hmms), hmms, gmm, plan)
+            aligned = AlignedFrames.of(speech, alignments, hmms, self._frames, workers)
+        adapter, planned = None, self._scaled(rounds[-1]).gaussians
+        if speech.transforms:
+            speakers = self._speakers
+            adapter = train_adapter(speech, speakers, alignments, hmms, gmm, aligned.floor, workers)
+        return DiagonalSystem(
+            speech, hmms, gmm, planned, alignments, aligned, adapter, self._suspects
+        )
+
+    def _round(self, number: int, plan: Round, last: Round, title: str) -> tuple[HmmSet, Gmm]:
+        speech, workers, phones = self._part(plan), self._workers, self._speech.corpus.phones
+        if number == 0:
+            hmms = HmmSet.of(phones, Tree.untied(len(phones)))
+            return self._estimated(plan, align_evenly(speech, self._stays), hmms, None)
+        hmms, gmm = self._load(number - 1)
+        # Trees need each frame's one context.
+        soft = self._recipe.occupancy == "baum-welch" and plan.new_pdfs is None
+        if plan.screens:
+            found = suspects(self._speech.originals(), hmms, gmm, self._stays, workers)
+            write_text(self._verdicts, json.dumps(found))
+            self._restore(number, plan)
+            speech = self._part(plan)
+        if plan.adapts or not soft:
+            alignments = align(speech, hmms, gmm, self._stays, workers, title)
+        if plan.adapts:
+            path = self._path("transforms", number, "f32")
+            refit_speakers(speech, self._speakers, alignments, hmms, gmm, path, workers)
+        if plan.new_projection and self._recipe.projection != "none":
+            estimate_projection(
+                self._recipe.projection, speech, alignments, hmms, self._frames, workers
+            ).save(self._projection)
+        self._restore(number, plan)
+        speech = self._part(plan)
+        if soft:
+            aligned = baum_welch(speech, hmms, gmm, self._frames, workers, title)
+            return self._estimated(plan, aligned, hmms, gmm)
+        if plan.new_pdfs is None:
+            return self._estimated(plan, alignments, hmms, gmm)
+
+        floor = self._floor(speech, alignments, hmms)
+        if plan.sized:
+            sizes = plan.new_pdfs, last.gaussians
+            factor = choose_factor(speech, alignments, *sizes, floor, self._frames, workers)
+            write_text(self._factor, repr(factor))
+        statistics = ContextStatistics.gather(speech, alignments, workers)
+        with progress("Growing the tree"):
+            tree = grow_tree(statistics, len(phones), self._scaled(plan).new_pdfs or 0, floor)
+        return self._estimated(plan, alignments, HmmSet.of(phones, tree), None)
 
     def _estimated(
-        self, runs: Occupancies, hmms: HmmSet, gmm: Gmm | None, plan: Round
+        self, plan: Round, found: Alignments | AlignedFrames, hmms: HmmSet, gmm: Gmm | None
     ) -> tuple[HmmSet, Gmm]:
-        aligned = self._frames(runs, hmms)
-        gmm = estimate_diagonal(aligned, gmm, plan.gaussians, self._floor, self._workers)
-        return replace(hmms, loop_probabilities=aligned.loop_probabilities()), gmm
+        if isinstance(found, Alignments):
+            found = AlignedFrames.of(self._part(plan), found, hmms, self._frames, self._workers)
+        gmm = estimate_diagonal(found, gmm, self._scaled(plan).gaussians, self._workers)
+        return replace(hmms, loop_probabilities=found.loop_probabilities()), gmm
 
-    def _frames(self, runs: Occupancies, hmms: HmmSet) -> AlignedFrames:
-        return AlignedFrames(self._data.features, runs, hmms.pdfs)
+    def _restore(self, number: int, plan: Round) -> None:
+        """Take up what a round has written beside its model."""
+        if plan.screens:
+            self._suspects = {
+                int(n): why for n, why in json.loads(self._verdicts.read_text()).items()
+            }
+            numbers = np.arange(len(self._speech.corpus.utterances))
+            self._speech = self._speech.take(~np.isin(numbers, list(self._suspects)))
+        if plan.new_projection:
+            self._speech = replace(self._speech, projection=Projection.load(self._projection))
+        if plan.adapts:
+            self._speech = with_transforms(self._speech, self._path("transforms", number, "f32"))
 
-    def _tree(self, stays: Stays, pdfs: int) -> Tree:
-        with progress("Growing the tree"):
-            statistics = ContextStatistics.gather(
-                stays, self._data.features.frames, len(self._phones)
-            )
-            return grow_tree(statistics, len(self._phones), pdfs, self._floor)
+    def _part(self, plan: Round) -> Speech:
+        if plan.part == "all":
+            return self._speech
+        speech = self._speech.originals()
+        if plan.part == "originals":
+            return speech.thinned(_EARLY_FRAMES)
+        order = np.argsort(lengths := speech.lengths, kind="stable")
+        shortest = order[np.cumsum(lengths[order]) <= _FLAT_START_FRAMES]
+        return speech.take(np.isin(np.arange(len(lengths)), shortest))
 
-    def _hmms(self, tree: Tree) -> HmmSet:
-        return HmmSet(self._phones, tree, np.full(np.count_nonzero(tree.keys < 0), 0.5, np.float32))
+    def _floor(self, speech: Speech, alignments: Alignments, hmms: HmmSet) -> Floats:
+        some = speech.thinned(_FLOOR_FRAMES)
+        return AlignedFrames.of(some, alignments, hmms, self._frames, self._workers).floor
 
-    def _paths(self, number: int) -> tuple[Path, Path]:
-        return self._work / f"hmms-{number}.npz", self._work / f"gmm-{number}.npz"
+    def _scaled(self, plan: Round) -> Round:
+        return plan.scaled(float(self._factor.read_text())) if plan.sized else plan
+
+    @cached_property
+    def _speakers(self) -> Speakers:
+        return unlearned_speakers(self._speech, self._recipe, self._workers)
+
+    def _path(self, name: str, number: int, suffix: str = "npz") -> Path:
+        return self._work / f"{name}-{number}.{suffix}"
 
     def _load(self, number: int) -> tuple[HmmSet, Gmm]:
-        hmms, gmm = self._paths(number)
-        return HmmSet.load(hmms), Gmm.load(gmm)
+        return HmmSet.load(self._path("hmms", number)), Gmm.load(self._path("gmm", number))

@@ -34,7 +34,7 @@ from latticework.models.ngram.files import read_ngrams
 from latticework.models.ngram.kneser_ney import train_ngrams
 from latticework.models.ngram.mixing import mix_ngrams
 from latticework.models.ngram.model import NgramModel
-from latticework.training.domain_text import read_domain_text
+from latticework.training.domain_text import as_in_lexicon, read_prose
 
 PhraseList = PathLike | Sequence[str]
 """A file with a phrase on each line, or the phrases themselves."""
@@ -155,7 +155,7 @@ def _ngrams(
 ) -> NgramModel:
     models, shares = [], []
     if text is not None:
-        sentences = read_domain_text(Path(text), words.base, words.slots)
+        sentences = as_in_lexicon(read_prose([Path(text)]), words.base, words.slots)
         words.add(sentences.vocabulary)
         models, shares = [train_ngrams(sentences)], [share]
     if text is None or share < 1:

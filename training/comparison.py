@@ -4,7 +4,7 @@ import logging
 import shutil
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -15,22 +15,32 @@ from latticework._types import Ints, PathLike
 from latticework._workers import Workers
 from latticework.decoder.significance import bootstrap_interval, matched_pairs
 from latticework.errors import InputError
-from latticework.models import folder as parts
+from latticework.graphs.assembly import compile_in_place
+from latticework.models.acoustic_set import (
+    SEARCH_GMM,
+)
 from latticework.models.covariances.diagonal import Variances
 from latticework.models.covariances.kind import Covariance
 from latticework.models.covariances.registry import OURS, find_kind
+from latticework.models.folder import Model, seal
 from latticework.models.gmm import Gmm
 from latticework.models.lexicon import Lexicon
 from latticework.models.manifest import Manifest
 from latticework.models.ngram.model import NgramModel
 from latticework.models.precisions import Transformed
+from latticework.training.acoustic import DiagonalSystem
 from latticework.training.covariances import CovarianceTrainer
 from latticework.training.evaluation import evaluate
-from latticework.training.feature_store import extract_features
 from latticework.training.plan import Recipe
-from latticework.training.preparation import prepare_corpus
+from latticework.training.preparation import prepare_corpus, transcribed
 from latticework.training.speech import Speech
-from latticework.training.system import checked_inputs, finish_model, train_system, working
+from latticework.training.system import (
+    checked_inputs,
+    train_system,
+    working,
+    write_language,
+    write_set,
+)
 
 _DIAGONAL_SIZES = (0.2, 0.4, 1, 2, 4)
 _CANDIDATES = (
@@ -107,7 +117,7 @@ def compare(
     Each of the `hours` repeats that on a sample of the corpus. Without `held_out`, some speakers
     are set aside. `out` holds checkpoints until the end.
     """
-    recipe, names = recipe or Recipe(), ["diagonal", *(kinds or OURS)]
+    recipe, names = recipe or Recipe(augment=()), ["diagonal", *(kinds or OURS)]
     found = {name: find_kind(name, size=size) for name in names}
     sizes = sorted({*_DIAGONAL_SIZES, *(kind.size for kind in found.values())})
     found |= {
@@ -117,10 +127,12 @@ def compare(
     }
     if not all(amount > 0 for amount in hours):
         raise InputError("Give a positive number of hours.")
-    prepared, ngrams = checked_inputs(corpus, lexicon, lm, allow_pipes)
-    corpora = [prepared]
+    inputs = checked_inputs(corpus, lexicon, lm, (), recipe, allow_pipes)
+    corpora = [inputs.corpus]
     if held_out is not None:
-        corpora.append(prepare_corpus(held_out, prepared.lexicon, allow_pipes))
+        corpora.append(
+            prepare_corpus(held_out, transcribed(held_out, allow_pipes), inputs.corpus.lexicon)
+        )
         seen, unseen = (
             {(u.path.resolve(), u.times, u.command) for u in c.utterances} for c in corpora
         )
@@ -130,59 +142,58 @@ def compare(
                 "Remove them."
             )
     with working(Path(out), recipe, corpora, jobs, scheduler) as (work, workers):
-        speeches = [
-            Speech(
-                c,
-                extract_features(c.utterances, recipe.frontend, work / f"corpus-{n}", workers),
-                recipe.frontend,
+        speech = Speech.of(corpora[0], recipe.frontend, work / "seen", workers, recipe.augment)
+        if held_out is None:
+            _check_enough(speech)
+            speech, test = (
+                speech.take(~speech.held_out()),
+                speech.originals().take(speech.held_out()),
             )
-            for n, c in enumerate(corpora)
-        ]
-        speech, test = speeches if held_out is not None else _set_aside(speeches[0], work)
+        else:
+            test = Speech.of(corpora[1], recipe.frontend, work / "unseen", workers)
         results = []
         for amount in sorted({min(amount, speech.hours) for amount in (*hours, speech.hours)}):
             own = work / f"hours-{amount!r}"
-            sample = (
-                speech
-                if amount == speech.hours
-                else speech.take(speech.sample(amount), own / "static.f32")
+            sample = speech if amount == speech.hours else speech.take(speech.sample(amount))
+            system = train_system(sample, recipe, own, workers)
+            shutil.rmtree(folder := own / "model", ignore_errors=True)
+            write_language(
+                folder, system, inputs.language.ngrams(sample.lengths == 0, whole=False), recipe
             )
-            results += _compared(sample, test, found, ngrams, recipe, own, workers)
+            write_set(folder, system, {SEARCH_GMM: system.gmm}, recipe)
+            compile_in_place(model := seal(folder, Manifest(recipe.frontend)))
+            results += _compared(system, model, test, found, workers)
     return results
 
 
-def choose_kind(
-    speech: Speech, ngrams: NgramModel | None, recipe: Recipe, work: Path, workers: Workers
-) -> tuple[str, float]:
-    """The candidate with the fewest errors on speakers that are set aside, and its LM weight."""
+def choose_kind(system: DiagonalSystem, model: Model, held_out: Speech, workers: Workers) -> str:
+    """The candidate with the fewest errors on speech that the system has not heard."""
+    _check_enough(system.speech)
     kinds = {name: find_kind(name) for name in _CANDIDATES}
-    results = _compared(*_set_aside(speech, work), kinds, ngrams, recipe, work, workers)
+    results = _compared(system, model, held_out, kinds, workers)
     best = min(results, key=lambda result: (result.errors, -result.log_likelihood))
     rates = ", ".join(f"{result.kind} {result.rate:.1%}" for result in results)
     _log.info("Chose %s. Errors on %d held-out words: %s", best.kind, best.words, rates)
-    return best.kind, best.lm_weight
+    return best.kind
 
 
-def _set_aside(speech: Speech, work: Path) -> tuple[Speech, Speech]:
-    held = speech.held_out()
-    if len(held) < _MIN_UTTERANCES or not speech.static.lengths[~held].any():
+def _check_enough(speech: Speech) -> None:
+    count = np.count_nonzero(speech.lengths)
+    if count < _MIN_UTTERANCES or not speech.lengths[~speech.held_out()].any():
         raise InputError(
             f"Holding speech out takes at least {_MIN_UTTERANCES} utterances, and there are "
-            f"{len(held)}. Give more, or name one --covariance and train with it."
+            f"{count}. Give more, or name one --covariance and train with it."
         )
-    return speech.take(~held, work / "seen.f32"), speech.take(held, work / "unseen.f32")
 
 
 def _compared(
-    speech: Speech,
+    system: DiagonalSystem,
+    model: Model,
     test: Speech,
     kinds: dict[str, Covariance],
-    ngrams: NgramModel | None,
-    recipe: Recipe,
-    work: Path,
     workers: Workers,
 ) -> list[KindResult]:
-    system = train_system(speech, recipe, work, workers)
+    speech, frontend = system.speech, system.speech.frontend
     trainer, trained = CovarianceTrainer(system, speech.held_out(), workers), {}
     for name in sorted(
         kinds, key=lambda name: (kinds[name].size, not kinds[name].uses_covariances)
@@ -190,22 +201,8 @@ def _compared(
         began = time.perf_counter()
         trained[name] = (*trainer.train(kinds[name]), time.perf_counter() - began)
         _log.info("%.2f hours, %s: %.0f s", speech.hours, name, trained[name][2])
-    shutil.rmtree(folder := work / "model", ignore_errors=True)
-    system.gmm.save(folder / parts.SEARCH_GMM)
-    frontend = recipe.frontend
-    model = finish_model(folder, system, speech.corpus, ngrams, Manifest(frontend), recipe.bigrams)
-    features = test.static.map(
-        work / "test.f32", lambda static: frontend.dynamics(static, system.projection)
-    )
-    references = [utterance.words or () for utterance in test.corpus.utterances]
     gmms = [trained[name][1] for name in kinds]
-    found = dict(
-        zip(
-            kinds,
-            evaluate(model, gmms, replace(test.data, features=features), references, workers),
-            strict=True,
-        )
-    )
+    found = dict(zip(kinds, evaluate(model, gmms, test, workers), strict=True))
 
     counts: dict[str, Ints] = {
         name: np.array([e.sum() for e in found[name].errors]) for name in kinds

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,15 +18,19 @@ from latticework.training.transcripts import Words, read_transcripts, spoken_wor
 from latticework.training.utterance import Utterance
 
 _LIBRISPEECH_SUFFIX = ".trans.txt"
+_LIBRISPEECH_ID = re.compile(r"(\d+-(\d+))-\d+")
 _SIDECAR_SUFFIXES = (".txt", ".lab")
 
 _log = logging.getLogger(__name__)
 
 
 def read_corpus(
-    path: PathLike, transcripts: bool = True, allow_pipes: bool = False
+    path: PathLike, transcripts: bool = True, allow_pipes: bool = False, loose: bool = False
 ) -> list[Utterance]:
-    """In any layout of docs/training.md. An utterance without a transcript has no `words`."""
+    """In any layout of docs/training.md. An utterance without a transcript has no `words`.
+
+    With `loose`, any other file is taken for a recording, perhaps with a transcript beside it.
+    """
     path = Path(path)
     if (path / "wav.scp").exists():
         utterances = read_kaldi_data(path, allow_pipes)
@@ -35,6 +40,11 @@ def read_corpus(
         utterances = _read_folder(path, transcripts)
     elif is_sphinx_transcription(path):
         utterances = _read_sphinx(path)
+    elif loose and path.exists():
+        beside = (
+            file for suffix in _SIDECAR_SUFFIXES if (file := path.with_suffix(suffix)).is_file()
+        )
+        utterances = [Utterance(path.stem, path, next(map(_sidecar, beside), None))]
     else:
         raise InputError(
             f"{path}: {'is not a corpus' if path.exists() else 'does not exist'}. Give a "
@@ -109,13 +119,20 @@ def _read_folder(folder: Path, transcripts: bool) -> list[Utterance]:
         place, relative = (file.parent, file.stem), file.relative_to(folder)
         words = listed.pop(place, None)
         if words is None and place in sidecars:
-            words = spoken_words("".join(block for _, block in text_blocks(sidecars[place])))
+            words = _sidecar(sidecars[place])
         speaker = relative.parent.as_posix() if relative.parent.name else None
-        utterances.append(Utterance(file.stem, file, words, speaker))
+        chapter = _LIBRISPEECH_ID.fullmatch(file.stem)
+        known = chapter is not None and chapter[2] == file.absolute().parent.name
+        speaker = chapter[1] if chapter and known else speaker
+        utterances.append(Utterance(file.stem, file, words, speaker, guessed_speaker=not known))
     lost = [
         Utterance(key, parent / f"{key}.flac", words) for (parent, key), words in listed.items()
     ]
     return utterances + lost
+
+
+def _sidecar(path: Path) -> Words:
+    return spoken_words("".join(block for _, block in text_blocks(path)))
 
 
 def _read_sphinx(transcription: Path) -> list[Utterance]:

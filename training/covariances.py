@@ -1,13 +1,15 @@
 """Estimates any kind of covariance from one alignment, sharing statistics between the kinds."""
 
-import numpy as np
+from collections.abc import Callable
 
 from latticework._progress import progress
 from latticework._types import Flags
 from latticework._workers import Workers, ready
+from latticework.models.covariances.full import Shrinking, shrunk
 from latticework.models.covariances.kind import Covariance
 from latticework.models.covariances.statistics import Statistics
 from latticework.models.gmm import Gmm
+from latticework.models.precisions import Dense, outer_squares
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.estimation import estimate_diagonal
 
@@ -35,6 +37,16 @@ class CovarianceTrainer:
                 gmm = kind.model(self._gathered(gmm, kind.uses_covariances), gmm)
         return kind, gmm
 
+    def with_prior(self, kind: Shrinking, improve: Callable[[Gmm], Gmm]) -> Gmm:
+        """Shrunk toward a diagonal model that `improve` has trained, and about its means
+        (Bell 2010, 8.2).
+        """
+        seed, statistics = self._shared(kind)
+        prior, intensities = improve(seed), kind.intensities(statistics)
+        scatter = statistics.covariances + outer_squares(statistics.means - prior.means)
+        covariances = shrunk(scatter, intensities, prior.variances)
+        return Gmm(prior.offsets, prior.weights, prior.means, Dense.of_covariances(covariances))
+
     def _shared(self, kind: Covariance) -> tuple[Gmm, Statistics]:
         system, seed = self._system, self._system.gmm
         if self._last and self._last[0] == kind.size:
@@ -43,35 +55,32 @@ class CovarianceTrainer:
                 return seed, statistics
         elif kind.size != 1:
             count = round(kind.size * system.planned_gaussians)
-            seed = estimate_diagonal(system.aligned, None, count, system.floor, self._workers)
+            seed = estimate_diagonal(system.aligned, None, count, self._workers)
         self._last = kind.size, seed, self._gathered(seed, kind.uses_covariances)
         return self._last[1:]
 
     def _gathered(self, gmm: Gmm, full: bool) -> Statistics:
-        aligned, floor, roots = (
-            self._system.aligned,
-            self._system.floor,
-            self._system.hmms.pdf_roots,
-        )
+        aligned, roots = self._system.aligned, self._system.hmms.pdf_roots
+        floor = aligned.floor
 
         def one(pdf: int) -> Statistics:
-            frames, own = aligned[pdf], aligned.shares(pdf)
-            shares = gmm.posteriors(pdf, frames) * (1 if own is None else own)
-            return Statistics.of_pdf(frames, shares, aligned.stays(pdf), floor, roots[pdf], full)
+            own = aligned[pdf]
+            shares = gmm.posteriors(pdf, own.frames) * own.shares
+            return Statistics.of_pdf(own.frames, shares, own.stays, floor, roots[pdf], full)
 
         return Statistics.joined(list(self._workers.map(ready(one), range(gmm.pdfs), 16)))
 
     def _split(self, gmm: Gmm) -> tuple[Statistics, Statistics]:
         aligned, sides = self._system.aligned, (list[Statistics](), list[Statistics]())
         for pdf in range(0, gmm.pdfs, max(1, gmm.pdfs // _TUNING_PDFS)):
-            rows, frames, own = aligned.rows(pdf), aligned[pdf], aligned.shares(pdf)
-            shares = gmm.posteriors(pdf, frames) * (1 if own is None else own)
-            held = self._held_out[np.searchsorted(aligned.features.offsets, rows, "right") - 1]
+            own = aligned[pdf]
+            shares, held = (
+                gmm.posteriors(pdf, own.frames) * own.shares,
+                self._held_out[own.utterances],
+            )
             for side, chosen in zip(sides, (~held, held), strict=True):
                 side.append(
-                    Statistics.of_pdf(
-                        frames, shares * chosen, aligned.stays(pdf), self._system.floor
-                    )
+                    Statistics.of_pdf(own.frames, shares * chosen, own.stays, aligned.floor)
                 )
         seen, unseen = map(Statistics.joined, sides)
         return seen, unseen

@@ -8,6 +8,7 @@ from pathlib import Path
 from latticework.errors import LatticeworkError
 from latticework.graphs.assembly import pronounceable
 from latticework.models.cache import COMPILED
+from latticework.models.language import MARKERS
 from latticework.models.lexicon import Lexicon
 from latticework.models.ngram.kneser_ney import train_ngrams
 from latticework.models.ngram.mixing import mix_ngrams
@@ -18,8 +19,10 @@ from latticework.models.ngram.sphinx_trie import read_sphinx_trie
 from latticework.training.plan import Recipe
 from latticework.training.recipe import train
 
-_BOOKS_WEIGHT = 0.75
-_NGRAMS = 9_000_000
+_BOOKS_WEIGHT = 0.85
+_ORDER = 4
+_BOOK_NGRAMS, _GENERAL_NGRAMS = 10_000_000, 1_000_000
+_MIN_COUNT = 3  # of a word that the dictionary lacks
 _COST_STEP = 0.125
 
 
@@ -34,11 +37,13 @@ def pocketsphinx_folder() -> Path:
 
 
 def language_model(books: Path, lexicon: Lexicon) -> NgramModel:
-    """The books' trigram mixed with a general one, which knows modern words; then made small."""
-    general = read_sphinx_trie(pocketsphinx_folder() / "en-us.lm.bin")
-    models = [pronounceable(m, lexicon) for m in (train_ngrams(Sentences.read(books)), general)]
-    mixed = mix_ngrams(models, [_BOOKS_WEIGHT, 1 - _BOOKS_WEIGHT])
-    return round_ngrams(prune_ngrams(mixed, size=_NGRAMS), _COST_STEP)
+    """The books' n-grams, mixed with general ones, which know modern words."""
+    text = Sentences.read(books)
+    kept = {w for w, count in text.counts().items() if count >= _MIN_COUNT or w in lexicon.entries}
+    text = text.respelled(lambda word: [word if word in kept else MARKERS[0]])
+    general = pronounceable(read_sphinx_trie(pocketsphinx_folder() / "en-us.lm.bin"), lexicon)
+    models = [train_ngrams(text, _ORDER, _BOOK_NGRAMS), prune_ngrams(general, size=_GENERAL_NGRAMS)]
+    return round_ngrams(mix_ngrams(models, [_BOOKS_WEIGHT, 1 - _BOOKS_WEIGHT]), _COST_STEP)
 
 
 def main() -> None:

@@ -2,21 +2,25 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from latticework._progress import progress
-from latticework._ragged import ranges
 from latticework._types import Floats, Ints
-from latticework._workers import Workers, ready
+from latticework._workers import Workers
+from latticework.decoder.lattice import Lattice, Span
+from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
-from latticework.decoder.recognizer import Recognizer
+from latticework.decoder.passes.adaptation import adapt
+from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.significance import placed_errors
+from latticework.decoder.speaker import Heard
 from latticework.models.folder import Model
 from latticework.models.gmm import Gmm
-from latticework.training.alignment import TrainingData, align
+from latticework.training.alignment import align_portion, aligner_for
+from latticework.training.speech import Portion, Speech
 
 WEIGHTS = (5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35)
 _USUAL_WEIGHT = 18
@@ -37,74 +41,92 @@ class Evaluation:
     """CPU seconds for a frame: of the lattices' (frame, pdf) pairs, and of every pdf."""
 
 
+@dataclass(frozen=True)
+class _Trial:
+    """One model on one portion."""
+
+    errors: list[Ints]
+    """[weights, places] for each utterance."""
+    seconds: float
+    log_likelihood: float
+    aligned_frames: int
+
+
 def evaluate(
-    model: Model,
-    gmms: Sequence[Gmm],
-    data: TrainingData,
-    references: Sequence[Sequence[str]],
-    workers: Workers,
+    model: Model, gmms: Sequence[Gmm], speech: Speech, workers: Workers
 ) -> list[Evaluation]:
-    """`data` holds the features that the models score."""
-    usable, results = np.flatnonzero(data.features.lengths), []
-    with progress("Rescoring held-out speech", len(usable)) as advance:
-        items = ((np.array(data.features[n]), references[n]) for n in usable.tolist())
-        for result in workers.map(partial(_prepared, model, gmms), items, 4):
+    """A model that adapts gives them all the same features, by one transform for a speaker."""
+    results = []
+    with progress("Rescoring held-out speech", len(speech.portions)) as advance:
+        for result in workers.map(partial(_prepared, model, gmms, speech), speech.portions):
             results.append(result)
             advance()
-    stays, _ = align(
-        data, usable, model.hmms, model.search_gmm, workers, "Aligning held-out speech"
-    )
-    rows, pdfs = (
-        ranges(stays.starts, stays.lengths),
-        np.repeat(stays.pdfs(model.hmms), stays.lengths),
-    )
-    frames = data.features.frames
-
-    def likelihood(gmm: Gmm) -> float:
-        total = 0.0
-        for part in np.array_split(np.arange(len(rows)), 1 + len(rows) // 20_000):
-            scores = gmm.log_likelihoods_at(frames[rows[part]], np.arange(len(part)), pdfs[part])
-            total += scores.sum(dtype=np.float64)
-        return float(total / len(rows))
-
-    evaluations = []
-    for number, fit in enumerate(workers.map(ready(likelihood), gmms)):
-        errors, weight = _cross_validated([errors[number] for errors, _ in results])
-        seconds = sum(seconds[number] for _, seconds in results) / len(frames)
-        evaluations.append(
-            Evaluation(errors, weight, fit, seconds, _dense_seconds(gmms[number], frames))
+    some = np.concatenate(Heard.of_static(model.clean, speech.raw(speech.portions[0])).adapted)
+    return [
+        Evaluation(
+            *_cross_validated([errors for trial in trials for errors in trial.errors]),
+            sum(t.log_likelihood for t in trials) / max(1, sum(t.aligned_frames for t in trials)),
+            sum(trial.seconds for trial in trials) / int(speech.lengths.sum()),
+            _dense_seconds(gmm, np.resize(some, (_TIMED_FRAMES, gmm.dim))),
         )
-    return evaluations
+        for gmm, trials in zip(gmms, zip(*results, strict=True), strict=True)
+    ]
 
 
 def _prepared(
-    model: Model, gmms: Sequence[Gmm]
-) -> Callable[[tuple[Floats, Sequence[str]]], tuple[list[Ints], list[float]]]:
-    recognizer = Recognizer(model)
+    model: Model, gmms: Sequence[Gmm], speech: Speech
+) -> Callable[[Portion], list[_Trial]]:
+    options = Options(passes="language", keep_lattices=True, decision="best-path")
+    pipeline = replace(Pipeline.of(model), options=options)
+    aligner = aligner_for(speech, model.hmms, model.search_gmm)
 
-    def work(item: tuple[Floats, Sequence[str]]) -> tuple[list[Ints], list[float]]:
-        """For each model, its errors [weights, places], and its scoring time."""
-        features, reference = item
-        [lattice] = recognizer.transcribe_features(features, keep_lattices=True).lattices
-        pairs, arcs = AlignedPairs(lattice, len(features)), lattice.arcs
-        graph, known = arcs.language.astype(np.float64) + arcs.graph, dict[bytes, Ints]()
-
-        def errors(costs: Floats) -> Ints:
-            words = arcs.word[lattice.topology.best_paths(costs, 1)[0]]
-            if (key := words[words > 0].tobytes()) not in known:
-                known[key] = placed_errors(reference, [lattice.words[w] for w in words if w])
-            return known[key]
-
-        found, seconds = list[Ints](), []
+    def work(portion: Portion) -> list[_Trial]:
+        heard = Heard.of_static(model.clean, speech.raw(portion))
+        segments, features = pipeline.segments(heard, [Span()] * len(heard.plain)), heard.adapted
+        lattices = [segment.lattice for segment in segments if segment.lattice]
+        pairs = [
+            AlignedPairs(x, len(f), model.hmms.pdfs)
+            for x, f in zip(lattices, features, strict=True)
+        ]
+        if adapter := model.clean.adapter:
+            features, _ = adapt(adapter, model.search_gmm, heard, [p.likely() for p in pairs])
+        joined, utterances = np.concatenate(features), speech.corpus.utterances
+        right = align_portion(speech, portion, aligner, joined).posteriors(model.hmms)
+        counters = [
+            _counter(x, utterances[n].words or ())
+            for x, n in zip(lattices, portion.utterances, strict=True)
+        ]
+        trials = []
         for gmm in gmms:
             began = time.thread_time()
-            scores = gmm.log_likelihoods_at(features, pairs.frames, pairs.pdfs)
-            seconds.append(time.thread_time() - began)
-            acoustic = pairs.arc_costs(scores)
-            found.append(np.array([errors(acoustic + w * graph) for w in WEIGHTS], np.int16))
-        return found, seconds
+            scores = [
+                gmm.log_likelihoods_at(f, p.frames, p.pdfs)
+                for f, p in zip(features, pairs, strict=True)
+            ]
+            seconds = time.thread_time() - began
+            errors = [
+                count(-p.runs.by_arc(s))
+                for count, p, s in zip(counters, pairs, scores, strict=True)
+            ]
+            fit = gmm.log_likelihoods_at(joined, right.frames, right.owners).sum(dtype=np.float64)
+            trials.append(_Trial(errors, seconds, float(fit), len(right.frames)))
+        return trials
 
     return work
+
+
+def _counter(lattice: Lattice, reference: Sequence[str]) -> Callable[[Floats], Ints]:
+    """From acoustic costs to errors [weights, places]."""
+    arcs, known = lattice.arcs, dict[bytes, Ints]()
+    graph = arcs.language.astype(np.float64) + arcs.graph
+
+    def errors(costs: Floats) -> Ints:
+        words = arcs.word[lattice.topology.best_paths(costs, 1)[0]]
+        if (key := words[words > 0].tobytes()) not in known:
+            known[key] = placed_errors(reference, [lattice.words[w] for w in words if w])
+        return known[key]
+
+    return lambda acoustic: np.array([errors(acoustic + w * graph) for w in WEIGHTS], np.int16)
 
 
 def _cross_validated(errors: list[Ints]) -> tuple[list[Ints], float]:
@@ -118,9 +140,9 @@ def _cross_validated(errors: list[Ints]) -> tuple[list[Ints], float]:
 
 
 def _dense_seconds(gmm: Gmm, frames: Floats) -> float:
-    some, seconds = np.array(frames[:_TIMED_FRAMES]), []
+    seconds = []
     for _ in range(3):
         began = time.thread_time()
-        gmm.log_likelihoods(some)
+        gmm.log_likelihoods(frames)
         seconds.append(time.thread_time() - began)
-    return min(seconds) / len(some)
+    return min(seconds) / len(frames)

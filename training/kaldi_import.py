@@ -13,6 +13,10 @@ from latticework.graphs.grammar_files import read_fst_file
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.graphs.machine import Machine
 from latticework.models import folder as parts
+from latticework.models.acoustic_set import (
+    PROJECTION,
+    SEARCH_GMM,
+)
 from latticework.models.folder import Model, check_destination, seal, staged_model
 from latticework.models.hmm import POSITIONS
 from latticework.models.manifest import Manifest
@@ -57,10 +61,10 @@ def import_kaldi(
 
     provenance = {"latticework": version("latticework"), "kaldi": folder.resolve().name}
     with staged_model(out) as staged:
-        kaldi.gmm.save(staged / parts.SEARCH_GMM)
+        kaldi.gmm.save(staged / SEARCH_GMM)
         hclg.save(staged / parts.IMPORTED_GRAPH)
         if projection:
-            projection.save(staged / parts.PROJECTION)
+            projection.save(staged / PROJECTION)
         seal(staged, Manifest(frontend, search_weights=_WEIGHTS, provenance=provenance))
     return Model(out)
 

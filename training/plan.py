@@ -8,6 +8,9 @@ from latticework.frontend.features import Frontend
 from latticework.models.covariances.registry import find_kind
 
 Occupancy = Literal["viterbi", "baum-welch"]
+Projecting = Literal["lda", "hlda", "none"]
+Criterion = Literal["ml", "mmi", "boosted-mmi", "mpe"]
+Augmentation = Literal["speed", "noise", "reverb", "telephone"]
 AUTO = "auto"
 
 
@@ -18,18 +21,38 @@ class Recipe:
     frontend: Frontend = field(default_factory=Frontend)
     pdfs: int | None = None
     gaussians: int | None = None
-    """By default, both follow from the amount of speech."""
+    """Unless one is given, both follow from the amount of speech, and from a held-out part."""
     bigrams: int | None = None
     language: str | None = None
     """An ISO 639-1 code, which the service reports."""
     compact: bool = False
-    """Store full covariances in a byte a value."""
+    """Store the Gaussians in one or two bytes a value."""
     occupancy: Occupancy = "viterbi"
     drive_search: bool = False
     """That model drives the search itself, in place of the diagonal one."""
+    projection: Projecting = "lda"
+    adapt: bool = True
+    """Speaker-adaptive training with CMLLR."""
+    vtln: bool = False
+    criterion: Criterion = "boosted-mmi"
+    augment: tuple[Augmentation, ...] = get_args(Augmentation)
+    pronunciations: bool = True
+    """Learn how likely each of a word's pronunciations is."""
+    silences: bool = False
+    """Learn how likely a pause is after, and before, each word."""
+    guess: bool = True
+    """Words that a large lexicon lacks are pronounced by its letter-to-sound rules."""
+    morphs: bool = False
+    """Recognise parts of words, and join them. They are pronounced as their letters."""
 
     def __post_init__(self) -> None:
         if self.covariance != AUTO:
             find_kind(self.covariance)
-        if self.occupancy not in get_args(Occupancy):
-            raise InputError(f"'{self.occupancy}' is not one of {get_args(Occupancy)}.")
+        choices: list[tuple[str, object]] = [
+            (self.occupancy, Occupancy),
+            (self.projection, Projecting),
+        ]
+        choices += [(self.criterion, Criterion), *((kind, Augmentation) for kind in self.augment)]
+        for value, kind in choices:
+            if value not in get_args(kind):
+                raise InputError(f"'{value}' is not one of {get_args(kind)}.")

@@ -11,12 +11,12 @@ import numpy as np
 from latticework._text import WordIndex, bare_word, some
 from latticework._types import Ints, PathLike
 from latticework.errors import InputError
-from latticework.models.hmm import GARBAGE, MAX_PHONES, RESERVED_PHONES
-from latticework.models.lexicon import Lexicon, PronunciationTable
+from latticework.models.hmm import GARBAGE, MAX_PHONES, POSITIONS, RESERVED_PHONES
+from latticework.models.lexicon import Lexicon, Pronunciation, PronunciationTable
 from latticework.training.corpus import read_corpus
 from latticework.training.utterance import Utterance
 
-_MARKUP = re.compile(r"<.+>|\[.+\]|\+\+.+\+\+")
+MARKUP = re.compile(r"<.+>|\[.+\]|\+\+.+\+\+")
 _log = logging.getLogger(__name__)
 
 
@@ -29,17 +29,23 @@ class PreparedCorpus:
     transcripts: Sequence[Ints]
     pronunciations: PronunciationTable
     """For the transcripts' word ids. A word that the lexicon lacks is the garbage phone."""
+    words: Sequence[str]
+    """By those ids."""
+
+    def entry(self, row: int) -> tuple[str, Pronunciation]:
+        table = self.pronunciations
+        tagged = table.tagged[table.offsets[row] : table.offsets[row + 1]].tolist()
+        return self.words[table.words[row]], tuple(self.phones[t // POSITIONS] for t in tagged)
+
+
+def transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Utterance]:
+    return _usable(corpus, read_corpus(corpus, allow_pipes=allow_pipes))
 
 
 def prepare_corpus(
-    corpus: PathLike, lexicon: Lexicon | None, allow_pipes: bool = False
+    corpus: PathLike, utterances: list[Utterance], lexicon: Lexicon
 ) -> PreparedCorpus:
-    utterances = _usable(corpus, read_corpus(corpus, allow_pipes=allow_pipes))
     counts = Counter(word for utterance in utterances for word in utterance.words or ())
-    if lexicon is None:
-        _log.warning("With no --lexicon, each word is pronounced as its letters.")
-        words = (bare_word(word).lower() for word in counts if not _MARKUP.fullmatch(word))
-        lexicon = Lexicon.of_letters(dict.fromkeys(words))
     spellings = _spellings(list(counts), lexicon)
     _report_unknown(corpus, counts, spellings, lexicon)
 
@@ -63,7 +69,8 @@ def prepare_corpus(
     if unheard := sorted(set(phones[len(RESERVED_PHONES) :]) - spoken.phones):
         _log.warning("%d phones occur in no transcript: %s", len(unheard), some(unheard, 10))
     transcripts = [np.array([ids[w] for w in u.words or ()], np.int32) for u in utterances]
-    return PreparedCorpus(utterances, lexicon, phones, transcripts, spoken.table(list(ids), phones))
+    table = spoken.table(list(ids), phones)
+    return PreparedCorpus(utterances, lexicon, phones, transcripts, table, list(ids))
 
 
 def _usable(corpus: PathLike, utterances: Sequence[Utterance]) -> list[Utterance]:
@@ -93,7 +100,7 @@ def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
     known = [*lexicon.entries, *sorted(lexicon.fillers)]
     index, spellings = WordIndex(known), {}
     for word in words:
-        bare = word if _MARKUP.fullmatch(word) else bare_word(re.sub(r"(?<=.)\(\d+\)$", "", word))
+        bare = word if MARKUP.fullmatch(word) else bare_word(re.sub(r"(?<=.)\(\d+\)$", "", word))
         spelling = next((known[i] for i in index.find([word, bare]) if i >= 0), bare)
         spellings[word] = "" if spelling in lexicon.fillers else spelling
     return spellings

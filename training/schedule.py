@@ -1,16 +1,13 @@
 """The rounds of acoustic training, sized by the amount of speech."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from latticework.models.hmm import STATES
+from latticework.training.plan import Recipe
 
-FLAT_START_FRAMES = 250_000
-"""Monophones begin on the shortest utterances, where an even alignment is least wrong."""
-
-_FRAMES_A_GAUSSIAN = 150
-_FRAMES_A_PDF = 900
 _MAX_GAUSSIANS, _MAX_PDFS = 150_000, 7_000
 
 
@@ -20,25 +17,37 @@ class Round:
 
     stage: str
     gaussians: int
+    part: Literal["shortest", "originals", "all"]
     new_pdfs: int | None = None
     new_projection: bool = False
-    shortest_only: bool = False
+    adapts: bool = False
+    screens: bool = False
+    """Whether it leaves out, from then on, the utterances whose transcripts look wrong."""
+    sized: bool = False
+    """Whether its sizes are multiplied by a factor that held-out speech chooses."""
+
+    def scaled(self, factor: float) -> "Round":
+        pdfs = self.new_pdfs and round(factor * self.new_pdfs)
+        return replace(self, gaussians=round(factor * self.gaussians), new_pdfs=pdfs)
 
 
-def schedule(
-    frames: int, phones: int, pdfs: int | None = None, gaussians: int | None = None
-) -> list[Round]:
-    pdfs = pdfs or min(frames // _FRAMES_A_PDF, round(frames**0.75 / 25), _MAX_PDFS)
-    gaussians = gaussians or min(frames // _FRAMES_A_GAUSSIAN, _MAX_GAUSSIANS)
+def schedule(frames: int, phones: int, recipe: Recipe) -> list[Round]:
+    pdfs = recipe.pdfs or min(round(frames**0.6 / 2.85), _MAX_PDFS)
+    size = recipe.gaussians or min(round(frames**0.8 / 8.3), _MAX_GAUSSIANS)
     monophones = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 8]) * phones * STATES
+    projects, adapts = recipe.projection != "none", recipe.adapt or recipe.vtln
+    last = Round("Last triphones", size // 3, "all", sized=not (recipe.pdfs or recipe.gaussians))
     return [
-        *(Round("Monophones", min(n, gaussians), shortest_only=True) for n in monophones.tolist()),
-        Round("Monophones", min(int(monophones[-1]), gaussians)),
-        Round("First triphones", gaussians // 8, new_pdfs=pdfs * 2 // 3),
-        Round("First triphones", gaussians // 4),
-        Round("First triphones", gaussians // 3),
-        Round("Triphones", gaussians // 3, new_pdfs=pdfs, new_projection=True),
-        Round("Triphones", gaussians * 2 // 3),
-        Round("Triphones", gaussians),
-        Round("Triphones", gaussians),
+        *(Round("Monophones", min(n, size), "shortest") for n in monophones.tolist()),
+        Round("Monophones", min(int(monophones[-1]), size), "originals"),
+        Round("First triphones", size // 8, "originals", pdfs * 2 // 3),
+        Round("First triphones", size // 4, "originals"),
+        Round("First triphones", size // 3, "originals"),
+        Round("Second triphones", size // 4, "originals", pdfs * 2 // 3, new_projection=projects),
+        Round("Second triphones", size // 3, "all", screens=True),
+        Round("Second triphones", size // 3, "all", adapts=adapts),
+        Round("Second triphones", size // 3, "all", adapts=adapts),
+        replace(last, new_pdfs=pdfs, adapts=adapts),
+        replace(last, gaussians=size * 2 // 3, adapts=adapts),
+        replace(last, gaussians=size, adapts=adapts),
     ]

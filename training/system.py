@@ -1,51 +1,58 @@
 """The steps that `train` and `compare` share: from checked inputs to a model folder."""
 
-import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from latticework._text import some
 from latticework._types import PathLike
 from latticework._workers import Workers, workers_for
-from latticework.graphs.assembly import compile_in_place, pronounceable, write_language_parts
+from latticework.graphs.assembly import write_language_parts
 from latticework.models import folder as parts
-from latticework.models.folder import Model, seal
+from latticework.models.acoustic_set import ADAPTER, PROJECTION, part_name
+from latticework.models.gmm import Gmm
 from latticework.models.lexicon import Lexicon
-from latticework.models.manifest import Manifest
 from latticework.models.ngram.files import read_ngrams
-from latticework.models.ngram.kneser_ney import train_ngrams
 from latticework.models.ngram.model import NgramModel
-from latticework.models.ngram.sentences import Sentences
 from latticework.training.acoustic import AcousticTrainer, DiagonalSystem
-from latticework.training.homophones import rank_homophones
+from latticework.training.domain_text import read_prose
+from latticework.training.language import LanguageSources
 from latticework.training.plan import Recipe
-from latticework.training.preparation import PreparedCorpus, prepare_corpus
+from latticework.training.preparation import PreparedCorpus, prepare_corpus, transcribed
+from latticework.training.pronunciations import learned_lexicon
 from latticework.training.schedule import schedule
 from latticework.training.speech import Speech
+from latticework.training.vocabulary import settle
 from latticework.training.workspace import workspace
 
-_log = logging.getLogger(__name__)
+
+@dataclass(frozen=True)
+class Inputs:
+    corpus: PreparedCorpus
+    language: LanguageSources
+    spelling: NgramModel | None
 
 
 def checked_inputs(
     corpus: PathLike,
     lexicon: PathLike | Lexicon | None,
     lm: PathLike | NgramModel | None,
+    texts: Sequence[PathLike],
+    recipe: Recipe,
     allow_pipes: bool,
-) -> tuple[PreparedCorpus, NgramModel | None]:
+) -> Inputs:
     if not (lexicon is None or isinstance(lexicon, Lexicon)):
         lexicon = Lexicon.read(lexicon)
-    prepared = prepare_corpus(corpus, lexicon, allow_pipes)
-    if lm is None:
-        _log.warning("With no --lm, the language model knows only the transcripts.")
-        return prepared, None
-    return prepared, pronounceable(
-        lm if isinstance(lm, NgramModel) else read_ngrams(lm), prepared.lexicon
-    )
+    utterances = transcribed(corpus, allow_pipes)
+    given = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
+    prose = read_prose(map(Path, texts)) if texts else None
+    words = settle(utterances, lexicon, prose, given.vocabulary if given else (), recipe)
+    prepared = prepare_corpus(corpus, words.utterances, words.lexicon)
+    language = LanguageSources.of(prepared, given, words.text, recipe.morphs)
+    return Inputs(prepared, language, words.spelling)
 
 
 @contextmanager
@@ -57,13 +64,8 @@ def working(
     scheduler: str | None,
 ) -> Iterator[tuple[Path, Workers]]:
     """The folder for checkpoints that these inputs give, and the workers."""
-    inputs: list[object] = [
-        version("latticework"),
-        recipe.frontend,
-        recipe.pdfs,
-        recipe.gaussians,
-        recipe.occupancy,
-    ]
+    early = "frontend", "pdfs", "gaussians", "occupancy", "projection", "adapt", "vtln", "augment"
+    inputs: list[object] = [version("latticework"), *(getattr(recipe, name) for name in early)]
     for corpus in corpora:
         table = corpus.pronunciations
         inputs.append([(u.id, u.words, u.speaker, u.times, u.stamp()) for u in corpus.utterances])
@@ -80,29 +82,28 @@ def working(
 
 
 def train_system(speech: Speech, recipe: Recipe, work: Path, workers: Workers) -> DiagonalSystem:
-    phones = speech.corpus.phones
-    rounds = schedule(len(speech.static.frames), len(phones), recipe.pdfs, recipe.gaussians)
-    system = AcousticTrainer(speech.data, recipe, phones, work, workers).train(rounds)
-    if odd := [speech.corpus.utterances[index].id for index in system.unaligned]:
-        _log.warning("%d utterances do not fit their transcripts: %s", len(odd), some(odd))
-    return system
+    rounds = schedule(int(speech.lengths.sum()), len(speech.corpus.phones), recipe)
+    return AcousticTrainer(speech, recipe, work, workers).train(rounds)
 
 
-def finish_model(
-    folder: Path,
-    system: DiagonalSystem,
-    corpus: PreparedCorpus,
-    ngrams: NgramModel | None,
-    manifest: Manifest,
-    bigrams: int | None,
-) -> Model:
-    """Add all but the Gaussians to a folder, and compile its graph."""
-    if ngrams is None:
-        sentences = Sentences.of(" ".join(u.words or ()) for u in corpus.utterances)
-        ngrams = pronounceable(train_ngrams(sentences), corpus.lexicon)
+def write_language(
+    folder: Path, system: DiagonalSystem, ngrams: NgramModel, recipe: Recipe
+) -> None:
+    """All that the graph is made of."""
     system.hmms.save(folder / parts.HMMS)
-    if system.projection:
-        system.projection.save(folder / parts.PROJECTION)
-    write_language_parts(folder, corpus.lexicon, rank_homophones(ngrams, corpus), bigrams)
-    compile_in_place(model := seal(folder, manifest))
-    return model
+    lexicon = learned_lexicon(system.speech, system.alignments, recipe)
+    write_language_parts(folder, lexicon, ngrams, recipe.bigrams)
+
+
+def write_set(
+    folder: Path, system: DiagonalSystem, gmms: Mapping[str, Gmm], recipe: Recipe
+) -> None:
+    def path(part: str) -> Path:
+        return folder / part_name(system.speech.condition, part)
+
+    if system.speech.projection:
+        system.speech.projection.save(path(PROJECTION))
+    if system.adapter:
+        system.adapter.save(path(ADAPTER))
+    for part, gmm in gmms.items():
+        gmm.save(path(part), recipe.compact)

@@ -1,18 +1,21 @@
 """Grows the decision trees that tie triphone states (Young, Odell and Woodland 1994)."""
 
 import heapq
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from latticework._ragged import offsets_of, ranges
+from latticework._ragged import offsets_of
 from latticework._types import Flags, Floats, Ints
+from latticework._workers import Workers
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, STATES, Key, Position, Tree
-from latticework.training.alignment import Stays
+from latticework.training.alignment import Alignments, Stays
+from latticework.training.speech import Portion, Speech
 
 _MIN_LEAF_FRAMES = 100
-_STAYS_A_BATCH = 50_000
+_ROWS_A_MERGE = 60_000
 
 
 @dataclass(frozen=True)
@@ -26,21 +29,35 @@ class ContextStatistics:
     """[rows, 1 + 2 dim]: the count, the sums and the sums of squares."""
 
     @classmethod
-    def gather(cls, stays: Stays, frames: Floats, phones: int) -> "ContextStatistics":
-        shape = (phones * STATES, phones, phones, POSITIONS)
-        roots = stays.tagged // POSITIONS * STATES + np.arange(len(stays.tagged)) % STATES
-        keys = np.ravel_multi_index(
-            (roots, stays.left, stays.right, stays.tagged % POSITIONS), shape
-        )
-        seen, rows = np.unique(keys, return_inverse=True)
-        moments = np.zeros((len(seen), 1 + 2 * frames.shape[1]))
-        for start in range(0, len(rows), _STAYS_A_BATCH):
-            batch = slice(start, start + _STAYS_A_BATCH)
-            values = frames[ranges(stays.starts[batch], stays.lengths[batch])].astype(np.float64)
-            powers = np.column_stack([np.ones(len(values)), values, values**2])
-            moments += _sum_by(np.repeat(rows[batch], stays.lengths[batch]), powers, len(seen))
-        roots, *contexts = np.unravel_index(seen, shape)
+    def gather(
+        cls, speech: Speech, alignments: Alignments, workers: Workers
+    ) -> "ContextStatistics":
+        phones = len(speech.corpus.phones)
+
+        def one(portion: Portion) -> tuple[Ints, Floats]:
+            return context_moments(alignments[portion], speech.features(portion), phones)
+
+        return cls.of(speech.map(one, workers, "Gathering contexts"), phones)
+
+    @classmethod
+    def of(cls, found: Iterable[tuple[Ints, Floats]], phones: int) -> "ContextStatistics":
+        parts, waiting = [], 0
+        for part in found:
+            parts.append(part)
+            if (waiting := waiting + len(part[0])) > _ROWS_A_MERGE:
+                parts, waiting = [_merged(parts)], 0
+        keys, moments = _merged(parts)
+        roots, *contexts = np.unravel_index(keys, _shape(phones))
         return cls(roots, np.column_stack(contexts), moments)
+
+
+def context_moments(stays: Stays, features: Floats, phones: int) -> tuple[Ints, Floats]:
+    """A key for each state in each context, and its moments."""
+    roots = stays.tagged // POSITIONS * STATES + np.arange(len(stays.tagged)) % STATES
+    contexts = roots, stays.left, stays.right, stays.tagged % POSITIONS
+    keys = np.repeat(np.ravel_multi_index(contexts, _shape(phones)), stays.lengths)
+    values = features[stays.frames].astype(np.float64)
+    return _merged([(keys, np.column_stack([np.ones(len(values)), values, values**2]))])
 
 
 def grow_tree(statistics: ContextStatistics, phones: int, leaves: int, floor: Floats) -> Tree:
@@ -147,6 +164,16 @@ def _log_likelihood(moments: Floats, floor: Floats) -> Floats:
     counts = moments[..., :1]
     means, squares = np.split(moments[..., 1:] / np.maximum(counts, 1), 2, axis=-1)
     return np.asarray(-0.5 * (counts * np.log(np.maximum(squares - means**2, floor))).sum(axis=-1))
+
+
+def _shape(phones: int) -> tuple[int, ...]:
+    return phones * STATES, phones, phones, POSITIONS
+
+
+def _merged(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    """The distinct keys, and the sum of each one's rows."""
+    keys, rows = np.unique(np.concatenate([keys for keys, _ in parts]), return_inverse=True)
+    return keys, _sum_by(rows, np.concatenate([values for _, values in parts]), len(keys))
 
 
 def _sum_by(groups: Ints, values: Floats, count: int) -> Floats:

@@ -24,6 +24,8 @@ class Utterance:
     """Its start and end, if it is only a part of the recording."""
     command: str = ""
     """Writes the recording. `path` is then the table that lists it, and the user has allowed it."""
+    guessed_speaker: bool = False
+    """Whether its speaker is only the name of a folder, which could hold anyone."""
 
     def absolute(self) -> "Utterance":
         return replace(self, path=self.path.absolute())
@@ -34,6 +36,10 @@ class Utterance:
             return None
         status = self.path.stat()
         return self.times, self.command or (status.st_size, status.st_mtime_ns)
+
+    def source(self, rate: int) -> tuple[Path | bytes | Samples, str | None]:
+        """Its audio, and what stands for that in errors."""
+        return self.audio(rate), self.command or None
 
     def audio(self, rate: int) -> Path | bytes | Samples:
         if self.times is None:

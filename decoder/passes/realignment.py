@@ -12,6 +12,7 @@ from latticework.decoder.search import Search
 from latticework.errors import InputError
 from latticework.graphs.grammar import language_machine
 from latticework.models.folder import Model
+from latticework.models.gmm import Gmm
 from latticework.models.grammar import Grammar
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES
 from latticework.models.lexicon import Lexicon
@@ -28,7 +29,7 @@ class Realigner:
     def __init__(self, model: Model) -> None:
         self._model, self._pronouncer = model, Pronouncer(model)
 
-    def __call__(self, lattice: Lattice, features: Floats) -> Lattice:
+    def __call__(self, lattice: Lattice, gmm: Gmm, features: Floats) -> Lattice:
         from latticework.graphs.hclg import compile_hclg
 
         model, settings = self._model, self._model.manifest.graph
@@ -40,7 +41,7 @@ class Realigner:
         graph = compile_hclg(model.hmms, lexicon, grammar.vocabulary, machine, settings)
         for beams in (model.manifest.beams, replace(model.manifest.beams, beam=_WIDE_BEAM)):
             search = Search(graph, model.manifest.search_weights, beams)
-            search.score_and_advance(model.search_gmm, features)
+            search.score_and_advance(gmm, features)
             if search.complete:
                 aligned = replace(search.finish(), hmms=model.pdf_checksum)
                 return separate_costs(aligned, model.hmms, grammar, settings, lexicon)

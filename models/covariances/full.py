@@ -1,5 +1,6 @@
 """Full covariances, shrunk to their diagonals by an analytic amount (Bell 2010, 5.2)."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,28 @@ import numpy as np
 from latticework._types import Floats
 from latticework.models.covariances.kind import Covariance
 from latticework.models.covariances.statistics import Statistics
+from latticework.models.precisions import as_diagonals
 
 _MIN_INTENSITY = 1e-3
 _UNITS = ("frame", "stay")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Full(Covariance):
+class Shrinking(Covariance):
+    """The kinds that pull each sample covariance toward a diagonal one."""
+
     size: float = 0.4
+
+    @abstractmethod
+    def intensities(self, statistics: Statistics) -> Floats:
+        """[gaussians]: the diagonal's share."""
+
+    def estimate(self, statistics: Statistics, previous: Any) -> Floats:
+        return shrunk(statistics.covariances, self.intensities(statistics), statistics.variances)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Full(Shrinking):
     pooled: bool = True
     unit: str = "stay"
     """What counts as one observation. For Bell it is the `frame`; but those of one stay in a state
@@ -25,9 +40,6 @@ class Full(Covariance):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require(self.unit in _UNITS, "unit as frame or stay")
-
-    def estimate(self, statistics: Statistics, previous: Any) -> Floats:
-        return shrunk(statistics, self.intensities(statistics))
 
     def intensities(self, statistics: Statistics) -> Floats:
         """By eq. 5.49 for each Gaussian, or by eq. 5.57 with η and C shared by all.
@@ -46,9 +58,10 @@ class Full(Covariance):
         return np.asarray(np.clip(noise / np.maximum(squares, 1e-10), _MIN_INTENSITY, 1))
 
 
-def shrunk(statistics: Statistics, intensities: Floats) -> Floats:
-    """Covariances pulled toward their diagonals (eq. 5.55).
+def shrunk(covariances: Floats, intensities: Floats, variances: Floats) -> Floats:
+    """Covariances pulled toward diagonal ones (eq. 5.55).
 
     With floored variances, any intensity above zero makes the result positive definite.
     """
-    return statistics.covariances * (1 - intensities[:, None, None] * (1 - np.eye(statistics.dim)))
+    shares = intensities[:, None]
+    return covariances * (1 - shares[:, :, None]) + as_diagonals(shares * variances)

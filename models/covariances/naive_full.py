@@ -21,4 +21,4 @@ class NaiveFull(Covariance):
         """With no more frames than dimensions, only others' stray shares fill its rank."""
         smallest = np.linalg.eigvalsh(statistics.correlations)[:, 0]
         singular = (smallest < _SINGULAR) | (statistics.occupancy <= statistics.dim)
-        return shrunk(statistics, singular.astype(np.float64))
+        return shrunk(statistics.covariances, singular.astype(np.float64), statistics.variances)

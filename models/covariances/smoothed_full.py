@@ -1,17 +1,14 @@
 """Full covariances with their diagonals as a prior (Bell 2010, 5.1.4)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from latticework._types import Floats
-from latticework.models.covariances.full import shrunk
-from latticework.models.covariances.kind import Covariance
+from latticework.models.covariances.full import Shrinking
 from latticework.models.covariances.statistics import Statistics
 
 
 @dataclass(frozen=True, kw_only=True)
-class SmoothedFull(Covariance):
-    size: float = 0.4
+class SmoothedFull(Shrinking):
     tau: float = 100.0
     """The prior's weight, in frames."""
 
@@ -19,5 +16,5 @@ class SmoothedFull(Covariance):
         super().__post_init__()
         self._require(0.01 <= self.tau <= 1e9, "a tau from 0.01 to a billion, or use naive-full")
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Floats:
-        return shrunk(statistics, self.tau / (statistics.occupancy + self.tau))
+    def intensities(self, statistics: Statistics) -> Floats:
+        return self.tau / (statistics.occupancy + self.tau)

@@ -6,10 +6,14 @@ import numpy as np
 
 from latticework._ragged import distinct
 from latticework._text import WordIndex
-from latticework._types import Ints
+from latticework._types import Floats, Ints
 from latticework.errors import InputError
 from latticework.models.ngram.model import NEVER, NgramModel, as_probabilities
+from latticework.models.ngram.perplexity import word_scores
+from latticework.models.ngram.sentences import Sentences
 from latticework.models.ngram.trie import Level, from_levels, set_backoffs
+
+_EM_STEPS = 50
 
 
 def mix_ngrams(models: Sequence[NgramModel], weights: Sequence[float]) -> NgramModel:
@@ -37,6 +41,16 @@ def mix_ngrams(models: Sequence[NgramModel], weights: Sequence[float]) -> NgramM
     mixed.costs[1:] = -np.log(np.maximum(probabilities[1:], np.exp(-NEVER)))
     set_backoffs(mixed)
     return mixed
+
+
+def best_weights(models: Sequence[NgramModel], text: Sentences) -> Floats:
+    """Those under which the text is likeliest, by EM."""
+    found = (word_scores(model, text) for model in models)
+    probabilities = np.array([np.exp(scores) * known for scores, known in found])
+    probabilities, weights = probabilities[:, probabilities.any(axis=0)], np.ones(len(models))
+    for _ in range(_EM_STEPS):
+        weights = weights * (probabilities / (weights @ probabilities)).mean(axis=1)
+    return weights
 
 
 def _extend(vocabulary: list[str], words: Sequence[str]) -> Ints:

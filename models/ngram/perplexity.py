@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from latticework._types import Floats
+from latticework._types import Flags, Floats
 from latticework.models.ngram.model import NgramModel
 from latticework.models.ngram.sentences import START, Sentences
 
@@ -21,7 +21,8 @@ class Perplexity:
     """With unknown words scored as `<unk>`, if the model has it."""
 
 
-def perplexity(model: NgramModel, text: Sentences) -> Perplexity:
+def word_scores(model: NgramModel, text: Sentences) -> tuple[Floats, Flags]:
+    """The log-probability of each word and sentence end, and whether the model knows it."""
     ids = model.word_ids(text.vocabulary)[text.tokens]
     starts = text.tokens == START
     # A state depends on the last order - 1 words alone, so that many sweeps settle them all.
@@ -29,9 +30,12 @@ def perplexity(model: NgramModel, text: Sentences) -> Perplexity:
     for _ in range(model.order):
         scores, after = model.score(states[:-1], ids[1:])
         states[1:] = np.where(starts[1:], model.start_state, after)
-    scores = scores[~starts[1:]].astype(np.float64)
-    known = ids[~starts] != model.unknown_word
-    sentences = int(starts.sum())
+    return scores[~starts[1:]].astype(np.float64), ids[~starts] != model.unknown_word
+
+
+def perplexity(model: NgramModel, text: Sentences) -> Perplexity:
+    scores, known = word_scores(model, text)
+    sentences = int(np.count_nonzero(text.tokens == START))
     return Perplexity(
         sentences,
         len(scores) - sentences,

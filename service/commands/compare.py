@@ -7,6 +7,7 @@ import typer
 
 from latticework.service.commands.options import AllowPipes, Bigrams, Jobs, Scheduler
 from latticework.service.commands.train import (
+    Adapt,
     Corpus,
     Gaussians,
     Lexicon,
@@ -45,6 +46,7 @@ def compare(
     states: States = None,
     gaussians: Gaussians = None,
     occupancy: Occupancy = Occupancies.viterbi,
+    adapt: Adapt = True,
     bigrams: Bigrams = None,
     allow_pipes: AllowPipes = False,
     jobs: Jobs = None,
@@ -75,7 +77,14 @@ def compare(
         hours=hours or (),
         lexicon=lexicon,
         lm=lm,
-        recipe=Recipe(pdfs=states, gaussians=gaussians, bigrams=bigrams, occupancy=occupancy.value),
+        recipe=Recipe(
+            pdfs=states,
+            gaussians=gaussians,
+            bigrams=bigrams,
+            occupancy=occupancy.value,
+            adapt=adapt,
+            augment=(),
+        ),
         jobs=jobs,
         scheduler=scheduler,
         allow_pipes=allow_pipes,

@@ -105,6 +105,21 @@ def nbest(
     Reader(context.params).each(lambda file: print_nbest(file, count)).exit()
 
 
+def consensus(
+    context: typer.Context,
+    lattices: Lattices,
+    words: Words = None,
+    lm_weight: LmWeight = None,
+    word_penalty: WordPenalty = None,
+    frame_shift: FrameShift = 0.01,
+    allow_pipes: AllowPipes = False,
+) -> None:
+    """Print confusion networks: id, then [ word probability … ] for each place; <eps> is none."""
+    from latticework.service.lattice_tools import Reader, print_consensus
+
+    Reader(context.params).each(print_consensus).exit()
+
+
 def oracle(
     context: typer.Context,
     lattices: Lattices,

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -55,5 +56,32 @@ Picture = Annotated[
         "--out",
         metavar="FILE",
         help=".svg, .png or .pdf, by Graphviz; or DOT.  [default: print it]",
+    ),
+]
+
+
+class SpeakerRule(StrEnum):
+    corpus = "corpus"
+    folder = "folder"
+    one = "one"
+    none = "none"
+
+
+class Rule(StrEnum):
+    best_path = "best-path"
+    least_risk = "least-risk"
+
+
+Speakers = Annotated[
+    SpeakerRule,
+    typer.Option(
+        help="Which recordings are adapted together: those that a corpus gives one speaker, those "
+        "in one folder, all, or none."
+    ),
+]
+Decision = Annotated[
+    Rule | None,
+    typer.Option(
+        help="The likeliest sentence, or the fewest expected word errors.  [default: the model's]"
     ),
 ]

@@ -7,12 +7,15 @@ import typer
 
 from latticework.service.commands.options import (
     AllowPipes,
+    Decision,
     FrameShift,
     Jobs,
     Lattices,
     LmWeight,
     Restart,
     Scheduler,
+    SpeakerRule,
+    Speakers,
     WordPenalty,
     Words,
 )
@@ -51,6 +54,8 @@ def rescore(
         str | None,
         typer.Option(metavar="INPUT", help="The lattices' audio, for acoustic rescoring."),
     ] = None,
+    speakers: Speakers = SpeakerRule.corpus,
+    decision: Decision = None,
     words: Words = None,
     lm_weight: LmWeight = None,
     word_penalty: WordPenalty = None,
@@ -79,7 +84,7 @@ def rescore(
     from latticework.decoder.options import Options
     from latticework.decoder.passes.language import DEFAULT_BEAM
     from latticework.models.folder import Model
-    from latticework.service.jobs.inputs import find_audio
+    from latticework.service.jobs.inputs import find_audio, speaker_groups
     from latticework.service.jobs.job import opened_job
     from latticework.service.jobs.report import Report
     from latticework.service.jobs.rescoring import Rescoring, tasks
@@ -102,7 +107,11 @@ def rescore(
     work = Rescoring(
         out.absolute(),
         format.value,
-        Options(lm_weight=lm_weight, word_penalty=word_penalty),
+        Options(
+            lm_weight=lm_weight,
+            word_penalty=word_penalty,
+            decision=decision.value if decision else None,
+        ),
         Model(model) if model else None,
         tuple(path.absolute() for path in lm or ()),
         tuple(share or ()),
@@ -114,9 +123,13 @@ def rescore(
         SymbolFile.of(table) if table else None,
     )
     report, wanted = Report(), read_wanted(reference) if reference else None
-    recordings = {u.id: u for u in find_audio([audio], report, allow_pipes)} if audio else None
-    if recordings == {}:
-        report.exit()
+    recordings = None
+    if audio:
+        utterances = find_audio([audio], report, allow_pipes)
+        groups = speaker_groups(utterances, speakers)
+        recordings = {u.id: (u, group) for u, group in zip(utterances, groups, strict=True)}
+        if not recordings:
+            report.exit()
     settings = work.settings() | {"--audio": audio is not None, "--frame-shift": frame_shift}
     with (
         workers_for(jobs, scheduler) as workers,

@@ -22,6 +22,32 @@ class Occupancies(StrEnum):
     baum_welch = "baum-welch"
 
 
+class Features(StrEnum):
+    mfcc = "mfcc"
+    plp = "plp"
+
+
+class Projections(StrEnum):
+    lda = "lda"
+    hlda = "hlda"
+    none = "none"
+
+
+class Criteria(StrEnum):
+    ml = "ml"
+    mmi = "mmi"
+    boosted_mmi = "boosted-mmi"
+    mpe = "mpe"
+
+
+class Augmentations(StrEnum):
+    speed = "speed"
+    noise = "noise"
+    reverb = "reverb"
+    telephone = "telephone"
+    none = "none"
+
+
 Corpus = Annotated[
     Path,
     typer.Argument(
@@ -45,6 +71,9 @@ Gaussians = Annotated[
     typer.Option(min=1, help="In the search's model.  [default: by the hours of speech]"),
 ]
 Occupancy = Annotated[Occupancies, typer.Option(help="Frames count along the best path, or all.")]
+Adapt = Annotated[
+    bool, typer.Option(help="Train, and recognise, with a transform for each speaker.")
+]
 
 
 def checked_kind(name: str) -> str:
@@ -63,6 +92,14 @@ def train(
     out: ModelOut,
     lexicon: Lexicon = None,
     lm: Lm = None,
+    text: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Prose for the language model; repeatable."),
+    ] = None,
+    morphs: Annotated[
+        bool,
+        typer.Option("--morphs", help="Recognise parts of words, for a richly inflected language."),
+    ] = False,
     covariance: Annotated[
         str,
         typer.Option(
@@ -79,6 +116,26 @@ def train(
     states: States = None,
     gaussians: Gaussians = None,
     occupancy: Occupancy = Occupancies.viterbi,
+    features: Annotated[Features, typer.Option(help="The cepstra.")] = Features.mfcc,
+    projection: Annotated[
+        Projections, typer.Option(help="Of nine frames, of third differences, or plain deltas.")
+    ] = Projections.lda,
+    adapt: Adapt = True,
+    vtln: Annotated[
+        bool, typer.Option(help="Choose a vocal tract length for each speaker.")
+    ] = False,
+    criterion: Annotated[
+        Criteria, typer.Option(help="Of the last rounds; all but ml are discriminative.")
+    ] = Criteria.boosted_mmi,
+    augment: Annotated[
+        list[Augmentations] | None,
+        typer.Option(help="Changed copies of the speech; repeatable.  [default: all four]"),
+    ] = None,
+    pronunciations: Annotated[bool, typer.Option(help="Learn their probabilities.")] = True,
+    silences: Annotated[bool, typer.Option(help="Learn each word's chances of a pause.")] = False,
+    guess: Annotated[
+        bool, typer.Option(help="Pronounce words that a large lexicon lacks from their letters.")
+    ] = True,
     bigrams: Bigrams = None,
     allow_pipes: AllowPipes = False,
     jobs: Jobs = None,
@@ -86,6 +143,7 @@ def train(
     force: Force = False,
 ) -> None:
     """Train a recogniser. If it is stopped, the same command goes on from there."""
+    from latticework.frontend.features import Frontend
     from latticework.training import recipe
     from latticework.training.plan import AUTO, Recipe
 
@@ -96,12 +154,23 @@ def train(
         bigrams=bigrams,
         occupancy=occupancy.value,
         drive_search=drive_search,
+        frontend=Frontend(kind=features.value),
+        projection=projection.value,
+        adapt=adapt,
+        vtln=vtln,
+        criterion=criterion.value,
+        augment=tuple(k for k in Recipe.augment if not augment or k in augment),
+        pronunciations=pronunciations,
+        silences=silences,
+        guess=guess,
+        morphs=morphs,
     )
     recipe.train(
         corpus,
         out,
         lexicon=lexicon,
         lm=lm,
+        text=text or (),
         recipe=settings,
         jobs=jobs,
         scheduler=scheduler,

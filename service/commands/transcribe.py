@@ -4,7 +4,16 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import AllowPipes, Jobs, ModelName, Restart, Scheduler
+from latticework.service.commands.options import (
+    AllowPipes,
+    Decision,
+    Jobs,
+    ModelName,
+    Restart,
+    Scheduler,
+    SpeakerRule,
+    Speakers,
+)
 
 
 class Format(StrEnum):
@@ -41,6 +50,8 @@ def transcribe(
     passes: Annotated[
         PassChoice, typer.Option(help="The rescoring that follows the first pass.")
     ] = PassChoice.all,
+    speakers: Speakers = SpeakerRule.corpus,
+    decision: Decision = None,
     lattices: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write each utterance's lattice here.")
     ] = None,
@@ -97,7 +108,13 @@ def transcribe(
     from latticework.models.folder import Model
     from latticework.models.manifest import MANIFEST
     from latticework.service.formats import FORMATS
-    from latticework.service.jobs.inputs import Matrix, feature_table, find_audio, read_features
+    from latticework.service.jobs.inputs import (
+        Matrix,
+        feature_table,
+        find_audio,
+        read_features,
+        speaker_groups,
+    )
     from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
     from latticework.service.jobs.report import Report
     from latticework.service.jobs.transcription import Transcription
@@ -123,6 +140,7 @@ def transcribe(
         report.exit()
     options = Options(
         passes=passes.value,
+        decision=decision.value if decision else None,
         hotwords=[*(hotword or ()), *read_phrases(hotwords)],
         hotword_boost=hotword_boost,
         phrases=read_phrases(phrases),
@@ -132,6 +150,7 @@ def transcribe(
     settings = {
         "--model": file_digest(loaded.folder / MANIFEST),
         "--passes": options.passes,
+        "--decision": options.decision,
         "--hotwords": digest(options.hotwords, options.hotword_boost),
         "--phrases": digest(options.phrases),
         "--channels": options.channels,
@@ -139,10 +158,11 @@ def transcribe(
     wanted = format.value, out is None, lattices and lattices.absolute().name
 
     def tasks() -> Iterator[Task[Utterance | Matrix] | InputError]:
-        for done, utterance in enumerate(utterances, 1):
+        groups = speaker_groups(utterances, speakers)
+        for done, (utterance, group) in enumerate(zip(utterances, groups, strict=True), 1):
             stamp = utterance.stamp()
             key = None if stamp is None else digest(wanted, utterance.id, stamp)
-            yield Task(utterance.absolute() if scheduler else utterance, key, done)
+            yield Task(utterance.absolute() if scheduler else utterance, key, done, group)
         for table in tables:
             for item in read_features(table, cmvn, utt2spk, allow_pipes):
                 if isinstance(item, InputError):

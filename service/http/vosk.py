@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from latticework.decoder.options import MAX_BOOST, Options, Passes
 from latticework.decoder.phrases import written_words
 from latticework.decoder.stream import Stream
-from latticework.decoder.transcript import Segment, Transcript, Word
+from latticework.decoder.transcript import Segment, Transcript
+from latticework.decoder.words import Word
 from latticework.errors import AudioError, InputError
 from latticework.frontend.container import demuxer_for
 from latticework.service.http.forms import MAX_NBEST

@@ -1,8 +1,8 @@
 """Finds the recordings, or the feature matrices, that a command was given."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,12 @@ from latticework.decoder.formats.matrices import matrices
 from latticework.decoder.formats.sources import opened, without_prefix
 from latticework.errors import InputError
 from latticework.frontend.normalization import Moments
+from latticework.service.jobs.job import Group
 from latticework.service.jobs.report import Report
 from latticework.training.corpus import distinguished, is_sphinx_transcription, read_corpus
 from latticework.training.kaldi_data import read_table
 from latticework.training.manifests import is_table
+from latticework.training.speakers import by_speaker
 from latticework.training.utterance import Utterance
 
 _FEATURES = re.compile(r"(ark|scp)(,\w+)*:.*|.*\.(ark|scp)(\.(txt|gz))*", re.IGNORECASE | re.DOTALL)
@@ -36,7 +38,9 @@ def find_audio(inputs: Sequence[str], report: Report, allow_pipes: bool) -> list
             if str(path) == "-":
                 utterances.append(Utterance("stdin", Path("/dev/stdin")))
             elif path.is_dir() or is_table(path) or is_sphinx_transcription(path):
-                utterances += read_corpus(path, transcripts=False, allow_pipes=allow_pipes)
+                # Two corpora may give one name to different speakers.
+                own = read_corpus(path, transcripts=False, allow_pipes=allow_pipes)
+                utterances += (replace(u, speaker=u.speaker and f"{path}:{u.speaker}") for u in own)
             elif path.exists():
                 utterances.append(Utterance(path.stem, path))
             else:
@@ -44,6 +48,25 @@ def find_audio(inputs: Sequence[str], report: Report, allow_pipes: bool) -> list
         except InputError as error:
             report.failed(error)
     return distinguished(utterances)
+
+
+def speaker_groups(utterances: Sequence[Utterance], rule: str) -> list[Group | None]:
+    """For each utterance, by a choice of `--speakers`."""
+    names: dict[str, Callable[[Utterance], str | None]] = {
+        "corpus": lambda u: None if u.guessed_speaker else u.speaker,
+        "folder": lambda u: str(u.path.absolute().parent),
+        "one": lambda u: "one",
+        "none": lambda u: None,
+    }
+    order = sorted(range(len(utterances)), key=lambda number: utterances[number].id)
+    named = [
+        replace(utterances[number], speaker=names[rule](utterances[number])) for number in order
+    ]
+    groups: list[Group | None] = [None] * len(utterances)
+    for name, members in enumerate(by_speaker(named)):
+        for member in members if len(members) > 1 else ():
+            groups[order[member]] = Group(name, len(members))
+    return groups
 
 
 def feature_table(given: str, prefer_features: bool) -> str | None:

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,9 +20,19 @@ from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome, State, opened_state
 
 Item = TypeVar("Item")
-Prepare = Callable[[], Callable[[Item], Outcome]]
+Result = Outcome | InputError
+Prepare = Callable[[], Callable[[Sequence[Item]], Sequence[Result]]]
+"""The work takes the items of a group, and gives a result for each."""
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Tasks that are worked on together, so that each one's result depends on all."""
+
+    name: int
+    size: int
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,17 @@ class Task(Generic[Item]):
     """Changes whenever the item does. With None, it is done again by every run."""
     position: int
     """How far through the input it ends."""
+    group: Group | None = None
+
+
+@dataclass
+class _Place(Generic[Item]):
+    """A task, or a fault of the input, in the order of the output."""
+
+    task: Task[Item] | None
+    key: str | None
+    result: Result | None = None
+    fresh: bool = True
 
 
 @dataclass(frozen=True)
@@ -104,7 +125,8 @@ class Job:
         batch: int,
     ) -> None:
         """The text and the archive grow as `NAME.partial`, and get their names at the end."""
-        waiting: deque[tuple[Task[Item] | None, Outcome | InputError | None]] = deque()
+        waiting: deque[_Place[Item]] = deque()
+        running: deque[list[_Place[Item]]] = deque()
         position = 0
         with ExitStack() as stack:
             text, archive = (
@@ -114,36 +136,38 @@ class Job:
             text = sys.stdout.buffer if self._outputs.prints else text
             advance = stack.enter_context(progress(title, total))
 
-            def finish(task: Task[Item] | None, result: Outcome | InputError, fresh: bool) -> None:
+            def finish_ready() -> None:
                 nonlocal position
-                if isinstance(result, InputError):
-                    self._report.failed(result)
-                elif self._keep(result, task.key if task else None, fresh):
-                    for file, data in ((text, result.text), (archive, result.archive)):
-                        if file is not None:
-                            file.write(data)
-                            file.flush()
-                if task is not None:
-                    advance(task.position - position)
-                    position = task.position
+                while waiting and (result := waiting[0].result) is not None:
+                    place = waiting.popleft()
+                    if isinstance(result, InputError):
+                        self._report.failed(result)
+                    elif self._keep(result, place.key, place.fresh):
+                        for file, data in ((text, result.text), (archive, result.archive)):
+                            if file is not None:
+                                file.write(data)
+                                file.flush()
+                    if place.task is not None:
+                        advance(place.task.position - position)
+                        position = place.task.position
 
-            def items() -> Iterator[Item | None]:
-                """None keeps a known result's place in the order, behind work that is in flight."""
-                for task in tasks:
-                    if isinstance(task, InputError):
-                        waiting.append((None, task))
-                    else:
-                        waiting.append((task, self.state.finished(task.key) if task.key else None))
-                    own, known = waiting[-1]
-                    if known is not None and len(waiting) == 1:
-                        finish(waiting.pop()[0], known, fresh=False)
-                    else:
-                        yield own.item if own and known is None else None
+            def items() -> Iterator[list[Item]]:
+                """An empty list keeps known results from piling up behind work in flight."""
+                for places in _grouped(tasks, waiting):
+                    known = [p.result or (p.key and self.state.finished(p.key)) for p in places]
+                    if all(known):
+                        for place, result in zip(places, known, strict=True):
+                            place.result, place.fresh = result or None, False
+                        finish_ready()
+                        places = []
+                    if places or running:
+                        running.append(places)
+                        yield [place.task.item for place in places if place.task]
 
-            for result in workers.map(partial(_guarded, prepare), items(), batch):
-                task, known = waiting.popleft()
-                if outcome := result or known:
-                    finish(task, outcome, fresh=known is None)
+            for results in workers.map(partial(_guarded, prepare), items(), batch):
+                for place, result in zip(running.popleft(), results, strict=True):
+                    place.result = result
+                finish_ready()
         if self._reused:
             _log.info("%d of %d were done already.", self._reused, self._report.successes)
 
@@ -165,14 +189,43 @@ class Job:
         return True
 
 
-def _guarded(prepare: Prepare[Item]) -> Callable[[Item | None], Outcome | InputError | None]:
+def _grouped(
+    tasks: Iterable[Task[Item] | InputError], waiting: deque[_Place[Item]]
+) -> Iterator[list[_Place[Item]]]:
+    """Each group once it is whole, or the input has ended. `waiting` gets every task in turn."""
+
+    def keyed(places: list[_Place[Item]]) -> list[_Place[Item]]:
+        keys = sorted(place.key or "" for place in places)
+        for place in places if len(places) > 1 else ():
+            place.key = digest(place.key, keys) if all(keys) else None
+        return places
+
+    groups: dict[Group, list[_Place[Item]]] = {}
+    for task in tasks:
+        if isinstance(task, InputError):
+            waiting.append(place := _Place[Item](None, None, task))
+        else:
+            waiting.append(place := _Place(task, task.key))
+        if place.task is None or (group := place.task.group) is None:
+            yield [place]
+        elif len(members := groups.setdefault(group, [])) + 1 < group.size:
+            members.append(place)
+        else:
+            yield keyed([*groups.pop(group), place])
+    yield from map(keyed, groups.values())
+
+
+def _guarded(prepare: Prepare[Item]) -> Callable[[Sequence[Item]], Sequence[Result]]:
     work = prepare()
 
-    def attempt(item: Item | None) -> Outcome | InputError | None:
+    def attempt(items: Sequence[Item]) -> Sequence[Result]:
+        results: Sequence[Result]
         try:
-            return None if item is None else work(item)
+            results = work(items) if items else []
         except InputError as error:
-            return InputError(str(error))  # without the frames that hold its input
+            results = [error] * len(items)
+        # A new error is without the frames that hold its input.
+        return [InputError(str(r)) if isinstance(r, InputError) else r for r in results]
 
     return attempt
 

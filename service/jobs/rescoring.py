@@ -1,7 +1,7 @@
-"""The work of `rescore` on one stored lattice."""
+"""The work of `rescore` on one speaker's stored lattices."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -14,12 +14,14 @@ from latticework.decoder.formats.writing import numbering_for, packed
 from latticework.decoder.languages import Interpolation, Language, read_language
 from latticework.decoder.lattice_file import LatticeFile
 from latticework.decoder.options import Options
-from latticework.decoder.stored_rescoring import StoredRescorer
+from latticework.decoder.stored_rescoring import Stored, StoredRescorer
+from latticework.decoder.words import decided_text
 from latticework.errors import InputError
 from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST
+from latticework.models.settings import Decision
 from latticework.models.symbols import symbols_text
-from latticework.service.jobs.job import Outputs, Task, digest, file_digest
+from latticework.service.jobs.job import Group, Outputs, Task, digest, file_digest
 from latticework.service.jobs.state import Outcome
 from latticework.training.utterance import Utterance
 
@@ -58,6 +60,7 @@ class Rescoring:
             "--words": file_digest(self.table.path if self.table else self.words),
             "--lm-weight": self.options.lm_weight,
             "--word-penalty": self.options.word_penalty,
+            "--decision": self.options.decision,
             "--beam": self.beam,
         }
 
@@ -75,7 +78,7 @@ class Rescoring:
             return [str(self.out / _ARCHIVE)]
         return (str(self.out / file_name(key, SUFFIXES[self.format])) for key in ids)
 
-    def __call__(self) -> Callable[[Item], Outcome]:
+    def __call__(self) -> Callable[[Sequence[Item]], list[Outcome | InputError]]:
         models = [read_language(path, self.words) for path in self.lms]
         language: Language | None = models[0] if models else None
         if len(models) > 1:
@@ -90,23 +93,40 @@ class Rescoring:
         )
         return partial(self._work, rescorer)
 
-    def _work(self, rescorer: StoredRescorer, item: Item) -> Outcome:
-        entry, utterance = item
-        file, options = entry.load(), self.options
-        try:
-            audio, warnings = None, rescorer.check_words(file)
-            if utterance and file.lattices and self.model:
-                audio = utterance.audio(self.model.manifest.frontend.sample_rate)
-            last = (
-                list(s)[-1][1] for s in rescorer.stages(file.lattices, audio, options, warnings)
-            )
-            lattices = [x.with_weights(options.lm_weight, options.word_penalty) for x in last]
-            lattices.sort(key=lambda lattice: lattice.span.start)
-            numbering = numbering_for(file, _numbering(self.table))
-            encoded = encode(LatticeFile(file.id, tuple(lattices)), self.format, numbering)
-        except InputError as error:
-            raise InputError(f"{entry.place}: {error}") from error
-        words = (word for lattice in lattices for word in lattice.best_path().words)
+    def _work(self, rescorer: StoredRescorer, items: Sequence[Item]) -> list[Outcome | InputError]:
+        results: dict[int, Outcome | InputError] = {}
+        loaded: dict[int, tuple[LatticeFile, Stored]] = {}
+        for number, (entry, utterance) in enumerate(items):
+            try:
+                file = entry.load()
+            except InputError as error:
+                results[number] = error
+                continue
+            stored = Stored(file.lattices, None)
+            if utterance and self.model:
+                stored.audio = partial(utterance.source, self.model.manifest.frontend.sample_rate)
+            with stored.guarded():
+                stored.warnings += rescorer.check_words(file)
+            loaded[number] = file, stored
+        ordered = sorted(loaded.values(), key=lambda pair: pair[0].id)
+        rescorer.rescore([stored for _, stored in ordered if not stored.error], self.options)
+        for number, (file, stored) in loaded.items():
+            if not stored.error:
+                with stored.guarded():
+                    results[number] = self._outcome(file, stored, rescorer.decision)
+            if stored.error:
+                results[number] = InputError(f"{items[number][0].place}: {stored.error}")
+        return [results[number] for number in range(len(items))]
+
+    def _outcome(self, file: LatticeFile, stored: Stored, decision: Decision) -> Outcome:
+        options, warnings = self.options, stored.warnings
+        last = (stages[-1][1] for stages in stored.stages)
+        lattices = [x.with_weights(options.lm_weight, options.word_penalty) for x in last]
+        lattices.sort(key=lambda lattice: lattice.span.start)
+        numbering = numbering_for(file, _numbering(self.table))
+        encoded = encode(LatticeFile(file.id, tuple(lattices)), self.format, numbering)
+        decision = replace(decision, rule=options.decision or decision.rule)
+        words = (word for lattice in lattices for word in decided_text(lattice, decision))
         text = (" ".join([field(file.id), *words]) + "\n").encode(errors="backslashreplace")
         said = (*warnings, *encoded.warnings)
         if self.format not in SUFFIXES:
@@ -116,20 +136,20 @@ class Rescoring:
 
 
 def tasks(
-    entries: Entries, recordings: Mapping[str, Utterance] | None
+    entries: Entries, recordings: Mapping[str, tuple[Utterance, Group | None]] | None
 ) -> Iterator[Task[Item] | InputError]:
     for entry in entries:
         try:
             if isinstance(entry, InputError):
                 raise entry
-            audio = None
+            audio, group = None, None
             if recordings is not None:
                 if (key := entry.id) not in recordings:
                     raise InputError(f"{entry.place}: --audio has no recording '{key}'. Add it.")
-                audio = recordings[key].absolute()
+                audio, group = recordings[key][0].absolute(), recordings[key][1]
             table = entry.words and _table_digest(entry.words)
             key = digest(entry.key, entry.data, table, audio and audio.stamp())
-            yield Task((entry, audio), key, entries.position)
+            yield Task((entry, audio), key, entries.position, group)
         except InputError as error:
             yield error
 

@@ -1,6 +1,6 @@
-"""The work of `transcribe` on one utterance."""
+"""The work of `transcribe` on one speaker's utterances."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from latticework._types import Floats
 from latticework.decoder.lattice_file import LatticeFile
 from latticework.decoder.options import Options
 from latticework.decoder.recognizer import Recognizer
+from latticework.decoder.transcript import Transcript
 from latticework.errors import InputError
 from latticework.models.folder import Model
 from latticework.service.formats import FORMATS
@@ -30,18 +31,38 @@ class Transcription:
     out: Path | None
     lattices: Path | None
 
-    def __call__(self) -> Callable[[Utterance | Matrix], Outcome]:
+    def __call__(self) -> Callable[[Sequence[Utterance | Matrix]], list[Outcome | InputError]]:
         recognizer = Recognizer(self.model)
         recognizer.warm_up(self.options)
         return partial(self._work, recognizer)
 
-    def _work(self, recognizer: Recognizer, item: Utterance | Matrix) -> Outcome:
-        model, writer, files = recognizer.model, FORMATS[self.format], {}
-        if isinstance(item, Matrix):
-            transcript = recognizer.transcribe_features(_features(item, model), self.options)
-        else:
-            audio = item.audio(model.manifest.frontend.sample_rate)
-            transcript = recognizer.transcribe(audio, self.options, name=item.command or None)
+    def _work(
+        self, recognizer: Recognizer, items: Sequence[Utterance | Matrix]
+    ) -> list[Outcome | InputError]:
+        """They are recognised in the order of their ids, as `rescore` will take them."""
+        rate = self.model.manifest.frontend.sample_rate
+        spoken = sorted((item for item in items if isinstance(item, Utterance)), key=lambda u: u.id)
+        sources = [partial(utterance.source, rate) for utterance in spoken]
+        found = (
+            dict(zip(spoken, recognizer._transcribe_each(sources, self.options), strict=True))
+            if spoken
+            else {}
+        )
+        results: list[Outcome | InputError] = []
+        for item in items:
+            if isinstance(item, Matrix):
+                result: Transcript | InputError = recognizer.transcribe_features(
+                    _features(item, self.model), self.options
+                )
+            else:
+                result = found[item]
+            results.append(
+                result if isinstance(result, InputError) else self._outcome(item, result)
+            )
+        return results
+
+    def _outcome(self, item: Utterance | Matrix, transcript: Transcript) -> Outcome:
+        writer, files = FORMATS[self.format], {}
         text = writer.write(item.id, transcript).encode(errors="backslashreplace")
         if self.lattices is not None:
             file = LatticeFile(item.id, transcript.lattices)
@@ -56,7 +77,7 @@ def _features(matrix: Matrix, model: Model) -> Floats:
     frontend, values = model.manifest.frontend, matrix.values.astype(np.float32)
     widths = {values.shape[1], len(matrix.speaker.sums) if matrix.speaker else values.shape[1]}
     if widths == {frontend.static_dim}:
-        return frontend.dynamics(frontend.normalize(values, matrix.speaker), model.projection)
+        return frontend.dynamics(frontend.normalize(values, matrix.speaker), model.clean.projection)
     if values.shape[1] == model.search_gmm.dim != frontend.static_dim:
         return values
     raise InputError(

@@ -22,7 +22,7 @@ from latticework.graphs.hclg import build_hclg
 from latticework.models.gmm import Gmm, Mixture
 from latticework.models.ngram.files import write_ngrams
 from latticework.models.ngram.pruning import first_pass_bigram
-from latticework.models.settings import GraphSettings, Weights
+from latticework.models.settings import Decision, GraphSettings, Weights
 from support import randomized
 from support.outside import peer
 from support.references import all_paths, edit_distance, kenlm_cost, path_words, sentence_cost
@@ -148,7 +148,7 @@ def test_queries_agree_with_listing_every_path(case):
     for path, probability in zip(paths, softmax(-costs / 3), strict=True):
         expected[path] += probability
     np.testing.assert_allclose(lattice.posteriors(), expected, atol=1e-4)
-    for word in Segment.of([("first", lattice)], Options()).words:
+    for word in Segment.of([("first", lattice)], Options(), Decision()).words:
         middle = round((word.start + word.end) * 100) // 2
         covers = (lattice.frames[arcs.source] <= middle) & (middle < lattice.frames[arcs.target])
         same = arcs.word == lattice.words.index(word.word)

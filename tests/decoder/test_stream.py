@@ -46,14 +46,14 @@ def test_partials_grow_and_a_pause_ends_the_utterance(english):
 
 def test_online_features_end_as_the_whole_files():
     samples, frontend = read_audio(SAMPLE)[8000:40_000], Frontend()
-    online, given = OnlineFeatures(frontend, None, None), []
+    online, given = OnlineFeatures(frontend, np.zeros((0, 13), np.float32)), []
     for step in samples.reshape(-1, 1280):
         online.add(step)
-        given.append(online.take())
-    given = np.vstack([*given, online.take(last=True)])
-    expected = frontend.features(samples)
-    assert np.abs(online.whole()[0] - expected).mean() < 0.05 * np.abs(expected).mean()
-    np.testing.assert_allclose(given[:, 13:], online.whole()[0][:, 13:], atol=1e-3)
+        given.append(online.take(frontend, None))
+    given = np.vstack([*given, online.take(frontend, None, last=True)])
+    expected, [whole] = frontend.features(samples), frontend.of_speaker([online.static], None)
+    assert np.abs(whole - expected).mean() < 0.05 * np.abs(expected).mean()
+    np.testing.assert_allclose(given[:, 13:], whole[:, 13:], atol=1e-3)
 
 
 def test_bad_streams_are_refused(english):

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import soxr
+from scipy.linalg import solve_toeplitz
 
 from latticework.frontend.features import Frontend, add_deltas
-from latticework.frontend.normalization import Moments
-from latticework.frontend.spectral import filter_bank, mfcc, white_noise_energies
+from latticework.frontend.plp import plp
+from latticework.frontend.spectral import bin_edges, filter_bank, lifter, mfcc, white_noise_energies
 from support import tones
 from support.outside import peer
 
@@ -37,14 +38,14 @@ def test_deltas_are_the_derivatives_of_a_parabola():
 def test_a_speaker_is_normalised_as_a_whole():
     rng = np.random.default_rng(0)
     first, second = rng.normal(5, 2, (50, 3)), rng.normal(-1, 4, (70, 3))
-    frontend, speaker = Frontend(normalize_variance=True), Moments.of(first) + Moments.of(second)
-    both = np.vstack([frontend.normalize(part, speaker) for part in (first, second)])
+    frontend = Frontend(normalize_variance=True)
+    both = np.vstack(frontend.normalized([first, second]))
     np.testing.assert_allclose([both.mean(axis=0), both.std(axis=0) - 1], 0, atol=1e-5)
     assert both[:50].mean() > 0.5
     np.testing.assert_allclose(frontend.normalize(first).mean(axis=0), 0, atol=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["mfcc", "fbank"])
+@pytest.mark.parametrize("kind", ["mfcc", "plp", "fbank"])
 def test_gain_does_not_change_the_features(kind):
     samples, frontend = tones.speak(["ka", "si"])[0], Frontend(kind=kind)
     np.testing.assert_allclose(
@@ -77,3 +78,36 @@ def test_only_telephone_audio_has_its_band_extended():
     narrow = frontend.static_features(soxr.resample(soxr.resample(wide, 2, 1), 1, 2))
     np.testing.assert_allclose(narrow[:, -1], narrow[:, 15:18].mean(axis=1), atol=1e-4)
     np.testing.assert_allclose(frontend.static_features(wide), filter_bank(wide), atol=0.3)
+
+
+def test_plp_is_the_cepstrum_of_the_all_pole_fit():
+    energies, centres = filter_bank(tones.speak(["kaso"])[0])[::9], bin_edges(16_000, 23)[1:-1]
+    f2 = centres**2  # Hermansky's eq. 7, in Hz
+    weights = (f2 + 1.44e6) * f2**2 / ((f2 + 1.6e5) ** 2 * (f2 + 9.61e6))
+    for own, found in zip(energies, plp(energies, centres) / lifter(13), strict=True):
+        loudness = np.pad(np.cbrt(np.exp(own.astype(float)) * weights), 1, mode="edge")
+        lags = np.fft.ifft(np.append(loudness, loudness[-2:0:-1])).real
+        predictor = solve_toeplitz(lags[:12], lags[1:13])
+        gain = lags[0] - predictor @ lags[1:13]
+        spectrum = gain / np.abs(np.fft.rfft(np.append(1, -predictor), 4096)) ** 2
+        np.testing.assert_allclose(found, np.fft.irfft(np.log(spectrum))[:13], atol=1e-4)
+
+
+@pytest.mark.parametrize("warp", [0.85, 1.15])
+def test_a_warp_takes_a_tone_for_another(warp):
+    def bank(hertz, **options):
+        return np.exp(filter_bank(np.sin(np.arange(4000) * 2 * np.pi * hertz / 16_000), **options))
+
+    found, expected = bank(2000, warp=warp), bank(2000 * warp)
+    np.testing.assert_allclose(found / found.sum(), expected / expected.sum(), atol=1e-3)
+
+
+def test_denoising_brings_noisy_features_nearer_to_clean_ones():
+    clean = tones.speak(["kaso", "si", "oki"])[0]
+    noisy = clean + np.random.default_rng(0).normal(0, 0.02, len(clean)).astype(np.float32)
+    for kind in ("mfcc", "fbank"):
+        plain, cleaning = (Frontend(kind=kind, denoise=flag) for flag in (False, True))
+        before, after = (
+            np.std(f.features(noisy) - plain.features(clean)) for f in (plain, cleaning)
+        )
+        assert after < 0.9 * before

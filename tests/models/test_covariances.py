@@ -260,7 +260,10 @@ def test_shrinkage_beats_both_the_sample_covariance_and_its_diagonal():
     intensities, truth = Full().intensities(statistics), np.tile(root.T @ root, (20, 1, 1))
     assert (np.diff(intensities[:4]) < 0).all()
     ours, sample, diagonal = (
-        divergences(truth, shrunk(statistics, a + 0 * intensities))[1] for a in (intensities, 0, 1)
+        divergences(
+            truth, shrunk(statistics.covariances, a + 0 * intensities, statistics.variances)
+        )[1]
+        for a in (intensities, 0, 1)
     )
     assert ours < min(sample, diagonal)
 

@@ -34,3 +34,14 @@ def test_a_bad_entry_is_named(tmp_path, line, message):
 def test_unknown_phones_can_be_skipped(tmp_path, caplog):
     assert list(read(tmp_path, "a AH\nb B IY\n", skip_unknown_phones=True).entries) == ["a"]
     assert "dropped 1 entries" in caplog.text
+
+
+def test_probabilities_of_pronunciations_and_pauses_are_stored(tmp_path):
+    lexicon = read(tmp_path, "a 1.0 0.25 2.0 0.5 AH\na 0.5 EY\nk 1.0 K EY\n")
+    lexicon.save(tmp_path / "lexicon.npz")
+    whole, weighted = (Lexicon.load(tmp_path / "lexicon.npz", flag) for flag in (False, True))
+    assert (whole.entries, list(weighted.entries)) == (lexicon.entries, ["a"])
+    assert whole.pauses == weighted.pauses == {("a", ("AH",)): (0.25, 2, 0.5)}
+    assert weighted.costs == pytest.approx({("a", ("EY",)): 0.6931}, abs=1e-4)
+    with pytest.raises(InputError, match="three for silence"):
+        read(tmp_path, "a 1.0 1.0 2.0 0.5 AH\n")

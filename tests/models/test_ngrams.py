@@ -6,7 +6,7 @@ import pytest
 
 from latticework.models.ngram.files import read_ngrams, write_ngrams
 from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.mixing import mix_ngrams
+from latticework.models.ngram.mixing import best_weights, mix_ngrams
 from latticework.models.ngram.perplexity import perplexity
 from latticework.models.ngram.pruning import first_pass_bigram, prune_ngrams
 from latticework.models.ngram.sentences import Sentences
@@ -172,3 +172,33 @@ def test_the_sphinx_trie_agrees_with_pocketsphinx():
     assert sentence_cost(ours, words[1:-1]) == pytest.approx(
         -sum(scores) * math.log(1.0001), abs=0.01
     )
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_pruning_while_estimating_gives_distributions_of_the_size(order):
+    lines = randomized.text(np.random.default_rng(0), WORDS, 1500)
+    text, held_out = Sentences.of(lines[:1000]), Sentences.of(lines[1000:])
+    whole = train_ngrams(text, order)
+    total, found = sum(whole.counts[1:]), []
+    for size in (total // 8, total // 2):
+        model = train_ngrams(text, order, size)
+        assert 0.3 * size <= sum(model.counts[1:]) <= 1.1 * size
+        np.testing.assert_allclose(distributions(model).sum(axis=1), 1, atol=1e-4)
+        found.append(perplexity(model, held_out).perplexity)
+    assert found[1] < found[0] < perplexity(train_ngrams(text, 1), held_out).perplexity
+    assert found[1] < 1.05 * perplexity(whole, held_out).perplexity
+    assert np.array_equal(train_ngrams(text, order, total).costs, whole.costs)
+
+
+def test_mixture_weights_are_those_of_the_text():
+    rng = np.random.default_rng(0)
+    chances = rng.dirichlet(np.full(len(WORDS), 0.3), 2)
+
+    def drawn(own):
+        return Sentences.of(" ".join(line) for line in rng.choice(WORDS, (400, 50), p=own))
+
+    models, text = [train_ngrams(drawn(own), 1) for own in chances], drawn([0.8, 0.2] @ chances)
+    weights = best_weights(models, text)
+    np.testing.assert_allclose(weights, [0.8, 0.2], atol=0.02)
+    best, even = (perplexity(mix_ngrams(models, w), text).perplexity for w in (weights, [1, 1]))
+    assert best < even

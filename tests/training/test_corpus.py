@@ -4,7 +4,7 @@ from latticework import InputError
 from latticework.frontend.audio import read_audio
 from latticework.models.lexicon import Lexicon
 from latticework.training.corpus import read_corpus
-from latticework.training.preparation import prepare_corpus
+from latticework.training.preparation import prepare_corpus, transcribed
 from latticework.training.transcripts import read_transcripts
 from support import tones
 
@@ -70,12 +70,14 @@ def test_kaldi_segments_are_cut_from_their_recording(tmp_path):
 def test_a_bad_corpus_is_refused_before_the_work(tmp_path, files, message):
     lay_out(tmp_path, files, ".")
     with pytest.raises(InputError, match=message):
-        prepare_corpus(tmp_path, Lexicon({"ka": (("k", "a"),)}))
+        prepare_corpus(tmp_path, transcribed(tmp_path), Lexicon({"ka": (("k", "a"),)}))
 
 
 def test_transcripts_are_matched_to_the_lexicons_spelling(tmp_path, caplog):
     lay_out(tmp_path, {"a.txt": "“Ka,” <sil> KA(2) — zzz!", "b.txt": "ka"}, ".")
-    prepared = prepare_corpus(tmp_path, Lexicon({"ka": (("k", "a"),)}, frozenset({"<sil>"})))
+    prepared = prepare_corpus(
+        tmp_path, transcribed(tmp_path), Lexicon({"ka": (("k", "a"),)}, frozenset({"<sil>"}))
+    )
     assert prepared.utterances[0].words == ("ka", "ka", "zzz")
     assert "1 words of the transcripts (1 distinct) are not in the lexicon" in caplog.text
 

@@ -1,16 +1,22 @@
 import numpy as np
 import pytest
+from scipy.special import expit
+from scipy.stats import special_ortho_group
 
+from latticework.decoder.sweep import PENALTIES, WEIGHTS
 from latticework.graphs.hmm import label_table
 from latticework.graphs.transcript import transcript_machine
 from latticework.models.gmm import Gmm
 from latticework.models.hmm import POSITIONS, STATES
-from latticework.models.settings import GraphSettings
+from latticework.models.settings import GraphSettings, Weights
+from latticework.training.aligned_frames import AlignedFrames, Occupancies
 from latticework.training.alignment import Stays
-from latticework.training.discriminant import lda, mllt
+from latticework.training.baum_welch import label_posteriors
+from latticework.training.discriminant import hlda, lda, mllt
 from latticework.training.mixtures import grow, reestimate, single_gaussian
-from latticework.training.occupancies import label_posteriors
-from latticework.training.tying import ContextStatistics, grow_tree
+from latticework.training.tuning import best_weights, calibration
+from latticework.training.tying import ContextStatistics, context_moments, grow_tree
+from latticework.training.vtln import matched_map
 from support import randomized
 
 FLOOR = np.full(4, 0.01)
@@ -87,8 +93,9 @@ def test_the_tree_finds_a_planted_class_of_phones():
     coloured = (phone == 6) & (left < 4) & (np.arange(len(phone)) % STATES == 0)
     centres = np.array([0, 0, 10, 11, 20, 22, 30])[phone] + 5 * coloured
     frames = rng.normal(np.repeat(centres, 2)[:, None], 1, (2 * len(phone), 4))
-    stays = Stays(2 * np.arange(len(phone)), np.full(len(phone), 2), left, phone * POSITIONS, right)
-    tree = grow_tree(ContextStatistics.gather(stays, frames, 7), 7, 7 * STATES + 1, FLOOR)
+    times, unused = (2 * np.arange(len(phone)), np.full(len(phone), 2)), (0 * phone, 0 * phone)
+    moments = context_moments(Stays(*times, left, phone * POSITIONS, right, *unused), frames, 7)
+    tree = grow_tree(ContextStatistics.of([moments], 7), 7, 7 * STATES + 1, FLOOR)
     pdfs = tree.pdfs(np.arange(2, 7), np.full(5, 6 * POSITIONS), np.full(5, 2))
     assert (pdfs[:, 0] == pdfs[0, 0]).tolist() == [True, True, False, False, False]
     assert (pdfs[:, 1:] == pdfs[0, 1:]).all()
@@ -108,3 +115,75 @@ def test_mllt_undoes_a_planted_mixing():
     covariances = mixing * rng.uniform(0.2, 5, (30, 1, 4)) @ mixing.T
     unmixed = np.abs(mllt(np.full(30, 100), covariances) @ mixing)
     np.testing.assert_allclose(unmixed.max(axis=1), unmixed.sum(axis=1), rtol=1e-3)
+
+
+def test_hlda_keeps_a_dimension_that_differs_only_in_variance():
+    """LDA cannot see that one. Each step also raises Bell's eq. 2.48."""
+    rng, counts = np.random.default_rng(0), np.full(30, 100)
+    mixing = np.eye(4) + rng.normal(0, 0.25, (4, 4))
+    means = np.outer(rng.normal(0, 2, 30), [1, 0, 0, 0]) @ mixing.T
+    variances = np.column_stack([rng.uniform(0.2, 5, (30, 2)), np.ones((30, 2))])
+    covariances = mixing * variances[:, None] @ mixing.T
+    overall = covariances.mean(axis=0) + np.cov(means.T, bias=True)
+
+    def objective(transform):
+        useful, rest = transform[:2], transform[2:]
+        kept = np.log((useful @ covariances @ useful.T).diagonal(0, 1, 2)).sum(axis=1).mean()
+        dropped = np.log((rest @ overall @ rest.T).diagonal()).sum()
+        return np.linalg.slogdet(transform).logabsdet - (kept + dropped) / 2
+
+    history = [objective(hlda(counts, means, covariances, 2, steps)) for steps in range(6)]
+    assert np.diff(history).min() > 0
+    unmixed = np.abs(hlda(counts, means, covariances, 2, 200)[:2] @ mixing)
+    np.testing.assert_allclose(unmixed / unmixed.max(axis=1)[:, None], np.eye(2, 4), atol=0.01)
+
+
+def test_a_warps_map_recovers_a_planted_one_and_keeps_the_spread():
+    rng = np.random.default_rng(0)
+    mixing, white = rng.normal(size=(4, 4)), rng.normal(size=(50_000, 4))
+    before, after = (
+        x @ mixing + 3 for x in (white, white @ special_ortho_group.rvs(4, random_state=0))
+    )
+    found = matched_map(before, after + rng.normal(0, 0.3, after.shape))
+    moved = before @ found[:, :-1].T + found[:, -1]
+    assert ((moved - after) ** 2).mean() < 0.01 * ((before - after) ** 2).mean()
+    np.testing.assert_allclose(np.cov(moved.T), np.cov(before.T), atol=1e-4)
+
+
+def test_calibration_recovers_planted_weights():
+    rng, planted = np.random.default_rng(0), np.array([0.5, 0.4, 0.1, -0.2, 0.7])
+    rows = np.column_stack([np.ones(30_000), rng.normal(0, 2, (30_000, 4))])
+    right = rng.random(len(rows)) < expit(rows @ planted)
+    found = calibration(rows, right)
+    np.testing.assert_allclose(found, planted, atol=0.04)
+
+    def likelihood(weights):
+        return np.log(expit(np.where(right, 1, -1) * (rows @ weights))).sum()
+
+    assert likelihood(found) > max(likelihood(planted), likelihood(np.eye(5)[1]))
+    assert np.abs(calibration(rows[:50], np.ones(50, bool))).max() < 5
+
+
+def test_weights_move_only_for_more_than_chance():
+    bowl = np.log(np.divide(WEIGHTS, 10))[:, None] ** 2 + (np.subtract(PENALTIES, 0.5) / 2) ** 2
+    assert best_weights(np.rint(5000 * (1 + bowl)), Weights(18)) == Weights(10, 0.5)
+    noise = np.random.default_rng(0).integers(97, 103, bowl.shape)
+    assert best_weights(noise, Weights(18)) == Weights(18, 0)
+
+
+def test_frames_are_read_back_by_pdf_across_shards(tmp_path):
+    rng, parts, expected = np.random.default_rng(0), [], []
+    for utterance in range(5):
+        lengths, pdfs = rng.integers(1, 6, 25_000), rng.integers(20, size=25_000)
+        features = rng.normal(size=(lengths.sum(), 2)).astype(np.float32)
+        ones = np.ones(len(pdfs)), np.ones(len(features))
+        runs = Occupancies(pdfs, np.cumsum(lengths) - lengths, lengths, 0 * pdfs + utterance, *ones)
+        parts.append(runs.rows(features))
+        expected.append((features[pdfs.repeat(lengths) == 7], lengths[pdfs == 7]))
+    aligned = AlignedFrames(tmp_path / "frames", parts, 21)
+    frames, lengths = map(np.concatenate, zip(*expected, strict=True))
+    assert np.array_equal(aligned[7].frames, frames)
+    assert np.array_equal(aligned[7].stays, np.cumsum(lengths) - lengths)
+    assert aligned.loop_probabilities()[7] == pytest.approx(2 / 3, abs=0.01)
+    assert np.array_equal(aligned.without(np.arange(5) != 3)[7].frames, expected[3][0])
+    assert aligned[20].frames.std() == pytest.approx(1, abs=0.1)

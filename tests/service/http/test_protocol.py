@@ -87,7 +87,7 @@ def test_a_first_pass_lattice_rescored_equals_all_passes(client):
     first = client.post(ROUTE, files=AUDIO, data={"passes": "first", "lattice": True}).json()
     files = {"lattice": json.dumps(first["lattice"]).encode(), **AUDIO}
     rescored = client.post(RESCORE, files=files, data=fields).json()
-    assert list(whole["trace"][0]["passes"]) == ["first", "acoustic", "language"]
+    assert list(whole["trace"][0]["passes"]) == ["first", "language", "acoustic"]
     assert rescored["trace"] == whole["trace"]
     assert [a["text"] for a in rescored["nbest"]] == [a["text"] for a in whole["nbest"]]
     assert len(whole["nbest"]) > 1

@@ -1,0 +1,142 @@
+"""`TRAIN DEV KALDI_SIZES --out DIR`: adds the methods one by one. It resumes in DIR.
+
+KALDI_SIZES is the model that kaldi_sizes.py wrote. Every row but the last has its language models.
+"""
+
+import argparse
+import json
+import logging
+import shutil
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from accuracy import transcripts
+from kaldi_sizes import CMUDICT
+from threadpoolctl import threadpool_limits
+
+from latticework import Frontend, Model, Recipe, Recognizer, word_errors
+from latticework._workers import Workers, workers_for
+from latticework.decoder.significance import matched_pairs, placed_errors
+from latticework.graphs.assembly import compile_in_place
+from latticework.graphs.compiled import graph_name
+from latticework.models import folder as parts
+from latticework.models.cache import COMPILED
+from latticework.models.covariances.registry import find_kind
+from latticework.models.manifest import Manifest
+from latticework.models.settings import Decision
+from latticework.training.acoustic import DiagonalSystem
+from latticework.training.corpus import read_corpus
+from latticework.training.finishing import final_gmms
+from latticework.training.pronunciations import learned_lexicon
+from latticework.training.speech import Speech
+from latticework.training.system import checked_inputs, train_system, write_set
+
+# Kaldi's numbers of states and Gaussians.
+PLAIN = Recipe(
+    "diagonal",
+    pdfs=2016,
+    gaussians=15016,
+    projection="none",
+    adapt=False,
+    criterion="ml",
+    augment=(),
+    pronunciations=False,
+)
+ASIDE = "aside: "
+# Each changes the last row that is not an aside.
+STEPS = [
+    ("triphones on MFCCs and their deltas", {}),
+    ("aside: HLDA from third differences", {"projection": "hlda"}),
+    ("LDA and MLLT on nine frames", {"projection": "lda"}),
+    ("aside: PLP for MFCCs", {"frontend": Frontend(kind="plp")}),
+    ("aside: VTLN", {"vtln": True}),
+    ("CMLLR in training and recognition", {"adapt": True}),
+    ("pronunciation probabilities", {"pronunciations": True}),
+    ("aside: silence probabilities", {"silences": True}),
+    ("aside: MMI", {"criterion": "mmi"}),
+    ("aside: MPE", {"criterion": "mpe"}),
+    ("boosted MMI", {"criterion": "boosted-mmi"}),
+    ("full covariances, mixed with the diagonal ones", {"covariance": "full"}),
+]
+DECISIONS = {
+    "minimum Bayes risk": Decision("least-risk", rescoring_share=0.5),
+    "the cache of the speaker's words": Decision(
+        "least-risk", rescoring_share=0.5, cache_share=0.1
+    ),
+}
+
+
+class Ablation:
+    def __init__(self, arguments: argparse.Namespace, workers: Workers) -> None:
+        self.corpus, self.out, self.workers = arguments.train, arguments.out, workers
+        self.sizes = Model(arguments.kaldi_sizes)
+        self.dev = sorted(read_corpus(arguments.dev), key=lambda u: u.id)[:: arguments.every]
+        self.system, self.folder = cache(self._system), cache(self._folder)
+        self.last: list[np.ndarray] = []
+
+    def row(self, name: str, model: Callable[[], Model]) -> None:
+        if not (path := self.out / f"{name}.json").exists():
+            path.write_text(
+                json.dumps([t.text for t in transcripts(Recognizer(model()), self.dev)])
+            )
+        texts = json.loads(path.read_text())
+        pairs = [(u.words, text.split()) for u, text in zip(self.dev, texts, strict=True)]
+        placed = [placed_errors(*pair) for pair in pairs]
+        chance = f"{matched_pairs(self.last, placed).p:.2g}" if self.last else ""
+        print(f"| {name} | {word_errors(pairs).rate:.2%} | {chance} |", flush=True)
+        if not name.startswith(ASIDE):
+            self.last = placed
+
+    def model(self, recipe: Recipe, decision: Decision) -> Model:
+        model = parts.seal(self.folder(recipe), Manifest(recipe.frontend, decision=decision))
+        if not (model.folder / COMPILED / graph_name(model)).exists():
+            compile_in_place(model)
+        return model
+
+    def _folder(self, recipe: Recipe) -> Path:
+        late = "covariance", "criterion", "pronunciations", "silences"
+        work, system = self.system(replace(recipe, **{key: getattr(PLAIN, key) for key in late}))
+        (folder := work / "model").mkdir(exist_ok=True)
+        system.hmms.save(folder / parts.HMMS)
+        learned_lexicon(system.speech, system.alignments, recipe).save(folder / parts.LEXICON)
+        for part in (parts.SEARCH_LM, parts.RESCORING_LM):
+            shutil.copyfile(self.sizes.folder / part, folder / part)
+        gmms = final_gmms(system, find_kind(recipe.covariance), recipe, work, self.workers)
+        write_set(folder, system, gmms, recipe)
+        return folder
+
+    def _system(self, recipe: Recipe) -> tuple[Path, DiagonalSystem]:
+        features = self.out / recipe.frontend.kind
+        work = features / f"{recipe.projection}-{recipe.vtln:d}{recipe.adapt:d}"
+        work.mkdir(parents=True, exist_ok=True)
+        corpus = checked_inputs(self.corpus, CMUDICT, None, (), recipe, False).corpus
+        speech = Speech.of(corpus, recipe.frontend, features, self.workers)
+        return work, train_system(speech, recipe, work, self.workers)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("train", "dev", "kaldi_sizes"):
+        parser.add_argument(name, type=Path)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--every", type=int, default=1, help="take every Nth utterance of DEV")
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    print("| method | word errors | p |\n|---|---|---|")
+    with workers_for(None, None) as workers, threadpool_limits(1):
+        ablation, recipe = Ablation(arguments, workers), PLAIN
+        for name, changes in STEPS:
+            changed = replace(recipe, **changes)
+            ablation.row(name, partial(ablation.model, changed, Decision(rescoring_share=0.5)))
+            recipe = recipe if name.startswith(ASIDE) else changed
+        for name, decision in DECISIONS.items():
+            ablation.row(name, partial(ablation.model, recipe, decision))
+        ablation.row("copies at other speeds, and chosen sizes and weights", lambda: ablation.sizes)
+        ablation.row("more words, and a 4-gram", Model)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""Confusion networks, and the words with the fewest expected errors (minimum Bayes risk)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from latticework import _native
+from latticework._types import Floats, Ints
+from latticework.decoder.lattice import Lattice
+from latticework.errors import LimitError
+
+_BEAMS = (9.0, 6.0, 3.0, 0.0)
+_MAX_CELLS = 20_000_000  # arcs times slots
+_MAX_ROUNDS = 20
+_NEGLIGIBLE = 0.001
+
+
+@dataclass(frozen=True)
+class ConfusionNetwork:
+    """Columns [entries], by slot and then by falling probability.
+
+    Odd slots hold the hypothesis's words, and even ones what might lie between them. What a slot's
+    probabilities lack of one is that of no word.
+    """
+
+    hypothesis: Ints
+    slots: Ints
+    words: Ints
+    probabilities: Floats
+    starts: Floats
+    ends: Floats
+    """Mean frames."""
+    risk: float
+    """The hypothesis's expected errors."""
+
+    @classmethod
+    def around(cls, lattice: Lattice, hypothesis: Ints) -> "ConfusionNetwork":
+        """Every path is aligned with the hypothesis, whose words are indices into the lattice's."""
+        arcs, costs = lattice.arcs, lattice.costs / lattice.weights.lm_weight
+        before = lattice.topology.forward(costs, True)
+        shares = np.exp(before[arcs.target] - before[arcs.source] - costs)
+        spaced = np.zeros(2 * len(hypothesis) + 1, np.int32)
+        spaced[1::2] = hypothesis
+        risk, slots, used, masses = _native.fill_slots(lattice.topology, shares, spaced)
+        keys, entries = np.unique(
+            slots.astype(np.int64) * len(lattice.words) + arcs.word[used], return_inverse=True
+        )
+        totals = np.bincount(entries, masses, len(keys))
+        starts, ends = (
+            np.bincount(entries, masses * lattice.frames[states[used]], len(keys)) / totals
+            for states in (arcs.source, arcs.target)
+        )
+        slots, words = np.divmod(keys, len(lattice.words))
+        order = np.lexsort((-totals, slots))
+        times = starts[order], ends[order]
+        return cls(hypothesis, slots[order], words[order], totals[order].clip(0, 1), *times, risk)
+
+    def winners(self) -> Ints:
+        """The entries that are likelier than any other in their slot, and than no word."""
+        firsts = np.flatnonzero(np.diff(self.slots, prepend=-1))
+        empty = 1 - np.bincount(self.slots, self.probabilities)[self.slots[firsts]]
+        return firsts[self.probabilities[firsts] > empty]
+
+
+def least_risk(lattice: Lattice) -> ConfusionNetwork | None:
+    """From the best path, each slot takes its likeliest word until none changes.
+
+    None if the lattice is of so many words that this would take long.
+    """
+    words = lattice.arcs.word[lattice.best_path().arcs]
+    words = words[words > 0]
+    for beam in _BEAMS:
+        lattice = lattice.pruned(beam)
+        if len(lattice.arcs.word) * 2 * len(words) <= _MAX_CELLS:
+            break
+    else:
+        return None
+    for _ in range(_MAX_ROUNDS):
+        network = ConfusionNetwork.around(lattice, words)
+        if np.array_equal(words := network.words[network.winners()], network.hypothesis):
+            break
+    return network
+
+
+def confusion_network(lattice: Lattice) -> list[dict[str, float]]:
+    """The words that compete at each place in turn, with their probabilities, likeliest first.
+
+    The empty word stands for none. Taking each place's first gives the fewest expected errors.
+    """
+    if (network := least_risk(lattice)) is None:
+        raise LimitError("The lattice has too many words for a confusion network. Split it.")
+    slots: dict[int, dict[str, float]] = {}
+    columns = network.slots, network.words, network.probabilities
+    for slot, word, probability in zip(*(column.tolist() for column in columns), strict=True):
+        slots.setdefault(slot, {})[lattice.words[word]] = probability
+    filled = ({"": max(0.0, 1 - sum(slot.values())), **slot} for slot in slots.values())
+    ranked = (sorted(slot.items(), key=lambda entry: -entry[1]) for slot in filled)
+    kept = ({word: p for word, p in slot if p >= _NEGLIGIBLE} for slot in ranked)
+    return [slot for slot in kept if any(slot)]

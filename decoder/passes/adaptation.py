@@ -1,0 +1,56 @@
+"""Unsupervised adaptation: the lattices say which pdfs the speaker's frames belong to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from latticework._types import Floats
+from latticework.decoder.speaker import Heard
+from latticework.models.acoustic import PairScorer
+from latticework.models.adaptation.adapter import Adapter
+from latticework.models.adaptation.classes import ByClass, class_transforms
+from latticework.models.adaptation.cmllr import Targets, transformed
+from latticework.models.gmm import Gmm
+from latticework.models.posteriors import Posteriors
+
+_ROUNDS = 2
+_MIN_CLASS_FRAMES = 1500  # with less speech, the classes would stay at the identity
+
+
+def adapt(
+    adapter: Adapter, gmm: Gmm, heard: Heard, pdfs: Sequence[Posteriors]
+) -> tuple[Sequence[Floats], Floats]:
+    """The segments' features, adapted better; and the speaker's transform."""
+    speakers, adapted, speaker = adapter.speakers, heard.adapted, adapter.speakers.usual
+    spoken = [own.take(adapter.classes[own.owners] > 0) for own in pdfs]
+    earlier = heard.memory.targets if heard.memory else []
+    for number in range(_ROUNDS):
+        targets = [
+            Targets.of(gmm, *each) for each in zip(heard.plain, adapted, spoken, strict=True)
+        ]
+        speaker = speakers.fit(Targets.joined([*earlier, *targets]), speaker)
+        refines = number == _ROUNDS - 1 and len(earlier) + len(targets) > 1
+        adapted = [
+            transformed(speakers.refined(own, speaker) if refines else speaker, own.features)
+            for own in targets
+        ]
+    if heard.memory:
+        heard.memory.add(targets)
+    return adapted, speaker
+
+
+def by_class(
+    scorer: PairScorer,
+    adapter: Adapter,
+    gmm: Gmm,
+    adapted: Sequence[Floats],
+    pdfs: Sequence[Posteriors],
+) -> PairScorer:
+    """The scorer, with a further transform for each regression class."""
+    lengths, prior = [len(features) for features in adapted], adapter.speakers.prior
+    if prior is None or sum(lengths) < _MIN_CLASS_FRAMES:
+        return scorer
+    together = np.concatenate(adapted), Posteriors.joined(pdfs, lengths)
+    return ByClass(
+        scorer, adapter.classes, class_transforms(gmm, adapter.classes, prior, *together)
+    )

@@ -1,0 +1,109 @@
+"""Reads words off a lattice, with their times and confidences."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from latticework._types import Floats, Ints, Seconds
+from latticework.decoder.confusion import least_risk
+from latticework.decoder.lattice import Lattice
+from latticework.models.settings import Decision
+
+_MAX_LOGIT = 7.0
+
+
+@dataclass(frozen=True)
+class Word:
+    word: str
+    start: Seconds
+    end: Seconds
+    confidence: float
+    """The probability that it is right: the lattice's posterior, as the model calibrates it."""
+
+
+def decided_words(lattice: Lattice, decision: Decision) -> tuple[Word, ...]:
+    network = least_risk(lattice) if decision.rule == "least-risk" else None
+    if network is None:
+        return PathReader(lattice, decision)(lattice.best_path().arcs)
+    entries = network.winners()
+    starts, ends = network.starts[entries], network.ends[entries]
+    # These are means over paths, so neighbours may overlap.
+    middles, overlap = (ends[:-1] + starts[1:]) / 2, ends[:-1] > starts[1:]
+    ends[:-1][overlap] = starts[1:][overlap] = middles[overlap]
+    times = np.maximum.accumulate(np.rint(np.column_stack([starts, ends])).astype(int).ravel())
+    columns = network.words[entries], times[::2], times[1::2], network.probabilities[entries]
+    return _words(lattice, decision, *columns)
+
+
+def decided_text(lattice: Lattice, decision: Decision) -> tuple[str, ...]:
+    if decision.rule == "best-path" and not decision.joiner:
+        return lattice.best_path().words  # which is quicker without times and confidences
+    return tuple(word.word for word in decided_words(lattice, decision))
+
+
+class PathReader:
+    """A word's posterior is taken at its midpoint. Its mass at a frame is that of its arcs which
+    have started, less those which have ended.
+    """
+
+    def __init__(self, lattice: Lattice, decision: Decision) -> None:
+        self._lattice, self._decision, arcs = lattice, decision, lattice.arcs
+        self._posteriors = lattice.posteriors()
+        self._starts, self._ends = lattice.frames[arcs.source], lattice.frames[arcs.target]
+        self._origins = arcs.word.astype(np.int64) * (int(lattice.frames[-1]) + 1)
+        events = np.append(self._origins + self._starts, self._origins + self._ends)
+        order = np.argsort(events, kind="stable")
+        self._events = events[order]
+        self._mass = np.cumsum(np.append(self._posteriors, -self._posteriors)[order])
+
+    def __call__(self, path: Ints) -> tuple[Word, ...]:
+        words = self._lattice.arcs.word
+        path = path[words[path] > 0]
+        starts, ends = self._starts[path], self._ends[path]
+        latest = np.searchsorted(self._events, self._origins[path] + (starts + ends) // 2, "right")
+        posteriors = np.clip(self._mass[latest - 1], self._posteriors[path], 1)
+        return _words(self._lattice, self._decision, words[path], starts, ends, posteriors)
+
+
+def evidence(words: Sequence[Word]) -> Floats:
+    """[words, 5], from uncalibrated words: one, the log-odds of the word, of the one before and of
+    the one after, and the log of its seconds.
+    """
+    posteriors = np.clip([word.confidence for word in words], 1e-9, 1 - 1e-9)
+    odds = np.clip(np.log(posteriors / (1 - posteriors)), -_MAX_LOGIT, _MAX_LOGIT)
+    around = np.concatenate([odds[:1], odds, odds[-1:]])
+    seconds = np.clip([word.end - word.start for word in words], 0.03, 1)
+    return np.column_stack([np.ones(len(words)), odds, around[:-2], around[2:], np.log(seconds)])
+
+
+def _words(
+    lattice: Lattice, decision: Decision, ids: Ints, starts: Ints, ends: Ints, posteriors: Floats
+) -> tuple[Word, ...]:
+    seconds, columns = lattice.span.seconds, (c.tolist() for c in (ids, starts, ends, posteriors))
+    words = [
+        Word(lattice.words[word], seconds(start), seconds(end), posterior)
+        for word, start, end, posterior in zip(*columns, strict=True)
+    ]
+    if decision.joiner:
+        words = _joined(words, decision.joiner)
+    if not decision.confidence:
+        return tuple(words)
+    confidences = (1 + np.tanh(evidence(words) @ decision.confidence / 2)) / 2
+    return tuple(
+        Word(w.word, w.start, w.end, c) for w, c in zip(words, confidences.tolist(), strict=True)
+    )
+
+
+def _joined(morphs: Sequence[Word], joiner: str) -> list[Word]:
+    words, goes_on = list[Word](), False
+    for morph in morphs:
+        word = replace(morph, word=morph.word.removesuffix(joiner))
+        if goes_on:
+            head = words.pop()
+            word = Word(
+                head.word + word.word, head.start, word.end, min(head.confidence, word.confidence)
+            )
+        words.append(word)
+        goes_on = morph.word.endswith(joiner)
+    return words

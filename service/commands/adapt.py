@@ -1,0 +1,29 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from latticework.service.commands.options import AllowPipes, Force, Jobs, ModelName, ModelOut
+
+_log = logging.getLogger(__name__)
+
+
+def adapt(
+    speech: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="INPUT...", help="Audio files, folders or corpora, with or without transcripts."
+        ),
+    ],
+    out: ModelOut,
+    model: ModelName = "en-us",
+    allow_pipes: AllowPipes = False,
+    jobs: Jobs = None,
+    force: Force = False,
+) -> None:
+    """Make a model for one speaker or microphone from a few minutes of speech."""
+    from latticework.training import adapting
+
+    adapting.adapt(speech, out, model=model, jobs=jobs, allow_pipes=allow_pipes, force=force)
+    _log.info("Done. Try it with: latticework transcribe AUDIO --model %s", out)

@@ -1,0 +1,128 @@
+"""Changed copies of training speech: faster or slower, noisy, in a room, or over a telephone."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import scipy.fft
+import soxr
+
+from latticework._types import Floats
+from latticework.models.acoustic_set import NOISY, TELEPHONE
+
+_SPEEDS = ((0.88, 0.96), (1.04, 1.12))
+_ROOM_CHANCE = 0.2
+_NOISE_DB, _FAINT_NOISE_DB = (8, 26), (18, 60)
+_BABBLE_CHANCE, _BABBLE_VOICES = 0.15, 6
+_LOWEST_HZ = 20
+_DECAY_SECONDS = (0.15, 0.6)
+_DIRECT_DB = (0, 12)
+_TELEPHONE_RATE = 8000
+_TELEPHONE_HZ = (300, 3400)
+_NARROW_CHANCE = 0.35
+_MU = 255
+
+
+@dataclass(frozen=True)
+class Change:
+    """What happens to all the utterances of a copy of a speaker. Only speed moves frames."""
+
+    speed: float = 1.0
+    room: tuple[float, float] | None = None
+    """For `room_response`."""
+    noise: float | None = None
+    """Its dB below the speech."""
+    slope: float | None = None
+    """For `colored`. None is babble."""
+    telephone: Literal["wide", "narrow"] | None = None
+
+    def __call__(self, samples: Floats, rate: int) -> Floats:
+        if not len(samples):
+            return samples
+        rng = np.random.default_rng(len(samples))
+        if self.speed != 1:
+            samples = soxr.resample(samples, rate * self.speed, rate)
+        if self.room:
+            samples = _filtered(samples, room_response(rate, *self.room, rng))
+        if self.noise is not None and len(samples) > 1:
+            noise = (
+                babble(samples, rng)
+                if self.slope is None
+                else colored(len(samples), rate, self.slope, rng)
+            )
+            samples = with_noise(samples, noise, self.noise)
+        if self.telephone:
+            samples = over_telephone(samples, rate, self.telephone == "narrow")
+        return samples
+
+
+def speeds(kinds: Collection[str], seed: int) -> list[Change]:
+    """The original first."""
+    rng, ranges = np.random.default_rng(seed), _SPEEDS if "speed" in kinds else ()
+    return [Change(), *(Change(round(rng.uniform(*limits), 2)) for limits in ranges)]
+
+
+def damages(kinds: Collection[str], rate: int, seed: int) -> dict[str, Change]:
+    """By the names of the acoustic sets that they train."""
+    rng, found = np.random.default_rng([1, seed]), {}
+    room = rng.uniform(*_DECAY_SECONDS), rng.uniform(*_DIRECT_DB)
+    slope = None if rng.random() < _BABBLE_CHANCE else rng.uniform(0, 2)
+    faint = rng.uniform(*_FAINT_NOISE_DB) if "noise" in kinds else None
+    if "reverb" in kinds and (rng.random() < _ROOM_CHANCE or "noise" not in kinds):
+        found[NOISY] = Change(room=room, noise=faint, slope=slope)
+    elif "noise" in kinds:
+        found[NOISY] = Change(noise=rng.uniform(*_NOISE_DB), slope=slope)
+    if "telephone" in kinds and rate > _TELEPHONE_RATE:
+        band: Literal["wide", "narrow"] = "narrow" if rng.random() < _NARROW_CHANCE else "wide"
+        found[TELEPHONE] = Change(noise=faint, slope=slope, telephone=band)
+    return found
+
+
+def colored(count: int, rate: int, slope: float, rng: np.random.Generator) -> Floats:
+    """Noise whose power falls as frequency to the power of `slope`: 0 is white, and 1 pink."""
+    size = scipy.fft.next_fast_len(count, real=True)
+    hertz = np.fft.rfftfreq(size, 1 / rate).astype(np.float32)
+    spectrum = rng.standard_normal(2 * len(hertz), np.float32).view(np.complex64)
+    spectrum *= (hertz >= _LOWEST_HZ) * np.maximum(hertz, _LOWEST_HZ) ** (-slope / 2)
+    return np.asarray(np.fft.irfft(spectrum, size)[:count])
+
+
+def babble(samples: Floats, rng: np.random.Generator) -> Floats:
+    """The speech itself, backward and many times over, so that it holds no words."""
+    shifts = rng.integers(len(samples), size=_BABBLE_VOICES)
+    return np.asarray(np.sum([np.roll(samples[::-1], shift) for shift in shifts], axis=0))
+
+
+def with_noise(samples: Floats, noise: Floats, decibels: float) -> Floats:
+    """The noise's power is that much below the mean power of the samples."""
+    gain = float(np.std(samples)) / max(float(np.std(noise)), 1e-20) * 10 ** (-decibels / 20)
+    return samples + gain * noise
+
+
+def room_response(rate: int, decay: float, direct: float, rng: np.random.Generator) -> Floats:
+    """An impulse, `direct` dB above a tail of noise that falls by 60 dB in `decay` seconds."""
+    count = int(rate * decay)
+    tail = rng.standard_normal(count) * 10 ** (-3 * np.arange(count) / count)
+    tail *= 10 ** (-direct / 20) / np.linalg.norm(tail)
+    return np.append(1, tail).astype(np.float32)
+
+
+def over_telephone(samples: Floats, rate: int, narrow: bool) -> Floats:
+    """At 8 kHz, in the eight bits of µ-law. `narrow` also cuts it to the band of a landline."""
+    line = soxr.resample(np.pad(samples, (0, rate // 50)), rate, _TELEPHONE_RATE)
+    if narrow:
+        clock = np.arange(-64, 65)
+        low, high = (2 * hertz / _TELEPHONE_RATE for hertz in _TELEPHONE_HZ)
+        taps = (high * np.sinc(high * clock) - low * np.sinc(low * clock)) * np.hanning(len(clock))
+        line = _filtered(line, taps.astype(np.float32))[clock[-1] :]
+    peak = 2 * float(np.abs(line).max(initial=1e-20))
+    codes = np.rint(127 * np.log1p(_MU * np.abs(line) / peak) / np.log1p(_MU))
+    line = np.sign(line) * np.expm1(codes / 127 * np.log1p(_MU)) * (peak / _MU)
+    return np.asarray(soxr.resample(line.astype(np.float32), _TELEPHONE_RATE, rate)[: len(samples)])
+
+
+def _filtered(samples: Floats, taps: Floats) -> Floats:
+    size = scipy.fft.next_fast_len(len(samples) + len(taps), real=True)
+    spectrum = np.fft.rfft(samples, size) * np.fft.rfft(taps, size)
+    return np.asarray(np.fft.irfft(spectrum, size)[: len(samples)])

@@ -1,0 +1,55 @@
+"""A file of matrices of one width. They are read as needed, so memory does not grow with it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticework._atomic import atomic
+from latticework._ragged import offsets_of
+from latticework._text import reading
+from latticework._types import Ints
+from latticework.errors import InputError
+
+
+@dataclass(frozen=True)
+class RowStore:
+    path: Path
+    offsets: Ints
+    """Matrix n has the rows from `offsets[n]` to the next."""
+    width: int
+    dtype: str = "f4"
+
+    @classmethod
+    def write(cls, path: Path, matrices: Iterable[NDArray[Any]], dtype: str = "f4") -> "RowStore":
+        lengths, width = [], 0
+        with atomic(path) as temporary, temporary.open("wb") as file:
+            for matrix in matrices:
+                file.write(np.ascontiguousarray(matrix, dtype).data if matrix.size else b"")
+                lengths.append(len(matrix))
+                width = matrix.shape[1]
+        return cls(path.absolute(), offsets_of(np.array(lengths, np.int64)), width, dtype)
+
+    def __getitem__(self, number: int) -> NDArray[Any]:
+        return self.joined([number])
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.offsets)
+
+    def joined(self, numbers: Sequence[int] | Ints) -> NDArray[Any]:
+        starts, ends = self.offsets[numbers], self.offsets[np.add(numbers, 1)]
+        rows = np.empty(((ends - starts).sum(), self.width), self.dtype)
+        rest, size = rows.reshape(-1).view(np.uint8).data, self.width * rows.itemsize
+        with reading(self.path), self.path.open("rb", buffering=0) as file:
+            for start, count in zip(starts.tolist(), (ends - starts).tolist(), strict=True):
+                if count and os.preadv(file.fileno(), [rest[: count * size]], start * size) != (
+                    count * size
+                ):
+                    raise InputError(f"{self.path}: is cut short. Delete it, and train again.")
+                rest = rest[count * size :]
+        return rows
