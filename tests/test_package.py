@@ -2,6 +2,7 @@
 
 import importlib.metadata
 
+import numpy as np
 import pytest
 
 import latticework
@@ -29,6 +30,16 @@ def test_model_folder_version_1():
     assert Recognizer(GOLDEN / "model-1").transcribe(Samples(samples, 16_000)).text.split() == [
         *WORDS
     ]
+
+
+def test_model_folder_version_1_with_adapters_sets_and_pauses():
+    model, samples = Model(GOLDEN / "model-1-adaptive"), tones.speak(WORDS)[0]
+    noisy = samples + np.random.default_rng(0).normal(0, 0.02, len(samples)).astype(np.float32)
+    for condition, audio in (("", samples), ("noisy", noisy)):
+        own = model.set_for([model.manifest.frontend.static_features(audio)])
+        assert (own.condition, own.adapter.speakers.prior.basis.shape) == (condition, (80, 156))
+        assert Recognizer(model).transcribe(Samples(audio, 16_000)).text.split() == [*WORDS]
+    assert len(model.lexicon.pauses) == len(tones.LEXICON)
 
 
 def test_graph_version_1():

@@ -57,10 +57,12 @@ def test_either_model_can_search_or_rescore(tone_model, tone_recognizer):
         assert lattice.best_path().words == ("si", "kaso")
         return lattice.arcs.acoustic[lattice.best_path().arcs].sum()
 
-    # Each model likes its own alignment best.
-    assert acoustic_cost(swapped, "first") < acoustic_cost(tone_recognizer, "acoustic") + 5
-    assert acoustic_cost(tone_recognizer, "first") < acoustic_cost(swapped, "acoustic") + 5
-    assert abs(acoustic_cost(swapped, "first") - acoustic_cost(tone_recognizer, "first")) > 5
+    same = Recognizer(model, search_model=diagonal, rescoring_model=diagonal)
+    assert acoustic_cost(same, "first") == acoustic_cost(tone_recognizer, "first")
+    assert abs(acoustic_cost(swapped, "first") - acoustic_cost(same, "first")) > 5
+    # Adaptation can only make the same model fit better.
+    assert acoustic_cost(same, "acoustic") < acoustic_cost(same, "first")
+    assert abs(acoustic_cost(same, "acoustic") - acoustic_cost(tone_recognizer, "acoustic")) > 5
 
 
 def test_unknown_passes_are_refused(tone_recognizer):

@@ -25,6 +25,7 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.ngram.perplexity import perplexity
 from latticework.models.ngram.sentences import Sentences
 from latticework.models.symbols import read_symbols
+from latticework.training.domain_text import read_prose
 from latticework.training.kaldi_data import read_kaldi_data
 from latticework.training.kaldi_features import read_frontend
 from latticework.training.kaldi_objects import count_tree_pdfs, read_kaldi_model
@@ -163,6 +164,7 @@ PARSERS = {
     "fst": (lambda path: language_machine(read_fst_grammar(path)), _grammar_seeds),
     "jsgf": (lambda path: language_machine(read_jsgf(path)), _texts(JSGF)),
     "lexicon": (lambda path: Lexicon.read(path, ["SIL", "SPN", *"aiosk"]), _texts(LEXICON)),
+    "prose": (lambda path: read_prose([path]), _texts("Ka, si! Così—oki… 你好。\n<unk> kaso\n")),
     "symbols": (read_symbols, _texts("<eps> 0\nka\t1\n#0 2\n")),
     "transcripts": (
         read_transcripts,

@@ -1,5 +1,10 @@
 // Shows each pass's text, marked against the pass before it.
-const TITLES = { first: "First pass", acoustic: "Acoustic rescoring", language: "Language rescoring" };
+const TITLES = {
+  first: "First pass",
+  language: "Language rescoring",
+  acoustic: "Acoustic rescoring",
+  repeats: "Repeated words",
+};
 
 const split = (text) => text.split(" ").filter(Boolean);
 
