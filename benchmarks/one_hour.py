@@ -1,0 +1,41 @@
+"""`TRAIN DEV BOOKS --out DIR`: a recogniser from an hour of speech, without and with a lexicon."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from accuracy import transcripts
+from kaldi_sizes import CMUDICT
+from latticework import Recognizer, word_errors
+from latticework.training.corpus import read_corpus
+from transcribe import measure
+
+parser = argparse.ArgumentParser(description=__doc__)
+for name in ("train", "dev", "books"):
+    parser.add_argument(name, type=Path)
+parser.add_argument("--out", type=Path, required=True)
+parser.add_argument("--every", type=int, default=1, help="take every Nth utterance of DEV")
+arguments = parser.parse_args()
+
+every = read_corpus(arguments.train.absolute())
+drawn = [every[n] for n in np.random.default_rng(0).permutation(len(every))]
+seconds = np.cumsum([soundfile.info(utterance.path).duration for utterance in drawn])
+rows = sorted(f"{u.path}\t{u.speaker}\t{' '.join(u.words)}\n" for u in drawn[: sum(seconds < 3600)])
+arguments.out.mkdir(parents=True, exist_ok=True)
+(manifest := arguments.out / "hour.tsv").write_text("".join(["path\tspeaker\ttext\n", *rows]))
+
+dev = sorted(read_corpus(arguments.dev), key=lambda u: u.id)[:: arguments.every]
+print("| | minutes | CPU minutes | peak MB | word errors |\n|---|---|---|---|---|")
+for name, flags in (("letters", []), ("lexicon", ["--lexicon", CMUDICT])):
+    command = [sys.executable, "-P", "-m", "latticework", "train", manifest, *flags, "--force"]
+    model = arguments.out / name
+    _, wall, cpu, megabytes = measure([*command, "--text", arguments.books, "--out", model])
+    found = transcripts(Recognizer(model), dev)
+    errors = word_errors((u.words, t.text) for u, t in zip(dev, found, strict=True))
+    print(
+        f"| {name} | {wall / 60:.1f} | {cpu / 60:.1f} | {megabytes:.0f} | {errors.rate:.1%} |",
+        flush=True,
+    )
