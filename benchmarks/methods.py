@@ -31,6 +31,7 @@ from latticework.training.acoustic import DiagonalSystem
 from latticework.training.corpus import read_corpus
 from latticework.training.finishing import final_gmms
 from latticework.training.pronunciations import learned_lexicon
+from latticework.training.speakers import by_speaker
 from latticework.training.speech import Speech
 from latticework.training.system import checked_inputs, train_system, write_set
 
@@ -73,7 +74,8 @@ class Ablation:
     def __init__(self, arguments: argparse.Namespace, workers: Workers) -> None:
         self.corpus, self.out, self.workers = arguments.train, arguments.out, workers
         self.sizes = Model(arguments.kaldi_sizes)
-        self.dev = sorted(read_corpus(arguments.dev), key=lambda u: u.id)[:: arguments.every]
+        dev, step = sorted(read_corpus(arguments.dev), key=lambda u: u.id), arguments.every
+        self.dev = [dev[n] for group in by_speaker(dev)[step - 1 :: step] for n in group]
         self.system, self.folder = cache(self._system), cache(self._folder)
         self.last: list[np.ndarray] = []
 
@@ -122,7 +124,7 @@ def main() -> None:
     for name in ("train", "dev", "kaldi_sizes"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--every", type=int, default=1, help="take every Nth utterance of DEV")
+    parser.add_argument("--every", type=int, default=1, help="take every Nth chapter of DEV")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     print("| method | word errors | p |\n|---|---|---|")

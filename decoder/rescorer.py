@@ -1,13 +1,13 @@
 """The one list of rescoring passes that the library, the commands and the service all run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from latticework.decoder.languages import Language
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
-from latticework.decoder.passes.adaptation import adapt, by_class
+from latticework.decoder.passes.adaptation import adapt, refined_scorers
 from latticework.decoder.passes.language import DEFAULT_BEAM, rescore_language
 from latticework.decoder.passes.repeats import favor_repeats
 from latticework.decoder.speaker import Heard
@@ -73,13 +73,14 @@ class Rescorer:
             AlignedPairs(lattice, len(own), scorer.pdfs)
             for lattice, own in zip(lattices, features, strict=True)
         ]
+        scorers: Iterable[PairScorer] = [scorer] * len(pairs)
         if own_set.adapter:
             pdfs = [own.likely() for own in pairs]
             features, _ = adapt(own_set.adapter, own_set.search_gmm, heard, pdfs)
-            scorer = by_class(scorer, own_set.adapter, own_set.search_gmm, features, pdfs)
+            scorers = refined_scorers(scorer, own_set, features, pdfs, self.acoustic is None)
         rescored = []
-        for own, frames in zip(pairs, features, strict=True):
+        for own, model, frames in zip(pairs, scorers, features, strict=True):
             options.check_cancelled()
-            lattice = own.rescored(scorer, frames)
+            lattice = own.rescored(model, frames)
             rescored.append(replace(lattice, weights=self.weights or lattice.weights))
         return rescored

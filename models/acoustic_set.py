@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from latticework._types import Floats
+from latticework._types import Floats, Ints
 from latticework.errors import ModelError
 from latticework.frontend.features import Frontend
 from latticework.frontend.projection import Projection
@@ -33,9 +33,13 @@ def frontend_for(condition: str, frontend: Frontend) -> Frontend:
 class AcousticSet:
     """All of a model's sets share its HMMs, and so its graph. Each part is loaded on demand."""
 
-    def __init__(self, folder: Path, manifest: Manifest, condition: str, pdfs: int | None) -> None:
+    def __init__(
+        self, folder: Path, manifest: Manifest, condition: str, roots: Ints | None
+    ) -> None:
         self.condition, self.frontend = condition, frontend_for(condition, manifest.frontend)
-        self._folder, self._manifest, self._pdfs = folder, manifest, pdfs
+        self._folder, self._manifest = folder, manifest
+        self.roots = roots
+        """`HmmSet.pdf_roots`, if the model has HMMs."""
 
     def plain(self, statics: Sequence[Floats]) -> list[Floats]:
         """One speaker's features before adaptation."""
@@ -86,6 +90,7 @@ class AcousticSet:
 
     def _gmm(self, path: Path) -> Gmm:
         gmm = Gmm.load(path)
-        if gmm.dim != self.frontend.dim(self.projection) or self._pdfs not in (None, gmm.pdfs):
+        pdfs = gmm.pdfs if self.roots is None else len(self.roots)
+        if (gmm.dim, gmm.pdfs) != (self.frontend.dim(self.projection), pdfs):
             raise ModelError(f"{path}: does not fit the model's HMMs and front end. {REMEDY}")
         return gmm

@@ -105,9 +105,9 @@ class Model:
 
     @cached_property
     def sets(self) -> list[AcousticSet]:
-        pdfs = self.hmms.pdfs if self.has(HMMS) else None
+        roots = self.hmms.pdf_roots if self.has(HMMS) else None
         names = (c for c in CONDITIONS if c == CLEAN or self.has(part_name(c, SEARCH_GMM)))
-        return [AcousticSet(self.folder, self.manifest, name, pdfs) for name in names]
+        return [AcousticSet(self.folder, self.manifest, name, roots) for name in names]
 
     def set_for(self, statics: Sequence[Floats]) -> AcousticSet:
         """The one that best suits these utterances."""

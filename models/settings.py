@@ -60,8 +60,8 @@ class Decision:
 class Beams:
     """How much the search keeps. Beams are in units of language cost, as in Kaldi."""
 
-    beam: float = 13.0
-    lattice_beam: float = 8.0
+    beam: float = 14.0
+    lattice_beam: float = 10.0
     max_active: int = 7000
     min_active: int = 200
     lattice_width: int = 64

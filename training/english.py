@@ -8,6 +8,7 @@ from pathlib import Path
 from latticework.errors import LatticeworkError
 from latticework.graphs.assembly import pronounceable
 from latticework.models.cache import COMPILED
+from latticework.models.folder import SUSPECTS
 from latticework.models.language import MARKERS
 from latticework.models.lexicon import Lexicon
 from latticework.models.ngram.kneser_ney import train_ngrams
@@ -58,6 +59,7 @@ def main() -> None:
     recipe = Recipe(language="en", compact=True)
     train(arguments.corpus, arguments.out, lexicon=lexicon, lm=ngrams, recipe=recipe, force=True)
     shutil.rmtree(arguments.out / COMPILED)
+    (arguments.out / SUSPECTS).unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,17 @@
 """Unsupervised adaptation: the lattices say which pdfs the speaker's frames belong to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.speaker import Heard
 from latticework.models.acoustic import PairScorer
+from latticework.models.acoustic_set import AcousticSet
 from latticework.models.adaptation.adapter import Adapter
 from latticework.models.adaptation.classes import ByClass, class_transforms
 from latticework.models.adaptation.cmllr import Targets, transformed
+from latticework.models.adaptation.shifts import shifted
 from latticework.models.gmm import Gmm
 from latticework.models.posteriors import Posteriors
 
@@ -39,18 +41,23 @@ def adapt(
     return adapted, speaker
 
 
-def by_class(
+def refined_scorers(
     scorer: PairScorer,
-    adapter: Adapter,
-    gmm: Gmm,
+    acoustics: AcousticSet,
     adapted: Sequence[Floats],
     pdfs: Sequence[Posteriors],
-) -> PairScorer:
-    """The scorer, with a further transform for each regression class."""
-    lengths, prior = [len(features) for features in adapted], adapter.speakers.prior
-    if prior is None or sum(lengths) < _MIN_CLASS_FRAMES:
-        return scorer
+    shift: bool,
+) -> Iterable[PairScorer]:
+    """For each segment: the scorer, with a further transform for each regression class.
+
+    `shift` also moves each pdf. The scorer then gets single frames, without their neighbours.
+    """
+    lengths, adapter, gmm = list(map(len, adapted)), acoustics.adapter, acoustics.search_gmm
+    if not (adapter and adapter.speakers.prior) or sum(lengths) < _MIN_CLASS_FRAMES:
+        return [scorer] * len(lengths)
     together = np.concatenate(adapted), Posteriors.joined(pdfs, lengths)
-    return ByClass(
-        scorer, adapter.classes, class_transforms(gmm, adapter.classes, prior, *together)
-    )
+    transforms = class_transforms(gmm, adapter.classes, adapter.speakers.prior, *together)
+    by_class = ByClass(scorer, adapter.classes, transforms)
+    if shift and len(lengths) > 1 and acoustics.roots is not None:
+        return shifted(by_class, gmm, acoustics.roots, adapted, pdfs)
+    return [by_class] * len(lengths)

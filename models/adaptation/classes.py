@@ -48,8 +48,12 @@ class ByClass:
         return self.model.pdfs
 
     def log_likelihoods_at(self, features: Floats, frames: Ints, pdfs: Ints) -> Floats:
+        mapped, rows, volumes = self.mapped(features, frames, pdfs)
+        return np.asarray(self.model.log_likelihoods_at(mapped, rows, pdfs) + volumes)
+
+    def mapped(self, features: Floats, frames: Ints, pdfs: Ints) -> tuple[Floats, Ints, Floats]:
+        """The frames under each transform in turn; and each pair's row there, and log-Jacobian."""
         classes = self.classes[pdfs]
         mapped = np.concatenate([transformed(each, features) for each in self.transforms])
         volumes = np.array([log_determinant(each) for each in self.transforms], np.float32)
-        scores = self.model.log_likelihoods_at(mapped, classes * len(features) + frames, pdfs)
-        return np.asarray(scores + volumes[classes])
+        return mapped, classes * len(features) + frames, volumes[classes]
