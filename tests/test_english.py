@@ -63,7 +63,7 @@ def test_real_speech_through_the_command_stored_lattices_and_the_endpoint(speech
         return word_errors(zip((u.words for u in speech), found, strict=True)).rate
 
     first, final = texts("--passes", "first", "--lattices", tmp_path / "first"), texts()
-    assert error_rate(final) < min(0.25, error_rate(first) - 0.03)
+    assert error_rate(final) < min(0.18, error_rate(first) - 0.04)
 
     options = ["--model", "en-us", "--audio", corpus("librispeech/dev"), "--out", tmp_path / "out"]
     run("rescore", tmp_path / "first", *options)

@@ -11,6 +11,7 @@ from latticework.models.adaptation.adapter import Adapter, Speakers
 from latticework.models.adaptation.classes import ByClass, class_transforms
 from latticework.models.adaptation.cmllr import Prior, Targets, estimate, identity, transformed
 from latticework.models.adaptation.means import map_means, mllr
+from latticework.models.adaptation.shifts import shifted
 from latticework.models.gmm import Gmm, Mixture
 from latticework.models.posteriors import Posteriors
 
@@ -187,3 +188,19 @@ def test_map_moves_each_mean_as_far_as_its_frames_allow(rng):
 
     others = [means[1], planted[1], *rng.normal(found[1], 0.01, (9, DIM))]
     assert posterior(found[1]) > max(map(posterior, others))
+
+
+def test_shifts_come_from_the_other_segments_and_raise_the_likelihood(rng):
+    gmm, planted = single_gaussians(rng), rng.normal(0, 1, (PDFS, DIM)).astype(np.float32)
+    plain = ByClass(gmm, np.zeros(PDFS, np.int32), identity(DIM)[None])
+    frames, pdfs = zip(*(spoken(rng, gmm, n, identity(DIM)) for n in (50_000, 20)), strict=True)
+    frames = [own + planted[each.owners] for own, each in zip(frames, pdfs, strict=True)]
+    long, short = shifted(plain, gmm, np.arange(PDFS) // 3, frames, pdfs)
+    assert short.shifts == pytest.approx(planted, abs=0.15)
+    assert np.abs(long.shifts).mean() < 0.1 * np.abs(planted).mean()
+
+    pairs = frames[0], pdfs[0].frames, pdfs[0].owners
+    moved = Gmm(gmm.offsets, gmm.weights, gmm.means + short.shifts, gmm.precisions)
+    scores = short.log_likelihoods_at(*pairs)
+    assert scores == pytest.approx(moved.log_likelihoods_at(*pairs), abs=1e-3)
+    assert scores.mean() > gmm.log_likelihoods_at(*pairs).mean() + 1

@@ -56,6 +56,7 @@ def test_a_finished_model_is_not_overwritten(tone_corpus, tone_model):
 def test_an4(tmp_path):
     etc, model = corpus("an4") / "etc", tmp_path / "model"
     options = ["--lexicon", etc / "an4.dic", "--lm", etc / "an4.lm", "--out", model]
+    options += ["--augment", "speed"]  # the sets for poor audio would go unused
     log = run("train", etc / "an4_train.transcription", *options).stderr
     assert "5 of the language model's 104 words are not in the lexicon" in log
     test = etc / "an4_test.transcription"
@@ -64,7 +65,7 @@ def test_an4(tmp_path):
     )
     report = run("score", test, tmp_path / "words").stdout
     assert " / 773," in report
-    assert float(report.split()[1]) <= 10.5
+    assert float(report.split()[1]) <= 6.5
 
 
 @pytest.mark.parametrize(

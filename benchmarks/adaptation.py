@@ -1,0 +1,41 @@
+"""`latticework adapt` on half of a chapter; each of its other utterances is then given alone."""
+
+import tempfile
+from pathlib import Path
+
+from accuracy import transcripts
+
+import corpus
+from latticework import Recognizer, adapt, word_errors
+from latticework.training.speakers import by_speaker
+
+MIN_UTTERANCES = 30
+
+
+def main() -> None:
+    arguments = corpus.parser(__doc__).parse_args()
+    every, arguments.every = arguments.every, 1
+    utterances, found = corpus.utterances(arguments), {}
+    chapters = [group for group in by_speaker(utterances) if len(group) >= MIN_UTTERANCES]
+    for group in chapters[::every]:
+        heard, others = ([utterances[n] for n in half] for half in (group[::2], group[1::2]))
+        with tempfile.TemporaryDirectory() as name:
+            folder, models = Path(name), {"as it is": arguments.model}
+            rows = "".join(f"{u.path.absolute()}\t{' '.join(u.words)}\n" for u in heard)
+            (folder / "speech.tsv").write_text(f"path\ttext\n{rows}")
+            (folder / "audio").mkdir()
+            for utterance in heard:
+                (folder / "audio" / utterance.path.name).symlink_to(utterance.path.absolute())
+            for title, speech in (("without transcripts", "audio"), ("with them", "speech.tsv")):
+                models[title] = adapt(folder / speech, folder / title, model=arguments.model)
+            for title, model in models.items():
+                texts = transcripts(Recognizer(model), others, alone=True)
+                pairs = zip(others, texts, strict=True)
+                found.setdefault(title, []).extend((u.words, t.text) for u, t in pairs)
+    for title, pairs in found.items():
+        errors = word_errors(pairs)
+        print(f"{title}: {errors.rate:.1%} of {errors.words} words")
+
+
+if __name__ == "__main__":
+    main()
