@@ -13,6 +13,8 @@ nanobind_add_module(_native NOMINSIZE
   native/acceptor.cpp
   native/arpa.cpp
   native/bayes_risk.cpp
+  native/composition.cpp
+  native/depth_first.cpp
   native/disambiguation.cpp
   native/edit_distance.cpp
   native/forced_alignment.cpp
@@ -33,7 +35,8 @@ nanobind_add_module(_native NOMINSIZE
   native/text_rows.cpp
   native/trellis.cpp
   native/weighted_sums.cpp
-  native/word_alignment.cpp)
+  native/word_alignment.cpp
+  native/word_trees.cpp)
 target_compile_options(_native PRIVATE -Wall -Wextra)
 
 # The Gaussian kernel is compiled once for each instruction set, and chosen at run time.

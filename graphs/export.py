@@ -13,6 +13,7 @@ from latticework.graphs.graph import Graph
 from latticework.graphs.lexicon import lexicon_machine
 from latticework.graphs.machine import Machine
 from latticework.graphs.memory import check_memory
+from latticework.graphs.word_trees import word_trees
 from latticework.models.folder import IMPORTED_GRAPH, Model
 from latticework.models.symbols import symbols_text
 
@@ -40,13 +41,11 @@ def named_machine(model: Model, part: str) -> Named:
     if part == "G":
         return Named(g, words, words)
     table = model.lexicon.table(vocabulary, phones)
-    machine, labels = lexicon_machine(table, len(phones), passed, model.manifest.graph)
-    if part == "LG":
-        from latticework.graphs.hclg import compose, optimize
-        from latticework.graphs.openfst import from_fst, to_fst
-
+    if part == "L":
+        machine, labels = lexicon_machine(table, len(phones), passed, model.manifest.graph)
+    else:
         check_memory(g, table)
-        machine = from_fst(optimize(compose(machine, to_fst(g))))
+        machine, labels = word_trees(table, len(phones), g, passed, model.manifest.graph)
     tagged = [f"{phone}_{place}" for phone in phones for place in _PLACES]
     extra = [f"#{n}" for n in range(labels.disambiguators)]
     return Named(machine, ["", *tagged, "<end>", *extra], words)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from latticework import _native
 from latticework._types import Flags, Floats, Ints
 
 COST_RESOLUTION = 2.0**-12
@@ -56,6 +57,10 @@ class Machine:
     @property
     def states(self) -> int:
         return len(self.finals)
+
+    def depth_first(self) -> Ints:
+        """[states]: each one's place in a walk from the start, or -1 if it cannot be reached."""
+        return _native.depth_first(self.start, self.states, self.arcs.source, self.arcs.target)
 
 
 def ending_at(state: int, states: int) -> Floats:

@@ -1,6 +1,5 @@
 """The bridge to OpenFst, through its binary formats, so that no arc is visited from Python."""
 
-import struct
 from typing import Any
 
 import pynini
@@ -32,10 +31,3 @@ def from_fst(fst: Fst) -> Machine:
             "The FST accepts nothing. Check that its symbols match those of its parts."
         )
     return read_binary(pywrapfst.convert(fst, "const").write_to_string())[0].machine()
-
-
-def size(fst: Fst) -> tuple[int, int]:
-    """States and arcs."""
-    data = pywrapfst.convert(fst, "const").write_to_string()
-    _, states, count = struct.unpack_from("<qqq", data, struct.calcsize("<ii5si8siiQ"))
-    return states, count

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from latticework._types import Seconds
 
-STAGES = 7
+STAGES = 6
 
 
 @dataclass(frozen=True)

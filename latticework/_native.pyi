@@ -27,6 +27,29 @@ def fill_slots(
 def weighted_sums(
     count: int, owners: Ints, rows: Ints, weights: Floats, table: Floats, /
 ) -> Floats: ...
+
+_Columns = tuple[Ints, Ints, Ints, Ints, Floats]
+
+class SortedMachine:
+    def __init__(
+        self, start: int, finals: Floats, offsets: Ints, *columns: Ints | Floats
+    ) -> None: ...
+
+def word_trees(
+    states: int,
+    source: Ints,
+    target: Ints,
+    word: Ints,
+    row: Ints,
+    cost: Floats,
+    offsets: Ints,
+    phones: Ints,
+    /,
+) -> _Columns: ...
+def compose_deterministic(
+    left: SortedMachine, right: SortedMachine, /
+) -> tuple[Floats, _Columns]: ...
+def depth_first(start: int, states: int, source: Ints, target: Ints, /) -> Ints: ...
 def link_suffixes(words: Ints, children: Ints, /) -> Ints: ...
 def expand_lattice(
     lattice: Topology,

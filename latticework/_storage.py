@@ -70,11 +70,22 @@ class Format:
         return result.getvalue()
 
     def save_mapped(self, path: Path, arrays: Arrays) -> None:
-        import safetensors.numpy
-
-        contiguous = {k: np.ascontiguousarray(v) for k, v in self._stamped(arrays).items()}
-        with atomic(path) as temporary:
-            temporary.write_bytes(safetensors.numpy.save(contiguous))
+        """Written an array at a time, since the safetensors library would first copy them all."""
+        ordered = sorted(self._stamped(arrays).items(), key=lambda item: -item[1].itemsize)
+        names, header, end = {np.dtype(code): name for name, code in _DTYPES.items()}, {}, 0
+        for name, array in ordered:
+            place = [end, end := end + array.nbytes]
+            header[name] = {
+                "dtype": names[array.dtype],
+                "shape": array.shape,
+                "data_offsets": place,
+            }
+        text = json.dumps(header).encode()
+        text += b" " * (-len(text) % 8)
+        with atomic(path) as temporary, temporary.open("wb") as file:
+            file.write(len(text).to_bytes(8, "little") + text)
+            for _, array in ordered:
+                file.write(np.ascontiguousarray(array).reshape(-1).data)
 
     @contextmanager
     def open(self, path: Path) -> Iterator[Arrays]:

@@ -19,6 +19,9 @@ void bind_slf_reader(nanobind::module_&);
 void bind_spotting(nanobind::module_&);
 void bind_text_rows(nanobind::module_&);
 void bind_weighted_sums(nanobind::module_&);
+void bind_word_trees(nanobind::module_&);
+void bind_composition(nanobind::module_&);
+void bind_depth_first(nanobind::module_&);
 }  // namespace latticework
 
 NB_MODULE(_native, module) {
@@ -43,4 +46,7 @@ NB_MODULE(_native, module) {
   bind_spotting(module);
   bind_bayes_risk(module);
   bind_weighted_sums(module);
+  bind_depth_first(module);
+  bind_composition(module);
+  bind_word_trees(module);
 }

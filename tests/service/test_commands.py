@@ -105,7 +105,7 @@ def test_a_new_vocabulary_from_text_to_words(tone_model, tmp_path):
     assert "lexicon:3: 'bad' uses the phone 'b'" in run(*arguments, status=1).stderr
     result = run(*arguments, "--skip-unknown-phones")
     assert "1 of the language model's 3 words" in result.stderr
-    assert {"G", "L", "LG", "C", "CLG", "HCLG"} < {
+    assert {"G", "LG", "C", "CLG", "HCLG"} < {
         line.split()[0] for line in result.stdout.splitlines()
     }
     assert set(Model(tmp_path / "new").search_lm.vocabulary) == {"<s>", "</s>", "Soka", "oki"}
