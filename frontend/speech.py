@@ -16,7 +16,7 @@ _PITCH_HZ = (60, 400)
 _PITCH_WINDOW_FRAMES = 4
 _PERIODIC = 0.35  # nearly all room noise and breath stays below this
 _MIN_VOICED_FRAMES = 4
-_MAX_EXAMINED_FRAMES = 200
+_MAX_EXAMINED_FRAMES, _BATCH_FRAMES = 200, 20
 
 
 def frame_levels(samples: Floats, shift: int) -> Floats:
@@ -55,14 +55,20 @@ def is_voiced(samples: Floats, loud: Flags, rate: int, shift: int) -> bool:
     if len(frames) < _MIN_VOICED_FRAMES:
         return False
     frames = frames[:: -(-len(frames) // _MAX_EXAMINED_FRAMES)]
-    window = np.hanning(width).astype(np.float32)
-    spectra = np.abs(
-        np.fft.rfft(sliding_window_view(samples, width)[frames * shift] * window, 2 * width)
-    )
+    windows, voiced = sliding_window_view(samples, width), 0
+    for first in range(0, len(frames), _BATCH_FRAMES):
+        voiced += _count_periodic(windows[frames[first : first + _BATCH_FRAMES] * shift], rate)
+        if voiced >= _MIN_VOICED_FRAMES:
+            return True
+    return False
+
+
+def _count_periodic(windows: Floats, rate: int) -> int:
+    width = windows.shape[1]
+    spectra = np.abs(np.fft.rfft(windows * np.hanning(width).astype(np.float32), 2 * width))
     hertz = np.fft.rfftfreq(2 * width, 1 / rate)
     # Magnitudes, not powers, so that one resonance in noise does not pass for a row of harmonics.
     spectra *= (hertz >= _VOICE_BAND_HZ[0]) & (hertz <= _VOICE_BAND_HZ[1])
     echoes = np.fft.irfft(spectra)
     lags = slice(rate // _PITCH_HZ[1], rate // _PITCH_HZ[0])
-    periodic = echoes[:, lags].max(axis=1) > _PERIODIC * echoes[:, 0]
-    return int(periodic.sum()) >= _MIN_VOICED_FRAMES
+    return int((echoes[:, lags].max(axis=1) > _PERIODIC * echoes[:, 0]).sum())

@@ -18,7 +18,7 @@ from latticework.graphs.machine import Arcs, Machine
 
 _FORMAT = Format("decoding graph", 1, GraphError, "Delete it, and build the graph again.")
 _ARRAYS = ("offsets", "arcs", "ilabels", "olabels", "finals")
-_PDF_BITS = 24
+_PDF_BITS, _RANK_SHIFT = 23, 24
 _MAX_RANK = 255
 
 
@@ -49,11 +49,11 @@ class Graph:
     start: int
     offsets: Ints
     """[2 states + 1]: state s has emitting arcs from `offsets[2s]`, then epsilon arcs from the
-    next.
+    next. Both are sorted by cost, but a loop that says nothing of words comes first.
     """
     arcs: Ints
     """[arcs, 3]: all that the search's inner loop reads. The target; the bits of the float32 cost;
-    and the pdf, with the target's epsilon rank in the top byte."""
+    and the pdf, with a bit for such a loop and the target's epsilon rank in the top byte."""
     ilabels: Ints
     olabels: Ints
     finals: Floats
@@ -86,11 +86,12 @@ class Graph:
     def from_machine(
         cls, machine: Machine, labels: Labels, words: Sequence[str], phones: Sequence[str] = ()
     ) -> "Graph":
-        keys = 2 * machine.arcs.source.astype(np.int64) + (machine.arcs.ilabel == 0)
-        arcs = machine.arcs.take(np.argsort(keys, kind="stable"))
+        keys = 2 * machine.arcs.source + (machine.arcs.ilabel == 0)
         offsets = offsets_of(np.bincount(keys, minlength=2 * machine.states)).astype(np.int32)
+        arcs = machine.arcs.take(_search_order(keys, machine.arcs, labels))
         ranks = _epsilon_ranks(arcs, machine.states)
-        packed = labels.pdfs.astype(np.int32)[arcs.ilabel] | ranks[arcs.target] << _PDF_BITS
+        packed = labels.pdfs.astype(np.int32)[arcs.ilabel] | ranks[arcs.target] << _RANK_SHIFT
+        packed[_plain_loops(arcs, labels)] |= 1 << _PDF_BITS
         table = np.column_stack([arcs.target, arcs.cost.view(np.int32), packed])
         arrays = offsets, table, arcs.ilabel, arcs.olabel, machine.finals.astype(np.float32)
         return cls(machine.start, *arrays, labels, tuple(words), tuple(phones))
@@ -143,6 +144,22 @@ class Graph:
             )
             _ = graph.native
             return graph
+
+
+def _plain_loops(arcs: Arcs, labels: Labels) -> Ints:
+    """The first of each state that has any."""
+    rows = np.flatnonzero((arcs.source == arcs.target) & (arcs.olabel == 0) & (arcs.ilabel > 0))
+    rows = rows[labels.kinds[arcs.ilabel[rows]] <= LabelKind.LOOP]
+    return rows[np.unique(arcs.source[rows], return_index=True)[1]]
+
+
+def _search_order(keys: Ints, arcs: Arcs, labels: Labels) -> Ints:
+    # With all but the sign turned over in the negative ones, floats sort as their bits do.
+    bits = arcs.cost.view(np.int32)
+    order = (bits ^ (bits >> 31 & 0x7FFFFFFF)).astype(np.int64)
+    order[_plain_loops(arcs, labels)] = -(1 << 31)
+    order += keys.astype(np.int64) << 32
+    return np.argsort(order, kind="stable")
 
 
 def _epsilon_ranks(arcs: Arcs, states: int) -> Ints:

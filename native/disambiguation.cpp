@@ -30,7 +30,7 @@ class Disambiguator {
     remaining_[final_] = 0;
     for (auto arc = input.arcs.rbegin(); arc != input.arcs.rend(); ++arc)
       remaining_[arc->source] =
-          std::min(remaining_[arc->source], cost(*arc) + remaining_[arc->target]);
+          std::min(remaining_[arc->source], arc->cost + remaining_[arc->target]);
     limit_ = remaining_[0] + limits.beam + kCostResolution;
   }
 
@@ -78,10 +78,6 @@ class Disambiguator {
     int32_t node, arc;
   };
 
-  double cost(const WordArc& arc) const {
-    return arc.graph + double(limits_.acoustic_scale) * arc.acoustic;
-  }
-
   int32_t add_node(int32_t state) {
     node_states_.push_back(state);
     return node_states_.size() - 1;
@@ -102,7 +98,7 @@ class Disambiguator {
       for (int32_t a = offsets_[state]; a < offsets_[state + 1]; ++a) {
         const WordArc& arc = input_.arcs[a];
         if (remaining_[arc.target] == kNever) continue;
-        const Move move{arc.word, arc.target, here.cost + cost(arc), node, a};
+        const Move move{arc.word, arc.target, here.cost + arc.cost, node, a};
         if (arc.word)
           moves_.push_back(move);
         else if (reached + move.cost + remaining_[arc.target] <= limit_)

@@ -14,7 +14,9 @@ struct Arc {
   float cost;
   uint32_t packed;
 
-  uint32_t pdf() const { return packed & 0xFFFFFF; }
+  uint32_t pdf() const { return packed & 0x7FFFFF; }
+  // Whether it leads back to its source, and says nothing of words. It is then its source's first.
+  bool is_loop() const { return packed >> 23 & 1; }
   // 0 if the target has no epsilon arcs. Otherwise its epsilon arcs lead only to higher ranks or 0.
   uint32_t target_rank() const { return packed >> 24; }
 };
@@ -30,6 +32,13 @@ struct Graph {
   int32_t start;
   uint32_t pdfs;
   bool marks_words;  // whether labels say where words start; if not, the word labels themselves do
+
+  // Arc -1 leads to the start.
+  int32_t label(int32_t arc) const { return arc < 0 ? 0 : labels[arc]; }
+  int32_t word(int32_t arc) const { return arc < 0 ? 0 : words[arc]; }
+  int32_t loop_after(int32_t arc) const {
+    return offsets[2 * size_t(arc < 0 ? start : arcs[arc].target)];
+  }
 };
 
 }  // namespace latticework

@@ -1,24 +1,56 @@
+// In the inner loops, stores are unconditional and counts advance by a comparison, since those
+// branches would be mispredicted half the time.
 #include "search.h"
+
+#include <sys/mman.h>
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
+#include <tuple>
 
 #include "check.h"
 
 namespace latticework {
 namespace {
 
-constexpr size_t kPruneInterval = 40;  // frames between prunings of the trellis
-constexpr size_t kUnsettled = 12;      // the newest frames, where little can be pruned yet
-constexpr size_t kPruneDepth = 160;    // frames older than this wait for the last pruning
-constexpr size_t kLinksPerWidth = 32;
+constexpr size_t kPruneInterval = 100'000;  // entries between prunings of the trellis
+constexpr int32_t kUnsettled = 12;          // the newest frames, where little can be pruned yet
+constexpr int32_t kPruneDepth = 160;        // frames older than this wait for the last pruning
+constexpr size_t kEntriesPerWidth = 16;
 constexpr float kBeamSlack = 0.5f;  // lets the beam grow back after max_active has narrowed it
 constexpr float kWidest = std::numeric_limits<float>::max();
-constexpr size_t kLookahead = 12;
+constexpr uint32_t kNoToken = UINT32_MAX;
+constexpr size_t kPrefetch = 12;
+constexpr size_t kHugePage = 2 << 20;
 
 template <class T>
 void make_room(std::vector<T>& buffer, size_t size) {
   if (buffer.size() < size) buffer.resize(size + size / 2);
+}
+
+// The table is read at random, and small pages would miss the TLB each time.
+uint32_t* empty_slots(size_t states) {
+  const size_t page = 4 * states < kHugePage ? 64 : kHugePage, bytes = (4 * states / page + 1) * page;
+  void* slots = std::aligned_alloc(page, bytes);
+  if (!slots) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+  if (page == kHugePage) madvise(slots, bytes, MADV_HUGEPAGE);
+#endif
+  return static_cast<uint32_t*>(std::memset(slots, 0xFF, bytes));
+}
+
+float lowest(std::span<const float> values) {
+  typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
+  Four a = Four{} + kInfinity, b = a;
+  size_t i = 0;
+  for (; i + 8 <= values.size(); i += 8) {
+    const Four* next = reinterpret_cast<const Four*>(&values[i]);
+    a = next[0] < a ? next[0] : a, b = next[1] < b ? next[1] : b;
+  }
+  float least = std::min({a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]});
+  for (; i < values.size(); ++i) least = std::min(least, values[i]);
+  return least;
 }
 
 }  // namespace
@@ -26,224 +58,293 @@ void make_room(std::vector<T>& buffer, size_t size) {
 Search::Search(const Graph& graph, const SearchOptions& options)
     : graph_(graph),
       options_(options),
-      slots_(graph.finals.size()),
+      slots_(empty_slots(graph.finals.size()), std::free),
       acoustic_(graph.pdfs),
       by_rank_(256) {
   require(options.acoustic_scale > 0 && options.acoustic_scale < kInfinity && options.beam > 0 &&
               options.lattice_beam >= 0 && options.max_active >= 1 && options.lattice_width >= 1,
           "the search's scale, beams and limits must be positive");
-}
-
-void Search::begin_frame(size_t earlier_tokens) {
-  first_slot_ += earlier_tokens;
-  if (first_slot_ > UINT32_MAX / 2) {
-    std::fill(slots_.begin(), slots_.end(), 0);
-    first_slot_ = 1;
-  }
+  options_.lattice_beam = std::min(options.lattice_beam, kWidest);
 }
 
 void Search::start() {
-  trellis_.frames.clear();
-  begin_frame(newest_tokens_);
-  Frame& frame = trellis_.add_frame();
-  frame.offset = 0;
-  frame.tokens.push_back({graph_.start, 0});
-  slots_[graph_.start] = first_slot_;
+  for (size_t token = 0; token < tokens_; ++token) slots_[places_[token].state] = kNoToken;
+  trellis_.clear();
+  trellis_.reserve(1)[0] = {kNone, kNone, kNone, 0, 0, -kInfinity};
+  trellis_.resize(1);
+  tokens_ = 0;
+  make_room_for_tokens(1);
+  tokens_ = 1, places_[0].state = graph_.start, costs_[0] = 0, heads_[0] = 0;
+  slots_[graph_.start] = 0;
+  settle(0, 0);
   by_rank_[0].push_back(0);
-  follow_epsilons(kWidest, frame);
-  running_ = true;
+  follow_epsilons(kWidest);
+  next_pruning_ = kPruneInterval, running_ = true;
 }
 
-Search::Cutoff Search::cutoff(const std::vector<Token>& tokens) {
-  float best = kInfinity, worst = -kInfinity;
-  for (const Token& token : tokens)
-    best = std::min(best, token.cost), worst = std::max(worst, token.cost);
-  size_t min_active = std::min(options_.min_active, options_.max_active);
-  if (tokens.size() <= min_active) return {best, worst, kInfinity};
+void Search::make_room_for_tokens(size_t more) {
+  const size_t size = tokens_ + more + 2 * kPrefetch;
+  make_room(places_, size), make_room(costs_, size), make_room(heads_, size);
+}
 
-  constexpr int kBins = 512;
-  const float range = std::min(options_.beam, worst - best), scale = kBins / (range + 1e-4f);
-  size_t counts[kBins + 1] = {}, within = 0;
-  for (const Token& token : tokens)
-    ++counts[int(std::min<float>(kBins, (token.cost - best) * scale))];
-  for (int bin = 0; bin < kBins; ++bin)
-    if ((within += counts[bin]) > options_.max_active) {
-      float beam = (bin + 1) / scale;
-      return {best, best + beam, std::min(options_.beam, beam + kBeamSlack)};
-    }
-  if (within >= min_active) return {best, best + options_.beam, options_.beam};
+// Fills in the place of a token that has only its state. A loop's arc tells the rank too.
+inline void Search::settle(size_t token, uint32_t rank) {
+  static constexpr Arc kMissing{0, kInfinity, 0};
+  Place& place = places_[token];
+  const int32_t* offsets = &graph_.offsets[2 * size_t(place.state)];
+  auto arc = [&, end = offsets[1]](int32_t a) { return a < end ? &graph_.arcs[a] : &kMissing; };
+  const Arc* first = arc(offsets[0]);
+  const int32_t next_arc = offsets[0] + first->is_loop();
+  const Arc *loop = first->is_loop() ? first : &kMissing, *next = arc(next_arc);
+  place = {place.state, loop->pdf(), loop->cost,
+           next_arc,    next->target, next->pdf(),
+           next->cost,  arc(next_arc + 1)->cost, offsets[1],
+           std::max(rank, loop->target_rank())};
+}
 
-  sorted_.clear();
-  for (const Token& token : tokens) sorted_.push_back(token.cost);
+void Search::wait_for_epsilons(size_t token, uint32_t rank) {
+  by_rank_[rank].push_back(token), top_rank_ = std::max(top_rank_, rank);
+}
+
+Search::Cutoff Search::cutoff() {
+  const std::span costs(costs_.data(), tokens_);
+  const float best = lowest(costs), limit = best + options_.beam;
+  const size_t min_active = std::min(options_.min_active, options_.max_active);
+  if (tokens_ <= min_active) return {best, kWidest, kInfinity};
+
+  uint32_t within = 0;
+  for (float cost : costs) within += cost <= limit;
+  if (within > options_.max_active) {
+    constexpr int kBins = 512;
+    const float range = limit < kInfinity ? options_.beam : std::ranges::max(costs) - best;
+    const float scale = kBins / (range + 1e-4f);
+    uint32_t counts[kBins + 1] = {}, bin = 0;
+    for (float cost : costs) ++counts[int(std::min<float>(kBins, (cost - best) * scale))];
+    for (within = 0; bin < kBins && within <= options_.max_active;) within += counts[bin++];
+    return {best, best + bin / scale, std::min(options_.beam, bin / scale + kBeamSlack)};
+  }
+  if (within >= min_active) return {best, limit, options_.beam};
+
+  sorted_.assign(costs.begin(), costs.end());
   std::nth_element(sorted_.begin(), sorted_.begin() + min_active, sorted_.end());
   return {best, sorted_[min_active], sorted_[min_active] - best + kBeamSlack};
 }
 
-// Writes a candidate link for each emitting arc within the beam; its target is still a state.
-// Stores are unconditional and the count advances by a comparison, since these branches would be
-// mispredicted half the time.
-size_t Search::expand(const std::vector<Token>& tokens, const Cutoff& cutoff, float& limit) {
-  const int32_t* offsets = graph_.offsets.data();
-  const Arc* arcs = graph_.arcs.data();
-  const float* acoustic = acoustic_.data();
-
-  make_room(active_, tokens.size() + kLookahead);
-  size_t active = 0, total = 0, leader = 0;
-  for (size_t i = 0; i < tokens.size(); ++i) {
-    const auto [state, cost] = tokens[i];
-    const int32_t begin = offsets[2 * size_t(state)], end = offsets[2 * size_t(state) + 1];
-    active_[active] = {int32_t(i), begin, end, cost - cutoff.best};
-    const bool keep = (cost <= cutoff.limit) & (begin < end);
-    if (cost == cutoff.best && keep) leader = active;
-    active += keep, total += end - begin;
-  }
-  make_room(candidates_, total + 1);
-
+// No cost beyond this can be within the next frame's beam, as the best token's own moves show.
+float Search::bound_by_leader(const Cutoff& cutoff) const {
   float best = kInfinity;
-  if (active)
-    for (int32_t a = active_[leader].begin; a < active_[leader].end; ++a)
-      best = std::min(best, active_[leader].cost + arcs[a].cost + acoustic[arcs[a].pdf()]);
-  Link* out = candidates_.data();
-  for (size_t i = 0; i < active; ++i) {
-    __builtin_prefetch(arcs + active_[i + kLookahead].begin);
-    const Active token = active_[i];
-    const float bound = std::min(best + cutoff.next_beam, kWidest);
-    float lowest = kInfinity;
-    for (int32_t a = token.begin; a < token.end; ++a) {
-      const float cost = token.cost + arcs[a].cost + acoustic[arcs[a].pdf()];
-      *out = {token.token, arcs[a].target, a, cost};
-      out += cost <= bound;
-      lowest = std::min(lowest, cost);
-    }
-    best = std::min(best, lowest);
-  }
-  limit = std::min(best + cutoff.next_beam, kWidest);
-  return out - candidates_.data();
+  for (size_t token = 0; token < tokens_ && best == kInfinity; ++token)
+    if (const Place& place = places_[token]; costs_[token] == cutoff.best)
+      best = std::min(place.loop_cost + acoustic_[place.loop_pdf],
+                      place.next_cost + acoustic_[place.next_pdf]);
+  return std::min(best + cutoff.next_beam, kWidest);
 }
 
-// Merges the candidates that reach one state into one token.
-void Search::recombine(size_t candidates, float limit, Frame& frame) {
-  Link* links = candidates_.data();
-  size_t count = 0;
-  for (size_t i = 0; i < candidates; ++i) {
-    links[count] = links[i];
-    count += links[i].cost <= limit;
+// Keeps the tokens that can stay in their states, and lists the moves along their cheapest arcs.
+// Returns the lowest cost of all those.
+float Search::step(const Cutoff& cutoff, float cheapest) {
+  make_room(moves_, tokens_ + 1), make_room(forks_, tokens_ + kPrefetch + 1);
+  make_room(ranked_, tokens_ + 1);
+  const float bound = bound_by_leader(cutoff), fork_bound = std::min(bound - cheapest, kWidest);
+  const float offset = cutoff.best, limit = cutoff.limit;
+  const float* acoustic = acoustic_.data();
+  Place* places = places_.data();
+  float *costs = costs_.data(), best = kInfinity;
+  int32_t *heads = heads_.data(), *ranked = ranked_.data();
+  uint32_t* slots = slots_.get();
+  Move* move = moves_.data();
+  Fork* fork = forks_.data();
+  uint32_t kept = 0;
+  for (size_t token = 0, count = tokens_; token < count; ++token) {
+    const Place& place = places[token];
+    const int32_t head = heads[token];
+    const float departure = costs[token];
+    static constexpr float kPenalties[2] = {0, kInfinity};
+    const float cost = departure - offset + kPenalties[departure > limit];
+
+    const float next = cost + place.next_cost + acoustic[place.next_pdf];
+    *move = {head, place.next_arc, place.next_target, departure, next};
+    move += next <= bound;
+    *fork = {head, place.next_arc + 1, place.end, departure};
+    fork += cost + place.further_cost <= fork_bound;
+
+    const float stay = cost + place.loop_cost + acoustic[place.loop_pdf];
+    const uint32_t stays = stay <= bound;
+    best = std::min(best, std::min(stay, next));
+    slots[place.state] = kept | (stays - 1);
+    *ranked = kept, ranked += stays & (place.rank != 0);
+    places[kept] = place, costs[kept] = stay, heads[kept] = head;
+    kept += stays;
   }
-  make_room(tokens_, count + 1);
-  Token* tokens = tokens_.data();
-  uint32_t* slots = slots_.data();
-  const uint32_t first_slot = first_slot_;
-  uint32_t created = 0;
-  for (size_t i = 0; i < count; ++i) {
-    __builtin_prefetch(slots + links[std::min(i + kLookahead, count - 1)].target);
-    Link& link = links[i];
-    const int32_t state = link.target;
-    tokens[created] = {state, kInfinity};
-    // A stale slot wraps around to a large number.
-    const uint32_t token = std::min(slots[state] - first_slot, created);
-    slots[state] = first_slot + token;
-    tokens[token].cost = std::min(tokens[token].cost, link.cost);
-    link.target = token;
-    __builtin_prefetch(graph_.offsets.data() + 2 * size_t(state));
-    const uint32_t rank = graph_.arcs[link.arc].target_rank() * (token == created);
-    if (rank) by_rank_[rank].push_back(token), top_rank_ = std::max(top_rank_, rank);
-    created += token == created;
+  for (const int32_t* token = ranked_.data(); token < ranked; ++token)
+    wait_for_epsilons(*token, places[*token].rank);
+  tokens_ = kept, move_count_ = move - moves_.data(), fork_count_ = fork - forks_.data();
+  return best;
+}
+
+// A state's arcs are sorted by cost, and no pdf costs less than `cheapest`.
+float Search::expand_forks(const Cutoff& cutoff, float cheapest, float best) {
+  const Arc* arcs = graph_.arcs.data();
+  const float* acoustic = acoustic_.data();
+  size_t count = move_count_;
+  for (size_t i = 0; i < fork_count_; ++i) {
+    __builtin_prefetch(arcs + forks_[i + kPrefetch].arc);
+    const Fork fork = forks_[i];
+    make_room(moves_, count + (fork.end - fork.arc) + 1);
+    Move* moves = moves_.data();
+    const float cost = fork.departure - cutoff.best;
+    const float bound = std::min(best + cutoff.next_beam, kWidest), room = bound - cheapest - cost;
+    for (int32_t a = fork.arc; a < fork.end && arcs[a].cost <= room; ++a) {
+      const float next = cost + arcs[a].cost + acoustic[arcs[a].pdf()];
+      moves[count] = {fork.from, a, arcs[a].target, fork.departure, next};
+      count += next <= bound;
+      best = std::min(best, next);
+    }
   }
-  frame.tokens.assign(tokens, tokens + created);
-  frame.emitting.assign(links, links + count);
+  move_count_ = count;
+  return best;
+}
+
+// Merges the moves into the tokens, and makes tokens for the states that have none.
+void Search::enter(float limit) {
+  make_room(moves_, move_count_ + kPrefetch), make_room_for_tokens(move_count_);
+  Entry* entries = trellis_.reserve(move_count_ + 1);
+  const Move* moves = moves_.data();
+  const int32_t* offsets = graph_.offsets.data();
+  const int32_t time = trellis_.time();
+  const float lattice_beam = options_.lattice_beam;
+  Place* places = places_.data();
+  float* costs = costs_.data();
+  int32_t *heads = heads_.data(), size = trellis_.size();
+  uint32_t *slots = slots_.get(), tokens = tokens_;
+  for (size_t i = 0, count = move_count_; i < count; ++i) {
+    __builtin_prefetch(slots + moves[i + kPrefetch].target);
+    const Move move = moves[i];
+    if (move.cost > limit) continue;
+    places[tokens].state = move.target, places[tokens].next_arc = move.arc;
+    costs[tokens] = kInfinity, heads[tokens] = kNone;
+    const uint32_t token = slots[move.target] = std::min(slots[move.target], tokens);
+    tokens += token == tokens;
+    const float lag = move.cost - costs[token];
+    const int32_t earlier = heads[token], recorded = lag <= lattice_beam;
+    entries[size] = {move.from, earlier, move.arc, time, move.departure, lag};
+    costs[token] = std::min(costs[token], move.cost);
+    heads[token] = earlier + ((size - earlier) & -recorded);
+    size += recorded;
+  }
+  trellis_.resize(size);
+
+  for (size_t token = tokens_; token < tokens; ++token) {
+    __builtin_prefetch(offsets + 2 * size_t(places[token + 2 * kPrefetch].state));
+    const Arc* soon = graph_.arcs.data() + offsets[2 * size_t(places[token + kPrefetch].state)];
+    __builtin_prefetch(soon), __builtin_prefetch(soon + 2);
+    const uint32_t rank = graph_.arcs[places[token].next_arc].target_rank();
+    settle(token, rank);
+    if (rank) wait_for_epsilons(token, rank);
+  }
+  tokens_ = tokens;
 }
 
 // Rank order is topological, so each token is expanded once, with its final cost.
-void Search::follow_epsilons(float limit, Frame& frame) {
+void Search::follow_epsilons(float limit) {
+  const int32_t time = trellis_.time();
   for (uint32_t rank = 0; rank <= top_rank_; ++rank) {
     auto& waiting = by_rank_[rank];
     for (size_t i = 0; i < waiting.size(); ++i) {
-      const int32_t source = waiting[i];
-      const Token from = frame.tokens[source];
-      const int32_t* offsets = &graph_.offsets[2 * size_t(from.state) + 1];
+      const int32_t from = heads_[waiting[i]];
+      const float departure = costs_[waiting[i]];
+      const int32_t* offsets = &graph_.offsets[2 * size_t(places_[waiting[i]].state) + 1];
       for (int32_t a = offsets[0]; a < offsets[1]; ++a) {
         const Arc& arc = graph_.arcs[a];
-        const float cost = from.cost + arc.cost;
-        if (!(cost <= limit)) continue;
-        uint32_t token = slots_[arc.target] - first_slot_;
-        if (token >= frame.tokens.size()) {
-          token = frame.tokens.size();
-          slots_[arc.target] = first_slot_ + token;
-          frame.tokens.push_back({arc.target, cost});
-          if (uint32_t next = arc.target_rank())
-            by_rank_[next].push_back(token), top_rank_ = std::max(top_rank_, next);
+        const float cost = departure + arc.cost;
+        if (!(cost <= limit)) break;
+        uint32_t& token = slots_[arc.target];
+        if (token == kNoToken) {
+          make_room_for_tokens(1);
+          token = tokens_++;
+          places_[token].state = arc.target, costs_[token] = kInfinity, heads_[token] = kNone;
+          settle(token, arc.target_rank());
+          if (arc.target_rank()) wait_for_epsilons(token, arc.target_rank());
         }
-        frame.tokens[token].cost = std::min(frame.tokens[token].cost, cost);
-        frame.epsilon.push_back({source, int32_t(token), a, cost});
+        const float lag = cost - costs_[token];
+        if (lag > options_.lattice_beam) continue;
+        const size_t size = trellis_.size();
+        trellis_.reserve(1)[size] = {from, heads_[token], a, time, departure, lag};
+        trellis_.resize(size + 1);
+        costs_[token] = std::min(costs_[token], cost), heads_[token] = size;
       }
     }
     waiting.clear();
   }
   top_rank_ = 0;
-  newest_tokens_ = frame.tokens.size();
 }
 
 bool Search::advance(const float* scores) {
   require(running_, "start the search first");
-  bool valid = true;
-  for (size_t pdf = 0; pdf < acoustic_.size(); ++pdf) {
-    acoustic_[pdf] = -options_.acoustic_scale * scores[pdf];
-    valid &= acoustic_[pdf] > -1e30f;
-  }
+  int valid = 1;
+  const float scale = options_.acoustic_scale;
+  float* acoustic = acoustic_.data();
+  for (size_t pdf = 0, pdfs = acoustic_.size(); pdf < pdfs; ++pdf)
+    valid &= (acoustic[pdf] = -scale * scores[pdf]) > -1e30f;
   require(valid, "a log-likelihood is NaN or positive infinity");
 
-  const Cutoff current = cutoff(trellis_.frames.back().tokens);
-  float limit;
-  const size_t candidates = expand(trellis_.frames.back().tokens, current, limit);
-  if (!candidates) return false;
+  const Cutoff current = cutoff();
+  const std::tuple before(tokens_, places_[0], costs_[0], heads_[0]);
+  const float cheapest = lowest(acoustic_);
+  const float best = expand_forks(current, cheapest, step(current, cheapest));
+  if (best == kInfinity) {
+    // No token was kept, so only the first has been overwritten.
+    std::tie(tokens_, places_[0], costs_[0], heads_[0]) = before;
+    return false;
+  }
+  const float limit = std::min(best + current.next_beam, kWidest);
+  enter(limit);
+  trellis_.offsets.push_back(trellis_.offsets.back() + current.best);
+  follow_epsilons(limit);
 
-  begin_frame(newest_tokens_);
-  Frame& frame = trellis_.add_frame();
-  frame.offset = current.best;
-  recombine(candidates, limit, frame);
-  follow_epsilons(limit, frame);
-
-  const size_t frames = trellis_.frames.size();
-  if (frames % kPruneInterval == 0)
-    trellis_.prune(std::vector<float>(frame.tokens.size(), 0), options_.lattice_beam,
-                   kLinksPerWidth * options_.lattice_width, kUnsettled,
-                   frames - std::min(frames, kPruneDepth));
+  if (trellis_.size() >= next_pruning_) {
+    prune({}, trellis_.time() - kPruneDepth, trellis_.time() - kUnsettled);
+    next_pruning_ = trellis_.size() + std::max(kPruneInterval, 4 * kUnsettled * move_count_);
+  }
   return true;
 }
 
-bool Search::reached_final() const {
-  require(!trellis_.frames.empty(), "start the search first");
-  return std::ranges::any_of(trellis_.frames.back().tokens, [&](const Token& token) {
-    return graph_.finals[token.state] < kInfinity;
-  });
+void Search::prune(std::span<const float> behind, int32_t oldest, int32_t settled) {
+  trellis_.prune({heads_.data(), tokens_}, behind, options_.lattice_beam, oldest, settled,
+                 kEntriesPerWidth * options_.lattice_width);
 }
 
-// The cost of ending at each token of the last frame. Unless `final`, any may end a path.
+bool Search::reached_final() const {
+  require(tokens_ > 0, "start the search first");
+  return std::any_of(places_.begin(), places_.begin() + tokens_,
+                     [&](const Place& place) { return graph_.finals[place.state] < kInfinity; });
+}
+
+// What it costs each token to end here. Unless `final`, any may end a path.
 std::vector<float> Search::final_costs(bool final) const {
-  std::vector<float> costs;
-  for (const Token& token : trellis_.frames.back().tokens)
-    costs.push_back(token.cost + (final ? graph_.finals[token.state] : 0));
+  std::vector<float> costs(costs_.begin(), costs_.begin() + tokens_);
+  for (size_t token = 0; final && token < tokens_; ++token)
+    costs[token] += graph_.finals[places_[token].state];
   return costs;
 }
 
 BestPath Search::best_path(bool so_far) const {
-  const std::vector<float> costs = final_costs(reached_final() && !so_far);
-  int32_t token = std::ranges::min_element(costs) - costs.begin();
-  BestPath path{{}, {}, costs[token]};
-  for (size_t time = trellis_.frames.size(); time-- > 0;) {
-    const Frame& frame = trellis_.frames[time];
-    path.cost += frame.offset;
-    auto follow = [&](const Link& link) {
-      if (link.target != token || link.cost != frame.tokens[token].cost) return false;
-      if (graph_.words[link.arc]) path.words.push_back(graph_.words[link.arc]);
-      token = link.source;
-      return true;
-    };
-    std::for_each(frame.epsilon.rbegin(), frame.epsilon.rend(), follow);
-    if (time == 0) break;
-    auto link = std::ranges::find_if(frame.emitting, follow);
-    require(link != frame.emitting.end(), "the graph's epsilon ranks are inconsistent");
-    path.labels.push_back(graph_.labels[link->arc]);
+  require(tokens_ > 0, "start the search first");
+  const std::vector<float> costs = final_costs(!so_far && reached_final());
+  const size_t token = std::ranges::min_element(costs) - costs.begin();
+  BestPath path{{}, {}, costs[token] + trellis_.offsets.back()};
+  for (int32_t index = heads_[token], time = trellis_.time(); index != kNone;) {
+    const Entry& entry = trellis_[index];
+    if (entry.lag >= 0) {
+      index = entry.earlier;
+      continue;
+    }
+    const int32_t label = graph_.label(entry.arc);
+    for (; time > entry.time + (label != 0); --time)
+      path.labels.push_back(graph_.labels[graph_.loop_after(entry.arc)]);
+    if (label) path.labels.push_back(label);
+    if (const int32_t word = graph_.word(entry.arc)) path.words.push_back(word);
+    index = entry.from, time = entry.time;
   }
   std::ranges::reverse(path.labels), std::ranges::reverse(path.words);
   return path;
@@ -252,14 +353,18 @@ BestPath Search::best_path(bool so_far) const {
 WordLattice Search::finish() {
   require(running_, "start the search first");
   running_ = false;
-  std::vector<float> excess = final_costs(reached_final());
-  const float best = std::ranges::min(excess);
-  for (float& over : excess) over -= best;
-  trellis_.prune(excess, options_.lattice_beam, kLinksPerWidth * options_.lattice_width, 0, 0);
+  const std::vector<float> costs = final_costs(reached_final());
+  std::vector<float> behind = costs;
+  for (const float best = lowest(costs); float& cost : behind) cost -= best;
+  prune(behind, 0, trellis_.time() + 1);
 
+  std::vector<Ending> endings;
+  for (size_t token = 0; token < tokens_; ++token)
+    if (behind[token] <= options_.lattice_beam && heads_[token] != kNone)
+      endings.push_back({heads_[token], costs_[token], costs[token] - costs_[token]});
   const LatticeLimits limits{options_.acoustic_scale, options_.lattice_beam,
                              options_.lattice_width};
-  WordAlignment alignment(graph_, trellis_, reached_final(), limits);
+  WordAlignment alignment(graph_, trellis_, endings, limits);
   WordLattice lattice = disambiguate(alignment.lattice(), limits);
   alignment.add_stays(lattice);
   return lattice;

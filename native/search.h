@@ -1,6 +1,9 @@
 // Frame-synchronous Viterbi beam search that records a lattice.
 #pragma once
 
+#include <cstdlib>
+#include <memory>
+
 #include "trellis.h"
 #include "word_lattice.h"
 
@@ -22,8 +25,7 @@ class Search {
   Search(const Graph& graph, const SearchOptions& options);
 
   void start();
-  // `scores` are the frame's log-likelihoods, by pdf. Returns false, and consumes nothing, if no
-  // path can take another frame.
+  // `scores` are one frame's log-likelihoods. Returns whether some path could take the frame.
   bool advance(const float* scores);
   bool reached_final() const;
   // With `so_far`, the path need not end in a final state, even if one could.
@@ -31,36 +33,60 @@ class Search {
   WordLattice finish();
 
  private:
+  // What a token has copied from the graph, so that most tokens never read the graph again.
+  struct Place {
+    int32_t state;
+    uint32_t loop_pdf;
+    float loop_cost;
+    int32_t next_arc, next_target;  // its cheapest other emitting arc
+    uint32_t next_pdf;
+    float next_cost;
+    float further_cost;  // of the cheapest after that
+    int32_t end;         // of its emitting arcs
+    uint32_t rank;       // 0 without epsilon arcs
+  };
+  struct Move {
+    int32_t from, arc, target;
+    float departure, cost;
+  };
+  struct Fork {
+    int32_t from, arc, end;
+    float departure;
+  };
   struct Cutoff {
     float best, limit, next_beam;
   };
 
-  Cutoff cutoff(const std::vector<Token>& tokens);
-  size_t expand(const std::vector<Token>& tokens, const Cutoff& cutoff, float& limit);
-  void recombine(size_t candidates, float limit, Frame& frame);
-  void follow_epsilons(float limit, Frame& frame);
-  void begin_frame(size_t earlier_tokens);
+  Cutoff cutoff();
+  float bound_by_leader(const Cutoff& cutoff) const;
+  float step(const Cutoff& cutoff, float cheapest);
+  float expand_forks(const Cutoff& cutoff, float cheapest, float best);
+  void enter(float limit);
+  void follow_epsilons(float limit);
+  void settle(size_t token, uint32_t rank);
+  void wait_for_epsilons(size_t token, uint32_t rank);
+  void make_room_for_tokens(size_t more);
+  void prune(std::span<const float> behind, int32_t oldest, int32_t settled);
   std::vector<float> final_costs(bool final) const;
 
   const Graph graph_;
-  const SearchOptions options_;
+  SearchOptions options_;
   Trellis trellis_;
+  size_t next_pruning_ = 0;
   bool running_ = false;
 
-  // slots_[state] - first_slot_ is the state's token in the newest frame; older entries fall below
-  // first_slot_, so that the table never needs clearing between frames.
-  std::vector<uint32_t> slots_;
-  uint32_t first_slot_ = 1;
-  size_t newest_tokens_ = 0;
+  // The tokens, as columns. The buffers are longer than what is in use.
+  size_t tokens_ = 0;
+  std::vector<Place> places_;
+  std::vector<float> costs_;
+  std::vector<int32_t> heads_;                            // each one's newest entry
+  std::unique_ptr<uint32_t[], void (*)(void*)> slots_;  // by state: its token, or all ones
 
-  struct Active {
-    int32_t token, begin, end;
-    float cost;
-  };
-  std::vector<Active> active_;
-  std::vector<Link> candidates_;
-  std::vector<Token> tokens_;
+  size_t move_count_ = 0, fork_count_ = 0;
+  std::vector<Move> moves_;
+  std::vector<Fork> forks_;  // tokens with further arcs that may be within the beam
   std::vector<float> acoustic_, sorted_;
+  std::vector<int32_t> ranked_;
   std::vector<std::vector<int32_t>> by_rank_;  // tokens whose epsilon arcs are still to follow
   uint32_t top_rank_ = 0;
 };

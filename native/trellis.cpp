@@ -2,88 +2,79 @@
 
 #include <algorithm>
 
+#include "check.h"
+
 namespace latticework {
 namespace {
 
-constexpr size_t kMaxSpareFrames = 64;
-
-float link_excess(const Link& link, const Frame& frame, const std::vector<float>& excess) {
-  return excess[link.target] + (link.cost - frame.tokens[link.target].cost);
-}
-
-void keep_best(std::vector<Link>& links, size_t count, const Frame& frame,
-               const std::vector<float>& excess) {
-  std::vector<float> values;
-  for (const Link& link : links) values.push_back(link_excess(link, frame, excess));
-  std::nth_element(values.begin(), values.begin() + count - 1, values.end());
-  std::erase_if(links, [&, limit = values[count - 1]](const Link& link) {
-    return link_excess(link, frame, excess) > limit;
-  });
-}
+constexpr size_t kKeptEntries = 1 << 18;  // a larger buffer is freed between utterances
 
 }  // namespace
 
-Frame& Trellis::add_frame() {
-  if (spare_.empty()) return frames.emplace_back();
-  Frame& frame = frames.emplace_back(std::move(spare_.back()));
-  spare_.pop_back();
-  frame.tokens.clear(), frame.emitting.clear(), frame.epsilon.clear();
-  return frame;
+void Trellis::clear() {
+  if (entries_.size() > kKeptEntries) *this = {};
+  offsets.assign(1, 0), size_ = 0;
 }
 
-void Trellis::prune(std::vector<float> excess, float beam, size_t max_links, size_t skipped,
-                    size_t oldest) {
-  beam = std::min(beam, std::numeric_limits<float>::max());
-  std::vector<float> earlier;
-  for (size_t time = frames.size(); time-- > oldest;) {
-    const Frame& frame = frames[time];
-    const bool rewrite = time + skipped < frames.size();
-    emitting_.clear(), epsilon_.clear();
-    for (auto link = frame.epsilon.rbegin(); link != frame.epsilon.rend(); ++link) {
-      float over = link_excess(*link, frame, excess);
-      if (over > beam) continue;
-      excess[link->source] = std::min(excess[link->source], over);
-      epsilon_.push_back(*link);
-    }
-    earlier.assign(time ? frames[time - 1].tokens.size() : 0, kInfinity);
-    if (rewrite) {
-      for (const Link& link : frame.emitting)
-        if (excess[link.target] <= beam && link_excess(link, frame, excess) <= beam)
-          emitting_.push_back(link);
-      if (emitting_.size() > max_links) keep_best(emitting_, max_links, frame, excess);
-    }
-    for (const Link& link : rewrite ? emitting_ : frame.emitting)
-      earlier[link.source] = std::min(earlier[link.source], link_excess(link, frame, excess));
-
-    if (rewrite) {
-      for (float& over : excess) over = over <= beam ? over : kInfinity;
-      compact(time, excess);
-    }
-    excess.swap(earlier);
+Entry* Trellis::reserve(size_t more) {
+  if (entries_.size() < size_ + more) {
+    require(size_ + more < INT32_MAX / 2, "the beams keep too many paths");
+    entries_.resize((size_ + more) * 5 / 4);
   }
+  return entries_.data();
 }
 
-// Replaces a frame by its surviving tokens and the links in emitting_ and epsilon_.
-void Trellis::compact(size_t time, const std::vector<float>& excess) {
-  Frame& old = frames[time];
-  Frame kept{{}, emitting_, {epsilon_.rbegin(), epsilon_.rend()}, {}, old.offset};
-  renumbered_.assign(old.tokens.size(), -1);
-  for (size_t token = 0; token < old.tokens.size(); ++token)
-    if (excess[token] < kInfinity) {
-      renumbered_[token] = kept.tokens.size();
-      kept.tokens.push_back(old.tokens[token]);
-      kept.excess.push_back(excess[token]);
+void Trellis::prune(std::span<int32_t> heads, std::span<const float> behind, float beam,
+                    int32_t oldest, int32_t settled, size_t max_entries) {
+  const std::span all(entries_.data(), size_);
+  const int32_t first = std::ranges::lower_bound(all, oldest, {}, &Entry::time) - all.begin();
+  excess_.assign(size_ - first, kInfinity);
+  auto reach = [&](int32_t index, float excess) {
+    if (index >= first) excess_[index - first] = std::min(excess_[index - first], excess);
+  };
+  for (size_t i = 0; i < heads.size(); ++i) reach(heads[i], behind.empty() ? 0 : behind[i]);
+  kept_.clear();
+  for (int32_t index = size_; index-- > first;)
+    if (const float excess = excess_[index - first]; excess <= beam) {
+      const Entry& entry = all[index];
+      reach(entry.from, excess + entry.own_excess());
+      reach(entry.earlier, excess + entry.earlier_excess());
+      kept_.push_back(index);
     }
-  for (Link& link : kept.emitting) link.target = renumbered_[link.target];
-  for (Link& link : kept.epsilon)
-    link.source = renumbered_[link.source], link.target = renumbered_[link.target];
-  if (time + 1 < frames.size()) {
-    auto& onward = frames[time + 1].emitting;
-    for (Link& link : onward) link.source = renumbered_[link.source];
-    std::erase_if(onward, [](const Link& link) { return link.source < 0; });
+  std::ranges::reverse(kept_);
+
+  for (auto begin = kept_.begin(), end = begin; begin != kept_.end(); begin = end) {
+    const int32_t time = all[*begin].time;
+    if (time >= settled) break;
+    while (end != kept_.end() && all[*end].time == time) ++end;
+    if (size_t(end - begin) > max_entries) keep_best({begin, end}, max_entries, first);
   }
-  std::swap(old, kept);
-  if (kept.excess.empty() && spare_.size() < kMaxSpareFrames) spare_.push_back(std::move(kept));
+
+  numbers_.assign(size_ - first, kNone);
+  auto renumbered = [&](int32_t index) { return index < first ? index : numbers_[index - first]; };
+  size_ = first;
+  for (int32_t index : kept_) {
+    Entry entry = all[index];
+    const float excess = excess_[index - first];
+    if (excess > beam) continue;
+    entry.from = renumbered(entry.from);
+    entry.earlier = excess + entry.earlier_excess() > beam ? kNone : renumbered(entry.earlier);
+    if (excess + entry.own_excess() > beam) {
+      numbers_[index - first] = entry.earlier;
+    } else {
+      numbers_[index - first] = size_, excess_[size_ - first] = excess;
+      all[size_++] = entry;
+    }
+  }
+  for (int32_t& head : heads) head = renumbered(head);
+}
+
+void Trellis::keep_best(std::span<const int32_t> some, size_t count, size_t first) {
+  std::vector<float> values;
+  for (int32_t index : some) values.push_back(excess_[index - first]);
+  std::nth_element(values.begin(), values.begin() + count - 1, values.end());
+  for (int32_t index : some)
+    if (excess_[index - first] > values[count - 1]) excess_[index - first] = kInfinity;
 }
 
 }  // namespace latticework

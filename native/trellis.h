@@ -1,4 +1,7 @@
 // The state-level lattice that the search leaves behind it.
+//
+// Staying in a state costs all the paths there alike, so it leaves no record. A token's past is the
+// list of the ways in which its state was entered, and the token holds the newest of them.
 #pragma once
 
 #include <vector>
@@ -7,43 +10,48 @@
 
 namespace latticework {
 
-struct Token {
-  int32_t state;
-  float cost;  // of the best path here, less the offsets of the frames so far
-};
+constexpr int32_t kNone = -1;
 
-struct Link {
-  int32_t source, target;  // tokens; an emitting link's source is in the frame before
-  int32_t arc;
-  float cost;  // of the best path that reaches the target through this link
-};
+struct Entry {
+  int32_t from;     // the newest entry of the token that took the arc
+  int32_t earlier;  // the target token's entry before this one
+  int32_t arc;      // kNone for entry 0, which is the graph's start
+  int32_t time;     // the frames before the arc
+  float departure;  // the cost of the token that took the arc, less the offset of that time
+  float lag;        // the cost through this entry, less that through the earlier ones
 
-struct Frame {
-  std::vector<Token> tokens;
-  std::vector<Link> emitting, epsilon;  // epsilon links are in topological order
-  std::vector<float> excess;  // by token, after pruning: its best path's cost over the best of all
-  float offset = 0;           // subtracted from every cost on entering this frame
+  float own_excess() const { return lag > 0 ? lag : 0; }
+  float earlier_excess() const { return lag < 0 ? -lag : 0; }
 };
 
 class Trellis {
  public:
-  // Frame 0 precedes the audio, and its token 0 is the graph's start.
-  std::vector<Frame> frames;
+  std::vector<double> offsets;  // by time: what has been taken off the tokens' costs
 
-  Frame& add_frame();
+  void clear();
+  size_t size() const { return size_; }
+  int32_t time() const { return offsets.size() - 1; }
+  // Entries come after those that they refer to, and in order of time.
+  const Entry& operator[](size_t index) const { return entries_[index]; }
+  // All the entries, with room for `more`. `resize` then says how many are in use.
+  Entry* reserve(size_t more);
+  void resize(size_t size) { size_ = size; }
 
-  // Drops the links on no path within `beam` of a best path to a token of the last frame, whose
-  // own excess is given. Leaves the newest `skipped` frames and all before `oldest` as they are.
-  // A frame keeps at most `max_links` emitting links, apart from ties.
-  void prune(std::vector<float> excess, float beam, size_t max_links, size_t skipped,
-             size_t oldest);
+  // Drops what is on no path within `beam` of a best path to one of `heads`, and renumbers those.
+  // `behind` is each head's own excess, or empty. Leaves the entries before the time `oldest`.
+  // Before the time `settled`, one time keeps at most `max_entries`, apart from ties.
+  void prune(std::span<int32_t> heads, std::span<const float> behind, float beam, int32_t oldest,
+             int32_t settled, size_t max_entries);
+  // After pruning all: the cost of the best path through each entry's token, over the best of all.
+  std::span<const float> excess() const { return {excess_.data(), size_}; }
 
  private:
-  void compact(size_t time, const std::vector<float>& excess);
+  void keep_best(std::span<const int32_t> some, size_t count, size_t first);
 
-  std::vector<Frame> spare_;  // large buffers, reused so that the search does not allocate
-  std::vector<Link> emitting_, epsilon_;
-  std::vector<int32_t> renumbered_;
+  std::vector<Entry> entries_;
+  size_t size_ = 0;
+  std::vector<float> excess_;
+  std::vector<int32_t> kept_, numbers_;
 };
 
 }  // namespace latticework

@@ -6,115 +6,137 @@
 
 namespace latticework {
 
-WordAlignment::WordAlignment(const Graph& graph, const Trellis& trellis, bool reached_final,
-                             const LatticeLimits& limits)
-    : graph_(graph), limits_(limits) {
-  std::vector<Paths> previous, current;
-  const int32_t last = trellis.frames.size() - 1;
-  for (int32_t time = 0; time <= last; ++time) {
-    const Frame& frame = trellis.frames[time];
-    previous.swap(current);
-    current.resize(std::max(current.size(), frame.tokens.size()));
-    for (size_t token = 0; token < frame.tokens.size(); ++token)
-      current[token].open.clear(), current[token].fresh.clear();
-    if (time == 0) current.at(0).open.push_back({add_state(0), {}, false, 0, 0, 0, -1});
-    for (const Link& link : frame.emitting)
-      follow(link, frame, trellis.frames[time - 1].tokens[link.source].cost - frame.offset,
-             previous[link.source], current[link.target], time - 1);
-    for (const Link& link : frame.epsilon)
-      follow(link, frame, frame.tokens[link.source].cost, current[link.source],
-             current[link.target], time);
+WordAlignment::WordAlignment(const Graph& graph, const Trellis& trellis,
+                             std::span<const Ending> endings, const LatticeLimits& limits)
+    : graph_(graph), trellis_(trellis), limits_(limits), paths_(trellis.size()) {
+  steps_.push_back({0, kNone});
+  partials_.push_back({add_state(0, 0), {}, false, 0, 0});
+  paths_.at(0).open = {0, 1};
+  for (size_t index = 1; index < trellis.size(); ++index) {
+    const Entry& entry = trellis[index];
+    const float room = limits.beam - trellis.excess()[index];
+    const size_t first = partials_.size();
+    if (entry.earlier != kNone)
+      for (auto [at, end] = paths_[entry.earlier].open; at < end; ++at)
+        if (Partial path = partials_[at]; (path.slack += entry.earlier_excess()) <= room)
+          partials_.push_back(path);
+    if (entry.from != kNone) follow(index, room, first);
+    paths_[index].open = {first, partials_.size()};
   }
 
-  std::vector<WordArc> endings;
-  const auto& tokens = trellis.frames[last].tokens;
-  for (size_t token = 0; token < tokens.size(); ++token) {
-    const float cost = reached_final ? graph.finals[tokens[token].state] : 0;
-    if (cost == kInfinity) continue;
-    cut(current[token], last);
+  std::vector<WordArc> last_arcs;
+  for (const Ending& ending : endings)
     // Labels still queued here name words that never began, so they are dropped.
-    for (const Partial& path : current[token].fresh)
-      endings.push_back({path.origin, 0, 0, 0, cost, -1});
-  }
-  const int32_t final = add_state(last);
-  for (WordArc& arc : endings) arc.target = final, lattice_.arcs.push_back(arc);
+    for (auto [at, end] = cut(ending.entry, trellis.time(), ending.cost); at < end; ++at)
+      last_arcs.push_back({fresh_[at].origin, 0, 0, ending.final_cost, kNone});
+  const int32_t final = add_state(trellis.time(), 0);
+  for (WordArc& arc : last_arcs) arc.target = final, lattice_.arcs.push_back(arc);
 }
 
-int32_t WordAlignment::add_state(int32_t time) {
-  lattice_.frames.push_back(time);
+int32_t WordAlignment::add_state(int32_t time, double cost) {
+  lattice_.frames.push_back(time), reached_.push_back(cost);
   return lattice_.frames.size() - 1;
 }
 
-// Ends the open paths in lattice arcs, with one new state for each queue that they leave.
-void WordAlignment::cut(Paths& paths, int32_t time) {
-  if (!paths.fresh.empty()) return;
-  for (const Partial& path : paths.open) {
+// Ends a token's open paths in lattice arcs, with one new state for each queue that they leave.
+WordAlignment::Range WordAlignment::cut(int32_t entry, int32_t time, float token_cost) {
+  Paths& paths = paths_[entry];
+  if (paths.cut_time == time) return paths.fresh;
+  const size_t first = fresh_.size();
+  const double best = trellis_.offsets[time] + token_cost;
+  for (auto [at, end] = paths.open; at < end; ++at) {
+    const Partial& path = partials_[at];
     const int32_t word = path.in_word ? path.queue[0] : 0;
     const Queue rest = path.in_word ? Queue{path.queue[1], path.queue[2], 0} : path.queue;
-    auto fresh = std::ranges::find(paths.fresh, rest, &Partial::queue);
-    if (fresh == paths.fresh.end())
-      fresh = paths.fresh.insert(fresh, {add_state(time), rest, false, path.slack, 0, 0, -1});
+    auto fresh = std::ranges::find(fresh_.begin() + first, fresh_.end(), rest, &Partial::queue);
+    if (fresh == fresh_.end())
+      fresh = fresh_.insert(fresh, {add_state(time, 0), rest, false, path.slack, kNone});
     fresh->slack = std::min(fresh->slack, path.slack);
-    lattice_.arcs.push_back(
-        {path.origin, fresh->origin, word, path.acoustic, path.graph, path.trace});
+    reached_[fresh->origin] = best + fresh->slack;
+    const float cost = best + path.slack - reached_[path.origin];
+    lattice_.arcs.push_back({path.origin, fresh->origin, word, cost, path.trace});
   }
+  paths.cut_time = time;
+  return paths.fresh = {first, fresh_.size()};
 }
 
-void WordAlignment::follow(const Link& link, const Frame& frame, float source_cost, Paths& from,
-                           Paths& to, int32_t source_time) {
-  const int32_t label = graph_.labels[link.arc], word = graph_.words[link.arc];
-  const uint8_t kind = graph_.label_kinds[label];
+// Adds the paths along an entry's own arc to those of its token, which begin at `first`.
+void WordAlignment::follow(int32_t index, float room, size_t first) {
+  const Entry& entry = trellis_[index];
+  const int32_t word = graph_.words[entry.arc];
+  const uint8_t kind = graph_.label_kinds[graph_.labels[entry.arc]];
   const bool starts_word = graph_.marks_words ? kind == kWordStart : word != 0;
   const bool boundary = starts_word || kind == kSilenceStart;
-  if (boundary) cut(from, source_time);
-
-  const float graph_cost = graph_.arcs[link.arc].cost;
-  const float acoustic =
-      label ? (link.cost - source_cost - graph_cost) / limits_.acoustic_scale : 0;
-  const float slack = link.cost - frame.tokens[link.target].cost;
-  const float room = limits_.beam - frame.excess[link.target];
-  for (Partial path : boundary ? from.fresh : from.open) {
-    if ((path.slack += slack) > room) continue;
+  const size_t earlier = partials_.size() - first;
+  auto [at, end] =
+      boundary ? cut(entry.from, entry.time, entry.departure) : paths_[entry.from].open;
+  for (; at < end; ++at) {
+    Partial path = (boundary ? fresh_ : partials_)[at];
+    if ((path.slack += entry.own_excess()) > room) continue;
     if (boundary) path.in_word = starts_word;
     if (word) {
       auto free = std::ranges::find(path.queue, 0);
       require(free != path.queue.end(), "the graph's word labels run ahead of its word boundaries");
       *free = word;
     }
-    auto rival = std::ranges::find_if(to.open, [&](const Partial& other) {
+    // The paths along one arc differ from each other already.
+    const auto begin = partials_.begin() + first, others = begin + earlier;
+    auto rival = std::find_if(begin, others, [&](const Partial& other) {
       return other.origin == path.origin && other.queue == path.queue &&
              other.in_word == path.in_word;
     });
-    if (rival == to.open.end() && to.open.size() >= limits_.width)
-      rival = std::ranges::max_element(to.open, {}, &Partial::slack);
-    if (rival != to.open.end() && rival->slack <= path.slack) continue;
+    if (rival == others) {
+      const bool full = partials_.size() - first >= limits_.width;
+      rival = partials_.end();
+      if (full) rival = std::ranges::max_element(begin, rival, {}, &Partial::slack);
+    }
+    if (rival != partials_.end() && rival->slack <= path.slack) continue;
 
-    path.acoustic += acoustic, path.graph += graph_cost;
-    if (label) steps_.push_back({label, path.trace}), path.trace = steps_.size() - 1;
-    if (rival == to.open.end())
-      to.open.push_back(path);
+    steps_.push_back({index, path.trace}), path.trace = steps_.size() - 1;
+    if (rival == partials_.end())
+      partials_.push_back(path);
     else
       *rival = path;
   }
 }
 
 void WordAlignment::add_stays(WordLattice& lattice) const {
-  std::unordered_map<int32_t, const WordArc*> traced;
+  std::unordered_map<uint64_t, const WordArc*> traced;
   auto &labels = lattice.stay_labels, &frames = lattice.stay_frames;
   for (WordArc& arc : lattice.arcs) {
-    if (auto [twin, added] = traced.try_emplace(arc.trace, &arc); !added) {
-      arc.first_stay = twin->second->first_stay, arc.stays = twin->second->stays;
+    arc.first_stay = labels.size();
+    if (arc.trace == kNone) {
+      arc.graph = arc.cost;
       continue;
     }
-    arc.first_stay = labels.size();
-    int32_t length = 0;
-    for (int32_t step = arc.trace; step >= 0; step = steps_[step].previous) {
-      ++length;
-      if (graph_.label_kinds[steps_[step].label] == kLoop && steps_[step].previous >= 0) continue;
-      labels.push_back(steps_[step].label), frames.push_back(length);
-      length = 0;
+    int32_t time = lattice.frames[arc.target];
+    if (auto [twin, added] = traced.try_emplace(uint64_t(arc.trace) << 32 | time, &arc); !added) {
+      const WordArc& same = *twin->second;
+      arc.first_stay = same.first_stay, arc.stays = same.stays;
+      arc.graph = same.graph, arc.acoustic = same.acoustic;
+      continue;
     }
+    // Backward, the frames of a loop wait for the label that entered their state.
+    int32_t length = 0, latest = 0;
+    auto take = [&](int32_t label, int32_t count) {
+      if (graph_.label_kinds[latest = label] == kLoop) return void(length += count);
+      for (; count > 0; --count, length = 0) labels.push_back(label), frames.push_back(length + 1);
+    };
+    double graph = 0;
+    for (int32_t step = arc.trace; step != kNone; step = steps_[step].previous) {
+      const Entry& entry = trellis_[steps_[step].entry];
+      const int32_t label = graph_.label(entry.arc);
+      if (const int32_t looped = time - entry.time - (label != 0)) {
+        const int32_t loop = graph_.loop_after(entry.arc);
+        take(graph_.labels[loop], looped), graph += looped * graph_.arcs[loop].cost;
+      }
+      if (label) take(label, 1);
+      if (entry.arc != kNone) graph += graph_.arcs[entry.arc].cost;
+      time = entry.time;
+    }
+    if (length) labels.push_back(latest), frames.push_back(length);
     arc.stays = labels.size() - arc.first_stay;
+    arc.graph = graph, arc.acoustic = arc.stays ? (arc.cost - graph) / limits_.acoustic_scale : 0;
     std::reverse(labels.begin() + arc.first_stay, labels.end());
     std::reverse(frames.begin() + arc.first_stay, frames.end());
   }

@@ -9,8 +9,9 @@ namespace latticework {
 
 struct WordArc {
   int32_t source, target, word;
-  float acoustic, graph;  // unscaled
-  int32_t trace;          // where WordAlignment finds the arc's HMM states
+  float cost;     // graph cost, plus scaled acoustic cost
+  int32_t trace;  // where WordAlignment finds the arc's HMM states, and so all that follows
+  float acoustic = 0, graph = 0;  // unscaled
   int32_t first_stay = 0, stays = 0;
 };
 
@@ -27,13 +28,19 @@ struct LatticeLimits {
   size_t width;
 };
 
+// A token that ends a path.
+struct Ending {
+  int32_t entry;
+  float cost, final_cost;
+};
+
 // Cuts a pruned trellis at word boundaries, keeping the best path of each word between two cuts.
 //
 // In an optimised graph a word's label may come anywhere from the last phone of the word before it
 // to its own last phone. Labels therefore wait in a queue until the word that they name has ended.
 class WordAlignment {
  public:
-  WordAlignment(const Graph& graph, const Trellis& trellis, bool reached_final,
+  WordAlignment(const Graph& graph, const Trellis& trellis, std::span<const Ending> endings,
                 const LatticeLimits& limits);
 
   WordLattice& lattice() { return lattice_; }
@@ -48,24 +55,28 @@ class WordAlignment {
     Queue queue;
     bool in_word;
     float slack;  // its cost over the token's best
-    float acoustic, graph;
     int32_t trace;
   };
   struct Step {
-    int32_t label, previous;
+    int32_t entry, previous;
   };
-  // The paths that end at a token, and those that begin there after a cut.
+  using Range = std::pair<uint32_t, uint32_t>;
+  // The paths that end at an entry's token, and those that begin there after its latest cut.
   struct Paths {
-    std::vector<Partial> open, fresh;
+    Range open, fresh;
+    int32_t cut_time = kNone;
   };
 
-  void follow(const Link& link, const Frame& frame, float source_cost, Paths& from, Paths& to,
-              int32_t source_time);
-  void cut(Paths& paths, int32_t time);
-  int32_t add_state(int32_t time);
+  void follow(int32_t entry, float room, size_t first);
+  Range cut(int32_t entry, int32_t time, float token_cost);
+  int32_t add_state(int32_t time, double cost);
 
   const Graph& graph_;
+  const Trellis& trellis_;
   const LatticeLimits limits_;
+  std::vector<Paths> paths_;  // by entry
+  std::vector<Partial> partials_, fresh_;
+  std::vector<double> reached_;  // by lattice state: the cost of the best path to it
   WordLattice lattice_;
   std::vector<Step> steps_;
 };
