@@ -13,17 +13,19 @@ typedef int Ints __attribute__((vector_size(4 * LANES)));
 
 constexpr float kLn2 = 0.69314718056f;
 
+constexpr int kChunk = 16;  // Gaussians whose scores are summed in one go
+
 // exp(x) for x <= 0, to a relative error of 3e-6.
 inline Floats exp_negative(Floats x) {
+  constexpr float kRounder = 0x1.8p23f;  // adding it leaves a whole number in the lowest bits
   x = x > -80.0f ? x : Floats{} - 80.0f;
-  Ints power = __builtin_convertvector(x * (1 / kLn2) - 0.5f, Ints);
-  Floats r = x - __builtin_convertvector(power, Floats) * kLn2;
+  Floats power = x * (1 / kLn2) + kRounder, r = x - (power - kRounder) * kLn2;
   Floats series =
       1.0f + r * (1.0f + r * (0.5f + r * (1 / 6.0f + r * (1 / 24.0f + r * (1 / 120.0f)))));
-  return series * (Floats)((power + 127) << 23);
+  return (Floats)((Ints)series + ((Ints)power << 23));
 }
 
-// log(x) for x >= 1, from the series of atanh on a mantissa in [0.707, 1.414).
+// log(x) for x > 0, from the series of atanh on a mantissa in [0.707, 1.414).
 inline Floats log_positive(Floats x) {
   Ints power = ((Ints)x - 0x3f3504f3) >> 23;
   Floats mantissa = (Floats)((Ints)x - (power << 23));
@@ -32,15 +34,21 @@ inline Floats log_positive(Floats x) {
          z * (2.0f + zz * (2 / 3.0f + zz * (2 / 5.0f + zz * (2 / 7.0f))));
 }
 
-template <int N>
-inline void diagonal_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
-  const float* factors = model.factors + g * model.dim;
-  const float* centres = model.centres + g * model.dim;
-  for (int d = 0; d < model.dim; ++d)
-    for (int v = 0; v < N; ++v) {
-      Floats y = x[d * kBlockVectors + v] * factors[d] - centres[d];
-      distance[v] += y * y;
-    }
+// G Gaussians at a time share their loads and hide the latency of the additions.
+template <int N, int G>
+inline void diagonal_distances(const Gaussians& model, size_t g, const Floats* x,
+                               Floats (*distances)[N]) {
+  const int dim = model.dim;
+  const float *factors = model.factors + g * dim, *centres = model.centres + g * dim;
+  Floats sums[G][N] = {};
+  for (int d = 0; d < dim; ++d)
+    for (int i = 0; i < G; ++i)
+      for (int v = 0; v < N; ++v) {
+        Floats y = x[d * kBlockVectors + v] * factors[i * dim + d] - centres[i * dim + d];
+        sums[i][v] += y * y;
+      }
+  for (int i = 0; i < G; ++i)
+    for (int v = 0; v < N; ++v) distances[i][v] = sums[i][v];
 }
 
 template <int N>
@@ -148,25 +156,46 @@ inline void linear_distance(const Gaussians& model, size_t g, const Floats* x, F
 }
 
 template <int N, Form F>
-void score_vectors(const Gaussians& model, int begin, int end, const Floats* x, Floats* out) {
-  Floats top[N], sum[N];
-  for (int v = 0; v < N; ++v) top[v] = Floats{} - 1e30f, sum[v] = Floats{} + 1.0f;
-  for (int g = begin; g < end; ++g) {
-    Floats distance[N] = {};
-    if constexpr (F == kDiagonal) diagonal_distance<N>(model, g, x, distance);
-    if constexpr (F == kDense) dense_distance<N>(model, g, x, distance);
-    if constexpr (F == kLowRank) low_rank_distance<N>(model, g, x, distance);
-    if constexpr (F == kSparse) sparse_distance<N>(model, g, x, distance);
-    if constexpr (F == kLinear) linear_distance<N>(model, g, x, distance);
-    for (int v = 0; v < N; ++v) {
-      Floats score = model.constants[g] - 0.5f * distance[v];
-      Ints higher = score > top[v];
-      Floats ratio = exp_negative(higher ? top[v] - score : score - top[v]);
-      sum[v] = higher ? sum[v] * ratio + 1.0f : sum[v] + ratio;
-      top[v] = higher ? score : top[v];
+inline void distances(const Gaussians& model, int begin, int end, const Floats* x,
+                      Floats (*found)[N]) {
+  if constexpr (F == kDiagonal) {
+    for (; begin + 2 <= end; begin += 2, found += 2) diagonal_distances<N, 2>(model, begin, x, found);
+    if (begin < end) diagonal_distances<N, 1>(model, begin, x, found);
+  } else {
+    for (int g = begin; g < end; ++g, ++found) {
+      Floats distance[N] = {};
+      if constexpr (F == kDense) dense_distance<N>(model, g, x, distance);
+      if constexpr (F == kLowRank) low_rank_distance<N>(model, g, x, distance);
+      if constexpr (F == kSparse) sparse_distance<N>(model, g, x, distance);
+      if constexpr (F == kLinear) linear_distance<N>(model, g, x, distance);
+      for (int v = 0; v < N; ++v) (*found)[v] = distance[v];
     }
   }
-  for (int v = 0; v < N; ++v) out[v] = top[v] + log_positive(sum[v]);
+}
+
+template <int N, Form F>
+void score_vectors(const Gaussians& model, int begin, int end, const Floats* x, Floats* out) {
+  for (int v = 0; v < N; ++v) out[v] = Floats{} - 1e30f;
+  for (int first = begin; first < end; first += kChunk) {
+    int count = end - first < kChunk ? end - first : kChunk;
+    Floats scores[kChunk + 1][N], top[N], sum[N] = {};
+    distances<N, F>(model, first, first + count, x, scores);
+    for (int v = 0; v < N; ++v) top[v] = out[v];
+    for (int i = 0; i < count; ++i)
+      for (int v = 0; v < N; ++v) {
+        Floats score = scores[i][v] = model.constants[first + i] - 0.5f * scores[i][v];
+        top[v] = score > top[v] ? score : top[v];
+      }
+    if (first > begin) {
+      for (int v = 0; v < N; ++v) scores[count][v] = out[v];
+      ++count;
+    }
+    for (int v = 0; v < N; ++v) out[v] = top[v];
+    if (count == 1) return;
+    for (int i = 0; i < count; ++i)
+      for (int v = 0; v < N; ++v) sum[v] += exp_negative(scores[i][v] - top[v]);
+    for (int v = 0; v < N; ++v) out[v] += log_positive(sum[v]);
+  }
 }
 
 using Scorer = decltype(&score_vectors<1, kDiagonal>);

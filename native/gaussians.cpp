@@ -12,6 +12,8 @@
 namespace latticework {
 namespace {
 
+constexpr size_t kTile = 16;
+
 std::vector<const Kernel*> usable_kernels() {
   std::vector<const Kernel*> kernels;
 #ifdef X86_KERNELS
@@ -85,13 +87,20 @@ class MixtureScorer {
       for (size_t first = 0; first < frames; first += width()) {
         int count = std::min(width(), frames - first), current = -1;
         for (int lane = 0; lane < count; ++lane) load(block, lane, features.data(), first + lane);
-        for (size_t column : order) {
-          if (class_of(pdfs(column)) != current)
-            transform(current = class_of(pdfs(column)), block, mapped);
-          Block& scored = current < 0 ? block : mapped;
-          score(scored, count, pdfs(column));
-          for (int lane = 0; lane < count; ++lane)
-            result[(first + lane) * columns + column] = scored.scores[lane];
+        // A few columns at a time, so that the results are written along their rows.
+        for (size_t done = 0; done < columns; done += kTile) {
+          const std::span some(&order[done], std::min(kTile, columns - done));
+          alignas(64) float tile[kTile][kMaxBlock];
+          for (size_t i = 0; i < some.size(); ++i) {
+            const int32_t pdf = pdfs(some[i]);
+            if (class_of(pdf) != current) transform(current = class_of(pdf), block, mapped);
+            kernel_->score(model_, offsets_(pdf), offsets_(pdf + 1),
+                           (current < 0 ? block : mapped).features, count, tile[i]);
+          }
+          for (int lane = 0; lane < count; ++lane) {
+            float* row = &result[(first + lane) * columns];
+            for (size_t i = 0; i < some.size(); ++i) row[some[i]] = tile[i][lane];
+          }
         }
       }
       return result;
