@@ -28,6 +28,7 @@ nanobind_add_module(_native NOMINSIZE
   native/lattice_paths.cpp
   native/module.cpp
   native/ngram.cpp
+  native/packed_ngram.cpp
   native/search.cpp
   native/search_bindings.cpp
   native/slf_reader.cpp

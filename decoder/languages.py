@@ -9,7 +9,7 @@ from latticework.models.grammar import Grammar
 from latticework.models.kenlm_binary import KenLm, is_kenlm_binary
 from latticework.models.language import LanguageModel
 from latticework.models.ngram.files import read_ngrams
-from latticework.models.ngram.model import NgramModel
+from latticework.models.ngram.model import Ngrams
 
 Single = LanguageModel | Grammar | KenLm
 
@@ -44,6 +44,6 @@ def unknown_words(model: Language, words: Sequence[str]) -> set[str]:
         return set.intersection(*(unknown_words(part, words) for part in model.models))
     if isinstance(model, KenLm):
         return {w for w, found in zip(words, model.spelled(words), strict=True) if found is None}
-    if isinstance(model, NgramModel | Grammar):
+    if isinstance(model, Ngrams | Grammar):
         return {w for w, found in zip(words, model.index.find(words), strict=True) if found < 0}
     return set()

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from latticework._types import Seconds
 from latticework.errors import Cancelled, InputError
-from latticework.models.settings import Rule, Weights
+from latticework.models.settings import Preset, Rule, Weights
 
 Passes = Literal["first", "acoustic", "language", "all"]
 Channels = Literal["mix", "separate"]
@@ -17,6 +17,8 @@ MAX_BOOST = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    preset: Preset = "balanced"
+    """How widely the search looks."""
     passes: Passes = "all"
     lm_weight: float | None = None
     word_penalty: float | None = None
@@ -42,7 +44,8 @@ class Options:
 
     def __post_init__(self) -> None:
         rule = self.decision or "best-path"
-        for value, kind in ((self.passes, Passes), (self.channels, Channels), (rule, Rule)):
+        choices = self.preset, self.passes, self.channels, rule
+        for value, kind in zip(choices, (Preset, Passes, Channels, Rule), strict=True):
             if value not in get_args(kind):
                 raise InputError(f"'{value}' is not a choice here. Give one of {get_args(kind)}.")
         Weights().updated(self.lm_weight, self.word_penalty)

@@ -35,13 +35,13 @@ class Pipeline:
     options: Options = field(default_factory=Options)
     hotwords: Hotwords | None = None
     grammar: PhraseGrammar | None = None
-    idle: SimpleQueue[Search] = field(default_factory=SimpleQueue)
+    idle: dict[Beams, SimpleQueue[Search]] = field(default_factory=dict)
     """Searches of this graph that no one is using."""
 
     @classmethod
     def of(cls, model: Model) -> "Pipeline":
         rescorer = Rescorer(
-            model.final_weights, None, model.rescoring_lm, cache_share=model.decision.cache_share
+            model.final_weights, None, model.packed_lm, cache_share=model.decision.cache_share
         )
         return cls(model, None, load_graph(model), model.manifest.beams, rescorer)
 
@@ -77,12 +77,13 @@ class Decoding:
     """One segment on its way through a pipeline: advance, and then finish."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
+        self._pipeline, self._beams = pipeline, pipeline.beams.under(pipeline.options.preset)
+        self._idle = pipeline.idle.setdefault(self._beams, SimpleQueue())
         try:
-            self._search = pipeline.idle.get_nowait()
+            self._search = self._idle.get_nowait()
         except Empty:
             weights = pipeline.model.manifest.search_weights
-            self._search = Search(pipeline.graph, weights, pipeline.beams)
+            self._search = Search(pipeline.graph, weights, self._beams)
         self.restart()
 
     def restart(self) -> None:
@@ -123,9 +124,9 @@ class Decoding:
         lattice = with_models_costs(lattice, model)
         if pipeline.hotwords and self._scores:
             scores = np.concatenate(self._scores, dtype=np.float32)
-            lattice = pipeline.hotwords(lattice, scores).pruned(pipeline.beams.lattice_beam + 2)
+            lattice = pipeline.hotwords(lattice, scores).pruned(self._beams.lattice_beam + 2)
         return lattice
 
     def abandon(self) -> None:
         self._search.start()  # which frees its trellis
-        self._pipeline.idle.put(self._search)
+        self._idle.put(self._search)

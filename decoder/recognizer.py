@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -160,7 +159,7 @@ class Recognizer:
     ) -> Pipeline:
         if phrases:
             grammar = PhraseGrammar(self.model, self._pronouncer.parse(phrases))
-            return replace(self._plain, grammar=grammar, graph=grammar.graph, idle=SimpleQueue())
+            return replace(self._plain, grammar=grammar, graph=grammar.graph, idle={})
         if hotwords:
             return replace(
                 self._plain, hotwords=Hotwords(self.model, self._pronouncer.parse(hotwords), boost)

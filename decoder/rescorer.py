@@ -12,7 +12,7 @@ from latticework.decoder.passes.language import DEFAULT_BEAM, rescore_language
 from latticework.decoder.passes.repeats import favor_repeats
 from latticework.decoder.speaker import Heard
 from latticework.models.acoustic import PairScorer
-from latticework.models.ngram.model import NgramModel
+from latticework.models.ngram.model import Ngrams
 from latticework.models.settings import Weights
 
 Stages = list[tuple[str, Lattice]]
@@ -51,7 +51,7 @@ class Rescorer:
     def add_repeats(self, stages: Sequence[Stages], options: Options) -> None:
         """The last pass, for a speaker with several segments."""
         wanted = self.cache_share and len(stages) > 1 and options.passes == "all"
-        if wanted and isinstance(self.language, NgramModel):
+        if wanted and isinstance(self.language, Ngrams):
             found = favor_repeats([own[-1][1] for own in stages], self.language, self.cache_share)
             for own, lattice in zip(stages, found, strict=True):
                 own.append(("repeats", lattice))

@@ -11,7 +11,7 @@ import numpy as np
 
 from latticework import _native
 from latticework._ragged import offsets_of, row_of
-from latticework._storage import Format, pack_strings, unpack_strings
+from latticework._storage import Format, pack_strings, unpack_strings, unpack_vocabulary
 from latticework._types import Floats, Ints, PathLike
 from latticework.errors import GraphError
 from latticework.graphs.machine import Arcs, Machine
@@ -125,7 +125,7 @@ class Graph:
     def save(self, path: PathLike) -> None:
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         arrays |= {f"label_{k}": v.astype(np.int32) for k, v in vars(self.labels).items()}
-        arrays |= {"words": pack_strings(self.words), "phones": pack_strings(self.phones)}
+        arrays |= {"words": pack_strings(["", *self.words[1:]]), "phones": pack_strings(self.phones)}
         _FORMAT.save_mapped(Path(path), arrays | {"start": np.array([self.start], np.int32)})
 
     @classmethod
@@ -139,7 +139,7 @@ class Graph:
                 arrays["olabels"],
                 arrays["finals"],
                 Labels(arrays["label_pdfs"], arrays["label_kinds"], arrays["label_tagged"]),
-                unpack_strings(arrays["words"]),
+                ("", *unpack_vocabulary(arrays["words"][1:])),
                 unpack_strings(arrays["phones"]),
             )
             _ = graph.native

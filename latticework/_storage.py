@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -44,6 +45,16 @@ def pack_strings(strings: Iterable[str]) -> NDArray[np.uint8]:
 
 def unpack_strings(packed: NDArray[Any]) -> tuple[str, ...]:
     return tuple(packed.tobytes().decode().split("\n")[:-1])
+
+
+def unpack_vocabulary(packed: NDArray[Any]) -> tuple[str, ...]:
+    """A model's graph and n-gram models have the same words, which are then in memory once."""
+    return _shared_words(packed.tobytes())
+
+
+@lru_cache(1)
+def _shared_words(packed: bytes) -> tuple[str, ...]:
+    return unpack_strings(np.frombuffer(packed, np.uint8))
 
 
 @dataclass(frozen=True)

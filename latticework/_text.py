@@ -85,7 +85,7 @@ class WordIndex:
 
     def __init__(self, words: Sequence[str]) -> None:
         self._words = words
-        self._exact = {word: index for index, word in enumerate(words)}
+        self._exact = dict(zip(words, range(len(words)), strict=True))
         self._folded: dict[str, int] | None = None
 
     def find(self, words: Iterable[str]) -> list[int]:

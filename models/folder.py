@@ -31,8 +31,9 @@ from latticework.models.grammar import Grammar
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
 from latticework.models.manifest import MANIFEST, Manifest
-from latticework.models.ngram.files import read_ngrams, write_ngrams
+from latticework.models.ngram.files import read_ngrams
 from latticework.models.ngram.model import NgramModel
+from latticework.models.ngram.packed import PackedNgrams
 from latticework.models.settings import Decision, Weights
 
 DEFAULT_MODEL = "en-us"
@@ -158,14 +159,20 @@ class Model:
 
     @cached_property
     def rescoring_lm(self) -> NgramModel | None:
+        """Whole, for making other models from. It is slow to load."""
+        return read_ngrams(self.folder / RESCORING_LM) if self.has(RESCORING_LM) else None
+
+    @cached_property
+    def packed_lm(self) -> PackedNgrams | None:
+        """The same, as recognition uses it."""
         if not self.has(RESCORING_LM):
             return None
-        name = compiled_name("lm", self.manifest.checksums[RESCORING_LM])
+        name = compiled_name("packed-lm", self.manifest.checksums[RESCORING_LM])
 
-        def unpack(path: Path) -> None:
-            write_ngrams(read_ngrams(self.folder / RESCORING_LM), path)
+        def pack(path: Path) -> None:
+            PackedNgrams.of(read_ngrams(self.folder / RESCORING_LM)).save(path)
 
-        return cached(self.folder, name, unpack, read_ngrams)
+        return cached(self.folder, name, pack, PackedNgrams.load)
 
     @cached_property
     def spelling(self) -> NgramModel | None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from latticework._ragged import offsets_of
+from latticework._ragged import offsets_of, ranges
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._text import WordIndex, some, text_lines
 from latticework._types import Arrays, Flags, Floats, Ints, PathLike
@@ -191,8 +191,9 @@ class PhoneSpelling(dict[str, str]):
 
 
 def _lines(packed: Ints, kept: Flags) -> tuple[str, ...]:
-    lengths = np.diff(np.flatnonzero(packed == ord("\n")), prepend=-1)
-    return unpack_strings(packed[np.repeat(kept, lengths)])
+    ends = np.flatnonzero(packed == ord("\n")) + 1
+    lengths = np.diff(ends, prepend=0)
+    return unpack_strings(packed[ranges((ends - lengths)[kept], lengths[kept])])
 
 
 def _valid_pauses(pauses: Sequence[float]) -> bool:

@@ -1,12 +1,16 @@
 """The numbers that a model carries for building its graph and for decoding."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 from latticework.errors import InputError
 
 Rule = Literal["best-path", "least-risk"]
+Preset = Literal["fast", "balanced", "accurate"]
+
+# What each multiplies the beam, the lattice beam and the active states by.
+_PRESETS = {"fast": (0.8, 0.7, 0.4), "balanced": (1, 1, 1), "accurate": (1.2, 1.25, 3)}
 
 
 def _require(valid: bool, setting: object, rule: str) -> None:
@@ -72,6 +76,13 @@ class Beams:
         counts = (self.max_active, self.min_active + 1, self.lattice_width)
         valid = all(isinstance(count, int) and 1 <= count <= 1 << 31 for count in counts)
         _require(valid, self, "limits must be positive integers")
+
+    def under(self, preset: Preset) -> "Beams":
+        beam, lattice, active = _PRESETS[preset]
+        most = min(math.ceil(active * self.max_active), 1 << 31)
+        return replace(
+            self, beam=beam * self.beam, lattice_beam=lattice * self.lattice_beam, max_active=most
+        )
 
 
 @dataclass(frozen=True)

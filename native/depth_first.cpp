@@ -1,4 +1,4 @@
-// Numbers states in the order in which a depth-first walk first meets them.
+// Numbers states in a depth-first walk, all the successors of one state in a row.
 #include <numeric>
 
 #include "arrays.h"
@@ -13,13 +13,12 @@ std::vector<int32_t> depth_first(int32_t start, size_t states, std::span<const i
   std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
   for (size_t a = 0; a < source.size(); ++a) targets[--offsets[source[a]]] = target[a];
   std::vector<int32_t> numbers(states, -1), waiting{start};
-  for (int32_t count = 0; !waiting.empty();) {
+  numbers[start] = 0;
+  for (int32_t count = 1; !waiting.empty();) {
     const int32_t state = waiting.back();
     waiting.pop_back();
-    if (numbers[state] >= 0) continue;
-    numbers[state] = count++;
     for (int32_t a = offsets[state]; a < offsets[state + 1]; ++a)
-      if (numbers[targets[a]] < 0) waiting.push_back(targets[a]);
+      if (numbers[targets[a]] < 0) numbers[targets[a]] = count++, waiting.push_back(targets[a]);
   }
   return numbers;
 }

@@ -7,6 +7,7 @@
 
 #include "acceptor.h"
 #include "ngram.h"
+#include "packed_ngram.h"
 
 namespace latticework {
 namespace {
@@ -15,11 +16,13 @@ using Batch = std::span<const int32_t>;
 using Score = decltype(LanguageScorer::score);
 
 Score by_own_ids(nb::handle model, float unknown_cost) {
-  if (nb::isinstance<NgramScorer>(model))
-    return [ngrams = nb::cast<const NgramScorer*>(model), unknown_cost](
-               Batch states, Batch words, float* costs, int32_t* next) {
+  auto of_ngrams = [&](const auto* ngrams) -> Score {
+    return [ngrams, unknown_cost](Batch states, Batch words, float* costs, int32_t* next) {
       ngrams->score(states, words, unknown_cost, costs, next);
     };
+  };
+  if (nb::isinstance<NgramScorer>(model)) return of_ngrams(nb::cast<const NgramScorer*>(model));
+  if (nb::isinstance<PackedScorer>(model)) return of_ngrams(nb::cast<const PackedScorer*>(model));
   if (nb::isinstance<Acceptor>(model))
     return [subsets = std::make_shared<Subsets>(nb::cast<const Acceptor&>(model))](
                Batch states, Batch words, float* costs, int32_t* next) {

@@ -14,6 +14,7 @@ void bind_lattice_expansion(nanobind::module_&);
 void bind_lattice_order(nanobind::module_&);
 void bind_lattice_paths(nanobind::module_&);
 void bind_ngram(nanobind::module_&);
+void bind_packed_ngram(nanobind::module_&);
 void bind_search(nanobind::module_&);
 void bind_slf_reader(nanobind::module_&);
 void bind_spotting(nanobind::module_&);
@@ -40,6 +41,7 @@ NB_MODULE(_native, module) {
   bind_forced_alignment(module);
   bind_forward_backward(module);
   bind_ngram(module);
+  bind_packed_ngram(module);
   bind_lattice_paths(module);
   bind_lattice_expansion(module);
   bind_search(module);

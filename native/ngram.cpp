@@ -77,15 +77,7 @@ void bind_ngram(nb::module_& module) {
   });
   nb::class_<NgramScorer>(module, "NgramScorer")
       .def(nb::init<Array<int32_t>, Array<int32_t>, Array<int32_t>, Array<float>, Array<float>>())
-      .def("score", [](const NgramScorer& self, Array<int32_t> states, Array<int32_t> words,
-                       float unknown_cost) {
-        std::vector<float> costs(states.size());
-        std::vector<int32_t> next(states.size());
-        without_gil([&] {
-          self.score(view(states), view(words), unknown_cost, costs.data(), next.data());
-        });
-        return nb::make_tuple(to_numpy(std::move(costs)), to_numpy(std::move(next)));
-      });
+      .def("score", &score_batch<NgramScorer>);
 }
 
 }  // namespace latticework

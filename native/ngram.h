@@ -1,4 +1,4 @@
-// Queries on a back-off n-gram model stored as a trie; models/ngram.py describes the arrays.
+// Queries on a back-off n-gram model stored as a trie; models/ngram/model.py describes the arrays.
 #pragma once
 
 #include <algorithm>
@@ -39,5 +39,15 @@ class NgramScorer {
   Array<float> costs_, backoffs_;
   Trie trie_;
 };
+
+// A scorer's `score`, for Python.
+template <class Scorer>
+nb::tuple score_batch(const Scorer& self, Array<int32_t> states, Array<int32_t> words,
+                      float unknown_cost) {
+  std::vector<float> costs(states.size());
+  std::vector<int32_t> next(states.size());
+  without_gil([&] { self.score(view(states), view(words), unknown_cost, costs.data(), next.data()); });
+  return nb::make_tuple(to_numpy(std::move(costs)), to_numpy(std::move(next)));
+}
 
 }  // namespace latticework

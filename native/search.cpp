@@ -1,5 +1,5 @@
-// In the inner loops, stores are unconditional and counts advance by a comparison, since those
-// branches would be mispredicted half the time.
+// Most tests in the inner loops go either way as often, so a branch would be mispredicted. Their
+// results are gathered as bits, or advance a count after a store that is made in any case.
 #include "search.h"
 
 #include <sys/mman.h>
@@ -7,9 +7,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
-#include <tuple>
 
 #include "check.h"
+#include "lanes.h"
 
 namespace latticework {
 namespace {
@@ -21,7 +21,7 @@ constexpr size_t kEntriesPerWidth = 16;
 constexpr float kBeamSlack = 0.5f;  // lets the beam grow back after max_active has narrowed it
 constexpr float kWidest = std::numeric_limits<float>::max();
 constexpr uint32_t kNoToken = UINT32_MAX;
-constexpr size_t kPrefetch = 12;
+constexpr size_t kPrefetch = 16, kFar = 64;
 constexpr size_t kHugePage = 2 << 20;
 
 template <class T>
@@ -38,19 +38,6 @@ uint32_t* empty_slots(size_t states) {
   if (page == kHugePage) madvise(slots, bytes, MADV_HUGEPAGE);
 #endif
   return static_cast<uint32_t*>(std::memset(slots, 0xFF, bytes));
-}
-
-float lowest(std::span<const float> values) {
-  typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
-  Four a = Four{} + kInfinity, b = a;
-  size_t i = 0;
-  for (; i + 8 <= values.size(); i += 8) {
-    const Four* next = reinterpret_cast<const Four*>(&values[i]);
-    a = next[0] < a ? next[0] : a, b = next[1] < b ? next[1] : b;
-  }
-  float least = std::min({a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]});
-  for (; i < values.size(); ++i) least = std::min(least, values[i]);
-  return least;
 }
 
 }  // namespace
@@ -96,13 +83,12 @@ inline void Search::settle(size_t token, uint32_t rank) {
   const Arc* first = arc(offsets[0]);
   const int32_t next_arc = offsets[0] + first->is_loop();
   const Arc *loop = first->is_loop() ? first : &kMissing, *next = arc(next_arc);
-  place = {place.state, loop->pdf(), loop->cost,
-           next_arc,    next->target, next->pdf(),
-           next->cost,  arc(next_arc + 1)->cost, offsets[1],
+  place = {place.state, loop->pdf(), loop->cost, *next, next_arc, arc(next_arc + 1)->cost, offsets[1],
            std::max(rank, loop->target_rank())};
 }
 
 void Search::wait_for_epsilons(size_t token, uint32_t rank) {
+  __builtin_prefetch(&graph_.offsets[2 * size_t(places_[token].state) + 1]);
   by_rank_[rank].push_back(token), top_rank_ = std::max(top_rank_, rank);
 }
 
@@ -136,50 +122,59 @@ float Search::bound_by_leader(const Cutoff& cutoff) const {
   for (size_t token = 0; token < tokens_ && best == kInfinity; ++token)
     if (const Place& place = places_[token]; costs_[token] == cutoff.best)
       best = std::min(place.loop_cost + acoustic_[place.loop_pdf],
-                      place.next_cost + acoustic_[place.next_pdf]);
+                      place.next.cost + acoustic_[place.next.pdf()]);
   return std::min(best + cutoff.next_beam, kWidest);
 }
 
 // Keeps the tokens that can stay in their states, and lists the moves along their cheapest arcs.
 // Returns the lowest cost of all those.
 float Search::step(const Cutoff& cutoff, float cheapest) {
-  make_room(moves_, tokens_ + 1), make_room(forks_, tokens_ + kPrefetch + 1);
-  make_room(ranked_, tokens_ + 1);
+  make_room(moves_, tokens_), make_room(forks_, tokens_ + kPrefetch);
   const float bound = bound_by_leader(cutoff), fork_bound = std::min(bound - cheapest, kWidest);
-  const float offset = cutoff.best, limit = cutoff.limit;
   const float* acoustic = acoustic_.data();
-  Place* places = places_.data();
-  float *costs = costs_.data(), best = kInfinity;
-  int32_t *heads = heads_.data(), *ranked = ranked_.data();
-  uint32_t* slots = slots_.get();
   Move* move = moves_.data();
   Fork* fork = forks_.data();
-  uint32_t kept = 0;
-  for (size_t token = 0, count = tokens_; token < count; ++token) {
-    const Place& place = places[token];
-    const int32_t head = heads[token];
-    const float departure = costs[token];
-    static constexpr float kPenalties[2] = {0, kInfinity};
-    const float cost = departure - offset + kPenalties[departure > limit];
-
-    const float next = cost + place.next_cost + acoustic[place.next_pdf];
-    *move = {head, place.next_arc, place.next_target, departure, next};
-    move += next <= bound;
-    *fork = {head, place.next_arc + 1, place.end, departure};
-    fork += cost + place.further_cost <= fork_bound;
-
-    const float stay = cost + place.loop_cost + acoustic[place.loop_pdf];
-    const uint32_t stays = stay <= bound;
-    best = std::min(best, std::min(stay, next));
-    slots[place.state] = kept | (stays - 1);
-    *ranked = kept, ranked += stays & (place.rank != 0);
-    places[kept] = place, costs[kept] = stay, heads[kept] = head;
-    kept += stays;
+  Four best = Four{} + kInfinity;
+  size_t kept = 0;
+  std::fill_n(&costs_[tokens_], 4, kInfinity);
+  for (size_t first = 0; first < tokens_; first += 64) {
+    const Place* places = &places_[first];
+    const float* costs = &costs_[first];
+    const int32_t* heads = &heads_[first];
+    const size_t count = std::min<size_t>(64, tokens_ - first);
+    alignas(16) float stays[64], nexts[64];
+    uint64_t staying = 0, moving = 0, forking = 0;
+    for (size_t i = 0; i < count; i += 4) {
+      auto each = [p = places + i](auto of) { return Four{of(p[0]), of(p[1]), of(p[2]), of(p[3])}; };
+      const Four own = four(costs + i);
+      const Four cost = own <= std::min(cutoff.limit, kWidest) ? own - cutoff.best : Four{} + kInfinity;
+      const Four stay = cost + each([&](auto& p) { return p.loop_cost + acoustic[p.loop_pdf]; });
+      const Four next = cost + each([&](auto& p) { return p.next.cost + acoustic[p.next.pdf()]; });
+      const Four further = cost + each([](auto& p) { return p.further_cost; });
+      staying |= bits(stay <= bound) << i, moving |= bits(next <= bound) << i;
+      forking |= bits(further <= fork_bound) << i;
+      best = lower(best, lower(stay, next));
+      store(stay, stays + i), store(next, nexts + i);
+    }
+    for_each_bit(moving, [&](size_t i) {
+      const Arc& arc = places[i].next;
+      *move++ = {heads[i], costs[i], places[i].next_arc, arc.target, arc.packed, nexts[i]};
+    });
+    for_each_bit(forking, [&](size_t i) {
+      *fork++ = {heads[i], places[i].next_arc + 1, places[i].end, costs[i]};
+    });
+    for_each_bit(~staying & ~0ull >> (64 - count),
+                 [&](size_t i) { slots_[places[i].state] = kNoToken; });
+    for_each_bit(staying, [&](size_t i) {
+      slots_[places[i].state] = kept;
+      if (places[i].rank) wait_for_epsilons(kept, places[i].rank);
+      places_[kept] = places[i], costs_[kept] = stays[i], heads_[kept] = heads[i];
+      ++kept;
+    });
   }
-  for (const int32_t* token = ranked_.data(); token < ranked; ++token)
-    wait_for_epsilons(*token, places[*token].rank);
-  tokens_ = kept, move_count_ = move - moves_.data(), fork_count_ = fork - forks_.data();
-  return best;
+  tokens_ = kept;
+  move_count_ = move - moves_.data(), fork_count_ = fork - forks_.data();
+  return lowest(best);
 }
 
 // A state's arcs are sorted by cost, and no pdf costs less than `cheapest`.
@@ -196,7 +191,7 @@ float Search::expand_forks(const Cutoff& cutoff, float cheapest, float best) {
     const float bound = std::min(best + cutoff.next_beam, kWidest), room = bound - cheapest - cost;
     for (int32_t a = fork.arc; a < fork.end && arcs[a].cost <= room; ++a) {
       const float next = cost + arcs[a].cost + acoustic[arcs[a].pdf()];
-      moves[count] = {fork.from, a, arcs[a].target, fork.departure, next};
+      moves[count] = {fork.from, fork.departure, a, arcs[a].target, arcs[a].packed, next};
       count += next <= bound;
       best = std::min(best, next);
     }
@@ -205,44 +200,56 @@ float Search::expand_forks(const Cutoff& cutoff, float cheapest, float best) {
   return best;
 }
 
-// Merges the moves into the tokens, and makes tokens for the states that have none.
-void Search::enter(float limit) {
-  make_room(moves_, move_count_ + kPrefetch), make_room_for_tokens(move_count_);
-  Entry* entries = trellis_.reserve(move_count_ + 1);
-  const Move* moves = moves_.data();
-  const int32_t* offsets = graph_.offsets.data();
-  const int32_t time = trellis_.time();
-  const float lattice_beam = options_.lattice_beam;
+// Gives each move's target a token, and leaves the move naming that token.
+void Search::find_tokens(float limit) {
+  make_room(moves_, move_count_ + kFar), make_room_for_tokens(move_count_);
+  Move* moves = moves_.data();
   Place* places = places_.data();
-  float* costs = costs_.data();
-  int32_t *heads = heads_.data(), size = trellis_.size();
   uint32_t *slots = slots_.get(), tokens = tokens_;
-  for (size_t i = 0, count = move_count_; i < count; ++i) {
-    __builtin_prefetch(slots + moves[i + kPrefetch].target);
-    const Move move = moves[i];
-    if (move.cost > limit) continue;
-    places[tokens].state = move.target, places[tokens].next_arc = move.arc;
-    costs[tokens] = kInfinity, heads[tokens] = kNone;
-    const uint32_t token = slots[move.target] = std::min(slots[move.target], tokens);
-    tokens += token == tokens;
-    const float lag = move.cost - costs[token];
-    const int32_t earlier = heads[token], recorded = lag <= lattice_beam;
-    entries[size] = {move.from, earlier, move.arc, time, move.departure, lag};
-    costs[token] = std::min(costs[token], move.cost);
-    heads[token] = earlier + ((size - earlier) & -recorded);
-    size += recorded;
+  size_t count = 0;
+  for (size_t first = 0; first < move_count_; first += 64) {
+    uint64_t within = 0;
+    for (size_t i = first; i < std::min(first + 64, move_count_); ++i) {
+      __builtin_prefetch(slots + moves[i + kFar].target);
+      within |= uint64_t(moves[i].cost <= limit) << (i - first);
+    }
+    for_each_bit(within, [&](size_t i) {
+      Move move = moves[first + i];
+      places[tokens].state = move.target, places[tokens].next.packed = move.packed;
+      move.target = slots[move.target] = std::min(slots[move.target], tokens);
+      tokens += uint32_t(move.target) == tokens;
+      moves[count++] = move;
+    });
   }
-  trellis_.resize(size);
+  move_count_ = count;
 
+  const int32_t* offsets = graph_.offsets.data();
+  for (size_t token = tokens_; token < tokens; ++token)
+    __builtin_prefetch(offsets + 2 * size_t(places[token].state));
   for (size_t token = tokens_; token < tokens; ++token) {
-    __builtin_prefetch(offsets + 2 * size_t(places[token + 2 * kPrefetch].state));
     const Arc* soon = graph_.arcs.data() + offsets[2 * size_t(places[token + kPrefetch].state)];
     __builtin_prefetch(soon), __builtin_prefetch(soon + 2);
-    const uint32_t rank = graph_.arcs[places[token].next_arc].target_rank();
+    const uint32_t rank = places[token].next.target_rank();
     settle(token, rank);
+    costs_[token] = kInfinity, heads_[token] = kNone;
     if (rank) wait_for_epsilons(token, rank);
   }
   tokens_ = tokens;
+}
+
+void Search::enter() {
+  Entry* entries = trellis_.reserve(move_count_);
+  const int32_t time = trellis_.time();
+  const float lattice_beam = options_.lattice_beam;
+  float* costs = costs_.data();
+  int32_t *heads = heads_.data(), size = trellis_.size();
+  for (const Move& move : std::span(moves_.data(), move_count_)) {
+    const float lag = move.cost - costs[move.target];
+    if (lag > lattice_beam) continue;
+    entries[size] = {move.from, heads[move.target], move.arc, time, move.departure, lag};
+    costs[move.target] = std::min(costs[move.target], move.cost), heads[move.target] = size++;
+  }
+  trellis_.resize(size);
 }
 
 // Rank order is topological, so each token is expanded once, with its final cost.
@@ -250,6 +257,8 @@ void Search::follow_epsilons(float limit) {
   const int32_t time = trellis_.time();
   for (uint32_t rank = 0; rank <= top_rank_; ++rank) {
     auto& waiting = by_rank_[rank];
+    for (int32_t token : waiting)
+      __builtin_prefetch(graph_.arcs.data() + graph_.offsets[2 * size_t(places_[token].state) + 1]);
     for (size_t i = 0; i < waiting.size(); ++i) {
       const int32_t from = heads_[waiting[i]];
       const float departure = costs_[waiting[i]];
@@ -289,16 +298,16 @@ bool Search::advance(const float* scores) {
   require(valid, "a log-likelihood is NaN or positive infinity");
 
   const Cutoff current = cutoff();
-  const std::tuple before(tokens_, places_[0], costs_[0], heads_[0]);
+  const size_t before = tokens_;
   const float cheapest = lowest(acoustic_);
   const float best = expand_forks(current, cheapest, step(current, cheapest));
   if (best == kInfinity) {
-    // No token was kept, so only the first has been overwritten.
-    std::tie(tokens_, places_[0], costs_[0], heads_[0]) = before;
+    tokens_ = before;  // none was kept, so none has been overwritten
     return false;
   }
   const float limit = std::min(best + current.next_beam, kWidest);
-  enter(limit);
+  find_tokens(limit);
+  enter();
   trellis_.offsets.push_back(trellis_.offsets.back() + current.best);
   follow_epsilons(limit);
 

@@ -38,16 +38,18 @@ class Search {
     int32_t state;
     uint32_t loop_pdf;
     float loop_cost;
-    int32_t next_arc, next_target;  // its cheapest other emitting arc
-    uint32_t next_pdf;
-    float next_cost;
+    Arc next;  // its cheapest other emitting arc
+    int32_t next_arc;
     float further_cost;  // of the cheapest after that
     int32_t end;         // of its emitting arcs
     uint32_t rank;       // 0 without epsilon arcs
   };
   struct Move {
-    int32_t from, arc, target;
-    float departure, cost;
+    int32_t from;
+    float departure;
+    int32_t arc, target;
+    uint32_t packed;
+    float cost;
   };
   struct Fork {
     int32_t from, arc, end;
@@ -61,7 +63,8 @@ class Search {
   float bound_by_leader(const Cutoff& cutoff) const;
   float step(const Cutoff& cutoff, float cheapest);
   float expand_forks(const Cutoff& cutoff, float cheapest, float best);
-  void enter(float limit);
+  void find_tokens(float limit);
+  void enter();
   void follow_epsilons(float limit);
   void settle(size_t token, uint32_t rank);
   void wait_for_epsilons(size_t token, uint32_t rank);
@@ -86,7 +89,6 @@ class Search {
   std::vector<Move> moves_;
   std::vector<Fork> forks_;  // tokens with further arcs that may be within the beam
   std::vector<float> acoustic_, sorted_;
-  std::vector<int32_t> ranked_;
   std::vector<std::vector<int32_t>> by_rank_;  // tokens whose epsilon arcs are still to follow
   uint32_t top_rank_ = 0;
 };

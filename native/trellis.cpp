@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "check.h"
+#include "lanes.h"
 
 namespace latticework {
 namespace {
@@ -34,13 +35,22 @@ void Trellis::prune(std::span<int32_t> heads, std::span<const float> behind, flo
   };
   for (size_t i = 0; i < heads.size(); ++i) reach(heads[i], behind.empty() ? 0 : behind[i]);
   kept_.clear();
-  for (int32_t index = size_; index-- > first;)
+  for (int32_t index = size_; index-- > first;) {
+    // Most entries are out of reach, so they are passed over by the dozen.
+    if (index - first >= 15) {
+      const float* some = &excess_[index - first - 15];
+      auto within = [&](int at) { return bits(four(some + at) <= beam) << at; };
+      const uint32_t found = within(0) | within(4) | within(8) | within(12);
+      index -= found ? std::countl_zero(found << 16) : 15;
+      __builtin_prefetch(&all[std::max(index - 64, 0)]);
+    }
     if (const float excess = excess_[index - first]; excess <= beam) {
       const Entry& entry = all[index];
       reach(entry.from, excess + entry.own_excess());
       reach(entry.earlier, excess + entry.earlier_excess());
       kept_.push_back(index);
     }
+  }
   std::ranges::reverse(kept_);
 
   for (auto begin = kept_.begin(), end = begin; begin != kept_.end(); begin = end) {

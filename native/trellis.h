@@ -4,6 +4,7 @@
 // list of the ways in which its state was entered, and the token holds the newest of them.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "graph.h"
@@ -20,8 +21,8 @@ struct Entry {
   float departure;  // the cost of the token that took the arc, less the offset of that time
   float lag;        // the cost through this entry, less that through the earlier ones
 
-  float own_excess() const { return lag > 0 ? lag : 0; }
-  float earlier_excess() const { return lag < 0 ? -lag : 0; }
+  float own_excess() const { return std::max(lag, 0.0f); }
+  float earlier_excess() const { return std::max(-lag, 0.0f); }
 };
 
 class Trellis {

@@ -1,5 +1,7 @@
 """The `latticework` process: its signals, its error messages and its exit status."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -12,6 +14,7 @@ from latticework.errors import LatticeworkError
 
 _INTERRUPTED = 128 + signal.SIGINT
 _GRACE_SECONDS = 0.6
+_OBJECTS_A_COLLECTION = 20_000
 
 
 def main() -> None:
@@ -30,6 +33,9 @@ def run(command: Callable[[], object]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Loading makes many objects and hardly any garbage, and the exit need not look for any.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
     interrupted = _exit_soon_after_interrupt()
     console.install()
     try:

@@ -15,7 +15,7 @@ from latticework.errors import InputError
 from latticework.models.grammar import Grammar
 from latticework.models.kenlm_binary import KenLm
 from latticework.models.language import SENTENCE_END
-from latticework.models.ngram.model import UNKNOWN_COST, NgramModel
+from latticework.models.ngram.model import UNKNOWN_COST, Ngrams
 
 NEW_WORD_COST = 18.0
 """About what the rarest words of a large vocabulary cost."""
@@ -82,7 +82,7 @@ def compose(
     ]
     unseen = {"", *unknown_words(model, list(filter(_FILLER.fullmatch, lattice.words)))}
     relief = np.zeros(len(words), np.float32)
-    if lattice.new_words and isinstance(model, NgramModel):
+    if lattice.new_words and isinstance(model, Ngrams):
         new = set(lattice.new_words)
         relief[(parts[0][1] < 0) & [w in new for w in words]] = UNKNOWN_COST - NEW_WORD_COST
     try:
@@ -124,5 +124,7 @@ def _native_form(model: Single, words: list[str]) -> tuple[Any, Ints, int]:
     if isinstance(model, Grammar):
         return model.scorer, model.word_ids(words).astype(np.int32), 0
     queried = model.queries() if isinstance(model, KenLm) else model
-    scorer = queried.scorer if type(queried) is NgramModel else queried.score
+    scorer: object = queried.score
+    if isinstance(queried, Ngrams) and type(queried).score is Ngrams.score:
+        scorer = queried.scorer
     return scorer, queried.word_ids(words).astype(np.int32), queried.start_state

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from latticework.decoder.lattice import Lattice
-from latticework.models.ngram.model import NgramModel
+from latticework.models.language import SENTENCE_END
+from latticework.models.ngram.model import Ngrams
 
 _RAREST = 18.0  # the cost of a word that the model lacks
 _MIN_WORDS = 100  # fewer words than this get a smaller share
 
 
-def favor_repeats(lattices: Sequence[Lattice], model: NgramModel, share: float) -> list[Lattice]:
+def favor_repeats(lattices: Sequence[Lattice], model: Ngrams, share: float) -> list[Lattice]:
     """Scale each word's probability as `share` of the others' counts would scale its unigram's.
 
     The counts are expected ones, so a doubtful word helps only a little.
@@ -23,8 +24,8 @@ def favor_repeats(lattices: Sequence[Lattice], model: NgramModel, share: float) 
         np.bincount(own[x.arcs.word], x.posteriors(), len(numbers))
         for own, x in zip(words, lattices, strict=True)
     ]
-    ids = model.word_ids(list(numbers))
-    rarity = np.exp(np.where(ids < 0, _RAREST, model.costs[1 + ids].clip(max=_RAREST)))
+    ids = model.word_ids([SENTENCE_END, *list(numbers)[1:]])
+    rarity = np.exp(np.minimum(-model.score(np.zeros_like(ids), ids)[0], _RAREST))
     found, total = [], np.sum(counts, axis=0)
     for lattice, own, count in zip(lattices, words, counts, strict=True):
         others = np.maximum(total - count, 0)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework._ragged import offsets_of
-from latticework._storage import Format, holds_arrays, pack_strings, unpack_strings
+from latticework._storage import Format, holds_arrays, pack_strings, unpack_vocabulary
 from latticework._types import Arrays, Floats, Ints, PathLike
 from latticework.errors import InputError
 from latticework.models.ngram.arpa import read_arpa, write_arpa
@@ -23,7 +23,7 @@ def read_ngrams(path: PathLike) -> NgramModel:
     if not holds_arrays(path):
         return read_arpa(path)
     with _FORMAT.open(path) as arrays:
-        vocabulary = unpack_strings(arrays["vocabulary"])
+        vocabulary = unpack_vocabulary(arrays["vocabulary"])
         if "suffixes" in arrays:
             model = NgramModel(vocabulary, *(arrays[name] for name in _MAPPED))
         else:

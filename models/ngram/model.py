@@ -1,9 +1,10 @@
 """A back-off n-gram model as a trie in flat arrays."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -20,15 +21,56 @@ NEVER = 99 * LN_10
 UNKNOWN_COST = 100 * LN_10
 """The cost of an unknown word in a model without `<unk>`. It is KenLM's value."""
 
+_shared_index = lru_cache(1)(WordIndex)  # a model's two n-gram models have the same words
+
 
 @dataclass(frozen=True, eq=False)
-class NgramModel:
+class Ngrams(ABC):
+    """What any form of an n-gram model can answer. State 0 is the empty history."""
+
+    vocabulary: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def scorer(self) -> _native.NgramScorer | _native.PackedScorer: ...
+
+    @property
+    @abstractmethod
+    def start_state(self) -> int: ...
+
+    @cached_property
+    def index(self) -> WordIndex:
+        return _shared_index(self.vocabulary)
+
+    @cached_property
+    def start_word(self) -> int:
+        return self.vocabulary.index(SENTENCE_START)
+
+    @cached_property
+    def end_word(self) -> int:
+        return self.vocabulary.index(SENTENCE_END)
+
+    @cached_property
+    def unknown_word(self) -> int:
+        """The id of `<unk>`, or -1."""
+        return self.vocabulary.index(UNKNOWN_WORD) if UNKNOWN_WORD in self.vocabulary else -1
+
+    def word_ids(self, words: Sequence[str]) -> Ints:
+        ids = np.array(self.index.find(words), np.int32)
+        return np.where(ids < 0, np.int32(self.unknown_word), ids)
+
+    def score(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
+        costs, after = self.scorer.score(states, words, UNKNOWN_COST)
+        return -costs, after
+
+
+@dataclass(frozen=True, eq=False)
+class NgramModel(Ngrams):
     """Node 0 is the empty history, node 1 + w the unigram of word w. Longer n-grams follow, sorted
     by length and then by their words. The root and all n-grams but the longest are histories, and
     serve as the states of the `LanguageModel` protocol.
     """
 
-    vocabulary: tuple[str, ...]
     words: Ints
     """[nodes]: the n-gram's last word."""
     costs: Floats
@@ -72,34 +114,9 @@ class NgramModel:
         """[nodes]: the n-gram without its last word."""
         return np.concatenate([[0], row_of(np.diff(self.children))], dtype=np.int32)
 
-    @cached_property
-    def index(self) -> WordIndex:
-        return WordIndex(self.vocabulary)
-
-    @cached_property
-    def start_word(self) -> int:
-        return self.vocabulary.index(SENTENCE_START)
-
-    @cached_property
-    def end_word(self) -> int:
-        return self.vocabulary.index(SENTENCE_END)
-
-    @cached_property
-    def unknown_word(self) -> int:
-        """The id of `<unk>`, or -1."""
-        return self.vocabulary.index(UNKNOWN_WORD) if UNKNOWN_WORD in self.vocabulary else -1
-
     @property
     def start_state(self) -> int:
         return 1 + self.start_word if self.order > 1 else 0
-
-    def word_ids(self, words: Sequence[str]) -> Ints:
-        ids = np.array(self.index.find(words), np.int32)
-        return np.where(ids < 0, np.int32(self.unknown_word), ids)
-
-    def score(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
-        costs, after = self.scorer.score(states, words, UNKNOWN_COST)
-        return -costs, after
 
     def backed_off_costs(self, level: slice) -> Floats:
         """For n-grams of two or more words, the cost of the last word after a shorter history."""

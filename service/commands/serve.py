@@ -21,6 +21,9 @@ def serve(
         list[str] | None,
         _option("[NAME=]FILE", "A language model that rescoring requests may name."),
     ] = None,
+    preset: Annotated[
+        str | None, _option("fast|balanced|accurate", "For requests that name none.", "balanced")
+    ] = None,
     host: Annotated[str | None, _option("ADDRESS", "Where to listen.", "127.0.0.1")] = None,
     port: Annotated[int | None, _option("N", "The port.", 8000)] = None,
     api_key: Annotated[

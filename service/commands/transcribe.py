@@ -25,6 +25,12 @@ class Format(StrEnum):
     vtt = "vtt"
 
 
+class Preset(StrEnum):
+    fast = "fast"
+    balanced = "balanced"
+    accurate = "accurate"
+
+
 class PassChoice(StrEnum):
     first = "first"
     acoustic = "acoustic"
@@ -47,6 +53,7 @@ def transcribe(
     ],
     model: ModelName = "en-us",
     format: Annotated[Format, typer.Option(help="How to write the words.")] = Format.text,
+    preset: Annotated[Preset, typer.Option(help="Trade time for errors.")] = Preset.balanced,
     passes: Annotated[
         PassChoice, typer.Option(help="The rescoring that follows the first pass.")
     ] = PassChoice.all,
@@ -139,6 +146,7 @@ def transcribe(
     elif not tables:
         report.exit()
     options = Options(
+        preset=preset.value,
         passes=passes.value,
         decision=decision.value if decision else None,
         hotwords=[*(hotword or ()), *read_phrases(hotwords)],
@@ -149,6 +157,7 @@ def transcribe(
     )
     settings = {
         "--model": file_digest(loaded.folder / MANIFEST),
+        "--preset": None if preset == Preset.balanced else options.preset,
         "--passes": options.passes,
         "--decision": options.decision,
         "--hotwords": digest(options.hotwords, options.hotword_boost),

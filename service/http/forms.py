@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from pydantic.json_schema import SkipJsonSchema
 
 from latticework.decoder.options import MAX_BOOST, Channels, Passes
+from latticework.models.settings import Preset
 
 MAX_NBEST = 100
 
@@ -51,6 +52,7 @@ class DecodingForm(BaseModel):
 class TranscriptionForm(DecodingForm):
     file: UploadFile = Field(description="The audio.")
     response_format: ResponseFormat = "json"
+    preset: Preset | None = Field(None, description="Trades time for errors, in place of the server's.")
     granularities: Granularities = Field(
         [], alias="timestamp_granularities[]", description="`segment` alone leaves out the words."
     )

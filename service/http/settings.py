@@ -11,6 +11,7 @@ from latticework._parallel import usable_cores
 from latticework.decoder.stream import DEFAULT_PAUSE
 from latticework.frontend.audio import MAX_RATE, MIN_RATE
 from latticework.models.folder import DEFAULT_MODEL
+from latticework.models.settings import Preset
 
 ENV_PREFIX = "LATTICEWORK_"
 _MEGABYTE = 1 << 20
@@ -40,6 +41,7 @@ class Settings(BaseSettings):
         DEFAULT_MODEL
     ]
     lm: Annotated[list[str], NoDecode, BeforeValidator(_listed)] = []
+    preset: Preset = "balanced"
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8000, ge=0, le=65535)
     api_key: Annotated[list[SecretStr] | None, NoDecode, BeforeValidator(_keys)] = None

@@ -73,7 +73,8 @@ async def transcribe(
             "response_format",
         )
     options = Options(
-        **form.model_dump(include=set(vars(Options()))),
+        **form.model_dump(include=set(vars(Options())) - {"preset"}),
+        preset=form.preset or service.settings.preset,
         keep_lattices=form.lattice,
         max_seconds=service.settings.max_seconds,
     )

@@ -15,6 +15,7 @@ from latticework.decoder.transcript import Segment, Transcript
 from latticework.decoder.words import Word
 from latticework.errors import AudioError, InputError
 from latticework.frontend.container import demuxer_for
+from latticework.models.settings import Preset
 from latticework.service.http.forms import MAX_NBEST
 from latticework.service.http.state import Service
 
@@ -33,6 +34,7 @@ class Config(BaseModel):
     model: str | None = None
     hotwords: list[str] = []
     hotword_boost: float = Field(default=0, ge=-MAX_BOOST, le=MAX_BOOST)
+    preset: Preset | None = None
     passes: Passes = "all"
     pause: float | None = None
 
@@ -109,6 +111,7 @@ class Conversation:
         )
         self._rate = next(rate for rate in rates if rate is not None)
         options = Options(
+            preset=config.preset or settings.preset,
             passes=config.passes,
             hotwords=config.hotwords,
             hotword_boost=config.hotword_boost,
