@@ -1,6 +1,5 @@
 """Time and peak memory of `transcribe` on ten minutes and on two hours of joined utterances."""
 
-import sys
 import tempfile
 from itertools import cycle
 from pathlib import Path
@@ -10,13 +9,13 @@ import soundfile
 import corpus
 from latticework import word_errors
 from latticework.frontend.audio import read_audio
-from transcribe import measure
+from transcribe import COMMAND, measure
 
 
 def main() -> None:
     arguments = corpus.parser(__doc__).parse_args()
     utterances = corpus.utterances(arguments)
-    command = [sys.executable, "-P", "-m", "latticework", "transcribe", "--model", arguments.model]
+    command = [*COMMAND, "transcribe", "--model", arguments.model]
     print("| minutes | CPU seconds a second | peak MB | word errors |\n|---|---|---|---|")
     for minutes in (10, 120):
         with tempfile.TemporaryDirectory() as folder:

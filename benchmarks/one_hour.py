@@ -1,7 +1,6 @@
 """`TRAIN DEV BOOKS --out DIR`: a recogniser from an hour of speech, without and with a lexicon."""
 
 import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from kaldi_sizes import CMUDICT
 
 from latticework import Recognizer, word_errors
 from latticework.training.corpus import read_corpus
-from transcribe import measure
+from transcribe import COMMAND, measure
 
 parser = argparse.ArgumentParser(description=__doc__)
 for name in ("train", "dev", "books"):
@@ -30,7 +29,7 @@ arguments.out.mkdir(parents=True, exist_ok=True)
 dev = sorted(read_corpus(arguments.dev), key=lambda u: u.id)[:: arguments.every]
 print("| | minutes | CPU minutes | peak MB | word errors |\n|---|---|---|---|---|")
 for name, flags in (("letters", []), ("lexicon", ["--lexicon", CMUDICT])):
-    command = [sys.executable, "-P", "-m", "latticework", "train", manifest, *flags, "--force"]
+    command = [*COMMAND, "train", manifest, *flags, "--force"]
     model = arguments.out / name
     _, wall, cpu, megabytes = measure([*command, "--text", arguments.books, "--out", model])
     found = transcripts(Recognizer(model), dev)

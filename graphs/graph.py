@@ -16,7 +16,7 @@ from latticework._types import Floats, Ints, PathLike
 from latticework.errors import GraphError
 from latticework.graphs.machine import Arcs, Machine
 
-_FORMAT = Format("decoding graph", 1, GraphError, "Delete it, and build the graph again.")
+_FORMAT = Format("decoding graph", 2, GraphError, "Delete it, and build the graph again.")
 _ARRAYS = ("offsets", "arcs", "ilabels", "olabels", "finals")
 _PDF_BITS, _RANK_SHIFT = 23, 24
 _MAX_RANK = 255
@@ -126,7 +126,8 @@ class Graph:
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         arrays |= {f"label_{k}": v.astype(np.int32) for k, v in vars(self.labels).items()}
         arrays |= {"words": pack_strings(["", *self.words[1:]]), "phones": pack_strings(self.phones)}
-        _FORMAT.save_mapped(Path(path), arrays | {"start": np.array([self.start], np.int32)})
+        arrays |= {"start": np.array([self.start], np.int32), "ordered": np.ones(1, np.uint8)}
+        _FORMAT.save_mapped(Path(path), arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> "Graph":
@@ -143,7 +144,10 @@ class Graph:
                 unpack_strings(arrays["phones"]),
             )
             _ = graph.native
-            return graph
+            if "ordered" in arrays:
+                return graph
+            # Version 1 has its arcs in any order.
+            return cls.from_machine(graph.to_machine(), graph.labels, graph.words, graph.phones)
 
 
 def _plain_loops(arcs: Arcs, labels: Labels) -> Ints:

@@ -22,10 +22,15 @@ class Disambiguator {
  public:
   Disambiguator(WordLattice& input, const LatticeLimits& limits)
       : input_(input), limits_(limits), final_(input.frames.size() - 1) {
-    std::ranges::stable_sort(input.arcs, {}, &WordArc::source);
     offsets_.assign(input.frames.size() + 1, 0);
     for (const WordArc& arc : input.arcs) ++offsets_[arc.source + 1];
     std::partial_sum(offsets_.begin(), offsets_.end(), offsets_.begin());
+    std::vector<WordArc> by_source(input.arcs.size());
+    std::vector<int32_t> places = offsets_;
+    int32_t highest = 0;
+    for (const WordArc& arc : input.arcs)
+      by_source[places[arc.source]++] = arc, highest = std::max(highest, arc.word);
+    input.arcs.swap(by_source), wanted_.resize(highest + 1);
     remaining_.assign(input.frames.size(), kNever);
     remaining_[final_] = 0;
     for (auto arc = input.arcs.rbegin(); arc != input.arcs.rend(); ++arc)
@@ -107,8 +112,14 @@ class Disambiguator {
             rival->second = move;
       }
     }
-    std::ranges::sort(moves_, {},
-                      [](const Move& m) { return std::tuple(m.word, m.state, m.cost, m.arc); });
+    // Most words have no move within the beam, and are spared the sorting.
+    for (const Move& move : moves_)
+      if (reached + move.cost + remaining_[move.state] <= limit_) wanted_[move.word] = subset + 1;
+    std::erase_if(moves_, [&](const Move& move) { return wanted_[move.word] != subset + 1; });
+    std::ranges::sort(moves_, [](const Move& a, const Move& b) {
+      auto key = [](const Move& move) { return int64_t(move.word) << 32 | move.state; };
+      return key(a) != key(b) ? key(a) < key(b) : std::tie(a.cost, a.arc) < std::tie(b.cost, b.arc);
+    });
     auto repeats =
         std::ranges::unique(moves_, {}, [](const Move& m) { return std::pair(m.word, m.state); });
     moves_.erase(repeats.begin(), repeats.end());
@@ -121,7 +132,6 @@ class Disambiguator {
   void take_word(std::span<Move> moves, double reached) {
     auto total = [&](const Move& move) { return move.cost + remaining_[move.state]; };
     const Move best = std::ranges::min(moves, {}, total);
-    if (reached + total(best) > limit_) return;
     // Membership must not depend on `reached`, or equal futures would fail to merge.
     auto far = std::ranges::remove_if(
         moves, [&](const Move& move) { return total(move) > total(best) + limits_.beam; });
@@ -196,6 +206,7 @@ class Disambiguator {
   std::vector<int32_t> node_states_;          // node 0 is the start and node 1 the end
   std::vector<Edge> edges_;
   std::vector<Move> moves_;
+  std::vector<uint32_t> wanted_;  // by word: one more than the last subset that could take it
 };
 
 }  // namespace

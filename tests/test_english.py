@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from latticework import Samples, word_errors
+from latticework import LatticeFile, Samples, word_errors
 from latticework.frontend.audio import read_audio
 from latticework.training.corpus import read_corpus
 from support.outside import SAMPLE, SPOKEN, corpus, run
@@ -26,6 +26,22 @@ def test_the_bundled_model_is_within_its_limits(english):
 
 def test_the_readme_sample(english):
     assert english.transcribe(SAMPLE).text == SPOKEN
+
+
+def test_each_preset_keeps_more_paths_in_every_way_in(english, tmp_path):
+    sizes = []
+    for preset in ("fast", "balanced", "accurate"):
+        [lattice] = english.transcribe(SAMPLE, preset=preset, keep_lattices=True).lattices
+        sizes.append(len(lattice.arcs.word))
+    assert sizes == sorted(set(sizes))
+
+    run("transcribe", SAMPLE, "--preset", "fast", "--lattices", tmp_path)
+    assert len(LatticeFile.load(tmp_path / "sample.lattice.npz").lattices[0].arcs.word) == sizes[0]
+    with serving("--preset", "fast") as client:
+        for fields, size in (({}, sizes[0]), ({"preset": "accurate"}, sizes[2])):
+            files, fields = {"file": SAMPLE.read_bytes()}, fields | {"lattice": True}
+            reply = client.post("/v1/audio/transcriptions", files=files, data=fields).json()
+            assert len(reply["lattice"]["lattices"][0]["columns"]["word"]) == size
 
 
 @pytest.mark.parametrize("kind", ["silence", "hiss", "rumble", "hum", "knocks", "swell"])

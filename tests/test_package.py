@@ -4,6 +4,7 @@ import importlib.metadata
 
 import numpy as np
 import pytest
+import safetensors.numpy
 
 import latticework
 from latticework import Graph, LatticeFile, Model, Recognizer, Samples, read_ngrams
@@ -42,10 +43,21 @@ def test_model_folder_version_1_with_adapters_sets_and_pauses():
     assert len(model.lexicon.pauses) == len(tones.LEXICON)
 
 
-def test_graph_version_1():
-    model, search = Model(GOLDEN / "model-1"), Search(Graph.load(GOLDEN / "graph-1.safetensors"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_graph_versions(version):
+    graph = Graph.load(GOLDEN / f"graph-{version}.safetensors")
+    np.testing.assert_array_equal(graph.arcs, Graph.load(GOLDEN / "graph-2.safetensors").arcs)
+    model, search = Model(GOLDEN / "model-1"), Search(graph)
     search.advance(model.search_gmm.log_likelihoods(model.features(tones.speak(WORDS)[0])))
     assert search.best_path().words == WORDS
+
+
+def test_the_safetensors_library_reads_a_mapped_file(tmp_path):
+    graph = Graph.load(GOLDEN / "graph-2.safetensors")
+    graph.save(tmp_path / "graph")
+    arrays = safetensors.numpy.load_file(tmp_path / "graph")
+    for name in ("arcs", "offsets", "finals"):
+        np.testing.assert_array_equal(arrays[name], getattr(graph, name))
 
 
 def test_lattice_file_version_1():

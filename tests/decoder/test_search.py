@@ -73,6 +73,38 @@ def test_pruning_as_it_goes_keeps_all_within_the_lattice_beam(seed):
     assert [h.cost / 2 for h in lattice.nbest(len(expected))] == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.parametrize("beam", [1, 3, 6])
+def test_the_beam_keeps_what_a_plain_beam_search_keeps(beam):
+    rng, states, fst = np.random.default_rng(beam), 400, pynini.Fst()
+    sources = np.repeat(np.arange(states), rng.integers(1, 12, states))
+    targets = np.where(rng.random(len(sources)) < 0.2, sources, rng.integers(states, size=len(sources)))
+    pdfs, costs = rng.integers(PDFS, size=len(sources)), rng.uniform(-0.5, 4, len(sources))
+    fst.add_states(states)
+    for source, target, pdf, cost in zip(sources, targets, pdfs, costs, strict=True):
+        fst.set_final(source).add_arc(source, pynini.Arc(pdf + 1, 0, cost, target))
+    search = decode(fst.set_start(0), np.zeros((0, PDFS)), Beams(beam, 1, min_active=0))
+    reached = np.where(np.arange(states) == 0, 0, np.inf)
+    for scores in rng.normal(0, 3, (300, PDFS)):
+        moved, reached = reached[sources] + costs - scores[pdfs] / 2, np.full(states, np.inf)
+        np.minimum.at(reached, targets, np.where(moved <= moved.min() + beam, moved, np.inf))
+        search.advance(scores[None])
+        assert search.best_path().cost == pytest.approx(reached.min(), abs=1e-2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pruning_the_trellis_on_the_way_loses_no_path(seed):
+    """Enough entries for many prunings. A wider lattice beam prunes at other frames."""
+    rng = np.random.default_rng(seed)
+    fst, scores = random_fst(rng, 600), rng.normal(0, 6, (500, PDFS))
+    narrow, wide = (decode(fst, scores, replace(UNPRUNED, lattice_beam=b)) for b in (0.3, 0.6))
+    best = narrow.best_path()
+    assert len(best.labels) == len(scores)
+    found, expected = ([h.cost / 2 for h in s.finish().nbest(30)] for s in (narrow, wide))
+    expected = [cost for cost in expected if cost < best.cost + 0.29]
+    assert found[: len(expected)] == pytest.approx(expected, abs=0.01)
+    assert found[0] == pytest.approx(best.cost, abs=0.01)
+
+
 @pytest.mark.parametrize("width", [1, 4])
 def test_the_lattice_is_bounded_and_keeps_the_best_path(width):
     rng = np.random.default_rng(3)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 from latticework import ModelError, _native
 from latticework.models.covariances.registry import find_kind
-from latticework.models.gmm import Gmm
+from latticework.models.gmm import Gmm, Mixture
 from latticework.models.precisions import FORMS
 from support.gaussians import covariances_of, mixture_statistics
 from support.outside import GOLDEN
@@ -48,6 +48,20 @@ def test_likelihoods_agree_with_scipy(monkeypatch, kernel, kind, dim):
     rows, pdfs = rng.integers(150, size=330), rng.integers(4, size=330)
     np.testing.assert_array_equal(gmm.log_likelihoods_at(frames, rows, pdfs), dense[rows, pdfs])
     assert gmm.log_likelihoods(frames[:0]).shape == (0, 4)
+
+
+@pytest.mark.parametrize("kernel", _native.kernels())
+@pytest.mark.parametrize("covariances", [np.ones((1, 7)), np.eye(7)[None]], ids=np.ndim)
+def test_mixtures_of_every_size_agree_with_the_portable_kernel(monkeypatch, kernel, covariances):
+    rng, found = np.random.default_rng(0), []
+    frames, means = rng.normal(0, 2, (70, 7)), [rng.normal(0, 2, (n, 7)) for n in range(1, 51)]
+    for name in (kernel, "portable"):
+        monkeypatch.setenv("LATTICEWORK_KERNEL", name)
+        own = [Mixture(np.ones(len(m)), m, covariances.repeat(len(m), 0)) for m in means]
+        found.append(Gmm.from_mixtures(own).log_likelihoods(frames))
+    expected = [logsumexp(norm.logpdf(frames[:, None], m).sum(axis=2), axis=1) for m in means]
+    np.testing.assert_allclose(found[0], found[1], rtol=1e-5)
+    np.testing.assert_allclose(found[0].T, expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("kind", "compact"), [*((kind, False) for kind in KINDS), ("full", True)])

@@ -7,6 +7,7 @@ import pytest
 from latticework.models.ngram.files import read_ngrams, write_ngrams
 from latticework.models.ngram.kneser_ney import train_ngrams
 from latticework.models.ngram.mixing import best_weights, mix_ngrams
+from latticework.models.ngram.packed import PackedNgrams
 from latticework.models.ngram.perplexity import perplexity
 from latticework.models.ngram.pruning import first_pass_bigram, prune_ngrams
 from latticework.models.ngram.sentences import Sentences
@@ -202,3 +203,15 @@ def test_mixture_weights_are_those_of_the_text():
     np.testing.assert_allclose(weights, [0.8, 0.2], atol=0.02)
     best, even = (perplexity(mix_ngrams(models, w), text).perplexity for w in (weights, [1, 1]))
     assert best < even
+
+
+@pytest.mark.parametrize("size", [None, 100, 0])
+@pytest.mark.parametrize("order", [1, 2, 3, 5])
+def test_a_packed_model_scores_as_the_whole_one(tmp_path, order, size):
+    rng = np.random.default_rng(order)
+    whole = prune_ngrams(randomized.ngrams(rng, WORDS, order, 300), size=size)
+    PackedNgrams.of(whole).save(tmp_path / "packed")
+    packed = PackedNgrams.load(tmp_path / "packed")
+    for line in randomized.text(np.random.default_rng(order), WORDS, 400)[250:]:
+        words = [word if rng.random() < 0.95 else "unknown" for word in line.split()]
+        assert sentence_cost(packed, words) == pytest.approx(sentence_cost(whole, words), abs=1e-4)
