@@ -13,8 +13,8 @@ nanobind_add_module(_native NOMINSIZE
   native/acceptor.cpp
   native/arpa.cpp
   native/bayes_risk.cpp
+  native/cmllr.cpp
   native/composition.cpp
-  native/depth_first.cpp
   native/disambiguation.cpp
   native/edit_distance.cpp
   native/forced_alignment.cpp
@@ -22,6 +22,7 @@ nanobind_add_module(_native NOMINSIZE
   native/fst_reader.cpp
   native/gaussians.cpp
   native/graphical_lasso.cpp
+  native/kernel_choice.cpp
   native/language_scorer.cpp
   native/lattice_expansion.cpp
   native/lattice_order.cpp
@@ -35,15 +36,16 @@ nanobind_add_module(_native NOMINSIZE
   native/spotting.cpp
   native/text_rows.cpp
   native/trellis.cpp
+  native/walk.cpp
   native/weighted_sums.cpp
   native/word_alignment.cpp
   native/word_trees.cpp)
 target_compile_options(_native PRIVATE -Wall -Wextra)
 
-# The Gaussian kernel is compiled once for each instruction set, and chosen at run time.
+# The kernels are compiled once for each instruction set, and chosen at run time.
 function(add_kernel name lanes)
-  add_library(kernel_${name} OBJECT native/gaussian_kernel.cpp)
-  target_compile_definitions(kernel_${name} PRIVATE KERNEL=${name}_kernel LANES=${lanes})
+  add_library(kernel_${name} OBJECT native/cmllr_kernel.cpp native/gaussian_kernel.cpp)
+  target_compile_definitions(kernel_${name} PRIVATE KERNEL=${name} KERNEL_NAME="${name}" LANES=${lanes})
   target_compile_options(kernel_${name} PRIVATE -ffp-contract=fast -fvisibility=hidden ${ARGN})
   target_sources(_native PRIVATE $<TARGET_OBJECTS:kernel_${name}>)
 endfunction()

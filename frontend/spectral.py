@@ -18,7 +18,7 @@ _PREEMPHASIS = 0.97
 _LOW_HZ = 20.0
 _LIFTER = 22.0
 _WARP_KNEE = 0.85
-_CHUNK_FRAMES = 256  # keeps the intermediate arrays in the CPU's cache
+_CHUNK_FRAMES = 96  # keeps the intermediate arrays in the CPU's cache
 
 
 def frame_shift(rate: int) -> int:
@@ -50,16 +50,22 @@ def filter_bank(
     length = frame_length(rate)
     if len(samples) < length:
         return np.zeros((0, bins), np.float32)
+    samples, shift = np.asarray(samples, np.float32), frame_shift(rate)
     window, filters = _window(length), _mel_filters(rate, bins, band, warp)
-    frames = sliding_window_view(np.asarray(samples, np.float32), length)[:: frame_shift(rate)]
+    size, weights = 2 * len(filters), np.repeat(2 * len(filters) * filters, 2, axis=0)
+    # The window is zero at a frame's first sample, so the emphasis can ignore the frames' edges.
+    emphasized = np.concatenate([samples[:1], samples[1:] - _PREEMPHASIS * samples[:-1]])
+    frames, plain = (sliding_window_view(x, length)[::shift] for x in (emphasized, samples))
+    offsets = np.einsum("ij->i", plain)[:, None] * ((1 - _PREEMPHASIS) / length)
     energies = np.empty((len(frames), bins), np.float32)
+    padded = np.zeros((min(_CHUNK_FRAMES, len(frames)), size), np.float32)
     for start in range(0, len(frames), _CHUNK_FRAMES):
-        chunk = frames[start : start + _CHUNK_FRAMES]
-        chunk = chunk - chunk.mean(axis=1, keepdims=True)
-        chunk[:, 1:] -= _PREEMPHASIS * chunk[:, :-1]  # the window is zero at sample 0
-        chunk *= window
-        spectrum = np.fft.rfft(chunk, 2 * len(filters))[:, :-1]
-        energies[start : start + len(chunk)] = (spectrum.real**2 + spectrum.imag**2) @ filters
+        some = slice(start, start + _CHUNK_FRAMES)
+        chunk = padded[: len(frames) - start]
+        np.multiply(frames[some] - offsets[some], window, out=chunk[:, :length])
+        # Only on padded rows, and with a norm, does NumPy use vectors of single precision.
+        parts = np.fft.rfft(chunk, norm="ortho").view(np.float32)
+        energies[some] = np.square(parts, out=parts)[:, :size] @ weights
     return np.log(np.maximum(energies, np.finfo(np.float32).eps))
 
 

@@ -60,13 +60,13 @@ def compile_hclg(
     machine = log("CLG", composed(log("C", c), machine))
     machine = log("HCLG", expand_hmms(machine, hmm_labels))
     machine = add_self_loops(machine, hmms, settings)
-    machine = log("HCLG with self-loops", _in_depth_first_order(machine))
+    machine = log("HCLG with self-loops", _in_walk_order(machine))
     return Graph.from_machine(machine, label_table(hmms), ("", *words), hmms.phones)
 
 
-def _in_depth_first_order(machine: Machine) -> Machine:
+def _in_walk_order(machine: Machine) -> Machine:
     """Renumber the states so that a word's are neighbours in memory, dropping the unreachable."""
-    numbers = machine.depth_first()
+    numbers = machine.walk()
     finals = np.empty(numbers.max() + 1, np.float32)
     finals[numbers[numbers >= 0]] = machine.finals[numbers >= 0]
     arcs = machine.arcs.take((numbers >= 0)[machine.arcs.source])

@@ -58,9 +58,10 @@ class Machine:
     def states(self) -> int:
         return len(self.finals)
 
-    def depth_first(self) -> Ints:
+    def walk(self) -> Ints:
         """[states]: each one's place in a walk from the start, or -1 if it cannot be reached."""
-        return _native.depth_first(self.start, self.states, self.arcs.source, self.arcs.target)
+        arcs = self.arcs
+        return _native.walk(self.start, self.states, arcs.source, arcs.target, arcs.cost)
 
 
 def ending_at(state: int, states: int) -> Floats:

@@ -72,7 +72,7 @@ def _leading_somewhere(grammar: Machine, outputs: Ints) -> Arcs:
     kept = grammar.arcs.take(np.isin(grammar.arcs.olabel, outputs) & (grammar.arcs.cost < np.inf))
     ending, beyond = np.flatnonzero(grammar.finals < np.inf), grammar.states
     backward = joined([arcs(kept.target, kept.source, 0, 0), arcs(beyond, ending, 0, 0)])
-    alive = Machine(beyond, np.zeros(beyond + 1, np.float32), backward).depth_first() >= 0
+    alive = Machine(beyond, np.zeros(beyond + 1, np.float32), backward).walk() >= 0
     if not alive[grammar.start]:
         raise GraphError("The grammar has no sentence that the lexicon can say. Check both files.")
     return kept.take(alive[kept.target])

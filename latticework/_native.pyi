@@ -49,7 +49,7 @@ def word_trees(
 def compose_deterministic(
     left: SortedMachine, right: SortedMachine, /
 ) -> tuple[Floats, _Columns]: ...
-def depth_first(start: int, states: int, source: Ints, target: Ints, /) -> Ints: ...
+def walk(start: int, states: int, source: Ints, target: Ints, cost: Floats, /) -> Ints: ...
 def link_suffixes(words: Ints, children: Ints, /) -> Ints: ...
 def expand_lattice(
     lattice: Topology,
@@ -196,3 +196,15 @@ class Topology:
         self, costs: Floats, frames: Ints, phrase: Ints, /
     ) -> tuple[Ints, Ints, Floats]: ...
     def oracle(self, reference: Ints, before: Ints, /) -> Ints: ...
+def estimate_cmllr(
+    features: Floats,
+    sums: Floats,
+    whitening: Floats,
+    basis: Floats,
+    precisions: Floats,
+    start: Floats,
+    offset: Floats,
+    steps: int,
+    kernel: str,
+    /,
+) -> Floats: ...

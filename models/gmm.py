@@ -1,6 +1,5 @@
 """Gaussian mixture models with covariances of any kind."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,8 @@ from latticework import _native
 from latticework._ragged import offsets_of, ranges
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._types import Arrays, Floats, Ints
-from latticework.errors import LatticeworkError, ModelError
+from latticework.errors import ModelError
+from latticework.models.kernels import chosen_kernel
 from latticework.models.posteriors import Posteriors
 from latticework.models.precisions import FORMS, Dense, Diagonal, Precisions, of_covariances
 
@@ -160,7 +160,7 @@ class Gmm:
     def _native_scorer(self, offsets: Ints) -> _native.MixtureScorer:
         layout, blocks = self._layout, np.array(self._layout.blocks, np.int32)
         scorer = _native.MixtureScorer(
-            offsets, self._constants, layout.centres, layout.factors, blocks, layout.form, _kernel()
+            offsets, self._constants, layout.centres, layout.factors, blocks, layout.form, chosen_kernel()
         )
         if layout.entries:
             scorer.set_entries(*layout.entries)
@@ -172,14 +172,3 @@ class Gmm:
                 raise ValueError("the Gaussians of a pdf must share their transform")
             scorer.set_transforms(transforms, own)
         return scorer
-
-
-def _kernel() -> str:
-    usable = _native.kernels()
-    kernel = os.environ.get("LATTICEWORK_KERNEL") or usable[0]
-    if kernel not in usable:
-        raise LatticeworkError(
-            f"LATTICEWORK_KERNEL is '{kernel}', but this CPU runs only {', '.join(usable)}. "
-            "Choose one of those, or unset it."
-        )
-    return kernel

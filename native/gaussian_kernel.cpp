@@ -1,11 +1,9 @@
 // Mixture log-likelihoods with one frame in each vector lane. Lanes never mix, so a frame's score
 // does not depend on the frames that share its block.
-//
-// This file is compiled with several sets of instruction flags. It must use no inline library
-// function, or the linker could keep an AVX-512 copy of it for every caller.
-#include "gaussian_kernel.h"
+// See kernels.h for the rules.
+#include "kernels.h"
 
-namespace latticework {
+namespace latticework::KERNEL {
 namespace {
 
 typedef float Floats __attribute__((vector_size(4 * LANES), may_alias));
@@ -204,6 +202,8 @@ template <Form F>
 constexpr Scorer kByVectors[kBlockVectors] = {score_vectors<1, F>, score_vectors<2, F>,
                                               score_vectors<3, F>, score_vectors<4, F>};
 
+}  // namespace
+
 void score(const Gaussians& model, int begin, int end, const float* block, int frames, float* out) {
   static constexpr const Scorer* variants[kForms] = {kByVectors<kDiagonal>, kByVectors<kDense>,
                                                      kByVectors<kLowRank>, kByVectors<kSparse>,
@@ -227,11 +227,6 @@ void transform(const float* matrix, int dim, const float* block, float* out) {
   }
 }
 
-}  // namespace
+const Kernel kernel = {KERNEL_NAME, LANES, score, transform, estimate_cmllr};
 
-const Kernel KERNEL = {LANES == 16  ? "avx512"
-                       : LANES == 8 ? "avx2"
-                                    : "portable",
-                       LANES, score, transform};
-
-}  // namespace latticework
+}  // namespace latticework::KERNEL

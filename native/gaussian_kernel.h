@@ -31,16 +31,4 @@ struct Gaussians {
   const int* blocks;
 };
 
-struct Kernel {
-  const char* name;
-  int lanes;
-  // Scores the mixture of Gaussians [begin, end) on up to lanes * kBlockVectors frames.
-  // `block` is [dim][lanes * kBlockVectors]; it and `out` are aligned to 64 bytes.
-  void (*score)(const Gaussians&, int begin, int end, const float* block, int frames, float* out);
-  // Multiplies each frame of a block by a square matrix, into another block.
-  void (*transform)(const float* matrix, int dim, const float* block, float* out);
-};
-
-extern const Kernel portable_kernel, avx2_kernel, avx512_kernel;
-
 }  // namespace latticework

@@ -1,29 +1,17 @@
 // Scores Gaussian mixtures: lays frames out in blocks for the best kernel that the CPU runs.
 #include <nanobind/stl/string.h>
-#include <nanobind/stl/vector.h>
 
 #include <algorithm>
 #include <numeric>
 #include <utility>
 
 #include "frame_scores.h"
-#include "gaussian_kernel.h"
+#include "kernel_choice.h"
 
 namespace latticework {
 namespace {
 
 constexpr size_t kTile = 16;
-
-std::vector<const Kernel*> usable_kernels() {
-  std::vector<const Kernel*> kernels;
-#ifdef X86_KERNELS
-  if (__builtin_cpu_supports("avx512f")) kernels.push_back(&avx512_kernel);
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    kernels.push_back(&avx2_kernel);
-#endif
-  kernels.push_back(&portable_kernel);
-  return kernels;
-}
 
 class MixtureScorer {
  public:
@@ -51,9 +39,7 @@ class MixtureScorer {
     require_offsets(view(offsets), 0, count, "mixture offsets do not cover the Gaussians");
     model_ = {constants.data(), centres.data(), factors.data(), int(dim), width, kind, {}, {}, {},
               blocks.data()};
-    for (const Kernel* usable : usable_kernels())
-      if (kernel == usable->name) kernel_ = usable;
-    require(kernel_, "this CPU does not run the requested kernel");
+    kernel_ = &kernel_named(kernel);
   }
 
   void set_entries(Array<int32_t> starts, Array<uint8_t, 2> pairs, Array<float> values) {
@@ -259,11 +245,6 @@ class MixtureScorer {
 }  // namespace
 
 void bind_gaussians(nb::module_& module) {
-  module.def("kernels", [] {
-    std::vector<std::string> names;
-    for (const Kernel* kernel : usable_kernels()) names.push_back(kernel->name);
-    return names;
-  });
   nb::class_<FrameScores>(module, "FrameScores");
   nb::class_<MixtureScorer>(module, "MixtureScorer")
       .def(nb::init<Array<int32_t>, Array<float>, Array<float, 2>, Array<float, 2>, Array<int32_t>,

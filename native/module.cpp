@@ -4,6 +4,8 @@ namespace latticework {
 void bind_acceptor(nanobind::module_&);
 void bind_arpa(nanobind::module_&);
 void bind_bayes_risk(nanobind::module_&);
+void bind_cmllr(nanobind::module_&);
+void bind_kernel_choice(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
 void bind_forced_alignment(nanobind::module_&);
 void bind_forward_backward(nanobind::module_&);
@@ -22,7 +24,7 @@ void bind_text_rows(nanobind::module_&);
 void bind_weighted_sums(nanobind::module_&);
 void bind_word_trees(nanobind::module_&);
 void bind_composition(nanobind::module_&);
-void bind_depth_first(nanobind::module_&);
+void bind_walk(nanobind::module_&);
 }  // namespace latticework
 
 NB_MODULE(_native, module) {
@@ -36,7 +38,9 @@ NB_MODULE(_native, module) {
   bind_slf_reader(module);
   bind_text_rows(module);
   bind_edit_distance(module);
+  bind_kernel_choice(module);
   bind_gaussians(module);
+  bind_cmllr(module);
   bind_graphical_lasso(module);
   bind_forced_alignment(module);
   bind_forward_backward(module);
@@ -48,7 +52,7 @@ NB_MODULE(_native, module) {
   bind_spotting(module);
   bind_bayes_risk(module);
   bind_weighted_sums(module);
-  bind_depth_first(module);
+  bind_walk(module);
   bind_composition(module);
   bind_word_trees(module);
 }

@@ -14,7 +14,7 @@
 namespace latticework {
 namespace {
 
-constexpr size_t kPruneInterval = 100'000;  // entries between prunings of the trellis
+constexpr size_t kPruneInterval = 250'000;  // entries between prunings of the trellis
 constexpr int32_t kUnsettled = 12;          // the newest frames, where little can be pruned yet
 constexpr int32_t kPruneDepth = 160;        // frames older than this wait for the last pruning
 constexpr size_t kEntriesPerWidth = 16;

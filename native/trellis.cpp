@@ -8,7 +8,7 @@
 namespace latticework {
 namespace {
 
-constexpr size_t kKeptEntries = 1 << 18;  // a larger buffer is freed between utterances
+constexpr size_t kKeptEntries = 400'000;  // a larger buffer is freed between utterances
 
 }  // namespace
 

@@ -43,10 +43,12 @@ class Speakers:
 
     def refined(self, targets: Targets, speaker: Floats) -> Floats:
         """For one utterance, which may even be someone else's."""
-        if self.prior is None:
-            return speaker
-        prior = replace(self.prior, precisions=self.prior.precisions * _WITHIN_SPEAKER)
-        return estimate(targets, prior, speaker, None, _STEPS)
+        return estimate(targets, self._within, speaker, None, _STEPS) if self._within else speaker
+
+    @cached_property
+    def _within(self) -> Prior | None:
+        prior = self.prior
+        return prior and replace(prior, precisions=prior.precisions * _WITHIN_SPEAKER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,8 @@ class Adapter:
         arrays = {"offsets": gmm.offsets, "weights": gmm.weights, "means": gmm.means}
         arrays |= vars(gmm.precisions) | {"warps": self.speakers.warps, "classes": self.classes}
         if prior:
-            arrays |= vars(prior) | {"basis": prior.basis.astype(np.float16)}
+            arrays |= {"whitening": prior.whitening, "basis": prior.basis.astype(np.float16)}
+            arrays["precisions"] = prior.precisions
         _FORMAT.save(path, arrays)
 
     @classmethod

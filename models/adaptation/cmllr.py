@@ -5,16 +5,17 @@ A transform is [dim, dim + 1]: a matrix, and then a column of offsets.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from latticework import _native
 from latticework._types import Flags, Floats, Ints
 from latticework.models.gmm import Gmm
+from latticework.models.kernels import chosen_kernel
 from latticework.models.posteriors import Posteriors
 
 _STEPS = 8
-_CURVATURE = 1.4  # of the objective for one frame, in the prior's coordinates
-_HALVINGS = 12
 _FRAMES_AN_OBSERVATION = 10  # neighbouring frames are nearly copies
 
 
@@ -100,16 +101,15 @@ class Prior:
 
     def learned(self, transforms: Floats, directions: int, frames: float) -> "Prior":
         """Along the principal directions of these transforms, and of `frames` elsewhere."""
-        moves = (transforms - identity(transforms.shape[1])) @ np.linalg.inv(self.whitening)
+        moves = (transforms - identity(transforms.shape[1])) @ self.unwhitening
         _, spreads, basis = np.linalg.svd(moves.reshape(len(moves), -1), full_matrices=False)
         variances = np.append(spreads[:directions] ** 2 / len(moves), 0)
         precisions = 1 / (variances / _FRAMES_AN_OBSERVATION + 1 / frames)
         return Prior(self.whitening, basis[:directions], precisions.astype(np.float32))
 
-    def scaled(self, coordinates: Floats, factors: Floats) -> Floats:
-        """With each direction multiplied by its factor."""
-        along = (factors[:-1] - factors[-1]) * (self.basis @ coordinates)
-        return np.asarray(factors[-1] * coordinates + along @ self.basis)
+    @cached_property
+    def unwhitening(self) -> Floats:
+        return np.linalg.inv(self.whitening)
 
 
 def estimate(
@@ -124,42 +124,9 @@ def estimate(
     No step lowers the objective. Working on the frames themselves is quicker than gathering the
     usual statistics, which have dim³ entries.
     """
-    dim, count = targets.features.shape[1], targets.count
-    mean = identity(dim) if mean is None else mean
-    transform = mean if start is None else start
-    targets = targets.take(targets.sums[:, 0] > 0)
-    if not count:
-        return mean
-    pulls, precisions = map(np.ascontiguousarray, np.hsplit(targets.sums[:, 1:], 2))
-    white = transformed(prior.whitening, targets.features)
-    offset = np.linalg.solve(prior.whitening.T, (transform - mean).T).T.ravel()
-    pulled_back = prior.scaled(offset, prior.precisions)
-    residuals = pulls - precisions * transformed(transform, targets.features)
-    step_sizes = 1 / (_CURVATURE * count + prior.precisions)
-    volume, direction, last = log_determinant(transform), 0 * offset, None
-    for _ in range(steps):
-        inverse = np.linalg.inv(transform[:, :-1])
-        of_fit = (residuals.T @ white).ravel() - pulled_back
-        gradient = of_fit + count * (inverse.T @ prior.whitening[:, :-1].T).ravel()
-        natural = prior.scaled(gradient, step_sizes)
-        momentum = 0 if last is None else max(0, natural @ (gradient - last[0]) / last[1])
-        direction, last = natural + momentum * direction, (gradient, natural @ gradient)
-        if not (slope := float(direction @ gradient)) > 0:
-            break
-        change, moves = (d := direction.reshape(dim, -1)) @ prior.whitening, white @ d.T
-        resisted, restoring = precisions * moves, prior.scaled(direction, prior.precisions)
-        linear = float(direction @ of_fit)
-        square = float(np.vdot(resisted, moves) + direction @ restoring)
-        relative = inverse @ change[:, :-1]
-        size = slope / (square + count * max(float(np.vdot(relative, relative.T)), 0))
-        for _ in range(_HALVINGS):
-            reached = log_determinant(transform + size * change)
-            if size * (linear - size * square / 2) + count * (reached - volume) > 0:
-                break
-            size /= 2
-        else:
-            break
-        transform, volume = transform + size * change, reached
-        residuals -= size * resisted
-        pulled_back = pulled_back + size * restoring
-    return transform
+    mean = identity(targets.features.shape[1]) if mean is None else mean
+    if start is None or not targets.count:
+        start = mean
+    offset = (start - mean) @ prior.unwhitening
+    arrays = targets.features, targets.sums, prior.whitening, prior.basis, prior.precisions
+    return _native.estimate_cmllr(*arrays, start, offset, steps, chosen_kernel())
