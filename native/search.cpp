@@ -21,7 +21,7 @@ constexpr size_t kEntriesPerWidth = 16;
 constexpr float kBeamSlack = 0.5f;  // lets the beam grow back after max_active has narrowed it
 constexpr float kWidest = std::numeric_limits<float>::max();
 constexpr uint32_t kNoToken = UINT32_MAX;
-constexpr size_t kPrefetch = 16, kFar = 64;
+constexpr size_t kPrefetch = 16, kBatch = 64, kFar = kBatch;
 constexpr size_t kHugePage = 2 << 20;
 
 template <class T>
@@ -70,7 +70,7 @@ void Search::start() {
 }
 
 void Search::make_room_for_tokens(size_t more) {
-  const size_t size = tokens_ + more + 2 * kPrefetch;
+  const size_t size = tokens_ + more + 4;
   make_room(places_, size), make_room(costs_, size), make_room(heads_, size);
 }
 
@@ -200,56 +200,59 @@ float Search::expand_forks(const Cutoff& cutoff, float cheapest, float best) {
   return best;
 }
 
-// Gives each move's target a token, and leaves the move naming that token.
-void Search::find_tokens(float limit) {
+// Merges the moves into the tokens, and makes tokens for the states that have none.
+void Search::enter(float limit) {
   make_room(moves_, move_count_ + kFar), make_room_for_tokens(move_count_);
-  Move* moves = moves_.data();
-  Place* places = places_.data();
-  uint32_t *slots = slots_.get(), tokens = tokens_;
-  size_t count = 0;
-  for (size_t first = 0; first < move_count_; first += 64) {
-    uint64_t within = 0;
-    for (size_t i = first; i < std::min(first + 64, move_count_); ++i) {
-      __builtin_prefetch(slots + moves[i + kFar].target);
-      within |= uint64_t(moves[i].cost <= limit) << (i - first);
-    }
-    for_each_bit(within, [&](size_t i) {
-      Move move = moves[first + i];
-      places[tokens].state = move.target, places[tokens].next.packed = move.packed;
-      move.target = slots[move.target] = std::min(slots[move.target], tokens);
-      tokens += uint32_t(move.target) == tokens;
-      moves[count++] = move;
-    });
-  }
-  move_count_ = count;
-
-  const int32_t* offsets = graph_.offsets.data();
-  for (size_t token = tokens_; token < tokens; ++token)
-    __builtin_prefetch(offsets + 2 * size_t(places[token].state));
-  for (size_t token = tokens_; token < tokens; ++token) {
-    const Arc* soon = graph_.arcs.data() + offsets[2 * size_t(places[token + kPrefetch].state)];
-    __builtin_prefetch(soon), __builtin_prefetch(soon + 2);
-    const uint32_t rank = places[token].next.target_rank();
-    settle(token, rank);
-    costs_[token] = kInfinity, heads_[token] = kNone;
-    if (rank) wait_for_epsilons(token, rank);
-  }
-  tokens_ = tokens;
-}
-
-void Search::enter() {
   Entry* entries = trellis_.reserve(move_count_);
-  const int32_t time = trellis_.time();
+  const int32_t *offsets = graph_.offsets.data(), time = trellis_.time();
   const float lattice_beam = options_.lattice_beam;
+  Place* places = places_.data();
   float* costs = costs_.data();
   int32_t *heads = heads_.data(), size = trellis_.size();
-  for (const Move& move : std::span(moves_.data(), move_count_)) {
-    const float lag = move.cost - costs[move.target];
-    if (lag > lattice_beam) continue;
-    entries[size] = {move.from, heads[move.target], move.arc, time, move.departure, lag};
-    costs[move.target] = std::min(costs[move.target], move.cost), heads[move.target] = size++;
+  uint32_t *slots = slots_.get(), tokens = tokens_, settled = tokens_, fetched = tokens_;
+  // A new token's offsets are fetched with its batch of moves, its arcs with the next batch, and
+  // they are read after that.
+  auto settle_fetched = [&] {
+    for (; settled < fetched; ++settled) {
+      const uint32_t rank = places[settled].rank;
+      settle(settled, rank);
+      if (rank) wait_for_epsilons(settled, rank);
+    }
+  };
+  auto fetch_arcs = [&](uint32_t end) {
+    for (; fetched < end; ++fetched) {
+      const Arc* arcs = graph_.arcs.data() + offsets[2 * size_t(places[fetched].state)];
+      __builtin_prefetch(arcs), __builtin_prefetch(arcs + 2);
+    }
+  };
+  for (size_t first = 0; first < move_count_; first += kBatch) {
+    const Move* moves = &moves_[first];
+    const uint32_t before = tokens;
+    uint64_t within = 0, missing = 0;
+    for (size_t i = std::min(kBatch, move_count_ - first); i-- > 0;) {
+      __builtin_prefetch(slots + moves[i + kFar].target);
+      within = 2 * within + (moves[i].cost <= limit);
+      missing = 2 * missing + (slots[moves[i].target] == kNoToken);
+    }
+    for_each_bit(within & missing, [&](size_t i) {
+      const Move& move = moves[i];
+      if (slots[move.target] != kNoToken) return;
+      __builtin_prefetch(offsets + 2 * size_t(move.target));
+      places[tokens].state = move.target, places[tokens].rank = Arc{0, 0, move.packed}.target_rank();
+      costs[tokens] = kInfinity, heads[tokens] = kNone, slots[move.target] = tokens++;
+    });
+    settle_fetched(), fetch_arcs(before);
+    for_each_bit(within, [&](size_t i) {
+      const Move& move = moves[i];
+      const uint32_t token = slots[move.target];
+      const float lag = move.cost - costs[token];
+      if (lag > lattice_beam) return;
+      entries[size] = {move.from, heads[token], move.arc, time, move.departure, lag};
+      costs[token] = std::min(costs[token], move.cost), heads[token] = size++;
+    });
   }
-  trellis_.resize(size);
+  fetch_arcs(tokens), settle_fetched();
+  trellis_.resize(size), tokens_ = tokens;
 }
 
 // Rank order is topological, so each token is expanded once, with its final cost.
@@ -306,8 +309,7 @@ bool Search::advance(const float* scores) {
     return false;
   }
   const float limit = std::min(best + current.next_beam, kWidest);
-  find_tokens(limit);
-  enter();
+  enter(limit);
   trellis_.offsets.push_back(trellis_.offsets.back() + current.best);
   follow_epsilons(limit);
 

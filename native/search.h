@@ -63,8 +63,7 @@ class Search {
   float bound_by_leader(const Cutoff& cutoff) const;
   float step(const Cutoff& cutoff, float cheapest);
   float expand_forks(const Cutoff& cutoff, float cheapest, float best);
-  void find_tokens(float limit);
-  void enter();
+  void enter(float limit);
   void follow_epsilons(float limit);
   void settle(size_t token, uint32_t rank);
   void wait_for_epsilons(size_t token, uint32_t rank);
