@@ -1,16 +1,26 @@
 #include <algorithm>
+#include <bit>
 #include <unordered_map>
 
 #include "check.h"
 #include "word_lattice.h"
 
 namespace latticework {
+namespace {
+
+constexpr size_t kWidthPerExactPath = 16;
+
+uint32_t extended(uint32_t history, int32_t word) {
+  return word ? (std::rotl(history, 15) + word) * 0x9E3779B1 : history;
+}
+
+}  // namespace
 
 WordAlignment::WordAlignment(const Graph& graph, const Trellis& trellis,
                              std::span<const Ending> endings, const LatticeLimits& limits)
     : graph_(graph), trellis_(trellis), limits_(limits), paths_(trellis.size()) {
   steps_.push_back({0, kNone});
-  partials_.push_back({add_state(0, 0), {}, false, 0, 0});
+  partials_.push_back({add_state(0, 0), {}, false, 0, 0, 0});
   paths_.at(0).open = {0, 1};
   for (size_t index = 1; index < trellis.size(); ++index) {
     const Entry& entry = trellis[index];
@@ -50,8 +60,9 @@ WordAlignment::Range WordAlignment::cut(int32_t entry, int32_t time, float token
     const Queue rest = path.in_word ? Queue{path.queue[1], path.queue[2], 0} : path.queue;
     auto fresh = std::ranges::find(fresh_.begin() + first, fresh_.end(), rest, &Partial::queue);
     if (fresh == fresh_.end())
-      fresh = fresh_.insert(fresh, {add_state(time, 0), rest, false, path.slack, kNone});
-    fresh->slack = std::min(fresh->slack, path.slack);
+      fresh = fresh_.insert(fresh, {add_state(time, 0), rest, false, kInfinity, kNone, 0});
+    if (path.slack < fresh->slack)
+      fresh->slack = path.slack, fresh->history = extended(path.history, word);
     reached_[fresh->origin] = best + fresh->slack;
     const float cost = best + path.slack - reached_[path.origin];
     lattice_.arcs.push_back({path.origin, fresh->origin, word, cost, path.trace});
@@ -67,7 +78,6 @@ void WordAlignment::follow(int32_t index, float room, size_t first) {
   const uint8_t kind = graph_.label_kinds[graph_.labels[entry.arc]];
   const bool starts_word = graph_.marks_words ? kind == kWordStart : word != 0;
   const bool boundary = starts_word || kind == kSilenceStart;
-  const size_t earlier = partials_.size() - first;
   auto [at, end] =
       boundary ? cut(entry.from, entry.time, entry.departure) : paths_[entry.from].open;
   for (; at < end; ++at) {
@@ -79,17 +89,17 @@ void WordAlignment::follow(int32_t index, float room, size_t first) {
       require(free != path.queue.end(), "the graph's word labels run ahead of its word boundaries");
       *free = word;
     }
-    // The paths along one arc differ from each other already.
-    const auto begin = partials_.begin() + first, others = begin + earlier;
-    auto rival = std::find_if(begin, others, [&](const Partial& other) {
-      return other.origin == path.origin && other.queue == path.queue &&
-             other.in_word == path.in_word;
+    // Most paths differ only in when their word began. Once there are many, those that follow the
+    // same best words count as one, which seldom loses a word sequence.
+    const auto begin = partials_.begin() + first;
+    const size_t count = partials_.size() - first;
+    const bool many = count * kWidthPerExactPath >= limits_.width;
+    auto rival = std::find_if(begin, partials_.end(), [&](const Partial& other) {
+      return other.history == path.history && (many || other.origin == path.origin) &&
+             other.queue == path.queue && other.in_word == path.in_word;
     });
-    if (rival == others) {
-      const bool full = partials_.size() - first >= limits_.width;
-      rival = partials_.end();
-      if (full) rival = std::ranges::max_element(begin, rival, {}, &Partial::slack);
-    }
+    if (rival == partials_.end() && count >= limits_.width)
+      rival = std::ranges::max_element(begin, rival, {}, &Partial::slack);
     if (rival != partials_.end() && rival->slack <= path.slack) continue;
 
     steps_.push_back({index, path.trace}), path.trace = steps_.size() - 1;

@@ -56,6 +56,7 @@ class WordAlignment {
     bool in_word;
     float slack;  // its cost over the token's best
     int32_t trace;
+    uint32_t history;  // a hash of the best words that lead to its origin
   };
   struct Step {
     int32_t entry, previous;
