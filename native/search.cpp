@@ -14,9 +14,9 @@
 namespace latticework {
 namespace {
 
-constexpr size_t kPruneInterval = 250'000;  // entries between prunings of the trellis
+constexpr size_t kPruneInterval = 150'000;  // entries between prunings of the trellis
 constexpr int32_t kUnsettled = 12;          // the newest frames, where little can be pruned yet
-constexpr int32_t kPruneDepth = 160;        // frames older than this wait for the last pruning
+constexpr int32_t kPruneDepth = 80;  // frames that a pruning goes back beyond the one before
 constexpr size_t kEntriesPerWidth = 16;
 constexpr float kBeamSlack = 0.5f;  // lets the beam grow back after max_active has narrowed it
 constexpr float kWidest = std::numeric_limits<float>::max();
@@ -66,7 +66,7 @@ void Search::start() {
   settle(0, 0);
   by_rank_[0].push_back(0);
   follow_epsilons(kWidest);
-  next_pruning_ = kPruneInterval, running_ = true;
+  next_pruning_ = kPruneInterval, pruned_at_ = 0, running_ = true;
 }
 
 void Search::make_room_for_tokens(size_t more) {
@@ -314,7 +314,8 @@ bool Search::advance(const float* scores) {
   follow_epsilons(limit);
 
   if (trellis_.size() >= next_pruning_) {
-    prune({}, trellis_.time() - kPruneDepth, trellis_.time() - kUnsettled);
+    prune({}, pruned_at_ - kPruneDepth, trellis_.time() - kUnsettled);
+    pruned_at_ = trellis_.time();
     next_pruning_ = trellis_.size() + std::max(kPruneInterval, 4 * kUnsettled * move_count_);
   }
   return true;

@@ -74,7 +74,8 @@ class Search {
   const Graph graph_;
   SearchOptions options_;
   Trellis trellis_;
-  size_t next_pruning_ = 0;
+  size_t next_pruning_ = 0;  // a size of the trellis
+  int32_t pruned_at_ = 0;
   bool running_ = false;
 
   // The tokens, as columns. The buffers are longer than what is in use.

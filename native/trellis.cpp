@@ -8,7 +8,9 @@
 namespace latticework {
 namespace {
 
-constexpr size_t kKeptEntries = 400'000;  // a larger buffer is freed between utterances
+constexpr size_t kKeptEntries = 500'000;  // a larger buffer is freed between utterances
+// Growing by copies would leave holes in the heap. Address space costs nothing until it is used.
+constexpr size_t kReservedEntries = 1'500'000;
 
 }  // namespace
 
@@ -20,7 +22,7 @@ void Trellis::clear() {
 Entry* Trellis::reserve(size_t more) {
   if (entries_.size() < size_ + more) {
     require(size_ + more < INT32_MAX / 2, "the beams keep too many paths");
-    entries_.resize((size_ + more) * 5 / 4);
+    entries_.reserve(kReservedEntries), entries_.resize(size_ + more + 4096);
   }
   return entries_.data();
 }
