@@ -146,7 +146,7 @@ class Recognizer:
         elif not self.model.has(IMPORTED_GRAPH):
             self._pronouncer.load()
             for language in filter(
-                None, (self.model.search_language, self._plain.rescorer.language)
+                None, (self.model.quick_search_language, self._plain.rescorer.language)
             ):
                 unknown_words(language, ["?"])
 

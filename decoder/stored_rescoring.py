@@ -72,7 +72,7 @@ class StoredRescorer:
         self.decision = model.decision if model else Decision()
         if model is not None:
             if language is None and not model.has(IMPORTED_GRAPH):
-                language = model.packed_lm or model.search_language
+                language = model.quick_rescoring_lm or model.quick_search_language
             acoustic = None if model.clean.final else model.search_gmm
             self._rescorer = Rescorer(
                 model.final_weights, acoustic, language, beam, old_share, model.decision.cache_share

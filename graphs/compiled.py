@@ -19,7 +19,7 @@ from latticework.graphs.stages import STAGES, Stage
 from latticework.models.cache import cached, compiled_name
 from latticework.models.folder import IMPORTED_GRAPH, Model
 
-_RECIPE = 4  # raise it when the builders' output changes, so that cached graphs are built again
+_RECIPE = 5  # raise it when the builders' output changes, so that cached graphs are built again
 _MAX_SECONDS = 2 * 3600
 
 _log = logging.getLogger(__name__)

@@ -1,7 +1,7 @@
 """A decoding graph as immutable flat arrays, which threads and processes can share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from pathlib import Path
@@ -17,8 +17,8 @@ from latticework.errors import GraphError
 from latticework.graphs.machine import Arcs, Machine
 
 _FORMAT = Format("decoding graph", 2, GraphError, "Delete it, and build the graph again.")
-_ARRAYS = ("offsets", "arcs", "ilabels", "olabels", "finals")
-_PDF_BITS, _RANK_SHIFT = 23, 24
+_ARRAYS = ("offsets", "arcs", "olabels", "finals")
+_LABEL_BITS, _RANK_SHIFT = 23, 24
 _MAX_RANK = 255
 
 
@@ -53,14 +53,18 @@ class Graph:
     """
     arcs: Ints
     """[arcs, 3]: all that the search's inner loop reads. The target; the bits of the float32 cost;
-    and the pdf, with a bit for such a loop and the target's epsilon rank in the top byte."""
-    ilabels: Ints
+    and the input label, with a bit for such a loop and the target's epsilon rank in the top
+    byte."""
     olabels: Ints
     finals: Floats
     labels: Labels
     words: tuple[str, ...]
     """The spelling of each output label; the first is empty."""
     phones: tuple[str, ...] = ()
+
+    @property
+    def ilabels(self) -> Ints:
+        return self.arcs[:, 2] & (1 << _LABEL_BITS) - 1
 
     @property
     def pdfs(self) -> int:
@@ -74,26 +78,26 @@ class Graph:
     @cached_property
     def native(self) -> _native.Graph:
         """The arrays, checked so that the search can trust them."""
-        if len(self.olabels) and not 0 <= self.olabels.min() <= self.olabels.max() < len(
-            self.words
-        ):
+        if self.olabels.astype(np.int32, copy=False).view(np.uint32).max(initial=0) >= len(self.words):
             raise ValueError("an output label has no word")
-        kinds = self.labels.kinds.astype(np.uint8)
-        arrays = self.offsets, self.arcs, self.ilabels, self.olabels, self.finals
-        return _native.Graph(self.start, self.pdfs, *arrays, kinds)
+        labels = self.labels.pdfs.astype(np.int32), self.labels.kinds.astype(np.uint8)
+        arrays = self.offsets, self.arcs, self.olabels, self.finals
+        return _native.Graph(self.start, self.pdfs, *arrays, *labels)
 
     @classmethod
     def from_machine(
         cls, machine: Machine, labels: Labels, words: Sequence[str], phones: Sequence[str] = ()
     ) -> "Graph":
+        if len(labels.pdfs) > 1 << _LABEL_BITS:
+            raise GraphError(f"The graph has over {1 << _LABEL_BITS:,} input labels. Tie more states.")
         keys = 2 * machine.arcs.source + (machine.arcs.ilabel == 0)
         offsets = offsets_of(np.bincount(keys, minlength=2 * machine.states)).astype(np.int32)
         arcs = machine.arcs.take(_search_order(keys, machine.arcs, labels))
         ranks = _epsilon_ranks(arcs, machine.states)
-        packed = labels.pdfs.astype(np.int32)[arcs.ilabel] | ranks[arcs.target] << _RANK_SHIFT
-        packed[_plain_loops(arcs, labels)] |= 1 << _PDF_BITS
+        packed = arcs.ilabel | ranks[arcs.target] << _RANK_SHIFT
+        packed[_plain_loops(arcs, labels)] |= 1 << _LABEL_BITS
         table = np.column_stack([arcs.target, arcs.cost.view(np.int32), packed])
-        arrays = offsets, table, arcs.ilabel, arcs.olabel, machine.finals.astype(np.float32)
+        arrays = offsets, table, arcs.olabel, machine.finals.astype(np.float32)
         return cls(machine.start, *arrays, labels, tuple(words), tuple(phones))
 
     def to_machine(self) -> Machine:
@@ -111,7 +115,7 @@ class Graph:
         machine = from_fst(fst)
         ilabels, olabels = machine.arcs.ilabel, machine.arcs.olabel
         if (
-            (ilabels < 0) | (ilabels >= 1 << _PDF_BITS) | (olabels < 0) | (olabels >= len(words))
+            (ilabels < 0) | (ilabels >= 1 << _LABEL_BITS) | (olabels < 0) | (olabels >= len(words))
         ).any():
             raise GraphError("The FST has a label with no pdf or word. Give a word for each label.")
         return cls.from_machine(machine, Labels.plain(int(ilabels.max(initial=1))), words)
@@ -126,7 +130,7 @@ class Graph:
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         arrays |= {f"label_{k}": v.astype(np.int32) for k, v in vars(self.labels).items()}
         arrays |= {"words": pack_strings(["", *self.words[1:]]), "phones": pack_strings(self.phones)}
-        arrays |= {"start": np.array([self.start], np.int32), "ordered": np.ones(1, np.uint8)}
+        arrays |= {"start": np.array([self.start], np.int32)}
         _FORMAT.save_mapped(Path(path), arrays)
 
     @classmethod
@@ -136,7 +140,6 @@ class Graph:
                 int(arrays["start"][0]),
                 arrays["offsets"],
                 arrays["arcs"],
-                arrays["ilabels"],
                 arrays["olabels"],
                 arrays["finals"],
                 Labels(arrays["label_pdfs"], arrays["label_kinds"], arrays["label_tagged"]),
@@ -144,10 +147,14 @@ class Graph:
                 unpack_strings(arrays["phones"]),
             )
             _ = graph.native
-            if "ordered" in arrays:
+            if "ilabels" not in arrays:
                 return graph
-            # Version 1 has its arcs in any order.
-            return cls.from_machine(graph.to_machine(), graph.labels, graph.words, graph.phones)
+            # Version 1 has its arcs in any order, and their pdfs in place of their labels.
+            machine = graph.to_machine()
+            arcs = machine.arcs._replace(ilabel=arrays["ilabels"])
+            graph = cls.from_machine(replace(machine, arcs=arcs), graph.labels, graph.words, graph.phones)
+            _ = graph.native
+            return graph
 
 
 def _plain_loops(arcs: Arcs, labels: Labels) -> Ints:

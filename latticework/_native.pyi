@@ -162,9 +162,9 @@ class Graph:
         pdfs: int,
         offsets: Ints,
         arcs: Ints,
-        labels: Ints,
         words: Ints,
         finals: Floats,
+        label_pdfs: Ints,
         label_kinds: Ints,
         /,
     ) -> None: ...

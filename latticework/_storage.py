@@ -66,9 +66,10 @@ class Format:
     error: type[LatticeworkError]
     remedy: str
 
-    def save(self, path: Path, arrays: Arrays) -> None:
+    def save(self, path: Path, arrays: Arrays, compress: bool = True) -> None:
         with atomic(path) as temporary, temporary.open("wb") as file:
-            np.savez_compressed(file, allow_pickle=False, **self._stamped(arrays))
+            write = np.savez_compressed if compress else np.savez
+            write(file, allow_pickle=False, **self._stamped(arrays))
 
     def packed(self, arrays: Arrays) -> bytes:
         """An `.npz` that is quick to write: floats, which hardly shrink, are not compressed."""

@@ -26,8 +26,8 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("latticework")
 
 
-def compiled_name(kind: str, *inputs: object) -> str:
-    return f"{kind}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:24]}.safetensors"
+def compiled_name(kind: str, *inputs: object, suffix: str = "safetensors") -> str:
+    return f"{kind}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:24]}.{suffix}"
 
 
 def cached(

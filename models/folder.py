@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +32,7 @@ from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.ngram.files import read_ngrams
-from latticework.models.ngram.model import NgramModel
+from latticework.models.ngram.model import NgramModel, Ngrams
 from latticework.models.ngram.packed import PackedNgrams
 from latticework.models.settings import Decision, Weights
 
@@ -55,6 +55,7 @@ LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR)
 _ACOUSTIC_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
 PARTS = (*_ACOUSTIC_PARTS, LEXICON, SPELLING, *LANGUAGE_PARTS, IMPORTED_GRAPH)
 _DETECTED_FRAMES = 3000
+_LARGE_BYTES = 500_000
 
 
 class Model:
@@ -72,7 +73,9 @@ class Model:
         if self.has(IMPORTED_GRAPH):
             self.graph_parts = (IMPORTED_GRAPH,)
         for name in PARTS:
-            if name in (SEARCH_GMM, *self.graph_parts) or self.has(name):
+            # The largest part is seldom read, and is checked then.
+            later = name == RESCORING_LM and (self.folder / name).exists() and self._is_large(name)
+            if (name in (SEARCH_GMM, *self.graph_parts) or self.has(name)) and not later:
                 self._verify(name)
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
@@ -81,6 +84,10 @@ class Model:
 
     def has(self, part: str) -> bool:
         return part in self.manifest.checksums
+
+    def copy(self, part: str, folder: Path) -> None:
+        self._verify(part)
+        shutil.copyfile(self.folder / part, folder / part)
 
     @property
     def pdf_checksum(self) -> str:
@@ -140,7 +147,11 @@ class Model:
     @cached_property
     def weighted_lexicon(self) -> Lexicon:
         """The entries that have probabilities, which load far sooner than all."""
-        return Lexicon.load(self._own(LEXICON), weighted=True)
+        load = partial(Lexicon.load, weighted=True)
+        if not self._is_large(LEXICON):
+            return load(self._own(LEXICON))
+        name = compiled_name("weighted-lexicon", self.manifest.checksums[LEXICON], suffix="npz")
+        return cached(self.folder, name, lambda path: load(self._own(LEXICON)).save(path), load)
 
     @cached_property
     def search_lm(self) -> NgramModel:
@@ -158,26 +169,38 @@ class Model:
         return Grammar.load(self.folder / GRAMMAR) if self.has(GRAMMAR) else self.search_lm
 
     @cached_property
-    def rescoring_lm(self) -> NgramModel | None:
-        """Whole, for making other models from. It is slow to load."""
-        return read_ngrams(self.folder / RESCORING_LM) if self.has(RESCORING_LM) else None
+    def quick_search_language(self) -> Ngrams | Grammar:
+        """The same, only for scoring words."""
+        return self._packed(SEARCH_LM) if self._is_large(SEARCH_LM) else self.search_language
 
     @cached_property
-    def packed_lm(self) -> PackedNgrams | None:
-        """The same, as recognition uses it."""
-        if not self.has(RESCORING_LM):
-            return None
-        name = compiled_name("packed-lm", self.manifest.checksums[RESCORING_LM])
+    def rescoring_lm(self) -> NgramModel | None:
+        return self._ngrams(RESCORING_LM) if self.has(RESCORING_LM) else None
 
-        def pack(path: Path) -> None:
-            PackedNgrams.of(read_ngrams(self.folder / RESCORING_LM)).save(path)
-
-        return cached(self.folder, name, pack, PackedNgrams.load)
+    @cached_property
+    def quick_rescoring_lm(self) -> Ngrams | None:
+        """The same, only for scoring words."""
+        return self._packed(RESCORING_LM) if self._is_large(RESCORING_LM) else self.rescoring_lm
 
     @cached_property
     def spelling(self) -> NgramModel | None:
         """The letter-to-sound model: an n-gram model whose words are a letter and its phones."""
         return read_ngrams(self.folder / SPELLING) if self.has(SPELLING) else None
+
+    def _is_large(self, part: str) -> bool:
+        """Whether it is worth a compiled form, which loads sooner."""
+        return self.has(part) and (self.folder / part).stat().st_size > _LARGE_BYTES
+
+    def _ngrams(self, part: str) -> NgramModel:
+        self._verify(part)
+        return read_ngrams(self.folder / part)
+
+    def _packed(self, part: str) -> PackedNgrams:
+        def pack(path: Path) -> None:
+            PackedNgrams.of(self._ngrams(part)).save(path)
+
+        name = compiled_name("packed-lm", self.manifest.checksums[part])
+        return cached(self.folder, name, pack, PackedNgrams.load)
 
     def _own(self, part: str) -> Path:
         if self.has(IMPORTED_GRAPH):

@@ -136,7 +136,7 @@ class Gmm:
             arrays |= {name: arrays[name].astype(np.float16) for name in halved}
         if not isinstance(self.precisions, Dense | Diagonal):  # those two are told by their shapes
             arrays["form"] = pack_strings([self.precisions.form])
-        _FORMAT.save(path, arrays)
+        _FORMAT.save(path, arrays, compress=False)  # they would shrink little, and load slowly
 
     @classmethod
     def load(cls, path: Path) -> "Gmm":

@@ -66,7 +66,7 @@ class Beams:
 
     beam: float = 14.0
     lattice_beam: float = 10.0
-    max_active: int = 7000
+    max_active: int = 2500
     min_active: int = 200
     lattice_width: int = 64
     """Bounds the lattice: at most this many word histories end on one frame."""

@@ -4,6 +4,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -39,8 +40,10 @@ auto without_gil(Work work) {
 }
 
 inline void require_indices(std::span<const int32_t> indices, size_t size, const char* message) {
-  bool valid = true;
-  for (int32_t index : indices) valid &= static_cast<size_t>(index) < size;
+  // In this form the loop is vectorised.
+  const uint32_t limit = std::min<size_t>(size, 1u << 31);
+  int valid = 1;
+  for (int32_t index : indices) valid &= uint32_t(index) < limit;
   require(valid, message);
 }
 
@@ -48,7 +51,7 @@ inline void require_offsets(std::span<const int32_t> offsets, size_t first, size
                             const char* message) {
   require(!offsets.empty() && size_t(offsets.front()) == first && size_t(offsets.back()) == last,
           message);
-  bool valid = true;
+  int valid = 1;
   for (size_t i = 1; i < offsets.size(); ++i) valid &= offsets[i - 1] <= offsets[i];
   require(valid, message);
 }

@@ -14,7 +14,7 @@ struct Arc {
   float cost;
   uint32_t packed;
 
-  uint32_t pdf() const { return packed & 0x7FFFFF; }
+  uint32_t label() const { return packed & 0x7FFFFF; }
   // Whether it leads back to its source, and says nothing of words. It is then its source's first.
   bool is_loop() const { return packed >> 23 & 1; }
   // 0 if the target has no epsilon arcs. Otherwise its epsilon arcs lead only to higher ranks or 0.
@@ -26,7 +26,8 @@ enum LabelKind : uint8_t { kStep, kLoop, kWordStart, kSilenceStart };
 struct Graph {
   std::span<const int32_t> offsets;  // state s: emitting arcs from [2s], epsilon arcs from [2s + 1]
   std::span<const Arc> arcs;
-  std::span<const int32_t> labels, words;  // by arc
+  std::span<const int32_t> words;  // by arc
+  std::span<const int32_t> label_pdfs;
   std::span<const float> finals;
   std::span<const uint8_t> label_kinds;
   int32_t start;
@@ -34,7 +35,7 @@ struct Graph {
   bool marks_words;  // whether labels say where words start; if not, the word labels themselves do
 
   // Arc -1 leads to the start.
-  int32_t label(int32_t arc) const { return arc < 0 ? 0 : labels[arc]; }
+  int32_t label(int32_t arc) const { return arc < 0 ? 0 : arcs[arc].label(); }
   int32_t word(int32_t arc) const { return arc < 0 ? 0 : words[arc]; }
   int32_t loop_after(int32_t arc) const {
     return offsets[2 * size_t(arc < 0 ? start : arcs[arc].target)];

@@ -7,11 +7,12 @@
 
 namespace latticework {
 
-PackedScorer::PackedScorer(int32_t vocabulary, Array<uint8_t, 2> nodes, Array<float> values,
+PackedScorer::PackedScorer(int32_t vocabulary, Array<uint8_t> nodes, Array<float> values,
                            Array<int32_t> marks, Array<int32_t> ranks, Array<int32_t> children,
                            Array<float> backoffs, Array<int32_t> suffixes)
     : vocabulary_(vocabulary),
       shift_(std::bit_width(uint32_t(vocabulary))),
+      width_(shift_ + std::bit_width(values.size())),
       nodes_(nodes),
       values_(values),
       backoffs_(backoffs),
@@ -19,8 +20,8 @@ PackedScorer::PackedScorer(int32_t vocabulary, Array<uint8_t, 2> nodes, Array<fl
       ranks_(ranks),
       children_(children),
       suffixes_(suffixes) {
-  const size_t states = backoffs.size(), count = nodes.shape(0) - 8;
-  require(nodes.shape(0) > 8 && nodes.shape(1) >= 1 && nodes.shape(1) <= 8 && states >= 1 &&
+  const size_t states = backoffs.size(), count = children.size() ? uint32_t(children(children.size() - 1)) : 0;
+  require(width_ <= 57 && nodes.size() == (count * width_ + 7) / 8 + 8 && states >= 1 &&
               children.size() == states + 1 && suffixes.size() == states &&
               marks.size() == count / 32 + 1 && ranks.size() == marks.size(),
           "the n-gram arrays disagree in length");
@@ -34,8 +35,8 @@ PackedScorer::PackedScorer(int32_t vocabulary, Array<uint8_t, 2> nodes, Array<fl
 
 uint64_t PackedScorer::code(size_t node) const {
   uint64_t code;
-  std::memcpy(&code, nodes_.data() + node * nodes_.shape(1), 8);
-  return code & ~0ull >> (64 - 8 * nodes_.shape(1));
+  std::memcpy(&code, nodes_.data() + node * width_ / 8, 8);
+  return code >> node * width_ % 8 & ((1ull << width_) - 1);
 }
 
 // Or 0, if the state has no such child.
@@ -81,7 +82,7 @@ void PackedScorer::score(std::span<const int32_t> states, std::span<const int32_
 
 void bind_packed_ngram(nb::module_& module) {
   nb::class_<PackedScorer>(module, "PackedScorer")
-      .def(nb::init<int32_t, Array<uint8_t, 2>, Array<float>, Array<int32_t>, Array<int32_t>,
+      .def(nb::init<int32_t, Array<uint8_t>, Array<float>, Array<int32_t>, Array<int32_t>,
                     Array<int32_t>, Array<float>, Array<int32_t>>())
       .def("score", &score_batch<PackedScorer>);
 }

@@ -8,7 +8,7 @@ namespace latticework {
 // The nodes are checked as they are read, so that loading need not touch them.
 class PackedScorer {
  public:
-  PackedScorer(int32_t vocabulary, Array<uint8_t, 2> nodes, Array<float> values,
+  PackedScorer(int32_t vocabulary, Array<uint8_t> nodes, Array<float> values,
                Array<int32_t> marks, Array<int32_t> ranks, Array<int32_t> children,
                Array<float> backoffs, Array<int32_t> suffixes);
 
@@ -21,8 +21,8 @@ class PackedScorer {
   int32_t child(int32_t state, int32_t word) const;
   int32_t state_of(int32_t node) const;
 
-  int32_t vocabulary_, shift_;
-  Array<uint8_t, 2> nodes_;
+  int32_t vocabulary_, shift_, width_;  // bits of a word, and of a node
+  Array<uint8_t> nodes_;
   Array<float> values_, backoffs_;
   Array<int32_t> marks_, ranks_, children_, suffixes_;
 };

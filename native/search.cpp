@@ -17,7 +17,7 @@ namespace {
 constexpr size_t kPruneInterval = 150'000;  // entries between prunings of the trellis
 constexpr int32_t kUnsettled = 12;          // the newest frames, where little can be pruned yet
 constexpr int32_t kPruneDepth = 80;  // frames that a pruning goes back beyond the one before
-constexpr size_t kEntriesPerWidth = 16;
+constexpr size_t kEntriesPerWidth = 12;
 constexpr float kBeamSlack = 0.5f;  // lets the beam grow back after max_active has narrowed it
 constexpr float kWidest = std::numeric_limits<float>::max();
 constexpr uint32_t kNoToken = UINT32_MAX;
@@ -83,8 +83,9 @@ inline void Search::settle(size_t token, uint32_t rank) {
   const Arc* first = arc(offsets[0]);
   const int32_t next_arc = offsets[0] + first->is_loop();
   const Arc *loop = first->is_loop() ? first : &kMissing, *next = arc(next_arc);
-  place = {place.state, loop->pdf(), loop->cost, *next, next_arc, arc(next_arc + 1)->cost, offsets[1],
-           std::max(rank, loop->target_rank())};
+  const int32_t* pdfs = graph_.label_pdfs.data();
+  place = {place.state, pdfs[loop->label()], loop->cost, next_arc, next->target, pdfs[next->label()], next->cost,
+           arc(next_arc + 1)->cost, offsets[1], uint8_t(std::max(rank, loop->target_rank())), uint8_t(next->target_rank())};
 }
 
 void Search::wait_for_epsilons(size_t token, uint32_t rank) {
@@ -122,7 +123,7 @@ float Search::bound_by_leader(const Cutoff& cutoff) const {
   for (size_t token = 0; token < tokens_ && best == kInfinity; ++token)
     if (const Place& place = places_[token]; costs_[token] == cutoff.best)
       best = std::min(place.loop_cost + acoustic_[place.loop_pdf],
-                      place.next.cost + acoustic_[place.next.pdf()]);
+                      place.next_cost + acoustic_[place.next_pdf]);
   return std::min(best + cutoff.next_beam, kWidest);
 }
 
@@ -149,7 +150,7 @@ float Search::step(const Cutoff& cutoff, float cheapest) {
       const Four own = four(costs + i);
       const Four cost = own <= std::min(cutoff.limit, kWidest) ? own - cutoff.best : Four{} + kInfinity;
       const Four stay = cost + each([&](auto& p) { return p.loop_cost + acoustic[p.loop_pdf]; });
-      const Four next = cost + each([&](auto& p) { return p.next.cost + acoustic[p.next.pdf()]; });
+      const Four next = cost + each([&](auto& p) { return p.next_cost + acoustic[p.next_pdf]; });
       const Four further = cost + each([](auto& p) { return p.further_cost; });
       staying |= bits(stay <= bound) << i, moving |= bits(next <= bound) << i;
       forking |= bits(further <= fork_bound) << i;
@@ -157,8 +158,8 @@ float Search::step(const Cutoff& cutoff, float cheapest) {
       store(stay, stays + i), store(next, nexts + i);
     }
     for_each_bit(moving, [&](size_t i) {
-      const Arc& arc = places[i].next;
-      *move++ = {heads[i], costs[i], places[i].next_arc, arc.target, arc.packed, nexts[i]};
+      const Place& place = places[i];
+      *move++ = {heads[i], costs[i], place.next_arc, place.next_target, place.next_rank, nexts[i]};
     });
     for_each_bit(forking, [&](size_t i) {
       *fork++ = {heads[i], places[i].next_arc + 1, places[i].end, costs[i]};
@@ -181,6 +182,7 @@ float Search::step(const Cutoff& cutoff, float cheapest) {
 float Search::expand_forks(const Cutoff& cutoff, float cheapest, float best) {
   const Arc* arcs = graph_.arcs.data();
   const float* acoustic = acoustic_.data();
+  const int32_t* pdfs = graph_.label_pdfs.data();
   size_t count = move_count_;
   for (size_t i = 0; i < fork_count_; ++i) {
     __builtin_prefetch(arcs + forks_[i + kPrefetch].arc);
@@ -190,8 +192,8 @@ float Search::expand_forks(const Cutoff& cutoff, float cheapest, float best) {
     const float cost = fork.departure - cutoff.best;
     const float bound = std::min(best + cutoff.next_beam, kWidest), room = bound - cheapest - cost;
     for (int32_t a = fork.arc; a < fork.end && arcs[a].cost <= room; ++a) {
-      const float next = cost + arcs[a].cost + acoustic[arcs[a].pdf()];
-      moves[count] = {fork.from, fork.departure, a, arcs[a].target, arcs[a].packed, next};
+      const float next = cost + arcs[a].cost + acoustic[pdfs[arcs[a].label()]];
+      moves[count] = {fork.from, fork.departure, a, arcs[a].target, arcs[a].target_rank(), next};
       count += next <= bound;
       best = std::min(best, next);
     }
@@ -238,7 +240,7 @@ void Search::enter(float limit) {
       const Move& move = moves[i];
       if (slots[move.target] != kNoToken) return;
       __builtin_prefetch(offsets + 2 * size_t(move.target));
-      places[tokens].state = move.target, places[tokens].rank = Arc{0, 0, move.packed}.target_rank();
+      places[tokens].state = move.target, places[tokens].rank = move.rank;
       costs[tokens] = kInfinity, heads[tokens] = kNone, slots[move.target] = tokens++;
     });
     settle_fetched(), fetch_arcs(before);
@@ -353,7 +355,7 @@ BestPath Search::best_path(bool so_far) const {
     }
     const int32_t label = graph_.label(entry.arc);
     for (; time > entry.time + (label != 0); --time)
-      path.labels.push_back(graph_.labels[graph_.loop_after(entry.arc)]);
+      path.labels.push_back(graph_.label(graph_.loop_after(entry.arc)));
     if (label) path.labels.push_back(label);
     if (const int32_t word = graph_.word(entry.arc)) path.words.push_back(word);
     index = entry.from, time = entry.time;

@@ -35,20 +35,19 @@ class Search {
  private:
   // What a token has copied from the graph, so that most tokens never read the graph again.
   struct Place {
-    int32_t state;
-    uint32_t loop_pdf;
+    int32_t state, loop_pdf;
     float loop_cost;
-    Arc next;  // its cheapest other emitting arc
-    int32_t next_arc;
-    float further_cost;  // of the cheapest after that
-    int32_t end;         // of its emitting arcs
-    uint32_t rank;       // 0 without epsilon arcs
+    int32_t next_arc, next_target, next_pdf;  // its cheapest other emitting arc
+    float next_cost;
+    float further_cost;       // of the cheapest after that
+    int32_t end;              // of its emitting arcs
+    uint8_t rank, next_rank;  // 0 for a state without epsilon arcs
   };
   struct Move {
     int32_t from;
     float departure;
     int32_t arc, target;
-    uint32_t packed;
+    uint32_t rank;
     float cost;
   };
   struct Fork {

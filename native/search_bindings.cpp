@@ -10,52 +10,56 @@ namespace {
 
 struct CheckedGraph {
   CheckedGraph(int32_t start, uint32_t pdfs, Array<int32_t> offsets, Array<int32_t, 2> arcs,
-               Array<int32_t> labels, Array<int32_t> words, Array<float> finals,
+               Array<int32_t> words, Array<float> finals, Array<int32_t> label_pdfs,
                Array<uint8_t> label_kinds)
       : offsets(offsets),
-        labels(labels),
+        label_pdfs(label_pdfs),
         words(words),
         arcs(arcs),
         finals(finals),
         label_kinds(label_kinds) {
     const size_t states = finals.size(), count = arcs.shape(0);
-    require(arcs.shape(1) == 3 && labels.size() == count && words.size() == count &&
+    require(arcs.shape(1) == 3 && label_pdfs.size() == label_kinds.size() && label_pdfs.size() > 0 && words.size() == count &&
                 offsets.size() == 2 * states + 1,
             "the graph's arrays disagree in shape");
     require(size_t(start) < states, "the graph has no start state");
     require_offsets(view(offsets), 0, count, "the graph's arc offsets are out of order");
-    require_indices(view(labels), label_kinds.size(), "an arc has an unknown label");
+    require_indices(view(label_pdfs), pdfs, "a label has an invalid pdf");
     const bool marks_words = std::ranges::count(view(label_kinds), kWordStart) > 0;
     graph = {view(offsets), {reinterpret_cast<const Arc*>(arcs.data()), count},
-             view(labels),  view(words),
+             view(words), view(label_pdfs),
              view(finals),  view(label_kinds),
              start,         pdfs,
              marks_words};
 
-    bool valid = true;
-    for (const Arc& arc : graph.arcs)
-      valid &= (size_t(arc.target) < states) & (arc.pdf() < pdfs) & (arc.cost > -1e30f);
+    int valid = 1;
     for (float cost : graph.finals) valid &= cost > -1e30f;
-    require(valid, "an arc has an invalid target, pdf or cost");
-    check_epsilon_ranks();
+    require(valid, "a state has an invalid final cost");
+    check_arcs();
   }
 
   // Every epsilon arc must lead to a higher rank or to none, which also rules out cycles.
-  void check_epsilon_ranks() const {
+  void check_arcs() const {
     std::vector<uint8_t> ranks(graph.finals.size());
-    for (const Arc& arc : graph.arcs) ranks[arc.target] = arc.target_rank();
+    const Graph own = graph;
     bool valid = true;
-    for (const Arc& arc : graph.arcs) valid &= ranks[arc.target] == arc.target_rank();
+    for (const Arc& arc : own.arcs) {
+      require(size_t(arc.target) < ranks.size() && arc.label() < own.label_pdfs.size() && arc.cost > -1e30f,
+              "an arc has an invalid target, label or cost");
+      const uint32_t rank = arc.target_rank();
+      if (!rank) continue;
+      valid &= !ranks[arc.target] || ranks[arc.target] == rank;
+      ranks[arc.target] = rank;
+    }
     for (size_t state = 0; state < ranks.size(); ++state)
-      for (int32_t a = graph.offsets[2 * state + 1]; a < graph.offsets[2 * state + 2]; ++a) {
-        const Arc& arc = graph.arcs[a];
-        valid &=
-            size_t(arc.target) != state && (!arc.target_rank() || arc.target_rank() > ranks[state]);
+      for (int32_t a = own.offsets[2 * state + 1]; a < own.offsets[2 * state + 2]; ++a) {
+        const uint32_t rank = own.arcs[a].target_rank();
+        valid &= size_t(own.arcs[a].target) != state && (!rank || rank > ranks[state]);
       }
     require(valid, "the graph's epsilon ranks are inconsistent");
   }
 
-  Array<int32_t> offsets, labels, words;
+  Array<int32_t> offsets, label_pdfs, words;
   Array<int32_t, 2> arcs;
   Array<float> finals;
   Array<uint8_t> label_kinds;
@@ -94,7 +98,7 @@ nb::object column(const std::vector<WordArc>& arcs, T WordArc::* field) {
 void bind_search(nb::module_& module) {
   nb::class_<CheckedGraph>(module, "Graph")
       .def(nb::init<int32_t, uint32_t, Array<int32_t>, Array<int32_t, 2>, Array<int32_t>,
-                    Array<int32_t>, Array<float>, Array<uint8_t>>());
+                    Array<float>, Array<int32_t>, Array<uint8_t>>());
 
   nb::class_<LockedSearch>(module, "Search")
       .def(nb::init<const CheckedGraph&, float, float, float, size_t, size_t, size_t>(),

@@ -75,7 +75,7 @@ WordAlignment::Range WordAlignment::cut(int32_t entry, int32_t time, float token
 void WordAlignment::follow(int32_t index, float room, size_t first) {
   const Entry& entry = trellis_[index];
   const int32_t word = graph_.words[entry.arc];
-  const uint8_t kind = graph_.label_kinds[graph_.labels[entry.arc]];
+  const uint8_t kind = graph_.label_kinds[graph_.label(entry.arc)];
   const bool starts_word = graph_.marks_words ? kind == kWordStart : word != 0;
   const bool boundary = starts_word || kind == kSilenceStart;
   auto [at, end] =
@@ -138,7 +138,7 @@ void WordAlignment::add_stays(WordLattice& lattice) const {
       const int32_t label = graph_.label(entry.arc);
       if (const int32_t looped = time - entry.time - (label != 0)) {
         const int32_t loop = graph_.loop_after(entry.arc);
-        take(graph_.labels[loop], looped), graph += looped * graph_.arcs[loop].cost;
+        take(graph_.label(loop), looped), graph += looped * graph_.arcs[loop].cost;
       }
       if (label) take(label, 1);
       if (entry.arc != kNone) graph += graph_.arcs[entry.arc].cost;

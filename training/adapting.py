@@ -110,7 +110,7 @@ def adapt(
         prior = np.interp(transcribed / frames, [0, 1], [_UNSUPERVISED_MAP_PRIOR, _MAP_PRIOR])
         with staged_model(out) as staged:
             for part in filter(source.has, parts.PARTS):
-                shutil.copyfile(source.folder / part, staged / part)
+                source.copy(part, staged)
             for (part, gmm), table in zip(gmms.items(), sums, strict=True):
                 own, seen = classes[row_of(np.diff(gmm.offsets))], (table[:, 0], table[:, 1:])
                 means = map_means(

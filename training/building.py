@@ -94,7 +94,7 @@ def build_graph(
     with staged_model(out) as staged:
         for part in parts.PARTS:
             if source.has(part) and not (language and part in parts.LANGUAGE_PARTS):
-                shutil.copyfile(source.folder / part, staged / part)
+                source.copy(part, staged)
         if isinstance(language, Grammar):
             words.lexicon().save(staged / parts.LEXICON)
             language.save(staged / parts.GRAMMAR)

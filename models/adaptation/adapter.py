@@ -15,7 +15,7 @@ from latticework.models.gmm import Gmm
 from latticework.models.precisions import Diagonal
 
 _FORMAT = Format("speaker adapter", 1, ModelError, "Restore the model, or train it again.")
-_ROUNDS = 3
+_ROUNDS = 6
 _STEPS = 6
 _MIN_STRIDE, _MAX_WEIGHT = 2, 4
 _MAX_FRAMES = 4000

@@ -14,6 +14,7 @@ from latticework.errors import ModelError
 from latticework.models.ngram.model import NgramModel, Ngrams
 
 _FORMAT = Format("packed language model", 1, ModelError, "Delete it, and it is made again.")
+_CHUNK = 1 << 16
 _ARRAYS = ("nodes", "values", "marks", "ranks", "children", "backoffs", "suffixes")
 
 
@@ -22,7 +23,7 @@ class PackedNgrams(Ngrams):
     """The nodes are `NgramModel`'s. Only those that can change a later score are states."""
 
     nodes: Ints
-    """[nodes + 8, bytes]: in the low bits the word, and above them its cost's place in `values`."""
+    """Bytes. Each node has bits for its word, and then for its cost's place in `values`."""
     values: Floats
     marks: Ints
     """[nodes / 32]: a bit for each node that is a state."""
@@ -42,15 +43,10 @@ class PackedNgrams(Ngrams):
         while (idle := ~marked[suffixes]).any():
             suffixes[idle] = model.suffixes[suffixes[idle]]
         marks = np.packbits(marked, bitorder="little").view("<i4")
-        values, shift = np.unique(model.costs), len(model.vocabulary).bit_length()
-        codes = np.zeros(len(model.words) + 8, "<i8")
-        codes[:-8] = np.searchsorted(values, model.costs)
-        codes <<= shift
-        codes[:-8] |= model.words
-        width = (shift + len(values).bit_length() + 7) // 8
+        values = np.unique(model.costs)
         return cls(
             model.vocabulary,
-            np.ascontiguousarray(codes.view(np.uint8).reshape(-1, 8)[:, :width]),
+            _packed_nodes(model, values),
             values,
             marks,
             offsets_of(np.bitwise_count(marks.view("<u4")))[:-1].astype(np.int32),
@@ -77,3 +73,14 @@ class PackedNgrams(Ngrams):
             model = cls(unpack_vocabulary(arrays["vocabulary"]), *(arrays[n] for n in _ARRAYS))
             _ = model.start_state
             return model
+
+
+def _packed_nodes(model: NgramModel, values: Floats) -> Ints:
+    """With eight bytes to spare, so that any node can be read as one number."""
+    shift, parts = len(model.vocabulary).bit_length(), []
+    for start in range(0, len(model.words), _CHUNK):
+        some = slice(start, start + _CHUNK)
+        codes = np.searchsorted(values, model.costs[some]).astype("<i8") << shift | model.words[some]
+        bits = np.unpackbits(codes.view(np.uint8), bitorder="little").reshape(-1, 64)
+        parts.append(np.packbits(bits[:, : shift + len(values).bit_length()], bitorder="little"))
+    return np.concatenate([*parts, np.zeros(8, np.uint8)])
