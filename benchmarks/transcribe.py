@@ -79,7 +79,11 @@ def main() -> None:
         print("path\tspeaker", *rows, sep="\n", file=table, flush=True)
         one = [*ours, table.name, "--jobs", "1"]
         commands = {
-            "PocketSphinx": [sys.executable, Path(__file__).with_name("peer_pocketsphinx.py"), *paths],
+            "PocketSphinx": [
+                sys.executable,
+                Path(__file__).with_name("peer_pocketsphinx.py"),
+                *paths,
+            ],
             **{preset: [*one, "--preset", preset] for preset in get_args(Preset)},
             "`--passes language`": [*one, "--passes", "language"],
             "`--jobs 2`": [*ours, table.name, "--jobs", "2"],
@@ -89,8 +93,13 @@ def main() -> None:
             errors = word_errors(zip((u.words for u in utterances), texts, strict=True)).rate
             points[name] = (cost := seconds / duration), errors
             ratio = points["PocketSphinx"][0] / cost
-            print(f"| {name} | {cost:.4f} | {ratio:.1f} | {megabytes:.0f} | {errors:.2%} |", flush=True)
-    print(f"the acoustic pass: {1 - points.pop('`--passes language`')[0] / points['balanced'][0]:.0%}")
+            print(
+                f"| {name} | {cost:.4f} | {ratio:.1f} | {megabytes:.0f} | {errors:.2%} |",
+                flush=True,
+            )
+    print(
+        f"the acoustic pass: {1 - points.pop('`--passes language`')[0] / points['balanced'][0]:.0%}"
+    )
     print(f"two cores: {walls['balanced'] / walls['`--jobs 2`']:.2f} times one")
     del points["`--jobs 2`"]
     if arguments.plot:

@@ -41,7 +41,10 @@ class Pipeline:
     @classmethod
     def of(cls, model: Model) -> "Pipeline":
         rescorer = Rescorer(
-            model.final_weights, None, model.quick_rescoring_lm, cache_share=model.decision.cache_share
+            model.final_weights,
+            None,
+            model.quick_rescoring_lm,
+            cache_share=model.decision.cache_share,
         )
         return cls(model, None, load_graph(model), model.manifest.beams, rescorer)
 

@@ -1,7 +1,7 @@
 """A model's graph: found in the cache, or compiled in a process of its own.
 
-OpenFst cannot be interrupted, and does not return its memory. A separate process can be stopped
-at once, and bounded in time and memory.
+A separate process can be stopped at once, can be bounded in time and memory, and returns all of
+that memory when it ends.
 """
 
 import json

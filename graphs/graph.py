@@ -78,7 +78,9 @@ class Graph:
     @cached_property
     def native(self) -> _native.Graph:
         """The arrays, checked so that the search can trust them."""
-        if self.olabels.astype(np.int32, copy=False).view(np.uint32).max(initial=0) >= len(self.words):
+        if self.olabels.astype(np.int32, copy=False).view(np.uint32).max(initial=0) >= len(
+            self.words
+        ):
             raise ValueError("an output label has no word")
         labels = self.labels.pdfs.astype(np.int32), self.labels.kinds.astype(np.uint8)
         arrays = self.offsets, self.arcs, self.olabels, self.finals
@@ -89,7 +91,9 @@ class Graph:
         cls, machine: Machine, labels: Labels, words: Sequence[str], phones: Sequence[str] = ()
     ) -> "Graph":
         if len(labels.pdfs) > 1 << _LABEL_BITS:
-            raise GraphError(f"The graph has over {1 << _LABEL_BITS:,} input labels. Tie more states.")
+            raise GraphError(
+                f"The graph has over {1 << _LABEL_BITS:,} input labels. Tie more states."
+            )
         keys = 2 * machine.arcs.source + (machine.arcs.ilabel == 0)
         offsets = offsets_of(np.bincount(keys, minlength=2 * machine.states)).astype(np.int32)
         arcs = machine.arcs.take(_search_order(keys, machine.arcs, labels))
@@ -129,7 +133,10 @@ class Graph:
     def save(self, path: PathLike) -> None:
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         arrays |= {f"label_{k}": v.astype(np.int32) for k, v in vars(self.labels).items()}
-        arrays |= {"words": pack_strings(["", *self.words[1:]]), "phones": pack_strings(self.phones)}
+        arrays |= {
+            "words": pack_strings(["", *self.words[1:]]),
+            "phones": pack_strings(self.phones),
+        }
         arrays |= {"start": np.array([self.start], np.int32)}
         _FORMAT.save_mapped(Path(path), arrays)
 
@@ -152,7 +159,9 @@ class Graph:
             # Version 1 has its arcs in any order, and their pdfs in place of their labels.
             machine = graph.to_machine()
             arcs = machine.arcs._replace(ilabel=arrays["ilabels"])
-            graph = cls.from_machine(replace(machine, arcs=arcs), graph.labels, graph.words, graph.phones)
+            graph = cls.from_machine(
+                replace(machine, arcs=arcs), graph.labels, graph.words, graph.phones
+            )
             _ = graph.native
             return graph
 

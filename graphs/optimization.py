@@ -44,6 +44,6 @@ def merge_equal_sources(
 def _sorted(machine: Machine) -> _native.SortedMachine:
     """By source, and then by output."""
     keys = machine.arcs.source.astype(np.int64) << 32 | machine.arcs.olabel
-    source, *columns = machine.arcs.take(np.argsort(keys, kind="stable"))
-    offsets = offsets_of(np.bincount(source, minlength=machine.states))
-    return _native.SortedMachine(machine.start, machine.finals, offsets, *columns)
+    arcs = machine.arcs.take(np.argsort(keys, kind="stable"))
+    offsets = offsets_of(np.bincount(arcs.source, minlength=machine.states))
+    return _native.SortedMachine(machine.start, machine.finals, offsets, *arcs[1:])

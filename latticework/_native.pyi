@@ -196,6 +196,7 @@ class Topology:
         self, costs: Floats, frames: Ints, phrase: Ints, /
     ) -> tuple[Ints, Ints, Floats]: ...
     def oracle(self, reference: Ints, before: Ints, /) -> Ints: ...
+
 def estimate_cmllr(
     features: Floats,
     sums: Floats,

@@ -160,7 +160,13 @@ class Gmm:
     def _native_scorer(self, offsets: Ints) -> _native.MixtureScorer:
         layout, blocks = self._layout, np.array(self._layout.blocks, np.int32)
         scorer = _native.MixtureScorer(
-            offsets, self._constants, layout.centres, layout.factors, blocks, layout.form, chosen_kernel()
+            offsets,
+            self._constants,
+            layout.centres,
+            layout.factors,
+            blocks,
+            layout.form,
+            chosen_kernel(),
         )
         if layout.entries:
             scorer.set_entries(*layout.entries)

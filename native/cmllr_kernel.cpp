@@ -44,7 +44,8 @@ void add_tile(const float* a, size_t down, size_t along, size_t inner, const flo
   Floats sums[4][V] = {};
   for (size_t k = 0; k < inner; ++k)
     for (int r = 0; r < 4; ++r)
-      for (int v = 0; v < V; ++v) sums[r][v] += a[r * down + k * along] * at(b + k * width + v * LANES);
+      for (int v = 0; v < V; ++v)
+        sums[r][v] += a[r * down + k * along] * at(b + k * width + v * LANES);
   for (int r = 0; r < 4; ++r)
     for (int v = 0; v < V; ++v) at(c + r * width + v * LANES) += sums[r][v];
 }
@@ -69,7 +70,8 @@ class Estimator {
     for (int step = 0; step < given_.steps; ++step) {
       clear(of_fit, area_);
       for (size_t first = 0; first < frames_; first += kChunk)
-        add_product(residuals_ + first * width_, true, dim_, chunk(first), white_ + first * width_, of_fit);
+        add_product(residuals_ + first * width_, true, dim_, chunk(first), white_ + first * width_,
+                    of_fit);
       clear(gradient, area_), add_product(inverse, true, dim_, dim_, white_axes, gradient);
       unpadded(of_fit, fit), add(-1, pulled_back, fit, size_);
       unpadded(gradient, slopes), scale(count_, slopes, slopes, size_), add(1, fit, slopes, size_);
@@ -109,10 +111,12 @@ class Estimator {
   size_t chunk(size_t first) const { return frames_ - first < kChunk ? frames_ - first : kChunk; }
 
   void padded(const float* values, size_t rows, float* matrix) const {
-    for (size_t r = 0; r < rows; ++r) scale(1, values + r * columns_, matrix + r * width_, columns_);
+    for (size_t r = 0; r < rows; ++r)
+      scale(1, values + r * columns_, matrix + r * width_, columns_);
   }
   void unpadded(const float* matrix, float* values) const {
-    for (size_t r = 0; r < dim_; ++r) scale(1, matrix + r * width_, values + r * columns_, columns_);
+    for (size_t r = 0; r < dim_; ++r)
+      scale(1, matrix + r * width_, values + r * columns_, columns_);
   }
   float* transposed(const float* matrix, float* result) const {
     for (size_t r = 0; r < width_; ++r)
@@ -164,7 +168,8 @@ class Estimator {
       float* moves = resisted_ + first * width_;
       const float* precisions = precisions_ + first * width_;
       const size_t size = chunk(first) * width_;
-      clear(moves, size), add_product(white_ + first * width_, false, chunk(first), columns_, axes, moves);
+      clear(moves, size),
+          add_product(white_ + first * width_, false, chunk(first), columns_, axes, moves);
       Floats sum = {};
       for (size_t i = 0; i < size; i += LANES) {
         const Floats move = at(moves + i), force = move * at(precisions + i);

@@ -40,7 +40,8 @@ struct Move {
 };
 
 // A subset's member is kept as a step: the left state as its input label, the right one as its
-// target, and the cost that it still owes. A left state has one arc for each output, in their order.
+// target, and the cost that it still owes. A left state has one arc for each output, in their
+// order.
 std::pair<std::vector<float>, ArcColumns> determinize(const Sorted& left, const Sorted& right) {
   ListTable subsets;
   std::vector<Step> members{{left.start, 0, right.start, 0}};
@@ -55,7 +56,8 @@ std::pair<std::vector<float>, ArcColumns> determinize(const Sorted& left, const 
       final = std::min(final, owed + left.finals(here) + right.finals(there));
       const int32_t *outputs = left.olabel.data(), *last = outputs + left.offsets(here + 1);
       for (int32_t b = right.offsets(there); b < right.offsets(there + 1); ++b) {
-        const int32_t* found = std::lower_bound(outputs + left.offsets(here), last, right.ilabel(b));
+        const int32_t* found =
+            std::lower_bound(outputs + left.offsets(here), last, right.ilabel(b));
         if (const size_t a = found - outputs; found != last && *found == right.ilabel(b))
           moves.push_back({left.ilabel(a), right.olabel(b), left.target(a), right.target(b),
                            owed + left.cost(a) + right.cost(b)});

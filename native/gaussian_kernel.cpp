@@ -157,7 +157,8 @@ template <int N, Form F>
 inline void distances(const Gaussians& model, int begin, int end, const Floats* x,
                       Floats (*found)[N]) {
   if constexpr (F == kDiagonal) {
-    for (; begin + 2 <= end; begin += 2, found += 2) diagonal_distances<N, 2>(model, begin, x, found);
+    for (; begin + 2 <= end; begin += 2, found += 2)
+      diagonal_distances<N, 2>(model, begin, x, found);
     if (begin < end) diagonal_distances<N, 1>(model, begin, x, found);
   } else {
     for (int g = begin; g < end; ++g, ++found) {

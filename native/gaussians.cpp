@@ -7,6 +7,7 @@
 
 #include "frame_scores.h"
 #include "kernel_choice.h"
+#include "lanes.h"
 
 namespace latticework {
 namespace {
@@ -83,7 +84,13 @@ class MixtureScorer {
             kernel_->score(model_, offsets_(pdf), offsets_(pdf + 1),
                            (current < 0 ? block : mapped).features, count, tile[i]);
           }
-          for (int lane = 0; lane < count; ++lane) {
+          int lane = 0;
+          if (some.size() == kTile && !classes_.is_valid())
+            for (; lane + 4 <= count; lane += 4)
+              for (size_t i = 0; i < kTile; i += 4)
+                transpose(&tile[i][lane], kMaxBlock, &result[(first + lane) * columns + done + i],
+                          columns);
+          for (; lane < count; ++lane) {
             float* row = &result[(first + lane) * columns];
             for (size_t i = 0; i < some.size(); ++i) row[some[i]] = tile[i][lane];
           }

@@ -28,6 +28,20 @@ inline float lowest(std::span<const float> values) {
   return least;
 }
 
+// Of four rows and four columns.
+inline void transpose(const float* from, size_t from_stride, float* to, size_t to_stride) {
+  const Four a = four(from), b = four(from + from_stride);
+  const Four c = four(from + 2 * from_stride), d = four(from + 3 * from_stride);
+  const Four ab = __builtin_shufflevector(a, b, 0, 4, 1, 5),
+             cd = __builtin_shufflevector(c, d, 0, 4, 1, 5);
+  const Four ba = __builtin_shufflevector(a, b, 2, 6, 3, 7),
+             dc = __builtin_shufflevector(c, d, 2, 6, 3, 7);
+  store(__builtin_shufflevector(ab, cd, 0, 1, 4, 5), to);
+  store(__builtin_shufflevector(ab, cd, 2, 3, 6, 7), to + to_stride);
+  store(__builtin_shufflevector(ba, dc, 0, 1, 4, 5), to + 2 * to_stride);
+  store(__builtin_shufflevector(ba, dc, 2, 3, 6, 7), to + 3 * to_stride);
+}
+
 // A comparison's results, the first in the lowest bit.
 inline uint64_t bits(FourFlags flags) {
 #ifdef __SSE__

@@ -1,4 +1,5 @@
-// Transducers as columns of arcs, which graphs/machine.py describes, and a table for sharing states.
+// Transducers as columns of arcs, which graphs/machine.py describes, and a table for sharing
+// states.
 #pragma once
 
 #include <algorithm>

@@ -46,7 +46,8 @@ nb::tuple score_batch(const Scorer& self, Array<int32_t> states, Array<int32_t> 
                       float unknown_cost) {
   std::vector<float> costs(states.size());
   std::vector<int32_t> next(states.size());
-  without_gil([&] { self.score(view(states), view(words), unknown_cost, costs.data(), next.data()); });
+  without_gil(
+      [&] { self.score(view(states), view(words), unknown_cost, costs.data(), next.data()); });
   return nb::make_tuple(to_numpy(std::move(costs)), to_numpy(std::move(next)));
 }
 

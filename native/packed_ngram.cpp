@@ -20,13 +20,15 @@ PackedScorer::PackedScorer(int32_t vocabulary, Array<uint8_t> nodes, Array<float
       ranks_(ranks),
       children_(children),
       suffixes_(suffixes) {
-  const size_t states = backoffs.size(), count = children.size() ? uint32_t(children(children.size() - 1)) : 0;
+  const size_t states = backoffs.size(),
+               count = children.size() ? uint32_t(children(children.size() - 1)) : 0;
   require(width_ <= 57 && nodes.size() == (count * width_ + 7) / 8 + 8 && states >= 1 &&
               children.size() == states + 1 && suffixes.size() == states &&
               marks.size() == count / 32 + 1 && ranks.size() == marks.size(),
           "the n-gram arrays disagree in length");
   require_offsets(view(children), 1, count, "the trie's child offsets are out of order");
-  require(vocabulary > 0 && children(1) - 1 == vocabulary, "the vocabulary and the unigrams disagree");
+  require(vocabulary > 0 && children(1) - 1 == vocabulary,
+          "the vocabulary and the unigrams disagree");
   bool shorter = true;
   const int32_t* suffix = suffixes.data();
   for (uint32_t state = 1; state < states; ++state) shorter &= uint32_t(suffix[state]) < state;

@@ -8,9 +8,9 @@ namespace latticework {
 // The nodes are checked as they are read, so that loading need not touch them.
 class PackedScorer {
  public:
-  PackedScorer(int32_t vocabulary, Array<uint8_t> nodes, Array<float> values,
-               Array<int32_t> marks, Array<int32_t> ranks, Array<int32_t> children,
-               Array<float> backoffs, Array<int32_t> suffixes);
+  PackedScorer(int32_t vocabulary, Array<uint8_t> nodes, Array<float> values, Array<int32_t> marks,
+               Array<int32_t> ranks, Array<int32_t> children, Array<float> backoffs,
+               Array<int32_t> suffixes);
 
   // As NgramScorer's.
   void score(std::span<const int32_t> states, std::span<const int32_t> words, float unknown_cost,

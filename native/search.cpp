@@ -16,7 +16,7 @@ namespace {
 
 constexpr size_t kPruneInterval = 150'000;  // entries between prunings of the trellis
 constexpr int32_t kUnsettled = 12;          // the newest frames, where little can be pruned yet
-constexpr int32_t kPruneDepth = 80;  // frames that a pruning goes back beyond the one before
+constexpr int32_t kPruneDepth = 80;         // frames that a pruning goes back beyond the one before
 constexpr size_t kEntriesPerWidth = 12;
 constexpr float kBeamSlack = 0.5f;  // lets the beam grow back after max_active has narrowed it
 constexpr float kWidest = std::numeric_limits<float>::max();
@@ -31,7 +31,8 @@ void make_room(std::vector<T>& buffer, size_t size) {
 
 // The table is read at random, and small pages would miss the TLB each time.
 uint32_t* empty_slots(size_t states) {
-  const size_t page = 4 * states < kHugePage ? 64 : kHugePage, bytes = (4 * states / page + 1) * page;
+  const size_t page = 4 * states < kHugePage ? 64 : kHugePage,
+               bytes = (4 * states / page + 1) * page;
   void* slots = std::aligned_alloc(page, bytes);
   if (!slots) throw std::bad_alloc();
 #ifdef MADV_HUGEPAGE
@@ -84,8 +85,17 @@ inline void Search::settle(size_t token, uint32_t rank) {
   const int32_t next_arc = offsets[0] + first->is_loop();
   const Arc *loop = first->is_loop() ? first : &kMissing, *next = arc(next_arc);
   const int32_t* pdfs = graph_.label_pdfs.data();
-  place = {place.state, pdfs[loop->label()], loop->cost, next_arc, next->target, pdfs[next->label()], next->cost,
-           arc(next_arc + 1)->cost, offsets[1], uint8_t(std::max(rank, loop->target_rank())), uint8_t(next->target_rank())};
+  place = {place.state,
+           pdfs[loop->label()],
+           loop->cost,
+           next_arc,
+           next->target,
+           pdfs[next->label()],
+           next->cost,
+           arc(next_arc + 1)->cost,
+           offsets[1],
+           uint8_t(std::max(rank, loop->target_rank())),
+           uint8_t(next->target_rank())};
 }
 
 void Search::wait_for_epsilons(size_t token, uint32_t rank) {
@@ -146,9 +156,12 @@ float Search::step(const Cutoff& cutoff, float cheapest) {
     alignas(16) float stays[64], nexts[64];
     uint64_t staying = 0, moving = 0, forking = 0;
     for (size_t i = 0; i < count; i += 4) {
-      auto each = [p = places + i](auto of) { return Four{of(p[0]), of(p[1]), of(p[2]), of(p[3])}; };
+      auto each = [p = places + i](auto of) {
+        return Four{of(p[0]), of(p[1]), of(p[2]), of(p[3])};
+      };
       const Four own = four(costs + i);
-      const Four cost = own <= std::min(cutoff.limit, kWidest) ? own - cutoff.best : Four{} + kInfinity;
+      const Four cost =
+          own <= std::min(cutoff.limit, kWidest) ? own - cutoff.best : Four{} + kInfinity;
       const Four stay = cost + each([&](auto& p) { return p.loop_cost + acoustic[p.loop_pdf]; });
       const Four next = cost + each([&](auto& p) { return p.next_cost + acoustic[p.next_pdf]; });
       const Four further = cost + each([](auto& p) { return p.further_cost; });

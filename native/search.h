@@ -81,7 +81,7 @@ class Search {
   size_t tokens_ = 0;
   std::vector<Place> places_;
   std::vector<float> costs_;
-  std::vector<int32_t> heads_;                            // each one's newest entry
+  std::vector<int32_t> heads_;                          // each one's newest entry
   std::unique_ptr<uint32_t[], void (*)(void*)> slots_;  // by state: its token, or all ones
 
   size_t move_count_ = 0, fork_count_ = 0;

@@ -19,15 +19,15 @@ struct CheckedGraph {
         finals(finals),
         label_kinds(label_kinds) {
     const size_t states = finals.size(), count = arcs.shape(0);
-    require(arcs.shape(1) == 3 && label_pdfs.size() == label_kinds.size() && label_pdfs.size() > 0 && words.size() == count &&
-                offsets.size() == 2 * states + 1,
+    require(arcs.shape(1) == 3 && label_pdfs.size() == label_kinds.size() &&
+                label_pdfs.size() > 0 && words.size() == count && offsets.size() == 2 * states + 1,
             "the graph's arrays disagree in shape");
     require(size_t(start) < states, "the graph has no start state");
     require_offsets(view(offsets), 0, count, "the graph's arc offsets are out of order");
     require_indices(view(label_pdfs), pdfs, "a label has an invalid pdf");
     const bool marks_words = std::ranges::count(view(label_kinds), kWordStart) > 0;
     graph = {view(offsets), {reinterpret_cast<const Arc*>(arcs.data()), count},
-             view(words), view(label_pdfs),
+             view(words),   view(label_pdfs),
              view(finals),  view(label_kinds),
              start,         pdfs,
              marks_words};
@@ -44,7 +44,8 @@ struct CheckedGraph {
     const Graph own = graph;
     bool valid = true;
     for (const Arc& arc : own.arcs) {
-      require(size_t(arc.target) < ranks.size() && arc.label() < own.label_pdfs.size() && arc.cost > -1e30f,
+      require(size_t(arc.target) < ranks.size() && arc.label() < own.label_pdfs.size() &&
+                  arc.cost > -1e30f,
               "an arc has an invalid target, label or cost");
       const uint32_t rank = arc.target_rank();
       if (!rank) continue;

@@ -43,10 +43,10 @@ std::vector<int32_t> walk(int32_t start, size_t states, std::span<const int32_t>
 }  // namespace
 
 void bind_walk(nb::module_& module) {
-  module.def("walk", [](int32_t start, size_t states, Array<int32_t> source,
-                               Array<int32_t> target, Array<float> cost) {
-    require(source.size() == target.size() && cost.size() == source.size() && size_t(start) < states && states < INT32_MAX &&
-                source.size() < INT32_MAX,
+  module.def("walk", [](int32_t start, size_t states, Array<int32_t> source, Array<int32_t> target,
+                        Array<float> cost) {
+    require(source.size() == target.size() && cost.size() == source.size() &&
+                size_t(start) < states && states < INT32_MAX && source.size() < INT32_MAX,
             "the machine's arrays disagree in shape");
     for (const auto& ends : {source, target})
       require_indices(view(ends), states, "an arc leaves the machine");

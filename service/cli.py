@@ -1,22 +1,22 @@
 """The tree of commands."""
 
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from latticework.service.commands import (
-    adapt,
-    compare,
-    graph,
-    importing,
-    lattice,
-    lm,
-    rescore,
-    score,
-    serve,
-    train,
-    transcribe,
-)
+_COMMANDS = ("transcribe", "rescore", "train", "adapt", "compare", "score", "serve")
+# Each one's module, summary and commands.
+_GROUPS = {
+    "graph": ("graph", "Decoding graphs.", "build info draw export"),
+    "lattice": (
+        "lattice",
+        "Lattices in any format.",
+        "info convert prune nbest consensus oracle draw search",
+    ),
+    "import": ("importing", "Other toolkits' models.", "kaldi"),
+    "lm": ("lm", "N-gram language models.", "train prune mix perplexity"),
+}
 
 
 def _group(summary: str) -> typer.Typer:
@@ -38,10 +38,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-app = _group("A WFST speech decoder and lattice rescorer.")
-
-
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -50,32 +46,15 @@ def _options(
     pass
 
 
-for _command in (
-    transcribe.transcribe,
-    rescore.rescore,
-    train.train,
-    adapt.adapt,
-    compare.compare,
-    score.score,
-    serve.serve,
-):
-    app.command()(_command)
-
-_graph = _group("Decoding graphs.")
-for _action in (graph.build, graph.info, graph.draw, graph.export):
-    _graph.command()(_action)
-app.add_typer(_graph, name="graph")
-
-_lattice = _group("Lattices in any format.")
-for _name in ("info", "convert", "prune", "nbest", "consensus", "oracle", "draw", "search"):
-    _lattice.command()(getattr(lattice, _name))
-app.add_typer(_lattice, name="lattice")
-
-_import = _group("Other toolkits' models.")
-_import.command()(importing.kaldi)
-app.add_typer(_import, name="import")
-
-_lm = _group("N-gram language models.")
-for _step in (lm.train, lm.prune, lm.mix, lm.perplexity):
-    _lm.command()(_step)
-app.add_typer(_lm, name="lm")
+def app_for(first_argument: str | None) -> typer.Typer:
+    """If that names a command, the others are left out, since building them takes time."""
+    app, names = _group("A WFST speech decoder and lattice rescorer."), (*_COMMANDS, *_GROUPS)
+    app.callback()(_options)
+    for name in [name for name in names if name == first_argument] or names:
+        home, summary, members = _GROUPS.get(name, (name, "", name))
+        module, owner = import_module(f"latticework.service.commands.{home}"), app
+        if summary:
+            app.add_typer(owner := _group(summary), name=name)
+        for member in members.split():
+            owner.command()(getattr(module, member))
+    return app

@@ -19,9 +19,9 @@ _OBJECTS_A_COLLECTION = 20_000
 
 def main() -> None:
     def command() -> None:
-        from latticework.service.cli import app
+        from latticework.service.cli import app_for
 
-        app(prog_name="latticework")
+        app_for(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="latticework")
 
     run(command)
 

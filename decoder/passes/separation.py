@@ -23,7 +23,9 @@ from latticework.models.settings import GraphSettings
 
 def with_models_costs(lattice: Lattice, model: Model) -> Lattice:
     lexicon = model.weighted_lexicon
-    return separate_costs(lattice, model.hmms, model.quick_search_language, model.manifest.graph, lexicon)
+    return separate_costs(
+        lattice, model.hmms, model.quick_search_language, model.manifest.graph, lexicon
+    )
 
 
 def separate_costs(

@@ -15,7 +15,7 @@ from latticework.models.gmm import Gmm
 from latticework.models.precisions import Diagonal
 
 _FORMAT = Format("speaker adapter", 1, ModelError, "Restore the model, or train it again.")
-_ROUNDS = 6
+_ROUNDS = (2, 2, 2, 1, 1, 1)  # the first ones make do with half the frames
 _STEPS = 6
 _MIN_STRIDE, _MAX_WEIGHT = 2, 4
 _MAX_FRAMES = 4000
@@ -71,20 +71,22 @@ class Adapter:
 
     def transform(self, features: Floats) -> Floats:
         transform = self.speakers.usual
-        for _ in range(_ROUNDS):
-            transform = self.speakers.fit(self._targets(features, transform), transform, _STEPS)
+        for thinning in _ROUNDS:
+            targets = self._targets(features, transform, thinning)
+            transform = self.speakers.fit(targets, transform, _STEPS)
         return transform
 
-    def _targets(self, features: Floats, transform: Floats) -> Targets:
+    def _targets(self, features: Floats, transform: Floats, thinning: int = 1) -> Targets:
         stride = max(_MIN_STRIDE, -(-len(features) // _MAX_FRAMES))
-        features, (constants, factors) = features[::stride], self._linear
+        features, (constants, factors) = features[:: stride * thinning], self._linear
         moved = transformed(transform, features)
-        shares = np.hstack([moved, -0.5 * moved**2]) @ factors + constants
+        shares = np.hstack([moved, -0.5 * moved**2]) @ factors
+        shares += constants
         shares -= shares.max(axis=1, keepdims=True)
         # The lower bound keeps denormal numbers, which are very slow, out of the product.
         np.exp(np.maximum(shares, -30, out=shares), out=shares)
         speech = slice(self.background.offsets[1], None)
-        weights = min(stride, _MAX_WEIGHT) / shares.sum(axis=1, keepdims=True)
+        weights = thinning * min(stride, _MAX_WEIGHT) / shares.sum(axis=1, keepdims=True)
         return Targets(features, shares[:, speech] @ self.background.natural[speech] * weights)
 
     @cached_property

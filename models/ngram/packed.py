@@ -80,7 +80,9 @@ def _packed_nodes(model: NgramModel, values: Floats) -> Ints:
     shift, parts = len(model.vocabulary).bit_length(), []
     for start in range(0, len(model.words), _CHUNK):
         some = slice(start, start + _CHUNK)
-        codes = np.searchsorted(values, model.costs[some]).astype("<i8") << shift | model.words[some]
+        codes = (
+            np.searchsorted(values, model.costs[some]).astype("<i8") << shift | model.words[some]
+        )
         bits = np.unpackbits(codes.view(np.uint8), bitorder="little").reshape(-1, 64)
         parts.append(np.packbits(bits[:, : shift + len(values).bit_length()], bitorder="little"))
     return np.concatenate([*parts, np.zeros(8, np.uint8)])

@@ -52,7 +52,9 @@ class DecodingForm(BaseModel):
 class TranscriptionForm(DecodingForm):
     file: UploadFile = Field(description="The audio.")
     response_format: ResponseFormat = "json"
-    preset: Preset | None = Field(None, description="Trades time for errors, in place of the server's.")
+    preset: Preset | None = Field(
+        None, description="Trades time for errors, in place of the server's."
+    )
     granularities: Granularities = Field(
         [], alias="timestamp_granularities[]", description="`segment` alone leaves out the words."
     )

@@ -77,7 +77,9 @@ def test_pruning_as_it_goes_keeps_all_within_the_lattice_beam(seed):
 def test_the_beam_keeps_what_a_plain_beam_search_keeps(beam):
     rng, states, fst = np.random.default_rng(beam), 400, pynini.Fst()
     sources = np.repeat(np.arange(states), rng.integers(1, 12, states))
-    targets = np.where(rng.random(len(sources)) < 0.2, sources, rng.integers(states, size=len(sources)))
+    targets = np.where(
+        rng.random(len(sources)) < 0.2, sources, rng.integers(states, size=len(sources))
+    )
     pdfs, costs = rng.integers(PDFS, size=len(sources)), rng.uniform(-0.5, 4, len(sources))
     fst.add_states(states)
     for source, target, pdf, cost in zip(sources, targets, pdfs, costs, strict=True):
