@@ -82,6 +82,7 @@ def test_real_speech_through_the_command_stored_lattices_and_the_endpoint(speech
     assert error_rate(final) < min(0.18, error_rate(first) - 0.04)
 
     options = ["--model", "en-us", "--audio", corpus("librispeech/dev"), "--out", tmp_path / "out"]
+    options += ["--speakers", "none"]  # as the loose files were
     run("rescore", tmp_path / "first", *options)
     rescored = dict(
         line.split(" ", 1) for line in (tmp_path / "out" / "text").read_text().splitlines()

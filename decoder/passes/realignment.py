@@ -19,7 +19,7 @@ from latticework.models.lexicon import Lexicon
 
 _BEAMS = (16.0, 12.0, 9.0, 6.0, 4.0, 2.0, 0.0)
 _ARCS_A_FRAME, _MIN_ARCS = 6, 1000
-_WIDE_BEAM = 60.0
+_WIDE_BEAM, _WIDE_ACTIVE = 60.0, 10_000
 _GARBAGE = ((RESERVED_PHONES[GARBAGE],),)
 
 
@@ -39,7 +39,8 @@ class Realigner:
         grammar = replace(grammar, vocabulary=tuple(lexicon.entries))
         machine = language_machine(grammar)
         graph = compile_hclg(model.hmms, lexicon, grammar.vocabulary, machine, settings)
-        for beams in (model.manifest.beams, replace(model.manifest.beams, beam=_WIDE_BEAM)):
+        usual = model.manifest.beams
+        for beams in (usual, replace(usual, beam=_WIDE_BEAM, max_active=_WIDE_ACTIVE)):
             search = Search(graph, model.manifest.search_weights, beams)
             search.score_and_advance(gmm, features)
             if search.complete:

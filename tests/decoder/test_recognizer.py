@@ -47,7 +47,7 @@ class Wrapped:
         return self.log_likelihoods(features)[frames, pdfs].astype(np.float64)
 
 
-def test_either_model_can_search_or_rescore(tone_model, tone_recognizer):
+def test_either_model_can_search_or_rescore(tone_model):
     model, audio = Model(tone_model), Samples(tones.speak(["si", "kaso"])[0], tones.RATE)
     diagonal, full = Wrapped(model.search_gmm), Wrapped(model.rescoring_gmm)
     swapped = Recognizer(model, search_model=full, rescoring_model=diagonal)
@@ -58,11 +58,12 @@ def test_either_model_can_search_or_rescore(tone_model, tone_recognizer):
         return lattice.arcs.acoustic[lattice.best_path().arcs].sum()
 
     same = Recognizer(model, search_model=diagonal, rescoring_model=diagonal)
-    assert acoustic_cost(same, "first") == acoustic_cost(tone_recognizer, "first")
+    usual = Recognizer(model, rescoring_model=model.clean.final)  # never a set for poor audio
+    assert acoustic_cost(same, "first") == acoustic_cost(usual, "first")
     assert abs(acoustic_cost(swapped, "first") - acoustic_cost(same, "first")) > 5
     # Adaptation can only make the same model fit better.
     assert acoustic_cost(same, "acoustic") < acoustic_cost(same, "first")
-    assert abs(acoustic_cost(same, "acoustic") - acoustic_cost(tone_recognizer, "acoustic")) > 5
+    assert abs(acoustic_cost(same, "acoustic") - acoustic_cost(usual, "acoustic")) > 5
 
 
 def test_unknown_passes_are_refused(tone_recognizer):

@@ -42,7 +42,7 @@ def test_hotwords_choose_a_spelling_and_unrelated_ones_change_nothing(english):
 
 def test_most_unknown_words_of_real_speech_are_recognised(english):
     known, right, total = set(english.model.search_lm.vocabulary), 0, 0
-    for utterance in read_corpus(corpus("librispeech/dev"))[::10]:
+    for utterance in read_corpus(corpus("librispeech/dev"))[::5]:
         if unknown := {word for word in utterance.words if word.lower() not in known}:
             found = english.transcribe(utterance.path, hotwords=sorted(unknown)).text.split()
             right, total = right + len(unknown & set(found)), total + len(unknown)

@@ -91,7 +91,9 @@ def test_a_first_pass_lattice_rescored_equals_all_passes(client):
     assert rescored["trace"] == whole["trace"]
     assert [a["text"] for a in rescored["nbest"]] == [a["text"] for a in whole["nbest"]]
     assert len(whole["nbest"]) > 1
-    other = client.post(RESCORE, files=files, data={"model": "tones"}).json()
+    other = client.post(
+        RESCORE, files={"lattice": files["lattice"]}, data={"model": "tones"}
+    ).json()
     assert "lacks most of the lattice's words" in other["warnings"][0]
 
 
