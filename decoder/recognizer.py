@@ -1,6 +1,7 @@
 """A loaded model that turns audio into words."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -69,13 +70,16 @@ class Recognizer:
                 f"{model.folder}: was imported, so it has only a first pass. Write its lattices, "
                 "and rescore those with --old-lm."
             )
-        own = Pipeline.of(model)
+        # A damaged part is reported now. The Gaussians load beside the graph.
+        with ThreadPoolExecutor(1) as pool:
+            gaussians = pool.submit(lambda: (model.search_gmm, model.clean.final))
+            own = Pipeline.of(model)
+            gaussians.result()
         language = own.rescorer.language if language_model is None else language_model
         rescorer = replace(own.rescorer, acoustic=rescoring_model, language=language)
         self._plain = replace(
             own, acoustic=search_model, beams=beams or own.beams, rescorer=rescorer
         )
-        _ = model.search_gmm, model.clean.final  # a damaged part is reported now
         self._pronouncer = Pronouncer(model)
         self._customized = lru_cache(_LISTS_KEPT)(self._customize)
 

@@ -14,7 +14,7 @@ from latticework.models.lexicon import PronunciationTable
 _SHARE = 0.8
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # The build's peak, for each phone that the arcs of G spell. Measured on n-gram models.
-_BYTES_A_PHONE = 350
+_BYTES_A_PHONE = 200
 
 
 def usable_memory() -> int:

@@ -35,7 +35,7 @@ struct CheckedGraph {
     int valid = 1;
     for (float cost : graph.finals) valid &= cost > -1e30f;
     require(valid, "a state has an invalid final cost");
-    check_arcs();
+    without_gil([&] { check_arcs(); });
   }
 
   // Every epsilon arc must lead to a higher rank or to none, which also rules out cycles.
