@@ -20,7 +20,9 @@ _FACTORS = (0.5, 1.0, 2.0)
 _MIN_HELD_OUT_FRAMES = 10_000
 _TESTED_FRAMES = 30_000
 _ACOUSTIC_SCALE = 0.4  # frames are judged alone, so this is far above a decoder's scale
-_WORTH = 0.01  # doubling a model must lower the loss by this share, since it slows the search
+# Doubling a model slows the search. Single frames favour smaller models than words do, so halving
+# it must gain more still.
+_HANDICAPS = (1.03, 1.0, 1.01)
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +55,7 @@ def choose_factor(
         aligned = AlignedFrames.of(seen, alignments, hmms, path, workers)
         gmm = estimate_diagonal(aligned, None, round(factor * gaussians), workers)
         losses.append(_loss(unseen, alignments, hmms, gmm, aligned.occupancy, workers))
-    best = _FACTORS[np.argmin(np.multiply(losses, 1 + _WORTH * np.log2(_FACTORS)))]
+    best = _FACTORS[np.argmin(np.multiply(losses, _HANDICAPS))]
     tried = ", ".join(f"×{f:g} {loss:.3f}" for f, loss in zip(_FACTORS, losses, strict=True))
     _log.info("Chose %g times the usual size. Loss on held-out phones: %s", best, tried)
     return best
