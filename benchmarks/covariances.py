@@ -5,7 +5,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from latticework import Model, compare
+from latticework import Model, Recipe, compare
 from latticework.service.comparison_report import as_html, as_json, as_table
 from latticework.training.corpus import read_corpus
 
@@ -32,9 +32,8 @@ with tempfile.TemporaryDirectory() as folder:
     Path(folder, "wav.scp").write_text("".join(f"{u.id} {u.path}\n" for u in chosen))
     Path(folder, "text").write_text("".join(f"{u.id} {' '.join(u.words)}\n" for u in chosen))
     language = {"lexicon": model.lexicon, "lm": model.rescoring_lm}
-    results = compare(
-        arguments.train, folder, arguments.out, kinds=KINDS, hours=[1 / 3, 1], **language
-    )
+    options = {"kinds": KINDS, "hours": [1 / 3, 1], "recipe": Recipe(adapt=False, augment=())}
+    results = compare(arguments.train, folder, arguments.out, **options, **language)
 (arguments.out / "report.json").write_text(as_json(results))
 print(as_table(results))
 (arguments.out / "report.html").write_text(as_html(results, plots=True))

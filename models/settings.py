@@ -10,7 +10,7 @@ Rule = Literal["best-path", "least-risk"]
 Preset = Literal["fast", "balanced", "accurate"]
 
 # What each multiplies the beam, the lattice beam and the active states by.
-_PRESETS = {"fast": (0.875, 0.8, 0.6), "balanced": (1, 1, 1), "accurate": (1.2, 1.25, 3)}
+_PRESETS = {"fast": (0.8, 0.7, 0.4), "balanced": (1, 1, 1), "accurate": (1.2, 1.25, 3)}
 
 
 def _require(valid: bool, setting: object, rule: str) -> None:
