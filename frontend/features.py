@@ -13,7 +13,11 @@ from latticework.frontend.denoising import denoised
 from latticework.frontend.normalization import Moments
 from latticework.frontend.plp import plp
 from latticework.frontend.projection import Projection
-from latticework.frontend.repair import with_telephone_band_extended, without_rounding_noise
+from latticework.frontend.repair import (
+    was_extended,
+    with_telephone_band_extended,
+    without_rounding_noise,
+)
 from latticework.frontend.spectral import (
     Band,
     bin_edges,
@@ -136,6 +140,13 @@ class Frontend:
     def telling(self, static: Floats) -> Floats:
         """What tells noisy or narrow-band audio from clean: how frames vary about their mean."""
         return add_deltas(Moments.of(static).normalize(static, False), 1)
+
+    def is_narrow(self, static: Floats) -> bool | None:
+        """Whether the audio had only a telephone's band. None, if these features cannot tell."""
+        if self.kind not in ("mfcc", "fbank") or self.band != whole_band(self.sample_rate):
+            return None
+        energies = static if self.kind == "fbank" else smooth_energies(static, self.bins)
+        return was_extended(energies, self.sample_rate)
 
     def of_speaker(self, statics: Sequence[Floats], projection: Projection | None) -> list[Floats]:
         return [self.dynamics(static, projection) for static in self.normalized(statics)]

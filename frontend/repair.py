@@ -11,6 +11,7 @@ _NOISE_LEFT = 0.1
 _TELEPHONE_HZ = 4000
 _EMPTY = 4.0  # times the dither's energy
 _COPIED_SHARE = 1 / 6
+_ALIKE = 0.3  # extended bins differ by 0.2 at most, even through 13 cepstra; speech by 0.7 or more
 
 
 def without_rounding_noise(energies: Floats, samples: Floats, level: float, rate: int) -> Floats:
@@ -39,3 +40,11 @@ def with_telephone_band_extended(energies: Floats, dither: float, rate: int) -> 
     extended, copied = energies.copy(), max(1, round(_COPIED_SHARE * heard))
     extended[:, heard:] = energies[:, heard - copied : heard].mean(axis=1, keepdims=True)
     return extended
+
+
+def was_extended(energies: Floats, rate: int) -> bool | None:
+    """Whether the highest bins are copies of each other. None, if there are too few to tell."""
+    second = 1 + int(np.searchsorted(bin_edges(rate, energies.shape[1])[1:-1], _TELEPHONE_HZ))
+    if second + 2 >= energies.shape[1] or not len(energies):
+        return None
+    return bool(np.abs(energies[:, -1] - energies[:, second]).mean() < _ALIKE)

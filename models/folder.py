@@ -22,6 +22,7 @@ from latticework.models.acoustic_set import (
     RESCORING_GMM,
     SEARCH_GMM,
     SET_PARTS,
+    TELEPHONE,
     AcousticSet,
     part_name,
 )
@@ -123,7 +124,12 @@ class Model:
             return self.clean
         frames = np.concatenate([self.manifest.frontend.telling(static) for static in statics])
         scores = self._detector.log_likelihoods(frames[:: 1 + len(frames) // _DETECTED_FRAMES])
-        return self.sets[int(scores.sum(axis=0).argmax())]
+        totals, names = scores.sum(axis=0), [own.condition for own in self.sets]
+        # The detector often confuses these two, which the features themselves tell apart.
+        narrow = self.manifest.frontend.is_narrow(np.concatenate(statics))
+        if TELEPHONE in names and narrow is not None:
+            totals[names.index(CLEAN if narrow else TELEPHONE)] = -np.inf
+        return self.sets[int(totals.argmax())]
 
     @property
     def decision(self) -> Decision:

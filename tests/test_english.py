@@ -60,6 +60,17 @@ def test_silence_and_room_noise_give_no_words(english, kind):
     assert stream.feed(noise) + stream.finish() == []
 
 
+def test_telephone_audio_gets_its_own_gaussians_and_quiet_audio_does_not(english, speech):
+    def condition(audio):
+        static = english.model.manifest.frontend.static_features(read_audio(audio))
+        return english.model.set_for([static]).condition
+
+    for utterance in speech:
+        samples = read_audio(utterance.path)
+        assert condition(Samples(read_audio(utterance.path, 8000), 8000)) == "telephone"
+        assert condition(Samples(np.rint(samples * 328).astype(np.int16), 16_000)) != "telephone"
+
+
 @pytest.mark.parametrize("gain", [1, 1e-4])
 def test_quiet_speech_in_long_silence(english, gain):
     samples = np.pad(read_audio(SAMPLE), 16_000 * 70)
