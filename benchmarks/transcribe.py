@@ -46,8 +46,8 @@ def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
     axes.plot(*points["PocketSphinx"], "s", color="black")
     kaldi = KALDI_TIME_SHARE * points["PocketSphinx"][0], KALDI_ERRORS
     axes.plot(*kaldi, "s", color="black", fillstyle="none")
-    for number, (name, point) in enumerate((points | {"Kaldi (not run here)": kaldi}).items()):
-        offset = 0, -14 if number == 1 else 7
+    for name, point in (points | {"Kaldi (not run here)": kaldi}).items():
+        offset = 0, -14 if name == "balanced" else 7
         axes.annotate(name, point, offset, textcoords="offset points", ha="center")
     axes.set(xscale="log", xlabel="CPU seconds a second of audio", ylabel="word errors")
     axes.set_ylim(0, 1.2 * max(errors for _, errors in points.values()))
