@@ -52,7 +52,7 @@ def filter_bank(
         return np.zeros((0, bins), np.float32)
     samples, shift = np.asarray(samples, np.float32), frame_shift(rate)
     window, filters = _window(length), _mel_filters(rate, bins, band, warp)
-    size, weights = 2 * len(filters), np.repeat(2 * len(filters) * filters, 2, axis=0)
+    size, weights = 2 * len(filters), 2 * len(filters) * filters
     # The window is zero at a frame's first sample, so the emphasis can ignore the frames' edges.
     emphasized = np.concatenate([samples[:1], samples[1:] - _PREEMPHASIS * samples[:-1]])
     frames, plain = (sliding_window_view(x, length)[::shift] for x in (emphasized, samples))
@@ -65,7 +65,8 @@ def filter_bank(
         np.multiply(frames[some] - offsets[some], window, out=chunk[:, :length])
         # Only on padded rows, and with a norm, does NumPy use vectors of single precision.
         parts = np.fft.rfft(chunk, norm="ortho").view(np.float32)
-        energies[some] = np.square(parts, out=parts)[:, :size] @ weights
+        np.square(parts, out=parts)
+        energies[some] = (parts[:, 0:size:2] + parts[:, 1:size:2]) @ weights
     return np.log(np.maximum(energies, np.finfo(np.float32).eps))
 
 

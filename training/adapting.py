@@ -82,7 +82,8 @@ def adapt(
         u for path in paths for u in read_corpus(path, allow_pipes=allow_pipes, loose=True)
     ]
     windows = speaker_windows(_pieces(source, utterances))
-    first = list(islice(windows, 1))
+    with threadpool_limits(1):
+        first = list(islice(windows, 1))
     # Only the acoustic set that suits the speech is changed.
     acoustics = source.set_for([piece.static for piece in first[0]]) if first else source.clean
     gmms, adapter = {SEARCH_GMM: acoustics.search_gmm}, acoustics.adapter
