@@ -14,22 +14,20 @@ import corpus
 from latticework import read_lattices, word_errors, write_lattices
 from latticework.training.transcripts import read_transcripts
 from latticework.training.utterance import Utterance
-from transcribe import measure
-
-OURS = [sys.executable, "-P", "-m", "latticework"]
+from transcribe import COMMAND, measure
 
 
 def speed(utterances: list[Utterance], model: str, work: Path) -> None:
     paths = [utterance.path for utterance in utterances]
     duration = sum(soundfile.info(path).duration for path in paths)
     first = ["--model", model, "--passes", "first", "--lattices", work / "1"]
-    searching = measure([*OURS, "transcribe", *paths, *first])[2]
+    searching = measure([*COMMAND, "transcribe", *paths, *first])[2]
     copies = (replace(f, id=f"{f.id}-{n}") for n in range(10) for f in read_lattices(work / "1"))
     write_lattices(copies, work / "10")
     print("| lattices | CPU seconds | times real time | of the first pass | peak MB |")
     for times in (1, 10):
         options = ["--model", model, "--jobs", "1", "--out", work / f"out-{times}"]
-        _, _, seconds, megabytes = measure([*OURS, "rescore", work / str(times), *options])
+        _, _, seconds, megabytes = measure([*COMMAND, "rescore", work / str(times), *options])
         ratios = f"{times * duration / seconds:,.0f} | {seconds / times / searching:.1%}"
         print(f"| {times * len(paths):,} | {seconds:.1f} | {ratios} | {megabytes:.0f} |")
 
@@ -43,9 +41,17 @@ def pocketsphinx(utterances: list[Utterance], model: str, work: Path) -> None:
     for path in paths:
         (work / "audio" / path.name).symlink_to(path.absolute())
     options = ["--model", model, "--out"]
-    measure([*OURS, "rescore", work / "slf", *options, work / "trigram"])
+    measure([*COMMAND, "rescore", work / "slf", *options, work / "trigram"])
     measure(
-        [*OURS, "rescore", work / "trigram", "--audio", work / "audio", *options, work / "acoustic"]
+        [
+            *COMMAND,
+            "rescore",
+            work / "trigram",
+            "--audio",
+            work / "audio",
+            *options,
+            work / "acoustic",
+        ]
     )
     for name, folder in (
         ("PocketSphinx", ""),

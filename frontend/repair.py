@@ -30,7 +30,7 @@ def with_telephone_band_extended(energies: Floats, dither: float, rate: int) -> 
     they would make every loud phone look as if it had no high frequencies.
     """
     edges = bin_edges(rate, energies.shape[1])
-    heard = int(np.searchsorted(edges[1:-1], _TELEPHONE_HZ))
+    heard = _telephone_bins(edges)
     beyond = edges[:-2] > 1.1 * _TELEPHONE_HZ
     if not (len(energies) and heard and beyond.any()):
         return energies
@@ -44,7 +44,12 @@ def with_telephone_band_extended(energies: Floats, dither: float, rate: int) -> 
 
 def was_extended(energies: Floats, rate: int) -> bool | None:
     """Whether the highest bins are copies of each other. None, if there are too few to tell."""
-    second = 1 + int(np.searchsorted(bin_edges(rate, energies.shape[1])[1:-1], _TELEPHONE_HZ))
+    second = 1 + _telephone_bins(bin_edges(rate, energies.shape[1]))
     if second + 2 >= energies.shape[1] or not len(energies):
         return None
     return bool(np.abs(energies[:, -1] - energies[:, second]).mean() < _ALIKE)
+
+
+def _telephone_bins(edges: Floats) -> int:
+    """How many have their centres in a telephone's band."""
+    return int(np.searchsorted(edges[1:-1], _TELEPHONE_HZ))
