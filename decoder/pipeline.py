@@ -6,6 +6,7 @@ from queue import Empty, SimpleQueue
 
 import numpy as np
 
+from latticework._parallel import helped_map
 from latticework._types import Floats
 from latticework.decoder.lattice import Lattice, Span
 from latticework.decoder.options import Options
@@ -54,12 +55,12 @@ class Pipeline:
         return self.model.set_for(statics) if own else self.model.clean
 
     def segments(self, heard: Heard, spans: Sequence[Span]) -> list[Segment]:
-        lattices = []
-        for features, span in zip(heard.adapted, spans, strict=True):
+        def searched(number: int) -> Lattice:
             decoding = Decoding(self)
-            decoding.advance(heard.acoustics, features)
-            lattices.append(decoding.finish(span))
-        return self.decided(lattices, heard)
+            decoding.advance(heard.acoustics, heard.adapted[number])
+            return decoding.finish(spans[number])
+
+        return self.decided(helped_map(searched, range(len(spans))), heard)
 
     def decided(self, lattices: Sequence[Lattice], heard: Heard) -> list[Segment]:
         """From the search's lattices of one speaker."""

@@ -10,6 +10,7 @@ import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -86,16 +87,23 @@ class WordIndex:
     def __init__(self, words: Sequence[str]) -> None:
         self._words = words
         self._exact = dict(zip(words, range(len(words)), strict=True))
-        self._folded: dict[str, int] | None = None
 
     def find(self, words: Iterable[str]) -> list[int]:
         """Each word's position, or -1."""
         return [self._exact[w] if w in self._exact else self._find_folded(w) for w in words]
 
     def _find_folded(self, word: str) -> int:
-        if self._folded is None:
-            self._folded = {fold(w): i for i, w in reversed(list(enumerate(self._words)))}
-        return self._folded.get(fold(word), -1)
+        folded = fold(word)
+        places = self._exact.get(folded), self._unfolded.get(folded)
+        return min((place for place in places if place is not None), default=-1)
+
+    @cached_property
+    def _unfolded(self) -> dict[str, int]:
+        """By their folded form, the words that differ from it. Most lists have none."""
+        if fold(text := "\n".join(self._words)) == text:
+            return {}
+        pairs = reversed(list(enumerate(self._words)))
+        return {folded: n for n, word in pairs if (folded := fold(word)) != word}
 
 
 def some(items: Iterable[str], count: int = 5) -> str:

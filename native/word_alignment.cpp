@@ -9,6 +9,7 @@ namespace latticework {
 namespace {
 
 constexpr size_t kWidthPerExactPath = 16;
+constexpr size_t kPathsBetweenSweeps = 4096;
 
 uint32_t extended(uint32_t history, int32_t word) {
   return word ? (std::rotl(history, 15) + word) * 0x9E3779B1 : history;
@@ -22,7 +23,19 @@ WordAlignment::WordAlignment(const Graph& graph, const Trellis& trellis,
   steps_.push_back({0, kNone});
   partials_.push_back({add_state(0, 0), {}, false, 0, 0, 0});
   paths_.at(0).open = {0, 1};
-  for (size_t index = 1; index < trellis.size(); ++index) {
+  std::vector<int32_t> last_uses(trellis.size()), alive{0};
+  for (size_t index = 1; index < trellis.size(); ++index)
+    for (int32_t used : {trellis[index].earlier, trellis[index].from})
+      if (used != kNone) last_uses[used] = index;
+  for (const Ending& ending : endings) last_uses[ending.entry] = trellis.size();
+
+  for (size_t index = 1, sweep_at = kPathsBetweenSweeps; index < trellis.size(); ++index) {
+    if (partials_.size() >= sweep_at) {
+      std::erase_if(alive, [&](int32_t entry) { return size_t(last_uses[entry]) < index; });
+      keep_only(alive);
+      sweep_at = 3 * partials_.size() + kPathsBetweenSweeps;
+    }
+    alive.push_back(index);
     const Entry& entry = trellis[index];
     const float room = limits.beam - trellis.excess()[index];
     const size_t first = partials_.size();
@@ -41,6 +54,17 @@ WordAlignment::WordAlignment(const Graph& graph, const Trellis& trellis,
       last_arcs.push_back({fresh_[at].origin, 0, 0, ending.final_cost, kNone});
   const int32_t final = add_state(trellis.time(), 0);
   for (WordArc& arc : last_arcs) arc.target = final, lattice_.arcs.push_back(arc);
+}
+
+// Frees the open paths of all other entries. These are in order.
+void WordAlignment::keep_only(std::span<const int32_t> entries) {
+  uint32_t size = 0;
+  for (int32_t entry : entries) {
+    const uint32_t first = size;
+    for (auto [at, end] = paths_[entry].open; at < end; ++at) partials_[size++] = partials_[at];
+    paths_[entry].open = {first, size};
+  }
+  partials_.resize(size);
 }
 
 int32_t WordAlignment::add_state(int32_t time, double cost) {

@@ -70,6 +70,7 @@ class WordAlignment {
 
   void follow(int32_t entry, float room, size_t first);
   Range cut(int32_t entry, int32_t time, float token_cost);
+  void keep_only(std::span<const int32_t> entries);
   int32_t add_state(int32_t time, double cost);
 
   const Graph& graph_;

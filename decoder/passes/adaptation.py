@@ -16,6 +16,7 @@ from latticework.models.gmm import Gmm
 from latticework.models.posteriors import Posteriors
 
 _ROUNDS = 2
+_MAX_FITTED_FRAMES = 10_000
 _MIN_CLASS_FRAMES = 1500  # with less speech, the classes would stay at the identity
 
 
@@ -26,11 +27,13 @@ def adapt(
     speakers, adapted, speaker = adapter.speakers, heard.adapted, adapter.speakers.usual
     spoken = [own.take(adapter.classes[own.owners] > 0) for own in pdfs]
     earlier = heard.memory.targets if heard.memory else []
+    stride = max(1, -(-sum(map(len, adapted)) // _MAX_FITTED_FRAMES))
     for number in range(_ROUNDS):
-        targets = [
+        targets: list[Targets] = []  # frees those of the round before
+        targets += [
             Targets.of(gmm, *each) for each in zip(heard.plain, adapted, spoken, strict=True)
         ]
-        speaker = speakers.fit(Targets.joined([*earlier, *targets]), speaker)
+        speaker = speakers.fit(Targets.joined([*earlier, *targets], stride), speaker)
         refines = number == _ROUNDS - 1 and len(earlier) + len(targets) > 1
         adapted = [
             transformed(speakers.refined(own, speaker) if refines else speaker, own.features)

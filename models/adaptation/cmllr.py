@@ -47,11 +47,11 @@ class Targets:
         return cls(features, gmm.shares(adapted, pdfs).by_frame(gmm.natural, len(features)))
 
     @classmethod
-    def joined(cls, parts: Sequence["Targets"]) -> "Targets":
-        return cls(
-            np.concatenate([part.features for part in parts]),
-            np.concatenate([part.sums for part in parts]),
-        )
+    def joined(cls, parts: Sequence["Targets"], stride: int = 1) -> "Targets":
+        """One frame stands for `stride` of them."""
+        sums = np.concatenate([part.sums[::stride] for part in parts])
+        sums *= stride
+        return cls(np.concatenate([part.features[::stride] for part in parts]), sums)
 
     def take(self, rows: Ints | Flags | slice) -> "Targets":
         return Targets(self.features[rows], self.sums[rows])
