@@ -30,6 +30,7 @@ nanobind_add_module(_native NOMINSIZE
   native/module.cpp
   native/ngram.cpp
   native/packed_ngram.cpp
+  native/path_sums.cpp
   native/search.cpp
   native/search_bindings.cpp
   native/slf_reader.cpp

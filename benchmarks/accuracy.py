@@ -17,12 +17,12 @@ from latticework.training.utterance import Utterance
 RATE, BINS = 16_000, 10
 
 
-def in_pink_noise(samples: np.ndarray) -> Samples:
-    """15 dB below the file's mean power, from 20 Hz up. It is not the training code's noise."""
+def in_pink_noise(samples: np.ndarray, decibels: float = 15) -> Samples:
+    """That far below the file's mean power, from 20 Hz up. It is not the training code's noise."""
     hertz = np.fft.rfftfreq(len(samples), 1 / RATE)
     white = np.fft.rfft(np.random.default_rng([7, len(samples)]).standard_normal(len(samples)))
     noise = np.fft.irfft(white * (hertz >= 20) / np.sqrt(np.maximum(hertz, 20)), len(samples))
-    return Samples(samples + noise * samples.std() / noise.std() * 10 ** (-15 / 20), RATE)
+    return Samples(samples + noise * samples.std() / noise.std() * 10 ** (-decibels / 20), RATE)
 
 
 CONDITIONS: dict[str, Callable[[np.ndarray], Samples]] = {
@@ -36,11 +36,11 @@ def transcripts(
     recognizer: Recognizer,
     utterances: Sequence[Utterance],
     alone: bool = False,
-    condition: str = "clean",
+    condition: Callable[[np.ndarray], Samples] = CONDITIONS["clean"],
     **options,
 ) -> list[Transcript]:
     def decode(group: list[int]) -> list[Transcript]:
-        audio = [CONDITIONS[condition](read_audio(utterances[n].path)) for n in group]
+        audio = [condition(read_audio(utterances[n].path)) for n in group]
         return recognizer.transcribe_speaker(audio, **options)
 
     groups = [[n] for n in range(len(utterances))] if alone else by_speaker(utterances)
@@ -78,7 +78,7 @@ def main() -> None:
         Recognizer(arguments.model),
         utterances,
         arguments.alone,
-        arguments.condition,
+        CONDITIONS[arguments.condition],
         trace=True,
         keep_lattices=True,
     )

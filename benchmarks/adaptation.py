@@ -3,9 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from accuracy import transcripts
-
 import corpus
+from accuracy import transcripts
 from latticework import Recognizer, adapt, word_errors
 from latticework.training.speakers import by_speaker
 

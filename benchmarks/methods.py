@@ -13,10 +13,10 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from accuracy import transcripts
 from kaldi_sizes import CMUDICT
 from threadpoolctl import threadpool_limits
 
+from accuracy import transcripts
 from latticework import Frontend, Model, Recipe, Recognizer, word_errors
 from latticework._workers import Workers, workers_for
 from latticework.decoder.significance import matched_pairs, placed_errors

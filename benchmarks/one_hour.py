@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from accuracy import transcripts
 from kaldi_sizes import CMUDICT
 
+from accuracy import transcripts
 from latticework import Recognizer, word_errors
 from latticework.training.corpus import read_corpus
 from transcribe import COMMAND, measure

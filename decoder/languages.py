@@ -4,14 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from latticework._types import PathLike
 from latticework.errors import InputError
 from latticework.models.grammar import Grammar
 from latticework.models.kenlm_binary import KenLm, is_kenlm_binary
 from latticework.models.language import LanguageModel
+from latticework.models.neural import hub
+from latticework.models.neural.causal import CausalLm
+from latticework.models.neural.feed_forward import FeedForwardLm, is_feed_forward
+from latticework.models.neural.language import NeuralLm
 from latticework.models.ngram.files import read_ngrams
 from latticework.models.ngram.model import Ngrams
 
-Single = LanguageModel | Grammar | KenLm
+Single = LanguageModel | Grammar | KenLm | NeuralLm
 
 
 @dataclass(frozen=True)
@@ -29,13 +34,31 @@ class Interpolation:
 Language = Single | Interpolation
 
 
-def read_language(path: Path, words: Path | None = None) -> Single:
-    """N-grams in any of our forms, a KenLM binary, or an FST, whose labels are in `words`."""
+def locate_language(name: PathLike) -> Path:
+    """A Hugging Face model is fetched."""
+    return hub.pretrained_folder(name) if hub.is_pretrained(name) else Path(name).absolute()
+
+
+def read_language(name: PathLike, words: Path | None = None) -> Single:
+    """Any of our own models, a Hugging Face name or folder, a KenLM binary, or an FST, whose
+    labels are in `words`.
+    """
     from latticework.graphs.grammar_files import is_fst_file, read_fst_grammar
 
+    if hub.is_pretrained(path := Path(name)):
+        return CausalLm(path)
+    if is_feed_forward(path):
+        return FeedForwardLm.load(path)
     if is_kenlm_binary(path):
         return KenLm(path)
     return read_fst_grammar(path, words) if is_fst_file(path) else read_ngrams(path)
+
+
+def mixed(models: Sequence[Single], shares: Sequence[float] = ()) -> Language | None:
+    """Equally, unless there are shares."""
+    if len(models) > 1:
+        return Interpolation(models, shares or [1] * len(models))
+    return models[0] if models else None
 
 
 def unknown_words(model: Language, words: Sequence[str]) -> set[str]:

@@ -9,7 +9,7 @@ from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE, STATES
 from latticework.models.lexicon import Lexicon
 
-_GARBAGE_MARGIN = 8.0
+_GARBAGE_MARGIN, _SILENCE_MARGIN = 50.0, 3.0  # a second, in units of language cost
 
 
 class PhraseGrammar:
@@ -19,17 +19,18 @@ class PhraseGrammar:
         lexicon = Lexicon({**phrases.lexicon.entries, UNKNOWN: ((RESERVED_PHONES[GARBAGE],),)})
         words = list(lexicon.entries)
         grammar = phrase_machine(phrases.phrases, words, UNKNOWN)
-        self.graph = compile_hclg(model.hmms, lexicon, words, grammar, model.manifest.graph)
-        phones = model.hmms.pdf_roots // STATES
+        self.graph = compile_hclg(model.units, lexicon, words, grammar, model.manifest.graph)
+        phones = np.arange(model.tokens.pdfs) if model.tokens else model.hmms.pdf_roots // STATES
         self._garbage, self._silence = phones == GARBAGE, phones == SILENCE
+        seconds = model.frame_shift / model.manifest.frontend.sample_rate
+        self._scale = model.manifest.search_weights.lm_weight * seconds
 
     def with_garbage(self, scores: Floats) -> Floats:
         """`[unk]` scores each frame a fixed margin below whichever state fits it best. A phrase
         that was really said stays closer to the best than that, and a wrong one does not.
         """
-        garbage = scores.max(axis=1) - _GARBAGE_MARGIN
+        garbage = scores.max(axis=1) - _GARBAGE_MARGIN * self._scale
+        silence = scores[:, self._silence].max(axis=1) - _SILENCE_MARGIN * self._scale
         scores = np.array(scores, np.float32)
-        scores[:, self._garbage] = np.maximum(garbage, scores[:, self._silence].max(axis=1) - 0.5)[
-            :, None
-        ]
+        scores[:, self._garbage] = np.maximum(garbage, silence)[:, None]
         return scores

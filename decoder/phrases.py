@@ -3,7 +3,7 @@
 import re
 import threading
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -54,11 +54,12 @@ class Pronouncer:
 
     @property
     def _phones(self) -> tuple[str, ...]:
-        return self._model.hmms.phones
+        return self._model.units.phones
 
     def load(self) -> None:
-        self._known("?")
-        self._spell("?")
+        if not self._model.tokens:
+            self._known("?")
+            self._spell("?")
 
     def parse(
         self, texts: Sequence[str], limit: int = MAX_WORDS, slots: Container[str] = ()
@@ -109,6 +110,8 @@ class Pronouncer:
         """From the lexicon, or else from its letters; none, if they cannot be pronounced."""
         if word == UNKNOWN:
             return [(RESERVED_PHONES[GARBAGE],)]
+        if tokens := self._model.tokens:
+            return (self._known(word) if self._lexicon else []) or tokens.pronounce(word)
         sounds = self._known(word) or (
             list(self._guess(word.lower())) if len(word) <= MAX_WORD_LETTERS else []
         )
@@ -117,6 +120,10 @@ class Pronouncer:
             names = [self._known(letter)[-1:] for letter in word]
             sounds += [tuple(p for [name] in names for p in name)] if all(names) else []
         return sounds
+
+    def lexicon_of(self, words: Iterable[str]) -> Lexicon:
+        """A word that cannot be pronounced is garbage."""
+        return Lexicon({w: tuple(self.pronounce(w) or self.pronounce(UNKNOWN)) for w in words})
 
     def _pronounce(self, word: str) -> list[Pronunciation]:
         if not (sounds := self.pronounce(word)):

@@ -7,9 +7,10 @@ from queue import Empty, SimpleQueue
 import numpy as np
 
 from latticework._parallel import helped_map
-from latticework._types import Floats
+from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Lattice, Span
 from latticework.decoder.options import Options
+from latticework.decoder.passes.ctc import on_all_frames, with_spellings
 from latticework.decoder.passes.hotwords import Hotwords
 from latticework.decoder.passes.separation import with_models_costs
 from latticework.decoder.phrase_grammar import PhraseGrammar
@@ -19,8 +20,8 @@ from latticework.decoder.speaker import Heard
 from latticework.decoder.transcript import Segment
 from latticework.graphs.compiled import load_graph
 from latticework.graphs.graph import Graph, LabelKind
-from latticework.models.acoustic import AcousticModel
-from latticework.models.acoustic_set import AcousticSet
+from latticework.models.acoustic import FrameScorer
+from latticework.models.acoustic_set import SEARCH_GMM, AcousticSet
 from latticework.models.folder import GRAMMAR, IMPORTED_GRAPH, Model
 from latticework.models.settings import Beams, Decision
 
@@ -28,7 +29,7 @@ from latticework.models.settings import Beams, Decision
 @dataclass(frozen=True)
 class Pipeline:
     model: Model
-    acoustic: AcousticModel | None
+    acoustic: FrameScorer | None
     """Replaces the search model of the acoustic set."""
     graph: Graph
     beams: Beams
@@ -93,13 +94,20 @@ class Decoding:
     def restart(self) -> None:
         self._search.start()
         self._scores: list[Floats] = []
+        self._searched: list[Ints] = []
+        self._frames = 0
 
     def advance(self, acoustics: AcousticSet, features: Floats) -> None:
-        pipeline = self._pipeline
-        model = acoustics.search_gmm if pipeline.acoustic is None else pipeline.acoustic
-        for start in range(0, len(features), SCORED_FRAMES):
+        """A network must be given the whole segment at once."""
+        pipeline, tokens = self._pipeline, self._pipeline.model.tokens
+        model = acoustics.search_model if pipeline.acoustic is None else pipeline.acoustic
+        block = SCORED_FRAMES if pipeline.model.has(SEARCH_GMM) else max(1, len(features))
+        for start in range(0, len(features), block):
             pipeline.options.check_cancelled()
-            scores = model.log_likelihoods(features[start : start + SCORED_FRAMES])
+            scores = model.log_likelihoods(features[start : start + block])
+            if tokens:
+                self._searched.append(self._frames + (telling := tokens.telling_frames(scores)))
+                self._frames, scores = self._frames + len(scores), scores[telling]
             self._search.advance(
                 pipeline.grammar.with_garbage(scores) if pipeline.grammar else scores
             )
@@ -117,14 +125,29 @@ class Decoding:
 
     def finish(self, span: Span) -> Lattice:
         """Its costs stay merged if no later pass can take it."""
-        pipeline, model = self._pipeline, self._pipeline.model
+        model = self._pipeline.model
+        span = replace(span, frame_shift=model.frame_shift)
         lattice = replace(self._search.finish(), span=span, hmms=model.pdf_checksum)
         self.abandon()
+        lattice = self._separated(lattice)
+        if self._searched:
+            return on_all_frames(lattice, np.concatenate(self._searched), self._frames)
+        return lattice
+
+    def _separated(self, lattice: Lattice) -> Lattice:
+        pipeline, model = self._pipeline, self._pipeline.model
         # No other model knows a phrase list's garbage scores, or what is inside an imported graph.
         # A grammar has no cost for a sentence that stops short.
         unfinished = model.has(GRAMMAR) and not lattice.complete
         if pipeline.grammar or model.has(IMPORTED_GRAPH) or unfinished:
             return lattice
+        if model.tokens:
+            lattice = with_spellings(
+                lattice,
+                model.tokens,
+                model.quick_search_language,
+                model.manifest.graph.unknown_cost,
+            )
         lattice = with_models_costs(lattice, model)
         if pipeline.hotwords and self._scores:
             scores = np.concatenate(self._scores, dtype=np.float32)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from latticework._types import Floats, PathLike, Seconds
-from latticework.decoder.languages import unknown_words
+from latticework.decoder.languages import Language, unknown_words
 from latticework.decoder.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.hotwords import Hotwords
@@ -18,14 +18,15 @@ from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import Heard, Piece, Source, speaker_windows
 from latticework.decoder.stream import DEFAULT_PAUSE, Stream
+from latticework.decoder.timing import Timer
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio import Audio, open_audio
 from latticework.frontend.segmentation import speech_segments
 from latticework.models.acoustic import AcousticModel
 from latticework.models.folder import DEFAULT_MODEL, IMPORTED_GRAPH, Model
-from latticework.models.language import LanguageModel
 from latticework.models.settings import Beams
+from latticework.models.tokens import CtcScorer
 
 _LISTS_KEPT = 16
 
@@ -46,7 +47,8 @@ class Recognizer:
     """Thread-safe. The first use of a model may compile its graph.
 
     `search_model`, `rescoring_model` and `language_model` replace the model's own. An acoustic
-    model must have the model's pdfs, and take its features.
+    model must have the model's pdfs, and take its features. A neural language model joins the
+    model's own. The Gaussians of a `timing_model` refine the words' times, except in streams.
     """
 
     def __init__(
@@ -55,28 +57,29 @@ class Recognizer:
         *,
         search_model: AcousticModel | None = None,
         rescoring_model: AcousticModel | None = None,
-        language_model: LanguageModel | None = None,
+        language_model: Language | None = None,
+        timing_model: PathLike | Model | None = None,
         beams: Beams | None = None,
     ) -> None:
         self.model = model = model if isinstance(model, Model) else Model(model)
         for given in (search_model, rescoring_model):
-            if given is not None and given.pdfs != model.search_gmm.pdfs:
+            if given is not None and given.pdfs != (pdfs := model.clean.search_model.pdfs):
                 raise ModelError(
                     f"The acoustic model has {given.pdfs} pdfs, and the HMMs of "
-                    f"{model.folder} have {model.search_gmm.pdfs}. Use one trained for them."
+                    f"{model.folder} have {pdfs}. Use one trained for them."
                 )
         if model.has(IMPORTED_GRAPH) and (language_model or rescoring_model):
             raise ModelError(
                 f"{model.folder}: was imported, so it has only a first pass. Write its lattices, "
                 "and rescore those with --old-lm."
             )
-        # A damaged part is reported now. The Gaussians load beside the graph.
+        # A damaged part is reported now. The acoustic models load beside the graph.
         with ThreadPoolExecutor(1) as pool:
-            gaussians = pool.submit(lambda: (model.search_gmm, model.clean.final))
+            acoustics = pool.submit(lambda: (model.clean.search_model, model.clean.final))
             own = Pipeline.of(model)
-            gaussians.result()
-        language = own.rescorer.language if language_model is None else language_model
-        rescorer = replace(own.rescorer, acoustic=rescoring_model, language=language)
+            acoustics.result()
+        self._timer = None if timing_model is None else Timer(timing_model)
+        rescorer = replace(own.rescorer, acoustic=rescoring_model).with_language(language_model)
         self._plain = replace(
             own, acoustic=search_model, beams=beams or own.beams, rescorer=rescorer
         )
@@ -116,16 +119,29 @@ class Recognizer:
         self, features: Floats, options: Options | None = None, **changes: Any
     ) -> Transcript:
         """Recognise one utterance from the vectors [frames, dim] that the model scores."""
-        dim, frontend = self.model.search_gmm.dim, self.model.manifest.frontend
-        features = np.asarray(features, np.float32)
+        dim, features = self.model.search_gmm.dim, np.asarray(features, np.float32)
+        if self.model.neural:
+            raise ModelError(f"{self.model.folder}: has a network, so it takes only audio.")
         if features.shape[1:] != (dim,) or not np.isfinite(features).all():
             raise InputError(f"The model takes finite features shaped [frames, {dim}].")
-        pipeline, shift = (
-            self._pipeline(replace(options or Options(), **changes)),
-            frontend.frame_shift,
-        )
-        span = Span(0, len(features) * shift, frontend.sample_rate, shift)
-        return Transcript.of(pipeline.segments(Heard.of(self.model.clean, [features]), [span]))
+        pipeline = self._pipeline(replace(options or Options(), **changes))
+        return self._of_frames(pipeline, Heard.of(self.model.clean, [features]))
+
+    def transcribe_log_probabilities(
+        self, values: Floats, options: Options | None = None, **changes: Any
+    ) -> Transcript:
+        """Recognise one utterance from a CTC network's log-probabilities [frames, labels]."""
+        if not (tokens := self.model.tokens):
+            raise ModelError(f"{self.model.folder}: is not a CTC model. Make one with ctc_model.")
+        values = tokens.checked(values)
+        pipeline = self._pipeline(replace(options or Options(), **changes))
+        pipeline = replace(pipeline, acoustic=CtcScorer(tokens, lambda given: given))
+        return self._of_frames(pipeline, Heard(self.model.clean, [values], [values]))
+
+    def _of_frames(self, pipeline: Pipeline, heard: Heard) -> Transcript:
+        shift, rate = self.model.frame_shift, self.model.manifest.frontend.sample_rate
+        span = Span(0, len(heard.adapted[0]) * shift, rate, shift)
+        return Transcript.of(pipeline.segments(heard, [span]))
 
     def stream(
         self,
@@ -136,7 +152,7 @@ class Recognizer:
         **changes: Any,
     ) -> Stream:
         """Recognise live mono audio at `rate`. A silence as long as `pause` ends an utterance."""
-        self.model.manifest.frontend.check_takes_audio()
+        self.model.check_takes_audio()
         rate = self.model.manifest.frontend.sample_rate if rate is None else rate
         pipeline = self._pipeline(replace(options or Options(), **changes))
         return Stream(pipeline, rate, pause, self._warnings(rate))
@@ -174,7 +190,7 @@ class Recognizer:
         self, sources: Sequence[Source], options: Options
     ) -> list[Transcript | InputError]:
         """One speaker's recordings. A bad one does not stop the others."""
-        self.model.manifest.frontend.check_takes_audio()
+        self.model.check_takes_audio()
         pipeline, results = self._pipeline(options), [_Result() for _ in sources]
         pieces = (
             piece
@@ -185,6 +201,8 @@ class Recognizer:
             statics = [piece.static for piece in window]
             heard = Heard.of_static(pipeline.set_for(statics), statics)
             segments = pipeline.segments(heard, [piece.span for piece in window])
+            if self._timer:
+                segments = self._timer(segments, window)
             for piece, segment in zip(window, segments, strict=True):
                 piece.owner.segments.append(segment)
         return [r.error or Transcript.of(r.segments, r.seconds, r.warnings) for r in results]
@@ -207,7 +225,11 @@ class Recognizer:
                     for speech in speech_segments(blocks(channel), rate):
                         samples = speech.samples
                         span = Span(speech.start, len(samples), rate, frontend.frame_shift, channel)
-                        yield Piece(result, id(result), span, frontend.static_features(samples))
+                        static, kept = (
+                            frontend.static_features(samples),
+                            samples if self._timer else None,
+                        )
+                        yield Piece(result, id(result), span, static, kept)
             result.seconds, result.warnings = recording.seconds_read, self._warnings(recording.rate)
         except InputError as error:
             result.error = error

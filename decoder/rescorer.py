@@ -2,16 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from latticework.decoder.languages import Language
+from latticework._parallel import helped_map
+from latticework.decoder.languages import Interpolation, Language, mixed
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
 from latticework.decoder.passes.adaptation import adapt, refined_scorers
 from latticework.decoder.passes.language import DEFAULT_BEAM, rescore_language
+from latticework.decoder.passes.neural import NeuralPass
 from latticework.decoder.passes.repeats import favor_repeats
 from latticework.decoder.speaker import Heard
 from latticework.models.acoustic import PairScorer
+from latticework.models.neural.language import NeuralLm
 from latticework.models.ngram.model import Ngrams
 from latticework.models.settings import Weights
 
@@ -31,6 +35,28 @@ class Rescorer:
     beam: float = DEFAULT_BEAM
     old_share: float = 0.0
     cache_share: float = 0.0
+    neural: Sequence[NeuralPass] = ()
+
+    def with_language(self, given: Language | None) -> "Rescorer":
+        """Neural models get passes of their own. Any others replace the language model."""
+        if given is None:
+            return self
+        mix = given if isinstance(given, Interpolation) else Interpolation([given], [1])
+        pairs = list(zip(mix.models, mix.shares, strict=True))
+        plain = [(model, share) for model, share in pairs if not isinstance(model, NeuralLm)]
+        # Without others, the costs that the lattice has by then count as much as the new ones.
+        total = sum(share for _, share in plain) or sum(mix.shares)
+        if self.old_share and not plain:
+            total *= self.old_share / max(1 - self.old_share, 1e-9)
+        neural = []
+        for model, share in pairs:
+            if isinstance(model, NeuralLm):
+                total += share
+                neural.append(NeuralPass(model, share / total))
+        if not plain:
+            return replace(self, neural=neural, old_share=0)
+        language = mixed([model for model, _ in plain], [share for _, share in plain])
+        return replace(self, language=language, neural=neural)
 
     def stages(
         self, lattices: Sequence[Lattice], heard: Heard | None, options: Options
@@ -46,10 +72,18 @@ class Rescorer:
             for own, lattice in zip(stages, rescored, strict=False):
                 own.append(("acoustic", lattice))
             self.add_repeats(stages, options)
+        self.add_neural(stages, options)
         return stages
 
+    def add_neural(self, stages: Sequence[Stages], options: Options) -> None:
+        """It is by far the slowest, so it comes last, when most paths can be ruled out."""
+        for rescore in self.neural if options.passes in ("language", "all") else ():
+            found = helped_map(partial(rescore, options=options), [own[-1][1] for own in stages])
+            for own, lattice in zip(stages, found, strict=True):
+                own.append(("neural", lattice))
+
     def add_repeats(self, stages: Sequence[Stages], options: Options) -> None:
-        """The last pass, for a speaker with several segments."""
+        """For a speaker with several segments."""
         wanted = self.cache_share and len(stages) > 1 and options.passes == "all"
         if wanted and isinstance(self.language, Ngrams):
             found = favor_repeats([own[-1][1] for own in stages], self.language, self.cache_share)
@@ -74,9 +108,9 @@ class Rescorer:
             for lattice, own in zip(lattices, features, strict=True)
         ]
         scorers: Iterable[PairScorer] = [scorer] * len(pairs)
-        if own_set.adapter:
+        if adapter := own_set.lattice_adapter:
             pdfs = [own.likely() for own in pairs]
-            features, _ = adapt(own_set.adapter, own_set.search_gmm, heard, pdfs)
+            features, _ = adapt(adapter, own_set.search_gmm, heard, pdfs)
             scorers = refined_scorers(scorer, own_set, features, pdfs, self.acoustic is None)
         rescored = []
         for own, model, frames in zip(pairs, scorers, features, strict=True):

@@ -9,7 +9,7 @@ from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
-from latticework.models.acoustic import AcousticModel
+from latticework.models.acoustic import FrameScorer
 from latticework.models.hmm import POSITIONS
 from latticework.models.settings import Beams, Weights
 
@@ -60,7 +60,7 @@ class Search:
             except ValueError as error:
                 raise InputError(f"The search cannot go on: {error}.") from None
 
-    def score_and_advance(self, model: AcousticModel, features: Floats) -> None:
+    def score_and_advance(self, model: FrameScorer, features: Floats) -> None:
         for start in range(0, len(features), SCORED_FRAMES):
             self.advance(model.log_likelihoods(features[start : start + SCORED_FRAMES]))
 

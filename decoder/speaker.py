@@ -62,6 +62,8 @@ class Piece(Generic[Owner]):
     recording: int
     span: Span
     static: Floats
+    samples: Floats | None = None
+    """Kept only if another model will hear them."""
 
 
 def speaker_windows(pieces: Iterable[Piece[Owner]]) -> Iterator[list[Piece[Owner]]]:

@@ -13,13 +13,14 @@ from latticework.decoder.lattice import Lattice, Span
 from latticework.decoder.lattice_file import LatticeFile
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import check_fits
-from latticework.decoder.passes.language import DEFAULT_BEAM, separate_language
+from latticework.decoder.passes.language import DEFAULT_BEAM, separate_language, without_graph
 from latticework.decoder.passes.realignment import Realigner
 from latticework.decoder.rescorer import Rescorer, Stages
 from latticework.decoder.speaker import Heard, Piece, Source, speaker_windows
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, LimitError
 from latticework.frontend.audio import Audio, open_audio
+from latticework.models.acoustic_set import SEARCH_GMM
 from latticework.models.folder import IMPORTED_GRAPH, Model
 from latticework.models.settings import Decision
 
@@ -68,16 +69,21 @@ class StoredRescorer:
         beam: float = DEFAULT_BEAM,
     ) -> None:
         self._model, self._old, self._drop_graph = model, old, drop_graph
-        self._rescorer = Rescorer(None, None, language, beam, old_share)
+        rescorer = Rescorer(None, None, None, beam, old_share)
         self.decision = model.decision if model else Decision()
         if model is not None:
-            if language is None and not model.has(IMPORTED_GRAPH):
-                language = model.quick_rescoring_lm or model.quick_search_language
-            acoustic = None if model.clean.final else model.search_gmm
-            self._rescorer = Rescorer(
-                model.final_weights, acoustic, language, beam, old_share, model.decision.cache_share
+            if not model.has(IMPORTED_GRAPH):
+                own = model.quick_rescoring_lm or model.quick_search_language
+                rescorer = replace(rescorer, language=own)
+            plain = model.has(SEARCH_GMM) and not model.clean.final
+            rescorer = replace(
+                rescorer,
+                weights=model.final_weights,
+                acoustic=model.search_gmm if plain else None,
+                cache_share=model.decision.cache_share,
             )
             self._realigner = Realigner(model)
+        self._rescorer = rescorer.with_language(language)
 
     def __call__(
         self, file: LatticeFile, audio: Audio | None, options: Options, name: str | None = None
@@ -93,14 +99,14 @@ class StoredRescorer:
     def check_words(self, file: LatticeFile) -> list[str]:
         """The file's warnings, and one if the language model does not seem to be for its words."""
         language = self._rescorer.language or self._old
+        if (language or self._rescorer.neural) and NUMBERED in file.warnings:
+            raise InputError(f"It cannot be rescored: {NUMBERED}")
         if language is None:
-            bare = any(
+            bare = not self._rescorer.neural and any(
                 x.arcs.word.any() and not (x.merged or x.arcs.language.any()) for x in file.lattices
             )
             return [*file.warnings, *[_NO_LANGUAGE] * bare]
-        if NUMBERED in file.warnings:
-            raise InputError(f"It cannot be rescored: {NUMBERED}")
-        words = list({word for lattice in file.lattices for word in lattice.words[1:]})
+        words = list({w for x in file.lattices for w in {*x.words[1:]} - {*x.new_words}})
         return [
             *file.warnings,
             *[_STRANGE] * (2 * len(unknown_words(language, words)) > len(words)),
@@ -122,13 +128,16 @@ class StoredRescorer:
                     )
             if aligned:
                 lattices = [stages[-1][1] for stages in aligned.values()]
-                rescored = self._rescorer.rescore_acoustic(
-                    lattices, heard.take([*aligned]), options
+                # A network has given its scores in aligning them.
+                rescored = (
+                    self._rescorer.rescore_acoustic(lattices, heard.take([*aligned]), options)
+                    or lattices
                 )
                 for (number, stages), lattice in zip(aligned.items(), rescored, strict=True):
                     stages.append(("acoustic", lattice))
                     window[number].owner[0].stages.append(stages)
                 self._rescorer.add_repeats([*aligned.values()], options)
+                self._rescorer.add_neural([*aligned.values()], options)
 
     def _pieces(self, stored: Stored, options: Options) -> Iterator[Piece[tuple[Stored, Lattice]]]:
         """Lattices that will not meet their audio are finished here."""
@@ -138,6 +147,7 @@ class StoredRescorer:
             if not (stored.audio and model and lattices and options.passes in ("acoustic", "all")):
                 stored.stages += self._rescorer.stages(lattices, None, options)
                 return
+            model.check_takes_audio()
             frontend = model.manifest.frontend
             with open_audio(*stored.audio(), options.max_seconds) as recording:
                 for channel in dict.fromkeys(lattice.span.channel for lattice in lattices):
@@ -158,24 +168,23 @@ class StoredRescorer:
     def _separated(self, lattice: Lattice) -> Lattice:
         if self._old is not None:
             return separate_language(lattice, self._old)
-        return _without_graph(lattice) if self._drop_graph else lattice
+        return without_graph(lattice) if self._drop_graph else lattice
 
     def _aligned(self, lattice: Lattice, span: Span, heard: Heard, options: Options) -> Stages:
         """The stages before the acoustic pass. The last names the model's pdfs."""
         assert self._model is not None
-        [features], gmm = heard.adapted, heard.acoustics.search_gmm
+        [features], scorer = heard.adapted, heard.acoustics.search_model
         stages, foreign = [("first", lattice)], lattice.hmms != self._model.pdf_checksum
         if self._rescorer.language is not None and options.passes == "all":
-            lattice = _without_graph(lattice) if lattice.merged and foreign else lattice
+            lattice = without_graph(lattice) if lattice.merged and foreign else lattice
             stages.append(("language", lattice := self._rescorer.rescore_language(lattice)))
         if foreign:
-            stages[-1] = stages[-1][0], replace(self._realigner(lattice, gmm, features), span=span)
-        check_fits(stages[-1][1], len(features), gmm.pdfs)
+            stages[-1] = (
+                stages[-1][0],
+                replace(self._realigner(lattice, scorer, features), span=span),
+            )
+        check_fits(stages[-1][1], len(features), scorer.pdfs)
         return stages
-
-
-def _without_graph(lattice: Lattice) -> Lattice:
-    return replace(lattice, arcs=replace(lattice.arcs, graph=0 * lattice.arcs.graph), merged=False)
 
 
 def _at_rate(lattice: Lattice, model: Model) -> Span:
@@ -185,7 +194,7 @@ def _at_rate(lattice: Lattice, model: Model) -> Span:
         return span
     rate = frontend.sample_rate
     samples = span.samples * rate // span.rate if lattice.frames[-1] else 0
-    return Span(span.start * rate // span.rate, samples, rate, frontend.frame_shift, span.channel)
+    return Span(span.start * rate // span.rate, samples, rate, model.frame_shift, span.channel)
 
 
 def _cut(blocks: Iterator[Floats], spans: Sequence[Span]) -> Iterator[Floats]:

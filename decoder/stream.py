@@ -5,16 +5,14 @@ import soxr
 
 from latticework._types import Floats, Seconds
 from latticework.decoder.lattice import Span
-from latticework.decoder.pipeline import Decoding, Pipeline
-from latticework.decoder.speaker import Heard, Memory
+from latticework.decoder.listeners import Follower, Repeater
+from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio import as_floats, check_finite, check_rate
-from latticework.frontend.online import OnlineFeatures
 from latticework.frontend.segmentation import MAX_SEGMENT_FRAMES
 from latticework.frontend.spectral import SHIFT_SECONDS
 from latticework.frontend.speech import frame_levels, is_voiced, loud_frames
-from latticework.models.adaptation.cmllr import transformed
 
 DEFAULT_PAUSE = 0.2
 
@@ -23,10 +21,6 @@ _WATCHED_FRAMES = 100  # while no one speaks, this much audio is kept
 _LEAD_FRAMES = 25
 _NO_WORD_FRAMES = 150
 _LONG_FRAMES, _SHORT_PAUSE_FRAMES = 2000, 8
-_SETTLED_FRAMES = 300
-_EARLIER_FRAMES = 1500  # of earlier utterances, for normalising and adapting
-_ADAPT_FRAMES = 300
-_REDO_FRAMES = (100, 300)
 
 
 class Stream:
@@ -41,19 +35,16 @@ class Stream:
         self.warnings = warnings
         self.partial = ""
         """The words so far of the utterance that has not yet ended."""
-        self._pipeline, self._pause_frames = pipeline, round(pause / SHIFT_SECONDS)
-        self._frontend = frontend = pipeline.model.manifest.frontend
+        self._pause_frames = round(pause / SHIFT_SECONDS)
+        frontend = pipeline.model.manifest.frontend
         self._shift, self._rate = frontend.frame_shift, frontend.sample_rate
         self._resampler = None if rate == self._rate else soxr.ResampleStream(rate, self._rate, 1)
         self._odd_byte = b""
         self._waiting: Floats = np.zeros(0, np.float32)  # less than a step
         self._watched: Floats = np.zeros(0, np.float32)
         self._position = 0  # samples taken
-        self._earlier: Floats = np.zeros((0, frontend.static_dim), np.float32)
-        self._acoustics = acoustics = pipeline.model.clean
-        self._transform = acoustics.adapter.speakers.usual if acoustics.adapter else None
-        self._memory = Memory()
-        self._utterance: tuple[OnlineFeatures, Decoding] | None = None
+        self._listener = Repeater(pipeline) if pipeline.model.neural else Follower(pipeline)
+        self._spoken = 0  # samples of the utterance that has not yet ended
 
     def feed(self, chunk: bytes | Floats) -> list[Segment]:
         """Take 16-bit little-endian PCM, or an array, and return the utterances that it ends."""
@@ -91,57 +82,21 @@ class Stream:
     def _step(self, samples: Floats) -> list[Segment]:
         self._position += len(samples)
         self._watched = np.concatenate([self._watched, samples])[-_WATCHED_FRAMES * self._shift :]
-        if self._utterance is None:
+        if not self._spoken:
             if (onset := self._onset()) is None:
                 return []
             samples = self._watched[onset:]
-            self._utterance = (
-                OnlineFeatures(self._frontend, self._earlier),
-                Decoding(self._pipeline),
-            )
-        features, decoding = self._utterance
-        before = features.frames
-        features.add(samples)
-        # With little speech behind it, the first normalisation is poor, so the search starts again.
-        redo = self._unsettled and any(
-            before < frames <= features.frames for frames in _REDO_FRAMES
-        )
-        if redo or before // _ADAPT_FRAMES < features.frames // _ADAPT_FRAMES:
-            self._adapt(features, decoding, redo)
-        self._advance(features, decoding)
-
-        words, silence = decoding.so_far()
+            self._listener.begin()
+        self._spoken += len(samples)
+        words, silence = self._listener.add(samples)
         self.partial = " ".join(words)
         enough = self._pause_frames if words else _NO_WORD_FRAMES
-        if features.frames > _LONG_FRAMES:
+        if self._listener.frames > _LONG_FRAMES:
             enough = min(enough, _SHORT_PAUSE_FRAMES)
-        if silence >= enough or features.frames >= MAX_SEGMENT_FRAMES:
+        if silence >= enough or self._listener.frames >= MAX_SEGMENT_FRAMES:
             self._watched = self._watched[:0]
             return self._end()
         return []
-
-    def _adapt(self, features: OnlineFeatures, decoding: Decoding, redo: bool) -> Floats:
-        """By all that has been heard. Returns the utterance's features before adaptation."""
-        acoustics = self._pipeline.set_for([features.static])
-        if acoustics is not self._acoustics:
-            self._acoustics, self._memory, redo = acoustics, Memory(), True
-        if redo:
-            features.rewind()
-            decoding.restart()
-        [plain] = acoustics.plain([features.static])
-        self._transform = acoustics.adapter.transform(plain) if acoustics.adapter else None
-        return plain[len(self._earlier) :]
-
-    def _advance(self, features: OnlineFeatures, decoding: Decoding, last: bool = False) -> None:
-        plain = features.take(self._acoustics.frontend, self._acoustics.projection, last)
-        decoding.advance(self._acoustics, self._adapted(plain))
-
-    def _adapted(self, plain: Floats) -> Floats:
-        return plain if self._transform is None else transformed(self._transform, plain)
-
-    @property
-    def _unsettled(self) -> bool:
-        return len(self._earlier) < _SETTLED_FRAMES
 
     def _onset(self) -> int | None:
         """Where to begin an utterance in the watched audio, if a voice has started there."""
@@ -151,18 +106,8 @@ class Stream:
         return max(0, int(np.argmax(loud)) - _LEAD_FRAMES) * self._shift
 
     def _end(self) -> list[Segment]:
-        if self._utterance is None:
+        if not self._spoken:
             return []
-        (features, decoding), self._utterance, self.partial = self._utterance, None, ""
-        whole = self._adapt(
-            features, decoding, self._unsettled and features.frames < _REDO_FRAMES[-1]
-        )
-        self._advance(features, decoding, last=True)
-        count = features.sample_count
-        lattice = decoding.finish(Span(self._position - count, count, self._rate, self._shift))
-        heard = Heard(self._acoustics, [whole], [self._adapted(whole)], self._memory)
-        [segment] = self._pipeline.decided([lattice], heard)
-        if not segment.words:
-            return []
-        self._earlier = features.static[-_EARLIER_FRAMES:]
-        return [segment]
+        count, self._spoken, self.partial = self._spoken, 0, ""
+        segment = self._listener.end(Span(self._position - count, count, self._rate, self._shift))
+        return [segment] if segment.words else []

@@ -38,8 +38,9 @@ _PCM_STEP = 2.0**-15
 @dataclass(frozen=True)
 class Frontend:
     sample_rate: int = 16_000
-    kind: Literal["mfcc", "plp", "fbank", "kaldi-mfcc", "given"] = "mfcc"
-    """`kaldi-mfcc` leaves out our repairs of poor audio. With `given`, audio cannot be used."""
+    kind: Literal["mfcc", "plp", "fbank", "kaldi-mfcc", "waveform", "given"] = "mfcc"
+    """`kaldi-mfcc` leaves out our repairs of poor audio. A `waveform`'s frames are its samples.
+    With `given`, audio cannot be used."""
     bins: int = 23
     cepstra: int = 13
     deltas: int = 2
@@ -61,7 +62,7 @@ class Frontend:
         if not (
             all(isinstance(size, int) for size in sizes)
             and MIN_RATE <= self.sample_rate <= MAX_RATE
-            and self.kind in ("mfcc", "plp", "fbank", "kaldi-mfcc", "given")
+            and self.kind in ("mfcc", "plp", "fbank", "kaldi-mfcc", "waveform", "given")
             and self.normalize_by in ("utterance", "speaker")
             and 1 <= self.cepstra <= self.bins <= 256
             and 0 <= self.deltas <= 3
@@ -72,7 +73,7 @@ class Frontend:
 
     @property
     def static_dim(self) -> int:
-        return self.bins if self.kind == "fbank" else self.cepstra
+        return {"fbank": self.bins, "waveform": self.frame_shift}.get(self.kind, self.cepstra)
 
     def dim(self, projection: Projection | None) -> int:
         return projection.dim if projection else self.static_dim * (1 + self.deltas)
@@ -102,6 +103,10 @@ class Frontend:
         `warp`, every frequency is taken for that many times as high.
         """
         self.check_takes_audio()
+        if self.kind == "waveform":
+            return samples[: len(samples) - len(samples) % self.frame_shift].reshape(
+                -1, self.frame_shift
+            )
         if level is None:
             level = float(np.std(samples)) if len(samples) else 0.0
         noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5

@@ -15,7 +15,7 @@ from pathlib import Path
 from latticework._progress import progress
 from latticework.errors import GraphError
 from latticework.graphs.graph import Graph
-from latticework.graphs.stages import STAGES, Stage
+from latticework.graphs.stages import CTC_STAGES, STAGES, Stage
 from latticework.models.cache import cached, compiled_name
 from latticework.models.folder import IMPORTED_GRAPH, Model
 
@@ -53,7 +53,7 @@ def compile_graph(model: Model, output: Path) -> list[Stage]:
     stages = []
     with (
         tempfile.TemporaryFile() as errors,
-        progress("Compiling the graph", STAGES) as advance,
+        progress("Compiling the graph", CTC_STAGES if model.tokens else STAGES) as advance,
         subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
         ) as worker,

@@ -34,7 +34,7 @@ def named_machine(model: Model, part: str) -> Named:
     if part == "HCLG":
         graph = load_graph(model)
         return Named(graph.to_machine(), _state_names(graph), list(graph.words))
-    vocabulary, phones = model.search_language.vocabulary, model.hmms.phones
+    vocabulary, phones = model.search_language.vocabulary, model.units.phones
     g = language_machine(model.search_language)
     passed = disambiguation_labels(g, vocabulary)
     words = ["", *vocabulary, *(f"#{n}" for n in range(len(passed)))]

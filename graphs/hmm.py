@@ -12,6 +12,7 @@ from latticework.graphs.graph import LabelKind, Labels
 from latticework.graphs.machine import Machine, arcs, joined
 from latticework.models.hmm import PAUSE, POSITIONS, STATES, HmmSet, Position
 from latticework.models.settings import GraphSettings
+from latticework.models.tokens import Tokens
 
 # A label is 1 + pdf * _KINDS + kind. A phone's first state is entered with its position as the
 # kind, and its other states with INSIDE.
@@ -38,8 +39,10 @@ def label_table(hmms: HmmSet) -> Labels:
     return Labels(np.append(0, pdfs), np.append(LabelKind.STEP, roles), np.append(-1, tagged))
 
 
-def transition_costs(hmms: HmmSet, settings: GraphSettings) -> tuple[Floats, Floats]:
+def transition_costs(hmms: HmmSet | Tokens, settings: GraphSettings) -> tuple[Floats, Floats]:
     """For each pdf, the scaled costs of leaving and of staying."""
+    if isinstance(hmms, Tokens):
+        return np.zeros(hmms.pdfs, np.float32), np.zeros(hmms.pdfs, np.float32)
     stay = hmms.loop_probabilities
     return -settings.transition_scale * np.log1p(-stay), -settings.transition_scale * np.log(stay)
 

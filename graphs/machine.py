@@ -63,6 +63,15 @@ class Machine:
         arcs = self.arcs
         return _native.walk(self.start, self.states, arcs.source, arcs.target, arcs.cost)
 
+    def in_walk_order(self) -> "Machine":
+        """With a word's states neighbours in memory, and without the unreachable."""
+        numbers = self.walk()
+        finals = np.empty(numbers.max() + 1, np.float32)
+        finals[numbers[numbers >= 0]] = self.finals[numbers >= 0]
+        arcs = self.arcs.take((numbers >= 0)[self.arcs.source])
+        arcs.source[:], arcs.target[:] = numbers[arcs.source], numbers[arcs.target]
+        return Machine(0, finals, arcs)
+
 
 def ending_at(state: int, states: int) -> Floats:
     """Final costs for a machine with one final state."""

@@ -1,10 +1,13 @@
 """What a graph build reports as it goes."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from latticework._types import Seconds
+from latticework.graphs.machine import Machine
 
-STAGES = 6
+STAGES, CTC_STAGES = 6, 3
 
 
 @dataclass(frozen=True)
@@ -13,3 +16,16 @@ class Stage:
     states: int
     arcs: int
     seconds: Seconds
+
+
+class Log:
+    """Reports each machine with the time since the one before."""
+
+    def __init__(self, report: Callable[[Stage], object]) -> None:
+        self._report = report
+        self._since = time.perf_counter()
+
+    def __call__(self, name: str, machine: Machine) -> Machine:
+        began, self._since = self._since, time.perf_counter()
+        self._report(Stage(name, machine.states, len(machine.arcs.source), self._since - began))
+        return machine

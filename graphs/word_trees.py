@@ -25,22 +25,8 @@ def word_trees(
     G's own symbols are `passed` between words, as #0, #1, ….
     """
     labels, count = PhoneLabels(phones, len(passed)), grammar.states
-    final, g = 2 * count, _leading_somewhere(grammar, np.append(0, table.words + 1))
-    silent, spoken = g.take(g.olabel == 0), g.take(g.olabel > 0)
-    spoken = spoken.take(np.argsort(spoken.source, kind="stable"))
-    entries, rows = join(spoken.olabel, table.words + 1)
-    trees = Arcs._make(
-        _native.word_trees(
-            final + 1,
-            spoken.source[entries],
-            count + spoken.target[entries],
-            spoken.olabel[entries],
-            rows,
-            _rounded(spoken.cost)[entries] + _rounded(table.costs)[rows],
-            table.offsets,
-            table.tagged + 1,
-        )
-    )
+    final = 2 * count
+    trees, silent = tree_arcs(table, grammar, count, final + 1)
     ending, symbols = np.flatnonzero(grammar.finals < np.inf), labels.disambiguation
     first = joined(
         [
@@ -60,6 +46,27 @@ def word_trees(
     )
     finals = ending_at(final, 1 + max(final, int(every.source.max())))
     return Machine(count + grammar.start, finals, every._replace(cost=_rounded(every.cost))), labels
+
+
+def tree_arcs(
+    table: PronunciationTable, grammar: Machine, ended: int, first_free: int
+) -> tuple[Arcs, Arcs]:
+    """The words, from the root g to `ended` + g' through new states; and G's wordless arcs."""
+    g = _leading_somewhere(grammar, np.append(0, table.words + 1))
+    silent, spoken = g.take(g.olabel == 0), g.take(g.olabel > 0)
+    spoken = spoken.take(np.argsort(spoken.source, kind="stable"))
+    entries, rows = join(spoken.olabel, table.words + 1)
+    trees = _native.word_trees(
+        first_free,
+        spoken.source[entries],
+        ended + spoken.target[entries],
+        spoken.olabel[entries],
+        rows,
+        _rounded(spoken.cost)[entries] + _rounded(table.costs)[rows],
+        table.offsets,
+        table.tagged + 1,
+    )
+    return Arcs._make(trees), silent
 
 
 def _rounded(costs: Floats) -> Floats:

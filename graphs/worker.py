@@ -29,7 +29,7 @@ def main(folder: str, output: str) -> None:
     try:
         model = Model(Path(folder))
         build_hclg(
-            model.hmms,
+            model.units,
             model.lexicon,
             model.search_language,
             model.manifest.graph,

@@ -28,6 +28,7 @@ _HOMES = {
     "models.covariances.statistics": ["Statistics"],
     "models.folder": ["Model"],
     "models.language": ["LanguageModel"],
+    "decoder.languages": ["read_language"],
     "models.ngram.files": ["read_ngrams"],
     "models.settings": ["Beams"],
     "graphs.graph": ["Graph"],
@@ -46,6 +47,7 @@ _HOMES = {
     "decoder.formats.writing": ["write_lattices"],
     "training.adapting": ["adapt"],
     "training.building": ["build_graph"],
+    "training.ctc_labels": ["ctc_model"],
     "training.kaldi_import": ["import_kaldi"],
     "training.comparison": ["KindResult", "compare"],
     "training.plan": ["Recipe"],
@@ -86,8 +88,10 @@ __all__ = [
     "build_graph",
     "compare",
     "confusion_network",
+    "ctc_model",
     "import_kaldi",
     "oracle_errors",
+    "read_language",
     "read_lattices",
     "read_ngrams",
     "rescore_acoustic",
@@ -101,6 +105,7 @@ if TYPE_CHECKING:
     from latticework.decoder.confusion import confusion_network
     from latticework.decoder.formats.reading import read_lattices
     from latticework.decoder.formats.writing import write_lattices
+    from latticework.decoder.languages import read_language
     from latticework.decoder.lattice import Hypothesis, Lattice, oracle_errors
     from latticework.decoder.lattice_file import LatticeFile
     from latticework.decoder.options import Options
@@ -133,6 +138,7 @@ if TYPE_CHECKING:
     from latticework.training.adapting import adapt
     from latticework.training.building import build_graph
     from latticework.training.comparison import KindResult, compare
+    from latticework.training.ctc_labels import ctc_model
     from latticework.training.kaldi_import import import_kaldi
     from latticework.training.plan import Recipe
     from latticework.training.recipe import train

@@ -89,11 +89,27 @@ class Acceptor:
     def determinized(self, max_arcs: int, /) -> tuple[Floats, Ints, Ints, Ints, Floats] | None: ...
 
 class Chains:
-    def __init__(self, offsets: Ints, pdfs: Ints, leave: Floats, stay: Floats, /) -> None: ...
+    def __init__(
+        self, offsets: Ints, pdfs: Ints, optional: Ints, leave: Floats, stay: Floats, /
+    ) -> None: ...
     def spot(
         self, scores: Floats, scale: float, before: Floats, after: Floats, limits: Floats, /
     ) -> tuple[Ints, Ints, Ints, Floats]: ...
     def align(self, scores: Floats, scale: float, starts: Ints, ends: Ints, /) -> Ints: ...
+
+class PathSums:
+    def __init__(
+        self,
+        offsets: Ints,
+        targets: Ints,
+        pdfs: Ints,
+        weights: Floats,
+        initial: Floats,
+        finals: Floats,
+        leak: float,
+        /,
+    ) -> None: ...
+    def __call__(self, likelihoods: Floats, /) -> tuple[Floats, Floats]: ...
 
 class FrameScores: ...
 

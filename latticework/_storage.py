@@ -8,7 +8,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -107,6 +107,12 @@ class Format:
                 arrays = read_zipped(file) if is_zipped(file) else _map(file)
             self.check(path, *unpack_strings(arrays.pop("format")))
             yield arrays
+
+    def is_in(self, path: Path) -> bool:
+        """Whether a mapped file is of this kind."""
+        with suppress(OSError, *_DAMAGE), path.open("rb") as file:
+            return unpack_strings(_map(file)["format"])[0] == self.name
+        return False
 
     def check(self, source: object, name: str, version: str | int) -> None:
         if name != self.name:

@@ -5,6 +5,20 @@ from typing import Protocol
 
 from latticework._types import Floats, Ints
 
+IMPOSSIBLE = -1000.0
+"""A log-likelihood that is outside every beam, and still finite."""
+
+
+class FrameScorer(Protocol):
+    """All that the search needs."""
+
+    @property
+    def pdfs(self) -> int:
+        """The number of tied states."""
+
+    def log_likelihoods(self, features: Floats) -> Floats:
+        """Features [frames, dim] → natural log-likelihoods [frames, pdfs]."""
+
 
 class PairScorer(Protocol):
     """All that rescoring needs."""
@@ -17,11 +31,8 @@ class PairScorer(Protocol):
         """The log-likelihood [n] of each pair (`frames[i]`, `pdfs[i]`)."""
 
 
-class AcousticModel(PairScorer, Protocol):
+class AcousticModel(FrameScorer, PairScorer, Protocol):
     """Scores feature vectors against tied HMM states (pdfs). It may be called from many threads."""
-
-    def log_likelihoods(self, features: Floats) -> Floats:
-        """Features [frames, dim] → natural log-likelihoods [frames, pdfs]."""
 
 
 @dataclass(frozen=True)

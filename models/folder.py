@@ -18,11 +18,14 @@ from latticework.models.acoustic_set import (
     ADAPTER,
     CLEAN,
     CONDITIONS,
+    NETWORK,
+    NETWORK_PROJECTION,
     REMEDY,
     RESCORING_GMM,
     SEARCH_GMM,
     SET_PARTS,
     TELEPHONE,
+    TOKENS,
     AcousticSet,
     part_name,
 )
@@ -32,10 +35,12 @@ from latticework.models.grammar import Grammar
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
 from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.neural import hub
 from latticework.models.ngram.files import read_ngrams
 from latticework.models.ngram.model import NgramModel, Ngrams
 from latticework.models.ngram.packed import PackedNgrams
 from latticework.models.settings import Decision, Weights
+from latticework.models.tokens import Tokens
 
 DEFAULT_MODEL = "en-us"
 BUNDLED = Path(__file__).parent.parent / "bundled"
@@ -54,29 +59,33 @@ SUSPECTS = "suspect-transcripts.txt"
 """A report from training, which is no part of the model."""
 LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR)
 _ACOUSTIC_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
-PARTS = (*_ACOUSTIC_PARTS, LEXICON, SPELLING, *LANGUAGE_PARTS, IMPORTED_GRAPH)
+_NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, TOKENS, hub.CONFIG, hub.WEIGHTS, hub.PREPROCESSOR)
+PARTS = (*_ACOUSTIC_PARTS, *_NEURAL_PARTS, LEXICON, SPELLING, *LANGUAGE_PARTS, IMPORTED_GRAPH)
 _DETECTED_FRAMES = 3000
 _LARGE_BYTES = 500_000
 
 
 class Model:
-    """A model folder whose files match their checksums."""
+    """A model folder whose files match their checksums. A Hugging Face CTC model is given one."""
 
     def __init__(self, model: PathLike = DEFAULT_MODEL) -> None:
         self.folder = _locate(model)
         self.manifest = Manifest.read(self.folder / MANIFEST)
         self.graph_parts: tuple[str, ...] = (
-            HMMS,
+            TOKENS if self.has(TOKENS) else HMMS,
             LEXICON,
             GRAMMAR if self.has(GRAMMAR) else SEARCH_LM,
         )
         """What its graph is made from. The first of them numbers the pdfs."""
         if self.has(IMPORTED_GRAPH):
             self.graph_parts = (IMPORTED_GRAPH,)
+        self.neural = self.has(NETWORK) or self.has(TOKENS)
+        """Whether a network hears the audio, which takes an utterance whole."""
+        needed = self.graph_parts if self.neural else (SEARCH_GMM, *self.graph_parts)
         for name in PARTS:
             # The largest part is seldom read, and is checked then.
             later = name == RESCORING_LM and (self.folder / name).exists() and self._is_large(name)
-            if (name in (SEARCH_GMM, *self.graph_parts) or self.has(name)) and not later:
+            if (name in needed or self.has(name)) and not later:
                 self._verify(name)
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
@@ -92,8 +101,22 @@ class Model:
 
     @property
     def pdf_checksum(self) -> str:
-        """Equal for models whose alignments name the same pdfs."""
-        return self.manifest.checksums[self.graph_parts[0]]
+        """Equal for models that can take each other's alignments. A network takes only its own."""
+        part = next(filter(self.has, (NETWORK, hub.WEIGHTS, self.graph_parts[0])))
+        return self.manifest.checksums[part]
+
+    @property
+    def frame_shift(self) -> int:
+        """The samples of a frame in the search."""
+        return self.tokens.shift if self.tokens else self.manifest.frontend.frame_shift
+
+    def check_takes_audio(self) -> None:
+        if self.tokens and self.manifest.frontend.kind == "given":
+            raise ModelError(
+                "The model has a CTC model's labels, but not its network. Give it the network's "
+                "log-probabilities, or load the whole model by its name or folder."
+            )
+        self.manifest.frontend.check_takes_audio()
 
     def features(self, samples: Floats) -> Floats:
         """What the two models below score, from an utterance's mono samples at the model's rate."""
@@ -114,9 +137,9 @@ class Model:
 
     @cached_property
     def sets(self) -> list[AcousticSet]:
-        roots = self.hmms.pdf_roots if self.has(HMMS) else None
+        units = None if self.has(IMPORTED_GRAPH) else self.units
         names = (c for c in CONDITIONS if c == CLEAN or self.has(part_name(c, SEARCH_GMM)))
-        return [AcousticSet(self.folder, self.manifest, name, roots) for name in names]
+        return [AcousticSet(self.folder, self.manifest, name, units) for name in names]
 
     def set_for(self, statics: Sequence[Floats]) -> AcousticSet:
         """The one that best suits these utterances."""
@@ -139,12 +162,23 @@ class Model:
 
     @property
     def final_weights(self) -> Weights:
-        own = self.has(RESCORING_GMM) or self.has(ADAPTER)
+        own = self.has(RESCORING_GMM) or (self.has(ADAPTER) and not self.neural)
         return self.manifest.rescoring_weights if own else self.manifest.search_weights
 
     @cached_property
     def hmms(self) -> HmmSet:
+        if self.has(TOKENS):
+            raise ModelError(f"{self.folder}: is a CTC model, and this needs one with HMMs.")
         return HmmSet.load(self._own(HMMS))
+
+    @cached_property
+    def tokens(self) -> Tokens | None:
+        return Tokens.load(self.folder / TOKENS) if self.has(TOKENS) else None
+
+    @property
+    def units(self) -> HmmSet | Tokens:
+        """What words are made of."""
+        return self.tokens or self.hmms
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -288,7 +322,12 @@ def _locate(model: PathLike) -> Path:
         return BUNDLED / model
     if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
         return Path(model)
+    if hub.is_pretrained(model):
+        from latticework.models.ctc_folder import pretrained_model
+
+        return pretrained_model(model)
     raise ModelError(
         f"{model}: is not a model: there is no {MANIFEST} there. Give a folder that "
-        f"'latticework train' finished, or a bundled model: {', '.join(bundled)}."
+        f"'latticework train' finished, a Hugging Face CTC model, or a bundled model: "
+        f"{', '.join(bundled)}."
     )

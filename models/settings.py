@@ -91,10 +91,13 @@ class GraphSettings:
     """Transitions belong with the acoustics, so they are scaled down about as much."""
     pause_probability: float = 0.5
     """Of silence before the first word, and after each word."""
+    unknown_cost: float = 4.0
+    """For CTC models: of a word outside the lexicon, before the cost of its letters."""
 
     def __post_init__(self) -> None:
         _require(0 <= self.transition_scale <= 10, self, "give a scale from 0 to 10")
         _require(0 < self.pause_probability < 1, self, "give a probability between 0 and 1")
+        _require(abs(self.unknown_cost) < 1e4, self, "give a cost within 10,000 of zero")
 
     @property
     def pause_cost(self) -> float:

@@ -17,6 +17,7 @@ void bind_lattice_order(nanobind::module_&);
 void bind_lattice_paths(nanobind::module_&);
 void bind_ngram(nanobind::module_&);
 void bind_packed_ngram(nanobind::module_&);
+void bind_path_sums(nanobind::module_&);
 void bind_search(nanobind::module_&);
 void bind_slf_reader(nanobind::module_&);
 void bind_spotting(nanobind::module_&);
@@ -48,6 +49,7 @@ NB_MODULE(_native, module) {
   bind_packed_ngram(module);
   bind_lattice_paths(module);
   bind_lattice_expansion(module);
+  bind_path_sums(module);
   bind_search(module);
   bind_spotting(module);
   bind_bayes_risk(module);

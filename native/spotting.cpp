@@ -7,11 +7,14 @@
 namespace latticework {
 namespace {
 
-// Chain c is the states from offsets[c]. `leave` and `stay` are transition costs, by pdf.
+// Chain c is the states from offsets[c]. `leave` and `stay` are transition costs, by pdf. A path
+// may pass over an `optional` state, but not over two in a row.
 class Chains {
  public:
-  Chains(Array<int32_t> offsets, Array<int32_t> pdfs, Array<float> leave, Array<float> stay)
-      : offsets_(offsets), pdfs_(pdfs), leave_(leave), stay_(stay) {
+  Chains(Array<int32_t> offsets, Array<int32_t> pdfs, Array<uint8_t> optional, Array<float> leave,
+         Array<float> stay)
+      : offsets_(offsets), pdfs_(pdfs), optional_(optional), leave_(leave), stay_(stay) {
+    require(optional.size() == pdfs.size(), "the chains' arrays differ in length");
     require_offsets(view(offsets), 0, pdfs.size(), "the chains' offsets are out of order");
     require(leave.size() == stay.size(), "the transition costs differ in length");
     require_indices(view(pdfs), leave.size(), "a chain has an unknown pdf");
@@ -39,9 +42,10 @@ class Chains {
             const float old = costs[s], entered = arriving + leave_(pdf), stayed = old + stay_(pdf);
             origins[s] = old_origin + (entered < stayed) * (origin - old_origin);
             costs[s] = std::min(entered, stayed) - scale * scores(frame, pdf);
-            arriving = old, origin = old_origin;
+            if (!optional_(s) || old < arriving) arriving = old, origin = old_origin;
           }
-          const int32_t last = offsets_(c + 1) - 1;
+          int32_t last = offsets_(c + 1) - 1;
+          if (optional_(last) && last > offsets_(c) && costs[last - 1] < costs[last]) --last;
           if (const float total = costs[last] + after(frame + 1); total <= limits(c)) {
             chains.push_back(c), starts.push_back(origins[last]);
             ends.push_back(frame + 1), totals.push_back(total);
@@ -60,24 +64,27 @@ class Chains {
     return to_numpy(without_gil([&] {
       std::vector<int32_t> durations(pdfs_.size());
       std::vector<float> costs;
-      std::vector<bool> entered;
+      std::vector<uint8_t> steps;  // how many states back the path was a frame earlier
       for (size_t c = 0; c < count(); ++c) {
         const int64_t first = offsets_(c), states = offsets_(c + 1) - first;
         const int64_t length = int64_t(ends(c)) - starts(c);
-        require(starts(c) >= 0 && ends(c) <= frames && length >= states, "a chain does not fit");
-        costs.assign(states, kInfinity);
-        entered.assign(length * states, false);
-        for (int64_t t = 0; t < length; ++t)
-          for (int64_t s = std::min(t, states - 1); s >= 0; --s) {
+        require(starts(c) >= 0 && ends(c) <= frames && length > 0, "a chain does not fit");
+        // Place 0 is before the chain, and place s + 1 is its state s.
+        costs.assign(states + 1, kInfinity), costs[0] = 0;
+        steps.assign(length * states, 0);
+        for (int64_t t = 0; t < length; ++t, costs[0] = kInfinity)
+          for (int64_t s = states - 1; s >= 0; --s) {
             const int32_t pdf = pdfs_(first + s);
-            const float enter = (s ? costs[s - 1] : t ? kInfinity : 0) + leave_(pdf);
-            entered[t * states + s] = s == t || enter < costs[s] + stay_(pdf);
-            costs[s] = std::min(enter, costs[s] + stay_(pdf)) - scale * scores(starts(c) + t, pdf);
+            const int back = s > 0 && optional_(first + s - 1) && costs[s - 1] < costs[s] ? 2 : 1;
+            const float enter = costs[s + 1 - back] + leave_(pdf), stay = costs[s + 1] + stay_(pdf);
+            steps[t * states + s] = enter < stay ? back : 0;
+            costs[s + 1] = std::min(enter, stay) - scale * scores(starts(c) + t, pdf);
           }
-        for (int64_t t = length - 1, s = states - 1; t >= 0; --t) {
+        int64_t s = states - 1;
+        if (s > 0 && optional_(first + s) && costs[s] < costs[s + 1]) --s;
+        require(costs[s + 1] < kInfinity, "a chain does not fit");
+        for (int64_t t = length - 1; t >= 0 && s >= 0; s -= steps[t-- * states + s])
           ++durations[first + s];
-          if (s > 0 && entered[t * states + s]) --s;
-        }
       }
       return durations;
     }));
@@ -92,6 +99,7 @@ class Chains {
   }
 
   Array<int32_t> offsets_, pdfs_;
+  Array<uint8_t> optional_;
   Array<float> leave_, stay_;
 };
 
@@ -99,7 +107,7 @@ class Chains {
 
 void bind_spotting(nb::module_& module) {
   nb::class_<Chains>(module, "Chains")
-      .def(nb::init<Array<int32_t>, Array<int32_t>, Array<float>, Array<float>>())
+      .def(nb::init<Array<int32_t>, Array<int32_t>, Array<uint8_t>, Array<float>, Array<float>>())
       .def("spot", &Chains::spot)
       .def("align", &Chains::align);
 }

@@ -29,8 +29,8 @@ def main() -> None:
 def run(command: Callable[[], object]) -> None:
     from latticework.service import console
 
-    # Our own threads use the cores. BLAS's would only spin beside them.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # Our own threads use the cores. Those of BLAS and torch would only spin beside them.
+    os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in ("OPENBLAS", "OMP", "MKL")})
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     # Loading makes many objects and hardly any garbage, and the exit need not look for any.

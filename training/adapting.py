@@ -23,13 +23,14 @@ from latticework.decoder.passes.adaptation import adapt as adapt_features
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import Heard, Piece, speaker_windows
-from latticework.errors import InputError
+from latticework.errors import InputError, ModelError
 from latticework.frontend.audio import open_audio
 from latticework.frontend.segmentation import speech_segments
 from latticework.graphs.compiled import graph_name, load_graph
 from latticework.models import folder as parts
 from latticework.models.acoustic_set import (
     ADAPTER,
+    NETWORK,
     RESCORING_GMM,
     SEARCH_GMM,
     AcousticSet,
@@ -39,8 +40,8 @@ from latticework.models.adaptation.means import map_means, mllr
 from latticework.models.cache import COMPILED
 from latticework.models.folder import Model, check_destination, seal, staged_model
 from latticework.models.gmm import Gmm
-from latticework.models.hmm import GARBAGE, POSITIONS, RESERVED_PHONES, SILENCE
-from latticework.models.lexicon import Lexicon
+from latticework.models.hmm import POSITIONS, SILENCE
+from latticework.models.neural.extra import require_extra
 from latticework.models.posteriors import Posteriors
 from latticework.training.corpus import read_corpus
 from latticework.training.extraction import samples_of
@@ -76,60 +77,79 @@ def adapt(
     """`speech` is corpora, folders or audio files. Transcripts are used where there are any."""
     source, out = Model(model), Path(out)
     check_destination(out, force)
-    source.manifest.frontend.check_takes_audio()
+    source.check_takes_audio()
+    if is_network := not source.has(SEARCH_GMM):
+        if not source.has(NETWORK):
+            raise ModelError(
+                f"{model}: cannot be adapted. Give a model that 'latticework train' made."
+            )
+        require_extra(f"Adapting {model}")
     paths = [speech] if isinstance(speech, str | os.PathLike) else speech
     utterances = [
         u for path in paths for u in read_corpus(path, allow_pipes=allow_pipes, loose=True)
     ]
     windows = speaker_windows(_pieces(source, utterances))
-    with threadpool_limits(1):
-        first = list(islice(windows, 1))
+    with threadpool_limits(1), staged_model(out) as staged:
+        for part in filter(source.has, parts.PARTS):
+            source.copy(part, staged)
+        write = _write_network if is_network else _write_gaussians
+        if (frames := write(source, windows, staged, jobs)) < _MIN_FRAMES:
+            raise InputError(
+                f"{paths[0]}: has under three seconds of usable speech. Give a few minutes."
+            )
+        load_graph(source).save(staged / COMPILED / graph_name(source))
+        provenance = source.manifest.provenance | {"adapted_seconds": round(frames / 100)}
+        seal(staged, replace(source.manifest, provenance=provenance))
+    return Model(out)
+
+
+def _write_network(source: Model, windows: Iterator[Window], folder: Path, jobs: int | None) -> int:
+    from latticework.training.neural.lhuc import adapted_network
+    from latticework.training.neural.supervision import taught
+
+    network = source.clean.network
+    assert network is not None
+    if heard := taught(source, network, windows, jobs):
+        adapted_network(network, heard, jobs).save(folder / NETWORK)
+    return sum(len(features) for features, _ in heard)
+
+
+def _write_gaussians(
+    source: Model, windows: Iterator[Window], folder: Path, jobs: int | None
+) -> int:
+    """Returns the frames that it heard."""
+    first = list(islice(windows, 1))
     # Only the acoustic set that suits the speech is changed.
     acoustics = source.set_for([piece.static for piece in first[0]]) if first else source.clean
-    gmms, adapter = {SEARCH_GMM: acoustics.search_gmm}, acoustics.adapter
+    gmms, adapter = {SEARCH_GMM: acoustics.search_gmm}, acoustics.lattice_adapter
     gmms |= {RESCORING_GMM: acoustics.rescoring_gmm} if acoustics.rescoring_gmm else {}
     classes = adapter.classes if adapter else source.hmms.is_speech.astype(np.int32)
 
     sums = [np.zeros((gmm.gaussians, 1 + gmm.dim)) for gmm in gmms.values()]
     frames, transcribed, transforms = 0, 0, []
-    with threadpool_limits(1):
-        work = _listener(source, acoustics, list(gmms.values()))
-        for found in parallel_map(work, chain(first, windows), jobs):
-            frames, transcribed = frames + found.frames, transcribed + found.transcribed
-            transforms += [] if found.transform is None else [found.frames * found.transform]
-            sums = [total + own for total, own in zip(sums, found.sums, strict=True)]
-        if frames < _MIN_FRAMES:
-            raise InputError(
-                f"{paths[0]}: has under three seconds of usable speech. Give a few minutes."
-            )
-        _log.info(
-            "Adapting to %.0f s of speech, %.0f s with transcripts.",
-            frames / 100,
-            transcribed / 100,
+    work = _listener(source, acoustics, list(gmms.values()))
+    for found in parallel_map(work, chain(first, windows), jobs):
+        frames, transcribed = frames + found.frames, transcribed + found.transcribed
+        transforms += [] if found.transform is None else [found.frames * found.transform]
+        sums = [total + own for total, own in zip(sums, found.sums, strict=True)]
+    if frames < _MIN_FRAMES:
+        return frames
+    _log.info(
+        "Adapting to %.0f s of speech, %.0f s with transcripts.", frames / 100, transcribed / 100
+    )
+    prior = np.interp(transcribed / frames, [0, 1], [_UNSUPERVISED_MAP_PRIOR, _MAP_PRIOR])
+    for (part, gmm), table in zip(gmms.items(), sums, strict=True):
+        own, seen = classes[row_of(np.diff(gmm.offsets))], (table[:, 0], table[:, 1:])
+        means = map_means(
+            mllr(gmm.means, gmm.variances, own, *seen, _MLLR_PRIOR), *seen, float(prior)
         )
-        prior = np.interp(transcribed / frames, [0, 1], [_UNSUPERVISED_MAP_PRIOR, _MAP_PRIOR])
-        with staged_model(out) as staged:
-            for part in filter(source.has, parts.PARTS):
-                source.copy(part, staged)
-            for (part, gmm), table in zip(gmms.items(), sums, strict=True):
-                own, seen = classes[row_of(np.diff(gmm.offsets))], (table[:, 0], table[:, 1:])
-                means = map_means(
-                    mllr(gmm.means, gmm.variances, own, *seen, _MLLR_PRIOR), *seen, float(prior)
-                )
-                Gmm(gmm.offsets, gmm.weights, means, gmm.precisions).save(
-                    staged / part_name(acoustics.condition, part)
-                )
-            if adapter:
-                speakers = replace(
-                    adapter.speakers, warps=np.sum(transforms, axis=0)[None] / frames
-                )
-                replace(adapter, speakers=speakers).save(
-                    staged / part_name(acoustics.condition, ADAPTER)
-                )
-            load_graph(source).save(staged / COMPILED / graph_name(source))
-            provenance = source.manifest.provenance | {"adapted_seconds": round(frames / 100)}
-            seal(staged, replace(source.manifest, provenance=provenance))
-    return Model(out)
+        Gmm(gmm.offsets, gmm.weights, means, gmm.precisions).save(
+            folder / part_name(acoustics.condition, part)
+        )
+    if adapter:
+        speakers = replace(adapter.speakers, warps=np.sum(transforms, axis=0)[None] / frames)
+        replace(adapter, speakers=speakers).save(folder / part_name(acoustics.condition, ADAPTER))
+    return frames
 
 
 def _pieces(model: Model, utterances: Sequence[Utterance]) -> Iterator[Piece[Utterance]]:
@@ -168,9 +188,9 @@ def _listener(
                 assert segment.lattice is not None
                 pdfs.append(AlignedPairs(segment.lattice, len(features), model.hmms.pdfs).likely())
         adapted, transform = heard.adapted, None
-        if acoustics.adapter:
+        if acoustics.lattice_adapter:
             adapted, transform = adapt_features(
-                acoustics.adapter, acoustics.search_gmm, heard, pdfs
+                acoustics.lattice_adapter, acoustics.search_gmm, heard, pdfs
             )
         joined, posteriors = (
             np.concatenate(adapted),
@@ -187,8 +207,7 @@ def _aligned(
     model: Model, gmm: Gmm, pronouncer: Pronouncer, utterance: Utterance, features: Floats
 ) -> Posteriors | None:
     words, hmms = list(filter(None, map(bare_word, utterance.words or ()))), model.hmms
-    garbage = ((RESERVED_PHONES[GARBAGE],),)
-    lexicon = Lexicon({word: tuple(pronouncer.pronounce(word)) or garbage for word in words})
+    lexicon = pronouncer.lexicon_of(words)
     aligner = Aligner(hmms, gmm, lexicon.table(words, hmms.phones), model.manifest.graph)
     if not (path := aligner(np.arange(len(words)), features)):
         _log.warning("%s: does not fit its transcript, so it is used without it.", utterance.id)

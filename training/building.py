@@ -68,7 +68,7 @@ def build_graph(
         raise InputError("A grammar, a list of phrases, and --lm or --text exclude each other.")
     if not 0 < text_share <= 1:
         raise InputError(f"The text's share is {text_share}. Give one above 0, and up to 1.")
-    phones = source.hmms.phones
+    phones = source.units.phones
     given = None if lexicon is None else Lexicon.read(lexicon, phones, skip_unknown_phones)
     lists = {f"${name.removeprefix('$')}": value for name, value in (classes or {}).items()}
     words = _Words(source, given or source.lexicon, list(lists))
@@ -157,8 +157,11 @@ def _ngrams(
         sentences = as_in_lexicon(read_prose([Path(text)]), words.base, words.slots)
         words.add(sentences.vocabulary)
         models, shares = [train_ngrams(sentences)], [share]
-    if text is None or share < 1:
+    # A CTC model for another language than English has no words of its own.
+    if text is None or (share < 1 and (lm or words.base.entries)):
         general = (source.rescoring_lm or source.search_lm) if lm is None else read_ngrams(lm)
+        if source.tokens:
+            words.add(general.vocabulary)
         models, shares = [general, *models], [1 - sum(shares), *shares]
     with progress("Preparing the language model"):
         models = [pronounceable(model, words.lexicon(), words.slots) for model in models]

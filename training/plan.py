@@ -11,6 +11,7 @@ Occupancy = Literal["viterbi", "baum-welch"]
 Projecting = Literal["lda", "hlda", "none"]
 Criterion = Literal["ml", "mmi", "boosted-mmi", "mpe"]
 Augmentation = Literal["speed", "noise", "reverb", "telephone"]
+Acoustic = Literal["gmm", "tdnn", "ctc", "tandem", "bottleneck"]
 AUTO = "auto"
 
 
@@ -44,13 +45,24 @@ class Recipe:
     """Words that a large lexicon lacks are pronounced by its letter-to-sound rules."""
     morphs: bool = False
     """Recognise parts of words, and join them. They are pronounced as their letters."""
+    acoustic: Acoustic = "gmm"
+    """A `tdnn` learns by lattice-free MMI, or with the criterion `ml` by cross-entropy alone."""
+    epochs: float | None = None
+    """How many times a network hears as much speech as the corpus has."""
 
     def __post_init__(self) -> None:
         if self.covariance != AUTO:
             find_kind(self.covariance)
+        elif self.acoustic != "gmm":
+            raise InputError("Only --acoustic gmm can choose its covariances. Name a kind.")
+        if self.epochs is not None and not 0 < self.epochs <= 10_000:
+            raise InputError(
+                f"A network cannot train for {self.epochs} epochs. Give above 0, and up to 10,000."
+            )
         choices: list[tuple[str, object]] = [
             (self.occupancy, Occupancy),
             (self.projection, Projecting),
+            (self.acoustic, Acoustic),
         ]
         choices += [(self.criterion, Criterion), *((kind, Augmentation) for kind in self.augment)]
         for value, kind in choices:

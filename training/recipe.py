@@ -3,47 +3,40 @@
 import logging
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from latticework._atomic import write_text
-from latticework._names import field
-from latticework._text import some
 from latticework._types import PathLike
+from latticework._workers import Workers
+from latticework.errors import InputError, ModelError
 from latticework.graphs.assembly import compile_in_place
 from latticework.models import folder as parts
-from latticework.models.acoustic_set import (
-    SEARCH_GMM,
-)
+from latticework.models.acoustic_set import NETWORK, SEARCH_GMM
 from latticework.models.cache import COMPILED
 from latticework.models.covariances.registry import find_kind
 from latticework.models.folder import Model, check_destination, seal, staged_model
 from latticework.models.lexicon import Lexicon
-from latticework.models.manifest import Manifest
-from latticework.models.ngram.files import write_ngrams
+from latticework.models.neural.extra import require_extra
 from latticework.models.ngram.model import NgramModel
-from latticework.models.settings import Decision
-from latticework.training.acoustic import DiagonalSystem
 from latticework.training.comparison import choose_kind
 from latticework.training.conditions import system_for, train_detector
 from latticework.training.finishing import final_gmms, without
-from latticework.training.morphs import JOINER
 from latticework.training.plan import AUTO, Recipe
 from latticework.training.speech import Speech
 from latticework.training.system import (
+    Inputs,
     checked_inputs,
+    enough_to_tune,
+    finish_model,
+    first_manifest,
+    report_suspects,
     train_system,
     working,
     write_language,
     write_set,
 )
 from latticework.training.tuning import tuned
-
-_MIN_HELD_OUT_WORDS = 200
-_RESCORING_SHARE, _CACHE_SHARE = 0.5, 0.1
 
 _log = logging.getLogger(__name__)
 
@@ -56,30 +49,60 @@ def train(
     lm: PathLike | NgramModel | None = None,
     text: PathLike | Sequence[PathLike] = (),
     recipe: Recipe | None = None,
+    init: PathLike | None = None,
+    also: Mapping[PathLike, PathLike] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     allow_pipes: bool = False,
     force: bool = False,
 ) -> Model:
-    """Train a recogniser. After an interruption, the same call goes on from the last checkpoint."""
+    """Train a recogniser. After an interruption, the same call goes on from the last checkpoint.
+
+    A network may begin with the layers of the model `init`. It may `also` learn from corpora in
+    other languages, each given with the folder for its own model.
+    """
     out, recipe = Path(out), recipe or Recipe()
-    check_destination(out, force)
+    others = {Path(folder): other for other, folder in (also or {}).items()}
+    if len({folder.resolve() for folder in (out, *others)}) <= len(also or ()):
+        raise InputError("Two languages have the same model folder. Give each its own.")
+    for folder in (out, *others):
+        check_destination(folder, force)
+    if recipe.acoustic != "gmm":
+        require_extra(f"--acoustic {recipe.acoustic}")
+    elif init or also:
+        raise InputError("--init and --also are for networks. Add --acoustic tdnn or ctc.")
+    if source := Model(init) if init else None:
+        if not source.has(NETWORK):
+            raise ModelError(
+                f"{init}: has no network of ours. Give a model from --acoustic tdnn or ctc."
+            )
+        recipe = replace(recipe, frontend=source.manifest.frontend)
     texts = [text] if isinstance(text, str | os.PathLike) else text
-    inputs = checked_inputs(corpus, lexicon, lm, texts, recipe, allow_pipes)
-    decision = Decision("least-risk", (), JOINER * recipe.morphs, _RESCORING_SHARE, _CACHE_SHARE)
-    manifest, name = Manifest(recipe.frontend, decision=decision), recipe.covariance
-    with (
-        working(out, recipe, [inputs.corpus], jobs, scheduler) as (work, workers),
-        staged_model(out, work) as staged,
-    ):
+    wanted = {out: checked_inputs(corpus, lexicon, lm, texts, recipe, allow_pipes)}
+    for folder, other in others.items():
+        wanted[folder] = checked_inputs(other, None, None, (), recipe, allow_pipes)
+    corpora = [inputs.corpus for inputs in wanted.values()]
+    with working(out, recipe, corpora, jobs, scheduler) as (work, workers):
+        if recipe.acoustic == "gmm":
+            _train_gaussians(wanted[out], out, recipe, work, workers)
+        else:
+            from latticework.training.neural.recipe import train_networks
+
+            train_networks(wanted, recipe, source, work, workers, jobs)
+    return Model(out)
+
+
+def _train_gaussians(
+    inputs: Inputs, out: Path, recipe: Recipe, work: Path, workers: Workers
+) -> None:
+    manifest, name = first_manifest(recipe), recipe.covariance
+    with staged_model(out, work) as staged:
         speech = Speech.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
         system = train_system(speech, recipe, work, workers)
-        _report(system, staged / parts.SUSPECTS, out / parts.SUSPECTS)
+        report_suspects(system, staged, out)
         held = system.speech.held_out()
         unseen = system.speech.originals().take(held)
-        words = sum(len(inputs.corpus.transcripts[n]) for n in held.nonzero()[0].tolist())
-        enough = words >= _MIN_HELD_OUT_WORDS and system.speech.lengths[~held].any()
-        rehearses = enough or name == AUTO
+        rehearses = enough_to_tune(system.speech, held) or name == AUTO
         if rehearses:
             # The last steps are done twice, first without the speech that then tunes the model.
             seen = without(system, held, workers)
@@ -106,27 +129,7 @@ def train(
         if rebuilds := inputs.language.uses_transcripts or not rehearses:
             shutil.rmtree(staged / COMPILED, ignore_errors=True)
             write_language(staged, system, inputs.language.ngrams(held, whole=True), recipe)
-        if inputs.spelling:
-            write_ngrams(inputs.spelling, staged / parts.SPELLING)
-        provenance: dict[str, Any] = {
-            "latticework": version("latticework"),
-            "corpus": Path(corpus).resolve().name,
-            "utterances": int((system.speech.lengths > 0).sum()),
-            "hours": round(system.speech.hours, 2),
-            "covariance": name,
-        } | ({"language": recipe.language} if recipe.language else {})
-        model = seal(staged, replace(manifest, provenance=provenance))
+        manifest = replace(manifest, provenance={"covariance": name})
+        model = finish_model(staged, manifest, inputs, system.speech, recipe)
         if rebuilds:
             compile_in_place(model)
-    return Model(out)
-
-
-def _report(system: DiagonalSystem, path: Path, final_path: Path) -> None:
-    if system.suspects:
-        utterances = system.speech.corpus.utterances
-        found = {utterances[n].id: reason for n, reason in system.suspects.items()}
-        write_text(path, "".join(f"{field(key)} {reason}\n" for key, reason in found.items()))
-        _log.warning(
-            "%d utterances do not fit their transcripts, and are left out: %s. %s will list them.",
-            *(len(found), some(found), final_path),
-        )

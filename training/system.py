@@ -1,25 +1,33 @@
 """The steps that `train` and `compare` share: from checked inputs to a model folder."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from latticework._types import PathLike
+from latticework._atomic import write_text
+from latticework._names import field
+from latticework._text import some
+from latticework._types import Flags, PathLike
 from latticework._workers import Workers, workers_for
 from latticework.graphs.assembly import write_language_parts
 from latticework.models import folder as parts
 from latticework.models.acoustic_set import ADAPTER, PROJECTION, part_name
+from latticework.models.folder import Model, seal
 from latticework.models.gmm import Gmm
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.files import read_ngrams
+from latticework.models.manifest import Manifest
+from latticework.models.ngram.files import read_ngrams, write_ngrams
 from latticework.models.ngram.model import NgramModel
+from latticework.models.settings import Decision
 from latticework.training.acoustic import AcousticTrainer, DiagonalSystem
 from latticework.training.domain_text import read_prose
 from latticework.training.language import LanguageSources
+from latticework.training.morphs import JOINER
 from latticework.training.plan import Recipe
 from latticework.training.preparation import PreparedCorpus, prepare_corpus, transcribed
 from latticework.training.pronunciations import learned_lexicon
@@ -28,9 +36,15 @@ from latticework.training.speech import Speech
 from latticework.training.vocabulary import settle
 from latticework.training.workspace import workspace
 
+_MIN_HELD_OUT_WORDS = 200
+_RESCORING_SHARE, _CACHE_SHARE = 0.5, 0.1
+
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Inputs:
+    name: str
     corpus: PreparedCorpus
     language: LanguageSources
     spelling: NgramModel | None
@@ -52,7 +66,7 @@ def checked_inputs(
     words = settle(utterances, lexicon, prose, given.vocabulary if given else (), recipe)
     prepared = prepare_corpus(corpus, words.utterances, words.lexicon)
     language = LanguageSources.of(prepared, given, words.text, recipe.morphs)
-    return Inputs(prepared, language, words.spelling)
+    return Inputs(Path(corpus).resolve().name, prepared, language, words.spelling)
 
 
 @contextmanager
@@ -107,3 +121,41 @@ def write_set(
         system.adapter.save(path(ADAPTER))
     for part, gmm in gmms.items():
         gmm.save(path(part), recipe.compact)
+
+
+def first_manifest(recipe: Recipe) -> Manifest:
+    decision = Decision("least-risk", (), JOINER * recipe.morphs, _RESCORING_SHARE, _CACHE_SHARE)
+    return Manifest(recipe.frontend, decision=decision)
+
+
+def enough_to_tune(speech: Speech, held: Flags) -> bool:
+    words = sum(len(speech.corpus.transcripts[n]) for n in held.nonzero()[0].tolist())
+    return words >= _MIN_HELD_OUT_WORDS and bool(speech.lengths[~held].any())
+
+
+def finish_model(
+    folder: Path, manifest: Manifest, inputs: Inputs, speech: Speech, recipe: Recipe
+) -> Model:
+    if inputs.spelling:
+        write_ngrams(inputs.spelling, folder / parts.SPELLING)
+    provenance = {
+        "latticework": version("latticework"),
+        "corpus": inputs.name,
+        "utterances": int((speech.lengths > 0).sum()),
+        "hours": round(speech.hours, 2),
+        **manifest.provenance,
+        **({"language": recipe.language} if recipe.language else {}),
+    }
+    return seal(folder, replace(manifest, provenance=provenance))
+
+
+def report_suspects(system: DiagonalSystem, staged: Path, out: Path) -> None:
+    if system.suspects:
+        utterances = system.speech.corpus.utterances
+        found = {utterances[n].id: reason for n, reason in system.suspects.items()}
+        lines = (f"{field(key)} {reason}\n" for key, reason in found.items())
+        write_text(staged / parts.SUSPECTS, "".join(lines))
+        _log.warning(
+            "%d utterances do not fit their transcripts, and are left out: %s. %s will list them.",
+            *(len(found), some(found), out / parts.SUSPECTS),
+        )

@@ -49,8 +49,11 @@ def settle(
 ) -> Vocabulary:
     if recipe.morphs and (lexicon or lm_words):
         raise InputError("Morphs make their own lexicon and language model. Leave those out.")
+    if recipe.acoustic == "ctc" and lexicon:
+        raise InputError("A CTC model spells words by their letters. Leave out --lexicon.")
     if lexicon is None:
-        _log.warning("With no --lexicon, each word is pronounced as its letters.")
+        if recipe.acoustic != "ctc":
+            _log.warning("With no --lexicon, each word is pronounced as its letters.")
         found = _of_letters(utterances, prose, lm_words, recipe.morphs)
     else:
         spelling, text = train_spelling(lexicon), prose and as_in_lexicon(prose, lexicon)

@@ -49,7 +49,9 @@ class Hotwords:
         rare = np.flatnonzero((alone > _RARE_COST) | (ids < 0))
         sought = tuple(words[index] for index in rare)
         allowances = _SEARCH_MARGIN - np.maximum(alone - best_bonus, -boost)[rare]
-        self._sought = Sought(sought, hotwords.lexicon.table(sought, model.hmms.phones), allowances)
+        self._sought = Sought(
+            sought, hotwords.lexicon.table(sought, model.units.phones), allowances
+        )
         self._spellings = (*sought, *(p[0] for p in hotwords.phrases if len(p) == 1))
         self._index = WordIndex(self._spellings)
         self._new = {word for word, known in zip(words, ids, strict=True) if known < 0}
@@ -60,13 +62,15 @@ class Hotwords:
         names = [
             w if i < 0 else self._spellings[i] for w, i in zip(lattice.words, found, strict=True)
         ]
+        spelled = WordIndex(lattice.words).find(lattice.new_words)
         ids: dict[str, int] = {}
         numbers = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)
         arcs = replace(lattice.arcs, word=numbers[lattice.arcs.word])
         lattice = replace(lattice, words=tuple(ids), arcs=arcs)
         if self._sought.words:
-            lattice = add_words(lattice, self._sought, scores, model.hmms, model.manifest.graph)
-            lattice = replace(lattice, new_words=tuple(w for w in lattice.words if w in self._new))
+            lattice = add_words(lattice, self._sought, scores, model.units, model.manifest.graph)
+            new = self._new | {names[n] for n in spelled}
+            lattice = replace(lattice, new_words=tuple(w for w in lattice.words if w in new))
             lattice = with_models_costs(lattice, model)
         lattice, costs = compose(lattice, self._bonuses, lattice.costs / lattice.weights.lm_weight)
         return replace(lattice, arcs=replace(lattice.arcs, graph=lattice.arcs.graph + costs))

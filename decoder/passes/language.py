@@ -15,6 +15,7 @@ from latticework.errors import InputError
 from latticework.models.grammar import Grammar
 from latticework.models.kenlm_binary import KenLm
 from latticework.models.language import SENTENCE_END
+from latticework.models.neural.language import NeuralLm
 from latticework.models.ngram.model import UNKNOWN_COST, Ngrams
 
 NEW_WORD_COST = 18.0
@@ -66,6 +67,10 @@ def separate_language(lattice: Lattice, old: Language) -> Lattice:
     return replace(expanded, arcs=replace(expanded.arcs, language=costs, graph=graph), merged=False)
 
 
+def without_graph(lattice: Lattice) -> Lattice:
+    return replace(lattice, arcs=replace(lattice.arcs, graph=0 * lattice.arcs.graph), merged=False)
+
+
 def compose(
     lattice: Lattice,
     model: Language,
@@ -80,11 +85,12 @@ def compose(
         (*_native_form(part, words), share / sum(mix.shares))
         for part, share in zip(mix.models, mix.shares, strict=True)
     ]
-    unseen = {"", *unknown_words(model, list(filter(_FILLER.fullmatch, lattice.words)))}
+    fillers = list(filter(_FILLER.fullmatch, lattice.words))
+    unseen = {"", *(fillers if isinstance(model, NeuralLm) else unknown_words(model, fillers))}
     relief = np.zeros(len(words), np.float32)
-    if lattice.new_words and isinstance(model, Ngrams):
-        new = set(lattice.new_words)
-        relief[(parts[0][1] < 0) & [w in new for w in words]] = UNKNOWN_COST - NEW_WORD_COST
+    if lattice.new_words and all(isinstance(part, Ngrams) for part in mix.models):
+        new, lacking = set(lattice.new_words), np.all([part[1] < 0 for part in parts], axis=0)
+        relief[lacking & [w in new for w in words]] = UNKNOWN_COST - NEW_WORD_COST
     try:
         states, source, target, arcs, costs = _native.expand_lattice(
             lattice.topology,
@@ -123,7 +129,7 @@ def _native_form(model: Single, words: list[str]) -> tuple[Any, Ints, int]:
     """The scorer, each word's id, and the start state."""
     if isinstance(model, Grammar):
         return model.scorer, model.word_ids(words).astype(np.int32), 0
-    queried = model.queries() if isinstance(model, KenLm) else model
+    queried = model.queries() if isinstance(model, KenLm | NeuralLm) else model
     scorer: object = queried.score
     if isinstance(queried, Ngrams) and type(queried).score is Ngrams.score:
         scorer = queried.scorer

@@ -1,26 +1,27 @@
 """Gives another system's lattice our alignments, by searching a graph of its word sequences."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.lattice import Lattice
+from latticework.decoder.passes.language import rescore_language, without_graph
 from latticework.decoder.passes.separation import separate_costs
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search import Search
 from latticework.errors import InputError
 from latticework.graphs.grammar import language_machine
+from latticework.models.acoustic import FrameScorer
+from latticework.models.acoustic_set import SEARCH_GMM
 from latticework.models.folder import Model
-from latticework.models.gmm import Gmm
 from latticework.models.grammar import Grammar
-from latticework.models.hmm import GARBAGE, RESERVED_PHONES
 from latticework.models.lexicon import Lexicon
 
 _BEAMS = (16.0, 12.0, 9.0, 6.0, 4.0, 2.0, 0.0)
 _ARCS_A_FRAME, _MIN_ARCS = 6, 1000
 _WIDE_BEAM, _WIDE_ACTIVE = 60.0, 10_000
-_GARBAGE = ((RESERVED_PHONES[GARBAGE],),)
 
 
 class Realigner:
@@ -29,28 +30,51 @@ class Realigner:
     def __init__(self, model: Model) -> None:
         self._model, self._pronouncer = model, Pronouncer(model)
 
-    def __call__(self, lattice: Lattice, gmm: Gmm, features: Floats) -> Lattice:
+    def __call__(self, lattice: Lattice, scorer: FrameScorer, features: Floats) -> Lattice:
+        grammar = _word_sequences(lattice, _MIN_ARCS + _ARCS_A_FRAME * len(features))
+        if aligned := self._searched(grammar, scorer, features):
+            return replace(aligned, new_words=lattice.new_words)
+        raise InputError("None of the lattice's paths fits the audio. Give the audio that made it.")
+
+    def of_words(
+        self, words: Sequence[str], scorer: FrameScorer, features: Floats
+    ) -> Lattice | None:
+        """One transcript's path, if it fits."""
+        vocabulary, labels = np.unique(words, return_inverse=True)
+        states, finals = np.arange(len(words)), np.append(np.full(len(words), np.inf), 0)
+        chain = Grammar.of(
+            vocabulary.tolist(), 0, finals, states, states + 1, labels + 1, 0.0 * states
+        )
+        return self._searched(chain, scorer, features)
+
+    def _searched(self, grammar: Grammar, scorer: FrameScorer, features: Floats) -> Lattice | None:
         from latticework.graphs.hclg import compile_hclg
 
         model, settings = self._model, self._model.manifest.graph
-        grammar = _word_sequences(lattice, _MIN_ARCS + _ARCS_A_FRAME * len(features))
         lexicon = self._lexicon(grammar.vocabulary)
         # The builders need a word, even if no path has one.
         grammar = replace(grammar, vocabulary=tuple(lexicon.entries))
         machine = language_machine(grammar)
-        graph = compile_hclg(model.hmms, lexicon, grammar.vocabulary, machine, settings)
-        usual = model.manifest.beams
+        graph = compile_hclg(model.units, lexicon, grammar.vocabulary, machine, settings)
+        usual, whole = model.manifest.beams, None
+        if not model.has(SEARCH_GMM):
+            whole = scorer.log_likelihoods(features)
         for beams in (usual, replace(usual, beam=_WIDE_BEAM, max_active=_WIDE_ACTIVE)):
             search = Search(graph, model.manifest.search_weights, beams)
-            search.score_and_advance(gmm, features)
+            if whole is None:
+                search.score_and_advance(scorer, features)
+            else:
+                search.advance(whole)
             if search.complete:
                 aligned = replace(search.finish(), hmms=model.pdf_checksum)
+                if model.tokens:
+                    return rescore_language(without_graph(aligned), grammar)
                 return separate_costs(aligned, model.hmms, grammar, settings, lexicon)
-        raise InputError("None of the lattice's paths fits the audio. Give the audio that made it.")
+        return None
 
     def _lexicon(self, words: tuple[str, ...]) -> Lexicon:
-        known = self._model.lexicon
-        entries = {w: tuple(self._pronouncer.pronounce(w)) or _GARBAGE for w in words or ("?",)}
+        known = self._model.weighted_lexicon
+        entries = self._pronouncer.lexicon_of(words or ("?",)).entries
         costs = {
             (word, sound): known.costs.get((name or "", sound), 0)
             for word, name in zip(entries, known.spelled(entries), strict=True)

@@ -22,6 +22,9 @@ from latticework.models.settings import GraphSettings
 
 
 def with_models_costs(lattice: Lattice, model: Model) -> Lattice:
+    """A CTC model's other costs are only those that `with_spellings` gave."""
+    if model.tokens:
+        return rescore_language(lattice, model.quick_search_language)
     lexicon = model.weighted_lexicon
     return separate_costs(
         lattice, model.hmms, model.quick_search_language, model.manifest.graph, lexicon

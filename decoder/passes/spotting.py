@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from latticework import _native
-from latticework._ragged import join, offsets_of, ranges, ranks_in_runs
+from latticework._ragged import join, offsets_of, ranges, ranks_in_runs, row_of
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs
 from latticework.graphs.hmm import transition_costs
 from latticework.models.hmm import GARBAGE, POSITIONS, SILENCE, STATES, HmmSet
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings
+from latticework.models.tokens import GAP, Tokens
 
 _STATES_A_BOUNDARY = 5
 _REGION_FRAMES = 30
@@ -29,7 +30,7 @@ class Sought:
 
 
 def add_words(
-    lattice: Lattice, sought: Sought, scores: Floats, hmms: HmmSet, settings: GraphSettings
+    lattice: Lattice, sought: Sought, scores: Floats, hmms: HmmSet | Tokens, settings: GraphSettings
 ) -> Lattice:
     """`scores` [frames, pdfs] are those of the search. New arcs get only their acoustic costs."""
     table, scale, arcs = sought.table, 1 / lattice.weights.lm_weight, lattice.arcs
@@ -40,8 +41,8 @@ def add_words(
 
     # The neighbouring phones are not known until the word is found, so garbage stands in for them.
     unknown = np.full(len(table.words), GARBAGE)
-    offsets, pdfs, _ = _chains(table, np.arange(len(table.words)), unknown, unknown, hmms)
-    rows, starts, ends, totals = _native.Chains(offsets, pdfs, *transitions).spot(
+    offsets, pdfs, optional, _ = _chains(table, np.arange(len(table.words)), unknown, unknown, hmms)
+    rows, starts, ends, totals = _native.Chains(offsets, pdfs, optional, *transitions).spot(
         scores,
         scale,
         _best_by_frame(lattice, before - after[0]),
@@ -64,10 +65,12 @@ def add_words(
     entering = _best_few(arcs.target, before[arcs.source] + costs, 1)
     leaving = _best_few(arcs.source, after[arcs.target] + costs, 1)
     left, right = np.append(SILENCE, last_phones[entering])[source], first_phones[leaving][target]
-    offsets, pdfs, phones = _chains(table, rows[found], left, right, hmms)
-    frames = _native.Chains(offsets, pdfs, *transitions).align(
+    offsets, pdfs, optional, phones = _chains(table, rows[found], left, right, hmms)
+    frames = _native.Chains(offsets, pdfs, optional, *transitions).align(
         scores, scale, starts[found], ends[found]
     )
+    offsets = offsets_of(frames > 0)[offsets]
+    pdfs, phones, frames = (column[frames > 0] for column in (pdfs, phones, frames))
     lengths = ends[found] - starts[found]
     along = scores[ranges(starts[found], lengths), np.repeat(pdfs, frames)]
     acoustic = -np.add.reduceat(along, offsets_of(lengths)[:-1], dtype=np.float64)
@@ -96,16 +99,30 @@ def _appended(old: object, new: object) -> list[Any]:
 
 
 def _chains(
-    table: PronunciationTable, rows: Ints, left: Ints, right: Ints, hmms: HmmSet
-) -> tuple[Ints, Ints, Ints]:
-    """The HMM states of pronunciations between phones: offsets, pdfs, and the phones that begin."""
+    table: PronunciationTable, rows: Ints, left: Ints, right: Ints, hmms: HmmSet | Tokens
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """The states of pronunciations between phones: offsets, pdfs, whether each is optional, and the
+    phones that begin.
+    """
     lengths = table.offsets[rows + 1] - table.offsets[rows]
     tagged, offsets = table.tagged[ranges(table.offsets[rows], lengths)], offsets_of(lengths)
     phones = tagged // POSITIONS
+    if isinstance(hmms, Tokens):
+        return _token_chains(phones, lengths)
     earlier, later = np.roll(phones, 1), np.roll(phones, -1)
     earlier[offsets[:-1]], later[offsets[1:] - 1] = left, right
     beginning = np.where(np.arange(STATES) == 0, phones[:, None], -1)
-    return offsets * STATES, hmms.tree.pdfs(earlier, tagged, later).ravel(), beginning.ravel()
+    pdfs = hmms.tree.pdfs(earlier, tagged, later).ravel()
+    return offsets * STATES, pdfs, np.zeros(len(pdfs), np.uint8), beginning.ravel()
+
+
+def _token_chains(tokens: Ints, lengths: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """A gap lies around each token. It is optional, except between two of the same."""
+    offsets, places = offsets_of(2 * lengths + 1), 2 * np.arange(len(tokens)) + row_of(lengths) + 1
+    pdfs, optional = np.full(offsets[-1], GAP), np.ones(offsets[-1], np.uint8)
+    pdfs[places], optional[places] = tokens, 0
+    optional[places[:-1][(np.diff(tokens) == 0) & (np.diff(places) == 2)] + 1] = 0
+    return offsets, pdfs, optional, np.where(pdfs == GAP, -1, pdfs)
 
 
 def _edge_phones(lattice: Lattice) -> tuple[Ints, Ints]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from latticework._types import Flags, Floats
+from latticework.models.language import UNKNOWN_WORD
+from latticework.models.neural.feed_forward import FeedForwardLm
 from latticework.models.ngram.model import NgramModel
 from latticework.models.ngram.sentences import START, Sentences
 
@@ -33,15 +35,17 @@ def word_scores(model: NgramModel, text: Sentences) -> tuple[Floats, Flags]:
     return scores[~starts[1:]].astype(np.float64), ids[~starts] != model.unknown_word
 
 
-def perplexity(model: NgramModel, text: Sentences) -> Perplexity:
-    scores, known = word_scores(model, text)
+def perplexity(model: NgramModel | FeedForwardLm, text: Sentences) -> Perplexity:
+    scores, known = (
+        word_scores(model, text) if isinstance(model, NgramModel) else model.word_scores(text)
+    )
     sentences = int(np.count_nonzero(text.tokens == START))
     return Perplexity(
         sentences,
         len(scores) - sentences,
         int((~known).sum()),
         _of_scores(scores[known]),
-        _of_scores(scores) if model.unknown_word >= 0 else None,
+        _of_scores(scores) if UNKNOWN_WORD in model.vocabulary else None,
     )
 
 

@@ -77,15 +77,21 @@ def build(
 def info(model: ModelName = "en-us") -> None:
     """Print the sizes of a model and its graph."""
     from latticework.graphs.compiled import load_graph
+    from latticework.models.acoustic_set import SEARCH_GMM
     from latticework.models.folder import SEARCH_LM, Model
 
     loaded = Model(model)
-    graph, gmm = load_graph(loaded), loaded.search_gmm
-    counts = {
-        "words": len(set(graph.olabels[graph.olabels > 0].tolist())),
-        "phones": len(graph.phones),
-        "tied states": gmm.pdfs,
-        "Gaussians": gmm.gaussians,
+    graph, network = load_graph(loaded), loaded.clean.network
+    counts = {"words": len(set(graph.olabels[graph.olabels > 0].tolist()))}
+    if loaded.tokens:
+        counts["tokens"] = len(loaded.tokens.names)
+    else:
+        counts |= {"phones": len(graph.phones), "tied states": loaded.clean.search_model.pdfs}
+    if loaded.has(SEARCH_GMM):
+        counts["Gaussians"] = loaded.search_gmm.gaussians
+    if network:
+        counts["network weights"] = network.size
+    counts |= {
         "states": len(graph.finals),
         "arcs": len(graph.ilabels),
         "epsilon arcs": int((graph.ilabels == 0).sum()),

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from latticework.service.commands.options import Jobs
+
 if TYPE_CHECKING:
     from latticework.models.ngram.model import NgramModel
 
@@ -28,13 +30,31 @@ _log = logging.getLogger(__name__)
 def train(
     text: Text,
     out: Out,
-    order: Annotated[int, typer.Option(min=1, max=100, help="The longest n-gram.")] = 3,
+    order: Annotated[
+        int | None,
+        typer.Option(min=1, max=100, help="The longest n-gram.  [default: 3; 6 for --neural]"),
+    ] = None,
+    neural: Annotated[
+        bool, typer.Option("--neural", help="Train a feed-forward network, to join the n-grams.")
+    ] = False,
+    epochs: Annotated[
+        float, typer.Option(min=0.001, max=1000, help="Its passes over the text.")
+    ] = 3,
+    jobs: Jobs = None,
 ) -> None:
-    """Estimate an interpolated modified Kneser-Ney model."""
+    """Estimate an interpolated modified Kneser-Ney model, or train a neural one."""
+    from latticework.models.neural.extra import require_extra
     from latticework.models.ngram.kneser_ney import train_ngrams
     from latticework.models.ngram.sentences import Sentences
 
-    _write(train_ngrams(Sentences.read(text), order), out)
+    if not neural:
+        return _write(train_ngrams(Sentences.read(text), order or 3), out)
+    if out.suffix.lower() != ".safetensors":
+        raise typer.BadParameter("a neural model's name ends in .safetensors.", param_hint="--out")
+    require_extra("--neural")
+    from latticework.training.neural.feed_forward import train_feed_forward
+
+    train_feed_forward(Sentences.read(text), order or 6, epochs, jobs).save(out)
 
 
 def prune(
@@ -77,12 +97,13 @@ def mix(
 
 def perplexity(lm: Lm, text: Text) -> None:
     """Measure how well a model predicts a text."""
+    from latticework.models.neural.feed_forward import FeedForwardLm, is_feed_forward
     from latticework.models.ngram.files import read_ngrams
     from latticework.models.ngram.perplexity import perplexity as measure
     from latticework.models.ngram.sentences import Sentences
 
     sentences = Sentences.read(text)
-    result = measure(read_ngrams(lm), sentences)
+    result = measure(FeedForwardLm.load(lm) if is_feed_forward(lm) else read_ngrams(lm), sentences)
     print(f"perplexity: {result.perplexity:.2f}")
     if result.with_unknown is not None:
         print(f"with unknown words: {result.with_unknown:.2f}")

@@ -9,7 +9,12 @@ import typer
 MAX_JOBS = 1024
 
 ModelName = Annotated[
-    str, typer.Option("--model", metavar="NAME|DIR", help="A bundled model, or a model folder.")
+    str,
+    typer.Option(
+        "--model",
+        metavar="NAME|DIR",
+        help="A bundled model, a model folder, or a Hugging Face CTC model.",
+    ),
 ]
 Jobs = Annotated[
     int | None, typer.Option(min=1, max=MAX_JOBS, help="Threads to use.  [default: every core]")
@@ -50,6 +55,17 @@ LmWeight = Annotated[
     typer.Option(metavar="W", min=0.001, help="[default: the lattice's; 10 for Kaldi's]"),
 ]
 WordPenalty = Annotated[float | None, typer.Option(metavar="P", help="[default: the lattice's]")]
+Lms = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE|NAME",
+        help="N-grams, a KenLM binary, G.fst, or a neural model such as openai-community/gpt2. "
+        "Repeat it to mix.",
+    ),
+]
+Shares = Annotated[
+    list[float] | None, typer.Option(help="Once for each --lm, in order.  [default: equal]")
+]
 Picture = Annotated[
     Path | None,
     typer.Option(
@@ -85,3 +101,8 @@ Decision = Annotated[
         help="The likeliest sentence, or the fewest expected word errors.  [default: the model's]"
     ),
 ]
+
+
+def check_shares(lms: list[Path] | None, shares: list[float] | None) -> None:
+    if shares and not (len(shares) == len(lms or ()) and all(share > 0 for share in shares)):
+        raise typer.BadParameter("give one positive share for each --lm.", param_hint="--share")

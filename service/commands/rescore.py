@@ -11,13 +11,16 @@ from latticework.service.commands.options import (
     FrameShift,
     Jobs,
     Lattices,
+    Lms,
     LmWeight,
     Restart,
     Scheduler,
+    Shares,
     SpeakerRule,
     Speakers,
     WordPenalty,
     Words,
+    check_shares,
 )
 
 
@@ -33,13 +36,8 @@ def rescore(
     model: Annotated[
         str | None, typer.Option(metavar="NAME|DIR", help="Rescore with this model.")
     ] = None,
-    lm: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="N-grams, a KenLM binary or G.fst. Repeat it to mix."),
-    ] = None,
-    share: Annotated[
-        list[float] | None, typer.Option(help="Once for each --lm, in order.  [default: equal]")
-    ] = None,
+    lm: Lms = None,
+    share: Shares = None,
     old_lm: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The model to take out of Kaldi's graph costs."),
@@ -81,6 +79,7 @@ def rescore(
     from latticework._workers import workers_for
     from latticework.decoder.formats.entry import SymbolFile
     from latticework.decoder.formats.reading import Entries, ReadOptions
+    from latticework.decoder.languages import locate_language
     from latticework.decoder.options import Options
     from latticework.decoder.passes.language import DEFAULT_BEAM
     from latticework.models.folder import Model
@@ -90,11 +89,9 @@ def rescore(
     from latticework.service.jobs.rescoring import Rescoring, tasks
     from latticework.service.jobs.sweep import print_sweep, read_wanted
 
+    check_shares(lm, share)
     problems = {
         "--audio": audio is not None and model is None and "acoustic rescoring also needs --model.",
-        "--share": share
-        and not (len(share) == len(lm or ()) and all(s > 0 for s in share))
-        and "give one positive share for each --lm.",
         "--drop-graph-costs": drop_graph_costs and old_lm and "give it or --old-lm, not both.",
         "--out": any(_holds(out, Path(given)) for given in lattices)
         and "it would mix with the input lattices.",
@@ -113,7 +110,7 @@ def rescore(
             decision=decision.value if decision else None,
         ),
         Model(model) if model else None,
-        tuple(path.absolute() for path in lm or ()),
+        tuple(map(locate_language, lm or ())),
         tuple(share or ()),
         old_lm and old_lm.absolute(),
         old_share,

@@ -40,6 +40,14 @@ class Criteria(StrEnum):
     mpe = "mpe"
 
 
+class Acoustics(StrEnum):
+    gmm = "gmm"
+    tdnn = "tdnn"
+    ctc = "ctc"
+    tandem = "tandem"
+    bottleneck = "bottleneck"
+
+
 class Augmentations(StrEnum):
     speed = "speed"
     noise = "noise"
@@ -96,6 +104,22 @@ def train(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Prose for the language model; repeatable."),
     ] = None,
+    acoustic: Annotated[
+        Acoustics, typer.Option(help="Gaussians, a network, or Gaussians on a network's features.")
+    ] = Acoustics.gmm,
+    epochs: Annotated[
+        float | None, typer.Option(help="A network's passes over the speech.  [default: 10]")
+    ] = None,
+    init: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Begin with this model's network layers.")
+    ] = None,
+    also: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CORPUS=DIR",
+            help="Another language for the same layers, and its model; repeatable.",
+        ),
+    ] = None,
     morphs: Annotated[
         bool,
         typer.Option("--morphs", help="Recognise parts of words, for a richly inflected language."),
@@ -147,6 +171,9 @@ def train(
     from latticework.training import recipe
     from latticework.training.plan import AUTO, Recipe
 
+    others = {other: folder for other, _, folder in (given.rpartition("=") for given in also or ())}
+    if len(others) != len(also or ()) or not all([*others, *others.values()]):
+        raise typer.BadParameter("give each as CORPUS=DIR, once.", param_hint="--also")
     settings = Recipe(
         covariance if covariance == AUTO else checked_kind(covariance),
         pdfs=states,
@@ -164,6 +191,8 @@ def train(
         silences=silences,
         guess=guess,
         morphs=morphs,
+        acoustic=acoustic.value,
+        epochs=epochs,
     )
     recipe.train(
         corpus,
@@ -172,6 +201,8 @@ def train(
         lm=lm,
         text=text or (),
         recipe=settings,
+        init=init,
+        also={Path(other): folder for other, folder in others.items()},
         jobs=jobs,
         scheduler=scheduler,
         allow_pipes=allow_pipes,

@@ -8,11 +8,16 @@ from latticework.service.commands.options import (
     AllowPipes,
     Decision,
     Jobs,
+    Lms,
+    LmWeight,
     ModelName,
     Restart,
     Scheduler,
+    Shares,
     SpeakerRule,
     Speakers,
+    WordPenalty,
+    check_shares,
 )
 
 
@@ -57,6 +62,16 @@ def transcribe(
     passes: Annotated[
         PassChoice, typer.Option(help="The rescoring that follows the first pass.")
     ] = PassChoice.all,
+    lm: Lms = None,
+    share: Shares = None,
+    lm_weight: LmWeight = None,
+    word_penalty: WordPenalty = None,
+    times: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|DIR", help="Refine the words' times with this model's Gaussians."
+        ),
+    ] = None,
     speakers: Speakers = SpeakerRule.corpus,
     decision: Decision = None,
     lattices: Annotated[
@@ -109,6 +124,7 @@ def transcribe(
     from collections.abc import Iterator
 
     from latticework._workers import workers_for
+    from latticework.decoder.languages import locate_language
     from latticework.decoder.options import Options
     from latticework.decoder.phrases import read_phrases
     from latticework.errors import InputError
@@ -127,7 +143,9 @@ def transcribe(
     from latticework.service.jobs.transcription import Transcription
     from latticework.training.utterance import Utterance
 
+    check_shares(lm, share)
     report, writer, loaded = Report(), FORMATS[format], Model(model)
+    lms, timing = tuple(map(locate_language, lm or ())), Model(times) if times else None
     frontend = loaded.manifest.frontend
     named = {given: feature_table(given, frontend.kind == "given") for given in inputs}
     tables = list(filter(None, named.values()))
@@ -142,12 +160,14 @@ def transcribe(
             "its workers cannot read standard input.", param_hint="--scheduler"
         )
     if utterances:
-        frontend.check_takes_audio()
+        loaded.check_takes_audio()
     elif not tables:
         report.exit()
     options = Options(
         preset=preset.value,
         passes=passes.value,
+        lm_weight=lm_weight,
+        word_penalty=word_penalty,
         decision=decision.value if decision else None,
         hotwords=[*(hotword or ()), *read_phrases(hotwords)],
         hotword_boost=hotword_boost,
@@ -159,6 +179,11 @@ def transcribe(
         "--model": file_digest(loaded.folder / MANIFEST),
         "--preset": None if preset == Preset.balanced else options.preset,
         "--passes": options.passes,
+        "--lm": list(map(file_digest, lms)) or None,
+        "--share": share or None,
+        "--lm-weight": lm_weight,
+        "--word-penalty": word_penalty,
+        "--times": file_digest(timing.folder / MANIFEST if timing else None),
         "--decision": options.decision,
         "--hotwords": digest(options.hotwords, options.hotword_boost),
         "--phrases": digest(options.phrases),
@@ -183,7 +208,7 @@ def transcribe(
     text = out / "text" if out and writer.suffix is None else None
     outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
     folders = (folder and folder.absolute() for folder in (out, lattices))
-    work = Transcription(loaded, options, format.value, *folders)
+    work = Transcription(loaded, lms, tuple(share or ()), timing, options, format.value, *folders)
     with (
         workers_for(jobs, scheduler) as workers,
         opened_job(outputs, settings, report, force) as job,

@@ -4,7 +4,6 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
@@ -24,7 +23,7 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.models = Catalog("model", settings.model, Recognizer)
-        self.lms = Catalog("lm", settings.lm, lambda path: read_language(Path(path)))
+        self.lms = Catalog("lm", settings.lm, read_language)
         self.metrics = Metrics()
         self.admitted = self.streams = 0
         self._threads = ThreadPoolExecutor(settings.threads)

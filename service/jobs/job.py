@@ -16,6 +16,7 @@ from latticework._progress import progress
 from latticework._text import reading
 from latticework._workers import Workers
 from latticework.errors import InputError, LatticeworkError
+from latticework.models.neural.hub import stamp
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome, State, opened_state
 
@@ -74,6 +75,8 @@ def digest(*parts: object) -> str:
 
 def file_digest(path: Path | None) -> str | None:
     """Of its content, so that a job goes on from a copy. A pipe cannot be read twice."""
+    if path is not None and path.is_dir():
+        return digest(stamp(path))
     if path is None or (path.exists() and not path.is_file()):
         return None if path is None else "a stream"
     with reading(path), path.open("rb") as file:

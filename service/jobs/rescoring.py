@@ -11,7 +11,7 @@ from latticework.decoder.formats.encoding import SUFFIXES, LatticeFormat, Number
 from latticework.decoder.formats.entry import Entry, SymbolFile
 from latticework.decoder.formats.reading import Entries
 from latticework.decoder.formats.writing import numbering_for, packed
-from latticework.decoder.languages import Interpolation, Language, read_language
+from latticework.decoder.languages import mixed, read_language
 from latticework.decoder.lattice_file import LatticeFile
 from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import Stored, StoredRescorer
@@ -80,12 +80,9 @@ class Rescoring:
 
     def __call__(self) -> Callable[[Sequence[Item]], list[Outcome | InputError]]:
         models = [read_language(path, self.words) for path in self.lms]
-        language: Language | None = models[0] if models else None
-        if len(models) > 1:
-            language = Interpolation(models, self.shares or [1] * len(models))
         rescorer = StoredRescorer(
             self.model,
-            language,
+            mixed(models, self.shares),
             old=read_language(self.old_lm, self.words) if self.old_lm else None,
             old_share=self.old_share,
             drop_graph=self.drop_graph,

@@ -49,9 +49,9 @@ def print_sweep(
             errors, words, matched = errors + own, words + length, matched + 1
             advance()
     check_matched(matched if words else 0, count, wanted)
-    print("%WER" + "".join(f"{f'P={penalty:g}':>8}" for penalty in PENALTIES))
+    print("%WER " + "".join(f"{f'P={penalty:g}':>8}" for penalty in PENALTIES))
     for weight, counts in zip(WEIGHTS, errors.tolist(), strict=True):
-        print(f"W={weight:<2}" + "".join(f"{100 * n / words:8.2f}" for n in counts))
+        print(f"W={weight:<3}" + "".join(f"{100 * n / words:8.2f}" for n in counts))
     row, column = divmod(int(errors.argmin()), len(PENALTIES))
     print(
         f"best: %WER {100 * errors.min() / words:.2f} [ {errors.min()} / {words} ] "

@@ -9,6 +9,7 @@ import numpy as np
 
 from latticework._names import file_name
 from latticework._types import Floats
+from latticework.decoder.languages import mixed, read_language
 from latticework.decoder.lattice_file import LatticeFile
 from latticework.decoder.options import Options
 from latticework.decoder.recognizer import Recognizer
@@ -26,13 +27,17 @@ class Transcription:
     """Small enough to send to any worker, which then loads the model."""
 
     model: Model
+    lms: tuple[Path, ...]
+    shares: tuple[float, ...]
+    timing: Model | None
     options: Options
     format: str
     out: Path | None
     lattices: Path | None
 
     def __call__(self) -> Callable[[Sequence[Utterance | Matrix]], list[Outcome | InputError]]:
-        recognizer = Recognizer(self.model)
+        language = mixed(list(map(read_language, self.lms)), self.shares)
+        recognizer = Recognizer(self.model, language_model=language, timing_model=self.timing)
         recognizer.warm_up(self.options)
         return partial(self._work, recognizer)
 

@@ -97,7 +97,7 @@ def test_spotting_agrees_with_trying_every_alignment(seed):
         along = scores[np.arange(edges[0], edges[-1]), np.repeat(pdfs, lengths)]
         return (leave[pdfs] + (lengths - 1) * stay[pdfs]).sum() - 0.5 * along.sum()
 
-    chains = _native.Chains(np.array([0, 3]), pdfs, leave, stay)
+    chains = _native.Chains(np.array([0, 3]), pdfs, np.zeros(3, np.uint8), leave, stay)
     _, starts, ends, totals = chains.spot(scores, 0.5, before, after, np.array([99.0]))
     assert ends.tolist() == list(range(3, frames + 1))
     for start, end, total in zip(starts, ends, totals, strict=True):

@@ -27,11 +27,11 @@ def corpus(name):
     return path
 
 
-def peer(module):
+def peer(module, extra="peers"):
     try:
         return importlib.import_module(module)
     except ImportError:
-        return absent(f"needs {module}, from the extra 'peers'")
+        return absent(f"needs {module}, from the extra '{extra}'")
 
 
 def program(name):

@@ -1,0 +1,27 @@
+"""A CTC model's word errors, greedily and after each of our passes; and its unknown words."""
+
+from collections import Counter
+
+import corpus
+import emissions
+from accuracy import after, transcripts
+from latticework import Recognizer, word_errors
+from latticework.models.tokens import CtcScorer
+
+arguments = emissions.parser(__doc__).parse_args()
+utterances, network = corpus.utterances(arguments), emissions.Emissions(arguments)
+results = {"greedy": list(map(network.greedy, network.of(utterances)))}
+recognizer = Recognizer(network.model, search_model=CtcScorer(network.model.tokens, network))
+found = transcripts(recognizer, utterances, condition=network.audio, trace=True)
+for name in dict.fromkeys(name for t in found for s in t.segments for name, _ in s.trace):
+    results[name] = [after(name, transcript) for transcript in found]
+
+references, known = [u.words for u in utterances], set(network.model.search_lm.vocabulary)
+unknown = [Counter(w.lower() for w in words if w.lower() not in known) for words in references]
+print(
+    f"| | word errors | right, of {sum(c.total() for c in unknown)} unknown words |\n|---|---|---|"
+)
+for name, texts in results.items():
+    errors = word_errors(zip(references, texts, strict=True))
+    right = sum((own & Counter(text)).total() for own, text in zip(unknown, texts, strict=True))
+    print(f"| {name} | {errors.rate:.2%} ({errors.errors}) | {right} |")

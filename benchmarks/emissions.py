@@ -1,0 +1,60 @@
+"""A CTC network's outputs, kept in a folder, since they take far longer than any search."""
+
+import argparse
+import hashlib
+import os
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+import corpus
+from accuracy import RATE, in_pink_noise
+from latticework import Model, Samples
+from latticework._parallel import parallel_map
+from latticework.frontend.audio import read_audio
+from latticework.frontend.segmentation import speech_segments
+from latticework.training.utterance import Utterance
+
+os.environ["OMP_NUM_THREADS"] = "1"
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    result = corpus.parser(description)
+    result.set_defaults(model="facebook/wav2vec2-base-960h")
+    result.add_argument("--cache", type=Path, required=True, help="a folder for the outputs")
+    result.add_argument("--noise", type=float, help="add pink noise, this many dB down")
+    result.add_argument("--jobs", type=int)
+    return result
+
+
+class Emissions:
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.model, self._arguments = Model(arguments.model), arguments
+        arguments.cache.mkdir(parents=True, exist_ok=True)
+
+    def audio(self, samples: np.ndarray) -> Samples:
+        noise = self._arguments.noise
+        return Samples(samples, RATE) if noise is None else in_pink_noise(samples, noise)
+
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        key = hashlib.sha256(self.model.pdf_checksum.encode() + features.tobytes()).hexdigest()
+        if not (path := self._arguments.cache / f"{key}.npy").exists():
+            np.save(path, self.model.clean.search_model.network(features))
+        return np.load(path)
+
+    def of(self, utterances: list[Utterance]) -> list[np.ndarray]:
+        """For the same stretches of speech that the recogniser finds."""
+
+        def one(utterance: Utterance) -> np.ndarray:
+            samples = self.audio(read_audio(utterance.path)).values.astype(np.float32)
+            frontend, found = self.model.manifest.frontend, speech_segments([samples], RATE)
+            parts = [self(frontend.static_features(speech.samples)) for speech in found]
+            return np.concatenate([np.zeros((0, len(self.model.tokens.labels)), "f4"), *parts])
+
+        return list(parallel_map(one, utterances, self._arguments.jobs))
+
+    def greedy(self, values: np.ndarray) -> list[str]:
+        labels = self.model.tokens.labels
+        text = "".join(labels[best] for best, _ in groupby(values.argmax(axis=1)))
+        return text.replace("▁", " ").split()

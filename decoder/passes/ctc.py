@@ -1,0 +1,49 @@
+"""What a CTC search's lattice needs: names for its spelled words, and its skipped frames back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from latticework._types import Ints
+from latticework.decoder.languages import Language, unknown_words
+from latticework.decoder.lattice import Lattice
+from latticework.decoder.passes.language import NEW_WORD_COST
+from latticework.models.language import UNKNOWN_WORD
+from latticework.models.tokens import Tokens
+
+_RESPELLED_COST = 3.0  # for a word that the lexicon has too, so that it does not count twice
+
+
+def with_spellings(
+    lattice: Lattice, tokens: Tokens, language: Language, unknown_cost: float
+) -> Lattice:
+    """From a search. The graph costs become those of the spelling alone.
+
+    A language model will charge each new word `NEW_WORD_COST`, so only what is beyond that stays.
+    """
+    arcs, ids = lattice.arcs, {word: index for index, word in enumerate(lattice.words)}
+    words, graph = arcs.word.copy(), np.zeros_like(arcs.graph)
+    rows = np.flatnonzero(words == ids.get(UNKNOWN_WORD, -1))
+    # Many arcs share their stays, and so their spelling.
+    firsts, shown, same = np.unique(arcs.first_stay[rows], return_index=True, return_inverse=True)
+    phones, ends = lattice.alignment.phone, firsts + arcs.stays[rows[shown]]
+    spelled = [
+        [phone for phone in phones[first:end].tolist() if phone >= 0]
+        for first, end in zip(firsts.tolist(), ends.tolist(), strict=True)
+    ]
+    names = list(map(tokens.written, spelled))
+    words[rows] = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)[same]
+    costs = unknown_cost + np.array(list(map(len, spelled))) * tokens.spelling_cost - NEW_WORD_COST
+    new = unknown_words(language, names) - {""}
+    graph[rows] = np.maximum(costs, [0 if name in new else _RESPELLED_COST for name in names])[same]
+    arcs = replace(arcs, word=words, graph=graph)
+    return replace(lattice, words=tuple(ids), arcs=arcs, new_words=tuple(sorted(new)), merged=False)
+
+
+def on_all_frames(lattice: Lattice, searched: Ints, frames: int) -> Lattice:
+    """Each of the `searched` frames stands for those that were skipped after it."""
+    times, lengths = np.append(searched, frames).astype(np.int32), lattice.alignment.frames.copy()
+    rows, starts = lattice.stay_starts()
+    lengths[rows] = times[starts + lengths[rows]] - times[starts]
+    alignment = replace(lattice.alignment, frames=lengths)
+    return replace(lattice, frames=times[lattice.frames], alignment=alignment)

@@ -1,0 +1,1 @@
+"""Neural acoustic and language models. `torch` is imported only by those that need it."""

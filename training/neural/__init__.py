@@ -1,0 +1,1 @@
+"""Training neural models, which needs the extra `neural`."""

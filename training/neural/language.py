@@ -1,0 +1,104 @@
+"""One language of a network's training: its corpus, its task, and the model folder that it gets."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from latticework._types import Flags
+from latticework._workers import Workers
+from latticework.graphs.assembly import write_language_parts
+from latticework.models.acoustic_set import ADAPTER, NETWORK, NETWORK_PROJECTION, PROJECTION, TOKENS
+from latticework.models.covariances.registry import find_kind
+from latticework.models.ctc_folder import CTC_MANIFEST
+from latticework.models.hmm import RESERVED_PHONES
+from latticework.models.manifest import Manifest
+from latticework.models.neural.tdnn import STRIDE, Head
+from latticework.models.settings import Beams, GraphSettings, Weights
+from latticework.models.tokens import BLANK, DELIMITER, Tokens
+from latticework.training.finishing import final_gmms, without
+from latticework.training.neural.examples import Examples, Hearing
+from latticework.training.neural.network import Network
+from latticework.training.neural.tandem import tandem_system
+from latticework.training.neural.tasks import CtcTask, HybridTask
+from latticework.training.plan import Recipe
+from latticework.training.speech import Speech
+from latticework.training.system import Inputs, first_manifest, train_system, write_language
+
+_STATE_WEIGHTS, _PHONE_WEIGHTS = Weights(8.0), Weights(1.0)
+
+
+class Language:
+    """Unless the model is for CTC, making one trains the Gaussians that align its speech."""
+
+    def __init__(self, inputs: Inputs, recipe: Recipe, work: Path, workers: Workers) -> None:
+        self.inputs, self._recipe, self._work, self._workers = inputs, recipe, work, workers
+        self.speech = Speech.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
+        self.system, self.hearing = None, Hearing()
+        if recipe.acoustic != "ctc":
+            self.system = train_system(self.speech, recipe, work, workers)
+            self.speech = self.system.speech
+            self.hearing = Hearing(self.speech.projection, self.system.adapter)
+        self.held_out = self.speech.held_out()
+
+    def listen(self, hearing: Hearing, name: str) -> None:
+        self.hearing, work = hearing, self._work
+        examples = Examples.of(self.speech, hearing, work / "examples.f16", self._workers)
+        self.task: HybridTask | CtcTask
+        if system := self.system:
+            targets = system.hmms, system.alignments, self._head, work / "targets.i32"
+            self.task = HybridTask(name, examples, *targets)
+        else:
+            self.task = CtcTask(name, examples, self._tokens)
+
+    @property
+    def manifest(self) -> Manifest:
+        """Before it is tuned."""
+        usual = first_manifest(self._recipe)
+        if self._head == "tokens":
+            return replace(
+                CTC_MANIFEST, frontend=usual.frontend, decision=usual.decision, beams=Beams()
+            )
+        if self._head == "states":
+            return replace(usual, search_weights=_STATE_WEIGHTS, rescoring_weights=_STATE_WEIGHTS)
+        if self._head == "phones":
+            # Its scores already tell how long phones last.
+            weights, graph = _PHONE_WEIGHTS, GraphSettings(transition_scale=0)
+            return replace(usual, search_weights=weights, rescoring_weights=weights, graph=graph)
+        return usual
+
+    def write_words(self, folder: Path, whole: bool) -> None:
+        ngrams = self.inputs.language.ngrams(self.held_out, whole)
+        if self.system:
+            write_language(folder, self.system, ngrams, self._recipe)
+        else:
+            self._tokens.save(folder / TOKENS)
+            write_language_parts(folder, self.speech.corpus.lexicon, ngrams, self._recipe.bigrams)
+
+    def write_acoustics(self, folder: Path, network: Network, unheard: Flags | None = None) -> None:
+        tdnn, recipe, workers = self.task.exported(network), self._recipe, self._workers
+        tdnn.save(folder / NETWORK)
+        for part, own in ((PROJECTION, self.hearing.projection), (ADAPTER, self.hearing.adapter)):
+            if own:
+                own.save(folder / part)
+        if self.system and self._head in ("tandem", "bottleneck"):
+            work = self._work / ("last" if unheard is None else "rehearsal")
+            system, projection = tandem_system(self.system, self.task.examples, tdnn, work, workers)
+            system = system if unheard is None else without(system, unheard, workers)
+            projection.save(folder / NETWORK_PROJECTION)
+            for part, gmm in final_gmms(
+                system, find_kind(recipe.covariance), recipe, work, workers
+            ).items():
+                gmm.save(folder / part, recipe.compact)
+
+    @property
+    def _head(self) -> Head:
+        kind = self._recipe.acoustic
+        if kind == "tandem" or kind == "bottleneck":
+            return kind
+        return (
+            "tokens" if kind == "ctc" else "states" if self._recipe.criterion == "ml" else "phones"
+        )
+
+    @property
+    def _tokens(self) -> Tokens:
+        letters = self.speech.corpus.phones[len(RESERVED_PHONES) :]
+        return Tokens((BLANK, DELIMITER, *letters), STRIDE * self.speech.frontend.frame_shift)

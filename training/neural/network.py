@@ -1,0 +1,138 @@
+"""`Tdnn` in `torch`: layers that every language shares, and named heads on top of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from latticework._types import Floats
+from latticework.models.neural.extra import best_device
+from latticework.models.neural.tdnn import BYPASS, EPSILON, STRIDE, Head, Tdnn
+
+_NECK_SHARE = 3 / 8  # of the width
+_RANK_SHARE = 1 / 4
+
+
+class Network:
+    def __init__(self, source: Tdnn) -> None:
+        """With the source's shared layers."""
+        self.device = best_device()
+        self.mean, self.scale, self.gains = map(
+            self.tensor, (source.mean, source.scale, source.gains)
+        )
+        arrays = {"first": source.first, "biases": source.biases}
+        for name in ("down", "up"):
+            arrays |= {f"{name}.{n}": own for n, own in enumerate(getattr(source, name))}
+        self.weights = {name: self.tensor(own).requires_grad_() for name, own in arrays.items()}
+        self._layers = len(source.down)
+
+    def tensor(self, values: Floats) -> Tensor:
+        return torch.tensor(np.asarray(values), dtype=torch.float32, device=self.device)
+
+    def add_head(self, name: str, bias: Floats, source: Tdnn | None = None) -> None:
+        width = self.gains.shape[1]
+        neck = _drawn(np.random.default_rng(len(self.weights)), width, int(_NECK_SHARE * width))
+        neck, output = (
+            (source.neck, source.output) if source else (neck, np.zeros((neck.shape[1], len(bias))))
+        )
+        for part, own in (("neck", neck), ("output", output), ("output_bias", bias)):
+            self.weights[f"{part}.{name}"] = self.tensor(own).requires_grad_()
+
+    def standardized(self, features: Floats) -> Tensor:
+        return (self.tensor(features) - self.mean) * self.scale
+
+    def hidden(self, frames: Tensor, gains: Tensor) -> Tensor:
+        """Standardised [sequences, 3 steps, dim] → [sequences, steps, width].
+
+        `gains` [1 + layers, sequences or 1, 1, width] are where dropout and LHUC act.
+        """
+        stacked, weights = frames.reshape(len(frames), frames.shape[1] // STRIDE, -1), self.weights
+        padded = torch.cat([stacked[:, :1], stacked, stacked[:, -1:]], 1)
+        spliced = torch.cat([padded[:, :-2], stacked, padded[:, 2:]], 2)
+        biases = weights["biases"].unbind()
+        hidden = gains[0] * _activated(spliced, weights["first"].T, biases[0])
+        for layer in range(self._layers):
+            earlier, narrow = (hidden @ weights[f"down.{layer}"]).chunk(2, 2)
+            narrow = narrow + functional.pad(earlier, (0, 0, 1, -1))
+            both = torch.cat([narrow, functional.pad(narrow, (0, 0, -1, 1))], 2)
+            added = _activated(both, weights[f"up.{layer}"], biases[1 + layer])
+            hidden = torch.add(gains[1 + layer] * added, hidden, alpha=BYPASS)
+        return hidden
+
+    def logits(self, head: str, hidden: Tensor) -> Tensor:
+        neck, output, bias = (
+            self.weights[f"{n}.{head}"] for n in ("neck", "output", "output_bias")
+        )
+        return functional.linear(hidden @ neck, output.T, bias)
+
+    def exported(self, name: str, head: Head, log_priors: Floats) -> Tdnn:
+        def array(key: str) -> Floats:
+            return _array(self.weights[key])
+
+        down, up = (
+            np.array([array(f"{k}.{n}") for n in range(self._layers)]) for k in ("down", "up")
+        )
+        return Tdnn(
+            head,
+            _array(self.mean),
+            _array(self.scale),
+            array("first"),
+            down,
+            up,
+            array("biases"),
+            _array(self.gains),
+            array(f"neck.{name}"),
+            array(f"output.{name}"),
+            array(f"output_bias.{name}"),
+            log_priors.astype(np.float32),
+        )
+
+    @property
+    def matrices(self) -> Mapping[str, int]:
+        """The hidden layers' weights, each with the width of its narrow side."""
+        halves = {"first": 1, "neck": 1, "down": 2, "up": 2}
+        return {
+            name: own.shape[1] // halves[kind]
+            for name, own in self.weights.items()
+            if (kind := name.partition(".")[0]) in halves
+        }
+
+
+def untrained(frames: Floats, hours: float) -> Tdnn:
+    """Shared layers for features like these, of a size that suits that much speech."""
+    width = int(np.clip(64 * round(8 * (hours / 5) ** 0.3), 128, 1024))
+    layers, rank, rng = (
+        (10 if width > 128 else 4),
+        int(_RANK_SHARE * width),
+        np.random.default_rng(0),
+    )
+    down, up = (
+        np.array([_drawn(rng, 2 * width, rank).reshape(width, -1) for _ in range(layers)])
+        for _ in range(2)
+    )
+    return Tdnn(
+        "states",
+        frames.mean(axis=0),
+        1 / np.maximum(frames.std(axis=0), 1e-3),
+        _drawn(rng, 3 * STRIDE * frames.shape[1], width),
+        down,
+        2 * up,
+        np.zeros((1 + layers, width)),
+        np.ones((1 + layers, width)),
+        *[np.zeros(0)] * 4,
+    )
+
+
+def _drawn(rng: np.random.Generator, inputs: int, outputs: int) -> Floats:
+    return rng.normal(0, inputs**-0.5, (inputs, outputs))
+
+
+def _activated(inputs: Tensor, matrix: Tensor, bias: Tensor) -> Tensor:
+    values = functional.linear(inputs, matrix, bias).relu()
+    return functional.layer_norm(values, values.shape[-1:], eps=EPSILON)
+
+
+def _array(tensor: Tensor) -> Floats:
+    return np.array(tensor.detach().cpu().numpy())

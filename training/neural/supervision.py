@@ -1,0 +1,59 @@
+"""What a network should have given at each step of some speech, as its own search tells."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from latticework._parallel import parallel_map
+from latticework._ragged import ranges
+from latticework._text import bare_word
+from latticework._types import Floats, Ints
+from latticework.decoder.lattice import Lattice
+from latticework.decoder.options import Options
+from latticework.decoder.passes.realignment import Realigner
+from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.speaker import Heard, Piece
+from latticework.models.folder import Model
+from latticework.models.neural.hybrid import phone_outputs
+from latticework.models.neural.tdnn import STRIDE, Tdnn
+from latticework.models.tokens import BLANK, DELIMITER
+from latticework.training.utterance import Utterance
+
+Taught = tuple[Floats, Ints]
+
+
+def taught(
+    model: Model, network: Tdnn, windows: Iterable[list[Piece[Utterance]]], jobs: int | None
+) -> list[Taught]:
+    """Each piece's features, and outputs: by its transcript if that fits, else by recognition."""
+    options = Options(passes="language", keep_lattices=True, decision="best-path")
+    pipeline, realigner = replace(Pipeline.of(model), options=options), Realigner(model)
+
+    def work(window: list[Piece[Utterance]]) -> list[Taught]:
+        heard, found = Heard.of_static(model.clean, [piece.static for piece in window]), []
+        for number, (piece, features) in enumerate(zip(window, heard.adapted, strict=True)):
+            words = list(filter(None, map(bare_word, piece.owner.words or ())))
+            lattice = (
+                realigner.of_words(words, model.clean.search_model, features) if words else None
+            )
+            lattice = lattice or pipeline.segments(heard.take([number]), [piece.span])[0].lattice
+            if lattice and len(features) >= STRIDE:
+                found.append((features, _outputs(model, network, lattice)))
+        return found
+
+    return [own for found in parallel_map(work, windows, jobs) for own in found]
+
+
+def _outputs(model: Model, network: Tdnn, lattice: Lattice) -> Ints:
+    arcs, alignment = lattice.arcs.take(lattice.best_path().arcs), lattice.alignment
+    stays = ranges(arcs.first_stay, arcs.stays)
+    pdfs = np.repeat(alignment.pdf[stays], alignment.frames[stays])
+    if tokens := model.tokens:
+        # Frames between words may be the blank or the delimiter, so they teach nothing.
+        outputs = {label: n for n, label in enumerate(tokens.labels)}
+        known = np.array([outputs.get(name, -1) for name in (*tokens.phones, BLANK, DELIMITER)])
+        return np.where(pdfs == tokens.delimiter, -1, known[pdfs])
+    if network.head == "phones":
+        return phone_outputs(model.hmms.pdf_roots)[pdfs[::STRIDE]]
+    return pdfs[1::STRIDE]
