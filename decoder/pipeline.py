@@ -142,12 +142,8 @@ class Decoding:
         if pipeline.grammar or model.has(IMPORTED_GRAPH) or unfinished:
             return lattice
         if model.tokens:
-            lattice = with_spellings(
-                lattice,
-                model.tokens,
-                model.quick_search_language,
-                model.manifest.graph.unknown_cost,
-            )
+            language, settings = model.quick_search_language, model.manifest.graph
+            lattice = with_spellings(lattice, model.tokens, language, settings)
         lattice = with_models_costs(lattice, model)
         if pipeline.hotwords and self._scores:
             scores = np.concatenate(self._scores, dtype=np.float32)

@@ -18,6 +18,7 @@ from latticework.graphs.word_trees import tree_arcs
 from latticework.models.hmm import GARBAGE, PAUSE, POSITIONS, Position
 from latticework.models.language import UNKNOWN_WORD
 from latticework.models.lexicon import Lexicon
+from latticework.models.settings import GraphSettings
 from latticework.models.tokens import GAP, Tokens
 
 # A label is 1 + pdf * _KINDS + kind. A token is entered with its place in the word as the kind.
@@ -32,10 +33,10 @@ def compile_ctc(
     lexicon: Lexicon,
     words: Sequence[str],
     grammar: Machine,
-    unknown_cost: float | None = None,
+    settings: GraphSettings | None = None,
     report: Callable[[Stage], object] = lambda stage: None,
 ) -> Graph:
-    """With an `unknown_cost`, any other word can be spelled out, from and to G's state 0.
+    """With `settings`, any other word can be spelled out, from and to G's state 0.
 
     G's state g is the root g, where words begin; count + g, just after a word; and 2 count + g, in
     the gap once a delimiter has come. Word pieces need none, so their words end in the gap.
@@ -45,8 +46,8 @@ def compile_ctc(
     roots, start, spelling = np.arange(count), 3 * count, 3 * count + 1
     gaps, ended = 2 * count + roots, count * (1 if tokens.delimited else 2)
     spoken, silent = tree_arcs(table, grammar, ended, spelling + 1)
-    if unknown_cost is not None:
-        spoken = joined([spoken, _spelling(tokens, spelling, ended, len(words) + 1, unknown_cost)])
+    if settings is not None:
+        spoken = joined([spoken, _spelling(tokens, spelling, ended, len(words) + 1, settings)])
     states = 1 + int(spoken.target.max(initial=spelling))
     finals = np.full(states, np.inf, np.float32)
     finals[:start] = np.tile(_ending_costs(grammar.finals, silent), 3)
@@ -107,14 +108,14 @@ def _label_table(tokens: Tokens) -> Labels:
     return Labels(np.append(0, pdfs), np.append(LabelKind.STEP, roles), np.append(-1, tagged))
 
 
-def _spelling(tokens: Tokens, inside: int, ended: int, word: int, unknown_cost: float) -> Arcs:
+def _spelling(tokens: Tokens, inside: int, ended: int, word: int, settings: GraphSettings) -> Arcs:
     """Where nothing marks the words, as in Chinese, each token is one."""
     phones = np.arange(GARBAGE + 1, tokens.blank)
-    marked, cost = tokens.marked[phones], tokens.spelling_cost
+    marked, cost = tokens.marked[phones], settings.token_cost(len(tokens.names))
     first, later = phones[marked | ~marked.any()], phones[~marked]
 
     def spell(source: int, target: int, phones: Ints, place: Position) -> Arcs:
-        olabel, extra = (word, unknown_cost) if source == 0 else (0, 0)
+        olabel, extra = (word, settings.unknown_cost) if source == 0 else (0, 0)
         return arcs(source, target, phones * POSITIONS + place + 1, olabel, cost + extra)
 
     parts = [spell(0, ended, first, Position.ALONE)]

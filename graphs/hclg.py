@@ -32,7 +32,7 @@ def build_hclg(
     grammar = language_machine(language)
     if isinstance(hmms, Tokens) and isinstance(language, NgramModel):
         words = language.vocabulary
-        return compile_ctc(hmms, lexicon, words, grammar, settings.unknown_cost, report)
+        return compile_ctc(hmms, lexicon, words, grammar, settings, report)
     return compile_hclg(hmms, lexicon, language.vocabulary, grammar, settings, report)
 
 

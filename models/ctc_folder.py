@@ -26,7 +26,7 @@ from latticework.models.neural import hub
 from latticework.models.neural.pretrained import PretrainedCtc
 from latticework.models.ngram.files import write_ngrams
 from latticework.models.ngram.trie import Table, from_tables
-from latticework.models.settings import Beams, Decision, Weights
+from latticework.models.settings import Beams, Decision, GraphSettings, Weights
 from latticework.models.tokens import WORD_START, Tokens
 
 _RECIPE = 1  # raise it when these folders change, so that cached ones are made again
@@ -37,6 +37,8 @@ CTC_MANIFEST = Manifest(
     rescoring_weights=_WEIGHTS,
     decision=Decision(cache_share=0.1),
 )
+# Without words, nothing is known of spellings. The cost keeps a token's frames in one word.
+_WORDLESS = GraphSettings(unknown_cost=1, spelling_share=0)
 _MIN_ENGLISH_SHARE = 0.95
 
 
@@ -103,6 +105,7 @@ def _with_words(
     return replace(
         CTC_MANIFEST,
         frontend=Frontend(rate, kind, deltas=0, normalize_mean=False),
+        graph=CTC_MANIFEST.graph if lexicon.entries else _WORDLESS,
         provenance={"language": languages[0]} if len(languages) == 1 else {},
     )
 

@@ -92,12 +92,18 @@ class GraphSettings:
     pause_probability: float = 0.5
     """Of silence before the first word, and after each word."""
     unknown_cost: float = 4.0
-    """For CTC models: of a word outside the lexicon, before the cost of its letters."""
+    """For CTC models: of a word outside the lexicon, before the cost of its tokens."""
+    spelling_share: float = 0.75
+    """Each of those costs this share of an even choice among all: what a letter tells in a name."""
 
     def __post_init__(self) -> None:
         _require(0 <= self.transition_scale <= 10, self, "give a scale from 0 to 10")
         _require(0 < self.pause_probability < 1, self, "give a probability between 0 and 1")
         _require(abs(self.unknown_cost) < 1e4, self, "give a cost within 10,000 of zero")
+        _require(0 <= self.spelling_share <= 100, self, "give a spelling share from 0 to 100")
+
+    def token_cost(self, tokens: int) -> float:
+        return self.spelling_share * math.log(1 + tokens)
 
     @property
     def pause_cost(self) -> float:

@@ -24,7 +24,6 @@ _FORMAT = Format("CTC alphabet", 1, ModelError, "Restore the model, or build it 
 _PUNCTUATION = '.,;:?!"¿¡…«»“”。，、？！'
 _SUM_TOLERANCE = 0.05
 _SURE_BLANK = math.log(0.9999)
-_SPELLING_SHARE = 0.75  # of an even choice among the tokens: about what a letter tells in a name
 
 
 @dataclass(frozen=True)
@@ -88,11 +87,6 @@ class Tokens:
     @cached_property
     def delimited(self) -> bool:
         return DELIMITER in self.labels and not self.marked.any()
-
-    @property
-    def spelling_cost(self) -> float:
-        """Of each token in a word that the lexicon lacks."""
-        return _SPELLING_SHARE * math.log(1 + len(self.names))
 
     def checked(self, given: Floats) -> Floats:
         """A caller's log-probabilities. Nothing is guessed of what else they might be."""

@@ -25,6 +25,7 @@ from latticework.graphs.jsgf import read_jsgf
 from latticework.graphs.slots import Phrase, filled, phrase_grammar
 from latticework.graphs.stages import Stage
 from latticework.models import folder as parts
+from latticework.models.ctc_folder import CTC_MANIFEST
 from latticework.models.folder import Model, check_destination, seal, staged_model
 from latticework.models.grammar import Grammar
 from latticework.models.language import MARKERS
@@ -102,6 +103,8 @@ def build_graph(
         changes = {"lexicon": lexicon, "lm": lm, "text": text, "grammar": grammar or phrases}
         names = {key: Path(path).name for key, path in changes.items() if _is_path(path)}
         manifest = replace(source.manifest, provenance=source.manifest.provenance | names)
+        if source.tokens and language is not None and not source.lexicon.entries:
+            manifest = replace(manifest, graph=CTC_MANIFEST.graph)
         return compile_in_place(seal(staged, manifest))
 
 

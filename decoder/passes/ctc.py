@@ -9,17 +9,18 @@ from latticework.decoder.languages import Language, unknown_words
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.passes.language import NEW_WORD_COST
 from latticework.models.language import UNKNOWN_WORD
+from latticework.models.settings import GraphSettings
 from latticework.models.tokens import Tokens
 
 _RESPELLED_COST = 3.0  # for a word that the lexicon has too, so that it does not count twice
 
 
 def with_spellings(
-    lattice: Lattice, tokens: Tokens, language: Language, unknown_cost: float
+    lattice: Lattice, tokens: Tokens, language: Language, settings: GraphSettings
 ) -> Lattice:
     """From a search. The graph costs become those of the spelling alone.
 
-    A language model will charge each new word `NEW_WORD_COST`, so only what is beyond that stays.
+    A language model will charge each new word `NEW_WORD_COST`, so that is taken off here.
     """
     arcs, ids = lattice.arcs, {word: index for index, word in enumerate(lattice.words)}
     words, graph = arcs.word.copy(), np.zeros_like(arcs.graph)
@@ -33,9 +34,11 @@ def with_spellings(
     ]
     names = list(map(tokens.written, spelled))
     words[rows] = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)[same]
-    costs = unknown_cost + np.array(list(map(len, spelled))) * tokens.spelling_cost - NEW_WORD_COST
+    costs = np.array(list(map(len, spelled))) * settings.token_cost(len(tokens.names))
+    costs += settings.unknown_cost - NEW_WORD_COST
     new = unknown_words(language, names) - {""}
-    graph[rows] = np.maximum(costs, [0 if name in new else _RESPELLED_COST for name in names])[same]
+    known = np.array([name not in new for name in names], bool)
+    graph[rows] = np.where(known, np.maximum(costs, _RESPELLED_COST), costs)[same]
     arcs = replace(arcs, word=words, graph=graph)
     return replace(lattice, words=tuple(ids), arcs=arcs, new_words=tuple(sorted(new)), merged=False)
 

@@ -14,7 +14,7 @@ def neural():
     return peer("transformers", "neural")
 
 
-def write_ctc(folder, letters=("<pad>", "<unk>", "|", *"äbkosi"), **saving):
+def write_ctc(folder, letters=("<pad>", "<unk>", "|", *"aäbkosi"), **saving):
     transformers = neural()
     config = transformers.Wav2Vec2Config(
         vocab_size=len(letters),
