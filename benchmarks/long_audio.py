@@ -1,14 +1,11 @@
 """Time and peak memory of `transcribe` on ten minutes and on two hours of joined utterances."""
 
 import tempfile
-from itertools import cycle
 from pathlib import Path
 
-import soundfile
-
 import corpus
+from damage import lasting, write_joined
 from latticework import word_errors
-from latticework.frontend.audio import read_audio
 from transcribe import COMMAND, measure
 
 
@@ -19,13 +16,8 @@ def main() -> None:
     print("| minutes | CPU seconds a second | peak MB | word errors |\n|---|---|---|---|")
     for minutes in (10, 120):
         with tempfile.TemporaryDirectory() as folder:
-            path, words = Path(folder, "long.flac"), []
-            with soundfile.SoundFile(path, "w", 16_000, 1) as file:
-                for utterance in cycle(utterances):
-                    file.write(read_audio(utterance.path).clip(-1, 1))
-                    words += utterance.words
-                    if (duration := file.frames / 16_000) >= 60 * minutes:
-                        break
+            path, joined = Path(folder, "long.flac"), lasting(utterances, 60 * minutes)
+            duration, words = write_joined(joined, path), [w for u in joined for w in u.words]
             [text], _, seconds, megabytes = measure([*command, path])
         errors = word_errors([(words, text)])
         print(

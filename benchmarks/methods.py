@@ -30,6 +30,7 @@ from latticework.models.settings import Decision
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.corpus import read_corpus
 from latticework.training.finishing import final_gmms
+from latticework.training.preparation import transcribed
 from latticework.training.pronunciations import learned_lexicon
 from latticework.training.speakers import by_speaker
 from latticework.training.speech import Speech
@@ -114,7 +115,9 @@ class Ablation:
         features = self.out / recipe.frontend.kind
         work = features / f"{recipe.projection}-{recipe.vtln:d}{recipe.adapt:d}"
         work.mkdir(parents=True, exist_ok=True)
-        corpus = checked_inputs(self.corpus, CMUDICT, None, (), recipe, False).corpus
+        corpus = checked_inputs(
+            self.corpus, transcribed(self.corpus), CMUDICT, None, (), recipe
+        ).corpus
         speech = Speech.of(corpus, recipe.frontend, features, self.workers)
         return work, train_system(speech, recipe, work, self.workers)
 

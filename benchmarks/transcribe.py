@@ -13,6 +13,7 @@ import soundfile
 import corpus
 from latticework import word_errors
 from latticework.models.settings import Preset
+from latticework.training.utterance import Utterance
 
 SAMPLE = Path(__file__).parent.parent / "docs" / "sample.flac"
 COMMAND = [sys.executable, "-P", "-m", "latticework"]
@@ -34,6 +35,12 @@ def measure(command: list[str | Path]) -> tuple[list[str], float, float, float]:
         usage.ru_utime + usage.ru_stime,
         usage.ru_maxrss / 1024,
     )
+
+
+def write_table(utterances: list[Utterance], folder: Path) -> Path:
+    rows = (f"{u.path.absolute()}\t{u.speaker}\n" for u in utterances)
+    (path := folder / "files.tsv").write_text("path\tspeaker\n" + "".join(rows), encoding="utf-8")
+    return path
 
 
 def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
@@ -74,10 +81,9 @@ def main() -> None:
     print("| | CPU seconds a second | times PocketSphinx | peak MB | word errors |")
     print("|---|---|---|---|---|")
     points, walls = {}, {}
-    with tempfile.NamedTemporaryFile("w", suffix=".tsv") as table:
-        rows = (f"{path}\t{u.speaker}" for path, u in zip(paths, utterances, strict=True))
-        print("path\tspeaker", *rows, sep="\n", file=table, flush=True)
-        one = [*ours, table.name, "--jobs", "1"]
+    with tempfile.TemporaryDirectory() as folder:
+        table = write_table(utterances, Path(folder))
+        one = [*ours, table, "--jobs", "1"]
         commands = {
             "PocketSphinx": [
                 sys.executable,
@@ -86,7 +92,7 @@ def main() -> None:
             ],
             **{preset: [*one, "--preset", preset] for preset in get_args(Preset)},
             "`--passes language`": [*one, "--passes", "language"],
-            "`--jobs 2`": [*ours, table.name, "--jobs", "2"],
+            "`--jobs 2`": [*ours, table, "--jobs", "2"],
         }
         for name, command in commands.items():
             texts, walls[name], seconds, megabytes = measure(command)

@@ -121,6 +121,9 @@ class Pronouncer:
             sounds += [tuple(p for [name] in names for p in name)] if all(names) else []
         return sounds
 
+    def knows(self, word: str) -> bool:
+        return bool(self._known(word))
+
     def lexicon_of(self, words: Iterable[str]) -> Lexicon:
         """A word that cannot be pronounced is garbage."""
         return Lexicon({w: tuple(self.pronounce(w) or self.pronounce(UNKNOWN)) for w in words})

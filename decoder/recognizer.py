@@ -16,13 +16,19 @@ from latticework.decoder.passes.hotwords import Hotwords
 from latticework.decoder.phrase_grammar import PhraseGrammar
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.speaker import Heard, Piece, Source, speaker_windows
+from latticework.decoder.speaker import (
+    Heard,
+    Piece,
+    Source,
+    pieces_of,
+    rate_warnings,
+    speaker_windows,
+)
 from latticework.decoder.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.timing import Timer
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio import Audio, open_audio
-from latticework.frontend.segmentation import speech_segments
 from latticework.models.acoustic import AcousticModel
 from latticework.models.folder import DEFAULT_MODEL, IMPORTED_GRAPH, Model
 from latticework.models.settings import Beams
@@ -153,9 +159,10 @@ class Recognizer:
     ) -> Stream:
         """Recognise live mono audio at `rate`. A silence as long as `pause` ends an utterance."""
         self.model.check_takes_audio()
-        rate = self.model.manifest.frontend.sample_rate if rate is None else rate
+        own = self.model.manifest.frontend.sample_rate
+        rate = own if rate is None else rate
         pipeline = self._pipeline(replace(options or Options(), **changes))
-        return Stream(pipeline, rate, pause, self._warnings(rate))
+        return Stream(pipeline, rate, pause, rate_warnings(rate, own))
 
     def warm_up(self, options: Options | None = None) -> None:
         """Do now what a first call would: check these options' lists, or load what any
@@ -211,34 +218,10 @@ class Recognizer:
         self, source: Source, result: _Result, options: Options
     ) -> Iterator[Piece[_Result]]:
         frontend = self.model.manifest.frontend
-        rate = frontend.sample_rate
-
-        def blocks(channel: int | None) -> Iterator[Floats]:
-            for block in recording.blocks(rate, channel):
-                options.check_cancelled()
-                yield block
-
         try:
             with open_audio(*source(), options.max_seconds) as recording:
-                apart = options.channels == "separate"
-                for channel in range(recording.channels) if apart else [None]:
-                    for speech in speech_segments(blocks(channel), rate):
-                        samples = speech.samples
-                        span = Span(speech.start, len(samples), rate, frontend.frame_shift, channel)
-                        static, kept = (
-                            frontend.static_features(samples),
-                            samples if self._timer else None,
-                        )
-                        yield Piece(result, id(result), span, static, kept)
-            result.seconds, result.warnings = recording.seconds_read, self._warnings(recording.rate)
+                yield from pieces_of(result, recording, frontend, options, bool(self._timer))
+            result.seconds = recording.seconds_read
+            result.warnings = rate_warnings(recording.rate, frontend.sample_rate)
         except InputError as error:
             result.error = error
-
-    def _warnings(self, rate: float) -> tuple[str, ...]:
-        wanted = self.model.manifest.frontend.sample_rate
-        if rate >= 0.9 * wanted:
-            return ()
-        return (
-            f"the audio is sampled at {rate:g} Hz and the model at {wanted} Hz, so expect "
-            "many more errors. Record at the higher rate, or train a model on such audio.",
-        )

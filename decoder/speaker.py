@@ -9,7 +9,10 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.lattice import Span
-from latticework.frontend.audio import Audio
+from latticework.decoder.options import Options
+from latticework.frontend.audio import Audio, Recording
+from latticework.frontend.features import Frontend
+from latticework.frontend.segmentation import speech_segments
 from latticework.models.acoustic_set import AcousticSet
 from latticework.models.adaptation.cmllr import Targets
 
@@ -64,6 +67,32 @@ class Piece(Generic[Owner]):
     static: Floats
     samples: Floats | None = None
     """Kept only if another model will hear them."""
+
+
+def pieces_of(
+    owner: Owner, recording: Recording, frontend: Frontend, options: Options, keep: bool = False
+) -> Iterator[Piece[Owner]]:
+    rate = frontend.sample_rate
+
+    def blocks(channel: int | None) -> Iterator[Floats]:
+        for block in recording.blocks(rate, channel):
+            options.check_cancelled()
+            yield block
+
+    for channel in range(recording.channels) if options.channels == "separate" else [None]:
+        for speech in speech_segments(blocks(channel), rate):
+            samples, static = speech.samples, frontend.static_features(speech.samples)
+            span = Span(speech.start, len(samples), rate, frontend.frame_shift, channel)
+            yield Piece(owner, id(owner), span, static, samples if keep else None)
+
+
+def rate_warnings(rate: float, wanted: int) -> tuple[str, ...]:
+    if rate >= 0.9 * wanted:
+        return ()
+    return (
+        f"the audio is sampled at {rate:g} Hz and the model at {wanted} Hz, so expect "
+        "many more errors. Record at the higher rate, or train a model on such audio.",
+    )
 
 
 def speaker_windows(pieces: Iterable[Piece[Owner]]) -> Iterator[list[Piece[Owner]]]:

@@ -19,6 +19,7 @@ _HOMES = {
         "InputError",
         "LatticeworkError",
         "LimitError",
+        "MismatchError",
         "ModelError",
     ],
     "frontend.audio": ["Samples"],
@@ -32,6 +33,8 @@ _HOMES = {
     "models.ngram.files": ["read_ngrams"],
     "models.settings": ["Beams"],
     "graphs.graph": ["Graph"],
+    "decoder.alignment.aligner": ["TextAligner"],
+    "decoder.alignment.result": ["AlignedPhone", "AlignedText", "AlignedWord", "Gap"],
     "decoder.confusion": ["confusion_network"],
     "decoder.lattice": ["Hypothesis", "Lattice", "oracle_errors"],
     "decoder.lattice_file": ["LatticeFile"],
@@ -56,12 +59,16 @@ _HOMES = {
 
 __all__ = [
     "AcousticModel",
+    "AlignedPhone",
+    "AlignedText",
+    "AlignedWord",
     "Alternative",
     "AudioError",
     "Beams",
     "Cancelled",
     "Covariance",
     "Frontend",
+    "Gap",
     "Graph",
     "GraphError",
     "Hypothesis",
@@ -72,6 +79,7 @@ __all__ = [
     "LatticeFile",
     "LatticeworkError",
     "LimitError",
+    "MismatchError",
     "Model",
     "ModelError",
     "Options",
@@ -81,6 +89,7 @@ __all__ = [
     "Segment",
     "Statistics",
     "Stream",
+    "TextAligner",
     "Transcript",
     "Word",
     "WordErrors",
@@ -102,6 +111,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from latticework.decoder.alignment.aligner import TextAligner
+    from latticework.decoder.alignment.result import AlignedPhone, AlignedText, AlignedWord, Gap
     from latticework.decoder.confusion import confusion_network
     from latticework.decoder.formats.reading import read_lattices
     from latticework.decoder.formats.writing import write_lattices
@@ -123,6 +134,7 @@ if TYPE_CHECKING:
         InputError,
         LatticeworkError,
         LimitError,
+        MismatchError,
         ModelError,
     )
     from latticework.frontend.audio import Samples

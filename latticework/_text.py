@@ -17,6 +17,7 @@ from typing import Any
 from latticework.errors import InputError
 
 _BLOCK_CHARACTERS = 1 << 22
+_IDEOGRAPHS = ("CJK ", "HIRAGANA", "KATAKANA")
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
 # Byte-order marks remain inside files that were joined, and DOS ends a file with Ctrl-Z.
 _INVISIBLE = ("\ufeff", "\u200b", "\x1a")
@@ -79,6 +80,14 @@ def bare_word(word: str) -> str:
     """Without the punctuation around it, and with plain apostrophes."""
     marks = "".join(c for c in word if unicodedata.category(c).startswith("P"))
     return word.strip(marks).replace("’", "'")
+
+
+def spaced(word: str) -> list[str]:
+    """Chinese and Japanese have no spaces, so each of their characters counts as a word."""
+    if word.isascii():
+        return [word]
+    marked = (f" {c} " if unicodedata.name(c, "").startswith(_IDEOGRAPHS) else c for c in word)
+    return "".join(marked).split()
 
 
 class WordIndex:

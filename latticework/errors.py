@@ -7,6 +7,7 @@ __all__ = [
     "InputError",
     "LatticeworkError",
     "LimitError",
+    "MismatchError",
     "ModelError",
 ]
 
@@ -25,6 +26,10 @@ class AudioError(InputError):
 
 class LimitError(InputError):
     """An input is larger than a limit that the caller set."""
+
+
+class MismatchError(InputError):
+    """A text is not that of its recording."""
 
 
 class Cancelled(LatticeworkError):

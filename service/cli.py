@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-_COMMANDS = ("transcribe", "rescore", "train", "adapt", "compare", "score", "serve")
+_COMMANDS = (
+    "transcribe",
+    "align",
+    "rescore",
+    "train",
+    "segment",
+    "adapt",
+    "compare",
+    "score",
+    "serve",
+)
 # Each one's module, summary and commands.
 _GROUPS = {
     "graph": ("graph", "Decoding graphs.", "build info draw export"),
@@ -15,7 +25,7 @@ _GROUPS = {
         "info convert prune nbest consensus oracle draw search",
     ),
     "import": ("importing", "Other toolkits' models.", "kaldi"),
-    "lm": ("lm", "N-gram language models.", "train prune mix perplexity"),
+    "lm": ("lm", "Language models.", "train prune mix perplexity"),
 }
 
 

@@ -58,6 +58,6 @@ FORMATS = {
     "kaldi": Writer(_kaldi, None),
     "json": Writer(_json, ".json"),
     "ctm": Writer(_ctm, ".ctm"),
-    "srt": Writer(lambda key, transcript: subtitles.srt(transcript), ".srt", one_a_file=True),
-    "vtt": Writer(lambda key, transcript: subtitles.vtt(transcript), ".vtt", one_a_file=True),
+    "srt": Writer(lambda key, own: subtitles.of_transcript(own, "srt"), ".srt", one_a_file=True),
+    "vtt": Writer(lambda key, own: subtitles.of_transcript(own, "vtt"), ".vtt", one_a_file=True),
 }

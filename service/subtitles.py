@@ -7,14 +7,15 @@ from functools import partial
 from itertools import pairwise
 
 from latticework._types import Seconds
+from latticework.decoder.alignment.captions import Caption, Dialect
 from latticework.decoder.transcript import Transcript
 from latticework.decoder.words import Word
 
 _LINE_CHARACTERS = 42
-_MIN_SECONDS, _MAX_SECONDS = 1.0, 6.0
+MIN_SECONDS, _MAX_SECONDS = 1.0, 6.0
 _LONG_PAUSE = 0.7
 # SRT has tags, but no way to escape them.
-_NO_TAGS = str.maketrans("<>{}", "‹›()")
+_NO_TAGS = str.maketrans("<>{}\\", "‹›()⧵")
 
 
 @dataclass(frozen=True)
@@ -29,18 +30,25 @@ class Cue:
         return self.words[0].start
 
 
-def srt(transcript: Transcript) -> str:
-    return "".join(
-        f"{number}\n{_times(cue, ',')}\n{_lines(cue.words, cue.channel).translate(_NO_TAGS)}\n\n"
-        for number, cue in enumerate(cues(transcript), 1)
-    )
+def of_transcript(transcript: Transcript, dialect: Dialect) -> str:
+    found = ((cue.start, cue.end, _lines(cue.words, cue.channel)) for cue in cues(transcript))
+    return written([caption(*cue, dialect) for cue in found], dialect)
 
 
-def vtt(transcript: Transcript) -> str:
-    return "WEBVTT\n\n" + "".join(
-        f"{_times(cue, '.')}\n{html.escape(_lines(cue.words, cue.channel), quote=False)}\n\n"
-        for cue in cues(transcript)
-    )
+def caption(start: Seconds, end: Seconds, text: str, dialect: Dialect) -> Caption:
+    """Nothing in `text` becomes markup."""
+    text = "\n".join(filter(str.strip, text.splitlines()))
+    safe = text.translate(_NO_TAGS) if dialect == "srt" else html.escape(text, quote=False)
+    return Caption(start, end, text, safe, "", "")
+
+
+def written(captions: Sequence[Caption], dialect: Dialect) -> str:
+    point, blocks = "," if dialect == "srt" else ".", []
+    for number, own in enumerate(captions, 1):
+        times = f"{_clock(own.start, point)} --> {_clock(own.end, point)}{own.settings}"
+        heading = f"{number}\n" if dialect == "srt" else own.before
+        blocks.append(f"{heading}{times}\n{own.written}\n\n")
+    return "WEBVTT\n\n" * (dialect == "vtt") + "".join(blocks)
 
 
 def cues(transcript: Transcript) -> list[Cue]:
@@ -50,7 +58,7 @@ def cues(transcript: Transcript) -> list[Cue]:
         groups = list(_groups(words, channel))
         limits = [*(group[0].start for group in groups[1:]), transcript.duration]
         for group, limit in zip(groups, limits, strict=False):
-            end = max(group[-1].end, min(group[0].start + _MIN_SECONDS, limit))
+            end = max(group[-1].end, min(group[0].start + MIN_SECONDS, limit))
             found.append(Cue(group, end, channel))
     return sorted(found, key=lambda cue: cue.start)
 
@@ -79,7 +87,7 @@ def _fits(words: Sequence[Word], channel: int | None) -> bool:
 def _merit(words: Sequence[Word], cut: int) -> tuple[bool, float]:
     before, after = words[cut - 1].end - words[0].start, words[-1].end - words[cut].start
     pause = words[cut].start - words[cut - 1].end
-    return min(before, after) >= _MIN_SECONDS, pause - abs(cut / len(words) - 0.5)
+    return min(before, after) >= MIN_SECONDS, pause - abs(cut / len(words) - 0.5)
 
 
 def _lines(words: Sequence[Word], channel: int | None) -> str:
@@ -91,9 +99,6 @@ def _lines(words: Sequence[Word], channel: int | None) -> str:
     return "\n".join(min(halves, key=lambda lines: max(map(len, lines))))
 
 
-def _times(cue: Cue, point: str) -> str:
-    def clock(seconds: Seconds) -> str:
-        whole, milliseconds = divmod(round(seconds * 1000), 1000)
-        return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{point}{milliseconds:03}"
-
-    return f"{clock(cue.start)} --> {clock(cue.end)}"
+def _clock(seconds: Seconds, point: str) -> str:
+    whole, milliseconds = divmod(round(seconds * 1000), 1000)
+    return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{point}{milliseconds:03}"

@@ -127,7 +127,7 @@ def compare(
     }
     if not all(amount > 0 for amount in hours):
         raise InputError("Give a positive number of hours.")
-    inputs = checked_inputs(corpus, lexicon, lm, (), recipe, allow_pipes)
+    inputs = checked_inputs(corpus, transcribed(corpus, allow_pipes), lexicon, lm, (), recipe)
     corpora = [inputs.corpus]
     if held_out is not None:
         corpora.append(

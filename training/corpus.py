@@ -4,12 +4,14 @@ import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from latticework._text import bare_word, some, text_blocks, text_lines
 from latticework._types import PathLike
+from latticework.decoder.alignment import captions
+from latticework.decoder.alignment.script import Script
 from latticework.errors import InputError
 from latticework.frontend.audio import AUDIO_SUFFIXES
 from latticework.training.kaldi_data import read_kaldi_data
@@ -19,32 +21,35 @@ from latticework.training.utterance import Utterance
 
 _LIBRISPEECH_SUFFIX = ".trans.txt"
 _LIBRISPEECH_ID = re.compile(r"(\d+-(\d+))-\d+")
-_SIDECAR_SUFFIXES = (".txt", ".lab")
+_SIDECAR_SUFFIXES = (".txt", ".lab", *captions.SUFFIXES)
 
 _log = logging.getLogger(__name__)
 
 
 def read_corpus(
-    path: PathLike, transcripts: bool = True, allow_pipes: bool = False, loose: bool = False
+    path: PathLike,
+    transcripts: bool = True,
+    allow_pipes: bool = False,
+    loose: bool = False,
+    unread: bool = False,
 ) -> list[Utterance]:
     """In any layout of docs/training.md. An utterance without a transcript has no `words`.
 
     With `loose`, any other file is taken for a recording, perhaps with a transcript beside it.
+    With `unread`, an utterance's own file of text is only named, so its faults are its own.
     """
-    path = Path(path)
+    path, words_of = Path(path), _nothing if unread else _sidecar
     if (path / "wav.scp").exists():
         utterances = read_kaldi_data(path, allow_pipes)
     elif table := path if is_table(path) else transcripts and table_in(path):
         utterances = read_manifest(table, transcripts)
     elif path.is_dir():
-        utterances = _read_folder(path, transcripts)
+        utterances = _read_folder(path, transcripts, words_of)
     elif is_sphinx_transcription(path):
         utterances = _read_sphinx(path)
     elif loose and path.exists():
-        beside = (
-            file for suffix in _SIDECAR_SUFFIXES if (file := path.with_suffix(suffix)).is_file()
-        )
-        utterances = [Utterance(path.stem, path, next(map(_sidecar, beside), None))]
+        text = next(filter(Path.is_file, map(path.with_suffix, _SIDECAR_SUFFIXES)), None)
+        utterances = [Utterance(path.stem, path, text and words_of(text), text=text)]
     else:
         raise InputError(
             f"{path}: {'is not a corpus' if path.exists() else 'does not exist'}. Give a "
@@ -103,7 +108,9 @@ def _files(folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _read_folder(folder: Path, transcripts: bool) -> list[Utterance]:
+def _read_folder(
+    folder: Path, transcripts: bool, words_of: Callable[[Path], Words | None]
+) -> list[Utterance]:
     files = _files(folder)
     audio = [f for f in files if f.suffix.lower() in AUDIO_SUFFIXES]
     texts = files if transcripts else []
@@ -113,25 +120,38 @@ def _read_folder(folder: Path, transcripts: bool) -> list[Utterance]:
         if file.name.endswith(_LIBRISPEECH_SUFFIX)
         for key, words in read_transcripts(file).items()
     }
-    sidecars = {(f.parent, f.stem): f for f in texts if f.suffix.lower() in _SIDECAR_SUFFIXES}
+    sidecars = {
+        (file.parent, file.stem): file
+        for suffix in reversed(_SIDECAR_SUFFIXES)
+        for file in texts
+        if file.suffix.lower() == suffix
+    }
     utterances = []
     for file in audio:
         place, relative = (file.parent, file.stem), file.relative_to(folder)
         words = listed.pop(place, None)
-        if words is None and place in sidecars:
-            words = _sidecar(sidecars[place])
+        if text := sidecars.get(place) if words is None else None:
+            words = words_of(text)
         speaker = relative.parent.as_posix() if relative.parent.name else None
         chapter = _LIBRISPEECH_ID.fullmatch(file.stem)
         known = chapter is not None and chapter[2] == file.absolute().parent.name
         speaker = chapter[1] if chapter and known else speaker
-        utterances.append(Utterance(file.stem, file, words, speaker, guessed_speaker=not known))
+        utterances.append(
+            Utterance(file.stem, file, words, speaker, guessed_speaker=not known, text=text)
+        )
     lost = [
         Utterance(key, parent / f"{key}.flac", words) for (parent, key), words in listed.items()
     ]
     return utterances + lost
 
 
-def _sidecar(path: Path) -> Words:
+def _nothing(path: Path) -> Words | None:
+    return None
+
+
+def _sidecar(path: Path) -> Words | None:
+    if path.suffix.lower() in captions.SUFFIXES:
+        return Script.of(path).words
     return spoken_words("".join(block for _, block in text_blocks(path)))
 
 

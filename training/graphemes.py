@@ -9,7 +9,6 @@ from latticework.models.lexicon import MAX_PRONUNCIATION, Lexicon, Pronunciation
 
 _MIN_OWN_COUNT = 30
 _MAX_UNITS = 400
-_IDEOGRAPHS = ("CJK ", "HIRAGANA", "KATAKANA")
 _DOTTED_I = str.maketrans({"İ": "i"})  # whose lower case would otherwise gain a mark
 
 
@@ -27,7 +26,9 @@ class Graphemes:
             for letter in _letters(word):
                 letters[letter] += count
         for letter, count in letters.items():
-            whole = count >= _MIN_OWN_COUNT and not _name(letter).startswith("HANGUL")
+            whole = count >= _MIN_OWN_COUNT and not unicodedata.name(letter, "").startswith(
+                "HANGUL"
+            )
             for unit in [letter] if whole else unicodedata.normalize("NFD", letter):
                 units[unit] += count
         self._units = {unit for unit, _ in units.most_common(_MAX_UNITS)}
@@ -52,17 +53,5 @@ def lowered(word: str) -> str:
     return unicodedata.normalize("NFC", word.translate(_DOTTED_I).lower())
 
 
-def spaced(word: str) -> list[str]:
-    """Chinese and Japanese have no spaces, so each of their characters counts as a word."""
-    if word.isascii():
-        return [word]
-    marked = (f" {c} " if _name(c).startswith(_IDEOGRAPHS) else c for c in word)
-    return "".join(marked).split()
-
-
 def _letters(word: str) -> list[str]:
     return [c for c in lowered(word) if unicodedata.category(c)[0] in "LMN"]
-
-
-def _name(character: str) -> str:
-    return unicodedata.name(character, "")

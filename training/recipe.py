@@ -6,9 +6,10 @@ import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from latticework._types import PathLike
-from latticework._workers import Workers
+from latticework._workers import Workers, workers_for
 from latticework.errors import InputError, ModelError
 from latticework.graphs.assembly import compile_in_place
 from latticework.models import folder as parts
@@ -17,12 +18,16 @@ from latticework.models.cache import COMPILED
 from latticework.models.covariances.registry import find_kind
 from latticework.models.folder import Model, check_destination, seal, staged_model
 from latticework.models.lexicon import Lexicon
+from latticework.models.manifest import MANIFEST
 from latticework.models.neural.extra import require_extra
+from latticework.models.ngram.files import read_ngrams
 from latticework.models.ngram.model import NgramModel
 from latticework.training.comparison import choose_kind
 from latticework.training.conditions import system_for, train_detector
 from latticework.training.finishing import final_gmms, without
+from latticework.training.long_recordings import needs_aligning, selected
 from latticework.training.plan import AUTO, Recipe
+from latticework.training.preparation import transcribed
 from latticework.training.speech import Speech
 from latticework.training.system import (
     Inputs,
@@ -37,6 +42,17 @@ from latticework.training.system import (
     write_set,
 )
 from latticework.training.tuning import tuned
+from latticework.training.utterance import Utterance
+from latticework.training.workspace import workspace
+
+_FOR_ALIGNING: dict[str, Any] = {
+    "acoustic": "gmm",
+    "covariance": "diagonal",
+    "criterion": "ml",
+    "augment": (),
+    "morphs": False,
+    "bigrams": 0,
+}
 
 _log = logging.getLogger(__name__)
 
@@ -51,6 +67,7 @@ def train(
     recipe: Recipe | None = None,
     init: PathLike | None = None,
     also: Mapping[PathLike, PathLike] | None = None,
+    align_with: PathLike | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     allow_pipes: bool = False,
@@ -60,6 +77,8 @@ def train(
 
     A network may begin with the layers of the model `init`. It may `also` learn from corpora in
     other languages, each given with the folder for its own model.
+
+    Long recordings with loose text are first aligned by the model `align_with`, or the bundled one.
     """
     out, recipe = Path(out), recipe or Recipe()
     others = {Path(folder): other for other, folder in (also or {}).items()}
@@ -78,18 +97,47 @@ def train(
             )
         recipe = replace(recipe, frontend=source.manifest.frontend)
     texts = [text] if isinstance(text, str | os.PathLike) else text
-    wanted = {out: checked_inputs(corpus, lexicon, lm, texts, recipe, allow_pipes)}
-    for folder, other in others.items():
-        wanted[folder] = checked_inputs(other, None, None, (), recipe, allow_pipes)
-    corpora = [inputs.corpus for inputs in wanted.values()]
-    with working(out, recipe, corpora, jobs, scheduler) as (work, workers):
-        if recipe.acoustic == "gmm":
-            _train_gaussians(wanted[out], out, recipe, work, workers)
-        else:
-            from latticework.training.neural.recipe import train_networks
 
-            train_networks(wanted, recipe, source, work, workers, jobs)
-    return Model(out)
+    def run(utterances: list[Utterance], out: Path, recipe: Recipe, first: bool = False) -> Model:
+        wanted = {out: checked_inputs(corpus, utterances, lexicon, lm, texts, recipe)}
+        for folder, other in () if first else others.items():
+            own = transcribed(other, allow_pipes)
+            wanted[folder] = checked_inputs(other, own, None, None, (), recipe)
+        corpora = [inputs.corpus for inputs in wanted.values()]
+        with working(out, recipe, corpora, jobs, scheduler) as (work, workers):
+            if recipe.acoustic == "gmm":
+                _train_gaussians(wanted[out], out, recipe, work, workers)
+            else:
+                from latticework.training.neural.recipe import train_networks
+
+                train_networks(wanted, recipe, source, work, workers, jobs)
+        return Model(out)
+
+    recordings = transcribed(corpus, allow_pipes)
+    if align_with is None and not needs_aligning(recordings):
+        return run(recordings, out, recipe)
+
+    seed = Model(align_with or parts.DEFAULT_MODEL)
+    # Faults in these must not wait for the alignment.
+    lexicon = lexicon if lexicon is None or isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
+    lm = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
+    stamps = [(own.id, own.speaker, own.stamp(), own.words) for own in recordings]
+    with workspace(out, stamps, seed.manifest, recipe.language, name=".aligning") as work:
+
+        def aligned_by(model: Model, name: str) -> list[Utterance]:
+            with workers_for(jobs, scheduler) as workers:
+                return transcribed(
+                    selected(recordings, model, recipe.language, work / name, workers)
+                )
+
+        _log.info(
+            "Aligning the recordings with their text, by %s.", align_with or parts.DEFAULT_MODEL
+        )
+        utterances, first = aligned_by(seed, "first"), work / "model"
+        if not (first / MANIFEST).exists():
+            run(utterances, first, replace(recipe, **_FOR_ALIGNING), first=True)
+        _log.info("Aligning them again, by a model of their own speech.")
+        return run(aligned_by(Model(first), "second"), out, recipe)
 
 
 def _train_gaussians(

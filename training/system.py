@@ -29,10 +29,11 @@ from latticework.training.domain_text import read_prose
 from latticework.training.language import LanguageSources
 from latticework.training.morphs import JOINER
 from latticework.training.plan import Recipe
-from latticework.training.preparation import PreparedCorpus, prepare_corpus, transcribed
+from latticework.training.preparation import PreparedCorpus, prepare_corpus
 from latticework.training.pronunciations import learned_lexicon
 from latticework.training.schedule import schedule
 from latticework.training.speech import Speech
+from latticework.training.utterance import Utterance
 from latticework.training.vocabulary import settle
 from latticework.training.workspace import workspace
 
@@ -52,15 +53,14 @@ class Inputs:
 
 def checked_inputs(
     corpus: PathLike,
+    utterances: list[Utterance],
     lexicon: PathLike | Lexicon | None,
     lm: PathLike | NgramModel | None,
     texts: Sequence[PathLike],
     recipe: Recipe,
-    allow_pipes: bool,
 ) -> Inputs:
     if not (lexicon is None or isinstance(lexicon, Lexicon)):
         lexicon = Lexicon.read(lexicon)
-    utterances = transcribed(corpus, allow_pipes)
     given = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
     prose = read_prose(map(Path, texts)) if texts else None
     words = settle(utterances, lexicon, prose, given.vocabulary if given else (), recipe)

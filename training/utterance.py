@@ -26,9 +26,15 @@ class Utterance:
     """Writes the recording. `path` is then the table that lists it, and the user has allowed it."""
     guessed_speaker: bool = False
     """Whether its speaker is only the name of a folder, which could hold anyone."""
+    text: Path | None = None
+    """The file of its own that the words are from."""
 
     def absolute(self) -> "Utterance":
-        return replace(self, path=self.path.absolute())
+        return replace(self, path=self.path.absolute(), text=self.text and self.text.absolute())
+
+    def text_stamp(self) -> object:
+        """Changes when its text may have. It is None for a stream."""
+        return Utterance("", self.text).stamp() if self.text else self.words or ()
 
     def stamp(self) -> object:
         """Changes when its audio may have. It is None for a stream, which may differ every time."""

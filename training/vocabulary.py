@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from latticework._progress import progress
-from latticework._text import bare_word, some
+from latticework._text import bare_word, some, spaced
 from latticework.decoder.phrases import MAX_WORD_LETTERS
 from latticework.decoder.speller import Speller
 from latticework.errors import InputError
@@ -15,7 +15,7 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.ngram.model import NgramModel
 from latticework.models.ngram.sentences import Sentences
 from latticework.training.domain_text import as_in_lexicon, parts_of
-from latticework.training.graphemes import Graphemes, lowered, spaced
+from latticework.training.graphemes import Graphemes, lowered
 from latticework.training.morphs import Morphs
 from latticework.training.plan import Recipe
 from latticework.training.preparation import MARKUP

@@ -16,9 +16,9 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def workspace(out: Path, *inputs: object) -> Iterator[Path]:
+def workspace(out: Path, *inputs: object, name: str = ".training") -> Iterator[Path]:
     """Checkpoints made from other `inputs` are discarded. On success the folder is removed."""
-    work, lock = out / ".training", out / ".training.lock"
+    work, lock = out / name, out / f"{name}.lock"
     fingerprint = hashlib.sha256(repr(inputs).encode(errors="backslashreplace")).hexdigest()
     stamp = work / "inputs.sha256"
     out.mkdir(parents=True, exist_ok=True)

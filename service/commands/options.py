@@ -74,6 +74,20 @@ Picture = Annotated[
         help=".svg, .png or .pdf, by Graphviz; or DOT.  [default: print it]",
     ),
 ]
+LongAudio = Annotated[
+    str, typer.Argument(metavar="AUDIO", help="A recording, or a folder or corpus of them.")
+]
+LooseText = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[TEXT]",
+        help="Plain text, SRT or VTT.  [default: the corpus's, or the file beside each recording]",
+    ),
+]
+Language = Annotated[
+    str | None,
+    typer.Option(metavar="CODE", help="For reading numbers, such as de.  [default: the model's]"),
+]
 
 
 class SpeakerRule(StrEnum):

@@ -120,6 +120,17 @@ def train(
             help="Another language for the same layers, and its model; repeatable.",
         ),
     ] = None,
+    align_with: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|DIR",
+            help="The text is loose: align it with this model first.  [default: en-us, for "
+            "subtitles and recordings over five minutes]",
+        ),
+    ] = None,
+    language: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Such as de. It tells how to read numbers.")
+    ] = None,
     morphs: Annotated[
         bool,
         typer.Option("--morphs", help="Recognise parts of words, for a richly inflected language."),
@@ -191,6 +202,7 @@ def train(
         silences=silences,
         guess=guess,
         morphs=morphs,
+        language=language,
         acoustic=acoustic.value,
         epochs=epochs,
     )
@@ -203,6 +215,7 @@ def train(
         recipe=settings,
         init=init,
         also={Path(other): folder for other, folder in others.items()},
+        align_with=align_with,
         jobs=jobs,
         scheduler=scheduler,
         allow_pipes=allow_pipes,

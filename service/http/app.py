@@ -12,7 +12,7 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
-from latticework.service.http import rescoring, streaming, transcriptions
+from latticework.service.http import alignments, rescoring, streaming, transcriptions
 from latticework.service.http.errors import ERROR_RESPONSES, Refusal, handle_errors
 from latticework.service.http.gate import Gate
 from latticework.service.http.settings import Settings
@@ -64,7 +64,7 @@ def create_app(settings: Settings) -> FastAPI:
     handle_errors(app)
     # The gate checks keys; this only tells /docs to ask for one.
     security = [Depends(HTTPBearer(auto_error=False))] if settings.api_key else []
-    for router in (transcriptions.router, rescoring.router):
+    for router in (transcriptions.router, alignments.router, rescoring.router):
         app.include_router(router, responses=ERROR_RESPONSES, dependencies=security)
     app.include_router(streaming.router)
     app.include_router(_operation)

@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
-from latticework.errors import AudioError, Cancelled, InputError, LimitError
+from latticework.errors import AudioError, Cancelled, InputError, LimitError, MismatchError
 
 CLIENT_LEFT = 499
 
@@ -51,6 +51,8 @@ def refusal_for(error: Exception) -> HTTPException:
             return Refusal(CLIENT_LEFT, str(error), "cancelled")
         case LimitError():
             return Refusal(413, str(error), "limit_exceeded")
+        case MismatchError():
+            return Refusal(400, str(error), "mismatch", "text")
         case AudioError():
             return Refusal(400, str(error), "invalid_audio", "file")
     return Refusal(400, str(error), "invalid_value")

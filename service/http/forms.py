@@ -1,4 +1,4 @@
-"""The fields that the two POST routes take."""
+"""The fields that the POST routes take."""
 
 import json
 import re
@@ -10,6 +10,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from latticework.decoder.options import MAX_BOOST, Channels, Passes
 from latticework.models.settings import Preset
+from latticework.service.alignment_formats import AlignmentFormat
 
 MAX_NBEST = 100
 
@@ -36,12 +37,22 @@ def _entries(values: list[str]) -> list[str]:
 Entries = Annotated[list[str], AfterValidator(_entries)]
 
 
-class DecodingForm(BaseModel):
+class _ModelForm(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     model: str | None = Field(
         None, description="A name from `/v1/models`. Absent or `whisper-1`, the default model."
     )
+
+
+class AlignmentForm(_ModelForm):
+    file: UploadFile = Field(description="The audio.")
+    text: UploadFile | str = Field(description="Plain text, SRT or VTT; over 1 MB, as a file.")
+    response_format: AlignmentFormat = "json"
+    language: str | None = Field(None, description="For reading numbers, in place of the model's.")
+
+
+class DecodingForm(_ModelForm):
     passes: Passes = Field("all", description="The rescoring to do.")
     nbest: int = Field(0, ge=0, le=MAX_NBEST, description="How many alternatives to return.")
     lm_weight: float | None = Field(None, ge=0.001, le=1000, description="In place of the model's.")

@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from latticework.service.http.errors import Refusal, error_response
 from latticework.service.http.state import Service
 
-_QUEUED_ROUTES = ("/v1/audio/transcriptions", "/v1/lattices/rescore")
+_QUEUED_ROUTES = ("/v1/audio/transcriptions", "/v1/audio/alignments", "/v1/lattices/rescore")
 
 _log = logging.getLogger(__name__)
 

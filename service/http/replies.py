@@ -89,6 +89,12 @@ class Transcription(BaseModel):
         return Response(self.model_dump_json(exclude_none=True), media_type="application/json")
 
 
+def with_warnings(response: Response, warnings: tuple[str, ...]) -> Response:
+    for warning in warnings:
+        response.headers.append("Latticework-Warning", warning.encode("ascii", "replace").decode())
+    return response
+
+
 def timed_words(transcript: Transcript) -> list[TimedWord]:
     return [TimedWord(**word) for word in word_objects(transcript)]
 

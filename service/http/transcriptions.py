@@ -14,7 +14,7 @@ from latticework.service.formats import FORMATS
 from latticework.service.http.catalog import DEFAULT_ALIAS
 from latticework.service.http.errors import Refusal
 from latticework.service.http.forms import TranscriptionForm
-from latticework.service.http.replies import Transcription, timed_texts, timed_words
+from latticework.service.http.replies import Transcription, timed_texts, timed_words, with_warnings
 from latticework.service.http.state import TheService
 
 router = APIRouter(prefix="/v1")
@@ -89,11 +89,7 @@ async def transcribe(
             note = f"the model's language is '{language}', not the one that was asked for."
             transcript = replace(transcript, warnings=(*transcript.warnings, note))
         response = _response(transcript, form, _LANGUAGE_NAMES.get(language, language))
-        for warning in transcript.warnings:
-            response.headers.append(
-                "Latticework-Warning", warning.encode("ascii", "replace").decode()
-            )
-        return response
+        return with_warnings(response, transcript.warnings)
 
     return await service.run(request, work)
 

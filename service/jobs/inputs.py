@@ -50,6 +50,17 @@ def find_audio(inputs: Sequence[str], report: Report, allow_pipes: bool) -> list
     return distinguished(utterances)
 
 
+def find_recordings(audio: str, text: Path | None, allow_pipes: bool) -> list[Utterance]:
+    """Each with its own text, unless one is given for all."""
+    if audio == "-":
+        found = [Utterance("stdin", Path("/dev/stdin"))]
+    else:
+        found = read_corpus(audio, text is None, allow_pipes, loose=True, unread=True)
+    if text and not text.exists():
+        raise InputError(f"{text}: does not exist. Give the file that holds the text.")
+    return [replace(own, words=None, text=text) for own in found] if text else found
+
+
 def speaker_groups(utterances: Sequence[Utterance], rule: str) -> list[Group | None]:
     """For each utterance, by a choice of `--speakers`."""
     names: dict[str, Callable[[Utterance], str | None]] = {

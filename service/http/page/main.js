@@ -1,5 +1,7 @@
-// Sends audio to the service and shows the reply. Words only ever enter the page as text.
+// Sends audio to the service and shows the reply.
+import { showAlignment } from "./alignment.js";
 import { drawLattice } from "./lattice.js";
+import { clock, timedButton } from "./parts.js";
 import { showPasses } from "./passes.js";
 
 // Lattices of longer audio would make a reply of hundreds of megabytes.
@@ -7,7 +9,7 @@ const MAX_LATTICE_SECONDS = 1200;
 
 const element = (id) => document.getElementById(id);
 const player = element("player");
-let audio, reply, request, recorder, stopTimer;
+let audio, alignedText, reply, request, recorder, stopTimer;
 
 function say(message, failed = false) {
   element("status").textContent = message;
@@ -21,14 +23,13 @@ async function call(route, options = {}) {
     element("key-label").hidden = false;
     throw new Error("This server needs an API key. Enter it above.");
   }
-  const body = await response.json();
-  if (!response.ok) throw new Error(body.error.message);
-  return body;
+  if (!response.ok) throw new Error((await response.json()).error.message);
+  return response;
 }
 
 async function listModels() {
   try {
-    const names = (await call("v1/models")).data.map((model) => model.id);
+    const names = (await (await call("v1/models")).json()).data.map((model) => model.id);
     const own = names.filter((name, index) => index === 0 || name !== "whisper-1");
     element("model").replaceChildren(...own.map((name) => new Option(name)));
     say("");
@@ -43,27 +44,31 @@ function load(blob) {
   return new Promise((resolve) => (player.onloadedmetadata = player.onerror = resolve));
 }
 
-async function transcribe(blob) {
+async function submit(blob) {
   request?.abort();
   const { signal } = (request = new AbortController());
+  const hasText = element("text").value.trim() !== "";
   audio = blob;
   element("again").disabled = false;
-  element("result").hidden = true;
-  say("Transcribing…");
+  reveal(null);
+  say(hasText ? "Aligning…" : "Transcribing…");
   await load(blob);
+  try {
+    await (hasText ? align : transcribe)(signal);
+  } catch (error) {
+    if (!signal.aborted) say(error.message, true);
+  }
+}
 
+async function transcribe(signal) {
   const form = new FormData();
-  form.set("file", blob, "audio");
+  form.set("file", audio, "audio");
   form.set("response_format", "verbose_json");
   form.set("trace", true);
   form.set("lattice", !(Number.isFinite(player.duration) && player.duration > MAX_LATTICE_SECONDS));
   for (const name of ["model", "hotwords"]) form.set(name, element(name).value);
-  try {
-    reply = await call("v1/audio/transcriptions", { method: "POST", body: form, signal });
-    show();
-  } catch (error) {
-    if (!signal.aborted) say(error.message, true);
-  }
+  reply = await (await call("v1/audio/transcriptions", { method: "POST", body: form, signal })).json();
+  show();
 }
 
 function play(start, end) {
@@ -76,24 +81,69 @@ function play(start, end) {
 }
 
 const wordsOf = ({ start, end }) => reply.words.filter((w) => start <= w.start + 1e-3 && w.start + 1e-3 < end);
-const clock = (seconds) => `${Math.floor(seconds / 60)}:${(seconds % 60).toFixed(1).padStart(4, "0")}`;
 
 function wordButton(word, segment) {
-  const button = document.createElement("button");
-  button.textContent = word.word;
-  button.title = `${clock(word.start)}, confidence ${Math.round(100 * word.confidence)}%`;
-  button.style.setProperty("--unsure", `${Math.round(100 * (1 - word.confidence))}%`);
-  button.onclick = () => {
-    document.querySelector(".playing")?.classList.remove("playing");
-    button.classList.add("playing");
-    play(word.start, word.end);
-    if (element("segment").selectedIndex !== segment) showSegment(segment);
-  };
+  const button = timedButton(word.word, word, play);
+  button.addEventListener("click", () => element("segment").selectedIndex === segment || showSegment(segment));
   return button;
 }
 
+const notesOf = ({ warnings = [] }) => warnings.map((warning) => ` Note: ${warning}`).join("");
+
+function reveal(view) {
+  for (const id of ["result", "alignment"]) element(id).hidden = id !== view;
+  player.hidden = !view;
+}
+
+function alignmentRequest(format, signal) {
+  const form = new FormData();
+  form.set("file", audio, "audio");
+  form.set("text", new Blob([alignedText]), "text");
+  form.set("model", element("model").value);
+  form.set("response_format", format);
+  return call("v1/audio/alignments", { method: "POST", body: form, signal });
+}
+
+async function align(signal) {
+  alignedText = element("text").value;
+  const found = await (await alignmentRequest("json", signal)).json();
+  const placed = found.words.filter((word) => word.start !== null).length;
+  say(`${placed} of ${found.words.length} words were found in ${clock(found.duration)}.${notesOf(found)}`);
+  showAlignment(element("aligned"), element("phones"), found, play);
+  reveal("alignment");
+}
+
+async function download(suffix) {
+  try {
+    say("Preparing the file…");
+    const link = document.createElement("a");
+    link.href = URL.createObjectURL(await (await alignmentRequest(suffix.toLowerCase())).blob());
+    link.download = `alignment.${suffix}`;
+    link.click();
+    say("");
+  } catch (error) {
+    say(error.message, true);
+  }
+}
+
+async function loadText(file) {
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  const encoding = { 255: "utf-16le", 254: "utf-16be" }[bytes[0]] ?? "utf-8";
+  try {
+    element("text").value = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    element("with-text").open = true;
+    if (audio) submit(audio);
+  } catch {
+    say("The text's encoding is not UTF-8. Save it as UTF-8.", true);
+  }
+}
+
+function take(files) {
+  for (const file of files) (/\.(txt|srt|vtt)$/i.test(file.name) ? loadText : submit)(file);
+}
+
 function show() {
-  const notes = (reply.warnings ?? []).map((warning) => ` Note: ${warning}`).join("");
+  const notes = notesOf(reply);
   if (!reply.words.length) return say(`No speech was found.${notes}`);
   say(`${reply.words.length} words in ${clock(reply.duration)}.${notes}`);
   element("words").replaceChildren(
@@ -105,7 +155,7 @@ function show() {
   );
   element("segment").replaceChildren(...reply.trace.map((s) => new Option(`${clock(s.start)} to ${clock(s.end)}`)));
   element("segment-label").hidden = reply.trace.length < 2;
-  element("result").hidden = false;
+  reveal("result");
   showSegment(0);
 }
 
@@ -133,7 +183,7 @@ async function toggleRecording() {
     recorder.onstop = () => {
       microphone.getTracks().forEach((track) => track.stop());
       mark(false);
-      transcribe(new Blob(chunks, { type: chunks[0]?.type }));
+      submit(new Blob(chunks, { type: chunks[0]?.type }));
     };
     recorder.start();
     mark(true);
@@ -145,20 +195,21 @@ async function toggleRecording() {
 
 element("choose").onclick = () => element("file").click();
 element("file").onchange = ({ target }) => {
-  if (target.files[0]) transcribe(target.files[0]);
+  take([...target.files]);
   target.value = "";
 };
+for (const button of element("downloads").children) button.onclick = () => download(button.textContent);
 element("record").onclick = toggleRecording;
 element("key").onchange = listModels;
 element("segment").onchange = ({ target }) => showSegment(target.selectedIndex);
 element("options").onsubmit = (event) => {
   event.preventDefault();
-  if (audio) transcribe(audio);
+  if (audio) submit(audio);
 };
 for (const kind of ["dragover", "dragleave", "drop"])
   document.addEventListener(kind, (event) => {
     event.preventDefault();
     element("drop").classList.toggle("over", kind === "dragover");
-    if (kind === "drop" && event.dataTransfer.files[0]) transcribe(event.dataTransfer.files[0]);
+    if (kind === "drop") take([...event.dataTransfer.files]);
   });
 listModels();

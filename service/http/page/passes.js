@@ -1,18 +1,15 @@
 // Shows each pass's text, marked against the pass before it.
+import { tagged } from "./parts.js";
+
 const TITLES = {
   first: "First pass",
   language: "Language rescoring",
   acoustic: "Acoustic rescoring",
   repeats: "Repeated words",
+  neural: "Neural language rescoring",
 };
 
 const split = (text) => text.split(" ").filter(Boolean);
-
-function tagged(tag, text) {
-  const node = document.createElement(tag);
-  node.textContent = text;
-  return node;
-}
 
 // By the longest common subsequence: common[i][j] is its length for the words from i and j on.
 function differences(before, after) {

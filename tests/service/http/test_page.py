@@ -67,3 +67,17 @@ def test_speaking_into_the_microphone(page):
 def test_an_error_is_shown(page):
     page.set_input_files("#file", {"name": "a.wav", "mimeType": "audio/wav", "buffer": b"prose"})
     assert "is not audio" in page.wait_for_selector("#status.failed").text_content()
+
+
+def test_audio_with_its_text_is_aligned(page):
+    text = SPOKEN.replace("old", "<b>old</b> extraordinary").replace("harbour ", "")
+    files = [("a.txt", text.encode("utf-16")), ("a.flac", SAMPLE.read_bytes())]
+    page.set_input_files("#file", [{"name": n, "mimeType": "", "buffer": b} for n, b in files])
+    page.wait_for_selector("#aligned button")
+    assert page.locator("#aligned del").all_text_contents() == ["extraordinary"]
+    assert (page.locator("#aligned .gap").count(), page.locator("#aligned b").count()) == (1, 0)
+    page.click("#aligned button:nth-child(2)")
+    assert page.locator("#phones button").all_text_contents() == ["OW", "L", "D"]
+    with page.expect_download() as download:
+        page.click("#downloads button:text('vtt')")
+    assert "&lt;b&gt;old" in download.value.path().read_text()

@@ -1,0 +1,42 @@
+"""The whole `align` command on joined utterances, with their exact text and with a damaged one."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import corpus
+from damage import Times, damaged, lasting, write_joined
+from transcribe import COMMAND, measure
+
+
+def aligned(audio: Path, words: list[str], model: str) -> tuple[list[Times], float, float]:
+    """The times, CPU seconds and peak megabytes."""
+    (text := audio.with_suffix(".txt")).write_text(" ".join(words), encoding="utf-8")
+    [line], _, seconds, megabytes = measure([*COMMAND, "align", audio, text, "--model", model])
+    found = json.loads(line)["words"]
+    return (
+        [None if w["start"] is None else (w["start"], w["end"]) for w in found],
+        seconds,
+        megabytes,
+    )
+
+
+parser = corpus.parser(__doc__)
+parser.add_argument("--minutes", type=float, nargs="+", default=[15, 120])
+arguments = parser.parse_args()
+utterances = corpus.utterances(arguments)
+print("| minutes | exact: placed | damaged: F-score | times real time, each | peak MB |")
+print("|---|---|---|---|---|")
+for minutes in arguments.minutes:
+    with tempfile.TemporaryDirectory() as folder:
+        audio, joined = Path(folder, "long.flac"), lasting(utterances, 60 * minutes)
+        duration, text = write_joined(joined, audio), damaged(joined, utterances, seed=1)
+        exact = [word for utterance in joined for word in utterance.words]
+        runs = (aligned(audio, words, arguments.model) for words in (exact, text.words))
+        (clean, found), seconds, megabytes = zip(*runs, strict=True)
+    placed, speeds = 1 - clean.count(None) / len(clean), (f"{duration / s:.0f}" for s in seconds)
+    print(
+        f"| {minutes:g} | {placed:.2%} | {text.f_score(found, clean):.3f} | {', '.join(speeds)} "
+        f"| {max(megabytes):.0f} |",
+        flush=True,
+    )

@@ -1,0 +1,48 @@
+"""Word boundaries against known ones: words are synthesised alone, trimmed, and then joined.
+
+It needs `pip install piper-tts`, and the extra `neural` to fetch the voices.
+"""
+
+import numpy as np
+import soxr
+from huggingface_hub import hf_hub_download
+from piper import PiperVoice, SynthesisConfig
+
+import corpus
+from latticework import Samples, TextAligner
+
+RATE, WORDS, TRIM_DB = 16_000, 200, 30
+
+
+def voice_of(name: str) -> PiperVoice:
+    stem = f"en/en_US/{name}/medium/en_US-{name}-medium.onnx"
+    return PiperVoice.load(
+        *(hf_hub_download("rhasspy/piper-voices", stem + s) for s in ("", ".json"))
+    )
+
+
+def spoken(voice: PiperVoice, word: str) -> np.ndarray:
+    """From its first 10 ms to its last that are within `TRIM_DB` of its loudest."""
+    [chunk] = voice.synthesize(word, SynthesisConfig(noise_scale=0, noise_w_scale=0))
+    samples = soxr.resample(chunk.audio_float_array, chunk.sample_rate, RATE)
+    frames = samples[: len(samples) // 160 * 160].reshape(-1, 160)
+    power = np.square(frames).mean(axis=1)
+    loud = np.flatnonzero(power > power.max() * 10 ** (-TRIM_DB / 10))
+    return frames[loud[0] : loud[-1] + 1].ravel()
+
+
+arguments = corpus.parser(__doc__).parse_args()
+words = [word.lower() for u in corpus.utterances(arguments) for word in u.words][:WORDS]
+aligner, rng = TextAligner(arguments.model), np.random.default_rng(0)
+print("| voice | placed | edges within 50 ms | median error, ms |\n|---|---|---|---|")
+for name in ("ljspeech", "john"):
+    voice, parts = voice_of(name), []
+    for word in words:  # half follow the last with no pause
+        parts += [np.zeros(rng.choice([0, rng.integers(1600, 6400)])), spoken(voice, word)]
+    edges = np.cumsum(list(map(len, parts))).reshape(-1, 2) / RATE
+    samples = np.concatenate([*parts, np.zeros(RATE // 2)])
+    audio = Samples(samples + rng.normal(0, 0.001, len(samples)), RATE)
+    found = [(w.start, w.end) for w in aligner.align(audio, " ".join(words)).words]
+    errors = np.nan_to_num(np.abs(np.array(found, float) - edges), nan=np.inf)
+    placed, near = np.isfinite(errors).mean(), np.mean(errors <= 0.05)
+    print(f"| {name} | {placed:.1%} | {near:.1%} | {1000 * np.median(errors):.0f} |")

@@ -1,0 +1,1 @@
+"""Aligns a long recording with a text that only roughly matches it."""

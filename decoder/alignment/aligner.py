@@ -1,0 +1,168 @@
+"""The two passes of Bell and Renals (2015), with a biased bigram in the first."""
+
+import os
+import tempfile
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from latticework._progress import progress
+from latticework._types import Floats, PathLike, Seconds
+from latticework.decoder.alignment.anchors import Anchors
+from latticework.decoder.alignment.hearing import Hearing, Listener, common_words
+from latticework.decoder.alignment.numbers import has_numbers
+from latticework.decoder.alignment.placing import Placer
+from latticework.decoder.alignment.readings import Reader
+from latticework.decoder.alignment.result import AlignedText, AlignedWord, Gap
+from latticework.decoder.alignment.script import Script
+from latticework.decoder.alignment.wording import Wording
+from latticework.decoder.lattice import Span
+from latticework.decoder.options import Options
+from latticework.decoder.phrases import Pronouncer
+from latticework.decoder.speaker import Heard, pieces_of, rate_warnings, speaker_windows
+from latticework.errors import AudioError, MismatchError
+from latticework.frontend.audio import Audio, Recording, open_audio
+from latticework.models.acoustic import FrameScorer
+from latticework.models.folder import DEFAULT_MODEL, Model
+from latticework.models.tokens import CtcScorer
+
+_MIN_MATCH = 0.25  # of the text's words, or of those heard if they are fewer
+_GAP_PAUSE = 2.0  # a shorter one does not divide a gap
+
+
+class TextAligner:
+    """Thread-safe. Numbers are read in the `language`, which is the model's unless it is given."""
+
+    def __init__(
+        self, model: PathLike | Model = DEFAULT_MODEL, *, language: str | None = None
+    ) -> None:
+        self.model = model = model if isinstance(model, Model) else Model(model)
+        self._pronouncer, self._language = Pronouncer(model), language
+        if language:
+            _ = self._reader
+
+    def align(
+        self,
+        audio: Audio,
+        text: str | os.PathLike[str] | Script,
+        *,
+        name: str | None = None,
+        max_seconds: Seconds | None = None,
+        cancelled: Callable[[], bool] | None = None,
+    ) -> AlignedText:
+        """`text` is plain text, SRT or WebVTT: a string, or the `Path` of its file.
+
+        The keywords are as for `Recognizer.transcribe`.
+        """
+        self.model.check_takes_audio()
+        (script := Script.of(text)).check_has_words()
+        options = Options(cancelled=cancelled)
+        # The second pass reads the features back, so memory does not grow with the recording.
+        with open_audio(audio, name, max_seconds) as recording, tempfile.TemporaryFile() as kept:
+            wording = Wording.of(script, self._reader, self._pronouncer, options.check_cancelled)
+            listen, hearings = Listener(self.model, wording, self._common, self._pronouncer), []
+            with progress("Listening", None) as advance:
+                for span, scorer, features in self._segments(recording, options):
+                    hearings.append(listen(span, scorer, features))
+                    np.save(kept, features)
+                    advance()
+            del listen
+            kept.seek(0)
+            placed, gaps = self._placed(wording, hearings, lambda: np.load(kept), options)
+
+        if not (heard := sum(len(hearing.words) for hearing in hearings)):
+            raise AudioError(f"{recording.name}: no speech was found in it. Check the file.")
+        found = int(wording.pronounced[list(placed)].sum())
+        if found < _MIN_MATCH * min(heard, wording.pronounced.sum()):
+            raise MismatchError(
+                f"{script.name}: seems to belong to another recording than {recording.name}: "
+                f"only {found} of its {len(wording.written)} words were found there. Check that "
+                "the two go together, and that the model is for their language."
+            )
+        own = {int(wording.written[place]): word for place, word in placed.items()}
+        words = (replace(own.get(n, _UNSPOKEN), word=word) for n, word in enumerate(script.words))
+        warnings = rate_warnings(recording.rate, self.model.manifest.frontend.sample_rate)
+        gaps = _merged(gaps, [word.start or 0 for word in placed.values()])
+        return AlignedText(tuple(words), tuple(gaps), recording.seconds_read, warnings)
+
+    def _reading(self, written: str) -> tuple[str, ...]:
+        return next(iter(self._reader(written)), ())
+
+    def _phones(self, word: str) -> tuple[str, ...]:
+        return self._pronouncer.lexicon_of([word]).entries[word][0]
+
+    def _segments(
+        self, recording: Recording, options: Options
+    ) -> Iterator[tuple[Span, FrameScorer, Floats]]:
+        """A CTC network runs once: its outputs stand for the features."""
+        model = self.model
+        pieces = pieces_of(None, recording, model.manifest.frontend, options)
+        for window in speaker_windows(pieces):
+            statics = [piece.static for piece in window]
+            heard = Heard.of_static(model.set_for(statics), statics)
+            for piece, features in zip(window, heard.adapted, strict=True):
+                options.check_cancelled()
+                scorer = heard.acoustics.search_model
+                if isinstance(scorer, CtcScorer):
+                    features, scorer = scorer.network(features), replace(scorer, network=np.asarray)
+                if len(features):
+                    yield replace(piece.span, frame_shift=model.frame_shift), scorer, features
+
+    def _placed(
+        self,
+        wording: Wording,
+        hearings: Sequence[Hearing],
+        next_features: Callable[[], Floats],
+        options: Options,
+    ) -> tuple[dict[int, AlignedWord], list[Gap]]:
+        ids = {word: number for number, word in enumerate(wording.sounds)}
+        heard = np.array([ids.get(w, -1) for own in hearings for w in own.words], np.int64)
+        anchors = Anchors.of(heard, wording.running)
+        place = Placer(self.model, wording, anchors.agreement)
+        words, gaps, end = dict[int, AlignedWord](), list[Gap](), 0
+        with progress("Placing the words", len(hearings)) as advance:
+            for hearing in hearings:
+                options.check_cancelled()
+                features, first, end = next_features(), end, end + len(hearing.words)
+                if first < end:
+                    places = np.unique(wording.places[anchors.near(first, end)])
+                    places = places[places > next(reversed(words), -1)]
+                    firm = wording.places[anchors.within(first, end)]
+                    due = len(wording.written) if end == len(heard) else firm.max(initial=-1) + 1
+                    found = place(hearing, features, places, firm, int(due))
+                    words |= found.words
+                    gaps += found.gaps
+                advance()
+        return words, gaps
+
+    @cached_property
+    def _common(self) -> dict[str, float]:
+        return common_words(self.model)
+
+    @cached_property
+    def _reader(self) -> Reader:
+        knows, stated = self._pronouncer.knows, self.model.manifest.provenance.get("language")
+        if not (stated and has_numbers(str(stated))):
+            stated = "en" if knows("seventeen") and knows("hundred") else None
+        return Reader(knows, self._language or stated)
+
+
+_UNSPOKEN = AlignedWord("")
+
+
+def _merged(gaps: Sequence[Gap], word_starts: Sequence[Seconds]) -> list[Gap]:
+    """Segments' edges may have cut them."""
+    found: list[Gap] = []
+    for gap in gaps:
+        if (
+            found
+            and gap.start - found[-1].end < _GAP_PAUSE
+            and bisect_left(word_starts, found[-1].start) == bisect_left(word_starts, gap.start)
+        ):
+            last = found.pop()
+            gap = Gap(last.start, gap.end, f"{last.heard} {gap.heard}")
+        found.append(gap)
+    return found

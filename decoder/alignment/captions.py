@@ -1,0 +1,91 @@
+"""Reads SRT and WebVTT."""
+
+import html
+import re
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import Literal
+
+from latticework._types import Seconds
+from latticework.errors import InputError
+
+Dialect = Literal["srt", "vtt"]
+SUFFIXES = (".srt", ".vtt")
+
+_CLOCK = r"(?:(\d{1,4}):)?(\d{1,3}):(\d\d?)(?:[.,](\d{1,6}))?"
+_TIMING = re.compile(rf"{_CLOCK}\s*-->\s*{_CLOCK}(\s.*)?")
+_FAULTY_TIMING = re.compile(r"[-\d:.,\s]+--?>\s*-?\d.*|[-\d:.,\s]*\d\s*-->.*")
+_TAGS = {
+    "srt": re.compile(r"</?(?:[bisu]|font)(?:\s[^<>]*)?>|\{\\[^{}]*\}", re.IGNORECASE),
+    "vtt": re.compile(r"<[^<>]*>"),
+}
+_INNER_TIME = re.compile(rf"<{_CLOCK}>")
+_OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
+
+
+@dataclass(frozen=True)
+class Caption:
+    start: Seconds
+    end: Seconds
+    text: str
+    """Its lines, without their formatting."""
+    written: str
+    settings: str
+    """What follows the times on their line."""
+    before: str
+    """In WebVTT: its identifier, and any styles and notes that precede it."""
+
+
+def dialect_of(text: str, suffix: str = "") -> Dialect | None:
+    first = [line.strip() for line in re.findall(r"\S.*", text[:2000])[:3]]
+    if first and first[0].upper().startswith("WEBVTT"):
+        return "vtt"
+    timed = any(map(_TIMING.fullmatch, first)) or suffix.lower() in SUFFIXES
+    return "srt" if timed else None
+
+
+def read_captions(text: str, dialect: Dialect, name: object) -> list[Caption]:
+    """Cues are found by their times, so blank lines may be missing or doubled."""
+    lines, timings = [line.strip() for line in text.split("\n")], {}
+    for number, line in enumerate(lines):
+        if timing := _TIMING.fullmatch(line):
+            timings[number] = timing
+        elif "->" in line and _FAULTY_TIMING.fullmatch(line[:100]):
+            raise InputError(
+                f"{name}:{number + 1}: these times cannot be read. Write them as "
+                "00:01:02,500 --> 00:01:04,000."
+            )
+    if not timings:
+        raise InputError(f"{name}: has no subtitles with times. If it is plain text, name it .txt.")
+    divide = _divided_srt if dialect == "srt" else _divided_vtt
+    edges, captions = [-1, *timings, len(lines)], []
+    parts = [divide(lines[a + 1 : b], b < len(lines)) for a, b in pairwise(edges)]
+    for timing, ((_, before), (own, _)) in zip(timings.values(), pairwise(parts), strict=True):
+        written = _INNER_TIME.sub("", own) if dialect == "vtt" else own
+        plain = _TAGS[dialect].sub("", written)
+        plain = html.unescape(plain) if dialect == "vtt" else plain
+        start, end = _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:8])
+        captions.append(Caption(start, end, plain, written, timing[9] or "", before))
+    return captions
+
+
+def _divided_srt(lines: list[str], more: bool) -> tuple[str, str]:
+    """What lies between two lines of times: the first cue's text, and the second's heading."""
+    lines = list(filter(None, lines))
+    numbered = more and lines and lines[-1].isdigit()
+    return "\n".join(lines[:-1] if numbered else lines), ""
+
+
+def _divided_vtt(lines: list[str], more: bool) -> tuple[str, str]:
+    blocks = [list(block) for filled, block in groupby(lines, bool) if filled]
+    last = blocks[-1] if more and len(blocks) > 1 else []
+    named = len(last) == 1 and (lines[-1] or last[0].isdigit())
+    heading = blocks.pop()[0] + "\n" if named else ""
+    others = (n for n, block in enumerate(blocks) if n and _OTHER_BLOCK.fullmatch(block[0]))
+    cut = next(others, len(blocks))
+    notes = "".join("\n".join(block) + "\n\n" for block in blocks[cut:])
+    return "\n".join(line for block in blocks[:cut] for line in block), notes + heading
+
+
+def _seconds(hours: str | None, minutes: str, seconds: str, fraction: str | None) -> Seconds:
+    return 3600 * int(hours or 0) + 60 * int(minutes) + float(f"{seconds}.{fraction or 0}")

@@ -1,0 +1,82 @@
+"""The first pass: recognition with a bigram of the text, which backs off to common words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from latticework._types import Flags, Floats, Ints
+from latticework.decoder.alignment.paths import BestPath
+from latticework.decoder.alignment.scores import scores_of
+from latticework.decoder.alignment.wording import Wording
+from latticework.decoder.lattice import Span
+from latticework.decoder.phrases import Pronouncer
+from latticework.decoder.search import Search
+from latticework.graphs.ctc import compile_ctc
+from latticework.graphs.hclg import compile_hclg
+from latticework.graphs.script_grammars import biased_machine
+from latticework.models.acoustic import FrameScorer
+from latticework.models.folder import GRAMMAR, Model
+from latticework.models.language import MARKERS, UNKNOWN_WORD
+from latticework.models.lexicon import Lexicon
+from latticework.models.settings import Beams
+
+_COMMON_WORDS = 4000
+_BEAMS = Beams(beam=12, lattice_beam=0, max_active=800, min_active=50, lattice_width=1)
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """Of one segment."""
+
+    span: Span
+    scorer: FrameScorer
+    words: list[str]
+    starts: Ints
+    ends: Ints
+    spoken: Flags
+    scores: Floats
+    """[frames], along the best path. Speech that the text lacks is scored by these."""
+    best: Floats
+    """[frames], of any pdf."""
+
+
+def common_words(model: Model) -> dict[str, float]:
+    """With their probabilities."""
+    if model.has(GRAMMAR):
+        words = model.search_language.vocabulary[:_COMMON_WORDS]
+        return dict.fromkeys(words, 1 / len(words))
+    lm = model.search_lm
+    ids = np.arange(len(lm.vocabulary), dtype=np.int32)
+    shares = np.exp(lm.score(0 * ids, ids)[0])
+    order = np.argsort(-shares, kind="stable")[:_COMMON_WORDS].tolist()
+    return {lm.vocabulary[n]: float(shares[n]) for n in order if lm.vocabulary[n] not in MARKERS}
+
+
+class Listener:
+    def __init__(
+        self, model: Model, wording: Wording, common: Mapping[str, float], pronouncer: Pronouncer
+    ) -> None:
+        sounds, shares = dict(wording.sounds), dict.fromkeys(wording.sounds, 0.0)
+        for word, share in common.items():
+            shares[word.lower()] = shares.get(word.lower(), 0) + share
+        sounds |= pronouncer.lexicon_of(word for word in shares if word not in sounds).entries
+        grammar = biased_machine(wording.running, np.array(list(shares.values())))
+        parts = Lexicon(sounds), list(shares), grammar, model.manifest.graph
+        self._tokens = tokens = model.tokens
+        graph = compile_ctc(tokens, *parts) if tokens else compile_hclg(model.hmms, *parts)
+        self._search = Search(graph, model.manifest.search_weights, _BEAMS)
+
+    def __call__(self, span: Span, scorer: FrameScorer, features: Floats) -> Hearing:
+        search, scores, best = self._search, scores_of(scorer, features), []
+        search.start()
+        for block in scores.rough():
+            search.advance(block)
+            best.append(block.max(axis=1))
+        path = BestPath.of(search.finish())
+        words = list(path.words)
+        for number, word in enumerate(words):
+            if self._tokens and word == UNKNOWN_WORD:
+                words[number] = self._tokens.written(path.phones[path.phones_of(number)].tolist())
+        columns = path.starts, path.ends, path.spoken, scores.along(path.pdfs), np.concatenate(best)
+        return Hearing(span, scorer, words, *columns)

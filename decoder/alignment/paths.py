@@ -1,0 +1,46 @@
+"""What the two passes read off a search's best path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from latticework._ragged import offsets_of, ranges
+from latticework._types import Flags, Ints
+from latticework.decoder.lattice import Lattice
+
+
+@dataclass(frozen=True)
+class BestPath:
+    arcs: Ints
+    """[words], in the lattice."""
+    words: list[str]
+    starts: Ints
+    ends: Ints
+    pdfs: Ints
+    spoken: Flags
+    """[frames]: whether it is inside a word."""
+    phones: Ints
+    phone_edges: Ints
+    """[phones + 1]: the frames at which they begin. Pauses are among them."""
+
+    @classmethod
+    def of(cls, lattice: Lattice) -> "BestPath":
+        rows, alignment = lattice.best_path().arcs, lattice.alignment
+        arcs = lattice.arcs.take(rows)
+        starts, ends, words = lattice.frames[arcs.source], lattice.frames[arcs.target], arcs.word
+        stays = ranges(arcs.first_stay, arcs.stays)
+        lengths, phones = alignment.frames[stays], alignment.phone[stays]
+        return cls(
+            rows[words > 0],
+            [lattice.words[word] for word in words[words > 0].tolist()],
+            starts[words > 0],
+            ends[words > 0],
+            np.repeat(alignment.pdf[stays], lengths),
+            np.repeat(words > 0, ends - starts),
+            phones[phones >= 0],
+            offsets_of(lengths)[np.append(phones >= 0, True)],
+        )
+
+    def phones_of(self, word: int) -> slice:
+        first, end = np.searchsorted(self.phone_edges, [self.starts[word], self.ends[word]])
+        return slice(int(first), int(end))

@@ -1,0 +1,84 @@
+"""The two G's that align a recording with its text. Word w has the label w + 1."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from latticework._ragged import offsets_of
+from latticework._types import Flags, Floats, Ints
+from latticework.graphs.machine import Machine, arcs, joined
+
+_FOLLOWING, _OWN = 0.8, 0.4
+"""The shares of the text's word pairs, and in the rest of its words against the common ones."""
+_SHORT_SKIP = 2
+_LONG_SKIP_COST, _PASSING_COST = 5.0, 0.01  # once, and for each word
+
+
+class Edits(NamedTuple):
+    skip: float
+    """The cost of a word that is not spoken."""
+    gap: float
+    """Of speech that the text lacks, also in a word's place."""
+
+
+def biased_machine(text: Ints, common: Floats) -> Machine:
+    """A bigram of the text. It backs off to state 0, with the `common` probabilities [words].
+
+    Unlike a factor transducer, it grows far more slowly than the text does.
+    """
+    words = len(common)
+    counts = np.bincount(text, minlength=words) + 0.5 * (common == 0)
+    alone = -np.log(_OWN * counts / counts.sum() + (1 - _OWN) * common)
+    pairs, seen = np.unique(text[:-1] * words + text[1:], return_counts=True)
+    first, second = np.divmod(pairs, words)
+    totals = np.bincount(first, seen, words)
+    states, labels = np.cumsum(totals > 0) * (totals > 0), np.arange(1, words + 1)
+    costs = -np.log(_FOLLOWING * seen / totals[first])
+    parts = [
+        arcs(0, states, labels, labels, alone),
+        arcs(states[first], states[second], second + 1, second + 1, costs),
+        arcs(states[totals > 0], 0, words + 1, 0, -np.log1p(-_FOLLOWING)),
+    ]
+    return Machine(0, np.zeros(states.max() + 1, np.float32), joined(parts))
+
+
+def skipping_machine(
+    readings: Sequence[Sequence[int]], firm: Flags, due: int, edits: Edits
+) -> Machine:
+    """The places of a text in order. Each has readings of these lengths, whose words are all
+    numbered in turn; one more word is the gap. A `firm` place cannot be skipped, and no gap comes
+    between two. Ending before the place `due` is a skip.
+
+    Before place p, state p follows a word, state count + p a gap, and 2 count + p a long skip. That
+    begins only at a gap, however short, which keeps a word's phonetic context from being carried
+    to every later place.
+    """
+    count = len(readings) + 1
+    lengths = np.array([length for own in readings for length in own], np.int64)
+    place = np.repeat(np.arange(count - 1), list(map(len, readings)))
+    edges = offsets_of(lengths)
+    firsts, gap = edges[:-1], int(edges[-1]) + 1
+    # The state after each word is one of its own, unless it ends a reading.
+    targets = 3 * count + np.arange(gap - 1)
+    targets[edges[1:] - 1] = place + 1
+    later, each = np.setdiff1d(np.arange(gap - 1), firsts), np.arange(count)
+    free, passed = np.flatnonzero(~firm), offsets_of(firm.astype(np.int64))
+    loose = np.flatnonzero(~(np.append(False, firm) & np.append(firm, False)))
+    parts = [
+        arcs(targets[later - 1], targets[later], later + 1, later + 1),
+        arcs(2 * count + place, targets[firsts], firsts + 1, firsts + 1),
+        arcs(loose, count + loose, gap, gap, edits.gap),
+        arcs(count + free, 2 * count + free, gap + 1, 0, _LONG_SKIP_COST),
+        arcs(2 * count + free, 2 * count + free + 1, gap + 1, 0, _PASSING_COST),
+    ]
+    for skipped in range(_SHORT_SKIP + 1):
+        allowed = (place >= skipped) & (passed[place] == passed[np.maximum(place - skipped, 0)])
+        words, source = firsts[allowed], place[allowed] - skipped
+        for offset, paid in ((0, skipped), (count, max(0, skipped - 1))):
+            cost = paid * edits.skip
+            parts.append(arcs(offset + source, targets[words], words + 1, words + 1, cost))
+    finals = np.full(3 * count + gap, np.inf, np.float32)
+    short = np.maximum(min(due, count - 1) - each, 0)
+    finals[: 2 * count] = np.append(short > 0, short > 1) * edits.skip
+    return Machine(0, finals, joined(parts))

@@ -1,0 +1,67 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from latticework.service.commands.options import (
+    AllowPipes,
+    Jobs,
+    Language,
+    LongAudio,
+    LooseText,
+    ModelName,
+    Restart,
+    Scheduler,
+)
+
+
+class Format(StrEnum):
+    json = "json"
+    ctm = "ctm"
+    textgrid = "textgrid"
+    srt = "srt"
+    vtt = "vtt"
+
+
+def align(
+    audio: LongAudio,
+    text: LooseText = None,
+    format: Annotated[
+        Format, typer.Option(case_sensitive=False, help="How to write the times.")
+    ] = Format.json,
+    model: ModelName = "en-us",
+    language: Language = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write a file for each here, not to standard output."),
+    ] = None,
+    allow_pipes: AllowPipes = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    force: Restart = False,
+) -> None:
+    """Find when each word of a text is spoken, even if the text is only roughly right.
+
+    With --out, the same command goes on from where it was stopped.
+    """
+    from latticework.models.folder import Model
+    from latticework.service.jobs.alignment import Writing, run_alignment
+    from latticework.service.jobs.inputs import find_recordings
+    from latticework.service.jobs.job import Outputs
+
+    recordings = find_recordings(audio, text, allow_pipes)
+    if format not in (Format.json, Format.ctm) and len(recordings) > 1 and out is None:
+        raise typer.BadParameter(
+            f"a {format} file holds one recording, and there are more. Add --out DIR.",
+            param_hint="--format",
+        )
+    work = Writing(format.value, out and out.absolute())
+    for own in recordings:
+        if own.text and (path := work.path(own)) and path.exists() and path.samefile(own.text):
+            raise typer.BadParameter(f"it would replace {own.text}.", param_hint="--out")
+    outputs = Outputs([out] if out else [], prints=out is None)
+    settings: dict[str, object] = {"--format": format.value}
+    run_alignment(
+        recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force
+    ).exit()

@@ -1,0 +1,74 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from latticework.service.commands.options import (
+    AllowPipes,
+    Jobs,
+    Language,
+    LongAudio,
+    LooseText,
+    ModelName,
+    Restart,
+    Scheduler,
+)
+
+_log = logging.getLogger(__name__)
+
+
+def segment(
+    audio: LongAudio,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The corpus to write.")],
+    text: LooseText = None,
+    model: ModelName = "en-us",
+    language: Language = None,
+    word_match: Annotated[
+        float, typer.Option(min=0, max=1, help="The least share of words that match the text.")
+    ] = 0.5,
+    phone_match: Annotated[float, typer.Option(min=0, max=1, help="And of phones.")] = 0.6,
+    word_seconds: Annotated[
+        tuple[float, float], typer.Option(metavar="MIN MAX", help="The mean length of the words.")
+    ] = (0.15, 0.8),
+    max_seconds: Annotated[float, typer.Option(min=2, max=300, help="Of an utterance.")] = 20,
+    allow_pipes: AllowPipes = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    force: Restart = False,
+) -> None:
+    """Cut long recordings into a corpus of the utterances that match their text.
+
+    The same command goes on from where it was stopped.
+    """
+    import json
+
+    from latticework.errors import InputError
+    from latticework.models.folder import Model
+    from latticework.service.jobs.alignment import METADATA, Cutting, run_alignment
+    from latticework.service.jobs.inputs import find_recordings
+    from latticework.service.jobs.job import Outputs
+    from latticework.training.selection import Selection
+
+    if not 0 <= word_seconds[0] < word_seconds[1]:
+        raise typer.BadParameter("give two rising times.", param_hint="--word-seconds")
+    if audio == "-":
+        raise typer.BadParameter("it is read twice, so give a file.", param_hint="AUDIO")
+    found = find_recordings(audio, text, allow_pipes)
+    recordings = [own for own in found if own.path.resolve().parent != out.resolve() / "clips"]
+    selection = Selection(word_match, phone_match, word_seconds, max_seconds)
+    work, outputs = (
+        Cutting(selection, out.absolute()),
+        Outputs([out, out / "clips"], out / METADATA),
+    )
+    settings = {f"--{name.replace('_', '-')}": value for name, value in vars(selection).items()}
+    report = run_alignment(
+        recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force
+    )
+    with (out / METADATA).open("rb") as rows:
+        seconds = [json.loads(row)["duration"] for row in rows]
+    if seconds:
+        _log.info("%s: %d utterances, %.2f hours.", out, len(seconds), sum(seconds) / 3600)
+    elif not report.failures:
+        raise InputError("No utterance was kept. Lower --word-match and --phone-match.")
+    report.exit()

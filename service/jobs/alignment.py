@@ -1,0 +1,131 @@
+"""The work of `align` and `segment` on a recording."""
+
+import io
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+import soundfile
+
+from latticework._names import file_name
+from latticework._types import Floats
+from latticework._workers import workers_for
+from latticework.decoder.alignment.aligner import TextAligner
+from latticework.errors import InputError
+from latticework.frontend.audio import open_audio
+from latticework.models.folder import Model
+from latticework.models.manifest import MANIFEST
+from latticework.service.alignment_formats import SUFFIXES, AlignmentFormat, written
+from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
+from latticework.service.jobs.report import Report
+from latticework.service.jobs.state import Outcome
+from latticework.training.selection import Excerpt, Selection, aligned, excerpts
+from latticework.training.utterance import Utterance
+
+METADATA = "metadata.jsonl"
+
+
+class _Work(Protocol):
+    def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome: ...
+
+
+@dataclass(frozen=True)
+class Writing:
+    format: AlignmentFormat
+    out: Path | None
+
+    def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
+        script, result = aligned(aligner, recording)
+        text = written(self.format, recording.id, script, result).encode(errors="backslashreplace")
+        if path := self.path(recording):
+            return Outcome(recording.id, b"", {path: text}, warnings=result.warnings)
+        return Outcome(recording.id, text, warnings=result.warnings)
+
+    def path(self, recording: Utterance) -> Path | None:
+        return self.out and self.out / file_name(recording.id, SUFFIXES[self.format])
+
+
+@dataclass(frozen=True)
+class Cutting:
+    selection: Selection
+    out: Path
+
+    def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
+        _, result = aligned(aligner, recording)
+        found, rate = excerpts(result, aligner, self.selection), _rate(aligner)
+        files, rows = {}, []
+        for excerpt, samples in zip(found, _cut(recording, found, rate), strict=True):
+            name = file_name(f"{recording.id}-{round(1000 * excerpt.start):08d}", ".flac")
+            soundfile.write(data := io.BytesIO(), samples.clip(-1, 1), rate, format="FLAC")
+            files[self.out / "clips" / name] = data.getvalue()
+            row = {
+                "file_name": f"clips/{name}",
+                "text": excerpt.text,
+                "speaker": recording.speaker or recording.id,
+                "duration": round(len(samples) / rate, 3),
+                "recording": recording.id,
+                "recording_start": round(excerpt.start, 3),
+                "word_match": round(excerpt.word_match, 3),
+                "phone_match": round(excerpt.phone_match, 3),
+            }
+            rows.append(json.dumps(row, ensure_ascii=False) + "\n")
+        warnings = () if found else ("no part of it matches its text well enough to be kept.",)
+        text = "".join(rows).encode(errors="backslashreplace")
+        return Outcome(recording.id, text, files, warnings=(*result.warnings, *warnings))
+
+
+def run_alignment(
+    recordings: Sequence[Utterance],
+    model: Model,
+    language: str | None,
+    work: _Work,
+    outputs: Outputs,
+    settings: dict[str, object],
+    jobs: int | None,
+    scheduler: str | None,
+    force: bool,
+) -> Report:
+    report = Report()
+    model.check_takes_audio()
+    TextAligner(model, language=language)  # a wrong language is reported once
+
+    def tasks() -> Iterator[Task[Utterance]]:
+        for done, own in enumerate(recordings, 1):
+            stamps = own.stamp(), own.text_stamp()
+            key = None if None in stamps else digest(own.id, own.speaker, stamps)
+            yield Task(own.absolute() if scheduler else own, key, done)
+
+    settings |= {"--model": file_digest(model.folder / MANIFEST), "--language": language}
+    with (
+        workers_for(jobs, scheduler) as workers,
+        opened_job(outputs, settings, report, force) as job,
+    ):
+        prepare = partial(_prepared, model, language, work)
+        job.run("Aligning", tasks(), len(recordings), workers, prepare, 1)
+    return report
+
+
+def _prepared(
+    model: Model, language: str | None, work: _Work
+) -> Callable[[Sequence[Utterance]], list[Outcome | InputError]]:
+    aligner = TextAligner(model, language=language)
+    return lambda recordings: [work(aligner, recording) for recording in recordings]
+
+
+def _rate(aligner: TextAligner) -> int:
+    return aligner.model.manifest.frontend.sample_rate
+
+
+def _cut(recording: Utterance, found: Sequence[Excerpt], rate: int) -> Iterator[Floats]:
+    with open_audio(*recording.source(rate)) as audio:
+        blocks, buffer, offset = audio.blocks(rate), np.zeros(0, np.float32), 0
+        for excerpt in found:
+            first, end = round(excerpt.start * rate), round(excerpt.end * rate)
+            while offset + len(buffer) < end and (block := next(blocks, None)) is not None:
+                passed = min(max(0, first - offset), len(buffer))
+                buffer, offset = np.append(buffer[passed:], block), offset + passed
+            yield buffer[first - offset : end - offset]
