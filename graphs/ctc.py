@@ -76,7 +76,9 @@ def compile_ctc(
         arcs(gaps, gaps, _label(GAP, _LOOP), 0),
         arcs(gaps, roots, 0, 0),
         arcs(silent.source, silent.target, 0, 0, silent.cost),
-        arcs(start, [grammar.start, gaps[grammar.start]], [0, _label(GAP, _AFTER_WORD)], 0),
+        arcs(
+            start, [grammar.start, gaps[grammar.start]], np.append(0, _label(GAP, _AFTER_WORD)), 0
+        ),
     ]
     if tokens.delimited:
         parts += [

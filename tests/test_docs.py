@@ -8,11 +8,15 @@ from latticework import Recognizer
 from support.outside import ROOT, SAMPLE, SPOKEN, run
 
 
-def test_the_library_examples_run(english, monkeypatch, capsys):
+@pytest.mark.parametrize(
+    ("name", "printed", "times"),
+    [("library", "the old captain went", 3), ("neural", "the ships", 1)],
+)
+def test_the_python_examples_run(name, printed, times, english, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    assert capsys.readouterr().out.count("the old captain went") >= 3
+    assert capsys.readouterr().out.count(printed) >= times
 
 
 def test_ci_runs_the_readmes_test_command():

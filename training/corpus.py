@@ -49,7 +49,7 @@ def read_corpus(
         utterances = _read_sphinx(path)
     elif loose and path.exists():
         text = next(filter(Path.is_file, map(path.with_suffix, _SIDECAR_SUFFIXES)), None)
-        utterances = [Utterance(path.stem, path, text and words_of(text), text=text)]
+        utterances = [Utterance(path.stem, path, words_of(text) if text else None, text=text)]
     else:
         raise InputError(
             f"{path}: {'is not a corpus' if path.exists() else 'does not exist'}. Give a "

@@ -69,7 +69,7 @@ def add_words(
     frames = _native.Chains(offsets, pdfs, optional, *transitions).align(
         scores, scale, starts[found], ends[found]
     )
-    offsets = offsets_of(frames > 0)[offsets]
+    offsets = offsets_of(np.sign(frames))[offsets]
     pdfs, phones, frames = (column[frames > 0] for column in (pdfs, phones, frames))
     lengths = ends[found] - starts[found]
     along = scores[ranges(starts[found], lengths), np.repeat(pdfs, frames)]

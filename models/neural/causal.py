@@ -8,6 +8,7 @@ probability is summed over its letter cases and the marks that may come before i
 goes on with the likeliest of those.
 """
 
+import inspect
 import math
 import threading
 from collections.abc import Iterable, Sequence
@@ -59,10 +60,11 @@ class CausalLm(NeuralLm):
         a, b = self._tokens(" one")[0], self._tokens(",")[0]
         alone, among = (_Tree(self._network, self._first, [a, b]) for _ in range(2))
         among.run([among.grown(0, (b, b))])
-        found = [
-            tree.run([node := tree.grown(0, (a, b))]) or tree.rows[node] for tree in (alone, among)
-        ]
-        if not np.allclose(*found, atol=1e-2):
+        found = []
+        for tree in (alone, among):
+            tree.run([node := tree.grown(0, (a, b))])
+            found.append(tree.rows[node])
+        if not np.allclose(found[0], found[1], atol=1e-2):
             raise ValueError("it cannot share its cache among hypotheses")
 
 
@@ -71,17 +73,19 @@ class _Tree:
 
     def __init__(self, network: Any, first: int, wanted: Iterable[int]) -> None:
         self._network, self._cache = network, None
+        renamed = "cache" in inspect.signature(network.forward).parameters  # in later transformers
+        self._cache_name = "cache" if renamed else "past_key_values"
         self.columns = {token: n for n, token in enumerate(dict.fromkeys(wanted))}
         self.rows: dict[int, Floats] = {}
-        self._tokens, self._paths = [first], [(0,)]
+        self._tokens = [first]
+        self._paths: list[tuple[int, ...]] = [(0,)]
         self._children: dict[tuple[int, int], int] = {}
         self._places: dict[int, int] = {}
 
     def grown(self, node: int, tokens: Sequence[int]) -> int:
         for token in tokens:
-            if (child := self._children.setdefault((node, token), len(self._tokens))) == len(
-                self._tokens
-            ):
+            child = self._children.setdefault((node, token), len(self._tokens))
+            if child == len(self._tokens):
                 self._tokens.append(token)
                 self._paths.append((*self._paths[node], child))
             node = child
@@ -120,11 +124,11 @@ class _Tree:
                 input_ids=torch.tensor([[self._tokens[node] for node in new]], device=device),
                 position_ids=torch.tensor([depths], device=device),
                 attention_mask=torch.from_numpy(mask).to(device),
-                past_key_values=self._cache,
                 use_cache=True,
+                **{self._cache_name: self._cache},
             )
             rows = output.logits[0].log_softmax(1)[:, list(self.columns)].cpu().numpy()
-        self._cache = output.past_key_values
+        self._cache = getattr(output, self._cache_name)
         self.rows.update(zip(new, rows, strict=True))
 
 

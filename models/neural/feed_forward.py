@@ -45,7 +45,7 @@ class FeedForwardLm(NeuralLm):
 
     @property
     def history(self) -> int:
-        return len(self.hidden) // self.embeddings.shape[1]
+        return len(self.hidden) // int(self.embeddings.shape[1])
 
     @cached_property
     def index(self) -> WordIndex:

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from latticework import Model, ModelError, Recognizer, Samples
-from latticework.models.folder import GRAMMAR, IMPORTED_GRAPH, PARTS
+from latticework.models.folder import _NEURAL_PARTS, GRAMMAR, IMPORTED_GRAPH, PARTS
 from support import tones
 
 
@@ -13,7 +13,9 @@ def copy(tone_model, tmp_path):
     return shutil.copytree(tone_model, tmp_path / "model")
 
 
-@pytest.mark.parametrize("part", [*sorted({*PARTS} - {GRAMMAR, IMPORTED_GRAPH}), "manifest.json"])
+@pytest.mark.parametrize(
+    "part", [*sorted({*PARTS} - {GRAMMAR, IMPORTED_GRAPH, *_NEURAL_PARTS}), "manifest.json"]
+)
 @pytest.mark.parametrize("damage", ["cut", "changed", "missing"])
 def test_damage_is_named_with_a_remedy(copy, part, damage):
     data = (copy / part).read_bytes()

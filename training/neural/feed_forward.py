@@ -1,6 +1,7 @@
 """Trains the feed-forward language model on a text."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -51,10 +52,10 @@ def train_feed_forward(
         entropy = functional.cross_entropy(logits, wanted)
         return entropy, {"cross-entropy": entropy.item()}
 
-    Descent(Optimizer(weights, {"hidden": _WIDTH, "back": _DIM}, _DECAY), steps, _RATE, jobs).run(
-        loss
-    )
-    return replace(model, **{name: own.detach().cpu().numpy() for name, own in weights.items()})
+    optimizer = Optimizer(weights, {"hidden": _WIDTH, "back": _DIM}, _DECAY)
+    Descent(optimizer, steps, _RATE, jobs).run(loss)
+    learned: dict[str, Any] = {name: own.detach().cpu().numpy() for name, own in weights.items()}
+    return replace(model, **learned)
 
 
 def _untrained(text: Sentences, history: int) -> FeedForwardLm:

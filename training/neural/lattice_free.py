@@ -4,7 +4,7 @@ A phone's first step has the output of its first HMM state, and any later ones t
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class PathGraph:
     def compiled(self) -> _native.PathSums:
         order = np.argsort(self.source, kind="stable")
         offsets = offsets_of(np.bincount(self.source, minlength=len(self.initial)))
-        columns = (column[order] for column in (self.target, self.output, self.weight))
+        columns = self.target[order], self.output[order], self.weight[order]
         return _native.PathSums(offsets, *columns, self.initial, self.final, self.leak)
 
 
@@ -105,7 +105,7 @@ def mmi(scores: Floats, own: Sequence[PathGraph], every: _native.PathSums) -> tu
     np.negative(gradient, out=gradient)
     for n, graph in enumerate(own):
         used, outputs = np.unique(graph.output, return_inverse=True)
-        narrow = PathGraph(**vars(graph) | {"output": outputs}).compiled()
+        narrow = replace(graph, output=outputs).compiled()
         [total], [occupancies] = narrow(likelihoods[n : n + 1].take(used, axis=2))
         gradient[n][:, used] += occupancies
         totals[n] = total - totals[n]

@@ -17,7 +17,7 @@ from latticework.decoder.speaker import Heard, Piece
 from latticework.models.folder import Model
 from latticework.models.neural.hybrid import phone_outputs
 from latticework.models.neural.tdnn import STRIDE, Tdnn
-from latticework.models.tokens import BLANK, DELIMITER
+from latticework.models.tokens import BLANK, DELIMITER, GAP
 from latticework.training.utterance import Utterance
 
 Taught = tuple[Floats, Ints]
@@ -39,21 +39,23 @@ def taught(
             )
             lattice = lattice or pipeline.segments(heard.take([number]), [piece.span])[0].lattice
             if lattice and len(features) >= STRIDE:
-                found.append((features, _outputs(model, network, lattice)))
+                found.append((features, _outputs(model, network, lattice, features)))
         return found
 
     return [own for found in parallel_map(work, windows, jobs) for own in found]
 
 
-def _outputs(model: Model, network: Tdnn, lattice: Lattice) -> Ints:
+def _outputs(model: Model, network: Tdnn, lattice: Lattice, features: Floats) -> Ints:
     arcs, alignment = lattice.arcs.take(lattice.best_path().arcs), lattice.alignment
     stays = ranges(arcs.first_stay, arcs.stays)
     pdfs = np.repeat(alignment.pdf[stays], alignment.frames[stays])
     if tokens := model.tokens:
-        # Frames between words may be the blank or the delimiter, so they teach nothing.
         outputs = {label: n for n, label in enumerate(tokens.labels)}
         known = np.array([outputs.get(name, -1) for name in (*tokens.phones, BLANK, DELIMITER)])
-        return np.where(pdfs == tokens.delimiter, -1, known[pdfs])
+        # Between words, the search does not tell the blank from the delimiter.
+        either = known[-2:]
+        likelier = either[network.logits(features)[: len(pdfs), either].argmax(axis=1)]
+        return np.where(pdfs == GAP, likelier, known[pdfs])
     if network.head == "phones":
         return phone_outputs(model.hmms.pdf_roots)[pdfs[::STRIDE]]
     return pdfs[1::STRIDE]

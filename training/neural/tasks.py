@@ -187,7 +187,7 @@ class CtcTask:
         steps, starts = self._steps[chosen], self._starts[chosen] + rng.integers(STRIDE)
         parts = [self._frames[a : a + STRIDE * n] for a, n in zip(starts, steps, strict=True)]
         [hidden] = noisy_hidden(network, np.concatenate(parts)[None], rng, done)
-        outputs = network.logits(self.name, hidden).log_softmax(1).split(steps.tolist())
+        outputs = torch.split(network.logits(self.name, hidden).log_softmax(1), steps.tolist())
         texts = [self._texts[number] for number in self._numbers[chosen]]
         loss = ctc_loss(list(outputs), texts, self._blank) / SHARD_STEPS
         return loss, {"CTC loss": loss.item() * SHARD_STEPS / steps.sum()}
@@ -202,8 +202,8 @@ def ctc_loss(outputs: list[Tensor], texts: list[list[int]], blank: int) -> Tenso
         torch.tensor(
             [token for text in texts for token in text], dtype=torch.long, device=outputs[0].device
         ),
-        tuple(map(len, outputs)),
-        tuple(map(len, texts)),
+        torch.tensor(list(map(len, outputs))),
+        torch.tensor(list(map(len, texts))),
         blank,
         reduction="sum",
         zero_infinity=True,
@@ -223,7 +223,7 @@ def noisy_hidden(
     mixing *= rng.random((count, 1, dim)) > _MASKED_DIMS
     starts = rng.integers(frames, size=(count, frames // _MASK_EVERY, 1))
     ends, clock = starts + rng.integers(_MASK_FRAMES, size=starts.shape), np.arange(frames)
-    heard = ~((clock >= starts) & (clock < ends)).any(axis=1)
+    heard = np.where(((clock >= starts) & (clock < ends)).any(axis=1), 0.0, 1.0)
     inputs = (
         network.standardized(features) @ network.tensor(mixing) * network.tensor(heard[..., None])
     )
