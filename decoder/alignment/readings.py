@@ -9,7 +9,8 @@ from latticework.decoder.alignment.numbers import Numbers
 
 Reading = tuple[str, ...]
 
-_MAX_READINGS, _MAX_CHARACTERS, _MAX_ACRONYM = 8, 100, 5
+_MAX_READINGS, _MAX_CHARACTERS, _MAX_ACRONYM = 8, 64, 5
+_MAX_WORDS = 64  # in all of a word's readings
 _TAG = re.compile(r"</?[A-Za-z]\w*>")
 _PIECE = re.compile(
     r"(?P<money>[$£€])?(?P<number>\d+(?:[.,:]\d+)*)(?P<ending>(?:st|nd|rd|th|'?s)(?![a-z]))?"
@@ -55,7 +56,8 @@ class Reader:
         text = text.replace("’", "'").replace("\xad", "").replace("İ", "i")
         pieces = map(self._ways, _PIECE.finditer("".join(map(_kept, text)).replace("--", " ")))
         ways = (" ".join(parts).split() for parts in product(*filter(None, pieces)))
-        return tuple(dict.fromkeys(map(tuple, filter(None, islice(ways, _MAX_READINGS)))))
+        found = [tuple(way[:_MAX_WORDS]) for way in islice(ways, _MAX_READINGS) if way]
+        return tuple(dict.fromkeys(found[: _MAX_WORDS // max(map(len, found), default=1)]))
 
     def _ways(self, piece: re.Match[str]) -> list[str]:
         if piece["word"]:

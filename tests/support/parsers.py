@@ -10,6 +10,8 @@ import kaldiio
 import numpy as np
 
 from latticework import InputError, LatticeFile, read_lattices, read_ngrams, rescore_language
+from latticework.decoder.alignment.readings import Reader
+from latticework.decoder.alignment.script import Script
 from latticework.decoder.formats.encoding import LatticeFormat, Numbering, encode
 from latticework.decoder.formats.foreign import as_one
 from latticework.decoder.formats.matrices import matrices
@@ -165,6 +167,14 @@ PARSERS = {
     "jsgf": (lambda path: language_machine(read_jsgf(path)), _texts(JSGF)),
     "lexicon": (lambda path: Lexicon.read(path, ["SIL", "SPN", *"aiosk"]), _texts(LEXICON)),
     "prose": (lambda path: read_prose([path]), _texts("Ka, si! Così—oki… 你好。\n<unk> kaso\n")),
+    "script": (
+        lambda path: list(map(Reader(bool, "en"), Script.of(path).words)),
+        _texts(
+            "Dr. Ka paid $1,200.50 in 1984—the 3rd of XIV.\n",
+            "1\n00:00:01,000 --> 00:00:02,500\n<i>ka</i>\n\n2\n00:00:03,000 --> 00:00:04,000\nsi\n",
+            "WEBVTT\n\nNOTE a\n\nid\n00:01.000 --> 00:02.500 line:0\n<v A>ka &lt;\n",
+        ),
+    ),
     "symbols": (read_symbols, _texts("<eps> 0\nka\t1\n#0 2\n")),
     "transcripts": (
         read_transcripts,
