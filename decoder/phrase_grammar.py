@@ -10,6 +10,7 @@ from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE, STATES
 from latticework.models.lexicon import Lexicon
 
 _GARBAGE_MARGIN, _SILENCE_MARGIN = 50.0, 3.0  # a second, in units of language cost
+_LATTICE_FREE_MARGIN = 200.0  # such a network's best outputs are often those of no possible path
 
 
 class PhraseGrammar:
@@ -24,12 +25,14 @@ class PhraseGrammar:
         self._garbage, self._silence = phones == GARBAGE, phones == SILENCE
         seconds = model.frame_shift / model.manifest.frontend.sample_rate
         self._scale = model.manifest.search_weights.lm_weight * seconds
+        free = (network := model.clean.network) and network.head == "phones"
+        self._margin = _LATTICE_FREE_MARGIN if free else _GARBAGE_MARGIN
 
     def with_garbage(self, scores: Floats) -> Floats:
         """`[unk]` scores each frame a fixed margin below whichever state fits it best. A phrase
         that was really said stays closer to the best than that, and a wrong one does not.
         """
-        garbage = scores.max(axis=1) - _GARBAGE_MARGIN * self._scale
+        garbage = scores.max(axis=1) - self._margin * self._scale
         silence = scores[:, self._silence].max(axis=1) - _SILENCE_MARGIN * self._scale
         scores = np.array(scores, np.float32)
         scores[:, self._garbage] = np.maximum(garbage, silence)[:, None]

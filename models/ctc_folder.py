@@ -30,12 +30,12 @@ from latticework.models.settings import Beams, Decision, GraphSettings, Weights
 from latticework.models.tokens import WORD_START, Tokens
 
 _RECIPE = 1  # raise it when these folders change, so that cached ones are made again
-_WEIGHTS = Weights(1.0)
+_WEIGHTS = Weights(0.5)
 CTC_MANIFEST = Manifest(
-    beams=Beams(beam=16, lattice_beam=10, max_active=1000, min_active=20),
+    beams=Beams(beam=22, lattice_beam=14, max_active=1000, min_active=20),
     search_weights=_WEIGHTS,
     rescoring_weights=_WEIGHTS,
-    decision=Decision(cache_share=0.1),
+    decision=Decision("least-risk", cache_share=0.1),
 )
 # Without words, nothing is known of spellings. The cost keeps a token's frames in one word.
 _WORDLESS = GraphSettings(unknown_cost=1, spelling_share=0)

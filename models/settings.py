@@ -91,10 +91,10 @@ class GraphSettings:
     """Transitions belong with the acoustics, so they are scaled down about as much."""
     pause_probability: float = 0.5
     """Of silence before the first word, and after each word."""
-    unknown_cost: float = 4.0
+    unknown_cost: float = 12.0
     """For CTC models: of a word outside the lexicon, before the cost of its tokens."""
-    spelling_share: float = 0.75
-    """Each of those costs this share of an even choice among all: what a letter tells in a name."""
+    spelling_share: float = 0.15
+    """Each of those costs this share of an even choice among all. With none, doubt is free too."""
 
     def __post_init__(self) -> None:
         _require(0 <= self.transition_scale <= 10, self, "give a scale from 0 to 10")

@@ -13,6 +13,9 @@ from latticework.models.settings import GraphSettings
 from latticework.models.tokens import Tokens
 
 _RESPELLED_COST = 3.0  # for a word that the lexicon has too, so that it does not count twice
+_DOUBT_COST = (
+    2.0  # for each unit of acoustic cost: an unsure spelling is mostly a garbled known word
+)
 
 
 def with_spellings(
@@ -39,6 +42,8 @@ def with_spellings(
     new = unknown_words(language, names) - {""}
     known = np.array([name not in new for name in names], bool)
     graph[rows] = np.where(known, np.maximum(costs, _RESPELLED_COST), costs)[same]
+    if settings.spelling_share:
+        graph[rows] += _DOUBT_COST * arcs.acoustic[rows]
     arcs = replace(arcs, word=words, graph=graph)
     return replace(lattice, words=tuple(ids), arcs=arcs, new_words=tuple(sorted(new)), merged=False)
 

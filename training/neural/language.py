@@ -8,11 +8,10 @@ from latticework._workers import Workers
 from latticework.graphs.assembly import write_language_parts
 from latticework.models.acoustic_set import ADAPTER, NETWORK, NETWORK_PROJECTION, PROJECTION, TOKENS
 from latticework.models.covariances.registry import find_kind
-from latticework.models.ctc_folder import CTC_MANIFEST
 from latticework.models.hmm import RESERVED_PHONES
 from latticework.models.manifest import Manifest
 from latticework.models.neural.tdnn import STRIDE, Head
-from latticework.models.settings import Beams, GraphSettings, Weights
+from latticework.models.settings import GraphSettings, Weights
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
 from latticework.training.finishing import final_gmms, without
 from latticework.training.neural.examples import Examples, Hearing
@@ -54,9 +53,7 @@ class Language:
         """Before it is tuned."""
         usual = first_manifest(self._recipe)
         if self._head == "tokens":
-            return replace(
-                CTC_MANIFEST, frontend=usual.frontend, decision=usual.decision, beams=Beams()
-            )
+            return replace(usual, search_weights=_PHONE_WEIGHTS, rescoring_weights=_PHONE_WEIGHTS)
         if self._head == "states":
             return replace(usual, search_weights=_STATE_WEIGHTS, rescoring_weights=_STATE_WEIGHTS)
         if self._head == "phones":
