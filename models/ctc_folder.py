@@ -35,7 +35,7 @@ CTC_MANIFEST = Manifest(
     beams=Beams(beam=22, lattice_beam=14, max_active=1000, min_active=20),
     search_weights=_WEIGHTS,
     rescoring_weights=_WEIGHTS,
-    decision=Decision("least-risk", cache_share=0.1),
+    decision=Decision("least-risk"),
 )
 # Without words, nothing is known of spellings. The cost keeps a token's frames in one word.
 _WORDLESS = GraphSettings(unknown_cost=1, spelling_share=0)

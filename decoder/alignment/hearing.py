@@ -1,7 +1,7 @@
 """The first pass: recognition with a bigram of the text, which backs off to common words."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,10 +62,14 @@ class Listener:
             shares[word.lower()] = shares.get(word.lower(), 0) + share
         sounds |= pronouncer.lexicon_of(word for word in shares if word not in sounds).entries
         grammar = biased_machine(wording.running, np.array(list(shares.values())))
-        parts = Lexicon(sounds), list(shares), grammar, model.manifest.graph
-        self._tokens = tokens = model.tokens
-        graph = compile_ctc(tokens, *parts) if tokens else compile_hclg(model.hmms, *parts)
-        self._search = Search(graph, model.manifest.search_weights, _BEAMS)
+        parts, settings = (Lexicon(sounds), list(shares), grammar), model.manifest.graph
+        self._tokens = model.tokens
+        if model.tokens:
+            graph = compile_ctc(model.tokens, *parts, settings)
+        else:
+            graph = compile_hclg(model.hmms, *parts, settings)
+        beams = replace(_BEAMS, beam=model.manifest.beams.beam) if model.tokens else _BEAMS
+        self._search = Search(graph, model.manifest.search_weights, beams)
 
     def __call__(self, span: Span, scorer: FrameScorer, features: Floats) -> Hearing:
         search, scores, best = self._search, scores_of(scorer, features), []
