@@ -42,18 +42,7 @@ def pyctcdecoders(model: Model, arpa: Path) -> dict[str, Decode]:
     kept = [n for n, label in enumerate(labels) if label or n == labels.index("")]
     words = list(model.lexicon.entries)
     decoder = build_ctcdecoder([labels[n] for n in kept], str(arpa), words)
-
-    def decode(width: int, **weights: float) -> Decode:
-        def one(values: np.ndarray) -> list[str]:
-            decoder.reset_params(**weights)
-            return decoder.decode(values[:, kept], width).split()
-
-        return one
-
-    return {
-        "pyctcdecode, its defaults": decode(100, alpha=0.5, beta=1.5, unk_score_offset=-10.0),
-        "pyctcdecode, tuned": decode(100, alpha=0.5, beta=0.5, unk_score_offset=-1.0),
-    }
+    return {"pyctcdecode, its defaults": lambda values: decoder.decode(values[:, kept]).split()}
 
 
 def flashlights(model: Model, arpa: Path) -> dict[str, Decode]:

@@ -26,16 +26,15 @@ from latticework.models.neural import hub
 from latticework.models.neural.pretrained import PretrainedCtc
 from latticework.models.ngram.files import write_ngrams
 from latticework.models.ngram.trie import Table, from_tables
-from latticework.models.settings import Beams, Decision, GraphSettings, Weights
+from latticework.models.settings import Beams, GraphSettings, Weights
 from latticework.models.tokens import WORD_START, Tokens
 
 _RECIPE = 1  # raise it when these folders change, so that cached ones are made again
 _WEIGHTS = Weights(0.5)
 CTC_MANIFEST = Manifest(
-    beams=Beams(beam=22, lattice_beam=14, max_active=1000, min_active=20),
+    beams=Beams(beam=18, lattice_beam=8, max_active=300, min_active=1),
     search_weights=_WEIGHTS,
     rescoring_weights=_WEIGHTS,
-    decision=Decision("least-risk"),
 )
 # Without words, nothing is known of spellings. The cost keeps a token's frames in one word.
 _WORDLESS = GraphSettings(unknown_cost=1, spelling_share=0)
