@@ -1,7 +1,7 @@
 """The word lattice that every pass takes and returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +32,7 @@ class LatticeArcs:
     """An index into the lattice's notes."""
 
     def take(self, rows: Ints | Flags) -> "LatticeArcs":
-        return LatticeArcs(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return LatticeArcs(*[column[rows] for column in vars(self).values()])
 
 
 @dataclass(frozen=True)

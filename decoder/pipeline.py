@@ -50,6 +50,12 @@ class Pipeline:
         )
         return cls(model, None, load_graph(model), model.manifest.beams, rescorer)
 
+    @property
+    def discards_first_costs(self) -> bool:
+        """Whether the language pass replaces the graph's language costs before any are read."""
+        rescores = self.rescorer.language is not None and self.options.passes in ("language", "all")
+        return rescores and not (self.options.trace or self.hotwords or self.rescorer.old_share)
+
     def set_for(self, statics: Sequence[Floats]) -> AcousticSet:
         """A caller's own acoustic model knows only the clean set's features."""
         own = self.acoustic is None and self.rescorer.acoustic is None
@@ -144,6 +150,8 @@ class Decoding:
         if model.tokens:
             language, settings = model.quick_search_language, model.manifest.graph
             lattice = with_spellings(lattice, model.tokens, language, settings)
+            if pipeline.discards_first_costs:
+                return lattice
         lattice = with_models_costs(lattice, model)
         if pipeline.hotwords and self._scores:
             scores = np.concatenate(self._scores, dtype=np.float32)

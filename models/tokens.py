@@ -124,7 +124,7 @@ class Tokens:
         return np.flatnonzero(~(sure & np.append(False, sure[:-1])[: len(sure)]))
 
     def written(self, phones: Sequence[int]) -> str:
-        text = "".join(self.phones[phone] for phone in phones if phone > GARBAGE)
+        text = "".join([self.phones[phone] for phone in phones if phone > GARBAGE])
         return unicodedata.normalize("NFC", text.replace(WORD_START, ""))
 
     def pronounce(self, word: str) -> list[Pronunciation]:

@@ -1,6 +1,7 @@
 """What a CTC search's lattice needs: names for its spelled words, and its skipped frames back."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -30,12 +31,12 @@ def with_spellings(
     rows = np.flatnonzero(words == ids.get(UNKNOWN_WORD, -1))
     # Many arcs share their stays, and so their spelling.
     firsts, shown, same = np.unique(arcs.first_stay[rows], return_index=True, return_inverse=True)
-    phones, ends = lattice.alignment.phone, firsts + arcs.stays[rows[shown]]
+    phones, ends = lattice.alignment.phone.tolist(), firsts + arcs.stays[rows[shown]]
     spelled = [
-        [phone for phone in phones[first:end].tolist() if phone >= 0]
+        tuple([phone for phone in phones[first:end] if phone >= 0])
         for first, end in zip(firsts.tolist(), ends.tolist(), strict=True)
     ]
-    names = list(map(tokens.written, spelled))
+    names = list(map(cache(tokens.written), spelled))
     words[rows] = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)[same]
     costs = np.array(list(map(len, spelled))) * settings.token_cost(len(tokens.names))
     costs += settings.unknown_cost - NEW_WORD_COST
