@@ -34,7 +34,7 @@ def spoken(voice: PiperVoice, word: str) -> np.ndarray:
 arguments = corpus.parser(__doc__).parse_args()
 words = [word.lower() for u in corpus.utterances(arguments) for word in u.words][:WORDS]
 aligner, rng = TextAligner(arguments.model), np.random.default_rng(0)
-print("| voice | placed | edges within 50 ms | median error, ms |\n|---|---|---|---|")
+print("| voice | placed | their edges within 50 ms | median error, ms |\n|---|---|---|---|")
 for name in ("ljspeech", "john"):
     voice, parts = voice_of(name), []
     for word in words:  # half follow the last with no pause
@@ -43,6 +43,7 @@ for name in ("ljspeech", "john"):
     samples = np.concatenate([*parts, np.zeros(RATE // 2)])
     audio = Samples(samples + rng.normal(0, 0.001, len(samples)), RATE)
     found = [(w.start, w.end) for w in aligner.align(audio, " ".join(words)).words]
-    errors = np.nan_to_num(np.abs(np.array(found, float) - edges), nan=np.inf)
-    placed, near = np.isfinite(errors).mean(), np.mean(errors <= 0.05)
-    print(f"| {name} | {placed:.1%} | {near:.1%} | {1000 * np.median(errors):.0f} |")
+    errors = np.abs(np.array(found, float) - edges)
+    placed = errors[np.isfinite(errors)]
+    share, near = placed.size / errors.size, np.mean(placed <= 0.05)
+    print(f"| {name} | {share:.1%} | {near:.1%} | {1000 * np.median(placed):.0f} |")

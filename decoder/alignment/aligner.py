@@ -12,20 +12,19 @@ import numpy as np
 from latticework._progress import progress
 from latticework._types import Floats, PathLike, Seconds
 from latticework.decoder.alignment.anchors import Anchors
-from latticework.decoder.alignment.hearing import Hearing, Listener, common_words
+from latticework.decoder.alignment.edges import frame_powers
+from latticework.decoder.alignment.hearing import Hearing, Listener, Stretch, common_words
 from latticework.decoder.alignment.numbers import has_numbers
 from latticework.decoder.alignment.placing import Placer
 from latticework.decoder.alignment.readings import Reader
 from latticework.decoder.alignment.result import AlignedText, AlignedWord, Gap
 from latticework.decoder.alignment.script import Script
 from latticework.decoder.alignment.wording import Wording
-from latticework.decoder.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.speaker import Heard, pieces_of, rate_warnings, speaker_windows
 from latticework.errors import AudioError, MismatchError
 from latticework.frontend.audio import Audio, Recording, open_audio
-from latticework.models.acoustic import FrameScorer
 from latticework.models.folder import DEFAULT_MODEL, Model
 from latticework.models.tokens import CtcScorer
 
@@ -65,8 +64,8 @@ class TextAligner:
             wording = Wording.of(script, self._reader, self._pronouncer, options.check_cancelled)
             listen, hearings = Listener(self.model, wording, self._common, self._pronouncer), []
             with progress("Listening", None) as advance:
-                for span, scorer, features in self._segments(recording, options):
-                    hearings.append(listen(span, scorer, features))
+                for stretch, features in self._segments(recording, options):
+                    hearings.append(listen(stretch, features))
                     np.save(kept, features)
                     advance()
             del listen
@@ -94,12 +93,13 @@ class TextAligner:
     def _phones(self, word: str) -> tuple[str, ...]:
         return self._pronouncer.lexicon_of([word]).entries[word][0]
 
-    def _segments(
-        self, recording: Recording, options: Options
-    ) -> Iterator[tuple[Span, FrameScorer, Floats]]:
+    def _segments(self, recording: Recording, options: Options) -> Iterator[tuple[Stretch, Floats]]:
         """A CTC network runs once: its outputs stand for the features."""
         model = self.model
-        pieces = pieces_of(None, recording, model.manifest.frontend, options)
+        frontend, shift = model.manifest.frontend, model.frame_shift
+        # A frame stands for the middle of its window, which is about two and a half frames long.
+        lag = frontend.frame_shift
+        pieces = pieces_of(None, recording, frontend, options, keep=True)
         for window in speaker_windows(pieces):
             statics = [piece.static for piece in window]
             heard = Heard.of_static(model.set_for(statics), statics)
@@ -108,8 +108,9 @@ class TextAligner:
                 scorer = heard.acoustics.search_model
                 if isinstance(scorer, CtcScorer):
                     features, scorer = scorer.network(features), replace(scorer, network=np.asarray)
-                if len(features):
-                    yield replace(piece.span, frame_shift=model.frame_shift), scorer, features
+                if len(features) and piece.samples is not None:
+                    span = replace(piece.span, start=piece.span.start + lag, frame_shift=shift)
+                    yield Stretch(span, scorer, frame_powers(piece.samples[lag:], shift)), features
 
     def _placed(
         self,

@@ -26,11 +26,18 @@ _BEAMS = Beams(beam=12, lattice_beam=0, max_active=800, min_active=50, lattice_w
 
 
 @dataclass(frozen=True)
-class Hearing:
-    """Of one segment."""
+class Stretch:
+    """A segment of speech."""
 
     span: Span
     scorer: FrameScorer
+    powers: Floats
+    """Of its frames."""
+
+
+@dataclass(frozen=True)
+class Hearing:
+    stretch: Stretch
     words: list[str]
     starts: Ints
     ends: Ints
@@ -71,8 +78,8 @@ class Listener:
         beams = replace(_BEAMS, beam=model.manifest.beams.beam) if model.tokens else _BEAMS
         self._search = Search(graph, model.manifest.search_weights, beams)
 
-    def __call__(self, span: Span, scorer: FrameScorer, features: Floats) -> Hearing:
-        search, scores, best = self._search, scores_of(scorer, features), []
+    def __call__(self, stretch: Stretch, features: Floats) -> Hearing:
+        search, scores, best = self._search, scores_of(stretch.scorer, features), []
         search.start()
         for block in scores.rough():
             search.advance(block)
@@ -83,4 +90,4 @@ class Listener:
             if self._tokens and word == UNKNOWN_WORD:
                 words[number] = self._tokens.written(path.phones[path.phones_of(number)].tolist())
         columns = path.starts, path.ends, path.spoken, scores.along(path.pdfs), np.concatenate(best)
-        return Hearing(span, scorer, words, *columns)
+        return Hearing(stretch, words, *columns)

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from latticework._types import Floats, Ints
+from latticework.decoder.alignment.edges import trimmed
 from latticework.decoder.alignment.hearing import Hearing
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.result import AlignedPhone, AlignedWord, Gap
@@ -24,7 +25,7 @@ from latticework.models.settings import Beams, Decision
 
 _LOOSE, _STRICT = (3.0, 3.0, 36.0), (6.0, 6.0, 45.0)
 """The costs of a skipped word, of a gap, and of a second of it, in units of language cost."""
-_AGREEMENTS = (0.6, 0.85)  # of the anchors, at which each of those holds
+_AGREEMENTS = (0.55, 0.8)  # of the anchors, at which each of those holds
 _PAUSE_SHARE = 0.25  # of that last cost, for silence in a gap
 _BEAMS = Beams(beam=22, lattice_beam=4, max_active=1500, min_active=50, lattice_width=8)
 _PHONE_SECONDS = 0.02  # a phone's fit is the likelihood ratio of this much of it
@@ -64,15 +65,15 @@ class Placer:
             model.units, Lexicon(entries), list(entries), grammar, model.manifest.graph
         )
         search = Search(graph, model.manifest.search_weights, _BEAMS)
-        scores, frame = scores_of(hearing.scorer, features), 0
+        scores, frame = scores_of(hearing.stretch.scorer, features), 0
         others = hearing.scores - self._margin * np.where(hearing.spoken, 1, _PAUSE_SHARE)
         for block in scores.exact(np.unique(graph.labels.pdfs[graph.ilabels])):
             own = others[frame : frame + len(block), None]
             block[: len(own), self._garbage] = own
             search.advance(block[: len(own)])
             frame += len(block)
-        lattice = replace(search.finish(), span=hearing.span)
-        path = BestPath.of(lattice)
+        lattice = replace(search.finish(), span=hearing.stretch.span)
+        path = trimmed(BestPath.of(lattice), hearing.stretch.powers)
         found = self._words(lattice, path, scores.along(path.pdfs) - hearing.best[: len(path.pdfs)])
 
         words, gaps = {}, []
@@ -93,10 +94,11 @@ class Placer:
         times = list(map(lattice.span.seconds, times))
         names = map(lattice.phones.__getitem__, path.phones.tolist())
         phones = list(map(AlignedPhone, names, times, times[1:], fits.tolist()))
-        return [
-            AlignedWord("", w.start, w.end, w.confidence, "", tuple(phones[path.phones_of(n)]))
-            for n, w in enumerate(PathReader(lattice, Decision())(path.arcs))
-        ]
+        found = []
+        for number, word in enumerate(PathReader(lattice, Decision())(path.arcs)):
+            own = tuple(phones[path.phones_of(number)])
+            found.append(AlignedWord("", own[0].start, own[-1].end, word.confidence, "", own))
+        return found
 
 
 def _owner(name: str, owners: list[tuple[int, int]]) -> int:
@@ -116,5 +118,5 @@ def _gap(hearing: Hearing, first: int, end: int) -> list[Gap]:
     if low == high:
         return []
     first, last = first + np.flatnonzero(hearing.spoken[first:end])[[0, -1]]
-    times = hearing.span.seconds(int(first)), hearing.span.seconds(int(last) + 1)
+    times = hearing.stretch.span.seconds(int(first)), hearing.stretch.span.seconds(int(last) + 1)
     return [Gap(*times, " ".join(hearing.words[low:high]))]
