@@ -25,8 +25,7 @@ class PhraseGrammar:
         self._garbage, self._silence = phones == GARBAGE, phones == SILENCE
         seconds = model.frame_shift / model.manifest.frontend.sample_rate
         self._scale = model.manifest.search_weights.lm_weight * seconds
-        free = (network := model.clean.network) and network.head == "phones"
-        self._margin = _LATTICE_FREE_MARGIN if free else _GARBAGE_MARGIN
+        self._margin = _LATTICE_FREE_MARGIN if model.lattice_free else _GARBAGE_MARGIN
 
     def with_garbage(self, scores: Floats) -> Floats:
         """`[unk]` scores each frame a fixed margin below whichever state fits it best. A phrase

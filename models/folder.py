@@ -106,6 +106,11 @@ class Model:
         return self.manifest.checksums[part]
 
     @property
+    def lattice_free(self) -> bool:
+        """Whether its scores are those of a network that lattice-free MMI trained."""
+        return self.clean.network is not None and self.clean.network.head == "phones"
+
+    @property
     def frame_shift(self) -> int:
         """The samples of a frame in the search."""
         return self.tokens.shift if self.tokens else self.manifest.frontend.frame_shift

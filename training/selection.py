@@ -15,9 +15,9 @@ from latticework.decoder.scoring import word_errors
 from latticework.errors import InputError
 from latticework.training.utterance import Utterance
 
-_MARGIN, _LONG_PAUSE, _MIN_PAUSE, _MIN_SECONDS = 0.25, 1.0, 0.2, 1.0
+_MARGIN, _LONG_PAUSE, _MIN_PAUSE, _MIN_SECONDS = 0.5, 1.0, 0.2, 1.0
 _USUAL_SECONDS = 10.0  # a longer one is divided if it has a pause
-_MAX_EDIT_WORDS = 4  # a longer gap, or passage that was not spoken, is no part of any utterance
+_MAX_EDIT_WORDS = 8  # a longer gap, or passage that was not spoken, is no part of any utterance
 
 
 @dataclass(frozen=True)

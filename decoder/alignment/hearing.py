@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from latticework.models.acoustic import FrameScorer
 from latticework.models.folder import GRAMMAR, Model
 from latticework.models.language import MARKERS, UNKNOWN_WORD
 from latticework.models.lexicon import Lexicon
-from latticework.models.settings import Beams
+from latticework.models.settings import Beams, Weights
 
-_COMMON_WORDS = 4000
+_COMMON_WORDS, _FEWEST, _A_WORD = 20_000, 2000, 20  # a short text is not worth a large graph
+_NETWORK_WEIGHTS = Weights(0.8)
 _BEAMS = Beams(beam=12, lattice_beam=0, max_active=800, min_active=50, lattice_width=1)
 
 
@@ -49,7 +51,7 @@ class Hearing:
 
 
 def common_words(model: Model) -> dict[str, float]:
-    """With their probabilities."""
+    """With their probabilities, the likeliest first."""
     if model.has(GRAMMAR):
         words = model.search_language.vocabulary[:_COMMON_WORDS]
         return dict.fromkeys(words, 1 / len(words))
@@ -60,12 +62,21 @@ def common_words(model: Model) -> dict[str, float]:
     return {lm.vocabulary[n]: float(shares[n]) for n in order if lm.vocabulary[n] not in MARKERS}
 
 
+def weights_for(model: Model) -> Weights:
+    """At their own weights, a hybrid accepts wrong words, and a CTC model rejects right ones."""
+    return (
+        _NETWORK_WEIGHTS
+        if model.tokens or model.lattice_free
+        else Weights(model.manifest.search_weights.lm_weight)
+    )
+
+
 class Listener:
     def __init__(
         self, model: Model, wording: Wording, common: Mapping[str, float], pronouncer: Pronouncer
     ) -> None:
         sounds, shares = dict(wording.sounds), dict.fromkeys(wording.sounds, 0.0)
-        for word, share in common.items():
+        for word, share in islice(common.items(), _FEWEST + _A_WORD * len(wording.running)):
             shares[word.lower()] = shares.get(word.lower(), 0) + share
         sounds |= pronouncer.lexicon_of(word for word in shares if word not in sounds).entries
         grammar = biased_machine(wording.running, np.array(list(shares.values())))
@@ -76,7 +87,7 @@ class Listener:
         else:
             graph = compile_hclg(model.hmms, *parts, settings)
         beams = replace(_BEAMS, beam=model.manifest.beams.beam) if model.tokens else _BEAMS
-        self._search = Search(graph, model.manifest.search_weights, beams)
+        self._search = Search(graph, weights_for(model), beams)
 
     def __call__(self, stretch: Stretch, features: Floats) -> Hearing:
         search, scores, best = self._search, scores_of(stretch.scorer, features), []

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._types import Floats, Ints
 from latticework.decoder.alignment.edges import trimmed
-from latticework.decoder.alignment.hearing import Hearing
+from latticework.decoder.alignment.hearing import Hearing, weights_for
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.result import AlignedPhone, AlignedWord, Gap
 from latticework.decoder.alignment.scores import scores_of
@@ -43,7 +43,7 @@ class Placer:
         self._model, self._wording, self._vocabulary = model, wording, list(wording.sounds)
         costs = zip(_LOOSE, _STRICT, strict=True)
         skip, gap, second = (float(np.interp(agreement, _AGREEMENTS, pair)) for pair in costs)
-        self._edits, weight = Edits(skip, gap), model.manifest.search_weights.lm_weight
+        self._edits, weight = Edits(skip, gap), weights_for(model).lm_weight
         self._frame_cost = weight * model.frame_shift / model.manifest.frontend.sample_rate
         self._margin = second * self._frame_cost
         phones = np.arange(model.tokens.pdfs) if model.tokens else model.hmms.pdf_roots // STATES
@@ -64,7 +64,7 @@ class Placer:
         graph = compile_hclg(
             model.units, Lexicon(entries), list(entries), grammar, model.manifest.graph
         )
-        search = Search(graph, model.manifest.search_weights, _BEAMS)
+        search = Search(graph, weights_for(model), _BEAMS)
         scores, frame = scores_of(hearing.stretch.scorer, features), 0
         others = hearing.scores - self._margin * np.where(hearing.spoken, 1, _PAUSE_SHARE)
         for block in scores.exact(np.unique(graph.labels.pdfs[graph.ilabels])):
