@@ -24,7 +24,7 @@ paths = [utterance.path for utterance in utterances]
 duration = sum(soundfile.info(path).duration for path in paths)
 normalized = WhisperTokenizer.from_pretrained("openai/whisper-tiny").normalize
 
-print("| | word errors | not normalised | CPU seconds a second | peak MB |\n|---|---|---|---|---|")
+print("| | word errors | CPU seconds a second | peak MB |\n|---|---|---|---|")
 with tempfile.TemporaryDirectory() as folder:
     table = write_table(utterances, Path(folder))
     for name in arguments.systems:
@@ -37,8 +37,4 @@ with tempfile.TemporaryDirectory() as folder:
         texts, _, seconds, megabytes = measure(command)
         pairs = [(" ".join(u.words), text) for u, text in zip(utterances, texts, strict=True)]
         errors = word_errors((normalized(a), normalized(b)) for a, b in pairs).rate
-        print(
-            f"| {name} | {errors:.2%} | {word_errors(pairs).rate:.2%} | {seconds / duration:.3f} "
-            f"| {megabytes:.0f} |",
-            flush=True,
-        )
+        print(f"| {name} | {errors:.2%} | {seconds / duration:.3f} | {megabytes:.0f} |", flush=True)

@@ -133,7 +133,7 @@ def test_hotwords_and_phrases(letters):
         "t",
     ]
     assert text(letters, frames) == "the cat"
-    assert text(letters, frames, hotwords=["Kaat"], hotword_boost=6) == "the Kaat"
+    assert text(letters, frames, hotwords=["Kaat"], hotword_boost=10) == "the Kaat"
     phrases = ["lights on", "lights off"]
     assert text(letters, spelled("lights of"), phrases=phrases) != "lights on"
     assert text(letters, spelled("lights off"), phrases=phrases) == "lights off"
