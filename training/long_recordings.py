@@ -15,7 +15,7 @@ from latticework.errors import AudioError, InputError, LimitError
 from latticework.frontend.audio import open_audio
 from latticework.models.folder import Model
 from latticework.training.extraction import MAX_UTTERANCE_SECONDS
-from latticework.training.selection import Excerpt, Selection, aligned, excerpts
+from latticework.training.selection import Excerpt, Selection, corrected, excerpts
 from latticework.training.utterance import Utterance
 
 _FEW_WORDS = 150  # a recording with no more is taken to be short, without a look at it
@@ -83,7 +83,7 @@ def _prepared(model: Model, language: str | None) -> Callable[[Utterance], list[
 
     def work(recording: Utterance) -> list[Excerpt] | str:
         try:
-            return excerpts(aligned(aligner, recording)[1], aligner, Selection())
+            return excerpts(corrected(aligner, recording), aligner, Selection())
         except InputError as error:
             return str(error)
 

@@ -11,9 +11,11 @@ from latticework._types import Seconds
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.decoder.alignment.result import AlignedText
 from latticework.decoder.alignment.script import Script
+from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.scoring import word_errors
 from latticework.errors import InputError
 from latticework.training.utterance import Utterance
+from latticework.training.voting import is_loose, voted
 
 _MARGIN, _LONG_PAUSE, _MIN_PAUSE, _MIN_SECONDS = 0.5, 1.0, 0.2, 1.0
 _USUAL_SECONDS = 10.0  # a longer one is divided if it has a pause
@@ -22,8 +24,8 @@ _MAX_EDIT_WORDS = 8  # a longer gap, or passage that was not spoken, is no part 
 
 @dataclass(frozen=True)
 class Selection:
-    word_match: float = 0.5
-    phone_match: float = 0.6
+    word_match: float = 0.4
+    phone_match: float = 0.5
     """One less the error rate of the text, against what was heard."""
     word_seconds: tuple[Seconds, Seconds] = (0.15, 0.8)
     """The least and the most for the mean of an utterance's words."""
@@ -60,6 +62,14 @@ def aligned(aligner: TextAligner, recording: Utterance) -> tuple[Script, Aligned
     script = Script.of(recording.text or words, f"the text of '{recording.id}'")
     audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
     return script, aligner.align(audio, script, name=name)
+
+
+def corrected(aligner: TextAligner, recording: Utterance) -> AlignedText:
+    _, result = aligned(aligner, recording)
+    if not is_loose(result):
+        return result
+    audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
+    return voted(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
 
 
 def excerpts(result: AlignedText, aligner: TextAligner, selection: Selection) -> list[Excerpt]:

@@ -26,8 +26,8 @@ def segment(
     language: Language = None,
     word_match: Annotated[
         float, typer.Option(min=0, max=1, help="The least share of words that match the text.")
-    ] = 0.5,
-    phone_match: Annotated[float, typer.Option(min=0, max=1, help="And of phones.")] = 0.6,
+    ] = 0.4,
+    phone_match: Annotated[float, typer.Option(min=0, max=1, help="And of phones.")] = 0.5,
     word_seconds: Annotated[
         tuple[float, float], typer.Option(metavar="MIN MAX", help="The mean length of the words.")
     ] = (0.15, 0.8),

@@ -23,7 +23,7 @@ from latticework.service.alignment_formats import SUFFIXES, AlignmentFormat, wri
 from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
-from latticework.training.selection import Excerpt, Selection, aligned, excerpts
+from latticework.training.selection import Excerpt, Selection, aligned, corrected, excerpts
 from latticework.training.utterance import Utterance
 
 METADATA = "metadata.jsonl"
@@ -55,7 +55,7 @@ class Cutting:
     out: Path
 
     def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
-        _, result = aligned(aligner, recording)
+        result = corrected(aligner, recording)
         found, rate = excerpts(result, aligner, self.selection), _rate(aligner)
         files, rows = {}, []
         for excerpt, samples in zip(found, _cut(recording, found, rate), strict=True):

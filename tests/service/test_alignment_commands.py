@@ -82,7 +82,8 @@ def test_a_corpus_is_a_job_that_goes_on_past_a_bad_text(tone_model, tmp_path):
         p.read_text(encoding="utf-8") for p in sorted((tmp_path / "out").glob("*.json"))
     )
     assert joined == run(*arguments[:4], "--jobs", 1).stdout
-    assert "has no text" in run("align", SAMPLE, status=1).stderr
+    (alone := tmp_path / "alone.flac").write_bytes(SAMPLE.read_bytes())
+    assert "has no text" in run("align", alone, status=1).stderr
     assert "does not exist" in run("align", SAMPLE, SPOKEN, status=1).stderr
 
 
