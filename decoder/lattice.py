@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from latticework import _native
-from latticework._ragged import offsets_of, ranges, row_of
+from latticework._ragged import offsets_of, ranges
 from latticework._text import fold
 from latticework._types import Flags, Floats, Ints, Seconds
 from latticework.models.settings import Weights
@@ -110,7 +110,8 @@ class Lattice:
     def with_weights(
         self, lm_weight: float | None = None, word_penalty: float | None = None
     ) -> "Lattice":
-        return replace(self, weights=self.weights.updated(lm_weight, word_penalty))
+        weights = self.weights.updated(lm_weight, word_penalty)
+        return self if weights == self.weights else replace(self, weights=weights)
 
     def best_path(self) -> Hypothesis:
         return self.nbest(1)[0]
@@ -149,15 +150,13 @@ class Lattice:
 
     def stay_starts(self) -> tuple[Ints, Ints]:
         """The rows of the alignment that some arc uses, and the first frame of each."""
-        aligned = np.flatnonzero(self.arcs.stays)
-        arcs = self.arcs.take(
-            aligned[np.unique(self.arcs.first_stay[aligned], return_index=True)[1]]
-        )
-        rows, owner = ranges(arcs.first_stay, arcs.stays), row_of(arcs.stays)
-        elapsed = offsets_of(self.alignment.frames)
-        return rows, self.frames[arcs.source[owner]] + elapsed[rows] - elapsed[
-            arcs.first_stay[owner]
-        ]
+        arcs, elapsed = self.arcs, offsets_of(self.alignment.frames)
+        aligned, owners = arcs.stays.nonzero()[0], np.full(len(elapsed), -1)
+        owners[arcs.first_stay[aligned]] = aligned
+        owners = owners[owners >= 0]
+        firsts, stays = arcs.first_stay[owners], arcs.stays[owners]
+        rows, origins = ranges(firsts, stays), self.frames[arcs.source[owners]] - elapsed[firsts]
+        return rows, origins.repeat(stays) + elapsed[rows]
 
     def sum_stays(self, values: Floats) -> Floats:
         """Add values [stays] up along each arc."""

@@ -45,6 +45,10 @@ class _Result:
     error: InputError | None = None
 
 
+def _changed(options: Options | None, changes: dict[str, Any]) -> Options:
+    return Options(**changes) if options is None else replace(options, **changes)
+
+
 def _unnamed(audio: Audio) -> tuple[Audio, None]:
     return audio, None
 
@@ -104,7 +108,7 @@ class Recognizer:
 
         `name` stands for the audio in errors.
         """
-        options = replace(options or Options(), **changes)
+        options = _changed(options, changes)
         [result] = self._transcribe_each([lambda: (audio, name)], options)
         if isinstance(result, InputError):
             raise result
@@ -115,7 +119,7 @@ class Recognizer:
     ) -> list[Transcript]:
         """Recognise several recordings of one speaker, which adapts better than each alone."""
         sources: list[Source] = [partial(_unnamed, audio) for audio in recordings]
-        results = self._transcribe_each(sources, replace(options or Options(), **changes))
+        results = self._transcribe_each(sources, _changed(options, changes))
         for result in results:
             if isinstance(result, InputError):
                 raise result
@@ -130,7 +134,7 @@ class Recognizer:
             raise ModelError(f"{self.model.folder}: has a network, so it takes only audio.")
         if features.shape[1:] != (dim,) or not np.isfinite(features).all():
             raise InputError(f"The model takes finite features shaped [frames, {dim}].")
-        pipeline = self._pipeline(replace(options or Options(), **changes))
+        pipeline = self._pipeline(_changed(options, changes))
         return self._of_frames(pipeline, Heard.of(self.model.clean, [features]))
 
     def transcribe_log_probabilities(
@@ -140,7 +144,7 @@ class Recognizer:
         if not (tokens := self.model.tokens):
             raise ModelError(f"{self.model.folder}: is not a CTC model. Make one with ctc_model.")
         values = tokens.checked(values)
-        pipeline = self._pipeline(replace(options or Options(), **changes))
+        pipeline = self._pipeline(_changed(options, changes))
         pipeline = replace(pipeline, acoustic=CtcScorer(tokens, lambda given: given))
         return self._of_frames(pipeline, Heard(self.model.clean, [values], [values]))
 
@@ -161,7 +165,7 @@ class Recognizer:
         self.model.check_takes_audio()
         own = self.model.manifest.frontend.sample_rate
         rate = own if rate is None else rate
-        pipeline = self._pipeline(replace(options or Options(), **changes))
+        pipeline = self._pipeline(_changed(options, changes))
         return Stream(pipeline, rate, pause, rate_warnings(rate, own))
 
     def warm_up(self, options: Options | None = None) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from latticework import _native
+from latticework._ragged import distinct
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs
 from latticework.errors import InputError
@@ -80,12 +81,11 @@ class Search:
         The graph does not tell language costs from others, so they are all in `arcs.graph`.
         """
         graph, raw = self._graph, self._search.finish()
-        used, words = np.unique(np.append(0, raw["word"]), return_inverse=True)
-        labels = raw["stay_labels"]
+        used, labels = distinct(np.append(0, raw["word"])), raw["stay_labels"]
         arcs = LatticeArcs(
             raw["source"],
             raw["target"],
-            words[1:].astype(np.int32),
+            used.searchsorted(raw["word"]).astype(np.int32),
             raw["acoustic"],
             np.zeros_like(raw["graph"]),
             raw["graph"],
@@ -98,7 +98,7 @@ class Search:
             raw["stay_frames"],
             (graph.labels.tagged[labels] // POSITIONS).astype(np.int32),
         )
-        names = ("", *(graph.words[word] for word in used[1:].tolist()))
+        names = ("", *map(graph.words.__getitem__, used[1:].tolist()))
         return Lattice(
             names,
             raw["frames"],

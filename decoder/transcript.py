@@ -49,7 +49,8 @@ class Segment:
         cls, stages: Iterable[tuple[str, Lattice]], options: Options, decision: Decision
     ) -> "Segment":
         """From the lattice after each pass. The last decides."""
-        trace, decision = [], replace(decision, rule=options.decision or decision.rule)
+        trace = []
+        decision = replace(decision, rule=options.decision) if options.decision else decision
         for name, stage in stages:
             lattice = stage.with_weights(options.lm_weight, options.word_penalty)
             if options.trace:

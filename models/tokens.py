@@ -109,11 +109,10 @@ class Tokens:
 
     def scores(self, log_probabilities: Floats) -> Floats:
         """The network's outputs [frames, labels] as the scores [frames, pdfs] of the search."""
-        floored = np.maximum(log_probabilities, IMPOSSIBLE, dtype=np.float32)
-        scores = np.full((len(floored), self.pdfs), IMPOSSIBLE, np.float32)
-        (pdfs, outputs), *others = self._merging
-        scores[:, pdfs] = floored[:, outputs]
-        for pdfs, outputs in others:
+        floored = np.full((len(log_probabilities), len(self.labels) + 1), IMPOSSIBLE, np.float32)
+        np.maximum(log_probabilities, IMPOSSIBLE, out=floored[:, :-1])
+        scores: Floats = floored.take(self._first_outputs, axis=1)
+        for pdfs, outputs in self._merging[1:]:
             scores[:, pdfs] = np.logaddexp(scores[:, pdfs], floored[:, outputs])
         scores[:, GAP] = np.logaddexp(scores[:, self.blank], scores[:, self.delimiter])
         return scores
@@ -198,6 +197,13 @@ class Tokens:
             rounds[taken[pdf]][1].append(output)
             taken[pdf] += 1
         return rounds
+
+    @cached_property
+    def _first_outputs(self) -> Ints:
+        """[pdfs]; -1 for one that has none."""
+        (pdfs, outputs), found = self._merging[0], np.full(self.pdfs, -1)
+        found[pdfs] = outputs
+        return found
 
     def save(self, path: Path) -> None:
         _FORMAT.save(path, {"labels": pack_strings(self.labels), "shift": np.array([self.shift])})

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._types import Ints
 from latticework.decoder.languages import Language, unknown_words
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice import Alignment, Lattice
 from latticework.decoder.passes.language import NEW_WORD_COST
 from latticework.models.language import UNKNOWN_WORD
 from latticework.models.settings import GraphSettings
@@ -28,7 +28,9 @@ def with_spellings(
     """
     arcs, ids = lattice.arcs, {word: index for index, word in enumerate(lattice.words)}
     words, graph = arcs.word.copy(), np.zeros_like(arcs.graph)
-    rows = np.flatnonzero(words == ids.get(UNKNOWN_WORD, -1))
+    if UNKNOWN_WORD not in ids:
+        return replace(lattice, arcs=replace(arcs, graph=graph), merged=False)
+    rows = np.flatnonzero(words == ids[UNKNOWN_WORD])
     # Many arcs share their stays, and so their spelling.
     firsts, shown, same = np.unique(arcs.first_stay[rows], return_index=True, return_inverse=True)
     phones, ends = lattice.alignment.phone.tolist(), firsts + arcs.stays[rows[shown]]
@@ -54,5 +56,5 @@ def on_all_frames(lattice: Lattice, searched: Ints, frames: int) -> Lattice:
     times, lengths = np.append(searched, frames).astype(np.int32), lattice.alignment.frames.copy()
     rows, starts = lattice.stay_starts()
     lengths[rows] = times[starts + lengths[rows]] - times[starts]
-    alignment = replace(lattice.alignment, frames=lengths)
+    alignment = Alignment(lattice.alignment.pdf, lengths, lattice.alignment.phone)
     return replace(lattice, frames=times[lattice.frames], alignment=alignment)
