@@ -1,6 +1,6 @@
 """The second pass: a segment's own stretch of the text, with skips and gaps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
@@ -23,7 +23,7 @@ from latticework.models.hmm import GARBAGE, RESERVED_PHONES, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.models.settings import Beams, Decision
 
-_LOOSE, _STRICT = (3.0, 3.0, 36.0), (6.0, 6.0, 45.0)
+_LOOSE, _STRICT = (4.0, 2.0, 36.0), (6.0, 6.0, 45.0)
 """The costs of a skipped word, of a gap, and of a second of it, in units of language cost."""
 _AGREEMENTS = (0.55, 0.8)  # of the anchors, at which each of those holds
 _PAUSE_SHARE = 0.25  # of that last cost, for silence in a gap
@@ -72,7 +72,7 @@ class Placer:
             block[: len(own), self._garbage] = own
             search.advance(block[: len(own)])
             frame += len(block)
-        lattice = replace(search.finish(), span=hearing.stretch.span)
+        lattice = search.finish(hearing.stretch.span)
         path = trimmed(BestPath.of(lattice), hearing.stretch.powers)
         found = self._words(lattice, path, scores.along(path.pdfs) - hearing.best[: len(path.pdfs)])
 
