@@ -133,7 +133,7 @@ class Decoding:
         """Its costs stay merged if no later pass can take it."""
         model = self._pipeline.model
         span = replace(span, frame_shift=model.frame_shift)
-        lattice = replace(self._search.finish(), span=span, hmms=model.pdf_checksum)
+        lattice = self._search.finish(span, model.pdf_checksum)
         self.abandon()
         lattice = self._separated(lattice)
         if self._searched:

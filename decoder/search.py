@@ -7,7 +7,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import distinct
 from latticework._types import Floats, Ints
-from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs
+from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
 from latticework.models.acoustic import FrameScorer
@@ -75,7 +75,7 @@ class Search:
         labels, words, cost = self._search.best_path(so_far)
         return StatePath(labels, tuple(self._graph.words[word] for word in words.tolist()), cost)
 
-    def finish(self) -> Lattice:
+    def finish(self, span: Span | None = None, hmms: str = "") -> Lattice:
         """The best path of each word sequence within the lattice beam.
 
         The graph does not tell language costs from others, so they are all in `arcs.graph`.
@@ -106,6 +106,8 @@ class Search:
             alignment,
             graph.phones,
             self._weights,
-            complete=self.complete,
+            span or Span(),
+            self.complete,
+            hmms,
             merged=True,
         )

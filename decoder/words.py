@@ -52,17 +52,17 @@ class PathReader:
         self._posteriors = lattice.posteriors()
         self._starts, self._ends = lattice.frames[arcs.source], lattice.frames[arcs.target]
         self._origins = arcs.word.astype(np.int64) * (int(lattice.frames[-1]) + 1)
-        events = np.append(self._origins + self._starts, self._origins + self._ends)
-        order = np.argsort(events, kind="stable")
+        events = np.concatenate([self._origins + self._starts, self._origins + self._ends])
+        order = events.argsort(kind="stable")
         self._events = events[order]
-        self._mass = np.cumsum(np.append(self._posteriors, -self._posteriors)[order])
+        self._mass = np.concatenate([self._posteriors, -self._posteriors])[order].cumsum()
 
     def __call__(self, path: Ints) -> tuple[Word, ...]:
         words = self._lattice.arcs.word
         path = path[words[path] > 0]
         starts, ends = self._starts[path], self._ends[path]
-        latest = np.searchsorted(self._events, self._origins[path] + (starts + ends) // 2, "right")
-        posteriors = np.clip(self._mass[latest - 1], self._posteriors[path], 1)
+        latest = self._events.searchsorted(self._origins[path] + (starts + ends) // 2, "right")
+        posteriors = np.minimum(np.maximum(self._mass[latest - 1], self._posteriors[path]), 1)
         return _words(self._lattice, self._decision, words[path], starts, ends, posteriors)
 
 

@@ -7,7 +7,9 @@ from latticework._types import Ints
 
 def offsets_of(lengths: Ints) -> Ints:
     """Where each row begins, and then where the last one ends."""
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.add.accumulate(lengths, dtype=np.int64, out=offsets[1:])
+    return offsets
 
 
 def row_of(lengths: Ints) -> Ints:

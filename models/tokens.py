@@ -99,7 +99,7 @@ class Tokens:
                 f"The model takes an array shaped [frames, {len(self.labels)}], with a column for "
                 f"each label and the blank, and this is {list(values.shape)}. Give one utterance."
             )
-        sums = np.exp(np.clip(values, -60, 1)).sum(axis=1)
+        sums = np.einsum("ij->i", np.exp(values.clip(-60, 1)))
         if not (np.abs(sums - 1) < _SUM_TOLERANCE).all():
             raise InputError(
                 "These are not log-probabilities: a frame's do not add up to one. Take the "
@@ -120,7 +120,10 @@ class Tokens:
     def telling_frames(self, scores: Floats) -> Ints:
         """The frames worth searching. A run of certain blanks says no more than its first does."""
         sure = scores[:, self.blank] > _SURE_BLANK
-        return np.flatnonzero(~(sure & np.append(False, sure[:-1])[: len(sure)]))
+        telling = ~sure
+        telling[:1] = True
+        telling[1:] |= ~sure[:-1]
+        return telling.nonzero()[0]
 
     def written(self, phones: Sequence[int]) -> str:
         text = "".join([self.phones[phone] for phone in phones if phone > GARBAGE])

@@ -1,7 +1,6 @@
 """What a CTC search's lattice needs: names for its spelled words, and its skipped frames back."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -38,7 +37,8 @@ def with_spellings(
         tuple([phone for phone in phones[first:end] if phone >= 0])
         for first, end in zip(firsts.tolist(), ends.tolist(), strict=True)
     ]
-    names = list(map(cache(tokens.written), spelled))
+    written = {own: tokens.written(own) for own in dict.fromkeys(spelled)}
+    names = list(map(written.__getitem__, spelled))
     words[rows] = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)[same]
     costs = np.array(list(map(len, spelled))) * settings.token_cost(len(tokens.names))
     costs += settings.unknown_cost - NEW_WORD_COST

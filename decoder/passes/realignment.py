@@ -66,7 +66,7 @@ class Realigner:
             else:
                 search.advance(whole)
             if search.complete:
-                aligned = replace(search.finish(), hmms=model.pdf_checksum)
+                aligned = search.finish(hmms=model.pdf_checksum)
                 if model.tokens:
                     return rescore_language(without_graph(aligned), grammar)
                 return separate_costs(aligned, model.hmms, grammar, settings, lexicon)
