@@ -12,6 +12,7 @@ import numpy as np
 from latticework._progress import progress
 from latticework._types import Floats, PathLike, Seconds
 from latticework.decoder.alignment.anchors import Anchors
+from latticework.decoder.alignment.belonging import found_in_runs, least_found
 from latticework.decoder.alignment.edges import frame_powers
 from latticework.decoder.alignment.hearing import Hearing, Listener, Stretch, common_words
 from latticework.decoder.alignment.numbers import has_numbers
@@ -28,7 +29,6 @@ from latticework.frontend.audio import Audio, Recording, open_audio
 from latticework.models.folder import DEFAULT_MODEL, Model
 from latticework.models.tokens import CtcScorer
 
-_MIN_MATCH = 0.25  # of the text's words, or of those heard if they are fewer
 _GAP_PAUSE = 2.0  # a shorter one does not divide a gap
 
 
@@ -74,8 +74,9 @@ class TextAligner:
 
         if not (heard := sum(len(hearing.words) for hearing in hearings)):
             raise AudioError(f"{recording.name}: no speech was found in it. Check the file.")
-        found = int(wording.pronounced[list(placed)].sum())
-        if found < _MIN_MATCH * min(heard, wording.pronounced.sum()):
+        possible = min(heard, int(wording.pronounced.sum()))
+        found = found_in_runs(placed, gaps, wording.pronounced, possible)
+        if found < least_found(possible):
             raise MismatchError(
                 f"{script.name}: seems to belong to another recording than {recording.name}: "
                 f"only {found} of its {len(wording.written)} words were found there. Check that "

@@ -85,3 +85,11 @@ def test_real_speech_with_missing_and_foreign_passages(aligner):
     np.testing.assert_allclose((longest.start, longest.end), edges[5:7], atol=0.8)
     with pytest.raises(MismatchError):
         aligner.align(audio, " ".join(foreign))
+
+
+def test_a_foreign_sentence_is_refused_though_its_short_words_fit(aligner):
+    utterances = sorted(read_corpus(corpus("librispeech/dev")), key=lambda u: u.id)
+    audio = Samples(np.concatenate([read_audio(u.path) for u in utterances[:2]]), 16_000)
+    for text in (SPOKEN, *(" ".join(u.words) for u in utterances[100:700:100])):
+        with pytest.raises(MismatchError):
+            aligner.align(audio, text)
