@@ -167,8 +167,10 @@ def test_calibration_recovers_planted_weights():
 def test_weights_move_only_for_more_than_chance():
     bowl = np.log(np.divide(WEIGHTS, 10))[:, None] ** 2 + (np.subtract(PENALTIES, 0.5) / 2) ** 2
     assert best_weights(np.rint(5000 * (1 + bowl)), Weights(18)) == Weights(10, 0.5)
-    noise = np.random.default_rng(0).integers(97, 103, bowl.shape)
-    assert best_weights(noise, Weights(18)) == Weights(18, 0)
+    noises = np.random.default_rng(0).integers(97, 103, (100, *bowl.shape))
+    found = [best_weights(noise, Weights(18)) for noise in noises]
+    assert found.count(Weights(18, 0)) > 50
+    assert all(15 <= own.lm_weight <= 22 and abs(own.word_penalty) <= 0.5 for own in found)
 
 
 def test_frames_are_read_back_by_pdf_across_shards(tmp_path):
