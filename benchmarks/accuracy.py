@@ -10,7 +10,7 @@ import corpus
 from latticework import Recognizer, Samples, Transcript, oracle_errors, word_errors
 from latticework._parallel import parallel_map
 from latticework.decoder.significance import placed_errors
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from latticework.training.speakers import by_speaker
 from latticework.training.utterance import Utterance
 

@@ -7,7 +7,7 @@ from collections import Counter
 import corpus
 from latticework import Recognizer, Samples, word_errors
 from latticework._parallel import parallel_map
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from latticework.training.corpus import read_corpus
 from latticework.training.utterance import Utterance
 

@@ -20,7 +20,7 @@ import soundfile
 from websockets.sync.client import connect
 
 import corpus
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from serving import ROUTE, Server, serving
 
 RESCORE = "/v1/lattices/rescore"

@@ -6,7 +6,7 @@ import numpy as np
 
 import corpus
 from latticework import Recognizer
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 
 SECONDS, CHUNK = 40, 8000
 

@@ -10,7 +10,7 @@ from websockets.sync.client import connect
 import corpus
 from latticework import Recognizer, word_errors
 from latticework._parallel import parallel_map
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from latticework.training.utterance import Utterance
 from serving import Server, serving
 

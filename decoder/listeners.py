@@ -10,8 +10,8 @@ from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Decoding, Pipeline
 from latticework.decoder.speaker import Heard, Memory
 from latticework.decoder.transcript import Segment
-from latticework.frontend.online import OnlineFeatures
-from latticework.frontend.speech import frame_levels, loud_frames
+from latticework.frontend.features.online import OnlineFeatures
+from latticework.frontend.vad.energy import frame_levels, loud_frames
 from latticework.models.adaptation.cmllr import transformed
 
 Progress = tuple[tuple[str, ...], int]

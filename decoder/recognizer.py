@@ -28,7 +28,7 @@ from latticework.decoder.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.timing import Timer
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
-from latticework.frontend.audio import Audio, open_audio
+from latticework.frontend.audio.reading import Audio, open_audio
 from latticework.models.acoustic import AcousticModel
 from latticework.models.folder import DEFAULT_MODEL, IMPORTED_GRAPH, Model
 from latticework.models.settings import Beams

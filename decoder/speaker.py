@@ -10,9 +10,9 @@ import numpy as np
 from latticework._types import Floats
 from latticework.decoder.lattice import Span
 from latticework.decoder.options import Options
-from latticework.frontend.audio import Audio, Recording
-from latticework.frontend.features import Frontend
-from latticework.frontend.segmentation import speech_segments
+from latticework.frontend.audio.reading import Audio, Recording
+from latticework.frontend.features.frontend import Frontend
+from latticework.frontend.vad.segmentation import speech_segments
 from latticework.models.acoustic_set import AcousticSet
 from latticework.models.adaptation.cmllr import Targets
 

@@ -9,10 +9,10 @@ from latticework.decoder.listeners import Follower, Repeater
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
-from latticework.frontend.audio import as_floats, check_finite, check_rate
-from latticework.frontend.segmentation import MAX_SEGMENT_FRAMES
-from latticework.frontend.spectral import SHIFT_SECONDS
-from latticework.frontend.speech import frame_levels, is_voiced, loud_frames
+from latticework.frontend.audio.reading import as_floats, check_finite, check_rate
+from latticework.frontend.features.spectral import SHIFT_SECONDS
+from latticework.frontend.vad.energy import frame_levels, is_voiced, loud_frames
+from latticework.frontend.vad.segmentation import MAX_SEGMENT_FRAMES
 
 DEFAULT_PAUSE = 0.2
 

@@ -22,8 +22,8 @@ _HOMES = {
         "MismatchError",
         "ModelError",
     ],
-    "frontend.audio": ["Samples"],
-    "frontend.features": ["Frontend"],
+    "frontend.audio.reading": ["Samples"],
+    "frontend.features.frontend": ["Frontend"],
     "models.acoustic": ["AcousticModel"],
     "models.covariances.kind": ["Covariance"],
     "models.covariances.statistics": ["Statistics"],
@@ -137,8 +137,8 @@ if TYPE_CHECKING:
         MismatchError,
         ModelError,
     )
-    from latticework.frontend.audio import Samples
-    from latticework.frontend.features import Frontend
+    from latticework.frontend.audio.reading import Samples
+    from latticework.frontend.features.frontend import Frontend
     from latticework.graphs.graph import Graph
     from latticework.models.acoustic import AcousticModel
     from latticework.models.covariances.kind import Covariance

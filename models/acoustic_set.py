@@ -9,8 +9,8 @@ import numpy as np
 
 from latticework._types import Floats, Ints
 from latticework.errors import ModelError
-from latticework.frontend.features import Frontend
-from latticework.frontend.projection import Projection
+from latticework.frontend.features.frontend import Frontend
+from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic import Blend, FrameScorer, PairScorer
 from latticework.models.adaptation.adapter import Adapter
 from latticework.models.gmm import Gmm

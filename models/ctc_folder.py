@@ -14,7 +14,7 @@ from latticework._atomic import atomic
 from latticework._progress import progress
 from latticework._types import PathLike
 from latticework.errors import ModelError
-from latticework.frontend.features import Frontend
+from latticework.frontend.features.frontend import Frontend
 from latticework.models import folder as parts
 from latticework.models.acoustic_set import TOKENS
 from latticework.models.cache import cached, compiled_name

@@ -8,7 +8,7 @@ from typing import Any
 from latticework._atomic import write_text
 from latticework._text import text_blocks
 from latticework.errors import InputError, ModelError
-from latticework.frontend.features import Frontend
+from latticework.frontend.features.frontend import Frontend
 from latticework.models.settings import Beams, Decision, GraphSettings, Weights
 
 MANIFEST = "manifest.json"

@@ -9,7 +9,7 @@ import pytest
 
 from latticework import InputError, LatticeFile, Model, Options, Samples
 from latticework.decoder.stored_rescoring import StoredRescorer
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from support import tones
 from support.outside import GOLDEN, ffmpeg
 from support.parsers import PARSERS

@@ -13,7 +13,7 @@ from latticework._atomic import write_text
 from latticework._progress import progress
 from latticework._types import Floats
 from latticework._workers import Workers
-from latticework.frontend.projection import Projection
+from latticework.frontend.features.projection import Projection
 from latticework.models.adaptation.adapter import Adapter, Speakers
 from latticework.models.gmm import Gmm
 from latticework.models.hmm import HmmSet, Tree

@@ -24,8 +24,8 @@ from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import Heard, Piece, speaker_windows
 from latticework.errors import InputError, ModelError
-from latticework.frontend.audio import open_audio
-from latticework.frontend.segmentation import speech_segments
+from latticework.frontend.audio.reading import open_audio
+from latticework.frontend.vad.segmentation import speech_segments
 from latticework.graphs.compiled import graph_name, load_graph
 from latticework.models import folder as parts
 from latticework.models.acoustic_set import (

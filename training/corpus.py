@@ -13,7 +13,7 @@ from latticework._types import PathLike
 from latticework.decoder.alignment import captions
 from latticework.decoder.alignment.script import Script
 from latticework.errors import InputError
-from latticework.frontend.audio import AUDIO_SUFFIXES
+from latticework.frontend.audio.reading import AUDIO_SUFFIXES
 from latticework.training.kaldi_data import read_kaldi_data
 from latticework.training.manifests import is_manifest, is_table, read_manifest, table_in
 from latticework.training.transcripts import Words, read_transcripts, spoken_words

@@ -8,8 +8,8 @@ import scipy.linalg
 
 from latticework._types import Floats
 from latticework._workers import Workers, ready
-from latticework.frontend.features import add_deltas
-from latticework.frontend.projection import Projection, splice
+from latticework.frontend.features.frontend import add_deltas
+from latticework.frontend.features.projection import Projection, splice
 from latticework.models.hmm import HmmSet
 from latticework.training.aligned_frames import AlignedFrames, Occupancies, Rows
 from latticework.training.alignment import Alignments

@@ -13,8 +13,8 @@ from latticework._storage import Format
 from latticework._types import Floats
 from latticework._workers import Workers, ready
 from latticework.errors import AudioError, InputError, LimitError
-from latticework.frontend.audio import read_audio
-from latticework.frontend.features import Frontend
+from latticework.frontend.audio.reading import read_audio
+from latticework.frontend.features.frontend import Frontend
 from latticework.training.augmentation import Change
 from latticework.training.row_store import RowStore
 from latticework.training.utterance import Utterance

@@ -9,8 +9,8 @@ from latticework._text import text_lines
 from latticework.decoder.formats.matrices import read_matrix
 from latticework.decoder.formats.sources import opened
 from latticework.errors import InputError
-from latticework.frontend.features import Frontend
-from latticework.frontend.projection import Projection
+from latticework.frontend.features.frontend import Frontend
+from latticework.frontend.features.projection import Projection
 
 _MFCC_DEFAULTS: dict[str, float] = {
     "sample-frequency": 16_000,

@@ -12,7 +12,7 @@ from latticework._workers import Workers
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.decoder.alignment.captions import SUFFIXES
 from latticework.errors import AudioError, InputError, LimitError
-from latticework.frontend.audio import open_audio
+from latticework.frontend.audio.reading import open_audio
 from latticework.models.folder import Model
 from latticework.training.extraction import MAX_UTTERANCE_SECONDS
 from latticework.training.selection import Excerpt, Selection, corrected, excerpts

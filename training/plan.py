@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from latticework.errors import InputError
-from latticework.frontend.features import Frontend
+from latticework.frontend.features.frontend import Frontend
 from latticework.models.covariances.registry import find_kind
 
 Occupancy = Literal["viterbi", "baum-welch"]

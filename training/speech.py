@@ -10,8 +10,8 @@ import numpy as np
 from latticework._progress import progress
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers, ready
-from latticework.frontend.features import Frontend
-from latticework.frontend.projection import Projection
+from latticework.frontend.features.frontend import Frontend
+from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic_set import CLEAN, frontend_for
 from latticework.models.adaptation.cmllr import transformed
 from latticework.training.augmentation import Change, damages, speeds

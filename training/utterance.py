@@ -9,7 +9,7 @@ from pathlib import Path
 from latticework._types import Floats, Seconds
 from latticework.decoder.formats.sources import opened, read_all
 from latticework.errors import AudioError, InputError
-from latticework.frontend.audio import Samples, read_audio
+from latticework.frontend.audio.reading import Samples, read_audio
 
 _reading = threading.Lock()
 

@@ -25,7 +25,7 @@ from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.speaker import Heard, pieces_of, rate_warnings, speaker_windows
 from latticework.errors import AudioError, MismatchError
-from latticework.frontend.audio import Audio, Recording, open_audio
+from latticework.frontend.audio.reading import Audio, Recording, open_audio
 from latticework.models.folder import DEFAULT_MODEL, Model
 from latticework.models.tokens import CtcScorer
 

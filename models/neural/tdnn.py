@@ -12,7 +12,7 @@ import numpy as np
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._types import Floats
 from latticework.errors import ModelError
-from latticework.frontend.projection import splice
+from latticework.frontend.features.projection import splice
 
 Head = Literal["states", "phones", "tokens", "tandem", "bottleneck"]
 """What the outputs are. `states`: posteriors of tied states. `phones`: lattice-free MMI's scores

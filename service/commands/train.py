@@ -178,7 +178,7 @@ def train(
     force: Force = False,
 ) -> None:
     """Train a recogniser. If it is stopped, the same command goes on from there."""
-    from latticework.frontend.features import Frontend
+    from latticework.frontend.features.frontend import Frontend
     from latticework.training import recipe
     from latticework.training.plan import AUTO, Recipe
 

@@ -9,7 +9,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from latticework._parallel import usable_cores
 from latticework.decoder.stream import DEFAULT_PAUSE
-from latticework.frontend.audio import MAX_RATE, MIN_RATE
+from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
 from latticework.models.folder import DEFAULT_MODEL
 from latticework.models.settings import Preset
 

@@ -14,7 +14,7 @@ from latticework.decoder.stream import Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.decoder.words import Word
 from latticework.errors import AudioError, InputError
-from latticework.frontend.container import demuxer_for
+from latticework.frontend.audio.container import demuxer_for
 from latticework.models.settings import Preset
 from latticework.service.http.forms import MAX_NBEST
 from latticework.service.http.state import Service

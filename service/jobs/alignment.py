@@ -16,7 +16,7 @@ from latticework._types import Floats
 from latticework._workers import workers_for
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.errors import InputError
-from latticework.frontend.audio import open_audio
+from latticework.frontend.audio.reading import open_audio
 from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST
 from latticework.service.alignment_formats import SUFFIXES, AlignmentFormat, written

@@ -11,7 +11,7 @@ from latticework._types import Floats
 from latticework.decoder.formats.matrices import matrices
 from latticework.decoder.formats.sources import opened, without_prefix
 from latticework.errors import InputError
-from latticework.frontend.normalization import Moments
+from latticework.frontend.features.cmvn import Moments
 from latticework.service.jobs.job import Group
 from latticework.service.jobs.report import Report
 from latticework.training.corpus import distinguished, is_sphinx_transcription, read_corpus

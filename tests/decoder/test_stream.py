@@ -3,9 +3,9 @@ import pytest
 import soxr
 
 from latticework import AudioError, Cancelled
-from latticework.frontend.audio import read_audio
-from latticework.frontend.features import Frontend
-from latticework.frontend.online import OnlineFeatures
+from latticework.frontend.audio.reading import read_audio
+from latticework.frontend.features.frontend import Frontend
+from latticework.frontend.features.online import OnlineFeatures
 from support.outside import SAMPLE, SPOKEN
 
 

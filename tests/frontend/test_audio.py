@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from latticework import AudioError, Samples
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 
 FORMATS = {
     "wav": {},

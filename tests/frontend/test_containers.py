@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from latticework import AudioError, LimitError, Samples
-from latticework.frontend.audio import open_audio, read_audio
+from latticework.frontend.audio.reading import open_audio, read_audio
 from support import tones
 from support.outside import ffmpeg
 

@@ -3,9 +3,15 @@ import pytest
 import soxr
 from scipy.linalg import solve_toeplitz
 
-from latticework.frontend.features import Frontend, add_deltas
-from latticework.frontend.plp import plp
-from latticework.frontend.spectral import bin_edges, filter_bank, lifter, mfcc, white_noise_energies
+from latticework.frontend.features.frontend import Frontend, add_deltas
+from latticework.frontend.features.plp import plp
+from latticework.frontend.features.spectral import (
+    bin_edges,
+    filter_bank,
+    lifter,
+    mfcc,
+    white_noise_energies,
+)
 from support import tones
 from support.outside import peer
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from latticework.frontend.segmentation import speech_segments
+from latticework.frontend.vad.segmentation import speech_segments
 from support import tones
 from support.tones import RATE
 

@@ -1,7 +1,7 @@
 import pytest
 
 from latticework import InputError
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from latticework.models.lexicon import Lexicon
 from latticework.training.corpus import read_corpus
 from latticework.training.preparation import prepare_corpus, transcribed

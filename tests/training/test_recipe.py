@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from latticework import Model, ModelError, Recipe, Recognizer, Samples, train
-from latticework.frontend.features import Frontend
+from latticework.frontend.features.frontend import Frontend
 from latticework.training.augmentation import Change
 from support import tones
 from support.outside import COMMAND, corpus, run

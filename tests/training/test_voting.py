@@ -11,7 +11,7 @@ from latticework import (
     Word,
     word_errors,
 )
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from latticework.training.corpus import read_corpus
 from latticework.training.voting import is_loose, voted
 from support.outside import corpus

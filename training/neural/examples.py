@@ -8,7 +8,7 @@ import numpy as np
 
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.frontend.projection import Projection
+from latticework.frontend.features.projection import Projection
 from latticework.models.adaptation.adapter import Adapter
 from latticework.training.row_store import RowStore
 from latticework.training.speech import Portion, Speech

@@ -8,7 +8,7 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework._workers import Workers
-from latticework.frontend.projection import Projection
+from latticework.frontend.features.projection import Projection
 from latticework.models.neural.hybrid import network_features
 from latticework.models.neural.tdnn import STRIDE, Tdnn
 from latticework.training.acoustic import DiagonalSystem

@@ -9,7 +9,7 @@ from latticework import (
     Samples,
     TextAligner,
 )
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from latticework.training.corpus import read_corpus
 from support import tones
 from support.outside import SAMPLE, SPOKEN, corpus

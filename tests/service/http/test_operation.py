@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from latticework.frontend.audio import read_audio
+from latticework.frontend.audio.reading import read_audio
 from support import tones
 from support.outside import SAMPLE, run
 from support.server import metric, serving, until, websocket

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from latticework._types import Floats
-from latticework.frontend.spectral import frame_shift
-from latticework.frontend.speech import frame_levels, is_voiced, loud_frames, smoothed
+from latticework.frontend.features.spectral import frame_shift
+from latticework.frontend.vad.energy import frame_levels, is_voiced, loud_frames, smoothed
 
 MAX_SEGMENT_FRAMES = 4000
 _LONG_PAUSE_FRAMES = 200

@@ -8,17 +8,17 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.errors import ModelError
-from latticework.frontend.audio import MAX_RATE, MIN_RATE
-from latticework.frontend.denoising import denoised
-from latticework.frontend.normalization import Moments
-from latticework.frontend.plp import plp
-from latticework.frontend.projection import Projection
-from latticework.frontend.repair import (
+from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
+from latticework.frontend.features.cmvn import Moments
+from latticework.frontend.features.denoising import denoised
+from latticework.frontend.features.plp import plp
+from latticework.frontend.features.projection import Projection
+from latticework.frontend.features.repair import (
     was_extended,
     with_telephone_band_extended,
     without_rounding_noise,
 )
-from latticework.frontend.spectral import (
+from latticework.frontend.features.spectral import (
     Band,
     bin_edges,
     filter_bank,

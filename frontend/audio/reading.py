@@ -15,10 +15,10 @@ import soxr
 
 from latticework._types import Floats, PathLike, Seconds
 from latticework.errors import AudioError, LimitError
-from latticework.frontend.channels import mixed
-from latticework.frontend.container import Container, demuxer_for
-from latticework.frontend.sound_file import SoundFile
-from latticework.frontend.sources import BLOCK_VALUES, FORMATS, Source, empty, unreadable
+from latticework.frontend.audio.channels import mixed
+from latticework.frontend.audio.container import Container, demuxer_for
+from latticework.frontend.audio.sound_file import SoundFile
+from latticework.frontend.audio.sources import BLOCK_VALUES, FORMATS, Source, empty, unreadable
 
 AUDIO_SUFFIXES = frozenset(
     [

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from latticework._types import Floats
-from latticework.frontend.spectral import frame_shift
-from latticework.frontend.speech import frame_levels, varies_like_speech
+from latticework.frontend.features.spectral import frame_shift
+from latticework.frontend.vad.energy import frame_levels, varies_like_speech
 
 _INVERTED = -0.5  # a correlation below this is one signal, wired the other way round
 

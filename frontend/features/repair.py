@@ -3,7 +3,7 @@
 import numpy as np
 
 from latticework._types import Floats
-from latticework.frontend.spectral import bin_edges, white_noise_energies
+from latticework.frontend.features.spectral import bin_edges, white_noise_energies
 
 _STEP = 2.0**-15  # of 16-bit audio
 _QUIET_STEPS = 200

@@ -3,8 +3,8 @@
 import numpy as np
 
 from latticework._types import Floats
-from latticework.frontend.features import Frontend
-from latticework.frontend.projection import Projection
+from latticework.frontend.features.frontend import Frontend
+from latticework.frontend.features.projection import Projection
 
 
 class OnlineFeatures:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from latticework._types import Floats
-from latticework.frontend.spectral import lifter
+from latticework.frontend.features.spectral import lifter
 
 _LOUDNESS_POWER = 1 / 3
 

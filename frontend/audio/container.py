@@ -14,7 +14,7 @@ import numpy as np
 
 from latticework._types import Floats, Seconds
 from latticework.errors import AudioError
-from latticework.frontend.sources import BLOCK_VALUES, Nameless, truncated, unreadable
+from latticework.frontend.audio.sources import BLOCK_VALUES, Nameless, truncated, unreadable
 
 _DEMUXERS = {
     "mov": rb"....(ftyp|moov|mdat|wide|free)",

@@ -8,7 +8,7 @@ import soundfile
 
 from latticework._types import Floats, Seconds
 from latticework.errors import AudioError
-from latticework.frontend.sources import BLOCK_VALUES, Nameless, truncated
+from latticework.frontend.audio.sources import BLOCK_VALUES, Nameless, truncated
 
 # On any other beginning, an MP3's too, libsndfile opens other files in search of a resource fork.
 _SIGNATURES = re.compile(

@@ -1,0 +1,1 @@
+"""Reads audio files, bytes and arrays as blocks of mono samples."""

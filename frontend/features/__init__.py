@@ -1,0 +1,1 @@
+"""Feature extraction: MFCC, PLP and filter banks, CMVN, deltas and learned projections."""

@@ -1,0 +1,1 @@
+"""Voice activity detection (VAD), and the cutting of recordings into speech segments."""
