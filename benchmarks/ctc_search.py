@@ -15,7 +15,7 @@ import numpy as np
 import corpus
 import emissions
 from latticework import Model, Recognizer, word_errors
-from latticework.models.ngram.files import write_ngrams
+from latticework.models.lm.ngram.files import write_ngrams
 
 Decode = Callable[[np.ndarray], list[str]]
 

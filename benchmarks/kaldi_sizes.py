@@ -7,11 +7,11 @@ from pathlib import Path
 
 from latticework import Model, build_graph
 from latticework.graphs.assembly import pronounceable
-from latticework.models.language import MARKERS
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.files import write_ngrams
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.files import write_ngrams
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.sentences import Sentences
 from latticework.training.english import pocketsphinx_folder
 
 BIGRAMS, NGRAMS = 364_562, 4_700_000 + 3_900_000

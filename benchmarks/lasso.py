@@ -10,7 +10,7 @@ from sklearn.covariance import graphical_lasso as theirs
 from threadpoolctl import threadpool_limits
 
 from latticework import Model
-from latticework.models.covariances.sparse_precision import graphical_lasso as ours
+from latticework.models.acoustic.gmm.covariances.sparse_precision import graphical_lasso as ours
 
 COUNT, SAMPLE, FRAMES = 15_000, 30, 200
 

@@ -23,8 +23,8 @@ from latticework.decoder.significance import matched_pairs, placed_errors
 from latticework.graphs.assembly import compile_in_place
 from latticework.graphs.compiled import graph_name
 from latticework.models import folder as parts
+from latticework.models.acoustic.gmm.covariances.registry import find_kind
 from latticework.models.cache import COMPILED
-from latticework.models.covariances.registry import find_kind
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision
 from latticework.training.acoustic import DiagonalSystem

@@ -8,7 +8,7 @@ import numpy as np
 from latticework import _native
 from latticework._types import Floats, Ints
 from latticework.graphs.hmm import transition_costs
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from latticework._types import PathLike
 from latticework.errors import InputError
-from latticework.models.grammar import Grammar
-from latticework.models.kenlm_binary import KenLm, is_kenlm_binary
-from latticework.models.language import LanguageModel
-from latticework.models.neural import hub
-from latticework.models.neural.causal import CausalLm
-from latticework.models.neural.feed_forward import FeedForwardLm, is_feed_forward
-from latticework.models.neural.language import NeuralLm
-from latticework.models.ngram.files import read_ngrams
-from latticework.models.ngram.model import Ngrams
+from latticework.models import hub
+from latticework.models.lm.causal import CausalLm
+from latticework.models.lm.feed_forward import FeedForwardLm, is_feed_forward
+from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.interface import LanguageModel
+from latticework.models.lm.kenlm_binary import KenLm, is_kenlm_binary
+from latticework.models.lm.neural import NeuralLm
+from latticework.models.lm.ngram.files import read_ngrams
+from latticework.models.lm.ngram.model import Ngrams
 
 Single = LanguageModel | Grammar | KenLm | NeuralLm
 

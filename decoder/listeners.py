@@ -12,7 +12,7 @@ from latticework.decoder.speaker import Heard, Memory
 from latticework.decoder.transcript import Segment
 from latticework.frontend.features.online import OnlineFeatures
 from latticework.frontend.vad.energy import frame_levels, loud_frames
-from latticework.models.adaptation.cmllr import transformed
+from latticework.models.acoustic.gmm.adaptation.cmllr import transformed
 
 Progress = tuple[tuple[str, ...], int]
 """The words so far, and the frames of silence after them."""

@@ -20,8 +20,8 @@ from latticework.decoder.speaker import Heard
 from latticework.decoder.transcript import Segment
 from latticework.graphs.compiled import load_graph
 from latticework.graphs.graph import Graph, LabelKind
-from latticework.models.acoustic import FrameScorer
-from latticework.models.acoustic_set import SEARCH_GMM, AcousticSet
+from latticework.models.acoustic.acoustic_set import SEARCH_GMM, AcousticSet
+from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.folder import GRAMMAR, IMPORTED_GRAPH, Model
 from latticework.models.settings import Beams, Decision
 

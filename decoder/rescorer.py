@@ -14,9 +14,9 @@ from latticework.decoder.passes.language import DEFAULT_BEAM, rescore_language
 from latticework.decoder.passes.neural import NeuralPass
 from latticework.decoder.passes.repeats import favor_repeats
 from latticework.decoder.speaker import Heard
-from latticework.models.acoustic import PairScorer
-from latticework.models.neural.language import NeuralLm
-from latticework.models.ngram.model import Ngrams
+from latticework.models.acoustic.scorers import PairScorer
+from latticework.models.lm.neural import NeuralLm
+from latticework.models.lm.ngram.model import Ngrams
 from latticework.models.settings import Weights
 
 Stages = list[tuple[str, Lattice]]

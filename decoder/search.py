@@ -10,7 +10,7 @@ from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
-from latticework.models.acoustic import FrameScorer
+from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.hmm import POSITIONS
 from latticework.models.settings import Beams, Weights
 

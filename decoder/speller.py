@@ -8,9 +8,9 @@ from latticework.decoder.search import Search
 from latticework.graphs.grammar import grammar_machine
 from latticework.graphs.graph import Graph, Labels
 from latticework.graphs.machine import Machine
-from latticework.models.language import MARKERS
 from latticework.models.lexicon import Pronunciation
-from latticework.models.ngram.model import NgramModel
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.settings import Beams, Weights
 
 _BEAMS = Beams(beam=12, lattice_beam=3, max_active=300, min_active=20, lattice_width=16)

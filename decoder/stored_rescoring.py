@@ -20,7 +20,7 @@ from latticework.decoder.speaker import Heard, Piece, Source, speaker_windows
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, LimitError
 from latticework.frontend.audio.reading import Audio, open_audio
-from latticework.models.acoustic_set import SEARCH_GMM
+from latticework.models.acoustic.acoustic_set import SEARCH_GMM
 from latticework.models.folder import IMPORTED_GRAPH, Model
 from latticework.models.settings import Decision
 

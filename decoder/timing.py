@@ -13,8 +13,8 @@ from latticework.decoder.lattice import Span
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.speaker import Heard, Piece
 from latticework.decoder.transcript import Segment
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.folder import Model
-from latticework.models.gmm import Gmm
 from latticework.models.hmm import POSITIONS, STATES, Position
 
 

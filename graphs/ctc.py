@@ -16,8 +16,8 @@ from latticework.graphs.memory import check_memory
 from latticework.graphs.stages import Log, Stage
 from latticework.graphs.word_trees import tree_arcs
 from latticework.models.hmm import GARBAGE, PAUSE, POSITIONS, Position
-from latticework.models.language import UNKNOWN_WORD
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.interface import UNKNOWN_WORD
 from latticework.models.settings import GraphSettings
 from latticework.models.tokens import GAP, Tokens
 

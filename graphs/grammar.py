@@ -8,8 +8,8 @@ import numpy as np
 from latticework._ragged import ranks_in_runs
 from latticework._types import Floats, Ints
 from latticework.graphs.machine import Machine, arcs, joined
-from latticework.models.grammar import Grammar
-from latticework.models.ngram.model import NEVER, NgramModel
+from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.ngram.model import NEVER, NgramModel
 
 _MAX_DETERMINIZED_ARCS = 100_000
 

@@ -10,7 +10,7 @@ from latticework._text import decompressed, preview, reading, text_blocks
 from latticework.errors import InputError
 from latticework.graphs.fst_file import MAGIC, FstFile, LineError, read_binary, read_text
 from latticework.graphs.machine import Arcs
-from latticework.models.grammar import Grammar
+from latticework.models.lm.grammar import Grammar
 from latticework.models.symbols import Symbols, names_of, read_symbols
 
 _NOT_A_WORD = re.compile(r"#\d+|</?s>|<eps>", re.IGNORECASE)

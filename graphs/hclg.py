@@ -14,10 +14,10 @@ from latticework.graphs.memory import check_memory
 from latticework.graphs.optimization import composed
 from latticework.graphs.stages import Log, Stage
 from latticework.graphs.word_trees import word_trees
-from latticework.models.grammar import Grammar
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.model import NgramModel
+from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.settings import GraphSettings
 from latticework.models.tokens import Tokens
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from latticework._text import text_blocks
 from latticework.errors import InputError
-from latticework.models.grammar import Grammar
+from latticework.models.lm.grammar import Grammar
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\{(?:\\.|[^\\}])*\}|\#JSGF[^;\n]*;?)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from latticework.errors import GraphError
-from latticework.models.grammar import Grammar
+from latticework.models.lm.grammar import Grammar
 
 Phrase = Sequence[str]
 

@@ -24,13 +24,13 @@ _HOMES = {
     ],
     "frontend.audio.reading": ["Samples"],
     "frontend.features.frontend": ["Frontend"],
-    "models.acoustic": ["AcousticModel"],
-    "models.covariances.kind": ["Covariance"],
-    "models.covariances.statistics": ["Statistics"],
+    "models.acoustic.scorers": ["AcousticModel"],
+    "models.acoustic.gmm.covariances.kind": ["Covariance"],
+    "models.acoustic.gmm.covariances.statistics": ["Statistics"],
     "models.folder": ["Model"],
-    "models.language": ["LanguageModel"],
+    "models.lm.interface": ["LanguageModel"],
     "decoder.languages": ["read_language"],
-    "models.ngram.files": ["read_ngrams"],
+    "models.lm.ngram.files": ["read_ngrams"],
     "models.settings": ["Beams"],
     "graphs.graph": ["Graph"],
     "decoder.alignment.aligner": ["TextAligner"],
@@ -140,12 +140,12 @@ if TYPE_CHECKING:
     from latticework.frontend.audio.reading import Samples
     from latticework.frontend.features.frontend import Frontend
     from latticework.graphs.graph import Graph
-    from latticework.models.acoustic import AcousticModel
-    from latticework.models.covariances.kind import Covariance
-    from latticework.models.covariances.statistics import Statistics
+    from latticework.models.acoustic.gmm.covariances.kind import Covariance
+    from latticework.models.acoustic.gmm.covariances.statistics import Statistics
+    from latticework.models.acoustic.scorers import AcousticModel
     from latticework.models.folder import Model
-    from latticework.models.language import LanguageModel
-    from latticework.models.ngram.files import read_ngrams
+    from latticework.models.lm.interface import LanguageModel
+    from latticework.models.lm.ngram.files import read_ngrams
     from latticework.models.settings import Beams
     from latticework.training.adapting import adapt
     from latticework.training.building import build_graph

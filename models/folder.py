@@ -14,7 +14,8 @@ import numpy as np
 
 from latticework._types import Floats, PathLike
 from latticework.errors import ModelError
-from latticework.models.acoustic_set import (
+from latticework.models import hub
+from latticework.models.acoustic.acoustic_set import (
     ADAPTER,
     CLEAN,
     CONDITIONS,
@@ -29,16 +30,15 @@ from latticework.models.acoustic_set import (
     AcousticSet,
     part_name,
 )
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.cache import COMPILED, cached, compiled_name
-from latticework.models.gmm import Gmm
-from latticework.models.grammar import Grammar
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.ngram.files import read_ngrams
+from latticework.models.lm.ngram.model import NgramModel, Ngrams
+from latticework.models.lm.ngram.packed import PackedNgrams
 from latticework.models.manifest import MANIFEST, Manifest
-from latticework.models.neural import hub
-from latticework.models.ngram.files import read_ngrams
-from latticework.models.ngram.model import NgramModel, Ngrams
-from latticework.models.ngram.packed import PackedNgrams
 from latticework.models.settings import Decision, Weights
 from latticework.models.tokens import Tokens
 
@@ -328,7 +328,7 @@ def _locate(model: PathLike) -> Path:
     if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
         return Path(model)
     if hub.is_pretrained(model):
-        from latticework.models.ctc_folder import pretrained_model
+        from latticework.models.acoustic.torch_ctc.conversion import pretrained_model
 
         return pretrained_model(model)
     raise ModelError(

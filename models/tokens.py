@@ -12,7 +12,7 @@ import numpy as np
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._types import Flags, Floats, Ints
 from latticework.errors import InputError, ModelError
-from latticework.models.acoustic import IMPOSSIBLE
+from latticework.models.acoustic.scorers import IMPOSSIBLE
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE
 from latticework.models.lexicon import MAX_PRONUNCIATION, Pronunciation
 

@@ -14,8 +14,8 @@ from latticework._progress import progress
 from latticework._types import Floats
 from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
-from latticework.models.adaptation.adapter import Adapter, Speakers
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, Speakers
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet, Tree
 from latticework.training.adaptive import (
     refit_speakers,

@@ -28,7 +28,7 @@ from latticework.frontend.audio.reading import open_audio
 from latticework.frontend.vad.segmentation import speech_segments
 from latticework.graphs.compiled import graph_name, load_graph
 from latticework.models import folder as parts
-from latticework.models.acoustic_set import (
+from latticework.models.acoustic.acoustic_set import (
     ADAPTER,
     NETWORK,
     RESCORING_GMM,
@@ -36,13 +36,13 @@ from latticework.models.acoustic_set import (
     AcousticSet,
     part_name,
 )
-from latticework.models.adaptation.means import map_means, mllr
+from latticework.models.acoustic.gmm.adaptation.means import map_means, mllr
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.cache import COMPILED
 from latticework.models.folder import Model, check_destination, seal, staged_model
-from latticework.models.gmm import Gmm
 from latticework.models.hmm import POSITIONS, SILENCE
-from latticework.models.neural.extra import require_extra
-from latticework.models.posteriors import Posteriors
+from latticework.models.neural_extra import require_extra
 from latticework.training.corpus import read_corpus
 from latticework.training.extraction import samples_of
 from latticework.training.utterance import Utterance

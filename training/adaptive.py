@@ -9,11 +9,11 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from latticework._atomic import atomic
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.models.adaptation.adapter import Adapter, Speakers
-from latticework.models.adaptation.cmllr import Prior, Targets, identity, transformed
-from latticework.models.gmm import Gmm, Mixture
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, Speakers
+from latticework.models.acoustic.gmm.adaptation.cmllr import Prior, Targets, identity, transformed
+from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
+from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import RESERVED_PHONES, STATES, HmmSet
-from latticework.models.posteriors import Posteriors
 from latticework.training.alignment import Alignments, Stays
 from latticework.training.mixtures import MIN_FRAMES_A_GAUSSIAN, grow, single_gaussian
 from latticework.training.plan import Recipe

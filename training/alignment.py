@@ -11,9 +11,9 @@ from latticework._types import Floats, Ints
 from latticework._workers import Workers
 from latticework.decoder.aligner import Aligner, PhonePath
 from latticework.errors import InputError
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import PAUSE, POSITIONS, SILENCE, STATES, HmmSet
-from latticework.models.posteriors import Posteriors
 from latticework.models.settings import GraphSettings
 from latticework.training.row_store import RowStore
 from latticework.training.speech import Portion, Speech

@@ -13,7 +13,7 @@ from latticework.graphs.graph import LabelKind
 from latticework.graphs.hmm import label_table
 from latticework.graphs.machine import Machine, joined
 from latticework.graphs.transcript import transcript_machine
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet
 from latticework.models.settings import GraphSettings
 from latticework.training.aligned_frames import AlignedFrames, Occupancies, Rows

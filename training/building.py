@@ -25,15 +25,15 @@ from latticework.graphs.jsgf import read_jsgf
 from latticework.graphs.slots import Phrase, filled, phrase_grammar
 from latticework.graphs.stages import Stage
 from latticework.models import folder as parts
-from latticework.models.ctc_folder import CTC_MANIFEST
+from latticework.models.acoustic.torch_ctc.conversion import CTC_MANIFEST
 from latticework.models.folder import Model, check_destination, seal, staged_model
-from latticework.models.grammar import Grammar
-from latticework.models.language import MARKERS
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.files import read_ngrams
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.mixing import mix_ngrams
-from latticework.models.ngram.model import NgramModel
+from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.files import read_ngrams
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.mixing import mix_ngrams
+from latticework.models.lm.ngram.model import NgramModel
 from latticework.training.domain_text import as_in_lexicon, read_prose
 
 PhraseList = PathLike | Sequence[str]

@@ -16,18 +16,18 @@ from latticework._workers import Workers
 from latticework.decoder.significance import bootstrap_interval, matched_pairs
 from latticework.errors import InputError
 from latticework.graphs.assembly import compile_in_place
-from latticework.models.acoustic_set import (
+from latticework.models.acoustic.acoustic_set import (
     SEARCH_GMM,
 )
-from latticework.models.covariances.diagonal import Variances
-from latticework.models.covariances.kind import Covariance
-from latticework.models.covariances.registry import OURS, find_kind
+from latticework.models.acoustic.gmm.covariances.diagonal import Variances
+from latticework.models.acoustic.gmm.covariances.kind import Covariance
+from latticework.models.acoustic.gmm.covariances.registry import OURS, find_kind
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.precisions import Transformed
 from latticework.models.folder import Model, seal
-from latticework.models.gmm import Gmm
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
-from latticework.models.ngram.model import NgramModel
-from latticework.models.precisions import Transformed
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.covariances import CovarianceTrainer
 from latticework.training.evaluation import evaluate

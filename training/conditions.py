@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from latticework._workers import Workers
-from latticework.models.acoustic_set import CLEAN
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.acoustic_set import CLEAN
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.adaptive import refit_speakers, train_adapter, unlearned_speakers
 from latticework.training.aligned_frames import AlignedFrames

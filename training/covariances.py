@@ -5,11 +5,11 @@ from collections.abc import Callable
 from latticework._progress import progress
 from latticework._types import Flags
 from latticework._workers import Workers, ready
-from latticework.models.covariances.full import Shrinking, shrunk
-from latticework.models.covariances.kind import Covariance
-from latticework.models.covariances.statistics import Statistics
-from latticework.models.gmm import Gmm
-from latticework.models.precisions import Dense, outer_squares
+from latticework.models.acoustic.gmm.covariances.full import Shrinking, shrunk
+from latticework.models.acoustic.gmm.covariances.kind import Covariance
+from latticework.models.acoustic.gmm.covariances.statistics import Statistics
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.precisions import Dense, outer_squares
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.estimation import estimate_diagonal
 

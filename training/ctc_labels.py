@@ -7,7 +7,7 @@ from pathlib import Path
 from latticework._text import reading
 from latticework._types import PathLike, Seconds
 from latticework.errors import InputError
-from latticework.models.ctc_folder import bare_model, cached_folder
+from latticework.models.acoustic.torch_ctc.conversion import bare_model, cached_folder
 from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.tokens import BLANK, Tokens

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from latticework._text import bare_word, fold, text_blocks
 from latticework.errors import InputError
-from latticework.models.language import MARKERS
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.sentences import Sentences
 
 _SENTENCE_END = re.compile(r"([^\W\d]{2}[.!?…]+[\"'”’)]*)[ \t]+|[。！？।؟]")
 _MAY_END = re.compile(r"[.!?…。！？।؟]")

@@ -9,14 +9,14 @@ from latticework.errors import LatticeworkError
 from latticework.graphs.assembly import pronounceable
 from latticework.models.cache import COMPILED
 from latticework.models.folder import SUSPECTS
-from latticework.models.language import MARKERS
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.mixing import mix_ngrams
-from latticework.models.ngram.model import NgramModel
-from latticework.models.ngram.pruning import prune_ngrams, round_ngrams
-from latticework.models.ngram.sentences import Sentences
-from latticework.models.ngram.sphinx_trie import read_sphinx_trie
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.mixing import mix_ngrams
+from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.lm.ngram.pruning import prune_ngrams, round_ngrams
+from latticework.models.lm.ngram.sentences import Sentences
+from latticework.models.lm.ngram.sphinx_trie import read_sphinx_trie
 from latticework.training.plan import Recipe
 from latticework.training.recipe import train
 

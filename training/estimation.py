@@ -2,7 +2,7 @@
 
 from latticework._progress import progress
 from latticework._workers import Workers, ready
-from latticework.models.gmm import Gmm, Mixture
+from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.training.aligned_frames import AlignedFrames
 from latticework.training.mixtures import grow, share_gaussians, single_gaussian
 

@@ -17,8 +17,8 @@ from latticework.decoder.passes.adaptation import adapt
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.significance import placed_errors
 from latticework.decoder.speaker import Heard
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.folder import Model
-from latticework.models.gmm import Gmm
 from latticework.training.alignment import align_portion, aligner_for
 from latticework.training.speech import Portion, Speech
 

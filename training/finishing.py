@@ -9,14 +9,14 @@ import numpy as np
 
 from latticework._types import Flags
 from latticework._workers import Workers
-from latticework.models.acoustic_set import (
+from latticework.models.acoustic.acoustic_set import (
     RESCORING_GMM,
     SEARCH_GMM,
 )
-from latticework.models.covariances.diagonal import Variances
-from latticework.models.covariances.full import Shrinking
-from latticework.models.covariances.kind import Covariance
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.covariances.diagonal import Variances
+from latticework.models.acoustic.gmm.covariances.full import Shrinking
+from latticework.models.acoustic.gmm.covariances.kind import Covariance
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.covariances import CovarianceTrainer
 from latticework.training.discriminative.criteria import Judge

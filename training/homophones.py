@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from latticework.models.ngram.model import NgramModel
+from latticework.models.lm.ngram.model import NgramModel
 from latticework.training.preparation import PreparedCorpus
 
 _TIE_BREAK = 0.02  # above the graph's rounding, and far below any real preference

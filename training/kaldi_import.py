@@ -13,7 +13,7 @@ from latticework.graphs.grammar_files import read_fst_file
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.graphs.machine import Machine
 from latticework.models import folder as parts
-from latticework.models.acoustic_set import (
+from latticework.models.acoustic.acoustic_set import (
     PROJECTION,
     SEARCH_GMM,
 )

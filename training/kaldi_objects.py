@@ -13,8 +13,8 @@ from latticework._ragged import offsets_of
 from latticework._text import decompressed, reading, text_blocks
 from latticework._types import Floats, Ints
 from latticework.errors import InputError
-from latticework.models.gmm import Gmm
-from latticework.models.precisions import Diagonal
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.precisions import Diagonal
 
 _TOKEN = re.compile(rb"\s*(\S+)\s?")
 _MAX_TRANSITIONS = 1 << 24

@@ -9,10 +9,10 @@ import numpy as np
 from latticework._progress import progress
 from latticework._types import Flags, Floats
 from latticework.graphs.assembly import pronounceable
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.mixing import best_weights, mix_ngrams
-from latticework.models.ngram.model import NgramModel
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.mixing import best_weights, mix_ngrams
+from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.lm.ngram.sentences import Sentences
 from latticework.training.homophones import rank_homophones
 from latticework.training.preparation import PreparedCorpus
 

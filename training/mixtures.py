@@ -3,7 +3,7 @@
 import numpy as np
 
 from latticework._types import Floats, Ints
-from latticework.models.gmm import Mixture
+from latticework.models.acoustic.gmm.mixtures import Mixture
 
 MIN_FRAMES_A_GAUSSIAN = 20
 _MIN_OCCUPANCY = 1e-3

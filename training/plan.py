@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 from latticework.errors import InputError
 from latticework.frontend.features.frontend import Frontend
-from latticework.models.covariances.registry import find_kind
+from latticework.models.acoustic.gmm.covariances.registry import find_kind
 
 Occupancy = Literal["viterbi", "baum-welch"]
 Projecting = Literal["lda", "hlda", "none"]

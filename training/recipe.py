@@ -13,15 +13,15 @@ from latticework._workers import Workers, workers_for
 from latticework.errors import InputError, ModelError
 from latticework.graphs.assembly import compile_in_place
 from latticework.models import folder as parts
-from latticework.models.acoustic_set import NETWORK, SEARCH_GMM
+from latticework.models.acoustic.acoustic_set import NETWORK, SEARCH_GMM
+from latticework.models.acoustic.gmm.covariances.registry import find_kind
 from latticework.models.cache import COMPILED
-from latticework.models.covariances.registry import find_kind
 from latticework.models.folder import Model, check_destination, seal, staged_model
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.ngram.files import read_ngrams
+from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import MANIFEST
-from latticework.models.neural.extra import require_extra
-from latticework.models.ngram.files import read_ngrams
-from latticework.models.ngram.model import NgramModel
+from latticework.models.neural_extra import require_extra
 from latticework.training.comparison import choose_kind
 from latticework.training.conditions import system_for, train_detector
 from latticework.training.finishing import final_gmms, without

@@ -8,7 +8,7 @@ import numpy as np
 from latticework._ragged import offsets_of
 from latticework._types import Floats
 from latticework._workers import Workers
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import GARBAGE, STATES, HmmSet
 from latticework.training.alignment import Alignments, align
 from latticework.training.speech import Portion, Speech

@@ -8,7 +8,7 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework._workers import Workers
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import STATES, HmmSet
 from latticework.training.aligned_frames import AlignedFrames
 from latticework.training.alignment import Alignments

@@ -12,8 +12,8 @@ from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers, ready
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection
-from latticework.models.acoustic_set import CLEAN, frontend_for
-from latticework.models.adaptation.cmllr import transformed
+from latticework.models.acoustic.acoustic_set import CLEAN, frontend_for
+from latticework.models.acoustic.gmm.adaptation.cmllr import transformed
 from latticework.training.augmentation import Change, damages, speeds
 from latticework.training.extraction import extract_features
 from latticework.training.preparation import PreparedCorpus

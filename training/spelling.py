@@ -11,12 +11,12 @@ import numpy as np
 from latticework._progress import progress
 from latticework._ragged import distinct
 from latticework._types import Floats, Ints
-from latticework.models.language import MARKERS
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.model import NgramModel
-from latticework.models.ngram.pruning import prune_ngrams, round_ngrams
-from latticework.models.ngram.sentences import END, START, Sentences
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.lm.ngram.pruning import prune_ngrams, round_ngrams
+from latticework.models.lm.ngram.sentences import END, START, Sentences
 
 _ORDER = 6
 _NGRAMS = 300_000

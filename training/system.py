@@ -16,13 +16,13 @@ from latticework._types import Flags, PathLike
 from latticework._workers import Workers, workers_for
 from latticework.graphs.assembly import write_language_parts
 from latticework.models import folder as parts
-from latticework.models.acoustic_set import ADAPTER, PROJECTION, part_name
+from latticework.models.acoustic.acoustic_set import ADAPTER, PROJECTION, part_name
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.folder import Model, seal
-from latticework.models.gmm import Gmm
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.ngram.files import read_ngrams, write_ngrams
+from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
-from latticework.models.ngram.files import read_ngrams, write_ngrams
-from latticework.models.ngram.model import NgramModel
 from latticework.models.settings import Decision
 from latticework.training.acoustic import AcousticTrainer, DiagonalSystem
 from latticework.training.domain_text import read_prose

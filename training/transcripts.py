@@ -7,7 +7,7 @@ from pathlib import Path
 
 from latticework._text import text_lines
 from latticework.errors import InputError
-from latticework.models.language import SENTENCE_END, SENTENCE_START
+from latticework.models.lm.interface import SENTENCE_END, SENTENCE_START
 
 Words = tuple[str, ...]
 

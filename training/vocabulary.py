@@ -10,10 +10,10 @@ from latticework._text import bare_word, some, spaced
 from latticework.decoder.phrases import MAX_WORD_LETTERS
 from latticework.decoder.speller import Speller
 from latticework.errors import InputError
-from latticework.models.language import MARKERS
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.model import NgramModel
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.lm.ngram.sentences import Sentences
 from latticework.training.domain_text import as_in_lexicon, parts_of
 from latticework.training.graphemes import Graphemes, lowered
 from latticework.training.morphs import Morphs

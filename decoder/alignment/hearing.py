@@ -16,10 +16,10 @@ from latticework.decoder.search import Search
 from latticework.graphs.ctc import compile_ctc
 from latticework.graphs.hclg import compile_hclg
 from latticework.graphs.script_grammars import biased_machine
-from latticework.models.acoustic import FrameScorer
+from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.folder import GRAMMAR, Model
-from latticework.models.language import MARKERS, UNKNOWN_WORD
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.interface import MARKERS, UNKNOWN_WORD
 from latticework.models.settings import Beams, Weights
 
 _COMMON_WORDS, _FEWEST, _A_WORD = 20_000, 2000, 20  # a short text is not worth a large graph

@@ -6,8 +6,8 @@ import numpy as np
 
 from latticework._types import Floats, Ints
 from latticework.decoder.search import SCORED_FRAMES
-from latticework.models.acoustic import IMPOSSIBLE, FrameScorer
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.scorers import IMPOSSIBLE, FrameScorer
 
 
 class GaussianScores:

@@ -8,8 +8,8 @@ from latticework._ragged import distinct, ranges
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice import Lattice
 from latticework.errors import InputError
-from latticework.models.acoustic import PairScorer
-from latticework.models.posteriors import Posteriors
+from latticework.models.acoustic.posteriors import Posteriors
+from latticework.models.acoustic.scorers import PairScorer
 
 _LIKELY = 0.05
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.speaker import Heard
-from latticework.models.acoustic import PairScorer
-from latticework.models.acoustic_set import AcousticSet
-from latticework.models.adaptation.adapter import Adapter
-from latticework.models.adaptation.classes import ByClass, class_transforms
-from latticework.models.adaptation.cmllr import Targets, transformed
-from latticework.models.adaptation.shifts import shifted
-from latticework.models.gmm import Gmm
-from latticework.models.posteriors import Posteriors
+from latticework.models.acoustic.acoustic_set import AcousticSet
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
+from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_transforms
+from latticework.models.acoustic.gmm.adaptation.cmllr import Targets, transformed
+from latticework.models.acoustic.gmm.adaptation.shifts import shifted
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.posteriors import Posteriors
+from latticework.models.acoustic.scorers import PairScorer
 
 _ROUNDS = 2
 _MAX_FITTED_FRAMES = 10_000

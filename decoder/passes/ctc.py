@@ -8,7 +8,7 @@ from latticework._types import Ints
 from latticework.decoder.languages import Language, unknown_words
 from latticework.decoder.lattice import Alignment, Lattice
 from latticework.decoder.passes.language import NEW_WORD_COST
-from latticework.models.language import UNKNOWN_WORD
+from latticework.models.lm.interface import UNKNOWN_WORD
 from latticework.models.settings import GraphSettings
 from latticework.models.tokens import Tokens
 

@@ -12,9 +12,9 @@ from latticework.decoder.passes.separation import with_models_costs
 from latticework.decoder.passes.spotting import Sought, add_words
 from latticework.decoder.phrases import Phrases
 from latticework.models.folder import Model
-from latticework.models.language import MARKERS
-from latticework.models.ngram.model import NgramModel
-from latticework.models.ngram.trie import Table, from_tables
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.lm.ngram.trie import Table, from_tables
 
 _PHRASE_COST = 5.5  # out of context, a phrase costs this, as if it were one word in 250
 _SHORT_LIST = 50  # the phrases of a longer list share the probability of this many

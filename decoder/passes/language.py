@@ -12,11 +12,11 @@ from latticework._types import Floats, Ints
 from latticework.decoder.languages import Interpolation, Language, Single, unknown_words
 from latticework.decoder.lattice import Lattice
 from latticework.errors import InputError
-from latticework.models.grammar import Grammar
-from latticework.models.kenlm_binary import KenLm
-from latticework.models.language import SENTENCE_END
-from latticework.models.neural.language import NeuralLm
-from latticework.models.ngram.model import UNKNOWN_COST, Ngrams
+from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.interface import SENTENCE_END
+from latticework.models.lm.kenlm_binary import KenLm
+from latticework.models.lm.neural import NeuralLm
+from latticework.models.lm.ngram.model import UNKNOWN_COST, Ngrams
 
 NEW_WORD_COST = 18.0
 """About what the rarest words of a large vocabulary cost."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.language import rescore_language
-from latticework.models.neural.language import NeuralLm
+from latticework.models.lm.neural import NeuralLm
 
 _BEAMS = (7.0, 6.0, 5.0, 4.0, 3.0, 2.0, 1.0, 0.0)
 _ARCS_A_WORD, _MIN_ARCS = 30, 100

@@ -13,11 +13,11 @@ from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search import Search
 from latticework.errors import InputError
 from latticework.graphs.grammar import language_machine
-from latticework.models.acoustic import FrameScorer
-from latticework.models.acoustic_set import SEARCH_GMM
+from latticework.models.acoustic.acoustic_set import SEARCH_GMM
+from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.folder import Model
-from latticework.models.grammar import Grammar
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.grammar import Grammar
 
 _BEAMS = (16.0, 12.0, 9.0, 6.0, 4.0, 2.0, 0.0)
 _ARCS_A_FRAME, _MIN_ARCS = 6, 1000

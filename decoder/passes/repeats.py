@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from latticework.decoder.lattice import Lattice
-from latticework.models.language import SENTENCE_END
-from latticework.models.ngram.model import Ngrams
+from latticework.models.lm.interface import SENTENCE_END
+from latticework.models.lm.ngram.model import Ngrams
 
 _RAREST = 18.0  # the cost of a word that the model lacks
 _MIN_WORDS = 100  # fewer words than this get a smaller share

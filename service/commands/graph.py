@@ -77,7 +77,7 @@ def build(
 def info(model: ModelName = "en-us") -> None:
     """Print the sizes of a model and its graph."""
     from latticework.graphs.compiled import load_graph
-    from latticework.models.acoustic_set import SEARCH_GMM
+    from latticework.models.acoustic.acoustic_set import SEARCH_GMM
     from latticework.models.folder import SEARCH_LM, Model
 
     loaded = Model(model)

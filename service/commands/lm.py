@@ -7,7 +7,7 @@ import typer
 from latticework.service.commands.options import Jobs
 
 if TYPE_CHECKING:
-    from latticework.models.ngram.model import NgramModel
+    from latticework.models.lm.ngram.model import NgramModel
 
 Text = Annotated[
     Path, typer.Argument(metavar="TEXT", help="One sentence a line; may be compressed.")
@@ -43,9 +43,9 @@ def train(
     jobs: Jobs = None,
 ) -> None:
     """Estimate an interpolated modified Kneser-Ney model, or train a neural one."""
-    from latticework.models.neural.extra import require_extra
-    from latticework.models.ngram.kneser_ney import train_ngrams
-    from latticework.models.ngram.sentences import Sentences
+    from latticework.models.lm.ngram.kneser_ney import train_ngrams
+    from latticework.models.lm.ngram.sentences import Sentences
+    from latticework.models.neural_extra import require_extra
 
     if not neural:
         return _write(train_ngrams(Sentences.read(text), order or 3), out)
@@ -69,8 +69,8 @@ def prune(
     ] = None,
 ) -> None:
     """Make a model smaller by entropy pruning."""
-    from latticework.models.ngram.files import read_ngrams
-    from latticework.models.ngram.pruning import prune_ngrams
+    from latticework.models.lm.ngram.files import read_ngrams
+    from latticework.models.lm.ngram.pruning import prune_ngrams
 
     if threshold is None:
         threshold = _DEFAULT_THRESHOLD if size is None else 0
@@ -85,8 +85,8 @@ def mix(
     ] = None,
 ) -> None:
     """Interpolate models into one."""
-    from latticework.models.ngram.files import read_ngrams
-    from latticework.models.ngram.mixing import mix_ngrams
+    from latticework.models.lm.ngram.files import read_ngrams
+    from latticework.models.lm.ngram.mixing import mix_ngrams
 
     if weight and (len(weight) != len(lms) or not min(weight) > 0):
         raise typer.BadParameter(
@@ -97,10 +97,10 @@ def mix(
 
 def perplexity(lm: Lm, text: Text) -> None:
     """Measure how well a model predicts a text."""
-    from latticework.models.neural.feed_forward import FeedForwardLm, is_feed_forward
-    from latticework.models.ngram.files import read_ngrams
-    from latticework.models.ngram.perplexity import perplexity as measure
-    from latticework.models.ngram.sentences import Sentences
+    from latticework.models.lm.feed_forward import FeedForwardLm, is_feed_forward
+    from latticework.models.lm.ngram.files import read_ngrams
+    from latticework.models.lm.ngram.perplexity import perplexity as measure
+    from latticework.models.lm.ngram.sentences import Sentences
 
     sentences = Sentences.read(text)
     result = measure(FeedForwardLm.load(lm) if is_feed_forward(lm) else read_ngrams(lm), sentences)
@@ -115,7 +115,7 @@ def perplexity(lm: Lm, text: Text) -> None:
 
 def _write(model: "NgramModel", out: Path) -> None:
     from latticework._progress import progress
-    from latticework.models.ngram.files import write_ngrams
+    from latticework.models.lm.ngram.files import write_ngrams
 
     with progress("Writing the model"):
         write_ngrams(model, out)

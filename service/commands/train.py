@@ -86,7 +86,7 @@ Adapt = Annotated[
 
 def checked_kind(name: str) -> str:
     from latticework.errors import InputError
-    from latticework.models.covariances.registry import find_kind
+    from latticework.models.acoustic.gmm.covariances.registry import find_kind
 
     try:
         find_kind(name)

@@ -16,7 +16,7 @@ from latticework._progress import progress
 from latticework._text import reading
 from latticework._workers import Workers
 from latticework.errors import InputError, LatticeworkError
-from latticework.models.neural.hub import stamp
+from latticework.models.hub import stamp
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome, State, opened_state
 

@@ -9,9 +9,9 @@ from latticework.decoder.search import Search
 from latticework.graphs.graph import LabelKind
 from latticework.graphs.hmm import label_table
 from latticework.graphs.transcript import transcript_machine
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.precisions import Diagonal, Transformed
 from latticework.models.hmm import PAUSE
-from latticework.models.precisions import Diagonal, Transformed
 from latticework.models.settings import Beams, GraphSettings, Weights
 from support import randomized
 

@@ -10,8 +10,8 @@ from latticework.decoder.confusion import ConfusionNetwork, least_risk
 from latticework.decoder.formats.foreign import UNALIGNED, plain_arcs
 from latticework.decoder.passes.repeats import favor_repeats
 from latticework.decoder.words import decided_text, decided_words
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.settings import Decision, Weights
 from support import randomized
 from support.references import all_paths, edit_distance, path_words

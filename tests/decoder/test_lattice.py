@@ -19,9 +19,9 @@ from latticework.decoder.passes.separation import separate_costs
 from latticework.decoder.search import Search
 from latticework.decoder.transcript import Segment
 from latticework.graphs.hclg import build_hclg
-from latticework.models.gmm import Gmm, Mixture
-from latticework.models.ngram.files import write_ngrams
-from latticework.models.ngram.pruning import first_pass_bigram
+from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
+from latticework.models.lm.ngram.files import write_ngrams
+from latticework.models.lm.ngram.pruning import first_pass_bigram
 from latticework.models.settings import Decision, GraphSettings, Weights
 from support import randomized
 from support.outside import peer

@@ -11,7 +11,7 @@ from latticework.graphs.grammar import language_machine
 from latticework.graphs.jsgf import read_jsgf
 from latticework.graphs.openfst import to_pynini
 from latticework.graphs.slots import filled
-from latticework.models.grammar import Grammar
+from latticework.models.lm.grammar import Grammar
 from support.outside import GOLDEN
 from support.parsers import JSGF
 

@@ -15,7 +15,7 @@ from latticework.graphs.machine import Machine, arcs, ending_at, joined
 from latticework.graphs.openfst import from_fst, to_pynini
 from latticework.graphs.transcript import transcript_machine
 from latticework.models.hmm import PAUSE, POSITIONS, STATES
-from latticework.models.ngram.pruning import first_pass_bigram
+from latticework.models.lm.ngram.pruning import first_pass_bigram
 from latticework.models.settings import Beams, GraphSettings, Weights
 from support import randomized
 from support.references import best_word_sequences, scores_acceptor, sentence_cost

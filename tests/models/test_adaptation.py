@@ -7,13 +7,19 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 from latticework import ModelError
-from latticework.models.adaptation.adapter import Adapter, Speakers
-from latticework.models.adaptation.classes import ByClass, class_transforms
-from latticework.models.adaptation.cmllr import Prior, Targets, estimate, identity, transformed
-from latticework.models.adaptation.means import map_means, mllr
-from latticework.models.adaptation.shifts import shifted
-from latticework.models.gmm import Gmm, Mixture
-from latticework.models.posteriors import Posteriors
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, Speakers
+from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_transforms
+from latticework.models.acoustic.gmm.adaptation.cmllr import (
+    Prior,
+    Targets,
+    estimate,
+    identity,
+    transformed,
+)
+from latticework.models.acoustic.gmm.adaptation.means import map_means, mllr
+from latticework.models.acoustic.gmm.adaptation.shifts import shifted
+from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
+from latticework.models.acoustic.posteriors import Posteriors
 
 DIM, PDFS = 5, 24
 

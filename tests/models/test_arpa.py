@@ -5,11 +5,11 @@ import re
 import pytest
 
 from latticework import InputError, read_ngrams
-from latticework.models.ngram.files import write_ngrams
-from latticework.models.ngram.mixing import mix_ngrams
-from latticework.models.ngram.perplexity import perplexity
-from latticework.models.ngram.pruning import prune_ngrams
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.ngram.files import write_ngrams
+from latticework.models.lm.ngram.mixing import mix_ngrams
+from latticework.models.lm.ngram.perplexity import perplexity
+from latticework.models.lm.ngram.pruning import prune_ngrams
+from latticework.models.lm.ngram.sentences import Sentences
 from support.references import sentence_cost
 
 ARPA = """\\data\\

@@ -6,10 +6,10 @@ from scipy.linalg import block_diag
 from scipy.stats import ortho_group
 
 from latticework import InputError, Statistics
-from latticework.models.covariances.classes import _ward
-from latticework.models.covariances.full import Full, shrunk
-from latticework.models.covariances.registry import OURS, find_kind
-from latticework.models.precisions import as_diagonals, outer_squares
+from latticework.models.acoustic.gmm.covariances.classes import _ward
+from latticework.models.acoustic.gmm.covariances.full import Full, shrunk
+from latticework.models.acoustic.gmm.covariances.registry import OURS, find_kind
+from latticework.models.acoustic.gmm.precisions import as_diagonals, outer_squares
 from latticework.training.discriminant import mllt
 from support.gaussians import covariances_of, drawn, gathered, random_covariances
 from support.outside import peer

@@ -4,9 +4,9 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_normal, norm
 
 from latticework import ModelError, _native
-from latticework.models.covariances.registry import find_kind
-from latticework.models.gmm import Gmm, Mixture
-from latticework.models.precisions import FORMS
+from latticework.models.acoustic.gmm.covariances.registry import find_kind
+from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
+from latticework.models.acoustic.gmm.precisions import FORMS
 from support.gaussians import covariances_of, mixture_statistics
 from support.outside import GOLDEN
 

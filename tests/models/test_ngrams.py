@@ -4,15 +4,15 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
-from latticework.models.ngram.files import read_ngrams, write_ngrams
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.mixing import best_weights, mix_ngrams
-from latticework.models.ngram.packed import PackedNgrams
-from latticework.models.ngram.perplexity import perplexity
-from latticework.models.ngram.pruning import first_pass_bigram, prune_ngrams
-from latticework.models.ngram.sentences import Sentences
-from latticework.models.ngram.sphinx_trie import read_sphinx_trie
-from latticework.models.ngram.traffic import traffic
+from latticework.models.lm.ngram.files import read_ngrams, write_ngrams
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.marginals import traffic
+from latticework.models.lm.ngram.mixing import best_weights, mix_ngrams
+from latticework.models.lm.ngram.packed import PackedNgrams
+from latticework.models.lm.ngram.perplexity import perplexity
+from latticework.models.lm.ngram.pruning import first_pass_bigram, prune_ngrams
+from latticework.models.lm.ngram.sentences import Sentences
+from latticework.models.lm.ngram.sphinx_trie import read_sphinx_trie
 from latticework.training.english import pocketsphinx_folder
 from support import randomized
 from support.outside import peer

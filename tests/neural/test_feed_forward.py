@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from latticework import read_language
-from latticework.models.ngram.sentences import END, START
+from latticework.models.lm.ngram.sentences import END, START
 from support import tones
 from support.outside import peer, run
 

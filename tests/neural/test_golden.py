@@ -1,7 +1,7 @@
 import numpy as np
 
 from latticework import read_language
-from latticework.models.neural.tdnn import Tdnn
+from latticework.models.acoustic.tdnn.network import Tdnn
 from latticework.models.tokens import Tokens
 from support.outside import GOLDEN
 

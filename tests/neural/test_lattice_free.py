@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from latticework.models.acoustic import IMPOSSIBLE
-from latticework.models.neural.hybrid import Hybrid
+from latticework.models.acoustic.scorers import IMPOSSIBLE
+from latticework.models.acoustic.tdnn.hybrid import Hybrid
 from latticework.training.neural.lattice_free import PathGraph, Phones, denominator, mmi, numerator
 from support.outside import peer
 

@@ -18,7 +18,7 @@ from latticework import (
     read_language,
     rescore_language,
 )
-from latticework.models.neural.pretrained import PretrainedCtc
+from latticework.models.acoustic.torch_ctc.network import PretrainedCtc
 from support import tiny, tones
 from support.outside import SAMPLE, SPOKEN, absent, run
 

@@ -24,8 +24,8 @@ from latticework.graphs.grammar_files import read_fst_grammar
 from latticework.graphs.jsgf import read_jsgf
 from latticework.graphs.openfst import to_fst
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.perplexity import perplexity
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.ngram.perplexity import perplexity
+from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.symbols import read_symbols
 from latticework.training.domain_text import read_prose
 from latticework.training.kaldi_data import read_kaldi_data

@@ -6,8 +6,8 @@ from latticework import Lattice
 from latticework.decoder.formats.foreign import UNALIGNED, plain_arcs
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, STATES, HmmSet, Tree
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.settings import Weights
 
 PHONES = (*RESERVED_PHONES, "a", "b", "c")

@@ -8,9 +8,9 @@ from latticework import Beams
 from latticework._ragged import ranges
 from latticework.decoder.search import Search
 from latticework.graphs.hclg import build_hclg
-from latticework.models.gmm import Gmm, Mixture
+from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
+from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import STATES
-from latticework.models.posteriors import Posteriors
 from latticework.models.settings import GraphSettings, Weights
 from latticework.training.discriminative.criteria import Judge
 from latticework.training.discriminative.extended import Sums, updated

@@ -6,7 +6,7 @@ from scipy.stats import special_ortho_group
 from latticework.decoder.sweep import PENALTIES, WEIGHTS
 from latticework.graphs.hmm import label_table
 from latticework.graphs.transcript import transcript_machine
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import POSITIONS, STATES
 from latticework.models.settings import GraphSettings, Weights
 from latticework.training.aligned_frames import AlignedFrames, Occupancies

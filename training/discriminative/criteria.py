@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from latticework._types import Floats, Ints
+from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import GARBAGE, STATES, HmmSet
-from latticework.models.posteriors import Posteriors
 from latticework.training.discriminative.rivals import Rivals
 from latticework.training.plan import Criterion
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from latticework._types import Floats, Ints
-from latticework.models.gmm import Gmm
-from latticework.models.posteriors import Posteriors
-from latticework.models.precisions import Dense, Diagonal, as_diagonals, outer_squares
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.precisions import Dense, Diagonal, as_diagonals, outer_squares
+from latticework.models.acoustic.posteriors import Posteriors
 
 _DAMPING = 4.0  # times the denominator's occupancy; the usual 2 oscillates once statistics cancel
 _BATCH = 512  # Gaussians whose matrices are held at once

@@ -19,10 +19,10 @@ from latticework.decoder.search import Search
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
 from latticework.graphs.hclg import build_hclg
-from latticework.models.gmm import Gmm
+from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.lexicon import Lexicon
-from latticework.models.ngram.kneser_ney import train_ngrams
-from latticework.models.ngram.sentences import Sentences
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.settings import Beams, GraphSettings, Weights
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.speech import Portion, Speech

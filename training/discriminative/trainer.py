@@ -8,8 +8,8 @@ import numpy as np
 
 from latticework._types import Flags
 from latticework._workers import Workers
-from latticework.models.gmm import Gmm
-from latticework.models.precisions import Diagonal
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.precisions import Diagonal
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.discriminative.criteria import Judge
 from latticework.training.discriminative.extended import Sums, updated

@@ -9,7 +9,7 @@ import numpy as np
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
-from latticework.models.adaptation.adapter import Adapter
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.training.row_store import RowStore
 from latticework.training.speech import Portion, Speech
 

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from latticework.models.neural.extra import best_device
-from latticework.models.neural.feed_forward import OTHER, FeedForwardLm, histories_at
-from latticework.models.ngram.sentences import START, Sentences
+from latticework.models.lm.feed_forward import OTHER, FeedForwardLm, histories_at
+from latticework.models.lm.ngram.sentences import START, Sentences
+from latticework.models.neural_extra import best_device
 from latticework.training.neural.descent import SHARDS, Descent
 from latticework.training.neural.optimizer import Optimizer
 

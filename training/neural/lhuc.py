@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from latticework._types import Floats, Ints
-from latticework.models.neural.tdnn import STRIDE, Tdnn
+from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
 from latticework.training.neural.descent import SHARDS, Descent
 from latticework.training.neural.network import Network
 from latticework.training.neural.optimizer import Optimizer

@@ -8,8 +8,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from latticework._types import Floats
-from latticework.models.neural.extra import best_device
-from latticework.models.neural.tdnn import BYPASS, EPSILON, STRIDE, Head, Tdnn
+from latticework.models.acoustic.tdnn.network import BYPASS, EPSILON, STRIDE, Head, Tdnn
+from latticework.models.neural_extra import best_device
 
 _NECK_SHARE = 3 / 8  # of the width
 _RANK_SHARE = 1 / 4

@@ -12,10 +12,10 @@ from torch import Tensor
 
 from latticework._workers import Workers
 from latticework.graphs.assembly import compile_in_place
+from latticework.models.acoustic.tdnn.network import STRIDE
 from latticework.models.cache import COMPILED, compiled_name
 from latticework.models.folder import Model, seal, staged_model
 from latticework.models.manifest import Manifest
-from latticework.models.neural.tdnn import STRIDE
 from latticework.training.neural.descent import SHARDS, Descent
 from latticework.training.neural.examples import Hearing
 from latticework.training.neural.language import Language

@@ -14,9 +14,9 @@ from latticework.decoder.options import Options
 from latticework.decoder.passes.realignment import Realigner
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import Heard, Piece
+from latticework.models.acoustic.tdnn.hybrid import phone_outputs
+from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
 from latticework.models.folder import Model
-from latticework.models.neural.hybrid import phone_outputs
-from latticework.models.neural.tdnn import STRIDE, Tdnn
 from latticework.models.tokens import BLANK, DELIMITER, GAP
 from latticework.training.utterance import Utterance
 

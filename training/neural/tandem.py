@@ -9,8 +9,8 @@ import numpy as np
 from latticework._types import Floats
 from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
-from latticework.models.neural.hybrid import network_features
-from latticework.models.neural.tdnn import STRIDE, Tdnn
+from latticework.models.acoustic.tdnn.hybrid import network_features
+from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
 from latticework.training.acoustic import DiagonalSystem
 from latticework.training.aligned_frames import AlignedFrames
 from latticework.training.estimation import estimate_diagonal

@@ -12,9 +12,9 @@ from torch.nn import functional
 from latticework._ragged import offsets_of
 from latticework._types import Flags, Floats, Ints
 from latticework.errors import InputError
+from latticework.models.acoustic.tdnn.hybrid import phone_outputs
+from latticework.models.acoustic.tdnn.network import STRIDE, Head, Tdnn
 from latticework.models.hmm import GARBAGE, POSITIONS, STATES, HmmSet
-from latticework.models.neural.hybrid import phone_outputs
-from latticework.models.neural.tdnn import STRIDE, Head, Tdnn
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
 from latticework.training.alignment import Alignments, Stays
 from latticework.training.neural.examples import Examples

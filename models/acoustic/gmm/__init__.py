@@ -1,0 +1,1 @@
+"""The Gaussian mixture (GMM) backend, with its covariance kinds and speaker adaptation."""

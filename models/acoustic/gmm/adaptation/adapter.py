@@ -1,0 +1,140 @@
+"""What a model knows of how speakers differ, and how it normalises one before any word is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from latticework._storage import Format
+from latticework._types import Floats, Ints
+from latticework.errors import ModelError
+from latticework.models.acoustic.gmm.adaptation.cmllr import Prior, Targets, estimate, transformed
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.precisions import Diagonal
+
+_FORMAT = Format("speaker adapter", 1, ModelError, "Restore the model, or train it again.")
+_ROUNDS = (2, 2, 2, 1, 1, 1)  # the first ones make do with half the frames
+_STEPS = 6
+_MIN_STRIDE, _MAX_WEIGHT = 2, 4
+_MAX_FRAMES = 4000
+_WITHIN_SPEAKER = 4.0  # one speaker's utterances differ this many times less than speakers do
+
+
+@dataclass(frozen=True)
+class Speakers:
+    """The transforms that a speaker may have."""
+
+    warps: Floats
+    """[warps, dim, dim + 1]: each stands for one length of vocal tract, in order. Or one alone: the
+    identity, or the transform of the speaker that the model was adapted to.
+    """
+    prior: Prior | None
+    """Without it, a speaker has only a warp."""
+
+    @property
+    def usual(self) -> Floats:
+        return np.asarray(self.warps[len(self.warps) // 2])
+
+    def fit(self, targets: Targets, start: Floats | None = None, steps: int = 10) -> Floats:
+        warp = self.warps[0] if len(self.warps) == 1 else max(self.warps, key=targets.objective)
+        return estimate(targets, self.prior, warp, start, steps) if self.prior else warp
+
+    def refined(self, targets: Targets, speaker: Floats) -> Floats:
+        """For one utterance, which may even be someone else's."""
+        return estimate(targets, self._within, speaker, None, _STEPS) if self._within else speaker
+
+    @cached_property
+    def _within(self) -> Prior | None:
+        prior = self.prior
+        return prior and replace(prior, precisions=prior.precisions * _WITHIN_SPEAKER)
+
+
+@dataclass(frozen=True, eq=False)
+class Adapter:
+    speakers: Speakers
+    background: Gmm
+    """Two pdfs of normalised frames: silence, and all speech."""
+    classes: Ints
+    """[pdfs]: the regression class of each. Class 0 is silence."""
+
+    def normalized(self, utterances: Sequence[Floats]) -> list[Floats]:
+        """One speaker's features, moved toward the background model's speech."""
+        speaker = self.transform(np.concatenate(utterances))
+        if len(utterances) == 1:
+            return [transformed(speaker, utterances[0])]
+        return [
+            transformed(self.speakers.refined(self._targets(own, speaker), speaker), own)
+            for own in utterances
+        ]
+
+    def transform(self, features: Floats) -> Floats:
+        transform = self.speakers.usual
+        for thinning in _ROUNDS:
+            targets = self._targets(features, transform, thinning)
+            transform = self.speakers.fit(targets, transform, _STEPS)
+        return transform
+
+    def _targets(self, features: Floats, transform: Floats, thinning: int = 1) -> Targets:
+        stride = max(_MIN_STRIDE, -(-len(features) // _MAX_FRAMES))
+        features, (constants, factors) = features[:: stride * thinning], self._linear
+        moved = transformed(transform, features)
+        shares = np.hstack([moved, -0.5 * moved**2]) @ factors
+        shares += constants
+        shares -= shares.max(axis=1, keepdims=True)
+        # The lower bound keeps denormal numbers, which are very slow, out of the product.
+        np.exp(np.maximum(shares, -30, out=shares), out=shares)
+        speech = slice(self.background.offsets[1], None)
+        weights = thinning * min(stride, _MAX_WEIGHT) / shares.sum(axis=1, keepdims=True)
+        return Targets(features, shares[:, speech] @ self.background.natural[speech] * weights)
+
+    @cached_property
+    def _linear(self) -> tuple[Floats, Floats]:
+        gmm = self.background
+        pulls, precisions = np.hsplit(gmm.natural[:, 1:], 2)
+        constants = np.log(gmm.weights) + (np.log(precisions) - pulls * gmm.means).sum(axis=1) / 2
+        return constants, np.ascontiguousarray(gmm.natural[:, 1:].T)
+
+    def save(self, path: Path) -> None:
+        gmm, prior = self.background, self.speakers.prior
+        arrays = {"offsets": gmm.offsets, "weights": gmm.weights, "means": gmm.means}
+        arrays |= vars(gmm.precisions) | {"warps": self.speakers.warps, "classes": self.classes}
+        if prior:
+            arrays |= {"whitening": prior.whitening, "basis": prior.basis.astype(np.float16)}
+            arrays["precisions"] = prior.precisions
+        _FORMAT.save(path, arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "Adapter":
+        with _FORMAT.open(path) as arrays:
+            floats = {name: array.astype(np.float32) for name, array in arrays.items()}
+            factors, classes, warps = (
+                Diagonal(floats["factors"]),
+                arrays["classes"],
+                floats["warps"],
+            )
+            gmm, prior = Gmm(arrays["offsets"], floats["weights"], floats["means"], factors), None
+            if "basis" in arrays:
+                prior = Prior(floats["whitening"], floats["basis"], floats["precisions"])
+            if not (
+                all(np.isfinite(array).all() for array in floats.values())
+                and gmm.pdfs == 2
+                and warps.shape[1:] == (gmm.dim, gmm.dim + 1)
+                and np.linalg.slogdet(warps[:, :, :-1]).sign.min() > 0
+                and classes.ndim == 1
+                and 0 <= classes.min() <= classes.max() < len(classes)
+                and (prior is None or _fits(prior, gmm.dim))
+            ):
+                raise ValueError("its arrays disagree")
+            return cls(Speakers(warps, prior), gmm, classes.astype(np.int32, casting="same_kind"))
+
+
+def _fits(prior: Prior, dim: int) -> bool:
+    return bool(
+        prior.whitening.shape == (dim + 1, dim + 1)
+        and prior.basis.shape == (len(prior.precisions) - 1, dim * (dim + 1))
+        and prior.precisions.ndim == 1
+        and prior.precisions.min() > 0
+        and np.linalg.slogdet(prior.whitening).sign != 0
+    )

@@ -1,0 +1,22 @@
+"""One variance for all dimensions (Brand 2007)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from latticework.models.acoustic.gmm.covariances.kind import Covariance
+from latticework.models.acoustic.gmm.covariances.statistics import Statistics
+from latticework.models.acoustic.gmm.precisions import Precisions, Subspace
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spherical(Covariance):
+    uses_covariances = False
+
+    def estimate(self, statistics: Statistics, previous: Any) -> Subspace:
+        variances = statistics.variances.mean(axis=1, keepdims=True)
+        return Subspace(1 / variances, np.eye(statistics.dim)[None], statistics.means.mean(axis=0))
+
+    def parameters(self, precisions: Precisions) -> int:
+        return len(precisions.log_determinants())

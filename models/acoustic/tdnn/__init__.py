@@ -1,0 +1,1 @@
+"""Backends for the time-delay networks (TDNN-F) that Latticework trains."""

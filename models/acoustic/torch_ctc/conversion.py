@@ -1,0 +1,135 @@
+"""Makes a model folder, in the user's cache, for a CTC model that came without one."""
+
+import shutil
+import string
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from latticework._atomic import atomic
+from latticework._progress import progress
+from latticework._types import PathLike
+from latticework.errors import ModelError
+from latticework.frontend.features.frontend import Frontend
+from latticework.models import folder as parts
+from latticework.models import hub
+from latticework.models.acoustic.acoustic_set import TOKENS
+from latticework.models.acoustic.torch_ctc.network import PretrainedCtc
+from latticework.models.cache import cached, compiled_name
+from latticework.models.folder import Model, seal
+from latticework.models.lexicon import Lexicon
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.files import write_ngrams
+from latticework.models.lm.ngram.trie import Table, from_tables
+from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.settings import Beams, GraphSettings, Weights
+from latticework.models.tokens import WORD_START, Tokens
+
+_RECIPE = 1  # raise it when these folders change, so that cached ones are made again
+_WEIGHTS = Weights(0.5)
+CTC_MANIFEST = Manifest(
+    beams=Beams(beam=18, lattice_beam=8, max_active=300, min_active=1),
+    search_weights=_WEIGHTS,
+    rescoring_weights=_WEIGHTS,
+)
+# Without words, nothing is known of spellings. The cost keeps a token's frames in one word.
+_WORDLESS = GraphSettings(unknown_cost=1, spelling_share=0)
+_MIN_ENGLISH_SHARE = 0.95
+
+
+def pretrained_model(model: PathLike) -> Path:
+    """For a Hugging Face name or folder."""
+    source = hub.pretrained_folder(model)
+
+    def fill(folder: Path) -> Manifest:
+        ctc = PretrainedCtc(source)
+        with hub.loading(source, "a CTC speech model") as transformers:
+            tokens = _tokens(hub.load_part(transformers.AutoTokenizer, source), ctc)
+            if (source / hub.WEIGHTS).exists():
+                (folder / hub.WEIGHTS).symlink_to(source / hub.WEIGHTS)
+                ctc.network.config.save_pretrained(folder)
+            else:
+                ctc.network.save_pretrained(folder, max_shard_size="1000GB")
+            ctc.extractor.save_pretrained(folder)
+        manifest = _with_words(folder, tokens, _stated_languages(source), ctc.rate, "waveform")
+        return replace(manifest, provenance=manifest.provenance | {"source": str(model)})
+
+    return cached_folder((source, hub.stamp(source)), fill)
+
+
+def bare_model(tokens: Tokens, rate: int) -> Path:
+    """For log-probabilities that are computed elsewhere."""
+    return cached_folder((tokens, rate), lambda to: _with_words(to, tokens, [], rate, "given"))
+
+
+def cached_folder(inputs: object, fill: Callable[[Path], Manifest]) -> Path:
+    def build(path: Path) -> None:
+        shutil.rmtree(path, ignore_errors=True)
+        with atomic(path) as folder:
+            folder.mkdir()
+            seal(folder, fill(folder))
+
+    def whole(path: Path) -> Path:
+        """What its links lead to may have been removed."""
+        if not ((path / MANIFEST).exists() and all(file.exists() for file in path.iterdir())):
+            raise ModelError(f"{path}: is incomplete. Delete it, and it is made again.")
+        return path
+
+    english = parts.BUNDLED / parts.DEFAULT_MODEL
+    inputs = _RECIPE, inputs, english, (english / MANIFEST).read_bytes()
+    return cached(english, compiled_name("ctc", inputs, suffix="model"), build, whole)
+
+
+def _with_words(
+    folder: Path, tokens: Tokens, languages: list[str], rate: int, kind: Any
+) -> Manifest:
+    """English gets the bundled model's words and n-grams. Other languages are only spelled."""
+    tokens.save(folder / TOKENS)
+    lexicon = Lexicon({})
+    if languages == ["en"] or (not languages and _looks_english(tokens)):
+        english, languages = Model(), ["en"]
+        words = [word for word in english.search_lm.vocabulary if word not in MARKERS]
+        with progress("Spelling the words"):
+            lexicon = Lexicon({w: ways for w in words if (ways := tuple(tokens.pronounce(w)))})
+        for part in (parts.SEARCH_LM, parts.RESCORING_LM):
+            (folder / part).symlink_to(english.folder.absolute() / part)
+    else:
+        markers = Table(np.arange(2)[:, None], np.zeros(2), np.zeros(2))
+        write_ngrams(from_tables(MARKERS[1:], [markers]), folder / parts.SEARCH_LM)
+    lexicon.save(folder / parts.LEXICON)
+    return replace(
+        CTC_MANIFEST,
+        frontend=Frontend(rate, kind, deltas=0, normalize_mean=False),
+        graph=CTC_MANIFEST.graph if lexicon.entries else _WORDLESS,
+        provenance={"language": languages[0]} if len(languages) == 1 else {},
+    )
+
+
+def _tokens(tokenizer: Any, ctc: PretrainedCtc) -> Tokens:
+    config = ctc.network.config
+    labels = [name or "" for name in tokenizer.convert_ids_to_tokens(range(config.vocab_size))]
+    delimiter = getattr(tokenizer, "word_delimiter_token", None)
+    labels = [" " if label == delimiter else label for label in labels]
+    labels[config.pad_token_id] = ""
+    return Tokens.of(labels, ctc.shift, set(tokenizer.all_special_tokens))
+
+
+def _stated_languages(source: Path) -> list[str]:
+    """From the model card."""
+    from huggingface_hub import metadata_load
+
+    with suppress(Exception):
+        stated = (metadata_load(source / "README.md") or {})["language"]
+        return [stated] if isinstance(stated, str) else list(map(str, stated))
+    return []
+
+
+def _looks_english(tokens: Tokens) -> bool:
+    letters = [c for c in "".join(tokens.names).replace(WORD_START, "") if c.isalpha()]
+    plain = [c for c in letters if c.isascii()]
+    whole = set(plain) == set(string.ascii_lowercase)
+    return whole and len(plain) >= _MIN_ENGLISH_SHARE * len(letters)

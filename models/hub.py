@@ -1,0 +1,106 @@
+"""Finds a Hugging Face model, by its name or its folder. Only data is read: no pickle, no code."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from latticework._types import PathLike
+from latticework.errors import ModelError
+from latticework.models.neural_extra import best_device, require_extra
+
+CONFIG, WEIGHTS, PREPROCESSOR = "config.json", "model.safetensors", "preprocessor_config.json"
+
+_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
+_FILES = ["*.json", "*.txt", "*.model", "model*.safetensors", "README.md"]
+
+_log = logging.getLogger(__name__)
+
+
+def is_pretrained(model: PathLike) -> bool:
+    """A name counts only if no folder here could be meant by it."""
+    name = os.fspath(model)
+    if os.path.exists(name.partition("/")[0] or "/"):  # noqa: PTH110
+        return os.path.exists(Path(name) / CONFIG)  # noqa: PTH110
+    return bool(_NAME.fullmatch(name))
+
+
+def pretrained_folder(model: PathLike) -> Path:
+    """The hub is asked only for a model that has not been downloaded."""
+    require_extra(name := os.fspath(model))
+    folder = Path(name) if Path(name).is_dir() else _downloaded(name)
+    if not _has_weights(folder):
+        raise ModelError(
+            f"{name}: has no safetensors weights, and pickled ones are never read. Choose another "
+            "model, or convert one that you trust with transformers' save_pretrained."
+        )
+    return folder.absolute()
+
+
+def stamp(folder: Path) -> list[tuple[str, int, int]]:
+    """Changes when the model does."""
+    files = sorted(path for pattern in _FILES for path in folder.glob(pattern))
+    return [(path.name, (own := path.stat()).st_size, own.st_mtime_ns) for path in files]
+
+
+@contextmanager
+def loading(folder: Path, what: str) -> Iterator[Any]:
+    """Gives `transformers`, and turns its many kinds of error into ours."""
+    require_extra(folder)
+    import transformers
+
+    transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
+    try:
+        yield transformers
+    except (ModelError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise ModelError(
+            f"{folder}: cannot be loaded as {what} ({cause}). Give one that needs no code of its "
+            "own, or download it again."
+        ) from error
+
+
+def load_part(auto_class: Any, folder: Path, **options: Any) -> Any:
+    return auto_class.from_pretrained(
+        folder, trust_remote_code=False, local_files_only=True, **options
+    )
+
+
+def load_network(auto_class: Any, folder: Path) -> Any:
+    import torch
+
+    network, report = load_part(
+        auto_class, folder, use_safetensors=True, dtype=torch.float32, output_loading_info=True
+    )
+    # That one is used only in training.
+    if missing := [key for key in report["missing_keys"] if "masked_spec_embed" not in key]:
+        raise ValueError(f"it has no weights for {min(missing)}")
+    return network.eval().requires_grad_(False).to(best_device())
+
+
+def _has_weights(folder: Path) -> bool:
+    return any(folder.glob("model*.safetensors"))
+
+
+def _downloaded(name: str) -> Path:
+    from huggingface_hub import snapshot_download
+
+    with suppress(Exception):
+        folder = Path(snapshot_download(name, allow_patterns=_FILES, local_files_only=True))
+        if _has_weights(folder):
+            return folder
+    _log.info("Fetching %s from Hugging Face. This happens once.", name)
+    try:
+        return Path(snapshot_download(name, allow_patterns=_FILES))
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise ModelError(
+            f"{name}: is not a path here, and Hugging Face did not give a model of that name "
+            f"({cause}). Check the name and the network, or give a folder."
+        ) from error

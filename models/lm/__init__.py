@@ -1,0 +1,1 @@
+"""Language models: n-grams, grammars and neural networks."""

@@ -1,0 +1,92 @@
+"""A weighted word acceptor as a language model: a sentence costs what its cheapest path does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from latticework import _native
+from latticework._ragged import offsets_of
+from latticework._storage import Format, pack_strings, unpack_strings
+from latticework._text import WordIndex
+from latticework._types import Floats, Ints
+from latticework.errors import ModelError
+from latticework.models.lm.interface import SENTENCE_END
+
+_FORMAT = Format("grammar", 1, ModelError, "Restore the model, or build it again.")
+_ARRAYS = ("finals", "source", "target", "word", "cost")
+
+
+@dataclass(frozen=True, eq=False)
+class Grammar:
+    """Columns [arcs] are sorted by source and then by word, which `of` sees to."""
+
+    vocabulary: tuple[str, ...]
+    """Word w has the label w + 1. Label 0 is epsilon."""
+    start: int
+    finals: Floats
+    source: Ints
+    target: Ints
+    word: Ints
+    cost: Floats
+
+    @classmethod
+    def of(
+        cls,
+        vocabulary: Sequence[str],
+        start: int,
+        finals: Floats,
+        source: Ints,
+        target: Ints,
+        word: Ints,
+        cost: Floats,
+    ) -> "Grammar":
+        """Only the words that some arc has are kept. Raises ValueError on faulty arrays."""
+        order = np.lexsort((word, source))
+        order = order[cost[order] != np.inf]
+        used, labels = np.unique(np.append(0, word[order]), return_inverse=True)
+        grammar = cls(
+            tuple(vocabulary[label - 1] for label in used[1:].tolist()),
+            start,
+            finals.astype(np.float32),
+            source[order].astype(np.int32),
+            target[order].astype(np.int32),
+            labels[1:].astype(np.int32),
+            cost[order].astype(np.float32),
+        )
+        _ = grammar.scorer
+        return grammar
+
+    @cached_property
+    def scorer(self) -> _native.Acceptor:
+        if ((self.source < 0) | (self.source >= len(self.finals))).any():
+            raise ValueError("an arc starts at no state")
+        offsets = offsets_of(np.bincount(self.source, minlength=len(self.finals)))
+        return _native.Acceptor(self.start, offsets, self.target, self.word, self.cost, self.finals)
+
+    @cached_property
+    def index(self) -> WordIndex:
+        return WordIndex(self.vocabulary)
+
+    def word_ids(self, words: Sequence[str]) -> Ints:
+        """Labels; 0 for the end of the sentence, and -1 for a word that it lacks."""
+        found = np.array(self.index.find(words), np.int32)
+        return np.where([w == SENTENCE_END for w in words], 0, found + (found >= 0))
+
+    def determinized(self, max_arcs: int) -> "Grammar | None":
+        """The same costs, with no epsilon and one arc a word from each state, if that fits."""
+        result = self.scorer.determinized(max_arcs)
+        return None if result is None else Grammar.of(self.vocabulary, 0, *result)
+
+    def save(self, path: Path) -> None:
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        words, start = pack_strings(self.vocabulary), np.array([self.start])
+        _FORMAT.save(path, arrays | {"vocabulary": words, "start": start})
+
+    @classmethod
+    def load(cls, path: Path) -> "Grammar":
+        with _FORMAT.open(path) as arrays:
+            words, start = unpack_strings(arrays["vocabulary"]), int(arrays["start"][0])
+            return cls.of(words, start, *(arrays[name] for name in _ARRAYS))

@@ -1,0 +1,77 @@
+"""KenLM's binary language models, queried through the `kenlm` package."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from latticework._text import reading
+from latticework._types import Floats, Ints
+from latticework.errors import InputError
+from latticework.models.lm.ngram.model import LN_10
+
+_MAGIC = b"mmap lm http"
+
+
+def is_kenlm_binary(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with reading(path), path.open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+
+
+class KenLm:
+    def __init__(self, path: Path) -> None:
+        try:
+            import kenlm
+        except ImportError:
+            raise InputError(
+                f"{path}: is a KenLM binary. Install the extra 'kenlm', or give its ARPA file."
+            ) from None
+        config = kenlm.Config()
+        config.show_progress = False
+        try:
+            self._model, self._state = kenlm.Model(os.fsencode(path), config), kenlm.State
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"{path}: KenLM cannot load it ({error}). Build it again, or give its ARPA file."
+            ) from None
+
+    def spelled(self, words: Sequence[str]) -> list[str | None]:
+        """Each word as the model has it, in any of the usual letter cases; None if it does not."""
+        return [
+            next((s for s in (w, w.lower(), w.upper(), w.title()) if s in self._model), None)
+            for w in words
+        ]
+
+    def queries(self) -> "_Queries":
+        """A `LanguageModel` for one lattice. It numbers the states that it meets, so it grows."""
+        return _Queries(self)
+
+
+class _Queries:
+    start_state = 0
+
+    def __init__(self, owner: KenLm) -> None:
+        self._owner, self._words = owner, list[str]()
+        self._states: list[Any] = [owner._state()]
+        owner._model.BeginSentenceWrite(self._states[0])
+        self._numbers = {self._states[0]: 0}
+
+    def word_ids(self, words: Sequence[str]) -> Ints:
+        self._words = [s or w for s, w in zip(self._owner.spelled(words), words, strict=True)]
+        return np.arange(len(words))
+
+    def score(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
+        """The package has no batch call, so each distinct query is made from Python."""
+        size, scores, after = len(self._words), [], []
+        queries, places = np.unique(states.astype(np.int64) * size + words, return_inverse=True)
+        for query in queries.tolist():
+            before, state = self._states[query // size], self._owner._state()
+            scores.append(self._owner._model.BaseScore(before, self._words[query % size], state))
+            after.append(self._numbers.setdefault(state, len(self._states)))
+            if after[-1] == len(self._states):
+                self._states.append(state)
+        return np.array(scores)[places] * LN_10, np.array(after)[places]

@@ -1,0 +1,65 @@
+"""Reads PocketSphinx's binary trie, the form in which its general English trigram ships.
+
+The trie is reversed: a word first, then its history from the nearest word back. Records are
+bit-packed, and weights are 16-bit indices into tables of logarithms to the base 1.0001.
+"""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from latticework._ragged import row_of
+from latticework._types import Ints
+from latticework.errors import InputError
+from latticework.models.lm.ngram.model import NEVER, NgramModel
+from latticework.models.lm.ngram.trie import Table, from_tables
+
+_MAGIC = b"Trie Language Model"
+_UNIGRAM = np.dtype([("score", "<f4"), ("backoff", "<f4"), ("next", "<u4")])
+_TO_COST = -math.log(1.0001)
+_INDEX_BITS = 16
+
+
+def read_sphinx_trie(path: Path) -> NgramModel:
+    data = path.read_bytes()
+    if not data.startswith(_MAGIC):
+        raise InputError(f"{path}: is not a PocketSphinx trie. Reinstall pocketsphinx.")
+    order = data[len(_MAGIC)]
+    counts = np.frombuffer(data, "<u4", order, len(_MAGIC) + 1).tolist()
+    position = len(_MAGIC) + 1 + 4 * order + 4
+    codebooks = np.frombuffer(data, "<f4", (2 * order - 3) << _INDEX_BITS, position)
+    position += codebooks.nbytes
+    codebooks = codebooks.reshape(-1, 1 << _INDEX_BITS) * _TO_COST
+    unigrams = np.frombuffer(data, _UNIGRAM, counts[0] + 1, position)
+    position += unigrams.nbytes
+
+    costs = np.minimum(unigrams["score"][:-1] * _TO_COST, NEVER)
+    tables = [Table(np.arange(counts[0])[:, None], costs, unigrams["backoff"][:-1] * _TO_COST)]
+    pointers: Ints = unigrams["next"].astype(np.int64)
+    word_bits = counts[0].bit_length()
+    for depth in range(1, order):
+        top = depth == order - 1
+        next_bits = 0 if top else counts[depth + 1].bit_length()
+        width = word_bits + (1 if top else 2) * _INDEX_BITS + next_bits
+        # The pointers say how many records there are; the header's count can be too high.
+        starts = 8 * position + width * np.arange(pointers[-1] + 1)
+        ids = np.column_stack(
+            [_bits(data, starts[:-1], word_bits), tables[-1].ids[row_of(np.diff(pointers))]]
+        )
+        first = _bits(data, starts[:-1] + word_bits, _INDEX_BITS)
+        if top:
+            tables.append(Table(ids, codebooks[-1][first], np.zeros(len(ids))))
+        else:
+            second = _bits(data, starts[:-1] + word_bits + _INDEX_BITS, _INDEX_BITS)
+            scores, backoffs = codebooks[2 * depth - 2 : 2 * depth]
+            tables.append(Table(ids, scores[second], backoffs[first]))
+            pointers = _bits(data, starts + width - next_bits, next_bits)
+        position += ((counts[depth] + 1) * width + 7) // 8 + 8
+    return from_tables(data[position + 4 :].decode().split("\0")[: counts[0]], tables)
+
+
+def _bits(data: bytes, starts: Ints, width: int) -> Ints:
+    at_each_byte = np.ndarray((len(data) - 7,), "<i8", data, strides=(1,))
+    values: Ints = (at_each_byte[starts >> 3] >> (starts & 7)) & ((1 << width) - 1)
+    return values

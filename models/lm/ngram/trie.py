@@ -1,0 +1,141 @@
+"""Builds n-gram tries, and restores their back-off weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from latticework import _native
+from latticework._ragged import distinct, offsets_of
+from latticework._types import Flags, Floats, Ints
+from latticework.models.lm.ngram.model import NEVER, NgramModel, as_probabilities
+
+_MIN_MASS = 1e-7  # float32 probabilities cannot resolve less than this below one
+
+
+@dataclass(frozen=True)
+class Level:
+    """The n-grams of one length. A key is `parent * len(vocabulary) + word`, where `parent` is a
+    position in the level before; keys are sorted and distinct.
+    """
+
+    keys: Ints
+    costs: Floats | None = None
+    backoffs: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """N-grams of one length in any order: word ids [n, length], costs [n] and back-offs [n]."""
+
+    ids: Ints
+    costs: Floats
+    backoffs: Floats
+
+
+def from_levels(vocabulary: Sequence[str], levels: Sequence[Level]) -> NgramModel:
+    """Costs and back-offs that are not given are zero, for the caller to fill in."""
+    size = len(vocabulary)
+    levels = [level for level in levels if len(level.keys)]
+    fanouts = [np.array([size])] + [
+        np.bincount(longer.keys // size, minlength=len(level.keys))
+        for level, longer in pairwise(levels)
+    ]
+    children = (1 + offsets_of(np.concatenate(fanouts))).astype(np.int32)
+    words = np.concatenate([[0], *(level.keys % size for level in levels)], dtype=np.int32)
+
+    def column(parts: list[Floats | None]) -> Floats:
+        filled = (
+            np.zeros(len(level.keys)) if part is None else part
+            for level, part in zip(levels, parts, strict=False)
+        )
+        return np.concatenate([[0.0], *filled], dtype=np.float32)
+
+    return from_arrays(
+        vocabulary,
+        words,
+        column([level.costs for level in levels]),
+        children,
+        column([level.backoffs for level in levels[:-1]]),
+    )
+
+
+def from_arrays(
+    vocabulary: Sequence[str], words: Ints, costs: Floats, children: Ints, backoffs: Floats
+) -> NgramModel:
+    suffixes = _native.link_suffixes(words, children)[: len(backoffs)].copy()
+    return NgramModel(tuple(vocabulary), words, costs, children, backoffs, suffixes)
+
+
+def from_tables(vocabulary: Sequence[str], tables: Sequence[Table]) -> NgramModel:
+    """A prefix that is not listed is added, with the probability that backing off gives it.
+
+    Raises ValueError on an n-gram that is listed twice.
+    """
+    size = len(vocabulary)
+    prefixes: Sequence[Ints] = [np.zeros(len(table.ids), np.int64) for table in tables]
+    levels = []
+    for depth, table in enumerate(tables):
+        keys = [p * size + t.ids[:, depth] for p, t in zip(prefixes, tables[depth:], strict=True)]
+        unique = distinct(np.concatenate(keys))
+        own, *prefixes = (np.searchsorted(unique, part) for part in keys)
+        costs = np.full(len(unique), np.nan, np.float32)
+        backoffs = np.zeros(len(unique), np.float32)
+        costs[own], backoffs[own] = table.costs, table.backoffs
+        if np.count_nonzero(~np.isnan(costs)) < len(own):
+            twice = table.ids[np.argmax(np.bincount(own)[own])]
+            raise ValueError(f"'{' '.join(vocabulary[w] for w in twice)}' is listed twice")
+        levels.append(Level(unique, costs, backoffs))
+
+    model = from_levels(vocabulary, levels)
+    for level in model.levels[1:-1]:
+        if (missing := np.isnan(model.costs[level])).any():
+            implied = model.backoffs[model.parents[level]] + model.backed_off_costs(level)
+            model.costs[level][missing] = implied[missing]
+    return model
+
+
+def select(model: NgramModel, keep: Flags, words: Ints | None = None) -> NgramModel:
+    """The nodes marked in `keep`, with their costs and back-offs, less those that lose a prefix.
+
+    `words` lists the vocabulary ids to keep, in their new order; by default all stay.
+    """
+    old_ids = np.arange(len(model.vocabulary)) if words is None else words
+    new_ids = np.full(len(model.vocabulary), -1)
+    new_ids[old_ids] = np.arange(len(old_ids))
+    positions = np.full(len(model.words), -1)
+    positions[0] = 0
+    levels = []
+    for level in model.levels:
+        parents, ids = positions[model.parents[level]], new_ids[model.words[level]]
+        kept = np.flatnonzero((keep[level] | (level.start == 1)) & (parents >= 0) & (ids >= 0))
+        keys = parents[kept] * len(old_ids) + ids[kept]
+        order = np.argsort(keys, kind="stable")
+        nodes = level.start + kept[order]
+        positions[nodes] = np.arange(len(nodes))
+        backoffs = model.backoffs[nodes] if level.start < len(model.backoffs) else None
+        levels.append(Level(keys[order], model.costs[nodes], backoffs))
+    return from_levels([model.vocabulary[word] for word in old_ids], levels)
+
+
+def leftovers(model: NgramModel, level: slice) -> tuple[Floats, Floats]:
+    """For each history [histories] of a level's n-grams, the probability of all other words: at
+    that history, and at the one it backs off to.
+    """
+
+    def rest(costs: Floats) -> Floats:
+        listed = as_probabilities(costs.astype(np.float64))
+        return np.maximum(1 - np.bincount(model.parents[level], listed, len(model.backoffs)), 0)
+
+    return rest(model.costs[level]), np.maximum(rest(model.backed_off_costs(level)), _MIN_MASS)
+
+
+def set_backoffs(model: NgramModel) -> None:
+    """Make the probabilities after each history sum to one, in a model that is still
+    being built.
+    """
+    for shorter, level in pairwise(model.levels):
+        here, below = leftovers(model, level)
+        ratios = np.maximum(here[shorter], _MIN_MASS) / below[shorter]
+        model.backoffs[shorter] = np.minimum(-np.log(ratios), NEVER)
