@@ -43,7 +43,7 @@ def read_language(name: PathLike, words: Path | None = None) -> Single:
     """Any of our own models, a Hugging Face name or folder, a KenLM binary, or an FST, whose
     labels are in `words`.
     """
-    from latticework.graphs.grammar_files import is_fst_file, read_fst_grammar
+    from latticework.graphs.grammar.fst_files import is_fst_file, read_fst_grammar
 
     if hub.is_pretrained(path := Path(name)):
         return CausalLm(path)

@@ -4,7 +4,7 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.phrases import UNKNOWN, Phrases
-from latticework.graphs.phrase_list import phrase_machine
+from latticework.graphs.grammar.phrase_list import phrase_machine
 from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE, STATES
 from latticework.models.lexicon import Lexicon

@@ -5,9 +5,9 @@ import unicodedata
 import numpy as np
 
 from latticework.decoder.search import Search
-from latticework.graphs.grammar import grammar_machine
+from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.grammar.transducers import grammar_machine
 from latticework.graphs.graph import Graph, Labels
-from latticework.graphs.machine import Machine
 from latticework.models.lexicon import Pronunciation
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.model import NgramModel

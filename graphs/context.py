@@ -6,8 +6,8 @@ import numpy as np
 
 from latticework._ragged import distinct, join
 from latticework._types import Ints
+from latticework.graphs.fst.array_fst import Machine, arcs, ending_at, joined
 from latticework.graphs.lexicon import PhoneLabels
-from latticework.graphs.machine import Machine, arcs, ending_at, joined
 from latticework.models.hmm import PAUSE, POSITIONS, SILENCE, Position, Tree
 from latticework.models.lexicon import PronunciationTable
 

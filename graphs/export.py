@@ -7,11 +7,11 @@ import numpy as np
 
 from latticework._atomic import write_bytes, write_text
 from latticework.graphs.compiled import load_graph
-from latticework.graphs.fst_file import STANDARD, FstFile, rows_of
-from latticework.graphs.grammar import disambiguation_labels, language_machine
+from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.fst.files import STANDARD, FstFile, rows_of
+from latticework.graphs.grammar.transducers import disambiguation_labels, language_machine
 from latticework.graphs.graph import Graph
 from latticework.graphs.lexicon import lexicon_machine
-from latticework.graphs.machine import Machine
 from latticework.graphs.memory import check_memory
 from latticework.graphs.word_trees import word_trees
 from latticework.models.folder import IMPORTED_GRAPH, Model

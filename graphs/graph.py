@@ -14,7 +14,7 @@ from latticework._ragged import offsets_of, row_of
 from latticework._storage import Format, pack_strings, unpack_strings, unpack_vocabulary
 from latticework._types import Floats, Ints, PathLike
 from latticework.errors import GraphError
-from latticework.graphs.machine import Arcs, Machine
+from latticework.graphs.fst.array_fst import Arcs, Machine
 
 _FORMAT = Format("decoding graph", 2, GraphError, "Delete it, and build the graph again.")
 _ARRAYS = ("offsets", "arcs", "olabels", "finals")

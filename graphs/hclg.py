@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 
 from latticework.errors import GraphError
 from latticework.graphs.context import context_machine
-from latticework.graphs.ctc import compile_ctc
-from latticework.graphs.grammar import disambiguation_labels, language_machine
+from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.fst.optimization import composed
+from latticework.graphs.grammar.transducers import disambiguation_labels, language_machine
 from latticework.graphs.graph import Graph
 from latticework.graphs.hmm import add_self_loops, label_table
 from latticework.graphs.hmm_expansion import expand_hmms
-from latticework.graphs.machine import Machine
 from latticework.graphs.memory import check_memory
-from latticework.graphs.optimization import composed
 from latticework.graphs.stages import Log, Stage
+from latticework.graphs.tlg import compile_ctc
 from latticework.graphs.word_trees import word_trees
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon

@@ -8,8 +8,8 @@ import numpy as np
 
 from latticework._ragged import join
 from latticework._types import Floats, Ints
+from latticework.graphs.fst.array_fst import Machine, arcs, joined
 from latticework.graphs.graph import LabelKind, Labels
-from latticework.graphs.machine import Machine, arcs, joined
 from latticework.models.hmm import PAUSE, POSITIONS, STATES, HmmSet, Position
 from latticework.models.settings import GraphSettings
 from latticework.models.tokens import Tokens

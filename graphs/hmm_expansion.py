@@ -8,9 +8,9 @@ faster than OpenFst's general algorithms on the largest machine of the recipe.
 import numpy as np
 
 from latticework.graphs.context import HmmLabels
+from latticework.graphs.fst.array_fst import Machine, arcs, joined
+from latticework.graphs.fst.optimization import merge_equal_sources
 from latticework.graphs.hmm import entry_labels
-from latticework.graphs.machine import Machine, arcs, joined
-from latticework.graphs.optimization import merge_equal_sources
 from latticework.models.hmm import STATES
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework._ragged import offsets_of, row_of
 from latticework._types import Ints
-from latticework.graphs.machine import Machine, arcs, ending_at, joined
+from latticework.graphs.fst.array_fst import Machine, arcs, ending_at, joined
 from latticework.models.hmm import PAUSE, POSITIONS
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework.errors import GraphError
-from latticework.graphs.machine import Machine
+from latticework.graphs.fst.array_fst import Machine
 from latticework.models.lexicon import PronunciationTable
 
 _SHARE = 0.8

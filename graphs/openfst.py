@@ -6,8 +6,8 @@ import pynini
 import pywrapfst
 
 from latticework.errors import GraphError
-from latticework.graphs.fst_file import STANDARD, FstFile, read_binary, rows_of
-from latticework.graphs.machine import Machine
+from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.fst.files import STANDARD, FstFile, read_binary, rows_of
 
 Fst = Any
 """A `pywrapfst.Fst` or `pynini.Fst` with standard arcs."""

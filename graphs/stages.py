@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from latticework._types import Seconds
-from latticework.graphs.machine import Machine
+from latticework.graphs.fst.array_fst import Machine
 
 STAGES, CTC_STAGES = 6, 3
 

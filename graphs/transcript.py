@@ -4,8 +4,8 @@ import numpy as np
 
 from latticework._ragged import join, offsets_of, ranges, row_of
 from latticework._types import Floats, Ints
+from latticework.graphs.fst.array_fst import Machine, arcs, joined
 from latticework.graphs.hmm import add_self_loops, entry_labels
-from latticework.graphs.machine import Machine, arcs, joined
 from latticework.models.hmm import PAUSE, POSITIONS, STATES, HmmSet
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings

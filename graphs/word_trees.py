@@ -10,8 +10,8 @@ from latticework import _native
 from latticework._ragged import join
 from latticework._types import Floats, Ints
 from latticework.errors import GraphError
+from latticework.graphs.fst.array_fst import COST_RESOLUTION, Arcs, Machine, arcs, ending_at, joined
 from latticework.graphs.lexicon import PhoneLabels
-from latticework.graphs.machine import COST_RESOLUTION, Arcs, Machine, arcs, ending_at, joined
 from latticework.models.hmm import PAUSE
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings

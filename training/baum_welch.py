@@ -9,9 +9,9 @@ from latticework._ragged import join, offsets_of
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
 from latticework.decoder.aligner import BEAMS, GRAPH_WEIGHT
+from latticework.graphs.fst.array_fst import Machine, joined
 from latticework.graphs.graph import LabelKind
 from latticework.graphs.hmm import label_table
-from latticework.graphs.machine import Machine, joined
 from latticework.graphs.transcript import transcript_machine
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet

@@ -19,10 +19,10 @@ from latticework.graphs.assembly import (
     warn_of_unused,
     write_language_parts,
 )
-from latticework.graphs.grammar import ngram_grammar
-from latticework.graphs.grammar_files import grammar_of_fst, is_fst_file, read_fst_grammar
-from latticework.graphs.jsgf import read_jsgf
-from latticework.graphs.slots import Phrase, filled, phrase_grammar
+from latticework.graphs.grammar.fst_files import grammar_of_fst, is_fst_file, read_fst_grammar
+from latticework.graphs.grammar.jsgf import read_jsgf
+from latticework.graphs.grammar.slots import Phrase, filled, phrase_grammar
+from latticework.graphs.grammar.transducers import ngram_grammar
 from latticework.graphs.stages import Stage
 from latticework.models import folder as parts
 from latticework.models.acoustic.torch_ctc.conversion import CTC_MANIFEST

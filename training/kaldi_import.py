@@ -9,9 +9,9 @@ import numpy as np
 from latticework._text import some
 from latticework._types import PathLike
 from latticework.errors import InputError
-from latticework.graphs.grammar_files import read_fst_file
+from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.grammar.fst_files import read_fst_file
 from latticework.graphs.graph import Graph, LabelKind, Labels
-from latticework.graphs.machine import Machine
 from latticework.models import folder as parts
 from latticework.models.acoustic.acoustic_set import (
     PROJECTION,

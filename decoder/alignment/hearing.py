@@ -13,9 +13,9 @@ from latticework.decoder.alignment.wording import Wording
 from latticework.decoder.lattice import Span
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search import Search
-from latticework.graphs.ctc import compile_ctc
+from latticework.graphs.grammar.scripts import biased_machine
 from latticework.graphs.hclg import compile_hclg
-from latticework.graphs.script_grammars import biased_machine
+from latticework.graphs.tlg import compile_ctc
 from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.folder import GRAMMAR, Model
 from latticework.models.lexicon import Lexicon

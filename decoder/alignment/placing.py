@@ -16,8 +16,8 @@ from latticework.decoder.lattice import Lattice
 from latticework.decoder.phrases import UNKNOWN
 from latticework.decoder.search import Search
 from latticework.decoder.words import PathReader
+from latticework.graphs.grammar.scripts import Edits, skipping_machine
 from latticework.graphs.hclg import compile_hclg
-from latticework.graphs.script_grammars import Edits, skipping_machine
 from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, STATES
 from latticework.models.lexicon import Lexicon

@@ -7,7 +7,7 @@ from itertools import pairwise
 from latticework._text import stream_blocks
 from latticework.decoder.formats.sources import Source, check_size
 from latticework.errors import InputError
-from latticework.graphs.fst_file import MAGIC, read_binary
+from latticework.graphs.fst.files import MAGIC, read_binary
 
 _SIGNATURE = MAGIC + b"\6\0\0\0vector"
 _KEY = re.compile(rb"\s*([^\0- ]{1,4096}) (\0B)?")

@@ -4,7 +4,7 @@ import re
 
 from latticework._text import preview
 from latticework.decoder.formats.matrices import is_matrix_archive
-from latticework.graphs.fst_file import MAGIC
+from latticework.graphs.fst.files import MAGIC
 
 REFUSALS = {
     "empty": "is empty. Write it again.",

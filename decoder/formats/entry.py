@@ -13,7 +13,7 @@ from latticework.decoder.formats.slf import read_slf
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.lattice_file import MAX_BYTES, LatticeFile
 from latticework.errors import InputError
-from latticework.graphs.fst_file import MAGIC, LineError, read_binary, read_text
+from latticework.graphs.fst.files import MAGIC, LineError, read_binary, read_text
 from latticework.models.symbols import Symbols, read_symbols
 
 Kind = Literal["latticework", "kaldi", "slf", "openfst"]

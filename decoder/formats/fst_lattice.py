@@ -17,7 +17,7 @@ from latticework.decoder.formats.foreign import (
 )
 from latticework.decoder.lattice import Alignment, Lattice
 from latticework.errors import InputError
-from latticework.graphs.fst_file import COMPACT, LATTICE, STANDARD, FstFile, Rows
+from latticework.graphs.fst.files import COMPACT, LATTICE, STANDARD, FstFile, Rows
 from latticework.models.settings import Weights
 from latticework.models.symbols import Symbols, names_of
 

@@ -26,7 +26,7 @@ from latticework.decoder.formats.sources import (
 )
 from latticework.decoder.lattice_file import LatticeFile
 from latticework.errors import InputError, LimitError
-from latticework.graphs.fst_file import MAGIC
+from latticework.graphs.fst.files import MAGIC
 
 _SUFFIX = r"\.(lattice\.npz|lattice|lats?|slf|htk|ark|fst)"
 _PACKED = re.compile(r"\.(gz|xz|bz2)$", re.IGNORECASE)

@@ -11,7 +11,7 @@ from latticework import _native
 from latticework._types import Floats, Ints
 from latticework.decoder.formats.foreign import MAX_FRAMES, ordered, plain_arcs, timed
 from latticework.decoder.lattice import Lattice
-from latticework.graphs.fst_file import LineError
+from latticework.graphs.fst.files import LineError
 from latticework.models.settings import Weights
 
 _LINE, _NUMBER, _START, _END, _WORD, _NOTE, _TIME, _ACOUSTIC, _LANGUAGE, _SOUND = range(10)

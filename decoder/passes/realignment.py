@@ -12,7 +12,7 @@ from latticework.decoder.passes.separation import separate_costs
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search import Search
 from latticework.errors import InputError
-from latticework.graphs.grammar import language_machine
+from latticework.graphs.grammar.transducers import language_machine
 from latticework.models.acoustic.acoustic_set import SEARCH_GMM
 from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.folder import Model

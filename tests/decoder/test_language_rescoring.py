@@ -11,7 +11,7 @@ from latticework import InputError, read_ngrams, rescore_language
 from latticework.decoder.keywords import find_keywords
 from latticework.decoder.languages import Interpolation, read_language
 from latticework.decoder.passes.language import separate_language
-from latticework.graphs.grammar import grammar_machine
+from latticework.graphs.grammar.transducers import grammar_machine
 from latticework.graphs.openfst import to_pynini
 from support import randomized
 from support.outside import GOLDEN, peer

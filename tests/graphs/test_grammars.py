@@ -7,10 +7,10 @@ import pynini
 import pytest
 
 from latticework import InputError
-from latticework.graphs.grammar import language_machine
-from latticework.graphs.jsgf import read_jsgf
+from latticework.graphs.grammar.jsgf import read_jsgf
+from latticework.graphs.grammar.slots import filled
+from latticework.graphs.grammar.transducers import language_machine
 from latticework.graphs.openfst import to_pynini
-from latticework.graphs.slots import filled
 from latticework.models.lm.grammar import Grammar
 from support.outside import GOLDEN
 from support.parsers import JSGF

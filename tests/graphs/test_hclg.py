@@ -7,11 +7,11 @@ import pytest
 from latticework import Graph, GraphError
 from latticework.decoder.search import Search
 from latticework.graphs.context import context_machine
-from latticework.graphs.grammar import backoff_label, grammar_machine
+from latticework.graphs.fst.array_fst import Machine, arcs, ending_at, joined
+from latticework.graphs.grammar.transducers import backoff_label, grammar_machine
 from latticework.graphs.hclg import build_hclg
 from latticework.graphs.hmm import add_self_loops, entry_labels, label_table
 from latticework.graphs.lexicon import lexicon_machine
-from latticework.graphs.machine import Machine, arcs, ending_at, joined
 from latticework.graphs.openfst import from_fst, to_pynini
 from latticework.graphs.transcript import transcript_machine
 from latticework.models.hmm import PAUSE, POSITIONS, STATES

@@ -19,9 +19,9 @@ from latticework.decoder.formats.sources import opened
 from latticework.decoder.keywords import find_keywords
 from latticework.decoder.lattice import oracle_errors
 from latticework.decoder.passes.language import separate_language
-from latticework.graphs.grammar import language_machine
-from latticework.graphs.grammar_files import read_fst_grammar
-from latticework.graphs.jsgf import read_jsgf
+from latticework.graphs.grammar.fst_files import read_fst_grammar
+from latticework.graphs.grammar.jsgf import read_jsgf
+from latticework.graphs.grammar.transducers import language_machine
 from latticework.graphs.openfst import to_fst
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.perplexity import perplexity
@@ -126,7 +126,7 @@ def _matrix_seeds():
 def _grammar_seeds():
     import pynini
 
-    from latticework.graphs.grammar import grammar_machine
+    from latticework.graphs.grammar.transducers import grammar_machine
 
     table = pynini.SymbolTable()
     for word in ("<eps>", *_trigram().vocabulary, "#0"):

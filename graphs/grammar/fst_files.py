@@ -8,8 +8,8 @@ import numpy as np
 
 from latticework._text import decompressed, preview, reading, text_blocks
 from latticework.errors import InputError
-from latticework.graphs.fst_file import MAGIC, FstFile, LineError, read_binary, read_text
-from latticework.graphs.machine import Arcs
+from latticework.graphs.fst.array_fst import Arcs
+from latticework.graphs.fst.files import MAGIC, FstFile, LineError, read_binary, read_text
 from latticework.models.lm.grammar import Grammar
 from latticework.models.symbols import Symbols, names_of, read_symbols
 

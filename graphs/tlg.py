@@ -10,8 +10,8 @@ import numpy as np
 
 from latticework._ragged import join
 from latticework._types import Floats, Ints
+from latticework.graphs.fst.array_fst import Arcs, Machine, arcs, joined
 from latticework.graphs.graph import Graph, LabelKind, Labels
-from latticework.graphs.machine import Arcs, Machine, arcs, joined
 from latticework.graphs.memory import check_memory
 from latticework.graphs.stages import Log, Stage
 from latticework.graphs.word_trees import tree_arcs

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._ragged import offsets_of
 from latticework._types import Flags, Floats, Ints
-from latticework.graphs.machine import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import Machine, arcs, joined
 
 _FOLLOWING, _OWN = 0.8, 0.4
 """The shares of the text's word pairs, and in the rest of its words against the common ones."""

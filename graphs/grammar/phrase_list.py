@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from latticework.graphs.grammar import backoff_label
-from latticework.graphs.machine import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import Machine, arcs, joined
+from latticework.graphs.grammar.transducers import backoff_label
 
 _START, _AGAIN, _UNKNOWN, _FIRST_FREE = range(4)
 _REPEAT_COST = 2.0

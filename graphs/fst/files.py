@@ -13,7 +13,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Flags, Floats, Ints
-from latticework.graphs.machine import Arcs, Machine
+from latticework.graphs.fst.array_fst import Arcs, Machine
 from latticework.models.symbols import EPSILON, Symbols
 
 MAGIC = struct.pack("<i", 2125659606)

@@ -5,7 +5,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import hashed, offsets_of
 from latticework._types import Floats, Ints
-from latticework.graphs.machine import COST_RESOLUTION, Arcs, Machine
+from latticework.graphs.fst.array_fst import COST_RESOLUTION, Arcs, Machine
 
 _WORTH = 0.99  # another round of merging follows one that left less than this share
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._ragged import ranks_in_runs
 from latticework._types import Floats, Ints
-from latticework.graphs.machine import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import Machine, arcs, joined
 from latticework.models.lm.grammar import Grammar
 from latticework.models.lm.ngram.model import NEVER, NgramModel
 

@@ -1,0 +1,1 @@
+"""Weighted finite-state transducers (FSTs) as arrays: their files and their optimisation."""

@@ -1,0 +1,1 @@
+"""Builders for G, the word-level transducer, from n-grams, grammars, phrases and scripts."""
