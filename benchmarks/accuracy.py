@@ -9,10 +9,10 @@ from sklearn.metrics import roc_auc_score
 import corpus
 from latticework import Recognizer, Samples, Transcript, oracle_errors, word_errors
 from latticework._parallel import parallel_map
+from latticework.corpus.speakers import by_speaker
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.significance import placed_errors
 from latticework.frontend.audio.reading import read_audio
-from latticework.training.speakers import by_speaker
-from latticework.training.utterance import Utterance
 
 RATE, BINS = 16_000, 10
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import corpus
 from accuracy import transcripts
 from latticework import Recognizer, adapt, word_errors
-from latticework.training.speakers import by_speaker
+from latticework.corpus.speakers import by_speaker
 
 MIN_UTTERANCES = 30
 

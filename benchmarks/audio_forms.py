@@ -8,7 +8,7 @@ from pathlib import Path
 import corpus
 from latticework import Recognizer, word_errors
 from latticework._parallel import parallel_map
-from latticework.training.utterance import Utterance
+from latticework.corpus.utterance import Utterance
 
 FORMS = {
     "clean.wav": "-ar 16000",

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from latticework.training.corpus import read_corpus
-from latticework.training.utterance import Utterance
+from latticework.corpus.layouts import read_corpus
+from latticework.corpus.utterance import Utterance
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 
 from latticework import Model, Recipe, compare
+from latticework.corpus.layouts import read_corpus
 from latticework.service.comparison_report import as_html, as_json, as_table
-from latticework.training.corpus import read_corpus
 
 KINDS = [
     *("spherical", "block-diagonal", "tied", "emllt", "spam", "ppca", "factor", "sparse-block"),

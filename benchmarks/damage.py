@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from latticework.corpus.utterance import Utterance
 from latticework.frontend.audio.reading import read_audio
-from latticework.training.utterance import Utterance
 
 RATE, SHARE, PASSAGES = 16_000, 0.2, 0.04
 

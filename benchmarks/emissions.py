@@ -12,9 +12,9 @@ import corpus
 from accuracy import RATE, in_pink_noise
 from latticework import Model, Samples
 from latticework._parallel import parallel_map
+from latticework.corpus.utterance import Utterance
 from latticework.frontend.audio.reading import read_audio
 from latticework.frontend.vad.segmentation import speech_segments
-from latticework.training.utterance import Utterance
 
 os.environ["OMP_NUM_THREADS"] = "1"
 

@@ -7,9 +7,9 @@ from collections import Counter
 import corpus
 from latticework import Recognizer, Samples, word_errors
 from latticework._parallel import parallel_map
+from latticework.corpus.layouts import read_corpus
+from latticework.corpus.utterance import Utterance
 from latticework.frontend.audio.reading import read_audio
-from latticework.training.corpus import read_corpus
-from latticework.training.utterance import Utterance
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ import pocketsphinx
 from accuracy import transcripts
 from damage import damaged, lasting, write_joined
 from latticework import Model, Recipe, Recognizer, train, word_errors
-from latticework.training.corpus import read_corpus
+from latticework.corpus.layouts import read_corpus
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("train", type=Path)

@@ -19,6 +19,8 @@ from threadpoolctl import threadpool_limits
 from accuracy import transcripts
 from latticework import Frontend, Model, Recipe, Recognizer, word_errors
 from latticework._workers import Workers, workers_for
+from latticework.corpus.layouts import read_corpus
+from latticework.corpus.speakers import by_speaker
 from latticework.decoder.significance import matched_pairs, placed_errors
 from latticework.graphs.assembly import compile_in_place
 from latticework.graphs.compiled import graph_name
@@ -28,11 +30,9 @@ from latticework.models.cache import COMPILED
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision
 from latticework.training.acoustic import DiagonalSystem
-from latticework.training.corpus import read_corpus
 from latticework.training.finishing import final_gmms
 from latticework.training.preparation import transcribed
 from latticework.training.pronunciations import learned_lexicon
-from latticework.training.speakers import by_speaker
 from latticework.training.speech import Speech
 from latticework.training.system import checked_inputs, train_system, write_set
 

@@ -9,7 +9,7 @@ from kaldi_sizes import CMUDICT
 
 from accuracy import transcripts
 from latticework import Recognizer, word_errors
-from latticework.training.corpus import read_corpus
+from latticework.corpus.layouts import read_corpus
 from transcribe import COMMAND, measure
 
 parser = argparse.ArgumentParser(description=__doc__)

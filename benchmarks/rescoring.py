@@ -12,8 +12,8 @@ import soundfile
 
 import corpus
 from latticework import read_lattices, word_errors, write_lattices
-from latticework.training.transcripts import read_transcripts
-from latticework.training.utterance import Utterance
+from latticework.corpus.transcripts import read_transcripts
+from latticework.corpus.utterance import Utterance
 from transcribe import COMMAND, measure
 
 

@@ -10,8 +10,8 @@ from websockets.sync.client import connect
 import corpus
 from latticework import Recognizer, word_errors
 from latticework._parallel import parallel_map
+from latticework.corpus.utterance import Utterance
 from latticework.frontend.audio.reading import read_audio
-from latticework.training.utterance import Utterance
 from serving import Server, serving
 
 RATE = 16_000

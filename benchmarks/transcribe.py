@@ -12,8 +12,8 @@ import soundfile
 
 import corpus
 from latticework import word_errors
+from latticework.corpus.utterance import Utterance
 from latticework.models.settings import Preset
-from latticework.training.utterance import Utterance
 
 SAMPLE = Path(__file__).parent.parent / "docs" / "sample.flac"
 COMMAND = [sys.executable, "-P", "-m", "latticework"]

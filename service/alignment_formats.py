@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from latticework._names import field
 from latticework._types import Seconds
+from latticework.corpus.script import Script
 from latticework.decoder.alignment.result import AlignedText
-from latticework.decoder.alignment.script import Script
 from latticework.service.retiming import aligned_subtitles
 
 AlignmentFormat = Literal["json", "ctm", "textgrid", "srt", "vtt"]

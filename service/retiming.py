@@ -7,9 +7,9 @@ from itertools import groupby, islice
 import numpy as np
 
 from latticework._types import Seconds
-from latticework.decoder.alignment.captions import Caption, Dialect
+from latticework.corpus.captions import Caption, Dialect
+from latticework.corpus.script import Script, words_of
 from latticework.decoder.alignment.result import AlignedText, AlignedWord
-from latticework.decoder.alignment.script import Script, words_of
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.decoder.words import Word
 from latticework.service import subtitles

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import pairwise
 
 from latticework._types import Seconds
-from latticework.decoder.alignment.captions import Caption, Dialect
+from latticework.corpus.captions import Caption, Dialect
 from latticework.decoder.transcript import Transcript
 from latticework.decoder.words import Word
 

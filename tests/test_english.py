@@ -7,8 +7,8 @@ import pytest
 from scipy.signal import lfilter
 
 from latticework import LatticeFile, Samples, word_errors
+from latticework.corpus.layouts import read_corpus
 from latticework.frontend.audio.reading import read_audio
-from latticework.training.corpus import read_corpus
 from support.outside import SAMPLE, SPOKEN, corpus, run
 from support.server import serving
 

@@ -15,6 +15,8 @@ from latticework._progress import progress
 from latticework._ragged import row_of
 from latticework._text import bare_word
 from latticework._types import Floats, PathLike
+from latticework.corpus.layouts import read_corpus
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.aligner import Aligner
 from latticework.decoder.lattice import Span
 from latticework.decoder.options import Options
@@ -43,9 +45,7 @@ from latticework.models.cache import COMPILED
 from latticework.models.folder import Model, check_destination, seal, staged_model
 from latticework.models.hmm import POSITIONS, SILENCE
 from latticework.models.neural_extra import require_extra
-from latticework.training.corpus import read_corpus
 from latticework.training.extraction import samples_of
-from latticework.training.utterance import Utterance
 
 _MLLR_PRIOR = 3000  # frames for a class
 _MAP_PRIOR, _UNSUPERVISED_MAP_PRIOR = 20, 60  # frames for a Gaussian

@@ -10,6 +10,7 @@ from typing import Any, TypeGuard
 from latticework._progress import progress
 from latticework._text import some
 from latticework._types import PathLike
+from latticework.corpus.prose import as_in_lexicon, read_prose
 from latticework.decoder.phrases import Pronouncer, read_phrases
 from latticework.errors import InputError
 from latticework.graphs.assembly import (
@@ -34,7 +35,6 @@ from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.mixing import mix_ngrams
 from latticework.models.lm.ngram.model import NgramModel
-from latticework.training.domain_text import as_in_lexicon, read_prose
 
 PhraseList = PathLike | Sequence[str]
 """A file with a phrase on each line, or the phrases themselves."""

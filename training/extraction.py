@@ -12,12 +12,12 @@ from latticework._progress import progress
 from latticework._storage import Format
 from latticework._types import Floats
 from latticework._workers import Workers, ready
+from latticework.corpus.utterance import Utterance
 from latticework.errors import AudioError, InputError, LimitError
 from latticework.frontend.audio.reading import read_audio
 from latticework.frontend.features.frontend import Frontend
 from latticework.training.augmentation import Change
 from latticework.training.row_store import RowStore
-from latticework.training.utterance import Utterance
 
 MAX_UTTERANCE_SECONDS = 300
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from latticework._text import text_lines
-from latticework.decoder.formats.matrices import read_matrix
-from latticework.decoder.formats.sources import opened
+from latticework.corpus.kaldi_matrices import read_matrix
+from latticework.corpus.rxfilenames import opened
 from latticework.errors import InputError
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection

@@ -9,14 +9,14 @@ from pathlib import Path
 from latticework._atomic import write_text
 from latticework._progress import progress
 from latticework._workers import Workers
+from latticework.corpus.captions import SUFFIXES
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
-from latticework.decoder.alignment.captions import SUFFIXES
 from latticework.errors import AudioError, InputError, LimitError
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.folder import Model
 from latticework.training.extraction import MAX_UTTERANCE_SECONDS
 from latticework.training.selection import Excerpt, Selection, corrected, excerpts
-from latticework.training.utterance import Utterance
 
 _FEW_WORDS = 150  # a recording with no more is taken to be short, without a look at it
 _log = logging.getLogger(__name__)

@@ -10,11 +10,11 @@ import numpy as np
 
 from latticework._text import WordIndex, bare_word, some
 from latticework._types import Ints, PathLike
+from latticework.corpus.layouts import read_corpus
+from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
 from latticework.models.hmm import GARBAGE, MAX_PHONES, POSITIONS, RESERVED_PHONES
 from latticework.models.lexicon import Lexicon, Pronunciation, PronunciationTable
-from latticework.training.corpus import read_corpus
-from latticework.training.utterance import Utterance
 
 MARKUP = re.compile(r"<.+>|\[.+\]|\+\+.+\+\+")
 _log = logging.getLogger(__name__)

@@ -10,6 +10,7 @@ from typing import Any
 
 from latticework._types import PathLike
 from latticework._workers import Workers, workers_for
+from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError, ModelError
 from latticework.graphs.assembly import compile_in_place
 from latticework.models import folder as parts
@@ -42,7 +43,6 @@ from latticework.training.system import (
     write_set,
 )
 from latticework.training.tuning import tuned
-from latticework.training.utterance import Utterance
 from latticework.training.workspace import workspace
 
 _FOR_ALIGNING: dict[str, Any] = {

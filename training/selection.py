@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from latticework._types import Seconds
+from latticework.corpus.script import Script
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.decoder.alignment.result import AlignedText
-from latticework.decoder.alignment.script import Script
 from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.scoring import word_errors
 from latticework.errors import InputError
-from latticework.training.utterance import Utterance
 from latticework.training.voting import is_loose, voted
 
 _MARGIN, _LONG_PAUSE, _MIN_PAUSE, _MIN_SECONDS = 0.5, 1.0, 0.2, 1.0

@@ -10,6 +10,7 @@ import numpy as np
 from latticework._progress import progress
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers, ready
+from latticework.corpus.speakers import by_speaker
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.acoustic_set import CLEAN, frontend_for
@@ -18,7 +19,6 @@ from latticework.training.augmentation import Change, damages, speeds
 from latticework.training.extraction import extract_features
 from latticework.training.preparation import PreparedCorpus
 from latticework.training.row_store import RowStore
-from latticework.training.speakers import by_speaker
 
 Result = TypeVar("Result")
 

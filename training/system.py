@@ -14,6 +14,8 @@ from latticework._names import field
 from latticework._text import some
 from latticework._types import Flags, PathLike
 from latticework._workers import Workers, workers_for
+from latticework.corpus.prose import read_prose
+from latticework.corpus.utterance import Utterance
 from latticework.graphs.assembly import write_language_parts
 from latticework.models import folder as parts
 from latticework.models.acoustic.acoustic_set import ADAPTER, PROJECTION, part_name
@@ -25,7 +27,6 @@ from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision
 from latticework.training.acoustic import AcousticTrainer, DiagonalSystem
-from latticework.training.domain_text import read_prose
 from latticework.training.language import LanguageSources
 from latticework.training.morphs import JOINER
 from latticework.training.plan import Recipe
@@ -33,7 +34,6 @@ from latticework.training.preparation import PreparedCorpus, prepare_corpus
 from latticework.training.pronunciations import learned_lexicon
 from latticework.training.schedule import schedule
 from latticework.training.speech import Speech
-from latticework.training.utterance import Utterance
 from latticework.training.vocabulary import settle
 from latticework.training.workspace import workspace
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from latticework._progress import progress
 from latticework._text import bare_word, some, spaced
+from latticework.corpus.prose import as_in_lexicon, parts_of
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.phrases import MAX_WORD_LETTERS
 from latticework.decoder.speller import Speller
 from latticework.errors import InputError
@@ -14,13 +16,11 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.sentences import Sentences
-from latticework.training.domain_text import as_in_lexicon, parts_of
 from latticework.training.graphemes import Graphemes, lowered
 from latticework.training.morphs import Morphs
 from latticework.training.plan import Recipe
 from latticework.training.preparation import MARKUP
 from latticework.training.spelling import train_spelling
-from latticework.training.utterance import Utterance
 
 _MIN_ENTRIES = 2000  # a smaller lexicon cannot teach the rules
 _MAX_GUESSED = 50_000

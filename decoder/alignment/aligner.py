@@ -11,6 +11,7 @@ import numpy as np
 
 from latticework._progress import progress
 from latticework._types import Floats, PathLike, Seconds
+from latticework.corpus.script import Script
 from latticework.decoder.alignment.anchors import Anchors
 from latticework.decoder.alignment.belonging import found_in_runs, least_found
 from latticework.decoder.alignment.edges import frame_powers
@@ -19,7 +20,6 @@ from latticework.decoder.alignment.numbers import has_numbers
 from latticework.decoder.alignment.placing import Placer
 from latticework.decoder.alignment.readings import Reader
 from latticework.decoder.alignment.result import AlignedText, AlignedWord, Gap
-from latticework.decoder.alignment.script import Script
 from latticework.decoder.alignment.wording import Wording
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer

@@ -8,8 +8,8 @@ import numpy as np
 from latticework._ragged import row_of
 from latticework._text import some
 from latticework._types import Flags, Ints
+from latticework.corpus.script import Script
 from latticework.decoder.alignment.readings import Reader
-from latticework.decoder.alignment.script import Script
 from latticework.decoder.phrases import UNKNOWN, Pronouncer
 from latticework.errors import InputError, LimitError
 from latticework.models.lexicon import Pronunciation

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from latticework._text import stream_blocks
-from latticework.decoder.formats.sources import Source, check_size
+from latticework.corpus.rxfilenames import Source, check_size
 from latticework.errors import InputError
 from latticework.graphs.fst.files import MAGIC, read_binary
 

@@ -3,7 +3,7 @@
 import re
 
 from latticework._text import preview
-from latticework.decoder.formats.matrices import is_matrix_archive
+from latticework.corpus.kaldi_matrices import is_matrix_archive
 from latticework.graphs.fst.files import MAGIC
 
 REFUSALS = {

@@ -10,10 +10,7 @@ from typing import BinaryIO
 from latticework._names import key_of
 from latticework._text import preview, reading
 from latticework._types import PathLike, Seconds
-from latticework.decoder.formats.archives import binary_entries, first_binary, text_entries
-from latticework.decoder.formats.detection import REFUSALS, form_of, is_our_json
-from latticework.decoder.formats.entry import Entry, SymbolFile
-from latticework.decoder.formats.sources import (
+from latticework.corpus.rxfilenames import (
     Pointer,
     Source,
     check_size,
@@ -24,6 +21,9 @@ from latticework.decoder.formats.sources import (
     source_of,
     without_prefix,
 )
+from latticework.decoder.formats.archives import binary_entries, first_binary, text_entries
+from latticework.decoder.formats.detection import REFUSALS, form_of, is_our_json
+from latticework.decoder.formats.entry import Entry, SymbolFile
 from latticework.decoder.lattice_file import LatticeFile
 from latticework.errors import InputError, LimitError
 from latticework.graphs.fst.files import MAGIC

@@ -21,10 +21,10 @@ def score(
     """Count word errors, ignoring letter case."""
     from latticework._names import field
     from latticework._text import some
+    from latticework.corpus.layouts import read_references
+    from latticework.corpus.transcripts import read_transcripts
     from latticework.decoder.scoring import word_errors
     from latticework.errors import InputError
-    from latticework.training.corpus import read_references
-    from latticework.training.transcripts import read_transcripts
 
     wanted = {field(key): words for key, words in read_references(reference).items()}
     found = {field(key): words for key, words in read_transcripts(hypothesis).items()}

@@ -124,6 +124,7 @@ def transcribe(
     from collections.abc import Iterator
 
     from latticework._workers import workers_for
+    from latticework.corpus.utterance import Utterance
     from latticework.decoder.languages import locate_language
     from latticework.decoder.options import Options
     from latticework.decoder.phrases import read_phrases
@@ -141,7 +142,6 @@ def transcribe(
     from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
     from latticework.service.jobs.report import Report
     from latticework.service.jobs.transcription import Transcription
-    from latticework.training.utterance import Utterance
 
     check_shares(lm, share)
     report, writer, loaded = Report(), FORMATS[format], Model(model)

@@ -9,9 +9,9 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 
 from latticework._text import reading, stream_blocks
+from latticework.corpus.script import MAX_CHARACTERS, Script
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.decoder.alignment.result import AlignedWord, Gap
-from latticework.decoder.alignment.script import MAX_CHARACTERS, Script
 from latticework.errors import LimitError
 from latticework.service.alignment_formats import plain, written
 from latticework.service.http.forms import AlignmentForm

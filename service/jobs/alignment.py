@@ -14,6 +14,7 @@ import soundfile
 from latticework._names import file_name
 from latticework._types import Floats
 from latticework._workers import workers_for
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.errors import InputError
 from latticework.frontend.audio.reading import open_audio
@@ -24,7 +25,6 @@ from latticework.service.jobs.job import Outputs, Task, digest, file_digest, ope
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
 from latticework.training.selection import Excerpt, Selection, aligned, corrected, excerpts
-from latticework.training.utterance import Utterance
 
 METADATA = "metadata.jsonl"
 

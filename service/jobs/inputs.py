@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from latticework._types import Floats
-from latticework.decoder.formats.matrices import matrices
-from latticework.decoder.formats.sources import opened, without_prefix
+from latticework.corpus.kaldi_data import read_table
+from latticework.corpus.kaldi_matrices import matrices
+from latticework.corpus.layouts import distinguished, is_sphinx_transcription, read_corpus
+from latticework.corpus.manifests import is_table
+from latticework.corpus.rxfilenames import opened, without_prefix
+from latticework.corpus.speakers import by_speaker
+from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
 from latticework.frontend.features.cmvn import Moments
 from latticework.service.jobs.job import Group
 from latticework.service.jobs.report import Report
-from latticework.training.corpus import distinguished, is_sphinx_transcription, read_corpus
-from latticework.training.kaldi_data import read_table
-from latticework.training.manifests import is_table
-from latticework.training.speakers import by_speaker
-from latticework.training.utterance import Utterance
 
 _FEATURES = re.compile(r"(ark|scp)(,\w+)*:.*|.*\.(ark|scp)(\.(txt|gz))*", re.IGNORECASE | re.DOTALL)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from latticework._atomic import write_text
 from latticework._names import field, file_name
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.formats.encoding import SUFFIXES, LatticeFormat, Numbering, encode
 from latticework.decoder.formats.entry import Entry, SymbolFile
 from latticework.decoder.formats.reading import Entries
@@ -23,7 +24,6 @@ from latticework.models.settings import Decision
 from latticework.models.symbols import symbols_text
 from latticework.service.jobs.job import Group, Outputs, Task, digest, file_digest
 from latticework.service.jobs.state import Outcome
-from latticework.training.utterance import Utterance
 
 Item = tuple[Entry, Utterance | None]
 

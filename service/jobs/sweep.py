@@ -11,11 +11,11 @@ from latticework._progress import progress
 from latticework._text import some
 from latticework._types import Ints
 from latticework._workers import Workers, ready
+from latticework.corpus.layouts import read_references
+from latticework.corpus.transcripts import Words
 from latticework.decoder.formats.entry import Entry
 from latticework.decoder.sweep import PENALTIES, WEIGHTS, swept_errors
 from latticework.errors import InputError
-from latticework.training.corpus import read_references
-from latticework.training.transcripts import Words
 
 _log = logging.getLogger(__name__)
 

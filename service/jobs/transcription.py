@@ -9,6 +9,7 @@ import numpy as np
 
 from latticework._names import file_name
 from latticework._types import Floats
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.languages import mixed, read_language
 from latticework.decoder.lattice_file import LatticeFile
 from latticework.decoder.options import Options
@@ -19,7 +20,6 @@ from latticework.models.folder import Model
 from latticework.service.formats import FORMATS
 from latticework.service.jobs.inputs import Matrix
 from latticework.service.jobs.state import Outcome
-from latticework.training.utterance import Utterance
 
 
 @dataclass(frozen=True)

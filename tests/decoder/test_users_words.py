@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from latticework import InputError, LatticeFile, LimitError, _native, rescore_language
-from latticework.training.corpus import read_corpus
+from latticework.corpus.layouts import read_corpus
 from support.outside import SAMPLE, SPOKEN, corpus
 
 

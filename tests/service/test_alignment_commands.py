@@ -6,8 +6,8 @@ import pytest
 import soundfile
 
 from latticework import Recognizer, Samples, word_errors
-from latticework.decoder.alignment.script import Script
-from latticework.training.corpus import read_corpus
+from latticework.corpus.layouts import read_corpus
+from latticework.corpus.script import Script
 from support import tones
 from support.outside import SAMPLE, SPOKEN, ffmpeg, peer, run
 

@@ -10,12 +10,16 @@ import kaldiio
 import numpy as np
 
 from latticework import InputError, LatticeFile, read_lattices, read_ngrams, rescore_language
+from latticework.corpus.kaldi_data import read_kaldi_data
+from latticework.corpus.kaldi_matrices import matrices
+from latticework.corpus.manifests import read_manifest
+from latticework.corpus.prose import read_prose
+from latticework.corpus.rxfilenames import opened
+from latticework.corpus.script import Script
+from latticework.corpus.transcripts import read_transcripts
 from latticework.decoder.alignment.readings import Reader
-from latticework.decoder.alignment.script import Script
 from latticework.decoder.formats.encoding import LatticeFormat, Numbering, encode
 from latticework.decoder.formats.foreign import as_one
-from latticework.decoder.formats.matrices import matrices
-from latticework.decoder.formats.sources import opened
 from latticework.decoder.keywords import find_keywords
 from latticework.decoder.lattice import oracle_errors
 from latticework.decoder.passes.language import separate_language
@@ -27,12 +31,8 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.perplexity import perplexity
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.symbols import read_symbols
-from latticework.training.domain_text import read_prose
-from latticework.training.kaldi_data import read_kaldi_data
 from latticework.training.kaldi_features import read_frontend
 from latticework.training.kaldi_objects import count_tree_pdfs, read_kaldi_model
-from latticework.training.manifests import read_manifest
-from latticework.training.transcripts import read_transcripts
 from support import kaldi
 from support.outside import GOLDEN
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from latticework import InputError, Recipe, Recognizer, Samples, train
+from latticework.corpus.prose import read_prose
+from latticework.corpus.utterance import Utterance
 from latticework.models.lexicon import Lexicon
-from latticework.training.domain_text import read_prose
 from latticework.training.graphemes import Graphemes
 from latticework.training.morphs import Morphs
-from latticework.training.utterance import Utterance
 from latticework.training.vocabulary import settle
 from support import tones
 

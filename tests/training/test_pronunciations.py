@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from latticework import Recipe, Samples
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.passes.separation import separate_costs
 from latticework.models.hmm import PAUSE, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.training.alignment import Stays
 from latticework.training.preparation import prepare_corpus
 from latticework.training.pronunciations import learned_lexicon
-from latticework.training.utterance import Utterance
 from support import tones
 
 LEXICON = Lexicon({"the": (("d", "a"), ("d", "i")), "stop": (("s", "t", "p"),), "but": (("b",),)})

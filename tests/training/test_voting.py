@@ -11,8 +11,8 @@ from latticework import (
     Word,
     word_errors,
 )
+from latticework.corpus.layouts import read_corpus
 from latticework.frontend.audio.reading import read_audio
-from latticework.training.corpus import read_corpus
 from latticework.training.voting import is_loose, voted
 from support.outside import corpus
 

@@ -9,6 +9,7 @@ from latticework._parallel import parallel_map
 from latticework._ragged import ranges
 from latticework._text import bare_word
 from latticework._types import Floats, Ints
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.realignment import Realigner
@@ -18,7 +19,6 @@ from latticework.models.acoustic.tdnn.hybrid import phone_outputs
 from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
 from latticework.models.folder import Model
 from latticework.models.tokens import BLANK, DELIMITER, GAP
-from latticework.training.utterance import Utterance
 
 Taught = tuple[Floats, Ints]
 

@@ -9,8 +9,8 @@ from latticework import (
     Samples,
     TextAligner,
 )
+from latticework.corpus.layouts import read_corpus
 from latticework.frontend.audio.reading import read_audio
-from latticework.training.corpus import read_corpus
 from support import tones
 from support.outside import SAMPLE, SPOKEN, corpus
 

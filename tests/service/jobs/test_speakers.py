@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from latticework.corpus.layouts import read_corpus
+from latticework.corpus.utterance import Utterance
 from latticework.decoder.lattice import Span
 from latticework.decoder.speaker import Piece, speaker_windows
 from latticework.service.jobs.inputs import speaker_groups
-from latticework.training.corpus import read_corpus
-from latticework.training.utterance import Utterance
 from support import tones
 from support.outside import run
 

@@ -1,11 +1,11 @@
 import pytest
 
 from latticework import InputError
+from latticework.corpus.layouts import read_corpus
+from latticework.corpus.transcripts import read_transcripts
 from latticework.frontend.audio.reading import read_audio
 from latticework.models.lexicon import Lexicon
-from latticework.training.corpus import read_corpus
 from latticework.training.preparation import prepare_corpus, transcribed
-from latticework.training.transcripts import read_transcripts
 from support import tones
 
 LAYOUTS = {

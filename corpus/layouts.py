@@ -10,14 +10,14 @@ from pathlib import Path
 
 from latticework._text import bare_word, some, text_blocks, text_lines
 from latticework._types import PathLike
-from latticework.decoder.alignment import captions
-from latticework.decoder.alignment.script import Script
+from latticework.corpus import captions
+from latticework.corpus.kaldi_data import read_kaldi_data
+from latticework.corpus.manifests import is_manifest, is_table, read_manifest, table_in
+from latticework.corpus.script import Script
+from latticework.corpus.transcripts import Words, read_transcripts, spoken_words
+from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
 from latticework.frontend.audio.reading import AUDIO_SUFFIXES
-from latticework.training.kaldi_data import read_kaldi_data
-from latticework.training.manifests import is_manifest, is_table, read_manifest, table_in
-from latticework.training.transcripts import Words, read_transcripts, spoken_words
-from latticework.training.utterance import Utterance
 
 _LIBRISPEECH_SUFFIX = ".trans.txt"
 _LIBRISPEECH_ID = re.compile(r"(\d+-(\d+))-\d+")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from latticework.training.utterance import Utterance
+from latticework.corpus.utterance import Utterance
 
 MAX_TOGETHER = 64
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from latticework._text import text_lines
-from latticework.decoder.formats.sources import find_file
+from latticework.corpus.rxfilenames import find_file
+from latticework.corpus.transcripts import keyed, split_key, spoken_words
+from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
-from latticework.training.transcripts import keyed, split_key, spoken_words
-from latticework.training.utterance import Utterance
 
 # Commands that only decode one file, which can be read without them.
 _DECODING = re.compile(r"\S*(?:flac(?:\s+-[cds]+)+|sph2pipe\s+-f\s+wav(?:\s+-p)?)\s+(\S+)\s*\|")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from latticework._text import spaced, text_blocks
-from latticework.decoder.alignment.captions import Caption, Dialect, dialect_of, read_captions
+from latticework.corpus.captions import Caption, Dialect, dialect_of, read_captions
 from latticework.errors import InputError, LimitError
 
 MAX_WORDS, MAX_CHARACTERS = 600_000, 16_000_000

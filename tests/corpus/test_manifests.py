@@ -4,7 +4,7 @@ import json
 import pytest
 
 from latticework import InputError
-from latticework.training.corpus import read_corpus, read_references
+from latticework.corpus.layouts import read_corpus, read_references
 from support import tones
 from support.outside import run
 

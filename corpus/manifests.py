@@ -6,11 +6,11 @@ import unicodedata
 from itertools import islice
 from pathlib import Path
 
-from latticework.decoder.formats.sources import find_file
+from latticework.corpus.rxfilenames import find_file
+from latticework.corpus.tables import read_rows
+from latticework.corpus.transcripts import keyed, spoken_words
+from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
-from latticework.training.tables import read_rows
-from latticework.training.transcripts import keyed, spoken_words
-from latticework.training.utterance import Utterance
 
 _SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".json"}
 _PATHS = (

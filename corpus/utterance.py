@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from latticework._types import Floats, Seconds
-from latticework.decoder.formats.sources import opened, read_all
+from latticework.corpus.rxfilenames import opened, read_all
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import Samples, read_audio
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from latticework._text import preview, stream_blocks
 from latticework._types import Floats
-from latticework.decoder.formats.sources import Source, check_size, followed, pointers
+from latticework.corpus.rxfilenames import Source, check_size, followed, pointers
 from latticework.errors import InputError
 
 _ARCHIVE = re.compile(rb"\s*[^\0- ]+ +\0B[CFD]M")

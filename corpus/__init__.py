@@ -1,0 +1,1 @@
+"""Reads users' data: utterances, transcripts, scripts, captions and Kaldi's tables."""
