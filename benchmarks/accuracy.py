@@ -11,7 +11,7 @@ from latticework import Recognizer, Samples, Transcript, oracle_errors, word_err
 from latticework._parallel import parallel_map
 from latticework.corpus.speakers import by_speaker
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.significance import placed_errors
+from latticework.decoder.scoring.significance import placed_errors
 from latticework.frontend.audio.reading import read_audio
 
 RATE, BINS = 16_000, 10

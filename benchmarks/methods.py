@@ -21,7 +21,7 @@ from latticework import Frontend, Model, Recipe, Recognizer, word_errors
 from latticework._workers import Workers, workers_for
 from latticework.corpus.layouts import read_corpus
 from latticework.corpus.speakers import by_speaker
-from latticework.decoder.significance import matched_pairs, placed_errors
+from latticework.decoder.scoring.significance import matched_pairs, placed_errors
 from latticework.graphs.assembly import compile_in_place
 from latticework.graphs.compiled import graph_name
 from latticework.models import folder as parts

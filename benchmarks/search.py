@@ -14,7 +14,7 @@ import numpy as np
 
 import corpus
 from latticework import Model
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.frontend.audio.reading import read_audio
 from latticework.graphs.compiled import load_graph
 from latticework.graphs.openfst import to_fst

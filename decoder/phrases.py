@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from latticework._text import bare_word, fold, text_lines
-from latticework.decoder.speller import Speller
+from latticework.decoder.g2p import Speller
 from latticework.errors import InputError, LimitError
 from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE

@@ -8,14 +8,14 @@ import numpy as np
 
 from latticework._parallel import helped_map
 from latticework._types import Floats, Ints
-from latticework.decoder.lattice import Lattice, Span
+from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.ctc import on_all_frames, with_spellings
 from latticework.decoder.passes.hotwords import Hotwords
 from latticework.decoder.passes.separation import with_models_costs
-from latticework.decoder.phrase_grammar import PhraseGrammar
 from latticework.decoder.rescorer import Rescorer
-from latticework.decoder.search import SCORED_FRAMES, Search
+from latticework.decoder.search.beam_search import SCORED_FRAMES, Search
+from latticework.decoder.search.phrase_grammar import PhraseGrammar
 from latticework.decoder.speaker import Heard
 from latticework.decoder.transcript import Segment
 from latticework.graphs.compiled import load_graph

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from latticework._types import Floats, PathLike, Seconds
+from latticework.decoder.alignment.word_times import Timer
 from latticework.decoder.languages import Language, unknown_words
-from latticework.decoder.lattice import Span
+from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.hotwords import Hotwords
-from latticework.decoder.phrase_grammar import PhraseGrammar
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.search.phrase_grammar import PhraseGrammar
 from latticework.decoder.speaker import (
     Heard,
     Piece,
@@ -24,8 +25,7 @@ from latticework.decoder.speaker import (
     rate_warnings,
     speaker_windows,
 )
-from latticework.decoder.stream import DEFAULT_PAUSE, Stream
-from latticework.decoder.timing import Timer
+from latticework.decoder.streaming.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import Audio, open_audio

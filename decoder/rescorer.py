@@ -6,13 +6,13 @@ from functools import partial
 
 from latticework._parallel import helped_map
 from latticework.decoder.languages import Interpolation, Language, mixed
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
 from latticework.decoder.passes.adaptation import adapt, refined_scorers
+from latticework.decoder.passes.cache_lm import favor_repeats
 from latticework.decoder.passes.language import DEFAULT_BEAM, rescore_language
 from latticework.decoder.passes.neural import NeuralPass
-from latticework.decoder.passes.repeats import favor_repeats
 from latticework.decoder.speaker import Heard
 from latticework.models.acoustic.scorers import PairScorer
 from latticework.models.lm.neural import NeuralLm

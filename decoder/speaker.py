@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from latticework._types import Floats
-from latticework.decoder.lattice import Span
+from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.frontend.audio.reading import Audio, Recording
 from latticework.frontend.features.frontend import Frontend

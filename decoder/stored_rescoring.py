@@ -9,8 +9,8 @@ import numpy as np
 from latticework._types import Floats
 from latticework.decoder.formats.fst_lattice import NUMBERED
 from latticework.decoder.languages import Language, unknown_words
-from latticework.decoder.lattice import Lattice, Span
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.lattice.files import LatticeFile
+from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import check_fits
 from latticework.decoder.passes.language import DEFAULT_BEAM, separate_language, without_graph

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from latticework._types import Seconds
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.words import PathReader, Word, decided_text, decided_words
 from latticework.decoder.options import Options
-from latticework.decoder.words import PathReader, Word, decided_text, decided_words
 from latticework.models.settings import Decision
 
 

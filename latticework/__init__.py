@@ -35,17 +35,17 @@ _HOMES = {
     "graphs.graph": ["Graph"],
     "decoder.alignment.aligner": ["TextAligner"],
     "decoder.alignment.result": ["AlignedPhone", "AlignedText", "AlignedWord", "Gap"],
-    "decoder.confusion": ["confusion_network"],
-    "decoder.lattice": ["Hypothesis", "Lattice", "oracle_errors"],
-    "decoder.lattice_file": ["LatticeFile"],
+    "decoder.lattice.mbr": ["confusion_network"],
+    "decoder.lattice.lattice": ["Hypothesis", "Lattice", "oracle_errors"],
+    "decoder.lattice.files": ["LatticeFile"],
     "decoder.passes.acoustic": ["rescore_acoustic"],
     "decoder.passes.language": ["rescore_language"],
     "decoder.recognizer": ["Recognizer"],
-    "decoder.scoring": ["WordErrors", "word_errors"],
+    "decoder.scoring.word_errors": ["WordErrors", "word_errors"],
     "decoder.transcript": ["Alternative", "Segment", "Transcript"],
-    "decoder.words": ["Word"],
+    "decoder.lattice.words": ["Word"],
     "decoder.options": ["Options"],
-    "decoder.stream": ["Stream"],
+    "decoder.streaming.stream": ["Stream"],
     "decoder.formats.reading": ["read_lattices"],
     "decoder.formats.writing": ["write_lattices"],
     "training.adapting": ["adapt"],
@@ -113,20 +113,20 @@ __all__ = [
 if TYPE_CHECKING:
     from latticework.decoder.alignment.aligner import TextAligner
     from latticework.decoder.alignment.result import AlignedPhone, AlignedText, AlignedWord, Gap
-    from latticework.decoder.confusion import confusion_network
     from latticework.decoder.formats.reading import read_lattices
     from latticework.decoder.formats.writing import write_lattices
     from latticework.decoder.languages import read_language
-    from latticework.decoder.lattice import Hypothesis, Lattice, oracle_errors
-    from latticework.decoder.lattice_file import LatticeFile
+    from latticework.decoder.lattice.files import LatticeFile
+    from latticework.decoder.lattice.lattice import Hypothesis, Lattice, oracle_errors
+    from latticework.decoder.lattice.mbr import confusion_network
+    from latticework.decoder.lattice.words import Word
     from latticework.decoder.options import Options
     from latticework.decoder.passes.acoustic import rescore_acoustic
     from latticework.decoder.passes.language import rescore_language
     from latticework.decoder.recognizer import Recognizer
-    from latticework.decoder.scoring import WordErrors, word_errors
-    from latticework.decoder.stream import Stream
+    from latticework.decoder.scoring.word_errors import WordErrors, word_errors
+    from latticework.decoder.streaming.stream import Stream
     from latticework.decoder.transcript import Alternative, Segment, Transcript
-    from latticework.decoder.words import Word
     from latticework.errors import (
         AudioError,
         Cancelled,

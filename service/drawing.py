@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework._atomic import write_bytes
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError, LatticeworkError
 from latticework.graphs.export import Named
 

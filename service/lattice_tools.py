@@ -10,15 +10,15 @@ import numpy as np
 
 from latticework._names import field
 from latticework._progress import progress
-from latticework.decoder.confusion import confusion_network
 from latticework.decoder.formats.encoding import LatticeFormat
 from latticework.decoder.formats.entry import Entry
 from latticework.decoder.formats.foreign import as_one
 from latticework.decoder.formats.reading import Entries, ReadOptions
 from latticework.decoder.formats.writing import lattice_writer
-from latticework.decoder.keywords import find_keywords
-from latticework.decoder.lattice import oracle_errors
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.lattice.files import LatticeFile
+from latticework.decoder.lattice.keywords import find_keywords
+from latticework.decoder.lattice.lattice import oracle_errors
+from latticework.decoder.lattice.mbr import confusion_network
 from latticework.errors import InputError
 from latticework.models.settings import Weights
 from latticework.service.jobs.report import Report

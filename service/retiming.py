@@ -10,8 +10,8 @@ from latticework._types import Seconds
 from latticework.corpus.captions import Caption, Dialect
 from latticework.corpus.script import Script, words_of
 from latticework.decoder.alignment.result import AlignedText, AlignedWord
+from latticework.decoder.lattice.words import Word
 from latticework.decoder.transcript import Segment, Transcript
-from latticework.decoder.words import Word
 from latticework.service import subtitles
 
 _MAX_CARRIED = 3  # unspoken words in a row that are still shown, with a neighbour

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from latticework._types import Seconds
 from latticework.corpus.captions import Caption, Dialect
+from latticework.decoder.lattice.words import Word
 from latticework.decoder.transcript import Transcript
-from latticework.decoder.words import Word
 
 _LINE_CHARACTERS = 42
 MIN_SECONDS, _MAX_SECONDS = 1.0, 6.0

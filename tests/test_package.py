@@ -8,7 +8,7 @@ import safetensors.numpy
 
 import latticework
 from latticework import Graph, LatticeFile, Model, Recognizer, Samples, read_ngrams
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from support import tones
 from support.outside import GOLDEN
 from support.references import sentence_cost

@@ -17,13 +17,13 @@ from latticework._text import bare_word
 from latticework._types import Floats, PathLike
 from latticework.corpus.layouts import read_corpus
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.aligner import Aligner
-from latticework.decoder.lattice import Span
+from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
 from latticework.decoder.passes.adaptation import adapt as adapt_features
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.search.forced_alignment import Aligner
 from latticework.decoder.speaker import Heard, Piece, speaker_windows
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import open_audio

@@ -9,7 +9,7 @@ import numpy as np
 from latticework._ragged import offsets_of, ranges
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.decoder.aligner import Aligner, PhonePath
+from latticework.decoder.search.forced_alignment import Aligner, PhonePath
 from latticework.errors import InputError
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors

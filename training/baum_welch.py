@@ -8,7 +8,7 @@ from latticework import _native
 from latticework._ragged import join, offsets_of
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.decoder.aligner import BEAMS, GRAPH_WEIGHT
+from latticework.decoder.search.forced_alignment import BEAMS, GRAPH_WEIGHT
 from latticework.graphs.fst.array_fst import Machine, joined
 from latticework.graphs.graph import LabelKind
 from latticework.graphs.hmm import label_table

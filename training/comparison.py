@@ -13,7 +13,7 @@ import numpy as np
 
 from latticework._types import Ints, PathLike
 from latticework._workers import Workers
-from latticework.decoder.significance import bootstrap_interval, matched_pairs
+from latticework.decoder.scoring.significance import bootstrap_interval, matched_pairs
 from latticework.errors import InputError
 from latticework.graphs.assembly import compile_in_place
 from latticework.models.acoustic.acoustic_set import (

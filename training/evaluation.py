@@ -10,12 +10,12 @@ import numpy as np
 from latticework._progress import progress
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.decoder.lattice import Lattice, Span
+from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
 from latticework.decoder.passes.adaptation import adapt
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.significance import placed_errors
+from latticework.decoder.scoring.significance import placed_errors
 from latticework.decoder.speaker import Heard
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.folder import Model

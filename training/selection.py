@@ -13,7 +13,7 @@ from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.decoder.alignment.result import AlignedText
 from latticework.decoder.recognizer import Recognizer
-from latticework.decoder.scoring import word_errors
+from latticework.decoder.scoring.word_errors import word_errors
 from latticework.errors import InputError
 from latticework.training.voting import is_loose, voted
 

@@ -11,13 +11,13 @@ from scipy.ndimage import gaussian_filter
 from latticework._progress import progress
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers
-from latticework.decoder.lattice import Lattice, Span
+from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.lattice.words import decided_words, evidence
 from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.significance import placed_errors
+from latticework.decoder.scoring.significance import placed_errors
+from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, swept_errors
 from latticework.decoder.speaker import Heard
-from latticework.decoder.sweep import PENALTIES, WEIGHTS, swept_errors
-from latticework.decoder.words import decided_words, evidence
 from latticework.models.folder import Model
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Weights

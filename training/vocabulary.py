@@ -9,8 +9,8 @@ from latticework._progress import progress
 from latticework._text import bare_word, some, spaced
 from latticework.corpus.prose import as_in_lexicon, parts_of
 from latticework.corpus.utterance import Utterance
+from latticework.decoder.g2p import Speller
 from latticework.decoder.phrases import MAX_WORD_LETTERS
-from latticework.decoder.speller import Speller
 from latticework.errors import InputError
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS

@@ -12,7 +12,7 @@ import numpy as np
 
 from latticework._text import fold
 from latticework.decoder.alignment.result import AlignedText, AlignedWord, Gap
-from latticework.decoder.words import Word
+from latticework.decoder.lattice.words import Word
 
 _LOOSE = 0.02  # edits a word
 _HEAD_START = 0.4  # of a word's fit, over its rivals' confidence

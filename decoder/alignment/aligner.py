@@ -13,14 +13,14 @@ from latticework._progress import progress
 from latticework._types import Floats, PathLike, Seconds
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.anchors import Anchors
-from latticework.decoder.alignment.belonging import found_in_runs, least_found
+from latticework.decoder.alignment.biased_decoding import Hearing, Listener, Stretch, common_words
 from latticework.decoder.alignment.edges import frame_powers
-from latticework.decoder.alignment.hearing import Hearing, Listener, Stretch, common_words
+from latticework.decoder.alignment.mismatch import found_in_runs, least_found
 from latticework.decoder.alignment.numbers import has_numbers
-from latticework.decoder.alignment.placing import Placer
-from latticework.decoder.alignment.readings import Reader
 from latticework.decoder.alignment.result import AlignedText, AlignedWord, Gap
-from latticework.decoder.alignment.wording import Wording
+from latticework.decoder.alignment.segment_alignment import Placer
+from latticework.decoder.alignment.tokenized_script import Wording
+from latticework.decoder.alignment.verbalizer import Reader
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.speaker import Heard, pieces_of, rate_warnings, speaker_windows

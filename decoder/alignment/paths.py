@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework._ragged import offsets_of, ranges
 from latticework._types import Flags, Ints
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 
 
 @dataclass(frozen=True)

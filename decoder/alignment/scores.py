@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from latticework._types import Floats, Ints
-from latticework.decoder.search import SCORED_FRAMES
+from latticework.decoder.search.beam_search import SCORED_FRAMES
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.scorers import IMPOSSIBLE, FrameScorer
 

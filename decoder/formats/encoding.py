@@ -8,8 +8,8 @@ from latticework._names import field
 from latticework.decoder.formats.foreign import KALDI_HMMS, as_one, common_losses
 from latticework.decoder.formats.fst_lattice import KALDI_WEIGHT, kaldi_fst, standard_fst
 from latticework.decoder.formats.slf_writer import write_slf
-from latticework.decoder.lattice import Lattice
-from latticework.decoder.lattice_file import LATTICE_SUFFIX, LatticeFile
+from latticework.decoder.lattice.files import LATTICE_SUFFIX, LatticeFile
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
 from latticework.models.settings import Weights
 from latticework.models.symbols import Symbols

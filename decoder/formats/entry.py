@@ -10,8 +10,8 @@ from latticework._text import reading, stream_blocks
 from latticework._types import Seconds
 from latticework.decoder.formats.fst_lattice import lattice_of_fst
 from latticework.decoder.formats.slf import read_slf
-from latticework.decoder.lattice import Lattice
-from latticework.decoder.lattice_file import MAX_BYTES, LatticeFile
+from latticework.decoder.lattice.files import MAX_BYTES, LatticeFile
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
 from latticework.graphs.fst.files import MAGIC, LineError, read_binary, read_text
 from latticework.models.symbols import Symbols, read_symbols

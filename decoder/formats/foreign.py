@@ -7,8 +7,8 @@ import numpy as np
 
 from latticework import _native
 from latticework._types import Floats, Ints
-from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs, Span
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.lattice.files import LatticeFile
+from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError
 
 KALDI_HMMS = "kaldi"

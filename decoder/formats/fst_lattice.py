@@ -15,7 +15,7 @@ from latticework.decoder.formats.foreign import (
     plain_arcs,
     timed_by_lengths,
 )
-from latticework.decoder.lattice import Alignment, Lattice
+from latticework.decoder.lattice.lattice import Alignment, Lattice
 from latticework.errors import InputError
 from latticework.graphs.fst.files import COMPACT, LATTICE, STANDARD, FstFile, Rows
 from latticework.models.settings import Weights

@@ -24,7 +24,7 @@ from latticework.corpus.rxfilenames import (
 from latticework.decoder.formats.archives import binary_entries, first_binary, text_entries
 from latticework.decoder.formats.detection import REFUSALS, form_of, is_our_json
 from latticework.decoder.formats.entry import Entry, SymbolFile
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.lattice.files import LatticeFile
 from latticework.errors import InputError, LimitError
 from latticework.graphs.fst.files import MAGIC
 

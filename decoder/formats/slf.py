@@ -10,7 +10,7 @@ import numpy as np
 from latticework import _native
 from latticework._types import Floats, Ints
 from latticework.decoder.formats.foreign import MAX_FRAMES, ordered, plain_arcs, timed
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.graphs.fst.files import LineError
 from latticework.models.settings import Weights
 

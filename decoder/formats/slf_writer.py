@@ -8,7 +8,7 @@ from latticework import _native
 from latticework._ragged import join
 from latticework._types import Ints
 from latticework.decoder.formats.slf import MERGED, NULL
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 
 _OF_A_NODE = re.compile(r" (?:W|v|var)=\S*")
 

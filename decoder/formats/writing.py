@@ -12,7 +12,7 @@ from latticework._names import field, file_name
 from latticework._types import PathLike
 from latticework.decoder.formats.encoding import SUFFIXES, LatticeFormat, Numbering, encode
 from latticework.decoder.formats.fst_lattice import NUMBERED
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.lattice.files import LatticeFile
 from latticework.errors import InputError, LatticeworkError
 from latticework.models.symbols import read_symbols, symbols_text
 

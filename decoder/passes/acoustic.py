@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework._ragged import distinct, ranges
 from latticework._types import Floats, Ints
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.acoustic.scorers import PairScorer

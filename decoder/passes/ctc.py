@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework._types import Ints
 from latticework.decoder.languages import Language, unknown_words
-from latticework.decoder.lattice import Alignment, Lattice
+from latticework.decoder.lattice.lattice import Alignment, Lattice
 from latticework.decoder.passes.language import NEW_WORD_COST
 from latticework.models.lm.interface import UNKNOWN_WORD
 from latticework.models.settings import GraphSettings

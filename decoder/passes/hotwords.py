@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework._text import WordIndex
 from latticework._types import Floats, Ints
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.passes.language import NEW_WORD_COST, compose
 from latticework.decoder.passes.separation import with_models_costs
 from latticework.decoder.passes.spotting import Sought, add_words

@@ -10,7 +10,7 @@ from latticework import _native
 from latticework._text import some
 from latticework._types import Floats, Ints
 from latticework.decoder.languages import Interpolation, Language, Single, unknown_words
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
 from latticework.models.lm.grammar import Grammar
 from latticework.models.lm.interface import SENTENCE_END

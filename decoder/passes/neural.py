@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.language import rescore_language
 from latticework.models.lm.neural import NeuralLm

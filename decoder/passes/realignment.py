@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from latticework._types import Floats
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.passes.language import rescore_language, without_graph
 from latticework.decoder.passes.separation import separate_costs
 from latticework.decoder.phrases import Pronouncer
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.errors import InputError
 from latticework.graphs.grammar.transducers import language_machine
 from latticework.models.acoustic.acoustic_set import SEARCH_GMM

@@ -12,7 +12,7 @@ import numpy as np
 from latticework._ragged import hashed, offsets_of, ranges, row_of
 from latticework._types import Floats, Ints
 from latticework.decoder.languages import Language
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.passes.language import rescore_language
 from latticework.graphs.hmm import transition_costs
 from latticework.models.folder import Model

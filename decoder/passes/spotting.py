@@ -8,7 +8,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import join, offsets_of, ranges, ranks_in_runs, row_of
 from latticework._types import Floats, Ints
-from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs
+from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs
 from latticework.graphs.hmm import transition_costs
 from latticework.models.hmm import GARBAGE, POSITIONS, SILENCE, STATES, HmmSet
 from latticework.models.lexicon import PronunciationTable

@@ -23,7 +23,7 @@ def score(
     from latticework._text import some
     from latticework.corpus.layouts import read_references
     from latticework.corpus.transcripts import read_transcripts
-    from latticework.decoder.scoring import word_errors
+    from latticework.decoder.scoring.word_errors import word_errors
     from latticework.errors import InputError
 
     wanted = {field(key): words for key, words in read_references(reference).items()}

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from fastapi import Response
 from pydantic import BaseModel, Field
 
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.transcript import Transcript, text_of
 from latticework.service.formats import word_objects
 from latticework.service.http.forms import DecodingForm

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from latticework._parallel import usable_cores
-from latticework.decoder.stream import DEFAULT_PAUSE
+from latticework.decoder.streaming.stream import DEFAULT_PAUSE
 from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
 from latticework.models.folder import DEFAULT_MODEL
 from latticework.models.settings import Preset

@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from latticework.decoder.lattice.words import Word
 from latticework.decoder.options import MAX_BOOST, Options, Passes
 from latticework.decoder.phrases import written_words
-from latticework.decoder.stream import Stream
+from latticework.decoder.streaming.stream import Stream
 from latticework.decoder.transcript import Segment, Transcript
-from latticework.decoder.words import Word
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.container import demuxer_for
 from latticework.models.settings import Preset

@@ -13,10 +13,10 @@ from latticework.decoder.formats.entry import Entry, SymbolFile
 from latticework.decoder.formats.reading import Entries
 from latticework.decoder.formats.writing import numbering_for, packed
 from latticework.decoder.languages import mixed, read_language
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.lattice.files import LatticeFile
+from latticework.decoder.lattice.words import decided_text
 from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import Stored, StoredRescorer
-from latticework.decoder.words import decided_text
 from latticework.errors import InputError
 from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST

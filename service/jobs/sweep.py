@@ -14,7 +14,7 @@ from latticework._workers import Workers, ready
 from latticework.corpus.layouts import read_references
 from latticework.corpus.transcripts import Words
 from latticework.decoder.formats.entry import Entry
-from latticework.decoder.sweep import PENALTIES, WEIGHTS, swept_errors
+from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, swept_errors
 from latticework.errors import InputError
 
 _log = logging.getLogger(__name__)

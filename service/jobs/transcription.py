@@ -11,7 +11,7 @@ from latticework._names import file_name
 from latticework._types import Floats
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.languages import mixed, read_language
-from latticework.decoder.lattice_file import LatticeFile
+from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.options import Options
 from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.transcript import Transcript

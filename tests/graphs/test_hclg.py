@@ -5,7 +5,7 @@ import pynini
 import pytest
 
 from latticework import Graph, GraphError
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.graphs.context import context_machine
 from latticework.graphs.fst.array_fst import Machine, arcs, ending_at, joined
 from latticework.graphs.grammar.transducers import backoff_label, grammar_machine

@@ -17,11 +17,11 @@ from latticework.corpus.prose import read_prose
 from latticework.corpus.rxfilenames import opened
 from latticework.corpus.script import Script
 from latticework.corpus.transcripts import read_transcripts
-from latticework.decoder.alignment.readings import Reader
+from latticework.decoder.alignment.verbalizer import Reader
 from latticework.decoder.formats.encoding import LatticeFormat, Numbering, encode
 from latticework.decoder.formats.foreign import as_one
-from latticework.decoder.keywords import find_keywords
-from latticework.decoder.lattice import oracle_errors
+from latticework.decoder.lattice.keywords import find_keywords
+from latticework.decoder.lattice.lattice import oracle_errors
 from latticework.decoder.passes.language import separate_language
 from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf

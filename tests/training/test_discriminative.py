@@ -6,7 +6,7 @@ from scipy.special import logsumexp, softmax
 
 from latticework import Beams
 from latticework._ragged import ranges
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.graphs.hclg import build_hclg
 from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.models.acoustic.posteriors import Posteriors

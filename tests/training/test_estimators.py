@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit
 from scipy.stats import special_ortho_group
 
-from latticework.decoder.sweep import PENALTIES, WEIGHTS
+from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS
 from latticework.graphs.hmm import label_table
 from latticework.graphs.transcript import transcript_machine
 from latticework.models.acoustic.gmm.mixtures import Gmm

@@ -1,6 +1,6 @@
 import numpy as np
 
-from latticework.decoder.speller import Speller
+from latticework.decoder.g2p import Speller
 from latticework.models.lexicon import Lexicon
 from latticework.training.spelling import train_spelling
 

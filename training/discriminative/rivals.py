@@ -13,9 +13,9 @@ from latticework._ragged import offsets_of
 from latticework._storage import Format
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.passes.acoustic import AlignedPairs, Runs
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
 from latticework.graphs.hclg import build_hclg

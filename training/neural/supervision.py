@@ -10,7 +10,7 @@ from latticework._ragged import ranges
 from latticework._text import bare_word
 from latticework._types import Floats, Ints
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.realignment import Realigner
 from latticework.decoder.pipeline import Pipeline

@@ -7,7 +7,7 @@ from latticework import InputError, LimitError
 from latticework.corpus import script
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.anchors import Anchors, _longest_rising
-from latticework.decoder.alignment.readings import Reader
+from latticework.decoder.alignment.verbalizer import Reader
 
 SRT = "1\n00:00:01,000 --> 00:00:02,5\n<i>Café</i> 1 < 2\n{\\an8}two\n\n"
 SRT += "2\n01:00:03,000 --> 01:00:04,000\n42\n"

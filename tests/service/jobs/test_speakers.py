@@ -8,7 +8,7 @@ import pytest
 
 from latticework.corpus.layouts import read_corpus
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.lattice import Span
+from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.speaker import Piece, speaker_windows
 from latticework.service.jobs.inputs import speaker_groups
 from support import tones

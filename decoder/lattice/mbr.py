@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework import _native
 from latticework._types import Floats, Ints
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import LimitError
 
 _BEAMS = (9.0, 6.0, 3.0, 0.0)

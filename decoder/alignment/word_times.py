@@ -8,9 +8,9 @@ import numpy as np
 import soxr
 
 from latticework._types import Floats, PathLike
-from latticework.decoder.aligner import Aligner
-from latticework.decoder.lattice import Span
+from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.phrases import Pronouncer
+from latticework.decoder.search.forced_alignment import Aligner
 from latticework.decoder.speaker import Heard, Piece
 from latticework.decoder.transcript import Segment
 from latticework.models.acoustic.gmm.mixtures import Gmm

@@ -6,16 +6,16 @@ from itertools import groupby
 import numpy as np
 
 from latticework._types import Floats, Ints
+from latticework.decoder.alignment.biased_decoding import Hearing, weights_for
 from latticework.decoder.alignment.edges import trimmed
-from latticework.decoder.alignment.hearing import Hearing, weights_for
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.result import AlignedPhone, AlignedWord, Gap
 from latticework.decoder.alignment.scores import scores_of
-from latticework.decoder.alignment.wording import Wording
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.alignment.tokenized_script import Wording
+from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.words import PathReader
 from latticework.decoder.phrases import UNKNOWN
-from latticework.decoder.search import Search
-from latticework.decoder.words import PathReader
+from latticework.decoder.search.beam_search import Search
 from latticework.graphs.grammar.scripts import Edits, skipping_machine
 from latticework.graphs.hclg import compile_hclg
 from latticework.models.folder import Model

@@ -20,7 +20,7 @@ from latticework._storage import (
     unzipped_size,
 )
 from latticework._types import Arrays, PathLike
-from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs, Span
+from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError, LimitError
 from latticework.models.settings import Weights
 

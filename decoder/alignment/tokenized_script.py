@@ -9,7 +9,7 @@ from latticework._ragged import row_of
 from latticework._text import some
 from latticework._types import Flags, Ints
 from latticework.corpus.script import Script
-from latticework.decoder.alignment.readings import Reader
+from latticework.decoder.alignment.verbalizer import Reader
 from latticework.decoder.phrases import UNKNOWN, Pronouncer
 from latticework.errors import InputError, LimitError
 from latticework.models.lexicon import Pronunciation

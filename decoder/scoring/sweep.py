@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from latticework._types import Ints
-from latticework.decoder.lattice import Lattice
-from latticework.decoder.scoring import word_errors
+from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.scoring.word_errors import word_errors
 
 WEIGHTS = (0.3, 0.5, 0.7, 1, 1.4, 2, 3, 4, 6, *range(7, 21), 22, 25, 30)
 PENALTIES = (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from latticework._types import Floats, Ints, Seconds
-from latticework.decoder.confusion import least_risk
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.mbr import least_risk
 from latticework.models.settings import Decision
 
 _MAX_LOGIT = 7.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._text import fold
 from latticework._types import Seconds
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pynini
 import pytest
 
 from latticework import InputError, read_ngrams, rescore_language
-from latticework.decoder.keywords import find_keywords
 from latticework.decoder.languages import Interpolation, read_language
+from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.passes.language import separate_language
 from latticework.graphs.grammar.transducers import grammar_machine
 from latticework.graphs.openfst import to_pynini

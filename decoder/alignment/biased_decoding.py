@@ -9,10 +9,10 @@ import numpy as np
 from latticework._types import Flags, Floats, Ints
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.scores import scores_of
-from latticework.decoder.alignment.wording import Wording
-from latticework.decoder.lattice import Span
+from latticework.decoder.alignment.tokenized_script import Wording
+from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.phrases import Pronouncer
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.graphs.grammar.scripts import biased_machine
 from latticework.graphs.hclg import compile_hclg
 from latticework.graphs.tlg import compile_ctc

@@ -6,10 +6,10 @@ import pytest
 from scipy.special import expit, softmax
 
 from latticework import Lattice, confusion_network
-from latticework.decoder.confusion import ConfusionNetwork, least_risk
 from latticework.decoder.formats.foreign import UNALIGNED, plain_arcs
-from latticework.decoder.passes.repeats import favor_repeats
-from latticework.decoder.words import decided_text, decided_words
+from latticework.decoder.lattice.mbr import ConfusionNetwork, least_risk
+from latticework.decoder.lattice.words import decided_text, decided_words
+from latticework.decoder.passes.cache_lm import favor_repeats
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.settings import Decision, Weights

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from latticework.decoder.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.models.lm.interface import SENTENCE_END
 from latticework.models.lm.ngram.model import Ngrams
 

@@ -5,7 +5,7 @@ import pynini
 import pytest
 
 from latticework import Beams, Graph, InputError
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.models.settings import Weights
 from support.references import all_paths, best_word_sequences, path_words, scores_acceptor
 

@@ -16,7 +16,7 @@ from latticework import (
     rescore_language,
 )
 from latticework.decoder.passes.separation import separate_costs
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.decoder.transcript import Segment
 from latticework.graphs.hclg import build_hclg
 from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from latticework._types import Floats
-from latticework.decoder.lattice import Span
+from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Decoding, Pipeline
 from latticework.decoder.speaker import Heard, Memory

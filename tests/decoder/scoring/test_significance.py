@@ -6,7 +6,11 @@ import pytest
 from scipy.stats import binom
 
 from latticework import word_errors
-from latticework.decoder.significance import bootstrap_interval, matched_pairs, placed_errors
+from latticework.decoder.scoring.significance import (
+    bootstrap_interval,
+    matched_pairs,
+    placed_errors,
+)
 from support.outside import program
 
 

@@ -4,7 +4,7 @@ import unicodedata
 
 import numpy as np
 
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
 from latticework.graphs.fst.array_fst import Machine
 from latticework.graphs.grammar.transducers import grammar_machine
 from latticework.graphs.graph import Graph, Labels

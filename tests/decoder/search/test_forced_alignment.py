@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from latticework import Graph
-from latticework.decoder.aligner import GRAPH_WEIGHT, Aligner
-from latticework.decoder.search import Search
+from latticework.decoder.search.beam_search import Search
+from latticework.decoder.search.forced_alignment import GRAPH_WEIGHT, Aligner
 from latticework.graphs.graph import LabelKind
 from latticework.graphs.hmm import label_table
 from latticework.graphs.transcript import transcript_machine

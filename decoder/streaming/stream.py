@@ -4,9 +4,9 @@ import numpy as np
 import soxr
 
 from latticework._types import Floats, Seconds
-from latticework.decoder.lattice import Span
-from latticework.decoder.listeners import Follower, Repeater
+from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.streaming.online import Follower, Repeater
 from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import as_floats, check_finite, check_rate

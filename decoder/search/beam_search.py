@@ -7,7 +7,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import distinct
 from latticework._types import Floats, Ints
-from latticework.decoder.lattice import Alignment, Lattice, LatticeArcs, Span
+from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
 from latticework.models.acoustic.scorers import FrameScorer

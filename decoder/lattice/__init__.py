@@ -1,0 +1,1 @@
+"""The word lattice, its file, and what is read off it: words, MBR and keywords."""
