@@ -49,9 +49,9 @@ _HOMES = {
     "decoder.formats.reading": ["read_lattices"],
     "decoder.formats.writing": ["write_lattices"],
     "training.adapting": ["adapt"],
-    "training.building": ["build_graph"],
-    "training.ctc_labels": ["ctc_model"],
-    "training.kaldi_import": ["import_kaldi"],
+    "importers.graph_build": ["build_graph"],
+    "importers.ctc": ["ctc_model"],
+    "importers.kaldi.gmm_system": ["import_kaldi"],
     "training.comparison": ["KindResult", "compare"],
     "training.plan": ["Recipe"],
     "training.recipe": ["train"],
@@ -140,6 +140,9 @@ if TYPE_CHECKING:
     from latticework.frontend.audio.reading import Samples
     from latticework.frontend.features.frontend import Frontend
     from latticework.graphs.graph import Graph
+    from latticework.importers.ctc import ctc_model
+    from latticework.importers.graph_build import build_graph
+    from latticework.importers.kaldi.gmm_system import import_kaldi
     from latticework.models.acoustic.gmm.covariances.kind import Covariance
     from latticework.models.acoustic.gmm.covariances.statistics import Statistics
     from latticework.models.acoustic.scorers import AcousticModel
@@ -148,10 +151,7 @@ if TYPE_CHECKING:
     from latticework.models.lm.ngram.files import read_ngrams
     from latticework.models.settings import Beams
     from latticework.training.adapting import adapt
-    from latticework.training.building import build_graph
     from latticework.training.comparison import KindResult, compare
-    from latticework.training.ctc_labels import ctc_model
-    from latticework.training.kaldi_import import import_kaldi
     from latticework.training.plan import Recipe
     from latticework.training.recipe import train
 

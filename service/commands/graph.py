@@ -50,7 +50,7 @@ def build(
     force: Force = False,
 ) -> None:
     """Compile HCLG, and write a complete model folder. Prints each stage's size and time."""
-    from latticework.training.building import build_graph
+    from latticework.importers.graph_build import build_graph
 
     lists = {name: path for name, _, path in (given.partition("=") for given in classes or ())}
     if len(lists) != len(classes or ()) or not all([*lists, *lists.values()]):

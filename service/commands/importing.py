@@ -28,7 +28,7 @@ def kaldi(
     force: Force = False,
 ) -> None:
     """Make a model folder of a Kaldi GMM system and its graph."""
-    from latticework.training.kaldi_import import import_kaldi
+    from latticework.importers.kaldi.gmm_system import import_kaldi
 
     import_kaldi(
         folder,

@@ -27,12 +27,12 @@ from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.transducers import language_machine
 from latticework.graphs.openfst import to_fst
+from latticework.importers.kaldi.features import read_frontend
+from latticework.importers.kaldi.objects import count_tree_pdfs, read_kaldi_model
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.perplexity import perplexity
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.symbols import read_symbols
-from latticework.training.kaldi_features import read_frontend
-from latticework.training.kaldi_objects import count_tree_pdfs, read_kaldi_model
 from support import kaldi
 from support.outside import GOLDEN
 

@@ -12,6 +12,8 @@ from latticework.errors import InputError
 from latticework.graphs.fst.array_fst import Machine
 from latticework.graphs.grammar.fst_files import read_fst_file
 from latticework.graphs.graph import Graph, LabelKind, Labels
+from latticework.importers.kaldi.features import read_frontend
+from latticework.importers.kaldi.objects import KaldiModel, count_tree_pdfs, read_kaldi_model
 from latticework.models import folder as parts
 from latticework.models.acoustic.acoustic_set import (
     PROJECTION,
@@ -22,8 +24,6 @@ from latticework.models.hmm import POSITIONS
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Weights
 from latticework.models.symbols import names_of, read_symbols
-from latticework.training.kaldi_features import read_frontend
-from latticework.training.kaldi_objects import KaldiModel, count_tree_pdfs, read_kaldi_model
 
 _WEIGHTS = Weights(10.0)
 _log = logging.getLogger(__name__)

@@ -7,11 +7,11 @@ from pathlib import Path
 from latticework._text import reading
 from latticework._types import PathLike, Seconds
 from latticework.errors import InputError
+from latticework.importers.graph_build import build_graph
 from latticework.models.acoustic.torch_ctc.conversion import bare_model, cached_folder
 from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.tokens import BLANK, Tokens
-from latticework.training.building import build_graph
 
 _RATE = 16_000
 _BLANKS = ("", "<pad>", "[pad]", "<blank>", "<blk>")

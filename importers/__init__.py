@@ -1,0 +1,1 @@
+"""Makes model folders from users' files: other toolkits' models, lexicons and grammars."""

@@ -1,0 +1,1 @@
+"""Reads Kaldi's models, trees and feature settings."""
