@@ -29,11 +29,11 @@ from latticework.models.acoustic.gmm.covariances.registry import find_kind
 from latticework.models.cache import COMPILED
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision
-from latticework.training.acoustic import DiagonalSystem
-from latticework.training.finishing import final_gmms
-from latticework.training.preparation import transcribed
-from latticework.training.pronunciations import learned_lexicon
-from latticework.training.speech import Speech
+from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.preparation import transcribed
+from latticework.training.gmm.diagonal import DiagonalSystem
+from latticework.training.gmm.finishing import final_gmms
+from latticework.training.lexicon.pronunciations import learned_lexicon
 from latticework.training.system import checked_inputs, train_system, write_set
 
 # Kaldi's numbers of states and Gaussians.

@@ -48,11 +48,11 @@ _HOMES = {
     "decoder.streaming.stream": ["Stream"],
     "decoder.formats.reading": ["read_lattices"],
     "decoder.formats.writing": ["write_lattices"],
-    "training.adapting": ["adapt"],
+    "training.adaptation.speaker_model": ["adapt"],
     "importers.graph_build": ["build_graph"],
     "importers.ctc": ["ctc_model"],
     "importers.kaldi.gmm_system": ["import_kaldi"],
-    "training.comparison": ["KindResult", "compare"],
+    "training.evaluation.comparison": ["KindResult", "compare"],
     "training.plan": ["Recipe"],
     "training.recipe": ["train"],
 }
@@ -150,8 +150,8 @@ if TYPE_CHECKING:
     from latticework.models.lm.interface import LanguageModel
     from latticework.models.lm.ngram.files import read_ngrams
     from latticework.models.settings import Beams
-    from latticework.training.adapting import adapt
-    from latticework.training.comparison import KindResult, compare
+    from latticework.training.adaptation.speaker_model import adapt
+    from latticework.training.evaluation.comparison import KindResult, compare
     from latticework.training.plan import Recipe
     from latticework.training.recipe import train
 

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from itertools import groupby
 from typing import Any
 
-from latticework.training.comparison import KindResult
+from latticework.training.evaluation.comparison import KindResult
 
 Results = Sequence[KindResult]
 

@@ -13,8 +13,8 @@ from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.mixing import best_weights, mix_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.sentences import Sentences
-from latticework.training.homophones import rank_homophones
-from latticework.training.preparation import PreparedCorpus
+from latticework.training.data.preparation import PreparedCorpus
+from latticework.training.lexicon.homophones import rank_homophones
 
 _ORDER, _MORPH_ORDER = 3, 4
 _MAX_NGRAMS = 10_000_000

@@ -23,13 +23,14 @@ from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import MANIFEST
 from latticework.models.neural_extra import require_extra
-from latticework.training.comparison import choose_kind
-from latticework.training.conditions import system_for, train_detector
-from latticework.training.finishing import final_gmms, without
-from latticework.training.long_recordings import needs_aligning, selected
+from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.long_recordings import needs_aligning, selected
+from latticework.training.data.preparation import transcribed
+from latticework.training.evaluation.comparison import choose_kind
+from latticework.training.evaluation.tuning import tuned
+from latticework.training.gmm.conditions import system_for, train_detector
+from latticework.training.gmm.finishing import final_gmms, without
 from latticework.training.plan import AUTO, Recipe
-from latticework.training.preparation import transcribed
-from latticework.training.speech import Speech
 from latticework.training.system import (
     Inputs,
     checked_inputs,
@@ -42,7 +43,6 @@ from latticework.training.system import (
     write_language,
     write_set,
 )
-from latticework.training.tuning import tuned
 from latticework.training.workspace import workspace
 
 _FOR_ALIGNING: dict[str, Any] = {

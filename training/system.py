@@ -26,15 +26,15 @@ from latticework.models.lm.ngram.files import read_ngrams, write_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision
-from latticework.training.acoustic import AcousticTrainer, DiagonalSystem
+from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.preparation import PreparedCorpus, prepare_corpus
+from latticework.training.gmm.diagonal import AcousticTrainer, DiagonalSystem
+from latticework.training.gmm.schedule import schedule
 from latticework.training.language import LanguageSources
-from latticework.training.morphs import JOINER
+from latticework.training.lexicon.morphs import JOINER
+from latticework.training.lexicon.pronunciations import learned_lexicon
+from latticework.training.lexicon.vocabulary import settle
 from latticework.training.plan import Recipe
-from latticework.training.preparation import PreparedCorpus, prepare_corpus
-from latticework.training.pronunciations import learned_lexicon
-from latticework.training.schedule import schedule
-from latticework.training.speech import Speech
-from latticework.training.vocabulary import settle
 from latticework.training.workspace import workspace
 
 _MIN_HELD_OUT_WORDS = 200

@@ -23,7 +23,7 @@ def adapt(
     force: Force = False,
 ) -> None:
     """Make a model for one speaker or microphone from a few minutes of speech."""
-    from latticework.training import adapting
+    from latticework.training.adaptation import speaker_model as adapting
 
     adapting.adapt(speech, out, model=model, jobs=jobs, allow_pipes=allow_pipes, force=force)
     _log.info("Done. Try it with: latticework transcribe AUDIO --model %s", out)

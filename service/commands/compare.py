@@ -59,7 +59,7 @@ def compare(
     from latticework._atomic import write_text
     from latticework.errors import InputError
     from latticework.service.comparison_report import as_html, as_json, as_table
-    from latticework.training import comparison
+    from latticework.training.evaluation import comparison
     from latticework.training.plan import Recipe
 
     kinds = list(map(checked_kind, covariance or ()))

@@ -48,7 +48,7 @@ def segment(
     from latticework.service.jobs.alignment import METADATA, Cutting, run_alignment
     from latticework.service.jobs.inputs import find_recordings
     from latticework.service.jobs.job import Outputs
-    from latticework.training.selection import Selection
+    from latticework.training.data.selection import Selection
 
     if not 0 <= word_seconds[0] < word_seconds[1]:
         raise typer.BadParameter("give two rising times.", param_hint="--word-seconds")

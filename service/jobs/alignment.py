@@ -24,7 +24,7 @@ from latticework.service.alignment_formats import SUFFIXES, AlignmentFormat, wri
 from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
-from latticework.training.selection import Excerpt, Selection, aligned, corrected, excerpts
+from latticework.training.data.selection import Excerpt, Selection, aligned, corrected, excerpts
 
 METADATA = "metadata.jsonl"
 

@@ -5,7 +5,7 @@ from latticework.corpus.layouts import read_corpus
 from latticework.corpus.transcripts import read_transcripts
 from latticework.frontend.audio.reading import read_audio
 from latticework.models.lexicon import Lexicon
-from latticework.training.preparation import prepare_corpus, transcribed
+from latticework.training.data.preparation import prepare_corpus, transcribed
 from support import tones
 
 LAYOUTS = {

@@ -13,8 +13,8 @@ from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import STATES
 from latticework.models.settings import GraphSettings, Weights
 from latticework.training.discriminative.criteria import Judge
-from latticework.training.discriminative.extended import Sums, updated
-from latticework.training.discriminative.rivals import Rivals
+from latticework.training.discriminative.denominator_lattices import Rivals
+from latticework.training.discriminative.extended_baum_welch import Sums, updated
 from support import randomized
 from support.gaussians import covariances_of, random_covariances
 from support.references import all_paths

@@ -10,9 +10,9 @@ from latticework import InputError, Recipe, Recognizer, Samples, train
 from latticework.corpus.prose import read_prose
 from latticework.corpus.utterance import Utterance
 from latticework.models.lexicon import Lexicon
-from latticework.training.graphemes import Graphemes
-from latticework.training.morphs import Morphs
-from latticework.training.vocabulary import settle
+from latticework.training.lexicon.graphemes import Graphemes
+from latticework.training.lexicon.morphs import Morphs
+from latticework.training.lexicon.vocabulary import settle
 from support import tones
 
 QUICK = {"augment": (), "criterion": "ml", "covariance": "diagonal"}

@@ -6,7 +6,7 @@ import pytest
 
 from latticework import Model, ModelError, Recipe, Recognizer, Samples, train
 from latticework.frontend.features.frontend import Frontend
-from latticework.training.augmentation import Change
+from latticework.training.data.augmentation import Change
 from support import tones
 from support.outside import COMMAND, corpus, run
 

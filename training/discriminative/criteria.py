@@ -7,7 +7,7 @@ import numpy as np
 from latticework._types import Floats, Ints
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import GARBAGE, STATES, HmmSet
-from latticework.training.discriminative.rivals import Rivals
+from latticework.training.discriminative.denominator_lattices import Rivals
 from latticework.training.plan import Criterion
 
 _FRAMES_A_PHONE = 8

@@ -10,11 +10,11 @@ from latticework._types import Flags
 from latticework._workers import Workers
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.gmm.precisions import Diagonal
-from latticework.training.acoustic import DiagonalSystem
+from latticework.training.data.feature_corpus import Portion
 from latticework.training.discriminative.criteria import Judge
-from latticework.training.discriminative.extended import Sums, updated
-from latticework.training.discriminative.rivals import Rivals
-from latticework.training.speech import Portion
+from latticework.training.discriminative.denominator_lattices import Rivals
+from latticework.training.discriminative.extended_baum_welch import Sums, updated
+from latticework.training.gmm.diagonal import DiagonalSystem
 
 _MIN_PULL = 0.01
 

@@ -10,8 +10,8 @@ from latticework._types import Floats, Ints
 from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
-from latticework.training.row_store import RowStore
-from latticework.training.speech import Portion, Speech
+from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.row_store import RowStore
 
 _ALONE_EVERY = 4  # portions whose utterances are each normalised alone, as loose files are
 _SAMPLED_PORTIONS, _SAMPLED_FRAMES = 64, 1000

@@ -11,8 +11,8 @@ from torch.nn import functional
 from latticework.models.lm.feed_forward import OTHER, FeedForwardLm, histories_at
 from latticework.models.lm.ngram.sentences import START, Sentences
 from latticework.models.neural_extra import best_device
-from latticework.training.neural.descent import SHARDS, Descent
 from latticework.training.neural.optimizer import Optimizer
+from latticework.training.neural.training_loop import SHARDS, Descent
 
 _SHORTLIST, _MIN_COUNT = 8000, 2
 _DIM, _WIDTH = 128, 512

@@ -19,13 +19,13 @@ from latticework.models.hmm import RESERVED_PHONES
 from latticework.models.manifest import Manifest
 from latticework.models.settings import GraphSettings, Weights
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
-from latticework.training.finishing import final_gmms, without
+from latticework.training.data.feature_corpus import Speech
+from latticework.training.gmm.finishing import final_gmms, without
 from latticework.training.neural.examples import Examples, Hearing
 from latticework.training.neural.network import Network
 from latticework.training.neural.tandem import tandem_system
 from latticework.training.neural.tasks import CtcTask, HybridTask
 from latticework.training.plan import Recipe
-from latticework.training.speech import Speech
 from latticework.training.system import Inputs, first_manifest, train_system, write_language
 
 _STATE_WEIGHTS, _PHONE_WEIGHTS = Weights(8.0), Weights(1.0)

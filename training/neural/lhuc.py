@@ -10,9 +10,9 @@ from torch.nn import functional
 
 from latticework._types import Floats, Ints
 from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
-from latticework.training.neural.descent import SHARDS, Descent
 from latticework.training.neural.network import Network
 from latticework.training.neural.optimizer import Optimizer
+from latticework.training.neural.training_loop import SHARDS, Descent
 
 _EPOCHS, _STEPS = 3, (12, 200)
 _RATE = 0.02

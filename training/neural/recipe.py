@@ -16,15 +16,15 @@ from latticework.models.acoustic.tdnn.network import STRIDE
 from latticework.models.cache import COMPILED, compiled_name
 from latticework.models.folder import Model, seal, staged_model
 from latticework.models.manifest import Manifest
-from latticework.training.neural.descent import SHARDS, Descent
+from latticework.training.evaluation.tuning import tuned
 from latticework.training.neural.examples import Hearing
 from latticework.training.neural.language import Language
 from latticework.training.neural.network import Network, untrained
 from latticework.training.neural.optimizer import Optimizer
 from latticework.training.neural.tasks import SHARD_STEPS, Figures
+from latticework.training.neural.training_loop import SHARDS, Descent
 from latticework.training.plan import Recipe
 from latticework.training.system import Inputs, enough_to_tune, finish_model, report_suspects
-from latticework.training.tuning import tuned
 
 _EPOCHS, _MIN_STEPS = 10, 300
 _RATE, _TRANSFER_RATE, _DECAY = 4e-3, 2e-3, 0.1

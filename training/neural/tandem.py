@@ -11,12 +11,12 @@ from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.tdnn.hybrid import network_features
 from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
-from latticework.training.acoustic import DiagonalSystem
-from latticework.training.aligned_frames import AlignedFrames
-from latticework.training.estimation import estimate_diagonal
+from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.row_store import RowStore
+from latticework.training.gmm.aligned_frames import AlignedFrames
+from latticework.training.gmm.diagonal import DiagonalSystem
+from latticework.training.gmm.estimation import estimate_diagonal
 from latticework.training.neural.examples import Examples
-from latticework.training.row_store import RowStore
-from latticework.training.speech import Portion, Speech
 
 _ADDED_DIMS = 30
 

@@ -16,11 +16,11 @@ from latticework.models.acoustic.tdnn.hybrid import phone_outputs
 from latticework.models.acoustic.tdnn.network import STRIDE, Head, Tdnn
 from latticework.models.hmm import GARBAGE, POSITIONS, STATES, HmmSet
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
-from latticework.training.alignment import Alignments, Stays
+from latticework.training.data.row_store import RowStore
+from latticework.training.gmm.alignment import Alignments, Stays
 from latticework.training.neural.examples import Examples
 from latticework.training.neural.lattice_free import Phones, denominator, mmi, numerator
 from latticework.training.neural.network import Network
-from latticework.training.row_store import RowStore
 
 SHARD_STEPS = 512
 

@@ -1,0 +1,1 @@
+"""Speaker-adaptive training (SAT), VTLN, and models adapted to one speaker."""

@@ -1,0 +1,52 @@
+"""Vocal tract length normalisation, as linear maps that stand for warps of the filter bank.
+
+A speaker's warp can then be chosen, and applied, without computing its features again.
+"""
+
+import numpy as np
+
+from latticework._types import Floats
+from latticework._workers import Workers
+from latticework.training.data.extraction import samples_of
+from latticework.training.data.feature_corpus import Portion, Speech
+
+WARPS = np.linspace(0.84, 1.16, 17).round(2).tolist()
+
+_FRAMES = 100_000
+_UTTERANCES_A_PORTION = 2
+
+
+def learn_warps(speech: Speech, workers: Workers) -> Floats:
+    """[warps, dim, dim + 1]."""
+    frontend, speech = speech.frontend, speech.originals().thinned(8 * _FRAMES)
+
+    def one(portion: Portion) -> Floats:
+        some = (speech.corpus.utterances[n] for n in portion.utterances[:_UTTERANCES_A_PORTION])
+        audio = [samples_of(utterance, frontend.sample_rate) for utterance in some]
+        statics = ([frontend.static_features(a, warp=warp) for a in audio] for warp in WARPS)
+        return np.array(
+            [np.concatenate(frontend.of_speaker(s, speech.projection)) for s in statics]
+        )[:, ::4]
+
+    parts, count = [], 0
+    for part in speech.map(one, workers, "Learning warps"):
+        parts.append(part)
+        if (count := count + 4 * part.shape[1]) >= _FRAMES:
+            break
+    warped = np.concatenate(parts, axis=1)
+    return np.array([matched_map(warped[WARPS.index(1)], own) for own in warped], np.float32)
+
+
+def matched_map(before: Floats, after: Floats) -> Floats:
+    """The affine map that brings frames nearest to their `after`, among those that keep their mean
+    and covariance. A plain regression would shrink them, and its determinant would then bias the
+    choice of a warp.
+    """
+    mean = before.mean(axis=0, dtype=np.float64)
+    centred = before - mean
+    root = np.linalg.cholesky(centred.T @ centred / len(before) + 1e-8 * np.eye(len(mean)))
+    inverse = np.linalg.inv(root)
+    left, _, right = np.linalg.svd(inverse @ (after - after.mean(axis=0)).T @ centred @ inverse.T)
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    matrix = root @ left @ right @ inverse
+    return np.column_stack([matrix, mean - matrix @ mean])

@@ -1,0 +1,1 @@
+"""Prepares training speech: checks, features, augmentation and lightly supervised selection."""

@@ -1,0 +1,77 @@
+"""Computes the static features of a corpus, and of its changed copies."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from latticework._progress import progress
+from latticework._storage import Format
+from latticework._types import Floats
+from latticework._workers import Workers, ready
+from latticework.corpus.utterance import Utterance
+from latticework.errors import AudioError, InputError, LimitError
+from latticework.frontend.audio.reading import read_audio
+from latticework.frontend.features.frontend import Frontend
+from latticework.training.data.augmentation import Change
+from latticework.training.data.row_store import RowStore
+
+MAX_UTTERANCE_SECONDS = 300
+
+_FORMAT = Format("feature checkpoint", 1, InputError, "Delete its folder, and train again.")
+_BATCH = 100  # utterances a checkpoint
+_log = logging.getLogger(__name__)
+
+Item = tuple[Utterance, Sequence[Change]]
+
+
+def extract_features(
+    items: Sequence[Item], frontend: Frontend, work: Path, workers: Workers
+) -> RowStore:
+    """A matrix for each change of each utterance in turn; empty, if its audio is unusable.
+
+    Batches that are already in `work` are not computed again.
+    """
+    batches = [items[start : start + _BATCH] for start in range(0, len(items), _BATCH)]
+    paths = [work / f"static-{index}.safetensors" for index in range(len(batches))]
+    left = [(batch, path) for batch, path in zip(batches, paths, strict=True) if not path.exists()]
+    wanted = ((u.absolute(), changes) for batch, _ in left for u, changes in batch)
+    results = workers.map(ready(partial(_static, frontend)), wanted, 16)
+    with progress("Computing features", len(left)) as advance:
+        for batch, path in left:
+            copies, faults = zip(*islice(results, len(batch)), strict=True)
+            for fault in filter(None, faults):
+                _log.warning("Left out of training: %s", fault)
+            parts = [part for own in copies for part in own]
+            lengths = np.array([len(part) for part in parts])
+            _FORMAT.save_mapped(path, {"frames": np.concatenate(parts), "lengths": lengths})
+            advance()
+
+    store = RowStore.write(work / "static.f32", _read_batches(paths))
+    if 2 * np.count_nonzero(store.lengths) <= len(store.lengths):
+        raise InputError("Most of the corpus's audio cannot be used. See the warnings above.")
+    return store
+
+
+def samples_of(utterance: Utterance, rate: int) -> Floats:
+    return read_audio(utterance.audio(rate), rate, MAX_UTTERANCE_SECONDS)
+
+
+def _read_batches(paths: Sequence[Path]) -> Iterator[Floats]:
+    for path in paths:
+        with _FORMAT.open(path) as arrays:
+            parts = np.split(arrays["frames"], np.cumsum(arrays["lengths"])[:-1])
+        yield from parts
+
+
+def _static(frontend: Frontend, item: Item) -> tuple[list[Floats], str]:
+    """The features; or none, and the reason."""
+    (utterance, changes), rate, fault = item, frontend.sample_rate, ""
+    try:
+        samples = samples_of(utterance, rate)
+    except (AudioError, LimitError) as error:
+        samples, fault = np.zeros(0, np.float32), str(error)
+    return [frontend.static_features(change(samples, rate)) for change in changes], fault

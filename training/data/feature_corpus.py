@@ -1,0 +1,193 @@
+"""A checked corpus with its features, in portions that are normalised and worked on together."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from latticework._progress import progress
+from latticework._types import Flags, Floats, Ints
+from latticework._workers import Workers, ready
+from latticework.corpus.speakers import by_speaker
+from latticework.frontend.features.frontend import Frontend
+from latticework.frontend.features.projection import Projection
+from latticework.models.acoustic.acoustic_set import CLEAN, frontend_for
+from latticework.models.acoustic.gmm.adaptation.cmllr import transformed
+from latticework.training.data.augmentation import Change, damages, speeds
+from latticework.training.data.extraction import extract_features
+from latticework.training.data.preparation import PreparedCorpus
+from latticework.training.data.row_store import RowStore
+
+Result = TypeVar("Result")
+
+_PORTION_WORDS = 500  # about three minutes
+_HELD_OUT_SHARE = 0.15
+_MAX_HELD_OUT_HOURS = 0.6
+_MIN_GROUPS = 6
+
+
+@dataclass(frozen=True)
+class Portion:
+    """A few minutes of one speaker, at one speed; or one utterance of an unknown speaker."""
+
+    number: int
+    utterances: Ints
+    copy: int = 0
+
+
+@dataclass(frozen=True)
+class Speech:
+    corpus: PreparedCorpus
+    frontend: Frontend
+    static: RowStore
+    """Each utterance's copies in turn."""
+    portions: Sequence[Portion]
+    projection: Projection | None = None
+    transforms: RowStore | None = None
+    """By the portions' numbers."""
+    conditions: tuple[str, ...] = ()
+    """Of its damaged copies, which are the last."""
+    condition: str = CLEAN
+
+    @classmethod
+    def of(
+        cls,
+        corpus: PreparedCorpus,
+        frontend: Frontend,
+        work: Path,
+        workers: Workers,
+        augment: Collection[str] = (),
+    ) -> "Speech":
+        utterances, copies = corpus.utterances, range(len(speeds(augment, 0)))
+        groups = by_speaker(
+            utterances, [len(words) for words in corpus.transcripts], _PORTION_WORDS
+        )
+        changes: dict[int, tuple[Change, ...]] = {}
+        for seed, group in enumerate(groups):
+            damaged = damages(augment, frontend.sample_rate, seed)
+            drawn = (*speeds(augment, seed), *damaged.values())
+            changes |= dict.fromkeys(group, drawn)
+        items = [(utterance, changes[n]) for n, utterance in enumerate(utterances)]
+        static = extract_features(items, frontend, work, workers)
+        portions = [
+            Portion(number * len(copies) + copy, np.array(group), copy)
+            for number, group in enumerate(groups)
+            for copy in copies
+        ]
+        usable = static.lengths.reshape(len(utterances), -1).min(axis=1) > 0
+        return cls(corpus, frontend, static, portions, conditions=tuple(damaged)).take(usable)
+
+    def take(self, chosen: Flags) -> "Speech":
+        """Only these utterances of the corpus."""
+        portions = (
+            replace(p, utterances=p.utterances[chosen[p.utterances]]) for p in self.portions
+        )
+        return replace(self, portions=[p for p in portions if len(p.utterances)])
+
+    def originals(self) -> "Speech":
+        return replace(self, portions=[p for p in self.portions if not p.copy])
+
+    def damaged(self, condition: str) -> "Speech":
+        """The originals' portions, with the same frames in another condition."""
+        frontend = frontend_for(condition, self.frontend)
+        return replace(
+            self.originals(),
+            frontend=frontend,
+            projection=None,
+            transforms=None,
+            condition=condition,
+        )
+
+    def thinned(self, frames: int) -> "Speech":
+        """Portions drawn at random, to about that many frames."""
+        lengths = np.array([self.frames_of(portion).sum() for portion in self.portions])
+        kept = np.flatnonzero(_first(np.arange(len(lengths)), lengths, frames))
+        return replace(self, portions=[self.portions[n] for n in kept.tolist()])
+
+    def map(
+        self, work: Callable[[Portion], Result], workers: Workers, title: str
+    ) -> Iterator[Result]:
+        batch = max(1, 16 * len(self.portions) // sum(len(p.utterances) for p in self.portions))
+        with progress(title, len(self.portions)) as advance:
+            for result in workers.map(ready(work), self.portions, batch):
+                yield result
+                advance()
+
+    def frames_of(self, portion: Portion) -> Ints:
+        rows = self._rows(portion)
+        return self.static.offsets[rows + 1] - self.static.offsets[rows]
+
+    def raw(self, portion: Portion) -> list[Floats]:
+        """Each utterance's static features."""
+        return self.split(portion, self.static.joined(self._rows(portion)))
+
+    def plain(self, portion: Portion) -> Floats:
+        """The utterances' features before adaptation, end to end."""
+        return np.concatenate(self.frontend.of_speaker(self.raw(portion), self.projection))
+
+    def transform(self, portion: Portion) -> Floats | None:
+        return None if self.transforms is None else self.transforms[portion.number]
+
+    def features(self, portion: Portion) -> Floats:
+        plain, transform = self.plain(portion), self.transform(portion)
+        return plain if transform is None else transformed(transform, plain)
+
+    def split(self, portion: Portion, frames: Floats) -> list[Floats]:
+        return np.split(frames, np.cumsum(self.frames_of(portion))[:-1])
+
+    @property
+    def lengths(self) -> Ints:
+        """The frames of each utterance of the corpus, as it was recorded; 0 for one left out."""
+        lengths = np.zeros(len(self.corpus.utterances), np.int64)
+        for portion in self.originals().portions:
+            lengths[portion.utterances] = self.frames_of(portion)
+        return lengths
+
+    @property
+    def dim(self) -> int:
+        return self.frontend.dim(self.projection)
+
+    @property
+    def hours(self) -> float:
+        return float(self.lengths.sum()) / self._frames_an_hour
+
+    def sample(self, hours: float) -> Flags:
+        """Utterances drawn at random, so that a smaller sample lies within a larger."""
+        return _first(
+            np.arange(len(lengths := self.lengths)), lengths, hours * self._frames_an_hour
+        )
+
+    def held_out(self) -> Flags:
+        """About a seventh: whole speakers if there are enough, else portions, else utterances."""
+        names, lengths = [u.speaker or u.id for u in self.corpus.utterances], self.lengths
+        portions = np.zeros(len(names), np.int64)
+        for portion in self.originals().portions:
+            portions[portion.utterances] = portion.number
+        choices = np.unique(names, return_inverse=True)[1], portions
+        enough = (own for own in choices if len(np.unique(own[lengths > 0])) >= _MIN_GROUPS)
+        groups = next(enough, np.arange(len(names)))
+        hours = min(_HELD_OUT_SHARE * self.hours, _MAX_HELD_OUT_HOURS)
+        return _first(groups, lengths, hours * self._frames_an_hour) & (lengths > 0)
+
+    def _rows(self, portion: Portion) -> Ints:
+        copies = (len(self.static.offsets) - 1) // len(self.corpus.utterances)
+        if self.condition == CLEAN:
+            return portion.utterances * copies + portion.copy
+        return (
+            (portion.utterances + 1) * copies
+            - len(self.conditions)
+            + self.conditions.index(self.condition)
+        )
+
+    @property
+    def _frames_an_hour(self) -> float:
+        return 3600 * self.frontend.sample_rate / self.frontend.frame_shift
+
+
+def _first(groups: Ints, lengths: Ints, frames: float) -> Flags:
+    """The members of the fewest of the shuffled groups that have that many frames."""
+    totals = np.bincount(groups, lengths)
+    order = np.random.default_rng(0).permutation(len(totals))
+    return np.isin(groups, order[np.cumsum(totals[order]) - totals[order] < frames])

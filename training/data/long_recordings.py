@@ -1,0 +1,103 @@
+"""Lightly supervised training: long recordings with loose text become a table of utterances."""
+
+import json
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from latticework._atomic import write_text
+from latticework._progress import progress
+from latticework._workers import Workers
+from latticework.corpus.captions import SUFFIXES
+from latticework.corpus.utterance import Utterance
+from latticework.decoder.alignment.aligner import TextAligner
+from latticework.errors import AudioError, InputError, LimitError
+from latticework.frontend.audio.reading import open_audio
+from latticework.models.folder import Model
+from latticework.training.data.extraction import MAX_UTTERANCE_SECONDS
+from latticework.training.data.selection import Excerpt, Selection, corrected, excerpts
+
+_FEW_WORDS = 150  # a recording with no more is taken to be short, without a look at it
+_log = logging.getLogger(__name__)
+
+
+def needs_aligning(recordings: Sequence[Utterance]) -> bool:
+    """Whether most of the text is subtitles, or that of recordings too long to train on."""
+    counts = [len(recording.words or ()) for recording in recordings]
+    loose = (n for n, own in zip(counts, recordings, strict=True) if _is_loose(own))
+    return 2 * sum(loose) > sum(counts)
+
+
+def _is_loose(recording: Utterance) -> bool:
+    if recording.text and recording.text.suffix.lower() in SUFFIXES:
+        return True
+    if recording.times or recording.command or len(recording.words or ()) <= _FEW_WORDS:
+        return False
+    try:
+        with open_audio(recording.path, max_seconds=MAX_UTTERANCE_SECONDS):
+            return False
+    except (LimitError, AudioError) as error:
+        return isinstance(error, LimitError)
+
+
+def selected(
+    recordings: Sequence[Utterance],
+    model: Model,
+    language: str | None,
+    folder: Path,
+    workers: Workers,
+) -> Path:
+    """The manifest. Recordings that `folder` has from an earlier run are not aligned again."""
+    table = folder / "utterances.jsonl"
+    if table.exists():
+        return table
+    if command := next((own for own in recordings if own.command), None):
+        raise InputError(f"'{command.id}' comes from a command. Give long recordings as files.")
+    paths = [folder / f"{number}.jsonl" for number in range(len(recordings))]
+    left = {path: own for path, own in zip(paths, recordings, strict=True) if not path.exists()}
+    results = workers.map(
+        partial(_prepared, model, language), map(Utterance.absolute, left.values())
+    )
+    with progress("Aligning the recordings", len(left)) as advance:
+        for (path, recording), found in zip(left.items(), results, strict=True):
+            if isinstance(found, str):
+                _log.warning("Left out of training: %s", found)
+            rows = () if isinstance(found, str) else (_row(recording, own) for own in found)
+            write_text(path, "".join(rows))
+            advance()
+    rows_text = "".join(path.read_text(encoding="utf-8") for path in paths)
+    if not rows_text:
+        raise InputError(
+            f"No recording could be aligned with its text by {model.folder}. Give --align-with a "
+            "model for their language; one from twenty minutes of short utterances is enough."
+        )
+    hours = sum(row["end"] - row["start"] for row in map(json.loads, rows_text.splitlines())) / 3600
+    _log.info("%.2f hours match their text, in %d utterances.", hours, rows_text.count("\n"))
+    write_text(table, rows_text)
+    return table
+
+
+def _prepared(model: Model, language: str | None) -> Callable[[Utterance], list[Excerpt] | str]:
+    aligner = TextAligner(model, language=language)
+
+    def work(recording: Utterance) -> list[Excerpt] | str:
+        try:
+            return excerpts(corrected(aligner, recording), aligner, Selection())
+        except InputError as error:
+            return str(error)
+
+    return work
+
+
+def _row(recording: Utterance, excerpt: Excerpt) -> str:
+    offset = recording.times[0] if recording.times else 0
+    row = {
+        "id": f"{recording.id}-{round(1000 * excerpt.start):08d}",
+        "path": str(recording.path.absolute()),
+        "start": round(offset + excerpt.start, 3),
+        "end": round(offset + excerpt.end, 3),
+        "text": excerpt.text,
+        "speaker": recording.id if recording.guessed_speaker else recording.speaker or recording.id,
+    }
+    return json.dumps(row) + "\n"

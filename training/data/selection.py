@@ -1,0 +1,134 @@
+"""Cuts an aligned recording into utterances, and keeps those that are fit to train on.
+
+The measures are those of the MGB Challenge (Bell and others 2015).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from latticework._types import Seconds
+from latticework.corpus.script import Script
+from latticework.corpus.utterance import Utterance
+from latticework.decoder.alignment.aligner import TextAligner
+from latticework.decoder.alignment.result import AlignedText
+from latticework.decoder.recognizer import Recognizer
+from latticework.decoder.scoring.word_errors import word_errors
+from latticework.errors import InputError
+from latticework.training.data.voting import is_loose, voted
+
+_MARGIN, _LONG_PAUSE, _MIN_PAUSE, _MIN_SECONDS = 0.5, 1.0, 0.2, 1.0
+_USUAL_SECONDS = 10.0  # a longer one is divided if it has a pause
+_MAX_EDIT_WORDS = 8  # a longer gap, or passage that was not spoken, is no part of any utterance
+
+
+@dataclass(frozen=True)
+class Selection:
+    word_match: float = 0.4
+    phone_match: float = 0.5
+    """One less the error rate of the text, against what was heard."""
+    word_seconds: tuple[Seconds, Seconds] = (0.15, 0.8)
+    """The least and the most for the mean of an utterance's words."""
+    max_seconds: Seconds = 20.0
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    start: Seconds
+    end: Seconds
+    text: str
+    """What was heard: the text's spoken words, and the guesses for its gaps."""
+    word_match: float
+    phone_match: float
+
+
+@dataclass(frozen=True)
+class _Unit:
+    start: Seconds
+    end: Seconds
+    heard: list[str]
+    written: list[str]
+    """Its own words, and the unspoken ones before it."""
+    long: bool = False
+
+
+def aligned(aligner: TextAligner, recording: Utterance) -> tuple[Script, AlignedText]:
+    if recording.text is None and not recording.words:
+        raise InputError(
+            f"{recording.path}: has no text. Put a .txt, .srt or .vtt file of the same name "
+            "beside it."
+        )
+    words = " ".join(recording.words or ())
+    script = Script.of(recording.text or words, f"the text of '{recording.id}'")
+    audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
+    return script, aligner.align(audio, script, name=name)
+
+
+def corrected(aligner: TextAligner, recording: Utterance) -> AlignedText:
+    _, result = aligned(aligner, recording)
+    if not is_loose(result):
+        return result
+    audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
+    return voted(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
+
+
+def excerpts(result: AlignedText, aligner: TextAligner, selection: Selection) -> list[Excerpt]:
+    units, found = _units(result, aligner), []
+    ends = [0.0, *(unit.end for unit in units)]
+    starts = [*(unit.start for unit in units), result.duration]
+    for first, end in _stretches(units, selection.max_seconds - 2 * _MARGIN):
+        own = units[first:end]
+        heard = [word for unit in own for word in unit.heard]
+        written = [word for unit in own for word in unit.written]
+        phones = [
+            [p for word in words for p in aligner._phones(word)] for words in (heard, written)
+        ]
+        pairs = (heard, written), (phones[0], phones[1])
+        word_match, phone_match = (max(0.0, 1 - word_errors([pair]).rate) for pair in pairs)
+        least, most = selection.word_seconds
+        seconds = sum(unit.end - unit.start for unit in own)
+        if (
+            word_match >= selection.word_match
+            and phone_match >= selection.phone_match
+            and least <= seconds / len(heard) <= most
+        ):
+            start = max(own[0].start - _MARGIN, (ends[first] + own[0].start) / 2)
+            stop = min(own[-1].end + _MARGIN, (own[-1].end + starts[end]) / 2)
+            found.append(Excerpt(start, stop, " ".join(heard), word_match, phone_match))
+    return found
+
+
+def _units(result: AlignedText, aligner: TextAligner) -> list[_Unit]:
+    units, unspoken = [], list[str]()
+    for word in result.words:
+        if word.start is None or word.end is None:
+            unspoken += aligner._reading(word.word)
+        else:
+            said = word.spoken.split()
+            lead = unspoken if len(unspoken) <= _MAX_EDIT_WORDS else []
+            units.append(_Unit(word.start, word.end, said, [*lead, *said]))
+            unspoken = []
+    for gap in result.gaps:
+        heard = gap.heard.split()
+        units.append(_Unit(gap.start, gap.end, heard, [], not 0 < len(heard) <= _MAX_EDIT_WORDS))
+    return sorted(units, key=lambda unit: unit.start)
+
+
+def _stretches(units: Sequence[_Unit], longest: Seconds) -> Iterator[tuple[int, int]]:
+    """Those that are too long are divided at their longest pause, best near the middle."""
+    pauses = [0.0, *(b.start - a.end for a, b in pairwise(units))]
+    cuts = [
+        n
+        for n, (a, b) in enumerate(pairwise(units), 1)
+        if a.long or b.long or pauses[n] > _LONG_PAUSE
+    ]
+    pending = [(a, b) for a, b in pairwise([0, *cuts, len(units)]) if a < b][::-1]
+    while pending:
+        first, end = pending.pop()
+        seconds, count = units[end - 1].end - units[first].start, end - first
+        inner = range(first + max(1, count // 8), end - count // 8)
+        cut = max(inner, key=lambda n: (pauses[n], -abs(2 * n - first - end)), default=0)
+        if cut and (seconds > longest or (seconds > _USUAL_SECONDS and pauses[cut] >= _MIN_PAUSE)):
+            pending += [(cut, end), (first, cut)]
+        elif _MIN_SECONDS <= seconds <= longest and not units[first].long:
+            yield first, end

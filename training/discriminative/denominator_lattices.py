@@ -1,0 +1,113 @@
+"""Lattices of the words that each training utterance could be taken for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from latticework import _native
+from latticework._progress import progress
+from latticework._ragged import offsets_of
+from latticework._storage import Format
+from latticework._types import Floats, Ints
+from latticework._workers import Workers
+from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.passes.acoustic import AlignedPairs, Runs
+from latticework.decoder.search.beam_search import Search
+from latticework.errors import InputError
+from latticework.graphs.graph import Graph
+from latticework.graphs.hclg import build_hclg
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.lexicon import Lexicon
+from latticework.models.lm.ngram.kneser_ney import train_ngrams
+from latticework.models.lm.ngram.sentences import Sentences
+from latticework.models.settings import Beams, GraphSettings, Weights
+from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.gmm.diagonal import DiagonalSystem
+
+_FORMAT = Format("lattice checkpoint", 1, InputError, "Delete its folder, and train again.")
+# A high weight flattens the acoustic scores, so that a model that has heard this speech still
+# leaves rivals within the beam.
+_WEIGHTS, _BEAMS = Weights(22), Beams(10.5, 7, 2500)
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """A portion's lattices end to end, without their words."""
+
+    source: Ints
+    target: Ints
+    graph: Floats
+    stays: Ints
+    pairs: Ints
+    """Those two are the `Runs`."""
+    frames: Ints
+    pdfs: Ints
+    """Those two are the pairs."""
+
+    @classmethod
+    def of(cls, lattices: Sequence[Lattice], lengths: Ints, pdfs: int) -> "Rivals":
+        parts, state, stay, pair = [], 0, 0, 0
+        for lattice, length, frame in zip(lattices, lengths, offsets_of(lengths), strict=False):
+            own, arcs = AlignedPairs(lattice, length, pdfs), lattice.arcs
+            topology = arcs.source + state, arcs.target + state, arcs.graph + arcs.language
+            runs = own.runs.stays + stay, own.runs.pairs + pair
+            parts.append((*topology, *runs, own.frames + np.int32(frame), own.pdfs))
+            state, stay = state + len(lattice.frames) - 1, stay + len(lattice.alignment.pdf)
+            pair += len(own.pdfs)
+        return cls(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+
+    @classmethod
+    def load(cls, folder: Path, portion: Portion) -> "Rivals":
+        with _FORMAT.open(_path(folder, portion)) as arrays:
+            return cls(**arrays)
+
+    @property
+    def runs(self) -> Runs:
+        return Runs(self.stays, self.pairs)
+
+    def posteriors(self, costs: Floats) -> tuple[Floats, float]:
+        """Of the arcs, under these costs; and the cost of all paths together."""
+        before, after = self._topology.forward(costs, True), self._topology.backward(costs, True)
+        return np.exp(after[0] - before[self.source] - costs - after[self.target]), float(after[0])
+
+    @cached_property
+    def _topology(self) -> _native.Topology:
+        return _native.Topology(self.target.max() + 1, self.source, self.target, 0 * self.source)
+
+
+def find_rivals(system: DiagonalSystem, folder: Path, workers: Workers) -> None:
+    """By a search with a unigram, which leaves the acoustics to decide. Each is a checkpoint."""
+    speech = system.speech
+    left = [portion for portion in speech.portions if not _path(folder, portion).exists()]
+    if not left:
+        return
+    corpus, graph = speech.corpus, folder.absolute() / "graph.safetensors"
+    unigram = train_ngrams(Sentences.of(" ".join(u.words or ()) for u in corpus.utterances), 1)
+    known = corpus.lexicon.entries
+    lexicon = Lexicon({word: known[word] for word in unigram.vocabulary if word in known})
+    build_hclg(system.hmms, lexicon, unigram, GraphSettings()).save(graph)
+    with progress("Finding rival words", len(left)) as advance:
+        for _ in workers.map(partial(_searcher, speech, system.gmm, graph), left):
+            advance()
+
+
+def _searcher(speech: Speech, gmm: Gmm, path: Path) -> Callable[[Portion], None]:
+    graph = Graph.load(path)
+
+    def work(portion: Portion) -> None:
+        search, lattices = Search(graph, _WEIGHTS, _BEAMS), []
+        for features in speech.split(portion, speech.features(portion)):
+            search.start()
+            search.score_and_advance(gmm, features)
+            lattices.append(search.finish())
+        rivals = Rivals.of(lattices, speech.frames_of(portion), gmm.pdfs)
+        _FORMAT.save_mapped(_path(path.parent, portion), vars(rivals))
+
+    return work
+
+
+def _path(folder: Path, portion: Portion) -> Path:
+    return folder / f"{portion.number}.safetensors"

@@ -1,0 +1,1 @@
+"""Compares and tunes models on held-out speech."""

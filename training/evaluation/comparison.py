@@ -1,0 +1,259 @@
+"""Trains several kinds of covariance on one diagonal system, and compares them on other speech."""
+
+import logging
+import shutil
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from latticework._types import Ints, PathLike
+from latticework._workers import Workers
+from latticework.decoder.scoring.significance import bootstrap_interval, matched_pairs
+from latticework.errors import InputError
+from latticework.graphs.assembly import compile_in_place
+from latticework.models.acoustic.acoustic_set import (
+    SEARCH_GMM,
+)
+from latticework.models.acoustic.gmm.covariances.diagonal import Variances
+from latticework.models.acoustic.gmm.covariances.kind import Covariance
+from latticework.models.acoustic.gmm.covariances.registry import OURS, find_kind
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.precisions import Transformed
+from latticework.models.folder import Model, seal
+from latticework.models.lexicon import Lexicon
+from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.manifest import Manifest
+from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.preparation import prepare_corpus, transcribed
+from latticework.training.evaluation.held_out import evaluate
+from latticework.training.gmm.covariances import CovarianceTrainer
+from latticework.training.gmm.diagonal import DiagonalSystem
+from latticework.training.plan import Recipe
+from latticework.training.system import (
+    checked_inputs,
+    train_system,
+    working,
+    write_language,
+    write_set,
+)
+
+_DIAGONAL_SIZES = (0.2, 0.4, 1, 2, 4)
+_CANDIDATES = (
+    "diagonal",
+    "diagonal:size=2",
+    "semi-tied",
+    "spam",
+    "factor",
+    "sparse-precision",
+    "smoothed-full",
+    "full",
+)
+_MIN_UTTERANCES = 20
+_INSPECTED_GAUSSIANS = 1000
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class KindResult:
+    """One kind, trained on one amount of speech. Rates are shares of one."""
+
+    kind: str
+    options: dict[str, Any]
+    """With those that it chose itself."""
+    hours: float
+    gaussians: int
+    parameters: int
+    errors: int
+    words: int
+    interval: tuple[float, float]
+    """A 95% bootstrap interval of the error rate."""
+    p_values: dict[str, float]
+    """Of the matched-pairs test against each other kind."""
+    baseline: str
+    """The diagonal kind of the same size."""
+    best_diagonal: str
+    lm_weight: float
+    log_likelihood: float
+    condition_numbers: tuple[float, float]
+    """The median, and the 95th percentile."""
+    density: float
+    """The share of the precisions' entries that are not zero."""
+    pattern: list[list[float]]
+    """That share for each entry."""
+    classes: int | None
+    training_seconds: float
+    rescoring_time: float
+    search_time: float
+    """CPU seconds for a second of speech: scoring the lattices, and every pdf at every frame."""
+
+    @property
+    def rate(self) -> float:
+        return self.errors / self.words
+
+
+def compare(
+    corpus: PathLike,
+    held_out: PathLike | None,
+    out: PathLike,
+    *,
+    kinds: Sequence[str] = (),
+    size: float = 0.4,
+    hours: Sequence[float] = (),
+    lexicon: PathLike | Lexicon | None = None,
+    lm: PathLike | NgramModel | None = None,
+    recipe: Recipe | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    allow_pipes: bool = False,
+) -> list[KindResult]:
+    """Try the `kinds`, or all of ours, at one `size`, beside diagonal models of several.
+
+    Each of the `hours` repeats that on a sample of the corpus. Without `held_out`, some speakers
+    are set aside. `out` holds checkpoints until the end.
+    """
+    recipe, names = recipe or Recipe(augment=()), ["diagonal", *(kinds or OURS)]
+    found = {name: find_kind(name, size=size) for name in names}
+    sizes = sorted({*_DIAGONAL_SIZES, *(kind.size for kind in found.values())})
+    found |= {
+        f"diagonal:size={s:g}": Variances(size=s)
+        for s in sizes
+        if Variances(size=s) not in found.values()
+    }
+    if not all(amount > 0 for amount in hours):
+        raise InputError("Give a positive number of hours.")
+    inputs = checked_inputs(corpus, transcribed(corpus, allow_pipes), lexicon, lm, (), recipe)
+    corpora = [inputs.corpus]
+    if held_out is not None:
+        corpora.append(
+            prepare_corpus(held_out, transcribed(held_out, allow_pipes), inputs.corpus.lexicon)
+        )
+        seen, unseen = (
+            {(u.path.resolve(), u.times, u.command) for u in c.utterances} for c in corpora
+        )
+        if seen & unseen:
+            raise InputError(
+                f"{held_out}: {len(seen & unseen)} of its utterances are also in {corpus}. "
+                "Remove them."
+            )
+    with working(Path(out), recipe, corpora, jobs, scheduler) as (work, workers):
+        speech = Speech.of(corpora[0], recipe.frontend, work / "seen", workers, recipe.augment)
+        if held_out is None:
+            _check_enough(speech)
+            speech, test = (
+                speech.take(~speech.held_out()),
+                speech.originals().take(speech.held_out()),
+            )
+        else:
+            test = Speech.of(corpora[1], recipe.frontend, work / "unseen", workers)
+        results = []
+        for amount in sorted({min(amount, speech.hours) for amount in (*hours, speech.hours)}):
+            own = work / f"hours-{amount!r}"
+            sample = speech if amount == speech.hours else speech.take(speech.sample(amount))
+            system = train_system(sample, recipe, own, workers)
+            shutil.rmtree(folder := own / "model", ignore_errors=True)
+            write_language(
+                folder, system, inputs.language.ngrams(sample.lengths == 0, whole=False), recipe
+            )
+            write_set(folder, system, {SEARCH_GMM: system.gmm}, recipe)
+            compile_in_place(model := seal(folder, Manifest(recipe.frontend)))
+            results += _compared(system, model, test, found, workers)
+    return results
+
+
+def choose_kind(system: DiagonalSystem, model: Model, held_out: Speech, workers: Workers) -> str:
+    """The candidate with the fewest errors on speech that the system has not heard."""
+    _check_enough(system.speech)
+    kinds = {name: find_kind(name) for name in _CANDIDATES}
+    results = _compared(system, model, held_out, kinds, workers)
+    best = min(results, key=lambda result: (result.errors, -result.log_likelihood))
+    rates = ", ".join(f"{result.kind} {result.rate:.1%}" for result in results)
+    _log.info("Chose %s. Errors on %d held-out words: %s", best.kind, best.words, rates)
+    return best.kind
+
+
+def _check_enough(speech: Speech) -> None:
+    count = np.count_nonzero(speech.lengths)
+    if count < _MIN_UTTERANCES or not speech.lengths[~speech.held_out()].any():
+        raise InputError(
+            f"Holding speech out takes at least {_MIN_UTTERANCES} utterances, and there are "
+            f"{count}. Give more, or name one --covariance and train with it."
+        )
+
+
+def _compared(
+    system: DiagonalSystem,
+    model: Model,
+    test: Speech,
+    kinds: dict[str, Covariance],
+    workers: Workers,
+) -> list[KindResult]:
+    speech, frontend = system.speech, system.speech.frontend
+    trainer, trained = CovarianceTrainer(system, speech.held_out(), workers), {}
+    for name in sorted(
+        kinds, key=lambda name: (kinds[name].size, not kinds[name].uses_covariances)
+    ):
+        began = time.perf_counter()
+        trained[name] = (*trainer.train(kinds[name]), time.perf_counter() - began)
+        _log.info("%.2f hours, %s: %.0f s", speech.hours, name, trained[name][2])
+    gmms = [trained[name][1] for name in kinds]
+    found = dict(zip(kinds, evaluate(model, gmms, test, workers), strict=True))
+
+    counts: dict[str, Ints] = {
+        name: np.array([e.sum() for e in found[name].errors]) for name in kinds
+    }
+    words = np.array([len(errors) // 2 for errors in next(iter(found.values())).errors])
+    diagonals = [name for name in kinds if isinstance(kinds[name], Variances)]
+    p_values: dict[str, dict[str, float]] = {name: {} for name in kinds}
+    for one, other in combinations(kinds, 2):
+        p_values[one][other] = p_values[other][one] = matched_pairs(
+            found[one].errors, found[other].errors
+        ).p
+    frames_a_second, results = frontend.sample_rate / frontend.frame_shift, []
+    for name, evaluation in found.items():
+        kind, gmm, seconds = trained[name]
+        results.append(
+            KindResult(
+                kind=name,
+                options=asdict(kind),
+                hours=speech.hours,
+                gaussians=gmm.gaussians,
+                parameters=gmm.means.size
+                + gmm.gaussians
+                - gmm.pdfs
+                + kind.parameters(gmm.precisions),
+                errors=int(counts[name].sum()),
+                words=int(words.sum()),
+                interval=bootstrap_interval(counts[name], words),
+                p_values=p_values[name],
+                baseline=min(diagonals, key=lambda other: abs(kinds[other].size - kind.size)),
+                best_diagonal=min(diagonals, key=lambda other: counts[other].sum()),
+                lm_weight=evaluation.lm_weight,
+                log_likelihood=evaluation.log_likelihood,
+                training_seconds=seconds,
+                rescoring_time=evaluation.rescoring_seconds * frames_a_second,
+                search_time=evaluation.dense_seconds * frames_a_second,
+                **_shape(gmm),
+            )
+        )
+    return results
+
+
+def _shape(gmm: Gmm) -> dict[str, Any]:
+    """Of an even sample of its Gaussians."""
+    precisions = gmm.precisions
+    matrices = precisions.matrices(
+        np.arange(0, gmm.gaussians, 1 + gmm.gaussians // _INSPECTED_GAUSSIANS)
+    )
+    values, pattern = np.linalg.eigvalsh(matrices), (matrices != 0).mean(axis=0)
+    return {
+        "condition_numbers": tuple(np.quantile(values[:, -1] / values[:, 0], [0.5, 0.95]).tolist()),
+        "density": float(pattern[np.triu_indices(gmm.dim)].mean()),
+        "pattern": pattern.round(2).tolist(),
+        "classes": len(precisions.transforms) if isinstance(precisions, Transformed) else None,
+    }

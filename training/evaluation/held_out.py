@@ -1,0 +1,148 @@
+"""Tries several acoustic models on one set of lattices of held-out speech."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from latticework._progress import progress
+from latticework._types import Floats, Ints
+from latticework._workers import Workers
+from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.options import Options
+from latticework.decoder.passes.acoustic import AlignedPairs
+from latticework.decoder.passes.adaptation import adapt
+from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.scoring.significance import placed_errors
+from latticework.decoder.speaker import Heard
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.folder import Model
+from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.gmm.alignment import align_portion, aligner_for
+
+WEIGHTS = (5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35)
+_USUAL_WEIGHT = 18
+_RUNS = 10
+_TIMED_FRAMES = 1024
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    errors: list[Ints]
+    """Each utterance's `placed_errors`."""
+    lm_weight: float
+    """The best on all of them."""
+    log_likelihood: float
+    """For a frame, along the search model's alignment of the transcripts."""
+    rescoring_seconds: float
+    dense_seconds: float
+    """CPU seconds for a frame: of the lattices' (frame, pdf) pairs, and of every pdf."""
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """One model on one portion."""
+
+    errors: list[Ints]
+    """[weights, places] for each utterance."""
+    seconds: float
+    log_likelihood: float
+    aligned_frames: int
+
+
+def evaluate(
+    model: Model, gmms: Sequence[Gmm], speech: Speech, workers: Workers
+) -> list[Evaluation]:
+    """A model that adapts gives them all the same features, by one transform for a speaker."""
+    results = []
+    with progress("Rescoring held-out speech", len(speech.portions)) as advance:
+        for result in workers.map(partial(_prepared, model, gmms, speech), speech.portions):
+            results.append(result)
+            advance()
+    some = np.concatenate(Heard.of_static(model.clean, speech.raw(speech.portions[0])).adapted)
+    return [
+        Evaluation(
+            *_cross_validated([errors for trial in trials for errors in trial.errors]),
+            sum(t.log_likelihood for t in trials) / max(1, sum(t.aligned_frames for t in trials)),
+            sum(trial.seconds for trial in trials) / int(speech.lengths.sum()),
+            _dense_seconds(gmm, np.resize(some, (_TIMED_FRAMES, gmm.dim))),
+        )
+        for gmm, trials in zip(gmms, zip(*results, strict=True), strict=True)
+    ]
+
+
+def _prepared(
+    model: Model, gmms: Sequence[Gmm], speech: Speech
+) -> Callable[[Portion], list[_Trial]]:
+    options = Options(passes="language", keep_lattices=True, decision="best-path")
+    pipeline = replace(Pipeline.of(model), options=options)
+    aligner = aligner_for(speech, model.hmms, model.search_gmm)
+
+    def work(portion: Portion) -> list[_Trial]:
+        heard = Heard.of_static(model.clean, speech.raw(portion))
+        segments, features = pipeline.segments(heard, [Span()] * len(heard.plain)), heard.adapted
+        lattices = [segment.lattice for segment in segments if segment.lattice]
+        pairs = [
+            AlignedPairs(x, len(f), model.hmms.pdfs)
+            for x, f in zip(lattices, features, strict=True)
+        ]
+        if adapter := model.clean.adapter:
+            features, _ = adapt(adapter, model.search_gmm, heard, [p.likely() for p in pairs])
+        joined, utterances = np.concatenate(features), speech.corpus.utterances
+        right = align_portion(speech, portion, aligner, joined).posteriors(model.hmms)
+        counters = [
+            _counter(x, utterances[n].words or ())
+            for x, n in zip(lattices, portion.utterances, strict=True)
+        ]
+        trials = []
+        for gmm in gmms:
+            began = time.thread_time()
+            scores = [
+                gmm.log_likelihoods_at(f, p.frames, p.pdfs)
+                for f, p in zip(features, pairs, strict=True)
+            ]
+            seconds = time.thread_time() - began
+            errors = [
+                count(-p.runs.by_arc(s))
+                for count, p, s in zip(counters, pairs, scores, strict=True)
+            ]
+            fit = gmm.log_likelihoods_at(joined, right.frames, right.owners).sum(dtype=np.float64)
+            trials.append(_Trial(errors, seconds, float(fit), len(right.frames)))
+        return trials
+
+    return work
+
+
+def _counter(lattice: Lattice, reference: Sequence[str]) -> Callable[[Floats], Ints]:
+    """From acoustic costs to errors [weights, places]."""
+    arcs, known = lattice.arcs, dict[bytes, Ints]()
+    graph = arcs.language.astype(np.float64) + arcs.graph
+
+    def errors(costs: Floats) -> Ints:
+        words = arcs.word[lattice.topology.best_paths(costs, 1)[0]]
+        if (key := words[words > 0].tobytes()) not in known:
+            known[key] = placed_errors(reference, [lattice.words[w] for w in words if w])
+        return known[key]
+
+    return lambda acoustic: np.array([errors(acoustic + w * graph) for w in WEIGHTS], np.int16)
+
+
+def _cross_validated(errors: list[Ints]) -> tuple[list[Ints], float]:
+    """Each tenth of the utterances takes the weight that is best on the others."""
+    counts = np.array([each.sum(axis=1) for each in errors])
+    runs = np.arange(len(errors)) * _RUNS // len(errors)
+    ties = np.abs(np.subtract(WEIGHTS, _USUAL_WEIGHT)) / 100
+    chosen = [(counts[runs != run].sum(axis=0) + ties).argmin() for run in range(_RUNS)]
+    best = WEIGHTS[(counts.sum(axis=0) + ties).argmin()]
+    return [each[chosen[run]] for each, run in zip(errors, runs, strict=True)], float(best)
+
+
+def _dense_seconds(gmm: Gmm, frames: Floats) -> float:
+    seconds = []
+    for _ in range(3):
+        began = time.thread_time()
+        gmm.log_likelihoods(frames)
+        seconds.append(time.thread_time() - began)
+    return min(seconds) / len(frames)

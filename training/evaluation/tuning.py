@@ -1,0 +1,103 @@
+"""Chooses a model's weights, and calibrates its confidences, on speech that it has not heard."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from latticework._progress import progress
+from latticework._types import Flags, Floats, Ints
+from latticework._workers import Workers
+from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.lattice.words import decided_words, evidence
+from latticework.decoder.options import Options
+from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.scoring.significance import placed_errors
+from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, swept_errors
+from latticework.decoder.speaker import Heard
+from latticework.models.folder import Model
+from latticework.models.manifest import Manifest
+from latticework.models.settings import Weights
+from latticework.training.data.feature_corpus import Portion, Speech
+
+_USUAL_CONFIDENCE = np.array([0, 0.6, 0, 0, 0])
+_CONFIDENCE_PRIOR = 2.0
+_NEWTON_STEPS = 25
+
+_log = logging.getLogger(__name__)
+
+
+def tuned(model: Model, held_out: Speech, workers: Workers) -> Manifest:
+    lattices: list[Lattice] = []
+    with progress("Recognising held-out speech", len(held_out.portions)) as advance:
+        for found in workers.map(partial(_decoder, model, held_out), held_out.portions):
+            lattices += found
+            advance()
+    utterances, manifest = held_out.corpus.utterances, model.manifest
+    references = [utterances[n].words or () for p in held_out.portions for n in p.utterances]
+    errors = np.sum([swept_errors([x], r) for x, r in zip(lattices, references, strict=True)], 0)
+    weights, rows, wrong = best_weights(errors, model.final_weights), [], []
+    for lattice, reference in zip(lattices, references, strict=True):
+        words = decided_words(
+            replace(lattice, weights=weights), replace(model.decision, confidence=())
+        )
+        if joiner := model.decision.joiner:
+            reference = tuple(" ".join(reference).replace(f"{joiner} ", "").split())
+        rows.append(evidence(words))
+        wrong.append(placed_errors([word.word for word in words], reference)[1::2] > 0)
+    confidence = calibration(np.concatenate(rows), ~np.concatenate(wrong))
+    _log.info(
+        "On %d held-out words: %.1f%% errors, with the LM weight %g and the word penalty %g.",
+        count := sum(map(len, references)),
+        100
+        * errors[WEIGHTS.index(weights.lm_weight), PENALTIES.index(weights.word_penalty)]
+        / count,
+        weights.lm_weight,
+        weights.word_penalty,
+    )
+    search = manifest.search_weights.updated(None, weights.word_penalty)
+    return replace(
+        manifest,
+        search_weights=search if model.clean.final else weights,
+        rescoring_weights=weights,
+        decision=replace(manifest.decision, confidence=tuple(confidence.round(4).tolist())),
+    )
+
+
+def best_weights(errors: Ints, usual: Weights) -> Weights:
+    """From a sweep. Counts on little speech are noisy, so they are smoothed, and a step away from
+    the usual weights must gain more than chance would.
+    """
+    away = np.abs(np.log(np.divide(WEIGHTS, usual.lm_weight)))[:, None] + np.abs(PENALTIES) / 4
+    costs = gaussian_filter(errors.astype(np.float64), (1, 0.5), mode="nearest")
+    row, column = divmod(int((costs + away * (1 + errors.min() ** 0.5)).argmin()), len(PENALTIES))
+    return Weights(float(WEIGHTS[row]), PENALTIES[column])
+
+
+def calibration(rows: Floats, right: Flags) -> Floats:
+    """Logistic regression, with a weak prior that keeps it finite if no word is wrong."""
+    weights: Floats = np.zeros(rows.shape[1])
+    for _ in range(_NEWTON_STEPS):
+        chances = (1 + np.tanh(rows @ weights / 2)) / 2
+        gradient = (right - chances) @ rows - _CONFIDENCE_PRIOR * (weights - _USUAL_CONFIDENCE)
+        curvature = (rows.T * chances * (1 - chances)) @ rows + _CONFIDENCE_PRIOR * np.eye(
+            len(weights)
+        )
+        weights = weights + np.linalg.solve(curvature, gradient)
+    return weights
+
+
+def _decoder(model: Model, speech: Speech) -> Callable[[Portion], Sequence[Lattice]]:
+    pipeline = replace(
+        Pipeline.of(model), options=Options(keep_lattices=True, decision="best-path")
+    )
+
+    def work(portion: Portion) -> Sequence[Lattice]:
+        heard = Heard.of_static(model.clean, speech.raw(portion))
+        segments = pipeline.segments(heard, [Span()] * len(portion.utterances))
+        return [replace(segment.lattice) for segment in segments if segment.lattice]
+
+    return work

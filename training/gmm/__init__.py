@@ -1,0 +1,1 @@
+"""Maximum-likelihood training of HMMs, trees and Gaussian mixtures."""

@@ -1,0 +1,140 @@
+"""The frames of each pdf, sorted into a file so that one pdf's can be read at a time."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from latticework._ragged import offsets_of, ranges, row_of
+from latticework._types import Flags, Floats, Ints
+from latticework._workers import Workers
+from latticework.models.hmm import HmmSet
+from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.row_store import RowStore
+from latticework.training.gmm.alignment import Alignments, Stays, check_aligned
+
+_SHARD_FRAMES = 150_000
+_MAX_FRAMES = 40_000  # of one pdf; more would hardly change its Gaussians
+_SAMPLE_FRAMES = 1000
+_VARIANCE_FLOOR = 0.01  # of the variance of all frames
+_EXTRA = 3  # columns after the features: the share, whether a run begins, and the utterance
+
+
+@dataclass(frozen=True)
+class Occupancies:
+    """Columns [runs]: each is a run of frames in one pdf. Soft runs may overlap."""
+
+    pdfs: Ints
+    starts: Ints
+    lengths: Ints
+    utterances: Ints
+    entries: Floats
+    """How many times the run's state is entered."""
+    shares: Floats
+    """For the frames of each run in turn."""
+
+    @classmethod
+    def of(cls, stays: Stays, hmms: HmmSet) -> "Occupancies":
+        ones = (np.ones(count, np.float32) for count in (len(stays.starts), stays.lengths.sum()))
+        return cls(stays.pdfs(hmms), stays.starts, stays.lengths, stays.utterances, *ones)
+
+    def rows(self, features: Floats) -> "Rows":
+        run = row_of(self.lengths)
+        begins = np.diff(run, prepend=-1)
+        columns = [features[ranges(self.starts, self.lengths)], self.shares, begins]
+        table = np.column_stack([c.astype(np.float32, copy=False) for c in (*columns, run)])
+        table[:, -1] = self.utterances[run]
+        return Rows(table, self.pdfs[run], self.pdfs, self.entries)
+
+
+@dataclass(frozen=True)
+class Rows:
+    table: Floats
+    pdfs: Ints
+    entered: Ints
+    entries: Floats
+
+
+@dataclass(frozen=True)
+class PdfFrames:
+    frames: Floats
+    shares: Floats
+    stays: Ints
+    """Where each run begins."""
+    utterances: Ints
+
+
+class AlignedFrames:
+    """A pdf without any frames gets a sample of all, and so a broad Gaussian."""
+
+    def __init__(self, path: Path, parts: Iterable[Rows], pdfs: int) -> None:
+        self.occupancy, self._visits = np.zeros(pdfs), np.zeros(pdfs)
+        self._sample: Floats = np.zeros((0, 0), np.float32)
+        self.left_out: Flags | None = None
+        counts: list[Ints] = []
+        store = RowStore.write(path, self._shards(parts, counts))
+        check_aligned(store.offsets[-1])
+        self._store = replace(store, offsets=offsets_of(np.concatenate(counts)))
+        self._shuffled = np.random.default_rng(0).permutation(len(counts)) * pdfs
+
+    @classmethod
+    def of(
+        cls, speech: Speech, alignments: Alignments, hmms: HmmSet, path: Path, workers: Workers
+    ) -> "AlignedFrames":
+        def one(portion: Portion) -> Rows:
+            return Occupancies.of(alignments[portion], hmms).rows(speech.features(portion))
+
+        return cls(path, speech.map(one, workers, "Sorting frames"), hmms.pdfs)
+
+    def __getitem__(self, pdf: int) -> PdfFrames:
+        places = self._shuffled + pdf
+        counts = self._store.offsets[places + 1] - self._store.offsets[places]
+        table = self._store.joined(np.sort(places[np.cumsum(counts) - counts < _MAX_FRAMES]))
+        if self.left_out is not None:
+            table = table[~self.left_out[table[:, -1].astype(np.int64)]]
+        table = table if len(table) else self._sample
+        frames, (shares, begins, utterances) = table[:, :-_EXTRA], table[:, -_EXTRA:].T
+        return PdfFrames(frames, shares, np.flatnonzero(begins), utterances.astype(np.int64))
+
+    def without(self, utterances: Flags) -> "AlignedFrames":
+        """Its occupancies stay as they are, so that its mixtures get the same sizes."""
+        fewer = copy.copy(self)
+        fewer.left_out = utterances
+        return fewer
+
+    @property
+    def floor(self) -> Floats:
+        """The least variance that a Gaussian may have."""
+        variance = self._sample[:, :-_EXTRA].var(axis=0, dtype=np.float64)
+        return np.asarray(np.maximum(_VARIANCE_FLOOR * variance, 1e-8))
+
+    def loop_probabilities(self) -> Floats:
+        stay = (self.occupancy - self._visits + 1) / (self.occupancy + 2)
+        return np.asarray(np.clip(stay, 0.01, 0.99), np.float32)
+
+    def _shards(self, parts: Iterable[Rows], counts: list[Ints]) -> Iterator[Floats]:
+        size = len(self.occupancy)
+        for shard in _batched(parts):
+            table, pdfs, entered, entries = map(
+                np.concatenate, zip(*(vars(part).values() for part in shard), strict=True)
+            )
+            self.occupancy += np.bincount(pdfs, table[:, -_EXTRA], size)
+            self._visits += np.bincount(entered, entries, size)
+            if not counts:
+                self._sample = table[:: 1 + len(table) // _SAMPLE_FRAMES].copy()
+                self._sample[:, -_EXTRA:-1] = 1
+            counts.append(np.bincount(pdfs, minlength=size))
+            yield table[np.argsort(pdfs.astype(np.min_scalar_type(size)), kind="stable")]
+
+
+def _batched(parts: Iterable[Rows]) -> Iterator[list[Rows]]:
+    shard, frames = [], 0
+    for part in parts:
+        shard.append(part)
+        if (frames := frames + len(part.pdfs)) >= _SHARD_FRAMES:
+            yield shard
+            shard, frames = [], 0
+    if frames:
+        yield shard

@@ -1,0 +1,181 @@
+"""Trains the diagonal system round by round, with a checkpoint after each."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from latticework._atomic import write_text
+from latticework._progress import progress
+from latticework._types import Floats
+from latticework._workers import Workers
+from latticework.frontend.features.projection import Projection
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, Speakers
+from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.hmm import HmmSet, Tree
+from latticework.training.adaptation.sat import (
+    refit_speakers,
+    train_adapter,
+    unlearned_speakers,
+    with_transforms,
+)
+from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.screening import suspects
+from latticework.training.gmm.aligned_frames import AlignedFrames
+from latticework.training.gmm.alignment import Alignments, align, align_evenly
+from latticework.training.gmm.baum_welch import baum_welch
+from latticework.training.gmm.estimation import estimate_diagonal
+from latticework.training.gmm.lda import estimate_projection
+from latticework.training.gmm.schedule import Round
+from latticework.training.gmm.sizing import choose_factor
+from latticework.training.gmm.tying import ContextStatistics, grow_tree
+from latticework.training.plan import Recipe
+
+_FLAT_START_FRAMES = 250_000  # of the shortest utterances, where an even alignment is least wrong
+_EARLY_FRAMES = 4_000_000
+_FLOOR_FRAMES = 100_000
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DiagonalSystem:
+    speech: Speech
+    """With the projection, and each portion's transform."""
+    hmms: HmmSet
+    gmm: Gmm
+    planned_gaussians: int
+    alignments: Alignments
+    aligned: AlignedFrames
+    """Both by that model."""
+    adapter: Adapter | None
+    suspects: Mapping[int, str]
+    """The utterances that were left out for their transcripts, with the reason."""
+
+
+class AcousticTrainer:
+    def __init__(self, speech: Speech, recipe: Recipe, work: Path, workers: Workers) -> None:
+        self._speech, self._recipe, self._work, self._workers = speech, recipe, work, workers
+        self._stays, self._frames = work / "stays.i32", work / "frames.f32"
+        self._projection, self._factor = work / "projection.npz", work / "factor.txt"
+        self._verdicts, self._suspects = work / "suspects.json", dict[int, str]()
+
+    def train(self, rounds: Sequence[Round]) -> DiagonalSystem:
+        done = max((n + 1 for n in range(len(rounds)) if self._path("gmm", n).exists()), default=0)
+        if done:
+            _log.info("Resuming after round %d of %d.", done, len(rounds))
+        for number, plan in enumerate(rounds):
+            if number < done:
+                self._restore(number, plan)
+                continue
+            title = f"{plan.stage}, round {number + 1} of {len(rounds)}"
+            hmms, gmm = self._round(number, plan, rounds[-1], title)
+            hmms.save(self._path("hmms", number))
+            gmm.save(self._path("gmm", number))
+            _log.info("%s: %d states, %d Gaussians", title, hmms.pdfs, gmm.gaussians)
+
+        speech, workers, (hmms, gmm) = self._speech, self._workers, self._load(len(rounds) - 1)
+        alignments = align(speech, hmms, gmm, self._stays, workers, "Last alignment")
+        if self._recipe.occupancy == "baum-welch":
+            aligned = baum_welch(speech, hmms, gmm, self._frames, workers, "Last occupancies")
+        else:
+            aligned = AlignedFrames.of(speech, alignments, hmms, self._frames, workers)
+        adapter, planned = None, self._scaled(rounds[-1]).gaussians
+        if speech.transforms:
+            speakers = self._speakers
+            adapter = train_adapter(speech, speakers, alignments, hmms, gmm, aligned.floor, workers)
+        return DiagonalSystem(
+            speech, hmms, gmm, planned, alignments, aligned, adapter, self._suspects
+        )
+
+    def _round(self, number: int, plan: Round, last: Round, title: str) -> tuple[HmmSet, Gmm]:
+        speech, workers, phones = self._part(plan), self._workers, self._speech.corpus.phones
+        if number == 0:
+            hmms = HmmSet.of(phones, Tree.untied(len(phones)))
+            return self._estimated(plan, align_evenly(speech, self._stays), hmms, None)
+        hmms, gmm = self._load(number - 1)
+        # Trees need each frame's one context.
+        soft = self._recipe.occupancy == "baum-welch" and plan.new_pdfs is None
+        if plan.screens:
+            found = suspects(self._speech.originals(), hmms, gmm, self._stays, workers)
+            write_text(self._verdicts, json.dumps(found))
+            self._restore(number, plan)
+            speech = self._part(plan)
+        if plan.adapts or not soft:
+            alignments = align(speech, hmms, gmm, self._stays, workers, title)
+        if plan.adapts:
+            path = self._path("transforms", number, "f32")
+            refit_speakers(speech, self._speakers, alignments, hmms, gmm, path, workers)
+        if plan.new_projection and self._recipe.projection != "none":
+            estimate_projection(
+                self._recipe.projection, speech, alignments, hmms, self._frames, workers
+            ).save(self._projection)
+        self._restore(number, plan)
+        speech = self._part(plan)
+        if soft:
+            aligned = baum_welch(speech, hmms, gmm, self._frames, workers, title)
+            return self._estimated(plan, aligned, hmms, gmm)
+        if plan.new_pdfs is None:
+            return self._estimated(plan, alignments, hmms, gmm)
+
+        floor = self._floor(speech, alignments, hmms)
+        if plan.sized:
+            sizes = plan.new_pdfs, last.gaussians
+            factor = choose_factor(speech, alignments, *sizes, floor, self._frames, workers)
+            write_text(self._factor, repr(factor))
+        statistics = ContextStatistics.gather(speech, alignments, workers)
+        with progress("Growing the tree"):
+            tree = grow_tree(statistics, len(phones), self._scaled(plan).new_pdfs or 0, floor)
+        return self._estimated(plan, alignments, HmmSet.of(phones, tree), None)
+
+    def _estimated(
+        self, plan: Round, found: Alignments | AlignedFrames, hmms: HmmSet, gmm: Gmm | None
+    ) -> tuple[HmmSet, Gmm]:
+        if isinstance(found, Alignments):
+            found = AlignedFrames.of(self._part(plan), found, hmms, self._frames, self._workers)
+        gmm = estimate_diagonal(found, gmm, self._scaled(plan).gaussians, self._workers)
+        return replace(hmms, loop_probabilities=found.loop_probabilities()), gmm
+
+    def _restore(self, number: int, plan: Round) -> None:
+        """Take up what a round has written beside its model."""
+        if plan.screens:
+            self._suspects = {
+                int(n): why for n, why in json.loads(self._verdicts.read_text()).items()
+            }
+            numbers = np.arange(len(self._speech.corpus.utterances))
+            self._speech = self._speech.take(~np.isin(numbers, list(self._suspects)))
+        if plan.new_projection:
+            self._speech = replace(self._speech, projection=Projection.load(self._projection))
+        if plan.adapts:
+            self._speech = with_transforms(self._speech, self._path("transforms", number, "f32"))
+
+    def _part(self, plan: Round) -> Speech:
+        if plan.part == "all":
+            return self._speech
+        speech = self._speech.originals()
+        if plan.part == "originals":
+            return speech.thinned(_EARLY_FRAMES)
+        order = np.argsort(lengths := speech.lengths, kind="stable")
+        shortest = order[np.cumsum(lengths[order]) <= _FLAT_START_FRAMES]
+        return speech.take(np.isin(np.arange(len(lengths)), shortest))
+
+    def _floor(self, speech: Speech, alignments: Alignments, hmms: HmmSet) -> Floats:
+        some = speech.thinned(_FLOOR_FRAMES)
+        return AlignedFrames.of(some, alignments, hmms, self._frames, self._workers).floor
+
+    def _scaled(self, plan: Round) -> Round:
+        return plan.scaled(float(self._factor.read_text())) if plan.sized else plan
+
+    @cached_property
+    def _speakers(self) -> Speakers:
+        return unlearned_speakers(self._speech, self._recipe, self._workers)
+
+    def _path(self, name: str, number: int, suffix: str = "npz") -> Path:
+        return self._work / f"{name}-{number}.{suffix}"
+
+    def _load(self, number: int) -> tuple[HmmSet, Gmm]:
+        return HmmSet.load(self._path("hmms", number)), Gmm.load(self._path("gmm", number))

@@ -1,0 +1,1 @@
+"""Builds a new model's vocabulary, pronunciations and G2P model."""

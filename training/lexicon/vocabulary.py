@@ -1,0 +1,140 @@
+"""Settles a new model's words: how they are spelled, and how they are pronounced."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from latticework._progress import progress
+from latticework._text import bare_word, some, spaced
+from latticework.corpus.prose import as_in_lexicon, parts_of
+from latticework.corpus.utterance import Utterance
+from latticework.decoder.g2p import Speller
+from latticework.decoder.phrases import MAX_WORD_LETTERS
+from latticework.errors import InputError
+from latticework.models.lexicon import Lexicon
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.lm.ngram.sentences import Sentences
+from latticework.training.data.preparation import MARKUP
+from latticework.training.lexicon.g2p import train_spelling
+from latticework.training.lexicon.graphemes import Graphemes, lowered
+from latticework.training.lexicon.morphs import Morphs
+from latticework.training.plan import Recipe
+
+_MIN_ENTRIES = 2000  # a smaller lexicon cannot teach the rules
+_MAX_GUESSED = 50_000
+_MAX_SPELLED = 120_000
+_GUESSES = 2
+_SPELLING_EXAMPLES = 10_000
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    utterances: list[Utterance]
+    lexicon: Lexicon
+    spelling: NgramModel | None
+    text: Sentences | None
+    """In the lexicon's spelling. Words that cannot be pronounced are `<unk>`."""
+
+
+def settle(
+    utterances: list[Utterance],
+    lexicon: Lexicon | None,
+    prose: Sentences | None,
+    lm_words: Sequence[str],
+    recipe: Recipe,
+) -> Vocabulary:
+    if recipe.morphs and (lexicon or lm_words):
+        raise InputError("Morphs make their own lexicon and language model. Leave those out.")
+    if recipe.acoustic == "ctc" and lexicon:
+        raise InputError("A CTC model spells words by their letters. Leave out --lexicon.")
+    if lexicon is None:
+        if recipe.acoustic != "ctc":
+            _log.warning("With no --lexicon, each word is pronounced as its letters.")
+        found = _of_letters(utterances, prose, lm_words, recipe.morphs)
+    else:
+        spelling, text = train_spelling(lexicon), prose and as_in_lexicon(prose, lexicon)
+        if spelling and recipe.guess and len(lexicon.entries) >= _MIN_ENTRIES:
+            spoken = (
+                bare_word(w) for u in utterances for w in u.words or () if not MARKUP.fullmatch(w)
+            )
+            lexicon = with_guesses(lexicon, spelling, spoken)
+            written = [*lm_words, *(text.vocabulary if text else ())]
+            lexicon = with_guesses(lexicon, spelling, written, _MAX_GUESSED)
+        found = Vocabulary(utterances, lexicon, spelling, text)
+    spelled = found.lexicon.spelled
+    text = found.text and found.text.respelled(lambda word: [spelled([word])[0] or MARKERS[0]])
+    return replace(found, text=text)
+
+
+def with_guesses(
+    lexicon: Lexicon, spelling: NgramModel, words: Iterable[str], limit: int | None = None
+) -> Lexicon:
+    """With the first of the words that it lacks, in the letter case of its own."""
+    listed = [word for word in dict.fromkeys(words) if word.lower() not in MARKERS]
+    cased = _usual_case(lexicon.entries)
+    lacking = (w for w, name in zip(listed, lexicon.spelled(listed), strict=True) if name is None)
+    wanted = (w for w in lacking if w not in lexicon.fillers and not MARKUP.fullmatch(w))
+    new = list(dict.fromkeys(cased(w) for w in wanted if 0 < len(w) <= MAX_WORD_LETTERS))[:limit]
+    speller, added = Speller(spelling), {}
+    with progress("Pronouncing new words", len(new)) as advance:
+        for word in new:
+            if sounds := speller.pronounce(word, _GUESSES):
+                added[word] = tuple(sounds)
+            advance()
+    if added:
+        _log.info("%d new words are pronounced from their letters: %s", len(added), some(added))
+    return replace(lexicon, entries={**lexicon.entries, **added})
+
+
+def _usual_case(words: Iterable[str]) -> Callable[[str], str]:
+    listed = list(words)
+    cases: list[Callable[[str], str]] = [lowered, str.upper]
+    return next((c for c in cases if sum(c(w) == w for w in listed) > 0.95 * len(listed)), str)
+
+
+def _of_letters(
+    utterances: list[Utterance], prose: Sentences | None, lm_words: Sequence[str], morphs: bool
+) -> Vocabulary:
+    def words_of(written: str) -> list[str]:
+        if MARKUP.fullmatch(written):
+            return [written]
+        return [
+            word
+            for part in parts_of(written)
+            for p in spaced(lowered(part))
+            if (word := bare_word(p))
+        ]
+
+    utterances, text = _respelled(utterances, words_of), prose and prose.respelled(words_of)
+    counts = _counts(utterances)
+    if morphs:
+        split = Morphs(counts + Counter(text.counts() if text else {})).split
+        utterances = _respelled(utterances, lambda w: [w] if MARKUP.fullmatch(w) else split(w))
+        text, counts = text and text.respelled(split), _counts(utterances)
+    graphemes = Graphemes(counts)
+    if graphemes.untrained:
+        _log.warning(
+            "%d rare characters count as garbage: %s. For such a script, give a --lexicon.",
+            len(graphemes.untrained),
+            some(graphemes.untrained),
+        )
+    written = [*map(lowered, lm_words), *(text.vocabulary[:_MAX_SPELLED] if text else ())]
+    lexicon = graphemes.lexicon([*counts, *(w for w in written if not MARKUP.fullmatch(w))])
+    examples = Lexicon(dict(list(lexicon.entries.items())[:_SPELLING_EXAMPLES]))
+    return Vocabulary(
+        utterances, lexicon, train_spelling(examples) if examples.entries else None, text
+    )
+
+
+def _respelled(utterances: list[Utterance], change: Callable[[str], list[str]]) -> list[Utterance]:
+    return [
+        replace(u, words=tuple(p for w in u.words or () for p in change(w))) for u in utterances
+    ]
+
+
+def _counts(utterances: list[Utterance]) -> Counter[str]:
+    return Counter(w for u in utterances for w in u.words or () if not MARKUP.fullmatch(w))
