@@ -131,7 +131,7 @@ def transcribe(
     from latticework.errors import InputError
     from latticework.models.folder import Model
     from latticework.models.manifest import MANIFEST
-    from latticework.service.formats import FORMATS
+    from latticework.service.formats.transcripts import FORMATS
     from latticework.service.jobs.inputs import (
         Matrix,
         feature_table,

@@ -13,7 +13,7 @@ from latticework.corpus.script import MAX_CHARACTERS, Script
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.decoder.alignment.result import AlignedWord, Gap
 from latticework.errors import LimitError
-from latticework.service.alignment_formats import plain, written
+from latticework.service.formats.alignments import plain, written
 from latticework.service.http.forms import AlignmentForm
 from latticework.service.http.replies import with_warnings
 from latticework.service.http.state import TheService

@@ -10,7 +10,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from latticework.decoder.options import MAX_BOOST, Channels, Passes
 from latticework.models.settings import Preset
-from latticework.service.alignment_formats import AlignmentFormat
+from latticework.service.formats.alignments import AlignmentFormat
 
 MAX_NBEST = 100
 

@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field
 
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.transcript import Transcript, text_of
-from latticework.service.formats import word_objects
+from latticework.service.formats.subtitles import cues
+from latticework.service.formats.transcripts import word_objects
 from latticework.service.http.forms import DecodingForm
-from latticework.service.subtitles import cues
 
 _NO_CONFIDENCE = 1e-6
 

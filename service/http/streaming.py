@@ -14,7 +14,7 @@ from latticework.errors import Cancelled, InputError
 from latticework.service.http.errors import Refusal, error_body, refusal_for
 from latticework.service.http.gate import check_key, log_fault
 from latticework.service.http.state import Service, TheService
-from latticework.service.http.vosk import Conversation
+from latticework.service.streaming.vosk import Conversation
 
 MAX_MESSAGE_BYTES = 16 << 20
 

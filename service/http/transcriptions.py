@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from latticework.decoder.options import Options
 from latticework.decoder.transcript import Transcript
-from latticework.service.formats import FORMATS
+from latticework.service.formats.transcripts import FORMATS
 from latticework.service.http.catalog import DEFAULT_ALIAS
 from latticework.service.http.errors import Refusal
 from latticework.service.http.forms import TranscriptionForm

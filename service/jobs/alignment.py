@@ -20,7 +20,7 @@ from latticework.errors import InputError
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST
-from latticework.service.alignment_formats import SUFFIXES, AlignmentFormat, written
+from latticework.service.formats.alignments import SUFFIXES, AlignmentFormat, written
 from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome

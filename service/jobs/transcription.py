@@ -17,7 +17,7 @@ from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.transcript import Transcript
 from latticework.errors import InputError
 from latticework.models.folder import Model
-from latticework.service.formats import FORMATS
+from latticework.service.formats.transcripts import FORMATS
 from latticework.service.jobs.inputs import Matrix
 from latticework.service.jobs.state import Outcome
 

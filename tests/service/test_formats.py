@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from latticework import Segment, Transcript, Word
-from latticework.service.formats import FORMATS
-from latticework.service.subtitles import cues
+from latticework.service.formats.subtitles import cues
+from latticework.service.formats.transcripts import FORMATS
 
 
 def transcript_of(words):

@@ -12,7 +12,7 @@ from latticework.corpus.script import Script, words_of
 from latticework.decoder.alignment.result import AlignedText, AlignedWord
 from latticework.decoder.lattice.words import Word
 from latticework.decoder.transcript import Segment, Transcript
-from latticework.service import subtitles
+from latticework.service.formats import subtitles
 
 _MAX_CARRIED = 3  # unspoken words in a row that are still shown, with a neighbour
 _WORD_SECONDS = 0.3

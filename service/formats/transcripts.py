@@ -7,7 +7,7 @@ from typing import Any
 
 from latticework._names import field
 from latticework.decoder.transcript import Transcript
-from latticework.service import subtitles
+from latticework.service.formats import subtitles
 
 
 def word_objects(transcript: Transcript) -> list[dict[str, Any]]:

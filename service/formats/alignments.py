@@ -8,7 +8,7 @@ from latticework._names import field
 from latticework._types import Seconds
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.result import AlignedText
-from latticework.service.retiming import aligned_subtitles
+from latticework.service.formats.retiming import aligned_subtitles
 
 AlignmentFormat = Literal["json", "ctm", "textgrid", "srt", "vtt"]
 SUFFIXES = {"json": ".json", "ctm": ".ctm", "textgrid": ".TextGrid", "srt": ".srt", "vtt": ".vtt"}

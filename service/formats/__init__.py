@@ -1,0 +1,1 @@
+"""Output formats for transcripts and aligned texts."""

@@ -1,0 +1,1 @@
+"""Live recognition as a service: one session, and the protocols that translate to it."""
