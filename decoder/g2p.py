@@ -5,8 +5,8 @@ import unicodedata
 import numpy as np
 
 from latticework.decoder.search.beam_search import Search
-from latticework.graphs.fst.array_fst import Machine
-from latticework.graphs.grammar.transducers import grammar_machine
+from latticework.graphs.fst.array_fst import ArrayFst
+from latticework.graphs.grammar.transducers import grammar_fst
 from latticework.graphs.graph import Graph, Labels
 from latticework.models.lexicon import Pronunciation
 from latticework.models.lm.interface import MARKERS
@@ -24,8 +24,8 @@ class Speller:
         letters = sorted(set(spelled) - set(MARKERS))
         self._letters = {letter: index for index, letter in enumerate(letters)}
         labels = np.array([0, *(self._letters.get(letter, 0) + 1 for letter in spelled)], np.int32)
-        joint = grammar_machine(pairs)
-        machine = Machine(
+        joint = grammar_fst(pairs)
+        machine = ArrayFst(
             joint.start, joint.finals, joint.arcs._replace(ilabel=labels[joint.arcs.olabel])
         )
         self._graph = Graph.from_machine(

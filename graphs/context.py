@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework._ragged import distinct, join
 from latticework._types import Ints
-from latticework.graphs.fst.array_fst import Machine, arcs, ending_at, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, ending_at, joined
 from latticework.graphs.lexicon import PhoneLabels
 from latticework.models.hmm import PAUSE, POSITIONS, SILENCE, Position, Tree
 from latticework.models.lexicon import PronunciationTable
@@ -30,9 +30,9 @@ class HmmLabels:
         return len(self.pdfs) + 1 + np.arange(self.disambiguators)
 
 
-def context_machine(
+def context_fst(
     tree: Tree, table: PronunciationTable, phones: PhoneLabels
-) -> tuple[Machine, HmmLabels]:
+) -> tuple[ArrayFst, HmmLabels]:
     """A state is (left phone, pending tagged phone). Only contexts that the lexicon allows exist.
 
     Silence stands for the context beyond either end of the utterance.
@@ -71,7 +71,7 @@ def context_machine(
         arcs(_FIRST_FREE + stopping, _FINAL, ids[len(going) :] + 1, phones.end),
         arcs(looping, looping, labels.disambiguation[:-1], phones.disambiguation),
     ]
-    return Machine(_START, ending_at(_FINAL, _FIRST_FREE + len(keys)), joined(parts)), labels
+    return ArrayFst(_START, ending_at(_FINAL, _FIRST_FREE + len(keys)), joined(parts)), labels
 
 
 def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:

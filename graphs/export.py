@@ -7,11 +7,11 @@ import numpy as np
 
 from latticework._atomic import write_bytes, write_text
 from latticework.graphs.compiled import load_graph
-from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.fst.files import STANDARD, FstFile, rows_of
-from latticework.graphs.grammar.transducers import disambiguation_labels, language_machine
+from latticework.graphs.grammar.transducers import disambiguation_labels, language_fst
 from latticework.graphs.graph import Graph
-from latticework.graphs.lexicon import lexicon_machine
+from latticework.graphs.lexicon import lexicon_fst
 from latticework.graphs.memory import check_memory
 from latticework.graphs.word_trees import word_trees
 from latticework.models.folder import IMPORTED_GRAPH, Model
@@ -22,40 +22,40 @@ _PLACES = "BIES"  # Kaldi's tags for the beginning, inside and end of a word, an
 
 
 @dataclass(frozen=True)
-class Named:
-    machine: Machine
+class NamedFst:
+    machine: ArrayFst
     inputs: list[str]
     outputs: list[str]
     """The name of each label. The first is empty."""
 
 
-def named_machine(model: Model, part: str) -> Named:
+def named_fst(model: Model, part: str) -> NamedFst:
     """`part` is G, L, LG or HCLG."""
     if part == "HCLG":
         graph = load_graph(model)
-        return Named(graph.to_machine(), _state_names(graph), list(graph.words))
+        return NamedFst(graph.to_machine(), _state_names(graph), list(graph.words))
     vocabulary, phones = model.search_language.vocabulary, model.units.phones
-    g = language_machine(model.search_language)
+    g = language_fst(model.search_language)
     passed = disambiguation_labels(g, vocabulary)
     words = ["", *vocabulary, *(f"#{n}" for n in range(len(passed)))]
     if part == "G":
-        return Named(g, words, words)
+        return NamedFst(g, words, words)
     table = model.lexicon.table(vocabulary, phones)
     if part == "L":
-        machine, labels = lexicon_machine(table, len(phones), passed, model.manifest.graph)
+        machine, labels = lexicon_fst(table, len(phones), passed, model.manifest.graph)
     else:
         check_memory(g, table)
         machine, labels = word_trees(table, len(phones), g, passed, model.manifest.graph)
     tagged = [f"{phone}_{place}" for phone in phones for place in _PLACES]
     extra = [f"#{n}" for n in range(labels.disambiguators)]
-    return Named(machine, ["", *tagged, "<end>", *extra], words)
+    return NamedFst(machine, ["", *tagged, "<end>", *extra], words)
 
 
 def export_graphs(model: Model, out: Path) -> list[str]:
     """Each is sorted for composing: L by its outputs, and the others by their inputs."""
     written = []
     for part in ["HCLG"] if model.has(IMPORTED_GRAPH) else ["HCLG", "LG", "L", "G"]:
-        named = named_machine(model, part)
+        named = named_fst(model, part)
         rows = rows_of(named.machine)
         rows = rows.take(np.argsort(rows.olabel if part == "L" else rows.ilabel, kind="stable"))
         write_bytes(out / f"{part}.fst", FstFile(STANDARD, named.machine.start, rows).to_bytes())

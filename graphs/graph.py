@@ -14,7 +14,7 @@ from latticework._ragged import offsets_of, row_of
 from latticework._storage import Format, pack_strings, unpack_strings, unpack_vocabulary
 from latticework._types import Floats, Ints, PathLike
 from latticework.errors import GraphError
-from latticework.graphs.fst.array_fst import Arcs, Machine
+from latticework.graphs.fst.array_fst import Arcs, ArrayFst
 
 _FORMAT = Format("decoding graph", 2, GraphError, "Delete it, and build the graph again.")
 _ARRAYS = ("offsets", "arcs", "olabels", "finals")
@@ -88,7 +88,7 @@ class Graph:
 
     @classmethod
     def from_machine(
-        cls, machine: Machine, labels: Labels, words: Sequence[str], phones: Sequence[str] = ()
+        cls, machine: ArrayFst, labels: Labels, words: Sequence[str], phones: Sequence[str] = ()
     ) -> "Graph":
         if len(labels.pdfs) > 1 << _LABEL_BITS:
             raise GraphError(
@@ -104,10 +104,10 @@ class Graph:
         arrays = offsets, table, arcs.olabel, machine.finals.astype(np.float32)
         return cls(machine.start, *arrays, labels, tuple(words), tuple(phones))
 
-    def to_machine(self) -> Machine:
+    def to_machine(self) -> ArrayFst:
         source, cost = row_of(np.diff(self.offsets[::2])), self.arcs[:, 1].copy().view(np.float32)
         arcs = Arcs(source, self.arcs[:, 0], self.ilabels, self.olabels, cost)
-        return Machine(self.start, self.finals, arcs)
+        return ArrayFst(self.start, self.finals, arcs)
 
     @classmethod
     def from_fst(cls, fst: Any, words: Sequence[str]) -> "Graph":

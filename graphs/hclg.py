@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from latticework.errors import GraphError
-from latticework.graphs.context import context_machine
-from latticework.graphs.fst.array_fst import Machine
-from latticework.graphs.fst.optimization import composed
-from latticework.graphs.grammar.transducers import disambiguation_labels, language_machine
+from latticework.graphs.context import context_fst
+from latticework.graphs.fst.array_fst import ArrayFst
+from latticework.graphs.fst.optimization import compose_and_optimize
+from latticework.graphs.grammar.transducers import disambiguation_labels, language_fst
 from latticework.graphs.graph import Graph
 from latticework.graphs.hmm import add_self_loops, label_table
 from latticework.graphs.hmm_expansion import expand_hmms
@@ -29,7 +29,7 @@ def build_hclg(
     settings: GraphSettings,
     report: Callable[[Stage], object] = lambda stage: None,
 ) -> Graph:
-    grammar = language_machine(language)
+    grammar = language_fst(language)
     if isinstance(hmms, Tokens) and isinstance(language, NgramModel):
         words = language.vocabulary
         return compile_ctc(hmms, lexicon, words, grammar, settings, report)
@@ -40,7 +40,7 @@ def compile_hclg(
     hmms: HmmSet | Tokens,
     lexicon: Lexicon,
     words: Sequence[str],
-    grammar: Machine,
+    grammar: ArrayFst,
     settings: GraphSettings,
     report: Callable[[Stage], object] = lambda stage: None,
 ) -> Graph:
@@ -59,9 +59,9 @@ def compile_hclg(
     passed = disambiguation_labels(g, words)
     machine, phone_labels = word_trees(table, len(hmms.phones), g, passed, settings)
     log("LG", machine)
-    c, hmm_labels = context_machine(hmms.tree, table, phone_labels)
+    c, hmm_labels = context_fst(hmms.tree, table, phone_labels)
     # One name for all, so that each machine is freed once the next is made.
-    machine = log("CLG", composed(log("C", c), machine))
+    machine = log("CLG", compose_and_optimize(log("C", c), machine))
     machine = log("HCLG", expand_hmms(machine, hmm_labels))
     machine = add_self_loops(machine, hmms, settings)
     machine = log("HCLG with self-loops", machine.in_walk_order())

@@ -8,7 +8,7 @@ import numpy as np
 
 from latticework._ragged import join
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
 from latticework.graphs.graph import LabelKind, Labels
 from latticework.models.hmm import PAUSE, POSITIONS, STATES, HmmSet, Position
 from latticework.models.settings import GraphSettings
@@ -47,7 +47,7 @@ def transition_costs(hmms: HmmSet | Tokens, settings: GraphSettings) -> tuple[Fl
     return -settings.transition_scale * np.log1p(-stay), -settings.transition_scale * np.log(stay)
 
 
-def add_self_loops(machine: Machine, hmms: HmmSet, settings: GraphSettings) -> Machine:
+def add_self_loops(machine: ArrayFst, hmms: HmmSet, settings: GraphSettings) -> ArrayFst:
     """Add the loops and the transition costs.
 
     A state that is entered by several pdfs gets a twin for each, to carry that pdf's loop. The twin
@@ -81,4 +81,4 @@ def add_self_loops(machine: Machine, hmms: HmmSet, settings: GraphSettings) -> M
         arcs(twins[~copying], originals[~copying], 0, 0),
     ]
     finals = np.append(machine.finals, np.where(copying, machine.finals[originals], np.inf))
-    return Machine(machine.start, finals, joined(parts))
+    return ArrayFst(machine.start, finals, joined(parts))

@@ -8,13 +8,13 @@ faster than OpenFst's general algorithms on the largest machine of the recipe.
 import numpy as np
 
 from latticework.graphs.context import HmmLabels
-from latticework.graphs.fst.array_fst import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
 from latticework.graphs.fst.optimization import merge_equal_sources
 from latticework.graphs.hmm import entry_labels
 from latticework.models.hmm import STATES
 
 
-def expand_hmms(clg: Machine, labels: HmmLabels) -> Machine:
+def expand_hmms(clg: ArrayFst, labels: HmmLabels) -> ArrayFst:
     """Disambiguation symbols become epsilons. A word's label goes on the last arc of its chain."""
     is_hmm = (clg.arcs.ilabel > 0) & (clg.arcs.ilabel <= len(labels.pdfs))
     hmms, others = clg.arcs.take(is_hmm), clg.arcs.take(~is_hmm)
@@ -40,4 +40,4 @@ def expand_hmms(clg: Machine, labels: HmmLabels) -> Machine:
         layer = earlier._replace(target=merged + states)
         states += int(merged.max(initial=-1)) + 1
     finals = np.append(clg.finals, np.full(states - clg.states, np.inf, np.float32))
-    return Machine(clg.start, finals, joined([*parts, layer]))
+    return ArrayFst(clg.start, finals, joined([*parts, layer]))

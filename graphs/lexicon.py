@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework._ragged import offsets_of, row_of
 from latticework._types import Ints
-from latticework.graphs.fst.array_fst import Machine, arcs, ending_at, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, ending_at, joined
 from latticework.models.hmm import PAUSE, POSITIONS
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings
@@ -30,9 +30,9 @@ class PhoneLabels:
         return self.end + 1 + np.arange(self.disambiguators)
 
 
-def lexicon_machine(
+def lexicon_fst(
     table: PronunciationTable, phones: int, passed: Ints, settings: GraphSettings
-) -> tuple[Machine, PhoneLabels]:
+) -> tuple[ArrayFst, PhoneLabels]:
     """Homophones end in #1, #2, …. A prefix needs no symbol: its last phone is tagged as one.
 
     G's own symbols are `passed` between words, as #0 and those after the homophones'.
@@ -66,7 +66,7 @@ def lexicon_machine(
         arcs(_BETWEEN_WORDS, _FINAL, labels.end, 0),
     ]
     states = _FIRST_FREE + len(symbols) - len(lengths)
-    return Machine(_START, ending_at(_FINAL, states), joined(parts)), labels
+    return ArrayFst(_START, ending_at(_FINAL, states), joined(parts)), labels
 
 
 def _homophone_ranks(table: PronunciationTable) -> Ints:

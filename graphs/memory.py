@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework.errors import GraphError
-from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.models.lexicon import PronunciationTable
 
 _SHARE = 0.8
@@ -27,7 +27,7 @@ def usable_memory() -> int:
     return min([int(_SHARE * min(totals)), *(n for n in limits if n != resource.RLIM_INFINITY)])
 
 
-def check_memory(grammar: Machine, table: PronunciationTable) -> None:
+def check_memory(grammar: ArrayFst, table: PronunciationTable) -> None:
     labels = grammar.arcs.olabel
     phones = np.bincount(table.words + 1, np.diff(table.offsets), labels.max(initial=0) + 1)
     needed, usable = _BYTES_A_PHONE * phones[labels].sum(), usable_memory()

@@ -6,24 +6,24 @@ import pynini
 import pywrapfst
 
 from latticework.errors import GraphError
-from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.fst.files import STANDARD, FstFile, read_binary, rows_of
 
 Fst = Any
 """A `pywrapfst.Fst` or `pynini.Fst` with standard arcs."""
 
 
-def to_fst(machine: Machine) -> Fst:
+def to_fst(machine: ArrayFst) -> Fst:
     return pywrapfst.Fst.read_from_string(
         FstFile(STANDARD, machine.start, rows_of(machine)).to_bytes()
     )
 
 
-def to_pynini(machine: Machine) -> Fst:
+def to_pynini(machine: ArrayFst) -> Fst:
     return pynini.Fst.from_pywrapfst(to_fst(machine))
 
 
-def from_fst(fst: Fst) -> Machine:
+def from_fst(fst: Fst) -> ArrayFst:
     if fst.arc_type() != "standard":
         raise GraphError(f"The FST has {fst.arc_type()} arcs. Map it to the tropical semiring.")
     if fst.start() < 0:

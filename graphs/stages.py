@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from latticework._types import Seconds
-from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.fst.array_fst import ArrayFst
 
 STAGES, CTC_STAGES = 6, 3
 
@@ -25,7 +25,7 @@ class Log:
         self._report = report
         self._since = time.perf_counter()
 
-    def __call__(self, name: str, machine: Machine) -> Machine:
+    def __call__(self, name: str, machine: ArrayFst) -> ArrayFst:
         began, self._since = self._since, time.perf_counter()
         self._report(Stage(name, machine.states, len(machine.arcs.source), self._since - began))
         return machine

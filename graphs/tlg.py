@@ -10,7 +10,7 @@ import numpy as np
 
 from latticework._ragged import join
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import Arcs, Machine, arcs, joined
+from latticework.graphs.fst.array_fst import Arcs, ArrayFst, arcs, joined
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.graphs.memory import check_memory
 from latticework.graphs.stages import Log, Stage
@@ -32,7 +32,7 @@ def compile_ctc(
     tokens: Tokens,
     lexicon: Lexicon,
     words: Sequence[str],
-    grammar: Machine,
+    grammar: ArrayFst,
     settings: GraphSettings | None = None,
     report: Callable[[Stage], object] = lambda stage: None,
 ) -> Graph:
@@ -51,7 +51,7 @@ def compile_ctc(
     states = 1 + int(spoken.target.max(initial=spelling))
     finals = np.full(states, np.inf, np.float32)
     finals[:start] = np.tile(_ending_costs(grammar.finals, silent), 3)
-    log("LG", Machine(start, finals, spoken))
+    log("LG", ArrayFst(start, finals, spoken))
 
     phones, places = np.divmod(spoken.ilabel - 1, POSITIONS)
     keys, twin_of = np.unique(
@@ -88,7 +88,7 @@ def compile_ctc(
         ]
     else:
         parts.append(arcs(twins[last], owners[last] - ended, 0, 0))
-    machine = Machine(start, np.append(finals, finals[owners]), joined(parts)).in_walk_order()
+    machine = ArrayFst(start, np.append(finals, finals[owners]), joined(parts)).in_walk_order()
     names = ("", *words, UNKNOWN_WORD)
     return Graph.from_machine(log("TLG", machine), _label_table(tokens), names, tokens.phones)
 

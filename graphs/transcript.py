@@ -4,16 +4,16 @@ import numpy as np
 
 from latticework._ragged import join, offsets_of, ranges, row_of
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
 from latticework.graphs.hmm import add_self_loops, entry_labels
 from latticework.models.hmm import PAUSE, POSITIONS, STATES, HmmSet
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings
 
 
-def transcript_machine(
+def transcript_fst(
     words: Ints, table: PronunciationTable, hmms: HmmSet, settings: GraphSettings
-) -> Machine:
+) -> ArrayFst:
     """H∘C∘L∘G for a linear G, written directly. It has no output labels."""
     tagged, earlier, later, costs = _phone_network(words, table, settings)
     start, end = len(tagged) - 2, len(tagged) - 1
@@ -33,7 +33,7 @@ def transcript_machine(
     ]
     finals = np.full(initial + 1, np.inf, np.float32)
     finals[np.flatnonzero(later == end)] = 0
-    return add_self_loops(Machine(initial, finals, joined(parts)), hmms, settings)
+    return add_self_loops(ArrayFst(initial, finals, joined(parts)), hmms, settings)
 
 
 def _phone_network(

@@ -10,7 +10,14 @@ from latticework import _native
 from latticework._ragged import join
 from latticework._types import Floats, Ints
 from latticework.errors import GraphError
-from latticework.graphs.fst.array_fst import COST_RESOLUTION, Arcs, Machine, arcs, ending_at, joined
+from latticework.graphs.fst.array_fst import (
+    COST_RESOLUTION,
+    Arcs,
+    ArrayFst,
+    arcs,
+    ending_at,
+    joined,
+)
 from latticework.graphs.lexicon import PhoneLabels
 from latticework.models.hmm import PAUSE
 from latticework.models.lexicon import PronunciationTable
@@ -18,8 +25,8 @@ from latticework.models.settings import GraphSettings
 
 
 def word_trees(
-    table: PronunciationTable, phones: int, grammar: Machine, passed: Ints, settings: GraphSettings
-) -> tuple[Machine, PhoneLabels]:
+    table: PronunciationTable, phones: int, grammar: ArrayFst, passed: Ints, settings: GraphSettings
+) -> tuple[ArrayFst, PhoneLabels]:
     """G's state g becomes the root g, and the state before it, where a pause may still come.
 
     G's own symbols are `passed` between words, as #0, #1, ….
@@ -45,11 +52,13 @@ def word_trees(
         ]
     )
     finals = ending_at(final, 1 + max(final, int(every.source.max())))
-    return Machine(count + grammar.start, finals, every._replace(cost=_rounded(every.cost))), labels
+    return ArrayFst(
+        count + grammar.start, finals, every._replace(cost=_rounded(every.cost))
+    ), labels
 
 
 def tree_arcs(
-    table: PronunciationTable, grammar: Machine, ended: int, first_free: int
+    table: PronunciationTable, grammar: ArrayFst, ended: int, first_free: int
 ) -> tuple[Arcs, Arcs]:
     """The words, from the root g to `ended` + g' through new states; and G's wordless arcs."""
     g = _leading_somewhere(grammar, np.append(0, table.words + 1))
@@ -74,12 +83,12 @@ def _rounded(costs: Floats) -> Floats:
     return np.asarray(np.rint(costs / COST_RESOLUTION) * COST_RESOLUTION + 0.0, np.float32)
 
 
-def _leading_somewhere(grammar: Machine, outputs: Ints) -> Arcs:
+def _leading_somewhere(grammar: ArrayFst, outputs: Ints) -> Arcs:
     """The arcs with these outputs from which a sentence can end."""
     kept = grammar.arcs.take(np.isin(grammar.arcs.olabel, outputs) & (grammar.arcs.cost < np.inf))
     ending, beyond = np.flatnonzero(grammar.finals < np.inf), grammar.states
     backward = joined([arcs(kept.target, kept.source, 0, 0), arcs(beyond, ending, 0, 0)])
-    alive = Machine(beyond, np.zeros(beyond + 1, np.float32), backward).walk() >= 0
+    alive = ArrayFst(beyond, np.zeros(beyond + 1, np.float32), backward).walk() >= 0
     if not alive[grammar.start]:
         raise GraphError("The grammar has no sentence that the lexicon can say. Check both files.")
     return kept.take(alive[kept.target])

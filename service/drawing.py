@@ -10,7 +10,7 @@ import numpy as np
 from latticework._atomic import write_bytes
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError, LatticeworkError
-from latticework.graphs.export import Named
+from latticework.graphs.export import NamedFst
 
 _MAX_ARCS = 20_000
 _MAX_SECONDS = 120
@@ -33,7 +33,7 @@ def lattice_dot(lattice: Lattice) -> str:
     return _graph([*states, *links])
 
 
-def machine_dot(named: Named) -> str:
+def machine_dot(named: NamedFst) -> str:
     machine = named.machine
     _check_size(len(machine.arcs.source), "Draw the graph of a small grammar, or export this one.")
     finals = (

@@ -13,7 +13,7 @@ from latticework.decoder.alignment.tokenized_script import Wording
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.beam_search import Search
-from latticework.graphs.grammar.scripts import biased_machine
+from latticework.graphs.grammar.scripts import biased_fst
 from latticework.graphs.hclg import compile_hclg
 from latticework.graphs.tlg import compile_ctc
 from latticework.models.acoustic.scorers import FrameScorer
@@ -79,7 +79,7 @@ class Listener:
         for word, share in islice(common.items(), _FEWEST + _A_WORD * len(wording.running)):
             shares[word.lower()] = shares.get(word.lower(), 0) + share
         sounds |= pronouncer.lexicon_of(word for word in shares if word not in sounds).entries
-        grammar = biased_machine(wording.running, np.array(list(shares.values())))
+        grammar = biased_fst(wording.running, np.array(list(shares.values())))
         parts, settings = (Lexicon(sounds), list(shares), grammar), model.manifest.graph
         self._tokens = model.tokens
         if model.tokens:

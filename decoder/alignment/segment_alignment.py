@@ -16,7 +16,7 @@ from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.words import PathReader
 from latticework.decoder.phrases import UNKNOWN
 from latticework.decoder.search.beam_search import Search
-from latticework.graphs.grammar.scripts import Edits, skipping_machine
+from latticework.graphs.grammar.scripts import Edits, skipping_fst
 from latticework.graphs.hclg import compile_hclg
 from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, STATES
@@ -60,7 +60,7 @@ class Placer:
         entries[UNKNOWN] = ((RESERVED_PHONES[GARBAGE],),)
         lengths = [list(map(len, own)) for own in readings]
         due = int(np.searchsorted(places, due))
-        grammar = skipping_machine(lengths, np.isin(places, firm), due, self._edits)
+        grammar = skipping_fst(lengths, np.isin(places, firm), due, self._edits)
         graph = compile_hclg(
             model.units, Lexicon(entries), list(entries), grammar, model.manifest.graph
         )

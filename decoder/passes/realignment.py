@@ -12,7 +12,7 @@ from latticework.decoder.passes.separation import separate_costs
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.beam_search import Search
 from latticework.errors import InputError
-from latticework.graphs.grammar.transducers import language_machine
+from latticework.graphs.grammar.transducers import language_fst
 from latticework.models.acoustic.acoustic_set import SEARCH_GMM
 from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.folder import Model
@@ -54,7 +54,7 @@ class Realigner:
         lexicon = self._lexicon(grammar.vocabulary)
         # The builders need a word, even if no path has one.
         grammar = replace(grammar, vocabulary=tuple(lexicon.entries))
-        machine = language_machine(grammar)
+        machine = language_fst(grammar)
         graph = compile_hclg(model.units, lexicon, grammar.vocabulary, machine, settings)
         usual, whole = model.manifest.beams, None
         if not model.has(SEARCH_GMM):

@@ -4,7 +4,7 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.phrases import UNKNOWN, Phrases
-from latticework.graphs.grammar.phrase_list import phrase_machine
+from latticework.graphs.grammar.phrase_list import phrase_fst
 from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE, STATES
 from latticework.models.lexicon import Lexicon
@@ -19,7 +19,7 @@ class PhraseGrammar:
 
         lexicon = Lexicon({**phrases.lexicon.entries, UNKNOWN: ((RESERVED_PHONES[GARBAGE],),)})
         words = list(lexicon.entries)
-        grammar = phrase_machine(phrases.phrases, words, UNKNOWN)
+        grammar = phrase_fst(phrases.phrases, words, UNKNOWN)
         self.graph = compile_hclg(model.units, lexicon, words, grammar, model.manifest.graph)
         phones = np.arange(model.tokens.pdfs) if model.tokens else model.hmms.pdf_roots // STATES
         self._garbage, self._silence = phones == GARBAGE, phones == SILENCE

@@ -48,7 +48,7 @@ def joined(parts: Sequence[Arcs]) -> Arcs:
 
 
 @dataclass(frozen=True)
-class Machine:
+class ArrayFst:
     start: int
     finals: Floats
     """[states]: the cost of ending there, or infinity."""
@@ -63,14 +63,14 @@ class Machine:
         arcs = self.arcs
         return _native.walk(self.start, self.states, arcs.source, arcs.target, arcs.cost)
 
-    def in_walk_order(self) -> "Machine":
+    def in_walk_order(self) -> "ArrayFst":
         """With a word's states neighbours in memory, and without the unreachable."""
         numbers = self.walk()
         finals = np.empty(numbers.max() + 1, np.float32)
         finals[numbers[numbers >= 0]] = self.finals[numbers >= 0]
         arcs = self.arcs.take((numbers >= 0)[self.arcs.source])
         arcs.source[:], arcs.target[:] = numbers[arcs.source], numbers[arcs.target]
-        return Machine(0, finals, arcs)
+        return ArrayFst(0, finals, arcs)
 
 
 def ending_at(state: int, states: int) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Flags, Floats, Ints
-from latticework.graphs.fst.array_fst import Arcs, Machine
+from latticework.graphs.fst.array_fst import Arcs, ArrayFst
 from latticework.models.symbols import EPSILON, Symbols
 
 MAGIC = struct.pack("<i", 2125659606)
@@ -71,7 +71,7 @@ class FstFile:
     def has_strings(self) -> bool:
         return _WEIGHTS[self.arc_type][2]
 
-    def machine(self) -> Machine:
+    def machine(self) -> ArrayFst:
         rows, ending = self.rows, self.rows.target < 0
         states = int(rows.source.max(initial=-1)) + 1
         if not 0 <= self.start < states or rows.target.max() >= states:
@@ -80,7 +80,7 @@ class FstFile:
             raise ValueError("a cost is not a number")
         finals = np.full(states, np.inf, np.float32)
         np.minimum.at(finals, rows.source[ending], rows.cost[ending])
-        return Machine(self.start, finals, Arcs(*rows[:5]).take(~ending))
+        return ArrayFst(self.start, finals, Arcs(*rows[:5]).take(~ending))
 
     def to_bytes(self) -> bytes:
         """The vector format. The rows must hold one final weight for each state."""
@@ -120,7 +120,7 @@ class FstFile:
         return b"".join(parts)
 
 
-def rows_of(machine: Machine) -> Rows:
+def rows_of(machine: ArrayFst) -> Rows:
     states, arcs = np.arange(machine.states, dtype=np.int32), machine.arcs
     endings = (states, 0 * states - 1, 0 * states, 0 * states, machine.finals)
     columns = [np.append(ending, column) for ending, column in zip(endings, arcs, strict=True)]
@@ -221,7 +221,7 @@ def _const_rows(cursor: "_Cursor", states: int, count: int, aligned: bool) -> Ro
     if not ordered or (records[2] < 0).any() or ((target < 0) | (target >= states)).any():
         raise ValueError("its states and arcs disagree")
     arcs = Arcs(row_of(records[2]), target, ilabel, olabel, cost.view("<f4"))
-    return rows_of(Machine(0, records[0].view("<f4"), arcs))
+    return rows_of(ArrayFst(0, records[0].view("<f4"), arcs))
 
 
 class _Cursor:

@@ -5,21 +5,21 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import hashed, offsets_of
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import COST_RESOLUTION, Arcs, Machine
+from latticework.graphs.fst.array_fst import COST_RESOLUTION, Arcs, ArrayFst
 
 _WORTH = 0.99  # another round of merging follows one that left less than this share
 
 
-def composed(left: Machine, right: Machine) -> Machine:
+def compose_and_optimize(left: ArrayFst, right: ArrayFst) -> ArrayFst:
     """min(det(left ∘ right)), on pairs of labels. No left state writes an output twice."""
     finals, columns = _native.compose_deterministic(_sorted(left), _sorted(right))
-    machine = Machine(0, finals, Arcs._make(columns))
+    machine = ArrayFst(0, finals, Arcs._make(columns))
     while True:
         numbers, kept = merge_equal_sources(machine.arcs, machine.states, machine.finals)
         finals = np.zeros(numbers.max() + 1, np.float32)
         finals[numbers] = machine.finals
         before, kept = machine.states, kept._replace(target=numbers[kept.target])
-        machine = Machine(int(numbers[machine.start]), finals, kept)
+        machine = ArrayFst(int(numbers[machine.start]), finals, kept)
         if machine.states >= _WORTH * before:
             return machine
 
@@ -41,7 +41,7 @@ def merge_equal_sources(
     return numbers, kept._replace(source=numbers[kept.source])
 
 
-def _sorted(machine: Machine) -> _native.SortedMachine:
+def _sorted(machine: ArrayFst) -> _native.SortedMachine:
     """By source, and then by output."""
     keys = machine.arcs.source.astype(np.int64) << 32 | machine.arcs.olabel
     arcs = machine.arcs.take(np.argsort(keys, kind="stable"))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from latticework.graphs.fst.array_fst import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
 from latticework.graphs.grammar.transducers import backoff_label
 
 _START, _AGAIN, _UNKNOWN, _FIRST_FREE = range(4)
@@ -12,7 +12,7 @@ _REPEAT_COST = 2.0
 _UNKNOWN_COST = 4.0  # among phrases; else it would swallow short words
 
 
-def phrase_machine(phrases: Sequence[Sequence[str]], words: Sequence[str], unknown: str) -> Machine:
+def phrase_fst(phrases: Sequence[Sequence[str]], words: Sequence[str], unknown: str) -> ArrayFst:
     """Word w has the label w + 1. If `unknown` is itself a phrase, it may stand among the
     others.
     """
@@ -40,4 +40,4 @@ def phrase_machine(phrases: Sequence[Sequence[str]], words: Sequence[str], unkno
         parts.append(arcs(_START, _UNKNOWN, labels[unknown], labels[unknown]))
     finals = np.full(_FIRST_FREE + len(tree), np.inf, np.float32)
     finals[[_START, _UNKNOWN, *ends]] = 0
-    return Machine(_START, finals, joined(parts))
+    return ArrayFst(_START, finals, joined(parts))

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._ragged import offsets_of
 from latticework._types import Flags, Floats, Ints
-from latticework.graphs.fst.array_fst import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
 
 _FOLLOWING, _OWN = 0.8, 0.4
 """The shares of the text's word pairs, and in the rest of its words against the common ones."""
@@ -22,7 +22,7 @@ class Edits(NamedTuple):
     """Of speech that the text lacks, also in a word's place."""
 
 
-def biased_machine(text: Ints, common: Floats) -> Machine:
+def biased_fst(text: Ints, common: Floats) -> ArrayFst:
     """A bigram of the text. It backs off to state 0, with the `common` probabilities [words].
 
     Unlike a factor transducer, it grows far more slowly than the text does.
@@ -40,12 +40,12 @@ def biased_machine(text: Ints, common: Floats) -> Machine:
         arcs(states[first], states[second], second + 1, second + 1, costs),
         arcs(states[totals > 0], 0, words + 1, 0, -np.log1p(-_FOLLOWING)),
     ]
-    return Machine(0, np.zeros(states.max() + 1, np.float32), joined(parts))
+    return ArrayFst(0, np.zeros(states.max() + 1, np.float32), joined(parts))
 
 
-def skipping_machine(
+def skipping_fst(
     readings: Sequence[Sequence[int]], firm: Flags, due: int, edits: Edits
-) -> Machine:
+) -> ArrayFst:
     """The places of a text in order. Each has readings of these lengths, whose words are all
     numbered in turn; one more word is the gap. A `firm` place cannot be skipped, and no gap comes
     between two. Ending before the place `due` is a skip.
@@ -81,4 +81,4 @@ def skipping_machine(
     finals = np.full(3 * count + gap, np.inf, np.float32)
     short = np.maximum(min(due, count - 1) - each, 0)
     finals[: 2 * count] = np.append(short > 0, short > 1) * edits.skip
-    return Machine(0, finals, joined(parts))
+    return ArrayFst(0, finals, joined(parts))

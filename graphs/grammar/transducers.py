@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._ragged import ranks_in_runs
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import Machine, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
 from latticework.models.lm.grammar import Grammar
 from latticework.models.lm.ngram.model import NEVER, NgramModel
 
@@ -19,26 +19,24 @@ def backoff_label(words: Sequence[str]) -> int:
     return len(words) + 1
 
 
-def disambiguation_labels(grammar: Machine, words: Sequence[str]) -> Ints:
+def disambiguation_labels(grammar: ArrayFst, words: Sequence[str]) -> Ints:
     """#0, and any further ones that G reads."""
     return np.arange(
         backoff_label(words), grammar.arcs.ilabel.max(initial=backoff_label(words)) + 1
     )
 
 
-def language_machine(language: NgramModel | Grammar) -> Machine:
-    return (
-        _acceptor_machine(language) if isinstance(language, Grammar) else grammar_machine(language)
-    )
+def language_fst(language: NgramModel | Grammar) -> ArrayFst:
+    return _acceptor_fst(language) if isinstance(language, Grammar) else grammar_fst(language)
 
 
 def ngram_grammar(model: NgramModel) -> Grammar:
-    machine = grammar_machine(model)
+    machine = grammar_fst(model)
     source, target, _, word, cost = machine.arcs
     return Grammar.of(model.vocabulary, machine.start, machine.finals, source, target, word, cost)
 
 
-def _acceptor_machine(grammar: Grammar) -> Machine:
+def _acceptor_fst(grammar: Grammar) -> ArrayFst:
     """Deterministic on its input, so that L∘G can be determinised, whatever the grammar.
 
     Where the grammar itself cannot be determinised, each of a state's epsilons reads a symbol of
@@ -67,10 +65,10 @@ def _acceptor_machine(grammar: Grammar) -> Machine:
         every.source[epsilons]
     )
     finals = np.append(grammar.finals, np.full(len(keys), np.inf, np.float32))
-    return Machine(grammar.start, finals, every)
+    return ArrayFst(grammar.start, finals, every)
 
 
-def grammar_machine(model: NgramModel) -> Machine:
+def grammar_fst(model: NgramModel) -> ArrayFst:
     """A state for each history that some n-gram continues; the others are backed off at once."""
     continued = np.diff(model.children) > 0
     states = np.cumsum(continued) - 1
@@ -96,4 +94,4 @@ def grammar_machine(model: NgramModel) -> Machine:
     finals = np.full(states[-1] + 1, np.inf, np.float32)
     finals[states[model.parents[ends]]] = model.costs[ends]
     (start,), (start_cost,) = settle(np.array([model.start_state]), np.zeros(1))
-    return Machine(int(start), finals + np.float32(start_cost), joined(parts))
+    return ArrayFst(int(start), finals + np.float32(start_cost), joined(parts))

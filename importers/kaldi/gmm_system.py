@@ -9,7 +9,7 @@ import numpy as np
 from latticework._text import some
 from latticework._types import PathLike
 from latticework.errors import InputError
-from latticework.graphs.fst.array_fst import Machine
+from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.grammar.fst_files import read_fst_file
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.importers.kaldi.features import read_frontend
@@ -99,7 +99,7 @@ def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> G
         arcs = machine.arcs._replace(olabel=olabels[1:].astype(np.int32))
         labels, phones = _labels(kaldi, [path.with_name("phones.txt"), folder / "phones.txt"])
         graph = Graph.from_machine(
-            Machine(machine.start, machine.finals, arcs), labels, names, phones
+            ArrayFst(machine.start, machine.finals, arcs), labels, names, phones
         )
         _ = graph.native
     except ValueError as error:

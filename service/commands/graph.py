@@ -110,11 +110,11 @@ def draw(
     out: Picture = None,
 ) -> None:
     """Draw one of a small model's machines."""
-    from latticework.graphs.export import named_machine
+    from latticework.graphs.export import named_fst
     from latticework.models.folder import Model
     from latticework.service.drawing import machine_dot, show
 
-    show(machine_dot(named_machine(Model(model), part.value)), out)
+    show(machine_dot(named_fst(Model(model), part.value)), out)
 
 
 def export(

@@ -9,7 +9,7 @@ import pytest
 from latticework import InputError
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.slots import filled
-from latticework.graphs.grammar.transducers import language_machine
+from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.openfst import to_pynini
 from latticework.models.lm.grammar import Grammar
 from support.outside import GOLDEN
@@ -21,7 +21,7 @@ def cost_of(grammar, words):
     if not set(words) <= set(grammar.vocabulary):
         return math.inf
     sentence = pynini.accep("".join(f"[{grammar.vocabulary.index(w) + 1}]" for w in words))
-    paths = pynini.shortestpath(to_pynini(language_machine(grammar)) @ sentence).paths()
+    paths = pynini.shortestpath(to_pynini(language_fst(grammar)) @ sentence).paths()
     return math.inf if paths.done() else float(paths.weight())
 
 

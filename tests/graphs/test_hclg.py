@@ -6,14 +6,14 @@ import pytest
 
 from latticework import Graph, GraphError
 from latticework.decoder.search.beam_search import Search
-from latticework.graphs.context import context_machine
-from latticework.graphs.fst.array_fst import Machine, arcs, ending_at, joined
-from latticework.graphs.grammar.transducers import backoff_label, grammar_machine
+from latticework.graphs.context import context_fst
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, ending_at, joined
+from latticework.graphs.grammar.transducers import backoff_label, grammar_fst
 from latticework.graphs.hclg import build_hclg
 from latticework.graphs.hmm import add_self_loops, entry_labels, label_table
-from latticework.graphs.lexicon import lexicon_machine
+from latticework.graphs.lexicon import lexicon_fst
 from latticework.graphs.openfst import from_fst, to_pynini
-from latticework.graphs.transcript import transcript_machine
+from latticework.graphs.transcript import transcript_fst
 from latticework.models.hmm import PAUSE, POSITIONS, STATES
 from latticework.models.lm.ngram.pruning import first_pass_bigram
 from latticework.models.settings import Beams, GraphSettings, Weights
@@ -34,7 +34,7 @@ def hmm_machine(labels):
         arcs(chains[:, :-1], chains[:, 1:], entry_labels(labels.pdfs, labels.positions), outputs),
         arcs(0, 0, 0, labels.disambiguation),
     ]
-    return Machine(0, ending_at(0, 1 + count * (STATES - 1)), joined(parts))
+    return ArrayFst(0, ending_at(0, 1 + count * (STATES - 1)), joined(parts))
 
 
 def system(seed, order=2):
@@ -49,11 +49,11 @@ def system(seed, order=2):
 def test_optimising_keeps_the_weights_of_the_plain_composition(seed, order):
     rng, hmms, lexicon, ngrams = system(seed, order)
     table = lexicon.table(ngrams.vocabulary, hmms.phones)
-    lex, phone_labels = lexicon_machine(
+    lex, phone_labels = lexicon_fst(
         table, len(hmms.phones), np.array([backoff_label(ngrams.vocabulary)]), SETTINGS
     )
-    context, hmm_labels = context_machine(hmms.tree, table, phone_labels)
-    plain = to_pynini(grammar_machine(ngrams))
+    context, hmm_labels = context_fst(hmms.tree, table, phone_labels)
+    plain = to_pynini(grammar_fst(ngrams))
     for machine in (lex, context, hmm_machine(hmm_labels)):
         plain = pynini.compose(to_pynini(machine), plain)
     plain = to_pynini(add_self_loops(from_fst(plain), hmms, SETTINGS))
@@ -103,7 +103,7 @@ def test_graphs_mean_what_the_models_say(seed):
             expected, abs=5e-3
         )
 
-        machine = transcript_machine(ngrams.word_ids(hypothesis.words), table, hmms, SETTINGS)
+        machine = transcript_fst(ngrams.word_ids(hypothesis.words), table, hmms, SETTINGS)
         aligner = Search(Graph.from_machine(machine, label_table(hmms), [""]), Weights(1), UNPRUNED)
         aligner.advance(scores)
         assert aligner.best_path().cost == pytest.approx(expected, abs=1e-3)

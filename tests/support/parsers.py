@@ -25,7 +25,7 @@ from latticework.decoder.lattice.lattice import oracle_errors
 from latticework.decoder.passes.language import separate_language
 from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
-from latticework.graphs.grammar.transducers import language_machine
+from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.openfst import to_fst
 from latticework.importers.kaldi.features import read_frontend
 from latticework.importers.kaldi.objects import count_tree_pdfs, read_kaldi_model
@@ -126,12 +126,12 @@ def _matrix_seeds():
 def _grammar_seeds():
     import pynini
 
-    from latticework.graphs.grammar.transducers import grammar_machine
+    from latticework.graphs.grammar.transducers import grammar_fst
 
     table = pynini.SymbolTable()
     for word in ("<eps>", *_trigram().vocabulary, "#0"):
         table.add_symbol(word)
-    fst = to_fst(grammar_machine(_trigram())).set_output_symbols(table)
+    fst = to_fst(grammar_fst(_trigram())).set_output_symbols(table)
     return [G_TEXT.encode(), fst.write_to_string()]
 
 
@@ -163,8 +163,8 @@ PARSERS = {
         lambda path: perplexity(read_ngrams(path), Sentences.of(["ka si kaso oki così"])),
         _goldens("lm-1.arpa", "lm-1.safetensors", "model-1/rescoring-lm.npz"),
     ),
-    "fst": (lambda path: language_machine(read_fst_grammar(path)), _grammar_seeds),
-    "jsgf": (lambda path: language_machine(read_jsgf(path)), _texts(JSGF)),
+    "fst": (lambda path: language_fst(read_fst_grammar(path)), _grammar_seeds),
+    "jsgf": (lambda path: language_fst(read_jsgf(path)), _texts(JSGF)),
     "lexicon": (lambda path: Lexicon.read(path, ["SIL", "SPN", *"aiosk"]), _texts(LEXICON)),
     "prose": (lambda path: read_prose([path]), _texts("Ka, si! Così—oki… 你好。\n<unk> kaso\n")),
     "script": (

@@ -9,10 +9,10 @@ from latticework._ragged import join, offsets_of
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
 from latticework.decoder.search.forced_alignment import BEAMS, GRAPH_WEIGHT
-from latticework.graphs.fst.array_fst import Machine, joined
+from latticework.graphs.fst.array_fst import ArrayFst, joined
 from latticework.graphs.graph import LabelKind
 from latticework.graphs.hmm import label_table
-from latticework.graphs.transcript import transcript_machine
+from latticework.graphs.transcript import transcript_fst
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet
 from latticework.models.settings import GraphSettings
@@ -27,7 +27,7 @@ def baum_welch(
 
     def one(utterance: int, features: Floats) -> Rows | None:
         words = corpus.transcripts[utterance]
-        machine = transcript_machine(words, corpus.pronunciations, hmms, GraphSettings())
+        machine = transcript_fst(words, corpus.pronunciations, hmms, GraphSettings())
         pdfs, columns = np.unique(labels.pdfs[machine.arcs.ilabel], return_inverse=True)
         column_of = np.zeros(len(labels.pdfs), np.int32)
         column_of[machine.arcs.ilabel] = columns
@@ -58,7 +58,7 @@ def baum_welch(
 
 
 def label_posteriors(
-    machine: Machine, columns: Ints, scores: Floats
+    machine: ArrayFst, columns: Ints, scores: Floats
 ) -> tuple[Ints, Ints, Floats] | None:
     """Columns of frames, input labels and posteriors; None if no path fits.
 

@@ -11,7 +11,7 @@ from latticework import InputError, read_ngrams, rescore_language
 from latticework.decoder.languages import Interpolation, read_language
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.passes.language import separate_language
-from latticework.graphs.grammar.transducers import grammar_machine
+from latticework.graphs.grammar.transducers import grammar_fst
 from latticework.graphs.openfst import to_pynini
 from support import randomized
 from support.outside import GOLDEN, peer
@@ -55,7 +55,7 @@ def test_a_kenlm_binary_scores_as_its_arpa_file_does():
 def test_an_old_fst_comes_out_at_the_cost_of_its_cheapest_path(seed, tmp_path):
     rng = np.random.default_rng(seed)
     ngrams, lattice = randomized.ngrams(rng, WORDS, 3, 8), randomized.lattice(rng, WORDS, 5)
-    fst = to_pynini(grammar_machine(ngrams))
+    fst = to_pynini(grammar_fst(ngrams))
     fst.write(str(tmp_path / "G.fst"))
     names = ["<eps>", *ngrams.vocabulary, "#0"]
     (tmp_path / "words.txt").write_text("".join(f"{w} {n}\n" for n, w in enumerate(names)))

@@ -8,7 +8,7 @@ from latticework.decoder.search.beam_search import Search
 from latticework.decoder.search.forced_alignment import GRAPH_WEIGHT, Aligner
 from latticework.graphs.graph import LabelKind
 from latticework.graphs.hmm import label_table
-from latticework.graphs.transcript import transcript_machine
+from latticework.graphs.transcript import transcript_fst
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.gmm.precisions import Diagonal, Transformed
 from latticework.models.hmm import PAUSE
@@ -34,7 +34,7 @@ def test_it_finds_the_best_path_of_the_transcripts_graph(seed):
     aligner = aligner_of(rng := np.random.default_rng(seed), transformed=seed % 2)
     words, features = rng.integers(9, size=seed % 6), rng.normal(size=(110, 3))
     labels = label_table(aligner.hmms)
-    machine = transcript_machine(words, aligner.table, aligner.hmms, aligner.settings)
+    machine = transcript_fst(words, aligner.table, aligner.hmms, aligner.settings)
     graph = Graph.from_machine(machine, labels, [""])
     search = Search(graph, Weights(GRAPH_WEIGHT), Beams(np.inf, 0, 10**9))
     search.advance(aligner.gmm.log_likelihoods(features))

@@ -5,7 +5,7 @@ from scipy.stats import special_ortho_group
 
 from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS
 from latticework.graphs.hmm import label_table
-from latticework.graphs.transcript import transcript_machine
+from latticework.graphs.transcript import transcript_fst
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import POSITIONS, STATES
 from latticework.models.settings import GraphSettings, Weights
@@ -64,7 +64,7 @@ def test_baum_welch_posteriors_are_sums_over_paths():
     rng = np.random.default_rng(0)
     hmms, lexicon = randomized.hmms(rng), randomized.lexicon(rng)
     table, labels = lexicon.table(["either"], hmms.phones), label_table(hmms)
-    machine = transcript_machine(np.array([0]), table, hmms, GraphSettings())
+    machine = transcript_fst(np.array([0]), table, hmms, GraphSettings())
     scores, arcs = rng.normal(size=(11, hmms.pdfs)), machine.arcs
 
     def paths(state, frame):
