@@ -112,8 +112,11 @@ class Decoding:
             pipeline.options.check_cancelled()
             scores = model.log_likelihoods(features[start : start + block])
             if tokens:
-                self._searched.append(self._frames + (telling := tokens.telling_frames(scores)))
-                self._frames, scores = self._frames + len(scores), scores[telling]
+                self._searched.append(
+                    self._frames
+                    + (condition_features := tokens.frames_after_blank_skipping(scores))
+                )
+                self._frames, scores = self._frames + len(scores), scores[condition_features]
             self._search.advance(
                 pipeline.grammar.with_garbage(scores) if pipeline.grammar else scores
             )

@@ -14,7 +14,7 @@ from latticework.frontend.audio.reading import Audio, Recording
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.vad.segmentation import speech_segments
 from latticework.models.acoustic.acoustic_set import AcousticSet
-from latticework.models.acoustic.gmm.adaptation.cmllr import Targets
+from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats
 
 Owner = TypeVar("Owner")
 Source = Callable[[], tuple[Audio, str | None]]
@@ -28,10 +28,12 @@ class Memory:
     """The last frames of a live speaker, with the Gaussians that their words were given."""
 
     def __init__(self) -> None:
-        self.targets: list[Targets] = []
+        self.targets: list[CmllrFrameStats] = []
 
-    def add(self, targets: Sequence[Targets]) -> None:
-        self.targets = [Targets.joined([*self.targets, *targets]).take(np.s_[-_MEMORY_FRAMES:])]
+    def add(self, targets: Sequence[CmllrFrameStats]) -> None:
+        self.targets = [
+            CmllrFrameStats.joined([*self.targets, *targets]).take(np.s_[-_MEMORY_FRAMES:])
+        ]
 
 
 @dataclass(frozen=True)

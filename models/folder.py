@@ -150,7 +150,9 @@ class Model:
         """The one that best suits these utterances."""
         if self._detector is None:
             return self.clean
-        frames = np.concatenate([self.manifest.frontend.telling(static) for static in statics])
+        frames = np.concatenate(
+            [self.manifest.frontend.condition_features(static) for static in statics]
+        )
         scores = self._detector.log_likelihoods(frames[:: 1 + len(frames) // _DETECTED_FRAMES])
         totals, names = scores.sum(axis=0), [own.condition for own in self.sets]
         # The detector often confuses these two, which the features themselves tell apart.

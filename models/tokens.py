@@ -117,13 +117,13 @@ class Tokens:
         scores[:, GAP] = np.logaddexp(scores[:, self.blank], scores[:, self.delimiter])
         return scores
 
-    def telling_frames(self, scores: Floats) -> Ints:
+    def frames_after_blank_skipping(self, scores: Floats) -> Ints:
         """The frames worth searching. A run of certain blanks says no more than its first does."""
         sure = scores[:, self.blank] > _SURE_BLANK
-        telling = ~sure
-        telling[:1] = True
-        telling[1:] |= ~sure[:-1]
-        return telling.nonzero()[0]
+        condition_features = ~sure
+        condition_features[:1] = True
+        condition_features[1:] |= ~sure[:-1]
+        return condition_features.nonzero()[0]
 
     def written(self, phones: Sequence[int]) -> str:
         text = "".join([self.phones[phone] for phone in phones if phone > GARBAGE])

@@ -9,7 +9,7 @@ from latticework.decoder.speaker import Heard
 from latticework.models.acoustic.acoustic_set import AcousticSet
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_transforms
-from latticework.models.acoustic.gmm.adaptation.cmllr import Targets, transformed
+from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, transformed
 from latticework.models.acoustic.gmm.adaptation.shifts import shifted
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
@@ -29,11 +29,12 @@ def adapt(
     earlier = heard.memory.targets if heard.memory else []
     stride = max(1, -(-sum(map(len, adapted)) // _MAX_FITTED_FRAMES))
     for number in range(_ROUNDS):
-        targets: list[Targets] = []  # frees those of the round before
+        targets: list[CmllrFrameStats] = []  # frees those of the round before
         targets += [
-            Targets.of(gmm, *each) for each in zip(heard.plain, adapted, spoken, strict=True)
+            CmllrFrameStats.of(gmm, *each)
+            for each in zip(heard.plain, adapted, spoken, strict=True)
         ]
-        speaker = speakers.fit(Targets.joined([*earlier, *targets], stride), speaker)
+        speaker = speakers.fit(CmllrFrameStats.joined([*earlier, *targets], stride), speaker)
         refines = number == _ROUNDS - 1 and len(earlier) + len(targets) > 1
         adapted = [
             transformed(speakers.refined(own, speaker) if refines else speaker, own.features)

@@ -10,13 +10,13 @@ _MIN_VARIANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Moments:
+class CmvnStats:
     count: int
     sums: Floats
     squares: Floats
 
     @classmethod
-    def of(cls, features: Floats) -> "Moments":
+    def of(cls, features: Floats) -> "CmvnStats":
         values = features.astype(np.float64)
         return cls(len(values), values.sum(axis=0), (values**2).sum(axis=0))
 

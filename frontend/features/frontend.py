@@ -9,7 +9,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework.errors import ModelError
 from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
-from latticework.frontend.features.cmvn import Moments
+from latticework.frontend.features.cmvn import CmvnStats
 from latticework.frontend.features.denoising import denoised
 from latticework.frontend.features.plp import plp
 from latticework.frontend.features.projection import Projection
@@ -127,11 +127,11 @@ class Frontend:
             return plp(energies, bin_edges(rate, self.bins, self.band)[1:-1], self.cepstra)
         return energies if self.kind == "fbank" else mfcc(energies, self.cepstra)
 
-    def normalize(self, static: Floats, speaker: Moments | None = None) -> Floats:
+    def normalize(self, static: Floats, speaker: CmvnStats | None = None) -> Floats:
         """By the utterance's own statistics, unless its speaker's are given."""
         if not self.normalize_mean:
             return static
-        return (speaker or Moments.of(static)).normalize(static, self.normalize_variance)
+        return (speaker or CmvnStats.of(static)).normalize(static, self.normalize_variance)
 
     def normalized(self, statics: Sequence[Floats]) -> list[Floats]:
         """Utterances of one speaker."""
@@ -139,12 +139,12 @@ class Frontend:
             statics = [denoised(static) for static in statics]
         elif self.denoise and self.kind == "mfcc":
             statics = [mfcc(denoised(smooth_energies(s, self.bins)), self.cepstra) for s in statics]
-        together = Moments.of(np.concatenate(statics)) if self.normalize_by == "speaker" else None
+        together = CmvnStats.of(np.concatenate(statics)) if self.normalize_by == "speaker" else None
         return [self.normalize(static, together) for static in statics]
 
-    def telling(self, static: Floats) -> Floats:
+    def condition_features(self, static: Floats) -> Floats:
         """What tells noisy or narrow-band audio from clean: how frames vary about their mean."""
-        return add_deltas(Moments.of(static).normalize(static, False), 1)
+        return add_deltas(CmvnStats.of(static).normalize(static, False), 1)
 
     def is_narrow(self, static: Floats) -> bool | None:
         """Whether the audio had only a telephone's band. None, if these features cannot tell."""

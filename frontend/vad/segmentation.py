@@ -18,13 +18,13 @@ _KEPT_FRAMES = 10
 
 
 @dataclass(frozen=True)
-class Speech:
+class SpeechSegment:
     start: int
     """The position of the first sample in the recording."""
     samples: Floats
 
 
-def speech_segments(blocks: Iterable[Floats], rate: int) -> Iterator[Speech]:
+def speech_segments(blocks: Iterable[Floats], rate: int) -> Iterator[SpeechSegment]:
     """Segments of at most 40 s, cut at pauses. They do not depend on the sizes of the blocks."""
     shift = frame_shift(rate)
     size = MAX_SEGMENT_FRAMES * shift
@@ -47,7 +47,7 @@ def _cut(levels: Floats) -> int:
     return half + int(np.argmin(smoothed(levels, _PAUSE_FRAMES)[half:]))
 
 
-def _segments(start: int, samples: Floats, levels: Floats, rate: int) -> Iterator[Speech]:
+def _segments(start: int, samples: Floats, levels: Floats, rate: int) -> Iterator[SpeechSegment]:
     shift, loud = frame_shift(rate), loud_frames(levels)
     frames = np.flatnonzero(loud)
     for run in np.split(frames, np.flatnonzero(np.diff(frames) > _LONG_PAUSE_FRAMES) + 1):
@@ -56,7 +56,7 @@ def _segments(start: int, samples: Floats, levels: Floats, rate: int) -> Iterato
             piece = samples[first * shift : last * shift]
             if is_voiced(piece, loud[first:last], rate, shift):
                 begin, end = _without_digital_silence(piece, shift)
-                yield Speech(start + first * shift + begin, piece[begin:end])
+                yield SpeechSegment(start + first * shift + begin, piece[begin:end])
 
 
 def _without_digital_silence(samples: Floats, shift: int) -> tuple[int, int]:

@@ -16,7 +16,7 @@ from latticework.corpus.rxfilenames import opened, without_prefix
 from latticework.corpus.speakers import by_speaker
 from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
-from latticework.frontend.features.cmvn import Moments
+from latticework.frontend.features.cmvn import CmvnStats
 from latticework.service.jobs.job import Group
 from latticework.service.jobs.report import Report
 
@@ -27,7 +27,7 @@ _FEATURES = re.compile(r"(ark|scp)(,\w+)*:.*|.*\.(ark|scp)(\.(txt|gz))*", re.IGN
 class Matrix:
     id: str
     values: Floats
-    speaker: Moments | None
+    speaker: CmvnStats | None
 
 
 def find_audio(inputs: Sequence[str], report: Report, allow_pipes: bool) -> list[Utterance]:
@@ -118,7 +118,7 @@ def read_features(
         yield error
 
 
-def _statistics(path: Path, allow_pipes: bool) -> dict[str, Moments]:
+def _statistics(path: Path, allow_pipes: bool) -> dict[str, CmvnStats]:
     """Kaldi's are two rows: the sums and the count, and then the sums of squares."""
     found = {}
     with opened(str(path)) as source:
@@ -129,5 +129,5 @@ def _statistics(path: Path, allow_pipes: bool) -> dict[str, Moments]:
             if len(rows) != 2 or not rows[0, -1] >= 1:
                 raise InputError(f"{path}: '{key}' is not CMVN statistics. Check --cmvn.")
             count = round(rows[0, -1])
-            found[key] = Moments(count, *(rows[:, :-1] * (count / rows[0, -1])))
+            found[key] = CmvnStats(count, *(rows[:, :-1] * (count / rows[0, -1])))
     return found

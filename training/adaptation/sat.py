@@ -9,8 +9,13 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from latticework._atomic import atomic
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, Speakers
-from latticework.models.acoustic.gmm.adaptation.cmllr import Prior, Targets, identity, transformed
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, CmllrEstimator
+from latticework.models.acoustic.gmm.adaptation.cmllr import (
+    CmllrFrameStats,
+    Prior,
+    identity,
+    transformed,
+)
 from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import RESERVED_PHONES, STATES, HmmSet
@@ -31,16 +36,18 @@ _BACKGROUND_GAUSSIANS = (16, 240)
 _CLASSES = 8
 
 
-def unlearned_speakers(speech: Speech, recipe: Recipe, workers: Workers) -> Speakers:
+def unlearned_speakers(speech: Speech, recipe: Recipe, workers: Workers) -> CmllrEstimator:
     warps = learn_warps(speech, workers) if recipe.vtln else identity(speech.dim)[None]
     some = speech.thinned(10 * _BACKGROUND_FRAMES)
     frames = np.concatenate([some.plain(portion)[::10].copy() for portion in some.portions])
-    return Speakers(warps, Prior.even(frames, _TRAINING_PRIOR_FRAMES) if recipe.adapt else None)
+    return CmllrEstimator(
+        warps, Prior.even(frames, _TRAINING_PRIOR_FRAMES) if recipe.adapt else None
+    )
 
 
 def refit_speakers(
     speech: Speech,
-    speakers: Speakers,
+    speakers: CmllrEstimator,
     alignments: Alignments,
     hmms: HmmSet,
     gmm: Gmm,
@@ -53,7 +60,7 @@ def refit_speakers(
         plain, start = speech.plain(portion), speech.transform(portion)
         adapted = plain if start is None else transformed(start, plain)
         return speakers.fit(
-            Targets.of(gmm, plain, adapted, _spoken(alignments[portion], hmms)), start
+            CmllrFrameStats.of(gmm, plain, adapted, _spoken(alignments[portion], hmms)), start
         )
 
     found = speech.map(one, workers, "Fitting speakers")
@@ -71,7 +78,7 @@ def with_transforms(speech: Speech, path: Path) -> Speech:
 
 def train_adapter(
     speech: Speech,
-    speakers: Speakers,
+    speakers: CmllrEstimator,
     alignments: Alignments,
     hmms: HmmSet,
     gmm: Gmm,
@@ -91,7 +98,7 @@ def train_adapter(
         )
         alone = speech.plain(replace(portion, utterances=portion.utterances[:1]))
         spoken, pdfs = _spoken(stays, hmms), stays.posteriors(hmms).take(np.s_[::stride])
-        targets = Targets.of(gmm, alone, adapted, spoken.take(spoken.frames < len(alone)))
+        targets = CmllrFrameStats.of(gmm, alone, adapted, spoken.take(spoken.frames < len(alone)))
         transforms = [identity(gmm.dim) if own is None else own, speakers.fit(targets)]
         is_speech, frames = hmms.is_speech[pdfs.owners], adapted[pdfs.frames]
         return transforms, frames[~is_speech], frames[is_speech]

@@ -58,7 +58,7 @@ def train_detector(speech: Speech, conditions: Sequence[str]) -> Gmm:
     for own in (speech if name == CLEAN else speech.damaged(name) for name in (CLEAN, *conditions)):
         statics = (static for portion in own.portions for static in own.raw(portion))
         frames = np.concatenate(
-            [speech.frontend.telling(s)[::_DETECTOR_STRIDE].copy() for s in statics]
+            [speech.frontend.condition_features(s)[::_DETECTOR_STRIDE].copy() for s in statics]
         )
         floor = 0.01 * frames.var(axis=0) + 1e-8
         size = min(_DETECTOR_GAUSSIANS, 1 + len(frames) // (5 * MIN_FRAMES_A_GAUSSIAN))

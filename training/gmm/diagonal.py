@@ -14,7 +14,7 @@ from latticework._progress import progress
 from latticework._types import Floats
 from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
-from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, Speakers
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, CmllrEstimator
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet, Tree
 from latticework.training.adaptation.sat import (
@@ -171,7 +171,7 @@ class AcousticTrainer:
         return plan.scaled(float(self._factor.read_text())) if plan.sized else plan
 
     @cached_property
-    def _speakers(self) -> Speakers:
+    def _speakers(self) -> CmllrEstimator:
         return unlearned_speakers(self._speech, self._recipe, self._workers)
 
     def _path(self, name: str, number: int, suffix: str = "npz") -> Path:

@@ -19,14 +19,14 @@ _MAX_GAIN = 20  # some tools write a huge weight for a history that never backs 
 
 
 @dataclass(frozen=True)
-class Traffic:
+class NgramMarginals:
     visits: Floats
     """[histories]: the share of words that look at this history, directly or by backing off."""
     uses: Floats
     """[nodes]: the share of words that this n-gram predicts."""
 
 
-def traffic(model: NgramModel) -> Traffic:
+def traffic(model: NgramModel) -> NgramMarginals:
     histories, nodes = len(model.backoffs), len(model.words)
     parents = model.parents
     suffixes = _native.link_suffixes(model.words, model.children)
@@ -55,4 +55,4 @@ def traffic(model: NgramModel) -> Traffic:
             break
         # Later steps are averaged, since a model of fixed phrases could cycle for ever.
         arrivals = following if step < 2 * model.order else (arrivals + following) / 2
-    return Traffic(visits, uses)
+    return NgramMarginals(visits, uses)

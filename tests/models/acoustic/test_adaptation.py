@@ -7,11 +7,11 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 from latticework import ModelError
-from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, Speakers
+from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, CmllrEstimator
 from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_transforms
 from latticework.models.acoustic.gmm.adaptation.cmllr import (
+    CmllrFrameStats,
     Prior,
-    Targets,
     estimate,
     identity,
     transformed,
@@ -51,7 +51,7 @@ def spoken(rng, gmm, count, transform):
 
 
 def targets_of(gmm, frames, pdfs):
-    return Targets.of(gmm, frames, frames, pdfs)
+    return CmllrFrameStats.of(gmm, frames, frames, pdfs)
 
 
 def likelihood(gmm, frames, pdfs, transform):
@@ -136,7 +136,7 @@ def adapter_of(gmm, speakers):
 def test_the_background_model_finds_a_transform_without_words(rng):
     gmm, planted = single_gaussians(rng), random_transform(rng, 0.08)
     frames, _ = spoken(rng, gmm, 8000, planted)
-    adapter = adapter_of(gmm, Speakers(identity(DIM)[None], Prior.even(frames, 10)))
+    adapter = adapter_of(gmm, CmllrEstimator(identity(DIM)[None], Prior.even(frames, 10)))
     np.testing.assert_allclose(adapter.transform(frames), planted, atol=0.05)
 
 
@@ -145,14 +145,16 @@ def test_the_planted_warp_is_chosen(rng):
     warps = (identity(DIM) + np.arange(-3, 4)[:, None, None] * direction).astype(np.float32)
     for planted in warps:
         frames, _ = spoken(rng, gmm, 2000, planted)
-        assert np.array_equal(adapter_of(gmm, Speakers(warps, None)).transform(frames), planted)
+        assert np.array_equal(
+            adapter_of(gmm, CmllrEstimator(warps, None)).transform(frames), planted
+        )
 
 
 def test_an_adapter_is_stored_and_checked(rng, tmp_path):
     gmm, path = single_gaussians(rng), tmp_path / "adapter.npz"
     frames, _ = spoken(rng, gmm, 500, random_transform(rng))
     prior = Prior.even(frames, 1).learned(np.array([random_transform(rng) for _ in "abc"]), 2, 100)
-    adapter = adapter_of(gmm, Speakers(identity(DIM)[None], prior))
+    adapter = adapter_of(gmm, CmllrEstimator(identity(DIM)[None], prior))
     adapter.save(path)
     found = Adapter.load(path).transform(frames)
     np.testing.assert_allclose(found, adapter.transform(frames), atol=1e-3)
@@ -160,7 +162,7 @@ def test_an_adapter_is_stored_and_checked(rng, tmp_path):
         replace(prior, precisions=-prior.precisions),
         replace(prior, basis=prior.basis[1:]),
     ):
-        adapter_of(gmm, Speakers(identity(DIM)[None], bad)).save(path)
+        adapter_of(gmm, CmllrEstimator(identity(DIM)[None], bad)).save(path)
         with pytest.raises(ModelError, match="damaged"):
             Adapter.load(path)
 

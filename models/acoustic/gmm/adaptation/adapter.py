@@ -10,7 +10,12 @@ import numpy as np
 from latticework._storage import Format
 from latticework._types import Floats, Ints
 from latticework.errors import ModelError
-from latticework.models.acoustic.gmm.adaptation.cmllr import Prior, Targets, estimate, transformed
+from latticework.models.acoustic.gmm.adaptation.cmllr import (
+    CmllrFrameStats,
+    Prior,
+    estimate,
+    transformed,
+)
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.gmm.precisions import Diagonal
 
@@ -23,7 +28,7 @@ _WITHIN_SPEAKER = 4.0  # one speaker's utterances differ this many times less th
 
 
 @dataclass(frozen=True)
-class Speakers:
+class CmllrEstimator:
     """The transforms that a speaker may have."""
 
     warps: Floats
@@ -37,11 +42,11 @@ class Speakers:
     def usual(self) -> Floats:
         return np.asarray(self.warps[len(self.warps) // 2])
 
-    def fit(self, targets: Targets, start: Floats | None = None, steps: int = 10) -> Floats:
+    def fit(self, targets: CmllrFrameStats, start: Floats | None = None, steps: int = 10) -> Floats:
         warp = self.warps[0] if len(self.warps) == 1 else max(self.warps, key=targets.objective)
         return estimate(targets, self.prior, warp, start, steps) if self.prior else warp
 
-    def refined(self, targets: Targets, speaker: Floats) -> Floats:
+    def refined(self, targets: CmllrFrameStats, speaker: Floats) -> Floats:
         """For one utterance, which may even be someone else's."""
         return estimate(targets, self._within, speaker, None, _STEPS) if self._within else speaker
 
@@ -53,7 +58,7 @@ class Speakers:
 
 @dataclass(frozen=True, eq=False)
 class Adapter:
-    speakers: Speakers
+    speakers: CmllrEstimator
     background: Gmm
     """Two pdfs of normalised frames: silence, and all speech."""
     classes: Ints
@@ -76,7 +81,7 @@ class Adapter:
             transform = self.speakers.fit(targets, transform, _STEPS)
         return transform
 
-    def _targets(self, features: Floats, transform: Floats, thinning: int = 1) -> Targets:
+    def _targets(self, features: Floats, transform: Floats, thinning: int = 1) -> CmllrFrameStats:
         stride = max(_MIN_STRIDE, -(-len(features) // _MAX_FRAMES))
         features, (constants, factors) = features[:: stride * thinning], self._linear
         moved = transformed(transform, features)
@@ -87,7 +92,9 @@ class Adapter:
         np.exp(np.maximum(shares, -30, out=shares), out=shares)
         speech = slice(self.background.offsets[1], None)
         weights = thinning * min(stride, _MAX_WEIGHT) / shares.sum(axis=1, keepdims=True)
-        return Targets(features, shares[:, speech] @ self.background.natural[speech] * weights)
+        return CmllrFrameStats(
+            features, shares[:, speech] @ self.background.natural[speech] * weights
+        )
 
     @cached_property
     def _linear(self) -> tuple[Floats, Floats]:
@@ -127,7 +134,9 @@ class Adapter:
                 and (prior is None or _fits(prior, gmm.dim))
             ):
                 raise ValueError("its arrays disagree")
-            return cls(Speakers(warps, prior), gmm, classes.astype(np.int32, casting="same_kind"))
+            return cls(
+                CmllrEstimator(warps, prior), gmm, classes.astype(np.int32, casting="same_kind")
+            )
 
 
 def _fits(prior: Prior, dim: int) -> bool:

@@ -6,8 +6,8 @@ import numpy as np
 
 from latticework._types import Floats, Ints
 from latticework.models.acoustic.gmm.adaptation.cmllr import (
+    CmllrFrameStats,
     Prior,
-    Targets,
     estimate,
     log_determinant,
     transformed,
@@ -31,7 +31,7 @@ def class_transforms(
         own = pdfs.take(classes[pdfs.owners] == number)
         rows, frames = np.unique(own.frames, return_inverse=True)
         some, own = adapted[rows], Posteriors(frames, own.owners, own.weights)
-        transforms.append(estimate(Targets.of(gmm, some, some, own), prior, steps=_STEPS))
+        transforms.append(estimate(CmllrFrameStats.of(gmm, some, some, own), prior, steps=_STEPS))
     return np.array(transforms)
 
 

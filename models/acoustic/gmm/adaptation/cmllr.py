@@ -34,7 +34,7 @@ def log_determinant(transform: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Targets:
+class CmllrFrameStats:
     """Frames, and where their Gaussians would have them. Arrays have a row for each frame."""
 
     features: Floats
@@ -42,21 +42,21 @@ class Targets:
     """[frames, 1 + 2 dim]: the Gaussians' rows of `Gmm.natural`, weighted by their shares."""
 
     @classmethod
-    def of(cls, gmm: Gmm, features: Floats, adapted: Floats, pdfs: Posteriors) -> "Targets":
+    def of(cls, gmm: Gmm, features: Floats, adapted: Floats, pdfs: Posteriors) -> "CmllrFrameStats":
         """The Gaussians of a pdf share a frame as they score it in `adapted`."""
         return cls(features, gmm.shares(adapted, pdfs).by_frame(gmm.natural, len(features)))
 
     @classmethod
-    def joined(cls, parts: Sequence["Targets"], stride: int = 1) -> "Targets":
+    def joined(cls, parts: Sequence["CmllrFrameStats"], stride: int = 1) -> "CmllrFrameStats":
         """One frame stands for `stride` of them."""
         sums = np.concatenate([part.sums[::stride] for part in parts])
         sums *= stride
         return cls(np.concatenate([part.features[::stride] for part in parts]), sums)
 
-    def take(self, rows: Ints | Flags | slice) -> "Targets":
-        return Targets(self.features[rows], self.sums[rows])
+    def take(self, rows: Ints | Flags | slice) -> "CmllrFrameStats":
+        return CmllrFrameStats(self.features[rows], self.sums[rows])
 
-    def after(self, transform: Floats) -> "Targets":
+    def after(self, transform: Floats) -> "CmllrFrameStats":
         return replace(self, features=transformed(transform, self.features))
 
     @property
@@ -113,7 +113,7 @@ class Prior:
 
 
 def estimate(
-    targets: Targets,
+    targets: CmllrFrameStats,
     prior: Prior,
     mean: Floats | None = None,
     start: Floats | None = None,
