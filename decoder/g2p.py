@@ -16,7 +16,7 @@ from latticework.models.settings import Beams, Weights
 _BEAMS = Beams(beam=12, lattice_beam=3, max_active=300, min_active=20, lattice_width=16)
 
 
-class Speller:
+class G2P:
     """A letter is a frame in which only that letter's arcs can be taken."""
 
     def __init__(self, pairs: NgramModel) -> None:

@@ -61,10 +61,10 @@ def mixed(models: Sequence[Single], shares: Sequence[float] = ()) -> Language | 
     return models[0] if models else None
 
 
-def unknown_words(model: Language, words: Sequence[str]) -> set[str]:
+def oov_words(model: Language, words: Sequence[str]) -> set[str]:
     """A user's own model is taken to know every word."""
     if isinstance(model, Interpolation):
-        return set.intersection(*(unknown_words(part, words) for part in model.models))
+        return set.intersection(*(oov_words(part, words) for part in model.models))
     if isinstance(model, KenLm):
         return {w for w, found in zip(words, model.spelled(words), strict=True) if found is None}
     if isinstance(model, Ngrams | Grammar):

@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from latticework._text import bare_word, fold, text_lines
-from latticework.decoder.g2p import Speller
+from latticework.decoder.g2p import G2P
 from latticework.errors import InputError, LimitError
 from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE
@@ -49,7 +49,7 @@ class Pronouncer:
 
     def __init__(self, model: Model, lexicon: Lexicon | None = None) -> None:
         self._model, self._lexicon, self._loading = model, lexicon, threading.Lock()
-        self._speller: Speller | None = None
+        self._speller: G2P | None = None
         self._guess = lru_cache(4 * MAX_WORDS)(self._spell)
 
     @property
@@ -145,5 +145,5 @@ class Pronouncer:
     def _spell(self, word: str) -> tuple[Pronunciation, ...]:
         with self._loading:
             if self._speller is None and self._model.spelling:
-                self._speller = Speller(self._model.spelling)
+                self._speller = G2P(self._model.spelling)
         return tuple(self._speller.pronounce(word)) if self._speller else ()

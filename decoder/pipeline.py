@@ -12,11 +12,11 @@ from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.ctc import on_all_frames, with_spellings
 from latticework.decoder.passes.hotwords import Hotwords
-from latticework.decoder.passes.separation import with_models_costs
+from latticework.decoder.passes.separation import split_graph_costs
 from latticework.decoder.rescorer import Rescorer
 from latticework.decoder.search.beam_search import SCORED_FRAMES, Search
 from latticework.decoder.search.phrase_grammar import PhraseGrammar
-from latticework.decoder.speaker import Heard
+from latticework.decoder.speaker import SpeakerFeatures
 from latticework.decoder.transcript import Segment
 from latticework.graphs.compiled import load_graph
 from latticework.graphs.graph import Graph, LabelKind
@@ -61,7 +61,7 @@ class Pipeline:
         own = self.acoustic is None and self.rescorer.acoustic is None
         return self.model.set_for(statics) if own else self.model.clean
 
-    def segments(self, heard: Heard, spans: Sequence[Span]) -> list[Segment]:
+    def segments(self, heard: SpeakerFeatures, spans: Sequence[Span]) -> list[Segment]:
         def searched(number: int) -> Lattice:
             decoding = Decoding(self)
             decoding.advance(heard.acoustics, heard.adapted[number])
@@ -69,7 +69,7 @@ class Pipeline:
 
         return self.decided(helped_map(searched, range(len(spans))), heard)
 
-    def decided(self, lattices: Sequence[Lattice], heard: Heard) -> list[Segment]:
+    def decided(self, lattices: Sequence[Lattice], heard: SpeakerFeatures) -> list[Segment]:
         """From the search's lattices of one speaker."""
         rows = [n for n, lattice in enumerate(lattices) if not lattice.merged]
         stages = {n: [("first", lattice)] for n, lattice in enumerate(lattices)}
@@ -155,7 +155,7 @@ class Decoding:
             lattice = with_spellings(lattice, model.tokens, language, settings)
             if pipeline.discards_first_costs:
                 return lattice
-        lattice = with_models_costs(lattice, model)
+        lattice = split_graph_costs(lattice, model)
         if pipeline.hotwords and self._scores:
             scores = np.concatenate(self._scores, dtype=np.float32)
             lattice = pipeline.hotwords(lattice, scores).pruned(self._beams.lattice_beam + 2)

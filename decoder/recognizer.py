@@ -10,7 +10,7 @@ import numpy as np
 
 from latticework._types import Floats, PathLike, Seconds
 from latticework.decoder.alignment.word_times import Timer
-from latticework.decoder.languages import Language, unknown_words
+from latticework.decoder.languages import Language, oov_words
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.hotwords import Hotwords
@@ -18,10 +18,10 @@ from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.search.phrase_grammar import PhraseGrammar
 from latticework.decoder.speaker import (
-    Heard,
-    Piece,
+    PendingSegment,
     Source,
-    pieces_of,
+    SpeakerFeatures,
+    pending_segments,
     rate_warnings,
     speaker_windows,
 )
@@ -135,7 +135,7 @@ class Recognizer:
         if features.shape[1:] != (dim,) or not np.isfinite(features).all():
             raise InputError(f"The model takes finite features shaped [frames, {dim}].")
         pipeline = self._pipeline(_changed(options, changes))
-        return self._of_frames(pipeline, Heard.of(self.model.clean, [features]))
+        return self._of_frames(pipeline, SpeakerFeatures.of(self.model.clean, [features]))
 
     def transcribe_log_probabilities(
         self, values: Floats, options: Options | None = None, **changes: Any
@@ -146,9 +146,9 @@ class Recognizer:
         values = tokens.checked(values)
         pipeline = self._pipeline(_changed(options, changes))
         pipeline = replace(pipeline, acoustic=CtcScorer(tokens, lambda given: given))
-        return self._of_frames(pipeline, Heard(self.model.clean, [values], [values]))
+        return self._of_frames(pipeline, SpeakerFeatures(self.model.clean, [values], [values]))
 
-    def _of_frames(self, pipeline: Pipeline, heard: Heard) -> Transcript:
+    def _of_frames(self, pipeline: Pipeline, heard: SpeakerFeatures) -> Transcript:
         shift, rate = self.model.frame_shift, self.model.manifest.frontend.sample_rate
         span = Span(0, len(heard.adapted[0]) * shift, rate, shift)
         return Transcript.of(pipeline.segments(heard, [span]))
@@ -179,7 +179,7 @@ class Recognizer:
             for language in filter(
                 None, (self.model.quick_search_language, self._plain.rescorer.language)
             ):
-                unknown_words(language, ["?"])
+                oov_words(language, ["?"])
 
     def _pipeline(self, options: Options) -> Pipeline:
         lists = tuple(options.hotwords), tuple(options.phrases)
@@ -210,7 +210,7 @@ class Recognizer:
         )
         for window in speaker_windows(pieces):
             statics = [piece.static for piece in window]
-            heard = Heard.of_static(pipeline.set_for(statics), statics)
+            heard = SpeakerFeatures.of_static(pipeline.set_for(statics), statics)
             segments = pipeline.segments(heard, [piece.span for piece in window])
             if self._timer:
                 segments = self._timer(segments, window)
@@ -220,11 +220,11 @@ class Recognizer:
 
     def _pieces(
         self, source: Source, result: _Result, options: Options
-    ) -> Iterator[Piece[_Result]]:
+    ) -> Iterator[PendingSegment[_Result]]:
         frontend = self.model.manifest.frontend
         try:
             with open_audio(*source(), options.max_seconds) as recording:
-                yield from pieces_of(result, recording, frontend, options, bool(self._timer))
+                yield from pending_segments(result, recording, frontend, options, bool(self._timer))
             result.seconds = recording.seconds_read
             result.warnings = rate_warnings(recording.rate, frontend.sample_rate)
         except InputError as error:

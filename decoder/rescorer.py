@@ -13,7 +13,7 @@ from latticework.decoder.passes.adaptation import adapt, refined_scorers
 from latticework.decoder.passes.cache_lm import favor_repeats
 from latticework.decoder.passes.language import DEFAULT_BEAM, rescore_language
 from latticework.decoder.passes.neural import NeuralPass
-from latticework.decoder.speaker import Heard
+from latticework.decoder.speaker import SpeakerFeatures
 from latticework.models.acoustic.scorers import PairScorer
 from latticework.models.lm.neural import NeuralLm
 from latticework.models.lm.ngram.model import Ngrams
@@ -59,7 +59,7 @@ class Rescorer:
         return replace(self, language=language, neural=neural)
 
     def stages(
-        self, lattices: Sequence[Lattice], heard: Heard | None, options: Options
+        self, lattices: Sequence[Lattice], heard: SpeakerFeatures | None, options: Options
     ) -> list[Stages]:
         """For one speaker's lattices. The language comes first, so adaptation has better words."""
         stages = [[("first", lattice)] for lattice in lattices]
@@ -96,7 +96,7 @@ class Rescorer:
         return rescore_language(lattice, self.language, beam=self.beam, old_share=self.old_share)
 
     def rescore_acoustic(
-        self, lattices: Sequence[Lattice], heard: Heard, options: Options
+        self, lattices: Sequence[Lattice], heard: SpeakerFeatures, options: Options
     ) -> list[Lattice]:
         """None of them, if there is no model for it."""
         own_set, features = heard.acoustics, heard.adapted

@@ -24,7 +24,7 @@ _MEMORY_FRAMES = 3000
 _WINDOW_FRAMES = 24_000
 
 
-class Memory:
+class AdaptationHistory:
     """The last frames of a live speaker, with the Gaussians that their words were given."""
 
     def __init__(self) -> None:
@@ -37,30 +37,30 @@ class Memory:
 
 
 @dataclass(frozen=True)
-class Heard:
+class SpeakerFeatures:
     """The features of each segment."""
 
     acoustics: AcousticSet
     plain: Sequence[Floats]
     adapted: Sequence[Floats]
     """As far as that can be done without the words. The search takes these."""
-    memory: Memory | None = None
+    memory: AdaptationHistory | None = None
 
     @classmethod
-    def of_static(cls, acoustics: AcousticSet, statics: Sequence[Floats]) -> "Heard":
+    def of_static(cls, acoustics: AcousticSet, statics: Sequence[Floats]) -> "SpeakerFeatures":
         return cls.of(acoustics, acoustics.plain(statics))
 
     @classmethod
-    def of(cls, acoustics: AcousticSet, plain: Sequence[Floats]) -> "Heard":
+    def of(cls, acoustics: AcousticSet, plain: Sequence[Floats]) -> "SpeakerFeatures":
         return cls(acoustics, plain, acoustics.adapted(plain))
 
-    def take(self, rows: Sequence[int]) -> "Heard":
+    def take(self, rows: Sequence[int]) -> "SpeakerFeatures":
         plain, adapted = ([features[n] for n in rows] for features in (self.plain, self.adapted))
-        return Heard(self.acoustics, plain, adapted, self.memory)
+        return SpeakerFeatures(self.acoustics, plain, adapted, self.memory)
 
 
 @dataclass(frozen=True)
-class Piece(Generic[Owner]):
+class PendingSegment(Generic[Owner]):
     """A segment of speech that waits for the others of its window."""
 
     owner: Owner
@@ -71,9 +71,9 @@ class Piece(Generic[Owner]):
     """Kept only if another model will hear them."""
 
 
-def pieces_of(
+def pending_segments(
     owner: Owner, recording: Recording, frontend: Frontend, options: Options, keep: bool = False
-) -> Iterator[Piece[Owner]]:
+) -> Iterator[PendingSegment[Owner]]:
     rate = frontend.sample_rate
 
     def blocks(channel: int | None) -> Iterator[Floats]:
@@ -85,7 +85,7 @@ def pieces_of(
         for speech in speech_segments(blocks(channel), rate):
             samples, static = speech.samples, frontend.static_features(speech.samples)
             span = Span(speech.start, len(samples), rate, frontend.frame_shift, channel)
-            yield Piece(owner, id(owner), span, static, samples if keep else None)
+            yield PendingSegment(owner, id(owner), span, static, samples if keep else None)
 
 
 def rate_warnings(rate: float, wanted: int) -> tuple[str, ...]:
@@ -97,7 +97,9 @@ def rate_warnings(rate: float, wanted: int) -> tuple[str, ...]:
     )
 
 
-def speaker_windows(pieces: Iterable[Piece[Owner]]) -> Iterator[list[Piece[Owner]]]:
+def speaker_windows(
+    pieces: Iterable[PendingSegment[Owner]],
+) -> Iterator[list[PendingSegment[Owner]]]:
     """Runs of about four minutes. The last takes in a remainder of less than half that.
 
     Channels that are kept apart are different speakers.
@@ -105,7 +107,7 @@ def speaker_windows(pieces: Iterable[Piece[Owner]]) -> Iterator[list[Piece[Owner
     for _, run in groupby(
         pieces, lambda p: p.span.channel is None or (p.recording, p.span.channel)
     ):
-        waiting, ends = list[Piece[Owner]](), list[int]()
+        waiting, ends = list[PendingSegment[Owner]](), list[int]()
         for piece in run:
             waiting.append(piece)
             ends.append(len(piece.static) + (ends[-1] if ends else 0))

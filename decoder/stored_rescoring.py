@@ -8,7 +8,7 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.formats.fst_lattice import NUMBERED
-from latticework.decoder.languages import Language, unknown_words
+from latticework.decoder.languages import Language, oov_words
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
@@ -16,7 +16,7 @@ from latticework.decoder.passes.acoustic import check_fits
 from latticework.decoder.passes.language import DEFAULT_BEAM, separate_language, without_graph
 from latticework.decoder.passes.realignment import Realigner
 from latticework.decoder.rescorer import Rescorer, Stages
-from latticework.decoder.speaker import Heard, Piece, Source, speaker_windows
+from latticework.decoder.speaker import PendingSegment, Source, SpeakerFeatures, speaker_windows
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, LimitError
 from latticework.frontend.audio.reading import Audio, open_audio
@@ -109,7 +109,7 @@ class StoredRescorer:
         words = list({w for x in file.lattices for w in {*x.words[1:]} - {*x.new_words}})
         return [
             *file.warnings,
-            *[_STRANGE] * (2 * len(unknown_words(language, words)) > len(words)),
+            *[_STRANGE] * (2 * len(oov_words(language, words)) > len(words)),
         ]
 
     def rescore(self, recordings: Sequence[Stored], options: Options) -> None:
@@ -119,7 +119,7 @@ class StoredRescorer:
             assert self._model is not None
             statics = [piece.static for piece in window]
             own = self._model.clean if self._rescorer.acoustic else self._model.set_for(statics)
-            heard = Heard.of_static(own, statics)
+            heard = SpeakerFeatures.of_static(own, statics)
             aligned = {}
             for number, piece in enumerate(window):
                 with piece.owner[0].guarded():
@@ -139,7 +139,9 @@ class StoredRescorer:
                 self._rescorer.add_repeats([*aligned.values()], options)
                 self._rescorer.add_neural([*aligned.values()], options)
 
-    def _pieces(self, stored: Stored, options: Options) -> Iterator[Piece[tuple[Stored, Lattice]]]:
+    def _pieces(
+        self, stored: Stored, options: Options
+    ) -> Iterator[PendingSegment[tuple[Stored, Lattice]]]:
         """Lattices that will not meet their audio are finished here."""
         model = self._model
         with stored.guarded():
@@ -159,7 +161,7 @@ class StoredRescorer:
                             replace(span, samples=len(samples)),
                             frontend.static_features(samples),
                         )
-                        yield Piece((stored, lattice), id(stored), span, static)
+                        yield PendingSegment((stored, lattice), id(stored), span, static)
                     if own[-1].hmms != model.pdf_checksum:
                         next(blocks, None)
                         if recording.seconds_read * span.rate > 2 * (span.start + span.samples):
@@ -170,7 +172,9 @@ class StoredRescorer:
             return separate_language(lattice, self._old)
         return without_graph(lattice) if self._drop_graph else lattice
 
-    def _aligned(self, lattice: Lattice, span: Span, heard: Heard, options: Options) -> Stages:
+    def _aligned(
+        self, lattice: Lattice, span: Span, heard: SpeakerFeatures, options: Options
+    ) -> Stages:
         """The stages before the acoustic pass. The last names the model's pdfs."""
         assert self._model is not None
         [features], scorer = heard.adapted, heard.acoustics.search_model

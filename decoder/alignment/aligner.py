@@ -23,7 +23,12 @@ from latticework.decoder.alignment.tokenized_script import Wording
 from latticework.decoder.alignment.verbalizer import Reader
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer
-from latticework.decoder.speaker import Heard, pieces_of, rate_warnings, speaker_windows
+from latticework.decoder.speaker import (
+    SpeakerFeatures,
+    pending_segments,
+    rate_warnings,
+    speaker_windows,
+)
 from latticework.errors import AudioError, MismatchError
 from latticework.frontend.audio.reading import Audio, Recording, open_audio
 from latticework.models.folder import DEFAULT_MODEL, Model
@@ -100,10 +105,10 @@ class TextAligner:
         frontend, shift = model.manifest.frontend, model.frame_shift
         # A frame stands for the middle of its window, which is about two and a half frames long.
         lag = frontend.frame_shift
-        pieces = pieces_of(None, recording, frontend, options, keep=True)
+        pieces = pending_segments(None, recording, frontend, options, keep=True)
         for window in speaker_windows(pieces):
             statics = [piece.static for piece in window]
-            heard = Heard.of_static(model.set_for(statics), statics)
+            heard = SpeakerFeatures.of_static(model.set_for(statics), statics)
             for piece, features in zip(window, heard.adapted, strict=True):
                 options.check_cancelled()
                 scorer = heard.acoustics.search_model

@@ -11,7 +11,7 @@ from latticework._types import Floats, PathLike
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.forced_alignment import Aligner
-from latticework.decoder.speaker import Heard, Piece
+from latticework.decoder.speaker import PendingSegment, SpeakerFeatures
 from latticework.decoder.transcript import Segment
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.folder import Model
@@ -25,14 +25,16 @@ class Timer:
         _ = model.search_gmm, model.hmms  # a model without them is refused now
         self._pronouncer = Pronouncer(model)
 
-    def __call__(self, segments: Sequence[Segment], pieces: Sequence[Piece[Any]]) -> list[Segment]:
+    def __call__(
+        self, segments: Sequence[Segment], pieces: Sequence[PendingSegment[Any]]
+    ) -> list[Segment]:
         """One speaker's. A segment whose words cannot be aligned keeps its times."""
         frontend, statics = self._model.manifest.frontend, []
         for piece in pieces:
             assert piece.samples is not None
             samples = soxr.resample(piece.samples, piece.span.rate, frontend.sample_rate)
             statics.append(frontend.static_features(samples))
-        heard = Heard.of_static(self._model.set_for(statics), statics)
+        heard = SpeakerFeatures.of_static(self._model.set_for(statics), statics)
         gmm = heard.acoustics.search_gmm
         return [self._timed(s, gmm, own) for s, own in zip(segments, heard.adapted, strict=True)]
 

@@ -62,7 +62,7 @@ class ConfusionNetwork:
         return firsts[self.probabilities[firsts] > empty]
 
 
-def least_risk(lattice: Lattice) -> ConfusionNetwork | None:
+def mbr_decode(lattice: Lattice) -> ConfusionNetwork | None:
     """From the best path, each slot takes its likeliest word until none changes.
 
     None if the lattice is of so many words that this would take long.
@@ -87,7 +87,7 @@ def confusion_network(lattice: Lattice) -> list[dict[str, float]]:
 
     The empty word stands for none. Taking each place's first gives the fewest expected errors.
     """
-    if (network := least_risk(lattice)) is None:
+    if (network := mbr_decode(lattice)) is None:
         raise LimitError("The lattice has too many words for a confusion network. Split it.")
     slots: dict[int, dict[str, float]] = {}
     columns = network.slots, network.words, network.probabilities

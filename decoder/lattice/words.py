@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._types import Floats, Ints, Seconds
 from latticework.decoder.lattice.lattice import Lattice
-from latticework.decoder.lattice.mbr import least_risk
+from latticework.decoder.lattice.mbr import mbr_decode
 from latticework.models.settings import Decision
 
 _MAX_LOGIT = 7.0
@@ -23,7 +23,7 @@ class Word:
 
 
 def decided_words(lattice: Lattice, decision: Decision) -> tuple[Word, ...]:
-    network = least_risk(lattice) if decision.rule == "least-risk" else None
+    network = mbr_decode(lattice) if decision.rule == "least-risk" else None
     if network is None:
         return PathReader(lattice, decision)(lattice.best_path().arcs)
     entries = network.winners()

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from latticework._types import Floats
-from latticework.decoder.speaker import Heard
+from latticework.decoder.speaker import SpeakerFeatures
 from latticework.models.acoustic.acoustic_set import AcousticSet
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_transforms
@@ -21,7 +21,7 @@ _MIN_CLASS_FRAMES = 1500  # with less speech, the classes would stay at the iden
 
 
 def adapt(
-    adapter: Adapter, gmm: Gmm, heard: Heard, pdfs: Sequence[Posteriors]
+    adapter: Adapter, gmm: Gmm, heard: SpeakerFeatures, pdfs: Sequence[Posteriors]
 ) -> tuple[Sequence[Floats], Floats]:
     """The segments' features, adapted better; and the speaker's transform."""
     speakers, adapted, speaker = adapter.speakers, heard.adapted, adapter.speakers.usual

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from latticework._types import Ints
-from latticework.decoder.languages import Language, unknown_words
+from latticework.decoder.languages import Language, oov_words
 from latticework.decoder.lattice.lattice import Alignment, Lattice
 from latticework.decoder.passes.language import NEW_WORD_COST
 from latticework.models.lm.interface import UNKNOWN_WORD
@@ -42,7 +42,7 @@ def with_spellings(
     words[rows] = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)[same]
     costs = np.array(list(map(len, spelled))) * settings.token_cost(len(tokens.names))
     costs += settings.unknown_cost - NEW_WORD_COST
-    new = unknown_words(language, names) - {""}
+    new = oov_words(language, names) - {""}
     known = np.array([name not in new for name in names], bool)
     graph[rows] = np.where(known, np.maximum(costs, _RESPELLED_COST), costs)[same]
     if settings.spelling_share:

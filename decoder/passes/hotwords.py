@@ -8,8 +8,8 @@ from latticework._text import WordIndex
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.passes.language import NEW_WORD_COST, compose
-from latticework.decoder.passes.separation import with_models_costs
-from latticework.decoder.passes.spotting import Sought, add_words
+from latticework.decoder.passes.separation import split_graph_costs
+from latticework.decoder.passes.spotting import KeywordCandidates, add_words
 from latticework.decoder.phrases import Phrases
 from latticework.models.folder import Model
 from latticework.models.lm.interface import MARKERS
@@ -49,7 +49,7 @@ class Hotwords:
         rare = np.flatnonzero((alone > _RARE_COST) | (ids < 0))
         sought = tuple(words[index] for index in rare)
         allowances = _SEARCH_MARGIN - np.maximum(alone - best_bonus, -boost)[rare]
-        self._sought = Sought(
+        self._sought = KeywordCandidates(
             sought, hotwords.lexicon.table(sought, model.units.phones), allowances
         )
         self._spellings = (*sought, *(p[0] for p in hotwords.phrases if len(p) == 1))
@@ -71,7 +71,7 @@ class Hotwords:
             lattice = add_words(lattice, self._sought, scores, model.units, model.manifest.graph)
             new = self._new | {names[n] for n in spelled}
             lattice = replace(lattice, new_words=tuple(w for w in lattice.words if w in new))
-            lattice = with_models_costs(lattice, model)
+            lattice = split_graph_costs(lattice, model)
         lattice, costs = compose(lattice, self._bonuses, lattice.costs / lattice.weights.lm_weight)
         return replace(lattice, arcs=replace(lattice.arcs, graph=lattice.arcs.graph + costs))
 

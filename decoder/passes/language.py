@@ -9,7 +9,7 @@ import numpy as np
 from latticework import _native
 from latticework._text import some
 from latticework._types import Floats, Ints
-from latticework.decoder.languages import Interpolation, Language, Single, unknown_words
+from latticework.decoder.languages import Interpolation, Language, Single, oov_words
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
 from latticework.models.lm.grammar import Grammar
@@ -56,7 +56,7 @@ def rescore_language(
 def separate_language(lattice: Lattice, old: Language) -> Lattice:
     """Move the costs of the model that made a lattice out of its graph costs. No total changes."""
     words = [word for word in lattice.words[1:] if not _FILLER.fullmatch(word)]
-    if missing := unknown_words(old, words):
+    if missing := oov_words(old, words):
         raise InputError(
             f"The old language model lacks its words {some(sorted(missing))}, so it did not make "
             "this lattice. Check --old-lm and --words."
@@ -86,7 +86,7 @@ def compose(
         for part, share in zip(mix.models, mix.shares, strict=True)
     ]
     fillers = list(filter(_FILLER.fullmatch, lattice.words))
-    unseen = {"", *(fillers if isinstance(model, NeuralLm) else unknown_words(model, fillers))}
+    unseen = {"", *(fillers if isinstance(model, NeuralLm) else oov_words(model, fillers))}
     relief = np.zeros(len(words), np.float32)
     if lattice.new_words and all(isinstance(part, Ngrams) for part in mix.models):
         new, lacking = set(lattice.new_words), np.all([part[1] < 0 for part in parts], axis=0)

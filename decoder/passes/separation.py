@@ -21,7 +21,7 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.settings import GraphSettings
 
 
-def with_models_costs(lattice: Lattice, model: Model) -> Lattice:
+def split_graph_costs(lattice: Lattice, model: Model) -> Lattice:
     """A CTC model's other costs are only those that `with_spellings` gave."""
     if model.tokens:
         return rescore_language(lattice, model.quick_search_language)

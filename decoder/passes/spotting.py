@@ -21,7 +21,7 @@ _FINDS_A_WORD, _FINDS_A_REGION = 8, 24
 
 
 @dataclass(frozen=True)
-class Sought:
+class KeywordCandidates:
     words: tuple[str, ...]
     table: PronunciationTable
     allowances: Floats
@@ -30,7 +30,11 @@ class Sought:
 
 
 def add_words(
-    lattice: Lattice, sought: Sought, scores: Floats, hmms: HmmSet | Tokens, settings: GraphSettings
+    lattice: Lattice,
+    sought: KeywordCandidates,
+    scores: Floats,
+    hmms: HmmSet | Tokens,
+    settings: GraphSettings,
 ) -> Lattice:
     """`scores` [frames, pdfs] are those of the search. New arcs get only their acoustic costs."""
     table, scale, arcs = sought.table, 1 / lattice.weights.lm_weight, lattice.arcs

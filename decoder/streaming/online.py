@@ -8,7 +8,7 @@ from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Decoding, Pipeline
-from latticework.decoder.speaker import Heard, Memory
+from latticework.decoder.speaker import AdaptationHistory, SpeakerFeatures
 from latticework.decoder.transcript import Segment
 from latticework.frontend.features.online import OnlineFeatures
 from latticework.frontend.vad.energy import frame_levels, loud_frames
@@ -25,7 +25,7 @@ _FIRST_FRAMES, _GROWTH = 60, 1.5
 _JUDGED_FRAMES = 400
 
 
-class Follower:
+class IncrementalDecoder:
     """For Gaussians: the search keeps up with the audio."""
 
     def __init__(self, pipeline: Pipeline) -> None:
@@ -33,7 +33,7 @@ class Follower:
         self._earlier: Floats = np.zeros((0, self._frontend.static_dim), np.float32)
         self._acoustics = acoustics = pipeline.model.clean
         self._transform = acoustics.adapter.speakers.usual if acoustics.adapter else None
-        self._memory = Memory()
+        self._memory = AdaptationHistory()
 
     @property
     def frames(self) -> int:
@@ -56,7 +56,7 @@ class Follower:
     def end(self, span: Span) -> Segment:
         whole = self._adapt(self._unsettled and self.frames < _REDO_FRAMES[-1])
         self._advance(last=True)
-        heard = Heard(self._acoustics, [whole], [self._adapted(whole)], self._memory)
+        heard = SpeakerFeatures(self._acoustics, [whole], [self._adapted(whole)], self._memory)
         [segment] = self._pipeline.decided([self._decoding.finish(span)], heard)
         if segment.words:
             self._earlier = self._features.static[-_EARLIER_FRAMES:]
@@ -66,7 +66,7 @@ class Follower:
         """By all that has been heard. Returns the utterance's features before adaptation."""
         acoustics = self._pipeline.set_for([self._features.static])
         if acoustics is not self._acoustics:
-            self._acoustics, self._memory, redo = acoustics, Memory(), True
+            self._acoustics, self._memory, redo = acoustics, AdaptationHistory(), True
         if redo:
             self._features.rewind()
             self._decoding.restart()
@@ -86,7 +86,7 @@ class Follower:
         return len(self._earlier) < _SETTLED_FRAMES
 
 
-class Repeater:
+class RedecodingDecoder:
     """For a network, which needs later frames too: the whole utterance is recognised again each
     time that it has grown by half, so its cost stays in proportion. Quiet tells when it has ended.
     """
@@ -123,5 +123,5 @@ class Repeater:
     def _recognized(self, pipeline: Pipeline, span: Span) -> tuple[Segment, Floats]:
         static = self._frontend.static_features(self._samples)
         statics = [self._earlier, static] if len(self._earlier) else [static]
-        heard = Heard.of_static(pipeline.model.clean, statics).take([-1])
+        heard = SpeakerFeatures.of_static(pipeline.model.clean, statics).take([-1])
         return pipeline.segments(heard, [span])[0], static

@@ -6,7 +6,7 @@ import soxr
 from latticework._types import Floats, Seconds
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.streaming.online import Follower, Repeater
+from latticework.decoder.streaming.online import IncrementalDecoder, RedecodingDecoder
 from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import as_floats, check_finite, check_rate
@@ -43,7 +43,9 @@ class Stream:
         self._waiting: Floats = np.zeros(0, np.float32)  # less than a step
         self._watched: Floats = np.zeros(0, np.float32)
         self._position = 0  # samples taken
-        self._listener = Repeater(pipeline) if pipeline.model.neural else Follower(pipeline)
+        self._listener = (
+            RedecodingDecoder(pipeline) if pipeline.model.neural else IncrementalDecoder(pipeline)
+        )
         self._spoken = 0  # samples of the utterance that has not yet ended
 
     def feed(self, chunk: bytes | Floats) -> list[Segment]:

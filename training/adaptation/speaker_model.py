@@ -24,7 +24,7 @@ from latticework.decoder.passes.adaptation import adapt as adapt_features
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.search.forced_alignment import Aligner
-from latticework.decoder.speaker import Heard, Piece, speaker_windows
+from latticework.decoder.speaker import PendingSegment, SpeakerFeatures, speaker_windows
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import open_audio
 from latticework.frontend.vad.segmentation import speech_segments
@@ -53,7 +53,7 @@ _MIN_FRAMES = 300
 
 _log = logging.getLogger(__name__)
 
-Window = list[Piece[Utterance]]
+Window = list[PendingSegment[Utterance]]
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ def _write_gaussians(
     return frames
 
 
-def _pieces(model: Model, utterances: Sequence[Utterance]) -> Iterator[Piece[Utterance]]:
+def _pieces(model: Model, utterances: Sequence[Utterance]) -> Iterator[PendingSegment[Utterance]]:
     """A recording with a transcript stays whole."""
     frontend = model.manifest.frontend
     rate = frontend.sample_rate
@@ -160,11 +160,13 @@ def _pieces(model: Model, utterances: Sequence[Utterance]) -> Iterator[Piece[Utt
         for utterance in utterances:
             if utterance.words:
                 static = frontend.static_features(samples_of(utterance, rate))
-                yield from [Piece(utterance, 0, Span(), static)] if len(static) else []
+                yield from [PendingSegment(utterance, 0, Span(), static)] if len(static) else []
             else:
                 with open_audio(*utterance.source(rate)) as recording:
                     for speech in speech_segments(recording.blocks(rate, None), rate):
-                        yield Piece(utterance, 0, Span(), frontend.static_features(speech.samples))
+                        yield PendingSegment(
+                            utterance, 0, Span(), frontend.static_features(speech.samples)
+                        )
             advance()
 
 
@@ -175,7 +177,7 @@ def _listener(
     pipeline, pronouncer = replace(Pipeline.of(model), options=options), Pronouncer(model)
 
     def work(window: Window) -> _Evidence:
-        heard = Heard.of_static(acoustics, [piece.static for piece in window])
+        heard = SpeakerFeatures.of_static(acoustics, [piece.static for piece in window])
         pdfs, transcribed = [], 0
         for number, (piece, features) in enumerate(zip(window, heard.adapted, strict=True)):
             if piece.owner.words and (

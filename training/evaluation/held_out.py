@@ -16,7 +16,7 @@ from latticework.decoder.passes.acoustic import AlignedPairs
 from latticework.decoder.passes.adaptation import adapt
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.scoring.significance import placed_errors
-from latticework.decoder.speaker import Heard
+from latticework.decoder.speaker import SpeakerFeatures
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.folder import Model
 from latticework.training.data.feature_corpus import Portion, Speech
@@ -61,7 +61,9 @@ def evaluate(
         for result in workers.map(partial(_prepared, model, gmms, speech), speech.portions):
             results.append(result)
             advance()
-    some = np.concatenate(Heard.of_static(model.clean, speech.raw(speech.portions[0])).adapted)
+    some = np.concatenate(
+        SpeakerFeatures.of_static(model.clean, speech.raw(speech.portions[0])).adapted
+    )
     return [
         Evaluation(
             *_cross_validated([errors for trial in trials for errors in trial.errors]),
@@ -81,7 +83,7 @@ def _prepared(
     aligner = aligner_for(speech, model.hmms, model.search_gmm)
 
     def work(portion: Portion) -> list[_Trial]:
-        heard = Heard.of_static(model.clean, speech.raw(portion))
+        heard = SpeakerFeatures.of_static(model.clean, speech.raw(portion))
         segments, features = pipeline.segments(heard, [Span()] * len(heard.plain)), heard.adapted
         lattices = [segment.lattice for segment in segments if segment.lattice]
         pairs = [

@@ -17,7 +17,7 @@ from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.scoring.significance import placed_errors
 from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, swept_errors
-from latticework.decoder.speaker import Heard
+from latticework.decoder.speaker import SpeakerFeatures
 from latticework.models.folder import Model
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Weights
@@ -96,7 +96,7 @@ def _decoder(model: Model, speech: Speech) -> Callable[[Portion], Sequence[Latti
     )
 
     def work(portion: Portion) -> Sequence[Lattice]:
-        heard = Heard.of_static(model.clean, speech.raw(portion))
+        heard = SpeakerFeatures.of_static(model.clean, speech.raw(portion))
         segments = pipeline.segments(heard, [Span()] * len(portion.utterances))
         return [replace(segment.lattice) for segment in segments if segment.lattice]
 

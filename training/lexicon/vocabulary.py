@@ -9,7 +9,7 @@ from latticework._progress import progress
 from latticework._text import bare_word, some, spaced
 from latticework.corpus.prose import as_in_lexicon, parts_of
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.g2p import Speller
+from latticework.decoder.g2p import G2P
 from latticework.decoder.phrases import MAX_WORD_LETTERS
 from latticework.errors import InputError
 from latticework.models.lexicon import Lexicon
@@ -79,7 +79,7 @@ def with_guesses(
     lacking = (w for w, name in zip(listed, lexicon.spelled(listed), strict=True) if name is None)
     wanted = (w for w in lacking if w not in lexicon.fillers and not MARKUP.fullmatch(w))
     new = list(dict.fromkeys(cased(w) for w in wanted if 0 < len(w) <= MAX_WORD_LETTERS))[:limit]
-    speller, added = Speller(spelling), {}
+    speller, added = G2P(spelling), {}
     with progress("Pronouncing new words", len(new)) as advance:
         for word in new:
             if sounds := speller.pronounce(word, _GUESSES):

@@ -14,7 +14,7 @@ from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.realignment import Realigner
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.speaker import Heard, Piece
+from latticework.decoder.speaker import PendingSegment, SpeakerFeatures
 from latticework.models.acoustic.tdnn.hybrid import phone_outputs
 from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
 from latticework.models.folder import Model
@@ -24,14 +24,20 @@ Taught = tuple[Floats, Ints]
 
 
 def taught(
-    model: Model, network: Tdnn, windows: Iterable[list[Piece[Utterance]]], jobs: int | None
+    model: Model,
+    network: Tdnn,
+    windows: Iterable[list[PendingSegment[Utterance]]],
+    jobs: int | None,
 ) -> list[Taught]:
     """Each piece's features, and outputs: by its transcript if that fits, else by recognition."""
     options = Options(passes="language", keep_lattices=True, decision="best-path")
     pipeline, realigner = replace(Pipeline.of(model), options=options), Realigner(model)
 
-    def work(window: list[Piece[Utterance]]) -> list[Taught]:
-        heard, found = Heard.of_static(model.clean, [piece.static for piece in window]), []
+    def work(window: list[PendingSegment[Utterance]]) -> list[Taught]:
+        heard, found = (
+            SpeakerFeatures.of_static(model.clean, [piece.static for piece in window]),
+            [],
+        )
         for number, (piece, features) in enumerate(zip(window, heard.adapted, strict=True)):
             words = list(filter(None, map(bare_word, piece.owner.words or ())))
             lattice = (

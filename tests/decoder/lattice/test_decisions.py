@@ -7,7 +7,7 @@ from scipy.special import expit, softmax
 
 from latticework import Lattice, confusion_network
 from latticework.decoder.formats.foreign import UNALIGNED, plain_arcs
-from latticework.decoder.lattice.mbr import ConfusionNetwork, least_risk
+from latticework.decoder.lattice.mbr import ConfusionNetwork, mbr_decode
 from latticework.decoder.lattice.words import decided_text, decided_words
 from latticework.decoder.passes.cache_lm import favor_repeats
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
@@ -62,7 +62,7 @@ def test_the_risk_bounds_the_expected_errors_and_falls(seed):
     for path, chance in zip(paths, softmax(-costs), strict=True):
         chances[tuple(path_words(lattice, path))] += chance
     best = lattice.arcs.word[lattice.best_path().arcs]
-    first, last = ConfusionNetwork.around(lattice, best[best > 0]), least_risk(lattice)
+    first, last = ConfusionNetwork.around(lattice, best[best > 0]), mbr_decode(lattice)
     for network in (first, last):
         said = [lattice.words[word] for word in network.hypothesis]
         expected = sum(chance * edit_distance(words, said) for words, chance in chances.items())

@@ -9,7 +9,7 @@ import pytest
 from latticework.corpus.layouts import read_corpus
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.lattice.lattice import Span
-from latticework.decoder.speaker import Piece, speaker_windows
+from latticework.decoder.speaker import PendingSegment, speaker_windows
 from latticework.service.jobs.inputs import speaker_groups
 from support import tones
 from support.outside import run
@@ -95,10 +95,12 @@ def test_only_a_corpus_or_a_flag_names_speakers(tmp_path):
 
 def test_windows_are_bounded_and_leave_no_short_tail():
     lengths = np.random.default_rng(0).integers(100, 4000, 200)
-    pieces = [Piece(n, 0, Span(), np.zeros((length, 0))) for n, length in enumerate(lengths)]
+    pieces = [
+        PendingSegment(n, 0, Span(), np.zeros((length, 0))) for n, length in enumerate(lengths)
+    ]
     for count in range(20, 200, 7):
         windows = [[piece.owner for piece in w] for w in speaker_windows(pieces[:count])]
         assert np.concatenate(windows).tolist() == list(range(count))
         assert all(8000 < lengths[window].sum() <= 36_000 for window in windows)
-    apart = [Piece(n, 0, Span(channel=n // 2), np.zeros((9, 0))) for n in range(4)]
+    apart = [PendingSegment(n, 0, Span(channel=n // 2), np.zeros((9, 0))) for n in range(4)]
     assert list(map(len, speaker_windows(apart))) == [2, 2]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from latticework.decoder.g2p import Speller
+from latticework.decoder.g2p import G2P
 from latticework.models.lexicon import Lexicon
 from latticework.training.lexicon.g2p import train_spelling
 
@@ -17,9 +17,7 @@ def test_planted_rules_are_recovered_on_new_words():
     words = list(
         dict.fromkeys("".join(rng.choice(syllables, rng.integers(2, 5))) for _ in range(1500))
     )
-    speller = Speller(
-        train_spelling(Lexicon({word: (by_the_rules(word),) for word in words[100:]}))
-    )
+    speller = G2P(train_spelling(Lexicon({word: (by_the_rules(word),) for word in words[100:]})))
     assert sum(speller.pronounce(word)[0] == by_the_rules(word) for word in words[:100]) >= 98
     assert speller.pronounce("Táxi!") == speller.pronounce("taxi")
     assert speller.pronounce("t4xi") == []
