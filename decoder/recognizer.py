@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from latticework._types import Floats, PathLike, Seconds
-from latticework.decoder.alignment.word_times import Timer
+from latticework.decoder.alignment.word_times import WordTimeAligner
 from latticework.decoder.languages import Language, oov_words
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
@@ -88,7 +88,7 @@ class Recognizer:
             acoustics = pool.submit(lambda: (model.clean.search_model, model.clean.final))
             own = Pipeline.of(model)
             acoustics.result()
-        self._timer = None if timing_model is None else Timer(timing_model)
+        self._timer = None if timing_model is None else WordTimeAligner(timing_model)
         rescorer = replace(own.rescorer, acoustic=rescoring_model).with_language(language_model)
         self._plain = replace(
             own, acoustic=search_model, beams=beams or own.beams, rescorer=rescorer

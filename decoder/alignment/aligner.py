@@ -13,14 +13,19 @@ from latticework._progress import progress
 from latticework._types import Floats, PathLike, Seconds
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.anchors import Anchors
-from latticework.decoder.alignment.biased_decoding import Hearing, Listener, Stretch, common_words
+from latticework.decoder.alignment.biased_decoding import (
+    BiasedDecoder,
+    FirstPassResult,
+    ScoredSegment,
+    common_words,
+)
 from latticework.decoder.alignment.edges import frame_powers
-from latticework.decoder.alignment.mismatch import found_in_runs, least_found
+from latticework.decoder.alignment.mismatch import found_in_runs, min_aligned_words
 from latticework.decoder.alignment.numbers import has_numbers
 from latticework.decoder.alignment.result import AlignedText, AlignedWord, Gap
-from latticework.decoder.alignment.segment_alignment import Placer
-from latticework.decoder.alignment.tokenized_script import Wording
-from latticework.decoder.alignment.verbalizer import Reader
+from latticework.decoder.alignment.segment_alignment import SegmentAligner
+from latticework.decoder.alignment.tokenized_script import TokenizedScript
+from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.speaker import (
@@ -66,8 +71,13 @@ class TextAligner:
         options = Options(cancelled=cancelled)
         # The second pass reads the features back, so memory does not grow with the recording.
         with open_audio(audio, name, max_seconds) as recording, tempfile.TemporaryFile() as kept:
-            wording = Wording.of(script, self._reader, self._pronouncer, options.check_cancelled)
-            listen, hearings = Listener(self.model, wording, self._common, self._pronouncer), []
+            wording = TokenizedScript.of(
+                script, self._reader, self._pronouncer, options.check_cancelled
+            )
+            listen, hearings = (
+                BiasedDecoder(self.model, wording, self._common, self._pronouncer),
+                [],
+            )
             with progress("Listening", None) as advance:
                 for stretch, features in self._segments(recording, options):
                     hearings.append(listen(stretch, features))
@@ -81,7 +91,7 @@ class TextAligner:
             raise AudioError(f"{recording.name}: no speech was found in it. Check the file.")
         possible = min(heard, int(wording.pronounced.sum()))
         found = found_in_runs(placed, gaps, wording.pronounced, possible)
-        if found < least_found(possible):
+        if found < min_aligned_words(possible):
             raise MismatchError(
                 f"{script.name}: seems to belong to another recording than {recording.name}: "
                 f"only {found} of its {len(wording.written)} words were found there. Check that "
@@ -99,7 +109,9 @@ class TextAligner:
     def _phones(self, word: str) -> tuple[str, ...]:
         return self._pronouncer.lexicon_of([word]).entries[word][0]
 
-    def _segments(self, recording: Recording, options: Options) -> Iterator[tuple[Stretch, Floats]]:
+    def _segments(
+        self, recording: Recording, options: Options
+    ) -> Iterator[tuple[ScoredSegment, Floats]]:
         """A CTC network runs once: its outputs stand for the features."""
         model = self.model
         frontend, shift = model.manifest.frontend, model.frame_shift
@@ -116,19 +128,22 @@ class TextAligner:
                     features, scorer = scorer.network(features), replace(scorer, network=np.asarray)
                 if len(features) and piece.samples is not None:
                     span = replace(piece.span, start=piece.span.start + lag, frame_shift=shift)
-                    yield Stretch(span, scorer, frame_powers(piece.samples[lag:], shift)), features
+                    yield (
+                        ScoredSegment(span, scorer, frame_powers(piece.samples[lag:], shift)),
+                        features,
+                    )
 
     def _placed(
         self,
-        wording: Wording,
-        hearings: Sequence[Hearing],
+        wording: TokenizedScript,
+        hearings: Sequence[FirstPassResult],
         next_features: Callable[[], Floats],
         options: Options,
     ) -> tuple[dict[int, AlignedWord], list[Gap]]:
         ids = {word: number for number, word in enumerate(wording.sounds)}
         heard = np.array([ids.get(w, -1) for own in hearings for w in own.words], np.int64)
         anchors = Anchors.of(heard, wording.running)
-        place = Placer(self.model, wording, anchors.agreement)
+        place = SegmentAligner(self.model, wording, anchors.agreement)
         words, gaps, end = dict[int, AlignedWord](), list[Gap](), 0
         with progress("Placing the words", len(hearings)) as advance:
             for hearing in hearings:
@@ -150,11 +165,11 @@ class TextAligner:
         return common_words(self.model)
 
     @cached_property
-    def _reader(self) -> Reader:
+    def _reader(self) -> Verbalizer:
         knows, stated = self._pronouncer.knows, self.model.manifest.provenance.get("language")
         if not (stated and has_numbers(str(stated))):
             stated = "en" if knows("seventeen") and knows("hundred") else None
-        return Reader(knows, self._language or stated)
+        return Verbalizer(knows, self._language or stated)
 
 
 _UNSPOKEN = AlignedWord("")

@@ -9,7 +9,7 @@ import numpy as np
 from latticework._types import Flags, Floats, Ints
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.scores import scores_of
-from latticework.decoder.alignment.tokenized_script import Wording
+from latticework.decoder.alignment.tokenized_script import TokenizedScript
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.beam_search import Search
@@ -28,7 +28,7 @@ _BEAMS = Beams(beam=12, lattice_beam=0, max_active=800, min_active=50, lattice_w
 
 
 @dataclass(frozen=True)
-class Stretch:
+class ScoredSegment:
     """A segment of speech."""
 
     span: Span
@@ -38,8 +38,8 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Hearing:
-    stretch: Stretch
+class FirstPassResult:
+    stretch: ScoredSegment
     words: list[str]
     starts: Ints
     ends: Ints
@@ -71,9 +71,13 @@ def weights_for(model: Model) -> Weights:
     )
 
 
-class Listener:
+class BiasedDecoder:
     def __init__(
-        self, model: Model, wording: Wording, common: Mapping[str, float], pronouncer: Pronouncer
+        self,
+        model: Model,
+        wording: TokenizedScript,
+        common: Mapping[str, float],
+        pronouncer: Pronouncer,
     ) -> None:
         sounds, shares = dict(wording.sounds), dict.fromkeys(wording.sounds, 0.0)
         for word, share in islice(common.items(), _FEWEST + _A_WORD * len(wording.running)):
@@ -89,7 +93,7 @@ class Listener:
         beams = replace(_BEAMS, beam=model.manifest.beams.beam) if model.tokens else _BEAMS
         self._search = Search(graph, weights_for(model), beams)
 
-    def __call__(self, stretch: Stretch, features: Floats) -> Hearing:
+    def __call__(self, stretch: ScoredSegment, features: Floats) -> FirstPassResult:
         search, scores, best = self._search, scores_of(stretch.scorer, features), []
         search.start()
         for block in scores.rough():
@@ -101,4 +105,4 @@ class Listener:
             if self._tokens and word == UNKNOWN_WORD:
                 words[number] = self._tokens.written(path.phones[path.phones_of(number)].tolist())
         columns = path.starts, path.ends, path.spoken, scores.along(path.pdfs), np.concatenate(best)
-        return Hearing(stretch, words, *columns)
+        return FirstPassResult(stretch, words, *columns)

@@ -28,6 +28,6 @@ def found_in_runs(
     return sum(len(run) for run in runs if len(run) >= enough or sum(run) >= _RUN_PHONES)
 
 
-def least_found(possible: int) -> float:
+def min_aligned_words(possible: int) -> float:
     """Chance finds a smaller share of a longer text."""
     return min(possible / 4, possible / 10 + 5)

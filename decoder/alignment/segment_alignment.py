@@ -6,12 +6,12 @@ from itertools import groupby
 import numpy as np
 
 from latticework._types import Floats, Ints
-from latticework.decoder.alignment.biased_decoding import Hearing, weights_for
+from latticework.decoder.alignment.biased_decoding import FirstPassResult, weights_for
 from latticework.decoder.alignment.edges import trimmed
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.result import AlignedPhone, AlignedWord, Gap
 from latticework.decoder.alignment.scores import scores_of
-from latticework.decoder.alignment.tokenized_script import Wording
+from latticework.decoder.alignment.tokenized_script import TokenizedScript
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.words import PathReader
 from latticework.decoder.phrases import UNKNOWN
@@ -38,8 +38,8 @@ class Placed:
     gaps: list[Gap]
 
 
-class Placer:
-    def __init__(self, model: Model, wording: Wording, agreement: float) -> None:
+class SegmentAligner:
+    def __init__(self, model: Model, wording: TokenizedScript, agreement: float) -> None:
         self._model, self._wording, self._vocabulary = model, wording, list(wording.sounds)
         costs = zip(_LOOSE, _STRICT, strict=True)
         skip, gap, second = (float(np.interp(agreement, _AGREEMENTS, pair)) for pair in costs)
@@ -50,7 +50,7 @@ class Placer:
         self._garbage = np.flatnonzero(phones == GARBAGE)
 
     def __call__(
-        self, hearing: Hearing, features: Floats, places: Ints, firm: Ints, due: int
+        self, hearing: FirstPassResult, features: Floats, places: Ints, firm: Ints, due: int
     ) -> Placed:
         """It may say any of the `places`, does say the `firm`, and should say all before `due`."""
         readings = [self._wording.readings[place] for place in places.tolist()]
@@ -111,7 +111,7 @@ def _joined(parts: list[AlignedWord], spoken: str) -> AlignedWord:
     return AlignedWord("", parts[0].start, parts[-1].end, confidence, spoken, phones)
 
 
-def _gap(hearing: Hearing, first: int, end: int) -> list[Gap]:
+def _gap(hearing: FirstPassResult, first: int, end: int) -> list[Gap]:
     """Without the silence at its edges; none, if no word was heard there."""
     middles = (hearing.starts + hearing.ends) // 2
     low, high = np.searchsorted(middles, [first, end]).tolist()

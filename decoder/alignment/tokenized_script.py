@@ -9,7 +9,7 @@ from latticework._ragged import row_of
 from latticework._text import some
 from latticework._types import Flags, Ints
 from latticework.corpus.script import Script
-from latticework.decoder.alignment.verbalizer import Reader
+from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.phrases import UNKNOWN, Pronouncer
 from latticework.errors import InputError, LimitError
 from latticework.models.lexicon import Pronunciation
@@ -18,7 +18,7 @@ MAX_DISTINCT_WORDS = 60_000
 
 
 @dataclass(frozen=True)
-class Wording:
+class TokenizedScript:
     """A place is a written word that is more than punctuation."""
 
     written: Ints
@@ -36,8 +36,8 @@ class Wording:
 
     @classmethod
     def of(
-        cls, script: Script, reader: Reader, pronouncer: Pronouncer, check: Callable[[], None]
-    ) -> "Wording":
+        cls, script: Script, reader: Verbalizer, pronouncer: Pronouncer, check: Callable[[], None]
+    ) -> "TokenizedScript":
         ids: dict[str, int] = {}
         ways: dict[str, list[list[int]]] = {}
         for written in dict.fromkeys(script.words):

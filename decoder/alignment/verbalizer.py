@@ -42,7 +42,7 @@ _ENGLISH = {
 }
 
 
-class Reader:
+class Verbalizer:
     """Without a `language`, digits stay as they are. Abbreviations and signs are English."""
 
     def __init__(self, knows: Callable[[str], bool], language: str | None) -> None:

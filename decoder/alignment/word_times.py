@@ -18,7 +18,7 @@ from latticework.models.folder import Model
 from latticework.models.hmm import POSITIONS, STATES, Position
 
 
-class Timer:
+class WordTimeAligner:
     def __init__(self, model: PathLike | Model) -> None:
         self._model = model = model if isinstance(model, Model) else Model(model)
         model.check_takes_audio()

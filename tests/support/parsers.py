@@ -17,7 +17,7 @@ from latticework.corpus.prose import read_prose
 from latticework.corpus.rxfilenames import opened
 from latticework.corpus.script import Script
 from latticework.corpus.transcripts import read_transcripts
-from latticework.decoder.alignment.verbalizer import Reader
+from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.formats.encoding import LatticeFormat, Numbering, encode
 from latticework.decoder.formats.foreign import as_one
 from latticework.decoder.lattice.keywords import find_keywords
@@ -168,7 +168,7 @@ PARSERS = {
     "lexicon": (lambda path: Lexicon.read(path, ["SIL", "SPN", *"aiosk"]), _texts(LEXICON)),
     "prose": (lambda path: read_prose([path]), _texts("Ka, si! Così—oki… 你好。\n<unk> kaso\n")),
     "script": (
-        lambda path: list(map(Reader(bool, "en"), Script.of(path).words)),
+        lambda path: list(map(Verbalizer(bool, "en"), Script.of(path).words)),
         _texts(
             "Dr. Ka paid $1,200.50 in 1984—the 3rd of XIV.\n",
             "1\n00:00:01,000 --> 00:00:02,500\n<i>ka</i>\n\n2\n00:00:03,000 --> 00:00:04,000\nsi\n",

@@ -7,7 +7,7 @@ from latticework import InputError, LimitError
 from latticework.corpus import script
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.anchors import Anchors, _longest_rising
-from latticework.decoder.alignment.verbalizer import Reader
+from latticework.decoder.alignment.verbalizer import Verbalizer
 
 SRT = "1\n00:00:01,000 --> 00:00:02,5\n<i>Café</i> 1 < 2\n{\\an8}two\n\n"
 SRT += "2\n01:00:03,000 --> 01:00:04,000\n42\n"
@@ -20,7 +20,7 @@ VTT = (
 
 def readings(written, language="en"):
     knows = {"no", "well-known", "don't", "i", "mix"}.__contains__
-    return [" ".join(way) for way in Reader(lambda w: knows(w.lower()), language)(written)]
+    return [" ".join(way) for way in Verbalizer(lambda w: knows(w.lower()), language)(written)]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_other_languages_punctuation_and_random_text():
         readings("1", "../en")
     rng = np.random.default_rng(0)
     for language in ("en", "fr"):
-        reader = Reader(bool, language)
+        reader = Verbalizer(bool, language)
         for _ in range(300):
             written = "".join(rng.choice(list("0019.,:$-'sXI²٣%½"), rng.integers(1, 25)))
             assert all(way and all(way) for way in reader(written))
