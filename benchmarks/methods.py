@@ -29,7 +29,7 @@ from latticework.models.acoustic.gmm.covariances.registry import find_kind
 from latticework.models.cache import COMPILED
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision
-from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import transcribed
 from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.gmm.finishing import final_gmms
@@ -118,7 +118,7 @@ class Ablation:
         corpus = checked_inputs(
             self.corpus, transcribed(self.corpus), CMUDICT, None, (), recipe
         ).corpus
-        speech = Speech.of(corpus, recipe.frontend, features, self.workers)
+        speech = FeatureCorpus.of(corpus, recipe.frontend, features, self.workers)
         return work, train_system(speech, recipe, work, self.workers)
 
 

@@ -23,7 +23,7 @@ from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import MANIFEST
 from latticework.models.neural_extra import require_extra
-from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.long_recordings import needs_aligning, selected
 from latticework.training.data.preparation import transcribed
 from latticework.training.evaluation.comparison import choose_kind
@@ -145,7 +145,7 @@ def _train_gaussians(
 ) -> None:
     manifest, name = first_manifest(recipe), recipe.covariance
     with staged_model(out, work) as staged:
-        speech = Speech.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
+        speech = FeatureCorpus.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
         system = train_system(speech, recipe, work, workers)
         report_suspects(system, staged, out)
         held = system.speech.held_out()

@@ -26,7 +26,7 @@ from latticework.models.lm.ngram.files import read_ngrams, write_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision
-from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import PreparedCorpus, prepare_corpus
 from latticework.training.gmm.diagonal import AcousticTrainer, DiagonalSystem
 from latticework.training.gmm.schedule import schedule
@@ -95,7 +95,9 @@ def working(
         yield work, workers
 
 
-def train_system(speech: Speech, recipe: Recipe, work: Path, workers: Workers) -> DiagonalSystem:
+def train_system(
+    speech: FeatureCorpus, recipe: Recipe, work: Path, workers: Workers
+) -> DiagonalSystem:
     rounds = schedule(int(speech.lengths.sum()), len(speech.corpus.phones), recipe)
     return AcousticTrainer(speech, recipe, work, workers).train(rounds)
 
@@ -128,13 +130,13 @@ def first_manifest(recipe: Recipe) -> Manifest:
     return Manifest(recipe.frontend, decision=decision)
 
 
-def enough_to_tune(speech: Speech, held: Flags) -> bool:
+def enough_to_tune(speech: FeatureCorpus, held: Flags) -> bool:
     words = sum(len(speech.corpus.transcripts[n]) for n in held.nonzero()[0].tolist())
     return words >= _MIN_HELD_OUT_WORDS and bool(speech.lengths[~held].any())
 
 
 def finish_model(
-    folder: Path, manifest: Manifest, inputs: Inputs, speech: Speech, recipe: Recipe
+    folder: Path, manifest: Manifest, inputs: Inputs, speech: FeatureCorpus, recipe: Recipe
 ) -> Model:
     if inputs.spelling:
         write_ngrams(inputs.spelling, folder / parts.SPELLING)

@@ -12,8 +12,8 @@ from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import STATES
 from latticework.models.settings import GraphSettings, Weights
-from latticework.training.discriminative.criteria import Judge
-from latticework.training.discriminative.denominator_lattices import Rivals
+from latticework.training.discriminative.criteria import SequenceCriterion
+from latticework.training.discriminative.denominator_lattices import DenominatorLattices
 from latticework.training.discriminative.extended_baum_welch import Sums, updated
 from support import randomized
 from support.gaussians import covariances_of, random_covariances
@@ -51,7 +51,7 @@ def case():
         paths.append((pdfs, np.array([lattice.arcs.graph[p].sum() for p in all_paths(lattice)])))
         assert len(pdfs) > 5
     right = np.concatenate([pdfs[3] for pdfs, _ in paths])
-    rivals = Rivals.of(lattices, np.array([30, 30]), hmms.pdfs)
+    rivals = DenominatorLattices.of(lattices, np.array([30, 30]), hmms.pdfs)
     return SimpleNamespace(**locals())
 
 
@@ -72,7 +72,11 @@ def objective(case, judge, scores):
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_pulls_are_the_gradient_of_the_objective(case, criterion):
-    judge, rivals, rng = Judge(case.hmms, criterion, 0.3), case.rivals, np.random.default_rng(0)
+    judge, rivals, rng = (
+        SequenceCriterion(case.hmms, criterion, 0.3),
+        case.rivals,
+        np.random.default_rng(0),
+    )
     scores = rng.normal(size=(60, case.hmms.pdfs))
     pulls, _ = judge(rivals, scores[rivals.frames, rivals.pdfs], case.right)
     for step in rng.normal(0, 1e-4, (3, *scores.shape)):
@@ -92,7 +96,7 @@ def stepped(gmm, prior, tau, features, pulls):
 @pytest.mark.parametrize("full", [False, True])
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_each_round_raises_the_objective(case, criterion, full):
-    judge, rivals, means = Judge(case.hmms, criterion, 0.1), case.rivals, case.means
+    judge, rivals, means = SequenceCriterion(case.hmms, criterion, 0.1), case.rivals, case.means
     gmm = model_of(means, np.tile(np.eye(DIM), (len(means), 1, 1)) if full else np.ones_like(means))
     history = []
     for _ in range(5):

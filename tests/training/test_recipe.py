@@ -6,7 +6,7 @@ import pytest
 
 from latticework import Model, ModelError, Recipe, Recognizer, Samples, train
 from latticework.frontend.features.frontend import Frontend
-from latticework.training.data.augmentation import Change
+from latticework.training.data.augmentation import Perturbation
 from support import tones
 from support.outside import COMMAND, corpus, run
 
@@ -116,9 +116,9 @@ def test_other_methods(options, tone_corpus, tmp_path):
 def test_poor_audio_gets_its_own_set(tone_recognizer):
     words, model = ["kaso", "oki", "ka", "oki"], tone_recognizer.model
     for condition, change in {
-        "": Change(),
-        "noisy": Change(noise=12, slope=1),
-        "telephone": Change(telephone="wide"),
+        "": Perturbation(),
+        "noisy": Perturbation(noise=12, slope=1),
+        "telephone": Perturbation(telephone="wide"),
     }.items():
         samples = change(tones.speak(words)[0], tones.RATE)
         assert (

@@ -20,7 +20,7 @@ from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import RESERVED_PHONES, STATES, HmmSet
 from latticework.training.adaptation.vtln import learn_warps
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
 from latticework.training.gmm.alignment import Alignments, Stays
 from latticework.training.gmm.mixtures import MIN_FRAMES_A_GAUSSIAN, grow, single_gaussian
@@ -36,7 +36,7 @@ _BACKGROUND_GAUSSIANS = (16, 240)
 _CLASSES = 8
 
 
-def unlearned_speakers(speech: Speech, recipe: Recipe, workers: Workers) -> CmllrEstimator:
+def unlearned_speakers(speech: FeatureCorpus, recipe: Recipe, workers: Workers) -> CmllrEstimator:
     warps = learn_warps(speech, workers) if recipe.vtln else identity(speech.dim)[None]
     some = speech.thinned(10 * _BACKGROUND_FRAMES)
     frames = np.concatenate([some.plain(portion)[::10].copy() for portion in some.portions])
@@ -46,17 +46,17 @@ def unlearned_speakers(speech: Speech, recipe: Recipe, workers: Workers) -> Cmll
 
 
 def refit_speakers(
-    speech: Speech,
+    speech: FeatureCorpus,
     speakers: CmllrEstimator,
     alignments: Alignments,
     hmms: HmmSet,
     gmm: Gmm,
     path: Path,
     workers: Workers,
-) -> Speech:
+) -> FeatureCorpus:
     """With a new transform for each portion, which is written to `path`."""
 
-    def one(portion: Portion) -> Floats:
+    def one(portion: SpeakerBatch) -> Floats:
         plain, start = speech.plain(portion), speech.transform(portion)
         adapted = plain if start is None else transformed(start, plain)
         return speakers.fit(
@@ -71,13 +71,13 @@ def refit_speakers(
     return with_transforms(speech, path)
 
 
-def with_transforms(speech: Speech, path: Path) -> Speech:
+def with_transforms(speech: FeatureCorpus, path: Path) -> FeatureCorpus:
     offsets = np.arange(speech.portions[-1].number + 2) * (dim := speech.dim)
     return replace(speech, transforms=RowStore(path.absolute(), offsets, dim + 1))
 
 
 def train_adapter(
-    speech: Speech,
+    speech: FeatureCorpus,
     speakers: CmllrEstimator,
     alignments: Alignments,
     hmms: HmmSet,
@@ -90,7 +90,7 @@ def train_adapter(
     speech = replace(speech, portions=speech.portions[:: 1 + len(speech.portions) // _MAX_EXAMPLES])
     stride = 1 + sum(speech.frames_of(p).sum() for p in speech.portions) // _BACKGROUND_FRAMES
 
-    def one(portion: Portion) -> tuple[list[Floats], Floats, Floats]:
+    def one(portion: SpeakerBatch) -> tuple[list[Floats], Floats, Floats]:
         stays, adapted, own = (
             alignments[portion],
             speech.features(portion),

@@ -8,7 +8,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework._workers import Workers
 from latticework.training.data.extraction import samples_of
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 
 WARPS = np.linspace(0.84, 1.16, 17).round(2).tolist()
 
@@ -16,11 +16,11 @@ _FRAMES = 100_000
 _UTTERANCES_A_PORTION = 2
 
 
-def learn_warps(speech: Speech, workers: Workers) -> Floats:
+def learn_warps(speech: FeatureCorpus, workers: Workers) -> Floats:
     """[warps, dim, dim + 1]."""
     frontend, speech = speech.frontend, speech.originals().thinned(8 * _FRAMES)
 
-    def one(portion: Portion) -> Floats:
+    def one(portion: SpeakerBatch) -> Floats:
         some = (speech.corpus.utterances[n] for n in portion.utterances[:_UTTERANCES_A_PORTION])
         audio = [samples_of(utterance, frontend.sample_rate) for utterance in some]
         statics = ([frontend.static_features(a, warp=warp) for a in audio] for warp in WARPS)

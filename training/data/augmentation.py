@@ -25,7 +25,7 @@ _MU = 255
 
 
 @dataclass(frozen=True)
-class Change:
+class Perturbation:
     """What happens to all the utterances of a copy of a speaker. Only speed moves frames."""
 
     speed: float = 1.0
@@ -57,25 +57,25 @@ class Change:
         return samples
 
 
-def speeds(kinds: Collection[str], seed: int) -> list[Change]:
+def speeds(kinds: Collection[str], seed: int) -> list[Perturbation]:
     """The original first."""
     rng, ranges = np.random.default_rng(seed), _SPEEDS if "speed" in kinds else ()
-    return [Change(), *(Change(round(rng.uniform(*limits), 2)) for limits in ranges)]
+    return [Perturbation(), *(Perturbation(round(rng.uniform(*limits), 2)) for limits in ranges)]
 
 
-def damages(kinds: Collection[str], rate: int, seed: int) -> dict[str, Change]:
+def damages(kinds: Collection[str], rate: int, seed: int) -> dict[str, Perturbation]:
     """By the names of the acoustic sets that they train."""
     rng, found = np.random.default_rng([1, seed]), {}
     room = rng.uniform(*_DECAY_SECONDS), rng.uniform(*_DIRECT_DB)
     slope = None if rng.random() < _BABBLE_CHANCE else rng.uniform(0, 2)
     faint = rng.uniform(*_FAINT_NOISE_DB) if "noise" in kinds else None
     if "reverb" in kinds and (rng.random() < _ROOM_CHANCE or "noise" not in kinds):
-        found[NOISY] = Change(room=room, noise=faint, slope=slope)
+        found[NOISY] = Perturbation(room=room, noise=faint, slope=slope)
     elif "noise" in kinds:
-        found[NOISY] = Change(noise=rng.uniform(*_NOISE_DB), slope=slope)
+        found[NOISY] = Perturbation(noise=rng.uniform(*_NOISE_DB), slope=slope)
     if "telephone" in kinds and rate > _TELEPHONE_RATE:
         band: Literal["wide", "narrow"] = "narrow" if rng.random() < _NARROW_CHANCE else "wide"
-        found[TELEPHONE] = Change(noise=faint, slope=slope, telephone=band)
+        found[TELEPHONE] = Perturbation(noise=faint, slope=slope, telephone=band)
     return found
 
 

@@ -16,7 +16,7 @@ from latticework.corpus.utterance import Utterance
 from latticework.errors import AudioError, InputError, LimitError
 from latticework.frontend.audio.reading import read_audio
 from latticework.frontend.features.frontend import Frontend
-from latticework.training.data.augmentation import Change
+from latticework.training.data.augmentation import Perturbation
 from latticework.training.data.row_store import RowStore
 
 MAX_UTTERANCE_SECONDS = 300
@@ -25,7 +25,7 @@ _FORMAT = Format("feature checkpoint", 1, InputError, "Delete its folder, and tr
 _BATCH = 100  # utterances a checkpoint
 _log = logging.getLogger(__name__)
 
-Item = tuple[Utterance, Sequence[Change]]
+Item = tuple[Utterance, Sequence[Perturbation]]
 
 
 def extract_features(

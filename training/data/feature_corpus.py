@@ -15,7 +15,7 @@ from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.acoustic_set import CLEAN, frontend_for
 from latticework.models.acoustic.gmm.adaptation.cmllr import transformed
-from latticework.training.data.augmentation import Change, damages, speeds
+from latticework.training.data.augmentation import Perturbation, damages, speeds
 from latticework.training.data.extraction import extract_features
 from latticework.training.data.preparation import PreparedCorpus
 from latticework.training.data.row_store import RowStore
@@ -29,7 +29,7 @@ _MIN_GROUPS = 6
 
 
 @dataclass(frozen=True)
-class Portion:
+class SpeakerBatch:
     """A few minutes of one speaker, at one speed; or one utterance of an unknown speaker."""
 
     number: int
@@ -38,12 +38,12 @@ class Portion:
 
 
 @dataclass(frozen=True)
-class Speech:
+class FeatureCorpus:
     corpus: PreparedCorpus
     frontend: Frontend
     static: RowStore
     """Each utterance's copies in turn."""
-    portions: Sequence[Portion]
+    portions: Sequence[SpeakerBatch]
     projection: Projection | None = None
     transforms: RowStore | None = None
     """By the portions' numbers."""
@@ -59,12 +59,12 @@ class Speech:
         work: Path,
         workers: Workers,
         augment: Collection[str] = (),
-    ) -> "Speech":
+    ) -> "FeatureCorpus":
         utterances, copies = corpus.utterances, range(len(speeds(augment, 0)))
         groups = by_speaker(
             utterances, [len(words) for words in corpus.transcripts], _PORTION_WORDS
         )
-        changes: dict[int, tuple[Change, ...]] = {}
+        changes: dict[int, tuple[Perturbation, ...]] = {}
         for seed, group in enumerate(groups):
             damaged = damages(augment, frontend.sample_rate, seed)
             drawn = (*speeds(augment, seed), *damaged.values())
@@ -72,24 +72,24 @@ class Speech:
         items = [(utterance, changes[n]) for n, utterance in enumerate(utterances)]
         static = extract_features(items, frontend, work, workers)
         portions = [
-            Portion(number * len(copies) + copy, np.array(group), copy)
+            SpeakerBatch(number * len(copies) + copy, np.array(group), copy)
             for number, group in enumerate(groups)
             for copy in copies
         ]
         usable = static.lengths.reshape(len(utterances), -1).min(axis=1) > 0
         return cls(corpus, frontend, static, portions, conditions=tuple(damaged)).take(usable)
 
-    def take(self, chosen: Flags) -> "Speech":
+    def take(self, chosen: Flags) -> "FeatureCorpus":
         """Only these utterances of the corpus."""
         portions = (
             replace(p, utterances=p.utterances[chosen[p.utterances]]) for p in self.portions
         )
         return replace(self, portions=[p for p in portions if len(p.utterances)])
 
-    def originals(self) -> "Speech":
+    def originals(self) -> "FeatureCorpus":
         return replace(self, portions=[p for p in self.portions if not p.copy])
 
-    def damaged(self, condition: str) -> "Speech":
+    def damaged(self, condition: str) -> "FeatureCorpus":
         """The originals' portions, with the same frames in another condition."""
         frontend = frontend_for(condition, self.frontend)
         return replace(
@@ -100,14 +100,14 @@ class Speech:
             condition=condition,
         )
 
-    def thinned(self, frames: int) -> "Speech":
+    def thinned(self, frames: int) -> "FeatureCorpus":
         """Portions drawn at random, to about that many frames."""
         lengths = np.array([self.frames_of(portion).sum() for portion in self.portions])
         kept = np.flatnonzero(_first(np.arange(len(lengths)), lengths, frames))
         return replace(self, portions=[self.portions[n] for n in kept.tolist()])
 
     def map(
-        self, work: Callable[[Portion], Result], workers: Workers, title: str
+        self, work: Callable[[SpeakerBatch], Result], workers: Workers, title: str
     ) -> Iterator[Result]:
         batch = max(1, 16 * len(self.portions) // sum(len(p.utterances) for p in self.portions))
         with progress(title, len(self.portions)) as advance:
@@ -115,26 +115,26 @@ class Speech:
                 yield result
                 advance()
 
-    def frames_of(self, portion: Portion) -> Ints:
+    def frames_of(self, portion: SpeakerBatch) -> Ints:
         rows = self._rows(portion)
         return self.static.offsets[rows + 1] - self.static.offsets[rows]
 
-    def raw(self, portion: Portion) -> list[Floats]:
+    def raw(self, portion: SpeakerBatch) -> list[Floats]:
         """Each utterance's static features."""
         return self.split(portion, self.static.joined(self._rows(portion)))
 
-    def plain(self, portion: Portion) -> Floats:
+    def plain(self, portion: SpeakerBatch) -> Floats:
         """The utterances' features before adaptation, end to end."""
         return np.concatenate(self.frontend.of_speaker(self.raw(portion), self.projection))
 
-    def transform(self, portion: Portion) -> Floats | None:
+    def transform(self, portion: SpeakerBatch) -> Floats | None:
         return None if self.transforms is None else self.transforms[portion.number]
 
-    def features(self, portion: Portion) -> Floats:
+    def features(self, portion: SpeakerBatch) -> Floats:
         plain, transform = self.plain(portion), self.transform(portion)
         return plain if transform is None else transformed(transform, plain)
 
-    def split(self, portion: Portion, frames: Floats) -> list[Floats]:
+    def split(self, portion: SpeakerBatch, frames: Floats) -> list[Floats]:
         return np.split(frames, np.cumsum(self.frames_of(portion))[:-1])
 
     @property
@@ -171,7 +171,7 @@ class Speech:
         hours = min(_HELD_OUT_SHARE * self.hours, _MAX_HELD_OUT_HOURS)
         return _first(groups, lengths, hours * self._frames_an_hour) & (lengths > 0)
 
-    def _rows(self, portion: Portion) -> Ints:
+    def _rows(self, portion: SpeakerBatch) -> Ints:
         copies = (len(self.static.offsets) - 1) // len(self.corpus.utterances)
         if self.condition == CLEAN:
             return portion.utterances * copies + portion.copy

@@ -10,7 +10,7 @@ from latticework._types import Floats
 from latticework._workers import Workers
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import GARBAGE, STATES, HmmSet
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.alignment import Alignments, align
 
 _STRIDE = 3
@@ -20,7 +20,7 @@ _MIN_EXCESS = 1.5
 
 
 def suspects(
-    speech: Speech, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers
+    speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers
 ) -> dict[int, str]:
     """The utterances, worst first, with the reason for each."""
     alignments = align(speech, hmms, gmm, path, workers, "Aligning transcripts")
@@ -38,13 +38,13 @@ def suspects(
 
 
 def misfits(
-    speech: Speech, alignments: Alignments, hmms: HmmSet, gmm: Gmm, workers: Workers
+    speech: FeatureCorpus, alignments: Alignments, hmms: HmmSet, gmm: Gmm, workers: Workers
 ) -> Floats:
     """[utterances]: in its worst two seconds, how far a frame's log-likelihood under the transcript
     falls below that of the best pdf. It is infinite without an alignment, and NaN without audio.
     """
 
-    def one(portion: Portion) -> Floats:
+    def one(portion: SpeakerBatch) -> Floats:
         features, aligned = speech.features(portion), alignments[portion].posteriors(hmms)
         right = np.full(len(features), -1)
         right[aligned.frames] = aligned.owners

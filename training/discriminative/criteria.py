@@ -7,7 +7,7 @@ import numpy as np
 from latticework._types import Floats, Ints
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import GARBAGE, STATES, HmmSet
-from latticework.training.discriminative.denominator_lattices import Rivals
+from latticework.training.discriminative.denominator_lattices import DenominatorLattices
 from latticework.training.plan import Criterion
 
 _FRAMES_A_PHONE = 8
@@ -15,7 +15,7 @@ _NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
-class Judge:
+class SequenceCriterion:
     """Errors are frames of a wrong phone, which stand in for wrong phones."""
 
     hmms: HmmSet
@@ -24,7 +24,9 @@ class Judge:
     boost: float = 0.15
     """For `boosted-mmi`: what each error takes off a path's cost (Bell 2010, eq. 7.66)."""
 
-    def __call__(self, rivals: Rivals, scores: Floats, right: Ints) -> tuple[Posteriors, float]:
+    def __call__(
+        self, rivals: DenominatorLattices, scores: Floats, right: Ints
+    ) -> tuple[Posteriors, float]:
         """The gradient of the objective by the scaled scores; and the frames expected to be wrong.
 
         `scores` are of the pairs. `right` is each frame's pdf, or -1 to leave it out. The numerator

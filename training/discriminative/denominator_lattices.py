@@ -24,7 +24,7 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.settings import Beams, GraphSettings, Weights
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.diagonal import DiagonalSystem
 
 _FORMAT = Format("lattice checkpoint", 1, InputError, "Delete its folder, and train again.")
@@ -34,7 +34,7 @@ _WEIGHTS, _BEAMS = Weights(22), Beams(10.5, 7, 2500)
 
 
 @dataclass(frozen=True)
-class Rivals:
+class DenominatorLattices:
     """A portion's lattices end to end, without their words."""
 
     source: Ints
@@ -48,7 +48,7 @@ class Rivals:
     """Those two are the pairs."""
 
     @classmethod
-    def of(cls, lattices: Sequence[Lattice], lengths: Ints, pdfs: int) -> "Rivals":
+    def of(cls, lattices: Sequence[Lattice], lengths: Ints, pdfs: int) -> "DenominatorLattices":
         parts, state, stay, pair = [], 0, 0, 0
         for lattice, length, frame in zip(lattices, lengths, offsets_of(lengths), strict=False):
             own, arcs = AlignedPairs(lattice, length, pdfs), lattice.arcs
@@ -60,7 +60,7 @@ class Rivals:
         return cls(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
     @classmethod
-    def load(cls, folder: Path, portion: Portion) -> "Rivals":
+    def load(cls, folder: Path, portion: SpeakerBatch) -> "DenominatorLattices":
         with _FORMAT.open(_path(folder, portion)) as arrays:
             return cls(**arrays)
 
@@ -94,20 +94,20 @@ def find_rivals(system: DiagonalSystem, folder: Path, workers: Workers) -> None:
             advance()
 
 
-def _searcher(speech: Speech, gmm: Gmm, path: Path) -> Callable[[Portion], None]:
+def _searcher(speech: FeatureCorpus, gmm: Gmm, path: Path) -> Callable[[SpeakerBatch], None]:
     graph = Graph.load(path)
 
-    def work(portion: Portion) -> None:
+    def work(portion: SpeakerBatch) -> None:
         search, lattices = Search(graph, _WEIGHTS, _BEAMS), []
         for features in speech.split(portion, speech.features(portion)):
             search.start()
             search.score_and_advance(gmm, features)
             lattices.append(search.finish())
-        rivals = Rivals.of(lattices, speech.frames_of(portion), gmm.pdfs)
+        rivals = DenominatorLattices.of(lattices, speech.frames_of(portion), gmm.pdfs)
         _FORMAT.save_mapped(_path(path.parent, portion), vars(rivals))
 
     return work
 
 
-def _path(folder: Path, portion: Portion) -> Path:
+def _path(folder: Path, portion: SpeakerBatch) -> Path:
     return folder / f"{portion.number}.safetensors"

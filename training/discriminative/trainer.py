@@ -10,9 +10,9 @@ from latticework._types import Flags
 from latticework._workers import Workers
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.gmm.precisions import Diagonal
-from latticework.training.data.feature_corpus import Portion
-from latticework.training.discriminative.criteria import Judge
-from latticework.training.discriminative.denominator_lattices import Rivals
+from latticework.training.data.feature_corpus import SpeakerBatch
+from latticework.training.discriminative.criteria import SequenceCriterion
+from latticework.training.discriminative.denominator_lattices import DenominatorLattices
 from latticework.training.discriminative.extended_baum_welch import Sums, updated
 from latticework.training.gmm.diagonal import DiagonalSystem
 
@@ -22,9 +22,9 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Discriminator:
+class DiscriminativeTrainer:
     system: DiagonalSystem
-    judge: Judge
+    judge: SequenceCriterion
     rivals: Path
     left_out: Flags
     """[utterances]."""
@@ -43,11 +43,11 @@ class Discriminator:
         full, judge = not isinstance(gmm.precisions, Diagonal), self.judge
         folder, left_out = self.rivals.absolute(), self.left_out
 
-        def one(portion: Portion) -> tuple[Sums, float, int] | None:
+        def one(portion: SpeakerBatch) -> tuple[Sums, float, int] | None:
             stays = alignments[portion]
             if not (kept := np.repeat(~left_out[stays.utterances], stays.lengths)).any():
                 return None
-            features, rivals = speech.features(portion), Rivals.load(folder, portion)
+            features, rivals = speech.features(portion), DenominatorLattices.load(folder, portion)
             right, aligned = np.full(len(features), -1), stays.posteriors(hmms).take(kept)
             right[aligned.frames] = aligned.owners
             scores = gmm.log_likelihoods_at(features, rivals.frames, rivals.pdfs)

@@ -28,7 +28,7 @@ from latticework.models.folder import Model, seal
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
-from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import prepare_corpus, transcribed
 from latticework.training.evaluation.held_out import evaluate
 from latticework.training.gmm.covariances import CovarianceTrainer
@@ -142,7 +142,9 @@ def compare(
                 "Remove them."
             )
     with working(Path(out), recipe, corpora, jobs, scheduler) as (work, workers):
-        speech = Speech.of(corpora[0], recipe.frontend, work / "seen", workers, recipe.augment)
+        speech = FeatureCorpus.of(
+            corpora[0], recipe.frontend, work / "seen", workers, recipe.augment
+        )
         if held_out is None:
             _check_enough(speech)
             speech, test = (
@@ -150,7 +152,7 @@ def compare(
                 speech.originals().take(speech.held_out()),
             )
         else:
-            test = Speech.of(corpora[1], recipe.frontend, work / "unseen", workers)
+            test = FeatureCorpus.of(corpora[1], recipe.frontend, work / "unseen", workers)
         results = []
         for amount in sorted({min(amount, speech.hours) for amount in (*hours, speech.hours)}):
             own = work / f"hours-{amount!r}"
@@ -166,7 +168,9 @@ def compare(
     return results
 
 
-def choose_kind(system: DiagonalSystem, model: Model, held_out: Speech, workers: Workers) -> str:
+def choose_kind(
+    system: DiagonalSystem, model: Model, held_out: FeatureCorpus, workers: Workers
+) -> str:
     """The candidate with the fewest errors on speech that the system has not heard."""
     _check_enough(system.speech)
     kinds = {name: find_kind(name) for name in _CANDIDATES}
@@ -177,7 +181,7 @@ def choose_kind(system: DiagonalSystem, model: Model, held_out: Speech, workers:
     return best.kind
 
 
-def _check_enough(speech: Speech) -> None:
+def _check_enough(speech: FeatureCorpus) -> None:
     count = np.count_nonzero(speech.lengths)
     if count < _MIN_UTTERANCES or not speech.lengths[~speech.held_out()].any():
         raise InputError(
@@ -189,7 +193,7 @@ def _check_enough(speech: Speech) -> None:
 def _compared(
     system: DiagonalSystem,
     model: Model,
-    test: Speech,
+    test: FeatureCorpus,
     kinds: dict[str, Covariance],
     workers: Workers,
 ) -> list[KindResult]:

@@ -19,7 +19,7 @@ from latticework.decoder.scoring.significance import placed_errors
 from latticework.decoder.speaker import SpeakerFeatures
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.folder import Model
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.alignment import align_portion, aligner_for
 
 WEIGHTS = (5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35)
@@ -53,7 +53,7 @@ class _Trial:
 
 
 def evaluate(
-    model: Model, gmms: Sequence[Gmm], speech: Speech, workers: Workers
+    model: Model, gmms: Sequence[Gmm], speech: FeatureCorpus, workers: Workers
 ) -> list[Evaluation]:
     """A model that adapts gives them all the same features, by one transform for a speaker."""
     results = []
@@ -76,13 +76,13 @@ def evaluate(
 
 
 def _prepared(
-    model: Model, gmms: Sequence[Gmm], speech: Speech
-) -> Callable[[Portion], list[_Trial]]:
+    model: Model, gmms: Sequence[Gmm], speech: FeatureCorpus
+) -> Callable[[SpeakerBatch], list[_Trial]]:
     options = Options(passes="language", keep_lattices=True, decision="best-path")
     pipeline = replace(Pipeline.of(model), options=options)
     aligner = aligner_for(speech, model.hmms, model.search_gmm)
 
-    def work(portion: Portion) -> list[_Trial]:
+    def work(portion: SpeakerBatch) -> list[_Trial]:
         heard = SpeakerFeatures.of_static(model.clean, speech.raw(portion))
         segments, features = pipeline.segments(heard, [Span()] * len(heard.plain)), heard.adapted
         lattices = [segment.lattice for segment in segments if segment.lattice]

@@ -21,7 +21,7 @@ from latticework.decoder.speaker import SpeakerFeatures
 from latticework.models.folder import Model
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Weights
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 
 _USUAL_CONFIDENCE = np.array([0, 0.6, 0, 0, 0])
 _CONFIDENCE_PRIOR = 2.0
@@ -30,7 +30,7 @@ _NEWTON_STEPS = 25
 _log = logging.getLogger(__name__)
 
 
-def tuned(model: Model, held_out: Speech, workers: Workers) -> Manifest:
+def tuned(model: Model, held_out: FeatureCorpus, workers: Workers) -> Manifest:
     lattices: list[Lattice] = []
     with progress("Recognising held-out speech", len(held_out.portions)) as advance:
         for found in workers.map(partial(_decoder, model, held_out), held_out.portions):
@@ -90,12 +90,12 @@ def calibration(rows: Floats, right: Flags) -> Floats:
     return weights
 
 
-def _decoder(model: Model, speech: Speech) -> Callable[[Portion], Sequence[Lattice]]:
+def _decoder(model: Model, speech: FeatureCorpus) -> Callable[[SpeakerBatch], Sequence[Lattice]]:
     pipeline = replace(
         Pipeline.of(model), options=Options(keep_lattices=True, decision="best-path")
     )
 
-    def work(portion: Portion) -> Sequence[Lattice]:
+    def work(portion: SpeakerBatch) -> Sequence[Lattice]:
         heard = SpeakerFeatures.of_static(model.clean, speech.raw(portion))
         segments = pipeline.segments(heard, [Span()] * len(portion.utterances))
         return [replace(segment.lattice) for segment in segments if segment.lattice]

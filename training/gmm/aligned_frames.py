@@ -11,7 +11,7 @@ from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers
 from latticework.models.hmm import HmmSet
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
 from latticework.training.gmm.alignment import Alignments, Stays, check_aligned
 
@@ -81,9 +81,14 @@ class AlignedFrames:
 
     @classmethod
     def of(
-        cls, speech: Speech, alignments: Alignments, hmms: HmmSet, path: Path, workers: Workers
+        cls,
+        speech: FeatureCorpus,
+        alignments: Alignments,
+        hmms: HmmSet,
+        path: Path,
+        workers: Workers,
     ) -> "AlignedFrames":
-        def one(portion: Portion) -> Rows:
+        def one(portion: SpeakerBatch) -> Rows:
             return Occupancies.of(alignments[portion], hmms).rows(speech.features(portion))
 
         return cls(path, speech.map(one, workers, "Sorting frames"), hmms.pdfs)

@@ -15,7 +15,7 @@ from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import PAUSE, POSITIONS, SILENCE, STATES, HmmSet
 from latticework.models.settings import GraphSettings
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
 
 
@@ -49,37 +49,39 @@ class Stays:
 class Alignments:
     """The stays of each portion, in a file. An utterance that does not fit its words has none."""
 
-    def __init__(self, path: Path, speech: Speech, found: Iterable[Stays]) -> None:
+    def __init__(self, path: Path, speech: FeatureCorpus, found: Iterable[Stays]) -> None:
         self._places = {portion.number: n for n, portion in enumerate(speech.portions)}
         columns = (np.column_stack(list(vars(stays).values())) for stays in found)
         self._store = RowStore.write(path, columns, "i4")
         check_aligned(self._store.offsets[-1])
 
-    def __getitem__(self, portion: Portion) -> Stays:
+    def __getitem__(self, portion: SpeakerBatch) -> Stays:
         return Stays(*self._store[self._places[portion.number]].T.astype(np.int64))
 
 
-def aligner_for(speech: Speech, hmms: HmmSet, gmm: Gmm) -> Aligner:
+def aligner_for(speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm) -> Aligner:
     return Aligner(hmms, gmm, speech.corpus.pronunciations, GraphSettings())
 
 
 def align(
-    speech: Speech, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers, title: str
+    speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers, title: str
 ) -> Alignments:
     aligner = aligner_for(speech, hmms, gmm)
 
-    def one(portion: Portion) -> Stays:
+    def one(portion: SpeakerBatch) -> Stays:
         return align_portion(speech, portion, aligner, speech.features(portion))
 
     return Alignments(path, speech, speech.map(one, workers, title))
 
 
-def align_portion(speech: Speech, portion: Portion, aligner: Aligner, features: Floats) -> Stays:
+def align_portion(
+    speech: FeatureCorpus, portion: SpeakerBatch, aligner: Aligner, features: Floats
+) -> Stays:
     words = (speech.corpus.transcripts[n] for n in portion.utterances)
     return _stays(speech, portion, map(aligner, words, speech.split(portion, features)))
 
 
-def align_evenly(speech: Speech, path: Path) -> Alignments:
+def align_evenly(speech: FeatureCorpus, path: Path) -> Alignments:
     """The flat start: first pronunciations between two pauses, all states equally long."""
     table = speech.corpus.pronunciations
 
@@ -108,7 +110,9 @@ def check_aligned(count: float) -> None:
         )
 
 
-def _stays(speech: Speech, portion: Portion, paths: Iterable[PhonePath | None]) -> Stays:
+def _stays(
+    speech: FeatureCorpus, portion: SpeakerBatch, paths: Iterable[PhonePath | None]
+) -> Stays:
     offsets, parts = offsets_of(speech.frames_of(portion)), [np.zeros((7, 0), np.int64)]
     for place, path in enumerate(paths):
         if path:

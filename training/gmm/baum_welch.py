@@ -16,12 +16,12 @@ from latticework.graphs.transcript import transcript_fst
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet
 from latticework.models.settings import GraphSettings
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.aligned_frames import AlignedFrames, Occupancies, Rows
 
 
 def baum_welch(
-    speech: Speech, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers, title: str
+    speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers, title: str
 ) -> AlignedFrames:
     labels, corpus = label_table(hmms), speech.corpus
 
@@ -49,7 +49,7 @@ def baum_welch(
             np.bincount(places, shares).astype(np.float32),
         ).rows(features)
 
-    def each(portion: Portion) -> list[Rows]:
+    def each(portion: SpeakerBatch) -> list[Rows]:
         features = speech.split(portion, speech.features(portion))
         return list(filter(None, map(one, portion.utterances, features)))
 

@@ -13,7 +13,7 @@ from latticework._workers import Workers
 from latticework.models.acoustic.acoustic_set import CLEAN
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.training.adaptation.sat import refit_speakers, train_adapter, unlearned_speakers
-from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.gmm.aligned_frames import AlignedFrames
 from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.gmm.estimation import estimate_diagonal
@@ -52,7 +52,7 @@ def system_for(
     )
 
 
-def train_detector(speech: Speech, conditions: Sequence[str]) -> Gmm:
+def train_detector(speech: FeatureCorpus, conditions: Sequence[str]) -> Gmm:
     """A mixture for clean audio and for each condition, over `Frontend.telling`."""
     mixtures, speech = [], speech.originals().thinned(_DETECTOR_FRAMES)
     for own in (speech if name == CLEAN else speech.damaged(name) for name in (CLEAN, *conditions)):

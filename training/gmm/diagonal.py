@@ -23,7 +23,7 @@ from latticework.training.adaptation.sat import (
     unlearned_speakers,
     with_transforms,
 )
-from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.screening import suspects
 from latticework.training.gmm.aligned_frames import AlignedFrames
 from latticework.training.gmm.alignment import Alignments, align, align_evenly
@@ -44,7 +44,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class DiagonalSystem:
-    speech: Speech
+    speech: FeatureCorpus
     """With the projection, and each portion's transform."""
     hmms: HmmSet
     gmm: Gmm
@@ -58,7 +58,7 @@ class DiagonalSystem:
 
 
 class AcousticTrainer:
-    def __init__(self, speech: Speech, recipe: Recipe, work: Path, workers: Workers) -> None:
+    def __init__(self, speech: FeatureCorpus, recipe: Recipe, work: Path, workers: Workers) -> None:
         self._speech, self._recipe, self._work, self._workers = speech, recipe, work, workers
         self._stays, self._frames = work / "stays.i32", work / "frames.f32"
         self._projection, self._factor = work / "projection.npz", work / "factor.txt"
@@ -153,7 +153,7 @@ class AcousticTrainer:
         if plan.adapts:
             self._speech = with_transforms(self._speech, self._path("transforms", number, "f32"))
 
-    def _part(self, plan: Round) -> Speech:
+    def _part(self, plan: Round) -> FeatureCorpus:
         if plan.part == "all":
             return self._speech
         speech = self._speech.originals()
@@ -163,7 +163,7 @@ class AcousticTrainer:
         shortest = order[np.cumsum(lengths[order]) <= _FLAT_START_FRAMES]
         return speech.take(np.isin(np.arange(len(lengths)), shortest))
 
-    def _floor(self, speech: Speech, alignments: Alignments, hmms: HmmSet) -> Floats:
+    def _floor(self, speech: FeatureCorpus, alignments: Alignments, hmms: HmmSet) -> Floats:
         some = speech.thinned(_FLOOR_FRAMES)
         return AlignedFrames.of(some, alignments, hmms, self._frames, self._workers).floor
 

@@ -17,9 +17,9 @@ from latticework.models.acoustic.gmm.covariances.diagonal import Variances
 from latticework.models.acoustic.gmm.covariances.full import Shrinking
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.training.discriminative.criteria import Judge
+from latticework.training.discriminative.criteria import SequenceCriterion
 from latticework.training.discriminative.denominator_lattices import find_rivals
-from latticework.training.discriminative.trainer import Discriminator
+from latticework.training.discriminative.trainer import DiscriminativeTrainer
 from latticework.training.gmm.covariances import CovarianceTrainer
 from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.gmm.estimation import estimate_diagonal
@@ -51,8 +51,8 @@ def final_gmms(
         left_out = system.aligned.left_out
         if left_out is None:
             left_out = np.zeros(len(system.speech.corpus.utterances), bool)
-        judge = Judge(system.hmms, recipe.criterion)
-        discriminator = Discriminator(system, judge, work / "rivals", left_out, workers)
+        judge = SequenceCriterion(system.hmms, recipe.criterion)
+        discriminator = DiscriminativeTrainer(system, judge, work / "rivals", left_out, workers)
         improve = partial(discriminator.train, rounds=_DIAGONAL_ROUNDS)
         search = improve(search)
         if isinstance(kind, Shrinking):

@@ -11,7 +11,7 @@ from latticework._workers import Workers, ready
 from latticework.frontend.features.frontend import add_deltas
 from latticework.frontend.features.projection import Projection, splice
 from latticework.models.hmm import HmmSet
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.aligned_frames import AlignedFrames, Occupancies, Rows
 from latticework.training.gmm.alignment import Alignments
 
@@ -27,7 +27,7 @@ _RIDGE = 1e-6
 
 def estimate_projection(
     method: Method,
-    speech: Speech,
+    speech: FeatureCorpus,
     alignments: Alignments,
     hmms: HmmSet,
     path: Path,
@@ -40,7 +40,7 @@ def estimate_projection(
     def inputs(static: Floats) -> Floats:
         return splice(static, context) if method == "lda" else add_deltas(static, _HLDA_DELTAS)
 
-    def rows(portion: Portion) -> Rows:
+    def rows(portion: SpeakerBatch) -> Rows:
         features = np.concatenate(
             list(map(inputs, speech.frontend.normalized(speech.raw(portion))))
         )

@@ -10,7 +10,7 @@ from latticework._types import Floats
 from latticework._workers import Workers
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import STATES, HmmSet
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.aligned_frames import AlignedFrames
 from latticework.training.gmm.alignment import Alignments
 from latticework.training.gmm.estimation import estimate_diagonal
@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 def choose_factor(
-    speech: Speech,
+    speech: FeatureCorpus,
     alignments: Alignments,
     pdfs: int,
     gaussians: int,
@@ -62,12 +62,17 @@ def choose_factor(
 
 
 def _loss(
-    speech: Speech, alignments: Alignments, hmms: HmmSet, gmm: Gmm, counts: Floats, workers: Workers
+    speech: FeatureCorpus,
+    alignments: Alignments,
+    hmms: HmmSet,
+    gmm: Gmm,
+    counts: Floats,
+    workers: Workers,
 ) -> float:
     """The mean negative log-posterior of a frame's phone."""
     phones, stride = hmms.pdf_roots // STATES, 1 + speech.lengths.sum() // _TESTED_FRAMES
 
-    def one(portion: Portion) -> Floats:
+    def one(portion: SpeakerBatch) -> Floats:
         right = alignments[portion].posteriors(hmms)
         right = right.take(np.flatnonzero(hmms.is_speech[right.owners])[::stride])
         scores = _ACOUSTIC_SCALE * gmm.log_likelihoods(speech.features(portion)[right.frames])

@@ -11,7 +11,7 @@ from latticework._ragged import offsets_of
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, STATES, Key, Position, Tree
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.alignment import Alignments, Stays
 
 _MIN_LEAF_FRAMES = 100
@@ -30,11 +30,11 @@ class ContextStatistics:
 
     @classmethod
     def gather(
-        cls, speech: Speech, alignments: Alignments, workers: Workers
+        cls, speech: FeatureCorpus, alignments: Alignments, workers: Workers
     ) -> "ContextStatistics":
         phones = len(speech.corpus.phones)
 
-        def one(portion: Portion) -> tuple[Ints, Floats]:
+        def one(portion: SpeakerBatch) -> tuple[Ints, Floats]:
             return context_moments(alignments[portion], speech.features(portion), phones)
 
         return cls.of(speech.map(one, workers, "Gathering contexts"), phones)

@@ -7,7 +7,7 @@ import numpy as np
 from latticework._types import Floats, Ints
 from latticework.models.hmm import POSITIONS, STATES, Position
 from latticework.models.lexicon import Lexicon
-from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.gmm.alignment import Alignments, Stays
 from latticework.training.plan import Recipe
 
@@ -15,7 +15,7 @@ _PRONUNCIATION_PRIOR = 1  # occurrences
 _PAUSE_PRIOR = 2
 
 
-def learned_lexicon(speech: Speech, alignments: Alignments, recipe: Recipe) -> Lexicon:
+def learned_lexicon(speech: FeatureCorpus, alignments: Alignments, recipe: Recipe) -> Lexicon:
     """The lexicon's own probabilities are the prior."""
     corpus, portions = speech.corpus, speech.originals().portions
     table, lexicon, size = corpus.pronunciations, corpus.lexicon, len(corpus.pronunciations.words)

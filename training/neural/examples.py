@@ -10,7 +10,7 @@ from latticework._types import Floats, Ints
 from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
 
 _ALONE_EVERY = 4  # portions whose utterances are each normalised alone, as loose files are
@@ -18,27 +18,29 @@ _SAMPLED_PORTIONS, _SAMPLED_FRAMES = 64, 1000
 
 
 @dataclass(frozen=True)
-class Hearing:
+class InputTransform:
     """What comes between the static features and the network. Languages share it."""
 
     projection: Projection | None = None
     adapter: Adapter | None = None
 
-    def __call__(self, speech: Speech, statics: Sequence[Floats]) -> Sequence[Floats]:
+    def __call__(self, speech: FeatureCorpus, statics: Sequence[Floats]) -> Sequence[Floats]:
         plain = speech.frontend.of_speaker(statics, self.projection)
         return self.adapter.normalized(plain) if self.adapter else plain
 
 
 @dataclass(frozen=True)
 class Examples:
-    speech: Speech
-    portions: Sequence[Portion]
+    speech: FeatureCorpus
+    portions: Sequence[SpeakerBatch]
     """A damaged copy repeats its original's portion, whose alignment it shares."""
     store: RowStore
     """A matrix for each of those."""
 
     @classmethod
-    def of(cls, speech: Speech, hearing: Hearing, path: Path, workers: Workers) -> "Examples":
+    def of(
+        cls, speech: FeatureCorpus, hearing: InputTransform, path: Path, workers: Workers
+    ) -> "Examples":
         """Each original is also heard in one of the poor conditions."""
         plan = [(portion, speech.condition) for portion in speech.portions]
         if conditions := speech.conditions:
@@ -46,7 +48,7 @@ class Examples:
             plan += [(portion, conditions[n % len(conditions)]) for n, portion in originals]
         portions = [portion for portion, _ in plan]
 
-        def one(place: Portion) -> Floats:
+        def one(place: SpeakerBatch) -> Floats:
             portion, condition = plan[place.number]
             statics = replace(speech, condition=condition).raw(portion)
             groups = [[own] for own in statics] if place.number % _ALONE_EVERY == 1 else [statics]

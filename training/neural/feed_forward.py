@@ -12,7 +12,7 @@ from latticework.models.lm.feed_forward import OTHER, FeedForwardLm, histories_a
 from latticework.models.lm.ngram.sentences import START, Sentences
 from latticework.models.neural_extra import best_device
 from latticework.training.neural.optimizer import Optimizer
-from latticework.training.neural.training_loop import SHARDS, Descent
+from latticework.training.neural.training_loop import SHARDS, TrainingLoop
 
 _SHORTLIST, _MIN_COUNT = 8000, 2
 _DIM, _WIDTH = 128, 512
@@ -53,7 +53,7 @@ def train_feed_forward(
         return entropy, {"cross-entropy": entropy.item()}
 
     optimizer = Optimizer(weights, {"hidden": _WIDTH, "back": _DIM}, _DECAY)
-    Descent(optimizer, steps, _RATE, jobs).run(loss)
+    TrainingLoop(optimizer, steps, _RATE, jobs).run(loss)
     learned: dict[str, Any] = {name: own.detach().cpu().numpy() for name, own in weights.items()}
     return replace(model, **learned)
 

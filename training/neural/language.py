@@ -19,9 +19,9 @@ from latticework.models.hmm import RESERVED_PHONES
 from latticework.models.manifest import Manifest
 from latticework.models.settings import GraphSettings, Weights
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
-from latticework.training.data.feature_corpus import Speech
+from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.gmm.finishing import final_gmms, without
-from latticework.training.neural.examples import Examples, Hearing
+from latticework.training.neural.examples import Examples, InputTransform
 from latticework.training.neural.network import Network
 from latticework.training.neural.tandem import tandem_system
 from latticework.training.neural.tasks import CtcTask, HybridTask
@@ -36,15 +36,17 @@ class Language:
 
     def __init__(self, inputs: Inputs, recipe: Recipe, work: Path, workers: Workers) -> None:
         self.inputs, self._recipe, self._work, self._workers = inputs, recipe, work, workers
-        self.speech = Speech.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
-        self.system, self.hearing = None, Hearing()
+        self.speech = FeatureCorpus.of(
+            inputs.corpus, recipe.frontend, work, workers, recipe.augment
+        )
+        self.system, self.hearing = None, InputTransform()
         if recipe.acoustic != "ctc":
             self.system = train_system(self.speech, recipe, work, workers)
             self.speech = self.system.speech
-            self.hearing = Hearing(self.speech.projection, self.system.adapter)
+            self.hearing = InputTransform(self.speech.projection, self.system.adapter)
         self.held_out = self.speech.held_out()
 
-    def listen(self, hearing: Hearing, name: str) -> None:
+    def listen(self, hearing: InputTransform, name: str) -> None:
         self.hearing, work = hearing, self._work
         examples = Examples.of(self.speech, hearing, work / "examples.f16", self._workers)
         self.task: HybridTask | CtcTask

@@ -12,7 +12,7 @@ from latticework._types import Floats, Ints
 from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
 from latticework.training.neural.network import Network
 from latticework.training.neural.optimizer import Optimizer
-from latticework.training.neural.training_loop import SHARDS, Descent
+from latticework.training.neural.training_loop import SHARDS, TrainingLoop
 
 _EPOCHS, _STEPS = 3, (12, 200)
 _RATE = 0.02
@@ -43,5 +43,5 @@ def adapted_network(tdnn: Tdnn, heard: Sequence[tuple[Floats, Ints]], jobs: int 
         return entropy, {"cross-entropy": entropy.item() / len(wanted)}
 
     steps = int(np.clip(_EPOCHS * len(heard) // SHARDS, *_STEPS))
-    Descent(Optimizer({"amplitudes": amplitudes}, {}), steps, _RATE, jobs).run(loss)
+    TrainingLoop(Optimizer({"amplitudes": amplitudes}, {}), steps, _RATE, jobs).run(loss)
     return replace(tdnn, gains=gains().detach().cpu().numpy())

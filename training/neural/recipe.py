@@ -17,12 +17,12 @@ from latticework.models.cache import COMPILED, compiled_name
 from latticework.models.folder import Model, seal, staged_model
 from latticework.models.manifest import Manifest
 from latticework.training.evaluation.tuning import tuned
-from latticework.training.neural.examples import Hearing
+from latticework.training.neural.examples import InputTransform
 from latticework.training.neural.language import Language
 from latticework.training.neural.network import Network, untrained
 from latticework.training.neural.optimizer import Optimizer
 from latticework.training.neural.tasks import SHARD_STEPS, Figures
-from latticework.training.neural.training_loop import SHARDS, Descent
+from latticework.training.neural.training_loop import SHARDS, TrainingLoop
 from latticework.training.plan import Recipe
 from latticework.training.system import Inputs, enough_to_tune, finish_model, report_suspects
 
@@ -45,7 +45,9 @@ def train_networks(
         Language(inputs, recipe, work / str(n), workers) for n, inputs in enumerate(wanted.values())
     ]
     hearing = (
-        Hearing(source.clean.projection, source.clean.adapter) if source else languages[0].hearing
+        InputTransform(source.clean.projection, source.clean.adapter)
+        if source
+        else languages[0].hearing
     )
     for number, language in enumerate(languages):
         language.listen(hearing, str(number))
@@ -65,7 +67,9 @@ def train_networks(
     choices = recipe.acoustic, recipe.criterion, steps, source and source.pdf_checksum
     work = work / compiled_name("network", choices, suffix="checkpoints")
     optimizer = Optimizer(network.weights, network.matrices, _DECAY)
-    descent = Descent(optimizer, steps, _TRANSFER_RATE if source else _RATE, jobs, work / "weights")
+    descent = TrainingLoop(
+        optimizer, steps, _TRANSFER_RATE if source else _RATE, jobs, work / "weights"
+    )
 
     def loss(step: int, shard: int) -> tuple[Tensor, Figures]:
         """The languages take turns, so a small one is heard more often than a large."""

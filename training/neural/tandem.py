@@ -11,7 +11,7 @@ from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.tdnn.hybrid import network_features
 from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
-from latticework.training.data.feature_corpus import Portion, Speech
+from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
 from latticework.training.gmm.aligned_frames import AlignedFrames
 from latticework.training.gmm.diagonal import DiagonalSystem
@@ -22,14 +22,14 @@ _ADDED_DIMS = 30
 
 
 @dataclass(frozen=True)
-class _Stored(Speech):
+class _Stored(FeatureCorpus):
     """Speech whose features are read, not computed."""
 
     store: RowStore | None = None
     rows: Mapping[tuple[int, int], int] = field(default_factory=dict)
     """By portion and utterance."""
 
-    def features(self, portion: Portion) -> Floats:
+    def features(self, portion: SpeakerBatch) -> Floats:
         assert self.store is not None
         return self.store.joined(
             [self.rows[portion.number, n] for n in portion.utterances.tolist()]
@@ -46,7 +46,7 @@ def tandem_system(
     )
     places = {portion.number: n for n, portion in enumerate(speech.portions)}
 
-    def one(portion: Portion) -> list[Floats]:
+    def one(portion: SpeakerBatch) -> list[Floats]:
         heard = speech.split(portion, examples.store[places[portion.number]].astype(np.float32))
         return [np.hstack([own, projection(network_features(network, own))]) for own in heard]
 

@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Descent:
+class TrainingLoop:
     optimizer: Optimizer
     steps: int
     peak_rate: float

@@ -4,7 +4,7 @@ from scipy.signal import welch
 
 from latticework import Recipe
 from latticework.training.data.augmentation import (
-    Change,
+    Perturbation,
     colored,
     damages,
     over_telephone,
@@ -29,7 +29,7 @@ def test_noise_has_its_colour_and_its_level(slope):
 
 
 def test_speed_changes_the_length_and_the_pitch():
-    faster = Change(1.1)(TONE, RATE)
+    faster = Perturbation(1.1)(TONE, RATE)
     assert len(faster) == pytest.approx(RATE / 1.1, abs=1)
     assert np.abs(np.fft.rfft(faster, RATE)).argmax() == 1100
 
@@ -52,7 +52,7 @@ def test_a_telephone_keeps_only_its_band(narrow):
 
 
 def test_only_the_chosen_kinds_are_drawn():
-    assert speeds(["noise"], 0) == [Change()]
+    assert speeds(["noise"], 0) == [Perturbation()]
     assert [np.sign(change.speed - 1) for change in speeds(["speed"], 0)] == [0, -1, 1]
     assert damages(["speed"], RATE, 0) == damages(["telephone"], 8000, 0) == {}
     assert not any(damages(["noise"], RATE, seed)["noisy"].room for seed in range(20))

@@ -81,10 +81,10 @@ def test_the_network_is_the_same_in_numpy_and_in_torch(hybrid):
 def test_an_interrupted_run_with_other_jobs_gives_the_same_model(
     tone_corpus, tmp_path, monkeypatch
 ):
-    from latticework.training.neural import training_loop as descent
+    from latticework.training.neural import training_loop
 
     whole = trained(tone_corpus, tmp_path / "whole", epochs=6)
-    update, steps = descent.Descent._step, []
+    update, steps = training_loop.TrainingLoop._step, []
 
     def step(self, loss, number, pool):
         steps.append(number)
@@ -92,7 +92,7 @@ def test_an_interrupted_run_with_other_jobs_gives_the_same_model(
             raise KeyboardInterrupt
         return update(self, loss, number, pool)
 
-    monkeypatch.setattr(descent.Descent, "_step", step)
+    monkeypatch.setattr(training_loop.TrainingLoop, "_step", step)
     monkeypatch.setattr(descent, "_CHECKPOINT_SECONDS", -1)
     with pytest.raises(KeyboardInterrupt):
         trained(tone_corpus, tmp_path / "parts", epochs=6, jobs=2)
