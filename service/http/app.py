@@ -13,8 +13,8 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
 from latticework.service.http import alignments, rescoring, streaming, transcriptions
-from latticework.service.http.errors import ERROR_RESPONSES, Refusal, handle_errors
-from latticework.service.http.gate import Gate
+from latticework.service.http.admission import AdmissionMiddleware
+from latticework.service.http.errors import ERROR_RESPONSES, ApiError, handle_errors
 from latticework.service.http.settings import Settings
 from latticework.service.http.state import Service, TheService
 
@@ -37,7 +37,7 @@ async def health() -> Status:
 @_operation.get("/ready", summary="Is there room?", responses={503: ERROR_RESPONSES[503]})
 async def ready(service: TheService) -> Status:
     if service.full:
-        raise Refusal(503, "The server's queue is full.", "overloaded")
+        raise ApiError(503, "The server's queue is full.", "overloaded")
     return Status()
 
 
@@ -60,7 +60,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
     )
     app.state.service = service = Service(settings)
-    app.add_middleware(Gate, service=service)
+    app.add_middleware(AdmissionMiddleware, service=service)
     handle_errors(app)
     # The gate checks keys; this only tells /docs to ask for one.
     security = [Depends(HTTPBearer(auto_error=False))] if settings.api_key else []

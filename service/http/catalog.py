@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from latticework.errors import ModelError
-from latticework.service.http.errors import Refusal
+from latticework.service.http.errors import ApiError
 
 Entry = TypeVar("Entry")
 
@@ -32,7 +32,7 @@ class Catalog(Generic[Entry]):
 
     def __getitem__(self, name: str) -> Entry:
         if name not in self.entries:
-            raise Refusal(
+            raise ApiError(
                 404,
                 f"There is no {self._field} '{name[:80]}'. The server has: "
                 f"{', '.join(self.entries) or 'none'}.",

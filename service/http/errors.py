@@ -30,7 +30,7 @@ ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-class Refusal(HTTPException):
+class ApiError(HTTPException):
     def __init__(self, status: int, message: str, code: str, param: str | None = None) -> None:
         headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
         super().__init__(status, message, headers.get(status))
@@ -46,16 +46,16 @@ def refusal_for(error: Exception) -> HTTPException:
             field = str(first["loc"][min(1, len(first["loc"]) - 1)])
             upload = field in ("file", "lattice") and first["type"] != "bool_parsing"
             remedy = "Send it as a file, in a multipart form" if upload else "See /docs"
-            return Refusal(400, f"'{field}': {first['msg']}. {remedy}.", "invalid_value", field)
+            return ApiError(400, f"'{field}': {first['msg']}. {remedy}.", "invalid_value", field)
         case Cancelled():
-            return Refusal(CLIENT_LEFT, str(error), "cancelled")
+            return ApiError(CLIENT_LEFT, str(error), "cancelled")
         case LimitError():
-            return Refusal(413, str(error), "limit_exceeded")
+            return ApiError(413, str(error), "limit_exceeded")
         case MismatchError():
-            return Refusal(400, str(error), "mismatch", "text")
+            return ApiError(400, str(error), "mismatch", "text")
         case AudioError():
-            return Refusal(400, str(error), "invalid_audio", "file")
-    return Refusal(400, str(error), "invalid_value")
+            return ApiError(400, str(error), "invalid_audio", "file")
+    return ApiError(400, str(error), "invalid_value")
 
 
 def error_body(error: Exception) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, File, Request, Response
 from latticework.decoder.formats.reading import read_upload
 from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import StoredRescorer
-from latticework.service.http.errors import Refusal
+from latticework.service.http.errors import ApiError
 from latticework.service.http.forms import RescoringForm
 from latticework.service.http.replies import Transcription, timed_words
 from latticework.service.http.state import TheService
@@ -26,7 +26,7 @@ async def rescore(
     model = service.models.or_default(form.model).model
     language = service.lms[form.lm] if form.lm else None
     if form.passes == "acoustic" and form.file is None:
-        raise Refusal(
+        raise ApiError(
             400, "Acoustic rescoring needs the audio. Send it as 'file'.", "invalid_value", "file"
         )
 

@@ -11,10 +11,10 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from starlette.types import Message
 
 from latticework.errors import Cancelled, InputError
-from latticework.service.http.errors import Refusal, error_body, refusal_for
-from latticework.service.http.gate import check_key, log_fault
+from latticework.service.http.admission import check_key, log_fault
+from latticework.service.http.errors import ApiError, error_body, refusal_for
 from latticework.service.http.state import Service, TheService
-from latticework.service.streaming.vosk import Conversation
+from latticework.service.streaming.vosk import VoskProtocol
 
 MAX_MESSAGE_BYTES = 16 << 20
 
@@ -33,7 +33,7 @@ async def stream(socket: WebSocket, service: TheService) -> None:
         try:
             check_key(service, socket)
             await _counted(socket, service)
-        except (Refusal, InputError) as error:
+        except (ApiError, InputError) as error:
             code = _TRY_LATER if refusal_for(error).status_code == 503 else _POLICY
             await socket.send_text(json.dumps(error_body(error)))
         except (WebSocketDisconnect, Cancelled):
@@ -48,7 +48,7 @@ async def stream(socket: WebSocket, service: TheService) -> None:
 
 async def _counted(socket: WebSocket, service: Service) -> None:
     if service.streams >= service.settings.max_streams:
-        raise Refusal(
+        raise ApiError(
             503,
             f"The limit of {service.settings.max_streams} open streams is reached. Try again "
             "shortly.",
@@ -71,11 +71,11 @@ async def _converse(socket: WebSocket, service: Service) -> None:
             return False
         return incoming.cancelled() or incoming.result()["type"] == "websocket.disconnect"
 
-    conversation = Conversation(service, left)
+    conversation = VoskProtocol(service, left)
     try:
         while not conversation.ended:
             if not (await asyncio.wait([incoming], timeout=service.settings.idle_seconds))[0]:
-                raise Refusal(408, "The stream was idle for too long. Open a new one.", "timeout")
+                raise ApiError(408, "The stream was idle for too long. Open a new one.", "timeout")
             if left():
                 raise WebSocketDisconnect
             message, incoming = incoming.result(), asyncio.ensure_future(socket.receive())

@@ -12,7 +12,7 @@ from latticework.decoder.options import Options
 from latticework.decoder.transcript import Transcript
 from latticework.service.formats.transcripts import FORMATS
 from latticework.service.http.catalog import DEFAULT_ALIAS
-from latticework.service.http.errors import Refusal
+from latticework.service.http.errors import ApiError
 from latticework.service.http.forms import TranscriptionForm
 from latticework.service.http.replies import Transcription, timed_texts, timed_words, with_warnings
 from latticework.service.http.state import TheService
@@ -66,7 +66,7 @@ async def transcribe(
     if (form.stream or form.response_format in _MEDIA_TYPES) and (
         form.nbest or form.lattice or form.trace
     ):
-        raise Refusal(
+        raise ApiError(
             400,
             "Only json and verbose_json can hold nbest, lattice and trace. Choose one of those.",
             "invalid_value",

@@ -45,7 +45,7 @@ class _Message(BaseModel):
     reset: bool = False
 
 
-class Conversation:
+class VoskProtocol:
     def __init__(self, service: Service, cancelled: Callable[[], bool]) -> None:
         self._service, self._cancelled = service, cancelled
         self._config = Config()

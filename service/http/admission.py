@@ -9,7 +9,7 @@ import traceback
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from latticework.service.http.errors import Refusal, error_response
+from latticework.service.http.errors import ApiError, error_response
 from latticework.service.http.state import Service
 
 _QUEUED_ROUTES = ("/v1/audio/transcriptions", "/v1/audio/alignments", "/v1/lattices/rescore")
@@ -26,7 +26,7 @@ def check_key(service: Service, connection: HTTPConnection) -> None:
             given = connection.query_params.get("api_key", "") if streaming else ""
         secrets = (key.get_secret_value().encode() for key in keys)
         if not any([hmac.compare_digest(given.strip().encode(), secret) for secret in secrets]):  # noqa: C419
-            raise Refusal(
+            raise ApiError(
                 401,
                 "The API key is missing or wrong. Send it as 'Authorization: Bearer KEY'.",
                 "invalid_api_key",
@@ -38,7 +38,7 @@ def log_fault(error: Exception) -> None:
     _log.error("%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
 
 
-class Gate:
+class AdmissionMiddleware:
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service
 
@@ -54,12 +54,12 @@ class Gate:
 
         try:
             await self._admit(scope, receive, noting_status)
-        except Refusal as refusal:
+        except ApiError as refusal:
             await error_response(refusal)(scope, receive, noting_status)
         except Exception as error:
             log_fault(error)
             if not status:
-                fault = Refusal(500, "The server failed. Its log has the place.", "internal_error")
+                fault = ApiError(500, "The server failed. Its log has the place.", "internal_error")
                 await error_response(fault)(scope, receive, noting_status)
         finally:
             self._record(scope, status, time.perf_counter() - began)
@@ -72,7 +72,7 @@ class Gate:
             return await self._app(scope, receive, send)
         self._check_size(int(connection.headers.get("content-length", 0)))
         if service.full:
-            raise Refusal(503, "The server's queue is full. Try again shortly.", "overloaded")
+            raise ApiError(503, "The server's queue is full. Try again shortly.", "overloaded")
         received, uploading = 0, True
 
         async def bounded() -> Message:
@@ -81,7 +81,7 @@ class Gate:
                 async with asyncio.timeout(service.settings.idle_seconds if uploading else None):
                     message = await receive()
             except TimeoutError:
-                raise Refusal(408, "The upload stalled. Send it again.", "timeout") from None
+                raise ApiError(408, "The upload stalled. Send it again.", "timeout") from None
             received, uploading = (
                 received + len(message.get("body", b"")),
                 message.get("more_body", False),
@@ -98,7 +98,7 @@ class Gate:
 
     def _check_size(self, size: int) -> None:
         if size > self._service.settings.max_upload_bytes:
-            raise Refusal(
+            raise ApiError(
                 413,
                 f"The upload is over the limit of {self._service.settings.max_upload_mb:g} MB. "
                 "Compress or split it.",
