@@ -93,7 +93,7 @@ def test_an_interrupted_run_with_other_jobs_gives_the_same_model(
         return update(self, loss, number, pool)
 
     monkeypatch.setattr(training_loop.TrainingLoop, "_step", step)
-    monkeypatch.setattr(descent, "_CHECKPOINT_SECONDS", -1)
+    monkeypatch.setattr(training_loop, "_CHECKPOINT_SECONDS", -1)
     with pytest.raises(KeyboardInterrupt):
         trained(tone_corpus, tmp_path / "parts", epochs=6, jobs=2)
     assert trained(tone_corpus, tmp_path / "parts", epochs=6, jobs=2).manifest == whole.manifest
