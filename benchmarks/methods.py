@@ -24,10 +24,11 @@ from latticework.corpus.speakers import by_speaker
 from latticework.decoder.scoring.significance import matched_pairs, placed_errors
 from latticework.graphs.assembly import compile_in_place
 from latticework.graphs.compiled import graph_name
-from latticework.models import folder as parts
+from latticework.models import parts
 from latticework.models.acoustic.gmm.covariances.registry import find_kind
 from latticework.models.cache import COMPILED
 from latticework.models.manifest import Manifest
+from latticework.models.model import seal
 from latticework.models.settings import Decision
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import transcribed
@@ -94,7 +95,7 @@ class Ablation:
             self.last = placed
 
     def model(self, recipe: Recipe, decision: Decision) -> Model:
-        model = parts.seal(self.folder(recipe), Manifest(recipe.frontend, decision=decision))
+        model = seal(self.folder(recipe), Manifest(recipe.frontend, decision=decision))
         if not (model.folder / COMPILED / graph_name(model)).exists():
             compile_in_place(model)
         return model

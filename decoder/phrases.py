@@ -11,9 +11,9 @@ from pathlib import Path
 from latticework._text import bare_word, fold, text_lines
 from latticework.decoder.g2p import G2P
 from latticework.errors import InputError, LimitError
-from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE
 from latticework.models.lexicon import MAX_PRONUNCIATION, Lexicon, PhoneSpelling, Pronunciation
+from latticework.models.model import Model
 
 UNKNOWN = "[unk]"
 MAX_WORDS = 5000

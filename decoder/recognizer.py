@@ -30,7 +30,8 @@ from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import Audio, open_audio
 from latticework.models.acoustic.scorers import AcousticModel
-from latticework.models.folder import DEFAULT_MODEL, IMPORTED_GRAPH, Model
+from latticework.models.model import Model
+from latticework.models.parts import DEFAULT_MODEL, IMPORTED_GRAPH
 from latticework.models.settings import Beams
 from latticework.models.tokens import CtcScorer
 

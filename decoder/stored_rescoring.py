@@ -20,8 +20,8 @@ from latticework.decoder.speaker import PendingSegment, Source, SpeakerFeatures,
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, LimitError
 from latticework.frontend.audio.reading import Audio, open_audio
-from latticework.models.acoustic.acoustic_set import SEARCH_GMM
-from latticework.models.folder import IMPORTED_GRAPH, Model
+from latticework.models.model import Model
+from latticework.models.parts import IMPORTED_GRAPH, SEARCH_GMM
 from latticework.models.settings import Decision
 
 _MAX_SPAN_SAMPLES = 1 << 24

@@ -12,15 +12,15 @@ from latticework._text import WordIndex, some
 from latticework.errors import InputError
 from latticework.graphs.compiled import compile_graph, graph_name
 from latticework.graphs.stages import Stage
-from latticework.models import folder as parts
+from latticework.models import parts
 from latticework.models.cache import COMPILED
-from latticework.models.folder import Model
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.files import write_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.pruning import first_pass_bigram
 from latticework.models.lm.ngram.trie import select
+from latticework.models.model import Model
 
 DEFAULT_BIGRAMS = 300_000
 

@@ -17,7 +17,8 @@ from latticework.errors import GraphError
 from latticework.graphs.graph import Graph
 from latticework.graphs.stages import CTC_STAGES, STAGES, Stage
 from latticework.models.cache import cached, compiled_name
-from latticework.models.folder import IMPORTED_GRAPH, Model
+from latticework.models.model import Model
+from latticework.models.parts import IMPORTED_GRAPH
 
 _RECIPE = 5  # raise it when the builders' output changes, so that cached graphs are built again
 _MAX_SECONDS = 2 * 3600

@@ -14,7 +14,8 @@ from latticework.graphs.graph import Graph
 from latticework.graphs.lexicon import lexicon_fst
 from latticework.graphs.memory import check_memory
 from latticework.graphs.word_trees import word_trees
-from latticework.models.folder import IMPORTED_GRAPH, Model
+from latticework.models.model import Model
+from latticework.models.parts import IMPORTED_GRAPH
 from latticework.models.symbols import symbols_text
 
 _INPUT_TABLES = {"G": "words", "L": "phones", "LG": "phones", "HCLG": "states"}

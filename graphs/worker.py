@@ -11,7 +11,7 @@ from pathlib import Path
 from latticework.errors import LatticeworkError
 from latticework.graphs.hclg import build_hclg
 from latticework.graphs.memory import usable_memory
-from latticework.models.folder import Model
+from latticework.models.model import Model
 
 _PR_SET_PDEATHSIG = 1
 

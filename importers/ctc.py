@@ -9,8 +9,8 @@ from latticework._types import PathLike, Seconds
 from latticework.errors import InputError
 from latticework.importers.graph_build import build_graph
 from latticework.models.acoustic.torch_ctc.conversion import bare_model, cached_folder
-from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.model import Model
 from latticework.models.tokens import BLANK, Tokens
 
 _RATE = 16_000

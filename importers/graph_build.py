@@ -25,9 +25,9 @@ from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.slots import Phrase, filled, phrase_grammar
 from latticework.graphs.grammar.transducers import ngram_grammar
 from latticework.graphs.stages import Stage
-from latticework.models import folder as parts
+from latticework.models import parts
 from latticework.models.acoustic.torch_ctc.conversion import CTC_MANIFEST
-from latticework.models.folder import Model, check_destination, seal, staged_model
+from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
 from latticework.models.lm.interface import MARKERS
@@ -35,6 +35,7 @@ from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.mixing import mix_ngrams
 from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.model import Model, seal
 
 PhraseList = PathLike | Sequence[str]
 """A file with a phrase on each line, or the phrases themselves."""

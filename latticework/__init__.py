@@ -27,7 +27,7 @@ _HOMES = {
     "models.acoustic.scorers": ["AcousticModel"],
     "models.acoustic.gmm.covariances.kind": ["Covariance"],
     "models.acoustic.gmm.covariances.statistics": ["Statistics"],
-    "models.folder": ["Model"],
+    "models.model": ["Model"],
     "models.lm.interface": ["LanguageModel"],
     "decoder.languages": ["read_language"],
     "models.lm.ngram.files": ["read_ngrams"],
@@ -146,9 +146,9 @@ if TYPE_CHECKING:
     from latticework.models.acoustic.gmm.covariances.kind import Covariance
     from latticework.models.acoustic.gmm.covariances.statistics import Statistics
     from latticework.models.acoustic.scorers import AcousticModel
-    from latticework.models.folder import Model
     from latticework.models.lm.interface import LanguageModel
     from latticework.models.lm.ngram.files import read_ngrams
+    from latticework.models.model import Model
     from latticework.models.settings import Beams
     from latticework.training.adaptation.speaker_model import adapt
     from latticework.training.evaluation.comparison import KindResult, compare

@@ -11,8 +11,7 @@ from typing import Any
 from latticework._types import PathLike
 from latticework.errors import ModelError
 from latticework.models.neural_extra import best_device, require_extra
-
-CONFIG, WEIGHTS, PREPROCESSOR = "config.json", "model.safetensors", "preprocessor_config.json"
+from latticework.models.parts import HUB_CONFIG
 
 _NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _FILES = ["*.json", "*.txt", "*.model", "model*.safetensors", "README.md"]
@@ -24,7 +23,7 @@ def is_pretrained(model: PathLike) -> bool:
     """A name counts only if no folder here could be meant by it."""
     name = os.fspath(model)
     if os.path.exists(name.partition("/")[0] or "/"):  # noqa: PTH110
-        return os.path.exists(Path(name) / CONFIG)  # noqa: PTH110
+        return os.path.exists(Path(name) / HUB_CONFIG)  # noqa: PTH110
     return bool(_NAME.fullmatch(name))
 
 

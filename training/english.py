@@ -8,7 +8,6 @@ from pathlib import Path
 from latticework.errors import LatticeworkError
 from latticework.graphs.assembly import pronounceable
 from latticework.models.cache import COMPILED
-from latticework.models.folder import SUSPECTS
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
@@ -17,6 +16,7 @@ from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.pruning import prune_ngrams, round_ngrams
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.lm.ngram.sphinx_trie import read_sphinx_trie
+from latticework.models.parts import SUSPECTS
 from latticework.training.plan import Recipe
 from latticework.training.recipe import train
 

@@ -13,16 +13,17 @@ from latticework._workers import Workers, workers_for
 from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError, ModelError
 from latticework.graphs.assembly import compile_in_place
-from latticework.models import folder as parts
-from latticework.models.acoustic.acoustic_set import NETWORK, SEARCH_GMM
+from latticework.models import parts
 from latticework.models.acoustic.gmm.covariances.registry import find_kind
 from latticework.models.cache import COMPILED
-from latticework.models.folder import Model, check_destination, seal, staged_model
+from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import MANIFEST
+from latticework.models.model import Model, seal
 from latticework.models.neural_extra import require_extra
+from latticework.models.parts import NETWORK, SEARCH_GMM
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.long_recordings import needs_aligning, selected
 from latticework.training.data.preparation import transcribed

@@ -17,14 +17,14 @@ from latticework._workers import Workers, workers_for
 from latticework.corpus.prose import read_prose
 from latticework.corpus.utterance import Utterance
 from latticework.graphs.assembly import write_language_parts
-from latticework.models import folder as parts
-from latticework.models.acoustic.acoustic_set import ADAPTER, PROJECTION, part_name
+from latticework.models import parts
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.folder import Model, seal
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.files import read_ngrams, write_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
+from latticework.models.model import Model, seal
+from latticework.models.parts import ADAPTER, PROJECTION, part_name
 from latticework.models.settings import Decision
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import PreparedCorpus, prepare_corpus
@@ -139,7 +139,7 @@ def finish_model(
     folder: Path, manifest: Manifest, inputs: Inputs, speech: FeatureCorpus, recipe: Recipe
 ) -> Model:
     if inputs.spelling:
-        write_ngrams(inputs.spelling, folder / parts.SPELLING)
+        write_ngrams(inputs.spelling, folder / parts.G2P_MODEL)
     provenance = {
         "latticework": version("latticework"),
         "corpus": inputs.name,

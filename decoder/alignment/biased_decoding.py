@@ -17,9 +17,10 @@ from latticework.graphs.grammar.scripts import biased_fst
 from latticework.graphs.hclg import compile_hclg
 from latticework.graphs.tlg import compile_ctc
 from latticework.models.acoustic.scorers import FrameScorer
-from latticework.models.folder import GRAMMAR, Model
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS, UNKNOWN_WORD
+from latticework.models.model import Model
+from latticework.models.parts import GRAMMAR
 from latticework.models.settings import Beams, Weights
 
 _COMMON_WORDS, _FEWEST, _A_WORD = 20_000, 2000, 20  # a short text is not worth a large graph

@@ -18,9 +18,9 @@ from latticework.decoder.phrases import UNKNOWN
 from latticework.decoder.search.beam_search import Search
 from latticework.graphs.grammar.scripts import Edits, skipping_fst
 from latticework.graphs.hclg import compile_hclg
-from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, STATES
 from latticework.models.lexicon import Lexicon
+from latticework.models.model import Model
 from latticework.models.settings import Beams, Decision
 
 _LOOSE, _STRICT = (4.0, 2.0, 36.0), (6.0, 6.0, 45.0)

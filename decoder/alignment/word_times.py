@@ -14,8 +14,8 @@ from latticework.decoder.search.forced_alignment import Aligner
 from latticework.decoder.speaker import PendingSegment, SpeakerFeatures
 from latticework.decoder.transcript import Segment
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.folder import Model
 from latticework.models.hmm import POSITIONS, STATES, Position
+from latticework.models.model import Model
 
 
 class WordTimeAligner:

@@ -11,10 +11,10 @@ from latticework.decoder.passes.language import NEW_WORD_COST, compose
 from latticework.decoder.passes.separation import split_graph_costs
 from latticework.decoder.passes.spotting import KeywordCandidates, add_words
 from latticework.decoder.phrases import Phrases
-from latticework.models.folder import Model
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.trie import Table, from_tables
+from latticework.models.model import Model
 
 _PHRASE_COST = 5.5  # out of context, a phrase costs this, as if it were one word in 250
 _SHORT_LIST = 50  # the phrases of a longer list share the probability of this many

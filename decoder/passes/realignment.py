@@ -13,11 +13,11 @@ from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.beam_search import Search
 from latticework.errors import InputError
 from latticework.graphs.grammar.transducers import language_fst
-from latticework.models.acoustic.acoustic_set import SEARCH_GMM
 from latticework.models.acoustic.scorers import FrameScorer
-from latticework.models.folder import Model
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
+from latticework.models.model import Model
+from latticework.models.parts import SEARCH_GMM
 
 _BEAMS = (16.0, 12.0, 9.0, 6.0, 4.0, 2.0, 0.0)
 _ARCS_A_FRAME, _MIN_ARCS = 6, 1000

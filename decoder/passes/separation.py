@@ -15,9 +15,9 @@ from latticework.decoder.languages import Language
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.passes.language import rescore_language
 from latticework.graphs.hmm import transition_costs
-from latticework.models.folder import Model
 from latticework.models.hmm import POSITIONS, STATES, HmmSet
 from latticework.models.lexicon import Lexicon
+from latticework.models.model import Model
 from latticework.models.settings import GraphSettings
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from latticework._types import Floats
 from latticework.decoder.phrases import UNKNOWN, Phrases
 from latticework.graphs.grammar.phrase_list import phrase_fst
-from latticework.models.folder import Model
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE, STATES
 from latticework.models.lexicon import Lexicon
+from latticework.models.model import Model
 
 _GARBAGE_MARGIN, _SILENCE_MARGIN = 50.0, 3.0  # a second, in units of language cost
 _LATTICE_FREE_MARGIN = 200.0  # such a network's best outputs are often those of no possible path

@@ -14,14 +14,12 @@ from latticework.graphs.grammar.fst_files import read_fst_file
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.importers.kaldi.features import read_frontend
 from latticework.importers.kaldi.objects import KaldiModel, count_tree_pdfs, read_kaldi_model
-from latticework.models import folder as parts
-from latticework.models.acoustic.acoustic_set import (
-    PROJECTION,
-    SEARCH_GMM,
-)
-from latticework.models.folder import Model, check_destination, seal, staged_model
+from latticework.models import parts
+from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.hmm import POSITIONS
 from latticework.models.manifest import Manifest
+from latticework.models.model import Model, seal
+from latticework.models.parts import PROJECTION, SEARCH_GMM
 from latticework.models.settings import Weights
 from latticework.models.symbols import names_of, read_symbols
 

@@ -19,21 +19,18 @@ from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
 from latticework.models.acoustic.torch_ctc.network import PretrainedCtc
 from latticework.models.hmm import HmmSet
 from latticework.models.manifest import Manifest
+from latticework.models.parts import (
+    ADAPTER,
+    NETWORK,
+    NETWORK_PROJECTION,
+    NOISY,
+    PROJECTION,
+    REMEDY,
+    RESCORING_GMM,
+    SEARCH_GMM,
+    part_name,
+)
 from latticework.models.tokens import CtcScorer, Tokens
-
-CLEAN, NOISY, TELEPHONE = CONDITIONS = ("", "noisy", "telephone")
-PROJECTION = "projection.npz"
-ADAPTER = "adapter.npz"
-SEARCH_GMM, RESCORING_GMM = "search-gmm.npz", "rescoring-gmm.npz"
-SET_PARTS = (PROJECTION, ADAPTER, SEARCH_GMM, RESCORING_GMM)
-NETWORK, NETWORK_PROJECTION = "network.safetensors", "network-projection.npz"
-TOKENS = "tokens.npz"
-"""In place of the HMMs, for a CTC model."""
-REMEDY = "Copy or install the model again, or train it again."
-
-
-def part_name(condition: str, part: str) -> str:
-    return f"{condition}-{part}" if condition else part
 
 
 def frontend_for(condition: str, frontend: Frontend) -> Frontend:

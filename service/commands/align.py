@@ -45,7 +45,7 @@ def align(
 
     With --out, the same command goes on from where it was stopped.
     """
-    from latticework.models.folder import Model
+    from latticework.models.model import Model
     from latticework.service.jobs.alignment import Writing, run_alignment
     from latticework.service.jobs.inputs import find_recordings
     from latticework.service.jobs.job import Outputs

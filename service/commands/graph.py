@@ -77,8 +77,8 @@ def build(
 def info(model: ModelName = "en-us") -> None:
     """Print the sizes of a model and its graph."""
     from latticework.graphs.compiled import load_graph
-    from latticework.models.acoustic.acoustic_set import SEARCH_GMM
-    from latticework.models.folder import SEARCH_LM, Model
+    from latticework.models.model import Model
+    from latticework.models.parts import SEARCH_GMM, SEARCH_LM
 
     loaded = Model(model)
     graph, network = load_graph(loaded), loaded.clean.network
@@ -111,7 +111,7 @@ def draw(
 ) -> None:
     """Draw one of a small model's machines."""
     from latticework.graphs.export import named_fst
-    from latticework.models.folder import Model
+    from latticework.models.model import Model
     from latticework.service.drawing import machine_dot, show
 
     show(machine_dot(named_fst(Model(model), part.value)), out)
@@ -125,7 +125,7 @@ def export(
     """Write G, L, LG and HCLG for OpenFst's tools, with their symbol tables."""
     from latticework.errors import InputError
     from latticework.graphs.export import export_graphs
-    from latticework.models.folder import Model
+    from latticework.models.model import Model
 
     if not force and any(out.glob("*")):
         raise InputError(f"{out}: is not empty. Choose another --out, or write there with --force.")

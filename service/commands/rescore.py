@@ -82,7 +82,7 @@ def rescore(
     from latticework.decoder.languages import locate_language
     from latticework.decoder.options import Options
     from latticework.decoder.passes.language import DEFAULT_BEAM
-    from latticework.models.folder import Model
+    from latticework.models.model import Model
     from latticework.service.jobs.inputs import find_audio, speaker_groups
     from latticework.service.jobs.job import opened_job
     from latticework.service.jobs.report import Report

@@ -44,7 +44,7 @@ def segment(
     import json
 
     from latticework.errors import InputError
-    from latticework.models.folder import Model
+    from latticework.models.model import Model
     from latticework.service.jobs.alignment import METADATA, Cutting, run_alignment
     from latticework.service.jobs.inputs import find_recordings
     from latticework.service.jobs.job import Outputs

@@ -129,8 +129,8 @@ def transcribe(
     from latticework.decoder.options import Options
     from latticework.decoder.phrases import read_phrases
     from latticework.errors import InputError
-    from latticework.models.folder import Model
     from latticework.models.manifest import MANIFEST
+    from latticework.models.model import Model
     from latticework.service.formats.transcripts import FORMATS
     from latticework.service.jobs.inputs import (
         Matrix,

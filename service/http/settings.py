@@ -10,7 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from latticework._parallel import usable_cores
 from latticework.decoder.streaming.stream import DEFAULT_PAUSE
 from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
-from latticework.models.folder import DEFAULT_MODEL
+from latticework.models.parts import DEFAULT_MODEL
 from latticework.models.settings import Preset
 
 ENV_PREFIX = "LATTICEWORK_"

@@ -18,8 +18,8 @@ from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.errors import InputError
 from latticework.frontend.audio.reading import open_audio
-from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST
+from latticework.models.model import Model
 from latticework.service.formats.alignments import SUFFIXES, AlignmentFormat, written
 from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
 from latticework.service.jobs.report import Report

@@ -18,8 +18,8 @@ from latticework.decoder.lattice.words import decided_text
 from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import Stored, StoredRescorer
 from latticework.errors import InputError
-from latticework.models.folder import Model
 from latticework.models.manifest import MANIFEST
+from latticework.models.model import Model
 from latticework.models.settings import Decision
 from latticework.models.symbols import symbols_text
 from latticework.service.jobs.job import Group, Outputs, Task, digest, file_digest

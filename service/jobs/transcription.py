@@ -16,7 +16,7 @@ from latticework.decoder.options import Options
 from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.transcript import Transcript
 from latticework.errors import InputError
-from latticework.models.folder import Model
+from latticework.models.model import Model
 from latticework.service.formats.transcripts import FORMATS
 from latticework.service.jobs.inputs import Matrix
 from latticework.service.jobs.state import Outcome

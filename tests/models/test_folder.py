@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from latticework import Model, ModelError, Recognizer, Samples
-from latticework.models.folder import _NEURAL_PARTS, GRAMMAR, IMPORTED_GRAPH, PARTS
+from latticework.models.parts import GRAMMAR, IMPORTED_GRAPH, NEURAL_PARTS, PARTS
 from support import tones
 
 
@@ -14,7 +14,7 @@ def copy(tone_model, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "part", [*sorted({*PARTS} - {GRAMMAR, IMPORTED_GRAPH, *_NEURAL_PARTS}), "manifest.json"]
+    "part", [*sorted({*PARTS} - {GRAMMAR, IMPORTED_GRAPH, *NEURAL_PARTS}), "manifest.json"]
 )
 @pytest.mark.parametrize("damage", ["cut", "changed", "missing"])
 def test_damage_is_named_with_a_remedy(copy, part, damage):

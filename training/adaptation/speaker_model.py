@@ -29,22 +29,17 @@ from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import open_audio
 from latticework.frontend.vad.segmentation import speech_segments
 from latticework.graphs.compiled import graph_name, load_graph
-from latticework.models import folder as parts
-from latticework.models.acoustic.acoustic_set import (
-    ADAPTER,
-    NETWORK,
-    RESCORING_GMM,
-    SEARCH_GMM,
-    AcousticSet,
-    part_name,
-)
+from latticework.models import parts
+from latticework.models.acoustic.acoustic_set import AcousticSet
 from latticework.models.acoustic.gmm.adaptation.means import map_means, mllr
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.cache import COMPILED
-from latticework.models.folder import Model, check_destination, seal, staged_model
+from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.hmm import POSITIONS, SILENCE
+from latticework.models.model import Model, seal
 from latticework.models.neural_extra import require_extra
+from latticework.models.parts import ADAPTER, NETWORK, RESCORING_GMM, SEARCH_GMM, part_name
 from latticework.training.data.extraction import samples_of
 
 _MLLR_PRIOR = 3000  # frames for a class

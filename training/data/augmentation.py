@@ -9,7 +9,7 @@ import scipy.fft
 import soxr
 
 from latticework._types import Floats
-from latticework.models.acoustic.acoustic_set import NOISY, TELEPHONE
+from latticework.models.parts import NOISY, TELEPHONE
 
 _SPEEDS = ((0.88, 0.96), (1.04, 1.12))
 _ROOM_CHANCE = 0.2

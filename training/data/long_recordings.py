@@ -14,7 +14,7 @@ from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.errors import AudioError, InputError, LimitError
 from latticework.frontend.audio.reading import open_audio
-from latticework.models.folder import Model
+from latticework.models.model import Model
 from latticework.training.data.extraction import MAX_UTTERANCE_SECONDS
 from latticework.training.data.selection import Excerpt, Selection, corrected, excerpts
 

@@ -16,18 +16,16 @@ from latticework._workers import Workers
 from latticework.decoder.scoring.significance import bootstrap_interval, matched_pairs
 from latticework.errors import InputError
 from latticework.graphs.assembly import compile_in_place
-from latticework.models.acoustic.acoustic_set import (
-    SEARCH_GMM,
-)
 from latticework.models.acoustic.gmm.covariances.diagonal import Variances
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.covariances.registry import OURS, find_kind
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.gmm.precisions import Transformed
-from latticework.models.folder import Model, seal
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
+from latticework.models.model import Model, seal
+from latticework.models.parts import SEARCH_GMM
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import prepare_corpus, transcribed
 from latticework.training.evaluation.held_out import evaluate

@@ -18,7 +18,7 @@ from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.scoring.significance import placed_errors
 from latticework.decoder.speaker import SpeakerFeatures
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.folder import Model
+from latticework.models.model import Model
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.alignment import align_portion, aligner_for
 

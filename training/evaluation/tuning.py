@@ -18,8 +18,8 @@ from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.scoring.significance import placed_errors
 from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, swept_errors
 from latticework.decoder.speaker import SpeakerFeatures
-from latticework.models.folder import Model
 from latticework.models.manifest import Manifest
+from latticework.models.model import Model
 from latticework.models.settings import Weights
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 

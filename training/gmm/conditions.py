@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from latticework._workers import Workers
-from latticework.models.acoustic.acoustic_set import CLEAN
 from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.parts import CLEAN
 from latticework.training.adaptation.sat import refit_speakers, train_adapter, unlearned_speakers
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.gmm.aligned_frames import AlignedFrames

@@ -9,14 +9,11 @@ import numpy as np
 
 from latticework._types import Flags
 from latticework._workers import Workers
-from latticework.models.acoustic.acoustic_set import (
-    RESCORING_GMM,
-    SEARCH_GMM,
-)
 from latticework.models.acoustic.gmm.covariances.diagonal import Variances
 from latticework.models.acoustic.gmm.covariances.full import Shrinking
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.parts import RESCORING_GMM, SEARCH_GMM
 from latticework.training.discriminative.criteria import SequenceCriterion
 from latticework.training.discriminative.denominator_lattices import find_rivals
 from latticework.training.discriminative.trainer import DiscriminativeTrainer

@@ -6,17 +6,11 @@ from pathlib import Path
 from latticework._types import Flags
 from latticework._workers import Workers
 from latticework.graphs.assembly import write_language_parts
-from latticework.models.acoustic.acoustic_set import (
-    ADAPTER,
-    NETWORK,
-    NETWORK_PROJECTION,
-    PROJECTION,
-    TOKENS,
-)
 from latticework.models.acoustic.gmm.covariances.registry import find_kind
 from latticework.models.acoustic.tdnn.network import STRIDE, Head
 from latticework.models.hmm import RESERVED_PHONES
 from latticework.models.manifest import Manifest
+from latticework.models.parts import ADAPTER, NETWORK, NETWORK_PROJECTION, PROJECTION, TOKENS
 from latticework.models.settings import GraphSettings, Weights
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
 from latticework.training.data.feature_corpus import FeatureCorpus

@@ -14,8 +14,9 @@ from latticework._workers import Workers
 from latticework.graphs.assembly import compile_in_place
 from latticework.models.acoustic.tdnn.network import STRIDE
 from latticework.models.cache import COMPILED, compiled_name
-from latticework.models.folder import Model, seal, staged_model
+from latticework.models.folder_writing import staged_model
 from latticework.models.manifest import Manifest
+from latticework.models.model import Model, seal
 from latticework.training.evaluation.tuning import tuned
 from latticework.training.neural.examples import InputTransform
 from latticework.training.neural.language import Language

@@ -17,7 +17,7 @@ from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import PendingSegment, SpeakerFeatures
 from latticework.models.acoustic.tdnn.hybrid import phone_outputs
 from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
-from latticework.models.folder import Model
+from latticework.models.model import Model
 from latticework.models.tokens import BLANK, DELIMITER, GAP
 
 Taught = tuple[Floats, Ints]

@@ -15,17 +15,16 @@ from latticework._progress import progress
 from latticework._types import PathLike
 from latticework.errors import ModelError
 from latticework.frontend.features.frontend import Frontend
-from latticework.models import folder as parts
-from latticework.models import hub
-from latticework.models.acoustic.acoustic_set import TOKENS
+from latticework.models import hub, parts
 from latticework.models.acoustic.torch_ctc.network import PretrainedCtc
 from latticework.models.cache import cached, compiled_name
-from latticework.models.folder import Model, seal
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.files import write_ngrams
 from latticework.models.lm.ngram.trie import Table, from_tables
 from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.model import Model, seal
+from latticework.models.parts import TOKENS
 from latticework.models.settings import Beams, GraphSettings, Weights
 from latticework.models.tokens import WORD_START, Tokens
 
@@ -49,8 +48,8 @@ def pretrained_model(model: PathLike) -> Path:
         ctc = PretrainedCtc(source)
         with hub.loading(source, "a CTC speech model") as transformers:
             tokens = _tokens(hub.load_part(transformers.AutoTokenizer, source), ctc)
-            if (source / hub.WEIGHTS).exists():
-                (folder / hub.WEIGHTS).symlink_to(source / hub.WEIGHTS)
+            if (source / parts.HUB_WEIGHTS).exists():
+                (folder / parts.HUB_WEIGHTS).symlink_to(source / parts.HUB_WEIGHTS)
                 ctc.network.config.save_pretrained(folder)
             else:
                 ctc.network.save_pretrained(folder, max_shard_size="1000GB")

@@ -3,9 +3,7 @@
 import hashlib
 import os
 import shutil
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,23 +13,9 @@ import numpy as np
 from latticework._types import Floats, PathLike
 from latticework.errors import ModelError
 from latticework.models import hub
-from latticework.models.acoustic.acoustic_set import (
-    ADAPTER,
-    CLEAN,
-    CONDITIONS,
-    NETWORK,
-    NETWORK_PROJECTION,
-    REMEDY,
-    RESCORING_GMM,
-    SEARCH_GMM,
-    SET_PARTS,
-    TELEPHONE,
-    TOKENS,
-    AcousticSet,
-    part_name,
-)
+from latticework.models.acoustic.acoustic_set import AcousticSet
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.cache import COMPILED, cached, compiled_name
+from latticework.models.cache import cached, compiled_name
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
@@ -39,28 +23,33 @@ from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.model import NgramModel, Ngrams
 from latticework.models.lm.ngram.packed import PackedNgrams
 from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.parts import (
+    ADAPTER,
+    BUNDLED,
+    CLEAN,
+    CONDITIONS,
+    DEFAULT_MODEL,
+    DETECTOR,
+    G2P_MODEL,
+    GRAMMAR,
+    HMMS,
+    HUB_WEIGHTS,
+    IMPORTED_GRAPH,
+    LEXICON,
+    NETWORK,
+    PARTS,
+    REMEDY,
+    RESCORING_GMM,
+    RESCORING_LM,
+    SEARCH_GMM,
+    SEARCH_LM,
+    TELEPHONE,
+    TOKENS,
+    part_name,
+)
 from latticework.models.settings import Decision, Weights
 from latticework.models.tokens import Tokens
 
-DEFAULT_MODEL = "en-us"
-BUNDLED = Path(__file__).parent.parent / "bundled"
-
-HMMS = "hmms.npz"
-DETECTOR = "conditions.npz"
-"""Tells which acoustic set suits some audio."""
-LEXICON = "lexicon.npz"
-SPELLING = "spelling.npz"
-SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
-GRAMMAR = "grammar.npz"
-"""In place of the search's n-gram model."""
-IMPORTED_GRAPH = "imported-graph.safetensors"
-"""In place of the HMMs, the lexicon and the language model."""
-SUSPECTS = "suspect-transcripts.txt"
-"""A report from training, which is no part of the model."""
-LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR)
-_ACOUSTIC_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
-_NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, TOKENS, hub.CONFIG, hub.WEIGHTS, hub.PREPROCESSOR)
-PARTS = (*_ACOUSTIC_PARTS, *_NEURAL_PARTS, LEXICON, SPELLING, *LANGUAGE_PARTS, IMPORTED_GRAPH)
 _DETECTED_FRAMES = 3000
 _LARGE_BYTES = 500_000
 
@@ -102,7 +91,7 @@ class Model:
     @property
     def pdf_checksum(self) -> str:
         """Equal for models that can take each other's alignments. A network takes only its own."""
-        part = next(filter(self.has, (NETWORK, hub.WEIGHTS, self.graph_parts[0])))
+        part = next(filter(self.has, (NETWORK, HUB_WEIGHTS, self.graph_parts[0])))
         return self.manifest.checksums[part]
 
     @property
@@ -232,7 +221,7 @@ class Model:
     @cached_property
     def spelling(self) -> NgramModel | None:
         """The letter-to-sound model: an n-gram model whose words are a letter and its phones."""
-        return read_ngrams(self.folder / SPELLING) if self.has(SPELLING) else None
+        return read_ngrams(self.folder / G2P_MODEL) if self.has(G2P_MODEL) else None
 
     def _is_large(self, part: str) -> bool:
         """Whether it is worth a compiled form, which loads sooner."""
@@ -274,40 +263,6 @@ class Model:
             raise ModelError(f"{path}: cannot be read ({error.strerror}). {REMEDY}") from error
         if not matches:
             raise ModelError(f"{path}: is damaged: its checksum is not the manifest's. {REMEDY}")
-
-
-def check_destination(folder: Path, force: bool) -> None:
-    """Refuse to write a model where it would replace another, or mix with unrelated files."""
-    if (folder / MANIFEST).exists():
-        if not force:
-            raise ModelError(
-                f"{folder}: already holds a model. Choose another --out, or replace it with "
-                "--force."
-            )
-    elif folder.exists() and not folder.is_dir():
-        raise ModelError(f"{folder}: is a file. Give --out a new or empty folder.")
-    elif folder.exists() and not force:
-        ours = (*PARTS, COMPILED, SUSPECTS)
-        if any(p.name not in ours and not p.name.startswith(".") for p in folder.iterdir()):
-            raise ModelError(
-                f"{folder}: is not empty. Give --out a new folder, or write there with --force."
-            )
-
-
-@contextmanager
-def staged_model(folder: Path, within: Path | None = None) -> Iterator[Path]:
-    """A place to assemble a model. On success its files move to `folder`, the manifest last."""
-    (within or folder).mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".staged-", dir=within or folder) as name:
-        staged = Path(name)
-        yield staged
-        (folder / MANIFEST).unlink(missing_ok=True)
-        shutil.rmtree(folder / COMPILED, ignore_errors=True)
-        for part in (*PARTS, COMPILED, SUSPECTS, MANIFEST):
-            if (staged / part).exists():
-                (staged / part).replace(folder / part)
-            else:
-                (folder / part).unlink(missing_ok=True)
 
 
 def seal(folder: Path, manifest: Manifest) -> Model:

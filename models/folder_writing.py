@@ -1,0 +1,46 @@
+"""Writes a model folder, so that a crash or a mistake never leaves half of one."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from latticework.errors import ModelError
+from latticework.models.cache import COMPILED
+from latticework.models.manifest import MANIFEST
+from latticework.models.parts import PARTS, SUSPECTS
+
+
+def check_destination(folder: Path, force: bool) -> None:
+    """Refuse to write a model where it would replace another, or mix with unrelated files."""
+    if (folder / MANIFEST).exists():
+        if not force:
+            raise ModelError(
+                f"{folder}: already holds a model. Choose another --out, or replace it with "
+                "--force."
+            )
+    elif folder.exists() and not folder.is_dir():
+        raise ModelError(f"{folder}: is a file. Give --out a new or empty folder.")
+    elif folder.exists() and not force:
+        ours = (*PARTS, COMPILED, SUSPECTS)
+        if any(p.name not in ours and not p.name.startswith(".") for p in folder.iterdir()):
+            raise ModelError(
+                f"{folder}: is not empty. Give --out a new folder, or write there with --force."
+            )
+
+
+@contextmanager
+def staged_model(folder: Path, within: Path | None = None) -> Iterator[Path]:
+    """A place to assemble a model. On success its files move to `folder`, the manifest last."""
+    (within or folder).mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".staged-", dir=within or folder) as name:
+        staged = Path(name)
+        yield staged
+        (folder / MANIFEST).unlink(missing_ok=True)
+        shutil.rmtree(folder / COMPILED, ignore_errors=True)
+        for part in (*PARTS, COMPILED, SUSPECTS, MANIFEST):
+            if (staged / part).exists():
+                (staged / part).replace(folder / part)
+            else:
+                (folder / part).unlink(missing_ok=True)

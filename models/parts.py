@@ -1,0 +1,46 @@
+"""The names of the files in a model folder. A plug-in may add files under names of its own."""
+
+from pathlib import Path
+
+DEFAULT_MODEL = "en-us"
+BUNDLED = Path(__file__).parent.parent / "bundled"
+REMEDY = "Copy or install the model again, or train it again."
+
+HMMS = "hmms.npz"
+TOKENS = "tokens.npz"
+"""A CTC model's alphabet, in place of the HMMs."""
+IMPORTED_GRAPH = "imported-graph.safetensors"
+"""Another toolkit's finished graph, in place of the HMMs, the lexicon and the language model."""
+
+LEXICON = "lexicon.npz"
+G2P_MODEL = "spelling.npz"
+SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
+GRAMMAR = "grammar.npz"
+"""A word acceptor, in place of the search's n-gram model."""
+LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR)
+
+PROJECTION = "projection.npz"
+ADAPTER = "adapter.npz"
+SEARCH_GMM, RESCORING_GMM = "search-gmm.npz", "rescoring-gmm.npz"
+SET_PARTS = (PROJECTION, ADAPTER, SEARCH_GMM, RESCORING_GMM)
+"""An acoustic set: the parts that a GMM model may have once for each recording condition."""
+CLEAN, NOISY, TELEPHONE = CONDITIONS = ("", "noisy", "telephone")
+DETECTOR = "conditions.npz"
+"""A GMM that tells which recording condition some audio is in."""
+
+NETWORK, NETWORK_PROJECTION = "network.safetensors", "network-projection.npz"
+HUB_CONFIG, HUB_WEIGHTS = "config.json", "model.safetensors"
+HUB_PREPROCESSOR = "preprocessor_config.json"
+
+SUSPECTS = "suspect-transcripts.txt"
+"""A report from training, which is no part of the model."""
+
+
+def part_name(condition: str, part: str) -> str:
+    """Return the file name of one of the `SET_PARTS` for a recording condition."""
+    return f"{condition}-{part}" if condition else part
+
+
+GMM_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
+NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, TOKENS, HUB_CONFIG, HUB_WEIGHTS, HUB_PREPROCESSOR)
+PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, IMPORTED_GRAPH)
