@@ -20,7 +20,7 @@ from latticework.decoder.speaker import SpeakerFeatures
 from latticework.decoder.transcript import Segment
 from latticework.graphs.compiled import load_graph
 from latticework.graphs.graph import Graph, LabelKind
-from latticework.models.acoustic.acoustic_set import AcousticSet
+from latticework.models.acoustic.gmm.backend import AcousticSet
 from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.model import Model
 from latticework.models.parts import GRAMMAR, IMPORTED_GRAPH, SEARCH_GMM

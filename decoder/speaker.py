@@ -13,8 +13,8 @@ from latticework.decoder.options import Options
 from latticework.frontend.audio.reading import Audio, Recording
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.vad.segmentation import speech_segments
-from latticework.models.acoustic.acoustic_set import AcousticSet
 from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats
+from latticework.models.acoustic.gmm.backend import AcousticSet
 
 Owner = TypeVar("Owner")
 Source = Callable[[], tuple[Audio, str | None]]

@@ -13,7 +13,7 @@ import numpy as np
 from latticework._types import Floats, PathLike
 from latticework.errors import ModelError
 from latticework.models import hub
-from latticework.models.acoustic.acoustic_set import AcousticSet
+from latticework.models.acoustic.gmm.backend import AcousticSet
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.cache import cached, compiled_name
 from latticework.models.hmm import HmmSet

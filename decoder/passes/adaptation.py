@@ -6,11 +6,11 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.speaker import SpeakerFeatures
-from latticework.models.acoustic.acoustic_set import AcousticSet
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_transforms
 from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, transformed
 from latticework.models.acoustic.gmm.adaptation.shifts import shifted
+from latticework.models.acoustic.gmm.backend import AcousticSet
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.acoustic.scorers import PairScorer

@@ -30,8 +30,8 @@ from latticework.frontend.audio.reading import open_audio
 from latticework.frontend.vad.segmentation import speech_segments
 from latticework.graphs.compiled import graph_name, load_graph
 from latticework.models import parts
-from latticework.models.acoustic.acoustic_set import AcousticSet
 from latticework.models.acoustic.gmm.adaptation.means import map_means, mllr
+from latticework.models.acoustic.gmm.backend import AcousticSet
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.cache import COMPILED

@@ -13,8 +13,8 @@ from latticework._workers import Workers, ready
 from latticework.corpus.speakers import by_speaker
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection
-from latticework.models.acoustic.acoustic_set import frontend_for
 from latticework.models.acoustic.gmm.adaptation.cmllr import transformed
+from latticework.models.acoustic.gmm.backend import frontend_for
 from latticework.models.parts import CLEAN
 from latticework.training.data.augmentation import Perturbation, damages, speeds
 from latticework.training.data.extraction import extract_features
