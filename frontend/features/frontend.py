@@ -146,6 +146,9 @@ class Frontend:
         """What tells noisy or narrow-band audio from clean: how frames vary about their mean."""
         return add_deltas(CmvnStats.of(static).normalize(static, False), 1)
 
+    telling = condition_features
+    """Another name for `condition_features`, which released programs may use."""
+
     def is_narrow(self, static: Floats) -> bool | None:
         """Whether the audio had only a telephone's band. None, if these features cannot tell."""
         if self.kind not in ("mfcc", "fbank") or self.band != whole_band(self.sample_rate):
