@@ -6,7 +6,7 @@ import corpus
 import emissions
 from accuracy import after, transcripts
 from latticework import Recognizer, word_errors
-from latticework.models.tokens import CtcScorer
+from latticework.models.acoustic.ctc import CtcScorer
 
 arguments = emissions.parser(__doc__).parse_args()
 utterances, network = corpus.utterances(arguments), emissions.Emissions(arguments)

@@ -29,11 +29,11 @@ from latticework.decoder.streaming.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import Audio, open_audio
+from latticework.models.acoustic.ctc import CtcScorer
 from latticework.models.acoustic.scorers import AcousticModel
 from latticework.models.model import Model
 from latticework.models.parts import DEFAULT_MODEL, IMPORTED_GRAPH
 from latticework.models.settings import Beams
-from latticework.models.tokens import CtcScorer
 
 _LISTS_KEPT = 16
 

@@ -15,25 +15,29 @@ from pathlib import Path
 from latticework._progress import progress
 from latticework.errors import GraphError
 from latticework.graphs.graph import Graph
-from latticework.graphs.stages import CTC_STAGES, STAGES, Stage
+from latticework.graphs.stages import Stage
+from latticework.graphs.topology.interface import topology_of
+from latticework.models import parts
 from latticework.models.cache import cached, compiled_name
-from latticework.models.model import Model
-from latticework.models.parts import IMPORTED_GRAPH
+from latticework.models.language_parts import LanguageParts
 
-_RECIPE = 5  # raise it when the builders' output changes, so that cached graphs are built again
 _MAX_SECONDS = 2 * 3600
 
 _log = logging.getLogger(__name__)
 
 
-def graph_name(model: Model) -> str:
-    parts = [model.manifest.checksums[name] for name in model.graph_parts]
-    return compiled_name("graph", _RECIPE, parts, model.manifest.graph)
+def graph_name(model: LanguageParts) -> str:
+    """Return the file name of a model's compiled graph, which holds a hash of its inputs."""
+    topology = topology_of(model)
+    sources = (*topology.files, parts.LEXICON, model.search_language_part or parts.SEARCH_LM)
+    checksums = [model.manifest.checksums[model.path(part).name] for part in sources]
+    return compiled_name("graph", topology.recipe, checksums, model.manifest.graph)
 
 
-def load_graph(model: Model) -> Graph:
-    if model.has(IMPORTED_GRAPH):
-        return Graph.load(model.folder / IMPORTED_GRAPH)
+def load_graph(model: LanguageParts) -> Graph:
+    """Return a model's decoding graph, compiling it into the cache if it is not there."""
+    if graph := topology_of(model).finished_graph():
+        return graph
 
     def build(path: Path) -> None:
         _log.info("Compiling the model's graph into %s. This happens once.", path.parent)
@@ -42,7 +46,8 @@ def load_graph(model: Model) -> Graph:
     return cached(model.folder, graph_name(model), build, Graph.load)
 
 
-def compile_graph(model: Model, output: Path) -> list[Stage]:
+def compile_graph(model: LanguageParts, output: Path) -> list[Stage]:
+    """Compile a model's graph into `output`, and return the size of each stage."""
     command = [
         sys.executable,
         "-P",
@@ -54,7 +59,7 @@ def compile_graph(model: Model, output: Path) -> list[Stage]:
     stages = []
     with (
         tempfile.TemporaryFile() as errors,
-        progress("Compiling the graph", CTC_STAGES if model.tokens else STAGES) as advance,
+        progress("Compiling the graph", topology_of(model).stages) as advance,
         subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
         ) as worker,

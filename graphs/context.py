@@ -19,7 +19,7 @@ class HmmLabels:
     """C's input labels: HMM h is h + 1; disambiguation symbols follow."""
 
     pdfs: Ints
-    """[HMMs, STATES]."""
+    """[HMMs, states]."""
     positions: Ints
     """[HMMs]: the place in the word. Sharing an HMM across places would confuse a word with a
     prefix, and H∘C∘L∘G could then not be determinised."""

@@ -13,9 +13,9 @@ from latticework.graphs.grammar.transducers import disambiguation_labels, langua
 from latticework.graphs.graph import Graph
 from latticework.graphs.lexicon import lexicon_fst
 from latticework.graphs.memory import check_memory
+from latticework.graphs.topology.interface import topology_of
 from latticework.graphs.word_trees import word_trees
 from latticework.models.model import Model
-from latticework.models.parts import IMPORTED_GRAPH
 from latticework.models.symbols import symbols_text
 
 _INPUT_TABLES = {"G": "words", "L": "phones", "LG": "phones", "HCLG": "states"}
@@ -35,7 +35,7 @@ def named_fst(model: Model, part: str) -> NamedFst:
     if part == "HCLG":
         graph = load_graph(model)
         return NamedFst(graph.to_machine(), _state_names(graph), list(graph.words))
-    vocabulary, phones = model.search_language.vocabulary, model.units.phones
+    phones, vocabulary = topology_of(model).phones, model.search_language.vocabulary
     g = language_fst(model.search_language)
     passed = disambiguation_labels(g, vocabulary)
     words = ["", *vocabulary, *(f"#{n}" for n in range(len(passed)))]
@@ -55,7 +55,7 @@ def named_fst(model: Model, part: str) -> NamedFst:
 def export_graphs(model: Model, out: Path) -> list[str]:
     """Each is sorted for composing: L by its outputs, and the others by their inputs."""
     written = []
-    for part in ["HCLG"] if model.has(IMPORTED_GRAPH) else ["HCLG", "LG", "L", "G"]:
+    for part in ["HCLG", "LG", "L", "G"] if model.search_language_part else ["HCLG"]:
         named = named_fst(model, part)
         rows = rows_of(named.machine)
         rows = rows.take(np.argsort(rows.olabel if part == "L" else rows.ilabel, kind="stable"))

@@ -12,44 +12,38 @@ from latticework.graphs.hmm import add_self_loops, label_table
 from latticework.graphs.hmm_expansion import expand_hmms
 from latticework.graphs.memory import check_memory
 from latticework.graphs.stages import Log, Stage
-from latticework.graphs.tlg import compile_ctc
 from latticework.graphs.word_trees import word_trees
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.settings import GraphSettings
-from latticework.models.tokens import Tokens
 
 
 def build_hclg(
-    hmms: HmmSet | Tokens,
+    hmms: HmmSet,
     lexicon: Lexicon,
     language: NgramModel | Grammar,
     settings: GraphSettings,
     report: Callable[[Stage], object] = lambda stage: None,
 ) -> Graph:
-    grammar = language_fst(language)
-    if isinstance(hmms, Tokens) and isinstance(language, NgramModel):
-        words = language.vocabulary
-        return compile_ctc(hmms, lexicon, words, grammar, settings, report)
-    return compile_hclg(hmms, lexicon, language.vocabulary, grammar, settings, report)
+    return compile_hclg(
+        hmms, lexicon, language.vocabulary, language_fst(language), settings, report
+    )
 
 
 def compile_hclg(
-    hmms: HmmSet | Tokens,
+    hmms: HmmSet,
     lexicon: Lexicon,
     words: Sequence[str],
     grammar: ArrayFst,
     settings: GraphSettings,
     report: Callable[[Stage], object] = lambda stage: None,
 ) -> Graph:
-    """Compile min(det(H ∘ min(det(C ∘ min(det(L ∘ G)))))), or its like for CTC tokens.
+    """Compile min(det(H ∘ min(det(C ∘ min(det(L ∘ G)))))).
 
     G reads no label twice from a state, so every determinisation ends.
     """
-    if isinstance(hmms, Tokens):
-        return compile_ctc(hmms, lexicon, words, grammar, None, report)
     table = lexicon.table(words, hmms.phones)
     if not len(table.words):
         raise GraphError("The lexicon has none of the language model's words. Check both files.")

@@ -10,9 +10,8 @@ from latticework._ragged import join
 from latticework._types import Floats, Ints
 from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
 from latticework.graphs.graph import LabelKind, Labels
-from latticework.models.hmm import PAUSE, POSITIONS, STATES, HmmSet, Position
+from latticework.models.hmm import PAUSE, POSITIONS, HmmSet, Position
 from latticework.models.settings import GraphSettings
-from latticework.models.tokens import Tokens
 
 # A label is 1 + pdf * _KINDS + kind. A phone's first state is entered with its position as the
 # kind, and its other states with INSIDE.
@@ -22,13 +21,14 @@ _MAX_COPIED_ARCS = 4
 
 
 def entry_labels(pdfs: Ints, positions: Ints) -> Ints:
-    """The labels [HMMs, STATES] that enter each state."""
-    return 1 + pdfs * _KINDS + np.where(np.arange(STATES) == 0, positions[:, None], Position.INSIDE)
+    """The labels [HMMs, states] that enter each state."""
+    is_first = np.arange(pdfs.shape[1]) == 0
+    return 1 + pdfs * _KINDS + np.where(is_first, positions[:, None], Position.INSIDE)
 
 
 def label_table(hmms: HmmSet) -> Labels:
     pdfs, kinds = np.divmod(np.arange(hmms.pdfs * _KINDS), _KINDS)
-    phones, states = np.divmod(hmms.pdf_roots[pdfs], STATES)
+    phones, states = np.divmod(hmms.pdf_roots[pdfs], hmms.tree.states)
     tagged = np.where((states == 0) & (kinds != _LOOP), phones * POSITIONS + kinds, -1)
     begins_word = (tagged >= 0) & np.isin(kinds, [Position.BEGIN, Position.ALONE])
     roles = np.select(
@@ -39,10 +39,8 @@ def label_table(hmms: HmmSet) -> Labels:
     return Labels(np.append(0, pdfs), np.append(LabelKind.STEP, roles), np.append(-1, tagged))
 
 
-def transition_costs(hmms: HmmSet | Tokens, settings: GraphSettings) -> tuple[Floats, Floats]:
+def transition_costs(hmms: HmmSet, settings: GraphSettings) -> tuple[Floats, Floats]:
     """For each pdf, the scaled costs of leaving and of staying."""
-    if isinstance(hmms, Tokens):
-        return np.zeros(hmms.pdfs, np.float32), np.zeros(hmms.pdfs, np.float32)
     stay = hmms.loop_probabilities
     return -settings.transition_scale * np.log1p(-stay), -settings.transition_scale * np.log(stay)
 

@@ -1,6 +1,6 @@
 """min(det(H ∘ CLG)), written directly.
 
-H only replaces each arc by a chain of three. So determinising the result is sharing the chains'
+H only replaces each arc by a chain of HMM states. So determinising the result is sharing the chains'
 beginnings at each state, and minimising it is sharing their ends. Doing just that is many times
 faster than OpenFst's general algorithms on the largest machine of the recipe.
 """
@@ -11,7 +11,6 @@ from latticework.graphs.context import HmmLabels
 from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
 from latticework.graphs.fst.optimization import merge_equal_sources
 from latticework.graphs.hmm import entry_labels
-from latticework.models.hmm import STATES
 
 
 def expand_hmms(clg: ArrayFst, labels: HmmLabels) -> ArrayFst:
@@ -23,7 +22,7 @@ def expand_hmms(clg: ArrayFst, labels: HmmLabels) -> ArrayFst:
 
     # Each layer's targets are the sources of the next. Costs are paid as early as they are certain.
     layers, nodes, owed = [], hmms.source, hmms.cost
-    for state in range(STATES - 1):
+    for state in range(chains.shape[1] - 1):
         keys, nodes = np.unique(
             nodes.astype(np.int64) * width + chains[:, state], return_inverse=True
         )

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from latticework._types import Seconds
 from latticework.graphs.fst.array_fst import ArrayFst
 
-STAGES, CTC_STAGES = 6, 3
-
 
 @dataclass(frozen=True)
 class Stage:
@@ -16,6 +14,13 @@ class Stage:
     states: int
     arcs: int
     seconds: Seconds
+
+
+Report = Callable[[Stage], object]
+
+
+def ignore(stage: Stage) -> None:
+    """Report nothing of a stage."""
 
 
 class Log:

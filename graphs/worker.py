@@ -9,9 +9,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from latticework.errors import LatticeworkError
-from latticework.graphs.hclg import build_hclg
+from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.memory import usable_memory
-from latticework.models.model import Model
+from latticework.graphs.topology.interface import topology_of
+from latticework.models.language_parts import LanguageParts
 
 _PR_SET_PDEATHSIG = 1
 
@@ -27,12 +28,13 @@ def _bound_resources() -> None:
 def main(folder: str, output: str) -> None:
     _bound_resources()
     try:
-        model = Model(Path(folder))
-        build_hclg(
-            model.units,
+        model = LanguageParts(Path(folder))
+        topology, language = topology_of(model), model.search_language
+        build = topology.compile if model.whole_sentences_only else topology.compile_with_oovs
+        build(
             model.lexicon,
-            model.search_language,
-            model.manifest.graph,
+            language.vocabulary,
+            language_fst(language),
             lambda stage: print(json.dumps(asdict(stage)), flush=True),
         ).save(output)
     except LatticeworkError as error:

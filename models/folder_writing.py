@@ -4,12 +4,15 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from latticework.errors import ModelError
 from latticework.models.cache import COMPILED
-from latticework.models.manifest import MANIFEST
+from latticework.models.folder import file_checksum
+from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.parts import PARTS, SUSPECTS
+from latticework.models.version1 import with_plugin_names
 
 
 def check_destination(folder: Path, force: bool) -> None:
@@ -32,15 +35,23 @@ def check_destination(folder: Path, force: bool) -> None:
 
 @contextmanager
 def staged_model(folder: Path, within: Path | None = None) -> Iterator[Path]:
-    """A place to assemble a model. On success its files move to `folder`, the manifest last."""
+    """Give a place to assemble a model. On success its files move to `folder`, manifest last."""
     (within or folder).mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".staged-", dir=within or folder) as name:
         staged = Path(name)
         yield staged
         (folder / MANIFEST).unlink(missing_ok=True)
         shutil.rmtree(folder / COMPILED, ignore_errors=True)
-        for part in (*PARTS, COMPILED, SUSPECTS, MANIFEST):
+        written = {path.name for path in staged.iterdir()} - {MANIFEST}
+        for part in (*sorted({*PARTS, SUSPECTS, *written}), MANIFEST):
             if (staged / part).exists():
                 (staged / part).replace(folder / part)
             else:
                 (folder / part).unlink(missing_ok=True)
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Write the manifest, with a checksum for each part that is in the folder."""
+    names = sorted({*PARTS, *manifest.checksums})
+    checksums = {name: file_checksum(folder / name) for name in names if (folder / name).exists()}
+    with_plugin_names(replace(manifest, checksums=checksums)).write(folder / MANIFEST)

@@ -1,6 +1,7 @@
 """`manifest.json`: a model folder's format version, settings, checksums and provenance."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from latticework.frontend.features.frontend import Frontend
 from latticework.models.settings import Beams, Decision, GraphSettings, Weights
 
 MANIFEST = "manifest.json"
-_FORMAT, _VERSION = "latticework model", 1
+_FORMAT, _VERSION = "latticework model", 2
 _SECTIONS = {
     "frontend": Frontend,
     "graph": GraphSettings,
@@ -23,28 +24,41 @@ _SECTIONS = {
     "checksums": dict,
     "provenance": dict,
 }
+_PLUGINS = ("backend", "topology", "vad")
+_FILE_NAME = re.compile(r"\w[\w.-]*")
 
 
 @dataclass(frozen=True)
 class Manifest:
+    """Everything that a model folder says about itself, beside its arrays."""
+
     frontend: Frontend = field(default_factory=Frontend)
     graph: GraphSettings = field(default_factory=GraphSettings)
     beams: Beams = field(default_factory=Beams)
     search_weights: Weights = field(default_factory=Weights)
-    """For scores of the first-pass acoustic model."""
+    """The weights for scores of the first-pass acoustic model."""
     rescoring_weights: Weights = field(default_factory=lambda: Weights(18.0))
-    """For the scores of the acoustic pass."""
+    """The weights for scores of the acoustic rescoring pass."""
     decision: Decision = field(default_factory=Decision)
     checksums: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file."""
     provenance: dict[str, Any] = field(default_factory=dict)
+    # These stay out of the repr, whose hash identifies the checkpoints of a training run.
+    backend: str = field(default="", repr=False)
+    """The registered name of the acoustic backend. If empty, it is inferred from the files."""
+    topology: str = field(default="", repr=False)
+    """The registered name of the topology. If empty, it is inferred from the files."""
+    vad: str = field(default="energy", repr=False)
+    """The registered name of the voice activity detector."""
 
     def write(self, path: Path) -> None:
+        """Write the manifest as JSON, in the current format version."""
         content = {"format": _FORMAT, "version": _VERSION, **asdict(self)}
         write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
     @classmethod
     def read(cls, path: Path) -> "Manifest":
+        """Read a manifest of any released version, and check its values."""
         try:
             content = json.loads("".join(block for _, block in text_blocks(path)))
             if content.pop("format") != _FORMAT:
@@ -55,9 +69,13 @@ class Manifest:
                     f"to {_VERSION}. Upgrade Latticework."
                 )
             content.setdefault("decision", {})
+            plugins = {name: str(content.pop(name)) for name in _PLUGINS if name in content}
             if odd := set(content) ^ set(_SECTIONS):
                 raise ValueError(f"the section '{min(odd)}' is missing or unknown")
-            return cls(**{name: kind(**content[name]) for name, kind in _SECTIONS.items()})
+            if not all(map(_FILE_NAME.fullmatch, content["checksums"])):
+                raise ValueError("a part is not a file of this folder")
+            sections = {name: kind(**content[name]) for name, kind in _SECTIONS.items()}
+            return cls(**sections | plugins)
         except (ValueError, KeyError, TypeError, AttributeError, InputError) as error:
             raise ModelError(
                 f"{path}: is damaged ({error}). Correct it, restore the model, or train it again."

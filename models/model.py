@@ -1,11 +1,8 @@
 """The model folder: reading its parts on demand, and writing it."""
 
-import hashlib
 import os
-import shutil
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +12,10 @@ from latticework.errors import ModelError
 from latticework.models import hub
 from latticework.models.acoustic.gmm.backend import AcousticSet
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.cache import cached, compiled_name
+from latticework.models.acoustic.torch_ctc.conversion import pretrained_model
+from latticework.models.folder_writing import write_manifest
 from latticework.models.hmm import HmmSet
-from latticework.models.lexicon import Lexicon
-from latticework.models.lm.grammar import Grammar
-from latticework.models.lm.ngram.files import read_ngrams
-from latticework.models.lm.ngram.model import NgramModel, Ngrams
-from latticework.models.lm.ngram.packed import PackedNgrams
+from latticework.models.language_parts import LanguageParts
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.parts import (
     ADAPTER,
@@ -30,36 +24,32 @@ from latticework.models.parts import (
     CONDITIONS,
     DEFAULT_MODEL,
     DETECTOR,
-    G2P_MODEL,
     GRAMMAR,
     HMMS,
     HUB_WEIGHTS,
     IMPORTED_GRAPH,
     LEXICON,
     NETWORK,
-    PARTS,
     REMEDY,
     RESCORING_GMM,
-    RESCORING_LM,
     SEARCH_GMM,
     SEARCH_LM,
     TELEPHONE,
     TOKENS,
     part_name,
 )
-from latticework.models.settings import Decision, Weights
+from latticework.models.settings import Weights
 from latticework.models.tokens import Tokens
 
 _DETECTED_FRAMES = 3000
 _LARGE_BYTES = 500_000
 
 
-class Model:
+class Model(LanguageParts):
     """A model folder whose files match their checksums. A Hugging Face CTC model is given one."""
 
     def __init__(self, model: PathLike = DEFAULT_MODEL) -> None:
-        self.folder = _locate(model)
-        self.manifest = Manifest.read(self.folder / MANIFEST)
+        super().__init__(_locate(model))
         self.graph_parts: tuple[str, ...] = (
             TOKENS if self.has(TOKENS) else HMMS,
             LEXICON,
@@ -70,23 +60,10 @@ class Model:
             self.graph_parts = (IMPORTED_GRAPH,)
         self.neural = self.has(NETWORK) or self.has(TOKENS)
         """Whether a network hears the audio, which takes an utterance whole."""
-        needed = self.graph_parts if self.neural else (SEARCH_GMM, *self.graph_parts)
-        for name in PARTS:
-            # The largest part is seldom read, and is checked then.
-            later = name == RESCORING_LM and (self.folder / name).exists() and self._is_large(name)
-            if (name in needed or self.has(name)) and not later:
-                self._verify(name)
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
         """A cluster's workers open the folder themselves."""
         return Model, (self.folder.absolute(),)
-
-    def has(self, part: str) -> bool:
-        return part in self.manifest.checksums
-
-    def copy(self, part: str, folder: Path) -> None:
-        self._verify(part)
-        shutil.copyfile(self.folder / part, folder / part)
 
     @property
     def pdf_checksum(self) -> str:
@@ -151,12 +128,6 @@ class Model:
         return self.sets[int(totals.argmax())]
 
     @property
-    def decision(self) -> Decision:
-        """The words of least risk may be on no path, so they could break a grammar."""
-        decision = self.manifest.decision
-        return replace(decision, rule="best-path") if self.has(GRAMMAR) else decision
-
-    @property
     def final_weights(self) -> Weights:
         own = self.has(RESCORING_GMM) or (self.has(ADAPTER) and not self.neural)
         return self.manifest.rescoring_weights if own else self.manifest.search_weights
@@ -165,7 +136,7 @@ class Model:
     def hmms(self) -> HmmSet:
         if self.has(TOKENS):
             raise ModelError(f"{self.folder}: is a CTC model, and this needs one with HMMs.")
-        return HmmSet.load(self._own(HMMS))
+        return HmmSet.load(self.path(HMMS))
 
     @cached_property
     def tokens(self) -> Tokens | None:
@@ -177,76 +148,6 @@ class Model:
         return self.tokens or self.hmms
 
     @cached_property
-    def lexicon(self) -> Lexicon:
-        return Lexicon.load(self._own(LEXICON))
-
-    @cached_property
-    def weighted_lexicon(self) -> Lexicon:
-        """The entries that have probabilities, which load far sooner than all."""
-        load = partial(Lexicon.load, weighted=True)
-        if not self._is_large(LEXICON):
-            return load(self._own(LEXICON))
-        name = compiled_name("weighted-lexicon", self.manifest.checksums[LEXICON], suffix="npz")
-        return cached(self.folder, name, lambda path: load(self._own(LEXICON)).save(path), load)
-
-    @cached_property
-    def search_lm(self) -> NgramModel:
-        """The bigram inside the graph."""
-        if self.has(GRAMMAR):
-            raise ModelError(
-                f"{self.folder}: has a grammar, and this needs an n-gram model. Put the words in "
-                "the grammar, or use the model that it was built from."
-            )
-        return read_ngrams(self._own(SEARCH_LM))
-
-    @cached_property
-    def search_language(self) -> NgramModel | Grammar:
-        """What the graph's G was made from."""
-        return Grammar.load(self.folder / GRAMMAR) if self.has(GRAMMAR) else self.search_lm
-
-    @cached_property
-    def quick_search_language(self) -> Ngrams | Grammar:
-        """The same, only for scoring words."""
-        return self._packed(SEARCH_LM) if self._is_large(SEARCH_LM) else self.search_language
-
-    @cached_property
-    def rescoring_lm(self) -> NgramModel | None:
-        return self._ngrams(RESCORING_LM) if self.has(RESCORING_LM) else None
-
-    @cached_property
-    def quick_rescoring_lm(self) -> Ngrams | None:
-        """The same, only for scoring words."""
-        return self._packed(RESCORING_LM) if self._is_large(RESCORING_LM) else self.rescoring_lm
-
-    @cached_property
-    def spelling(self) -> NgramModel | None:
-        """The letter-to-sound model: an n-gram model whose words are a letter and its phones."""
-        return read_ngrams(self.folder / G2P_MODEL) if self.has(G2P_MODEL) else None
-
-    def _is_large(self, part: str) -> bool:
-        """Whether it is worth a compiled form, which loads sooner."""
-        return self.has(part) and (self.folder / part).stat().st_size > _LARGE_BYTES
-
-    def _ngrams(self, part: str) -> NgramModel:
-        self._verify(part)
-        return read_ngrams(self.folder / part)
-
-    def _packed(self, part: str) -> PackedNgrams:
-        def pack(path: Path) -> None:
-            PackedNgrams.of(self._ngrams(part)).save(path)
-
-        name = compiled_name("packed-lm", self.manifest.checksums[part])
-        return cached(self.folder, name, pack, PackedNgrams.load)
-
-    def _own(self, part: str) -> Path:
-        if self.has(IMPORTED_GRAPH):
-            raise ModelError(
-                f"{self.folder}: was imported with a finished graph, and this needs a lexicon and "
-                "HMMs of our own. Use a model that 'latticework train' made."
-            )
-        return self.folder / part
-
-    @cached_property
     def _detector(self) -> Gmm | None:
         if not self.has(DETECTOR):
             return None
@@ -255,26 +156,11 @@ class Model:
             raise ModelError(f"{self.folder / DETECTOR}: does not fit the model. {REMEDY}")
         return gmm
 
-    def _verify(self, name: str) -> None:
-        path = self.folder / name
-        try:
-            matches = _checksum(path) == self.manifest.checksums.get(name)
-        except OSError as error:
-            raise ModelError(f"{path}: cannot be read ({error.strerror}). {REMEDY}") from error
-        if not matches:
-            raise ModelError(f"{path}: is damaged: its checksum is not the manifest's. {REMEDY}")
-
 
 def seal(folder: Path, manifest: Manifest) -> Model:
-    """Write the manifest, with the checksums of the parts that are in the folder."""
-    checksums = {name: _checksum(folder / name) for name in PARTS if (folder / name).exists()}
-    replace(manifest, checksums=checksums).write(folder / MANIFEST)
+    """Finish a folder by writing its manifest, and open it."""
+    write_manifest(folder, manifest)
     return Model(folder)
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _locate(model: PathLike) -> Path:
@@ -285,8 +171,6 @@ def _locate(model: PathLike) -> Path:
     if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
         return Path(model)
     if hub.is_pretrained(model):
-        from latticework.models.acoustic.torch_ctc.conversion import pretrained_model
-
         return pretrained_model(model)
     raise ModelError(
         f"{model}: is not a model: there is no {MANIFEST} there. Give a folder that "

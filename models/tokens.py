@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -215,17 +215,3 @@ class Tokens:
     def load(cls, path: Path) -> "Tokens":
         with _FORMAT.open(path) as arrays:
             return cls(unpack_strings(arrays["labels"]), int(arrays["shift"][0]))
-
-
-@dataclass(frozen=True)
-class CtcScorer:
-    tokens: Tokens
-    network: Callable[[Floats], Floats]
-    """From features to log-probabilities [frames, labels], at its own frame rate."""
-
-    @property
-    def pdfs(self) -> int:
-        return self.tokens.pdfs
-
-    def log_likelihoods(self, features: Floats) -> Floats:
-        return self.tokens.scores(self.network(features))

@@ -36,9 +36,9 @@ from latticework.decoder.speaker import (
 )
 from latticework.errors import AudioError, MismatchError
 from latticework.frontend.audio.reading import Audio, Recording, open_audio
+from latticework.models.acoustic.ctc import CtcScorer
 from latticework.models.model import Model
 from latticework.models.parts import DEFAULT_MODEL
-from latticework.models.tokens import CtcScorer
 
 _GAP_PAUSE = 2.0  # a shorter one does not divide a gap
 

@@ -17,7 +17,7 @@ from latticework.decoder.lattice.words import PathReader
 from latticework.decoder.phrases import UNKNOWN
 from latticework.decoder.search.beam_search import Search
 from latticework.graphs.grammar.scripts import Edits, skipping_fst
-from latticework.graphs.hclg import compile_hclg
+from latticework.graphs.topology.interface import topology_of
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.models.model import Model
@@ -61,9 +61,7 @@ class SegmentAligner:
         lengths = [list(map(len, own)) for own in readings]
         due = int(np.searchsorted(places, due))
         grammar = skipping_fst(lengths, np.isin(places, firm), due, self._edits)
-        graph = compile_hclg(
-            model.units, Lexicon(entries), list(entries), grammar, model.manifest.graph
-        )
+        graph = topology_of(model).compile(Lexicon(entries), list(entries), grammar)
         search = Search(graph, weights_for(model), _BEAMS)
         scores, frame = scores_of(hearing.stretch.scorer, features), 0
         others = hearing.scores - self._margin * np.where(hearing.spoken, 1, _PAUSE_SHARE)

@@ -13,6 +13,7 @@ from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.beam_search import Search
 from latticework.errors import InputError
 from latticework.graphs.grammar.transducers import language_fst
+from latticework.graphs.topology.interface import topology_of
 from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
@@ -48,14 +49,13 @@ class Realigner:
         return self._searched(chain, scorer, features)
 
     def _searched(self, grammar: Grammar, scorer: FrameScorer, features: Floats) -> Lattice | None:
-        from latticework.graphs.hclg import compile_hclg
 
         model, settings = self._model, self._model.manifest.graph
         lexicon = self._lexicon(grammar.vocabulary)
         # The builders need a word, even if no path has one.
         grammar = replace(grammar, vocabulary=tuple(lexicon.entries))
         machine = language_fst(grammar)
-        graph = compile_hclg(model.units, lexicon, grammar.vocabulary, machine, settings)
+        graph = topology_of(model).compile(lexicon, grammar.vocabulary, machine)
         usual, whole = model.manifest.beams, None
         if not model.has(SEARCH_GMM):
             whole = scorer.log_likelihoods(features)

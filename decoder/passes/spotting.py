@@ -39,7 +39,11 @@ def add_words(
     """`scores` [frames, pdfs] are those of the search. New arcs get only their acoustic costs."""
     table, scale, arcs = sought.table, 1 / lattice.weights.lm_weight, lattice.arcs
     scores = scores[: lattice.frames[-1]]
-    transitions = transition_costs(hmms, settings)
+    transitions = (
+        (np.zeros(hmms.pdfs, np.float32),) * 2
+        if isinstance(hmms, Tokens)
+        else transition_costs(hmms, settings)
+    )
     costs = lattice.costs * scale
     before, after = lattice.topology.forward(costs, False), lattice.topology.backward(costs, False)
 

@@ -5,6 +5,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework.decoder.phrases import UNKNOWN, Phrases
 from latticework.graphs.grammar.phrase_list import phrase_fst
+from latticework.graphs.topology.interface import topology_of
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.models.model import Model
@@ -15,12 +16,11 @@ _LATTICE_FREE_MARGIN = 200.0  # such a network's best outputs are often those of
 
 class PhraseGrammar:
     def __init__(self, model: Model, phrases: Phrases) -> None:
-        from latticework.graphs.hclg import compile_hclg
 
         lexicon = Lexicon({**phrases.lexicon.entries, UNKNOWN: ((RESERVED_PHONES[GARBAGE],),)})
         words = list(lexicon.entries)
         grammar = phrase_fst(phrases.phrases, words, UNKNOWN)
-        self.graph = compile_hclg(model.units, lexicon, words, grammar, model.manifest.graph)
+        self.graph = topology_of(model).compile(lexicon, words, grammar)
         phones = np.arange(model.tokens.pdfs) if model.tokens else model.hmms.pdf_roots // STATES
         self._garbage, self._silence = phones == GARBAGE, phones == SILENCE
         seconds = model.frame_shift / model.manifest.frontend.sample_rate

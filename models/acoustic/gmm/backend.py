@@ -11,6 +11,7 @@ from latticework._types import Floats, Ints
 from latticework.errors import ModelError
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection
+from latticework.models.acoustic.ctc import CtcScorer
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.scorers import Blend, FrameScorer, PairScorer
@@ -30,7 +31,7 @@ from latticework.models.parts import (
     SEARCH_GMM,
     part_name,
 )
-from latticework.models.tokens import CtcScorer, Tokens
+from latticework.models.tokens import Tokens
 
 
 def frontend_for(condition: str, frontend: Frontend) -> Frontend:

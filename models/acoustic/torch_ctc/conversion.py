@@ -18,17 +18,18 @@ from latticework.frontend.features.frontend import Frontend
 from latticework.models import hub, parts
 from latticework.models.acoustic.torch_ctc.network import PretrainedCtc
 from latticework.models.cache import cached, compiled_name
+from latticework.models.folder_writing import write_manifest
+from latticework.models.language_parts import LanguageParts
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.files import write_ngrams
 from latticework.models.lm.ngram.trie import Table, from_tables
 from latticework.models.manifest import MANIFEST, Manifest
-from latticework.models.model import Model, seal
 from latticework.models.parts import TOKENS
 from latticework.models.settings import Beams, GraphSettings, Weights
 from latticework.models.tokens import WORD_START, Tokens
 
-_RECIPE = 1  # raise it when these folders change, so that cached ones are made again
+_RECIPE = 2  # raise it when these folders change, so that cached ones are made again
 _WEIGHTS = Weights(0.5)
 CTC_MANIFEST = Manifest(
     beams=Beams(beam=18, lattice_beam=8, max_active=300, min_active=1),
@@ -70,7 +71,7 @@ def cached_folder(inputs: object, fill: Callable[[Path], Manifest]) -> Path:
         shutil.rmtree(path, ignore_errors=True)
         with atomic(path) as folder:
             folder.mkdir()
-            seal(folder, fill(folder))
+            write_manifest(folder, fill(folder))
 
     def whole(path: Path) -> Path:
         """What its links lead to may have been removed."""
@@ -90,7 +91,7 @@ def _with_words(
     tokens.save(folder / TOKENS)
     lexicon = Lexicon({})
     if languages == ["en"] or (not languages and _looks_english(tokens)):
-        english, languages = Model(), ["en"]
+        english, languages = LanguageParts(parts.BUNDLED / parts.DEFAULT_MODEL), ["en"]
         words = [word for word in english.search_lm.vocabulary if word not in MARKERS]
         with progress("Spelling the words"):
             lexicon = Lexicon({w: ways for w in words if (ways := tuple(tokens.pronounce(w)))})

@@ -1,13 +1,12 @@
 """Finds a kind by its name, among ours and those of the entry points `latticework.covariances`."""
 
-import pkgutil
 from dataclasses import fields
-from typing import Any, cast, get_type_hints
+from typing import Any, get_type_hints
 
+from latticework._registry import Registry
 from latticework.errors import InputError
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 
-_GROUP = "latticework.covariances"
 OURS = {
     "spherical": "spherical:Spherical",
     "diagonal": "diagonal:Variances",
@@ -25,13 +24,23 @@ OURS = {
     "smoothed-full": "smoothed_full:SmoothedFull",
     "full": "full:Full",
 }
+_KINDS = Registry[Covariance](
+    "kind of covariance",
+    "latticework.covariances",
+    Covariance,
+    {name: f"{__package__}.{place}" for name, place in OURS.items()},
+    InputError,
+)
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
 
 def find_kind(written: str, **defaults: float) -> Covariance:
-    """`NAME`, or `NAME:option=value,…`. `defaults` hold for the options that it does not give."""
+    """Return the estimator for `NAME`, or `NAME:option=value,…`.
+
+    The `defaults` hold for the options that are not written.
+    """
     name, _, listed = written.partition(":")
-    kind, options = _kind_named(name.strip().lower()), dict[str, Any](defaults)
+    kind, options = _KINDS.find(name.strip().lower()), dict[str, Any](defaults)
     hints = get_type_hints(kind)
     types = {field.name: hints[field.name] for field in fields(kind)}
     for option in filter(str.strip, listed.split(",")):
@@ -44,24 +53,3 @@ def find_kind(written: str, **defaults: float) -> Covariance:
                 f"'{option}' is not an option of '{name}'. It takes {known}."
             ) from None
     return kind(**options)
-
-
-def _kind_named(name: str) -> type[Covariance]:
-    if name in OURS:
-        return cast(type[Covariance], pkgutil.resolve_name(f"{__package__}.{OURS[name]}"))
-    from importlib.metadata import entry_points
-
-    others = {point.name.lower(): point for point in entry_points(group=_GROUP)}
-    if name not in others:
-        raise InputError(
-            f"'{name}' is not a kind of covariance. Give one of: {', '.join(OURS | others)}."
-        )
-    try:
-        kind: type[Covariance] = others[name].load()
-        if not issubclass(kind, Covariance):
-            raise TypeError("it is not a latticework.Covariance")
-    except (ImportError, AttributeError, TypeError) as error:
-        raise InputError(
-            f"The kind '{name}' ({others[name].value}) cannot be loaded: {error}. Install it again."
-        ) from error
-    return kind

@@ -1,0 +1,1 @@
+"""Topologies: how phones or tokens become the frame-level states of a decoding graph."""

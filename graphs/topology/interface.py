@@ -1,0 +1,120 @@
+"""What the decoder knows of a topology, and the registry that finds one by its name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
+
+from latticework._registry import Registry
+from latticework._types import Floats, Ints
+from latticework.graphs.fst.array_fst import ArrayFst
+from latticework.graphs.graph import Graph
+from latticework.graphs.stages import Report, ignore
+from latticework.models.language_parts import LanguageParts
+from latticework.models.lexicon import Lexicon, Pronunciation
+from latticework.models.lm.interface import UNKNOWN_WORD
+
+
+class StateChains(NamedTuple):
+    """Pronunciations as chains of states. Chain c is the rows `offsets[c] : offsets[c + 1]`."""
+
+    offsets: Ints
+    pdfs: Ints
+    optional: Ints
+    """[states]: 1 for a state that a path may skip, such as a CTC blank."""
+    phones: Ints
+    """[states]: the phone that begins with each state, or -1."""
+
+
+class Topology(ABC):
+    """The H of H∘C∘L∘G, or what stands in its place. Any backend with the same pdfs can use it."""
+
+    files: ClassVar[tuple[str, ...]]
+    """The parts of the model folder that define it."""
+    recipe: ClassVar[int | str]
+    """Part of a cached graph's name. Each topology has its own, and changes it with its graphs."""
+    stages: ClassVar[int]
+    """How many stages `compile` reports, for the progress bar."""
+    open_vocabulary: ClassVar[bool] = False
+    """Whether it spells any word itself, so that its graph can give out-of-vocabulary words."""
+    defers_search_lm: ClassVar[bool] = False
+    """Whether to skip the search LM's costs where a rescoring LM replaces them at once."""
+
+    def __init__(self, model: LanguageParts) -> None:
+        self.model, self.settings = model, model.manifest.graph
+
+    @property
+    @abstractmethod
+    def phones(self) -> tuple[str, ...]:
+        """The units that words are made of. The first two are silence and garbage."""
+
+    @property
+    @abstractmethod
+    def pdf_phones(self) -> Ints:
+        """[pdfs]: the phone that each pdf belongs to."""
+
+    @abstractmethod
+    def compile(
+        self, lexicon: Lexicon, words: Sequence[str], grammar: ArrayFst, report: Report = ignore
+    ) -> Graph:
+        """Compile a decoding graph for G, in which `words[w]` has the label w + 1."""
+
+    @abstractmethod
+    def state_chains(self, tagged: Ints, lengths: Ints, left: Ints, right: Ints) -> StateChains:
+        """Expand pronunciations, laid end to end as tagged phones, for the spotting of hotwords.
+
+        `lengths`, `left` and `right` [pronunciations] give each one's size and neighbouring phones.
+        """
+
+    @abstractmethod
+    def transition_costs(self) -> tuple[Floats, Floats]:
+        """Return the costs [pdfs] that the graph charges for leaving and for staying in a state."""
+
+    @property
+    def pause_costs(self) -> tuple[float, float]:
+        """The costs that the graph charges between two words: with a pause, and without one."""
+        return self.settings.pause_cost, self.settings.no_pause_cost
+
+    def compile_with_oovs(
+        self, lexicon: Lexicon, words: Sequence[str], grammar: ArrayFst, report: Report = ignore
+    ) -> Graph:
+        """Compile for a back-off G, adding a path for OOV words if the vocabulary is open."""
+        return self.compile(lexicon, words, grammar, report)
+
+    def finished_graph(self) -> Graph | None:
+        """Return the model's graph if it is stored, and None if it must be compiled."""
+        return None
+
+    def pronounce(
+        self, word: str, look_up: Callable[[str], list[Pronunciation]]
+    ) -> list[Pronunciation]:
+        """Return a word's pronunciations. `look_up` asks the model's lexicon and its G2P model."""
+        return look_up(word)
+
+    def oov_spelling(self, phones: Sequence[int]) -> str:
+        """Return the text of an OOV word from the phones on its path."""
+        return UNKNOWN_WORD
+
+    def frames_to_search(self, scores: Floats) -> Ints | None:
+        """Return the rows of `scores` [frames, pdfs] that the search needs, or None for all."""
+        return None
+
+    def sizes(self, graph: Graph, pdfs: int) -> dict[str, int]:
+        """Return the counts that `graph info` prints."""
+        return {"phones": len(graph.phones), "tied states": pdfs}
+
+
+TOPOLOGIES = Registry[Topology](
+    "topology",
+    "latticework.topologies",
+    Topology,
+    {
+        "hmm": "latticework.graphs.topology.hmm:HmmTopology",
+        "ctc": "latticework.graphs.topology.ctc:CtcTopology",
+        "prebuilt": "latticework.graphs.topology.prebuilt:PrebuiltTopology",
+    },
+)
+
+
+def topology_of(model: LanguageParts) -> Topology:
+    """Return the topology that a model's manifest names."""
+    return TOPOLOGIES.find(model.manifest.topology)(model)

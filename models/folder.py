@@ -1,0 +1,84 @@
+"""The files of a model folder: its manifest, and the checksums of its parts."""
+
+import hashlib
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from latticework.errors import ModelError
+from latticework.models import parts
+from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.version1 import with_plugin_names
+
+Loaded = TypeVar("Loaded")
+
+LARGE_BYTES = 500_000
+"""A part above this size is worth a compiled form in the cache, which loads sooner."""
+
+
+class ModelFolder:
+    """A folder whose files match its manifest's checksums. It knows no kind of model."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = with_plugin_names(Manifest.read(folder / MANIFEST))
+        self._loaded: dict[str, Any] = {}
+        for part in self.manifest.checksums:
+            # The largest part is seldom read, so it is checked when it is.
+            if not (part == parts.RESCORING_LM and self.is_large(part)):
+                self.verify(part)
+
+    def has(self, part: str) -> bool:
+        """Return whether the manifest lists a file of this name."""
+        return part in self.manifest.checksums
+
+    def is_large(self, part: str) -> bool:
+        """Return whether a part is there, and larger than `LARGE_BYTES`."""
+        path = self.folder / part
+        return self.has(part) and path.exists() and path.stat().st_size > LARGE_BYTES
+
+    def path(self, part: str) -> Path:
+        """Return the path of a part that the caller cannot do without."""
+        if not self.has(part):
+            raise ModelError(
+                f"{self.folder}: has no {part}, and this needs it. If the model was imported with "
+                f"a finished graph, use one that 'latticework train' made. Else: {parts.REMEDY}"
+            )
+        return self.folder / part
+
+    def load(self, part: str, read: Callable[[Path], Loaded]) -> Loaded:
+        """Read a part once, so that the backend and the topology share it."""
+        if part not in self._loaded:
+            self._loaded[part] = read(self.path(part))
+        return cast(Loaded, self._loaded[part])
+
+    def copy(self, part: str, folder: Path) -> None:
+        """Copy a part into another folder, after checking it."""
+        self.verify(part)
+        shutil.copyfile(self.folder / part, folder / part)
+
+    def verify(self, part: str) -> None:
+        """Raise `ModelError` unless a part's file has the manifest's checksum."""
+        path = self.folder / part
+        try:
+            matches = file_checksum(path) == self.manifest.checksums.get(part)
+        except OSError as error:
+            raise ModelError(
+                f"{path}: cannot be read ({error.strerror}). {parts.REMEDY}"
+            ) from error
+        if not matches:
+            raise ModelError(
+                f"{path}: is damaged: its checksum is not the manifest's. {parts.REMEDY}"
+            )
+
+    def check_fits(self, fits: object, part: str, other: str) -> None:
+        """Raise `ModelError` unless `fits`, saying that `part` does not fit the `other`."""
+        if not fits:
+            raise ModelError(f"{self.folder / part}: does not fit {other}. {parts.REMEDY}")
+
+
+def file_checksum(path: Path) -> str:
+    """Return the SHA-256 of a file, in hexadecimal."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,115 @@
+"""The parts of a model folder that concern words: lexicon, G2P model, n-grams and grammar."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from latticework.errors import ModelError
+from latticework.models import parts
+from latticework.models.cache import cached, compiled_name
+from latticework.models.folder import ModelFolder
+from latticework.models.lexicon import Lexicon
+from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.files import read_ngrams
+from latticework.models.lm.ngram.model import NgramModel, Ngrams
+from latticework.models.lm.ngram.packed import PackedNgrams
+from latticework.models.settings import Decision
+
+
+class LanguageParts(ModelFolder):
+    """A model folder with its lexicon and language models, each loaded when first used."""
+
+    @property
+    def search_language_part(self) -> str | None:
+        """The file that the graph's G is made from; None if the folder has only the graph."""
+        return next(filter(self.has, (parts.GRAMMAR, parts.SEARCH_LM)), None)
+
+    @property
+    def whole_sentences_only(self) -> bool:
+        """Whether G is a grammar, which has no cost for other word sequences or for prefixes."""
+        return self.has(parts.GRAMMAR)
+
+    @property
+    def decision(self) -> Decision:
+        """How a lattice becomes words. A grammar takes the best path, as MBR could break it."""
+        decision = self.manifest.decision
+        return replace(decision, rule="best-path") if self.whole_sentences_only else decision
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        """The pronouncing dictionary."""
+        return Lexicon.load(self.path(parts.LEXICON))
+
+    @cached_property
+    def weighted_lexicon(self) -> Lexicon:
+        """Only the entries that have probabilities, which load far sooner than the whole."""
+        load, source = partial(Lexicon.load, weighted=True), self.path(parts.LEXICON)
+        if not self.is_large(parts.LEXICON):
+            return load(source)
+        checksum = self.manifest.checksums[parts.LEXICON]
+        name = compiled_name("weighted-lexicon", checksum, suffix="npz")
+        return cached(self.folder, name, lambda path: load(source).save(path), load)
+
+    @cached_property
+    def search_lm(self) -> NgramModel:
+        """The bigram inside the graph."""
+        if self.whole_sentences_only:
+            raise ModelError(
+                f"{self.folder}: has a grammar, and this needs an n-gram model. Put the words in "
+                "the grammar, or use the model that it was built from."
+            )
+        return read_ngrams(self.path(parts.SEARCH_LM))
+
+    @cached_property
+    def search_language(self) -> NgramModel | Grammar:
+        """The bigram or the grammar that the graph's G was made from."""
+        if self.whole_sentences_only:
+            return Grammar.load(self.folder / parts.GRAMMAR)
+        return self.search_lm
+
+    @cached_property
+    def quick_search_language(self) -> Ngrams | Grammar:
+        """`search_language` in a form that only scores words, and loads sooner."""
+        large = self.is_large(parts.SEARCH_LM)
+        return self._packed_ngrams(parts.SEARCH_LM) if large else self.search_language
+
+    @cached_property
+    def rescoring_lm(self) -> NgramModel | None:
+        """The n-gram model of the language rescoring pass, if there is one."""
+        return self._ngrams(parts.RESCORING_LM) if self.has(parts.RESCORING_LM) else None
+
+    @cached_property
+    def quick_rescoring_lm(self) -> Ngrams | None:
+        """`rescoring_lm` in a form that only scores words, and loads sooner."""
+        large = self.is_large(parts.RESCORING_LM)
+        return self._packed_ngrams(parts.RESCORING_LM) if large else self.rescoring_lm
+
+    @cached_property
+    def spelling(self) -> NgramModel | None:
+        """The grapheme-to-phoneme (G2P) model: n-grams over pairs of a letter and its phones."""
+        return self._ngrams(parts.G2P_MODEL) if self.has(parts.G2P_MODEL) else None
+
+    def common_words(self, count: int) -> dict[str, float]:
+        """Return G's likeliest words with their unigram probabilities; a grammar's are equal."""
+        if self.whole_sentences_only:
+            words = self.search_language.vocabulary[:count]
+            return dict.fromkeys(words, 1 / len(words))
+        words = self.search_lm.vocabulary
+        ids = np.arange(len(words), dtype=np.int32)
+        probabilities = np.exp(self.search_lm.score(0 * ids, ids)[0])
+        order = np.argsort(-probabilities, kind="stable")[:count].tolist()
+        return {words[n]: float(probabilities[n]) for n in order if words[n] not in MARKERS}
+
+    def _ngrams(self, part: str) -> NgramModel:
+        self.verify(part)
+        return read_ngrams(self.folder / part)
+
+    def _packed_ngrams(self, part: str) -> PackedNgrams:
+        def pack(path: Path) -> None:
+            PackedNgrams.of(self._ngrams(part)).save(path)
+
+        name = compiled_name("packed-lm", self.manifest.checksums[part])
+        return cached(self.folder, name, pack, PackedNgrams.load)
