@@ -8,11 +8,11 @@ import numpy as np
 
 from latticework._parallel import helped_map
 from latticework._types import Floats, Ints
+from latticework.decoder.hotwords import Hotwords
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
-from latticework.decoder.passes.ctc import on_all_frames, with_spellings
-from latticework.decoder.passes.hotwords import Hotwords
-from latticework.decoder.passes.separation import split_graph_costs
+from latticework.decoder.passes.graph_costs import split_graph_costs
+from latticework.decoder.passes.spelling import on_all_frames, with_spellings
 from latticework.decoder.rescorer import Rescorer
 from latticework.decoder.search.beam_search import SCORED_FRAMES, Search
 from latticework.decoder.search.phrase_grammar import PhraseGrammar

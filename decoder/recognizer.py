@@ -10,10 +10,10 @@ import numpy as np
 
 from latticework._types import Floats, PathLike, Seconds
 from latticework.decoder.alignment.word_times import WordTimeAligner
+from latticework.decoder.hotwords import Hotwords
 from latticework.decoder.languages import Language, oov_words
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
-from latticework.decoder.passes.hotwords import Hotwords
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.search.phrase_grammar import PhraseGrammar

@@ -9,11 +9,11 @@ from latticework.decoder.languages import Interpolation, Language, mixed
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
-from latticework.decoder.passes.adaptation import adapt, refined_scorers
 from latticework.decoder.passes.cache_lm import favor_repeats
 from latticework.decoder.passes.language import DEFAULT_BEAM, rescore_language
 from latticework.decoder.passes.neural import NeuralPass
 from latticework.decoder.speaker import SpeakerFeatures
+from latticework.models.acoustic.gmm.lattice_adaptation import adapt, refined_scorers
 from latticework.models.acoustic.scorers import PairScorer
 from latticework.models.lm.neural import NeuralLm
 from latticework.models.lm.ngram.model import Ngrams

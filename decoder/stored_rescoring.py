@@ -14,8 +14,8 @@ from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import check_fits
 from latticework.decoder.passes.language import DEFAULT_BEAM, separate_language, without_graph
-from latticework.decoder.passes.realignment import Realigner
 from latticework.decoder.rescorer import Rescorer, Stages
+from latticework.decoder.search.realigner import Realigner
 from latticework.decoder.speaker import PendingSegment, Source, SpeakerFeatures, speaker_windows
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, LimitError

@@ -8,7 +8,6 @@ import numpy as np
 
 from latticework._types import Flags, Floats, Ints
 from latticework.decoder.alignment.paths import BestPath
-from latticework.decoder.alignment.scores import scores_of
 from latticework.decoder.alignment.tokenized_script import TokenizedScript
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.phrases import Pronouncer
@@ -17,6 +16,7 @@ from latticework.graphs.grammar.scripts import biased_fst
 from latticework.graphs.hclg import compile_hclg
 from latticework.graphs.tlg import compile_ctc
 from latticework.models.acoustic.scorers import FrameScorer
+from latticework.models.acoustic.segment_scores import scores_of
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS, UNKNOWN_WORD
 from latticework.models.model import Model

@@ -10,7 +10,6 @@ from latticework.decoder.alignment.biased_decoding import FirstPassResult, weigh
 from latticework.decoder.alignment.edges import trimmed
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.result import AlignedPhone, AlignedWord, Gap
-from latticework.decoder.alignment.scores import scores_of
 from latticework.decoder.alignment.tokenized_script import TokenizedScript
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.words import PathReader
@@ -18,6 +17,7 @@ from latticework.decoder.phrases import UNKNOWN
 from latticework.decoder.search.beam_search import Search
 from latticework.graphs.grammar.scripts import Edits, skipping_fst
 from latticework.graphs.topology.interface import topology_of
+from latticework.models.acoustic.segment_scores import scores_of
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.models.model import Model

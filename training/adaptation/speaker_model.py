@@ -20,7 +20,6 @@ from latticework.corpus.utterance import Utterance
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
-from latticework.decoder.passes.adaptation import adapt as adapt_features
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.search.forced_alignment import Aligner
@@ -32,6 +31,7 @@ from latticework.graphs.compiled import graph_name, load_graph
 from latticework.models import parts
 from latticework.models.acoustic.gmm.adaptation.means import map_means, mllr
 from latticework.models.acoustic.gmm.backend import AcousticSet
+from latticework.models.acoustic.gmm.lattice_adaptation import adapt as adapt_features
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.cache import COMPILED

@@ -13,10 +13,10 @@ from latticework._workers import Workers
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
-from latticework.decoder.passes.adaptation import adapt
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.scoring.significance import placed_errors
 from latticework.decoder.speaker import SpeakerFeatures
+from latticework.models.acoustic.gmm.lattice_adaptation import adapt
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.model import Model
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch

@@ -12,8 +12,8 @@ from latticework._types import Floats, Ints
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.options import Options
-from latticework.decoder.passes.realignment import Realigner
 from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.search.realigner import Realigner
 from latticework.decoder.speaker import PendingSegment, SpeakerFeatures
 from latticework.models.acoustic.tdnn.hybrid import phone_outputs
 from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn

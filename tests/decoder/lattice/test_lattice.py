@@ -15,7 +15,7 @@ from latticework import (
     rescore_acoustic,
     rescore_language,
 )
-from latticework.decoder.passes.separation import separate_costs
+from latticework.decoder.passes.graph_costs import separate_costs
 from latticework.decoder.search.beam_search import Search
 from latticework.decoder.transcript import Segment
 from latticework.graphs.hclg import build_hclg

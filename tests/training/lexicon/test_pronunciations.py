@@ -7,7 +7,7 @@ import pytest
 
 from latticework import Recipe, Samples
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.passes.separation import separate_costs
+from latticework.decoder.passes.graph_costs import separate_costs
 from latticework.models.hmm import PAUSE, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.training.data.preparation import prepare_corpus

@@ -7,10 +7,10 @@ import numpy as np
 from latticework._text import WordIndex
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.passes.graph_costs import split_graph_costs
 from latticework.decoder.passes.language import NEW_WORD_COST, compose
-from latticework.decoder.passes.separation import split_graph_costs
-from latticework.decoder.passes.spotting import KeywordCandidates, add_words
 from latticework.decoder.phrases import Phrases
+from latticework.decoder.search.spotting import KeywordCandidates, add_words
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.trie import Table, from_tables

@@ -7,8 +7,8 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.passes.graph_costs import separate_costs
 from latticework.decoder.passes.language import rescore_language, without_graph
-from latticework.decoder.passes.separation import separate_costs
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.beam_search import Search
 from latticework.errors import InputError
