@@ -83,9 +83,8 @@ def working(
     for corpus in corpora:
         table = corpus.pronunciations
         inputs.append([(u.id, u.words, u.speaker, u.times, u.stamp()) for u in corpus.utterances])
-        inputs.append(
-            (corpus.phones, table.words.tolist(), table.tagged.tolist(), table.costs.tolist())
-        )
+        columns = table.words.tolist(), table.tagged.tolist(), table.costs.tolist()
+        inputs.append((corpus.phones, *columns))
     # With one BLAS thread, sums do not depend on the machine's cores; our own threads use those.
     with (
         workers_for(jobs, scheduler) as workers,

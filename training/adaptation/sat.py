@@ -17,13 +17,14 @@ from latticework.models.acoustic.gmm.adaptation.cmllr import (
     transformed,
 )
 from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
-from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.hmm import RESERVED_PHONES, STATES, HmmSet
 from latticework.training.adaptation.vtln import learn_warps
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
-from latticework.training.gmm.alignment import Alignments, Stays
-from latticework.training.gmm.mixtures import MIN_FRAMES_A_GAUSSIAN, grow, single_gaussian
+from latticework.training.gmm.alignment import AlignedCorpus
+from latticework.training.gmm.mixtures import (
+    fit_mixture,
+)
 from latticework.training.plan import Recipe
 
 _TRAINING_PRIOR_FRAMES = 500
@@ -37,36 +38,30 @@ _CLASSES = 8
 
 
 def unlearned_speakers(speech: FeatureCorpus, recipe: Recipe, workers: Workers) -> CmllrEstimator:
+    """Return the CMLLR estimator for training: any VTLN warps, and a prior not yet learned."""
     warps = learn_warps(speech, workers) if recipe.vtln else identity(speech.dim)[None]
-    some = speech.thinned(10 * _BACKGROUND_FRAMES)
-    frames = np.concatenate([some.plain(portion)[::10].copy() for portion in some.portions])
-    return CmllrEstimator(
-        warps, Prior.even(frames, _TRAINING_PRIOR_FRAMES) if recipe.adapt else None
-    )
+    sample = speech.thinned(10 * _BACKGROUND_FRAMES)
+    frames = np.concatenate([sample.unadapted(batch)[::10].copy() for batch in sample.portions])
+    prior = Prior.even(frames, _TRAINING_PRIOR_FRAMES) if recipe.adapt else None
+    return CmllrEstimator(warps, prior)
 
 
 def refit_speakers(
-    speech: FeatureCorpus,
-    speakers: CmllrEstimator,
-    alignments: Alignments,
-    hmms: HmmSet,
-    gmm: Gmm,
-    path: Path,
-    workers: Workers,
+    data: AlignedCorpus, estimator: CmllrEstimator, gmm: Gmm, path: Path, workers: Workers
 ) -> FeatureCorpus:
-    """With a new transform for each portion, which is written to `path`."""
+    """Re-estimate each batch's CMLLR transform into `path`, and return the corpus with them."""
+    speech = data.speech
 
-    def one(portion: SpeakerBatch) -> Floats:
-        plain, start = speech.plain(portion), speech.transform(portion)
-        adapted = plain if start is None else transformed(start, plain)
-        return speakers.fit(
-            CmllrFrameStats.of(gmm, plain, adapted, _spoken(alignments[portion], hmms)), start
-        )
+    def fit(batch: SpeakerBatch) -> Floats:
+        unadapted, previous = speech.unadapted(batch), speech.transform(batch)
+        adapted = unadapted if previous is None else transformed(previous, unadapted)
+        stats = CmllrFrameStats.of(gmm, unadapted, adapted, data.speech_posteriors(batch))
+        return estimator.fit(stats, previous)
 
-    found = speech.map(one, workers, "Fitting speakers")
+    transforms = speech.map(fit, workers, "Fitting speakers")
     with atomic(path) as temporary, temporary.open("wb") as file:
-        for portion, transform in zip(speech.portions, found, strict=True):
-            file.seek(portion.number * transform.size * 4)
+        for batch, transform in zip(speech.portions, transforms, strict=True):
+            file.seek(batch.number * transform.size * 4)
             file.write(transform.astype(np.float32).tobytes())
     return with_transforms(speech, path)
 
@@ -77,40 +72,32 @@ def with_transforms(speech: FeatureCorpus, path: Path) -> FeatureCorpus:
 
 
 def train_adapter(
-    speech: FeatureCorpus,
-    speakers: CmllrEstimator,
-    alignments: Alignments,
-    hmms: HmmSet,
-    gmm: Gmm,
-    floor: Floats,
-    workers: Workers,
+    data: AlignedCorpus, estimator: CmllrEstimator, gmm: Gmm, floor: Floats, workers: Workers
 ) -> Adapter:
-    """The prior is learned from portions, and from utterances that are normalised alone."""
-    speech = speech.thinned(_SAMPLE_FRAMES)
-    speech = replace(speech, portions=speech.portions[:: 1 + len(speech.portions) // _MAX_EXAMPLES])
-    stride = 1 + sum(speech.frames_of(p).sum() for p in speech.portions) // _BACKGROUND_FRAMES
+    """Learn what adapts a model to new speakers: CMLLR prior, background GMM, regression classes.
 
-    def one(portion: SpeakerBatch) -> tuple[list[Floats], Floats, Floats]:
-        stays, adapted, own = (
-            alignments[portion],
-            speech.features(portion),
-            speech.transform(portion),
-        )
-        alone = speech.plain(replace(portion, utterances=portion.utterances[:1]))
-        spoken, pdfs = _spoken(stays, hmms), stays.posteriors(hmms).take(np.s_[::stride])
-        targets = CmllrFrameStats.of(gmm, alone, adapted, spoken.take(spoken.frames < len(alone)))
-        transforms = [identity(gmm.dim) if own is None else own, speakers.fit(targets)]
-        is_speech, frames = hmms.is_speech[pdfs.owners], adapted[pdfs.frames]
+    The prior is learned from the transforms of whole batches, and of single utterances that are
+    normalised alone.
+    """
+    speech, hmms = data.speech.thinned(_SAMPLE_FRAMES), data.hmms
+    speech = replace(speech, portions=speech.portions[:: 1 + len(speech.portions) // _MAX_EXAMPLES])
+    stride = 1 + sum(speech.frames_of(b).sum() for b in speech.portions) // _BACKGROUND_FRAMES
+
+    def examples(batch: SpeakerBatch) -> tuple[list[Floats], Floats, Floats]:
+        adapted, transform = speech.features(batch), speech.transform(batch)
+        first = speech.unadapted(replace(batch, utterances=batch.utterances[:1]))
+        pdfs, sample = data.speech_posteriors(batch), data.posteriors(batch).take(np.s_[::stride])
+        stats = CmllrFrameStats.of(gmm, first, adapted, pdfs.take(pdfs.frames < len(first)))
+        transforms = [identity(gmm.dim) if transform is None else transform, estimator.fit(stats)]
+        is_speech, frames = hmms.is_speech[sample.owners], adapted[sample.frames]
         return transforms, frames[~is_speech], frames[is_speech]
 
-    transforms, *frames = map(
-        np.concatenate, zip(*speech.map(one, workers, "Learning how speakers differ"), strict=True)
-    )
-    if speakers.prior:
-        speakers = replace(
-            speakers, prior=speakers.prior.learned(transforms, _DIRECTIONS, _PRIOR_FRAMES)
-        )
-    return Adapter(speakers, _background(frames, floor), regression_classes(hmms, gmm))
+    results = speech.map(examples, workers, "Learning how speakers differ")
+    transforms, *frames = map(np.concatenate, zip(*results, strict=True))
+    if estimator.prior:
+        prior = estimator.prior.learned(transforms, _DIRECTIONS, _PRIOR_FRAMES)
+        estimator = replace(estimator, prior=prior)
+    return Adapter(estimator, _background_gmm(frames, floor), regression_classes(hmms, gmm))
 
 
 def regression_classes(hmms: HmmSet, gmm: Gmm) -> Ints:
@@ -123,17 +110,11 @@ def regression_classes(hmms: HmmSet, gmm: Gmm) -> Ints:
     return np.append([0] * len(RESERVED_PHONES), clusters)[phones].astype(np.int32)
 
 
-def _spoken(stays: Stays, hmms: HmmSet) -> Posteriors:
-    pdfs = stays.posteriors(hmms)
-    return pdfs.take(hmms.is_speech[pdfs.owners])
-
-
-def _background(frames: list[Floats], floor: Floats) -> Gmm:
-    """From frames of silence, and of speech."""
-    mixtures, total = [], sum(map(len, frames))
-    for own, size in zip(frames, _BACKGROUND_GAUSSIANS, strict=True):
-        share, own = (len(own) + 1) / (total + 2), own if len(own) else np.concatenate(frames)
-        size = min(size, 1 + len(own) // (5 * MIN_FRAMES_A_GAUSSIAN))
-        found = grow(single_gaussian(own, floor), own, floor, size, 4)
-        mixtures.append(Mixture(share * found.weights, found.means, found.covariances))
+def _background_gmm(classes: list[Floats], floor: Floats) -> Gmm:
+    """Train one mixture on the silence frames and one on the speech, weighted by their shares."""
+    mixtures, total = [], sum(map(len, classes))
+    for frames, size in zip(classes, _BACKGROUND_GAUSSIANS, strict=True):
+        share = (len(frames) + 1) / (total + 2)
+        mixture = fit_mixture(frames if len(frames) else np.concatenate(classes), floor, size, 4)
+        mixtures.append(Mixture(share * mixture.weights, mixture.means, mixture.covariances))
     return Gmm.from_mixtures(mixtures)

@@ -20,21 +20,20 @@ def learn_warps(speech: FeatureCorpus, workers: Workers) -> Floats:
     """[warps, dim, dim + 1]."""
     frontend, speech = speech.frontend, speech.originals().thinned(8 * _FRAMES)
 
-    def one(portion: SpeakerBatch) -> Floats:
-        some = (speech.corpus.utterances[n] for n in portion.utterances[:_UTTERANCES_A_PORTION])
-        audio = [samples_of(utterance, frontend.sample_rate) for utterance in some]
+    def warp_batch(batch: SpeakerBatch) -> Floats:
+        utterances = (speech.corpus.utterances[n] for n in batch.utterances[:_UTTERANCES_A_PORTION])
+        audio = [samples_of(utterance, frontend.sample_rate) for utterance in utterances]
         statics = ([frontend.static_features(a, warp=warp) for a in audio] for warp in WARPS)
-        return np.array(
-            [np.concatenate(frontend.of_speaker(s, speech.projection)) for s in statics]
-        )[:, ::4]
+        features = [np.concatenate(frontend.of_speaker(s, speech.projection)) for s in statics]
+        return np.array(features)[:, ::4]
 
     parts, count = [], 0
-    for part in speech.map(one, workers, "Learning warps"):
+    for part in speech.map(warp_batch, workers, "Learning warps"):
         parts.append(part)
         if (count := count + 4 * part.shape[1]) >= _FRAMES:
             break
     warped = np.concatenate(parts, axis=1)
-    return np.array([matched_map(warped[WARPS.index(1)], own) for own in warped], np.float32)
+    return np.array([matched_map(warped[WARPS.index(1)], frames) for frames in warped], np.float32)
 
 
 def matched_map(before: Floats, after: Floats) -> Floats:

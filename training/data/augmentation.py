@@ -46,11 +46,10 @@ class Perturbation:
         if self.room:
             samples = _filtered(samples, room_response(rate, *self.room, rng))
         if self.noise is not None and len(samples) > 1:
-            noise = (
-                babble(samples, rng)
-                if self.slope is None
-                else colored(len(samples), rate, self.slope, rng)
-            )
+            if self.slope is None:
+                noise = babble(samples, rng)
+            else:
+                noise = colored(len(samples), rate, self.slope, rng)
             samples = with_noise(samples, noise, self.noise)
         if self.telephone:
             samples = over_telephone(samples, rate, self.telephone == "narrow")

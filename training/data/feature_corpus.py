@@ -3,9 +3,10 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from latticework._progress import progress
 from latticework._types import Flags, Floats, Ints
@@ -62,15 +63,12 @@ class FeatureCorpus:
         augment: Collection[str] = (),
     ) -> "FeatureCorpus":
         utterances, copies = corpus.utterances, range(len(speeds(augment, 0)))
-        groups = by_speaker(
-            utterances, [len(words) for words in corpus.transcripts], _PORTION_WORDS
-        )
-        changes: dict[int, tuple[Perturbation, ...]] = {}
+        groups = by_speaker(utterances, list(map(len, corpus.transcripts)), _PORTION_WORDS)
+        perturbations: dict[int, tuple[Perturbation, ...]] = {}
         for seed, group in enumerate(groups):
-            damaged = damages(augment, frontend.sample_rate, seed)
-            drawn = (*speeds(augment, seed), *damaged.values())
-            changes |= dict.fromkeys(group, drawn)
-        items = [(utterance, changes[n]) for n, utterance in enumerate(utterances)]
+            degraded = damages(augment, frontend.sample_rate, seed)
+            perturbations |= dict.fromkeys(group, (*speeds(augment, seed), *degraded.values()))
+        items = [(utterance, perturbations[n]) for n, utterance in enumerate(utterances)]
         static = extract_features(items, frontend, work, workers)
         portions = [
             SpeakerBatch(number * len(copies) + copy, np.array(group), copy)
@@ -78,32 +76,24 @@ class FeatureCorpus:
             for copy in copies
         ]
         usable = static.lengths.reshape(len(utterances), -1).min(axis=1) > 0
-        return cls(corpus, frontend, static, portions, conditions=tuple(damaged)).take(usable)
+        return cls(corpus, frontend, static, portions, conditions=tuple(degraded)).take(usable)
 
     def take(self, chosen: Flags) -> "FeatureCorpus":
         """Only these utterances of the corpus."""
-        portions = (
-            replace(p, utterances=p.utterances[chosen[p.utterances]]) for p in self.portions
-        )
-        return replace(self, portions=[p for p in portions if len(p.utterances)])
+        batches = (replace(b, utterances=b.utterances[chosen[b.utterances]]) for b in self.portions)
+        return replace(self, portions=[batch for batch in batches if len(batch.utterances)])
 
     def originals(self) -> "FeatureCorpus":
         return replace(self, portions=[p for p in self.portions if not p.copy])
 
     def damaged(self, condition: str) -> "FeatureCorpus":
         """The originals' portions, with the same frames in another condition."""
-        frontend = frontend_for(condition, self.frontend)
-        return replace(
-            self.originals(),
-            frontend=frontend,
-            projection=None,
-            transforms=None,
-            condition=condition,
-        )
+        speech = replace(self.originals(), projection=None, transforms=None)
+        return replace(speech, frontend=frontend_for(condition, self.frontend), condition=condition)
 
     def thinned(self, frames: int) -> "FeatureCorpus":
         """Portions drawn at random, to about that many frames."""
-        lengths = np.array([self.frames_of(portion).sum() for portion in self.portions])
+        lengths = np.array([self.frames_of(batch).sum() for batch in self.portions])
         kept = np.flatnonzero(_first(np.arange(len(lengths)), lengths, frames))
         return replace(self, portions=[self.portions[n] for n in kept.tolist()])
 
@@ -116,34 +106,34 @@ class FeatureCorpus:
                 yield result
                 advance()
 
-    def frames_of(self, portion: SpeakerBatch) -> Ints:
-        rows = self._rows(portion)
+    def frames_of(self, batch: SpeakerBatch) -> Ints:
+        rows = self._rows(batch)
         return self.static.offsets[rows + 1] - self.static.offsets[rows]
 
-    def raw(self, portion: SpeakerBatch) -> list[Floats]:
+    def raw(self, batch: SpeakerBatch) -> list[Floats]:
         """Each utterance's static features."""
-        return self.split(portion, self.static.joined(self._rows(portion)))
+        return self.split(batch, self.static.joined(self._rows(batch)))
 
-    def plain(self, portion: SpeakerBatch) -> Floats:
+    def unadapted(self, batch: SpeakerBatch) -> Floats:
         """The utterances' features before adaptation, end to end."""
-        return np.concatenate(self.frontend.of_speaker(self.raw(portion), self.projection))
+        return np.concatenate(self.frontend.of_speaker(self.raw(batch), self.projection))
 
-    def transform(self, portion: SpeakerBatch) -> Floats | None:
-        return None if self.transforms is None else self.transforms[portion.number]
+    def transform(self, batch: SpeakerBatch) -> Floats | None:
+        return None if self.transforms is None else self.transforms[batch.number]
 
-    def features(self, portion: SpeakerBatch) -> Floats:
-        plain, transform = self.plain(portion), self.transform(portion)
+    def features(self, batch: SpeakerBatch) -> Floats:
+        plain, transform = self.unadapted(batch), self.transform(batch)
         return plain if transform is None else transformed(transform, plain)
 
-    def split(self, portion: SpeakerBatch, frames: Floats) -> list[Floats]:
-        return np.split(frames, np.cumsum(self.frames_of(portion))[:-1])
+    def split(self, batch: SpeakerBatch, frames: NDArray[Any]) -> list[NDArray[Any]]:
+        return np.split(frames, np.cumsum(self.frames_of(batch))[:-1])
 
     @property
     def lengths(self) -> Ints:
         """The frames of each utterance of the corpus, as it was recorded; 0 for one left out."""
         lengths = np.zeros(len(self.corpus.utterances), np.int64)
-        for portion in self.originals().portions:
-            lengths[portion.utterances] = self.frames_of(portion)
+        for batch in self.originals().portions:
+            lengths[batch.utterances] = self.frames_of(batch)
         return lengths
 
     @property
@@ -156,31 +146,27 @@ class FeatureCorpus:
 
     def sample(self, hours: float) -> Flags:
         """Utterances drawn at random, so that a smaller sample lies within a larger."""
-        return _first(
-            np.arange(len(lengths := self.lengths)), lengths, hours * self._frames_an_hour
-        )
+        lengths = self.lengths
+        return _first(np.arange(len(lengths)), lengths, hours * self._frames_an_hour)
 
     def held_out(self) -> Flags:
         """About a seventh: whole speakers if there are enough, else portions, else utterances."""
         names, lengths = [u.speaker or u.id for u in self.corpus.utterances], self.lengths
         portions = np.zeros(len(names), np.int64)
-        for portion in self.originals().portions:
-            portions[portion.utterances] = portion.number
+        for batch in self.originals().portions:
+            portions[batch.utterances] = batch.number
         choices = np.unique(names, return_inverse=True)[1], portions
         enough = (own for own in choices if len(np.unique(own[lengths > 0])) >= _MIN_GROUPS)
         groups = next(enough, np.arange(len(names)))
         hours = min(_HELD_OUT_SHARE * self.hours, _MAX_HELD_OUT_HOURS)
         return _first(groups, lengths, hours * self._frames_an_hour) & (lengths > 0)
 
-    def _rows(self, portion: SpeakerBatch) -> Ints:
+    def _rows(self, batch: SpeakerBatch) -> Ints:
         copies = (len(self.static.offsets) - 1) // len(self.corpus.utterances)
-        if self.condition == CLEAN:
-            return portion.utterances * copies + portion.copy
-        return (
-            (portion.utterances + 1) * copies
-            - len(self.conditions)
-            + self.conditions.index(self.condition)
-        )
+        copy = batch.copy
+        if self.condition != CLEAN:
+            copy = copies - len(self.conditions) + self.conditions.index(self.condition)
+        return batch.utterances * copies + copy
 
     @property
     def _frames_an_hour(self) -> float:

@@ -56,9 +56,8 @@ def selected(
         raise InputError(f"'{command.id}' comes from a command. Give long recordings as files.")
     paths = [folder / f"{number}.jsonl" for number in range(len(recordings))]
     left = {path: own for path, own in zip(paths, recordings, strict=True) if not path.exists()}
-    results = workers.map(
-        partial(_prepared, model, language), map(Utterance.absolute, left.values())
-    )
+    prepare = partial(_prepared, model, language)
+    results = workers.map(prepare, map(Utterance.absolute, left.values()))
     with progress("Aligning the recordings", len(left)) as advance:
         for (path, recording), found in zip(left.items(), results, strict=True):
             if isinstance(found, str):

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,7 +39,33 @@ class PreparedCorpus:
 
 
 def transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Utterance]:
-    return _usable(corpus, read_corpus(corpus, allow_pipes=allow_pipes))
+    """Read a corpus, and return the utterances that have both a transcript and audio."""
+    utterances = read_corpus(corpus, allow_pipes=allow_pipes)
+    labelled = [u for u in utterances if u.words]
+    if not labelled:
+        raise InputError(
+            f"{corpus}: none of its {len(utterances)} audio files has a transcript. Put a .txt or "
+            ".lab file of the same name beside each; for a Sphinx corpus, give its .transcription."
+        )
+    if ids := [u.id for u in utterances if not u.words]:
+        _log.warning("%d utterances have no transcript, and are left out: %s", len(ids), some(ids))
+    lost = [str(u.path) for u in labelled if not (u.command or u.path.is_file())]
+    if 2 * len(lost) >= len(labelled):
+        raise InputError(
+            f"{corpus}: the audio of {len(lost)} of its {len(labelled)} utterances is missing: "
+            f"{some(lost, 3)}. Check the paths."
+        )
+    if lost:
+        _log.warning("%d audio files are missing, and are left out: %s", len(lost), some(lost, 3))
+    return [u for u in labelled if u.command or u.path.is_file()]
+
+
+def respell(utterances: list[Utterance], words_for: Callable[[str], list[str]]) -> list[Utterance]:
+    """Replace each word of the transcripts by those that `words_for` returns: none, one or more."""
+    return [
+        replace(u, words=tuple(new for word in u.words or () for new in words_for(word)))
+        for u in utterances
+    ]
 
 
 def prepare_corpus(
@@ -55,44 +81,16 @@ def prepare_corpus(
             f"The lexicon has {len(phones)} phones, and the limit is {MAX_PHONES}. "
             "Check that spaces separate its phones."
         )
-    utterances = [
-        replace(u, words=tuple(spellings[w] for w in u.words or () if spellings[w]))
-        for u in utterances
-    ]
-    ids = {
-        word: index for index, word in enumerate(dict.fromkeys(filter(None, spellings.values())))
-    }
-    garbage = ((RESERVED_PHONES[GARBAGE],),)
-    spoken = Lexicon(
-        {word: lexicon.entries.get(word, garbage) for word in ids}, costs=lexicon.costs
-    )
-    if unheard := sorted(set(phones[len(RESERVED_PHONES) :]) - spoken.phones):
-        _log.warning("%d phones occur in no transcript: %s", len(unheard), some(unheard, 10))
+    utterances = respell(utterances, lambda word: [spellings[word]] if spellings[word] else [])
+    words = list(dict.fromkeys(filter(None, spellings.values())))
+    ids, garbage = {word: n for n, word in enumerate(words)}, ((RESERVED_PHONES[GARBAGE],),)
+    used = Lexicon({w: lexicon.entries.get(w, garbage) for w in words}, costs=lexicon.costs)
+    if unused := sorted(set(phones[len(RESERVED_PHONES) :]) - used.phones):
+        _log.warning("%d phones occur in no transcript: %s", len(unused), some(unused, 10))
     transcripts = [np.array([ids[w] for w in u.words or ()], np.int32) for u in utterances]
-    table = spoken.table(list(ids), phones)
-    return PreparedCorpus(utterances, lexicon, phones, transcripts, table, list(ids))
-
-
-def _usable(corpus: PathLike, utterances: Sequence[Utterance]) -> list[Utterance]:
-    labelled = [u for u in utterances if u.words]
-    if not labelled:
-        raise InputError(
-            f"{corpus}: none of its {len(utterances)} audio files has a transcript. Put a .txt or "
-            ".lab file of the same name beside each; for a Sphinx corpus, give its .transcription."
-        )
-    if bare := [u.id for u in utterances if not u.words]:
-        _log.warning(
-            "%d utterances have no transcript, and are left out: %s", len(bare), some(bare)
-        )
-    lost = [str(u.path) for u in labelled if not (u.command or u.path.is_file())]
-    if 2 * len(lost) >= len(labelled):
-        raise InputError(
-            f"{corpus}: the audio of {len(lost)} of its {len(labelled)} utterances is missing: "
-            f"{some(lost, 3)}. Check the paths."
-        )
-    if lost:
-        _log.warning("%d audio files are missing, and are left out: %s", len(lost), some(lost, 3))
-    return [u for u in labelled if u.command or u.path.is_file()]
+    return PreparedCorpus(
+        utterances, lexicon, phones, transcripts, used.table(words, phones), words
+    )
 
 
 def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
@@ -109,9 +107,8 @@ def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
 def _report_unknown(
     corpus: PathLike, counts: Counter[str], spellings: dict[str, str], lexicon: Lexicon
 ) -> None:
-    unknown = [
-        w for w, _ in counts.most_common() if spellings[w] and spellings[w] not in lexicon.entries
-    ]
+    words = (word for word, _ in counts.most_common() if spellings[word])
+    unknown = [word for word in words if spellings[word] not in lexicon.entries]
     share = sum(counts[word] for word in unknown)
     if 2 * share > counts.total() or not any(spellings.values()):
         raise InputError(

@@ -47,9 +47,8 @@ class RowStore:
         rest, size = rows.reshape(-1).view(np.uint8).data, self.width * rows.itemsize
         with reading(self.path), self.path.open("rb", buffering=0) as file:
             for start, count in zip(starts.tolist(), (ends - starts).tolist(), strict=True):
-                if count and os.preadv(file.fileno(), [rest[: count * size]], start * size) != (
-                    count * size
-                ):
+                length = count * size
+                if length and os.preadv(file.fileno(), [rest[:length]], start * size) != length:
                     raise InputError(f"{self.path}: is cut short. Delete it, and train again.")
-                rest = rest[count * size :]
+                rest = rest[length:]
         return rows

@@ -46,7 +46,7 @@ class Excerpt:
 class _Unit:
     start: Seconds
     end: Seconds
-    heard: list[str]
+    hypothesis: list[str]
     written: list[str]
     """Its own words, and the unspoken ones before it."""
     long: bool = False
@@ -73,29 +73,30 @@ def corrected(aligner: TextAligner, recording: Utterance) -> AlignedText:
 
 
 def excerpts(result: AlignedText, aligner: TextAligner, selection: Selection) -> list[Excerpt]:
-    units, found = _units(result, aligner), []
+    units, accepted = _units(result, aligner), []
     ends = [0.0, *(unit.end for unit in units)]
     starts = [*(unit.start for unit in units), result.duration]
     for first, end in _stretches(units, selection.max_seconds - 2 * _MARGIN):
-        own = units[first:end]
-        heard = [word for unit in own for word in unit.heard]
-        written = [word for unit in own for word in unit.written]
-        phones = [
-            [p for word in words for p in aligner._phones(word)] for words in (heard, written)
-        ]
-        pairs = (heard, written), (phones[0], phones[1])
-        word_match, phone_match = (max(0.0, 1 - word_errors([pair]).rate) for pair in pairs)
-        least, most = selection.word_seconds
-        seconds = sum(unit.end - unit.start for unit in own)
+        span = units[first:end]
+        hypothesis = [word for unit in span for word in unit.hypothesis]
+        written = [word for unit in span for word in unit.written]
+        phones = ([p for w in words for p in aligner._phones(w)] for words in (hypothesis, written))
+        word_match, phone_match = _match_rate(hypothesis, written), _match_rate(*phones)
+        shortest, longest = selection.word_seconds
+        seconds = sum(unit.end - unit.start for unit in span)
         if (
             word_match >= selection.word_match
             and phone_match >= selection.phone_match
-            and least <= seconds / len(heard) <= most
+            and shortest <= seconds / len(hypothesis) <= longest
         ):
-            start = max(own[0].start - _MARGIN, (ends[first] + own[0].start) / 2)
-            stop = min(own[-1].end + _MARGIN, (own[-1].end + starts[end]) / 2)
-            found.append(Excerpt(start, stop, " ".join(heard), word_match, phone_match))
-    return found
+            start = max(span[0].start - _MARGIN, (ends[first] + span[0].start) / 2)
+            stop = min(span[-1].end + _MARGIN, (span[-1].end + starts[end]) / 2)
+            accepted.append(Excerpt(start, stop, " ".join(hypothesis), word_match, phone_match))
+    return accepted
+
+
+def _match_rate(hypothesis: list[str], written: list[str]) -> float:
+    return max(0.0, 1 - word_errors([(hypothesis, written)]).rate)
 
 
 def _units(result: AlignedText, aligner: TextAligner) -> list[_Unit]:
@@ -117,11 +118,8 @@ def _units(result: AlignedText, aligner: TextAligner) -> list[_Unit]:
 def _stretches(units: Sequence[_Unit], longest: Seconds) -> Iterator[tuple[int, int]]:
     """Those that are too long are divided at their longest pause, best near the middle."""
     pauses = [0.0, *(b.start - a.end for a, b in pairwise(units))]
-    cuts = [
-        n
-        for n, (a, b) in enumerate(pairwise(units), 1)
-        if a.long or b.long or pauses[n] > _LONG_PAUSE
-    ]
+    breaks = (a.long or b.long or b.start - a.end > _LONG_PAUSE for a, b in pairwise(units))
+    cuts = [n for n, is_break in enumerate(breaks, 1) if is_break]
     pending = [(a, b) for a, b in pairwise([0, *cuts, len(units)]) if a < b][::-1]
     while pending:
         first, end = pending.pop()

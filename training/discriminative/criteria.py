@@ -47,9 +47,7 @@ class SequenceCriterion:
         else:
             is_right = rivals.pdfs == right[rivals.frames]
             weights = is_right - rivals.runs.by_pair(shares, len(scores))
-            absent = np.setdiff1d(
-                np.arange(len(right)), rivals.frames[is_right], assume_unique=True
-            )
+            absent = np.delete(np.arange(len(right)), rivals.frames[is_right])
             pulls = Posteriors(
                 np.append(rivals.frames, absent),
                 np.append(rivals.pdfs, right[absent]),

@@ -60,8 +60,8 @@ class DenominatorLattices:
         return cls(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
     @classmethod
-    def load(cls, folder: Path, portion: SpeakerBatch) -> "DenominatorLattices":
-        with _FORMAT.open(_path(folder, portion)) as arrays:
+    def load(cls, folder: Path, batch: SpeakerBatch) -> "DenominatorLattices":
+        with _FORMAT.open(_path(folder, batch)) as arrays:
             return cls(**arrays)
 
     @property
@@ -81,7 +81,7 @@ class DenominatorLattices:
 def find_rivals(system: DiagonalSystem, folder: Path, workers: Workers) -> None:
     """By a search with a unigram, which leaves the acoustics to decide. Each is a checkpoint."""
     speech = system.speech
-    left = [portion for portion in speech.portions if not _path(folder, portion).exists()]
+    left = [batch for batch in speech.portions if not _path(folder, batch).exists()]
     if not left:
         return
     corpus, graph = speech.corpus, folder.absolute() / "graph.safetensors"
@@ -97,17 +97,17 @@ def find_rivals(system: DiagonalSystem, folder: Path, workers: Workers) -> None:
 def _searcher(speech: FeatureCorpus, gmm: Gmm, path: Path) -> Callable[[SpeakerBatch], None]:
     graph = Graph.load(path)
 
-    def work(portion: SpeakerBatch) -> None:
+    def work(batch: SpeakerBatch) -> None:
         search, lattices = Search(graph, _WEIGHTS, _BEAMS), []
-        for features in speech.split(portion, speech.features(portion)):
+        for features in speech.split(batch, speech.features(batch)):
             search.start()
             search.score_and_advance(gmm, features)
             lattices.append(search.finish())
-        rivals = DenominatorLattices.of(lattices, speech.frames_of(portion), gmm.pdfs)
-        _FORMAT.save_mapped(_path(path.parent, portion), vars(rivals))
+        rivals = DenominatorLattices.of(lattices, speech.frames_of(batch), gmm.pdfs)
+        _FORMAT.save_mapped(_path(path.parent, batch), vars(rivals))
 
     return work
 
 
-def _path(folder: Path, portion: SpeakerBatch) -> Path:
-    return folder / f"{portion.number}.safetensors"
+def _path(folder: Path, batch: SpeakerBatch) -> Path:
+    return folder / f"{batch.number}.safetensors"

@@ -29,9 +29,8 @@ class Sums:
         gaussians, owners = np.unique(shares.owners, return_inverse=True)
         values, dim = features[used], features.shape[1]
         rows, columns = np.tril_indices(dim) if full else np.diag_indices(dim)
-        powers = np.hstack(
-            [np.ones_like(values[:, :2]), values, values[:, rows] * values[:, columns]]
-        )
+        products = values[:, rows] * values[:, columns]
+        powers = np.hstack([np.ones_like(values[:, :2]), values, products])
         table = Posteriors(frames, owners, shares.weights).by_owner(powers, len(gaussians))
         table[:, 0] = np.bincount(owners, np.maximum(-shares.weights, 0), len(gaussians))
         return cls(gaussians, table)
@@ -77,10 +76,8 @@ def _full_step(
     products[:, lower, upper] = products[:, upper, lower] = packed
     means = gmm.means[rows].astype(np.float64)
     present, usual = (np.linalg.inv(model.precisions.matrices(rows)) for model in (gmm, prior))
-    drift, crossed = (
-        prior.means[rows] - means,
-        (sums - count * means / 2)[:, :, None] * means[:, None],
-    )
+    drift = prior.means[rows] - means
+    crossed = (sums - count * means / 2)[:, :, None] * means[:, None]
     second = products - crossed - crossed.mT + tau * (usual + outer_squares(drift))
     first, count = sums - count * means + tau * drift, count + tau
 

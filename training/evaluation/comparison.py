@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from latticework._types import Ints, PathLike
+from latticework._types import PathLike
 from latticework._workers import Workers
 from latticework.decoder.scoring.significance import bootstrap_interval, matched_pairs
 from latticework.errors import InputError
@@ -118,50 +118,39 @@ def compare(
     recipe, names = recipe or Recipe(augment=()), ["diagonal", *(kinds or OURS)]
     found = {name: find_kind(name, size=size) for name in names}
     sizes = sorted({*_DIAGONAL_SIZES, *(kind.size for kind in found.values())})
-    found |= {
-        f"diagonal:size={s:g}": Variances(size=s)
-        for s in sizes
-        if Variances(size=s) not in found.values()
-    }
+    diagonals = {f"diagonal:size={s:g}": Variances(size=s) for s in sizes}
+    found |= {name: kind for name, kind in diagonals.items() if kind not in found.values()}
     if not all(amount > 0 for amount in hours):
         raise InputError("Give a positive number of hours.")
     inputs = checked_inputs(corpus, transcribed(corpus, allow_pipes), lexicon, lm, (), recipe)
     corpora = [inputs.corpus]
     if held_out is not None:
-        corpora.append(
-            prepare_corpus(held_out, transcribed(held_out, allow_pipes), inputs.corpus.lexicon)
-        )
-        seen, unseen = (
-            {(u.path.resolve(), u.times, u.command) for u in c.utterances} for c in corpora
-        )
-        if seen & unseen:
+        utterances = transcribed(held_out, allow_pipes)
+        corpora.append(prepare_corpus(held_out, utterances, inputs.corpus.lexicon))
+        sources = ({(u.path.resolve(), u.times, u.command) for u in c.utterances} for c in corpora)
+        if shared := set.intersection(*sources):
             raise InputError(
-                f"{held_out}: {len(seen & unseen)} of its utterances are also in {corpus}. "
-                "Remove them."
+                f"{held_out}: {len(shared)} of its utterances are also in {corpus}. Remove them."
             )
     with working(Path(out), recipe, corpora, jobs, scheduler) as (work, workers):
-        speech = FeatureCorpus.of(
-            corpora[0], recipe.frontend, work / "seen", workers, recipe.augment
-        )
+        frontend = recipe.frontend
+        speech = FeatureCorpus.of(corpora[0], frontend, work / "seen", workers, recipe.augment)
         if held_out is None:
             _check_enough(speech)
-            speech, test = (
-                speech.take(~speech.held_out()),
-                speech.originals().take(speech.held_out()),
-            )
+            test = speech.originals().take(speech.held_out())
+            speech = speech.take(~speech.held_out())
         else:
-            test = FeatureCorpus.of(corpora[1], recipe.frontend, work / "unseen", workers)
+            test = FeatureCorpus.of(corpora[1], frontend, work / "unseen", workers)
         results = []
         for amount in sorted({min(amount, speech.hours) for amount in (*hours, speech.hours)}):
             own = work / f"hours-{amount!r}"
             sample = speech if amount == speech.hours else speech.take(speech.sample(amount))
             system = train_system(sample, recipe, own, workers)
             shutil.rmtree(folder := own / "model", ignore_errors=True)
-            write_language(
-                folder, system, inputs.language.ngrams(sample.lengths == 0, whole=False), recipe
-            )
+            ngrams = inputs.language.ngrams(sample.lengths == 0, whole=False)
+            write_language(folder, system, ngrams, recipe)
             write_set(folder, system, {SEARCH_GMM: system.gmm}, recipe)
-            compile_in_place(model := seal(folder, Manifest(recipe.frontend)))
+            compile_in_place(model := seal(folder, Manifest(frontend)))
             results += _compared(system, model, test, found, workers)
     return results
 
@@ -197,38 +186,32 @@ def _compared(
 ) -> list[KindResult]:
     speech, frontend = system.speech, system.speech.frontend
     trainer, trained = CovarianceTrainer(system, speech.held_out(), workers), {}
-    for name in sorted(
-        kinds, key=lambda name: (kinds[name].size, not kinds[name].uses_covariances)
-    ):
+    # In this order, kinds of one size share their statistics.
+    for name in sorted(kinds, key=lambda k: (kinds[k].size, not kinds[k].uses_covariances)):
         began = time.perf_counter()
         trained[name] = (*trainer.train(kinds[name]), time.perf_counter() - began)
         _log.info("%.2f hours, %s: %.0f s", speech.hours, name, trained[name][2])
     gmms = [trained[name][1] for name in kinds]
     found = dict(zip(kinds, evaluate(model, gmms, test, workers), strict=True))
 
-    counts: dict[str, Ints] = {
-        name: np.array([e.sum() for e in found[name].errors]) for name in kinds
-    }
+    counts = {name: np.array([e.sum() for e in found[name].errors]) for name in kinds}
     words = np.array([len(errors) // 2 for errors in next(iter(found.values())).errors])
     diagonals = [name for name in kinds if isinstance(kinds[name], Variances)]
     p_values: dict[str, dict[str, float]] = {name: {} for name in kinds}
     for one, other in combinations(kinds, 2):
-        p_values[one][other] = p_values[other][one] = matched_pairs(
-            found[one].errors, found[other].errors
-        ).p
+        p_value = matched_pairs(found[one].errors, found[other].errors).p
+        p_values[one][other] = p_values[other][one] = p_value
     frames_a_second, results = frontend.sample_rate / frontend.frame_shift, []
     for name, evaluation in found.items():
         kind, gmm, seconds = trained[name]
+        means_and_weights = gmm.means.size + gmm.gaussians - gmm.pdfs
         results.append(
             KindResult(
                 kind=name,
                 options=asdict(kind),
                 hours=speech.hours,
                 gaussians=gmm.gaussians,
-                parameters=gmm.means.size
-                + gmm.gaussians
-                - gmm.pdfs
-                + kind.parameters(gmm.precisions),
+                parameters=means_and_weights + kind.parameters(gmm.precisions),
                 errors=int(counts[name].sum()),
                 words=int(words.sum()),
                 interval=bootstrap_interval(counts[name], words),
@@ -248,10 +231,8 @@ def _compared(
 
 def _shape(gmm: Gmm) -> dict[str, Any]:
     """Of an even sample of its Gaussians."""
-    precisions = gmm.precisions
-    matrices = precisions.matrices(
-        np.arange(0, gmm.gaussians, 1 + gmm.gaussians // _INSPECTED_GAUSSIANS)
-    )
+    precisions, stride = gmm.precisions, 1 + gmm.gaussians // _INSPECTED_GAUSSIANS
+    matrices = precisions.matrices(np.arange(0, gmm.gaussians, stride))
     values, pattern = np.linalg.eigvalsh(matrices), (matrices != 0).mean(axis=0)
     return {
         "condition_numbers": tuple(np.quantile(values[:, -1] / values[:, 0], [0.5, 0.95]).tolist()),

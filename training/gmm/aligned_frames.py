@@ -11,9 +11,9 @@ from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers
 from latticework.models.hmm import HmmSet
-from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
+from latticework.training.data.feature_corpus import SpeakerBatch
 from latticework.training.data.row_store import RowStore
-from latticework.training.gmm.alignment import Alignments, Stays, check_aligned
+from latticework.training.gmm.alignment import AlignedCorpus, Stays, check_aligned
 
 _SHARD_FRAMES = 150_000
 _MAX_FRAMES = 40_000  # of one pdf; more would hardly change its Gaussians
@@ -80,18 +80,14 @@ class AlignedFrames:
         self._shuffled = np.random.default_rng(0).permutation(len(counts)) * pdfs
 
     @classmethod
-    def of(
-        cls,
-        speech: FeatureCorpus,
-        alignments: Alignments,
-        hmms: HmmSet,
-        path: Path,
-        workers: Workers,
-    ) -> "AlignedFrames":
-        def one(portion: SpeakerBatch) -> Rows:
-            return Occupancies.of(alignments[portion], hmms).rows(speech.features(portion))
+    def of(cls, data: AlignedCorpus, path: Path, workers: Workers) -> "AlignedFrames":
+        """Sort a corpus's frames by the pdfs of their forced alignment, into the file `path`."""
 
-        return cls(path, speech.map(one, workers, "Sorting frames"), hmms.pdfs)
+        def rows(batch: SpeakerBatch) -> Rows:
+            occupancies = Occupancies.of(data.alignments[batch], data.hmms)
+            return occupancies.rows(data.speech.features(batch))
+
+        return cls(path, data.speech.map(rows, workers, "Sorting frames"), data.hmms.pdfs)
 
     def __getitem__(self, pdf: int) -> PdfFrames:
         places = self._shuffled + pdf
@@ -122,9 +118,8 @@ class AlignedFrames:
     def _shards(self, parts: Iterable[Rows], counts: list[Ints]) -> Iterator[Floats]:
         size = len(self.occupancy)
         for shard in _batched(parts):
-            table, pdfs, entered, entries = map(
-                np.concatenate, zip(*(vars(part).values() for part in shard), strict=True)
-            )
+            columns = zip(*(vars(part).values() for part in shard), strict=True)
+            table, pdfs, entered, entries = map(np.concatenate, columns)
             self.occupancy += np.bincount(pdfs, table[:, -_EXTRA], size)
             self._visits += np.bincount(entered, entries, size)
             if not counts:

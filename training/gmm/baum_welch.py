@@ -34,62 +34,44 @@ def baum_welch(
         if not (found := label_posteriors(machine, column_of, gmm.log_likelihoods(features, pdfs))):
             return None
         frames, used, shares = found
-        keys, places = np.unique(
-            labels.pdfs[used] * (len(features) + 1) + frames, return_inverse=True
-        )
+        stride = len(features) + 1  # leaves a gap, so that no run spans two pdfs
+        keys, places = np.unique(labels.pdfs[used] * stride + frames, return_inverse=True)
         firsts = np.flatnonzero(np.diff(keys, prepend=-2) != 1)
         entries = np.bincount(places, shares * (labels.kinds[used] != LabelKind.LOOP))
-        owners, starts = np.divmod(keys[firsts], len(features) + 1)
-        return Occupancies(
-            owners,
-            starts,
-            np.diff(firsts, append=len(keys)),
-            np.full(len(firsts), utterance),
-            np.add.reduceat(entries, firsts),
-            np.bincount(places, shares).astype(np.float32),
-        ).rows(features)
+        run_pdfs, starts = np.divmod(keys[firsts], stride)
+        lengths, utterances = np.diff(firsts, append=len(keys)), np.full(len(firsts), utterance)
+        visits = np.add.reduceat(entries, firsts)
+        weights = np.bincount(places, shares).astype(np.float32)
+        return Occupancies(run_pdfs, starts, lengths, utterances, visits, weights).rows(features)
 
-    def each(portion: SpeakerBatch) -> list[Rows]:
-        features = speech.split(portion, speech.features(portion))
-        return list(filter(None, map(one, portion.utterances, features)))
+    def each(batch: SpeakerBatch) -> list[Rows]:
+        features = speech.split(batch, speech.features(batch))
+        return list(filter(None, map(one, batch.utterances, features)))
 
     parts = (rows for own in speech.map(each, workers, title) for rows in own)
     return AlignedFrames(path, parts, hmms.pdfs)
 
 
 def label_posteriors(
-    machine: ArrayFst, columns: Ints, scores: Floats
+    fst: ArrayFst, columns: Ints, scores: Floats
 ) -> tuple[Ints, Ints, Floats] | None:
     """Columns of frames, input labels and posteriors; None if no path fits.
 
     `columns` gives each label's column of `scores`. No epsilon arc may follow another.
     """
-    emitting, bare = (
-        machine.arcs.take(rows) for rows in (machine.arcs.ilabel > 0, machine.arcs.ilabel == 0)
-    )
-    before, after = join(bare.target, emitting.source)
-    through = emitting.take(after)
-    arcs = joined(
-        [
-            emitting,
-            through._replace(source=bare.source[before], cost=through.cost + bare.cost[before]),
-        ]
-    )
-    arcs, finals = arcs.take(np.argsort(arcs.source, kind="stable")), machine.finals.copy()
-    np.minimum.at(finals, bare.source, bare.cost + machine.finals[bare.target])
-    offsets, weight = (
-        offsets_of(np.bincount(arcs.source, minlength=machine.states)),
-        GRAPH_WEIGHT,
-    )
-    graph = (
-        machine.start,
-        offsets,
-        arcs.target,
-        columns[arcs.ilabel],
-        weight * arcs.cost,
-        weight * finals,
-    )
+    emitting, epsilon = fst.arcs.take(fst.arcs.ilabel > 0), fst.arcs.take(fst.arcs.ilabel == 0)
+    # Remove the epsilon arcs, by joining each with the arcs that follow it.
+    before, after = join(epsilon.target, emitting.source)
+    bypass = emitting.take(after)
+    bypass = bypass._replace(source=epsilon.source[before], cost=bypass.cost + epsilon.cost[before])
+    arcs = joined([emitting, bypass])
+    arcs, finals = arcs.take(np.argsort(arcs.source, kind="stable")), fst.finals.copy()
+    np.minimum.at(finals, epsilon.source, epsilon.cost + fst.finals[epsilon.target])
+    offsets = offsets_of(np.bincount(arcs.source, minlength=fst.states))
+    costs = GRAPH_WEIGHT * arcs.cost, GRAPH_WEIGHT * finals
+    graph = fst.start, offsets, arcs.target, columns[arcs.ilabel], *costs
     for beam in BEAMS:
-        if found := _native.forward_backward(*graph, scores, weight * beam):
-            return found[0], arcs.ilabel[found[1]], found[2]
+        if result := _native.forward_backward(*graph, scores, GRAPH_WEIGHT * beam):
+            frames, rows, posteriors = result
+            return frames, arcs.ilabel[rows], posteriors
     return None

@@ -64,23 +64,19 @@ class CovarianceTrainer:
         floor = aligned.floor
 
         def one(pdf: int) -> Statistics:
-            own = aligned[pdf]
-            shares = gmm.posteriors(pdf, own.frames) * own.shares
-            return Statistics.of_pdf(own.frames, shares, own.stays, floor, roots[pdf], full)
+            data = aligned[pdf]
+            posteriors = gmm.posteriors(pdf, data.frames) * data.shares
+            return Statistics.of_pdf(data.frames, posteriors, data.stays, floor, roots[pdf], full)
 
         return Statistics.joined(list(self._workers.map(ready(one), range(gmm.pdfs), 16)))
 
     def _split(self, gmm: Gmm) -> tuple[Statistics, Statistics]:
-        aligned, sides = self._system.aligned, (list[Statistics](), list[Statistics]())
+        """Return the statistics of a sample of pdfs: of the training frames, and the held-out."""
+        aligned, train, test = self._system.aligned, list[Statistics](), list[Statistics]()
         for pdf in range(0, gmm.pdfs, max(1, gmm.pdfs // _TUNING_PDFS)):
-            own = aligned[pdf]
-            shares, held = (
-                gmm.posteriors(pdf, own.frames) * own.shares,
-                self._held_out[own.utterances],
-            )
-            for side, chosen in zip(sides, (~held, held), strict=True):
-                side.append(
-                    Statistics.of_pdf(own.frames, shares * chosen, own.stays, aligned.floor)
-                )
-        seen, unseen = map(Statistics.joined, sides)
-        return seen, unseen
+            data = aligned[pdf]
+            posteriors = gmm.posteriors(pdf, data.frames) * data.shares
+            held_out = self._held_out[data.utterances]
+            for side, weights in ((train, posteriors * ~held_out), (test, posteriors * held_out)):
+                side.append(Statistics.of_pdf(data.frames, weights, data.stays, aligned.floor))
+        return Statistics.joined(train), Statistics.joined(test)

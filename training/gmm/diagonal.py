@@ -11,7 +11,6 @@ import numpy as np
 
 from latticework._atomic import write_text
 from latticework._progress import progress
-from latticework._types import Floats
 from latticework._workers import Workers
 from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, CmllrEstimator
@@ -26,7 +25,7 @@ from latticework.training.adaptation.sat import (
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.screening import suspects
 from latticework.training.gmm.aligned_frames import AlignedFrames
-from latticework.training.gmm.alignment import Alignments, align, align_evenly
+from latticework.training.gmm.alignment import AlignedCorpus, Alignments, align, align_evenly
 from latticework.training.gmm.baum_welch import baum_welch
 from latticework.training.gmm.estimation import estimate_diagonal
 from latticework.training.gmm.lda import estimate_projection
@@ -80,17 +79,15 @@ class AcousticTrainer:
 
         speech, workers, (hmms, gmm) = self._speech, self._workers, self._load(len(rounds) - 1)
         alignments = align(speech, hmms, gmm, self._stays, workers, "Last alignment")
+        data = AlignedCorpus(speech, alignments, hmms)
         if self._recipe.occupancy == "baum-welch":
             aligned = baum_welch(speech, hmms, gmm, self._frames, workers, "Last occupancies")
         else:
-            aligned = AlignedFrames.of(speech, alignments, hmms, self._frames, workers)
-        adapter, planned = None, self._scaled(rounds[-1]).gaussians
+            aligned = AlignedFrames.of(data, self._frames, workers)
+        adapter, size = None, self._scaled(rounds[-1]).gaussians
         if speech.transforms:
-            speakers = self._speakers
-            adapter = train_adapter(speech, speakers, alignments, hmms, gmm, aligned.floor, workers)
-        return DiagonalSystem(
-            speech, hmms, gmm, planned, alignments, aligned, adapter, self._suspects
-        )
+            adapter = train_adapter(data, self._speakers, gmm, aligned.floor, workers)
+        return DiagonalSystem(speech, hmms, gmm, size, alignments, aligned, adapter, self._suspects)
 
     def _round(self, number: int, plan: Round, last: Round, title: str) -> tuple[HmmSet, Gmm]:
         speech, workers, phones = self._part(plan), self._workers, self._speech.corpus.phones
@@ -107,13 +104,12 @@ class AcousticTrainer:
             speech = self._part(plan)
         if plan.adapts or not soft:
             alignments = align(speech, hmms, gmm, self._stays, workers, title)
+            data = AlignedCorpus(speech, alignments, hmms)
         if plan.adapts:
             path = self._path("transforms", number, "f32")
-            refit_speakers(speech, self._speakers, alignments, hmms, gmm, path, workers)
-        if plan.new_projection and self._recipe.projection != "none":
-            estimate_projection(
-                self._recipe.projection, speech, alignments, hmms, self._frames, workers
-            ).save(self._projection)
+            refit_speakers(data, self._speakers, gmm, path, workers)
+        if plan.new_projection and (method := self._recipe.projection) != "none":
+            estimate_projection(method, data, self._frames, workers).save(self._projection)
         self._restore(number, plan)
         speech = self._part(plan)
         if soft:
@@ -122,10 +118,11 @@ class AcousticTrainer:
         if plan.new_pdfs is None:
             return self._estimated(plan, alignments, hmms, gmm)
 
-        floor = self._floor(speech, alignments, hmms)
+        data = replace(data, speech=speech)
+        floor = AlignedFrames.of(data.thinned(_FLOOR_FRAMES), self._frames, workers).floor
         if plan.sized:
             sizes = plan.new_pdfs, last.gaussians
-            factor = choose_factor(speech, alignments, *sizes, floor, self._frames, workers)
+            factor = choose_factor(data, *sizes, floor, self._frames, workers)
             write_text(self._factor, repr(factor))
         statistics = ContextStatistics.gather(speech, alignments, workers)
         with progress("Growing the tree"):
@@ -136,16 +133,16 @@ class AcousticTrainer:
         self, plan: Round, found: Alignments | AlignedFrames, hmms: HmmSet, gmm: Gmm | None
     ) -> tuple[HmmSet, Gmm]:
         if isinstance(found, Alignments):
-            found = AlignedFrames.of(self._part(plan), found, hmms, self._frames, self._workers)
+            data = AlignedCorpus(self._part(plan), found, hmms)
+            found = AlignedFrames.of(data, self._frames, self._workers)
         gmm = estimate_diagonal(found, gmm, self._scaled(plan).gaussians, self._workers)
         return replace(hmms, loop_probabilities=found.loop_probabilities()), gmm
 
     def _restore(self, number: int, plan: Round) -> None:
         """Take up what a round has written beside its model."""
         if plan.screens:
-            self._suspects = {
-                int(n): why for n, why in json.loads(self._verdicts.read_text()).items()
-            }
+            reasons = json.loads(self._verdicts.read_text())
+            self._suspects = {int(utterance): reason for utterance, reason in reasons.items()}
             numbers = np.arange(len(self._speech.corpus.utterances))
             self._speech = self._speech.take(~np.isin(numbers, list(self._suspects)))
         if plan.new_projection:
@@ -162,10 +159,6 @@ class AcousticTrainer:
         order = np.argsort(lengths := speech.lengths, kind="stable")
         shortest = order[np.cumsum(lengths[order]) <= _FLAT_START_FRAMES]
         return speech.take(np.isin(np.arange(len(lengths)), shortest))
-
-    def _floor(self, speech: FeatureCorpus, alignments: Alignments, hmms: HmmSet) -> Floats:
-        some = speech.thinned(_FLOOR_FRAMES)
-        return AlignedFrames.of(some, alignments, hmms, self._frames, self._workers).floor
 
     def _scaled(self, plan: Round) -> Round:
         return plan.scaled(float(self._factor.read_text())) if plan.sized else plan

@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from latticework._types import Flags
 from latticework._workers import Workers
 from latticework.models.acoustic.gmm.covariances.diagonal import Variances
@@ -38,28 +36,19 @@ def final_gmms(
     system: DiagonalSystem, kind: Covariance, recipe: Recipe, work: Path, workers: Workers
 ) -> dict[str, Gmm]:
     """By the names of the model's parts."""
-    trainer, search, other = (
-        CovarianceTrainer(system, system.speech.held_out(), workers),
-        system.gmm,
-        None,
-    )
+    covariances = CovarianceTrainer(system, system.speech.held_out(), workers)
+    diagonal, gmm = system.gmm, None
     if recipe.criterion != "ml":
-        find_rivals(system, work / "rivals", workers)
-        left_out = system.aligned.left_out
-        if left_out is None:
-            left_out = np.zeros(len(system.speech.corpus.utterances), bool)
-        judge = SequenceCriterion(system.hmms, recipe.criterion)
-        discriminator = DiscriminativeTrainer(system, judge, work / "rivals", left_out, workers)
-        improve = partial(discriminator.train, rounds=_DIAGONAL_ROUNDS)
-        search = improve(search)
+        find_rivals(system, lattices := work / "rivals", workers)
+        criterion = SequenceCriterion(system.hmms, recipe.criterion)
+        trainer = DiscriminativeTrainer(system, criterion, lattices, workers)
+        improve = partial(trainer.train, rounds=_DIAGONAL_ROUNDS)
+        diagonal = improve(diagonal)
         if isinstance(kind, Shrinking):
-            other = discriminator.train(trainer.with_prior(kind, improve), _FULL_ROUNDS)
-    if other is None and kind != Variances():
-        kind, other = trainer.train(kind)
-    if other is None:
-        return {SEARCH_GMM: search}
-    _log.info("%s: %d Gaussians", kind, other.gaussians)
-    return {
-        SEARCH_GMM: search,
-        SEARCH_GMM if recipe.drive_search else RESCORING_GMM: other,
-    }
+            gmm = trainer.train(covariances.with_prior(kind, improve), _FULL_ROUNDS)
+    if gmm is None:
+        if kind == Variances():
+            return {SEARCH_GMM: diagonal}
+        kind, gmm = covariances.train(kind)
+    _log.info("%s: %d Gaussians", kind, gmm.gaussians)
+    return {SEARCH_GMM: gmm} if recipe.drive_search else {SEARCH_GMM: diagonal, RESCORING_GMM: gmm}

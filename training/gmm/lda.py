@@ -10,10 +10,9 @@ from latticework._types import Floats
 from latticework._workers import Workers, ready
 from latticework.frontend.features.frontend import add_deltas
 from latticework.frontend.features.projection import Projection, splice
-from latticework.models.hmm import HmmSet
-from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
+from latticework.training.data.feature_corpus import SpeakerBatch
 from latticework.training.gmm.aligned_frames import AlignedFrames, Occupancies, Rows
-from latticework.training.gmm.alignment import Alignments
+from latticework.training.gmm.alignment import AlignedCorpus
 
 Method = Literal["lda", "hlda"]
 
@@ -26,25 +25,19 @@ _RIDGE = 1e-6
 
 
 def estimate_projection(
-    method: Method,
-    speech: FeatureCorpus,
-    alignments: Alignments,
-    hmms: HmmSet,
-    path: Path,
-    workers: Workers,
+    method: Method, data: AlignedCorpus, path: Path, workers: Workers
 ) -> Projection:
     """The classes are the tied states of speech. Silence would otherwise decide the first axes."""
-    width, speech = speech.frontend.static_dim, speech.thinned(_MAX_FRAMES)
+    speech, hmms = data.speech.thinned(_MAX_FRAMES), data.hmms
+    width = speech.frontend.static_dim
     context = _LDA_CONTEXT if method == "lda" else _HLDA_CONTEXT
 
     def inputs(static: Floats) -> Floats:
         return splice(static, context) if method == "lda" else add_deltas(static, _HLDA_DELTAS)
 
-    def rows(portion: SpeakerBatch) -> Rows:
-        features = np.concatenate(
-            list(map(inputs, speech.frontend.normalized(speech.raw(portion))))
-        )
-        return Occupancies.of(alignments[portion], hmms).rows(features)
+    def rows(batch: SpeakerBatch) -> Rows:
+        features = [inputs(static) for static in speech.frontend.normalized(speech.raw(batch))]
+        return Occupancies.of(data.alignments[batch], hmms).rows(np.concatenate(features))
 
     def moments(pdf: int) -> tuple[Floats, Floats]:
         frames = aligned[pdf].frames.astype(np.float64)

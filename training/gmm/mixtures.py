@@ -5,7 +5,7 @@ import numpy as np
 from latticework._types import Floats, Ints
 from latticework.models.acoustic.gmm.mixtures import Mixture
 
-MIN_FRAMES_A_GAUSSIAN = 20
+_MIN_FRAMES_A_GAUSSIAN = 20
 _MIN_OCCUPANCY = 1e-3
 _STARVED_OCCUPANCY = 5
 _SPLIT_DEVIATIONS = 0.2
@@ -53,17 +53,22 @@ def grow(
     keep = mixture.weights >= min(_STARVED_OCCUPANCY / total, mixture.weights.max())
     mixture = Mixture(mixture.weights[keep], mixture.means[keep], mixture.covariances[keep])
     while True:
-        mixture = reestimate(
-            _split(mixture, size - len(mixture.weights)), frames, floor, steps, counts
-        )
+        mixture = _split(mixture, size - len(mixture.weights))
+        mixture = reestimate(mixture, frames, floor, steps, counts)
         if len(mixture.weights) >= size:
             return mixture
+
+
+def fit_mixture(frames: Floats, floor: Floats, max_size: int, steps: int) -> Mixture:
+    """Train a mixture from scratch, with about 100 frames or more for each Gaussian."""
+    size = min(max_size, 1 + len(frames) // (5 * _MIN_FRAMES_A_GAUSSIAN))
+    return grow(single_gaussian(frames, floor), frames, floor, size, steps)
 
 
 def share_gaussians(occupancy: Floats, total: int) -> Ints:
     """The size of each pdf's mixture: it grows slowly with the pdf's frames."""
     shares = occupancy**_OCCUPANCY_POWER
-    sizes = np.minimum(np.rint(total * shares / shares.sum()), occupancy // MIN_FRAMES_A_GAUSSIAN)
+    sizes = np.minimum(np.rint(total * shares / shares.sum()), occupancy // _MIN_FRAMES_A_GAUSSIAN)
     return np.asarray(np.maximum(sizes, 1), np.int64)
 
 
@@ -87,9 +92,8 @@ def _posteriors(mixture: Mixture, powers: Floats) -> Floats:
     precisions = 1 / mixture.covariances
     constants = np.log(mixture.weights)
     constants += 0.5 * (np.log(precisions) - mixture.means**2 * precisions).sum(axis=1)
-    scores = (
-        np.hstack([mixture.means * precisions, -0.5 * precisions]).astype(powers.dtype) @ powers.T
-    )
+    coefficients = np.hstack([mixture.means * precisions, -0.5 * precisions])
+    scores = coefficients.astype(powers.dtype) @ powers.T
     scores += constants[:, None].astype(powers.dtype)
     # The lower bound keeps denormal numbers, which are very slow, out of the products that follow.
     shares: Floats = np.exp(np.maximum(scores - scores.max(axis=0), -30))

@@ -34,8 +34,8 @@ class ContextStatistics:
     ) -> "ContextStatistics":
         phones = len(speech.corpus.phones)
 
-        def one(portion: SpeakerBatch) -> tuple[Ints, Floats]:
-            return context_moments(alignments[portion], speech.features(portion), phones)
+        def one(batch: SpeakerBatch) -> tuple[Ints, Floats]:
+            return context_moments(alignments[batch], speech.features(batch), phones)
 
         return cls.of(speech.map(one, workers, "Gathering contexts"), phones)
 
@@ -132,9 +132,8 @@ def _merge_losses(moments: Floats, alone: Floats, cluster: int, floor: Floats) -
 
 def _position_questions() -> Flags:
     pairs = [(Position.BEGIN, Position.ALONE), (Position.END, Position.ALONE)]
-    return np.vstack(
-        [np.eye(POSITIONS, dtype=bool), *(np.isin(range(POSITIONS), p) for p in pairs)]
-    )
+    edges = [np.isin(range(POSITIONS), pair) for pair in pairs]
+    return np.vstack([np.eye(POSITIONS, dtype=bool), *edges])
 
 
 def _best_split(
@@ -151,9 +150,8 @@ def _best_split(
         yes = questions[key] @ (values @ moments)
         usable = np.flatnonzero(np.minimum(yes[:, 0], total[0] - yes[:, 0]) >= _MIN_LEAF_FRAMES)
         if len(usable):
-            after = _log_likelihood(yes[usable], floor) + _log_likelihood(
-                total - yes[usable], floor
-            )
+            yes = yes[usable]
+            after = _log_likelihood(yes, floor) + _log_likelihood(total - yes, floor)
             loss = float(_log_likelihood(total, floor) - after.max())
             best = min(best, (loss, int(key), int(usable[after.argmax()])))
     return best
@@ -179,6 +177,5 @@ def _merged(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
 def _sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     offsets = offsets_of(np.bincount(groups, minlength=count))
     order = np.argsort(groups, kind="stable")
-    return np.asarray(
-        csr_array((np.ones(len(order)), order, offsets), (count, len(order))) @ values
-    )
+    membership = csr_array((np.ones(len(order)), order, offsets), (count, len(order)))
+    return np.asarray(membership @ values)

@@ -40,40 +40,27 @@ def train_spelling(lexicon: Lexicon) -> NgramModel | None:
     shapes = defaultdict(list)
     for word, sound in entries:
         if len(word) <= _MAX_LETTERS and len(sound) <= longest * len(word):
-            shapes[len(word), len(sound)].append(
-                [*map(letter_ids.get, word), *map(phone_ids.get, sound)]
-            )
+            ids = [*map(letter_ids.get, word), *map(phone_ids.get, sound)]
+            shapes[len(word), len(sound)].append(ids)
     if not shapes:
         return None
 
     with progress("Learning letter-to-sound rules"):
-        groups = [
-            _pair_keys(np.array(rows), n, len(phones), longest) for (n, _), rows in shapes.items()
-        ]
+        base = len(phones)
+        groups = [_pair_keys(np.array(rows), n, base, longest) for (n, _), rows in shapes.items()]
         keys = distinct(np.concatenate([distinct(part) for group in groups for part in group]))
         groups = [[np.searchsorted(keys, part).astype(np.int32) for part in g] for g in groups]
-        digits = np.column_stack(np.unravel_index(keys, (len(letters), *[len(phones)] * longest)))
-        prior = _UNEVEN ** np.abs(np.count_nonzero(digits[:, 1:], axis=1) - 1)
-        weights = prior
+        digits = np.column_stack(np.unravel_index(keys, (len(letters), *[base] * longest)))
+        weights = _UNEVEN ** np.abs(np.count_nonzero(digits[:, 1:], axis=1) - 1)
         for _ in range(_EM_STEPS):
-            counts = sum(
-                (_expected_counts(group, weights) for group in groups), np.zeros(len(keys))
-            )
-            weights = (counts + 1e-6) / np.bincount(digits[:, 0], counts + 1e-6)[digits[:, 0]]
+            counts = sum(_expected_counts(group, weights) for group in groups) + 1e-6
+            weights = counts / np.bincount(digits[:, 0], counts)[digits[:, 0]]
         alignments = [_best_pairs(group, weights) for group in groups]
 
         used = distinct(np.concatenate([rows.ravel() for rows in alignments]))
-        names = [
-            " ".join([letters[row[0]], *(phones[p] for p in row[1:] if p)]) for row in digits[used]
-        ]
-        tokens = [
-            np.pad(
-                np.searchsorted(used, rows) + len(MARKERS),
-                [(0, 0), (1, 1)],
-                constant_values=(START, END),
-            )
-            for rows in alignments
-        ]
+        names = [" ".join([letters[d[0]], *(phones[p] for p in d[1:] if p)]) for d in digits[used]]
+        bodies = (np.searchsorted(used, rows) + len(MARKERS) for rows in alignments)
+        tokens = [np.pad(body, [(0, 0), (1, 1)], constant_values=(START, END)) for body in bodies]
         text = Sentences((*MARKERS, *names), np.concatenate(tokens, axis=None, dtype=np.int32))
         return round_ngrams(prune_ngrams(train_ngrams(text, _ORDER), size=_NGRAMS), _COST_STEP)
 
@@ -124,12 +111,9 @@ def _best_pairs(pairs: list[Ints], weights: Floats) -> Ints:
     best = np.empty((entries, letters), np.int64)
     for letter in reversed(range(letters)):
         origins = place - np.arange(len(pairs))[:, None]
-        options = np.array(
-            [p[rows, letter, np.maximum(o, 0)] for p, o in zip(pairs, origins, strict=True)]
-        )
-        scores = np.where(
-            origins >= 0, table[letter, rows, np.maximum(origins, 0)] * weights[options], -1
-        )
+        starts = np.maximum(origins, 0)
+        options = np.array([p[rows, letter, start] for p, start in zip(pairs, starts, strict=True)])
+        scores = np.where(origins >= 0, table[letter, rows, starts] * weights[options], -1)
         choice = scores.argmax(axis=0)
         best[:, letter], place = options[choice, rows], origins[choice, rows]
     return best

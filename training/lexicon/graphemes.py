@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES
 from latticework.models.lexicon import MAX_PRONUNCIATION, Lexicon, Pronunciation
 
-_MIN_OWN_COUNT = 30
+_MIN_WHOLE_COUNT = 30
 _MAX_UNITS = 400
 _DOTTED_I = str.maketrans({"İ": "i"})  # whose lower case would otherwise gain a mark
 
@@ -26,9 +26,8 @@ class Graphemes:
             for letter in _letters(word):
                 letters[letter] += count
         for letter, count in letters.items():
-            whole = count >= _MIN_OWN_COUNT and not unicodedata.name(letter, "").startswith(
-                "HANGUL"
-            )
+            is_hangul = unicodedata.name(letter, "").startswith("HANGUL")
+            whole = count >= _MIN_WHOLE_COUNT and not is_hangul
             for unit in [letter] if whole else unicodedata.normalize("NFD", letter):
                 units[unit] += count
         self._units = {unit for unit, _ in units.most_common(_MAX_UNITS)}

@@ -20,8 +20,8 @@ def learned_lexicon(speech: FeatureCorpus, alignments: Alignments, recipe: Recip
     corpus, portions = speech.corpus, speech.originals().portions
     table, lexicon, size = corpus.pronunciations, corpus.lexicon, len(corpus.pronunciations.words)
     counts, paused = np.zeros((2, size))
-    for portion in portions:
-        rows, _, after = _spoken(alignments[portion])
+    for batch in portions:
+        rows, _, after = _spoken(alignments[batch])
         counts += np.bincount(rows, minlength=size)
         paused += np.bincount(rows, after, size)
     heard = np.flatnonzero(np.bincount(table.words, counts)[table.words])
@@ -35,8 +35,8 @@ def learned_lexicon(speech: FeatureCorpus, alignments: Alignments, recipe: Recip
         chances = (paused + _PAUSE_PRIOR * usual) / (counts + _PAUSE_PRIOR)
         # Before a word: the pauses that were heard, over those that the earlier words explain.
         found, expected = np.zeros((2, size))
-        for portion in portions:
-            rows, before, _ = _spoken(alignments[portion])
+        for batch in portions:
+            rows, before, _ = _spoken(alignments[batch])
             found += np.bincount(rows, before, size)
             expected += np.bincount(rows, np.append(usual, chances[rows[:-1]])[: len(rows)], size)
         factors = [

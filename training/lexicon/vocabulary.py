@@ -16,7 +16,7 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.sentences import Sentences
-from latticework.training.data.preparation import MARKUP
+from latticework.training.data.preparation import MARKUP, respell
 from latticework.training.lexicon.g2p import train_spelling
 from latticework.training.lexicon.graphemes import Graphemes, lowered
 from latticework.training.lexicon.morphs import Morphs
@@ -58,10 +58,9 @@ def settle(
     else:
         spelling, text = train_spelling(lexicon), prose and as_in_lexicon(prose, lexicon)
         if spelling and recipe.guess and len(lexicon.entries) >= _MIN_ENTRIES:
-            spoken = (
-                bare_word(w) for u in utterances for w in u.words or () if not MARKUP.fullmatch(w)
-            )
-            lexicon = with_guesses(lexicon, spelling, spoken)
+            words = (word for utterance in utterances for word in utterance.words or ())
+            transcribed = (bare_word(word) for word in words if not MARKUP.fullmatch(word))
+            lexicon = with_guesses(lexicon, spelling, transcribed)
             written = [*lm_words, *(text.vocabulary if text else ())]
             lexicon = with_guesses(lexicon, spelling, written, _MAX_GUESSED)
         found = Vocabulary(utterances, lexicon, spelling, text)
@@ -102,18 +101,14 @@ def _of_letters(
     def words_of(written: str) -> list[str]:
         if MARKUP.fullmatch(written):
             return [written]
-        return [
-            word
-            for part in parts_of(written)
-            for p in spaced(lowered(part))
-            if (word := bare_word(p))
-        ]
+        pieces = (piece for part in parts_of(written) for piece in spaced(lowered(part)))
+        return list(filter(None, map(bare_word, pieces)))
 
-    utterances, text = _respelled(utterances, words_of), prose and prose.respelled(words_of)
+    utterances, text = respell(utterances, words_of), prose and prose.respelled(words_of)
     counts = _counts(utterances)
     if morphs:
         split = Morphs(counts + Counter(text.counts() if text else {})).split
-        utterances = _respelled(utterances, lambda w: [w] if MARKUP.fullmatch(w) else split(w))
+        utterances = respell(utterances, lambda w: [w] if MARKUP.fullmatch(w) else split(w))
         text, counts = text and text.respelled(split), _counts(utterances)
     graphemes = Graphemes(counts)
     if graphemes.untrained:
@@ -125,15 +120,8 @@ def _of_letters(
     written = [*map(lowered, lm_words), *(text.vocabulary[:_MAX_SPELLED] if text else ())]
     lexicon = graphemes.lexicon([*counts, *(w for w in written if not MARKUP.fullmatch(w))])
     examples = Lexicon(dict(list(lexicon.entries.items())[:_SPELLING_EXAMPLES]))
-    return Vocabulary(
-        utterances, lexicon, train_spelling(examples) if examples.entries else None, text
-    )
-
-
-def _respelled(utterances: list[Utterance], change: Callable[[str], list[str]]) -> list[Utterance]:
-    return [
-        replace(u, words=tuple(p for w in u.words or () for p in change(w))) for u in utterances
-    ]
+    spelling = train_spelling(examples) if examples.entries else None
+    return Vocabulary(utterances, lexicon, spelling, text)
 
 
 def _counts(utterances: list[Utterance]) -> Counter[str]:

@@ -42,15 +42,15 @@ class Examples:
         cls, speech: FeatureCorpus, hearing: InputTransform, path: Path, workers: Workers
     ) -> "Examples":
         """Each original is also heard in one of the poor conditions."""
-        plan = [(portion, speech.condition) for portion in speech.portions]
+        plan = [(batch, speech.condition) for batch in speech.portions]
         if conditions := speech.conditions:
             originals = enumerate(speech.originals().portions)
-            plan += [(portion, conditions[n % len(conditions)]) for n, portion in originals]
-        portions = [portion for portion, _ in plan]
+            plan += [(batch, conditions[n % len(conditions)]) for n, batch in originals]
+        portions = [batch for batch, _ in plan]
 
         def one(place: SpeakerBatch) -> Floats:
-            portion, condition = plan[place.number]
-            statics = replace(speech, condition=condition).raw(portion)
+            batch, condition = plan[place.number]
+            statics = replace(speech, condition=condition).raw(batch)
             groups = [[own] for own in statics] if place.number % _ALONE_EVERY == 1 else [statics]
             return np.concatenate([own for group in groups for own in hearing(speech, group)])
 
@@ -66,7 +66,7 @@ class Examples:
     @property
     def utterances(self) -> tuple[Ints, Ints]:
         """For each recording in turn: its number in the corpus, and its frames."""
-        numbers = np.concatenate([portion.utterances for portion in self.portions])
+        numbers = np.concatenate([batch.utterances for batch in self.portions])
         return numbers, np.concatenate(list(map(self.speech.frames_of, self.portions)))
 
     def sample(self) -> Floats:

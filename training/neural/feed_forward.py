@@ -1,6 +1,7 @@
 """Trains the feed-forward language model on a text."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,8 @@ def train_feed_forward(
     text: Sentences, order: int, epochs: float, jobs: int | None = None
 ) -> FeedForwardLm:
     model, device = _untrained(text, max(order - 1, 1)), best_device()
-    weights = {
-        name: torch.tensor(
-            getattr(model, name), dtype=torch.float32, device=device
-        ).requires_grad_()
-        for name in _WEIGHTS
-    }
+    as_tensor = partial(torch.tensor, dtype=torch.float32, device=device, requires_grad=True)
+    weights = {name: as_tensor(getattr(model, name)) for name in _WEIGHTS}
     classes = model.classes(text.tokens)
     places = np.random.default_rng(0).permutation(np.flatnonzero(text.tokens != START))
     steps = max(_MIN_STEPS, round(epochs * len(places) / (SHARDS * _SHARD_WORDS)))
@@ -46,15 +43,14 @@ def train_feed_forward(
         inputs = functional.embedding(histories, weights["embeddings"]).flatten(1)
         hidden = torch.addmm(weights["hidden_bias"], inputs, weights["hidden"]).relu()
         hidden = hidden * torch.from_numpy(kept).to(device) / (1 - _DROPOUT)
-        logits = functional.linear(
-            hidden @ weights["back"], weights["embeddings"], weights["output_bias"]
-        )
+        projected = hidden @ weights["back"]
+        logits = functional.linear(projected, weights["embeddings"], weights["output_bias"])
         entropy = functional.cross_entropy(logits, wanted)
         return entropy, {"cross-entropy": entropy.item()}
 
     optimizer = Optimizer(weights, {"hidden": _WIDTH, "back": _DIM}, _DECAY)
     TrainingLoop(optimizer, steps, _RATE, jobs).run(loss)
-    learned: dict[str, Any] = {name: own.detach().cpu().numpy() for name, own in weights.items()}
+    learned: dict[str, Any] = {name: w.detach().cpu().numpy() for name, w in weights.items()}
     return replace(model, **learned)
 
 

@@ -22,7 +22,7 @@ from latticework.training.neural.tasks import CtcTask, HybridTask
 from latticework.training.plan import Recipe
 from latticework.training.system import Inputs, first_manifest, train_system, write_language
 
-_STATE_WEIGHTS, _PHONE_WEIGHTS = Weights(8.0), Weights(1.0)
+_WEIGHTS = {"states": Weights(8.0), "phones": Weights(1.0), "tokens": Weights(1.0)}
 
 
 class Language:
@@ -30,10 +30,8 @@ class Language:
 
     def __init__(self, inputs: Inputs, recipe: Recipe, work: Path, workers: Workers) -> None:
         self.inputs, self._recipe, self._work, self._workers = inputs, recipe, work, workers
-        self.speech = FeatureCorpus.of(
-            inputs.corpus, recipe.frontend, work, workers, recipe.augment
-        )
-        self.system, self.hearing = None, InputTransform()
+        speech = FeatureCorpus.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
+        self.speech, self.system, self.hearing = speech, None, InputTransform()
         if recipe.acoustic != "ctc":
             self.system = train_system(self.speech, recipe, work, workers)
             self.speech = self.system.speech
@@ -45,24 +43,20 @@ class Language:
         examples = Examples.of(self.speech, hearing, work / "examples.f16", self._workers)
         self.task: HybridTask | CtcTask
         if system := self.system:
-            targets = system.hmms, system.alignments, self._head, work / "targets.i32"
-            self.task = HybridTask(name, examples, *targets)
+            self.task = HybridTask(name, examples, system, self._head, work / "targets.i32")
         else:
             self.task = CtcTask(name, examples, self._tokens)
 
     @property
     def manifest(self) -> Manifest:
-        """Before it is tuned."""
-        usual = first_manifest(self._recipe)
-        if self._head == "tokens":
-            return replace(usual, search_weights=_PHONE_WEIGHTS, rescoring_weights=_PHONE_WEIGHTS)
-        if self._head == "states":
-            return replace(usual, search_weights=_STATE_WEIGHTS, rescoring_weights=_STATE_WEIGHTS)
+        """The model's manifest before tuning, with the LM weight that suits its outputs."""
+        manifest = first_manifest(self._recipe)
+        if weights := _WEIGHTS.get(self._head):
+            manifest = replace(manifest, search_weights=weights, rescoring_weights=weights)
         if self._head == "phones":
-            # Its scores already tell how long phones last.
-            weights, graph = _PHONE_WEIGHTS, GraphSettings(transition_scale=0)
-            return replace(usual, search_weights=weights, rescoring_weights=weights, graph=graph)
-        return usual
+            # LF-MMI scores already model how long phones last.
+            manifest = replace(manifest, graph=GraphSettings(transition_scale=0))
+        return manifest
 
     def write_words(self, folder: Path, whole: bool) -> None:
         ngrams = self.inputs.language.ngrams(self.held_out, whole)
@@ -83,9 +77,8 @@ class Language:
             system, projection = tandem_system(self.system, self.task.examples, tdnn, work, workers)
             system = system if unheard is None else without(system, unheard, workers)
             projection.save(folder / NETWORK_PROJECTION)
-            for part, gmm in final_gmms(
-                system, find_kind(recipe.covariance), recipe, work, workers
-            ).items():
+            gmms = final_gmms(system, find_kind(recipe.covariance), recipe, work, workers)
+            for part, gmm in gmms.items():
                 gmm.save(folder / part, recipe.compact)
 
     @property
@@ -93,9 +86,8 @@ class Language:
         kind = self._recipe.acoustic
         if kind == "tandem" or kind == "bottleneck":
             return kind
-        return (
-            "tokens" if kind == "ctc" else "states" if self._recipe.criterion == "ml" else "phones"
-        )
+        hybrid: Head = "states" if self._recipe.criterion == "ml" else "phones"
+        return "tokens" if kind == "ctc" else hybrid
 
     @property
     def _tokens(self) -> Tokens:

@@ -38,7 +38,7 @@ def adapted_network(tdnn: Tdnn, heard: Sequence[tuple[Floats, Ints]], jobs: int 
         wanted = wanted[: min(len(features) // STRIDE, _MAX_STEPS_HEARD)]
         inputs = network.standardized(features[None, : STRIDE * len(wanted)])
         [logits] = network.logits("", network.hidden(inputs, gains()[:, None, None])) + priors
-        targets = torch.tensor(wanted, dtype=torch.long, device=network.device)
+        targets = network.labels(wanted)
         entropy = functional.cross_entropy(logits, targets, ignore_index=-1, reduction="sum")
         return entropy, {"cross-entropy": entropy.item() / len(wanted)}
 

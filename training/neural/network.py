@@ -7,21 +7,21 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from latticework._types import Floats
+from latticework._types import Floats, Ints
 from latticework.models.acoustic.tdnn.network import BYPASS, EPSILON, STRIDE, Head, Tdnn
 from latticework.models.neural_extra import best_device
 
 _NECK_SHARE = 3 / 8  # of the width
 _RANK_SHARE = 1 / 4
+_HEAD_PARTS = ("neck", "output", "output_bias")
 
 
 class Network:
     def __init__(self, source: Tdnn) -> None:
         """With the source's shared layers."""
         self.device = best_device()
-        self.mean, self.scale, self.gains = map(
-            self.tensor, (source.mean, source.scale, source.gains)
-        )
+        self.mean, self.scale = self.tensor(source.mean), self.tensor(source.scale)
+        self.gains = self.tensor(source.gains)
         arrays = {"first": source.first, "biases": source.biases}
         for name in ("down", "up"):
             arrays |= {f"{name}.{n}": own for n, own in enumerate(getattr(source, name))}
@@ -31,13 +31,18 @@ class Network:
     def tensor(self, values: Floats) -> Tensor:
         return torch.tensor(np.asarray(values), dtype=torch.float32, device=self.device)
 
+    def labels(self, values: Ints) -> Tensor:
+        """Return class labels as an int64 tensor on the network's device."""
+        return torch.tensor(values, dtype=torch.long, device=self.device)
+
     def add_head(self, name: str, bias: Floats, source: Tdnn | None = None) -> None:
-        width = self.gains.shape[1]
-        neck = _drawn(np.random.default_rng(len(self.weights)), width, int(_NECK_SHARE * width))
-        neck, output = (
-            (source.neck, source.output) if source else (neck, np.zeros((neck.shape[1], len(bias))))
-        )
-        for part, own in (("neck", neck), ("output", output), ("output_bias", bias)):
+        if source:
+            neck, output = source.neck, source.output
+        else:
+            rng, width = np.random.default_rng(len(self.weights)), self.gains.shape[1]
+            neck = _drawn(rng, width, int(_NECK_SHARE * width))
+            output = np.zeros((neck.shape[1], len(bias)))
+        for part, own in zip(_HEAD_PARTS, (neck, output, bias), strict=True):
             self.weights[f"{part}.{name}"] = self.tensor(own).requires_grad_()
 
     def standardized(self, features: Floats) -> Tensor:
@@ -62,30 +67,24 @@ class Network:
         return hidden
 
     def logits(self, head: str, hidden: Tensor) -> Tensor:
-        neck, output, bias = (
-            self.weights[f"{n}.{head}"] for n in ("neck", "output", "output_bias")
-        )
+        neck, output, bias = (self.weights[f"{part}.{head}"] for part in _HEAD_PARTS)
         return functional.linear(hidden @ neck, output.T, bias)
 
     def exported(self, name: str, head: Head, log_priors: Floats) -> Tdnn:
-        def array(key: str) -> Floats:
-            return _array(self.weights[key])
-
-        down, up = (
-            np.array([array(f"{k}.{n}") for n in range(self._layers)]) for k in ("down", "up")
-        )
+        """Return the shared layers and the head `name` as a `Tdnn`, which runs without torch."""
+        arrays = {key: _array(weight) for key, weight in self.weights.items()}
         return Tdnn(
             head,
             _array(self.mean),
             _array(self.scale),
-            array("first"),
-            down,
-            up,
-            array("biases"),
+            arrays["first"],
+            np.array([arrays[f"down.{n}"] for n in range(self._layers)]),
+            np.array([arrays[f"up.{n}"] for n in range(self._layers)]),
+            arrays["biases"],
             _array(self.gains),
-            array(f"neck.{name}"),
-            array(f"output.{name}"),
-            array(f"output_bias.{name}"),
+            arrays[f"neck.{name}"],
+            arrays[f"output.{name}"],
+            arrays[f"output_bias.{name}"],
             log_priors.astype(np.float32),
         )
 
@@ -103,11 +102,8 @@ class Network:
 def untrained(frames: Floats, hours: float) -> Tdnn:
     """Shared layers for features like these, of a size that suits that much speech."""
     width = int(np.clip(64 * round(8 * (hours / 5) ** 0.3), 128, 1024))
-    layers, rank, rng = (
-        (10 if width > 128 else 4),
-        int(_RANK_SHARE * width),
-        np.random.default_rng(0),
-    )
+    layers, rank = 10 if width > 128 else 4, int(_RANK_SHARE * width)
+    rng = np.random.default_rng(0)
     down, up = (
         np.array([_drawn(rng, 2 * width, rank).reshape(width, -1) for _ in range(layers)])
         for _ in range(2)

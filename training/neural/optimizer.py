@@ -27,9 +27,7 @@ class Optimizer:
         """`matrices` gives the width to which each of those weights is folded."""
         self.weights, self._matrices, self._decay = weights, matrices, decay
         self._means = {name: torch.zeros_like(own) for name, own in weights.items()}
-        self._squares = {
-            n: torch.zeros_like(own) for n, own in weights.items() if n not in matrices
-        }
+        self._squares = {n: torch.zeros_like(w) for n, w in weights.items() if n not in matrices}
         self.steps = 0
 
     def update(self, name: str, gradient: Tensor, rate: float) -> None:

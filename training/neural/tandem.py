@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
 from latticework.training.gmm.aligned_frames import AlignedFrames
+from latticework.training.gmm.alignment import AlignedCorpus
 from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.gmm.estimation import estimate_diagonal
 from latticework.training.neural.examples import Examples
@@ -29,32 +31,29 @@ class _Stored(FeatureCorpus):
     rows: Mapping[tuple[int, int], int] = field(default_factory=dict)
     """By portion and utterance."""
 
-    def features(self, portion: SpeakerBatch) -> Floats:
+    def features(self, batch: SpeakerBatch) -> Floats:
         assert self.store is not None
-        return self.store.joined(
-            [self.rows[portion.number, n] for n in portion.utterances.tolist()]
-        )
+        return self.store.joined([self.rows[batch.number, n] for n in batch.utterances.tolist()])
 
 
 def tandem_system(
     system: DiagonalSystem, examples: Examples, network: Tdnn, work: Path, workers: Workers
 ) -> tuple[DiagonalSystem, Projection]:
     """With the same tied states and alignments; and the projection of the network's features."""
-    speech, projection = (
-        system.speech,
-        _principal(network_features(network, examples.sample())[::STRIDE]),
-    )
-    places = {portion.number: n for n, portion in enumerate(speech.portions)}
+    projection = _principal(network_features(network, examples.sample())[::STRIDE])
+    speech = system.speech
+    places = {batch.number: n for n, batch in enumerate(speech.portions)}
 
-    def one(portion: SpeakerBatch) -> list[Floats]:
-        heard = speech.split(portion, examples.store[places[portion.number]].astype(np.float32))
-        return [np.hstack([own, projection(network_features(network, own))]) for own in heard]
+    def extend(batch: SpeakerBatch) -> list[Floats]:
+        inputs = speech.split(batch, examples.store[places[batch.number]].astype(np.float32))
+        return [np.hstack([x, projection(network_features(network, x))]) for x in inputs]
 
-    found = (own for part in speech.map(one, workers, "Running the network") for own in part)
-    keys = ((p.number, n) for p in speech.portions for n in p.utterances.tolist())
-    store, rows = RowStore.write(work / "tandem.f32", found), {k: n for n, k in enumerate(keys)}
-    stored = _Stored(**vars(speech), store=store, rows=rows)
-    aligned = AlignedFrames.of(stored, system.alignments, system.hmms, work / "sorted.f32", workers)
+    features = chain.from_iterable(speech.map(extend, workers, "Running the network"))
+    store = RowStore.write(work / "tandem.f32", features)
+    keys = ((batch.number, n) for batch in speech.portions for n in batch.utterances.tolist())
+    stored = _Stored(**vars(speech), store=store, rows={key: n for n, key in enumerate(keys)})
+    data = AlignedCorpus(stored, system.alignments, system.hmms)
+    aligned = AlignedFrames.of(data, work / "sorted.f32", workers)
     gmm = estimate_diagonal(aligned, None, system.planned_gaussians, workers)
     return replace(system, speech=stored, gmm=gmm, aligned=aligned), projection
 

@@ -14,10 +14,11 @@ from latticework._types import Flags, Floats, Ints
 from latticework.errors import InputError
 from latticework.models.acoustic.tdnn.hybrid import phone_outputs
 from latticework.models.acoustic.tdnn.network import STRIDE, Head, Tdnn
-from latticework.models.hmm import GARBAGE, POSITIONS, STATES, HmmSet
+from latticework.models.hmm import GARBAGE, POSITIONS, STATES
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
 from latticework.training.data.row_store import RowStore
-from latticework.training.gmm.alignment import Alignments, Stays
+from latticework.training.gmm.alignment import Stays
+from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.neural.examples import Examples
 from latticework.training.neural.lattice_free import Phones, denominator, mmi, numerator
 from latticework.training.neural.network import Network
@@ -39,14 +40,9 @@ class HybridTask:
     """Chunks may begin at any frame, so the network meets all three phases of its stride."""
 
     def __init__(
-        self,
-        name: str,
-        examples: Examples,
-        hmms: HmmSet,
-        alignments: Alignments,
-        head: Head,
-        path: Path,
+        self, name: str, examples: Examples, system: DiagonalSystem, head: Head, path: Path
     ) -> None:
+        hmms, alignments = system.hmms, system.alignments
         self.name, self.examples, self._head = name, examples, head
         self._frames, self._outputs = examples.frames, phone_outputs(hmms.pdf_roots)
         counts, phone_counts = np.ones(hmms.pdfs), np.ones(self._outputs.max() + 1)
@@ -69,7 +65,7 @@ class HybridTask:
         self._targets = np.memmap(store.path, "i4", "r").reshape(-1, 4)
         self._log_priors = [np.log(own / own.sum()) for own in (counts, phone_counts)]
         if head == "phones":
-            found = (alignments[portion] for portion in examples.speech.portions)
+            found = (alignments[batch] for batch in examples.speech.portions)
             self._every = denominator(self._phones(s, s.pdfs(hmms)) for s in found).compiled()
         self._order = lru_cache(2)(self._shuffled)
         self.leave_out(np.zeros(len(examples.speech.corpus.utterances), bool))
@@ -108,10 +104,8 @@ class HybridTask:
         steps = np.arange(rng.integers(1 + sequence), self._steps, 1 + sequence)
         frames = starts[:, None] + STRIDE * steps + rng.integers(STRIDE, size=(_CHUNKS, len(steps)))
         logits = network.logits(f"{self.name} states", hidden[:, steps[0] :: 1 + sequence])
-        wanted = torch.tensor(
-            self._targets[frames.ravel(), 0], dtype=torch.long, device=network.device
-        )
-        entropy = functional.cross_entropy(logits.flatten(0, 1), wanted)
+        targets = network.labels(self._targets[frames.ravel(), 0])
+        entropy = functional.cross_entropy(logits.flatten(0, 1), targets)
         if not sequence:
             return entropy, {"cross-entropy": entropy.item()}
 
@@ -151,11 +145,10 @@ class CtcTask:
         corpus = examples.speech.corpus
         table, outputs = corpus.pronunciations, {label: n for n, label in enumerate(tokens.labels)}
         self._blank = outputs[BLANK]
+        pronunciations = np.split(table.tagged // POSITIONS, table.offsets[1:-1])
         spelled = {
-            word: [outputs[corpus.phones[p]] for p in tagged // POSITIONS if p > GARBAGE]
-            for word, tagged in zip(
-                table.words, np.split(table.tagged, table.offsets[1:-1]), strict=True
-            )
+            word: [outputs[corpus.phones[phone]] for phone in phones if phone > GARBAGE]
+            for word, phones in zip(table.words, pronunciations, strict=True)
         }
         self._texts = [
             [token for word in words for token in (outputs[DELIMITER], *spelled[word])][1:]
@@ -189,25 +182,17 @@ class CtcTask:
         [hidden] = noisy_hidden(network, np.concatenate(parts)[None], rng, done)
         outputs = torch.split(network.logits(self.name, hidden).log_softmax(1), steps.tolist())
         texts = [self._texts[number] for number in self._numbers[chosen]]
-        loss = ctc_loss(list(outputs), texts, self._blank) / SHARD_STEPS
+        padded = torch.nn.utils.rnn.pad_sequence(list(outputs))
+        targets = network.labels(np.concatenate(texts))
+        lengths = torch.tensor(steps), torch.tensor(list(map(len, texts)))
+        loss = functional.ctc_loss(
+            padded, targets, *lengths, self._blank, "sum", zero_infinity=True
+        )
+        loss = loss / SHARD_STEPS
         return loss, {"CTC loss": loss.item() * SHARD_STEPS / steps.sum()}
 
     def _shuffled(self, epoch: int) -> Ints:
         return np.random.default_rng([1, epoch]).permutation(self._usable)
-
-
-def ctc_loss(outputs: list[Tensor], texts: list[list[int]], blank: int) -> Tensor:
-    return functional.ctc_loss(
-        torch.nn.utils.rnn.pad_sequence(outputs),
-        torch.tensor(
-            [token for text in texts for token in text], dtype=torch.long, device=outputs[0].device
-        ),
-        torch.tensor(list(map(len, outputs))),
-        torch.tensor(list(map(len, texts))),
-        blank,
-        reduction="sum",
-        zero_infinity=True,
-    )
 
 
 def noisy_hidden(
@@ -223,10 +208,8 @@ def noisy_hidden(
     mixing *= rng.random((count, 1, dim)) > _MASKED_DIMS
     starts = rng.integers(frames, size=(count, frames // _MASK_EVERY, 1))
     ends, clock = starts + rng.integers(_MASK_FRAMES, size=starts.shape), np.arange(frames)
-    heard = np.where(((clock >= starts) & (clock < ends)).any(axis=1), 0.0, 1.0)
-    inputs = (
-        network.standardized(features) @ network.tensor(mixing) * network.tensor(heard[..., None])
-    )
+    mask = np.where(((clock >= starts) & (clock < ends)).any(axis=1), 0.0, 1.0)[..., None]
+    inputs = network.standardized(features) @ network.tensor(mixing) * network.tensor(mask)
     spread, (layers, width) = _DROPOUT * min(1, 4 * done, 3 * (1 - done)), network.gains.shape
     gains = network.tensor(rng.uniform(1 - spread, 1 + spread, (layers, count, 1, width)))
     return network.hidden(inputs, gains)

@@ -86,11 +86,10 @@ class TrainingLoop:
     def _threads(self) -> Iterator[ThreadPoolExecutor]:
         before, jobs = torch.get_num_threads(), min(self.jobs or usable_cores(), SHARDS)
         torch.set_num_threads(1)
+        # Denormal numbers are very slow, and small gradients are full of them.
+        flush_denormals = partial(torch.set_flush_denormal, True)
         try:
-            # Denormal numbers are very slow, and small gradients are full of them.
-            with ThreadPoolExecutor(
-                jobs, initializer=partial(torch.set_flush_denormal, True)
-            ) as pool:
+            with ThreadPoolExecutor(jobs, initializer=flush_denormals) as pool:
                 yield pool
         finally:
             torch.set_num_threads(before)
