@@ -1,1 +1,1 @@
-"""Corpora, statistics, estimators and recipes."""
+"""Trains models: data preparation, lexicons, GMM and neural acoustic models, and tuning."""

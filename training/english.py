@@ -23,11 +23,12 @@ from latticework.training.recipe import train
 _BOOKS_WEIGHT = 0.85
 _ORDER = 4
 _BOOK_NGRAMS, _GENERAL_NGRAMS = 10_000_000, 1_000_000
-_MIN_COUNT = 3  # of a word that the dictionary lacks
+_MIN_COUNT = 3  # occurrences that keep a word which the dictionary lacks
 _COST_STEP = 0.125
 
 
 def pocketsphinx_folder() -> Path:
+    """Return the folder of pocketsphinx's English dictionary and language model."""
     try:
         import pocketsphinx
     except ImportError:
@@ -38,16 +39,17 @@ def pocketsphinx_folder() -> Path:
 
 
 def language_model(books: Path, lexicon: Lexicon) -> NgramModel:
-    """The books' n-grams, mixed with general ones, which know modern words."""
+    """Train n-grams on the books, and mix in a general model for modern words."""
     text = Sentences.read(books)
-    kept = {w for w, count in text.counts().items() if count >= _MIN_COUNT or w in lexicon.entries}
-    text = text.respelled(lambda word: [word if word in kept else MARKERS[0]])
+    words = {w for w, count in text.counts().items() if count >= _MIN_COUNT or w in lexicon.entries}
+    text = text.respelled(lambda word: [word if word in words else MARKERS[0]])
     general = pronounceable(read_sphinx_trie(pocketsphinx_folder() / "en-us.lm.bin"), lexicon)
     models = [train_ngrams(text, _ORDER, _BOOK_NGRAMS), prune_ngrams(general, size=_GENERAL_NGRAMS)]
     return round_ngrams(mix_ngrams(models, [_BOOKS_WEIGHT, 1 - _BOOKS_WEIGHT]), _COST_STEP)
 
 
 def main() -> None:
+    """Train the bundled model `en-us` from the command line's arguments."""
     parser = argparse.ArgumentParser(description="Train the en-us model.")
     parser.add_argument("corpus", type=Path, help="LibriSpeech's train-clean-5")
     parser.add_argument("books", type=Path, help="lower-case text, a sentence a line")

@@ -1,4 +1,4 @@
-"""What a caller may choose about training."""
+"""The options of training."""
 
 from dataclasses import dataclass, field
 from typing import Literal, get_args
@@ -8,7 +8,7 @@ from latticework.frontend.features.frontend import Frontend
 from latticework.models.acoustic.gmm.covariances.registry import find_kind
 
 Occupancy = Literal["viterbi", "baum-welch"]
-Projecting = Literal["lda", "hlda", "none"]
+ProjectionMethod = Literal["lda", "hlda", "none"]
 Criterion = Literal["ml", "mmi", "boosted-mmi", "mpe"]
 Augmentation = Literal["speed", "noise", "reverb", "telephone"]
 Acoustic = Literal["gmm", "tdnn", "ctc", "tandem", "bottleneck"]
@@ -17,12 +17,14 @@ AUTO = "auto"
 
 @dataclass(frozen=True)
 class Recipe:
+    """The options of `train` and `compare`: features, model sizes, criteria and augmentation."""
+
     covariance: str = "full"
-    """`KIND`, `KIND:option=value,…` or `auto`: the model that rescores the search's lattices."""
+    """`KIND`, `KIND:option=value,…` or `auto`: the covariances of the rescoring GMM."""
     frontend: Frontend = field(default_factory=Frontend)
     pdfs: int | None = None
     gaussians: int | None = None
-    """Unless one is given, both follow from the amount of speech, and from a held-out part."""
+    """If neither is set, `pdfs` and `gaussians` follow from the hours and from held-out speech."""
     bigrams: int | None = None
     language: str | None = None
     """An ISO 639-1 code, which the service reports."""
@@ -30,25 +32,26 @@ class Recipe:
     """Store the Gaussians in one or two bytes a value."""
     occupancy: Occupancy = "viterbi"
     drive_search: bool = False
-    """That model drives the search itself, in place of the diagonal one."""
-    projection: Projecting = "lda"
+    """Search with the `covariance` model itself, in place of the diagonal one."""
+    projection: ProjectionMethod = "lda"
     adapt: bool = True
-    """Speaker-adaptive training with CMLLR."""
+    """Use speaker-adaptive training (SAT) with CMLLR (fMLLR)."""
     vtln: bool = False
+    """Use vocal tract length normalisation (VTLN)."""
     criterion: Criterion = "boosted-mmi"
     augment: tuple[Augmentation, ...] = get_args(Augmentation)
     pronunciations: bool = True
-    """Learn how likely each of a word's pronunciations is."""
+    """Learn pronunciation probabilities."""
     silences: bool = False
-    """Learn how likely a pause is after, and before, each word."""
+    """Learn the probability of silence after, and before, each word."""
     guess: bool = True
-    """Words that a large lexicon lacks are pronounced by its letter-to-sound rules."""
+    """Pronounce out-of-vocabulary (OOV) words by G2P, if the lexicon is large enough."""
     morphs: bool = False
-    """Recognise parts of words, and join them. They are pronounced as their letters."""
+    """Recognise subword units (morphs) and join them. They are pronounced as their letters."""
     acoustic: Acoustic = "gmm"
-    """A `tdnn` learns by lattice-free MMI, or with the criterion `ml` by cross-entropy alone."""
+    """A `tdnn` is trained by lattice-free MMI, or by cross-entropy if `criterion` is `ml`."""
     epochs: float | None = None
-    """How many times a network hears as much speech as the corpus has."""
+    """How long a network trains, in multiples of the corpus's length before augmentation."""
 
     def __post_init__(self) -> None:
         if self.covariance != AUTO:
@@ -61,7 +64,7 @@ class Recipe:
             )
         choices: list[tuple[str, object]] = [
             (self.occupancy, Occupancy),
-            (self.projection, Projecting),
+            (self.projection, ProjectionMethod),
             (self.acoustic, Acoustic),
         ]
         choices += [(self.criterion, Criterion), *((kind, Augmentation) for kind in self.augment)]

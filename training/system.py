@@ -33,7 +33,7 @@ from latticework.training.gmm.schedule import schedule
 from latticework.training.language import LanguageSources
 from latticework.training.lexicon.morphs import JOINER
 from latticework.training.lexicon.pronunciations import learned_lexicon
-from latticework.training.lexicon.vocabulary import settle
+from latticework.training.lexicon.vocabulary import build_vocabulary
 from latticework.training.plan import Recipe
 from latticework.training.workspace import workspace
 
@@ -45,10 +45,13 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Inputs:
+    """A corpus with its lexicon and LM sources, checked and ready to train on."""
+
     name: str
     corpus: PreparedCorpus
     language: LanguageSources
-    spelling: NgramModel | None
+    g2p: NgramModel | None
+    """The grapheme-to-phoneme (G2P) model, if one could be trained."""
 
 
 def checked_inputs(
@@ -59,14 +62,17 @@ def checked_inputs(
     texts: Sequence[PathLike],
     recipe: Recipe,
 ) -> Inputs:
+    """Read the lexicon, LM and texts, build the vocabulary, and check the corpus against it."""
     if not (lexicon is None or isinstance(lexicon, Lexicon)):
         lexicon = Lexicon.read(lexicon)
-    given = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
+    ngrams = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
     prose = read_prose(map(Path, texts)) if texts else None
-    words = settle(utterances, lexicon, prose, given.vocabulary if given else (), recipe)
+    words = build_vocabulary(
+        utterances, lexicon, prose, ngrams.vocabulary if ngrams else (), recipe
+    )
     prepared = prepare_corpus(corpus, words.utterances, words.lexicon)
-    language = LanguageSources.of(prepared, given, words.text, recipe.morphs)
-    return Inputs(Path(corpus).resolve().name, prepared, language, words.spelling)
+    language = LanguageSources.of(prepared, ngrams, words.text, recipe.morphs)
+    return Inputs(Path(corpus).resolve().name, prepared, language, words.g2p)
 
 
 @contextmanager
@@ -77,7 +83,11 @@ def working(
     jobs: int | None,
     scheduler: str | None,
 ) -> Iterator[tuple[Path, Workers]]:
-    """The folder for checkpoints that these inputs give, and the workers."""
+    """Open the checkpoint folder and the workers for a training run.
+
+    Earlier checkpoints are kept only if the corpora, and the options that shape the diagonal
+    system, are unchanged.
+    """
     early = "frontend", "pdfs", "gaussians", "occupancy", "projection", "adapt", "vtln", "augment"
     inputs: list[object] = [version("latticework"), *(getattr(recipe, name) for name in early)]
     for corpus in corpora:
@@ -97,6 +107,7 @@ def working(
 def train_system(
     speech: FeatureCorpus, recipe: Recipe, work: Path, workers: Workers
 ) -> DiagonalSystem:
+    """Train the diagonal GMM-HMM system from a flat start, resuming from checkpoints in `work`."""
     rounds = schedule(int(speech.lengths.sum()), len(speech.corpus.phones), recipe)
     return AcousticTrainer(speech, recipe, work, workers).train(rounds)
 
@@ -104,7 +115,7 @@ def train_system(
 def write_language(
     folder: Path, system: DiagonalSystem, ngrams: NgramModel, recipe: Recipe
 ) -> None:
-    """All that the graph is made of."""
+    """Write what the decoding graph is compiled from: the HMMs, the lexicon and the LMs."""
     system.hmms.save(folder / parts.HMMS)
     lexicon = learned_lexicon(system.speech, system.alignments, recipe)
     write_language_parts(folder, lexicon, ngrams, recipe.bigrams)
@@ -113,6 +124,8 @@ def write_language(
 def write_set(
     folder: Path, system: DiagonalSystem, gmms: Mapping[str, Gmm], recipe: Recipe
 ) -> None:
+    """Write one condition's acoustic set: its projection, adapter and `gmms`, by part name."""
+
     def path(part: str) -> Path:
         return folder / part_name(system.speech.condition, part)
 
@@ -125,20 +138,23 @@ def write_set(
 
 
 def first_manifest(recipe: Recipe) -> Manifest:
+    """Return a new model's manifest before tuning, with minimum Bayes risk (MBR) decoding."""
     decision = Decision("least-risk", (), JOINER * recipe.morphs, _RESCORING_SHARE, _CACHE_SHARE)
     return Manifest(recipe.frontend, decision=decision)
 
 
-def enough_to_tune(speech: FeatureCorpus, held: Flags) -> bool:
-    words = sum(len(speech.corpus.transcripts[n]) for n in held.nonzero()[0].tolist())
-    return words >= _MIN_HELD_OUT_WORDS and bool(speech.lengths[~held].any())
+def enough_to_tune(speech: FeatureCorpus, held_out: Flags) -> bool:
+    """Return whether `held_out` [utterances] has enough words, and leaves speech to train on."""
+    words = sum(len(speech.corpus.transcripts[n]) for n in held_out.nonzero()[0].tolist())
+    return words >= _MIN_HELD_OUT_WORDS and bool(speech.lengths[~held_out].any())
 
 
 def finish_model(
     folder: Path, manifest: Manifest, inputs: Inputs, speech: FeatureCorpus, recipe: Recipe
 ) -> Model:
-    if inputs.spelling:
-        write_ngrams(inputs.spelling, folder / parts.G2P_MODEL)
+    """Write the G2P model and the provenance, and seal the folder with its checksums."""
+    if inputs.g2p:
+        write_ngrams(inputs.g2p, folder / parts.G2P_MODEL)
     provenance = {
         "latticework": version("latticework"),
         "corpus": inputs.name,
@@ -151,12 +167,13 @@ def finish_model(
 
 
 def report_suspects(system: DiagonalSystem, staged: Path, out: Path) -> None:
+    """Write the list of utterances left out for bad transcripts, if any, and warn of them."""
     if system.suspects:
         utterances = system.speech.corpus.utterances
-        found = {utterances[n].id: reason for n, reason in system.suspects.items()}
-        lines = (f"{field(key)} {reason}\n" for key, reason in found.items())
+        reasons = {utterances[n].id: reason for n, reason in system.suspects.items()}
+        lines = (f"{field(key)} {reason}\n" for key, reason in reasons.items())
         write_text(staged / parts.SUSPECTS, "".join(lines))
         _log.warning(
             "%d utterances do not fit their transcripts, and are left out: %s. %s will list them.",
-            *(len(found), some(found), out / parts.SUSPECTS),
+            *(len(reasons), some(reasons), out / parts.SUSPECTS),
         )

@@ -17,7 +17,10 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def workspace(out: Path, *inputs: object, name: str = ".training") -> Iterator[Path]:
-    """Checkpoints made from other `inputs` are discarded. On success the folder is removed."""
+    """Lock and yield a checkpoint folder inside `out`, and remove it on success.
+
+    Checkpoints are discarded if they were made from `inputs` with another `repr`.
+    """
     work, lock = out / name, out / f"{name}.lock"
     fingerprint = hashlib.sha256(repr(inputs).encode(errors="backslashreplace")).hexdigest()
     stamp = work / "inputs.sha256"

@@ -14,7 +14,7 @@ from latticework.models.hmm import STATES
 from latticework.models.settings import GraphSettings, Weights
 from latticework.training.discriminative.criteria import SequenceCriterion
 from latticework.training.discriminative.denominator_lattices import DenominatorLattices
-from latticework.training.discriminative.extended_baum_welch import Sums, updated
+from latticework.training.discriminative.extended_baum_welch import EbwStats, ebw_update
 from support import randomized
 from support.gaussians import covariances_of, random_covariances
 from support.references import all_paths
@@ -38,9 +38,9 @@ def case():
     )
     means, features = rng.normal(size=(hmms.pdfs, DIM)), rng.normal(size=(60, DIM)).astype("f4")
     lattices, paths = [], []
-    for own in np.split(features, 2):
+    for utterance in np.split(features, 2):
         search = Search(graph, Weights(3), Beams(np.inf, 4))
-        search.score_and_advance(model_of(means, np.ones_like(means)), own)
+        search.score_and_advance(model_of(means, np.ones_like(means)), utterance)
         lattices.append(lattice := search.finish())
         rows = [
             ranges(lattice.arcs.first_stay[p], lattice.arcs.stays[p]) for p in all_paths(lattice)
@@ -51,59 +51,76 @@ def case():
         paths.append((pdfs, np.array([lattice.arcs.graph[p].sum() for p in all_paths(lattice)])))
         assert len(pdfs) > 5
     right = np.concatenate([pdfs[3] for pdfs, _ in paths])
-    rivals = DenominatorLattices.of(lattices, np.array([30, 30]), hmms.pdfs)
+    denominator = DenominatorLattices.of(lattices, np.array([30, 30]), hmms.pdfs)
     return SimpleNamespace(**locals())
 
 
-def objective(case, judge, scores):
+def objective(case, sequence_criterion, scores):
     """By its definition, from scores [frames, pdfs]."""
     total, phones = 0, case.hmms.pdf_roots // STATES
-    for (pdfs, graph), own, right in zip(
+    for (pdfs, graph), utterance, right in zip(
         case.paths, np.split(scores, 2), np.split(case.right, 2), strict=True
     ):
-        logs = judge.acoustic_scale * own[np.arange(30), pdfs].sum(axis=1) - graph
+        logs = (
+            sequence_criterion.acoustic_scale * utterance[np.arange(30), pdfs].sum(axis=1) - graph
+        )
         errors = (phones[pdfs] != phones[right]).sum(axis=1)
-        if judge.criterion == "mpe":
+        if sequence_criterion.criterion == "mpe":
             total -= softmax(logs) @ errors / 8
         else:
-            total += logs[3] - logsumexp(logs + judge.boost * errors * (judge.criterion != "mmi"))
+            total += logs[3] - logsumexp(
+                logs + sequence_criterion.boost * errors * (sequence_criterion.criterion != "mmi")
+            )
     return total
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
-def test_pulls_are_the_gradient_of_the_objective(case, criterion):
-    judge, rivals, rng = (
+def test_the_gradient_is_that_of_the_objective(case, criterion):
+    sequence_criterion, lattices, rng = (
         SequenceCriterion(case.hmms, criterion, 0.3),
-        case.rivals,
+        case.denominator,
         np.random.default_rng(0),
     )
     scores = rng.normal(size=(60, case.hmms.pdfs))
-    pulls, _ = judge(rivals, scores[rivals.frames, rivals.pdfs], case.right)
+    gradient, _ = sequence_criterion(lattices, scores[lattices.frames, lattices.pdfs], case.right)
     for step in rng.normal(0, 1e-4, (3, *scores.shape)):
-        slope = (objective(case, judge, scores + step) - objective(case, judge, scores - step)) / 2
-        expected = judge.acoustic_scale * pulls.weights @ step[pulls.frames, pulls.owners]
+        slope = (
+            objective(case, sequence_criterion, scores + step)
+            - objective(case, sequence_criterion, scores - step)
+        ) / 2
+        expected = (
+            sequence_criterion.acoustic_scale
+            * gradient.weights
+            @ step[gradient.frames, gradient.owners]
+        )
         assert slope == pytest.approx(expected, rel=0.01)
 
 
-def stepped(gmm, prior, tau, features, pulls):
+def ebw_step(gmm, prior, tau, features, gradient):
     full = gmm.precisions.form == "dense"
-    sums = Sums.of(features, gmm.shares(features, pulls), full)
+    sums = EbwStats.of(features, gmm.shares(features, gradient), full)
     table = np.zeros((gmm.gaussians, sums.table.shape[1]))
     table[sums.gaussians] = sums.table
-    return updated(gmm, table, prior, tau, FLOOR)
+    return ebw_update(gmm, table, prior, tau, FLOOR)
 
 
 @pytest.mark.parametrize("full", [False, True])
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_each_round_raises_the_objective(case, criterion, full):
-    judge, rivals, means = SequenceCriterion(case.hmms, criterion, 0.1), case.rivals, case.means
+    sequence_criterion, lattices, means = (
+        SequenceCriterion(case.hmms, criterion, 0.1),
+        case.denominator,
+        case.means,
+    )
     gmm = model_of(means, np.tile(np.eye(DIM), (len(means), 1, 1)) if full else np.ones_like(means))
     history = []
     for _ in range(5):
         scores = gmm.log_likelihoods(case.features).astype(np.float64)
-        history.append(objective(case, judge, scores))
-        pulls, _ = judge(rivals, scores[rivals.frames, rivals.pdfs], case.right)
-        gmm = stepped(gmm, gmm, 10, case.features, pulls)
+        history.append(objective(case, sequence_criterion, scores))
+        gradient, _ = sequence_criterion(
+            lattices, scores[lattices.frames, lattices.pdfs], case.right
+        )
+        gmm = ebw_step(gmm, gmm, 10, case.features, gradient)
     assert np.diff(history).min() > 0
 
 
@@ -127,28 +144,28 @@ def test_mmi_recovers_planted_posteriors_from_a_wrong_model(full):
     frames, pdfs = np.indices((len(features), 4)).reshape(2, -1)
     for _ in range(40):
         weights = (np.eye(4)[right] - posteriors(gmm)).ravel().astype("f4")
-        gmm = stepped(gmm, gmm, 100, features, Posteriors(frames, pdfs, weights))
+        gmm = ebw_step(gmm, gmm, 100, features, Posteriors(frames, pdfs, weights))
     assert np.abs(posteriors(gmm) - posteriors(planted)).mean() < 0.015
 
 
 @pytest.mark.parametrize("full", [False, True])
-def test_without_rivals_the_update_is_the_map_estimate(full):
+def test_without_competitors_the_update_is_the_map_estimate(full):
     rng, form = np.random.default_rng(0), np.eye(DIM)[None] if full else np.ones((1, DIM))
     features = rng.normal(1, 0.7, (50, DIM)).astype("f4")
     start, prior = model_of(np.ones((1, DIM)), form), model_of(np.zeros((1, DIM)), 2 * form)
-    found = stepped(start, prior, 30, features, Posteriors.certain(np.zeros(50, int)))
+    result = ebw_step(start, prior, 30, features, Posteriors.certain(np.zeros(50, int)))
     mean = features.sum(axis=0) / 80
     covariance = (features.T @ features + 30 * 2 * np.eye(DIM)) / 80 - np.outer(mean, mean)
-    np.testing.assert_allclose(found.means[0], mean, atol=1e-3)
+    np.testing.assert_allclose(result.means[0], mean, atol=1e-3)
     np.testing.assert_allclose(
-        covariances_of(found)[0], covariance * (1 if full else np.eye(DIM)), atol=1e-3
+        covariances_of(result)[0], covariance * (1 if full else np.eye(DIM)), atol=1e-3
     )
 
 
 @pytest.mark.parametrize("full", [False, True])
-def test_a_gaussian_that_only_rivals_use_stays_valid(full):
+def test_a_gaussian_that_only_competitors_use_stays_valid(full):
     gmm = model_of(np.zeros((1, DIM)), np.eye(DIM)[None] if full else np.ones((1, DIM)))
-    pulls = Posteriors(np.arange(9), np.zeros(9, int), np.full(9, -1, "f4"))
-    found = stepped(gmm, gmm, 0, np.full((9, DIM), 25, "f4"), pulls)
-    assert np.linalg.eigvalsh(covariances_of(found)).min() > 0.1
-    assert (found.means < 0).all()
+    gradient = Posteriors(np.arange(9), np.zeros(9, int), np.full(9, -1, "f4"))
+    result = ebw_step(gmm, gmm, 0, np.full((9, DIM), 25, "f4"), gradient)
+    assert np.linalg.eigvalsh(covariances_of(result)).min() > 0.1
+    assert (result.means < 0).all()

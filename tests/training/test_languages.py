@@ -12,14 +12,14 @@ from latticework.corpus.utterance import Utterance
 from latticework.models.lexicon import Lexicon
 from latticework.training.lexicon.graphemes import Graphemes
 from latticework.training.lexicon.morphs import Morphs
-from latticework.training.lexicon.vocabulary import settle
+from latticework.training.lexicon.vocabulary import build_vocabulary
 from support import tones
 
 QUICK = {"augment": (), "criterion": "ml", "covariance": "diagonal"}
 
 
 def settled(text, lexicon=None, prose=None, **options):
-    found = settle(
+    found = build_vocabulary(
         [Utterance("u", None, tuple(text.split()))], lexicon, prose, (), Recipe(**options)
     )
     return found, " ".join(found.utterances[0].words)

@@ -108,19 +108,19 @@ def test_other_methods(options, tone_corpus, tmp_path):
     elif "--vtln" in options:
         speakers = model.clean.adapter.speakers
         assert (len(speakers.warps), speakers.prior) == (17, None)
-        assert [each.condition for each in model.sets] == ["", "telephone"]
+        assert [acoustic_set.condition for acoustic_set in model.sets] == ["", "telephone"]
     else:
         assert (model.clean.adapter, model.clean.projection) == (None, None)
 
 
 def test_poor_audio_gets_its_own_set(tone_recognizer):
     words, model = ["kaso", "oki", "ka", "oki"], tone_recognizer.model
-    for condition, change in {
+    for condition, perturb in {
         "": Perturbation(),
         "noisy": Perturbation(noise=12, slope=1),
         "telephone": Perturbation(telephone="wide"),
     }.items():
-        samples = change(tones.speak(words)[0], tones.RATE)
+        samples = perturb(tones.speak(words)[0], tones.RATE)
         assert (
             model.set_for([model.manifest.frontend.static_features(samples)]).condition == condition
         )

@@ -1,4 +1,7 @@
-"""Speaker-adaptive training (Bell 2010, 2.4.3), and what a model needs to adapt to new speakers."""
+"""Speaker-adaptive training (SAT) with CMLLR, also called fMLLR (Bell 2010, 2.4.3).
+
+It also learns what a model needs to adapt to new speakers.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -37,7 +40,9 @@ _BACKGROUND_GAUSSIANS = (16, 240)
 _CLASSES = 8
 
 
-def unlearned_speakers(speech: FeatureCorpus, recipe: Recipe, workers: Workers) -> CmllrEstimator:
+def initial_cmllr_estimator(
+    speech: FeatureCorpus, recipe: Recipe, workers: Workers
+) -> CmllrEstimator:
     """Return the CMLLR estimator for training: any VTLN warps, and a prior not yet learned."""
     warps = learn_warps(speech, workers) if recipe.vtln else identity(speech.dim)[None]
     sample = speech.thinned(10 * _BACKGROUND_FRAMES)
@@ -46,7 +51,7 @@ def unlearned_speakers(speech: FeatureCorpus, recipe: Recipe, workers: Workers) 
     return CmllrEstimator(warps, prior)
 
 
-def refit_speakers(
+def estimate_transforms(
     data: AlignedCorpus, estimator: CmllrEstimator, gmm: Gmm, path: Path, workers: Workers
 ) -> FeatureCorpus:
     """Re-estimate each batch's CMLLR transform into `path`, and return the corpus with them."""
@@ -67,6 +72,7 @@ def refit_speakers(
 
 
 def with_transforms(speech: FeatureCorpus, path: Path) -> FeatureCorpus:
+    """Return the corpus with the CMLLR transforms [dim, dim + 1] in `path`, by batch number."""
     offsets = np.arange(speech.portions[-1].number + 2) * (dim := speech.dim)
     return replace(speech, transforms=RowStore(path.absolute(), offsets, dim + 1))
 
@@ -101,11 +107,14 @@ def train_adapter(
 
 
 def regression_classes(hmms: HmmSet, gmm: Gmm) -> Ints:
-    """Silence, and clusters of the phones whose means are alike."""
+    """Return each pdf's regression class [pdfs].
+
+    Class 0 is silence and garbage. The others are clusters of phones with similar means.
+    """
     phones = hmms.pdf_roots // STATES
     centres = np.add.reduceat(gmm.weights[:, None] * gmm.means, gmm.offsets[:-1])
-    spoken = range(len(RESERVED_PHONES), len(hmms.phones))
-    means = np.array([centres[phones == phone].mean(axis=0) for phone in spoken])
+    speech_phones = range(len(RESERVED_PHONES), len(hmms.phones))
+    means = np.array([centres[phones == phone].mean(axis=0) for phone in speech_phones])
     clusters = fcluster(linkage(means, "ward"), _CLASSES, "maxclust") if len(means) > 1 else [1]
     return np.append([0] * len(RESERVED_PHONES), clusters)[phones].astype(np.int32)
 

@@ -1,4 +1,4 @@
-"""Vocal tract length normalisation, as linear maps that stand for warps of the filter bank.
+"""Linear vocal tract length normalisation (VTLN): affine maps stand for filter bank warps.
 
 A speaker's warp can then be chosen, and applied, without computing its features again.
 """
@@ -13,15 +13,15 @@ from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 WARPS = np.linspace(0.84, 1.16, 17).round(2).tolist()
 
 _FRAMES = 100_000
-_UTTERANCES_A_PORTION = 2
+_UTTERANCES_A_BATCH = 2
 
 
 def learn_warps(speech: FeatureCorpus, workers: Workers) -> Floats:
-    """[warps, dim, dim + 1]."""
+    """Return the affine map that imitates each of `WARPS`: [warps, dim, dim + 1]."""
     frontend, speech = speech.frontend, speech.originals().thinned(8 * _FRAMES)
 
     def warp_batch(batch: SpeakerBatch) -> Floats:
-        utterances = (speech.corpus.utterances[n] for n in batch.utterances[:_UTTERANCES_A_PORTION])
+        utterances = (speech.corpus.utterances[n] for n in batch.utterances[:_UTTERANCES_A_BATCH])
         audio = [samples_of(utterance, frontend.sample_rate) for utterance in utterances]
         statics = ([frontend.static_features(a, warp=warp) for a in audio] for warp in WARPS)
         features = [np.concatenate(frontend.of_speaker(s, speech.projection)) for s in statics]
@@ -37,9 +37,10 @@ def learn_warps(speech: FeatureCorpus, workers: Workers) -> Floats:
 
 
 def matched_map(before: Floats, after: Floats) -> Floats:
-    """The affine map that brings frames nearest to their `after`, among those that keep their mean
-    and covariance. A plain regression would shrink them, and its determinant would then bias the
-    choice of a warp.
+    """Return the affine map [dim, dim + 1] that moves frames `before` nearest to `after`.
+
+    It is constrained to preserve their mean and covariance. Least squares alone would shrink them,
+    and its determinant would then bias the choice of a warp.
     """
     mean = before.mean(axis=0, dtype=np.float64)
     centred = before - mean

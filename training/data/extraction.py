@@ -1,4 +1,4 @@
-"""Computes the static features of a corpus, and of its changed copies."""
+"""Computes the static features of a corpus, and of its augmented copies."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -31,21 +31,22 @@ Item = tuple[Utterance, Sequence[Perturbation]]
 def extract_features(
     items: Sequence[Item], frontend: Frontend, work: Path, workers: Workers
 ) -> RowStore:
-    """A matrix for each change of each utterance in turn; empty, if its audio is unusable.
+    """Return the static features [frames, dim] of each perturbation of each utterance, in order.
 
-    Batches that are already in `work` are not computed again.
+    An utterance with unusable audio gets empty matrices. Checkpoints that are already in `work` are
+    not computed again.
     """
     batches = [items[start : start + _BATCH] for start in range(0, len(items), _BATCH)]
     paths = [work / f"static-{index}.safetensors" for index in range(len(batches))]
     left = [(batch, path) for batch, path in zip(batches, paths, strict=True) if not path.exists()]
-    wanted = ((u.absolute(), changes) for batch, _ in left for u, changes in batch)
-    results = workers.map(ready(partial(_static, frontend)), wanted, 16)
+    pending = ((u.absolute(), perturbations) for batch, _ in left for u, perturbations in batch)
+    results = workers.map(ready(partial(_static_features, frontend)), pending, 16)
     with progress("Computing features", len(left)) as advance:
         for batch, path in left:
             copies, faults = zip(*islice(results, len(batch)), strict=True)
             for fault in filter(None, faults):
                 _log.warning("Left out of training: %s", fault)
-            parts = [part for own in copies for part in own]
+            parts = [part for matrices in copies for part in matrices]
             lengths = np.array([len(part) for part in parts])
             _FORMAT.save_mapped(path, {"frames": np.concatenate(parts), "lengths": lengths})
             advance()
@@ -57,6 +58,7 @@ def extract_features(
 
 
 def samples_of(utterance: Utterance, rate: int) -> Floats:
+    """Read an utterance's samples at `rate`, refusing one longer than `MAX_UTTERANCE_SECONDS`."""
     return read_audio(utterance.audio(rate), rate, MAX_UTTERANCE_SECONDS)
 
 
@@ -67,11 +69,11 @@ def _read_batches(paths: Sequence[Path]) -> Iterator[Floats]:
         yield from parts
 
 
-def _static(frontend: Frontend, item: Item) -> tuple[list[Floats], str]:
-    """The features; or none, and the reason."""
-    (utterance, changes), rate, fault = item, frontend.sample_rate, ""
+def _static_features(frontend: Frontend, item: Item) -> tuple[list[Floats], str]:
+    """Return each perturbation's features, and an error message if the audio is unusable."""
+    (utterance, perturbations), rate, fault = item, frontend.sample_rate, ""
     try:
         samples = samples_of(utterance, rate)
     except (AudioError, LimitError) as error:
         samples, fault = np.zeros(0, np.float32), str(error)
-    return [frontend.static_features(change(samples, rate)) for change in changes], fault
+    return [frontend.static_features(perturb(samples, rate)) for perturb in perturbations], fault

@@ -1,4 +1,4 @@
-"""A checked corpus with its features, in portions that are normalised and worked on together."""
+"""A training corpus with its features, in speaker batches: the unit of CMVN, CMLLR and work."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,14 +17,14 @@ from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.gmm.adaptation.cmllr import transformed
 from latticework.models.acoustic.gmm.backend import frontend_for
 from latticework.models.parts import CLEAN
-from latticework.training.data.augmentation import Perturbation, damages, speeds
+from latticework.training.data.augmentation import Perturbation, draw_degradations, draw_speeds
 from latticework.training.data.extraction import extract_features
 from latticework.training.data.preparation import PreparedCorpus
 from latticework.training.data.row_store import RowStore
 
 Result = TypeVar("Result")
 
-_PORTION_WORDS = 500  # about three minutes
+_BATCH_WORDS = 500  # about three minutes
 _HELD_OUT_SHARE = 0.15
 _MAX_HELD_OUT_HOURS = 0.6
 _MIN_GROUPS = 6
@@ -32,26 +32,35 @@ _MIN_GROUPS = 6
 
 @dataclass(frozen=True)
 class SpeakerBatch:
-    """A few minutes of one speaker, at one speed; or one utterance of an unknown speaker."""
+    """A few minutes of one speaker at one speed, or one utterance of an unknown speaker."""
 
     number: int
     utterances: Ints
+    """Indices into the corpus's utterances."""
     copy: int = 0
+    """Which speed perturbation it has; 0 is the original."""
 
 
 @dataclass(frozen=True)
 class FeatureCorpus:
+    """A corpus, or a subset of it, with its static features on disk.
+
+    Cepstral mean and variance normalisation (CMVN), the projection and CMLLR are applied as a batch
+    is read.
+    """
+
     corpus: PreparedCorpus
     frontend: Frontend
     static: RowStore
-    """Each utterance's copies in turn."""
+    """A matrix for each copy of each utterance: its speeds, and then its `conditions`."""
     portions: Sequence[SpeakerBatch]
     projection: Projection | None = None
     transforms: RowStore | None = None
-    """By the portions' numbers."""
+    """A CMLLR (fMLLR) transform for each batch number."""
     conditions: tuple[str, ...] = ()
-    """Of its damaged copies, which are the last."""
+    """The degraded conditions, such as noisy or telephone, of which it has copies."""
     condition: str = CLEAN
+    """The condition whose features are read."""
 
     @classmethod
     def of(
@@ -62,75 +71,85 @@ class FeatureCorpus:
         workers: Workers,
         augment: Collection[str] = (),
     ) -> "FeatureCorpus":
-        utterances, copies = corpus.utterances, range(len(speeds(augment, 0)))
-        groups = by_speaker(utterances, list(map(len, corpus.transcripts)), _PORTION_WORDS)
+        """Batch a corpus by speaker, and extract features into `work`, with augmented copies."""
+        utterances, copies = corpus.utterances, range(len(draw_speeds(augment, 0)))
+        groups = by_speaker(utterances, list(map(len, corpus.transcripts)), _BATCH_WORDS)
         perturbations: dict[int, tuple[Perturbation, ...]] = {}
         for seed, group in enumerate(groups):
-            degraded = damages(augment, frontend.sample_rate, seed)
-            perturbations |= dict.fromkeys(group, (*speeds(augment, seed), *degraded.values()))
+            degraded = draw_degradations(augment, frontend.sample_rate, seed)
+            perturbations |= dict.fromkeys(group, (*draw_speeds(augment, seed), *degraded.values()))
         items = [(utterance, perturbations[n]) for n, utterance in enumerate(utterances)]
         static = extract_features(items, frontend, work, workers)
-        portions = [
+        batches = [
             SpeakerBatch(number * len(copies) + copy, np.array(group), copy)
             for number, group in enumerate(groups)
             for copy in copies
         ]
         usable = static.lengths.reshape(len(utterances), -1).min(axis=1) > 0
-        return cls(corpus, frontend, static, portions, conditions=tuple(degraded)).take(usable)
+        return cls(corpus, frontend, static, batches, conditions=tuple(degraded)).take(usable)
 
     def take(self, chosen: Flags) -> "FeatureCorpus":
-        """Only these utterances of the corpus."""
+        """Return the subset with only the `chosen` [utterances]."""
         batches = (replace(b, utterances=b.utterances[chosen[b.utterances]]) for b in self.portions)
         return replace(self, portions=[batch for batch in batches if len(batch.utterances)])
 
     def originals(self) -> "FeatureCorpus":
+        """Return the subset without the speed-perturbed copies."""
         return replace(self, portions=[p for p in self.portions if not p.copy])
 
-    def damaged(self, condition: str) -> "FeatureCorpus":
-        """The originals' portions, with the same frames in another condition."""
+    def in_condition(self, condition: str) -> "FeatureCorpus":
+        """Return the originals in a degraded condition, without projection or transforms.
+
+        The frames keep their times, so alignments of the clean speech still fit.
+        """
         speech = replace(self.originals(), projection=None, transforms=None)
         return replace(speech, frontend=frontend_for(condition, self.frontend), condition=condition)
 
     def thinned(self, frames: int) -> "FeatureCorpus":
-        """Portions drawn at random, to about that many frames."""
+        """Return a random subset of the batches, with about that many frames."""
         lengths = np.array([self.frames_of(batch).sum() for batch in self.portions])
-        kept = np.flatnonzero(_first(np.arange(len(lengths)), lengths, frames))
-        return replace(self, portions=[self.portions[n] for n in kept.tolist()])
+        chosen = np.flatnonzero(_choose_groups(np.arange(len(lengths)), lengths, frames))
+        return replace(self, portions=[self.portions[n] for n in chosen.tolist()])
 
     def map(
         self, work: Callable[[SpeakerBatch], Result], workers: Workers, title: str
     ) -> Iterator[Result]:
-        batch = max(1, 16 * len(self.portions) // sum(len(p.utterances) for p in self.portions))
+        """Yield `work` of each batch in order, run on the workers, and show progress."""
+        chunk = max(1, 16 * len(self.portions) // sum(len(p.utterances) for p in self.portions))
         with progress(title, len(self.portions)) as advance:
-            for result in workers.map(ready(work), self.portions, batch):
+            for result in workers.map(ready(work), self.portions, chunk):
                 yield result
                 advance()
 
     def frames_of(self, batch: SpeakerBatch) -> Ints:
+        """Return the length in frames of each of a batch's utterances."""
         rows = self._rows(batch)
         return self.static.offsets[rows + 1] - self.static.offsets[rows]
 
     def raw(self, batch: SpeakerBatch) -> list[Floats]:
-        """Each utterance's static features."""
+        """Return each utterance's static features [frames, static dim], before CMVN."""
         return self.split(batch, self.static.joined(self._rows(batch)))
 
     def unadapted(self, batch: SpeakerBatch) -> Floats:
-        """The utterances' features before adaptation, end to end."""
+        """Return a batch's features [frames, dim] before CMLLR, its utterances end to end."""
         return np.concatenate(self.frontend.of_speaker(self.raw(batch), self.projection))
 
     def transform(self, batch: SpeakerBatch) -> Floats | None:
+        """Return a batch's CMLLR transform [dim, dim + 1], if transforms have been estimated."""
         return None if self.transforms is None else self.transforms[batch.number]
 
     def features(self, batch: SpeakerBatch) -> Floats:
-        plain, transform = self.unadapted(batch), self.transform(batch)
-        return plain if transform is None else transformed(transform, plain)
+        """Return a batch's features [frames, dim] after any CMLLR, its utterances end to end."""
+        features, transform = self.unadapted(batch), self.transform(batch)
+        return features if transform is None else transformed(transform, features)
 
     def split(self, batch: SpeakerBatch, frames: NDArray[Any]) -> list[NDArray[Any]]:
+        """Split an array with a row for each frame of a batch into its utterances."""
         return np.split(frames, np.cumsum(self.frames_of(batch))[:-1])
 
     @property
     def lengths(self) -> Ints:
-        """The frames of each utterance of the corpus, as it was recorded; 0 for one left out."""
+        """The frames of each utterance of the corpus at its original speed; 0 if left out."""
         lengths = np.zeros(len(self.corpus.utterances), np.int64)
         for batch in self.originals().portions:
             lengths[batch.utterances] = self.frames_of(batch)
@@ -138,28 +157,33 @@ class FeatureCorpus:
 
     @property
     def dim(self) -> int:
+        """The dimension of the features, after deltas or the projection."""
         return self.frontend.dim(self.projection)
 
     @property
     def hours(self) -> float:
+        """The amount of speech, not counting augmented copies."""
         return float(self.lengths.sum()) / self._frames_an_hour
 
     def sample(self, hours: float) -> Flags:
-        """Utterances drawn at random, so that a smaller sample lies within a larger."""
+        """Choose that many hours of [utterances] at random. Larger samples include smaller."""
         lengths = self.lengths
-        return _first(np.arange(len(lengths)), lengths, hours * self._frames_an_hour)
+        return _choose_groups(np.arange(len(lengths)), lengths, hours * self._frames_an_hour)
 
     def held_out(self) -> Flags:
-        """About a seventh: whole speakers if there are enough, else portions, else utterances."""
+        """Choose the held-out [utterances]: about 15% of the speech, up to 0.6 hours.
+
+        They are whole speakers if there are enough, else whole batches, else single utterances.
+        """
         names, lengths = [u.speaker or u.id for u in self.corpus.utterances], self.lengths
-        portions = np.zeros(len(names), np.int64)
+        batches = np.zeros(len(names), np.int64)
         for batch in self.originals().portions:
-            portions[batch.utterances] = batch.number
-        choices = np.unique(names, return_inverse=True)[1], portions
-        enough = (own for own in choices if len(np.unique(own[lengths > 0])) >= _MIN_GROUPS)
+            batches[batch.utterances] = batch.number
+        choices = np.unique(names, return_inverse=True)[1], batches
+        enough = (ids for ids in choices if len(np.unique(ids[lengths > 0])) >= _MIN_GROUPS)
         groups = next(enough, np.arange(len(names)))
         hours = min(_HELD_OUT_SHARE * self.hours, _MAX_HELD_OUT_HOURS)
-        return _first(groups, lengths, hours * self._frames_an_hour) & (lengths > 0)
+        return _choose_groups(groups, lengths, hours * self._frames_an_hour) & (lengths > 0)
 
     def _rows(self, batch: SpeakerBatch) -> Ints:
         copies = (len(self.static.offsets) - 1) // len(self.corpus.utterances)
@@ -173,8 +197,8 @@ class FeatureCorpus:
         return 3600 * self.frontend.sample_rate / self.frontend.frame_shift
 
 
-def _first(groups: Ints, lengths: Ints, frames: float) -> Flags:
-    """The members of the fewest of the shuffled groups that have that many frames."""
+def _choose_groups(groups: Ints, lengths: Ints, frames: float) -> Flags:
+    """Choose the members of randomly ordered groups, until they have that many frames."""
     totals = np.bincount(groups, lengths)
     order = np.random.default_rng(0).permutation(len(totals))
     return np.isin(groups, order[np.cumsum(totals[order]) - totals[order] < frames])

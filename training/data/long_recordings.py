@@ -1,9 +1,10 @@
-"""Lightly supervised training: long recordings with loose text become a table of utterances."""
+"""Lightly supervised training: cuts long recordings with inexact text into utterances."""
 
 import json
 import logging
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 from latticework._atomic import write_text
@@ -18,14 +19,14 @@ from latticework.models.model import Model
 from latticework.training.data.extraction import MAX_UTTERANCE_SECONDS
 from latticework.training.data.selection import Excerpt, Selection, corrected, excerpts
 
-_FEW_WORDS = 150  # a recording with no more is taken to be short, without a look at it
+_FEW_WORDS = 150  # a recording with no more is assumed to be short, and is not opened
 _log = logging.getLogger(__name__)
 
 
 def needs_aligning(recordings: Sequence[Utterance]) -> bool:
-    """Whether most of the text is subtitles, or that of recordings too long to train on."""
+    """Return whether most words are in subtitles, or in recordings too long to train on."""
     counts = [len(recording.words or ()) for recording in recordings]
-    loose = (n for n, own in zip(counts, recordings, strict=True) if _is_loose(own))
+    loose = compress(counts, map(_is_loose, recordings))
     return 2 * sum(loose) > sum(counts)
 
 
@@ -48,22 +49,25 @@ def selected(
     folder: Path,
     workers: Workers,
 ) -> Path:
-    """The manifest. Recordings that `folder` has from an earlier run are not aligned again."""
+    """Align recordings with their text, and return a JSONL manifest of the parts that match.
+
+    Recordings that `folder` has from an earlier run are not aligned again.
+    """
     table = folder / "utterances.jsonl"
     if table.exists():
         return table
-    if command := next((own for own in recordings if own.command), None):
+    if command := next((recording for recording in recordings if recording.command), None):
         raise InputError(f"'{command.id}' comes from a command. Give long recordings as files.")
     paths = [folder / f"{number}.jsonl" for number in range(len(recordings))]
-    left = {path: own for path, own in zip(paths, recordings, strict=True) if not path.exists()}
-    prepare = partial(_prepared, model, language)
+    left = {path: r for path, r in zip(paths, recordings, strict=True) if not path.exists()}
+    prepare = partial(_load_segmenter, model, language)
     results = workers.map(prepare, map(Utterance.absolute, left.values()))
     with progress("Aligning the recordings", len(left)) as advance:
-        for (path, recording), found in zip(left.items(), results, strict=True):
-            if isinstance(found, str):
-                _log.warning("Left out of training: %s", found)
-            rows = () if isinstance(found, str) else (_row(recording, own) for own in found)
-            write_text(path, "".join(rows))
+        for (path, recording), result in zip(left.items(), results, strict=True):
+            if isinstance(result, str):
+                _log.warning("Left out of training: %s", result)
+                result = []
+            write_text(path, "".join(_row(recording, excerpt) for excerpt in result))
             advance()
     rows_text = "".join(path.read_text(encoding="utf-8") for path in paths)
     if not rows_text:
@@ -77,7 +81,10 @@ def selected(
     return table
 
 
-def _prepared(model: Model, language: str | None) -> Callable[[Utterance], list[Excerpt] | str]:
+def _load_segmenter(
+    model: Model, language: str | None
+) -> Callable[[Utterance], list[Excerpt] | str]:
+    """Return a function from a recording to its excerpts, or to the reason why it failed."""
     aligner = TextAligner(model, language=language)
 
     def work(recording: Utterance) -> list[Excerpt] | str:

@@ -1,4 +1,4 @@
-"""Checks a corpus against its lexicon before the long work, and turns its words into numbers."""
+"""Checks a corpus against its lexicon before training, and maps its words to ids."""
 
 import logging
 import re
@@ -22,17 +22,20 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class PreparedCorpus:
+    """A corpus that has been checked against its lexicon, with its transcripts as word ids."""
+
     utterances: list[Utterance]
     """Their words are spelled as in the lexicon."""
     lexicon: Lexicon
     phones: tuple[str, ...]
     transcripts: Sequence[Ints]
     pronunciations: PronunciationTable
-    """For the transcripts' word ids. A word that the lexicon lacks is the garbage phone."""
+    """Indexed by word id. An out-of-vocabulary (OOV) word is pronounced as the garbage phone."""
     words: Sequence[str]
-    """By those ids."""
+    """The word for each id."""
 
     def entry(self, row: int) -> tuple[str, Pronunciation]:
+        """Return the word and the phones of a row of the pronunciation table."""
         table = self.pronunciations
         tagged = table.tagged[table.offsets[row] : table.offsets[row + 1]].tolist()
         return self.words[table.words[row]], tuple(self.phones[t // POSITIONS] for t in tagged)
@@ -71,9 +74,13 @@ def respell(utterances: list[Utterance], words_for: Callable[[str], list[str]]) 
 def prepare_corpus(
     corpus: PathLike, utterances: list[Utterance], lexicon: Lexicon
 ) -> PreparedCorpus:
+    """Spell transcripts as the lexicon does, report OOV words, and number the words.
+
+    `corpus` only names the corpus in messages.
+    """
     counts = Counter(word for utterance in utterances for word in utterance.words or ())
     spellings = _spellings(list(counts), lexicon)
-    _report_unknown(corpus, counts, spellings, lexicon)
+    _report_oov(corpus, counts, spellings, lexicon)
 
     phones = (*RESERVED_PHONES, *sorted(lexicon.phones - set(RESERVED_PHONES)))
     if len(phones) > MAX_PHONES:
@@ -94,7 +101,7 @@ def prepare_corpus(
 
 
 def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
-    """Each word as the lexicon spells it; as it is, if unknown; or empty, if it is not spoken."""
+    """Map each word to the lexicon's spelling. An OOV word is only stripped; a filler is empty."""
     known = [*lexicon.entries, *sorted(lexicon.fillers)]
     index, spellings = WordIndex(known), {}
     for word in words:
@@ -104,22 +111,22 @@ def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
     return spellings
 
 
-def _report_unknown(
+def _report_oov(
     corpus: PathLike, counts: Counter[str], spellings: dict[str, str], lexicon: Lexicon
 ) -> None:
     words = (word for word, _ in counts.most_common() if spellings[word])
-    unknown = [word for word in words if spellings[word] not in lexicon.entries]
-    share = sum(counts[word] for word in unknown)
-    if 2 * share > counts.total() or not any(spellings.values()):
+    oov_words = [word for word in words if spellings[word] not in lexicon.entries]
+    oov_count = sum(counts[word] for word in oov_words)
+    if 2 * oov_count > counts.total() or not any(spellings.values()):
         raise InputError(
-            f"{corpus}: the lexicon lacks {share} of the transcripts' {counts.total()} words, such "
-            f"as {some(unknown)}. Check that it is for this language and spelling."
+            f"{corpus}: the lexicon lacks {oov_count} of the transcripts' {counts.total()} words, "
+            f"such as {some(oov_words)}. Check that it is for this language and spelling."
         )
-    if unknown:
+    if oov_words:
         _log.warning(
             "%d words of the transcripts (%d distinct) are not in the lexicon, and count as "
             "garbage: %s",
-            share,
-            len(unknown),
-            some(unknown),
+            oov_count,
+            len(oov_words),
+            some(oov_words),
         )

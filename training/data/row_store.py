@@ -1,4 +1,4 @@
-"""A file of matrices of one width. They are read as needed, so memory does not grow with it."""
+"""Keeps matrices on disk and reads them as needed, so memory does not grow with the corpus."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -18,6 +18,8 @@ from latticework.errors import InputError
 
 @dataclass(frozen=True)
 class RowStore:
+    """Matrices of one width, stored end to end in a raw file, and indexed by number."""
+
     path: Path
     offsets: Ints
     """Matrix n has the rows from `offsets[n]` to the next."""
@@ -26,6 +28,7 @@ class RowStore:
 
     @classmethod
     def write(cls, path: Path, matrices: Iterable[NDArray[Any]], dtype: str = "f4") -> "RowStore":
+        """Write the matrices to `path` atomically, and return their store."""
         lengths, width = [], 0
         with atomic(path) as temporary, temporary.open("wb") as file:
             for matrix in matrices:
@@ -39,9 +42,11 @@ class RowStore:
 
     @property
     def lengths(self) -> Ints:
+        """The number of rows of each matrix."""
         return np.diff(self.offsets)
 
     def joined(self, numbers: Sequence[int] | Ints) -> NDArray[Any]:
+        """Read these matrices, and return them stacked as [rows, width]."""
         starts, ends = self.offsets[numbers], self.offsets[np.add(numbers, 1)]
         rows = np.empty(((ends - starts).sum(), self.width), self.dtype)
         rest, size = rows.reshape(-1).view(np.uint8).data, self.width * rows.itemsize

@@ -17,21 +17,21 @@ _DEVIATIONS = 5
 _MIN_EXCESS = 1.5
 
 
-def suspects(
+def find_suspects(
     speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers
 ) -> dict[int, str]:
-    """The utterances, worst first, with the reason for each."""
+    """Return the utterances whose transcripts look wrong, worst first, with the reasons."""
     alignments = align(speech, hmms, gmm, path, workers, "Aligning transcripts")
-    found = misfits(AlignedCorpus(speech, alignments, hmms), gmm, workers)
-    low, usual = np.quantile(found[np.isfinite(found)], [0.16, 0.5])
-    # The spread is taken from below, where no wrong transcript is.
-    limit = usual + max(_DEVIATIONS * (usual - low), _MIN_EXCESS)
+    scores = misfits(AlignedCorpus(speech, alignments, hmms), gmm, workers)
+    low, median = np.quantile(scores[np.isfinite(scores)], [0.16, 0.5])
+    # The deviation is estimated below the median, where wrong transcripts cannot inflate it.
+    limit = median + max(_DEVIATIONS * (median - low), _MIN_EXCESS)
     return {
         n: "no alignment: the transcript is too long for the audio, or is another's"
-        if found[n] == np.inf
-        else f"misfit {found[n]:.1f}, where {usual:.1f} is usual: words are wrong or missing"
-        for n in np.argsort(-found, kind="stable").tolist()
-        if found[n] > limit
+        if scores[n] == np.inf
+        else f"misfit {scores[n]:.1f}, where {median:.1f} is usual: words are wrong or missing"
+        for n in np.argsort(-scores, kind="stable").tolist()
+        if scores[n] > limit
     }
 
 

@@ -15,44 +15,52 @@ from latticework.decoder.alignment.result import AlignedText
 from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.scoring.word_errors import word_errors
 from latticework.errors import InputError
-from latticework.training.data.voting import is_loose, voted
+from latticework.training.data.voting import is_loose, vote
 
 _MARGIN, _LONG_PAUSE, _MIN_PAUSE, _MIN_SECONDS = 0.5, 1.0, 0.2, 1.0
-_USUAL_SECONDS = 10.0  # a longer one is divided if it has a pause
-_MAX_EDIT_WORDS = 8  # a longer gap, or passage that was not spoken, is no part of any utterance
+_TARGET_SECONDS = 10.0  # a longer utterance is split if it has a pause
+_MAX_EDIT_WORDS = 8  # a longer gap or unspoken passage is left out of every utterance
 
 
 @dataclass(frozen=True)
 class Selection:
+    """The thresholds that an excerpt must meet to be kept for training."""
+
     word_match: float = 0.4
     phone_match: float = 0.5
-    """One less the error rate of the text, against what was heard."""
+    """The least word and phone match: one minus the text's error rate against the hypothesis."""
     word_seconds: tuple[Seconds, Seconds] = (0.15, 0.8)
-    """The least and the most for the mean of an utterance's words."""
+    """The allowed range of the average word duration."""
     max_seconds: Seconds = 20.0
 
 
 @dataclass(frozen=True)
 class Excerpt:
+    """A part of a recording that is fit to train on, with its match rates."""
+
     start: Seconds
     end: Seconds
     text: str
-    """What was heard: the text's spoken words, and the guesses for its gaps."""
+    """The hypothesis: the text's words that were spoken, and the words recognised in gaps."""
     word_match: float
     phone_match: float
 
 
 @dataclass(frozen=True)
 class _Unit:
+    """One aligned word, or one gap: speech that the text lacks."""
+
     start: Seconds
     end: Seconds
     hypothesis: list[str]
     written: list[str]
-    """Its own words, and the unspoken ones before it."""
+    """The text's words for it, after any unspoken ones that come just before."""
     long: bool = False
+    """Whether it is a gap with no words or too many, which no utterance may include."""
 
 
 def aligned(aligner: TextAligner, recording: Utterance) -> tuple[Script, AlignedText]:
+    """Align a recording with its text, and return both the script and the alignment."""
     if recording.text is None and not recording.words:
         raise InputError(
             f"{recording.path}: has no text. Put a .txt, .srt or .vtt file of the same name "
@@ -65,18 +73,20 @@ def aligned(aligner: TextAligner, recording: Utterance) -> tuple[Script, Aligned
 
 
 def corrected(aligner: TextAligner, recording: Utterance) -> AlignedText:
+    """Align a recording, and correct the text by a vote with the recogniser if it is inexact."""
     _, result = aligned(aligner, recording)
     if not is_loose(result):
         return result
     audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
-    return voted(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
+    return vote(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
 
 
 def excerpts(result: AlignedText, aligner: TextAligner, selection: Selection) -> list[Excerpt]:
+    """Cut an aligned recording at pauses, and return the parts that meet the thresholds."""
     units, accepted = _units(result, aligner), []
     ends = [0.0, *(unit.end for unit in units)]
     starts = [*(unit.start for unit in units), result.duration]
-    for first, end in _stretches(units, selection.max_seconds - 2 * _MARGIN):
+    for first, end in _utterance_ranges(units, selection.max_seconds - 2 * _MARGIN):
         span = units[first:end]
         hypothesis = [word for unit in span for word in unit.hypothesis]
         written = [word for unit in span for word in unit.written]
@@ -105,18 +115,21 @@ def _units(result: AlignedText, aligner: TextAligner) -> list[_Unit]:
         if word.start is None or word.end is None:
             unspoken += aligner._reading(word.word)
         else:
-            said = word.spoken.split()
+            spoken = word.spoken.split()
             lead = unspoken if len(unspoken) <= _MAX_EDIT_WORDS else []
-            units.append(_Unit(word.start, word.end, said, [*lead, *said]))
+            units.append(_Unit(word.start, word.end, spoken, [*lead, *spoken]))
             unspoken = []
     for gap in result.gaps:
-        heard = gap.heard.split()
-        units.append(_Unit(gap.start, gap.end, heard, [], not 0 < len(heard) <= _MAX_EDIT_WORDS))
+        words = gap.heard.split()
+        units.append(_Unit(gap.start, gap.end, words, [], not 0 < len(words) <= _MAX_EDIT_WORDS))
     return sorted(units, key=lambda unit: unit.start)
 
 
-def _stretches(units: Sequence[_Unit], longest: Seconds) -> Iterator[tuple[int, int]]:
-    """Those that are too long are divided at their longest pause, best near the middle."""
+def _utterance_ranges(units: Sequence[_Unit], longest: Seconds) -> Iterator[tuple[int, int]]:
+    """Yield the ranges of units that make utterances of a usable length.
+
+    A range that is too long is split at its longest pause; ties go to the one nearest the middle.
+    """
     pauses = [0.0, *(b.start - a.end for a, b in pairwise(units))]
     breaks = (a.long or b.long or b.start - a.end > _LONG_PAUSE for a, b in pairwise(units))
     cuts = [n for n, is_break in enumerate(breaks, 1) if is_break]
@@ -126,7 +139,7 @@ def _stretches(units: Sequence[_Unit], longest: Seconds) -> Iterator[tuple[int, 
         seconds, count = units[end - 1].end - units[first].start, end - first
         inner = range(first + max(1, count // 8), end - count // 8)
         cut = max(inner, key=lambda n: (pauses[n], -abs(2 * n - first - end)), default=0)
-        if cut and (seconds > longest or (seconds > _USUAL_SECONDS and pauses[cut] >= _MIN_PAUSE)):
+        if cut and (seconds > longest or (seconds > _TARGET_SECONDS and pauses[cut] >= _MIN_PAUSE)):
             pending += [(cut, end), (first, cut)]
         elif _MIN_SECONDS <= seconds <= longest and not units[first].long:
             yield first, end

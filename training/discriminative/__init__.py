@@ -1,1 +1,1 @@
-"""Trains Gaussians to prefer the right words to their rivals (Bell 2010, chapters 7 and 8)."""
+"""Lattice-based discriminative training of GMMs: MMI and MPE (Bell 2010, chapters 7 and 8)."""

@@ -1,4 +1,4 @@
-"""What each criterion asks of each (frame, pdf): to be likelier, or less likely."""
+"""Sequence criteria: maximum mutual information (MMI), boosted MMI, minimum phone error (MPE)."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,10 @@ _NUDGE = 1e-4
 
 @dataclass(frozen=True)
 class SequenceCriterion:
-    """Errors are frames of a wrong phone, which stand in for wrong phones."""
+    """Computes the gradient of MMI, boosted MMI or MPE on denominator lattices.
+
+    Phone errors are approximated by counting the frames that have a wrong phone.
+    """
 
     hmms: HmmSet
     criterion: Criterion
@@ -25,34 +28,34 @@ class SequenceCriterion:
     """For `boosted-mmi`: what each error takes off a path's cost (Bell 2010, eq. 7.66)."""
 
     def __call__(
-        self, rivals: DenominatorLattices, scores: Floats, right: Ints
+        self, lattices: DenominatorLattices, scores: Floats, reference: Ints
     ) -> tuple[Posteriors, float]:
-        """The gradient of the objective by the scaled scores; and the frames expected to be wrong.
+        """Return the gradient by the scaled scores, and the expected number of wrong frames.
 
-        `scores` are of the pairs. `right` is each frame's pdf, or -1 to leave it out. The numerator
-        and the denominator cancel where they agree (Povey and others 2008).
+        `scores` are the log-likelihoods of the lattices' (frame, pdf) pairs. `reference` [frames]
+        is each frame's pdf, or -1 to leave it out. The numerator and the denominator cancel where
+        they agree (Povey and others 2008).
         """
+        frames, pdfs, runs = lattices.frames, lattices.pdfs, lattices.runs
         phones = np.append(self.hmms.pdf_roots // STATES, GARBAGE)
-        judged = phones[right] != GARBAGE
-        agree = phones[rivals.pdfs] == phones[right[rivals.frames]]
-        errors = rivals.runs.by_arc((~agree & judged[rivals.frames]).astype(np.float32))
-        costs = rivals.graph - self.acoustic_scale * rivals.runs.by_arc(scores)
+        counted = phones[reference] != GARBAGE
+        same_phone = phones[pdfs] == phones[reference[frames]]
+        errors = runs.by_arc((~same_phone & counted[frames]).astype(np.float32))
+        costs = lattices.graph - self.acoustic_scale * runs.by_arc(scores)
         costs -= self.boost * errors * (self.criterion == "boosted-mmi")
-        shares, _ = rivals.posteriors(costs)
+        posteriors, _ = lattices.posteriors(costs)
         if self.criterion == "mpe":
             # An arc's effect on the mean error is the slope of its posterior as errors cost more.
-            slopes = (rivals.posteriors(costs + _NUDGE * errors)[0] - shares) / _NUDGE
-            weights = rivals.runs.by_pair(slopes / _FRAMES_A_PHONE, len(scores))
-            pulls = Posteriors(rivals.frames, rivals.pdfs, weights.astype(np.float32))
+            slopes = (lattices.posteriors(costs + _NUDGE * errors)[0] - posteriors) / _NUDGE
+            weights = runs.by_pair(slopes / _FRAMES_A_PHONE, len(scores))
         else:
-            is_right = rivals.pdfs == right[rivals.frames]
-            weights = is_right - rivals.runs.by_pair(shares, len(scores))
-            absent = np.delete(np.arange(len(right)), rivals.frames[is_right])
-            pulls = Posteriors(
-                np.append(rivals.frames, absent),
-                np.append(rivals.pdfs, right[absent]),
-                np.concatenate([weights, np.ones(len(absent))], dtype=np.float32),
-            )
-            # Where no path has the right phone, the transcript is as likely at fault as the model.
-            judged &= np.bincount(rivals.frames[agree], minlength=len(right)) > 0
-        return pulls.take(judged[pulls.frames]), float(shares @ errors)
+            # Frame dropping: where no path has the reference phone, the transcript is as likely
+            # at fault as the model.
+            counted &= np.bincount(frames[same_phone], minlength=len(reference)) > 0
+            numerator = pdfs == reference[frames]
+            weights = numerator - runs.by_pair(posteriors, len(scores))
+            absent = np.delete(np.arange(len(reference)), frames[numerator])
+            frames, pdfs = np.append(frames, absent), np.append(pdfs, reference[absent])
+            weights = np.append(weights, np.ones(len(absent)))
+        gradient = Posteriors(frames, pdfs, weights.astype(np.float32))
+        return gradient.take(counted[frames]), float(posteriors @ errors)

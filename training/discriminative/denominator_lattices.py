@@ -1,4 +1,4 @@
-"""Lattices of the words that each training utterance could be taken for."""
+"""Denominator lattices: the competing hypotheses for each training utterance."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,48 +28,52 @@ from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.gmm.diagonal import DiagonalSystem
 
 _FORMAT = Format("lattice checkpoint", 1, InputError, "Delete its folder, and train again.")
-# A high weight flattens the acoustic scores, so that a model that has heard this speech still
-# leaves rivals within the beam.
+# A high LM weight flattens the acoustic scores, so that a model that was trained on this speech
+# still leaves competitors within the beam.
 _WEIGHTS, _BEAMS = Weights(22), Beams(10.5, 7, 2500)
 
 
 @dataclass(frozen=True)
 class DenominatorLattices:
-    """A portion's lattices end to end, without their words."""
+    """One batch's lattices, joined end to end into one, without their words."""
 
     source: Ints
     target: Ints
     graph: Floats
+    """Each arc's graph and LM cost. `source` and `target` are its states."""
     stays: Ints
     pairs: Ints
-    """Those two are the `Runs`."""
+    """`stays` and `pairs` are the fields of `runs`."""
     frames: Ints
     pdfs: Ints
-    """Those two are the pairs."""
+    """`frames` and `pdfs` list the (frame, pdf) pairs that the arcs need scores for."""
 
     @classmethod
     def of(cls, lattices: Sequence[Lattice], lengths: Ints, pdfs: int) -> "DenominatorLattices":
+        """Join the lattices of utterances that have these `lengths` in frames."""
         parts, state, stay, pair = [], 0, 0, 0
         for lattice, length, frame in zip(lattices, lengths, offsets_of(lengths), strict=False):
-            own, arcs = AlignedPairs(lattice, length, pdfs), lattice.arcs
+            aligned, arcs = AlignedPairs(lattice, length, pdfs), lattice.arcs
             topology = arcs.source + state, arcs.target + state, arcs.graph + arcs.language
-            runs = own.runs.stays + stay, own.runs.pairs + pair
-            parts.append((*topology, *runs, own.frames + np.int32(frame), own.pdfs))
+            runs = aligned.runs.stays + stay, aligned.runs.pairs + pair
+            parts.append((*topology, *runs, aligned.frames + np.int32(frame), aligned.pdfs))
             state, stay = state + len(lattice.frames) - 1, stay + len(lattice.alignment.pdf)
-            pair += len(own.pdfs)
+            pair += len(aligned.pdfs)
         return cls(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
     @classmethod
     def load(cls, folder: Path, batch: SpeakerBatch) -> "DenominatorLattices":
+        """Read the lattices that `make_denominator_lattices` wrote for a batch."""
         with _FORMAT.open(_path(folder, batch)) as arrays:
             return cls(**arrays)
 
     @property
     def runs(self) -> Runs:
+        """The map between arcs and their (frame, pdf) pairs."""
         return Runs(self.stays, self.pairs)
 
     def posteriors(self, costs: Floats) -> tuple[Floats, float]:
-        """Of the arcs, under these costs; and the cost of all paths together."""
+        """Return the arcs' posteriors under `costs` [arcs], and the total cost of all paths."""
         before, after = self._topology.forward(costs, True), self._topology.backward(costs, True)
         return np.exp(after[0] - before[self.source] - costs - after[self.target]), float(after[0])
 
@@ -78,8 +82,11 @@ class DenominatorLattices:
         return _native.Topology(self.target.max() + 1, self.source, self.target, 0 * self.source)
 
 
-def find_rivals(system: DiagonalSystem, folder: Path, workers: Workers) -> None:
-    """By a search with a unigram, which leaves the acoustics to decide. Each is a checkpoint."""
+def make_denominator_lattices(system: DiagonalSystem, folder: Path, workers: Workers) -> None:
+    """Decode the training speech, and write each batch's lattices to `folder`, unless there.
+
+    The LM is a unigram, so that the competitors are those that sound alike.
+    """
     speech = system.speech
     left = [batch for batch in speech.portions if not _path(folder, batch).exists()]
     if not left:
@@ -90,11 +97,11 @@ def find_rivals(system: DiagonalSystem, folder: Path, workers: Workers) -> None:
     lexicon = Lexicon({word: known[word] for word in unigram.vocabulary if word in known})
     build_hclg(system.hmms, lexicon, unigram, GraphSettings()).save(graph)
     with progress("Finding rival words", len(left)) as advance:
-        for _ in workers.map(partial(_searcher, speech, system.gmm, graph), left):
+        for _ in workers.map(partial(_load_decoder, speech, system.gmm, graph), left):
             advance()
 
 
-def _searcher(speech: FeatureCorpus, gmm: Gmm, path: Path) -> Callable[[SpeakerBatch], None]:
+def _load_decoder(speech: FeatureCorpus, gmm: Gmm, path: Path) -> Callable[[SpeakerBatch], None]:
     graph = Graph.load(path)
 
     def work(batch: SpeakerBatch) -> None:
@@ -103,8 +110,8 @@ def _searcher(speech: FeatureCorpus, gmm: Gmm, path: Path) -> Callable[[SpeakerB
             search.start()
             search.score_and_advance(gmm, features)
             lattices.append(search.finish())
-        rivals = DenominatorLattices.of(lattices, speech.frames_of(batch), gmm.pdfs)
-        _FORMAT.save_mapped(_path(path.parent, batch), vars(rivals))
+        joined = DenominatorLattices.of(lattices, speech.frames_of(batch), gmm.pdfs)
+        _FORMAT.save_mapped(_path(path.parent, batch), vars(joined))
 
     return work
 

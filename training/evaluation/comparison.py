@@ -59,11 +59,11 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class KindResult:
-    """One kind, trained on one amount of speech. Rates are shares of one."""
+    """The result of one kind of covariance on one amount of speech. Rates are from 0 to 1."""
 
     kind: str
     options: dict[str, Any]
-    """With those that it chose itself."""
+    """The kind's options, including those that it chose itself."""
     hours: float
     gaussians: int
     parameters: int
@@ -72,18 +72,18 @@ class KindResult:
     interval: tuple[float, float]
     """A 95% bootstrap interval of the error rate."""
     p_values: dict[str, float]
-    """Of the matched-pairs test against each other kind."""
+    """The matched-pairs test's p-value against each other kind."""
     baseline: str
     """The diagonal kind of the same size."""
     best_diagonal: str
     lm_weight: float
     log_likelihood: float
     condition_numbers: tuple[float, float]
-    """The median, and the 95th percentile."""
+    """The median and the 95th percentile of the covariances' condition numbers."""
     density: float
     """The share of the precisions' entries that are not zero."""
     pattern: list[list[float]]
-    """That share for each entry."""
+    """[dim, dim]: the share of the Gaussians in which each entry is not zero."""
     classes: int | None
     training_seconds: float
     rescoring_time: float
@@ -92,6 +92,7 @@ class KindResult:
 
     @property
     def rate(self) -> float:
+        """The word error rate (WER)."""
         return self.errors / self.words
 
 
@@ -116,10 +117,12 @@ def compare(
     are set aside. `out` holds checkpoints until the end.
     """
     recipe, names = recipe or Recipe(augment=()), ["diagonal", *(kinds or OURS)]
-    found = {name: find_kind(name, size=size) for name in names}
-    sizes = sorted({*_DIAGONAL_SIZES, *(kind.size for kind in found.values())})
+    candidates = {name: find_kind(name, size=size) for name in names}
+    sizes = sorted({*_DIAGONAL_SIZES, *(kind.size for kind in candidates.values())})
     diagonals = {f"diagonal:size={s:g}": Variances(size=s) for s in sizes}
-    found |= {name: kind for name, kind in diagonals.items() if kind not in found.values()}
+    candidates |= {
+        name: kind for name, kind in diagonals.items() if kind not in candidates.values()
+    }
     if not all(amount > 0 for amount in hours):
         raise InputError("Give a positive number of hours.")
     inputs = checked_inputs(corpus, transcribed(corpus, allow_pipes), lexicon, lm, (), recipe)
@@ -143,25 +146,25 @@ def compare(
             test = FeatureCorpus.of(corpora[1], frontend, work / "unseen", workers)
         results = []
         for amount in sorted({min(amount, speech.hours) for amount in (*hours, speech.hours)}):
-            own = work / f"hours-{amount!r}"
+            checkpoints = work / f"hours-{amount!r}"
             sample = speech if amount == speech.hours else speech.take(speech.sample(amount))
-            system = train_system(sample, recipe, own, workers)
-            shutil.rmtree(folder := own / "model", ignore_errors=True)
+            system = train_system(sample, recipe, checkpoints, workers)
+            shutil.rmtree(folder := checkpoints / "model", ignore_errors=True)
             ngrams = inputs.language.ngrams(sample.lengths == 0, whole=False)
             write_language(folder, system, ngrams, recipe)
             write_set(folder, system, {SEARCH_GMM: system.gmm}, recipe)
             compile_in_place(model := seal(folder, Manifest(frontend)))
-            results += _compared(system, model, test, found, workers)
+            results += _compare_kinds(system, model, test, candidates, workers)
     return results
 
 
 def choose_kind(
     system: DiagonalSystem, model: Model, held_out: FeatureCorpus, workers: Workers
 ) -> str:
-    """The candidate with the fewest errors on speech that the system has not heard."""
+    """Return the name of the kind of covariance with the fewest errors on held-out speech."""
     _check_enough(system.speech)
     kinds = {name: find_kind(name) for name in _CANDIDATES}
-    results = _compared(system, model, held_out, kinds, workers)
+    results = _compare_kinds(system, model, held_out, kinds, workers)
     best = min(results, key=lambda result: (result.errors, -result.log_likelihood))
     rates = ", ".join(f"{result.kind} {result.rate:.1%}" for result in results)
     _log.info("Chose %s. Errors on %d held-out words: %s", best.kind, best.words, rates)
@@ -177,13 +180,14 @@ def _check_enough(speech: FeatureCorpus) -> None:
         )
 
 
-def _compared(
+def _compare_kinds(
     system: DiagonalSystem,
     model: Model,
     test: FeatureCorpus,
     kinds: dict[str, Covariance],
     workers: Workers,
 ) -> list[KindResult]:
+    """Train each kind on the system's alignment, and score them all on the same lattices."""
     speech, frontend = system.speech, system.speech.frontend
     trainer, trained = CovarianceTrainer(system, speech.held_out(), workers), {}
     # In this order, kinds of one size share their statistics.
@@ -192,17 +196,17 @@ def _compared(
         trained[name] = (*trainer.train(kinds[name]), time.perf_counter() - began)
         _log.info("%.2f hours, %s: %.0f s", speech.hours, name, trained[name][2])
     gmms = [trained[name][1] for name in kinds]
-    found = dict(zip(kinds, evaluate(model, gmms, test, workers), strict=True))
+    evaluations = dict(zip(kinds, evaluate(model, gmms, test, workers), strict=True))
 
-    counts = {name: np.array([e.sum() for e in found[name].errors]) for name in kinds}
-    words = np.array([len(errors) // 2 for errors in next(iter(found.values())).errors])
+    counts = {name: np.array([e.sum() for e in evaluations[name].errors]) for name in kinds}
+    words = np.array([len(errors) // 2 for errors in next(iter(evaluations.values())).errors])
     diagonals = [name for name in kinds if isinstance(kinds[name], Variances)]
     p_values: dict[str, dict[str, float]] = {name: {} for name in kinds}
     for one, other in combinations(kinds, 2):
-        p_value = matched_pairs(found[one].errors, found[other].errors).p
+        p_value = matched_pairs(evaluations[one].errors, evaluations[other].errors).p
         p_values[one][other] = p_values[other][one] = p_value
     frames_a_second, results = frontend.sample_rate / frontend.frame_shift, []
-    for name, evaluation in found.items():
+    for name, evaluation in evaluations.items():
         kind, gmm, seconds = trained[name]
         means_and_weights = gmm.means.size + gmm.gaussians - gmm.pdfs
         results.append(
@@ -223,14 +227,14 @@ def _compared(
                 training_seconds=seconds,
                 rescoring_time=evaluation.rescoring_seconds * frames_a_second,
                 search_time=evaluation.dense_seconds * frames_a_second,
-                **_shape(gmm),
+                **_describe_precisions(gmm),
             )
         )
     return results
 
 
-def _shape(gmm: Gmm) -> dict[str, Any]:
-    """Of an even sample of its Gaussians."""
+def _describe_precisions(gmm: Gmm) -> dict[str, Any]:
+    """Return the `KindResult` fields that describe the precisions, from a sample of Gaussians."""
     precisions, stride = gmm.precisions, 1 + gmm.gaussians // _INSPECTED_GAUSSIANS
     matrices = precisions.matrices(np.arange(0, gmm.gaussians, stride))
     values, pattern = np.linalg.eigvalsh(matrices), (matrices != 0).mean(axis=0)

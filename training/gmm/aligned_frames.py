@@ -13,18 +13,23 @@ from latticework._workers import Workers
 from latticework.models.hmm import HmmSet
 from latticework.training.data.feature_corpus import SpeakerBatch
 from latticework.training.data.row_store import RowStore
-from latticework.training.gmm.alignment import AlignedCorpus, Stays, check_aligned
+from latticework.training.gmm.alignment import AlignedCorpus, BatchAlignment, check_aligned
 
 _SHARD_FRAMES = 150_000
 _MAX_FRAMES = 40_000  # of one pdf; more would hardly change its Gaussians
 _SAMPLE_FRAMES = 1000
 _VARIANCE_FLOOR = 0.01  # of the variance of all frames
-_EXTRA = 3  # columns after the features: the share, whether a run begins, and the utterance
+_EXTRA = (
+    3  # columns after the features: the frame's weight, whether a run begins, and the utterance
+)
 
 
 @dataclass(frozen=True)
 class Occupancies:
-    """Columns [runs]: each is a run of frames in one pdf. Soft runs may overlap."""
+    """State occupancies as columns [runs], each a run of frames in one pdf.
+
+    Runs from Baum-Welch may overlap; those from a Viterbi alignment do not.
+    """
 
     pdfs: Ints
     starts: Ints
@@ -32,44 +37,59 @@ class Occupancies:
     utterances: Ints
     entries: Floats
     """How many times the run's state is entered."""
-    shares: Floats
-    """For the frames of each run in turn."""
+    weights: Floats
+    """The weight of each frame of each run, end to end."""
 
     @classmethod
-    def of(cls, stays: Stays, hmms: HmmSet) -> "Occupancies":
-        ones = (np.ones(count, np.float32) for count in (len(stays.starts), stays.lengths.sum()))
-        return cls(stays.pdfs(hmms), stays.starts, stays.lengths, stays.utterances, *ones)
+    def of(cls, alignment: BatchAlignment, hmms: HmmSet) -> "Occupancies":
+        """Return the occupancies of a Viterbi alignment, in which every weight is one."""
+        ones = (
+            np.ones(count, np.float32) for count in (len(alignment.starts), alignment.lengths.sum())
+        )
+        return cls(
+            alignment.pdfs(hmms), alignment.starts, alignment.lengths, alignment.utterances, *ones
+        )
 
-    def rows(self, features: Floats) -> "Rows":
+    def rows(self, features: Floats) -> "FrameRows":
+        """Gather the runs' frames from `features` [frames, dim], ready to be sorted by pdf."""
         run = row_of(self.lengths)
         begins = np.diff(run, prepend=-1)
-        columns = [features[ranges(self.starts, self.lengths)], self.shares, begins]
+        columns = [features[ranges(self.starts, self.lengths)], self.weights, begins]
         table = np.column_stack([c.astype(np.float32, copy=False) for c in (*columns, run)])
         table[:, -1] = self.utterances[run]
-        return Rows(table, self.pdfs[run], self.pdfs, self.entries)
+        return FrameRows(table, self.pdfs[run], self.pdfs, self.entries)
 
 
 @dataclass(frozen=True)
-class Rows:
+class FrameRows:
+    """Weighted frames with their pdfs, before they are sorted."""
+
     table: Floats
+    """[rows, dim + 3]: the features, the weight, whether a run begins, and the utterance."""
     pdfs: Ints
     entered: Ints
     entries: Floats
+    """`entered` and `entries` are each run's pdf, and how many times its state is entered."""
 
 
 @dataclass(frozen=True)
 class PdfFrames:
+    """The frames [frames, dim] of one pdf, with the weight and the utterance of each."""
+
     frames: Floats
-    shares: Floats
-    stays: Ints
-    """Where each run begins."""
+    weights: Floats
+    run_starts: Ints
+    """The rows at which a run of consecutive frames begins."""
     utterances: Ints
 
 
 class AlignedFrames:
-    """A pdf without any frames gets a sample of all, and so a broad Gaussian."""
+    """A corpus's frames on disk, indexed by pdf.
 
-    def __init__(self, path: Path, parts: Iterable[Rows], pdfs: int) -> None:
+    A pdf without frames gets a sample of all frames, and so a broad Gaussian.
+    """
+
+    def __init__(self, path: Path, parts: Iterable[FrameRows], pdfs: int) -> None:
         self.occupancy, self._visits = np.zeros(pdfs), np.zeros(pdfs)
         self._sample: Floats = np.zeros((0, 0), np.float32)
         self.left_out: Flags | None = None
@@ -83,7 +103,7 @@ class AlignedFrames:
     def of(cls, data: AlignedCorpus, path: Path, workers: Workers) -> "AlignedFrames":
         """Sort a corpus's frames by the pdfs of their forced alignment, into the file `path`."""
 
-        def rows(batch: SpeakerBatch) -> Rows:
+        def rows(batch: SpeakerBatch) -> FrameRows:
             occupancies = Occupancies.of(data.alignments[batch], data.hmms)
             return occupancies.rows(data.speech.features(batch))
 
@@ -96,26 +116,30 @@ class AlignedFrames:
         if self.left_out is not None:
             table = table[~self.left_out[table[:, -1].astype(np.int64)]]
         table = table if len(table) else self._sample
-        frames, (shares, begins, utterances) = table[:, :-_EXTRA], table[:, -_EXTRA:].T
-        return PdfFrames(frames, shares, np.flatnonzero(begins), utterances.astype(np.int64))
+        frames, (weights, begins, utterances) = table[:, :-_EXTRA], table[:, -_EXTRA:].T
+        return PdfFrames(frames, weights, np.flatnonzero(begins), utterances.astype(np.int64))
 
     def without(self, utterances: Flags) -> "AlignedFrames":
-        """Its occupancies stay as they are, so that its mixtures get the same sizes."""
-        fewer = copy.copy(self)
-        fewer.left_out = utterances
-        return fewer
+        """Return a view that leaves out these [utterances].
+
+        The occupancies are unchanged, so that mixtures trained on it get the same sizes.
+        """
+        view = copy.copy(self)
+        view.left_out = utterances
+        return view
 
     @property
     def floor(self) -> Floats:
-        """The least variance that a Gaussian may have."""
+        """The variance floor [dim]."""
         variance = self._sample[:, :-_EXTRA].var(axis=0, dtype=np.float64)
         return np.asarray(np.maximum(_VARIANCE_FLOOR * variance, 1e-8))
 
     def loop_probabilities(self) -> Floats:
+        """Estimate each pdf's self-loop probability [pdfs]."""
         stay = (self.occupancy - self._visits + 1) / (self.occupancy + 2)
         return np.asarray(np.clip(stay, 0.01, 0.99), np.float32)
 
-    def _shards(self, parts: Iterable[Rows], counts: list[Ints]) -> Iterator[Floats]:
+    def _shards(self, parts: Iterable[FrameRows], counts: list[Ints]) -> Iterator[Floats]:
         size = len(self.occupancy)
         for shard in _batched(parts):
             columns = zip(*(vars(part).values() for part in shard), strict=True)
@@ -129,7 +153,7 @@ class AlignedFrames:
             yield table[np.argsort(pdfs.astype(np.min_scalar_type(size)), kind="stable")]
 
 
-def _batched(parts: Iterable[Rows]) -> Iterator[list[Rows]]:
+def _batched(parts: Iterable[FrameRows]) -> Iterator[list[FrameRows]]:
     shard, frames = [], 0
     for part in parts:
         shard.append(part)

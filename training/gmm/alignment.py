@@ -20,28 +20,35 @@ from latticework.training.data.row_store import RowStore
 
 
 @dataclass(frozen=True)
-class Stays:
-    """Columns [stays], one for each stay in an HMM state. A phone has three in a row."""
+class BatchAlignment:
+    """A batch's state alignment, as columns with a row for each visit to an HMM state.
+
+    Each phone has three consecutive rows.
+    """
 
     starts: Ints
-    """The first frame, counted through the portion's utterances."""
+    """The first frame, counted through the batch's utterances."""
     lengths: Ints
     left: Ints
     tagged: Ints
     right: Ints
+    """`left` and `right` are the context phones; `tagged` is the phone with its word position."""
     rows: Ints
-    """Of the pronunciation table; -1 in a pause."""
+    """The word's row of the pronunciation table; -1 in a pause."""
     utterances: Ints
 
     def pdfs(self, hmms: HmmSet) -> Ints:
-        each = slice(None, None, STATES)
-        return hmms.tree.pdfs(self.left[each], self.tagged[each], self.right[each]).ravel()
+        """Return the pdf of each visit, by the tree of `hmms`."""
+        firsts = slice(None, None, STATES)
+        return hmms.tree.pdfs(self.left[firsts], self.tagged[firsts], self.right[firsts]).ravel()
 
     @property
     def frames(self) -> Ints:
+        """The indices of all aligned frames."""
         return ranges(self.starts, self.lengths)
 
     def posteriors(self, hmms: HmmSet) -> Posteriors:
+        """Return the pdf of each aligned frame, as a posterior of one."""
         owners = np.repeat(self.pdfs(hmms), self.lengths)
         return Posteriors(self.frames, owners, np.ones(len(owners), np.float32))
 
@@ -49,14 +56,16 @@ class Stays:
 class Alignments:
     """Each batch's forced alignment, kept in a file. Utterances that failed to align are absent."""
 
-    def __init__(self, path: Path, speech: FeatureCorpus, alignments: Iterable[Stays]) -> None:
+    def __init__(
+        self, path: Path, speech: FeatureCorpus, alignments: Iterable[BatchAlignment]
+    ) -> None:
         self._places = {batch.number: n for n, batch in enumerate(speech.portions)}
         columns = (np.column_stack(list(vars(alignment).values())) for alignment in alignments)
         self._store = RowStore.write(path, columns, "i4")
         check_aligned(self._store.offsets[-1])
 
-    def __getitem__(self, batch: SpeakerBatch) -> Stays:
-        return Stays(*self._store[self._places[batch.number]].T.astype(np.int64))
+    def __getitem__(self, batch: SpeakerBatch) -> BatchAlignment:
+        return BatchAlignment(*self._store[self._places[batch.number]].T.astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -92,29 +101,35 @@ class AlignedCorpus:
 
 
 def aligner_for(speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm) -> Aligner:
+    """Return a forced aligner for the corpus's transcripts."""
     return Aligner(hmms, gmm, speech.corpus.pronunciations, GraphSettings())
 
 
 def align(
     speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers, title: str
 ) -> Alignments:
+    """Force-align the corpus with its transcripts, into the file `path`."""
     aligner = aligner_for(speech, hmms, gmm)
 
-    def one(batch: SpeakerBatch) -> Stays:
+    def align_batch(batch: SpeakerBatch) -> BatchAlignment:
         return align_portion(speech, batch, aligner, speech.features(batch))
 
-    return Alignments(path, speech, speech.map(one, workers, title))
+    return Alignments(path, speech, speech.map(align_batch, workers, title))
 
 
 def align_portion(
     speech: FeatureCorpus, batch: SpeakerBatch, aligner: Aligner, features: Floats
-) -> Stays:
+) -> BatchAlignment:
+    """Force-align one batch, whose `features` [frames, dim] are its utterances end to end."""
     words = (speech.corpus.transcripts[n] for n in batch.utterances)
-    return _stays(speech, batch, map(aligner, words, speech.split(batch, features)))
+    return _join_paths(speech, batch, map(aligner, words, speech.split(batch, features)))
 
 
 def align_evenly(speech: FeatureCorpus, path: Path) -> Alignments:
-    """The flat start: first pronunciations between two pauses, all states equally long."""
+    """Return the flat start's equal alignment, in which all states are equally long.
+
+    Each utterance has its words' first pronunciations, between two pauses.
+    """
     table = speech.corpus.pronunciations
 
     def even(utterance: int, frames: int) -> PhonePath | None:
@@ -127,13 +142,14 @@ def align_evenly(speech: FeatureCorpus, path: Path) -> Alignments:
         rows = np.pad(np.repeat(rows, lengths), 1, constant_values=-1)
         return PhonePath(tagged, rows, np.arange(states) * frames // states)
 
-    def align_batch(batch: SpeakerBatch) -> Stays:
-        return _stays(speech, batch, map(even, batch.utterances, speech.frames_of(batch)))
+    def align_batch(batch: SpeakerBatch) -> BatchAlignment:
+        return _join_paths(speech, batch, map(even, batch.utterances, speech.frames_of(batch)))
 
     return Alignments(path, speech, map(align_batch, speech.portions))
 
 
 def check_aligned(count: float) -> None:
+    """Raise `InputError` if the count of what was aligned is zero."""
     if not count:
         raise InputError(
             "No utterance could be aligned with its transcript. Check that the transcripts belong "
@@ -141,13 +157,17 @@ def check_aligned(count: float) -> None:
         )
 
 
-def _stays(speech: FeatureCorpus, batch: SpeakerBatch, paths: Iterable[PhonePath | None]) -> Stays:
+def _join_paths(
+    speech: FeatureCorpus, batch: SpeakerBatch, paths: Iterable[PhonePath | None]
+) -> BatchAlignment:
+    """Join the phone paths of a batch's utterances, skipping those that failed."""
     offsets, parts = offsets_of(speech.frames_of(batch)), [np.zeros((7, 0), np.int64)]
     for place, path in enumerate(paths):
         if path:
             phones = np.pad(path.tagged // POSITIONS, 1, constant_values=SILENCE)
-            starts, owner = offsets[place] + path.entries, batch.utterances[place]
-            each = [phones[:-2], path.tagged, phones[2:], path.rows, np.full(len(path.rows), owner)]
+            starts = offsets[place] + path.entries
+            utterances = np.full(len(path.rows), batch.utterances[place])
+            by_phone = [phones[:-2], path.tagged, phones[2:], path.rows, utterances]
             lengths = np.diff(starts, append=offsets[place + 1])
-            parts.append(np.vstack([starts, lengths, np.repeat(each, STATES, axis=1)]))
-    return Stays(*np.hstack(parts))
+            parts.append(np.vstack([starts, lengths, np.repeat(by_phone, STATES, axis=1)]))
+    return BatchAlignment(*np.hstack(parts))

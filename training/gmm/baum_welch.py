@@ -17,47 +17,49 @@ from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet
 from latticework.models.settings import GraphSettings
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
-from latticework.training.gmm.aligned_frames import AlignedFrames, Occupancies, Rows
+from latticework.training.gmm.aligned_frames import AlignedFrames, FrameRows, Occupancies
 
 
 def baum_welch(
     speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm, path: Path, workers: Workers, title: str
 ) -> AlignedFrames:
+    """Run forward-backward over each transcript, and sort the weighted frames by pdf."""
     labels, corpus = label_table(hmms), speech.corpus
 
-    def one(utterance: int, features: Floats) -> Rows | None:
+    def utterance_rows(utterance: int, features: Floats) -> FrameRows | None:
         words = corpus.transcripts[utterance]
-        machine = transcript_fst(words, corpus.pronunciations, hmms, GraphSettings())
-        pdfs, columns = np.unique(labels.pdfs[machine.arcs.ilabel], return_inverse=True)
+        fst = transcript_fst(words, corpus.pronunciations, hmms, GraphSettings())
+        pdfs, columns = np.unique(labels.pdfs[fst.arcs.ilabel], return_inverse=True)
         column_of = np.zeros(len(labels.pdfs), np.int32)
-        column_of[machine.arcs.ilabel] = columns
-        if not (found := label_posteriors(machine, column_of, gmm.log_likelihoods(features, pdfs))):
+        column_of[fst.arcs.ilabel] = columns
+        if not (result := label_posteriors(fst, column_of, gmm.log_likelihoods(features, pdfs))):
             return None
-        frames, used, shares = found
+        frames, ilabels, posteriors = result
         stride = len(features) + 1  # leaves a gap, so that no run spans two pdfs
-        keys, places = np.unique(labels.pdfs[used] * stride + frames, return_inverse=True)
+        keys, places = np.unique(labels.pdfs[ilabels] * stride + frames, return_inverse=True)
         firsts = np.flatnonzero(np.diff(keys, prepend=-2) != 1)
-        entries = np.bincount(places, shares * (labels.kinds[used] != LabelKind.LOOP))
+        entries = np.bincount(places, posteriors * (labels.kinds[ilabels] != LabelKind.LOOP))
         run_pdfs, starts = np.divmod(keys[firsts], stride)
         lengths, utterances = np.diff(firsts, append=len(keys)), np.full(len(firsts), utterance)
         visits = np.add.reduceat(entries, firsts)
-        weights = np.bincount(places, shares).astype(np.float32)
+        weights = np.bincount(places, posteriors).astype(np.float32)
         return Occupancies(run_pdfs, starts, lengths, utterances, visits, weights).rows(features)
 
-    def each(batch: SpeakerBatch) -> list[Rows]:
+    def batch_rows(batch: SpeakerBatch) -> list[FrameRows]:
         features = speech.split(batch, speech.features(batch))
-        return list(filter(None, map(one, batch.utterances, features)))
+        return list(filter(None, map(utterance_rows, batch.utterances, features)))
 
-    parts = (rows for own in speech.map(each, workers, title) for rows in own)
+    parts = (rows for part in speech.map(batch_rows, workers, title) for rows in part)
     return AlignedFrames(path, parts, hmms.pdfs)
 
 
 def label_posteriors(
     fst: ArrayFst, columns: Ints, scores: Floats
 ) -> tuple[Ints, Ints, Floats] | None:
-    """Columns of frames, input labels and posteriors; None if no path fits.
+    """Return columns of frames, input labels and posteriors, or None if no path fits.
 
-    `columns` gives each label's column of `scores`. No epsilon arc may follow another.
+    `columns` gives each label's column of `scores` [frames, columns]. No epsilon arc may follow
+    another.
     """
     emitting, epsilon = fst.arcs.take(fst.arcs.ilabel > 0), fst.arcs.take(fst.arcs.ilabel == 0)
     # Remove the epsilon arcs, by joining each with the arcs that follow it.

@@ -1,6 +1,6 @@
-"""Acoustic sets for poor audio, trained on damaged copies with the clean speech's alignments.
+"""Trains acoustic sets for noisy and telephone audio, on degraded copies with clean alignments.
 
-A set of its own serves such audio far better than one set for all, and costs clean audio nothing.
+A separate set serves such audio far better than one set for all, and costs clean audio nothing.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,11 @@ import numpy as np
 
 from latticework._workers import Workers
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.training.adaptation.sat import refit_speakers, train_adapter, unlearned_speakers
+from latticework.training.adaptation.sat import (
+    estimate_transforms,
+    initial_cmllr_estimator,
+    train_adapter,
+)
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.gmm.aligned_frames import AlignedFrames
 from latticework.training.gmm.alignment import AlignedCorpus
@@ -23,7 +27,7 @@ from latticework.training.gmm.mixtures import (
 )
 from latticework.training.plan import Recipe
 
-_SIZE = 0.6  # of the clean set, which has also heard the copies at other speeds
+_SIZE = 0.6  # of the clean set's Gaussians, which are also trained on the speed-perturbed copies
 _GROWTH = (0.4, 0.4, 0.6)
 _DETECTOR_FRAMES, _DETECTOR_STRIDE = 1_000_000, 15
 _DETECTOR_GAUSSIANS = 64
@@ -32,18 +36,21 @@ _DETECTOR_GAUSSIANS = 64
 def system_for(
     condition: str, clean: DiagonalSystem, recipe: Recipe, work: Path, workers: Workers
 ) -> DiagonalSystem:
-    data = AlignedCorpus(clean.speech.damaged(condition), clean.alignments, clean.hmms)
+    """Train a diagonal system for one condition, with the clean system's tree and alignments."""
+    data = AlignedCorpus(clean.speech.in_condition(condition), clean.alignments, clean.hmms)
     path, gmm, adapter = work / "damaged.f32", None, None
     planned = round(_SIZE * clean.planned_gaussians)
     if recipe.projection != "none":
         projection = estimate_projection(recipe.projection, data, path, workers)
         data = replace(data, speech=replace(data.speech, projection=projection))
-    if estimator := clean.adapter and unlearned_speakers(data.speech, recipe, workers):
+    if estimator := clean.adapter and initial_cmllr_estimator(data.speech, recipe, workers):
         for number, share in enumerate(_GROWTH):
             aligned = AlignedFrames.of(data, path, workers)
             gmm = estimate_diagonal(aligned, gmm, round(share * planned), workers)
             transforms = work / f"damaged-transforms-{number}.f32"
-            data = replace(data, speech=refit_speakers(data, estimator, gmm, transforms, workers))
+            data = replace(
+                data, speech=estimate_transforms(data, estimator, gmm, transforms, workers)
+            )
     aligned = AlignedFrames.of(data, path, workers)
     gmm = estimate_diagonal(aligned, gmm, planned, workers)
     if estimator:
@@ -53,9 +60,12 @@ def system_for(
 
 
 def train_detector(speech: FeatureCorpus, conditions: Sequence[str]) -> Gmm:
-    """A mixture for clean audio and for each condition, over `Frontend.telling`."""
+    """Train the GMM that picks an acoustic set: a mixture for clean audio, then each condition.
+
+    It models `Frontend.condition_features`.
+    """
     mixtures, speech = [], speech.originals().thinned(_DETECTOR_FRAMES)
-    for corpus in (speech, *map(speech.damaged, conditions)):
+    for corpus in (speech, *map(speech.in_condition, conditions)):
         statics = (static for batch in corpus.portions for static in corpus.raw(batch))
         features = map(speech.frontend.condition_features, statics)
         frames = np.concatenate([matrix[::_DETECTOR_STRIDE].copy() for matrix in features])

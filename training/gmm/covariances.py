@@ -17,9 +17,10 @@ _TUNING_PDFS = 150
 
 
 class CovarianceTrainer:
-    """`held_out` [utterances] are those on which a kind may choose its options.
+    """Trains GMMs with any kind of covariance from a diagonal system's aligned frames.
 
-    Only the last size's statistics are kept, so ask for the kinds in order of size.
+    A kind may choose its options on the `held_out` [utterances]. Only the last size's statistics
+    are cached, so ask for the kinds in order of size.
     """
 
     def __init__(self, system: DiagonalSystem, held_out: Flags, workers: Workers) -> None:
@@ -27,27 +28,29 @@ class CovarianceTrainer:
         self._last: tuple[float, Gmm, Statistics] | None = None
 
     def train(self, kind: Covariance) -> tuple[Covariance, Gmm]:
-        """The kind, with the options that it chose, and its model."""
-        seed, statistics = self._shared(kind)
+        """Return the kind, with the options that it chose, and its trained GMM."""
+        seed, statistics = self._seed_for(kind)
         with progress("Estimating covariances", kind.passes) as advance:
             kind = kind.tuned(statistics, lambda: self._split(seed))
             gmm = kind.model(statistics)
             for _ in range(kind.passes - 1):
                 advance()
-                gmm = kind.model(self._gathered(gmm, kind.uses_covariances), gmm)
+                gmm = kind.model(self._accumulate(gmm, kind.uses_covariances), gmm)
         return kind, gmm
 
     def with_prior(self, kind: Shrinking, improve: Callable[[Gmm], Gmm]) -> Gmm:
-        """Shrunk toward a diagonal model that `improve` has trained, and about its means
-        (Bell 2010, 8.2).
+        """Return a full-covariance GMM shrunk toward a diagonal one that `improve` has trained.
+
+        It takes that model's means, and its covariances are about them (Bell 2010, 8.2).
         """
-        seed, statistics = self._shared(kind)
+        seed, statistics = self._seed_for(kind)
         prior, intensities = improve(seed), kind.intensities(statistics)
         scatter = statistics.covariances + outer_squares(statistics.means - prior.means)
         covariances = shrunk(scatter, intensities, prior.variances)
         return Gmm(prior.offsets, prior.weights, prior.means, Dense.of_covariances(covariances))
 
-    def _shared(self, kind: Covariance) -> tuple[Gmm, Statistics]:
+    def _seed_for(self, kind: Covariance) -> tuple[Gmm, Statistics]:
+        """Return the diagonal GMM of the kind's size and its statistics, cached if possible."""
         system, seed = self._system, self._system.gmm
         if self._last and self._last[0] == kind.size:
             _, seed, statistics = self._last
@@ -56,27 +59,27 @@ class CovarianceTrainer:
         elif kind.size != 1:
             count = round(kind.size * system.planned_gaussians)
             seed = estimate_diagonal(system.aligned, None, count, self._workers)
-        self._last = kind.size, seed, self._gathered(seed, kind.uses_covariances)
+        self._last = kind.size, seed, self._accumulate(seed, kind.uses_covariances)
         return self._last[1:]
 
-    def _gathered(self, gmm: Gmm, full: bool) -> Statistics:
+    def _accumulate(self, gmm: Gmm, full: bool) -> Statistics:
         aligned, roots = self._system.aligned, self._system.hmms.pdf_roots
         floor = aligned.floor
 
-        def one(pdf: int) -> Statistics:
+        def accumulate(pdf: int) -> Statistics:
             data = aligned[pdf]
-            posteriors = gmm.posteriors(pdf, data.frames) * data.shares
-            return Statistics.of_pdf(data.frames, posteriors, data.stays, floor, roots[pdf], full)
+            weights = gmm.posteriors(pdf, data.frames) * data.weights
+            return Statistics.of_pdf(data.frames, weights, data.run_starts, floor, roots[pdf], full)
 
-        return Statistics.joined(list(self._workers.map(ready(one), range(gmm.pdfs), 16)))
+        return Statistics.joined(list(self._workers.map(ready(accumulate), range(gmm.pdfs), 16)))
 
     def _split(self, gmm: Gmm) -> tuple[Statistics, Statistics]:
         """Return the statistics of a sample of pdfs: of the training frames, and the held-out."""
         aligned, train, test = self._system.aligned, list[Statistics](), list[Statistics]()
         for pdf in range(0, gmm.pdfs, max(1, gmm.pdfs // _TUNING_PDFS)):
             data = aligned[pdf]
-            posteriors = gmm.posteriors(pdf, data.frames) * data.shares
+            posteriors = gmm.posteriors(pdf, data.frames) * data.weights
             held_out = self._held_out[data.utterances]
             for side, weights in ((train, posteriors * ~held_out), (test, posteriors * held_out)):
-                side.append(Statistics.of_pdf(data.frames, weights, data.stays, aligned.floor))
+                side.append(Statistics.of_pdf(data.frames, weights, data.run_starts, aligned.floor))
         return Statistics.joined(train), Statistics.joined(test)

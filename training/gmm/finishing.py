@@ -1,4 +1,4 @@
-"""From the diagonal system to the Gaussians that a model keeps."""
+"""Trains a model's final GMMs from the diagonal system: sequence training and covariances."""
 
 import logging
 from dataclasses import replace
@@ -13,7 +13,7 @@ from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.parts import RESCORING_GMM, SEARCH_GMM
 from latticework.training.discriminative.criteria import SequenceCriterion
-from latticework.training.discriminative.denominator_lattices import find_rivals
+from latticework.training.discriminative.denominator_lattices import make_denominator_lattices
 from latticework.training.discriminative.trainer import DiscriminativeTrainer
 from latticework.training.gmm.covariances import CovarianceTrainer
 from latticework.training.gmm.diagonal import DiagonalSystem
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 def without(system: DiagonalSystem, held_out: Flags, workers: Workers) -> DiagonalSystem:
-    """With new Gaussians, which have not heard those utterances."""
+    """Return the system with its Gaussians trained afresh, without the `held_out` [utterances]."""
     aligned = system.aligned.without(held_out)
     gmm = estimate_diagonal(aligned, None, system.planned_gaussians, workers)
     return replace(system, gmm=gmm, aligned=aligned)
@@ -35,11 +35,11 @@ def without(system: DiagonalSystem, held_out: Flags, workers: Workers) -> Diagon
 def final_gmms(
     system: DiagonalSystem, kind: Covariance, recipe: Recipe, work: Path, workers: Workers
 ) -> dict[str, Gmm]:
-    """By the names of the model's parts."""
+    """Return the search GMM and any rescoring GMM, keyed by their part names in a model folder."""
     covariances = CovarianceTrainer(system, system.speech.held_out(), workers)
     diagonal, gmm = system.gmm, None
     if recipe.criterion != "ml":
-        find_rivals(system, lattices := work / "rivals", workers)
+        make_denominator_lattices(system, lattices := work / "rivals", workers)
         criterion = SequenceCriterion(system.hmms, recipe.criterion)
         trainer = DiscriminativeTrainer(system, criterion, lattices, workers)
         improve = partial(trainer.train, rounds=_DIAGONAL_ROUNDS)

@@ -1,4 +1,4 @@
-"""Expectation-maximisation and splitting for one pdf's diagonal Gaussian mixture."""
+"""Expectation-maximisation (EM) and splitting for one pdf's diagonal Gaussian mixture."""
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _OCCUPANCY_POWER = 0.3
 
 
 def single_gaussian(frames: Floats, floor: Floats) -> Mixture:
+    """Return the one Gaussian that fits `frames` [frames, dim], with floored variances."""
     mean, variance = frames.mean(axis=0, dtype=np.float64), frames.var(axis=0, dtype=np.float64)
     return Mixture(np.ones(1), mean[None], np.maximum(variance, floor)[None])
 
@@ -20,17 +21,17 @@ def single_gaussian(frames: Floats, floor: Floats) -> Mixture:
 def reestimate(
     mixture: Mixture, frames: Floats, floor: Floats, steps: int = 1, counts: Floats | None = None
 ) -> Mixture:
-    """EM steps. Flooring gives the best variance that is allowed, so the likelihood cannot fall.
+    """Run EM steps on `frames` [frames, dim], which `counts` [frames] may weight.
 
-    `counts` [frames] are how much each frame counts, if not once.
+    Flooring gives the best variance that is allowed, so the likelihood cannot fall.
     """
     powers = np.hstack([frames, frames**2])
     for _ in range(steps):
-        shares = _posteriors(mixture, powers)
+        posteriors = _posteriors(mixture, powers)
         if counts is not None:
-            shares *= counts
-        occupancy = np.maximum(shares.sum(axis=1, dtype=np.float64), 1e-10)[:, None]
-        means, squares = np.hsplit(shares @ powers / occupancy, 2)
+            posteriors *= counts
+        occupancy = np.maximum(posteriors.sum(axis=1, dtype=np.float64), 1e-10)[:, None]
+        means, squares = np.hsplit(posteriors @ powers / occupancy, 2)
         seen = occupancy > _MIN_OCCUPANCY
         mixture = Mixture(
             occupancy[:, 0] / occupancy.sum(),
@@ -65,8 +66,8 @@ def fit_mixture(frames: Floats, floor: Floats, max_size: int, steps: int) -> Mix
     return grow(single_gaussian(frames, floor), frames, floor, size, steps)
 
 
-def share_gaussians(occupancy: Floats, total: int) -> Ints:
-    """The size of each pdf's mixture: it grows slowly with the pdf's frames."""
+def allocate_gaussians(occupancy: Floats, total: int) -> Ints:
+    """Divide `total` Gaussians among the pdfs, by a small power of their occupancy."""
     shares = occupancy**_OCCUPANCY_POWER
     sizes = np.minimum(np.rint(total * shares / shares.sum()), occupancy // _MIN_FRAMES_A_GAUSSIAN)
     return np.asarray(np.maximum(sizes, 1), np.int64)
@@ -88,7 +89,7 @@ def _split(mixture: Mixture, count: int) -> Mixture:
 
 
 def _posteriors(mixture: Mixture, powers: Floats) -> Floats:
-    """`powers` [frames, 2 dim] holds the frames beside their squares."""
+    """Return posteriors [gaussians, frames] from `powers` [frames, 2 dim]: frames and squares."""
     precisions = 1 / mixture.covariances
     constants = np.log(mixture.weights)
     constants += 0.5 * (np.log(precisions) - mixture.means**2 * precisions).sum(axis=1)
@@ -96,6 +97,6 @@ def _posteriors(mixture: Mixture, powers: Floats) -> Floats:
     scores = coefficients.astype(powers.dtype) @ powers.T
     scores += constants[:, None].astype(powers.dtype)
     # The lower bound keeps denormal numbers, which are very slow, out of the products that follow.
-    shares: Floats = np.exp(np.maximum(scores - scores.max(axis=0), -30))
-    shares /= shares.sum(axis=0)
-    return shares
+    posteriors: Floats = np.exp(np.maximum(scores - scores.max(axis=0), -30))
+    posteriors /= posteriors.sum(axis=0)
+    return posteriors

@@ -12,7 +12,7 @@ from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, STATES, Key, Position, Tree
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
-from latticework.training.gmm.alignment import Alignments, Stays
+from latticework.training.gmm.alignment import Alignments, BatchAlignment
 
 _MIN_LEAF_FRAMES = 100
 _ROWS_A_MERGE = 60_000
@@ -20,11 +20,11 @@ _ROWS_A_MERGE = 60_000
 
 @dataclass(frozen=True)
 class ContextStatistics:
-    """A row for each state that was seen in each context."""
+    """Statistics for tree building, with a row for each HMM state in each context seen."""
 
     roots: Ints
     contexts: Ints
-    """[rows, len(Key)]."""
+    """[rows, len(Key)]: the left phone, the right phone and the word position."""
     moments: Floats
     """[rows, 1 + 2 dim]: the count, the sums and the sums of squares."""
 
@@ -32,32 +32,36 @@ class ContextStatistics:
     def gather(
         cls, speech: FeatureCorpus, alignments: Alignments, workers: Workers
     ) -> "ContextStatistics":
+        """Accumulate the statistics of an aligned corpus."""
         phones = len(speech.corpus.phones)
 
-        def one(batch: SpeakerBatch) -> tuple[Ints, Floats]:
+        def accumulate(batch: SpeakerBatch) -> tuple[Ints, Floats]:
             return context_moments(alignments[batch], speech.features(batch), phones)
 
-        return cls.of(speech.map(one, workers, "Gathering contexts"), phones)
+        return cls.of(speech.map(accumulate, workers, "Gathering contexts"), phones)
 
     @classmethod
-    def of(cls, found: Iterable[tuple[Ints, Floats]], phones: int) -> "ContextStatistics":
+    def of(cls, results: Iterable[tuple[Ints, Floats]], phones: int) -> "ContextStatistics":
+        """Sum the results of `context_moments`, merging as they come to bound the memory."""
         parts, waiting = [], 0
-        for part in found:
+        for part in results:
             parts.append(part)
             if (waiting := waiting + len(part[0])) > _ROWS_A_MERGE:
-                parts, waiting = [_merged(parts)], 0
-        keys, moments = _merged(parts)
+                parts, waiting = [_merge_by_key(parts)], 0
+        keys, moments = _merge_by_key(parts)
         roots, *contexts = np.unravel_index(keys, _shape(phones))
         return cls(roots, np.column_stack(contexts), moments)
 
 
-def context_moments(stays: Stays, features: Floats, phones: int) -> tuple[Ints, Floats]:
-    """A key for each state in each context, and its moments."""
-    roots = stays.tagged // POSITIONS * STATES + np.arange(len(stays.tagged)) % STATES
-    contexts = roots, stays.left, stays.right, stays.tagged % POSITIONS
-    keys = np.repeat(np.ravel_multi_index(contexts, _shape(phones)), stays.lengths)
-    values = features[stays.frames].astype(np.float64)
-    return _merged([(keys, np.column_stack([np.ones(len(values)), values, values**2]))])
+def context_moments(
+    alignment: BatchAlignment, features: Floats, phones: int
+) -> tuple[Ints, Floats]:
+    """Return a key for each distinct state in context, and its moments [keys, 1 + 2 dim]."""
+    roots = alignment.tagged // POSITIONS * STATES + np.arange(len(alignment.tagged)) % STATES
+    contexts = roots, alignment.left, alignment.right, alignment.tagged % POSITIONS
+    keys = np.repeat(np.ravel_multi_index(contexts, _shape(phones)), alignment.lengths)
+    values = features[alignment.frames].astype(np.float64)
+    return _merge_by_key([(keys, np.column_stack([np.ones(len(values)), values, values**2]))])
 
 
 def grow_tree(statistics: ContextStatistics, phones: int, leaves: int, floor: Floats) -> Tree:
@@ -101,11 +105,13 @@ def grow_tree(statistics: ContextStatistics, phones: int, leaves: int, floor: Fl
 
 
 def phone_questions(statistics: ContextStatistics, phones: int, floor: Floats) -> Flags:
-    """Sets of phones [questions, phones]: every cluster met while merging the most alike, once for
-    each state, since a phone's beginning, middle and end resemble different phones.
+    """Cluster phones bottom-up, and return every cluster as a question: [questions, phones].
+
+    This is done once for each HMM state, since a phone's beginning, middle and end resemble
+    different phones.
     """
     by_state = _sum_by(statistics.roots, statistics.moments, phones * STATES)
-    found = [np.eye(phones, dtype=bool)]
+    questions = [np.eye(phones, dtype=bool)]
     for state in range(STATES):
         moments, sets = by_state[state::STATES].copy(), np.eye(phones, dtype=bool)
         alone = _log_likelihood(moments, floor)
@@ -116,12 +122,12 @@ def phone_questions(statistics: ContextStatistics, phones: int, floor: Floats) -
             moments[keep] += moments[drop]
             sets[keep] |= sets[drop]
             merged[drop] = True
-            found.append(sets[keep][None].copy())
+            questions.append(sets[keep][None].copy())
             alone[keep] = _log_likelihood(moments[keep], floor)
             renewed = np.where(merged, np.inf, _merge_losses(moments, alone, int(keep), floor))
             losses[keep] = losses[:, keep] = renewed
             losses[drop] = losses[:, drop] = np.inf
-    return np.unique(np.concatenate(found), axis=0)
+    return np.unique(np.concatenate(questions), axis=0)
 
 
 def _merge_losses(moments: Floats, alone: Floats, cluster: int, floor: Floats) -> Floats:
@@ -139,7 +145,7 @@ def _position_questions() -> Flags:
 def _best_split(
     statistics: ContextStatistics, rows: Ints, questions: list[Flags], floor: Floats
 ) -> tuple[float, int, int]:
-    """The negated gain, the key and the question."""
+    """Return the negated gain, the key and the question of the best split of these rows."""
     moments = statistics.moments[rows]
     total = moments.sum(axis=0)
     best = (0.0, 0, 0)
@@ -158,7 +164,7 @@ def _best_split(
 
 
 def _log_likelihood(moments: Floats, floor: Floats) -> Floats:
-    """Of each row's frames under their own diagonal Gaussian, less a constant a frame."""
+    """Return each row's log-likelihood under its best diagonal Gaussian, up to a constant."""
     counts = moments[..., :1]
     means, squares = np.split(moments[..., 1:] / np.maximum(counts, 1), 2, axis=-1)
     return np.asarray(-0.5 * (counts * np.log(np.maximum(squares - means**2, floor))).sum(axis=-1))
@@ -168,8 +174,8 @@ def _shape(phones: int) -> tuple[int, ...]:
     return phones * STATES, phones, phones, POSITIONS
 
 
-def _merged(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
-    """The distinct keys, and the sum of each one's rows."""
+def _merge_by_key(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    """Return the distinct keys, and the sum of the rows of each."""
     keys, rows = np.unique(np.concatenate([keys for keys, _ in parts]), return_inverse=True)
     return keys, _sum_by(rows, np.concatenate([values for _, values in parts]), len(keys))
 

@@ -1,7 +1,7 @@
-"""Learns letter-to-sound rules from a lexicon, as a joint-sequence model (Bisani and Ney 2008).
+"""Trains a joint-sequence grapheme-to-phoneme (G2P) model (Bisani and Ney 2008).
 
 Each letter is paired with none, one or a few of its word's phones, by EM. A Kneser-Ney model of
-those pairs is then a transducer from letters to phones.
+those pairs (graphones) is then a transducer from letters to phones.
 """
 
 from collections import defaultdict
@@ -27,21 +27,24 @@ _MAX_PHONES_A_LETTER = 4
 _UNEVEN = 0.05  # the prior weight of a letter with no phone, and of each phone beyond one
 
 
-def train_spelling(lexicon: Lexicon) -> NgramModel | None:
-    """A word of the result is a letter and its phones, with spaces between. None if no
-    entry fits.
+def train_g2p(lexicon: Lexicon) -> NgramModel | None:
+    """Return a G2P model for the lexicon, or None if no entry can be aligned.
+
+    It is an n-gram model whose words are graphones: a letter and its phones, with spaces between.
     """
-    entries = [(word.lower(), sound) for word, found in lexicon.entries.items() for sound in found]
+    entries = [
+        (word.lower(), pron) for word, variants in lexicon.entries.items() for pron in variants
+    ]
     letters = sorted({letter for word, _ in entries for letter in word})
     phones = ["", *sorted(lexicon.phones)]
-    density = np.percentile([len(sound) / len(word) for word, sound in entries], 95)
+    density = np.percentile([len(pron) / len(word) for word, pron in entries], 95)
     longest = int(np.clip(np.ceil(density), 2, _MAX_PHONES_A_LETTER))
     letter_ids, phone_ids = ({x: i for i, x in enumerate(items)} for items in (letters, phones))
     shapes = defaultdict(list)
-    for word, sound in entries:
-        if len(word) <= _MAX_LETTERS and len(sound) <= longest * len(word):
-            ids = [*map(letter_ids.get, word), *map(phone_ids.get, sound)]
-            shapes[len(word), len(sound)].append(ids)
+    for word, pron in entries:
+        if len(word) <= _MAX_LETTERS and len(pron) <= longest * len(word):
+            ids = [*map(letter_ids.get, word), *map(phone_ids.get, pron)]
+            shapes[len(word), len(pron)].append(ids)
     if not shapes:
         return None
 
@@ -66,8 +69,9 @@ def train_spelling(lexicon: Lexicon) -> NgramModel | None:
 
 
 def _pair_keys(rows: Ints, letters: int, base: int, longest: int) -> list[Ints]:
-    """For entries of one shape, and each k: [entries, letters, places], a key for each letter
-    paired with the k phones from each place.
+    """Return the graphone keys of entries that all have the same numbers of letters and phones.
+
+    Item k is [entries, letters, places]: each letter paired with the k phones from each place.
     """
     sounds = rows[:, letters:]
     chunks: Ints = np.zeros((len(rows), sounds.shape[1] + 1), np.int64)
@@ -80,7 +84,7 @@ def _pair_keys(rows: Ints, letters: int, base: int, longest: int) -> list[Ints]:
 
 
 def _forward(steps: list[Floats], combine: np.ufunc) -> Floats:
-    """[letters + 1, entries, phones + 1]: the weight of having read so many of each."""
+    """Return forward weights [letters + 1, entries, phones + 1], by letters and phones consumed."""
     entries, letters, places = steps[0].shape
     table = np.zeros((letters + 1, entries, places))
     table[0, :, 0] = 1
@@ -92,19 +96,20 @@ def _forward(steps: list[Floats], combine: np.ufunc) -> Floats:
 
 
 def _expected_counts(pairs: list[Ints], weights: Floats) -> Floats:
+    """Return each graphone's expected count, by forward-backward."""
     steps = [weights[part] for part in pairs]
     before = _forward(steps, np.add).swapaxes(0, 1)
     after = _forward([s[:, ::-1, ::-1] for s in steps], np.add)[::-1, :, ::-1].swapaxes(0, 1)
     before = before / np.maximum(before[:, -1:, -1:], 1e-300)
     counts = np.zeros(len(weights))
     for size, (part, step) in enumerate(zip(pairs, steps, strict=True)):
-        shares = before[:, :-1, : part.shape[2]] * step * after[:, 1:, size:]
-        counts += np.bincount(part.ravel(), shares.ravel(), len(weights))
+        posteriors = before[:, :-1, : part.shape[2]] * step * after[:, 1:, size:]
+        counts += np.bincount(part.ravel(), posteriors.ravel(), len(weights))
     return counts
 
 
 def _best_pairs(pairs: list[Ints], weights: Floats) -> Ints:
-    """[entries, letters]: the likeliest pairing."""
+    """Return the graphones of each entry's Viterbi alignment: [entries, letters]."""
     table = _forward([weights[part] for part in pairs], np.maximum)
     entries, letters, places = pairs[0].shape
     rows, place = np.arange(entries), np.full(entries, places - 1)

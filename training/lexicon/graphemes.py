@@ -1,4 +1,4 @@
-"""Pronounces words as their own letters, in any script."""
+"""Graphemic lexicons: each word is pronounced as its letters, in any script."""
 
 import unicodedata
 from collections import Counter
@@ -13,14 +13,13 @@ _DOTTED_I = str.maketrans({"İ": "i"})  # whose lower case would otherwise gain 
 
 
 class Graphemes:
-    """A unit is a letter, a digit or a combining mark.
+    """The units of a graphemic lexicon, chosen from the transcripts' word counts.
 
-    A letter with marks, such as é, is one unit if the transcripts have it often, and else its
-    parts. Korean syllables are always their letters.
+    A unit is a letter, a digit or a combining mark. A letter with marks, such as é, is one unit if
+    the transcripts have it often, and is otherwise decomposed. Korean syllables always are.
     """
 
     def __init__(self, counts: Mapping[str, int]) -> None:
-        """From how often the transcripts have each word."""
         letters, units = Counter[str](), Counter[str]()
         for word, count in counts.items():
             for letter in _letters(word):
@@ -32,25 +31,27 @@ class Graphemes:
                 units[unit] += count
         self._units = {unit for unit, _ in units.most_common(_MAX_UNITS)}
         self.untrained = sorted(units.keys() - self._units)
-        """Those past the limit, which share the garbage phone."""
+        """The rarest units, past the limit, which share the garbage phone."""
 
     def pronounce(self, word: str) -> Pronunciation:
-        """Empty if it has a letter that the transcripts lack."""
-        found: list[str] = []
+        """Return a word's units; none if it is too long, or has a letter that was never seen."""
+        units: list[str] = []
         for letter in _letters(word):
             parts = letter if letter in self._units else unicodedata.normalize("NFD", letter)
             if parts[0] not in self._units and parts[0] not in self.untrained:
                 return ()
-            found += [unit for unit in parts if unit in self._units] or [RESERVED_PHONES[GARBAGE]]
-        return tuple(found) if len(found) <= MAX_PRONUNCIATION else ()
+            units += [unit for unit in parts if unit in self._units] or [RESERVED_PHONES[GARBAGE]]
+        return tuple(units) if len(units) <= MAX_PRONUNCIATION else ()
 
     def lexicon(self, words: Iterable[str]) -> Lexicon:
-        return Lexicon({word: (sound,) for word in words if (sound := self.pronounce(word))})
+        """Return a lexicon of the words that can be pronounced."""
+        return Lexicon({word: (units,) for word in words if (units := self.pronounce(word))})
 
 
-def lowered(word: str) -> str:
+def lower_case(word: str) -> str:
+    """Return a word in lower case and Unicode's composed form (NFC)."""
     return unicodedata.normalize("NFC", word.translate(_DOTTED_I).lower())
 
 
 def _letters(word: str) -> list[str]:
-    return [c for c in lowered(word) if unicodedata.category(c)[0] in "LMN"]
+    return [c for c in lower_case(word) if unicodedata.category(c)[0] in "LMN"]

@@ -1,4 +1,4 @@
-"""Settles ties between words that neither the sound nor the language model can tell apart."""
+"""Breaks ties between homophones that the language model finds equally likely."""
 
 from collections import Counter
 from dataclasses import replace
@@ -10,12 +10,15 @@ _TIE_BREAK = 0.02  # above the graph's rounding, and far below any real preferen
 
 
 def rank_homophones(ngrams: NgramModel, corpus: PreparedCorpus) -> NgramModel:
-    """Of equally likely homophones, as in a flat word list, prefer the transcripts' commonest."""
+    """Return the LM with a small penalty on tied homophones that the transcripts have less often.
+
+    Such ties are common in a flat word list.
+    """
     counts = Counter(word for utterance in corpus.utterances for word in utterance.words or ())
     costs = ngrams.costs.copy()
     commonest: dict[object, int] = {}
     for node, word in sorted(enumerate(ngrams.vocabulary, 1), key=lambda item: -counts[item[1]]):
-        ties = [(sound, float(costs[node])) for sound in corpus.lexicon.entries.get(word, ())]
+        ties = [(phones, float(costs[node])) for phones in corpus.lexicon.entries.get(word, ())]
         if any(commonest.setdefault(tie, counts[word]) > counts[word] for tie in ties):
             costs[node] += _TIE_BREAK
     return replace(ngrams, costs=costs)

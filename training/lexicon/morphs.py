@@ -17,6 +17,8 @@ _MAX_LETTERS = 30
 
 
 class Morphs:
+    """A Morfessor model, trained on word counts. `split(word)` returns a word's morphs."""
+
     def __init__(self, counts: Mapping[str, int]) -> None:
         import morfessor
 
@@ -36,13 +38,13 @@ class Morphs:
         self.split = cache(self._split)
 
     def _split(self, word: str) -> list[str]:
-        found, _ = self._model.viterbi_segment(_clusters(word), 0, _MAX_LETTERS)
-        *heads, last = ("".join(morph) for morph in found)
+        morphs, _ = self._model.viterbi_segment(_clusters(word), 0, _MAX_LETTERS)
+        *heads, last = ("".join(morph) for morph in morphs)
         return [*(head + JOINER for head in heads), last]
 
 
 def _clusters(word: str) -> tuple[str, ...]:
-    """Marks and punctuation stay with a letter, so that every morph can be pronounced."""
+    """Split a word into letters with their marks and punctuation, so any morph has a sound."""
     clusters: list[str] = []
     for character in word:
         sounded = unicodedata.category(character)[0] in "LN"

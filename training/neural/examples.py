@@ -1,4 +1,4 @@
-"""A corpus as a network hears it: every copy of the speech, normalised as in recognition."""
+"""A network's training features: each copy of the speech, normalised as in recognition."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,62 +13,69 @@ from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
 
-_ALONE_EVERY = 4  # portions whose utterances are each normalised alone, as loose files are
-_SAMPLED_PORTIONS, _SAMPLED_FRAMES = 64, 1000
+_ALONE_EVERY = 4  # one batch in this many is normalised by utterance, as single files are
+_SAMPLED_BATCHES, _SAMPLED_FRAMES = 64, 1000
 
 
 @dataclass(frozen=True)
 class InputTransform:
-    """What comes between the static features and the network. Languages share it."""
+    """The steps from static features to a network's input: CMVN, projection and adaptation.
+
+    All the languages of a multilingual network share one.
+    """
 
     projection: Projection | None = None
     adapter: Adapter | None = None
 
     def __call__(self, speech: FeatureCorpus, statics: Sequence[Floats]) -> Sequence[Floats]:
-        plain = speech.frontend.of_speaker(statics, self.projection)
-        return self.adapter.normalized(plain) if self.adapter else plain
+        """Return the network's inputs [frames, dim] for each of one speaker's utterances."""
+        features = speech.frontend.of_speaker(statics, self.projection)
+        return self.adapter.normalized(features) if self.adapter else features
 
 
 @dataclass(frozen=True)
 class Examples:
+    """A corpus's network inputs, stored on disk in half precision."""
+
     speech: FeatureCorpus
-    portions: Sequence[SpeakerBatch]
-    """A damaged copy repeats its original's portion, whose alignment it shares."""
+    batches: Sequence[SpeakerBatch]
+    """A degraded copy repeats its original's batch, whose alignment it shares."""
     store: RowStore
-    """A matrix for each of those."""
+    """A matrix [frames, dim] for each batch."""
 
     @classmethod
     def of(
-        cls, speech: FeatureCorpus, hearing: InputTransform, path: Path, workers: Workers
+        cls, speech: FeatureCorpus, transform: InputTransform, path: Path, workers: Workers
     ) -> "Examples":
-        """Each original is also heard in one of the poor conditions."""
+        """Compute the inputs into `path`, adding each original in one degraded condition."""
         plan = [(batch, speech.condition) for batch in speech.portions]
         if conditions := speech.conditions:
             originals = enumerate(speech.originals().portions)
             plan += [(batch, conditions[n % len(conditions)]) for n, batch in originals]
-        portions = [batch for batch, _ in plan]
+        batches = [batch for batch, _ in plan]
 
-        def one(place: SpeakerBatch) -> Floats:
+        def compute(place: SpeakerBatch) -> Floats:
             batch, condition = plan[place.number]
             statics = replace(speech, condition=condition).raw(batch)
-            groups = [[own] for own in statics] if place.number % _ALONE_EVERY == 1 else [statics]
-            return np.concatenate([own for group in groups for own in hearing(speech, group)])
+            groups = [[s] for s in statics] if place.number % _ALONE_EVERY == 1 else [statics]
+            return np.concatenate([x for group in groups for x in transform(speech, group)])
 
-        places = replace(speech, portions=[replace(p, number=n) for n, p in enumerate(portions)])
-        found = places.map(one, workers, "Preparing the network's features")
-        return cls(speech, portions, RowStore.write(path, found, "f2"))
+        places = replace(speech, portions=[replace(p, number=n) for n, p in enumerate(batches)])
+        inputs = places.map(compute, workers, "Preparing the network's features")
+        return cls(speech, batches, RowStore.write(path, inputs, "f2"))
 
     @property
     def frames(self) -> Floats:
-        """All of them end to end, mapped."""
+        """All the inputs [frames, dim] end to end, memory-mapped."""
         return np.memmap(self.store.path, "f2", "r").reshape(-1, self.store.width)
 
     @property
     def utterances(self) -> tuple[Ints, Ints]:
-        """For each recording in turn: its number in the corpus, and its frames."""
-        numbers = np.concatenate([batch.utterances for batch in self.portions])
-        return numbers, np.concatenate(list(map(self.speech.frames_of, self.portions)))
+        """Each stored utterance's index in the corpus, and its length in frames."""
+        numbers = np.concatenate([batch.utterances for batch in self.batches])
+        return numbers, np.concatenate(list(map(self.speech.frames_of, self.batches)))
 
     def sample(self) -> Floats:
-        some = range(0, len(self.portions), 1 + len(self.portions) // _SAMPLED_PORTIONS)
-        return np.concatenate([self.store[n][:_SAMPLED_FRAMES] for n in some], dtype=np.float32)
+        """Return frames [frames, dim] from across the corpus, for estimating their statistics."""
+        rows = range(0, len(self.batches), 1 + len(self.batches) // _SAMPLED_BATCHES)
+        return np.concatenate([self.store[n][:_SAMPLED_FRAMES] for n in rows], dtype=np.float32)

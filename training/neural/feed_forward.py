@@ -25,7 +25,8 @@ _WEIGHTS = ("embeddings", "hidden", "hidden_bias", "back", "output_bias")
 def train_feed_forward(
     text: Sentences, order: int, epochs: float, jobs: int | None = None
 ) -> FeedForwardLm:
-    model, device = _untrained(text, max(order - 1, 1)), best_device()
+    """Train a feed-forward neural LM that sees `order` - 1 words of history."""
+    model, device = _initial_model(text, max(order - 1, 1)), best_device()
     as_tensor = partial(torch.tensor, dtype=torch.float32, device=device, requires_grad=True)
     weights = {name: as_tensor(getattr(model, name)) for name in _WEIGHTS}
     classes = model.classes(text.tokens)
@@ -34,18 +35,18 @@ def train_feed_forward(
 
     def loss(step: int, shard: int) -> tuple[Tensor, dict[str, float]]:
         turn = step * SHARDS + shard
-        own = places.take(turn * _SHARD_WORDS + np.arange(_SHARD_WORDS), mode="wrap")
-        histories, wanted = (
+        positions = places.take(turn * _SHARD_WORDS + np.arange(_SHARD_WORDS), mode="wrap")
+        histories, targets = (
             torch.tensor(ids, dtype=torch.long, device=device)
-            for ids in (histories_at(classes, own, model.history), classes[own])
+            for ids in (histories_at(classes, positions, model.history), classes[positions])
         )
-        kept = np.random.default_rng(turn).random((_SHARD_WORDS, _WIDTH), np.float32) > _DROPOUT
+        mask = np.random.default_rng(turn).random((_SHARD_WORDS, _WIDTH), np.float32) > _DROPOUT
         inputs = functional.embedding(histories, weights["embeddings"]).flatten(1)
         hidden = torch.addmm(weights["hidden_bias"], inputs, weights["hidden"]).relu()
-        hidden = hidden * torch.from_numpy(kept).to(device) / (1 - _DROPOUT)
+        hidden = hidden * torch.from_numpy(mask).to(device) / (1 - _DROPOUT)
         projected = hidden @ weights["back"]
         logits = functional.linear(projected, weights["embeddings"], weights["output_bias"])
-        entropy = functional.cross_entropy(logits, wanted)
+        entropy = functional.cross_entropy(logits, targets)
         return entropy, {"cross-entropy": entropy.item()}
 
     optimizer = Optimizer(weights, {"hidden": _WIDTH, "back": _DIM}, _DECAY)
@@ -54,8 +55,11 @@ def train_feed_forward(
     return replace(model, **learned)
 
 
-def _untrained(text: Sentences, history: int) -> FeedForwardLm:
-    """It begins as the unigram model. Words that the text lacks count as one that it has once."""
+def _initial_model(text: Sentences, history: int) -> FeedForwardLm:
+    """Return a random model that starts out near the unigram distribution.
+
+    Words that the text lacks count together as one word that it has once.
+    """
     counts = np.bincount(text.tokens, minlength=len(text.vocabulary)).astype(np.float64)
     counts[OTHER] += 1
     size = min(_SHORTLIST, 1 + int(np.flatnonzero(counts >= _MIN_COUNT).max(initial=0)))

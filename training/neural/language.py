@@ -26,7 +26,10 @@ _WEIGHTS = {"states": Weights(8.0), "phones": Weights(1.0), "tokens": Weights(1.
 
 
 class Language:
-    """Unless the model is for CTC, making one trains the Gaussians that align its speech."""
+    """One language's corpus, training task and model files.
+
+    Unless the model is for CTC, constructing it trains the GMM system that aligns its speech.
+    """
 
     def __init__(self, inputs: Inputs, recipe: Recipe, work: Path, workers: Workers) -> None:
         self.inputs, self._recipe, self._work, self._workers = inputs, recipe, work, workers
@@ -38,9 +41,10 @@ class Language:
             self.hearing = InputTransform(self.speech.projection, self.system.adapter)
         self.held_out = self.speech.held_out()
 
-    def listen(self, hearing: InputTransform, name: str) -> None:
-        self.hearing, work = hearing, self._work
-        examples = Examples.of(self.speech, hearing, work / "examples.f16", self._workers)
+    def listen(self, transform: InputTransform, name: str) -> None:
+        """Compute the network's inputs with `transform`, and set up `task` under that name."""
+        self.hearing, work = transform, self._work
+        examples = Examples.of(self.speech, transform, work / "examples.f16", self._workers)
         self.task: HybridTask | CtcTask
         if system := self.system:
             self.task = HybridTask(name, examples, system, self._head, work / "targets.i32")
@@ -59,6 +63,10 @@ class Language:
         return manifest
 
     def write_words(self, folder: Path, whole: bool) -> None:
+        """Write the lexicon, the LMs, and the HMMs or tokens.
+
+        The LMs include the held-out transcripts only if `whole` is true.
+        """
         ngrams = self.inputs.language.ngrams(self.held_out, whole)
         if self.system:
             write_language(folder, self.system, ngrams, self._recipe)
@@ -66,16 +74,20 @@ class Language:
             self._tokens.save(folder / TOKENS)
             write_language_parts(folder, self.speech.corpus.lexicon, ngrams, self._recipe.bigrams)
 
-    def write_acoustics(self, folder: Path, network: Network, unheard: Flags | None = None) -> None:
+    def write_acoustics(self, folder: Path, network: Network, exclude: Flags | None = None) -> None:
+        """Write the network and its input transform, and train any tandem or bottleneck GMMs.
+
+        Those GMMs are trained without the [utterances] that `exclude` flags.
+        """
         tdnn, recipe, workers = self.task.exported(network), self._recipe, self._workers
         tdnn.save(folder / NETWORK)
-        for part, own in ((PROJECTION, self.hearing.projection), (ADAPTER, self.hearing.adapter)):
-            if own:
-                own.save(folder / part)
+        for part, step in ((PROJECTION, self.hearing.projection), (ADAPTER, self.hearing.adapter)):
+            if step:
+                step.save(folder / part)
         if self.system and self._head in ("tandem", "bottleneck"):
-            work = self._work / ("last" if unheard is None else "rehearsal")
+            work = self._work / ("last" if exclude is None else "rehearsal")
             system, projection = tandem_system(self.system, self.task.examples, tdnn, work, workers)
-            system = system if unheard is None else without(system, unheard, workers)
+            system = system if exclude is None else without(system, exclude, workers)
             projection.save(folder / NETWORK_PROJECTION)
             gmms = final_gmms(system, find_kind(recipe.covariance), recipe, work, workers)
             for part, gmm in gmms.items():

@@ -1,6 +1,7 @@
-"""Lattice-free MMI (Povey and others 2016): its two graphs, and its gradient.
+"""Lattice-free MMI (LF-MMI, Povey and others 2016): its two graphs, and its gradient.
 
-A phone's first step has the output of its first HMM state, and any later ones that of its last.
+As in Kaldi's chain models, a phone has one output for its first step and one for all later steps.
+They are those of its first and its last HMM state.
 """
 
 from collections.abc import Iterable, Sequence
@@ -20,7 +21,10 @@ _LOWEST = -60.0
 
 @dataclass(frozen=True)
 class PathGraph:
-    """Columns [arcs], and then [states]. Weights are probabilities."""
+    """An acceptor of network outputs, with probabilities as weights.
+
+    `initial` and `final` are [states], and the other arrays [arcs].
+    """
 
     source: Ints
     target: Ints
@@ -29,9 +33,10 @@ class PathGraph:
     initial: Floats
     final: Floats
     leak: float = 0.0
-    """At each step, this share of the paths may also start afresh."""
+    """The leaky HMM coefficient: the share of the paths that may restart at each step."""
 
     def compiled(self) -> _native.PathSums:
+        """Return the native forward-backward routine for this graph."""
         order = np.argsort(self.source, kind="stable")
         offsets = offsets_of(np.bincount(self.source, minlength=len(self.initial)))
         columns = self.target[order], self.output[order], self.weight[order]
@@ -40,25 +45,28 @@ class PathGraph:
 
 @dataclass(frozen=True)
 class Phones:
-    """Columns [phones], in the order in which they were spoken."""
+    """An aligned phone sequence, as columns [phones]."""
 
     first: Ints
     later: Ints
-    """Those two are outputs."""
+    """`first` and `later` are the network outputs of the phone's first step and later steps."""
     following: Ints
     """The next phone."""
 
 
-def denominator(spoken: Iterable[Phones]) -> PathGraph:
-    """An unsmoothed model of what followed what. A state is a phone's later output and the phone
-    after it, so this is a phone trigram, sharpened by the trees.
+def denominator(sequences: Iterable[Phones]) -> PathGraph:
+    """Return the denominator graph: an unsmoothed phone LM of the aligned sequences.
+
+    A state is a phone's later output and the phone after it, so this is a phone trigram, sharpened
+    by the trees.
     """
     parts = []
-    for phones in spoken:
+    for phones in sequences:
         keys = phones.later.astype(np.int64) * MAX_PHONES + phones.following
         parts.append(np.unique([keys[:-1], keys[1:], phones.first[1:]], axis=1, return_counts=True))
-    seen, places = np.unique(np.hstack([own for own, _ in parts]), axis=1, return_inverse=True)
-    counts = np.bincount(places.ravel(), np.concatenate([own for _, own in parts]))
+    arcs, arc_counts = zip(*parts, strict=True)
+    seen, places = np.unique(np.hstack(arcs), axis=1, return_inverse=True)
+    counts = np.bincount(places.ravel(), np.concatenate(arc_counts))
     keys, numbers = np.unique(seen[:2], return_inverse=True)
     (source, target), states = numbers.reshape(2, -1), np.arange(len(keys))
     visits = np.bincount(source, counts, len(keys))
@@ -74,9 +82,10 @@ def denominator(spoken: Iterable[Phones]) -> PathGraph:
 
 
 def numerator(first: Ints, later: Ints, begins: Ints, chunk: slice) -> PathGraph:
-    """The chunk's own phones, each of any length. State n is inside phone n.
+    """Return a chunk's numerator graph: its aligned phones in order, each of any length.
 
-    The arrays are by frame, and reach some way beyond the chunk.
+    State n is inside phone n. The arrays are [frames], and reach some way beyond the chunk.
+    `begins` is 1 where a phone begins.
     """
     counted = np.cumsum(begins)
 
@@ -96,14 +105,18 @@ def numerator(first: Ints, later: Ints, begins: Ints, chunk: slice) -> PathGraph
     )
 
 
-def mmi(scores: Floats, own: Sequence[PathGraph], every: _native.PathSums) -> tuple[Floats, Floats]:
-    """For scores [sequences, steps, outputs]: the log of each sequence's own paths over all paths,
-    and its gradient. A sequence whose own paths do not fit it gets zeros.
+def mmi(
+    scores: Floats, numerators: Sequence[PathGraph], denominator_sums: _native.PathSums
+) -> tuple[Floats, Floats]:
+    """Return each sequence's LF-MMI objective, and its gradient by the scores.
+
+    `scores` are [sequences, steps, outputs]. The objective is the log of the numerator's total over
+    the denominator's. A sequence that its numerator does not fit gets zeros.
     """
     likelihoods = np.exp(np.maximum(scores - scores.max(axis=2, keepdims=True), _LOWEST))
-    totals, gradient = every(likelihoods)
+    totals, gradient = denominator_sums(likelihoods)
     np.negative(gradient, out=gradient)
-    for n, graph in enumerate(own):
+    for n, graph in enumerate(numerators):
         used, outputs = np.unique(graph.output, return_inverse=True)
         narrow = replace(graph, output=outputs).compiled()
         [total], [occupancies] = narrow(likelihoods[n : n + 1].take(used, axis=2))

@@ -1,4 +1,4 @@
-"""Gaussians on a network's features: its log posteriors (tandem), or its narrow layer."""
+"""Trains GMMs on features extended by a network's log posteriors (tandem) or bottleneck layer."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -24,12 +24,12 @@ _ADDED_DIMS = 30
 
 
 @dataclass(frozen=True)
-class _Stored(FeatureCorpus):
-    """Speech whose features are read, not computed."""
+class _StoredCorpus(FeatureCorpus):
+    """A corpus whose final features are read from a file, not computed."""
 
     store: RowStore | None = None
     rows: Mapping[tuple[int, int], int] = field(default_factory=dict)
-    """By portion and utterance."""
+    """The matrix of `store` for each (batch number, utterance)."""
 
     def features(self, batch: SpeakerBatch) -> Floats:
         assert self.store is not None
@@ -39,8 +39,11 @@ class _Stored(FeatureCorpus):
 def tandem_system(
     system: DiagonalSystem, examples: Examples, network: Tdnn, work: Path, workers: Workers
 ) -> tuple[DiagonalSystem, Projection]:
-    """With the same tied states and alignments; and the projection of the network's features."""
-    projection = _principal(network_features(network, examples.sample())[::STRIDE])
+    """Train a diagonal system on the extended features, with the same tree and alignments.
+
+    Also return the projection that reduces the network's outputs to the added features.
+    """
+    projection = _estimate_pca(network_features(network, examples.sample())[::STRIDE])
     speech = system.speech
     places = {batch.number: n for n, batch in enumerate(speech.portions)}
 
@@ -51,15 +54,15 @@ def tandem_system(
     features = chain.from_iterable(speech.map(extend, workers, "Running the network"))
     store = RowStore.write(work / "tandem.f32", features)
     keys = ((batch.number, n) for batch in speech.portions for n in batch.utterances.tolist())
-    stored = _Stored(**vars(speech), store=store, rows={key: n for n, key in enumerate(keys)})
+    stored = _StoredCorpus(**vars(speech), store=store, rows={key: n for n, key in enumerate(keys)})
     data = AlignedCorpus(stored, system.alignments, system.hmms)
     aligned = AlignedFrames.of(data, work / "sorted.f32", workers)
     gmm = estimate_diagonal(aligned, None, system.planned_gaussians, workers)
     return replace(system, speech=stored, gmm=gmm, aligned=aligned), projection
 
 
-def _principal(features: Floats) -> Projection:
-    """The main components, each with unit variance."""
+def _estimate_pca(features: Floats) -> Projection:
+    """Return the projection onto the first principal components (PCA), with unit variances."""
     mean = features.mean(axis=0)
     variances, directions = np.linalg.eigh(np.cov(features, rowvar=False))
     top = slice(-1, -1 - _ADDED_DIMS, -1)

@@ -1,4 +1,4 @@
-"""What a network learns from one language: tied states and phone sequences, or letters."""
+"""A network's training objectives for one language: cross-entropy and LF-MMI, or CTC."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -17,7 +17,7 @@ from latticework.models.acoustic.tdnn.network import STRIDE, Head, Tdnn
 from latticework.models.hmm import GARBAGE, POSITIONS, STATES
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
 from latticework.training.data.row_store import RowStore
-from latticework.training.gmm.alignment import Stays
+from latticework.training.gmm.alignment import BatchAlignment
 from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.neural.examples import Examples
 from latticework.training.neural.lattice_free import Phones, denominator, mmi, numerator
@@ -29,7 +29,7 @@ Figures = Mapping[str, float]
 
 _CHUNKS = 4  # in a shard
 _MARGIN = 8  # frames of the alignment on either side of a chunk
-_FRAME_LEVEL_SHARE = 0.12  # of the training, before lattice-free MMI joins in
+_FRAME_LEVEL_SHARE = 0.12  # of the training, which uses cross-entropy alone before LF-MMI starts
 _FRAME_LEVEL_WEIGHT, _SCORE_DECAY = 0.2, 2e-5
 _DROPOUT = 0.4
 _MASKED_DIMS, _MIXING = 0.08, 0.15
@@ -37,7 +37,10 @@ _MASK_EVERY, _MASK_FRAMES = 100, 12
 
 
 class HybridTask:
-    """Chunks may begin at any frame, so the network meets all three phases of its stride."""
+    """Trains on a GMM system's alignments: by cross-entropy, and for the head `phones` by LF-MMI.
+
+    Chunks may begin at any frame, so the network sees all three phases of its frame subsampling.
+    """
 
     def __init__(
         self, name: str, examples: Examples, system: DiagonalSystem, head: Head, path: Path
@@ -47,41 +50,46 @@ class HybridTask:
         self._frames, self._outputs = examples.frames, phone_outputs(hmms.pdf_roots)
         counts, phone_counts = np.ones(hmms.pdfs), np.ones(self._outputs.max() + 1)
 
-        def targets(stays: Stays, frames: int) -> Ints:
-            """By frame: its pdf, its phone's two outputs, and whether that begins there."""
-            pdfs, table = stays.pdfs(hmms), np.full((frames, 4), -1)
-            own = self._phones(stays, pdfs)
-            each = [pdfs, np.repeat(own.first, STATES), np.repeat(own.later, STATES), 0 * pdfs]
-            table[stays.frames] = np.repeat(np.column_stack(each), stays.lengths, axis=0)
-            table[stays.starts[::STATES], 3] = 1
-            later = stays.lengths.reshape(-1, STATES).sum(axis=1) / STRIDE - 1
-            np.add.at(counts, pdfs, stays.lengths)
-            np.add.at(phone_counts, own.first, 1)
-            np.add.at(phone_counts, own.later, later)
+        def targets(alignment: BatchAlignment, frames: int) -> Ints:
+            """Return [frames, 4]: the pdf, the phone's two outputs, and whether it begins there."""
+            pdfs, table = alignment.pdfs(hmms), np.full((frames, 4), -1)
+            phones = self._phones(alignment, pdfs)
+            outputs = np.repeat([phones.first, phones.later], STATES, axis=1)
+            by_state = np.column_stack([pdfs, *outputs, 0 * pdfs])
+            table[alignment.frames] = np.repeat(by_state, alignment.lengths, axis=0)
+            table[alignment.starts[::STATES], 3] = 1
+            later = alignment.lengths.reshape(-1, STATES).sum(axis=1) / STRIDE - 1
+            np.add.at(counts, pdfs, alignment.lengths)
+            np.add.at(phone_counts, phones.first, 1)
+            np.add.at(phone_counts, phones.later, later)
             return table
 
-        pairs = zip(examples.portions, examples.store.lengths.tolist(), strict=True)
-        store = RowStore.write(path, (targets(alignments[p], n) for p, n in pairs), "i4")
+        pairs = zip(examples.batches, examples.store.lengths.tolist(), strict=True)
+        store = RowStore.write(path, (targets(alignments[batch], n) for batch, n in pairs), "i4")
         self._targets = np.memmap(store.path, "i4", "r").reshape(-1, 4)
-        self._log_priors = [np.log(own / own.sum()) for own in (counts, phone_counts)]
+        self._log_priors = [np.log(c / c.sum()) for c in (counts, phone_counts)]
         if head == "phones":
-            found = (alignments[batch] for batch in examples.speech.portions)
-            self._every = denominator(self._phones(s, s.pdfs(hmms)) for s in found).compiled()
+            aligned = (alignments[batch] for batch in examples.speech.portions)
+            self._denominator = denominator(
+                self._phones(a, a.pdfs(hmms)) for a in aligned
+            ).compiled()
         self._order = lru_cache(2)(self._shuffled)
         self.leave_out(np.zeros(len(examples.speech.corpus.utterances), bool))
 
     def add_heads(self, network: Network) -> None:
+        """Add the head for tied states, and for LF-MMI the head for phones."""
         network.add_head(f"{self.name} states", self._log_priors[0])
         if self._head == "phones":
             network.add_head(f"{self.name} phones", 0 * self._log_priors[1])
 
     def exported(self, network: Network) -> Tdnn:
+        """Return the trained network with the head that decoding uses."""
         if self._head == "phones":
             return network.exported(f"{self.name} phones", "phones", self._log_priors[1])
         return network.exported(f"{self.name} states", self._head, self._log_priors[0])
 
     def leave_out(self, utterances: Flags) -> None:
-        """Those that could not be aligned are always left out."""
+        """Train without these [utterances], and without any that could not be aligned."""
         numbers, lengths = self.examples.utterances
         starts = offsets_of(lengths)
         good = ~utterances[numbers] & (self._targets[starts[:-1], 0] >= 0)
@@ -94,12 +102,13 @@ class HybridTask:
         self._order.cache_clear()
 
     def loss(self, network: Network, turn: int, done: float) -> tuple[Tensor, Figures]:
+        """Return the loss and figures of shard `turn`, when a share `done` of training is over."""
         rng, size = np.random.default_rng(turn), STRIDE * self._steps
         epoch, place = divmod(turn * _CHUNKS, len(self._order(0)))
         starts = self._order(epoch).take(place + np.arange(_CHUNKS), mode="wrap")
         rows = starts[:, None] + np.arange(size)
         hidden = noisy_hidden(network, self._frames[rows], rng, done)
-        # Each step learns the state of one of its frames, and so of all three in the mean.
+        # A step's target is the state of a random one of its three frames.
         sequence = self._head == "phones" and done > _FRAME_LEVEL_SHARE
         steps = np.arange(rng.integers(1 + sequence), self._steps, 1 + sequence)
         frames = starts[:, None] + STRIDE * steps + rng.integers(STRIDE, size=(_CHUNKS, len(steps)))
@@ -109,34 +118,37 @@ class HybridTask:
         if not sequence:
             return entropy, {"cross-entropy": entropy.item()}
 
-        scores, own = network.logits(f"{self.name} phones", hidden), []
+        scores, numerators = network.logits(f"{self.name} phones", hidden), []
         for start in starts.tolist():
             lead = min(start, _MARGIN)
             _, first, later, begins = self._targets[start - lead : start + size + _MARGIN].T
             inside = np.flatnonzero(first >= 0)
             chunk = slice(begin := int(np.searchsorted(inside, lead)), begin + size)
-            own.append(numerator(first[inside], later[inside], begins[inside], chunk))
+            numerators.append(numerator(first[inside], later[inside], begins[inside], chunk))
         values = scores.detach().cpu().numpy()
-        objectives, gradient = mmi(values, own, self._every)
-        # This has the gradient that is wanted, though not the value.
-        pull = torch.from_numpy(2 * _SCORE_DECAY * values - gradient).to(network.device)
+        objectives, gradient = mmi(values, numerators, self._denominator)
+        # A surrogate loss, with the gradient of LF-MMI and of the L2 penalty on the scores.
+        slope = torch.from_numpy(2 * _SCORE_DECAY * values - gradient).to(network.device)
         count = _CHUNKS * self._steps
-        loss = torch.dot(scores.flatten(), pull.flatten()) / count + _FRAME_LEVEL_WEIGHT * entropy
+        loss = torch.dot(scores.flatten(), slope.flatten()) / count + _FRAME_LEVEL_WEIGHT * entropy
         return loss, {"cross-entropy": entropy.item(), "MMI": objectives.sum() / count}
 
-    def _phones(self, stays: Stays, pdfs: Ints) -> Phones:
+    def _phones(self, alignment: BatchAlignment, pdfs: Ints) -> Phones:
         first, later = self._outputs[pdfs[::STATES]], self._outputs[pdfs[STATES - 1 :: STATES]]
-        return Phones(first, later, stays.right[::STATES])
+        return Phones(first, later, alignment.right[::STATES])
 
     def _shuffled(self, epoch: int) -> Ints:
-        """Where each chunk begins."""
+        """Return the first frame of each chunk of an epoch, in random order."""
         rng, size = np.random.default_rng([1, epoch]), STRIDE * self._steps
         grids = (np.arange(a + rng.integers(size), b - size + 1, size) for a, b in self._runs)
         return rng.permutation(np.concatenate(list(grids)))
 
 
 class CtcTask:
-    """A shard is some utterances end to end, so that none is padded."""
+    """Trains on the transcripts' letters by connectionist temporal classification (CTC).
+
+    A shard is several utterances end to end, so that the network's input needs no padding.
+    """
 
     def __init__(self, name: str, examples: Examples, tokens: Tokens) -> None:
         self.name, self.examples, self._tokens = name, examples, tokens
@@ -158,12 +170,15 @@ class CtcTask:
         self.leave_out(np.zeros(len(corpus.utterances), bool))
 
     def add_heads(self, network: Network) -> None:
+        """Add the head for the tokens."""
         network.add_head(self.name, np.zeros(len(self._tokens.labels)))
 
     def exported(self, network: Network) -> Tdnn:
+        """Return the trained network with its head for the tokens."""
         return network.exported(self.name, "tokens", np.zeros(len(self._tokens.labels)))
 
     def leave_out(self, utterances: Flags) -> None:
+        """Train without these [utterances], and without any that are too short for their text."""
         letters = np.array(list(map(len, self._texts)))[self._numbers]
         self._usable = np.flatnonzero(~utterances[self._numbers] & (self._steps > letters))
         if not len(self._usable):
@@ -174,6 +189,7 @@ class CtcTask:
         self._order.cache_clear()
 
     def loss(self, network: Network, turn: int, done: float) -> tuple[Tensor, Figures]:
+        """Return the loss and figures of shard `turn`, when a share `done` of training is over."""
         rng = np.random.default_rng(turn)
         epoch, place = divmod(turn * self._count, len(self._usable))
         chosen = self._order(epoch).take(place + np.arange(self._count), mode="wrap")
@@ -185,10 +201,8 @@ class CtcTask:
         padded = torch.nn.utils.rnn.pad_sequence(list(outputs))
         targets = network.labels(np.concatenate(texts))
         lengths = torch.tensor(steps), torch.tensor(list(map(len, texts)))
-        loss = functional.ctc_loss(
-            padded, targets, *lengths, self._blank, "sum", zero_infinity=True
-        )
-        loss = loss / SHARD_STEPS
+        ctc = torch.nn.CTCLoss(self._blank, reduction="sum", zero_infinity=True)
+        loss = ctc(padded, targets, *lengths) / SHARD_STEPS
         return loss, {"CTC loss": loss.item() * SHARD_STEPS / steps.sum()}
 
     def _shuffled(self, epoch: int) -> Ints:
@@ -198,10 +212,11 @@ class CtcTask:
 def noisy_hidden(
     network: Network, features: Floats, rng: np.random.Generator, done: float
 ) -> Tensor:
-    """From [sequences, frames, dim], with what keeps a network from learning its speech by heart.
+    """Run the shared layers on [sequences, frames, dim], with augmentation and dropout.
 
-    Each sequence loses some frames and some features, and its features are mixed a little, as by a
-    wrong speaker transform. Dropout is the same for all of its frames, and fades toward the end.
+    Some frames and features are masked, as in SpecAugment, and the features are mixed a little, as
+    by a wrong speaker transform. Dropout is the same for all frames of a sequence, and fades toward
+    the end of training.
     """
     count, frames, dim = features.shape
     mixing = np.eye(dim) + rng.normal(0, _MIXING * dim**-0.5, (count, dim, dim))

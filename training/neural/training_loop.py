@@ -21,7 +21,7 @@ from latticework.training.neural.optimizer import Optimizer
 SHARDS = 4
 
 Loss = Callable[[int, int], tuple[Tensor, Mapping[str, float]]]
-"""For a step and a shard: what to minimise, and figures to report."""
+"""Maps a step and a shard to the loss, and to figures for the log."""
 
 _WARM_UP, _STEADY = 0.02, 0.25  # of all the steps
 _CHECKPOINT_SECONDS = 120
@@ -31,6 +31,11 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class TrainingLoop:
+    """Runs an optimiser for `steps`, resuming from the checkpoint if there is one.
+
+    The learning rate warms up, holds at `peak_rate`, and then falls linearly to zero.
+    """
+
     optimizer: Optimizer
     steps: int
     peak_rate: float
@@ -43,7 +48,7 @@ class TrainingLoop:
             _log.info("Resuming after step %d of %d.", self.optimizer.steps, self.steps)
 
     def run(self, loss: Loss, until: float = 1.0) -> None:
-        """Go on to this share of the steps."""
+        """Train until this share of the steps is done."""
         todo, since = range(self.optimizer.steps, round(until * self.steps)), time.monotonic()
         sums, counts = Counter[str](), Counter[str]()
         with self._threads() as pool, progress("Training the network", len(todo)) as advance:
@@ -74,8 +79,8 @@ class TrainingLoop:
             return torch.autograd.grad(value, [*weights.values()], allow_unused=True), figures
 
         def update(name: str, *parts: Tensor | None) -> None:
-            if found := [part for part in parts if part is not None]:
-                self.optimizer.update(name, sum(found[1:], found[0]), rate)
+            if terms := [part for part in parts if part is not None]:
+                self.optimizer.update(name, sum(terms[1:], terms[0]), rate)
 
         gradients, figures = zip(*pool.map(shard, range(SHARDS)), strict=True)
         list(pool.map(update, weights, *gradients))

@@ -5,12 +5,12 @@ from scipy.signal import welch
 from latticework import Recipe
 from latticework.training.data.augmentation import (
     Perturbation,
-    colored,
-    damages,
-    over_telephone,
+    add_noise,
+    colored_noise,
+    draw_degradations,
+    draw_speeds,
     room_response,
-    speeds,
-    with_noise,
+    simulate_telephone,
 )
 
 RATE = 16_000
@@ -19,12 +19,12 @@ TONE = np.sin(2 * np.pi * 1000 * np.arange(RATE) / RATE).astype(np.float32)
 
 @pytest.mark.parametrize("slope", [0, 1, 2])
 def test_noise_has_its_colour_and_its_level(slope):
-    noise = colored(10 * RATE, RATE, slope, np.random.default_rng(0))
+    noise = colored_noise(10 * RATE, RATE, slope, np.random.default_rng(0))
     hertz, power = welch(noise, RATE, nperseg=1024)
     assert np.polyfit(np.log(hertz[10:-1]), np.log(power[10:-1]), 1)[0] == pytest.approx(
         -slope, abs=0.05
     )
-    added = with_noise(TONE, noise[:RATE], 15) - TONE
+    added = add_noise(TONE, noise[:RATE], 15) - TONE
     assert 10 * np.log10(TONE.var() / added.var()) == pytest.approx(15, abs=0.01)
 
 
@@ -44,7 +44,7 @@ def test_a_room_decays_in_its_time():
 @pytest.mark.parametrize("narrow", [False, True])
 def test_a_telephone_keeps_only_its_band(narrow):
     noise = np.random.default_rng(0).normal(size=4 * RATE).astype(np.float32)
-    hertz, power = welch(over_telephone(noise, RATE, narrow), RATE, nperseg=640)
+    hertz, power = welch(simulate_telephone(noise, RATE, narrow), RATE, nperseg=640)
     gains = dict(zip(hertz, 10 * np.log10(power * RATE / 2), strict=True))
     assert abs(gains[1000]) < 1.5
     assert gains[5000] < -80
@@ -52,18 +52,24 @@ def test_a_telephone_keeps_only_its_band(narrow):
 
 
 def test_only_the_chosen_kinds_are_drawn():
-    assert speeds(["noise"], 0) == [Perturbation()]
-    assert [np.sign(change.speed - 1) for change in speeds(["speed"], 0)] == [0, -1, 1]
-    assert damages(["speed"], RATE, 0) == damages(["telephone"], 8000, 0) == {}
-    assert not any(damages(["noise"], RATE, seed)["noisy"].room for seed in range(20))
-    assert all(damages(["reverb"], RATE, seed)["noisy"].noise is None for seed in range(20))
+    assert draw_speeds(["noise"], 0) == [Perturbation()]
+    assert [np.sign(perturbation.speed - 1) for perturbation in draw_speeds(["speed"], 0)] == [
+        0,
+        -1,
+        1,
+    ]
+    assert draw_degradations(["speed"], RATE, 0) == draw_degradations(["telephone"], 8000, 0) == {}
+    assert not any(draw_degradations(["noise"], RATE, seed)["noisy"].room for seed in range(20))
+    assert all(
+        draw_degradations(["reverb"], RATE, seed)["noisy"].noise is None for seed in range(20)
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_damage_leaves_every_frame_in_its_place(seed):
     click = np.eye(1, 9001, 5000, np.float32)[0]
-    for change in damages(Recipe.augment, RATE, seed).values():
-        assert np.abs(change(click, RATE)).argmax() == 5000
+    for perturbation in draw_degradations(Recipe.augment, RATE, seed).values():
+        assert np.abs(perturbation(click, RATE)).argmax() == 5000
         for samples in (TONE[:0], TONE[:1], TONE[:777], 0 * TONE):
-            assert np.isfinite(changed := change(samples, RATE)).all()
-            assert len(changed) == len(samples)
+            assert np.isfinite(perturbed := perturbation(samples, RATE)).all()
+            assert len(perturbed) == len(samples)

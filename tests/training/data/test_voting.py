@@ -13,7 +13,7 @@ from latticework import (
 )
 from latticework.corpus.layouts import read_corpus
 from latticework.frontend.audio.reading import read_audio
-from latticework.training.data.voting import is_loose, voted
+from latticework.training.data.voting import is_loose, vote
 from support.outside import corpus
 
 
@@ -38,7 +38,7 @@ def labels(result):
 )
 def test_the_text_stands_unless_the_recogniser_is_surer(heard, wanted):
     result = AlignedText((placed("Old", 0, 1), AlignedWord("x"), placed("ships", 1, 2)), (), 2)
-    found = voted(result, [Word(*word) for word in heard])
+    found = vote(result, [Word(*word) for word in heard])
     assert (labels(found), [word.word for word in found.words]) == (wanted, ["Old", "x", "ships"])
 
 
@@ -47,18 +47,18 @@ def test_a_preface_and_punctuation_do_not_make_a_text_loose():
     around = AlignedText((*[AlignedWord("x")] * 50, *words), (Gap(100, 130, "the end"),), 130)
     assert not is_loose(around)
     for extra, wanted in (("—", False), ("x", True)):
-        mixed = tuple(own for word in words for own in (word, AlignedWord(extra)))
+        mixed = tuple(item for word in words for item in (word, AlignedWord(extra)))
         assert is_loose(AlignedText(mixed, (), 100)) == wanted
 
 
 def test_a_vote_corrects_a_damaged_text_of_real_speech(english):
     utterances = sorted(read_corpus(corpus("librispeech/dev")), key=lambda u: u.id)[:12]
     audio = Samples(np.concatenate([read_audio(u.path) for u in utterances]), 16_000)
-    said = [word.lower() for utterance in utterances for word in utterance.words]
-    text = " ".join(word for n, word in enumerate(said) if n % 6)
-    result, heard = TextAligner(english.model).align(audio, text), english.transcribe(audio)
-    vote, *others = (
-        word_errors([(said, own)]).errors
-        for own in (labels(voted(result, heard.words)), labels(result), heard.text)
+    reference = [word.lower() for utterance in utterances for word in utterance.words]
+    text = " ".join(word for n, word in enumerate(reference) if n % 6)
+    result, hypothesis = TextAligner(english.model).align(audio, text), english.transcribe(audio)
+    corrected, *others = (
+        word_errors([(reference, words)]).errors
+        for words in (labels(vote(result, hypothesis.words)), labels(result), hypothesis.text)
     )
-    assert (is_loose(result), vote < min(others)) == (True, True)
+    assert (is_loose(result), corrected < min(others)) == (True, True)

@@ -12,7 +12,7 @@ from latticework.models.settings import GraphSettings, Weights
 from latticework.training.adaptation.vtln import matched_map
 from latticework.training.evaluation.tuning import best_weights, calibration
 from latticework.training.gmm.aligned_frames import AlignedFrames, Occupancies
-from latticework.training.gmm.alignment import Stays
+from latticework.training.gmm.alignment import BatchAlignment
 from latticework.training.gmm.baum_welch import label_posteriors
 from latticework.training.gmm.lda import hlda, lda, mllt
 from latticework.training.gmm.mixtures import grow, reestimate, single_gaussian
@@ -64,26 +64,26 @@ def test_baum_welch_posteriors_are_sums_over_paths():
     rng = np.random.default_rng(0)
     hmms, lexicon = randomized.hmms(rng), randomized.lexicon(rng)
     table, labels = lexicon.table(["either"], hmms.phones), label_table(hmms)
-    machine = transcript_fst(np.array([0]), table, hmms, GraphSettings())
-    scores, arcs = rng.normal(size=(11, hmms.pdfs)), machine.arcs
+    fst = transcript_fst(np.array([0]), table, hmms, GraphSettings())
+    scores, arcs = rng.normal(size=(11, hmms.pdfs)), fst.arcs
 
     def paths(state, frame):
-        if frame == len(scores) and machine.finals[state] < np.inf:
-            yield [], -10 * machine.finals[state]
+        if frame == len(scores) and fst.finals[state] < np.inf:
+            yield [], -10 * fst.finals[state]
         for arc in np.flatnonzero(arcs.source == state):
             if not (label := arcs.ilabel[arc]) or frame < len(scores):
-                own = (scores[frame, labels.pdfs[label]] if label else 0) - 10 * arcs.cost[arc]
+                step = (scores[frame, labels.pdfs[label]] if label else 0) - 10 * arcs.cost[arc]
                 for rest, score in paths(arcs.target[arc], frame + (label > 0)):
-                    yield [label] * int(label > 0) + rest, own + score
+                    yield [label] * int(label > 0) + rest, step + score
 
-    expected, found = np.zeros((2, len(scores), len(labels.pdfs)))
-    for path, score in paths(machine.start, 0):
+    expected, actual = np.zeros((2, len(scores), len(labels.pdfs)))
+    for path, score in paths(fst.start, 0):
         expected[np.arange(len(scores)), path] += np.exp(score)
-    frames, used, shares = label_posteriors(machine, labels.pdfs, scores)
-    np.add.at(found, (frames, used), shares)
-    np.testing.assert_allclose(found, expected / expected[0].sum(), atol=1e-3)
-    assert ((found > 0.05) & (found < 0.95)).sum() > 10
-    assert label_posteriors(machine, labels.pdfs, scores[:2]) is None
+    frames, used, posteriors = label_posteriors(fst, labels.pdfs, scores)
+    np.add.at(actual, (frames, used), posteriors)
+    np.testing.assert_allclose(actual, expected / expected[0].sum(), atol=1e-3)
+    assert ((actual > 0.05) & (actual < 0.95)).sum() > 10
+    assert label_posteriors(fst, labels.pdfs, scores[:2]) is None
 
 
 def test_the_tree_finds_a_planted_class_of_phones():
@@ -94,7 +94,9 @@ def test_the_tree_finds_a_planted_class_of_phones():
     centres = np.array([0, 0, 10, 11, 20, 22, 30])[phone] + 5 * coloured
     frames = rng.normal(np.repeat(centres, 2)[:, None], 1, (2 * len(phone), 4))
     times, unused = (2 * np.arange(len(phone)), np.full(len(phone), 2)), (0 * phone, 0 * phone)
-    moments = context_moments(Stays(*times, left, phone * POSITIONS, right, *unused), frames, 7)
+    moments = context_moments(
+        BatchAlignment(*times, left, phone * POSITIONS, right, *unused), frames, 7
+    )
     tree = grow_tree(ContextStatistics.of([moments], 7), 7, 7 * STATES + 1, FLOOR)
     pdfs = tree.pdfs(np.arange(2, 7), np.full(5, 6 * POSITIONS), np.full(5, 2))
     assert (pdfs[:, 0] == pdfs[0, 0]).tolist() == [True, True, False, False, False]
@@ -168,9 +170,9 @@ def test_weights_move_only_for_more_than_chance():
     bowl = np.log(np.divide(WEIGHTS, 10))[:, None] ** 2 + (np.subtract(PENALTIES, 0.5) / 2) ** 2
     assert best_weights(np.rint(5000 * (1 + bowl)), Weights(18)) == Weights(10, 0.5)
     noises = np.random.default_rng(0).integers(97, 103, (100, *bowl.shape))
-    found = [best_weights(noise, Weights(18)) for noise in noises]
-    assert found.count(Weights(18, 0)) > 50
-    assert all(15 <= own.lm_weight <= 22 and abs(own.word_penalty) <= 0.5 for own in found)
+    chosen = [best_weights(noise, Weights(18)) for noise in noises]
+    assert chosen.count(Weights(18, 0)) > 50
+    assert all(15 <= w.lm_weight <= 22 and abs(w.word_penalty) <= 0.5 for w in chosen)
 
 
 def test_frames_are_read_back_by_pdf_across_shards(tmp_path):
@@ -185,7 +187,7 @@ def test_frames_are_read_back_by_pdf_across_shards(tmp_path):
     aligned = AlignedFrames(tmp_path / "frames", parts, 21)
     frames, lengths = map(np.concatenate, zip(*expected, strict=True))
     assert np.array_equal(aligned[7].frames, frames)
-    assert np.array_equal(aligned[7].stays, np.cumsum(lengths) - lengths)
+    assert np.array_equal(aligned[7].run_starts, np.cumsum(lengths) - lengths)
     assert aligned.loop_probabilities()[7] == pytest.approx(2 / 3, abs=0.01)
     assert np.array_equal(aligned.without(np.arange(5) != 3)[7].frames, expected[3][0])
     assert aligned[20].frames.std() == pytest.approx(1, abs=0.1)

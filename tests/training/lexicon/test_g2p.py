@@ -2,7 +2,7 @@ import numpy as np
 
 from latticework.decoder.g2p import G2P
 from latticework.models.lexicon import Lexicon
-from latticework.training.lexicon.g2p import train_spelling
+from latticework.training.lexicon.g2p import train_g2p
 
 
 def by_the_rules(word):
@@ -17,7 +17,7 @@ def test_planted_rules_are_recovered_on_new_words():
     words = list(
         dict.fromkeys("".join(rng.choice(syllables, rng.integers(2, 5))) for _ in range(1500))
     )
-    speller = G2P(train_spelling(Lexicon({word: (by_the_rules(word),) for word in words[100:]})))
-    assert sum(speller.pronounce(word)[0] == by_the_rules(word) for word in words[:100]) >= 98
-    assert speller.pronounce("Táxi!") == speller.pronounce("taxi")
-    assert speller.pronounce("t4xi") == []
+    g2p = G2P(train_g2p(Lexicon({word: (by_the_rules(word),) for word in words[100:]})))
+    assert sum(g2p.pronounce(word)[0] == by_the_rules(word) for word in words[:100]) >= 98
+    assert g2p.pronounce("Táxi!") == g2p.pronounce("taxi")
+    assert g2p.pronounce("t4xi") == []

@@ -11,7 +11,7 @@ from latticework.decoder.passes.separation import separate_costs
 from latticework.models.hmm import PAUSE, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.training.data.preparation import prepare_corpus
-from latticework.training.gmm.alignment import Stays
+from latticework.training.gmm.alignment import BatchAlignment
 from latticework.training.lexicon.pronunciations import learned_lexicon
 from support import tones
 
@@ -30,7 +30,7 @@ def test_planted_probabilities_are_recovered():
         phones += [(PAUSE, -1)] * int(pause)
     tagged, owners = np.repeat(phones, STATES, axis=0).T
     speech = SimpleNamespace(corpus=corpus, originals=lambda: SimpleNamespace(portions=[0]))
-    alignments = [Stays(None, None, None, tagged, None, owners, None)]
+    alignments = [BatchAlignment(None, None, None, tagged, None, owners, None)]
     found = learned_lexicon(speech, alignments, Recipe(silences=True))
 
     assert found.costs == pytest.approx({("the", ("d", "i")): np.log(4)}, abs=0.08)
@@ -50,8 +50,8 @@ def test_a_lattice_pays_each_words_own_pauses(tone_recognizer):
     [lattice] = tone_recognizer.transcribe(
         Samples(samples, tones.RATE), keep_lattices=True
     ).lattices
-    given = {"ka": (0.2, 3.0, 0.5), "si": (0.6, 0.25, 1.5), "così": (0.3, 1, 1)}
-    pauses = {(word, model.lexicon.entries[word][0]): own for word, own in given.items()}
+    planted = {"ka": (0.2, 3.0, 0.5), "si": (0.6, 0.25, 1.5), "così": (0.3, 1, 1)}
+    pauses = {(word, model.lexicon.entries[word][0]): values for word, values in planted.items()}
 
     def cost(lexicon):
         best = lattice.pruned(0)
@@ -61,7 +61,7 @@ def test_a_lattice_pays_each_words_own_pauses(tone_recognizer):
 
     expected = 0
     for word, before, after in zip(words, gaps, gaps[1:], strict=False):
-        chance, with_pause, without = given.get(word, (0.3, 1, 1))
+        chance, with_pause, without = planted.get(word, (0.3, 1, 1))
         expected -= np.log(
             2 * (chance if after else 1 - chance) * (with_pause if before else without)
         )

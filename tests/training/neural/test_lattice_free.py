@@ -31,14 +31,16 @@ def random_graph(rng, states, leak):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_objective_and_its_gradient_equal_a_dense_reference(seed):
     torch, rng = peer("torch", "neural"), np.random.default_rng(seed)
-    every = random_graph(rng, 7, 0.1 * (seed % 2))
-    own = [random_graph(rng, 3, 0) for _ in range(1 + seed)]
-    scores = rng.normal(0, 3, (len(own), STEPS, OUTPUTS)).astype(np.float32)
-    objectives, gradient = mmi(scores, own, every.compiled())
+    denominator_graph = random_graph(rng, 7, 0.1 * (seed % 2))
+    numerators = [random_graph(rng, 3, 0) for _ in range(1 + seed)]
+    scores = rng.normal(0, 3, (len(numerators), STEPS, OUTPUTS)).astype(np.float32)
+    objectives, gradient = mmi(scores, numerators, denominator_graph.compiled())
 
     tensor = torch.tensor(scores, dtype=torch.float64, requires_grad=True)
-    pairs = zip(own, tensor, strict=True)
-    expected = torch.stack([dense_total(g, rows) - dense_total(every, rows) for g, rows in pairs])
+    pairs = zip(numerators, tensor, strict=True)
+    expected = torch.stack(
+        [dense_total(g, rows) - dense_total(denominator_graph, rows) for g, rows in pairs]
+    )
     expected.sum().backward()
     np.testing.assert_allclose(objectives, expected.detach(), atol=1e-5)
     np.testing.assert_allclose(gradient, tensor.grad, atol=1e-6)

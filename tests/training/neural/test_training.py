@@ -106,8 +106,8 @@ def test_cross_entropy_models_begin_with_another_models_layers(kind, hybrid, ton
         tone_corpus, tmp_path, init=hybrid.folder, acoustic=kind, criterion="ml", epochs=20
     )
     assert errors(model) == 0
-    own, source = model.clean.network, hybrid.clean.network
-    assert np.corrcoef(own.down.ravel(), source.down.ravel())[0, 1] > 0.9
+    network, source = model.clean.network, hybrid.clean.network
+    assert np.corrcoef(network.down.ravel(), source.down.ravel())[0, 1] > 0.9
     assert model.has("search-gmm.npz") == (kind != "tdnn")
 
 
@@ -201,8 +201,10 @@ def test_lhuc_changes_only_the_gains_and_suits_the_speech_better(name, request, 
     before, after = model.clean.network, adapted.clean.network
     np.testing.assert_array_equal(before.down, after.down)
 
-    def cost(own):
-        [lattice] = Recognizer(own).transcribe(tmp_path / "1.wav", keep_lattices=True).lattices
+    def cost(candidate):
+        [lattice] = (
+            Recognizer(candidate).transcribe(tmp_path / "1.wav", keep_lattices=True).lattices
+        )
         return lattice.arcs.acoustic[lattice.best_path().arcs].sum()
 
     assert cost(adapted) < cost(model)
