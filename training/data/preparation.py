@@ -1,9 +1,9 @@
-"""Checks a corpus against its lexicon before the long work, and turns its words into numbers."""
+"""Checks a corpus against its lexicon before training, and maps its words to ids."""
 
 import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,68 +22,36 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class PreparedCorpus:
+    """A corpus that has been checked against its lexicon, with its transcripts as word ids."""
+
     utterances: list[Utterance]
     """Their words are spelled as in the lexicon."""
     lexicon: Lexicon
     phones: tuple[str, ...]
     transcripts: Sequence[Ints]
     pronunciations: PronunciationTable
-    """For the transcripts' word ids. A word that the lexicon lacks is the garbage phone."""
+    """Indexed by word id. An out-of-vocabulary (OOV) word is pronounced as the garbage phone."""
     words: Sequence[str]
-    """By those ids."""
+    """The word for each id."""
 
     def entry(self, row: int) -> tuple[str, Pronunciation]:
+        """Return the word and the phones of a row of the pronunciation table."""
         table = self.pronunciations
         tagged = table.tagged[table.offsets[row] : table.offsets[row + 1]].tolist()
         return self.words[table.words[row]], tuple(self.phones[t // POSITIONS] for t in tagged)
 
 
 def transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Utterance]:
-    return _usable(corpus, read_corpus(corpus, allow_pipes=allow_pipes))
-
-
-def prepare_corpus(
-    corpus: PathLike, utterances: list[Utterance], lexicon: Lexicon
-) -> PreparedCorpus:
-    counts = Counter(word for utterance in utterances for word in utterance.words or ())
-    spellings = _spellings(list(counts), lexicon)
-    _report_unknown(corpus, counts, spellings, lexicon)
-
-    phones = (*RESERVED_PHONES, *sorted(lexicon.phones - set(RESERVED_PHONES)))
-    if len(phones) > MAX_PHONES:
-        raise InputError(
-            f"The lexicon has {len(phones)} phones, and the limit is {MAX_PHONES}. "
-            "Check that spaces separate its phones."
-        )
-    utterances = [
-        replace(u, words=tuple(spellings[w] for w in u.words or () if spellings[w]))
-        for u in utterances
-    ]
-    ids = {
-        word: index for index, word in enumerate(dict.fromkeys(filter(None, spellings.values())))
-    }
-    garbage = ((RESERVED_PHONES[GARBAGE],),)
-    spoken = Lexicon(
-        {word: lexicon.entries.get(word, garbage) for word in ids}, costs=lexicon.costs
-    )
-    if unheard := sorted(set(phones[len(RESERVED_PHONES) :]) - spoken.phones):
-        _log.warning("%d phones occur in no transcript: %s", len(unheard), some(unheard, 10))
-    transcripts = [np.array([ids[w] for w in u.words or ()], np.int32) for u in utterances]
-    table = spoken.table(list(ids), phones)
-    return PreparedCorpus(utterances, lexicon, phones, transcripts, table, list(ids))
-
-
-def _usable(corpus: PathLike, utterances: Sequence[Utterance]) -> list[Utterance]:
+    """Read a corpus, and return the utterances that have both a transcript and audio."""
+    utterances = read_corpus(corpus, allow_pipes=allow_pipes)
     labelled = [u for u in utterances if u.words]
     if not labelled:
         raise InputError(
             f"{corpus}: none of its {len(utterances)} audio files has a transcript. Put a .txt or "
             ".lab file of the same name beside each; for a Sphinx corpus, give its .transcription."
         )
-    if bare := [u.id for u in utterances if not u.words]:
-        _log.warning(
-            "%d utterances have no transcript, and are left out: %s", len(bare), some(bare)
-        )
+    if ids := [u.id for u in utterances if not u.words]:
+        _log.warning("%d utterances have no transcript, and are left out: %s", len(ids), some(ids))
     lost = [str(u.path) for u in labelled if not (u.command or u.path.is_file())]
     if 2 * len(lost) >= len(labelled):
         raise InputError(
@@ -95,8 +63,45 @@ def _usable(corpus: PathLike, utterances: Sequence[Utterance]) -> list[Utterance
     return [u for u in labelled if u.command or u.path.is_file()]
 
 
+def respell(utterances: list[Utterance], words_for: Callable[[str], list[str]]) -> list[Utterance]:
+    """Replace each word of the transcripts by those that `words_for` returns: none, one or more."""
+    return [
+        replace(u, words=tuple(new for word in u.words or () for new in words_for(word)))
+        for u in utterances
+    ]
+
+
+def prepare_corpus(
+    corpus: PathLike, utterances: list[Utterance], lexicon: Lexicon
+) -> PreparedCorpus:
+    """Spell transcripts as the lexicon does, report OOV words, and number the words.
+
+    `corpus` only names the corpus in messages.
+    """
+    counts = Counter(word for utterance in utterances for word in utterance.words or ())
+    spellings = _spellings(list(counts), lexicon)
+    _report_oov(corpus, counts, spellings, lexicon)
+
+    phones = (*RESERVED_PHONES, *sorted(lexicon.phones - set(RESERVED_PHONES)))
+    if len(phones) > MAX_PHONES:
+        raise InputError(
+            f"The lexicon has {len(phones)} phones, and the limit is {MAX_PHONES}. "
+            "Check that spaces separate its phones."
+        )
+    utterances = respell(utterances, lambda word: [spellings[word]] if spellings[word] else [])
+    words = list(dict.fromkeys(filter(None, spellings.values())))
+    ids, garbage = {word: n for n, word in enumerate(words)}, ((RESERVED_PHONES[GARBAGE],),)
+    used = Lexicon({w: lexicon.entries.get(w, garbage) for w in words}, costs=lexicon.costs)
+    if unused := sorted(set(phones[len(RESERVED_PHONES) :]) - used.phones):
+        _log.warning("%d phones occur in no transcript: %s", len(unused), some(unused, 10))
+    transcripts = [np.array([ids[w] for w in u.words or ()], np.int32) for u in utterances]
+    return PreparedCorpus(
+        utterances, lexicon, phones, transcripts, used.table(words, phones), words
+    )
+
+
 def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
-    """Each word as the lexicon spells it; as it is, if unknown; or empty, if it is not spoken."""
+    """Map each word to the lexicon's spelling. An OOV word is only stripped; a filler is empty."""
     known = [*lexicon.entries, *sorted(lexicon.fillers)]
     index, spellings = WordIndex(known), {}
     for word in words:
@@ -106,23 +111,22 @@ def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
     return spellings
 
 
-def _report_unknown(
+def _report_oov(
     corpus: PathLike, counts: Counter[str], spellings: dict[str, str], lexicon: Lexicon
 ) -> None:
-    unknown = [
-        w for w, _ in counts.most_common() if spellings[w] and spellings[w] not in lexicon.entries
-    ]
-    share = sum(counts[word] for word in unknown)
-    if 2 * share > counts.total() or not any(spellings.values()):
+    words = (word for word, _ in counts.most_common() if spellings[word])
+    oov_words = [word for word in words if spellings[word] not in lexicon.entries]
+    oov_count = sum(counts[word] for word in oov_words)
+    if 2 * oov_count > counts.total() or not any(spellings.values()):
         raise InputError(
-            f"{corpus}: the lexicon lacks {share} of the transcripts' {counts.total()} words, such "
-            f"as {some(unknown)}. Check that it is for this language and spelling."
+            f"{corpus}: the lexicon lacks {oov_count} of the transcripts' {counts.total()} words, "
+            f"such as {some(oov_words)}. Check that it is for this language and spelling."
         )
-    if unknown:
+    if oov_words:
         _log.warning(
             "%d words of the transcripts (%d distinct) are not in the lexicon, and count as "
             "garbage: %s",
-            share,
-            len(unknown),
-            some(unknown),
+            oov_count,
+            len(oov_words),
+            some(oov_words),
         )

@@ -1,11 +1,9 @@
-"""From the diagonal system to the Gaussians that a model keeps."""
+"""Trains a model's final GMMs from the diagonal system: sequence training and covariances."""
 
 import logging
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from latticework._types import Flags
 from latticework._workers import Workers
@@ -15,7 +13,7 @@ from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.parts import RESCORING_GMM, SEARCH_GMM
 from latticework.training.discriminative.criteria import SequenceCriterion
-from latticework.training.discriminative.denominator_lattices import find_rivals
+from latticework.training.discriminative.denominator_lattices import make_denominator_lattices
 from latticework.training.discriminative.trainer import DiscriminativeTrainer
 from latticework.training.gmm.covariances import CovarianceTrainer
 from latticework.training.gmm.diagonal import DiagonalSystem
@@ -28,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 def without(system: DiagonalSystem, held_out: Flags, workers: Workers) -> DiagonalSystem:
-    """With new Gaussians, which have not heard those utterances."""
+    """Return the system with its Gaussians trained afresh, without the `held_out` [utterances]."""
     aligned = system.aligned.without(held_out)
     gmm = estimate_diagonal(aligned, None, system.planned_gaussians, workers)
     return replace(system, gmm=gmm, aligned=aligned)
@@ -37,29 +35,20 @@ def without(system: DiagonalSystem, held_out: Flags, workers: Workers) -> Diagon
 def final_gmms(
     system: DiagonalSystem, kind: Covariance, recipe: Recipe, work: Path, workers: Workers
 ) -> dict[str, Gmm]:
-    """By the names of the model's parts."""
-    trainer, search, other = (
-        CovarianceTrainer(system, system.speech.held_out(), workers),
-        system.gmm,
-        None,
-    )
+    """Return the search GMM and any rescoring GMM, keyed by their part names in a model folder."""
+    covariances = CovarianceTrainer(system, system.speech.held_out(), workers)
+    diagonal, gmm = system.gmm, None
     if recipe.criterion != "ml":
-        find_rivals(system, work / "rivals", workers)
-        left_out = system.aligned.left_out
-        if left_out is None:
-            left_out = np.zeros(len(system.speech.corpus.utterances), bool)
-        judge = SequenceCriterion(system.hmms, recipe.criterion)
-        discriminator = DiscriminativeTrainer(system, judge, work / "rivals", left_out, workers)
-        improve = partial(discriminator.train, rounds=_DIAGONAL_ROUNDS)
-        search = improve(search)
+        make_denominator_lattices(system, lattices := work / "rivals", workers)
+        criterion = SequenceCriterion(system.hmms, recipe.criterion)
+        trainer = DiscriminativeTrainer(system, criterion, lattices, workers)
+        improve = partial(trainer.train, rounds=_DIAGONAL_ROUNDS)
+        diagonal = improve(diagonal)
         if isinstance(kind, Shrinking):
-            other = discriminator.train(trainer.with_prior(kind, improve), _FULL_ROUNDS)
-    if other is None and kind != Variances():
-        kind, other = trainer.train(kind)
-    if other is None:
-        return {SEARCH_GMM: search}
-    _log.info("%s: %d Gaussians", kind, other.gaussians)
-    return {
-        SEARCH_GMM: search,
-        SEARCH_GMM if recipe.drive_search else RESCORING_GMM: other,
-    }
+            gmm = trainer.train(covariances.with_prior(kind, improve), _FULL_ROUNDS)
+    if gmm is None:
+        if kind == Variances():
+            return {SEARCH_GMM: diagonal}
+        kind, gmm = covariances.train(kind)
+    _log.info("%s: %d Gaussians", kind, gmm.gaussians)
+    return {SEARCH_GMM: gmm} if recipe.drive_search else {SEARCH_GMM: diagonal, RESCORING_GMM: gmm}

@@ -22,49 +22,51 @@ from latticework.training.neural.tasks import CtcTask, HybridTask
 from latticework.training.plan import Recipe
 from latticework.training.system import Inputs, first_manifest, train_system, write_language
 
-_STATE_WEIGHTS, _PHONE_WEIGHTS = Weights(8.0), Weights(1.0)
+_WEIGHTS = {"states": Weights(8.0), "phones": Weights(1.0), "tokens": Weights(1.0)}
 
 
 class Language:
-    """Unless the model is for CTC, making one trains the Gaussians that align its speech."""
+    """One language's corpus, training task and model files.
+
+    Unless the model is for CTC, constructing it trains the GMM system that aligns its speech.
+    """
 
     def __init__(self, inputs: Inputs, recipe: Recipe, work: Path, workers: Workers) -> None:
         self.inputs, self._recipe, self._work, self._workers = inputs, recipe, work, workers
-        self.speech = FeatureCorpus.of(
-            inputs.corpus, recipe.frontend, work, workers, recipe.augment
-        )
-        self.system, self.hearing = None, InputTransform()
+        speech = FeatureCorpus.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
+        self.speech, self.system, self.hearing = speech, None, InputTransform()
         if recipe.acoustic != "ctc":
             self.system = train_system(self.speech, recipe, work, workers)
             self.speech = self.system.speech
             self.hearing = InputTransform(self.speech.projection, self.system.adapter)
         self.held_out = self.speech.held_out()
 
-    def listen(self, hearing: InputTransform, name: str) -> None:
-        self.hearing, work = hearing, self._work
-        examples = Examples.of(self.speech, hearing, work / "examples.f16", self._workers)
+    def listen(self, transform: InputTransform, name: str) -> None:
+        """Compute the network's inputs with `transform`, and set up `task` under that name."""
+        self.hearing, work = transform, self._work
+        examples = Examples.of(self.speech, transform, work / "examples.f16", self._workers)
         self.task: HybridTask | CtcTask
         if system := self.system:
-            targets = system.hmms, system.alignments, self._head, work / "targets.i32"
-            self.task = HybridTask(name, examples, *targets)
+            self.task = HybridTask(name, examples, system, self._head, work / "targets.i32")
         else:
             self.task = CtcTask(name, examples, self._tokens)
 
     @property
     def manifest(self) -> Manifest:
-        """Before it is tuned."""
-        usual = first_manifest(self._recipe)
-        if self._head == "tokens":
-            return replace(usual, search_weights=_PHONE_WEIGHTS, rescoring_weights=_PHONE_WEIGHTS)
-        if self._head == "states":
-            return replace(usual, search_weights=_STATE_WEIGHTS, rescoring_weights=_STATE_WEIGHTS)
+        """The model's manifest before tuning, with the LM weight that suits its outputs."""
+        manifest = first_manifest(self._recipe)
+        if weights := _WEIGHTS.get(self._head):
+            manifest = replace(manifest, search_weights=weights, rescoring_weights=weights)
         if self._head == "phones":
-            # Its scores already tell how long phones last.
-            weights, graph = _PHONE_WEIGHTS, GraphSettings(transition_scale=0)
-            return replace(usual, search_weights=weights, rescoring_weights=weights, graph=graph)
-        return usual
+            # LF-MMI scores already model how long phones last.
+            manifest = replace(manifest, graph=GraphSettings(transition_scale=0))
+        return manifest
 
     def write_words(self, folder: Path, whole: bool) -> None:
+        """Write the lexicon, the LMs, and the HMMs or tokens.
+
+        The LMs include the held-out transcripts only if `whole` is true.
+        """
         ngrams = self.inputs.language.ngrams(self.held_out, whole)
         if self.system:
             write_language(folder, self.system, ngrams, self._recipe)
@@ -72,20 +74,23 @@ class Language:
             self._tokens.save(folder / TOKENS)
             write_language_parts(folder, self.speech.corpus.lexicon, ngrams, self._recipe.bigrams)
 
-    def write_acoustics(self, folder: Path, network: Network, unheard: Flags | None = None) -> None:
+    def write_acoustics(self, folder: Path, network: Network, exclude: Flags | None = None) -> None:
+        """Write the network and its input transform, and train any tandem or bottleneck GMMs.
+
+        Those GMMs are trained without the [utterances] that `exclude` flags.
+        """
         tdnn, recipe, workers = self.task.exported(network), self._recipe, self._workers
         tdnn.save(folder / NETWORK)
-        for part, own in ((PROJECTION, self.hearing.projection), (ADAPTER, self.hearing.adapter)):
-            if own:
-                own.save(folder / part)
+        for part, step in ((PROJECTION, self.hearing.projection), (ADAPTER, self.hearing.adapter)):
+            if step:
+                step.save(folder / part)
         if self.system and self._head in ("tandem", "bottleneck"):
-            work = self._work / ("last" if unheard is None else "rehearsal")
+            work = self._work / ("last" if exclude is None else "rehearsal")
             system, projection = tandem_system(self.system, self.task.examples, tdnn, work, workers)
-            system = system if unheard is None else without(system, unheard, workers)
+            system = system if exclude is None else without(system, exclude, workers)
             projection.save(folder / NETWORK_PROJECTION)
-            for part, gmm in final_gmms(
-                system, find_kind(recipe.covariance), recipe, work, workers
-            ).items():
+            gmms = final_gmms(system, find_kind(recipe.covariance), recipe, work, workers)
+            for part, gmm in gmms.items():
                 gmm.save(folder / part, recipe.compact)
 
     @property
@@ -93,9 +98,8 @@ class Language:
         kind = self._recipe.acoustic
         if kind == "tandem" or kind == "bottleneck":
             return kind
-        return (
-            "tokens" if kind == "ctc" else "states" if self._recipe.criterion == "ml" else "phones"
-        )
+        hybrid: Head = "states" if self._recipe.criterion == "ml" else "phones"
+        return "tokens" if kind == "ctc" else hybrid
 
     @property
     def _tokens(self) -> Tokens:
