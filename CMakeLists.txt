@@ -9,43 +9,45 @@ set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
+include_directories(native)
 nanobind_add_module(_native NOMINSIZE
-  native/acceptor.cpp
-  native/arpa.cpp
-  native/bayes_risk.cpp
-  native/cmllr.cpp
-  native/composition.cpp
-  native/disambiguation.cpp
-  native/edit_distance.cpp
-  native/forced_alignment.cpp
-  native/forward_backward.cpp
-  native/fst_reader.cpp
-  native/gaussians.cpp
-  native/graphical_lasso.cpp
-  native/kernel_choice.cpp
-  native/language_scorer.cpp
-  native/lattice_expansion.cpp
-  native/lattice_order.cpp
-  native/lattice_paths.cpp
+  native/gaussians/cmllr.cpp
+  native/gaussians/gaussians.cpp
+  native/gaussians/graphical_lasso.cpp
+  native/gaussians/kernel_choice.cpp
+  native/gaussians/weighted_sums.cpp
+  native/graph/composition.cpp
+  native/graph/walk.cpp
+  native/graph/word_trees.cpp
+  native/io/arpa.cpp
+  native/io/fst_reader.cpp
+  native/io/slf_reader.cpp
+  native/io/text_rows.cpp
+  native/lattice/bayes_risk.cpp
+  native/lattice/edit_distance.cpp
+  native/lattice/lattice_expansion.cpp
+  native/lattice/lattice_order.cpp
+  native/lattice/lattice_paths.cpp
+  native/lm/acceptor.cpp
+  native/lm/language_scorer.cpp
+  native/lm/ngram.cpp
+  native/lm/packed_ngram.cpp
   native/module.cpp
-  native/ngram.cpp
-  native/packed_ngram.cpp
-  native/path_sums.cpp
-  native/search.cpp
-  native/search_bindings.cpp
-  native/slf_reader.cpp
-  native/spotting.cpp
-  native/text_rows.cpp
-  native/trellis.cpp
-  native/walk.cpp
-  native/weighted_sums.cpp
-  native/word_alignment.cpp
-  native/word_trees.cpp)
+  native/search/disambiguation.cpp
+  native/search/forced_alignment.cpp
+  native/search/forward_backward.cpp
+  native/search/path_sums.cpp
+  native/search/search.cpp
+  native/search/search_bindings.cpp
+  native/search/spotting.cpp
+  native/search/trellis.cpp
+  native/search/word_alignment.cpp)
 target_compile_options(_native PRIVATE -Wall -Wextra)
 
 # The kernels are compiled once for each instruction set, and chosen at run time.
 function(add_kernel name lanes)
-  add_library(kernel_${name} OBJECT native/cmllr_kernel.cpp native/gaussian_kernel.cpp)
+  add_library(kernel_${name} OBJECT
+    native/gaussians/cmllr_kernel.cpp native/gaussians/gaussian_kernel.cpp)
   target_compile_definitions(kernel_${name} PRIVATE KERNEL=${name} KERNEL_NAME="${name}" LANES=${lanes})
   target_compile_options(kernel_${name} PRIVATE -ffp-contract=fast -fvisibility=hidden ${ARGN})
   target_sources(_native PRIVATE $<TARGET_OBJECTS:kernel_${name}>)
