@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-import corpus
-from accuracy import RATE, in_pink_noise
+from benchmarks import corpus
+from benchmarks.decoding import RATE, in_pink_noise
 from latticework import Model, Samples
 from latticework._parallel import parallel_map
 from latticework.corpus.utterance import Utterance

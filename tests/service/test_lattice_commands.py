@@ -45,7 +45,7 @@ def test_taking_kaldis_grammar_out_and_in_changes_nothing_and_the_sweep_counts_a
 @pytest.mark.usefixtures("english")
 def test_pocketsphinxs_lattice_is_realigned(tmp_path):
     peer("pocketsphinx")
-    script = ROOT / "benchmarks" / "peer_pocketsphinx_lattices.py"
+    script = ROOT / "benchmarks" / "peers" / "pocketsphinx_lattices.py"
     subprocess.run([sys.executable, script, tmp_path / "in", SAMPLE], check=True)
     assert "no language costs" in run("rescore", tmp_path / "in", "--out", tmp_path / "bare").stderr
     run(

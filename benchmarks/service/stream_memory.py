@@ -4,7 +4,7 @@ import resource
 
 import numpy as np
 
-import corpus
+from benchmarks import corpus
 from latticework import Recognizer
 from latticework.frontend.audio.reading import read_audio
 

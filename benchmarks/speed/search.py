@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-import corpus
+from benchmarks import corpus
+from benchmarks.commands import PEERS
 from latticework import Model
 from latticework.decoder.search.beam_search import Search
 from latticework.frontend.audio.reading import read_audio
@@ -32,7 +33,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         fst, scores_file = Path(name, "HCLG.fst"), Path(name, "scores.npy")
         to_fst(replace(machine, arcs=machine.arcs._replace(ilabel=labels))).write(str(fst))
-        script = Path(__file__).with_name("peer_faster_decoder.py")
+        script = PEERS / "faster_decoder.py"
         options = map(str, (fst, beams.beam, beams.max_active, beams.min_active))
         # The two take turns on each utterance, so that both meet the same load on the machine.
         with subprocess.Popen(

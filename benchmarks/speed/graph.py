@@ -4,8 +4,8 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from benchmarks.commands import COMMAND, measure
 from latticework import Graph, Model
-from transcribe import COMMAND, measure
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--model", default="en-us")

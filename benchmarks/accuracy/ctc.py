@@ -2,9 +2,8 @@
 
 from collections import Counter
 
-import corpus
-import emissions
-from accuracy import after, transcripts
+from benchmarks import corpus, emissions
+from benchmarks.decoding import after, transcripts
 from latticework import Recognizer, word_errors
 from latticework.models.tokens import CtcScorer
 

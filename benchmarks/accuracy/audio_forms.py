@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import corpus
+from benchmarks import corpus
 from latticework import Recognizer, word_errors
 from latticework._parallel import parallel_map
 from latticework.corpus.utterance import Utterance

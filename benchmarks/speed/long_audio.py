@@ -3,10 +3,10 @@
 import tempfile
 from pathlib import Path
 
-import corpus
-from damage import lasting, write_joined
+from benchmarks import corpus
+from benchmarks.commands import COMMAND, measure
+from benchmarks.damage import lasting, write_joined
 from latticework import word_errors
-from transcribe import COMMAND, measure
 
 
 def main() -> None:

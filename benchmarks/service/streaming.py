@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from websockets.sync.client import connect
 
-import corpus
+from benchmarks import corpus
+from benchmarks.service.serving import Server, serving
 from latticework import Recognizer, word_errors
 from latticework._parallel import parallel_map
 from latticework.corpus.utterance import Utterance
 from latticework.frontend.audio.reading import read_audio
-from serving import Server, serving
 
 RATE = 16_000
 CHUNK_SECONDS = 0.05

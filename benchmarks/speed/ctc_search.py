@@ -12,8 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-import corpus
-import emissions
+from benchmarks import corpus, emissions
 from latticework import Model, Recognizer, word_errors
 from latticework.models.lm.ngram.files import write_ngrams
 

@@ -3,8 +3,8 @@
 import tempfile
 from pathlib import Path
 
-import corpus
-from accuracy import transcripts
+from benchmarks import corpus
+from benchmarks.decoding import transcripts
 from latticework import Recognizer, adapt, word_errors
 from latticework.corpus.speakers import by_speaker
 

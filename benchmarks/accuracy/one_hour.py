@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from kaldi_sizes import CMUDICT
 
-from accuracy import transcripts
+from benchmarks.accuracy.kaldi_sizes import CMUDICT
+from benchmarks.commands import COMMAND, measure
+from benchmarks.decoding import transcripts
 from latticework import Recognizer, word_errors
 from latticework.corpus.layouts import read_corpus
-from transcribe import COMMAND, measure
 
 parser = argparse.ArgumentParser(description=__doc__)
 for name in ("train", "dev", "books"):

@@ -1,46 +1,19 @@
 """CPU time, memory and start-up of the whole `transcribe` command, beside PocketSphinx."""
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import get_args
 
 import soundfile
 
-import corpus
+from benchmarks import corpus
+from benchmarks.commands import COMMAND, PEERS, SAMPLE, measure, write_table
 from latticework import word_errors
-from latticework.corpus.utterance import Utterance
 from latticework.models.settings import Preset
 
-SAMPLE = Path(__file__).parent.parent / "docs" / "sample.flac"
-COMMAND = [sys.executable, "-P", "-m", "latticework"]
 # From one other machine: Kaldi's CPU time and PocketSphinx's, and Kaldi's errors on all of DEV.
 KALDI_TIME_SHARE, KALDI_ERRORS = 0.23 / 0.35, 0.169
-
-
-def measure(command: list[str | Path]) -> tuple[list[str], float, float, float]:
-    """The output's lines, wall seconds, CPU seconds and peak megabytes."""
-    began = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        lines = process.stdout.read().splitlines()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command[:5]} failed")
-    return (
-        lines,
-        time.perf_counter() - began,
-        usage.ru_utime + usage.ru_stime,
-        usage.ru_maxrss / 1024,
-    )
-
-
-def write_table(utterances: list[Utterance], folder: Path) -> Path:
-    rows = (f"{u.path.absolute()}\t{u.speaker}\n" for u in utterances)
-    (path := folder / "files.tsv").write_text("path\tspeaker\n" + "".join(rows), encoding="utf-8")
-    return path
 
 
 def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
@@ -87,7 +60,7 @@ def main() -> None:
         commands = {
             "PocketSphinx": [
                 sys.executable,
-                Path(__file__).with_name("peer_pocketsphinx.py"),
+                PEERS / "pocketsphinx_words.py",
                 *paths,
             ],
             **{preset: [*one, "--preset", preset] for preset in get_args(Preset)},

@@ -4,7 +4,7 @@ import random
 import time
 from collections import Counter
 
-import corpus
+from benchmarks import corpus
 from latticework import Recognizer, Samples, word_errors
 from latticework._parallel import parallel_map
 from latticework.corpus.layouts import read_corpus

@@ -13,10 +13,10 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from kaldi_sizes import CMUDICT
 from threadpoolctl import threadpool_limits
 
-from accuracy import transcripts
+from benchmarks.accuracy.kaldi_sizes import CMUDICT
+from benchmarks.decoding import transcripts
 from latticework import Frontend, Model, Recipe, Recognizer, word_errors
 from latticework._workers import Workers, workers_for
 from latticework.corpus.layouts import read_corpus

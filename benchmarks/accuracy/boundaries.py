@@ -8,7 +8,7 @@ import soxr
 from huggingface_hub import hf_hub_download
 from piper import PiperVoice, SynthesisConfig
 
-import corpus
+from benchmarks import corpus
 from latticework import Samples, TextAligner
 
 RATE, WORDS, TRIM_DB = 16_000, 200, 30

@@ -11,9 +11,9 @@ from pathlib import Path
 import soundfile
 from transformers import WhisperTokenizer
 
-import corpus
+from benchmarks import corpus
+from benchmarks.commands import COMMAND, PEERS, SAMPLE, measure, write_table
 from latticework import word_errors
-from transcribe import COMMAND, SAMPLE, measure, write_table
 
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 parser = corpus.parser(__doc__)
@@ -29,7 +29,7 @@ with tempfile.TemporaryDirectory() as folder:
     table = write_table(utterances, Path(folder))
     for name in arguments.systems:
         if name.startswith("openai/whisper"):
-            command = [sys.executable, Path(__file__).with_name("peer_whisper.py"), name, *paths]
+            command = [sys.executable, PEERS / "whisper_words.py", name, *paths]
         else:
             command = [*COMMAND, "transcribe", "--jobs", "1", "--model", *name.split()]
             measure([*command, SAMPLE])  # which fills the cache

@@ -19,9 +19,9 @@ import numpy as np
 import soundfile
 from websockets.sync.client import connect
 
-import corpus
+from benchmarks import corpus
+from benchmarks.service.serving import ROUTE, Server, serving
 from latticework.frontend.audio.reading import read_audio
-from serving import ROUTE, Server, serving
 
 RESCORE = "/v1/lattices/rescore"
 CLIENTS = 32

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pocketsphinx
 
-from accuracy import transcripts
-from damage import damaged, lasting, write_joined
+from benchmarks.damage import damaged, lasting, write_joined
+from benchmarks.decoding import transcripts
 from latticework import Model, Recipe, Recognizer, train, word_errors
 from latticework.corpus.layouts import read_corpus
 

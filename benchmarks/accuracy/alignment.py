@@ -4,9 +4,9 @@ import json
 import tempfile
 from pathlib import Path
 
-import corpus
-from damage import Times, damaged, lasting, write_joined
-from transcribe import COMMAND, measure
+from benchmarks import corpus
+from benchmarks.commands import COMMAND, measure
+from benchmarks.damage import Times, damaged, lasting, write_joined
 
 
 def aligned(audio: Path, words: list[str], model: str) -> tuple[list[Times], float, float]:

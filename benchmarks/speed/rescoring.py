@@ -10,11 +10,11 @@ from pathlib import Path
 
 import soundfile
 
-import corpus
+from benchmarks import corpus
+from benchmarks.commands import COMMAND, PEERS, measure
 from latticework import read_lattices, word_errors, write_lattices
 from latticework.corpus.transcripts import read_transcripts
 from latticework.corpus.utterance import Utterance
-from transcribe import COMMAND, measure
 
 
 def speed(utterances: list[Utterance], model: str, work: Path) -> None:
@@ -33,7 +33,7 @@ def speed(utterances: list[Utterance], model: str, work: Path) -> None:
 
 
 def pocketsphinx(utterances: list[Utterance], model: str, work: Path) -> None:
-    peer = Path(__file__).with_name("peer_pocketsphinx_lattices.py")
+    peer = PEERS / "pocketsphinx_lattices.py"
     with (work / "text").open("w") as text:
         paths = [utterance.path for utterance in utterances]
         subprocess.run([sys.executable, peer, work / "slf", *paths], stdout=text, check=True)

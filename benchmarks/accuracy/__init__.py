@@ -1,0 +1,1 @@
+"""Benchmarks of word error rates and alignment quality."""

@@ -1,0 +1,52 @@
+"""Transcribes a corpus in this process, as it is or under an audio condition."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import soxr
+
+from latticework import Recognizer, Samples, Transcript
+from latticework._parallel import parallel_map
+from latticework.corpus.speakers import by_speaker
+from latticework.corpus.utterance import Utterance
+from latticework.frontend.audio.reading import read_audio
+
+RATE = 16_000
+
+
+def in_pink_noise(samples: np.ndarray, decibels: float = 15) -> Samples:
+    """That far below the file's mean power, from 20 Hz up. It is not the training code's noise."""
+    hertz = np.fft.rfftfreq(len(samples), 1 / RATE)
+    white = np.fft.rfft(np.random.default_rng([7, len(samples)]).standard_normal(len(samples)))
+    noise = np.fft.irfft(white * (hertz >= 20) / np.sqrt(np.maximum(hertz, 20)), len(samples))
+    return Samples(samples + noise * samples.std() / noise.std() * 10 ** (-decibels / 20), RATE)
+
+
+CONDITIONS: dict[str, Callable[[np.ndarray], Samples]] = {
+    "clean": lambda samples: Samples(samples, RATE),
+    "8-kHz": lambda samples: Samples(soxr.resample(samples, RATE, 8000), 8000),
+    "pink": in_pink_noise,
+}
+
+
+def transcripts(
+    recognizer: Recognizer,
+    utterances: Sequence[Utterance],
+    alone: bool = False,
+    condition: Callable[[np.ndarray], Samples] = CONDITIONS["clean"],
+    **options,
+) -> list[Transcript]:
+    def decode(group: list[int]) -> list[Transcript]:
+        audio = [condition(read_audio(utterances[n].path)) for n in group]
+        return recognizer.transcribe_speaker(audio, **options)
+
+    groups = [[n] for n in range(len(utterances))] if alone else by_speaker(utterances)
+    found = {}
+    for group, own in zip(groups, parallel_map(decode, groups), strict=True):
+        found.update(zip(group, own, strict=True))
+    return [found[n] for n in range(len(utterances))]
+
+
+def after(name: str, transcript: Transcript) -> list[str]:
+    """A segment that skipped this pass has its last words."""
+    return " ".join(dict(s.trace).get(name, s.text) for s in transcript.segments).split()
