@@ -1,3 +1,8 @@
+"""The compiled module, whose algorithms the sources in native/ explain.
+
+A cost is a negative natural log-probability. Invalid arrays raise ValueError.
+"""
+
 from collections.abc import Callable, Sequence
 
 from latticework._types import Arrays, Floats, Ints
@@ -6,10 +11,18 @@ _Score = Callable[[Ints, Ints], tuple[Floats, Ints]]
 _FstRows = tuple[Ints, Ints, Ints, Ints, Floats, Floats, Ints, Ints]
 Column = str | Ints | Floats | tuple[Ints, list[str]] | tuple[Ints, Ints]
 
-def kernels() -> list[str]: ...
-def count_errors(reference: Ints, hypothesis: Ints, /) -> tuple[int, int, int]: ...
-def place_errors(reference: Ints, hypothesis: Ints, /) -> Ints: ...
-def graphical_lasso(samples: Floats, penalties: Floats, tolerance: float, /) -> Floats: ...
+def kernels() -> list[str]:
+    """Return the names of the SIMD kernels that this CPU runs, the fastest first."""
+
+def count_errors(reference: Ints, hypothesis: Ints, /) -> tuple[int, int, int]:
+    """Return the substitutions, deletions and insertions, with sclite's alignment weights."""
+
+def place_errors(reference: Ints, hypothesis: Ints, /) -> Ints:
+    """Return the errors by position: insertions before word i at 2i, and its error at 2i + 1."""
+
+def graphical_lasso(samples: Floats, penalties: Floats, tolerance: float, /) -> Floats:
+    """Return sparse precisions [n, dim, dim] for sample covariances, under L1 penalties."""
+
 def forward_backward(
     start: int,
     offsets: Ints,
@@ -20,17 +33,24 @@ def forward_backward(
     scores: Floats,
     beam: float,
     /,
-) -> tuple[Ints, Ints, Floats] | None: ...
+) -> tuple[Ints, Ints, Floats] | None:
+    """Return the frames, arcs and posteriors of Baum-Welch, or None if no path ends."""
+
 def fill_slots(
     lattice: Topology, shares: Floats, slots: Ints, /
-) -> tuple[float, Ints, Ints, Floats]: ...
+) -> tuple[float, Ints, Ints, Floats]:
+    """Return MBR's expected edit distance to `slots`, and the (slot, arc, posterior) entries."""
+
 def weighted_sums(
     count: int, owners: Ints, rows: Ints, weights: Floats, table: Floats, /
-) -> Floats: ...
+) -> Floats:
+    """Return [count, width], where entry i adds `weights[i] * table[rows[i]]` to `owners[i]`."""
 
 _Columns = tuple[Ints, Ints, Ints, Ints, Floats]
 
 class SortedMachine:
+    """An FST's arcs (target, ilabel, olabel, cost), sorted by source and then output label."""
+
     def __init__(
         self, start: int, finals: Floats, offsets: Ints, *columns: Ints | Floats
     ) -> None: ...
@@ -45,12 +65,18 @@ def word_trees(
     offsets: Ints,
     phones: Ints,
     /,
-) -> _Columns: ...
-def compose_deterministic(
-    left: SortedMachine, right: SortedMachine, /
-) -> tuple[Floats, _Columns]: ...
-def walk(start: int, states: int, source: Ints, target: Ints, cost: Floats, /) -> Ints: ...
-def link_suffixes(words: Ints, children: Ints, /) -> Ints: ...
+) -> _Columns:
+    """Return the arcs of det(L ∘ G), as a prefix tree of pronunciations for each state of G."""
+
+def compose_deterministic(left: SortedMachine, right: SortedMachine, /) -> tuple[Floats, _Columns]:
+    """Return the final costs and arcs of det(left ∘ right), determinised on label pairs."""
+
+def walk(start: int, states: int, source: Ints, target: Ints, cost: Floats, /) -> Ints:
+    """Return new state numbers that improve the search's cache locality; -1 if unreachable."""
+
+def link_suffixes(words: Ints, children: Ints, /) -> Ints:
+    """Return the node of each n-gram's longest proper suffix in a trie."""
+
 def expand_lattice(
     lattice: Topology,
     models: list[tuple[NgramScorer | Acceptor | _Score, Ints, int, float]],
@@ -60,22 +86,40 @@ def expand_lattice(
     max_histories: int,
     beam: float,
     /,
-) -> tuple[Ints, Ints, Ints, Ints, Floats]: ...
-def order_states(states: int, start: int, final: int, sources: Ints, targets: Ints, /) -> Ints: ...
+) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+    """Compose a lattice with interpolated LMs, each (scorer, word ids, start state, weight).
+
+    Return each new state's old state, and each new arc's source, target, old arc and LM cost.
+    """
+
+def order_states(states: int, start: int, final: int, sources: Ints, targets: Ints, /) -> Ints:
+    """Return each state's number in topological order, or -1 if it is on no complete path."""
+
 def read_fst_states(
     data: Ints, states: int, doubles: bool, pairs: bool, strings: bool, keep: bool, /
-) -> tuple[int, _FstRows]: ...
-def format_rows(rows: int, parts: list[Column], /) -> bytes: ...
+) -> tuple[int, _FstRows]:
+    """Parse the body of a binary OpenFst file. Return its size and, with `keep`, its rows."""
+
+def format_rows(rows: int, parts: list[Column], /) -> bytes:
+    """Format columns as text, joining the parts of each row in order."""
 
 class FstTextReader:
+    """Parses OpenFst's text form. After a ValueError, `line` is the faulty line, from 0."""
+
     line: int
-    def parse(self, block: bytes, labels: int, commas: int, /) -> tuple[_FstRows, list[bytes]]: ...
+    def parse(self, block: bytes, labels: int, commas: int, /) -> tuple[_FstRows, list[bytes]]:
+        """Return the rows of arcs and final weights, and the symbols that their labels index."""
 
 class SlfReader:
+    """Parses HTK's lattice format. After a ValueError, `line` is the faulty line, from 0."""
+
     line: int
-    def parse(self, block: bytes, escapes: bool, /) -> tuple[Ints, Floats, Floats, list[bytes]]: ...
+    def parse(self, block: bytes, escapes: bool, /) -> tuple[Ints, Floats, Floats, list[bytes]]:
+        """Return the header's names and values, the nodes, the links, and their strings."""
 
 class Acceptor:
+    """A weighted word acceptor, with arcs sorted by source and word. Word 0 is epsilon."""
+
     def __init__(
         self,
         start: int,
@@ -86,18 +130,26 @@ class Acceptor:
         finals: Floats,
         /,
     ) -> None: ...
-    def determinized(self, max_arcs: int, /) -> tuple[Floats, Ints, Ints, Ints, Floats] | None: ...
+    def determinized(self, max_arcs: int, /) -> tuple[Floats, Ints, Ints, Ints, Floats] | None:
+        """Return (finals, sources, targets, words, costs), or None if that would be too large."""
 
 class Chains:
+    """Left-to-right chains of HMM states; chain c has those from `offsets[c]`."""
+
     def __init__(
         self, offsets: Ints, pdfs: Ints, optional: Ints, leave: Floats, stay: Floats, /
     ) -> None: ...
     def spot(
         self, scores: Floats, scale: float, before: Floats, after: Floats, limits: Floats, /
-    ) -> tuple[Ints, Ints, Ints, Floats]: ...
-    def align(self, scores: Floats, scale: float, starts: Ints, ends: Ints, /) -> Ints: ...
+    ) -> tuple[Ints, Ints, Ints, Floats]:
+        """Return the (chain, start, end, total cost) of each match within its chain's limit."""
+
+    def align(self, scores: Floats, scale: float, starts: Ints, ends: Ints, /) -> Ints:
+        """Return the frames in each state, when chain c lasts from `starts[c]` to `ends[c]`."""
 
 class PathSums:
+    """Exact forward-backward for lattice-free MMI. Its weights are probabilities."""
+
     def __init__(
         self,
         offsets: Ints,
@@ -109,11 +161,15 @@ class PathSums:
         leak: float,
         /,
     ) -> None: ...
-    def __call__(self, likelihoods: Floats, /) -> tuple[Floats, Floats]: ...
+    def __call__(self, likelihoods: Floats, /) -> tuple[Floats, Floats]:
+        """Return the log path sums and occupancies of likelihoods [sequences, frames, pdfs]."""
 
-class FrameScores: ...
+class FrameScores:
+    """Log-likelihoods that are computed when `Aligner.align` asks for them."""
 
 class Aligner:
+    """Viterbi forced alignment, from a decision tree and a pronunciation table."""
+
     def __init__(
         self,
         keys: Ints,
@@ -132,9 +188,15 @@ class Aligner:
     ) -> None: ...
     def align(
         self, transcript: Ints, scores: FrameScores, beam: float, /
-    ) -> tuple[Ints, Ints, Ints] | None: ...
+    ) -> tuple[Ints, Ints, Ints] | None:
+        """Return the tagged phones, their pronunciation rows and each state's first frame.
+
+        Return None if no path within the beam reaches the end.
+        """
 
 class MixtureScorer:
+    """Scores GMMs. native/gaussians/gaussian_kernel.h describes each `form`'s arrays."""
+
     def __init__(
         self,
         offsets: Ints,
@@ -146,32 +208,57 @@ class MixtureScorer:
         kernel: str,
         /,
     ) -> None: ...
-    def set_entries(self, starts: Ints, pairs: Ints, values: Floats, /) -> None: ...
-    def set_transforms(self, transforms: Floats, classes: Ints, /) -> None: ...
-    def on_demand(self, features: Floats, /) -> FrameScores: ...
-    def dense(self, features: Floats, pdfs: Ints, /) -> Floats: ...
-    def pairs(self, features: Floats, frames: Ints, pdfs: Ints, /) -> Floats: ...
+    def set_entries(self, starts: Ints, pairs: Ints, values: Floats, /) -> None:
+        """Set the off-diagonal entries of sparse precisions."""
+
+    def set_transforms(self, transforms: Floats, classes: Ints, /) -> None:
+        """Set each class's feature transform [classes, dim, dim], and each pdf's class."""
+
+    def on_demand(self, features: Floats, /) -> FrameScores:
+        """Return lazy log-likelihoods of features [frames, dim]."""
+
+    def dense(self, features: Floats, pdfs: Ints, /) -> Floats:
+        """Return the log-likelihoods [frames, len(pdfs)]."""
+
+    def pairs(self, features: Floats, frames: Ints, pdfs: Ints, /) -> Floats:
+        """Return the log-likelihood of each (frame, pdf) pair."""
 
 class NgramScorer:
+    """Queries a back-off n-gram model that is stored as a trie."""
+
     def __init__(
         self, words: Ints, children: Ints, suffixes: Ints, costs: Floats, backoffs: Floats, /
     ) -> None: ...
-    def score(self, states: Ints, words: Ints, unknown_cost: float, /) -> tuple[Floats, Ints]: ...
+    def score(self, states: Ints, words: Ints, unknown_cost: float, /) -> tuple[Floats, Ints]:
+        """Return the cost and next state of each (state, word). Word -1 is OOV."""
 
 class PackedScorer:
+    """Queries a bit-packed n-gram model."""
+
     def __init__(self, vocabulary: int, *arrays: Ints | Floats) -> None: ...
-    def score(self, states: Ints, words: Ints, unknown_cost: float, /) -> tuple[Floats, Ints]: ...
+    def score(self, states: Ints, words: Ints, unknown_cost: float, /) -> tuple[Floats, Ints]:
+        """Return the cost and next state of each (state, word). Word -1 is OOV."""
 
 class ArpaReader:
+    """Parses ARPA n-gram lines. After a ValueError, `line` is the block's faulty line, from 0."""
+
     line: int
-    def parse(self, block: bytes, order: int, /) -> tuple[Ints, Floats, Floats]: ...
-    def words(self) -> list[bytes]: ...
+    def parse(self, block: bytes, order: int, /) -> tuple[Ints, Floats, Floats]:
+        """Return word ids [n, order], log10 probabilities and log10 back-off weights."""
+
+    def words(self) -> list[bytes]:
+        """Return the words of the 1-grams so far, in order of id."""
 
 class ArpaWriter:
+    """Formats n-grams as ARPA lines."""
+
     def __init__(self, words: Sequence[str], /) -> None: ...
-    def format(self, ids: Ints, probabilities: Floats, backoffs: Floats, /) -> bytes: ...
+    def format(self, ids: Ints, probabilities: Floats, backoffs: Floats, /) -> bytes:
+        """Return the lines of n-grams [n, order]. `backoffs` may be empty."""
 
 class Graph:
+    """A decoding graph's arrays, validated so that the search can trust them."""
+
     def __init__(
         self,
         start: int,
@@ -186,6 +273,8 @@ class Graph:
     ) -> None: ...
 
 class Search:
+    """Viterbi beam search with lattice generation, for one utterance at a time."""
+
     def __init__(
         self,
         graph: Graph,
@@ -197,21 +286,41 @@ class Search:
         lattice_width: int,
         /,
     ) -> None: ...
-    def start(self) -> None: ...
-    def advance(self, scores: Floats, /) -> int: ...
-    def reached_final(self) -> bool: ...
-    def best_path(self, so_far: bool, /) -> tuple[Ints, Ints, float]: ...
-    def finish(self) -> Arrays: ...
+    def start(self) -> None:
+        """Begin an utterance."""
+
+    def advance(self, scores: Floats, /) -> int:
+        """Consume log-likelihoods [frames, pdfs]. Return how many frames some path could take."""
+
+    def reached_final(self) -> bool:
+        """Return whether any active token is in a final state."""
+
+    def best_path(self, so_far: bool, /) -> tuple[Ints, Ints, float]:
+        """Return each frame's input label, the words and the cost; `so_far` ignores finals."""
+
+    def finish(self) -> Arrays:
+        """End the utterance, and return the arrays of its word lattice."""
 
 class Topology:
+    """A word lattice's arcs without costs, checked to be in topological order."""
+
     def __init__(self, states: int, source: Ints, target: Ints, word: Ints, /) -> None: ...
-    def forward(self, costs: Floats, sum_paths: bool, /) -> Floats: ...
-    def backward(self, costs: Floats, sum_paths: bool, /) -> Floats: ...
-    def best_paths(self, costs: Floats, count: int, /) -> list[Ints]: ...
+    def forward(self, costs: Floats, sum_paths: bool, /) -> Floats:
+        """Return each state's cost from the start: of all paths, or else of the best."""
+
+    def backward(self, costs: Floats, sum_paths: bool, /) -> Floats:
+        """Return each state's cost to the end: of all paths, or else of the best."""
+
+    def best_paths(self, costs: Floats, count: int, /) -> list[Ints]:
+        """Return the arcs of the best `count` paths with distinct word sequences."""
+
     def find_phrase(
         self, costs: Floats, frames: Ints, phrase: Ints, /
-    ) -> tuple[Ints, Ints, Floats]: ...
-    def oracle(self, reference: Ints, before: Ints, /) -> Ints: ...
+    ) -> tuple[Ints, Ints, Floats]:
+        """Return the start frame, end frame and posterior of each occurrence of a phrase."""
+
+    def oracle(self, reference: Ints, before: Ints, /) -> Ints:
+        """Extend the fewest errors against each prefix of `reference` through the lattice."""
 
 def estimate_cmllr(
     features: Floats,
@@ -224,4 +333,5 @@ def estimate_cmllr(
     steps: int,
     kernel: str,
     /,
-) -> Floats: ...
+) -> Floats:
+    """Return a CMLLR (fMLLR) transform [dim, dim + 1], by conjugate gradients from `start`."""

@@ -1,4 +1,7 @@
-// NumPy arrays in and out of C++.
+// Passes NumPy arrays in and out of C++, and validates them.
+//
+// Every binding checks its indices and offsets once, on entry, so that the inner loops need no
+// bounds checks. Long work runs without the GIL.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -15,6 +18,7 @@ namespace latticework {
 
 namespace nb = nanobind;
 
+// A read-only, C-contiguous NumPy array. Holding it keeps the Python object alive.
 template <class T, size_t Dimensions = 1>
 using Array = nb::ndarray<const T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
 
@@ -33,12 +37,14 @@ nb::object to_numpy(std::vector<T> values, std::vector<size_t> shape = {}) {
   return nb::cast(nb::ndarray<nb::numpy, T>(owned->data(), shape.size(), shape.data(), owner));
 }
 
+// Returns `work()`, run with the GIL released. `work` must not touch Python objects.
 template <class Work>
 auto without_gil(Work work) {
   nb::gil_scoped_release release;
   return work();
 }
 
+// Throws unless every index is in [0, size).
 inline void require_indices(std::span<const int32_t> indices, size_t size, const char* message) {
   // In this form the loop is vectorised.
   const uint32_t limit = std::min<size_t>(size, 1u << 31);
@@ -47,6 +53,7 @@ inline void require_indices(std::span<const int32_t> indices, size_t size, const
   require(valid, message);
 }
 
+// Throws unless `offsets` run from `first` to `last` and never fall, as row offsets in CSR form do.
 inline void require_offsets(std::span<const int32_t> offsets, size_t first, size_t last,
                             const char* message) {
   require(!offsets.empty() && size_t(offsets.front()) == first && size_t(offsets.back()) == last,

@@ -1,3 +1,15 @@
+// The extension module `latticework._native`: the loops that run for each arc, token or Gaussian.
+// latticework/_native.pyi documents what Python sees.
+//
+//   search/     beam search and lattice generation, forced alignment, forward-backward, spotting
+//   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts
+//   graph/      the decoding graph's layout, and the steps that build HCLG
+//   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
+//   lm/         n-gram and grammar queries
+//   io/         parsers and writers for ARPA, OpenFst and HTK files
+//
+// Throughout, a cost is a negative natural log-probability and a score is a log-likelihood. A pdf
+// is a tied HMM state, counted from 0. Label 0 and word 0 are epsilon.
 #include <nanobind/nanobind.h>
 
 namespace latticework {

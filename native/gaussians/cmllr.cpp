@@ -1,4 +1,5 @@
-// Checks the arrays of a CMLLR estimate, and runs its kernel.
+// The Python binding of CMLLR (fMLLR) estimation: validates the arrays that cmllr_kernel.h
+// describes, allocates scratch space, and runs the kernel.
 #include <nanobind/stl/string.h>
 
 #include "arrays.h"

@@ -1,6 +1,23 @@
-// Conjugate gradients for a CMLLR transform under a Gaussian prior. See kernels.h for the rules.
+// Maximum a posteriori estimation of a CMLLR (constrained MLLR, or fMLLR) transform, by
+// preconditioned conjugate gradients.
 //
-// Matrices have rows of one padded width, and zeros beyond their own rows and columns.
+// The transform W = [A b] maps a frame x to y = A x + b. With diagonal Gaussians the objective is
+//
+//   sum over frames of (m . y - p . y^2 / 2)  +  count * log det A  -  V . P V / 2
+//
+// where m and p are a frame's posterior-weighted sums of mean / variance and 1 / variance. V is W
+// in the prior's coordinates, W = prior mean + V * whitening. The prior's precision P has one value
+// along each basis direction, and one for all others.
+//
+// Kaldi gathers statistics with dim^3 entries and updates W row by row. This works on the frames
+// themselves, keeping each one's residual m - p * y up to date. Each iteration:
+// 1. computes the gradient with respect to V, and preconditions it by (kCurvature * count + P)^-1;
+// 2. makes a conjugate direction (Polak-Ribière, restarting when the momentum is negative);
+// 3. takes a Newton step along it, halved until the objective rises. So no step lowers it.
+//
+// Matrices are padded to `width_` columns, with zeros beyond their own rows and columns, so that
+// loops run over whole vectors. This file is compiled once for each instruction set, and must
+// follow the rule in kernels.h.
 #include "gaussians/cmllr_kernel.h"
 
 #include "gaussians/kernels.h"
@@ -14,6 +31,7 @@ constexpr size_t kChunk = 128;  // frames that stay in the cache
 
 typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 
+// The vector at an address, which need not be aligned.
 Floats& at(float* values) { return *(Floats*)values; }
 Floats at(const float* values) { return *(const Floats*)values; }
 
@@ -28,16 +46,19 @@ double dot(const float* a, const float* b, size_t size) {
   return sum;
 }
 
+// y += factor * x.
 void add(float factor, const float* __restrict x, float* __restrict y, size_t size) {
   for (size_t i = 0; i < size; ++i) y[i] += factor * x[i];
 }
 
+// y = factor * x. With a factor of 1 it is a copy.
 void scale(float factor, const float* x, float* y, size_t size) {
   for (size_t i = 0; i < size; ++i) y[i] = factor * x[i];
 }
 
 void clear(float* values, size_t size) { __builtin_memset(values, 0, 4 * size); }
 
+// c += a b, for a tile of 4 rows and V vectors. Element (r, k) of a is a[r * down + k * along].
 template <int V>
 void add_tile(const float* a, size_t down, size_t along, size_t inner, const float* b, float* c,
               size_t width) {
@@ -50,71 +71,84 @@ void add_tile(const float* a, size_t down, size_t along, size_t inner, const flo
     for (int v = 0; v < V; ++v) at(c + r * width + v * LANES) += sums[r][v];
 }
 
+// Solves one problem, with all its arrays in the problem's scratch space.
 class Estimator {
  public:
-  explicit Estimator(const CmllrProblem& problem) : given_(problem), free_(problem.scratch) {}
+  explicit Estimator(const CmllrProblem& problem) : problem_(problem), free_(problem.scratch) {}
 
   void run() {
     float *whitening = matrix(), *transform = matrix(), *inverse = matrix(), *trial = matrix();
-    float *of_fit = matrix(), *gradient = matrix(), *change = matrix(), *relative = matrix();
-    padded(given_.whitening, columns_, whitening), padded(given_.transform, dim_, transform);
-    float* white_axes = transposed(whitening, matrix());
-    load_frames(white_axes, transposed(transform, change));
+    float *work = matrix(), *gradient = matrix(), *change = matrix(), *relative = matrix();
+    pad(problem_.whitening, columns_, whitening), pad(problem_.transform, dim_, transform);
+    float* whitening_t = transposed(whitening, matrix());
+    load_frames(whitening_t, transposed(transform, change));
     if (!(count_ > 0)) return;
 
-    // These are in the prior's coordinates, without padding.
-    float *pulled_back = matrix(), *direction = matrix(), *restoring = matrix(), *last = matrix();
-    float *fit = matrix(), *slopes = matrix(), *natural = matrix(), *resisting = matrix();
-    through_prior(given_.offset, pulled_back);
-    double volume = invert(transform, inverse), last_norm = 0;
-    for (int step = 0; step < given_.steps; ++step) {
-      clear(of_fit, area_);
+    // These are in the prior's coordinates, without padding. Each `prior_` array is P times
+    // another: the current V, the search direction, and the preconditioned gradient.
+    float *prior_offset = matrix(), *direction = matrix(), *prior_direction = matrix();
+    float* last_slopes = matrix();
+    float *fit = matrix(), *slopes = matrix(), *natural = matrix(), *prior_natural = matrix();
+    apply_prior(problem_.offset, prior_offset);
+    double log_det = invert(transform, inverse), last_norm = 0;
+    for (int step = 0; step < problem_.steps; ++step) {
+      // The gradient: `fit` from the quadratic terms, plus count * A^-T from the log-determinant.
+      clear(work, area_);
       for (size_t first = 0; first < frames_; first += kChunk)
-        add_product(residuals_ + first * width_, true, dim_, chunk(first), white_ + first * width_,
-                    of_fit);
-      clear(gradient, area_), add_product(inverse, true, dim_, dim_, white_axes, gradient);
-      unpadded(of_fit, fit), add(-1, pulled_back, fit, size_);
-      unpadded(gradient, slopes), scale(count_, slopes, slopes, size_), add(1, fit, slopes, size_);
+        add_product(residuals_ + first * width_, true, dim_, chunk(first),
+                    whitened_ + first * width_, work);
+      clear(gradient, area_), add_product(inverse, true, dim_, dim_, whitening_t, gradient);
+      unpad(work, fit), add(-1, prior_offset, fit, size_);
+      unpad(gradient, slopes), scale(count_, slopes, slopes, size_), add(1, fit, slopes, size_);
 
-      precondition(slopes, count_, natural, resisting);
+      // The conjugate direction.
+      precondition(slopes, count_, natural, prior_natural);
       const double norm = dot(natural, slopes, size_);
-      double momentum = step ? (norm - dot(natural, last, size_)) / last_norm : 0;
-      momentum = momentum > 0 ? momentum : 0, last_norm = norm, scale(1, slopes, last, size_);
+      double momentum = step ? (norm - dot(natural, last_slopes, size_)) / last_norm : 0;
+      momentum = momentum > 0 ? momentum : 0, last_norm = norm;
+      scale(1, slopes, last_slopes, size_);
       scale(momentum, direction, direction, size_), add(1, natural, direction, size_);
-      scale(momentum, restoring, restoring, size_), add(1, resisting, restoring, size_);
+      scale(momentum, prior_direction, prior_direction, size_);
+      add(1, prior_natural, prior_direction, size_);
       const double slope = dot(direction, slopes, size_), linear = dot(direction, fit, size_);
       if (!(slope > 0)) break;
 
-      clear(gradient, area_), padded(direction, dim_, gradient);
+      // The curvature along it, and the line search. `change` is the direction as a change of W.
+      clear(gradient, area_), pad(direction, dim_, gradient);
       clear(change, area_), add_product(gradient, false, dim_, columns_, whitening, change);
-      const double square = resist(transposed(gradient, of_fit)) + dot(direction, restoring, size_);
+      const double quadratic =
+          frame_curvature(transposed(gradient, work)) + dot(direction, prior_direction, size_);
       clear(relative, area_), add_product(inverse, false, dim_, dim_, change, relative);
-      const double bend = dot(relative, transposed(relative, of_fit), area_);
-      double length = slope / (square + count_ * (bend > 0 ? bend : 0)), reached = 0;
+      const double log_det_curvature = dot(relative, transposed(relative, work), area_);
+      double length =
+          slope / (quadratic + count_ * (log_det_curvature > 0 ? log_det_curvature : 0));
+      double trial_log_det = 0;
       int halvings = 0;
       for (; halvings < kHalvings; ++halvings, length /= 2) {
         scale(1, transform, trial, area_), add(length, change, trial, area_);
-        reached = invert(trial, inverse);
-        if (length * (linear - length * square / 2) + count_ * (reached - volume) > 0) break;
+        trial_log_det = invert(trial, inverse);
+        if (length * (linear - length * quadratic / 2) + count_ * (trial_log_det - log_det) > 0)
+          break;
       }
       if (halvings == kHalvings) break;
-      scale(1, trial, transform, area_), volume = reached;
-      add(-length, resisted_, residuals_, frames_ * width_);
-      add(length, restoring, pulled_back, size_);
+      scale(1, trial, transform, area_), log_det = trial_log_det;
+      add(-length, residual_steps_, residuals_, frames_ * width_);
+      add(length, prior_direction, prior_offset, size_);
     }
-    unpadded(transform, given_.transform);
+    unpad(transform, problem_.transform);
   }
 
  private:
+  // Allocates from the scratch space.
   float* take(size_t size) { return (free_ += size) - size; }
   float* matrix() { return take(area_); }
   size_t chunk(size_t first) const { return frames_ - first < kChunk ? frames_ - first : kChunk; }
 
-  void padded(const float* values, size_t rows, float* matrix) const {
+  void pad(const float* values, size_t rows, float* matrix) const {
     for (size_t r = 0; r < rows; ++r)
       scale(1, values + r * columns_, matrix + r * width_, columns_);
   }
-  void unpadded(const float* matrix, float* values) const {
+  void unpad(const float* matrix, float* values) const {
     for (size_t r = 0; r < dim_; ++r)
       scale(1, matrix + r * width_, values + r * columns_, columns_);
   }
@@ -124,10 +158,10 @@ class Estimator {
     return result;
   }
 
-  // c += a b, or aᵀ b. The rows are rounded up to a multiple of four.
-  void add_product(const float* a, bool turned, size_t rows, size_t inner, const float* b,
+  // c += a b, or c += aᵀ b with `transpose_a`. The rows are rounded up to a multiple of four.
+  void add_product(const float* a, bool transpose_a, size_t rows, size_t inner, const float* b,
                    float* c) const {
-    const size_t down = turned ? 1 : width_, along = turned ? width_ : 1;
+    const size_t down = transpose_a ? 1 : width_, along = transpose_a ? width_ : 1;
     for (size_t r = 0; r < rows; r += 4) {
       size_t j = 0;
       for (; j + 3 * LANES <= width_; j += 3 * LANES)
@@ -137,23 +171,25 @@ class Estimator {
     }
   }
 
-  // Only the frames that have any weight.
-  void load_frames(const float* white_axes, const float* axes) {
-    const size_t size = (given_.weighted_frames + 4) * width_;
-    white_ = take(size), residuals_ = take(size), resisted_ = take(size), precisions_ = take(size);
-    float* extended = resisted_;
-    for (size_t frame = 0; frame < given_.frames; ++frame) {
-      const float* sums = given_.sums + frame * (1 + 2 * dim_);
+  // Fills the per-frame tables for the frames with a positive weight: the whitened [x 1], the
+  // precisions p, and the residuals under the initial transform. Both arguments are transposed.
+  void load_frames(const float* whitening_t, const float* transform_t) {
+    const size_t size = (problem_.weighted_frames + 4) * width_;
+    whitened_ = take(size), residuals_ = take(size), residual_steps_ = take(size),
+    precisions_ = take(size);
+    float* extended = residual_steps_;
+    for (size_t frame = 0; frame < problem_.frames; ++frame) {
+      const float* sums = problem_.sums + frame * (1 + 2 * dim_);
       if (!(sums[0] > 0)) continue;
       const size_t row = frames_++ * width_;
       count_ += sums[0];
-      scale(1, given_.features + frame * dim_, extended + row, dim_), extended[row + dim_] = 1;
+      scale(1, problem_.features + frame * dim_, extended + row, dim_), extended[row + dim_] = 1;
       scale(1, sums + 1 + dim_, precisions_ + row, dim_);
     }
-    add_product(extended, false, frames_, columns_, white_axes, white_);
-    add_product(extended, false, frames_, columns_, axes, residuals_);
-    for (size_t frame = 0, row = 0; frame < given_.frames; ++frame) {
-      const float* sums = given_.sums + frame * (1 + 2 * dim_);
+    add_product(extended, false, frames_, columns_, whitening_t, whitened_);
+    add_product(extended, false, frames_, columns_, transform_t, residuals_);
+    for (size_t frame = 0, row = 0; frame < problem_.frames; ++frame) {
+      const float* sums = problem_.sums + frame * (1 + 2 * dim_);
       if (!(sums[0] > 0)) continue;
       for (size_t d = 0; d < dim_; ++d)
         residuals_[row + d] = sums[1 + d] - precisions_[row + d] * residuals_[row + d];
@@ -161,49 +197,53 @@ class Estimator {
     }
   }
 
-  // How the frames resist a move along these axes. Returns the objective's curvature.
-  double resist(const float* axes) {
+  // Returns the curvature of the frames' term along a direction, which is given transposed. Leaves
+  // in `residual_steps_` how much each residual falls for a unit step.
+  double frame_curvature(const float* direction_t) {
     double curvature = 0;
     for (size_t first = 0; first < frames_; first += kChunk) {
-      float* moves = resisted_ + first * width_;
+      float* moves = residual_steps_ + first * width_;
       const float* precisions = precisions_ + first * width_;
       const size_t size = chunk(first) * width_;
-      clear(moves, size),
-          add_product(white_ + first * width_, false, chunk(first), columns_, axes, moves);
+      clear(moves, size), add_product(whitened_ + first * width_, false, chunk(first), columns_,
+                                      direction_t, moves);
       Floats sum = {};
       for (size_t i = 0; i < size; i += LANES) {
-        const Floats move = at(moves + i), force = move * at(precisions + i);
-        sum += force * move, at(moves + i) = force;
+        const Floats move = at(moves + i), weighted_move = move * at(precisions + i);
+        sum += weighted_move * move, at(moves + i) = weighted_move;
       }
       for (int lane = 0; lane < LANES; ++lane) curvature += sum[lane];
     }
     return curvature;
   }
 
-  // The step that a gradient calls for, and the prior's pull against that step.
-  void precondition(const float* gradient, float count, float* step, float* pull) const {
-    const float usual = given_.precisions[given_.directions];
-    const float usual_length = 1 / (kCurvature * count + usual);
-    scale(usual_length, gradient, step, size_), scale(usual * usual_length, gradient, pull, size_);
-    for (int i = 0; i < given_.directions; ++i) {
-      const float *axis = given_.basis + i * size_, own = given_.precisions[i];
-      const float along = dot(axis, gradient, size_), length = 1 / (kCurvature * count + own);
-      add((length - usual_length) * along, axis, step, size_);
-      add((own * length - usual * usual_length) * along, axis, pull, size_);
+  // Writes step = (kCurvature * count + P)^-1 gradient, and prior_product = P step.
+  void precondition(const float* gradient, float count, float* step, float* prior_product) const {
+    const float base_precision = problem_.precisions[problem_.directions];
+    const float base_length = 1 / (kCurvature * count + base_precision);
+    scale(base_length, gradient, step, size_),
+        scale(base_precision * base_length, gradient, prior_product, size_);
+    for (int i = 0; i < problem_.directions; ++i) {
+      const float *axis = problem_.basis + i * size_, precision = problem_.precisions[i];
+      const float along = dot(axis, gradient, size_), length = 1 / (kCurvature * count + precision);
+      add((length - base_length) * along, axis, step, size_);
+      add((precision * length - base_precision * base_length) * along, axis, prior_product, size_);
     }
   }
 
-  void through_prior(const float* offset, float* pull) const {
-    const float usual = given_.precisions[given_.directions];
-    scale(usual, offset, pull, size_);
-    for (int i = 0; i < given_.directions; ++i) {
-      const float* axis = given_.basis + i * size_;
-      add((given_.precisions[i] - usual) * dot(axis, offset, size_), axis, pull, size_);
+  // Writes prior_product = P offset.
+  void apply_prior(const float* offset, float* prior_product) const {
+    const float base_precision = problem_.precisions[problem_.directions];
+    scale(base_precision, offset, prior_product, size_);
+    for (int i = 0; i < problem_.directions; ++i) {
+      const float* axis = problem_.basis + i * size_;
+      add((problem_.precisions[i] - base_precision) * dot(axis, offset, size_), axis, prior_product,
+          size_);
     }
   }
 
-  // Of a transform's square part, by Gauss-Jordan. Returns its log-determinant; or minus infinity
-  // for a reflection, which no path from the identity can reach.
+  // Inverts a transform's square part A by Gauss-Jordan elimination with partial pivoting. Returns
+  // log det A; or minus infinity for a reflection, which no path from the identity can reach.
   double invert(const float* transform, float* inverse) const {
     scale(1, transform, inverse, area_);
     for (size_t r = 0; r < dim_; ++r) inverse[r * width_ + dim_] = 0;
@@ -212,7 +252,7 @@ class Estimator {
       a = b, b = first;
     };
     size_t pivots[kMaxDim];
-    double volume = 0;
+    double log_det = 0;
     bool reflects = false;
     for (size_t k = 0; k < dim_; ++k) {
       float* row = inverse + k * width_;
@@ -223,7 +263,7 @@ class Estimator {
       for (size_t c = 0; best != k && c < dim_; ++c) swap(row[c], inverse[best * width_ + c]);
       const float pivot = row[k];
       pivots[k] = best, reflects ^= (best != k) ^ (pivot < 0);
-      volume += __builtin_log(__builtin_fabs(pivot));
+      log_det += __builtin_log(__builtin_fabs(pivot));
       row[k] = 1, scale(1 / pivot, row, row, width_);
       // With this in place, one subtraction of rows also gives column k its new values.
       row[k] += 1;
@@ -236,16 +276,16 @@ class Estimator {
     for (size_t k = dim_; k-- > 0;)
       for (size_t r = 0; pivots[k] != k && r < dim_; ++r)
         swap(inverse[r * width_ + k], inverse[r * width_ + pivots[k]]);
-    return reflects ? -__builtin_inf() : volume;
+    return reflects ? -__builtin_inf() : log_det;
   }
 
-  const CmllrProblem& given_;
-  const size_t dim_ = given_.dim, columns_ = dim_ + 1, size_ = dim_ * columns_;
+  const CmllrProblem& problem_;
+  const size_t dim_ = problem_.dim, columns_ = dim_ + 1, size_ = dim_ * columns_;
   const size_t width_ = padded_width(dim_), area_ = width_ * width_;
   float* free_;
   size_t frames_ = 0;
   double count_ = 0;
-  float *white_, *residuals_, *resisted_, *precisions_;  // by frame
+  float *whitened_, *residuals_, *residual_steps_, *precisions_;  // by frame
 };
 
 }  // namespace

@@ -1,4 +1,5 @@
-// Log-likelihoods on demand, for a search that needs few of the pdfs at any time.
+// Log-likelihoods on demand, for a search that needs few of the pdfs at any time. It is the
+// counterpart of Kaldi's DecodableInterface.
 #pragma once
 
 #include <memory>
@@ -7,11 +8,13 @@
 
 namespace latticework {
 
-// A pdf is scored when it is first asked for, on that frame and on the next few at once.
+// A cache for one block of consecutive frames. A pdf is scored when it is first asked for, on all
+// of the block's frames at once.
 class FrameScores {
  public:
   virtual ~FrameScores() = default;
-  // Frames are visited in order.
+  // Selects the frame that operator() scores. Visiting frames in order makes the best use of the
+  // cache.
   void move_to(size_t frame) {
     if (frame < first_ || frame >= end_) load(frame);
     lane_ = frame - first_;
@@ -24,7 +27,9 @@ class FrameScores {
   size_t frames = 0, pdfs = 0;
 
  protected:
+  // Starts a block [first_, end_) at this frame.
   virtual void load(size_t frame) = 0;
+  // Fills in one pdf's row of `scores_`, which is [pdfs, width_].
   virtual void score(size_t pdf) = 0;
 
   size_t first_ = 0, end_ = 0, lane_ = 0, width_ = 0;

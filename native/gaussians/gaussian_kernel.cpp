@@ -1,6 +1,14 @@
-// Mixture log-likelihoods with one frame in each vector lane. Lanes never mix, so a frame's score
-// does not depend on the frames that share its block.
-// See kernels.h for the rules.
+// The SIMD kernel for Gaussian mixture (GMM) log-likelihoods.
+//
+// Frames come in blocks, transposed to [dim][kBlockVectors] vectors with one frame in each lane.
+// Each parameter is broadcast, so it is loaded once for the whole block and no horizontal sum is
+// needed. Lanes never mix, so a frame's score does not depend on the frames that share its block.
+//
+// For each Gaussian, a function for its Form computes the squared Mahalanobis distance, by the
+// formulas in gaussian_kernel.h. score_vectors() then sums the mixture by log-sum-exp, with
+// polynomial exp and log. The template parameter N is how many of the block's vectors hold frames.
+//
+// This file is compiled once for each instruction set, and must follow the rule in kernels.h.
 #include "gaussians/kernels.h"
 
 namespace latticework::KERNEL {
@@ -32,7 +40,8 @@ inline Floats log_positive(Floats x) {
          z * (2.0f + zz * (2 / 3.0f + zz * (2 / 5.0f + zz * (2 / 7.0f))));
 }
 
-// G Gaussians at a time share their loads and hide the latency of the additions.
+// Diagonal covariances. G Gaussians at a time share their loads and hide the latency of the
+// additions.
 template <int N, int G>
 inline void diagonal_distances(const Gaussians& model, size_t g, const Floats* x,
                                Floats (*distances)[N]) {
@@ -49,6 +58,7 @@ inline void diagonal_distances(const Gaussians& model, size_t g, const Floats* x
     for (int v = 0; v < N; ++v) distances[i][v] = sums[i][v];
 }
 
+// Adds |L (x - centres)|^2 to `distance`, where L is a lower triangle that is packed by rows.
 template <int N>
 inline void triangle_distance(int dim, const float* row, const float* centres, const Floats* x,
                               Floats* distance) {
@@ -84,6 +94,7 @@ inline void triangle_distance(int dim, const float* row, const float* centres, c
   }
 }
 
+// Full or block-diagonal covariances: one triangular factor for each block.
 template <int N>
 inline void dense_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
   const float* rows = model.factors + g * model.width;
@@ -93,6 +104,7 @@ inline void dense_distance(const Gaussians& model, size_t g, const Floats* x, Fl
     triangle_distance<N>(*size, rows, centres + d, x + d * kBlockVectors, distance);
 }
 
+// Computes y = scales * (x - centres), and adds |y|^2 to `distance`.
 template <int N>
 inline void standardize(const Gaussians& model, size_t g, const Floats* x, Floats (*y)[N],
                         Floats* distance) {
@@ -105,6 +117,7 @@ inline void standardize(const Gaussians& model, size_t g, const Floats* x, Float
     }
 }
 
+// A diagonal precision minus a low-rank term, as factor analysis and probabilistic PCA give.
 template <int N>
 inline void low_rank_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
   Floats y[kMaxDim][N];
@@ -123,6 +136,7 @@ inline void low_rank_distance(const Gaussians& model, size_t g, const Floats* x,
   }
 }
 
+// Sparse precisions, entry by entry. Two accumulators hide the latency of the additions.
 template <int N>
 inline void sparse_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
   Floats y[kMaxDim][N], other[N] = {};
@@ -137,6 +151,7 @@ inline void sparse_distance(const Gaussians& model, size_t g, const Floats* x, F
   for (int v = 0; v < N; ++v) distance[v] += other[v];
 }
 
+// A dot product, for subspace models whose frames the caller has already expanded.
 template <int N>
 inline void linear_distance(const Gaussians& model, size_t g, const Floats* x, Floats* distance) {
   const float* factors = model.factors + g * model.width;
@@ -153,25 +168,28 @@ inline void linear_distance(const Gaussians& model, size_t g, const Floats* x, F
   }
 }
 
+// Writes the distances of the Gaussians [begin, end).
 template <int N, Form F>
 inline void distances(const Gaussians& model, int begin, int end, const Floats* x,
-                      Floats (*found)[N]) {
+                      Floats (*results)[N]) {
   if constexpr (F == kDiagonal) {
-    for (; begin + 2 <= end; begin += 2, found += 2)
-      diagonal_distances<N, 2>(model, begin, x, found);
-    if (begin < end) diagonal_distances<N, 1>(model, begin, x, found);
+    for (; begin + 2 <= end; begin += 2, results += 2)
+      diagonal_distances<N, 2>(model, begin, x, results);
+    if (begin < end) diagonal_distances<N, 1>(model, begin, x, results);
   } else {
-    for (int g = begin; g < end; ++g, ++found) {
+    for (int g = begin; g < end; ++g, ++results) {
       Floats distance[N] = {};
       if constexpr (F == kDense) dense_distance<N>(model, g, x, distance);
       if constexpr (F == kLowRank) low_rank_distance<N>(model, g, x, distance);
       if constexpr (F == kSparse) sparse_distance<N>(model, g, x, distance);
       if constexpr (F == kLinear) linear_distance<N>(model, g, x, distance);
-      for (int v = 0; v < N; ++v) (*found)[v] = distance[v];
+      for (int v = 0; v < N; ++v) (*results)[v] = distance[v];
     }
   }
 }
 
+// Writes the log-likelihood of the mixture [begin, end). The log-sum-exp runs over kChunk Gaussians
+// at a time, with the total of the earlier chunks as one more term.
 template <int N, Form F>
 void score_vectors(const Gaussians& model, int begin, int end, const Floats* x, Floats* out) {
   for (int v = 0; v < N; ++v) out[v] = Floats{} - 1e30f;
@@ -199,6 +217,7 @@ void score_vectors(const Gaussians& model, int begin, int end, const Floats* x, 
 
 using Scorer = decltype(&score_vectors<1, kDiagonal>);
 
+// The instances for one form, by the number of vectors in use.
 template <Form F>
 constexpr Scorer kByVectors[kBlockVectors] = {score_vectors<1, F>, score_vectors<2, F>,
                                               score_vectors<3, F>, score_vectors<4, F>};
@@ -212,6 +231,7 @@ void score(const Gaussians& model, int begin, int end, const float* block, int f
   variants[model.form][(frames - 1) / LANES](model, begin, end, (const Floats*)block, (Floats*)out);
 }
 
+// Computes two rows at a time. An odd last row is computed twice.
 void transform(const float* matrix, int dim, const float* block, float* out) {
   const Floats* x = (const Floats*)block;
   Floats* y = (Floats*)out;

@@ -1,3 +1,4 @@
+// The layout of Gaussian parameters that the scoring kernels read.
 #pragma once
 
 #include <cstddef>
@@ -5,9 +6,10 @@
 namespace latticework {
 
 constexpr int kMaxDim = 256;
-constexpr int kBlockVectors = 4;
-constexpr int kMaxBlock = kBlockVectors * 16;
+constexpr int kBlockVectors = 4;               // SIMD vectors of frames in a block
+constexpr int kMaxBlock = kBlockVectors * 16;  // frames in a block, with the widest vectors
 
+// How the precision (inverse covariance) matrices are stored.
 enum Form { kDiagonal, kDense, kLowRank, kSparse, kLinear, kForms };
 
 // Gaussian g scores x as constants[g] - distance / 2. With f = factors[g] and c = centres[g]:
@@ -27,7 +29,7 @@ struct Gaussians {
   const int* starts;
   const unsigned char* pairs;
   const float* values;
-  // A dense Gaussian's dimensions fall into runs of these sizes, with nothing between them.
+  // The sizes of the diagonal blocks of a dense precision. A full covariance has one block.
   const int* blocks;
 };
 

@@ -1,4 +1,13 @@
-// Scores Gaussian mixtures: lays frames out in blocks for the best kernel that the CPU runs.
+// Gaussian mixture (GMM) scoring for Python: validates a model's arrays, and lays frames out in
+// blocks for the kernel of gaussian_kernel.cpp.
+//
+// There are three ways to score: dense() for given pdfs on all frames, as the first pass needs;
+// pairs() for scattered (frame, pdf) pairs, as lattice rescoring needs; and on_demand() for forced
+// alignment. Each fills a block with frames, and scores one pdf on all of them at once.
+//
+// With semi-tied or tied covariances, each pdf belongs to a class that has a feature transform.
+// dense() and pairs() then visit the pdfs class by class, so that a frame is transformed once for
+// each class.
 #include <nanobind/stl/string.h>
 
 #include <algorithm>
@@ -12,8 +21,10 @@
 namespace latticework {
 namespace {
 
-constexpr size_t kTile = 16;
+constexpr size_t kTile = 16;  // pdfs whose scores dense() writes out together
 
+// Pdf p is the mixture of the Gaussians from offsets[p] to offsets[p + 1]. gaussian_kernel.h
+// describes the other arrays. Once it is set up, threads can share it.
 class MixtureScorer {
  public:
   MixtureScorer(Array<int32_t> offsets, Array<float> constants, Array<float, 2> centres,
@@ -43,6 +54,7 @@ class MixtureScorer {
     kernel_ = &kernel_named(kernel);
   }
 
+  // Sets the off-diagonal entries of sparse precisions.
   void set_entries(Array<int32_t> starts, Array<uint8_t, 2> pairs, Array<float> values) {
     require(starts.size() == constants_.size() + 1 && pairs.shape(0) == values.size() &&
                 pairs.shape(1) == 2,
@@ -55,7 +67,7 @@ class MixtureScorer {
     model_.starts = starts.data(), model_.pairs = pairs.data(), model_.values = values.data();
   }
 
-  // Each pdf then scores the frames as its class's matrix maps them.
+  // Sets a feature transform [classes, dim, dim] for each class, and each pdf's class.
   void set_transforms(Array<float, 3> transforms, Array<int32_t> classes) {
     require(transforms.shape(1) == size_t(model_.dim) &&
                 transforms.shape(2) == size_t(model_.dim) && classes.size() + 1 == offsets_.size(),
@@ -64,35 +76,36 @@ class MixtureScorer {
     transforms_ = transforms, classes_ = classes;
   }
 
+  // Returns the log-likelihoods [frames, pdfs] of the given pdfs.
   nb::object dense(Array<float, 2> features, Array<int32_t> pdfs) const {
     check(features, view(pdfs));
     size_t frames = features.shape(0), columns = pdfs.size();
     auto scores = without_gil([&] {
       std::vector<float> result(frames * columns);
       std::vector<size_t> order = by_class(columns, [&](size_t column) { return pdfs(column); });
-      Block block(model_.dim), mapped(model_.dim);
+      Block block(model_.dim), transformed(model_.dim);
       for (size_t first = 0; first < frames; first += width()) {
         int count = std::min(width(), frames - first), current = -1;
         for (int lane = 0; lane < count; ++lane) load(block, lane, features.data(), first + lane);
         // A few columns at a time, so that the results are written along their rows.
         for (size_t done = 0; done < columns; done += kTile) {
-          const std::span some(&order[done], std::min(kTile, columns - done));
+          const std::span tile_columns(&order[done], std::min(kTile, columns - done));
           alignas(64) float tile[kTile][kMaxBlock];
-          for (size_t i = 0; i < some.size(); ++i) {
-            const int32_t pdf = pdfs(some[i]);
-            if (class_of(pdf) != current) transform(current = class_of(pdf), block, mapped);
+          for (size_t i = 0; i < tile_columns.size(); ++i) {
+            const int32_t pdf = pdfs(tile_columns[i]);
+            if (class_of(pdf) != current) transform(current = class_of(pdf), block, transformed);
             kernel_->score(model_, offsets_(pdf), offsets_(pdf + 1),
-                           (current < 0 ? block : mapped).features, count, tile[i]);
+                           (current < 0 ? block : transformed).features, count, tile[i]);
           }
           int lane = 0;
-          if (some.size() == kTile && !classes_.is_valid())
+          if (tile_columns.size() == kTile && !classes_.is_valid())
             for (; lane + 4 <= count; lane += 4)
               for (size_t i = 0; i < kTile; i += 4)
                 transpose(&tile[i][lane], kMaxBlock, &result[(first + lane) * columns + done + i],
                           columns);
           for (; lane < count; ++lane) {
             float* row = &result[(first + lane) * columns];
-            for (size_t i = 0; i < some.size(); ++i) row[some[i]] = tile[i][lane];
+            for (size_t i = 0; i < tile_columns.size(); ++i) row[tile_columns[i]] = tile[i][lane];
           }
         }
       }
@@ -101,11 +114,13 @@ class MixtureScorer {
     return to_numpy(std::move(scores), {frames, columns});
   }
 
+  // Returns the log-likelihood of each (frames[i], pdfs[i]).
   nb::object pairs(Array<float, 2> features, Array<int32_t> frames, Array<int32_t> pdfs) const {
     check(features, view(pdfs));
     require(frames.size() == pdfs.size(), "frames and pdfs differ in length");
     require_indices(view(frames), features.shape(0), "a frame is outside the features");
     return to_numpy(without_gil([&] {
+      // A counting sort by pdf, so that each pdf's frames fill whole blocks.
       std::vector<size_t> starts(offsets_.size()), order(pdfs.size());
       for (int32_t pdf : view(pdfs)) ++starts[pdf];
       std::partial_sum(starts.begin(), starts.end(), starts.begin());
@@ -113,19 +128,19 @@ class MixtureScorer {
 
       std::vector<float> result(pdfs.size());
       Block block(model_.dim);
-      Mapped mapped(classes_.is_valid() ? features.shape(0) : 0, model_.dim);
+      TransformedFrames transformed(classes_.is_valid() ? features.shape(0) : 0, model_.dim);
       std::vector<size_t> visits = by_class(starts.size() - 1, [](size_t pdf) { return pdf; });
-      for (size_t at = 0, mapped_until = 0; at < visits.size(); ++at) {
+      for (size_t at = 0, class_end = 0; at < visits.size(); ++at) {
         size_t pdf = visits[at];
-        int own = class_of(pdf);
-        if (own >= 0 && at == mapped_until) {
-          for (; mapped_until < visits.size() && class_of(visits[mapped_until]) == own;
-               ++mapped_until)
-            for (size_t i = starts[visits[mapped_until]]; i < starts[visits[mapped_until] + 1]; ++i)
-              mapped.want(frames(order[i]), own);
-          map_wanted(mapped, own, features.data(), block);
+        int pdf_class = class_of(pdf);
+        // At the first pdf of a class, transform all the frames that the class needs.
+        if (pdf_class >= 0 && at == class_end) {
+          for (; class_end < visits.size() && class_of(visits[class_end]) == pdf_class; ++class_end)
+            for (size_t i = starts[visits[class_end]]; i < starts[visits[class_end] + 1]; ++i)
+              transformed.request(frames(order[i]), pdf_class);
+          transform_pending(transformed, pdf_class, features.data(), block);
         }
-        const float* rows = own < 0 ? features.data() : mapped.rows.data();
+        const float* rows = pdf_class < 0 ? features.data() : transformed.rows.data();
         for (size_t first = starts[pdf]; first < starts[pdf + 1]; first += width()) {
           int count = std::min(width(), starts[pdf + 1] - first);
           for (int lane = 0; lane < count; ++lane)
@@ -144,16 +159,18 @@ class MixtureScorer {
   }
 
  private:
+  // Frames transposed to [dim][width()], one in each lane, and one pdf's scores for them.
   struct Block {
     explicit Block(int dim) { std::fill_n(features, dim * kMaxBlock, 0.0f); }
     alignas(64) float features[kMaxDim * kMaxBlock];
     alignas(64) float scores[kMaxBlock];
   };
 
+  // Scores pdfs lazily, on blocks of kOnDemandFrames.
   class OnDemand : public FrameScores {
    public:
     OnDemand(const MixtureScorer& scorer, Array<float, 2> features)
-        : scorer_(scorer), features_(features), block_(scorer.model_.dim), mapped_(0) {
+        : scorer_(scorer), features_(features), block_(scorer.model_.dim), transformed_(0) {
       frames = features.shape(0), pdfs = scorer.offsets_.size() - 1;
       width_ = kOnDemandFrames;
       loaded_.assign(pdfs, 0), scores_.reset(new float[pdfs * width_]);
@@ -166,9 +183,9 @@ class MixtureScorer {
       for (; frame < end_; ++frame) scorer_.load(block_, frame - first_, features_.data(), frame);
     }
     void score(size_t pdf) override {
-      const int own = scorer_.class_of(pdf);
-      if (own != class_) scorer_.transform(class_ = own, block_, mapped_);
-      Block& scored = own < 0 ? block_ : mapped_;
+      const int pdf_class = scorer_.class_of(pdf);
+      if (pdf_class != class_) scorer_.transform(class_ = pdf_class, block_, transformed_);
+      Block& scored = pdf_class < 0 ? block_ : transformed_;
       scorer_.score(scored, end_ - first_, pdf);
       std::copy_n(scored.scores, width_, &scores_[pdf * width_]);
     }
@@ -176,37 +193,43 @@ class MixtureScorer {
     static constexpr size_t kOnDemandFrames = 16;
     const MixtureScorer& scorer_;
     Array<float, 2> features_;
-    Block block_, mapped_;
+    Block block_, transformed_;
     int class_ = -1;
   };
 
   // The frames that one class needs, each transformed once however many of its pdfs score it.
-  struct Mapped {
-    Mapped(size_t frames, int dim) : rows(frames * dim), owners(frames, -1) {}
-    void want(int frame, int owner) {
-      if (std::exchange(owners[frame], owner) != owner) wanted.push_back(frame);
+  // `classes` holds the last class that requested each frame.
+  struct TransformedFrames {
+    TransformedFrames(size_t frames, int dim) : rows(frames * dim), classes(frames, -1) {}
+    void request(int frame, int pdf_class) {
+      if (std::exchange(classes[frame], pdf_class) != pdf_class) pending.push_back(frame);
     }
     std::vector<float> rows;
-    std::vector<int> owners, wanted;
+    std::vector<int> classes, pending;
   };
 
-  void map_wanted(Mapped& mapped, int owner, const float* features, Block& block) const {
-    if (mapped.wanted.empty()) return;
+  // Transforms the pending frames into `transformed.rows`, using `block` as scratch space.
+  void transform_pending(TransformedFrames& transformed, int pdf_class, const float* features,
+                         Block& block) const {
+    if (transformed.pending.empty()) return;
     Block out(0);
-    for (size_t first = 0, dim = model_.dim; first < mapped.wanted.size(); first += width()) {
-      int count = std::min(width(), mapped.wanted.size() - first);
+    for (size_t first = 0, dim = model_.dim; first < transformed.pending.size(); first += width()) {
+      int count = std::min(width(), transformed.pending.size() - first);
       for (int lane = 0; lane < count; ++lane)
-        load(block, lane, features, mapped.wanted[first + lane]);
-      transform(owner, block, out);
+        load(block, lane, features, transformed.pending[first + lane]);
+      transform(pdf_class, block, out);
       for (int lane = 0; lane < count; ++lane)
         for (size_t d = 0, stride = width(); d < dim; ++d)
-          mapped.rows[mapped.wanted[first + lane] * dim + d] = out.features[d * stride + lane];
+          transformed.rows[transformed.pending[first + lane] * dim + d] =
+              out.features[d * stride + lane];
     }
-    mapped.wanted.clear();
+    transformed.pending.clear();
   }
 
+  // Returns a pdf's transform class, or -1 if the model has no transforms.
   int class_of(size_t pdf) const { return classes_.is_valid() ? classes_(pdf) : -1; }
 
+  // Returns 0 to count - 1, stably sorted by the class of pdf_of(i).
   template <class PdfOf>
   std::vector<size_t> by_class(size_t count, PdfOf pdf_of) const {
     std::vector<size_t> order(count);
@@ -216,11 +239,12 @@ class MixtureScorer {
     return order;
   }
 
-  void transform(size_t owner, const Block& block, Block& out) const {
-    const float* matrix = transforms_.data() + owner * model_.dim * model_.dim;
+  void transform(size_t pdf_class, const Block& block, Block& out) const {
+    const float* matrix = transforms_.data() + pdf_class * model_.dim * model_.dim;
     kernel_->transform(matrix, model_.dim, block.features, out.features);
   }
 
+  // The number of frames in a block.
   size_t width() const { return kernel_->lanes * kBlockVectors; }
 
   void check(const Array<float, 2>& features, std::span<const int32_t> pdfs) const {
@@ -229,6 +253,7 @@ class MixtureScorer {
     require(model_.form != kSparse || starts_.is_valid(), "a sparse model needs its entries");
   }
 
+  // Copies one frame into a lane of the block.
   void load(Block& block, int lane, const float* features, size_t frame) const {
     const float* row = features + frame * model_.dim;
     for (size_t d = 0, stride = width(); d < size_t(model_.dim); ++d)

@@ -1,5 +1,10 @@
-// The graphical lasso, by block coordinate descent (Friedman, Hastie and Tibshirani 2008).
-
+// The graphical lasso, which estimates sparse precision matrices, by block coordinate descent
+// (Friedman, Hastie and Tibshirani 2008).
+//
+// The covariance estimate starts as the sample's. Each sweep replaces each of its rows in turn by
+// way of a lasso regression of that dimension on the others, which is solved by coordinate descent
+// with soft thresholding, from the last sweep's coefficients. The precision is read off the
+// coefficients.
 #include <algorithm>
 #include <cmath>
 
@@ -34,8 +39,9 @@ class Solver {
   }
 
  private:
-  // The lasso regression of dimension j on the others gives its row of the covariance.
-  double update(size_t j, const double* wanted) {
+  // Solves the lasso regression of dimension j on the others, and updates row and column j of the
+  // covariance. Returns their largest change.
+  double update(size_t j, const double* sample_row) {
     double* beta = &regressions_[j * dim_];
     std::ranges::fill(fitted_, 0);
     for (size_t k = 0; k < dim_; ++k) add_row(k, beta[k]);
@@ -44,9 +50,9 @@ class Solver {
       for (size_t k = 0; k < dim_; ++k) {
         if (k == j) continue;
         double variance = covariance_[k * dim_ + k];
-        double pull = wanted[k] - fitted_[k] + variance * beta[k];
-        double excess = std::abs(pull) - penalties_[j * dim_ + k];
-        double next = excess > 0 ? std::copysign(excess, pull) / variance : 0;
+        double partial_residual = sample_row[k] - fitted_[k] + variance * beta[k];
+        double excess = std::abs(partial_residual) - penalties_[j * dim_ + k];
+        double next = excess > 0 ? std::copysign(excess, partial_residual) / variance : 0;
         add_row(k, next - beta[k]);
         change = std::max(change, std::abs(next - beta[k]));
         beta[k] = next;
@@ -62,6 +68,7 @@ class Solver {
     return change;
   }
 
+  // Adds a multiple of a covariance row to `fitted_`, which is kept equal to covariance * beta.
   void add_row(size_t row, double factor) {
     if (factor == 0) return;
     const double* __restrict values = &covariance_[row * dim_];

@@ -1,3 +1,4 @@
+// Run-time CPU dispatch: which of the compiled kernels this processor can run.
 #include "gaussians/kernel_choice.h"
 
 #include <nanobind/stl/string.h>
@@ -17,7 +18,7 @@ namespace avx512 { extern const Kernel kernel; }
 
 namespace {
 
-// The fastest first.
+// Returns the kernels that this CPU runs, the fastest first.
 std::vector<const Kernel*> usable_kernels() {
   std::vector<const Kernel*> kernels;
 #ifdef X86_KERNELS
@@ -33,9 +34,9 @@ std::vector<const Kernel*> usable_kernels() {
 
 const Kernel& kernel_named(const std::string& name) {
   const auto kernels = usable_kernels();
-  const auto found = std::ranges::find(kernels, name, &Kernel::name);
-  require(found != kernels.end(), "this CPU does not run the requested kernel");
-  return **found;
+  const auto match = std::ranges::find(kernels, name, &Kernel::name);
+  require(match != kernels.end(), "this CPU does not run the requested kernel");
+  return **match;
 }
 
 void bind_kernel_choice(nb::module_& module) {

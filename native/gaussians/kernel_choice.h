@@ -1,3 +1,4 @@
+// Finds the kernels for an instruction set by name.
 #pragma once
 
 #include <string>
@@ -6,7 +7,7 @@
 
 namespace latticework {
 
-// Throws unless this CPU runs it.
+// Returns the kernel "avx512", "avx2" or "portable". Throws if this CPU cannot run it.
 const Kernel& kernel_named(const std::string& name);
 
 }  // namespace latticework

@@ -1,6 +1,7 @@
-// The loops that are compiled once for each instruction set, each time in the namespace KERNEL.
+// The table of SIMD kernels. Their files are compiled once for each instruction set, each time in
+// the namespace KERNEL and with vectors of LANES floats; kernel_choice.cpp picks one at run time.
 //
-// Their files must use no inline library function, or the linker could keep an AVX-512 copy of it
+// Those files must use no inline library function, or the linker could keep an AVX-512 copy of it
 // for every caller.
 #pragma once
 
@@ -9,6 +10,7 @@
 
 namespace latticework {
 
+// The entry points for one instruction set.
 struct Kernel {
   const char* name;
   int lanes;

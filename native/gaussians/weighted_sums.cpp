@@ -1,9 +1,11 @@
-// A sparse matrix, given as columns of entries, times a dense one.
+// The product of a sparse matrix in coordinate form and a dense one, which accumulates
+// posterior-weighted statistics.
 #include "arrays.h"
 
 namespace latticework {
 namespace {
 
+// Returns sums [count, width], where entry i adds weights[i] * table[rows[i]] to row owners[i].
 nb::object weighted_sums(size_t count, Array<int32_t> owners, Array<int32_t> rows,
                          Array<float> weights, Array<float, 2> table) {
   require(rows.size() == owners.size() && weights.size() == owners.size(),

@@ -1,5 +1,5 @@
-// Transducers as columns of arcs, which graphs/machine.py describes, and a table for sharing
-// states.
+// What the graph builders share: arcs as the parallel arrays of graphs/fst/array_fst.py, and a hash
+// table that finds equal states.
 #pragma once
 
 #include <algorithm>
@@ -9,61 +9,67 @@
 
 namespace latticework {
 
-struct Step {
+// An arc without its source state.
+struct OutArc {
   int32_t ilabel, olabel, target;
   float cost;
 
-  bool operator==(const Step&) const = default;
+  bool operator==(const OutArc&) const = default;
 };
 
-// Numbers lists of steps, so that equal lists get one number.
+// Interns lists of arcs: equal lists get the same number, counted from 0. The lists are stored end
+// to end, and found by open addressing in a table that is at most half full.
 class ListTable {
  public:
   size_t size() const { return offsets_.size() - 1; }
-  std::span<const Step> operator[](size_t list) const {
-    return {steps_.data() + offsets_[list], steps_.data() + offsets_[list + 1]};
+  std::span<const OutArc> operator[](size_t list) const {
+    return {arcs_.data() + offsets_[list], arcs_.data() + offsets_[list + 1]};
   }
 
-  int32_t number(std::span<const Step> list) {
+  // Returns the list's number, adding it if it is new. That invalidates spans from operator[].
+  int32_t number(std::span<const OutArc> list) {
     if (2 * size() >= slots_.size()) {
-      require(steps_.size() < INT32_MAX / 4, "the graph is too large");
+      require(arcs_.size() < INT32_MAX / 4, "the graph is too large");
       slots_.assign(2 * slots_.size(), -1);
-      for (size_t known = 0; known < size(); ++known) slot((*this)[known]) = known;
+      for (size_t index = 0; index < size(); ++index) slot((*this)[index]) = index;
     }
-    int32_t& found = slot(list);
-    if (found < 0) {
-      found = size();
-      steps_.insert(steps_.end(), list.begin(), list.end());
-      offsets_.push_back(steps_.size());
+    int32_t& id = slot(list);
+    if (id < 0) {
+      id = size();
+      arcs_.insert(arcs_.end(), list.begin(), list.end());
+      offsets_.push_back(arcs_.size());
     }
-    return found;
+    return id;
   }
 
  private:
-  int32_t& slot(std::span<const Step> list) {
+  // Returns the slot that holds the list's number, or the empty one (-1) where it belongs.
+  int32_t& slot(std::span<const OutArc> list) {
     uint64_t hash = 0;
-    for (const Step& step : list)
-      for (uint64_t half : std::bit_cast<std::array<uint64_t, 2>>(step))
+    for (const OutArc& arc : list)
+      for (uint64_t half : std::bit_cast<std::array<uint64_t, 2>>(arc))
         hash = (hash ^ half) * 0x9E3779B97F4A7C15, hash ^= hash >> 32;
     for (;; ++hash) {
-      int32_t& found = slots_[hash & (slots_.size() - 1)];
-      if (found < 0 || std::ranges::equal((*this)[found], list)) return found;
+      int32_t& id = slots_[hash & (slots_.size() - 1)];
+      if (id < 0 || std::ranges::equal((*this)[id], list)) return id;
     }
   }
 
-  std::vector<Step> steps_;
+  std::vector<OutArc> arcs_;
   std::vector<size_t> offsets_{0};
   std::vector<int32_t> slots_ = std::vector<int32_t>(64, -1);
 };
 
+// An FST's arcs as parallel arrays.
 struct ArcColumns {
   std::vector<int32_t> source, target, ilabel, olabel;
   std::vector<float> cost;
 
-  void add(int32_t from, const Step& step) {
-    source.push_back(from), target.push_back(step.target), cost.push_back(step.cost);
-    ilabel.push_back(step.ilabel), olabel.push_back(step.olabel);
+  void add(int32_t from, const OutArc& arc) {
+    source.push_back(from), target.push_back(arc.target), cost.push_back(arc.cost);
+    ilabel.push_back(arc.ilabel), olabel.push_back(arc.olabel);
   }
+  // Moves the arrays to NumPy. Needs the GIL.
   nb::tuple release() {
     return nb::make_tuple(to_numpy(std::move(source)), to_numpy(std::move(target)),
                           to_numpy(std::move(ilabel)), to_numpy(std::move(olabel)),

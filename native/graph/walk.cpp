@@ -1,7 +1,9 @@
-// Numbers states so that those which a search reads together are neighbours in memory.
+// Renumbers a graph's states for cache locality: states that the search reads together become
+// neighbours in memory.
 //
-// A state's successors get numbers in a row. A walk goes on along cheap arcs at once, and takes up
-// the other states by their cost from the start, so that the likely words lie together.
+// A state's successors get consecutive numbers. The traversal follows cheap arcs at once, depth
+// first. It takes up the targets of other arcs later, in order of their cost from the start, so
+// that the likely words lie together.
 #include <numeric>
 #include <queue>
 
@@ -12,6 +14,7 @@ namespace {
 
 constexpr float kCheap = 0.5f;
 
+// Returns each state's new number, or -1 if it cannot be reached from `start`.
 std::vector<int32_t> walk(int32_t start, size_t states, std::span<const int32_t> source,
                           std::span<const int32_t> target, std::span<const float> cost) {
   std::vector<int32_t> offsets(states + 1), arcs(source.size());
@@ -20,21 +23,21 @@ std::vector<int32_t> walk(int32_t start, size_t states, std::span<const int32_t>
   for (size_t a = source.size(); a-- > 0;) arcs[--offsets[source[a]]] = a;
 
   using Reached = std::pair<float, int32_t>;
-  std::priority_queue<Reached, std::vector<Reached>, std::greater<>> later;
-  std::vector<Reached> soon{{0, start}};
+  std::priority_queue<Reached, std::vector<Reached>, std::greater<>> heap;
+  std::vector<Reached> stack{{0, start}};
   std::vector<int32_t> numbers(states, -1);
   numbers[start] = 0;
-  for (int32_t count = 1; !soon.empty() || !later.empty();) {
-    const auto [so_far, state] = soon.empty() ? later.top() : soon.back();
-    soon.empty() ? later.pop() : soon.pop_back();
+  for (int32_t count = 1; !stack.empty() || !heap.empty();) {
+    const auto [path_cost, state] = stack.empty() ? heap.top() : stack.back();
+    stack.empty() ? heap.pop() : stack.pop_back();
     for (int32_t at = offsets[state]; at < offsets[state + 1]; ++at) {
       const int32_t a = arcs[at];
       if (numbers[target[a]] >= 0) continue;
       numbers[target[a]] = count++;
       if (cost[a] > kCheap)
-        later.emplace(so_far + cost[a], target[a]);
+        heap.emplace(path_cost + cost[a], target[a]);
       else
-        soon.emplace_back(so_far, target[a]);
+        stack.emplace_back(path_cost, target[a]);
     }
   }
   return numbers;

@@ -1,4 +1,5 @@
-// The n-gram lines of an ARPA file, read and written a block at a time.
+// Reads and writes the n-gram lines of an ARPA language model, a block at a time.
+// models/lm/ngram/arpa.py handles the header and the sections.
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
@@ -7,12 +8,14 @@
 namespace latticework {
 namespace {
 
+// Parses a log10 value. Anything below -99, which ARPA files use for log 0, becomes -99.
 float number(std::string_view field, const char* meaning) {
   const double value = parsed<double>(field, meaning);
   if (value > 100) reject(field, meaning);
   return std::max(value, -99.0);
 }
 
+// Parses the sections in order: the 1-grams define the word ids that the higher orders use.
 class ArpaReader {
  public:
   // Gives word ids [n, order], log10 probabilities [n] and log10 back-offs [n]. After a
@@ -55,14 +58,15 @@ class ArpaReader {
   }
 
   int32_t find(std::string_view word) const {
-    const int32_t found = words_.find(word);
-    if (found < 0) throw std::invalid_argument(quoted(word) + " is not among the 1-grams");
-    return found;
+    const int32_t id = words_.find(word);
+    if (id < 0) throw std::invalid_argument(quoted(word) + " is not among the 1-grams");
+    return id;
   }
 
   Strings words_;
 };
 
+// Formats n-grams as lines, with the shortest digits that read back exactly.
 struct ArpaWriter {
   std::vector<std::string> words;
 

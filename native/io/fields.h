@@ -1,4 +1,4 @@
-// Splitting text into lines, fields and numbers.
+// What the text parsers share: splitting lines and fields, parsing numbers, and interning strings.
 #pragma once
 
 #include <algorithm>
@@ -15,6 +15,7 @@ namespace latticework {
 
 inline bool blank(char c) { return c == ' ' || c == '\t'; }
 
+// Removes the first line from `text`, and returns it without its newline.
 inline std::string_view take_line(std::string_view& text) {
   const size_t end = std::min(text.find('\n'), text.size());
   const std::string_view line = text.substr(0, end);
@@ -22,6 +23,7 @@ inline std::string_view take_line(std::string_view& text) {
   return line;
 }
 
+// Splits a line at runs of spaces and tabs.
 inline void split(std::string_view line, std::vector<std::string_view>& fields) {
   fields.clear();
   for (size_t end = 0; end < line.size();) {
@@ -34,6 +36,7 @@ inline void split(std::string_view line, std::vector<std::string_view>& fields) 
   }
 }
 
+// Quotes about the first 60 bytes of UTF-8 text, for an error message.
 inline std::string quoted(std::string_view text) {
   size_t length = std::min<size_t>(text.size(), 60);
   while (length < text.size() && (text[length] & 0xC0) == 0x80) ++length;  // whole characters
@@ -44,7 +47,8 @@ inline std::string quoted(std::string_view text) {
   throw std::invalid_argument(quoted(field) + " is not a valid " + meaning);
 }
 
-// Infinities pass, and NaN does not.
+// Parses a whole field as a number, or throws an error that calls it a `meaning`. Infinities are
+// accepted, and NaN is not.
 template <class T>
 T parsed(std::string_view field, const char* meaning) {
   T value;
@@ -60,22 +64,23 @@ inline int32_t parsed_index(std::string_view field, const char* meaning) {
   return value;
 }
 
-// Numbers distinct strings in the order in which they come.
+// A symbol table: numbers distinct strings in order of first appearance.
 class Strings {
  public:
   int32_t add(std::string_view text) {
-    if (int32_t known = find(text); known >= 0) return known;
+    if (int32_t existing = find(text); existing >= 0) return existing;
     const int32_t id = strings_.size();
     ids_.emplace(strings_.emplace_back(text), id);
     return id;
   }
 
+  // Returns a string's id, or -1.
   int32_t find(std::string_view text) const {
-    auto found = ids_.find(text);
-    return found == ids_.end() ? -1 : found->second;
+    auto match = ids_.find(text);
+    return match == ids_.end() ? -1 : match->second;
   }
 
-  // As bytes. Needs the GIL.
+  // Returns the strings as a Python list of bytes. Needs the GIL.
   nb::list list() const {
     nb::list result;
     for (const std::string& text : strings_) result.append(nb::bytes(text.data(), text.size()));

@@ -1,5 +1,8 @@
-// The states and arcs of OpenFst's vector format, and of its text form, with Kaldi's weights too.
-// OpenFst's own readers trust the file's counts, so they are not given users' files.
+// Parses the states and arcs of OpenFst's binary vector format and of its text form, with standard
+// weights or Kaldi's lattice weights. graphs/fst/files.py reads the headers.
+//
+// OpenFst's own readers trust the counts in a file, so they are not given users' files. These check
+// every read against the bytes that are there.
 #include <cstring>
 #include <limits>
 
@@ -8,7 +11,9 @@
 namespace latticework {
 namespace {
 
-// A final weight is a row whose target is -1. Each row owns `lengths` of the `labels`.
+// Arcs as parallel arrays. A final weight is a row whose target is -1. `first` and `second` are a
+// weight's costs: graph and acoustic, in a Kaldi lattice. A compact lattice's weights also have
+// transition ids: row i has the next lengths[i] of `labels`.
 struct Rows {
   std::vector<int32_t> source, target, input, output, lengths, labels;
   std::vector<float> first, second;
@@ -21,6 +26,8 @@ struct Rows {
   }
 };
 
+// `doubles`, `pairs` and `strings` say whether a weight is in double precision, has two costs, and
+// has transition ids. Without `keep`, the FST is only skipped over.
 struct BinaryReader {
   const char *at, *end;
   bool doubles, pairs, strings, keep;
@@ -67,7 +74,7 @@ struct BinaryReader {
   }
 };
 
-// Gives the bytes that were used and, with `keep`, the rows.
+// Returns the number of bytes read, and the rows, which are empty without `keep`.
 nb::tuple read_binary(Array<uint8_t> data, int32_t states, bool doubles, bool pairs, bool strings,
                       bool keep) {
   const char* begin = reinterpret_cast<const char*>(data.data());
@@ -78,8 +85,9 @@ nb::tuple read_binary(Array<uint8_t> data, int32_t states, bool doubles, bool pa
 
 class TextReader {
  public:
-  // An arc has `labels` labels, 1 or 2. They are given as positions in a list of their spellings.
-  // After a ValueError, `line` is the faulty line, counted from 0.
+  // Returns the rows, and the list of symbols that their labels index. An arc has `labels` labels,
+  // 1 or 2, and a weight has `commas` commas. After a ValueError, `line` is the faulty line,
+  // counted from 0.
   nb::tuple parse(nb::bytes block, size_t labels, size_t commas) {
     require(labels == 1 || labels == 2, "an arc has one label or two");
     std::string_view text(block.c_str(), block.size());
@@ -92,15 +100,15 @@ class TextReader {
         split(take_line(text), fields);
         if (fields.empty()) continue;
         const bool final = fields.size() <= 2;
-        const size_t plain = final ? 1 : 2 + labels;
-        if (fields.size() != plain && fields.size() != plain + 1)
+        const size_t unweighted_fields = final ? 1 : 2 + labels;
+        if (fields.size() != unweighted_fields && fields.size() != unweighted_fields + 1)
           throw std::invalid_argument("the line has " + std::to_string(fields.size()) + " fields");
         rows.source.push_back(parsed_index(fields[0], "state"));
         rows.target.push_back(final ? -1 : parsed_index(fields[1], "state"));
         rows.input.push_back(final ? 0 : symbols.add(fields[2]));
         rows.output.push_back(final ? 0 : symbols.add(fields[1 + labels]));
         rows.first.push_back(0), rows.second.push_back(0), rows.lengths.push_back(0);
-        if (fields.size() > plain) weight(fields.back(), commas, rows);
+        if (fields.size() > unweighted_fields) weight(fields.back(), commas, rows);
       }
     });
     return nb::make_tuple(rows.to_python(), symbols.list());
@@ -109,7 +117,7 @@ class TextReader {
   size_t line = 0;
 
  private:
-  // `cost`, or `graph,acoustic`, or `graph,acoustic,label_label_…`.
+  // Parses `cost`, or `graph,acoustic`, or `graph,acoustic,label_label_…` into the last row.
   static void weight(std::string_view field, size_t commas, Rows& rows) {
     if (size_t(std::ranges::count(field, ',')) != commas) reject(field, "weight here");
     auto take = [&](char separator) {

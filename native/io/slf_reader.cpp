@@ -1,4 +1,8 @@
-// The lines of HTK's Standard Lattice Format.
+// Parses the lines of HTK's Standard Lattice Format (SLF) into tables of numbers, from which
+// decoder/formats/slf.py builds a lattice.
+//
+// A line is a list of name=value fields. One with J= is a link, one with I= is a node, and any
+// other belongs to the header.
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -10,9 +14,21 @@ namespace {
 
 using Name = std::string_view;
 
-// The columns of a node's or a link's row. What the line does not give is NaN.
-enum Column { kLine, kNumber, kStart, kEnd, kWord, kNote, kTime, kAcoustic, kLanguage, kSound };
-using Row = std::array<double, kSound + 1>;
+// The columns of a node's or a link's row; a field that the line lacks is NaN. kWord and kNote
+// index the strings, and kNote holds the line's unrecognised fields.
+enum Column {
+  kLine,
+  kNumber,
+  kStart,
+  kEnd,
+  kWord,
+  kNote,
+  kTime,
+  kAcoustic,
+  kLanguage,
+  kPronunciation
+};
+using Row = std::array<double, kPronunciation + 1>;
 
 struct Field {
   Name name, value, whole;
@@ -44,7 +60,8 @@ class SlfReader {
         }
         require(nodes.empty() && links.empty(), "a header line follows the nodes or links");
         for (const Field& field : fields_)
-          header.insert(header.end(), {strings_.add(field.name), strings_.add(plain(field.value))});
+          header.insert(header.end(),
+                        {strings_.add(field.name), strings_.add(unescape(field.value))});
       }
     });
     auto table = [](std::vector<double>& values) {
@@ -59,7 +76,7 @@ class SlfReader {
  private:
   bool has(Name name) const { return std::ranges::count(fields_, name, &Field::name); }
 
-  // Where a value ends. A quote opens a string only if another closes it.
+  // Returns where the value at `begin` ends. A quote opens a string only if another closes it.
   size_t value_end(Name text, size_t begin) const {
     auto scan = [&](size_t at, auto stops) {
       while (at < text.size() && !stops(text[at])) at += 1 + (escapes_ && text[at] == '\\');
@@ -89,8 +106,8 @@ class SlfReader {
     }
   }
 
-  // Without its quotes, and with `\x` and the octal `\303` resolved.
-  std::string plain(Name value) const {
+  // Removes a value's quotes, and resolves escapes such as `\x` and the octal `\303`.
+  std::string unescape(Name value) const {
     if (!escapes_) return std::string(value);
     if (value.size() > 1 && (value[0] == '"' || value[0] == '\'') && value.back() == value[0] &&
         value[value.size() - 2] != '\\')
@@ -129,7 +146,7 @@ class SlfReader {
       else if (link && among(name, {"E", "END"}))
         set(kEnd, parsed_index(value, "node"));
       else if (among(name, {"W", "WORD"}))
-        set(kWord, strings_.add(plain(value)));
+        set(kWord, strings_.add(unescape(value)));
       else if (!link && among(name, {"t", "time"}))
         set(kTime, parsed<double>(value, "time"));
       else if (among(name, {"a", "acoustic"}))
@@ -137,7 +154,7 @@ class SlfReader {
       else if (among(name, {"l", "language"}) || (!has_language && among(name, {"n", "ngram"})))
         set(kLanguage, parsed<double>(value, "score"));
       else if (name == "r")
-        set(kSound, parsed<double>(value, "score"));
+        set(kPronunciation, parsed<double>(value, "score"));
       else if (!link && name == "L")
         throw std::invalid_argument("the node names a sub-lattice, and those are not read");
       else

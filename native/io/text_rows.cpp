@@ -1,4 +1,4 @@
-// Writes columns as lines of text.
+// Formats parallel arrays as lines of text, for the lattice and FST writers.
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
@@ -10,8 +10,10 @@
 namespace latticework {
 namespace {
 
+// Appends one column's text for a row.
 using Writer = std::function<void(size_t, std::string&)>;
 
+// Appends the shortest digits that read back exactly. Adding zero turns -0 into 0.
 template <class T>
 void append(T value, std::string& text) {
   char digits[40];
@@ -24,6 +26,8 @@ Writer numbers(Array<T> values, size_t rows) {
   return [values](size_t row, std::string& text) { append(values(row), text); };
 }
 
+// Returns the writer for one part of a row. A part is fixed text; an array of numbers; a tuple
+// (ids, list of names); or a tuple (offsets, numbers), whose numbers for a row are joined by _.
 Writer writer(nb::handle part, size_t rows) {
   if (nb::isinstance<nb::str>(part))
     return [fixed = nb::cast<std::string>(part)](size_t, std::string& text) { text += fixed; };
@@ -52,7 +56,6 @@ Writer writer(nb::handle part, size_t rows) {
 }  // namespace
 
 void bind_text_rows(nb::module_& module) {
-  // A part is fixed text; or numbers; or (ids, list of names); or (offsets, numbers to join by _).
   module.def("format_rows", [](size_t rows, nb::list parts) {
     std::vector<Writer> writers;
     for (nb::handle part : parts) writers.push_back(writer(part, rows));

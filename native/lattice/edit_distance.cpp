@@ -1,4 +1,5 @@
-// Word error counts, with the alignment weights that NIST's sclite uses.
+// Levenshtein alignment for word error rates, with the weights of NIST's sclite: 4 for a
+// substitution, and 3 for an insertion or a deletion.
 #include "arrays.h"
 
 namespace latticework {
@@ -12,7 +13,8 @@ struct Counts {
 
 enum Step : uint8_t { kPair, kInsertion, kDeletion };
 
-// `record` is told the best step into each cell of the table, row by row, but for its edges.
+// Returns the error counts of the best alignment, keeping one row of the table at a time. `record`
+// is called with the best step into each cell, row by row, except in row 0 and column 0.
 template <class Record>
 Counts count_errors(std::span<const int32_t> reference, std::span<const int32_t> hypothesis,
                     Record record) {
@@ -37,7 +39,8 @@ Counts count_errors(std::span<const int32_t> reference, std::span<const int32_t>
   return row.back();
 }
 
-// Place 2i counts the insertions before word i of the reference, and 2i + 1 is 1 if it is wrong.
+// Returns the errors by position [2 * words + 1]. Element 2i counts the insertions before reference
+// word i, and element 2i + 1 is 1 if that word is substituted or deleted.
 std::vector<int32_t> place_errors(std::span<const int32_t> reference,
                                   std::span<const int32_t> hypothesis) {
   std::vector<Step> steps;

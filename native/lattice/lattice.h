@@ -1,4 +1,4 @@
-// A checked copy of a word lattice's shape.
+// The structure of a word lattice without its costs, which the algorithms in this folder share.
 #pragma once
 
 #include <numeric>
@@ -7,8 +7,11 @@
 
 namespace latticework {
 
-// Arcs are sorted by source and lead to higher states. State 0 starts every path, and the last
-// state ends it. Word 0 is no word.
+// A validated copy of a lattice's arcs, as parallel arrays; state s has those from offsets[s].
+//
+// Arcs are sorted by source and lead to higher states, so one loop over them is a forward pass.
+// State 0 is the start, the last state is the only final one, and every state is on a complete
+// path. Word 0 is epsilon, and only epsilon arcs enter the final state.
 struct Topology {
   Topology(size_t states, Array<int32_t> source, Array<int32_t> target, Array<int32_t> word)
       : states(states),
@@ -38,6 +41,7 @@ struct Topology {
   size_t arcs() const { return sources.size(); }
   int32_t final() const { return states - 1; }
 
+  // Returns a view of `costs`, after checking that there is a finite one for each arc.
   std::span<const double> checked(const Array<double>& costs) const {
     require(costs.size() == arcs(), "there must be one cost an arc");
     for (double cost : view(costs)) require(cost > -1e100 && cost < 1e100, "a cost is not finite");

@@ -1,4 +1,5 @@
-// Puts the states of another tool's lattice in topological order.
+// Trims and topologically sorts a lattice that another tool wrote, like OpenFst's Connect and
+// TopSort. The sort is Kahn's algorithm, taking the lowest-numbered ready state first.
 #include <numeric>
 #include <queue>
 
@@ -7,6 +8,7 @@
 namespace latticework {
 namespace {
 
+// Adjacency lists in CSR form.
 struct Neighbours {
   Neighbours(size_t states, std::span<const int32_t> from, std::span<const int32_t> to)
       : offsets(states + 1), ends(to.size()) {
@@ -34,29 +36,29 @@ struct Neighbours {
   std::vector<int32_t> offsets, ends;
 };
 
-// Each state's new number, or -1 if it is on no path from `start` to `final`. States that are in
-// order already stay so.
+// Returns each state's new number, or -1 if it is on no path from `start` to `final`. States that
+// are already sorted keep their order. Throws if a cycle lies on such a path.
 std::vector<int32_t> order(size_t states, int32_t start, int32_t final,
                            std::span<const int32_t> sources, std::span<const int32_t> targets) {
   require(size_t(start) < states && size_t(final) < states && sources.size() == targets.size(),
           "it has no start state");
   require_indices(sources, states, "an arc starts at no state");
   require_indices(targets, states, "an arc leads to no state");
-  const Neighbours onward(states, sources, targets);
-  const auto reached = onward.reachable(start);
-  const auto reaching = Neighbours(states, targets, sources).reachable(final);
-  require(reached[final], "no path leads from its start to an end");
+  const Neighbours successors(states, sources, targets);
+  const auto accessible = successors.reachable(start);
+  const auto coaccessible = Neighbours(states, targets, sources).reachable(final);
+  require(accessible[final], "no path leads from its start to an end");
 
-  std::vector<int32_t> waiting(states), numbers(states, -1);
-  for (size_t a = 0; a < sources.size(); ++a) waiting[targets[a]] += reached[sources[a]];
+  std::vector<int32_t> in_degrees(states), numbers(states, -1);
+  for (size_t a = 0; a < sources.size(); ++a) in_degrees[targets[a]] += accessible[sources[a]];
   std::priority_queue<int32_t, std::vector<int32_t>, std::greater<>> ready;
-  if (!waiting[start]) ready.push(start);
+  if (!in_degrees[start]) ready.push(start);
   for (int32_t count = 0; !ready.empty();) {
     const int32_t state = ready.top();
     ready.pop();
     numbers[state] = count++;
-    for (int32_t next : onward.of(state))
-      if (reaching[next] && !--waiting[next]) ready.push(next);
+    for (int32_t next : successors.of(state))
+      if (coaccessible[next] && !--in_degrees[next]) ready.push(next);
   }
   require(numbers[final] >= 0, "it has a cycle, so it is a grammar and not a lattice");
   return numbers;

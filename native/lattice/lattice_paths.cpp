@@ -1,4 +1,5 @@
-// Path sums, n-best lists and oracle errors of a word lattice.
+// Path algorithms on a word lattice: forward and backward costs, n-best lists, oracle errors and
+// phrase posteriors. Each relies on the topological order that lattice.h guarantees.
 #include <algorithm>
 #include <cmath>
 #include <map>
@@ -10,16 +11,18 @@
 namespace latticework {
 namespace {
 
-constexpr double kNever = std::numeric_limits<double>::infinity();
+constexpr double kInfiniteCost = std::numeric_limits<double>::infinity();
 
+// Semiring addition of two costs: log with `sum_paths`, and otherwise tropical.
 double add(double a, double b, bool sum_paths) {
   const double low = std::min(a, b);
   return sum_paths ? low - std::log1p(std::exp(low - std::max(a, b))) : low;
 }
 
+// Returns the cost from the start to each state: of all paths with `sum_paths`, else of the best.
 std::vector<double> forward(const Topology& lattice, std::span<const double> costs,
                             bool sum_paths) {
-  std::vector<double> totals(lattice.states, kNever);
+  std::vector<double> totals(lattice.states, kInfiniteCost);
   totals[0] = 0;
   for (size_t a = 0; a < lattice.arcs(); ++a)
     totals[lattice.targets[a]] =
@@ -27,9 +30,10 @@ std::vector<double> forward(const Topology& lattice, std::span<const double> cos
   return totals;
 }
 
+// Returns the cost from each state to the end, in the same way.
 std::vector<double> backward(const Topology& lattice, std::span<const double> costs,
                              bool sum_paths) {
-  std::vector<double> totals(lattice.states, kNever);
+  std::vector<double> totals(lattice.states, kInfiniteCost);
   totals.back() = 0;
   for (size_t a = lattice.arcs(); a-- > 0;)
     totals[lattice.sources[a]] =
@@ -37,15 +41,18 @@ std::vector<double> backward(const Topology& lattice, std::span<const double> co
   return totals;
 }
 
-// A* with the exact remaining cost. A state is left once for each of its best `count` word
-// prefixes, so that the paths differ in their words and the work is at most count * arcs.
+// Returns the arcs of the best `count` paths with distinct word sequences, best first.
+//
+// It is A* with the exact backward cost as its heuristic. Word prefixes are interned in a trie. A
+// state is expanded once for each of its best `count` prefixes, so the work is at most count *
+// arcs.
 std::vector<std::vector<int32_t>> best_paths(const Topology& lattice, std::span<const double> costs,
                                              size_t count) {
   struct Step {
     int32_t arc, previous, prefix;
     double cost;
   };
-  const std::vector<double> remaining = backward(lattice, costs, false);
+  const std::vector<double> backward_costs = backward(lattice, costs, false);
   std::vector<Step> steps{{-1, -1, 0, 0}};
   std::priority_queue<std::pair<double, int32_t>> queue;
   std::map<std::pair<int32_t, int32_t>, int32_t> prefixes;
@@ -68,14 +75,16 @@ std::vector<std::vector<int32_t>> best_paths(const Topology& lattice, std::span<
       std::ranges::reverse(path);
     }
     for (int32_t a = lattice.offsets[state]; a < lattice.offsets[state + 1]; ++a) {
-      queue.emplace(-(cost + costs[a] + remaining[lattice.targets[a]]), steps.size());
+      queue.emplace(-(cost + costs[a] + backward_costs[lattice.targets[a]]), steps.size());
       steps.push_back({a, index, prefix, cost + costs[a]});
     }
   }
   return paths;
 }
 
-// Given the fewest errors against each prefix of the reference before this lattice, the same after.
+// Extends an oracle (lowest possible) edit distance through the lattice. before[j] is the fewest
+// errors against the first j reference words at the lattice's start, and the result is the same at
+// its end. So the lattices of consecutive segments can be chained.
 std::vector<int32_t> oracle(const Topology& lattice, std::span<const int32_t> reference,
                             std::span<const int32_t> before) {
   require(before.size() == reference.size() + 1, "there must be one count a reference prefix");
@@ -97,37 +106,38 @@ std::vector<int32_t> oracle(const Topology& lattice, std::span<const int32_t> re
   }
 }
 
-// Each stretch of frames over which some paths say the phrase, and those paths' probability.
+// Keyword search: returns the start frame, end frame and posterior of each span over which some
+// paths have the phrase's words, with any epsilons between them.
 nb::tuple find_phrase(const Topology& lattice, std::span<const double> costs,
                       std::span<const int32_t> frames, std::span<const int32_t> phrase) {
   require(frames.size() == lattice.states && !phrase.empty(),
           "give a phrase, and each state's time");
-  std::map<std::pair<int32_t, int32_t>, double> found;
+  std::map<std::pair<int32_t, int32_t>, double> posteriors;
   without_gil([&] {
     constexpr double kNegligible = 1e-9;
-    const auto before = forward(lattice, costs, true), after = backward(lattice, costs, true);
-    // By state: the probability of passing it with so many words said since such a frame.
+    const auto alpha = forward(lattice, costs, true), beta = backward(lattice, costs, true);
+    // By state: the posterior of each partial match, keyed by (words matched, start frame).
     std::vector<std::map<std::pair<size_t, int32_t>, double>> partial(lattice.states);
     for (int32_t state = 0; state < lattice.final(); ++state) {
-      auto here = std::move(partial[state]);
-      here[{0, frames[state]}] = std::exp(after[0] - before[state] - after[state]);
+      auto matches = std::move(partial[state]);
+      matches[{0, frames[state]}] = std::exp(beta[0] - alpha[state] - beta[state]);
       for (int32_t a = lattice.offsets[state]; a < lattice.offsets[state + 1]; ++a) {
         const int32_t word = lattice.words[a], target = lattice.targets[a];
-        for (const auto& [key, mass] : here) {
-          const auto [said, start] = key;
-          if (word ? word != phrase[said] : !said) continue;
-          const double onward = mass * std::exp(after[state] - costs[a] - after[target]);
-          if (onward < kNegligible) continue;
-          const size_t next = said + (word != 0);
-          (next == phrase.size() ? found[{start, frames[target]}]
-                                 : partial[target][{next, start}]) += onward;
+        for (const auto& [key, mass] : matches) {
+          const auto [matched, start] = key;
+          if (word ? word != phrase[matched] : !matched) continue;
+          const double extended = mass * std::exp(beta[state] - costs[a] - beta[target]);
+          if (extended < kNegligible) continue;
+          const size_t next = matched + (word != 0);
+          (next == phrase.size() ? posteriors[{start, frames[target]}]
+                                 : partial[target][{next, start}]) += extended;
         }
       }
     }
   });
   std::vector<int32_t> starts, ends;
   std::vector<double> masses;
-  for (const auto& [span, mass] : found)
+  for (const auto& [span, mass] : posteriors)
     starts.push_back(span.first), ends.push_back(span.second), masses.push_back(mass);
   return nb::make_tuple(to_numpy(std::move(starts)), to_numpy(std::move(ends)),
                         to_numpy(std::move(masses)));

@@ -1,3 +1,4 @@
+// Adapts n-gram models, grammars and Python callables to LanguageScorer, and interpolates them.
 #include "lm/language_scorer.h"
 
 #include <nanobind/stl/pair.h>
@@ -15,14 +16,17 @@ namespace {
 using Batch = std::span<const int32_t>;
 using Score = decltype(LanguageScorer::score);
 
-Score by_own_ids(nb::handle model, float unknown_cost) {
-  auto of_ngrams = [&](const auto* ngrams) -> Score {
+// Returns a scoring function that takes the model's word ids. Any model that is not native is
+// called as Python, with the GIL, and returns log-probabilities and next states.
+Score model_scorer(nb::handle model, float unknown_cost) {
+  auto ngram_scorer = [&](const auto* ngrams) -> Score {
     return [ngrams, unknown_cost](Batch states, Batch words, float* costs, int32_t* next) {
       ngrams->score(states, words, unknown_cost, costs, next);
     };
   };
-  if (nb::isinstance<NgramScorer>(model)) return of_ngrams(nb::cast<const NgramScorer*>(model));
-  if (nb::isinstance<PackedScorer>(model)) return of_ngrams(nb::cast<const PackedScorer*>(model));
+  if (nb::isinstance<NgramScorer>(model)) return ngram_scorer(nb::cast<const NgramScorer*>(model));
+  if (nb::isinstance<PackedScorer>(model))
+    return ngram_scorer(nb::cast<const PackedScorer*>(model));
   if (nb::isinstance<Acceptor>(model))
     return [subsets = std::make_shared<Subsets>(nb::cast<const Acceptor&>(model))](
                Batch states, Batch words, float* costs, int32_t* next) {
@@ -42,41 +46,43 @@ Score by_own_ids(nb::handle model, float unknown_cost) {
   };
 }
 
-LanguageScorer single(nb::handle model, size_t words, float unknown_cost) {
-  const auto given = nb::cast<Array<int32_t>>(model[1]);
-  require(given.size() == words, "the language model must give an id for each word");
+// Wraps one model's tuple in a scorer that takes the lattice's word ids.
+LanguageScorer lattice_word_scorer(nb::handle model, size_t words, float unknown_cost) {
+  const auto id_array = nb::cast<Array<int32_t>>(model[1]);
+  require(id_array.size() == words, "the language model must give an id for each word");
   return {nb::cast<int32_t>(model[2]),
-          [score = by_own_ids(model[0], unknown_cost),
-           ids = std::vector(given.data(), given.data() + words), own = std::vector<int32_t>()](
-              Batch states, Batch words, float* costs, int32_t* next) mutable {
-            own.resize(words.size());
-            for (size_t i = 0; i < words.size(); ++i) own[i] = ids[words[i]];
-            score(states, own, costs, next);
+          [score = model_scorer(model[0], unknown_cost),
+           ids = std::vector(id_array.data(), id_array.data() + words),
+           model_words = std::vector<int32_t>()](Batch states, Batch words, float* costs,
+                                                 int32_t* next) mutable {
+            model_words.resize(words.size());
+            for (size_t i = 0; i < words.size(); ++i) model_words[i] = ids[words[i]];
+            score(states, model_words, costs, next);
           }};
 }
 
-// A state stands for one state of each part.
+// Linear interpolation of probabilities. Its state is an interned tuple of the parts' states.
 struct Interpolation {
   std::vector<LanguageScorer> parts;
-  std::vector<double> shares;
+  std::vector<double> weights;
   std::vector<std::vector<int32_t>> tuples;
-  std::map<std::vector<int32_t>, int32_t> known;
+  std::map<std::vector<int32_t>, int32_t> tuple_ids;
 
   int32_t state(const std::vector<int32_t>& tuple) {
-    auto [found, added] = known.try_emplace(tuple, tuples.size());
+    auto [slot, added] = tuple_ids.try_emplace(tuple, tuples.size());
     if (added) tuples.push_back(tuple);
-    return found->second;
+    return slot->second;
   }
 
   void operator()(Batch states, Batch words, float* costs, int32_t* next) {
     const size_t count = words.size();
     std::vector<double> probabilities(count);
-    std::vector<int32_t> own(count), after(count * parts.size()), tuple(parts.size());
+    std::vector<int32_t> part_states(count), after(count * parts.size()), tuple(parts.size());
     for (size_t p = 0; p < parts.size(); ++p) {
-      for (size_t i = 0; i < count; ++i) own[i] = tuples[states[i]][p];
-      parts[p].score(own, words, costs, &after[p * count]);
+      for (size_t i = 0; i < count; ++i) part_states[i] = tuples[states[i]][p];
+      parts[p].score(part_states, words, costs, &after[p * count]);
       for (size_t i = 0; i < count; ++i)
-        probabilities[i] += shares[p] * std::exp(-double(costs[i]));
+        probabilities[i] += weights[p] * std::exp(-double(costs[i]));
     }
     for (size_t i = 0; i < count; ++i) {
       for (size_t p = 0; p < parts.size(); ++p) tuple[p] = after[p * count + i];
@@ -88,12 +94,12 @@ struct Interpolation {
 }  // namespace
 
 LanguageScorer language_scorer(const nb::list& models, size_t words, float unknown_cost) {
-  if (models.size() == 1) return single(models[0], words, unknown_cost);
+  if (models.size() == 1) return lattice_word_scorer(models[0], words, unknown_cost);
   Interpolation mix;
   std::vector<int32_t> starts;
   for (nb::handle model : models) {
-    starts.push_back(mix.parts.emplace_back(single(model, words, unknown_cost)).start);
-    mix.shares.push_back(nb::cast<double>(model[3]));
+    starts.push_back(mix.parts.emplace_back(lattice_word_scorer(model, words, unknown_cost)).start);
+    mix.weights.push_back(nb::cast<double>(model[3]));
   }
   const int32_t start = mix.state(starts);
   return {start, std::move(mix)};

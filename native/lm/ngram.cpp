@@ -1,3 +1,4 @@
+// Back-off queries and suffix links on the n-gram trie that ngram.h describes.
 #include "lm/ngram.h"
 
 namespace latticework {
@@ -38,6 +39,7 @@ void NgramScorer::score(std::span<const int32_t> states, std::span<const int32_t
     int32_t history = states[i], word = words[i], node = 0;
     require(word >= -1 && word < trie_.vocabulary(), "a word is outside the language model");
     float cost = 0;
+    // Back off until the history has the word as a child.
     while (word < 0 ? history != 0 : !(node = trie_.child(history, word))) {
       cost += backoffs_(history);
       history = suffixes_(history);
@@ -56,7 +58,8 @@ void NgramScorer::score(std::span<const int32_t> states, std::span<const int32_t
 
 namespace {
 
-// For each node, the node of its longest proper suffix.
+// Returns the node of each node's longest proper suffix in the trie, which is where it backs off
+// to.
 std::vector<int32_t> link_suffixes(const Trie& trie) {
   std::vector<int32_t> suffixes(trie.words.size());
   for (int32_t parent = 1; parent < trie.histories(); ++parent)

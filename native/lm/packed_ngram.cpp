@@ -1,3 +1,4 @@
+// Back-off queries on the bit-packed n-gram model that packed_ngram.h describes.
 #include "lm/packed_ngram.h"
 
 #include <bit>
@@ -35,13 +36,14 @@ PackedScorer::PackedScorer(int32_t vocabulary, Array<uint8_t> nodes, Array<float
   require(shorter, "a history backs off to a longer one");
 }
 
+// Returns a node's bit field.
 uint64_t PackedScorer::code(size_t node) const {
   uint64_t code;
   std::memcpy(&code, nodes_.data() + node * width_ / 8, 8);
   return code >> node * width_ % 8 & ((1ull << width_) - 1);
 }
 
-// Or 0, if the state has no such child.
+// Returns the node of `word` under `state`, or 0 if there is none. The binary search is branchless.
 int32_t PackedScorer::child(int32_t state, int32_t word) const {
   if (state == 0) return 1 + word;
   auto word_at = [&](int32_t node) { return int32_t(code(node) & ((1ull << shift_) - 1)); };
@@ -51,11 +53,11 @@ int32_t PackedScorer::child(int32_t state, int32_t word) const {
   return word_at(node) == word ? node : 0;
 }
 
-// Or 0, if it is none.
+// Returns a node's state, or 0 if it is not a state.
 int32_t PackedScorer::state_of(int32_t node) const {
-  const uint32_t marks = marks_(node / 32), own = 1u << node % 32;
-  if (!(marks & own)) return 0;
-  const uint32_t state = uint32_t(ranks_(node / 32)) + std::popcount(marks & (own - 1));
+  const uint32_t marks = marks_(node / 32), bit = 1u << node % 32;
+  if (!(marks & bit)) return 0;
+  const uint32_t state = uint32_t(ranks_(node / 32)) + std::popcount(marks & (bit - 1));
   require(state < backoffs_.size(), "the language model is damaged");
   return state;
 }
@@ -74,9 +76,10 @@ void PackedScorer::score(std::span<const int32_t> states, std::span<const int32_
       costs[i] = cost + unknown_cost, next_states[i] = 0;
       continue;
     }
-    const uint64_t place = code(node) >> shift_;
-    require(place < values_.size(), "the language model is damaged");
-    costs[i] = cost + values_(place);
+    const uint64_t value_index = code(node) >> shift_;
+    require(value_index < values_.size(), "the language model is damaged");
+    costs[i] = cost + values_(value_index);
+    // The next state is the longest suffix of the history and the word that is a state.
     while (!(next_states[i] = state_of(node)) && state != 0)
       node = child(state = suffixes_(state), word);
   }

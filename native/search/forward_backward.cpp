@@ -1,5 +1,8 @@
-// Baum-Welch occupancies: the posterior of each arc at each frame, in a graph without epsilons.
-
+// Beam-pruned forward-backward for Baum-Welch training: the posterior of each arc at each frame, in
+// a graph without epsilons.
+//
+// The forward pass makes a token for each active state at each frame, and a link for each arc that
+// it takes. The backward pass runs over the links in reverse. Sums are in the log semiring.
 #include <algorithm>
 #include <cmath>
 
@@ -8,23 +11,26 @@
 namespace latticework {
 namespace {
 
-constexpr double kLeastPosterior = 1e-4;
+constexpr double kMinPosterior = 1e-4;
 
 struct Token {
   int32_t state;
   double forward, backward;  // costs
 };
 
+// Graph arc `arc`, taken at `frame` between two tokens.
 struct Link {
   int32_t from, to, arc, frame;
 };
 
-double either(double a, double b) {
+// Adds two costs in the log semiring: -log(exp(-a) + exp(-b)).
+double log_add(double a, double b) {
   double low = std::min(a, b), gap = std::abs(a - b);
   return gap < 30 ? low - std::log1p(std::exp(-gap)) : low;
 }
 
-// Columns of frames, arcs and posteriors; or None if no path within the beam ends.
+// Returns parallel arrays of frames, arcs and posteriors above kMinPosterior; or None if no path
+// within the beam reaches a final state. `scores` is [frames, pdfs].
 nb::object forward_backward(int32_t start, Array<int32_t> offsets, Array<int32_t> targets,
                             Array<int32_t> pdfs, Array<float> costs, Array<float> finals,
                             Array<float, 2> scores, double beam) {
@@ -56,7 +62,7 @@ nb::object forward_backward(int32_t start, Array<int32_t> offsets, Array<int32_t
         for (int32_t arc = offsets(token.state); arc < offsets(token.state + 1); ++arc) {
           int32_t& to = token_of[targets(arc)];
           if (to < end) to = tokens.size(), tokens.push_back({targets(arc), INFINITY, INFINITY});
-          tokens[to].forward = either(tokens[to].forward, token.forward + cost(arc, frame));
+          tokens[to].forward = log_add(tokens[to].forward, token.forward + cost(arc, frame));
           links.push_back({from, to, arc, frame});
         }
       }
@@ -66,15 +72,15 @@ nb::object forward_backward(int32_t start, Array<int32_t> offsets, Array<int32_t
     for (size_t last = first; last < tokens.size(); ++last)
       tokens[last].backward = finals(tokens[last].state);
     for (auto link = links.rbegin(); link != links.rend(); ++link)
-      tokens[link->from].backward = either(
+      tokens[link->from].backward = log_add(
           tokens[link->from].backward, cost(link->arc, link->frame) + tokens[link->to].backward);
-    double total = tokens[0].backward, limit = -std::log(kLeastPosterior);
+    double total = tokens[0].backward, limit = -std::log(kMinPosterior);
     for (const Link& link : links) {
-      double excess =
+      double posterior_cost =
           tokens[link.from].forward + cost(link.arc, link.frame) + tokens[link.to].backward - total;
-      if (excess < limit)
+      if (posterior_cost < limit)
         frames.push_back(link.frame), arcs.push_back(link.arc),
-            posteriors.push_back(std::exp(-excess));
+            posteriors.push_back(std::exp(-posterior_cost));
     }
     return std::isfinite(total);
   });

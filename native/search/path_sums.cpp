@@ -1,5 +1,10 @@
-// The sum over all paths through a graph without epsilons, and each pdf's share of it at each
-// frame. Nothing is pruned, so this is the exact gradient for lattice-free MMI.
+// Forward-backward for lattice-free MMI (LF-MMI): the sum over all paths through a graph without
+// epsilons, and each pdf's occupancy at each frame. Nothing is pruned, so the gradient is exact.
+//
+// It works on probabilities, not their logs. The forward probabilities are rescaled to sum to one
+// at each frame, and the logs of the scales add up to the total. As in Kaldi's leaky HMM, a share
+// `leak` of the mass may also restart from the initial distribution at each frame. Arcs are in CSR
+// form, and their weights are probabilities too.
 #include <array>
 #include <cmath>
 
@@ -8,10 +13,11 @@
 namespace latticework {
 namespace {
 
-// Sequences share the graph, so several are taken at once, one in each lane.
+// Sequences share the graph, so four are processed at once, one in each SIMD lane.
 constexpr size_t kLanes = 4;
 typedef double Pair __attribute__((vector_size(16)));
 
+// One double for each of the four sequences.
 struct Lanes {
   Pair low{}, high{};
 
@@ -42,7 +48,8 @@ class PathSums {
     require_indices(view(targets), initial.size(), "an arc leads to no state");
   }
 
-  // From likelihoods [sequences, frames, pdfs]: the log of each sum, and the occupancies.
+  // Takes likelihoods [sequences, frames, pdfs]. Returns the log of each sequence's path sum, and
+  // the occupancies in the shape of the likelihoods.
   nb::tuple operator()(Array<float, 3> likelihoods) const {
     const size_t count = likelihoods.shape(0), frames = likelihoods.shape(1),
                  width = likelihoods.shape(2);
@@ -59,19 +66,23 @@ class PathSums {
   }
 
  private:
+  // Runs forward-backward on `lanes` sequences of `width` pdfs. Spare lanes repeat the last
+  // sequence.
   void run(const float* likelihoods, size_t lanes, size_t frames, size_t width, double* totals,
            float* occupancies) const {
     const size_t states = initial_.size();
     const int32_t *offsets = offsets_.data(), *targets = targets_.data(), *pdfs = pdfs_.data();
     const double *weights = weights_.data(), *initial = initial_.data(), *finals = finals_.data();
-    std::vector<Lanes> forward((frames + 1) * states), scales(frames), heard(width), shares(width);
+    std::vector<Lanes> forward((frames + 1) * states), scales(frames), emissions(width),
+        occupancy(width);
     auto load = [&](size_t frame) {
       std::array<const float*, kLanes> rows;
       for (size_t lane = 0; lane < kLanes; ++lane)
         rows[lane] = likelihoods + (std::min(lane, lanes - 1) * frames + frame) * width;
       for (size_t pdf = 0; pdf < width; ++pdf)
-        heard[pdf] = {Pair{rows[0][pdf], rows[1][pdf]}, Pair{rows[2][pdf], rows[3][pdf]}};
+        emissions[pdf] = {Pair{rows[0][pdf], rows[1][pdf]}, Pair{rows[2][pdf], rows[3][pdf]}};
     };
+    // Adds a frame's log sum to the totals, and returns the scale that normalises the frame.
     auto record = [&](Lanes sum) {
       for (size_t lane = 0; lane < lanes; ++lane) totals[lane] += std::log(sum.at(lane));
       return sum.inverse();
@@ -79,45 +90,45 @@ class PathSums {
 
     for (size_t s = 0; s < states; ++s) forward[s] = Lanes::all(initial[s]);
     for (size_t frame = 0; frame < frames; ++frame) {
-      Lanes *now = &forward[frame * states], *next = now + states, sum;
-      for (size_t s = 0; s < states; ++s) sum += now[s];
+      Lanes *current = &forward[frame * states], *next = current + states, sum;
+      for (size_t s = 0; s < states; ++s) sum += current[s];
       const Lanes scale = scales[frame] = record(sum);
       load(frame);
       for (size_t s = 0; s < states; ++s) {
-        const Lanes here = now[s] = now[s] * scale + Lanes::all(leak_ * initial[s]);
+        const Lanes alpha = current[s] = current[s] * scale + Lanes::all(leak_ * initial[s]);
         for (int32_t a = offsets[s]; a < offsets[s + 1]; ++a)
-          next[targets[a]] += here * heard[pdfs[a]] * weights[a];
+          next[targets[a]] += alpha * emissions[pdfs[a]] * weights[a];
       }
     }
 
     Lanes sum;
     for (size_t s = 0; s < states; ++s) sum += forward[frames * states + s] * finals[s];
     const Lanes last = record(sum);
-    std::vector<Lanes> later(states), backward(states);
-    for (size_t s = 0; s < states; ++s) later[s] = last * finals[s];
+    std::vector<Lanes> next_backward(states), backward(states);
+    for (size_t s = 0; s < states; ++s) next_backward[s] = last * finals[s];
     for (size_t frame = frames; frame-- > 0;) {
       load(frame);
-      std::fill(shares.begin(), shares.end(), Lanes{});
+      std::fill(occupancy.begin(), occupancy.end(), Lanes{});
       Lanes leaked;
       for (size_t s = 0; s < states; ++s) {
-        const Lanes here = forward[frame * states + s];
-        Lanes rest;
+        const Lanes alpha = forward[frame * states + s];
+        Lanes beta;
         for (int32_t a = offsets[s]; a < offsets[s + 1]; ++a) {
-          const Lanes onward = later[targets[a]] * heard[pdfs[a]] * weights[a];
-          rest += onward, shares[pdfs[a]] += onward * here;
+          const Lanes arc_beta = next_backward[targets[a]] * emissions[pdfs[a]] * weights[a];
+          beta += arc_beta, occupancy[pdfs[a]] += arc_beta * alpha;
         }
-        backward[s] = rest, leaked += rest * (leak_ * initial[s]);
+        backward[s] = beta, leaked += beta * (leak_ * initial[s]);
       }
-      for (size_t s = 0; s < states; ++s) later[s] = (backward[s] + leaked) * scales[frame];
+      for (size_t s = 0; s < states; ++s) next_backward[s] = (backward[s] + leaked) * scales[frame];
       for (size_t lane = 0; lane < lanes; ++lane)
         for (size_t pdf = 0; pdf < width; ++pdf)
-          occupancies[(lane * frames + frame) * width + pdf] = shares[pdf].at(lane);
+          occupancies[(lane * frames + frame) * width + pdf] = occupancy[pdf].at(lane);
     }
   }
 
   Array<int32_t> offsets_, targets_, pdfs_;
   Array<double> weights_, initial_, finals_;
-  double leak_;  // at each frame, this share of the paths may also start afresh
+  double leak_;
 };
 
 }  // namespace

@@ -1,4 +1,5 @@
-// Checks a graph's arrays, and gives Python the search.
+// Python bindings of the beam search, and the validation of a graph's arrays that lets the search
+// run without bounds checks.
 #include <algorithm>
 #include <mutex>
 
@@ -8,6 +9,7 @@
 namespace latticework {
 namespace {
 
+// A validated Graph view, with references that keep its NumPy arrays alive.
 struct CheckedGraph {
   CheckedGraph(int32_t start, uint32_t pdfs, Array<int32_t> offsets, Array<int32_t, 2> arcs,
                Array<int32_t> words, Array<float> finals, Array<int32_t> label_pdfs,
@@ -38,13 +40,14 @@ struct CheckedGraph {
     without_gil([&] { check_arcs(); });
   }
 
-  // Every epsilon arc must lead to a higher rank or to none, which also rules out cycles.
+  // Checks each arc's fields, and that all arcs into a state agree on its epsilon rank. An epsilon
+  // arc must lead to a higher rank or to rank 0, which also rules out epsilon cycles.
   void check_arcs() const {
     std::vector<uint8_t> ranks(graph.finals.size());
-    const Graph own = graph;
+    const Graph local_graph = graph;
     bool valid = true;
-    for (const Arc& arc : own.arcs) {
-      require(size_t(arc.target) < ranks.size() && arc.label() < own.label_pdfs.size() &&
+    for (const Arc& arc : local_graph.arcs) {
+      require(size_t(arc.target) < ranks.size() && arc.label() < local_graph.label_pdfs.size() &&
                   arc.cost > -1e30f,
               "an arc has an invalid target, label or cost");
       const uint32_t rank = arc.target_rank();
@@ -53,9 +56,10 @@ struct CheckedGraph {
       ranks[arc.target] = rank;
     }
     for (size_t state = 0; state < ranks.size(); ++state)
-      for (int32_t a = own.offsets[2 * state + 1]; a < own.offsets[2 * state + 2]; ++a) {
-        const uint32_t rank = own.arcs[a].target_rank();
-        valid &= size_t(own.arcs[a].target) != state && (!rank || rank > ranks[state]);
+      for (int32_t a = local_graph.offsets[2 * state + 1]; a < local_graph.offsets[2 * state + 2];
+           ++a) {
+        const uint32_t rank = local_graph.arcs[a].target_rank();
+        valid &= size_t(local_graph.arcs[a].target) != state && (!rank || rank > ranks[state]);
       }
     require(valid, "the graph's epsilon ranks are inconsistent");
   }
@@ -67,6 +71,7 @@ struct CheckedGraph {
   Graph graph;
 };
 
+// A Search that runs without the GIL. The mutex keeps two Python threads from entering it at once.
 struct LockedSearch {
   LockedSearch(const CheckedGraph& checked, float acoustic_scale, float beam, float lattice_beam,
                size_t min_active, size_t max_active, size_t lattice_width)
@@ -86,6 +91,7 @@ struct LockedSearch {
   std::mutex mutex;
 };
 
+// Copies one field of every arc into a NumPy array.
 template <class T>
 nb::object column(const std::vector<WordArc>& arcs, T WordArc::* field) {
   std::vector<T> values;

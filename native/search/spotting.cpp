@@ -1,4 +1,9 @@
-// Viterbi over many left-to-right chains of HMM states: finding words, and aligning them.
+// Viterbi over many left-to-right chains of HMM states, for keyword spotting and for aligning words
+// whose times are known.
+//
+// A chain is one pronunciation as a linear HMM. spot() runs all chains over all frames with no
+// pruning, and lets a path enter at any frame. Each state carries the start frame of its best path,
+// so there is no traceback. align() runs each chain between fixed frames, with a traceback.
 #include <algorithm>
 
 #include "arrays.h"
@@ -7,8 +12,9 @@
 namespace latticework {
 namespace {
 
-// Chain c is the states from offsets[c]. `leave` and `stay` are transition costs, by pdf. A path
-// may pass over an `optional` state, but not over two in a row.
+// Chain c has the states from offsets[c] to offsets[c + 1]. `leave` and `stay` are transition costs
+// by pdf; a state's `leave` is charged on entering it. A path may skip an `optional` state, but not
+// two in a row.
 class Chains {
  public:
   Chains(Array<int32_t> offsets, Array<int32_t> pdfs, Array<uint8_t> optional, Array<float> leave,
@@ -21,8 +27,9 @@ class Chains {
     for (size_t c = 0; c < count(); ++c) require(offsets(c) < offsets(c + 1), "a chain is empty");
   }
 
-  // For each chain and end frame, the best start, if the total is within the chain's limit. A total
-  // is before[start] + the chain's own cost + after[end].
+  // Finds the best start for each chain and end frame, and returns the (chain, start, end, total)
+  // of those whose total is within the chain's limit. A total is before[start] + the chain's cost +
+  // after[end], where `before` and `after` [frames + 1] are the costs of the rest of the utterance.
   nb::tuple spot(Array<float, 2> scores, float scale, Array<float> before, Array<float> after,
                  Array<float> limits) const {
     const size_t frames = check(scores);
@@ -56,7 +63,7 @@ class Chains {
                           to_numpy(std::move(ends)), to_numpy(std::move(totals)));
   }
 
-  // The frames spent in each state, when chain c lasts from starts[c] to ends[c].
+  // Returns the number of frames in each state, when chain c lasts from starts[c] to ends[c].
   nb::object align(Array<float, 2> scores, float scale, Array<int32_t> starts,
                    Array<int32_t> ends) const {
     const int64_t frames = check(scores);
@@ -69,7 +76,7 @@ class Chains {
         const int64_t first = offsets_(c), states = offsets_(c + 1) - first;
         const int64_t length = int64_t(ends(c)) - starts(c);
         require(starts(c) >= 0 && ends(c) <= frames && length > 0, "a chain does not fit");
-        // Place 0 is before the chain, and place s + 1 is its state s.
+        // costs[0] is the entry to the chain, and costs[s + 1] is its state s.
         costs.assign(states + 1, kInfinity), costs[0] = 0;
         steps.assign(length * states, 0);
         for (int64_t t = 0; t < length; ++t, costs[0] = kInfinity)
@@ -93,6 +100,7 @@ class Chains {
  private:
   size_t count() const { return offsets_.size() - 1; }
 
+  // Checks the shape of the scores [frames, pdfs], and returns the number of frames.
   size_t check(const Array<float, 2>& scores) const {
     require(scores.shape(1) == leave_.size(), "there must be a score for each pdf");
     return scores.shape(0);

@@ -1,3 +1,21 @@
+// Word alignment: turns the state-level trellis into a lattice whose arcs are whole words.
+//
+// One forward pass visits the trellis entries in order. Each entry gets a list of partial words:
+// the paths from the last word boundary to its token. The list merges that of the token's earlier
+// entry with that of the source token, extended along the entry's arc. An arc whose input label
+// starts a word or a silence is a boundary. There the source token is cut: each of its partial
+// words becomes a lattice arc, and empty ones begin at the new lattice states.
+//
+// In an optimised graph, a word's output label may come anywhere from the last phone of the word
+// before it to its own last phone. Labels therefore wait in a queue until the word that they name
+// has ended, and paths with different queues never share a lattice state.
+//
+// Pruning. A partial word is dropped when its extra cost and its entry's together exceed the
+// lattice beam. Of those with the same origin and queue, only the best is kept, and an entry keeps
+// at most `width`. Lists that no later entry reads are garbage-collected.
+//
+// States are created in topological order, but arcs are not sorted, and a word sequence may have
+// many paths that differ in their times. disambiguate() deals with both.
 #include <algorithm>
 #include <bit>
 #include <unordered_map>
@@ -8,10 +26,12 @@
 namespace latticework {
 namespace {
 
+// Partial words are merged approximately once an entry has width / kWidthPerExactPath of them.
 constexpr size_t kWidthPerExactPath = 16;
 constexpr size_t kPathsBetweenSweeps = 4096;
 
-uint32_t extended(uint32_t history, int32_t word) {
+// Returns the hash of a word history with one more word.
+uint32_t extend_history(uint32_t history, int32_t word) {
   return word ? (std::rotl(history, 15) + word) * 0x9E3779B1 : history;
 }
 
@@ -23,6 +43,7 @@ WordAlignment::WordAlignment(const Graph& graph, const Trellis& trellis,
   steps_.push_back({0, kNone});
   partials_.push_back({add_state(0, 0), {}, false, 0, 0, 0});
   paths_.at(0).open = {0, 1};
+  // For garbage collection: the last entry that reads each entry's partial words.
   std::vector<int32_t> last_uses(trellis.size()), alive{0};
   for (size_t index = 1; index < trellis.size(); ++index)
     for (int32_t used : {trellis[index].earlier, trellis[index].from})
@@ -37,13 +58,14 @@ WordAlignment::WordAlignment(const Graph& graph, const Trellis& trellis,
     }
     alive.push_back(index);
     const Entry& entry = trellis[index];
-    const float room = limits.beam - trellis.excess()[index];
+    const float budget = limits.beam - trellis.extra_costs()[index];
     const size_t first = partials_.size();
     if (entry.earlier != kNone)
       for (auto [at, end] = paths_[entry.earlier].open; at < end; ++at)
-        if (Partial path = partials_[at]; (path.slack += entry.earlier_excess()) <= room)
+        if (PartialWord path = partials_[at];
+            (path.extra_cost += entry.earlier_extra_cost()) <= budget)
           partials_.push_back(path);
-    if (entry.from != kNone) follow(index, room, first);
+    if (entry.from != kNone) extend_along_arc(index, budget, first);
     paths_[index].open = {first, partials_.size()};
   }
 
@@ -56,7 +78,7 @@ WordAlignment::WordAlignment(const Graph& graph, const Trellis& trellis,
   for (WordArc& arc : last_arcs) arc.target = final, lattice_.arcs.push_back(arc);
 }
 
-// Frees the open paths of all other entries. These are in order.
+// Compacts `partials_` to the partial words of `entries`, which must be in rising order.
 void WordAlignment::keep_only(std::span<const int32_t> entries) {
   uint32_t size = 0;
   for (int32_t entry : entries) {
@@ -68,69 +90,74 @@ void WordAlignment::keep_only(std::span<const int32_t> entries) {
 }
 
 int32_t WordAlignment::add_state(int32_t time, double cost) {
-  lattice_.frames.push_back(time), reached_.push_back(cost);
+  lattice_.frames.push_back(time), forward_costs_.push_back(cost);
   return lattice_.frames.size() - 1;
 }
 
-// Ends a token's open paths in lattice arcs, with one new state for each queue that they leave.
+// Ends a token's partial words at `time` as lattice arcs, with one new state for each distinct
+// queue that remains. Returns the empty partial words that begin at those states. A second cut of
+// the same token at the same time returns the same ones.
 WordAlignment::Range WordAlignment::cut(int32_t entry, int32_t time, float token_cost) {
   Paths& paths = paths_[entry];
   if (paths.cut_time == time) return paths.fresh;
   const size_t first = fresh_.size();
   const double best = trellis_.offsets[time] + token_cost;
   for (auto [at, end] = paths.open; at < end; ++at) {
-    const Partial& path = partials_[at];
+    const PartialWord& path = partials_[at];
     const int32_t word = path.in_word ? path.queue[0] : 0;
-    const Queue rest = path.in_word ? Queue{path.queue[1], path.queue[2], 0} : path.queue;
-    auto fresh = std::ranges::find(fresh_.begin() + first, fresh_.end(), rest, &Partial::queue);
+    const LabelQueue rest = path.in_word ? LabelQueue{path.queue[1], path.queue[2], 0} : path.queue;
+    auto fresh = std::ranges::find(fresh_.begin() + first, fresh_.end(), rest, &PartialWord::queue);
     if (fresh == fresh_.end())
       fresh = fresh_.insert(fresh, {add_state(time, 0), rest, false, kInfinity, kNone, 0});
-    if (path.slack < fresh->slack)
-      fresh->slack = path.slack, fresh->history = extended(path.history, word);
-    reached_[fresh->origin] = best + fresh->slack;
-    const float cost = best + path.slack - reached_[path.origin];
+    if (path.extra_cost < fresh->extra_cost)
+      fresh->extra_cost = path.extra_cost, fresh->history = extend_history(path.history, word);
+    forward_costs_[fresh->origin] = best + fresh->extra_cost;
+    const float cost = best + path.extra_cost - forward_costs_[path.origin];
     lattice_.arcs.push_back({path.origin, fresh->origin, word, cost, path.trace});
   }
   paths.cut_time = time;
   return paths.fresh = {first, fresh_.size()};
 }
 
-// Adds the paths along an entry's own arc to those of its token, which begin at `first`.
-void WordAlignment::follow(int32_t index, float room, size_t first) {
+// Extends the source token's partial words along the arc of entry `index`, and merges them into
+// that entry's list, which is the tail of `partials_` from `first`. `budget` is the largest extra
+// cost that is still within the lattice beam.
+void WordAlignment::extend_along_arc(int32_t index, float budget, size_t first) {
   const Entry& entry = trellis_[index];
   const int32_t word = graph_.words[entry.arc];
   const uint8_t kind = graph_.label_kinds[graph_.label(entry.arc)];
   const bool starts_word = graph_.marks_words ? kind == kWordStart : word != 0;
   const bool boundary = starts_word || kind == kSilenceStart;
   auto [at, end] =
-      boundary ? cut(entry.from, entry.time, entry.departure) : paths_[entry.from].open;
+      boundary ? cut(entry.from, entry.time, entry.from_cost) : paths_[entry.from].open;
   for (; at < end; ++at) {
-    Partial path = (boundary ? fresh_ : partials_)[at];
-    if ((path.slack += entry.own_excess()) > room) continue;
+    PartialWord path = (boundary ? fresh_ : partials_)[at];
+    if ((path.extra_cost += entry.arc_extra_cost()) > budget) continue;
     if (boundary) path.in_word = starts_word;
     if (word) {
-      auto free = std::ranges::find(path.queue, 0);
-      require(free != path.queue.end(), "the graph's word labels run ahead of its word boundaries");
-      *free = word;
+      auto vacancy = std::ranges::find(path.queue, 0);
+      require(vacancy != path.queue.end(),
+              "the graph's word labels run ahead of its word boundaries");
+      *vacancy = word;
     }
-    // Most paths differ only in when their word began. Once there are many, those that follow the
-    // same best words count as one, which seldom loses a word sequence.
+    // Most partial words differ only in their start times. Once there are many, those with the same
+    // best word history are recombined, which seldom loses a word sequence.
     const auto begin = partials_.begin() + first;
     const size_t count = partials_.size() - first;
     const bool many = count * kWidthPerExactPath >= limits_.width;
-    auto rival = std::find_if(begin, partials_.end(), [&](const Partial& other) {
+    auto competitor = std::find_if(begin, partials_.end(), [&](const PartialWord& other) {
       return other.history == path.history && (many || other.origin == path.origin) &&
              other.queue == path.queue && other.in_word == path.in_word;
     });
-    if (rival == partials_.end() && count >= limits_.width)
-      rival = std::ranges::max_element(begin, rival, {}, &Partial::slack);
-    if (rival != partials_.end() && rival->slack <= path.slack) continue;
+    if (competitor == partials_.end() && count >= limits_.width)
+      competitor = std::ranges::max_element(begin, competitor, {}, &PartialWord::extra_cost);
+    if (competitor != partials_.end() && competitor->extra_cost <= path.extra_cost) continue;
 
     steps_.push_back({index, path.trace}), path.trace = steps_.size() - 1;
-    if (rival == partials_.end())
+    if (competitor == partials_.end())
       partials_.push_back(path);
     else
-      *rival = path;
+      *competitor = path;
   }
 }
 
@@ -144,15 +171,18 @@ void WordAlignment::add_stays(WordLattice& lattice) const {
       continue;
     }
     int32_t time = lattice.frames[arc.target];
-    if (auto [twin, added] = traced.try_emplace(uint64_t(arc.trace) << 32 | time, &arc); !added) {
-      const WordArc& same = *twin->second;
+    // Disambiguation copies arcs. Copies share one alignment.
+    if (auto [original, added] = traced.try_emplace(uint64_t(arc.trace) << 32 | time, &arc);
+        !added) {
+      const WordArc& same = *original->second;
       arc.first_stay = same.first_stay, arc.stays = same.stays;
       arc.graph = same.graph, arc.acoustic = same.acoustic;
       continue;
     }
-    // Backward, the frames of a loop wait for the label that entered their state.
+    // The traceback runs backward, so self-loop frames are counted in `length` until the label that
+    // entered their state is reached.
     int32_t length = 0, latest = 0;
-    auto take = [&](int32_t label, int32_t count) {
+    auto prepend = [&](int32_t label, int32_t count) {
       if (graph_.label_kinds[latest = label] == kLoop) return void(length += count);
       for (; count > 0; --count, length = 0) labels.push_back(label), frames.push_back(length + 1);
     };
@@ -162,9 +192,9 @@ void WordAlignment::add_stays(WordLattice& lattice) const {
       const int32_t label = graph_.label(entry.arc);
       if (const int32_t looped = time - entry.time - (label != 0)) {
         const int32_t loop = graph_.loop_after(entry.arc);
-        take(graph_.label(loop), looped), graph += looped * graph_.arcs[loop].cost;
+        prepend(graph_.label(loop), looped), graph += looped * graph_.arcs[loop].cost;
       }
-      if (label) take(label, 1);
+      if (label) prepend(label, 1);
       if (entry.arc != kNone) graph += graph_.arcs[entry.arc].cost;
       time = entry.time;
     }
