@@ -14,7 +14,7 @@ COMMAND = [sys.executable, "-P", "-m", "latticework"]
 
 
 def measure(command: list[str | Path]) -> tuple[list[str], float, float, float]:
-    """The output's lines, wall seconds, CPU seconds and peak megabytes."""
+    """Run a command. Return its output lines, wall seconds, CPU seconds and peak megabytes."""
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         lines = process.stdout.read().splitlines()

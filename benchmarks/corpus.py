@@ -1,4 +1,4 @@
-"""The arguments that the benchmarks share."""
+"""The command-line arguments that choose a benchmark's utterances and model."""
 
 import argparse
 from pathlib import Path

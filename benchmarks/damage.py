@@ -1,4 +1,4 @@
-"""Long recordings that are joined from utterances, and texts for them that are damaged."""
+"""Joins utterances into long recordings, and damages their transcripts, to test alignment."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,20 +22,20 @@ class Damaged:
     origins: list[int]
     """Each word's place in the clean text, or -1 if it was not spoken."""
 
-    def f_score(self, found: Sequence[Times], clean: Sequence[Times]) -> float:
-        """A word is right if both of its edges are within 100 ms of those under the clean text."""
-        wanted = [clean[origin] if origin >= 0 else None for origin in self.origins]
-        pairs = [(a, b) for a, b in zip(found, wanted, strict=True) if a and b]
+    def f_score(self, aligned: Sequence[Times], clean: Sequence[Times]) -> float:
+        """Return the F-score; a word is right if both edges are within 100 ms of `clean`'s."""
+        expected = [clean[origin] if origin >= 0 else None for origin in self.origins]
+        pairs = [(a, b) for a, b in zip(aligned, expected, strict=True) if a and b]
         right = sum(np.abs(np.subtract(a, b)).max() < 0.1005 for a, b in pairs)
-        return 2 * right / sum(times is not None for times in (*found, *wanted))
+        return 2 * right / sum(times is not None for times in (*aligned, *expected))
 
 
-def lasting(utterances: Sequence[Utterance], seconds: float) -> list[Utterance]:
-    found, source = [], cycle(utterances)
+def utterances_lasting(utterances: Sequence[Utterance], seconds: float) -> list[Utterance]:
+    chosen, source = [], cycle(utterances)
     while seconds > 0:
-        found.append(next(source))
-        seconds -= soundfile.info(found[-1].path).duration
-    return found
+        chosen.append(next(source))
+        seconds -= soundfile.info(chosen[-1].path).duration
+    return chosen
 
 
 def write_joined(utterances: Sequence[Utterance], path: Path) -> float:

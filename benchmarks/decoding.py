@@ -15,7 +15,10 @@ RATE = 16_000
 
 
 def in_pink_noise(samples: np.ndarray, decibels: float = 15) -> Samples:
-    """That far below the file's mean power, from 20 Hz up. It is not the training code's noise."""
+    """Add pink noise from 20 Hz up, `decibels` below the file's mean power.
+
+    It is deliberately not the noise that training adds.
+    """
     hertz = np.fft.rfftfreq(len(samples), 1 / RATE)
     white = np.fft.rfft(np.random.default_rng([7, len(samples)]).standard_normal(len(samples)))
     noise = np.fft.irfft(white * (hertz >= 20) / np.sqrt(np.maximum(hertz, 20)), len(samples))
@@ -41,12 +44,12 @@ def transcripts(
         return recognizer.transcribe_speaker(audio, **options)
 
     groups = [[n] for n in range(len(utterances))] if alone else by_speaker(utterances)
-    found = {}
-    for group, own in zip(groups, parallel_map(decode, groups), strict=True):
-        found.update(zip(group, own, strict=True))
-    return [found[n] for n in range(len(utterances))]
+    by_index = {}
+    for group, results in zip(groups, parallel_map(decode, groups), strict=True):
+        by_index.update(zip(group, results, strict=True))
+    return [by_index[n] for n in range(len(utterances))]
 
 
-def after(name: str, transcript: Transcript) -> list[str]:
-    """A segment that skipped this pass has its last words."""
+def words_after(name: str, transcript: Transcript) -> list[str]:
+    """Return the words after the named pass, or a segment's final words if it skipped the pass."""
     return " ".join(dict(s.trace).get(name, s.text) for s in transcript.segments).split()

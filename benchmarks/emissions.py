@@ -1,4 +1,4 @@
-"""A CTC network's outputs, kept in a folder, since they take far longer than any search."""
+"""Caches a CTC network's outputs in a folder, since they take far longer than any search."""
 
 import argparse
 import hashlib
@@ -44,15 +44,15 @@ class Emissions:
         return np.load(path)
 
     def of(self, utterances: list[Utterance]) -> list[np.ndarray]:
-        """For the same stretches of speech that the recogniser finds."""
+        """Return each utterance's emissions, for the segments that the recogniser's VAD finds."""
 
-        def one(utterance: Utterance) -> np.ndarray:
+        def utterance_emissions(utterance: Utterance) -> np.ndarray:
             samples = self.audio(read_audio(utterance.path)).values.astype(np.float32)
-            frontend, found = self.model.manifest.frontend, speech_segments([samples], RATE)
-            parts = [self(frontend.static_features(speech.samples)) for speech in found]
+            frontend, segments = self.model.manifest.frontend, speech_segments([samples], RATE)
+            parts = [self(frontend.static_features(speech.samples)) for speech in segments]
             return np.concatenate([np.zeros((0, len(self.model.tokens.labels)), "f4"), *parts])
 
-        return list(parallel_map(one, utterances, self._arguments.jobs))
+        return list(parallel_map(utterance_emissions, utterances, self._arguments.jobs))
 
     def greedy(self, values: np.ndarray) -> list[str]:
         labels = self.model.tokens.labels

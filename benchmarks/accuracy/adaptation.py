@@ -1,4 +1,4 @@
-"""`latticework adapt` on half of a chapter; each of its other utterances is then given alone."""
+"""Word error rate after `latticework adapt` on half of a chapter, on its other utterances."""
 
 import tempfile
 from pathlib import Path
@@ -14,24 +14,24 @@ MIN_UTTERANCES = 30
 def main() -> None:
     arguments = corpus.parser(__doc__).parse_args()
     every, arguments.every = arguments.every, 1
-    utterances, found = corpus.utterances(arguments), {}
+    utterances, results = corpus.utterances(arguments), {}
     chapters = [group for group in by_speaker(utterances) if len(group) >= MIN_UTTERANCES]
     for group in chapters[::every]:
-        heard, others = ([utterances[n] for n in half] for half in (group[::2], group[1::2]))
+        enrollment, held_out = ([utterances[n] for n in half] for half in (group[::2], group[1::2]))
         with tempfile.TemporaryDirectory() as name:
             folder, models = Path(name), {"as it is": arguments.model}
-            rows = "".join(f"{u.path.absolute()}\t{' '.join(u.words)}\n" for u in heard)
+            rows = "".join(f"{u.path.absolute()}\t{' '.join(u.words)}\n" for u in enrollment)
             (folder / "speech.tsv").write_text(f"path\ttext\n{rows}")
             (folder / "audio").mkdir()
-            for utterance in heard:
+            for utterance in enrollment:
                 (folder / "audio" / utterance.path.name).symlink_to(utterance.path.absolute())
             for title, speech in (("without transcripts", "audio"), ("with them", "speech.tsv")):
                 models[title] = adapt(folder / speech, folder / title, model=arguments.model)
             for title, model in models.items():
-                texts = transcripts(Recognizer(model), others, alone=True)
-                pairs = zip(others, texts, strict=True)
-                found.setdefault(title, []).extend((u.words, t.text) for u, t in pairs)
-    for title, pairs in found.items():
+                texts = transcripts(Recognizer(model), held_out, alone=True)
+                pairs = zip(held_out, texts, strict=True)
+                results.setdefault(title, []).extend((u.words, t.text) for u, t in pairs)
+    for title, pairs in results.items():
         errors = word_errors(pairs)
         print(f"{title}: {errors.rate:.1%} of {errors.words} words")
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 from benchmarks import corpus
 from benchmarks.commands import COMMAND, measure
-from benchmarks.damage import Times, damaged, lasting, write_joined
+from benchmarks.damage import Times, damaged, utterances_lasting, write_joined
 
 
-def aligned(audio: Path, words: list[str], model: str) -> tuple[list[Times], float, float]:
-    """The times, CPU seconds and peak megabytes."""
+def run_align(audio: Path, words: list[str], model: str) -> tuple[list[Times], float, float]:
+    """Run `align`. Return each word's times, the CPU seconds and the peak megabytes."""
     (text := audio.with_suffix(".txt")).write_text(" ".join(words), encoding="utf-8")
     [line], _, seconds, megabytes = measure([*COMMAND, "align", audio, text, "--model", model])
-    found = json.loads(line)["words"]
+    entries = json.loads(line)["words"]
     return (
-        [None if w["start"] is None else (w["start"], w["end"]) for w in found],
+        [None if w["start"] is None else (w["start"], w["end"]) for w in entries],
         seconds,
         megabytes,
     )
@@ -29,14 +29,14 @@ print("| minutes | exact: placed | damaged: F-score | times real time, each | pe
 print("|---|---|---|---|---|")
 for minutes in arguments.minutes:
     with tempfile.TemporaryDirectory() as folder:
-        audio, joined = Path(folder, "long.flac"), lasting(utterances, 60 * minutes)
+        audio, joined = Path(folder, "long.flac"), utterances_lasting(utterances, 60 * minutes)
         duration, text = write_joined(joined, audio), damaged(joined, utterances, seed=1)
         exact = [word for utterance in joined for word in utterance.words]
-        runs = (aligned(audio, words, arguments.model) for words in (exact, text.words))
-        (clean, found), seconds, megabytes = zip(*runs, strict=True)
+        runs = (run_align(audio, words, arguments.model) for words in (exact, text.words))
+        (clean, times), seconds, megabytes = zip(*runs, strict=True)
     placed, speeds = 1 - clean.count(None) / len(clean), (f"{duration / s:.0f}" for s in seconds)
     print(
-        f"| {minutes:g} | {placed:.2%} | {text.f_score(found, clean):.3f} | {', '.join(speeds)} "
+        f"| {minutes:g} | {placed:.2%} | {text.f_score(times, clean):.3f} | {', '.join(speeds)} "
         f"| {max(megabytes):.0f} |",
         flush=True,
     )

@@ -1,4 +1,4 @@
-"""Word error rate of the same speech in each form that people bring, made with ffmpeg."""
+"""Word error rate of the same speech in several audio formats, each made with ffmpeg."""
 
 import subprocess
 import tempfile

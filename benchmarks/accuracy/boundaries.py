@@ -3,10 +3,10 @@
 It needs `pip install piper-tts`, and the extra `neural` to fetch the voices.
 """
 
+from typing import Any
+
 import numpy as np
 import soxr
-from huggingface_hub import hf_hub_download
-from piper import PiperVoice, SynthesisConfig
 
 from benchmarks import corpus
 from latticework import Samples, TextAligner
@@ -14,15 +14,20 @@ from latticework import Samples, TextAligner
 RATE, WORDS, TRIM_DB = 16_000, 200, 30
 
 
-def voice_of(name: str) -> PiperVoice:
+def load_voice(name: str) -> Any:
+    from huggingface_hub import hf_hub_download
+    from piper import PiperVoice
+
     stem = f"en/en_US/{name}/medium/en_US-{name}-medium.onnx"
     return PiperVoice.load(
         *(hf_hub_download("rhasspy/piper-voices", stem + s) for s in ("", ".json"))
     )
 
 
-def spoken(voice: PiperVoice, word: str) -> np.ndarray:
-    """From its first 10 ms to its last that are within `TRIM_DB` of its loudest."""
+def synthesize(voice: Any, word: str) -> np.ndarray:
+    """Synthesise a word, and trim 10 ms frames at its ends that are `TRIM_DB` below its peak."""
+    from piper import SynthesisConfig
+
     [chunk] = voice.synthesize(word, SynthesisConfig(noise_scale=0, noise_w_scale=0))
     samples = soxr.resample(chunk.audio_float_array, chunk.sample_rate, RATE)
     frames = samples[: len(samples) // 160 * 160].reshape(-1, 160)
@@ -36,14 +41,14 @@ words = [word.lower() for u in corpus.utterances(arguments) for word in u.words]
 aligner, rng = TextAligner(arguments.model), np.random.default_rng(0)
 print("| voice | placed | their edges within 50 ms | median error, ms |\n|---|---|---|---|")
 for name in ("ljspeech", "john"):
-    voice, parts = voice_of(name), []
+    voice, parts = load_voice(name), []
     for word in words:  # half follow the last with no pause
-        parts += [np.zeros(rng.choice([0, rng.integers(1600, 6400)])), spoken(voice, word)]
+        parts += [np.zeros(rng.choice([0, rng.integers(1600, 6400)])), synthesize(voice, word)]
     edges = np.cumsum(list(map(len, parts))).reshape(-1, 2) / RATE
     samples = np.concatenate([*parts, np.zeros(RATE // 2)])
     audio = Samples(samples + rng.normal(0, 0.001, len(samples)), RATE)
-    found = [(w.start, w.end) for w in aligner.align(audio, " ".join(words)).words]
-    errors = np.abs(np.array(found, float) - edges)
+    times = [(w.start, w.end) for w in aligner.align(audio, " ".join(words)).words]
+    errors = np.abs(np.array(times, float) - edges)
     placed = errors[np.isfinite(errors)]
     share, near = placed.size / errors.size, np.mean(placed <= 0.05)
     print(f"| {name} | {share:.1%} | {near:.1%} | {1000 * np.median(placed):.0f} |")

@@ -1,4 +1,4 @@
-"""`TRAIN DEV --out DIR`: the comparison behind the table of claims in docs/covariances.md."""
+"""The comparison of covariance kinds behind the tables in docs/covariances.md."""
 
 import argparse
 import logging

@@ -1,9 +1,9 @@
-"""A CTC model's word errors, greedily and after each of our passes; and its unknown words."""
+"""A CTC model's word errors and recall of OOV words, greedily and after each of our passes."""
 
 from collections import Counter
 
 from benchmarks import corpus, emissions
-from benchmarks.decoding import after, transcripts
+from benchmarks.decoding import transcripts, words_after
 from latticework import Recognizer, word_errors
 from latticework.models.tokens import CtcScorer
 
@@ -11,9 +11,9 @@ arguments = emissions.parser(__doc__).parse_args()
 utterances, network = corpus.utterances(arguments), emissions.Emissions(arguments)
 results = {"greedy": list(map(network.greedy, network.of(utterances)))}
 recognizer = Recognizer(network.model, search_model=CtcScorer(network.model.tokens, network))
-found = transcripts(recognizer, utterances, condition=network.audio, trace=True)
-for name in dict.fromkeys(name for t in found for s in t.segments for name, _ in s.trace):
-    results[name] = [after(name, transcript) for transcript in found]
+hypotheses = transcripts(recognizer, utterances, condition=network.audio, trace=True)
+for name in dict.fromkeys(name for t in hypotheses for s in t.segments for name, _ in s.trace):
+    results[name] = [words_after(name, transcript) for transcript in hypotheses]
 
 references, known = [u.words for u in utterances], set(network.model.search_lm.vocabulary)
 unknown = [Counter(w.lower() for w in words if w.lower() not in known) for words in references]
@@ -22,5 +22,5 @@ print(
 )
 for name, texts in results.items():
     errors = word_errors(zip(references, texts, strict=True))
-    right = sum((own & Counter(text)).total() for own, text in zip(unknown, texts, strict=True))
+    right = sum((oovs & Counter(text)).total() for oovs, text in zip(unknown, texts, strict=True))
     print(f"| {name} | {errors.rate:.2%} ({errors.errors}) | {right} |")

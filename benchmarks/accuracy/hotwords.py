@@ -1,4 +1,4 @@
-"""How many unknown words are recognised as hotwords, and what 100 unrelated hotwords cost."""
+"""How many OOV words are recognised as hotwords, and what 100 unrelated hotwords cost."""
 
 import random
 import time
@@ -14,22 +14,24 @@ from latticework.frontend.audio.reading import read_audio
 
 def main() -> None:
     arguments = corpus.parser(__doc__).parse_args()
-    recognizer, everything = Recognizer(arguments.model), read_corpus(arguments.corpus)
+    recognizer, whole_corpus = Recognizer(arguments.model), read_corpus(arguments.corpus)
     vocabulary = recognizer.model.search_lm.vocabulary
-    said = {word.lower() for utterance in everything for word in utterance.words}
-    unknown = said - set(vocabulary)
+    reference_words = {word.lower() for utterance in whole_corpus for word in utterance.words}
+    unknown = reference_words - set(vocabulary)
 
     def recognised(utterance: Utterance) -> tuple[int, int]:
-        wanted = Counter(word for word in utterance.words if word.lower() in unknown)
-        if not wanted:
+        oovs = Counter(word for word in utterance.words if word.lower() in unknown)
+        if not oovs:
             return 0, 0
-        found = recognizer.transcribe(utterance.path, hotwords=list(wanted)).text.split()
-        return (wanted & Counter(found)).total(), wanted.total()
+        hypothesis = recognizer.transcribe(utterance.path, hotwords=list(oovs)).text.split()
+        return (oovs & Counter(hypothesis)).total(), oovs.total()
 
-    right, total = map(sum, zip(*parallel_map(recognised, everything), strict=True))
+    right, total = map(sum, zip(*parallel_map(recognised, whole_corpus), strict=True))
     print(f"unknown words recognised, in the whole corpus: {right} of {total}, {right / total:.1%}")
 
-    unrelated = random.Random(0).sample(sorted(recognizer.model.lexicon.entries.keys() - said), 100)
+    unrelated = random.Random(0).sample(
+        sorted(recognizer.model.lexicon.entries.keys() - reference_words), 100
+    )
 
     def with_and_without(utterance: Utterance) -> list[tuple[str, float]]:
         audio, results = Samples(read_audio(utterance.path), 16_000), []

@@ -1,4 +1,4 @@
-"""`BOOKS --out DIR`: en-us's acoustics, with Kaldi's words and language models of its sizes."""
+"""Builds a model with en-us's acoustics, and a vocabulary and LMs of the sizes of Kaldi's."""
 
 import argparse
 import logging

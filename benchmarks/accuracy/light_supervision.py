@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pocketsphinx
 
-from benchmarks.damage import damaged, lasting, write_joined
+from benchmarks.damage import damaged, utterances_lasting, write_joined
 from benchmarks.decoding import transcripts
 from latticework import Model, Recipe, Recognizer, train, word_errors
 from latticework.corpus.layouts import read_corpus
@@ -27,7 +27,7 @@ if not (few := out / "few.tsv").exists():
         write_joined(chapter := list(group), out / "chapters" / f"{name}.flac")
         text = " ".join(damaged(chapter, utterances, seed).words)
         (out / "chapters" / f"{name}.txt").write_text(text, encoding="utf-8")
-    chosen = lasting(utterances[::15], 20 * 60)
+    chosen = utterances_lasting(utterances[::15], 20 * 60)
     rows = (f"{u.path.absolute()}\t{u.speaker}\t{' '.join(u.words)}\n" for u in chosen)
     few.write_text("path\tspeaker\ttext\n" + "".join(rows), encoding="utf-8")
 
@@ -45,7 +45,7 @@ for name, corpus, seed in [
     began = time.process_time()
     done = (out / name / "manifest.json").exists()
     model = Model(out / name) if done else train(corpus, out / name, align_with=seed, **common)
-    minutes, found = (time.process_time() - began) / 60, transcripts(Recognizer(model), dev)
-    errors = word_errors((u.words, own.text) for u, own in zip(dev, found, strict=True))
+    minutes, hypotheses = (time.process_time() - began) / 60, transcripts(Recognizer(model), dev)
+    errors = word_errors((u.words, t.text) for u, t in zip(dev, hypotheses, strict=True))
     hours = model.manifest.provenance["hours"]
     print(f"| {name} | {hours} | {minutes:.1f} | {errors.rate:.2%} |", flush=True)

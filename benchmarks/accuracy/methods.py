@@ -1,6 +1,6 @@
-"""`TRAIN DEV KALDI_SIZES --out DIR`: adds the methods one by one. It resumes in DIR.
+"""An ablation that adds the training methods one by one. It resumes from what is in --out.
 
-KALDI_SIZES is the model that kaldi_sizes.py wrote. Every row but the last has its language models.
+KALDI_SIZES is the model that kaldi_sizes.py wrote. Every row but the last has its LMs.
 """
 
 import argparse
@@ -38,7 +38,7 @@ from latticework.training.lexicon.pronunciations import learned_lexicon
 from latticework.training.system import checked_inputs, train_system, write_set
 
 # Kaldi's numbers of states and Gaussians.
-PLAIN = Recipe(
+BASELINE = Recipe(
     "diagonal",
     pdfs=2016,
     gaussians=15016,
@@ -89,8 +89,8 @@ class Ablation:
         texts = json.loads(path.read_text())
         pairs = [(u.words, text.split()) for u, text in zip(self.dev, texts, strict=True)]
         placed = [placed_errors(*pair) for pair in pairs]
-        chance = f"{matched_pairs(self.last, placed).p:.2g}" if self.last else ""
-        print(f"| {name} | {word_errors(pairs).rate:.2%} | {chance} |", flush=True)
+        p_value = f"{matched_pairs(self.last, placed).p:.2g}" if self.last else ""
+        print(f"| {name} | {word_errors(pairs).rate:.2%} | {p_value} |", flush=True)
         if not name.startswith(ASIDE):
             self.last = placed
 
@@ -102,7 +102,7 @@ class Ablation:
 
     def _folder(self, recipe: Recipe) -> Path:
         late = "covariance", "criterion", "pronunciations", "silences"
-        work, system = self.system(replace(recipe, **{key: getattr(PLAIN, key) for key in late}))
+        work, system = self.system(replace(recipe, **{key: getattr(BASELINE, key) for key in late}))
         (folder := work / "model").mkdir(exist_ok=True)
         system.hmms.save(folder / parts.HMMS)
         learned_lexicon(system.speech, system.alignments, recipe).save(folder / parts.LEXICON)
@@ -133,7 +133,7 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     print("| method | word errors | p |\n|---|---|---|")
     with workers_for(None, None) as workers, threadpool_limits(1):
-        ablation, recipe = Ablation(arguments, workers), PLAIN
+        ablation, recipe = Ablation(arguments, workers), BASELINE
         for name, changes in STEPS:
             changed = replace(recipe, **changes)
             ablation.row(name, partial(ablation.model, changed, Decision(rescoring_share=0.5)))

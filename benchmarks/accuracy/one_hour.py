@@ -1,4 +1,4 @@
-"""`TRAIN DEV BOOKS --out DIR`: a recogniser from an hour of speech, without and with a lexicon."""
+"""Trains and tests a recogniser on an hour of speech, without and with a lexicon."""
 
 import argparse
 from pathlib import Path
@@ -19,8 +19,8 @@ parser.add_argument("--out", type=Path, required=True)
 parser.add_argument("--every", type=int, default=1, help="take every Nth utterance of DEV")
 arguments = parser.parse_args()
 
-every = read_corpus(arguments.train.absolute())
-drawn = [every[n] for n in np.random.default_rng(0).permutation(len(every))]
+train_set = read_corpus(arguments.train.absolute())
+drawn = [train_set[n] for n in np.random.default_rng(0).permutation(len(train_set))]
 seconds = np.cumsum([soundfile.info(utterance.path).duration for utterance in drawn])
 rows = sorted(f"{u.path}\t{u.speaker}\t{' '.join(u.words)}\n" for u in drawn[: sum(seconds < 3600)])
 arguments.out.mkdir(parents=True, exist_ok=True)
@@ -32,8 +32,8 @@ for name, flags in (("letters", []), ("lexicon", ["--lexicon", CMUDICT])):
     command = [*COMMAND, "train", manifest, *flags, "--force"]
     model = arguments.out / name
     _, wall, cpu, megabytes = measure([*command, "--text", arguments.books, "--out", model])
-    found = transcripts(Recognizer(model), dev)
-    errors = word_errors((u.words, t.text) for u, t in zip(dev, found, strict=True))
+    hypotheses = transcripts(Recognizer(model), dev)
+    errors = word_errors((u.words, t.text) for u, t in zip(dev, hypotheses, strict=True))
     print(
         f"| {name} | {wall / 60:.1f} | {cpu / 60:.1f} | {megabytes:.0f} | {errors.rate:.1%} |",
         flush=True,

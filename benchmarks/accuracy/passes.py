@@ -1,4 +1,4 @@
-"""Word errors after each pass, the oracle's, and the quality of the confidences."""
+"""Word error rate after each pass, the lattices' oracle error rate, and confidence quality."""
 
 from collections.abc import Sequence
 
@@ -6,17 +6,17 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from benchmarks import corpus
-from benchmarks.decoding import CONDITIONS, after, transcripts
+from benchmarks.decoding import CONDITIONS, transcripts, words_after
 from latticework import Recognizer, Transcript, oracle_errors, word_errors
 from latticework.decoder.scoring.significance import placed_errors
 
 BINS = 10
 
 
-def confidence_report(references: Sequence[Sequence[str]], found: Sequence[Transcript]) -> str:
-    pairs = zip(found, references, strict=True)
+def confidence_report(references: Sequence[Sequence[str]], hypotheses: Sequence[Transcript]) -> str:
+    pairs = zip(hypotheses, references, strict=True)
     right = np.concatenate([placed_errors(t.text.split(), r)[1::2] == 0 for t, r in pairs])
-    confidences = np.array([word.confidence for t in found for word in t.words])
+    confidences = np.array([word.confidence for t in hypotheses for word in t.words])
     bins = np.minimum(confidences * BINS, BINS - 1).astype(int)
     gaps = np.abs(np.bincount(bins, right - confidences)).sum() / len(right)
     shares = " ".join(f"{share:.1%}" for share in np.bincount(bins, minlength=BINS) / len(right))
@@ -32,7 +32,7 @@ def main() -> None:
     parser.add_argument("--condition", choices=CONDITIONS, default="clean")
     arguments = parser.parse_args()
     utterances = corpus.utterances(arguments)
-    found = transcripts(
+    hypotheses = transcripts(
         Recognizer(arguments.model),
         utterances,
         arguments.alone,
@@ -42,12 +42,14 @@ def main() -> None:
     )
     references = [utterance.words for utterance in utterances]
     print("| after the pass | word errors |\n|---|---|")
-    for name in dict.fromkeys(name for t in found for s in t.segments for name, _ in s.trace):
-        errors = word_errors(zip(references, (after(name, t) for t in found), strict=True))
+    for name in dict.fromkeys(name for t in hypotheses for s in t.segments for name, _ in s.trace):
+        errors = word_errors(
+            zip(references, (words_after(name, t) for t in hypotheses), strict=True)
+        )
         print(f"| {name} | {errors.rate:.2%} |")
-    oracle = sum(oracle_errors(t.lattices, r) for t, r in zip(found, references, strict=True))
+    oracle = sum(oracle_errors(t.lattices, r) for t, r in zip(hypotheses, references, strict=True))
     print(f"| oracle | {oracle / errors.words:.2%} |")
-    print(confidence_report(references, found))
+    print(confidence_report(references, hypotheses))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
-"""Decodes each scores file named on standard input. Its OpenFst cannot share a process
-with ours.
+"""Decodes each scores file named on standard input with Kaldi's FasterDecoder.
+
+It prints the CPU seconds and the best path's cost. Its OpenFst cannot share a process with ours.
 """
 
+import argparse
 import json
 import sys
 import time
@@ -10,7 +12,10 @@ import kaldi_decoder
 import kaldifst
 import numpy as np
 
-path, beam, max_active, min_active = sys.argv[1:]
+parser = argparse.ArgumentParser(description=__doc__)
+for name in ("graph", "beam", "max_active", "min_active"):
+    parser.add_argument(name)
+path, beam, max_active, min_active = vars(parser.parse_args()).values()
 graph = kaldifst.StdConstFst(kaldifst.StdVectorFst.read(path))
 options = kaldi_decoder.FasterDecoderOptions(float(beam), int(max_active), int(min_active))
 decoder = kaldi_decoder.FasterDecoder(graph, options)

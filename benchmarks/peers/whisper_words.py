@@ -1,16 +1,19 @@
 """Prints a Whisper model's words for each file: greedily, in float32, with transformers."""
 
+import argparse
 import re
-import sys
 
 import soundfile
 from transformers import WhisperForConditionalGeneration, WhisperProcessor, logging
 
 logging.set_verbosity_error()
-name, *paths = sys.argv[1:]
-processor = WhisperProcessor.from_pretrained(name)
-network = WhisperForConditionalGeneration.from_pretrained(name)
-for path in paths:
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("model")
+parser.add_argument("audio", nargs="+")
+arguments = parser.parse_args()
+processor = WhisperProcessor.from_pretrained(arguments.model)
+network = WhisperForConditionalGeneration.from_pretrained(arguments.model)
+for path in arguments.audio:
     samples, rate = soundfile.read(path)
     long = len(samples) > 30 * rate
     how = {"truncation": False, "padding": "longest", "return_attention_mask": True} if long else {}

@@ -1,6 +1,4 @@
-"""The service under load, on loopback: `throughput`, a `soak` of mixed requests, and its
-`limits`.
-"""
+"""The service under load, on loopback: `throughput`, a `soak` of mixed requests, or `limits`."""
 
 import argparse
 import io
@@ -190,5 +188,5 @@ def limits(arguments: argparse.Namespace) -> None:
 if __name__ == "__main__":
     parser = corpus.parser(__doc__)
     parser.add_argument("test", choices=["throughput", "soak", "limits"])
-    given = parser.parse_args()
-    {"throughput": throughput, "soak": soak, "limits": limits}[given.test](given)
+    parsed = parser.parse_args()
+    {"throughput": throughput, "soak": soak, "limits": limits}[parsed.test](parsed)

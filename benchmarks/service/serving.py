@@ -1,4 +1,4 @@
-"""A server of our own on the loopback interface, for the benchmarks to load."""
+"""Starts `latticework serve` on a free loopback port, for the benchmarks to load."""
 
 import socket
 import subprocess

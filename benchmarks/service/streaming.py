@@ -24,19 +24,19 @@ def pcm(samples: np.ndarray) -> bytes:
 
 
 def delays(server: Server, utterance: Utterance) -> list[float]:
-    """Speak in real time. For each result, the time from its last word's end to its arrival."""
+    """Stream in real time. Return each result's delay after the end of its last word."""
     data = pcm(
         np.append(read_audio(utterance.path), np.random.default_rng(0).normal(0, 3e-4, RATE))
     )
-    size, found = round(2 * RATE * CHUNK_SECONDS), []
+    size, latencies = round(2 * RATE * CHUNK_SECONDS), []
     with connect(f"ws://127.0.0.1:{server.port}", proxy=None) as socket:
         began = time.perf_counter()
         for end in range(size, len(data), size):
             time.sleep(max(0, began + end / 2 / RATE - time.perf_counter()))
             socket.send(data[end - size : end])
             if words := json.loads(socket.recv()).get("result"):
-                found.append(time.perf_counter() - began - words[-1]["end"])
-    return found
+                latencies.append(time.perf_counter() - began - words[-1]["end"])
+    return latencies
 
 
 def main() -> None:
@@ -58,17 +58,19 @@ def main() -> None:
         print(
             f"{title}: {errors.rate:.2%} word errors, {time.process_time() - began:.0f} CPU seconds"
         )
-    some = slice(None, None, max(1, len(utterances) // TIMED_UTTERANCES))
+    timed = slice(None, None, max(1, len(utterances) // TIMED_UTTERANCES))
     for size in (333, 10**9):
-        same = list(parallel_map(partial(streamed, size=size), utterances[some])) == texts[some]
+        same = list(parallel_map(partial(streamed, size=size), utterances[timed])) == texts[timed]
         print(f"chunks of {size} bytes give the same words: {same}")
 
     with serving("--model", arguments.model) as server:
-        found = [delay for utterance in utterances[some] for delay in delays(server, utterance)]
-    median, worst = np.percentile(found, [50, 100])
+        latencies = [
+            delay for utterance in utterances[timed] for delay in delays(server, utterance)
+        ]
+    median, worst = np.percentile(latencies, [50, 100])
     print(
         f"from the end of speech to its result: median {median:.2f} s, worst {worst:.2f} s of "
-        f"{len(found)}"
+        f"{len(latencies)}"
     )
 
 

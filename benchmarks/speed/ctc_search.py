@@ -20,7 +20,7 @@ Decode = Callable[[np.ndarray], list[str]]
 
 
 def arpa_file(model: Model, folder: Path) -> Path:
-    """KenLM would rule unknown words out, so they are given the cost that ours have."""
+    """Write the LM as ARPA, with `<unk>` at our cost, since KenLM would rule OOV words out."""
     if not (path := folder / "lm.arpa").exists():
         write_ngrams(model.rescoring_lm, path)
         text = path.read_text().replace("\\1-grams:\n", "\\1-grams:\n-7.8\t<unk>\n", 1)
@@ -28,7 +28,7 @@ def arpa_file(model: Model, folder: Path) -> Path:
     return path
 
 
-def ours(model: Model) -> Decode:
+def our_decoder(model: Model) -> Decode:
     recognizer = Recognizer(model)
     recognizer.warm_up()
     return lambda values: recognizer.transcribe_log_probabilities(values).text.split()
@@ -38,10 +38,10 @@ def pyctcdecoders(model: Model, arpa: Path) -> dict[str, Decode]:
     from pyctcdecode import build_ctcdecoder
 
     labels = list(model.tokens.labels)
-    kept = [n for n, label in enumerate(labels) if label or n == labels.index("")]
+    columns = [n for n, label in enumerate(labels) if label or n == labels.index("")]
     words = list(model.lexicon.entries)
-    decoder = build_ctcdecoder([labels[n] for n in kept], str(arpa), words)
-    return {"pyctcdecode, its defaults": lambda values: decoder.decode(values[:, kept]).split()}
+    decoder = build_ctcdecoder([labels[n] for n in columns], str(arpa), words)
+    return {"pyctcdecode, its defaults": lambda values: decoder.decode(values[:, columns]).split()}
 
 
 def flashlights(model: Model, arpa: Path) -> dict[str, Decode]:
@@ -64,8 +64,8 @@ def flashlights(model: Model, arpa: Path) -> dict[str, Decode]:
         search = fl.LexiconDecoder(options, trie, lm, delimiter, blank, len(words) - 1, [], False)
 
         def one(values: np.ndarray, alive: object = (trie, lm)) -> list[str]:
-            found = search.decode(values.ctypes.data, *values.shape)[0]
-            return [words[word] for word in found.words if word >= 0]
+            best = search.decode(values.ctypes.data, *values.shape)[0]
+            return [words[word] for word in best.words if word >= 0]
 
         return one
 
@@ -74,14 +74,23 @@ def flashlights(model: Model, arpa: Path) -> dict[str, Decode]:
 
 arguments = emissions.parser(__doc__).parse_args()
 utterances, network = corpus.utterances(arguments), emissions.Emissions(arguments)
-model, heard = network.model, network.of(utterances)
-arpa, seconds = arpa_file(model, arguments.cache), sum(map(len, heard)) * model.frame_shift / 16_000
-decoders = {"Latticework": ours(model), **flashlights(model, arpa), **pyctcdecoders(model, arpa)}
+model, log_probs = network.model, network.of(utterances)
+arpa, seconds = (
+    arpa_file(model, arguments.cache),
+    sum(map(len, log_probs)) * model.frame_shift / 16_000,
+)
+decoders = {
+    "Latticework": our_decoder(model),
+    **flashlights(model, arpa),
+    **pyctcdecoders(model, arpa),
+}
 times, texts = dict.fromkeys(decoders, 0.0), {name: [] for name in decoders}
-for start in range(0, len(heard), 20):  # in turns, so that all meet the same load on the machine
+for start in range(
+    0, len(log_probs), 20
+):  # in turns, so that all meet the same load on the machine
     for name, decode in decoders.items():
         began = time.process_time()
-        texts[name] += map(decode, heard[start : start + 20])
+        texts[name] += map(decode, log_probs[start : start + 20])
         times[name] += time.process_time() - began
 print("| | CPU seconds an hour | times ours | word errors |\n|---|---|---|---|")
 for name, spent in times.items():

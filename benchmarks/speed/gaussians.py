@@ -31,21 +31,21 @@ model, rng = Model(parser.parse_args().model), np.random.default_rng(0)
 threadpool_limits(1)
 print("OpenBLAS runs", *{library.get("architecture") for library in threadpool_info()})
 print("| covariances | kernel | GFLOP/s | sgemm's | share |\n|---|---|---|---|---|")
-for name, own in (("diagonal", model.search_gmm), ("full", model.rescoring_gmm)):
-    terms = own.dim + own.precisions.factors.shape[1]
+for name, source in (("diagonal", model.search_gmm), ("full", model.rescoring_gmm)):
+    terms = source.dim + source.precisions.factors.shape[1]
     frames, left, right, product = (
         rng.standard_normal(shape, np.float32)
         for shape in (
-            (FRAMES, own.dim),
+            (FRAMES, source.dim),
             (FRAMES, terms),
-            (terms, own.gaussians),
-            (FRAMES, own.gaussians),
+            (terms, source.gaussians),
+            (FRAMES, source.gaussians),
         )
     )
     for kernel in _native.kernels():
         os.environ["LATTICEWORK_KERNEL"] = kernel
-        gmm = Gmm(own.offsets, own.weights, own.means, own.precisions)
+        gmm = Gmm(source.offsets, source.weights, source.means, source.precisions)
         works = partial(gmm.log_likelihoods, frames), partial(np.matmul, left, right, out=product)
         times = np.median([list(map(seconds, works)) for _ in range(TURNS)], axis=0)
-        ours, theirs = 2e-9 * FRAMES * terms * own.gaussians / times
+        ours, theirs = 2e-9 * FRAMES * terms * source.gaussians / times
         print(f"| {name} | {kernel} | {ours:.0f} | {theirs:.0f} | {ours / theirs:.0%} |")

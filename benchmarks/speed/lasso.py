@@ -3,6 +3,7 @@
 Each covariance is that of 200 frames drawn from one of the bundled model's full Gaussians.
 """
 
+import argparse
 import time
 
 import numpy as np
@@ -14,6 +15,7 @@ from latticework.models.acoustic.gmm.covariances.sparse_precision import graphic
 
 COUNT, SAMPLE, FRAMES = 15_000, 30, 200
 
+argparse.ArgumentParser(description=__doc__).parse_args()
 threadpool_limits(1)
 rng, gmm = np.random.default_rng(0), Model().rescoring_gmm
 roots = np.linalg.cholesky(np.linalg.inv(gmm.precisions.matrices(np.arange(gmm.gaussians))))
@@ -22,11 +24,11 @@ samples = np.array(
 )
 for penalty in (0.125, 0.02):
     began = time.process_time()
-    found = ours(samples, np.full((gmm.dim, gmm.dim), penalty))
+    precisions = ours(samples, np.full((gmm.dim, gmm.dim), penalty))
     between = time.process_time()
-    wanted = [theirs(sample, penalty)[1] for sample in samples[:SAMPLE]]
+    expected = [theirs(sample, penalty)[1] for sample in samples[:SAMPLE]]
     ratio = (time.process_time() - between) / SAMPLE / ((between - began) / COUNT)
     print(
         f"penalty {penalty}: {between - began:.1f} CPU s, {ratio:.0f} times scikit-learn's speed; "
-        f"entries differ by at most {np.abs(found[:SAMPLE] - wanted).max():.0e}"
+        f"entries differ by at most {np.abs(precisions[:SAMPLE] - expected).max():.0e}"
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks import corpus
 from benchmarks.commands import COMMAND, measure
-from benchmarks.damage import lasting, write_joined
+from benchmarks.damage import utterances_lasting, write_joined
 from latticework import word_errors
 
 
@@ -16,7 +16,7 @@ def main() -> None:
     print("| minutes | CPU seconds a second | peak MB | word errors |\n|---|---|---|---|")
     for minutes in (10, 120):
         with tempfile.TemporaryDirectory() as folder:
-            path, joined = Path(folder, "long.flac"), lasting(utterances, 60 * minutes)
+            path, joined = Path(folder, "long.flac"), utterances_lasting(utterances, 60 * minutes)
             duration, words = write_joined(joined, path), [w for u in joined for w in u.words]
             [text], _, seconds, megabytes = measure([*command, path])
         errors = word_errors([(words, text)])

@@ -1,6 +1,4 @@
-"""The `rescore` command: its speed and growth on one core, or its word errors on
-PocketSphinx's lattices.
-"""
+"""The `rescore` command: its speed and memory, or its word errors on PocketSphinx's lattices."""
 
 import subprocess
 import sys
@@ -41,12 +39,12 @@ def pocketsphinx(utterances: list[Utterance], model: str, work: Path) -> None:
     for path in paths:
         (work / "audio" / path.name).symlink_to(path.absolute())
     options = ["--model", model, "--out"]
-    measure([*COMMAND, "rescore", work / "slf", *options, work / "trigram"])
+    measure([*COMMAND, "rescore", work / "slf", *options, work / "language"])
     measure(
         [
             *COMMAND,
             "rescore",
-            work / "trigram",
+            work / "language",
             "--audio",
             work / "audio",
             *options,
@@ -55,11 +53,13 @@ def pocketsphinx(utterances: list[Utterance], model: str, work: Path) -> None:
     )
     for name, folder in (
         ("PocketSphinx", ""),
-        ("our trigram", "trigram"),
+        ("our LM", "language"),
         ("our acoustics", "acoustic"),
     ):
-        found = read_transcripts(work / folder / "text")
-        print(f"| {name} | {word_errors((u.words, found[u.id]) for u in utterances).rate:.1%} |")
+        hypotheses = read_transcripts(work / folder / "text")
+        print(
+            f"| {name} | {word_errors((u.words, hypotheses[u.id]) for u in utterances).rate:.1%} |"
+        )
 
 
 if __name__ == "__main__":

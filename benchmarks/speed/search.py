@@ -1,6 +1,4 @@
-"""Our search, with lattices, against kaldi_decoder.FasterDecoder: the same graph, scores
-and beam.
-"""
+"""Our search, with lattices, against kaldi_decoder.FasterDecoder on the same graph and scores."""
 
 import json
 import subprocess
@@ -27,12 +25,12 @@ def main() -> None:
     arguments = corpus.parser(__doc__).parse_args()
     model = Model(arguments.model)
     graph, weights, beams = load_graph(model), model.manifest.search_weights, model.manifest.beams
-    machine = graph.to_machine()
-    labels = np.where(machine.arcs.ilabel > 0, graph.labels.pdfs[machine.arcs.ilabel] + 1, 0)
+    hclg = graph.to_machine()
+    labels = np.where(hclg.arcs.ilabel > 0, graph.labels.pdfs[hclg.arcs.ilabel] + 1, 0)
     search, frames, ours, theirs, differences = Search(graph, weights, beams), 0, 0.0, 0.0, []
     with tempfile.TemporaryDirectory() as name:
         fst, scores_file = Path(name, "HCLG.fst"), Path(name, "scores.npy")
-        to_fst(replace(machine, arcs=machine.arcs._replace(ilabel=labels))).write(str(fst))
+        to_fst(replace(hclg, arcs=hclg.arcs._replace(ilabel=labels))).write(str(fst))
         script = PEERS / "faster_decoder.py"
         options = map(str, (fst, beams.beam, beams.max_active, beams.min_active))
         # The two take turns on each utterance, so that both meet the same load on the machine.

@@ -12,21 +12,16 @@ from benchmarks.commands import COMMAND, PEERS, SAMPLE, measure, write_table
 from latticework import word_errors
 from latticework.models.settings import Preset
 
-# From one other machine: Kaldi's CPU time and PocketSphinx's, and Kaldi's errors on all of DEV.
-KALDI_TIME_SHARE, KALDI_ERRORS = 0.23 / 0.35, 0.169
-
 
 def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
-    """Each is CPU seconds a second, and the error rate."""
+    """Draw each system's point, which is its CPU seconds a second and its word error rate."""
     import matplotlib.pyplot as plt
 
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "latticework"})
     figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
     axes.plot(*zip(*(points[name] for name in get_args(Preset)), strict=True), "o-")
     axes.plot(*points["PocketSphinx"], "s", color="black")
-    kaldi = KALDI_TIME_SHARE * points["PocketSphinx"][0], KALDI_ERRORS
-    axes.plot(*kaldi, "s", color="black", fillstyle="none")
-    for name, point in (points | {"Kaldi (not run here)": kaldi}).items():
+    for name, point in points.items():
         offset = 0, -14 if name == "balanced" else 7
         axes.annotate(name, point, offset, textcoords="offset points", ha="center")
     axes.set(xscale="log", xlabel="CPU seconds a second of audio", ylabel="word errors")
