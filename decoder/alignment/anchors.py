@@ -1,4 +1,8 @@
-"""Where the words that were heard are in the text, in time that grows about as the two do."""
+"""Anchors the first pass's hypothesis to the text, in about linear time.
+
+Matching trigrams are found by sorting, and the longest chain of them that is in order in both
+sequences is kept. Small clusters of matches are dropped as chance.
+"""
 
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -17,70 +21,76 @@ _REACH, _SLACK = 60, 10
 
 @dataclass(frozen=True)
 class Anchors:
-    heard: Ints
+    """Pairs of positions at which the hypothesis and the text have the same word."""
+
+    hypothesis: Ints
     text: Ints
-    """Both rise. The first pair is just before the two beginnings, and the last at the ends."""
+    """Both are increasing. The first pair is (-1, -1), and the last is the two lengths."""
     agreement: float
-    """The share of runs that match, where the text follows the speech at all."""
+    """The share of trigrams that match, within the clusters where the text follows the speech."""
 
     @classmethod
-    def of(cls, heard: Ints, text: Ints) -> "Anchors":
-        """Words are numbers, and -1 is one that the text lacks."""
-        here, there = _matching_runs(heard, text)
-        chain = _longest_rising(there)
-        here, there = here[chain], there[chain]
-        apart = (np.abs(np.diff(here - there)) > _MAX_DRIFT) | (np.diff(here) > _MAX_STEP)
-        clusters = np.cumsum(np.append(False, apart))[: len(here)]
-        needed = np.clip(min(len(heard), len(text)) // 8, 1, _SUPPORT)
-        kept = np.bincount(clusters)[clusters] >= needed
-        here, there, joined = here[kept], there[kept], np.diff(clusters[kept]) == 0
-        steps = np.maximum(np.diff(here), np.diff(there))[joined]
+    def of(cls, hyp: Ints, text: Ints) -> "Anchors":
+        """Find the anchors between two arrays of word ids; -1 is a word that the text lacks."""
+        in_hyp, in_text = _matching_runs(hyp, text)
+        chain = _longest_rising(in_text)
+        in_hyp, in_text = in_hyp[chain], in_text[chain]
+        apart = (np.abs(np.diff(in_hyp - in_text)) > _MAX_DRIFT) | (np.diff(in_hyp) > _MAX_STEP)
+        clusters = np.cumsum(np.append(False, apart))[: len(in_hyp)]
+        needed = np.clip(min(len(hyp), len(text)) // 8, 1, _SUPPORT)
+        supported = np.bincount(clusters)[clusters] >= needed
+        in_hyp, in_text = in_hyp[supported], in_text[supported]
+        joined = np.diff(clusters[supported]) == 0
+        steps = np.maximum(np.diff(in_hyp), np.diff(in_text))[joined]
         return cls(
-            np.concatenate([[-1], here + _RUN // 2, [len(heard)]]),
-            np.concatenate([[-1], there + _RUN // 2, [len(text)]]),
+            np.concatenate([[-1], in_hyp + _RUN // 2, [len(hyp)]]),
+            np.concatenate([[-1], in_text + _RUN // 2, [len(text)]]),
             len(steps) / max(1, int(steps.sum())),
         )
 
     def near(self, first: int, end: int) -> Ints:
-        """The words of the text that these heard ones could be."""
-        heard = np.arange(first, end)
-        after = np.searchsorted(self.heard, heard, side="right")
-        low, high, found = self.text[after - 1], self.text[after], []
+        """Return the text positions that the hypothesis words `first:end` could correspond to."""
+        positions = np.arange(first, end)
+        after = np.searchsorted(self.hypothesis, positions, side="right")
+        low, high, candidates = self.text[after - 1], self.text[after], []
         for side in (after - 1, after):
-            distance = heard - self.heard[side]
+            distance = positions - self.hypothesis[side]
             around = (self.text[side] + distance)[:, None] + np.arange(-_SLACK, _SLACK + 1)
             inside = np.clip(around, low[:, None], high[:, None] - 1)
-            found.append(inside[np.abs(distance) <= _REACH].ravel())
-        words = distinct(np.concatenate(found))
+            candidates.append(inside[np.abs(distance) <= _REACH].ravel())
+        words = distinct(np.concatenate(candidates))
         return words[words >= 0]
 
     def within(self, first: int, end: int) -> Ints:
-        """The words of the text that these heard ones are anchored to."""
-        return self.text[np.searchsorted(self.heard, first) : np.searchsorted(self.heard, end)]
+        """Return the text positions of the anchors among the hypothesis words `first:end`."""
+        low, high = np.searchsorted(self.hypothesis, [first, end])
+        return self.text[low:high]
 
 
-def _matching_runs(heard: Ints, text: Ints) -> tuple[Ints, Ints]:
-    """Their beginnings: rising in what was heard, and for each of those falling in the text.
+def _matching_runs(hyp: Ints, text: Ints) -> tuple[Ints, Ints]:
+    """Return where matching trigrams start in the hypothesis, and in the text.
 
-    Of a run that the text has very often, those are kept that are about as far through it.
+    The pairs are sorted by rising hypothesis position, and then by falling text position, so that a
+    rising chain has at most one pair for each hypothesis position. For a trigram that is very
+    frequent in the text, only the occurrences at about the same relative position are kept.
     """
-    if min(len(heard), len(text)) < _RUN:
+    if min(len(hyp), len(text)) < _RUN:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
     shape, window = (int(text.max()) + 2,) * _RUN, np.lib.stride_tricks.sliding_window_view
-    wanted, known = (
-        np.ravel_multi_index(tuple(window(x + 1, _RUN).T), shape) for x in (heard, text)
+    hyp_keys, text_keys = (
+        np.ravel_multi_index(tuple(window(x + 1, _RUN).T), shape) for x in (hyp, text)
     )
-    order = np.argsort(known, kind="stable")
-    low, high = (np.searchsorted(known[order], wanted, side) for side in ("left", "right"))
+    order = np.argsort(text_keys, kind="stable")
+    low, high = (np.searchsorted(text_keys[order], hyp_keys, side) for side in ("left", "right"))
     counts = np.minimum(high - low, _MAX_REPEATS)
-    firsts = low + (high - low) * np.arange(len(wanted)) // len(wanted) - counts // 2
-    here, there = row_of(counts), order[ranges(np.clip(firsts, low, high - counts), counts)]
-    falling = np.lexsort((-there, here))
-    return here[falling], there[falling]
+    firsts = low + (high - low) * np.arange(len(hyp_keys)) // len(hyp_keys) - counts // 2
+    in_hyp, in_text = row_of(counts), order[ranges(np.clip(firsts, low, high - counts), counts)]
+    falling = np.lexsort((-in_text, in_hyp))
+    return in_hyp[falling], in_text[falling]
 
 
 def _longest_rising(values: Ints) -> Ints:
-    """The positions of a longest strictly rising subsequence."""
+    """Return the positions of a longest strictly increasing subsequence."""
     lowest, ends, before = list[int](), [-1], np.empty(len(values), np.int64)
     for position, value in enumerate(values.tolist()):
         length = bisect_left(lowest, value)

@@ -1,4 +1,7 @@
-"""Whether a text is its recording's. Short words fit any speech, so they count only in runs."""
+"""Detects a text that does not belong to its recording.
+
+Short words can be aligned to any speech, so aligned words count only in runs.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
@@ -8,13 +11,18 @@ import numpy as np
 from latticework._types import Flags
 from latticework.decoder.alignment.result import AlignedWord, Gap
 
-_RUN_WORDS, _RUN_PHONES = 3, 8  # a run needs either
+_RUN_WORDS, _RUN_PHONES = 3, 8  # a run counts if it has this many words, or phones
 
 
 def found_in_runs(
     placed: Mapping[int, AlignedWord], gaps: Sequence[Gap], pronounced: Flags, possible: int
 ) -> int:
-    """A run has no gap or skip. At most `possible` words could be found; most of them are a run."""
+    """Return how many aligned words are in runs that are too long to be chance.
+
+    A run is consecutive words with no gap or skipped word between them. `placed` maps text
+    positions to aligned words, and `pronounced` flags the positions that have a pronunciation.
+    `possible` is the most words that could align; a run of over half of them always counts.
+    """
     places = np.array([place for place in placed if pronounced[place]], np.int64)
     words = [placed[place] for place in places.tolist()]
     breaks = (np.cumsum(pronounced)[places] - np.arange(len(places))) + np.searchsorted(
@@ -29,5 +37,9 @@ def found_in_runs(
 
 
 def min_aligned_words(possible: int) -> float:
-    """Chance finds a smaller share of a longer text."""
+    """Return how many of the `possible` words must align for a text to match its audio.
+
+    It is a quarter of a short text, falling toward a tenth, since chance matches less of a long
+    one.
+    """
     return min(possible / 4, possible / 10 + 5)

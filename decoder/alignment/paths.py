@@ -1,4 +1,4 @@
-"""What the two passes read off a search's best path."""
+"""The words, phones and pdfs of a lattice's best path, which both alignment passes read."""
 
 from dataclasses import dataclass
 
@@ -11,20 +11,24 @@ from latticework.decoder.lattice.lattice import Lattice
 
 @dataclass(frozen=True)
 class BestPath:
+    """A lattice's best path, as arrays by word, by frame and by phone. Times are in frames."""
+
     arcs: Ints
-    """[words], in the lattice."""
+    """[words]: each word's arc in the lattice."""
     words: list[str]
     starts: Ints
     ends: Ints
     pdfs: Ints
+    """[frames]: the pdf of each frame."""
     spoken: Flags
-    """[frames]: whether it is inside a word."""
+    """[frames]: whether the frame is inside a word."""
     phones: Ints
     phone_edges: Ints
-    """[phones + 1]: the frames at which they begin. Pauses are among them."""
+    """[phones + 1]: each phone's first frame, and then the end. Silences count as phones."""
 
     @classmethod
     def of(cls, lattice: Lattice) -> "BestPath":
+        """Read the best path of a lattice that has HMM-state alignments."""
         rows, alignment = lattice.best_path().arcs, lattice.alignment
         arcs = lattice.arcs.take(rows)
         starts, ends, words = lattice.frames[arcs.source], lattice.frames[arcs.target], arcs.word
@@ -42,5 +46,6 @@ class BestPath:
         )
 
     def phones_of(self, word: int) -> slice:
+        """Return the slice of `phones` that belongs to the word at this index."""
         first, end = np.searchsorted(self.phone_edges, [self.starts[word], self.ends[word]])
         return slice(int(first), int(end))

@@ -1,4 +1,4 @@
-"""What alignment gives."""
+"""The result of aligning a text with its recording."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from latticework._types import Seconds
 
 @dataclass(frozen=True)
 class AlignedPhone:
+    """One phone of an aligned word, with its times."""
+
     phone: str
     """For a CTC model, a letter or a piece of a word."""
     start: Seconds
@@ -17,33 +19,35 @@ class AlignedPhone:
 
 @dataclass(frozen=True)
 class AlignedWord:
-    """One that was not spoken has no times, and no confidence."""
+    """One word of the text. If it was not spoken, its times and confidence are None."""
 
     word: str
-    """As the text has it, with its punctuation."""
+    """The word as it is written in the text, with its punctuation."""
     start: Seconds | None = None
     end: Seconds | None = None
     confidence: float | None = None
     """The posterior probability that it was spoken there."""
     spoken: str = ""
-    """The reading that was heard, such as `nineteen eighty four`."""
+    """The reading that was recognised, such as `nineteen eighty four`."""
     phones: tuple[AlignedPhone, ...] = ()
 
 
 @dataclass(frozen=True)
 class Gap:
-    """Speech that the text lacks."""
+    """A stretch of speech that is not in the text."""
 
     start: Seconds
     end: Seconds
     heard: str
-    """A rough guess at its words."""
+    """A rough transcript of it, from the first pass."""
 
 
 @dataclass(frozen=True)
 class AlignedText:
+    """A text with the times of its words, and the speech that it does not cover."""
+
     words: tuple[AlignedWord, ...]
-    """All of the text's, in order."""
+    """Every word of the text, in order, whether or not it was spoken."""
     gaps: tuple[Gap, ...]
     duration: Seconds
     warnings: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""A script as the search needs it: numbered words that the model can pronounce."""
+"""Turns a script into word ids and pronunciations for the alignment's searches."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,30 +19,44 @@ MAX_DISTINCT_WORDS = 60_000
 
 @dataclass(frozen=True)
 class TokenizedScript:
-    """A place is a written word that is more than punctuation."""
+    """A script's possible readings, as ids in a vocabulary of spoken words.
+
+    A place is a written word that is more than punctuation; places are counted from 0.
+    """
 
     written: Ints
-    """[places]: its number in the script."""
+    """[places]: each place's index in the script's words."""
     readings: Sequence[Sequence[Sequence[int]]]
-    """[places], in numbers of the vocabulary."""
+    """[places]: each place's readings, the likeliest first. A reading is a list of word ids."""
     sounds: dict[str, tuple[Pronunciation, ...]]
-    """The vocabulary."""
+    """The vocabulary in order of id, with each word's pronunciations."""
     pronounced: Flags
-    """[places]. The others match any speech."""
+    """[places]: whether the model can pronounce the place. If not, it matches any speech."""
     running: Ints
-    """The first readings, end to end."""
+    """The running text: the word ids of each place's first reading, concatenated."""
     places: Ints
-    """Of each of those words."""
+    """The place of each word of `running`."""
 
     @classmethod
     def of(
-        cls, script: Script, reader: Verbalizer, pronouncer: Pronouncer, check: Callable[[], None]
+        cls,
+        script: Script,
+        verbalizer: Verbalizer,
+        pronouncer: Pronouncer,
+        check: Callable[[], None],
     ) -> "TokenizedScript":
+        """Verbalise and pronounce a script, calling `check` often so that it can cancel.
+
+        Raise `LimitError` if it has too many different words, and `InputError` if the model cannot
+        pronounce most of them.
+        """
         ids: dict[str, int] = {}
-        ways: dict[str, list[list[int]]] = {}
+        by_word: dict[str, list[list[int]]] = {}
         for written in dict.fromkeys(script.words):
             check()
-            ways[written] = [[ids.setdefault(w, len(ids)) for w in r] for r in reader(written)]
+            by_word[written] = [
+                [ids.setdefault(w, len(ids)) for w in r] for r in verbalizer(written)
+            ]
             if len(ids) > MAX_DISTINCT_WORDS:
                 raise LimitError(
                     f"{script.name}: has over {MAX_DISTINCT_WORDS:,} different words. Give the "
@@ -52,16 +66,16 @@ class TokenizedScript:
         for word in ids:
             check()
             sounds[word] = tuple(pronouncer.pronounce(word)) or garbage
-        readings = list(map(ways.__getitem__, script.words))
-        numbers, readings = np.flatnonzero(list(map(len, readings))), list(filter(None, readings))
-        running = np.array([word for own in readings for word in own[0]], np.int64)
-        places = row_of(np.array([len(own[0]) for own in readings], np.int64))
-        said = np.array([own is not garbage for own in sounds.values()], bool)
-        pronounced = np.bincount(places, said[running], len(readings)) > 0
+        readings = list(map(by_word.__getitem__, script.words))
+        indices, readings = np.flatnonzero(list(map(len, readings))), list(filter(None, readings))
+        running = np.array([word for choices in readings for word in choices[0]], np.int64)
+        places = row_of(np.array([len(choices[0]) for choices in readings], np.int64))
+        known = np.array([sound is not garbage for sound in sounds.values()], bool)
+        pronounced = np.bincount(places, known[running], len(readings)) > 0
         if 2 * pronounced.sum() < max(1, len(pronounced)):
-            examples = dict.fromkeys(script.words[n][:30] for n in numbers[~pronounced][:99])
+            examples = dict.fromkeys(script.words[n][:30] for n in indices[~pronounced][:99])
             raise InputError(
                 f"{script.name}: the model cannot pronounce most of its words, such as "
                 f"{some(examples)}. Give a model for this language and alphabet."
             )
-        return cls(numbers, readings, sounds, pronounced, running, places)
+        return cls(indices, readings, sounds, pronounced, running, places)

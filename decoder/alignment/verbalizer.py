@@ -1,4 +1,7 @@
-"""From a written word to the ways that it may be said. The search chooses among them."""
+"""Text normalisation: expands a written word into its possible spoken forms (readings).
+
+The search chooses among them.
+"""
 
 import re
 import unicodedata
@@ -43,36 +46,42 @@ _ENGLISH = {
 
 
 class Verbalizer:
-    """Without a `language`, digits stay as they are. Abbreviations and signs are English."""
+    """Expands numbers, amounts of money, abbreviations, acronyms and signs into words.
+
+    `knows` says whether a word is in the lexicon. Without a `language`, digits stay as they are.
+    Abbreviations and signs are expanded only in English.
+    """
 
     def __init__(self, knows: Callable[[str], bool], language: str | None) -> None:
         self._knows, self._english = knows, language == "en"
         self._numbers = Numbers(language) if language else None
-        self._short = _ENGLISH if self._english else {}
+        self._expansions = _ENGLISH if self._english else {}
 
     def __call__(self, written: str) -> tuple[Reading, ...]:
-        """The likeliest first, in lower case; none, for mere punctuation."""
+        """Return a word's readings in lower case, the likeliest first; none for punctuation."""
         text = unicodedata.normalize("NFKC", _TAG.sub(" ", written[:_MAX_CHARACTERS]))
         text = text.replace("’", "'").replace("\xad", "").replace("İ", "i")
-        pieces = map(self._ways, _PIECE.finditer("".join(map(_kept, text)).replace("--", " ")))
+        pieces = map(self._expand, _PIECE.finditer("".join(map(_clean, text)).replace("--", " ")))
         ways = (" ".join(parts).split() for parts in product(*filter(None, pieces)))
-        found = [tuple(way[:_MAX_WORDS]) for way in islice(ways, _MAX_READINGS) if way]
-        return tuple(dict.fromkeys(found[: _MAX_WORDS // max(map(len, found), default=1)]))
+        readings = [tuple(way[:_MAX_WORDS]) for way in islice(ways, _MAX_READINGS) if way]
+        return tuple(dict.fromkeys(readings[: _MAX_WORDS // max(map(len, readings), default=1)]))
 
-    def _ways(self, piece: re.Match[str]) -> list[str]:
+    def _expand(self, piece: re.Match[str]) -> list[str]:
+        """Return the readings of one match of `_PIECE`: a word, a number or a sign."""
         if piece["word"]:
-            ways = self._of_word(piece["word"])
+            ways = self._expand_word(piece["word"])
         elif piece["number"] and self._numbers:
-            ways = [way.replace("-", " ") for way in self._of_number(piece, self._numbers)]
+            ways = [way.replace("-", " ") for way in self._expand_number(piece, self._numbers)]
         else:
-            ways = [piece["number"]] if piece["number"] else self._short.get(piece[0], [])
+            ways = [piece["number"]] if piece["number"] else self._expansions.get(piece[0], [])
         return list(dict.fromkeys(way.lower() for way in ways))
 
-    def _of_word(self, written: str) -> list[str]:
-        parts = [part for own in re.split(r"[-.,:]", written) if (part := own.strip("'"))]
+    def _expand_word(self, written: str) -> list[str]:
+        """Return a word's readings as itself, an abbreviation, letters or a Roman numeral."""
+        parts = [part for raw in re.split(r"[-.,:]", written) if (part := raw.strip("'"))]
         word, split = written.strip("-.,:'"), " ".join(parts)
         dotted = word.lower() + "." * written.endswith(".")
-        ways = [*self._short.get(dotted, self._short.get(word.lower(), ()))]
+        ways = [*self._expansions.get(dotted, self._expansions.get(word.lower(), ()))]
         if len(parts) > 1:
             ways += [split, *filter(self._knows, (word, "".join(parts)))]
         elif word and (self._knows(word) or not ways):
@@ -80,39 +89,45 @@ class Verbalizer:
         if word.isupper() and word.isalpha() and 1 < len(word) <= _MAX_ACRONYM:
             ways += [] if self._knows(word) else [" ".join(word)]
         if self._numbers and word and _ROMAN.fullmatch(word):
-            value = str(_roman(word))
+            value = str(_roman_value(word))
             ways += self._numbers.cardinals(value)[:1]
             ways += ["the " * self._english + way for way in self._numbers.ordinals(value)[:1]]
         return [way if way == word else way.replace("-", " ") for way in ways]
 
-    def _of_number(self, piece: re.Match[str], numbers: Numbers) -> list[str]:
+    def _expand_number(self, piece: re.Match[str], numbers: Numbers) -> list[str]:
+        """Return a number's readings, with any ordinal or plural ending, or currency sign."""
         text = "".join(str(unicodedata.decimal(c, c)) for c in piece["number"])
-        ways, ending = numbers.written(text), (piece["ending"] or "").lower()
+        ways, ending = numbers.readings(text), (piece["ending"] or "").lower()
         if not self._english:
             return ways
         if ending in ("st", "nd", "rd", "th"):
-            found = numbers.ordinals(re.sub(r"\D", "", text))
-            return [*found, *(f"the {way}" for way in found)] or ways
+            phrases = numbers.ordinals(re.sub(r"\D", "", text))
+            return [*phrases, *(f"the {way}" for way in phrases)] or ways
         if ending:
             return [re.sub(r"y$", "ie", way) + "s" for way in ways[:2]]
         if piece["money"]:
             (unit, small), (whole, _, cents) = _MONEY[piece["money"]], text.partition(".")
             unit += "s" * (whole != "1")
             amounts = numbers.cardinals(re.sub(r"\D", "", whole))[:2]
-            found = [f"{amount} {unit}" for amount in amounts]
+            phrases = [f"{amount} {unit}" for amount in amounts]
             if len(cents) == 2 and cents.isdigit() and cents != "00":
                 rest = numbers.cardinals(cents)[0]
-                found = [f"{found[0]} and {rest} {small}", f"{found[0]} {rest}", f"{rest} {small}"]
+                phrases = [
+                    f"{phrases[0]} and {rest} {small}",
+                    f"{phrases[0]} {rest}",
+                    f"{rest} {small}",
+                ]
             # In `$5 million`, the unit comes later.
-            return found + ways[:2]
+            return phrases + ways[:2]
         return ways
 
 
-def _kept(character: str) -> str:
-    said = unicodedata.category(character)[0] in "LMN" or character in "'-.,:&%+=@°#$£€"
-    return character if said else "" if unicodedata.category(character) == "Cf" else " "
+def _clean(character: str) -> str:
+    """Keep a character that can be read; drop an invisible one; turn any other into a space."""
+    readable = unicodedata.category(character)[0] in "LMN" or character in "'-.,:&%+=@°#$£€"
+    return character if readable else "" if unicodedata.category(character) == "Cf" else " "
 
 
-def _roman(word: str) -> int:
+def _roman_value(word: str) -> int:
     values = [_ROMAN_VALUES[letter] for letter in word]
     return sum(-a if a < b else a for a, b in zip(values, [*values[1:], 0], strict=True))

@@ -8,12 +8,14 @@ from latticework._types import Floats
 from latticework.frontend.features.spectral import frame_shift
 from latticework.frontend.vad.energy import frame_levels, varies_like_speech
 
-_INVERTED = -0.5  # a correlation below this is one signal, wired the other way round
+_INVERTED = -0.5  # a correlation below this means the same signal with opposite polarity
 
 
-def mixed(blocks: Iterable[Floats], rate: int) -> Iterator[Floats]:
-    """Blocks [samples, channels] → [samples]. A channel joins the mix once it has held more than
-    steady noise; until one has, all are in it.
+def downmix(blocks: Iterable[Floats], rate: int) -> Iterator[Floats]:
+    """Downmix blocks [samples, channels] to mono blocks [samples].
+
+    A channel joins the mix once it has held more than steady noise; until any has, all are mixed. A
+    channel whose polarity is opposite to the loudest one's is flipped.
     """
     live = scatter = None
     for block in blocks:

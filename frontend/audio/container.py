@@ -14,7 +14,12 @@ import numpy as np
 
 from latticework._types import Floats, Seconds
 from latticework.errors import AudioError
-from latticework.frontend.audio.sources import BLOCK_VALUES, Nameless, truncated, unreadable
+from latticework.frontend.audio.sources import (
+    BLOCK_VALUES,
+    NamelessFile,
+    truncated_error,
+    unreadable_error,
+)
 
 _DEMUXERS = {
     "mov": rb"....(ftyp|moov|mdat|wide|free)",
@@ -36,6 +41,7 @@ _MAX_TAIL_PACKETS = 20_000
 
 
 def demuxer_for(head: bytes) -> str | None:
+    """Return the name of FFmpeg's demuxer for a file's first bytes, or None if we allow none."""
     return next((n for n, magic in _DEMUXERS.items() if re.match(magic, head, re.DOTALL)), None)
 
 
@@ -44,17 +50,17 @@ def _open_nothing(url: str, flags: int, options: dict[str, str]) -> NoReturn:
 
 
 class Container:
-    """The first audio stream of a file."""
+    """A `Source` that decodes a file's first audio stream with FFmpeg."""
 
     def __init__(self, file: BinaryIO, head: bytes, name: str) -> None:
         self._file, self._demuxer, self._name = file, demuxer_for(head), name
-        counted = self._demuxer == "mp3" and (b"Xing" in head[:64] or b"Info" in head[:64])
-        self._exact_length = counted or self._demuxer in ("mov", "matroska")
-        with self._opened() as (container, stream):
+        has_frame_count = self._demuxer == "mp3" and (b"Xing" in head[:64] or b"Info" in head[:64])
+        self._exact_length = has_frame_count or self._demuxer in ("mov", "matroska")
+        with self._open() as (container, stream):
             self.rate: int = stream.codec_context.sample_rate
             self.channels: int = stream.codec_context.layout.nb_channels
             if not self.channels:
-                raise unreadable(name)
+                raise unreadable_error(name)
             self._declared = 0.0
             if stream.duration:
                 self._declared = float(stream.duration * stream.time_base)
@@ -62,14 +68,17 @@ class Container:
                 self._declared = container.duration / 1e6
 
     def seconds(self, enough: Seconds) -> Seconds:
-        """A live recording declares no length, but its last packets carry their times."""
+        """Return the length without decoding, or any figure over `enough`.
+
+        A live recording declares no length, so the timestamps of its last packets are read.
+        """
         import av
 
-        # These three have no times, and FFmpeg estimates their length from the bit rate.
+        # These three have no timestamps, and FFmpeg estimates their length from the bit rate.
         if self._declared > enough or self._demuxer in ("mp3", "aac", "amr"):
             return self._declared
         end = self._declared
-        with self._opened() as (container, stream), suppress(av.FFmpegError, OverflowError):
+        with self._open() as (container, stream), suppress(av.FFmpegError, OverflowError):
             origin = stream.start_time or 0
             container.seek(origin + int((enough + 1) / stream.time_base), stream=stream)
             for packet in islice(container.demux(stream), _MAX_TAIL_PACKETS):
@@ -79,10 +88,11 @@ class Container:
         return end
 
     def blocks(self) -> Iterator[Floats]:
+        """Yield float32 blocks [samples, channels]. Raise `AudioError` if the file is cut short."""
         import av
 
         end = 0.0
-        with self._opened() as (container, stream):
+        with self._open() as (container, stream):
             size = BLOCK_VALUES // self.channels
             resampler = av.AudioResampler("flt", rate=self.rate, frame_size=size)
             for frame in chain(self._frames(container.demux(stream)), [None]):
@@ -91,7 +101,7 @@ class Container:
                 for block in resampler.resample(frame):
                     yield np.asarray(block.to_ndarray(), np.float32).reshape(block.samples, -1)
         if self._exact_length and end + 0.5 < 0.99 * self._declared:
-            raise truncated(self._name)
+            raise truncated_error(self._name)
 
     def _frames(self, packets: Iterator[Any]) -> Iterator[Any]:
         import av
@@ -107,10 +117,10 @@ class Container:
                     raise
 
     @contextmanager
-    def _opened(self) -> Iterator[tuple[Any, Any]]:
+    def _open(self) -> Iterator[tuple[Any, Any]]:
         import av
 
-        file: Any = Nameless(self._file)
+        file: Any = NamelessFile(self._file)
         try:
             with av.open(
                 file,
@@ -123,7 +133,7 @@ class Container:
                 if not container.streams.audio:
                     raise AudioError(f"{self._name}: has no audio track. Give a file with sound.")
                 if container.streams.audio[0].codec_context is None:
-                    raise unreadable(self._name)
+                    raise unreadable_error(self._name)
                 yield container, container.streams.audio[0]
         except (av.FFmpegError, ValueError, OSError, OverflowError):
-            raise unreadable(self._name) from None
+            raise unreadable_error(self._name) from None

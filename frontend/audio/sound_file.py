@@ -8,9 +8,9 @@ import soundfile
 
 from latticework._types import Floats, Seconds
 from latticework.errors import AudioError
-from latticework.frontend.audio.sources import BLOCK_VALUES, Nameless, truncated
+from latticework.frontend.audio.sources import BLOCK_VALUES, NamelessFile, truncated_error
 
-# On any other beginning, an MP3's too, libsndfile opens other files in search of a resource fork.
+# Given any other signature, even an MP3's, libsndfile opens other files to find a resource fork.
 _SIGNATURES = re.compile(
     rb"(RIFF|RIFX|RF64)....WAVE|FORM....AIF[FC]|fLaC|OggS|NIST_1A|\.snd", re.DOTALL
 )
@@ -20,13 +20,18 @@ _UNKNOWN_FRAMES = 1 << 62
 
 
 class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
-    """`soundfile` seeks after every read, which is needless, and can disturb a decoder."""
+    """A sound file that claims not to be seekable, so that it is only read forward.
+
+    Otherwise `soundfile` seeks after every read, which is needless and can disturb a decoder.
+    """
 
     def seekable(self) -> bool:
         return False
 
 
 class SoundFile:
+    """A `Source` that decodes a file with libsndfile."""
+
     def __init__(self, file: BinaryIO, name: str, sound: _Sequential) -> None:
         self._file, self._name = file, name
         self.rate: int = sound.samplerate
@@ -35,7 +40,7 @@ class SoundFile:
 
     @classmethod
     def open(cls, file: BinaryIO, head: bytes, name: str) -> "SoundFile | None":
-        """None if libsndfile cannot read it, or cannot tell its length."""
+        """Open a file that begins with `head`; None if libsndfile cannot read or measure it."""
         if not _SIGNATURES.match(head):
             return None
         if head.startswith(b"NIST_1A") and b"shorten" in head[:1024]:
@@ -43,31 +48,36 @@ class SoundFile:
                 f"{name}: is SPHERE compressed with shorten. Convert it with sph2pipe or ffmpeg."
             )
         try:
-            with _Sequential(Nameless(file)) as sound:
+            with _Sequential(NamelessFile(file)) as sound:
                 if _header_shows_truncation(sound, head):
-                    raise truncated(name)
+                    raise truncated_error(name)
                 return None if sound.frames > _UNKNOWN_FRAMES else cls(file, name, sound)
         except soundfile.LibsndfileError:
             return None
 
     def seconds(self, enough: Seconds) -> Seconds:
+        """Return the length that the header declares."""
         return self._frames / self.rate
 
     def blocks(self) -> Iterator[Floats]:
+        """Yield float32 blocks [samples, channels]. Raise `AudioError` if the file is cut short."""
         frames = 0
         try:
-            with _Sequential(Nameless(self._file)) as sound:
+            with _Sequential(NamelessFile(self._file)) as sound:
                 while len(block := sound.read(BLOCK_VALUES // self.channels, "float32", True)):
                     frames += len(block)
                     yield block
         except soundfile.LibsndfileError:
-            raise truncated(self._name) from None
+            raise truncated_error(self._name) from None
         if frames + self.rate // 10 < self._frames:
-            raise truncated(self._name)
+            raise truncated_error(self._name)
 
 
 def _header_shows_truncation(sound: _Sequential, head: bytes) -> bool:
-    """libsndfile reads what is left of a cut file without complaint, and only logs the fault."""
+    """Return whether the file is shorter than its header declares.
+
+    libsndfile reads what is left of a cut file without complaint, and only logs the fault.
+    """
     log = sound.extra_info
     if sizes := re.search(r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)\)", log):
         return int(sizes[2]) + 1 < int(sizes[1]) < _UNKNOWN_SIZE

@@ -1,16 +1,20 @@
-"""Takes steady noise out of log energies, by a Wiener gain for each frame and bin."""
+"""Suppresses stationary noise in log mel energies, by a Wiener gain for each frame and bin."""
 
 import numpy as np
 
 from latticework._types import Floats
 
 _SMOOTHING_FRAMES = 5
-_QUIET_SHARE = 0.12  # of the frames, which are taken for noise alone
-_NOISE_LEFT = 0.2  # taking out more leaves flickering holes, which cost more errors than noise
+_QUIET_SHARE = 0.12  # the share of the frames that is assumed to be only noise
+_NOISE_FLOOR = 0.2  # a lower floor leaves musical noise, which causes more errors than it saves
 
 
-def denoised(energies: Floats) -> Floats:
-    """[frames, bins], of a stretch that is long enough to have pauses."""
+def suppress_noise(energies: Floats) -> Floats:
+    """Return log mel energies [frames, bins] with their stationary noise reduced.
+
+    The noise is estimated from the quietest frames, so the audio must be long enough to have
+    pauses.
+    """
     if not len(energies):
         return energies
     peak = energies.max()
@@ -20,5 +24,5 @@ def denoised(energies: Floats) -> Floats:
     count = 1 + int(_QUIET_SHARE * (len(powers) - 1))
     noise = powers[np.argsort(np.log(smooth).sum(axis=1), kind="stable")[:count]].mean(axis=0)
     return np.asarray(
-        peak + np.log(np.maximum(1 - noise / smooth, 0) * powers + _NOISE_LEFT * noise)
+        peak + np.log(np.maximum(1 - noise / smooth, 0) * powers + _NOISE_FLOOR * noise)
     )

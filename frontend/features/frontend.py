@@ -1,4 +1,4 @@
-"""The front end that a model records: from samples to the vectors that it scores."""
+"""A model's front end: the settings and steps that turn samples into feature vectors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ from latticework._types import Floats
 from latticework.errors import ModelError
 from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
 from latticework.frontend.features.cmvn import CmvnStats
-from latticework.frontend.features.denoising import denoised
+from latticework.frontend.features.denoising import suppress_noise
 from latticework.frontend.features.plp import plp
 from latticework.frontend.features.projection import Projection
 from latticework.frontend.features.repair import (
+    extend_telephone_band,
+    subtract_rounding_noise,
     was_extended,
-    with_telephone_band_extended,
-    without_rounding_noise,
 )
 from latticework.frontend.features.spectral import (
     Band,
@@ -37,10 +37,16 @@ _PCM_STEP = 2.0**-15
 
 @dataclass(frozen=True)
 class Frontend:
+    """The feature settings that a model stores, and the extraction that they describe.
+
+    The steps are `static_features` (such as MFCCs), `normalized` (cepstral mean and variance
+    normalisation, or CMVN) and `dynamics` (deltas or a projection). `features` runs all three.
+    """
+
     sample_rate: int = 16_000
     kind: Literal["mfcc", "plp", "fbank", "kaldi-mfcc", "waveform", "given"] = "mfcc"
-    """`kaldi-mfcc` leaves out our repairs of poor audio. A `waveform`'s frames are its samples.
-    With `given`, audio cannot be used."""
+    """`kaldi-mfcc` is Kaldi's MFCC, without our repairs of poor audio. `waveform` only cuts the
+    samples into frames. With `given`, the model takes precomputed features and no audio."""
     bins: int = 23
     cepstra: int = 13
     deltas: int = 2
@@ -49,13 +55,13 @@ class Frontend:
     normalize_mean: bool = True
     low_hz: float = 20.0
     high_hz: float = 0.0
-    """If it is not positive, it counts down from half the sample rate."""
+    """The filter bank's upper edge. Zero or less is an offset from the Nyquist frequency."""
     energy: bool = False
     """For `kaldi-mfcc`: the frame's log energy takes the place of the first cepstrum."""
     dither: float = 1.0
-    """For `kaldi-mfcc`, in steps of 16-bit audio."""
+    """For `kaldi-mfcc`: the dither's standard deviation, in steps of 16-bit audio."""
     denoise: bool = False
-    """Take steady noise out of each utterance, before it is normalised. Not for `plp`."""
+    """Suppress each utterance's stationary noise before CMVN. Only for `mfcc` and `fbank`."""
 
     def __post_init__(self) -> None:
         sizes = (self.sample_rate, self.bins, self.cepstra, self.deltas)
@@ -73,16 +79,20 @@ class Frontend:
 
     @property
     def static_dim(self) -> int:
+        """The dimension of the static features, before deltas or a projection."""
         return {"fbank": self.bins, "waveform": self.frame_shift}.get(self.kind, self.cepstra)
 
     def dim(self, projection: Projection | None) -> int:
+        """Return the dimension of the final features, with this projection or else with deltas."""
         return projection.dim if projection else self.static_dim * (1 + self.deltas)
 
     @property
     def band(self) -> Band:
+        """The filter bank's lowest and highest frequencies, in Hz."""
         return self.low_hz, self.high_hz + (self.high_hz <= 0) * self.sample_rate / 2
 
     def check_takes_audio(self) -> None:
+        """Raise `ModelError` if the model takes only precomputed features."""
         if self.kind == "given":
             raise ModelError(
                 "The model was imported without its MFCC settings, so it takes only feature "
@@ -91,16 +101,17 @@ class Frontend:
 
     @property
     def frame_shift(self) -> int:
-        """Samples from one frame to the next."""
+        """The number of samples from one frame to the next."""
         return frame_shift(self.sample_rate)
 
     def static_features(
         self, samples: Floats, level: float | None = None, warp: float = 1.0
     ) -> Floats:
-        """Features before normalisation. A fixed dither keeps digital silence in range.
+        """Return the static features [frames, static_dim] of mono samples, before CMVN.
 
-        `level` is the standard deviation of the signal that the samples are a part of. With a
-        `warp`, every frequency is taken for that many times as high.
+        A fixed dither keeps the log of digital silence in range. `level` is the standard deviation
+        of the whole signal that the samples come from; by default, theirs. `warp` is the factor of
+        vocal tract length normalisation (VTLN), which multiplies every frequency.
         """
         self.check_takes_audio()
         if self.kind == "waveform":
@@ -121,57 +132,67 @@ class Frontend:
                 cepstra[:, 0] = log_energies(dithered, rate)
             return cepstra
         if self.band == whole_band(rate):
-            energies = with_telephone_band_extended(energies, dither, rate)
-            energies = without_rounding_noise(energies, samples, level, rate)
+            energies = extend_telephone_band(energies, dither, rate)
+            energies = subtract_rounding_noise(energies, samples, level, rate)
         if self.kind == "plp":
             return plp(energies, bin_edges(rate, self.bins, self.band)[1:-1], self.cepstra)
         return energies if self.kind == "fbank" else mfcc(energies, self.cepstra)
 
     def normalize(self, static: Floats, speaker: CmvnStats | None = None) -> Floats:
-        """By the utterance's own statistics, unless its speaker's are given."""
+        """Apply CMVN to an utterance, with its speaker's statistics or else with its own."""
         if not self.normalize_mean:
             return static
         return (speaker or CmvnStats.of(static)).normalize(static, self.normalize_variance)
 
     def normalized(self, statics: Sequence[Floats]) -> list[Floats]:
-        """Utterances of one speaker."""
+        """Apply any denoising, and then CMVN, to the utterances of one speaker."""
         if self.denoise and self.kind == "fbank":
-            statics = [denoised(static) for static in statics]
+            statics = [suppress_noise(static) for static in statics]
         elif self.denoise and self.kind == "mfcc":
-            statics = [mfcc(denoised(smooth_energies(s, self.bins)), self.cepstra) for s in statics]
-        together = CmvnStats.of(np.concatenate(statics)) if self.normalize_by == "speaker" else None
-        return [self.normalize(static, together) for static in statics]
+            statics = [
+                mfcc(suppress_noise(smooth_energies(s, self.bins)), self.cepstra) for s in statics
+            ]
+        stats = CmvnStats.of(np.concatenate(statics)) if self.normalize_by == "speaker" else None
+        return [self.normalize(static, stats) for static in statics]
 
     def condition_features(self, static: Floats) -> Floats:
-        """What tells noisy or narrow-band audio from clean: how frames vary about their mean."""
+        """Return the features that tell noisy or narrow-band audio from clean audio.
+
+        They are the static features less their mean, with first deltas.
+        """
         return add_deltas(CmvnStats.of(static).normalize(static, False), 1)
 
+    telling = condition_features
+    """Another name for `condition_features`, which released programs may use."""
+
     def is_narrow(self, static: Floats) -> bool | None:
-        """Whether the audio had only a telephone's band. None, if these features cannot tell."""
+        """Return whether the audio had telephone bandwidth; None if the features cannot tell."""
         if self.kind not in ("mfcc", "fbank") or self.band != whole_band(self.sample_rate):
             return None
         energies = static if self.kind == "fbank" else smooth_energies(static, self.bins)
         return was_extended(energies, self.sample_rate)
 
     def of_speaker(self, statics: Sequence[Floats], projection: Projection | None) -> list[Floats]:
+        """Return the final features of each of one speaker's utterances, from the static ones."""
         return [self.dynamics(static, projection) for static in self.normalized(statics)]
 
     def context(self, projection: Projection | None = None) -> int:
-        """How many frames on either side `dynamics` reads."""
+        """Return how many frames on either side `dynamics` reads."""
         return (
             len(projection.weights) // 2 if projection else self.deltas * (len(_DELTA_FILTER) // 2)
         )
 
     def dynamics(self, normalized: Floats, projection: Projection | None = None) -> Floats:
+        """Apply the projection to normalised features or, without one, append deltas."""
         return projection(normalized) if projection else add_deltas(normalized, self.deltas)
 
     def features(self, samples: Floats, projection: Projection | None = None) -> Floats:
-        """Vectors [frames, dim] from mono samples at `sample_rate`."""
+        """Return one utterance's features [frames, dim] from mono samples at `sample_rate`."""
         return self.of_speaker([self.static_features(samples)], projection)[0]
 
 
 def add_deltas(features: Floats, order: int = 2) -> Floats:
-    """Append regression slopes over five frames, and slopes of those. The edge frames repeat."""
+    """Append `order` orders of deltas, by regression over five frames. The edge frames repeat."""
     frames = np.arange(len(features))
     parts, taps = [features], np.ones(1)
     for _ in range(order):

@@ -1,4 +1,4 @@
-"""Perceptual linear prediction (Hermansky 1990), on mel filters as HTK and Kaldi have it."""
+"""Perceptual linear prediction (PLP; Hermansky 1990), on mel filters as in HTK and Kaldi."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _LOUDNESS_POWER = 1 / 3
 
 
 def plp(energies: Floats, centres: Floats, cepstra: int = 13) -> Floats:
-    """Liftered cepstra [frames, cepstra] of an all-pole fit to log mel energies.
+    """Return the liftered cepstra [frames, cepstra] of an all-pole fit to log mel energies.
 
     `centres` are the bins' frequencies in Hz. The first cepstrum is the log of the fit's gain.
     """
@@ -18,7 +18,7 @@ def plp(energies: Floats, centres: Floats, cepstra: int = 13) -> Floats:
     loudness = np.exp(_LOUDNESS_POWER * (energies + np.log(sensitivity)))
     lags = np.fft.irfft(np.pad(loudness, [(0, 0), (1, 1)], mode="edge"))[:, :cepstra]
 
-    # Levinson and Durbin's recursion, and then the cepstra of the predictor.
+    # The Levinson-Durbin recursion, and then the conversion from LPC to cepstra.
     predictor, gain = np.zeros_like(lags), lags[:, 0]
     for n in range(1, cepstra):
         reflection = (lags[:, n] - (predictor[:, 1:n] * lags[:, n - 1 : 0 : -1]).sum(axis=1)) / gain

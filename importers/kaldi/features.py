@@ -1,4 +1,4 @@
-"""The feature settings of a Kaldi model: its MFCCs, normalisation, and deltas or transform."""
+"""Reads a Kaldi model's feature settings: its MFCCs, CMVN, and deltas or LDA transform."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -35,24 +35,22 @@ _FIXED = {
     "htk-compat": 0.0,
     "delta-window": 2.0,
 }
-_HARMLESS = {
-    "energy-floor",
-    "allow-downsample",
-    "allow-upsample",
-    "vtln-low",
-    "vtln-high",
-}
+_IGNORED = {"energy-floor", "allow-downsample", "allow-upsample", "vtln-low", "vtln-high"}
 _MAX_CONTEXT = 50
-_TRUTHS = {"true": 1.0, "": 1.0, "false": 0.0}
+_BOOLEANS = {"true": 1.0, "": 1.0, "false": 0.0}
 
 
 def read_frontend(
     folder: Path, config: Path | None, dim: int
 ) -> tuple[Frontend, Projection | None]:
-    """For a model of `dim` dimensions. Without the MFCCs' `config`, it takes only features."""
-    cmvn = _options(folder / "cmvn_opts", {"norm-means": 1, "norm-vars": 0})
-    deltas = int(_options(folder / "delta_opts", {"delta-order": 2})["delta-order"])
-    projection = _projection(folder, dim) if (folder / "final.mat").exists() else None
+    """Return the front end and any projection of the Kaldi model in `folder`.
+
+    `dim` is the dimension of the model's Gaussians, and `config` is its `mfcc.conf`. Without that
+    file, the front end takes only precomputed features.
+    """
+    cmvn = _read_options(folder / "cmvn_opts", {"norm-means": 1, "norm-vars": 0})
+    deltas = int(_read_options(folder / "delta_opts", {"delta-order": 2})["delta-order"])
+    projection = _read_projection(folder, dim) if (folder / "final.mat").exists() else None
     static = projection.weights.shape[1] if projection else dim // (1 + max(deltas, 0))
     static = max(static, 1)
     try:
@@ -78,7 +76,8 @@ def read_frontend(
 
 
 def _with_mfcc(frontend: Frontend, config: Path) -> Frontend:
-    options = _options(config, _MFCC_DEFAULTS, required=True)
+    """Return the front end with the settings of a Kaldi `mfcc.conf`."""
+    options = _read_options(config, _MFCC_DEFAULTS, required=True)
     return replace(
         frontend,
         kind="kaldi-mfcc",
@@ -92,9 +91,9 @@ def _with_mfcc(frontend: Frontend, config: Path) -> Frontend:
     )
 
 
-def _projection(folder: Path, dim: int) -> Projection:
-    """`final.mat` maps spliced frames, and may have one more column for an offset."""
-    contexts = _options(folder / "splice_opts", {"left-context": 4, "right-context": 4})
+def _read_projection(folder: Path, dim: int) -> Projection:
+    """Read `final.mat`, which maps spliced frames and may have one more column for an offset."""
+    contexts = _read_options(folder / "splice_opts", {"left-context": 4, "right-context": 4})
     left, right = (int(contexts[f"{side}-context"]) for side in ("left", "right"))
     with opened(str(path := folder / "final.mat")) as source:
         matrix = read_matrix(source.stream, path).astype(np.float32)
@@ -109,24 +108,27 @@ def _projection(folder: Path, dim: int) -> Projection:
             f"dimensions and {left + right + 1} spliced frames. Put its splice_opts beside it."
         )
     weights = matrix[:, : matrix.shape[1] - extra].T.reshape(left + right + 1, static, dim)
-    even = np.pad(weights, [(max(right - left, 0), max(left - right, 0)), (0, 0), (0, 0)])
-    return Projection(even, matrix[:, -1].copy() if extra else None)
+    symmetric = np.pad(weights, [(max(right - left, 0), max(left - right, 0)), (0, 0), (0, 0)])
+    return Projection(symmetric, matrix[:, -1].copy() if extra else None)
 
 
-def _options(path: Path, defaults: dict[str, float], required: bool = False) -> dict[str, float]:
+def _read_options(
+    path: Path, defaults: dict[str, float], required: bool = False
+) -> dict[str, float]:
+    """Read a file of `--name=value` options over `defaults`, refusing unsupported ones."""
     options = dict(defaults)
     for number, line in text_lines(path) if required or path.exists() else ():
-        for written in line.partition("#")[0].lower().split():
-            name, _, text = written.removeprefix("--").replace("_", "-").partition("=")
+        for option in line.partition("#")[0].lower().split():
+            name, _, text = option.removeprefix("--").replace("_", "-").partition("=")
             try:
-                value: float | str = _TRUTHS[text] if text in _TRUTHS else float(text)
+                value: float | str = _BOOLEANS[text] if text in _BOOLEANS else float(text)
             except ValueError:
                 value = text
             if name in defaults and isinstance(value, float) and abs(value) < 1e9:
                 options[name] = value
-            elif name not in _HARMLESS and _FIXED.get(name) != value:
+            elif name not in _IGNORED and _FIXED.get(name) != value:
                 raise InputError(
-                    f"{path}:{number}: the option '{written[:60]}' is not supported. For MFCCs, "
+                    f"{path}:{number}: the option '{option[:60]}' is not supported. For MFCCs, "
                     "import with --features-only, and transcribe Kaldi's feature archives."
                 )
     return options

@@ -1,4 +1,4 @@
-"""Kaldi's GMM models and decision trees, in their binary and text forms."""
+"""Reads Kaldi's GMM models (`final.mdl`) and decision trees, in binary or text form."""
 
 import re
 import struct
@@ -26,37 +26,36 @@ Topology = list[list[int]]
 
 @dataclass(frozen=True)
 class KaldiModel:
+    """The Gaussians of a Kaldi model, and what each of its transition ids means."""
+
     gmm: Gmm
     pdfs: Ints
     """[1 + transitions]: the pdf of each transition id."""
     begun: Ints
-    """[1 + transitions]: the phone whose first state it leaves, or -1."""
+    """[1 + transitions]: the phone whose first HMM state the transition leaves, or -1."""
 
 
 def read_kaldi_model(path: Path) -> KaldiModel:
-    with _reader(path, "GMM model") as reader:
-        pdfs, begun = _transitions(reader)
+    """Read a transition model and its diagonal GMMs. Raise `InputError` for any other file."""
+    with _open_reader(path, "GMM model") as reader:
+        pdfs, begun = _read_transitions(reader)
         if reader.token() != "<DIMENSION>":
             raise ValueError("its acoustic model is not a diagonal GMM, as a neural one is not")
         dim, count = reader.integer(), reader.expect("<NUMPDFS>").integer()
-        weights, means, factors = zip(*(_mixture(reader, dim) for _ in range(count)), strict=True)
+        weights, means, factors = zip(
+            *(_read_mixture(reader, dim) for _ in range(count)), strict=True
+        )
         if not 0 <= pdfs.min() <= pdfs.max() < count:
             raise ValueError("a transition has no pdf")
         offsets = offsets_of(np.array(list(map(len, weights))))
-        return KaldiModel(
-            Gmm(
-                offsets,
-                np.concatenate(weights),
-                np.concatenate(means),
-                Diagonal(np.concatenate(factors)),
-            ),
-            pdfs,
-            begun,
-        )
+        precisions = Diagonal(np.concatenate(factors))
+        gmm = Gmm(offsets, np.concatenate(weights), np.concatenate(means), precisions)
+        return KaldiModel(gmm, pdfs, begun)
 
 
 def count_tree_pdfs(path: Path) -> int:
-    with _reader(path, "tree") as reader:
+    """Return the number of pdfs in a Kaldi `tree` file: one more than its highest leaf."""
+    with _open_reader(path, "tree") as reader:
         reader.expect("ContextDependency").integer()
         reader.integer()
         reader.expect("ToPdf")
@@ -75,18 +74,21 @@ def count_tree_pdfs(path: Path) -> int:
         return highest + 1
 
 
-def _transitions(reader: "_Reader") -> tuple[Ints, Ints]:
-    """Transition ids count from 1, through each (phone, state, pdf) and its transitions in turn."""
+def _read_transitions(reader: "_Reader") -> tuple[Ints, Ints]:
+    """Read a `TransitionModel`, and return `KaldiModel`'s `pdfs` and `begun`.
+
+    Transition ids count from 1, through each (phone, state, pdf) and its transitions in turn.
+    """
     reader.expect("<TransitionModel>").expect("<Topology>")
     topologies = _binary_topologies(reader) if reader.binary else _text_topologies(reader)
     table, pdfs, begun = reader.token(), [0], [-1]
     if table not in ("<Triples>", "<Tuples>"):
         raise ValueError("it has no table of transitions")
     for _ in range(reader.integer()):
-        phone, state, forward = reader.integer(), reader.integer(), reader.integer()
-        looping = reader.integer() if table == "<Tuples>" else forward
+        phone, state, forward_pdf = reader.integer(), reader.integer(), reader.integer()
+        loop_pdf = reader.integer() if table == "<Tuples>" else forward_pdf
         for target in topologies[phone][state]:
-            pdfs.append(looping if target == state else forward)
+            pdfs.append(loop_pdf if target == state else forward_pdf)
             begun.append(phone if state == 0 and target != 0 else -1)
         if len(pdfs) > _MAX_TRANSITIONS:
             raise ValueError("it has too many transitions")
@@ -98,7 +100,7 @@ def _transitions(reader: "_Reader") -> tuple[Ints, Ints]:
 
 
 def _binary_topologies(reader: "_Reader") -> dict[int, Topology]:
-    phones, places, count = reader.integers(), reader.integers(), reader.integer()
+    phones, entry_ids, count = reader.integers(), reader.integers(), reader.integer()
     classes, count = (1, count) if count >= 0 else (2, reader.integer())
 
     def state() -> list[int]:
@@ -108,7 +110,7 @@ def _binary_topologies(reader: "_Reader") -> dict[int, Topology]:
 
     entries = [[state() for _ in range(reader.integer())] for _ in range(count)]
     reader.expect("</Topology>")
-    return {phone: entries[places[phone]] for phone in phones}
+    return {phone: entries[entry_ids[phone]] for phone in phones}
 
 
 def _text_topologies(reader: "_Reader") -> dict[int, Topology]:
@@ -125,7 +127,8 @@ def _text_topologies(reader: "_Reader") -> dict[int, Topology]:
     return topologies
 
 
-def _mixture(reader: "_Reader", dim: int) -> tuple[Floats, Floats, Floats]:
+def _read_mixture(reader: "_Reader", dim: int) -> tuple[Floats, Floats, Floats]:
+    """Read one `DiagGMM`. Return its weights, means and inverse standard deviations."""
     reader.token()
     arrays = {name: reader.reals() for name in iter(reader.token, "</DiagGMM>")}
     weights = arrays["<WEIGHTS>"]
@@ -136,7 +139,8 @@ def _mixture(reader: "_Reader", dim: int) -> tuple[Floats, Floats, Floats]:
 
 
 @contextmanager
-def _reader(path: Path, kind: str) -> Iterator["_Reader"]:
+def _open_reader(path: Path, kind: str) -> Iterator["_Reader"]:
+    """Yield a reader of the file, and turn any parsing error into an `InputError`."""
     with reading(path), path.open("rb") as file:
         data = decompressed(file).read()
     if not data.startswith(b"\0B"):
@@ -149,6 +153,8 @@ def _reader(path: Path, kind: str) -> Iterator["_Reader"]:
 
 
 class _Reader:
+    """A cursor over Kaldi's serialisation of tokens, numbers, vectors and matrices."""
+
     def __init__(self, data: bytes) -> None:
         self.binary = data.startswith(b"\0B")
         self._data, self._at = data, 2 * self.binary
@@ -159,9 +165,9 @@ class _Reader:
         self._at = match.end()
         return match[1].decode(errors="replace")
 
-    def expect(self, wanted: str) -> "_Reader":
-        if (found := self.token()) != wanted:
-            raise ValueError(f"it has {found[:20]!r} where {wanted} should be")
+    def expect(self, expected: str) -> "_Reader":
+        if (token := self.token()) != expected:
+            raise ValueError(f"it has {token[:20]!r} where {expected} should be")
         return self
 
     def integer(self) -> int:
@@ -176,7 +182,7 @@ class _Reader:
         return list(map(int, self._bracketed()))
 
     def reals(self) -> Floats:
-        """A vector or a matrix, flat."""
+        """Read a vector or a matrix, as a flat array."""
         if not self.binary:
             return np.array(self._bracketed(), np.float64)
         if (kind := self.token()) not in ("FV", "DV", "FM", "DM"):

@@ -118,9 +118,9 @@ def test_anchors_find_a_chapter_in_a_book_and_follow_a_refrain():
     book = rng.zipf(1.3, 50_000) % 3000
     heard = np.where(rng.random(1000) < 0.2, -1, book[30_000:31_000])
     anchors = Anchors.of(heard, book)
-    assert len(anchors.heard) > 400
-    assert np.mean(anchors.text - anchors.heard == 30_000) > 0.98
+    assert len(anchors.hypothesis) > 400
+    assert np.mean(anchors.text - anchors.hypothesis == 30_000) > 0.98
     assert set(range(30_100, 30_200)) <= set(anchors.near(100, 200)) <= set(range(30_050, 30_250))
-    assert len(Anchors.of(rng.zipf(1.3, 1000) % 3000 + 5, book).heard) < 10
+    assert len(Anchors.of(rng.zipf(1.3, 1000) % 3000 + 5, book).hypothesis) < 10
     refrain = np.tile(np.arange(7), 500)
-    np.testing.assert_array_equal((same := Anchors.of(refrain, refrain)).heard, same.text)
+    np.testing.assert_array_equal((same := Anchors.of(refrain, refrain)).hypothesis, same.text)
