@@ -101,6 +101,10 @@ class WordIndex:
         """Each word's position, or -1."""
         return [self._exact[w] if w in self._exact else self._find_folded(w) for w in words]
 
+    def missing(self, words: Sequence[str]) -> set[str]:
+        """Return the words that are not in the list."""
+        return {word for word, at in zip(words, self.find(words), strict=True) if at < 0}
+
     def _find_folded(self, word: str) -> int:
         folded = fold(word)
         places = self._exact.get(folded), self._unfolded.get(folded)

@@ -1,30 +1,26 @@
-"""Language rescoring: new language costs, with states split as the model's histories require."""
+"""Language model (LM) rescoring: replaces a lattice's LM costs, splitting states by history."""
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from latticework import _native
 from latticework._text import some
-from latticework._types import Floats, Ints
-from latticework.decoder.languages import Interpolation, Language, Single, oov_words
+from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
-from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.combination import Language, components, oov_words, skipped_fillers
 from latticework.models.lm.interface import SENTENCE_END
-from latticework.models.lm.kenlm_binary import KenLm
-from latticework.models.lm.neural import NeuralLm
-from latticework.models.lm.ngram.model import UNKNOWN_COST, Ngrams
+from latticework.models.lm.ngram.model import UNKNOWN_COST
 
 NEW_WORD_COST = 18.0
-"""About what the rarest words of a large vocabulary cost."""
+"""The LM cost of a new hotword: about that of a large vocabulary's rarest words."""
 DEFAULT_BEAM = 12.0
 
 _MAX_HISTORIES = 256
 _MAX_EXPANDED_ARCS = 4_000_000
-_DENSE_ARCS_A_STATE, _DENSE_ARCS = 5, 2000
+_DENSE_ARCS_PER_STATE, _DENSE_ARCS = 5, 2000
 _FILLER = re.compile(r"(?!<unk>$)(<.+>|\[.+\]|\+\+.+\+\+|!.+|sil|sp)", re.IGNORECASE)
 
 
@@ -36,9 +32,10 @@ def rescore_language(
     beam: float = np.inf,
     old_share: float = 0.0,
 ) -> Lattice:
-    """Replace the language costs, or all but `old_share` of them.
+    """Replace a lattice's language costs with a model's, keeping `old_share` of the old ones.
 
-    A state keeps its best `max_histories`, as far as they are within `beam` of its best one.
+    Each state is split into at most `max_histories` word histories: the best, as far as they are
+    within `beam` of its best one.
     """
     if lattice.merged:
         raise InputError(
@@ -46,15 +43,18 @@ def rescore_language(
             "model that made it with --old-lm, or discard them all with --drop-graph-costs."
         )
     arcs = lattice.arcs
-    if beam < np.inf and len(arcs.word) > _DENSE_ARCS + _DENSE_ARCS_A_STATE * len(lattice.frames):
-        lattice = _roughly_pruned(lattice, model, beam)
+    if beam < np.inf and len(arcs.word) > _DENSE_ARCS + _DENSE_ARCS_PER_STATE * len(lattice.frames):
+        lattice = _prune_roughly(lattice, model, beam)
     expanded, costs = compose(lattice, model, _other_costs(lattice), max_histories, beam)
     language = costs + old_share * (expanded.arcs.language - costs) if old_share else costs
     return replace(expanded, arcs=replace(expanded.arcs, language=language))
 
 
 def separate_language(lattice: Lattice, old: Language) -> Lattice:
-    """Move the costs of the model that made a lattice out of its graph costs. No total changes."""
+    """Move the costs of `old`, the LM that made a lattice, from graph costs to language costs.
+
+    No path's total changes.
+    """
     words = [word for word in lattice.words[1:] if not _FILLER.fullmatch(word)]
     if missing := oov_words(old, words):
         raise InputError(
@@ -68,6 +68,7 @@ def separate_language(lattice: Lattice, old: Language) -> Lattice:
 
 
 def without_graph(lattice: Lattice) -> Lattice:
+    """Return the lattice with zero graph costs, dropping any LM costs merged into them."""
     return replace(lattice, arcs=replace(lattice.arcs, graph=0 * lattice.arcs.graph), merged=False)
 
 
@@ -78,17 +79,18 @@ def compose(
     max_histories: int = _MAX_HISTORIES,
     beam: float = np.inf,
 ) -> tuple[Lattice, Floats]:
-    """The lattice with its states split by history, and the model's cost for each of its arcs."""
+    """Compose a lattice with an LM. Return the result and the LM's cost [arcs] for its arcs.
+
+    The result's states are split by history, and its arcs keep their old costs. `other_costs`
+    [arcs] are added to the LM's to rank the histories at a state.
+    """
     words = [SENTENCE_END, *lattice.words[1:]]
-    mix = model if isinstance(model, Interpolation) else Interpolation([model], [1])
-    parts = [
-        (*_native_form(part, words), share / sum(mix.shares))
-        for part, share in zip(mix.models, mix.shares, strict=True)
-    ]
-    fillers = list(filter(_FILLER.fullmatch, lattice.words))
-    unseen = {"", *(fillers if isinstance(model, NeuralLm) else oov_words(model, fillers))}
+    members = components(model)
+    parts = [(*lm.native_form(words), share) for lm, share in members]
+    skipped = {"", *skipped_fillers(model, list(filter(_FILLER.fullmatch, lattice.words)))}
+    # A new hotword that every member lacks costs NEW_WORD_COST in place of UNKNOWN_COST.
     relief = np.zeros(len(words), np.float32)
-    if lattice.new_words and all(isinstance(part, Ngrams) for part in mix.models):
+    if lattice.new_words and all(lm.charges_oov for lm, _ in members):
         new, lacking = set(lattice.new_words), np.all([part[1] < 0 for part in parts], axis=0)
         relief[lacking & [w in new for w in words]] = UNKNOWN_COST - NEW_WORD_COST
     try:
@@ -96,7 +98,7 @@ def compose(
             lattice.topology,
             parts,
             UNKNOWN_COST,
-            np.array([word in unseen for word in lattice.words], np.uint8),
+            np.array([word in skipped for word in lattice.words], np.uint8),
             other_costs - relief[lattice.arcs.word],
             min(max_histories, max(1, _MAX_EXPANDED_ARCS // len(other_costs))),
             beam,
@@ -109,28 +111,17 @@ def compose(
 
 
 def _other_costs(lattice: Lattice) -> Floats:
+    """Return each arc's cost without its language cost, in units of language cost."""
     return lattice.costs / lattice.weights.lm_weight - lattice.arcs.language
 
 
-def _roughly_pruned(lattice: Lattice, model: Language, beam: float) -> Lattice:
-    """Each state takes the history of its best path alone, which shows the hopeless arcs cheaply.
+def _prune_roughly(lattice: Lattice, model: Language, beam: float) -> Lattice:
+    """Drop hopeless arcs cheaply, by scoring each state with only its best path's history.
 
-    A grammar allows only some histories, so one alone would cut good paths.
+    A grammar allows only some histories, so that would cut good paths; its lattices are left whole.
     """
-    parts = model.models if isinstance(model, Interpolation) else [model]
-    if any(isinstance(part, Grammar) for part in parts):
+    if any(lm.forbids_histories for lm, _ in components(model)):
         return lattice
-    same, costs = compose(lattice, model, _other_costs(lattice), 0)
-    rough = same.costs + same.weights.lm_weight * (costs - same.arcs.language)
-    return same.pruned(beam, rough)
-
-
-def _native_form(model: Single, words: list[str]) -> tuple[Any, Ints, int]:
-    """The scorer, each word's id, and the start state."""
-    if isinstance(model, Grammar):
-        return model.scorer, model.word_ids(words).astype(np.int32), 0
-    queried = model.queries() if isinstance(model, KenLm | NeuralLm) else model
-    scorer: object = queried.score
-    if isinstance(queried, Ngrams) and type(queried).score is Ngrams.score:
-        scorer = queried.scorer
-    return scorer, queried.word_ids(words).astype(np.int32), queried.start_state
+    rescored, costs = compose(lattice, model, _other_costs(lattice), 0)
+    rough = rescored.costs + rescored.weights.lm_weight * (costs - rescored.arcs.language)
+    return rescored.pruned(beam, rough)

@@ -13,14 +13,14 @@ from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._text import WordIndex
 from latticework._types import Floats, Ints
 from latticework.errors import ModelError
-from latticework.models.lm.interface import SENTENCE_END
+from latticework.models.lm.interface import SENTENCE_END, NativeForm, RescoringLm
 
 _FORMAT = Format("grammar", 1, ModelError, "Restore the model, or build it again.")
 _ARRAYS = ("finals", "source", "target", "word", "cost")
 
 
 @dataclass(frozen=True, eq=False)
-class Grammar:
+class Grammar(RescoringLm):
     """Columns [arcs] are sorted by source and then by word, which `of` sees to."""
 
     vocabulary: tuple[str, ...]
@@ -31,6 +31,8 @@ class Grammar:
     target: Ints
     word: Ints
     cost: Floats
+
+    forbids_histories = True
 
     @classmethod
     def of(
@@ -69,6 +71,14 @@ class Grammar:
     @cached_property
     def index(self) -> WordIndex:
         return WordIndex(self.vocabulary)
+
+    def oov_words(self, words: Sequence[str]) -> set[str]:
+        """Return the words that no arc has, in any letter case."""
+        return self.index.missing(words)
+
+    def native_form(self, words: Sequence[str]) -> NativeForm:
+        """Prepare to score a lattice with the native acceptor."""
+        return self.scorer, self.word_ids(words).astype(np.int32), 0
 
     def word_ids(self, words: Sequence[str]) -> Ints:
         """Labels; 0 for the end of the sentence, and -1 for a word that it lacks."""

@@ -10,6 +10,7 @@ import numpy as np
 from latticework._text import reading
 from latticework._types import Floats, Ints
 from latticework.errors import InputError
+from latticework.models.lm.interface import NativeForm, RescoringLm, callback_form
 from latticework.models.lm.ngram.model import LN_10
 
 _MAGIC = b"mmap lm http"
@@ -22,7 +23,7 @@ def is_kenlm_binary(path: Path) -> bool:
         return file.read(len(_MAGIC)) == _MAGIC
 
 
-class KenLm:
+class KenLm(RescoringLm):
     def __init__(self, path: Path) -> None:
         try:
             import kenlm
@@ -46,9 +47,15 @@ class KenLm:
             for w in words
         ]
 
-    def queries(self) -> "_Queries":
-        """A `LanguageModel` for one lattice. It numbers the states that it meets, so it grows."""
-        return _Queries(self)
+    def oov_words(self, words: Sequence[str]) -> set[str]:
+        """Return the words that the model lacks in every usual letter case."""
+        return {
+            w for w, spelling in zip(words, self.spelled(words), strict=True) if spelling is None
+        }
+
+    def native_form(self, words: Sequence[str]) -> NativeForm:
+        """Prepare to score one lattice, with a fresh table of KenLM's states."""
+        return callback_form(_Queries(self), words)
 
 
 class _Queries:

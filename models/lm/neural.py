@@ -1,16 +1,24 @@
-"""What rescoring knows of a neural language model."""
+"""The base class of neural language models."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from collections.abc import Sequence
 
-from latticework.models.lm.interface import LanguageModel
+from latticework.models.lm.interface import LanguageModel, NativeForm, RescoringLm, callback_form
 
 
-class NeuralLm(ABC):
-    """Its costs are averaged with the n-grams' in a last pass. It may be used by many threads."""
+class NeuralLm(RescoringLm):
+    """A neural LM, whose costs are averaged with the n-gram costs in the last pass.
+
+    Many threads may use one at a time.
+    """
 
     histories: int
-    """How many it can afford at each state of a lattice."""
+    """How many word histories it can afford at each state of a lattice."""
 
     @abstractmethod
     def queries(self) -> LanguageModel:
-        """For one lattice. It numbers the states that it meets, so it grows."""
+        """Return a `LanguageModel` for one lattice. It grows as it numbers the states it meets."""
+
+    def native_form(self, words: Sequence[str]) -> NativeForm:
+        """Prepare to score one lattice through a fresh `queries` object."""
+        return callback_form(self.queries(), words)

@@ -1,7 +1,7 @@
 """A back-off n-gram model as a trie in flat arrays."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -13,7 +13,8 @@ from latticework import _native
 from latticework._ragged import row_of
 from latticework._text import WordIndex
 from latticework._types import Floats, Ints
-from latticework.models.lm.interface import SENTENCE_END, SENTENCE_START, UNKNOWN_WORD
+from latticework.models.lm import interface
+from latticework.models.lm.interface import SENTENCE_END, SENTENCE_START, UNKNOWN_WORD, NativeForm
 
 LN_10 = math.log(10)
 NEVER = 99 * LN_10
@@ -25,10 +26,12 @@ _shared_index = lru_cache(1)(WordIndex)  # a model's two n-gram models have the 
 
 
 @dataclass(frozen=True, eq=False)
-class Ngrams(ABC):
+class Ngrams(interface.RescoringLm):
     """What any form of an n-gram model can answer. State 0 is the empty history."""
 
     vocabulary: tuple[str, ...]
+
+    charges_oov = True
 
     @property
     @abstractmethod
@@ -62,6 +65,15 @@ class Ngrams(ABC):
     def score(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
         costs, after = self.scorer.score(states, words, UNKNOWN_COST)
         return -costs, after
+
+    def oov_words(self, words: Sequence[str]) -> set[str]:
+        """Return the words that the vocabulary lacks in any letter case."""
+        return self.index.missing(words)
+
+    def native_form(self, words: Sequence[str]) -> NativeForm:
+        """Prepare to score a lattice: natively, unless a subclass overrides `score`."""
+        scorer = self.scorer if type(self).score is Ngrams.score else self.score
+        return scorer, self.word_ids(words).astype(np.int32), self.start_state
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,22 @@
 """Other tools' language models, mixtures, and taking an old model out."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pynini
 import pytest
 
 from latticework import InputError, read_ngrams, rescore_language
-from latticework.decoder.languages import Interpolation, read_language
+from latticework.decoder.languages import read_language
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.passes.language import separate_language
 from latticework.graphs.grammar.transducers import grammar_fst
 from latticework.graphs.openfst import to_pynini
+from latticework.models.lm.combination import Interpolation, as_ngrams, oov_words, split_neural
+from latticework.models.lm.neural import NeuralLm
+from latticework.models.lm.ngram.model import NgramModel
 from support import randomized
 from support.outside import GOLDEN, peer
 from support.references import all_paths, path_words, sentence_cost
@@ -39,6 +43,47 @@ def test_interpolation_mixes_each_words_probabilities(seed):
     for words, cost in language_costs(rescored):
         first, second = (np.array(list(word_probabilities(m, words))) for m in models)
         assert cost == pytest.approx(-np.log(first / 4 + 3 * second / 4).sum(), abs=1e-4)
+
+
+class Doubled(NgramModel):
+    def score(self, states, words):
+        scores, after = super().score(states, words)
+        return 2 * scores, after
+
+
+class Network(NeuralLm):
+    def __init__(self, model):
+        self.model = model
+
+    def queries(self):
+        return self.model
+
+
+def users_model(model):
+    names = "start_state", "word_ids", "score"
+    return SimpleNamespace(**{name: getattr(model, name) for name in names})
+
+
+def test_a_users_model_and_an_overridden_score_are_called():
+    rng = np.random.default_rng(0)
+    ngrams, lattice = randomized.ngrams(rng, WORDS, 3), randomized.lattice(rng, WORDS)
+    doubled = Doubled(*(getattr(ngrams, column.name) for column in fields(ngrams)))
+    for model, factor in [(users_model(ngrams), 1), (Network(ngrams), 1), (doubled, 2)]:
+        for words, cost in language_costs(rescore_language(lattice, model)):
+            assert cost == pytest.approx(factor * sentence_cost(ngrams, words), abs=1e-4)
+
+
+def test_a_models_members_and_their_oov_words():
+    rng = np.random.default_rng(0)
+    small, large = (randomized.ngrams(rng, words, 2) for words in (WORDS[:1], WORDS[:2]))
+    network, users = Network(small), users_model(small)
+    mix = Interpolation([small, network, users], [1, 2, 3])
+    assert split_neural(mix) == ([(small, 1), (users, 3)], [(network, 2)])
+    assert split_neural(small) == ([(small, 1)], [])
+    assert split_neural(network) == ([], [(network, 1)])
+    assert list(map(as_ngrams, [small, network, users, mix, None])) == [small, *[None] * 4]
+    assert oov_words(Interpolation([small, large], [1, 1]), WORDS) == {"oki"}
+    assert oov_words(users, WORDS) == oov_words(network, WORDS) == set()
 
 
 def test_a_kenlm_binary_scores_as_its_arpa_file_does():

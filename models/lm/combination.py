@@ -1,0 +1,86 @@
+"""One language model (LM) of any kind, or an interpolation of several, as rescoring uses them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from latticework.errors import InputError
+from latticework.models.lm.interface import LanguageModel, NativeForm, RescoringLm, callback_form
+from latticework.models.lm.neural import NeuralLm
+from latticework.models.lm.ngram.model import Ngrams
+
+Single = LanguageModel | RescoringLm
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """A linear interpolation: each word gets the weighted mean of the models' probabilities."""
+
+    models: Sequence[Single]
+    shares: Sequence[float]
+    """The interpolation weights. They need not sum to one."""
+
+    def __post_init__(self) -> None:
+        if len(self.shares) != len(self.models) or not all(0 < s < 1e30 for s in self.shares):
+            raise InputError(f"Give one positive share for each of the {len(self.models)} models.")
+
+
+Language = Single | Interpolation
+
+
+def mixed(models: Sequence[Single], shares: Sequence[float] = ()) -> Language | None:
+    """Interpolate models, equally by default. Return a lone model as it is, and None for none."""
+    if len(models) > 1:
+        return Interpolation(models, shares or [1] * len(models))
+    return models[0] if models else None
+
+
+def components(model: Language) -> list[tuple[RescoringLm, float]]:
+    """Return each member of a model as a `RescoringLm`, with shares that sum to one."""
+    members = _members(model)
+    total = sum(share for _, share in members)
+    return [(m if isinstance(m, RescoringLm) else _UserLm(m), s / total) for m, s in members]
+
+
+def split_neural(
+    model: Language,
+) -> tuple[list[tuple[Single, float]], list[tuple[NeuralLm, float]]]:
+    """Return a model's non-neural members and its neural ones, with their shares as given.
+
+    A lone model has the share 1.
+    """
+    neural = [(lm, share) for lm, share in _members(model) if isinstance(lm, NeuralLm)]
+    return [(lm, share) for lm, share in _members(model) if not isinstance(lm, NeuralLm)], neural
+
+
+def as_ngrams(model: Language | None) -> Ngrams | None:
+    """Return the model if it is a lone n-gram model, and otherwise None."""
+    return model if isinstance(model, Ngrams) else None
+
+
+def oov_words(model: Language, words: Sequence[str]) -> set[str]:
+    """Return the words that are out of vocabulary (OOV) for every member of a model."""
+    return set.intersection(*(lm.oov_words(words) for lm, _ in components(model)))
+
+
+def skipped_fillers(model: Language, fillers: Sequence[str]) -> set[str]:
+    """Return the filler words, such as `<sil>`, that cost nothing and stay out of the history.
+
+    These are the OOV ones, or all of them for a lone neural model, which would read them as text.
+    """
+    return set(fillers) if isinstance(model, NeuralLm) else oov_words(model, fillers)
+
+
+def _members(model: Language) -> list[tuple[Single, float]]:
+    if isinstance(model, Interpolation):
+        return list(zip(model.models, model.shares, strict=True))
+    return [(model, 1)]
+
+
+@dataclass(frozen=True)
+class _UserLm(RescoringLm):
+    """Adapts a user's `LanguageModel`, which is taken to know every word."""
+
+    model: LanguageModel
+
+    def native_form(self, words: Sequence[str]) -> NativeForm:
+        return callback_form(self.model, words)
