@@ -16,6 +16,28 @@ from support.parsers import PARSERS
 
 pytestmark = pytest.mark.filterwarnings("error")
 TRIES = 150
+MIN_REFUSALS = {
+    "lattice": [135, 135, 138, 116, 93, 142, 104, 139, 137, 133, 137, 147, 147, 146],
+    "matrices": [42, 143, 47, 45, 73],
+    "ngrams": [145, 129, 129],
+    "fst": [126, 101],
+    "jsgf": [135],
+    "lexicon": [139],
+    "prose": [117],
+    "script": [106, 116, 120],
+    "symbols": [133],
+    "transcripts": [102, 121, 139],
+    "wav.scp": [120],
+    "segments": [142],
+    "mfcc.conf": [143],
+    "final.mdl": [139],
+    "tree": [147],
+    "manifest": [120, 130, 138],
+}
+"""For each seed of each parser, a little under the damaged copies that it is measured to refuse.
+
+Many copies are still valid, such as those of a binary matrix in which only a value has changed.
+"""
 
 
 def damaged(data, alphabet=range(256)):
@@ -67,4 +89,5 @@ def test_every_parser(tmp_path, name):
         (tmp_path / "input").write_bytes(data)
         read(tmp_path / "input")
 
-    assert min(refusals(read_bytes, damaged(seed)) for seed in seeds()) > 0
+    for number, (seed, floor) in enumerate(zip(seeds(), MIN_REFUSALS[name], strict=True)):
+        assert refusals(read_bytes, damaged(seed)) >= floor, f"seed {number}"
