@@ -1,31 +1,17 @@
-"""A lattice as the bytes of any format, with a list of what that format cannot keep."""
+"""Encodes a lattice file in any format, with warnings about what that format cannot keep."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
-from latticework._names import field
-from latticework.decoder.formats.foreign import KALDI_HMMS, as_one, common_losses
-from latticework.decoder.formats.fst_lattice import KALDI_WEIGHT, kaldi_fst, standard_fst
-from latticework.decoder.formats.slf_writer import write_slf
-from latticework.decoder.lattice.files import LATTICE_SUFFIX, LatticeFile
-from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.formats.foreign import Export
+from latticework.decoder.formats.names import LatticeFormat as LatticeFormat
+from latticework.decoder.formats.table import FORMATS
+from latticework.decoder.lattice.files import LatticeFile
 from latticework.errors import InputError
-from latticework.models.settings import Weights
 from latticework.models.symbols import Symbols
 
-LatticeFormat = Literal[
-    "latticework",
-    "slf",
-    "slf-nodes",
-    "openfst",
-    "kaldi",
-    "kaldi-text",
-    "kaldi-lattice",
-    "kaldi-lattice-text",
-]
-SUFFIXES = {"latticework": LATTICE_SUFFIX, "slf": ".slf", "slf-nodes": ".slf", "openfst": ".fst"}
-"""Of the formats that have a file for each lattice. The others are archives."""
+SUFFIXES = {name: row.suffix for name, row in FORMATS.items() if row.suffix}
+"""The suffix of each format that has a file for each lattice. The others are archives."""
 
 
 @dataclass(frozen=True)
@@ -54,35 +40,9 @@ class Numbering:
 
 def encode(file: LatticeFile, form: LatticeFormat, number: Callable[[str], int]) -> Encoded:
     """For an archive, the bytes begin with the id and a space."""
-    if form == "latticework":
-        return Encoded(file.to_bytes())
-    lattice = as_one(file)
-    if form.startswith("slf"):
-        data = write_slf(file.id, lattice, on_nodes=form == "slf-nodes")
-    elif form == "openfst":
-        data = standard_fst(lattice).to_bytes()
-    else:
-        fst = kaldi_fst(lattice, list(map(number, lattice.words)), compact="lattice" not in form)
-        body = b"\n" + fst.to_text() + b"\n" if form.endswith("text") else fst.to_bytes()
-        errors = "backslashreplace" if form.endswith("text") else "surrogateescape"
-        data = field(file.id).encode(errors=errors) + b" " + body
-    lost = [*common_losses(file), *_losses(file, lattice, form)]
-    return Encoded(data, tuple(f"the format '{form}' does not keep {each}." for each in lost))
-
-
-def _losses(file: LatticeFile, lattice: Lattice, form: LatticeFormat) -> list[str]:
-    slf, kaldi, weights = form.startswith("slf"), form.startswith("kaldi"), lattice.weights
-    shift = lattice.span.frame_shift / lattice.span.rate
-    transitions = any(x.hmms == KALDI_HMMS and x.arcs.stays.any() for x in file.lattices)
-    kinds = {
-        "Kaldi's transition ids": transitions and not (kaldi and lattice.arcs.stays.any()),
-        "SLF's markers and extra fields, such as <s> and v=": not slf and lattice.arcs.note.any(),
-        "acoustic, language and graph costs apart": form == "openfst"
-        and lattice.weights != Weights(1),
-        "language costs apart from other graph costs": kaldi and not lattice.merged,
-        f"the weights; read it with --lm-weight {weights.lm_weight:g} --word-penalty "
-        f"{weights.word_penalty:g}": kaldi and weights != Weights(KALDI_WEIGHT),
-        f"the frames' length; read it with --frame-shift {shift:g}": kaldi and shift != 0.01,
-        "spaces in ids": kaldi and field(file.id) != file.id,
-    }
-    return [kind for kind, lost in kinds.items() if lost]
+    row, export = FORMATS[form], Export(file, number)
+    data, lost = (
+        row.write(export),
+        [what for what, is_lost in row.losses(export).items() if is_lost],
+    )
+    return Encoded(data, tuple(f"the format '{form}' does not keep {what}." for what in lost))

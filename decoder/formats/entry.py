@@ -1,24 +1,41 @@
-"""One lattice as it was stored, not yet parsed, so that it can be sent to any worker."""
+"""One stored lattice, not yet parsed, so that it can be sent to any worker."""
 
 import io
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal
 
 from latticework._text import reading, stream_blocks
 from latticework._types import Seconds
-from latticework.decoder.formats.fst_lattice import lattice_of_fst
-from latticework.decoder.formats.slf import read_slf
 from latticework.decoder.lattice.files import MAX_BYTES, LatticeFile
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
-from latticework.graphs.fst.files import MAGIC, LineError, read_binary, read_text
+from latticework.graphs.fst.files import LineError
 from latticework.models.symbols import Symbols, read_symbols
 
-Kind = Literal["latticework", "kaldi", "slf", "openfst"]
 
-_TITLES = {"kaldi": "Kaldi lattice", "slf": "SLF lattice", "openfst": "OpenFst lattice"}
+@dataclass(frozen=True)
+class Reader:
+    """How a format is detected and parsed. It is pickled, so give it module-level functions."""
+
+    kind: str
+    """The format's name, as `lattice info` shows it."""
+    title: str
+    """What an error message calls such a lattice."""
+    parse: Callable[["Entry"], tuple[Lattice, list[str]]] | None
+    """Returns the lattice and warnings, or raises ValueError. It is None for our own format."""
+    signature: bytes | None = None
+    """The first bytes of the binary form."""
+    is_text: Callable[[list[list[str]]], bool] | None = None
+    """Recognises the text form from the fields of its first lines that are not blank."""
+
+
+def _is_json(lines: list[list[str]]) -> bool:
+    return lines[0][0].startswith("{") and any(":" in word for line in lines[:2] for word in line)
+
+
+OUR_READER = Reader("latticework", "lattice file", None, b"PK\3\4", _is_json)
 
 
 @dataclass(frozen=True)
@@ -34,18 +51,14 @@ class SymbolFile:
             status = path.stat()
         return cls(path.absolute(), (status.st_size, status.st_mtime_ns))
 
+    @lru_cache(maxsize=8)  # noqa: B019
     def read(self) -> Symbols:
-        return _symbols(self)
-
-
-@lru_cache(maxsize=8)
-def _symbols(file: SymbolFile) -> Symbols:
-    return read_symbols(file.path)
+        return read_symbols(self.path)
 
 
 @dataclass(frozen=True)
 class Entry:
-    kind: Kind
+    reader: Reader
     source: str
     key: str | None
     """None for our own format, which holds its id."""
@@ -56,6 +69,11 @@ class Entry:
     frame_shift: Seconds = 0.01
 
     @property
+    def kind(self) -> str:
+        """The name of the format."""
+        return self.reader.kind
+
+    @property
     def id(self) -> str:
         return self.load().id if self.key is None else self.key
 
@@ -64,34 +82,21 @@ class Entry:
         return f"{self.source}: '{self.key}'" if self.kind == "kaldi" else self.source
 
     def load(self, max_bytes: int = MAX_BYTES) -> LatticeFile:
-        if self.kind == "latticework":
+        if self.reader.parse is None:
             file = LatticeFile.read(io.BytesIO(self.data), self.source, max_bytes)
             return file if self.key is None else replace(file, id=self.key)
         try:
-            lattice, warnings = self._parse()
+            lattice, warnings = self.reader.parse(self)
         except ValueError as error:
             line = f":{self.line + error.line}" if isinstance(error, LineError) else ""
-            raise InputError(
-                f"{self.source}{line}: '{self.key}' is not a valid {_TITLES[self.kind]}: {error}. "
-                + (
-                    "Check --words."
-                    if "symbol table" in str(error)
-                    else "Correct it, or write it again."
-                )
-            ) from None
+            fault = f"'{self.key}' is not a valid {self.reader.title}: {error}"
+            unlisted = "symbol table" in str(error)
+            remedy = "Check --words" if unlisted else "Correct it, or write it again"
+            raise InputError(f"{self.source}{line}: {fault}. {remedy}.") from None
         return LatticeFile(self.id, (lattice,), tuple(warnings))
 
-    def _parse(self) -> tuple[Lattice, list[str]]:
-        if self.data.startswith(MAGIC):
-            file, size = read_binary(self.data)
-            if self.data[size:].strip():
-                raise ValueError("more bytes follow its end")
-        else:
-            with reading(self.source):
-                stream = io.BufferedReader(io.BytesIO(self.data))
-                text = "".join(block for _, block in stream_blocks(stream, self.source))
-            if self.kind == "slf":
-                return read_slf(text)
-            file = read_text(text, kaldi=self.kind == "kaldi")
-        symbols = self.words.read() if self.words and file.outputs is None else None
-        return lattice_of_fst(file, symbols, self.frame_shift)
+    def text(self) -> str:
+        """Return the data decoded as text, for a parser."""
+        with reading(self.source):
+            stream = io.BufferedReader(io.BytesIO(self.data))
+            return "".join(block for _, block in stream_blocks(stream, self.source))

@@ -1,7 +1,8 @@
 """Between our lattices and other tools', which may lack order, times and alignments."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from latticework._types import Floats, Ints
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError
+
+Losses = dict[str, bool]
+"""Each thing that a format cannot keep, as a warning names it, and whether this lattice has it."""
 
 KALDI_HMMS = "kaldi"
 """Marks an alignment that holds Kaldi's transition ids."""
@@ -105,17 +109,34 @@ def as_one(file: LatticeFile) -> Lattice:
     return replace(one, notes=tuple(notes))
 
 
-def common_losses(file: LatticeFile) -> list[str]:
-    """What no other format holds."""
-    lattices = file.lattices
-    kinds = {
-        "HMM alignments": any(x.arcs.stays.any() and x.hmms != KALDI_HMMS for x in lattices),
+@dataclass(frozen=True)
+class Export:
+    """What a format's writer is given."""
+
+    file: LatticeFile
+    word_id: Callable[[str], int]
+    """Gives a word's label, for formats that number their words."""
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The file's segments, joined into one lattice."""
+        return as_one(self.file)
+
+
+def common_losses(export: Export, transition_ids: bool = False, notes: bool = False) -> Losses:
+    """Return what other tools' formats lose, unless they keep `transition_ids` or SLF's `notes`."""
+    lattices, arcs = export.file.lattices, export.lattice.arcs
+    aligned = {x.hmms for x in lattices if x.arcs.stays.any()}
+    return {
+        "HMM alignments": bool(aligned - {KALDI_HMMS}),
         "the bounds of segments": len(lattices) > 1,
         "the channel": any(x.span.channel is not None for x in lattices),
         "the mark of an incomplete search": not all(x.complete for x in lattices),
         "the marks on new hotwords": any(x.new_words for x in lattices),
+        "Kaldi's transition ids": KALDI_HMMS in aligned
+        and not (transition_ids and arcs.stays.any()),
+        "SLF's markers and extra fields, such as <s> and v=": not notes and bool(arcs.note.any()),
     }
-    return [kind for kind, present in kinds.items() if present]
 
 
 def _gap(state: int) -> LatticeArcs:

@@ -1,23 +1,20 @@
 """Lattices as FSTs: Kaldi's `Lattice` and `CompactLattice`, and OpenFst's standard arcs."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from latticework._names import field
 from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Ints
-from latticework.decoder.formats.foreign import (
-    KALDI_HMMS,
-    durations,
-    ordered,
-    plain_arcs,
-    timed_by_lengths,
-)
+from latticework.decoder.formats import foreign
+from latticework.decoder.formats.entry import Entry, Reader
+from latticework.decoder.formats.foreign import KALDI_HMMS, Export, Losses, common_losses
 from latticework.decoder.lattice.lattice import Alignment, Lattice
 from latticework.errors import InputError
-from latticework.graphs.fst.files import COMPACT, LATTICE, STANDARD, FstFile, Rows
+from latticework.graphs.fst import files
+from latticework.graphs.fst.files import COMPACT, LATTICE, MAGIC, STANDARD, FstFile, Rows
 from latticework.models.settings import Weights
 from latticework.models.symbols import Symbols, names_of
 
@@ -31,9 +28,29 @@ _MAX_WRITTEN_FRAMES = 1 << 27
 _UNTIMED = "its paths disagree in their numbers of frames, so it has no times."
 
 
-def lattice_of_fst(file: FstFile, words: Symbols | None, shift: float) -> tuple[Lattice, list[str]]:
+def read_fst(entry: Entry) -> tuple[Lattice, list[str]]:
+    """Parse a binary or text FST into a lattice and warnings. Raises ValueError."""
+    if entry.data.startswith(MAGIC):
+        file, size = files.read_binary(entry.data)
+        if entry.data[size:].strip():
+            raise ValueError("more bytes follow its end")
+    else:
+        file = files.read_text(entry.text(), kaldi=entry.kind == "kaldi")
+    symbols = entry.words.read() if entry.words and file.outputs is None else file.outputs
+    return _to_lattice(file, symbols, entry.frame_shift)
+
+
+def _is_text_fst(lines: list[list[str]]) -> bool:
+    return 3 <= len(lines[0]) <= 5 and lines[0][0].isdigit() and lines[0][1].isdigit()
+
+
+KALDI_READER = Reader("kaldi", "Kaldi lattice", read_fst)
+OPENFST_READER = Reader("openfst", "OpenFst lattice", read_fst, MAGIC, _is_text_fst)
+
+
+def _to_lattice(file: FstFile, symbols: Symbols | None, shift: float) -> tuple[Lattice, list[str]]:
     """The lattice, and what could not be kept. Raises ValueError."""
-    rows, symbols = file.rows, file.outputs if file.outputs is not None else words
+    rows = file.rows
     if file.start < 0:
         raise ValueError("it is empty")
     final = int(rows.source.max(initial=-1)) + 1
@@ -43,8 +60,8 @@ def lattice_of_fst(file: FstFile, words: Symbols | None, shift: float) -> tuple[
         rows = _without_chains(rows, file.start, final)
     labels, word = np.unique(rows.olabel, return_inverse=True)
     target = np.where(rows.target < 0, final, rows.target)
-    arcs = plain_arcs(rows.source, target, word, graph=rows.cost, acoustic=rows.acoustic)
-    lattice, _, kept = ordered(names_of(labels.tolist(), symbols), arcs, file.start, final)
+    arcs = foreign.plain_arcs(rows.source, target, word, graph=rows.cost, acoustic=rows.acoustic)
+    lattice, _, kept = foreign.ordered(names_of(labels.tolist(), symbols), arcs, file.start, final)
     lattice = replace(lattice, merged=True, weights=Weights(KALDI_WEIGHT if file.has_pairs else 1))
     rows, warnings = rows.take(kept), [NUMBERED] * (symbols is None and len(lattice.words) > 1)
 
@@ -56,18 +73,18 @@ def lattice_of_fst(file: FstFile, words: Symbols | None, shift: float) -> tuple[
         shift = next((int(match[2]) / 1e6 for match in found if match), shift)
         if not any(found) and rows.ilabel.any() and (rows.ilabel != rows.olabel).any():
             warnings.append("its input labels are not kept.")
-    if (with_times := timed_by_lengths(lattice, lengths, shift)) is None:
+    if (with_times := foreign.timed_by_lengths(lattice, lengths, shift)) is None:
         return lattice, [*warnings, _UNTIMED]
     if (rows.strings < 0).any():
         raise ValueError("a transition id is negative")
-    return _aligned(with_times, rows) if (
-        rows.strings != _PLACEHOLDER
-    ).any() else with_times, warnings
+    has_alignment = (rows.strings != _PLACEHOLDER).any()
+    return _aligned(with_times, rows) if has_alignment else with_times, warnings
 
 
-def kaldi_fst(lattice: Lattice, labels: Sequence[int], compact: bool) -> FstFile:
-    """`labels` gives each word's number."""
-    arcs, lengths, alignment = lattice.arcs, durations(lattice), lattice.alignment
+def write_kaldi(export: Export, compact: bool = True, text: bool = False) -> bytes:
+    """Return an archive's entry: the id, a space, and a `CompactLattice` or else a `Lattice`."""
+    lattice, labels = export.lattice, list(map(export.word_id, export.lattice.words))
+    arcs, lengths, alignment = lattice.arcs, foreign.durations(lattice), lattice.alignment
     if lengths.sum(dtype=np.int64) > _MAX_WRITTEN_FRAMES:
         raise InputError("The lattice is too large for Kaldi's form, which lists frames. Prune it.")
     if lattice.hmms == KALDI_HMMS and arcs.stays.any():
@@ -77,21 +94,44 @@ def kaldi_fst(lattice: Lattice, labels: Sequence[int], compact: bool) -> FstFile
         strings = np.full(lengths.sum(), _PLACEHOLDER, np.int32)
     word, graph = np.array(labels, np.int32)[arcs.word], arcs.language + arcs.graph
     rows = Rows(arcs.source, arcs.target, word, word, graph, arcs.acoustic, lengths, strings)
-    if not compact:
-        return FstFile(LATTICE, 0, _with_finals(_as_chains(rows, len(lattice.frames) - 1)))
-    return FstFile(COMPACT, 0, _with_finals(rows))
+    rows = rows if compact else _as_chains(rows, len(lattice.frames) - 1)
+    fst = FstFile(COMPACT if compact else LATTICE, 0, _with_finals(rows))
+    key = field(export.file.id).encode(errors="backslashreplace" if text else "surrogateescape")
+    return key + b" " + (b"\n" + fst.to_text() + b"\n" if text else fst.to_bytes())
 
 
-def standard_fst(lattice: Lattice) -> FstFile:
-    """Each arc has its total cost, and writes its word. It reads its duration, as `12x10000us`."""
+def kaldi_losses(export: Export) -> Losses:
+    """Return what Kaldi's formats lose."""
+    lattice, weights = export.lattice, export.lattice.weights
+    shift = lattice.span.frame_shift / lattice.span.rate
+    flags = f"--lm-weight {weights.lm_weight:g} --word-penalty {weights.word_penalty:g}"
+    return common_losses(export, transition_ids=True) | {
+        "language costs apart from other graph costs": not lattice.merged,
+        f"the weights; read it with {flags}": weights != Weights(KALDI_WEIGHT),
+        f"the frames' length; read it with --frame-shift {shift:g}": shift != 0.01,
+        "spaces in ids": field(export.file.id) != export.file.id,
+    }
+
+
+def write_openfst(export: Export) -> bytes:
+    """Return a binary FST with standard arcs.
+
+    An arc has its total cost, its word as output, and its duration as input, such as `12x10000us`.
+    """
+    lattice = export.lattice
     arcs, step = lattice.arcs, round(1e6 * lattice.span.frame_shift / lattice.span.rate)
-    lengths, places = np.unique(np.append(0, durations(lattice)), return_inverse=True)
+    lengths, places = np.unique(np.append(0, foreign.durations(lattice)), return_inverse=True)
     inputs = {n: f"{length}x{step}us" * bool(n) for n, length in enumerate(lengths.tolist())}
     none = np.zeros(len(arcs.word), np.int32)
-    rows = Rows(
-        arcs.source, arcs.target, places[1:], arcs.word, lattice.costs, 0.0 * none, none, none[:0]
-    )
-    return FstFile(STANDARD, 0, _with_finals(rows), inputs, dict(enumerate(lattice.words)))
+    columns = arcs.source, arcs.target, places[1:], arcs.word, lattice.costs
+    rows = _with_finals(Rows(*columns, 0.0 * none, none, none[:0]))
+    return FstFile(STANDARD, 0, rows, inputs, dict(enumerate(lattice.words))).to_bytes()
+
+
+def openfst_losses(export: Export) -> Losses:
+    """Return what an FST with standard arcs loses."""
+    weighted = export.lattice.weights != Weights(1)
+    return common_losses(export) | {"acoustic, language and graph costs apart": weighted}
 
 
 def _with_finals(rows: Rows) -> Rows:

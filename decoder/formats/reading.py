@@ -10,29 +10,23 @@ from typing import BinaryIO
 from latticework._names import key_of
 from latticework._text import preview, reading
 from latticework._types import PathLike, Seconds
-from latticework.corpus.rxfilenames import (
-    Pointer,
-    Source,
-    check_size,
-    followed,
-    opened,
-    pointers,
-    read_all,
-    source_of,
-    without_prefix,
-)
+from latticework.corpus import rxfilenames
+from latticework.corpus.rxfilenames import Pointer, Source, read_all, without_prefix
 from latticework.decoder.formats.archives import binary_entries, first_binary, text_entries
-from latticework.decoder.formats.detection import REFUSALS, form_of, is_our_json
+from latticework.decoder.formats.detection import READERS, REFUSALS, detect_format, is_our_json
+from latticework.decoder.formats.encoding import SUFFIXES
 from latticework.decoder.formats.entry import Entry, SymbolFile
+from latticework.decoder.formats.fst_lattice import KALDI_READER
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.errors import InputError, LimitError
 from latticework.graphs.fst.files import MAGIC
 
-_SUFFIX = r"\.(lattice\.npz|lattice|lats?|slf|htk|ark|fst)"
+_SUFFIX = rf"({'|'.join(map(re.escape, SUFFIXES.values()))}|\.(lattice|lats?|htk|ark))"
 _PACKED = re.compile(r"\.(gz|xz|bz2)$", re.IGNORECASE)
 _NAMED_AS_LATTICE = re.compile(rf"lat\.\d+|.*{_SUFFIX}(\.txt)?", re.IGNORECASE)
 _EXTENSION = re.compile(rf"{_SUFFIX}\.txt$|\.[^.]*$", re.IGNORECASE)
 _GRAPH_NAME = re.compile(r"(G|L|L_disambig|LG|CLG|HCLG)\.fst")
+_SELF_CONTAINED = ("latticework", "slf")  # these need no symbol table
 _UTTERANCE = re.compile(r"^[ \t]*U(?:TTERANCE)?=(\S+)", re.MULTILINE)
 
 
@@ -67,17 +61,14 @@ def read_lattices(
 def read_upload(file: BinaryIO, name: str, max_bytes: int) -> LatticeFile:
     """One lattice that names its own words. Nothing else is opened, whatever it says."""
     with reading(name):
-        source = source_of(name, file)
+        source = rxfilenames.source_of(name, file)
         data = source.stream.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise LimitError(
             f"{name}: is larger than the limit of {max_bytes} bytes. Prune or split it."
         )
-    form = form_of(source.head)
-    if form == "latticework":
-        return Entry("latticework", name, None, data).load(max_bytes)
-    if form == "slf":
-        return Entry("slf", name, name, data).load()
+    if (form := detect_format(source.head)) in _SELF_CONTAINED:
+        return Entry(READERS[form], name, name if form == "slf" else None, data).load(max_bytes)
     raise InputError(f"{name}: is not a lattice in our format or in SLF. Convert it first.")
 
 
@@ -119,8 +110,8 @@ class Entries:
         bare = _PACKED.sub("", Path(name).name)
         expected = not in_folder or bool(_NAMED_AS_LATTICE.fullmatch(bare))
         try:
-            with opened(name, self._options.allow_pipes and not in_folder) as source:
-                form = form_of(source.head)
+            with rxfilenames.opened(name, self._options.allow_pipes and not in_folder) as source:
+                form = detect_format(source.head)
                 if in_folder and (form == "matrices" or _GRAPH_NAME.fullmatch(bare)):
                     return
                 if expected or (expected := form in ("slf", "archive") or is_our_json(source.head)):
@@ -135,23 +126,20 @@ class Entries:
         name, shift = source.name, self._options.frame_shift
         beside = Path(name).absolute().parent / "words.txt"
         words = self._table or (SymbolFile.of(beside) if os.path.isfile(beside) else None)  # noqa: PTH113
-        if form == "latticework":
-            yield Entry("latticework", name, None, read_all(source), words=words)
-        elif form == "slf":
-            yield Entry("slf", name, _slf_id(source, stem), read_all(source), words=words)
-        elif form == "openfst":
-            yield Entry("openfst", name, stem, read_all(source), 1, words, shift)
+        if form in READERS:
+            key = _file_id(source, form, stem)
+            yield Entry(READERS[form], name, key, read_all(source), 1, words, shift)
         elif form == "archive":
             for item in binary_entries(source):
                 if isinstance(item, InputError):
                     yield item
                 else:
-                    yield Entry("kaldi", name, *item, 1, words, shift)
+                    yield Entry(KALDI_READER, name, *item, 1, words, shift)
         elif form == "text archive":
             for key, line, text in text_entries(source):
-                yield Entry("kaldi", name, key, text.encode(), line, words, shift)
+                yield Entry(KALDI_READER, name, key, text.encode(), line, words, shift)
         elif form == "script":
-            for pointer in pointers(source):
+            for pointer in rxfilenames.pointers(source):
                 try:
                     yield replace(self._pointed(pointer), words=words, frame_shift=shift)
                 except InputError as error:
@@ -160,24 +148,29 @@ class Entries:
             raise InputError(f"{name}: {REFUSALS[form]}")
 
     def _pointed(self, pointer: Pointer) -> Entry:
-        with followed(pointer, self._options.allow_pipes) as source:
-            form, name = form_of(source.head), source.name
+        with rxfilenames.followed(pointer, self._options.allow_pipes) as source:
+            form, name = detect_format(source.head), source.name
             if source.head.removeprefix(b"\0B").startswith(MAGIC):
-                return Entry("kaldi", name, pointer.key, first_binary(source))
-            if not pointer.offset and form in ("latticework", "slf"):
-                return Entry(
-                    "slf" if form == "slf" else "latticework", name, pointer.key, read_all(source)
-                )
+                return Entry(KALDI_READER, name, pointer.key, first_binary(source))
+            if not pointer.offset and form in _SELF_CONTAINED:
+                return Entry(READERS[form], name, pointer.key, read_all(source))
             lines = bytearray()
             while (line := source.stream.readline(1 << 24)) and (line.strip() or not lines.strip()):
                 lines += line
-                check_size(len(lines), name)
-            return Entry("kaldi", f"{name} at byte {pointer.offset}", pointer.key, bytes(lines))
+                rxfilenames.check_size(len(lines), name)
+            return Entry(
+                KALDI_READER, f"{name} at byte {pointer.offset}", pointer.key, bytes(lines)
+            )
 
 
-def _slf_id(source: Source, stem: str) -> str:
-    """HTK's `UTTERANCE` is a feature file's name, so the lattice's own name is the better id."""
-    named = None if source.file else _UTTERANCE.search(preview(source.head))
+def _file_id(source: Source, form: str, stem: str) -> str | None:
+    """Return the id of a file's one lattice: its stem, or None for our format, which holds its id.
+
+    HTK's `UTTERANCE` is a feature file's name, so it serves only for SLF that is not from a file.
+    """
+    if form == "latticework":
+        return None
+    named = form == "slf" and not source.file and _UTTERANCE.search(preview(source.head))
     return named[1] if named else stem
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from latticework import _native
 from latticework._types import Floats, Ints
+from latticework.decoder.formats.entry import Entry, Reader
 from latticework.decoder.formats.foreign import MAX_FRAMES, ordered, plain_arcs, timed
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.graphs.fst.files import LineError
@@ -25,10 +26,12 @@ _LONG_NAMES = {"nodes": "n", "links": "l", "u": "utterance", "v": "version", "s"
 _USED = {"version", "utterance", "n", "l", "start", "end", "base", "tscale", "wdpenalty"}
 _SCALES = ("acscale", "lmscale", "prscale")
 _STEPS = (0.01, 0.001, 0.0001)
+_FIELD = re.compile(r"(?i)(VERSION|V|UTTERANCE|U|N|NODES|base|lm\w+|start|\w+scale|wdpenalty)=")
 
 
-def read_slf(text: str) -> tuple[Lattice, list[str]]:
-    """The lattice, and what could not be kept. Raises ValueError."""
+def read_slf(entry: Entry) -> tuple[Lattice, list[str]]:
+    """Parse SLF into a lattice, and warnings of what could not be kept. Raises ValueError."""
+    text = entry.text()
     # PocketSphinx escapes nothing, and its nodes are the starts of their words, not the ends.
     sphinx, reader = _POCKETSPHINX in text[:200], _native.SlfReader()
     try:
@@ -77,6 +80,15 @@ def read_slf(text: str) -> tuple[Lattice, list[str]]:
             np.isfinite(times).any()
         )
     return with_times or lattice, warnings
+
+
+def _is_slf(lines: list[list[str]]) -> bool:
+    """Accept only comments, a known header field, or two lines that begin with `name=`."""
+    names = [line[0] for line in lines if not line[0].startswith("#")][:2]
+    return not names or bool(_FIELD.match(names[0])) or sum("=" in name for name in names) == 2
+
+
+SLF_READER = Reader("slf", "SLF lattice", read_slf, is_text=_is_slf)
 
 
 def _checked(header: dict[str, str], nodes: Floats, links: Floats) -> tuple[Floats, Ints, int, int]:

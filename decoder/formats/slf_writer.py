@@ -7,15 +7,20 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import join
 from latticework._types import Ints
+from latticework.decoder.formats.foreign import Export, Losses, common_losses
 from latticework.decoder.formats.slf import MERGED, NULL
-from latticework.decoder.lattice.lattice import Lattice
 
 _OF_A_NODE = re.compile(r" (?:W|v|var)=\S*")
 
 
-def write_slf(key: str, lattice: Lattice, on_nodes: bool) -> bytes:
+def slf_losses(export: Export) -> Losses:
+    """Return what SLF loses."""
+    return common_losses(export, notes=True)
+
+
+def write_slf(export: Export, on_nodes: bool = False) -> bytes:
     """Other graph costs go in `r=`. With words `on_nodes`, a state is split for each word."""
-    arcs, weights = lattice.arcs, lattice.weights
+    lattice, arcs, weights = export.lattice, export.lattice.arcs, export.lattice.weights
     pairs, kind = np.unique(arcs.word.astype(np.int64) << 32 | arcs.note, return_inverse=True)
     labels = []
     for pair in pairs.tolist():
@@ -44,7 +49,7 @@ def write_slf(key: str, lattice: Lattice, on_nodes: bool) -> bytes:
     header = [
         "VERSION=1.0",
         *[MERGED] * lattice.merged,
-        f"UTTERANCE={_escaped(key)}",
+        f"UTTERANCE={_escaped(export.file.id)}",
         f"lmscale={weight!r} prscale={weight!r} wdpenalty={-weight * weights.word_penalty + 0.0!r}",
         f"N={len(states)} L={len(rows)}\n",
     ]

@@ -10,21 +10,15 @@ from typing import get_args
 from latticework._atomic import atomic, write_bytes, write_text
 from latticework._names import field, file_name
 from latticework._types import PathLike
-from latticework.decoder.formats.encoding import SUFFIXES, LatticeFormat, Numbering, encode
+from latticework.decoder.formats.encoding import SUFFIXES, Numbering, encode
 from latticework.decoder.formats.fst_lattice import NUMBERED
+from latticework.decoder.formats.names import LatticeFormat
+from latticework.decoder.formats.table import FORMATS
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.errors import InputError, LatticeworkError
 from latticework.models.symbols import read_symbols, symbols_text
 
 Write = Callable[[LatticeFile], tuple[str, ...]]
-
-_BY_NAME: dict[str, LatticeFormat] = {
-    r".*\.npz": "latticework",
-    r".*\.(slf|lat|htk)(\.gz)?": "slf",
-    r".*\.fst(\.gz)?": "openfst",
-    r".*\.txt(\.gz)?": "kaldi-text",
-    r".*\.(ark|gz)|lat\.\d+": "kaldi",
-}
 
 
 def write_lattices(
@@ -44,8 +38,7 @@ def lattice_writer(
     out: Path, form: LatticeFormat | None, words: Path | None, script: Path | None = None
 ) -> Iterator[Write]:
     """Without a format, the name of `out` chooses. A name with no known ending is a folder."""
-    named = next((f for p, f in _BY_NAME.items() if re.fullmatch(p, out.name, re.IGNORECASE)), None)
-    named = None if out.is_dir() else named
+    named = None if out.is_dir() else _format_for(out.name)
     form = form or named or "latticework"
     if form not in get_args(LatticeFormat):
         raise InputError(f"'{form}' is not one of the formats {get_args(LatticeFormat)}.")
@@ -112,6 +105,13 @@ def _archive(
         symbols |= {label: word for word, label in numbering.labels.items()}
         if len(symbols) > len({0, *(known or ())}):
             write_text(table, symbols_text(sorted(symbols.items())))
+
+
+def _format_for(out_name: str) -> LatticeFormat | None:
+    for name, row in FORMATS.items():
+        if row.pattern and re.fullmatch(row.pattern, out_name, re.IGNORECASE):
+            return name
+    return None
 
 
 def _claim(key: str, seen: set[int]) -> None:

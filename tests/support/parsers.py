@@ -18,8 +18,9 @@ from latticework.corpus.rxfilenames import opened
 from latticework.corpus.script import Script
 from latticework.corpus.transcripts import read_transcripts
 from latticework.decoder.alignment.verbalizer import Verbalizer
-from latticework.decoder.formats.encoding import LatticeFormat, Numbering, encode
+from latticework.decoder.formats.encoding import Numbering, encode
 from latticework.decoder.formats.foreign import as_one
+from latticework.decoder.formats.names import LatticeFormat
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.lattice.lattice import oracle_errors
 from latticework.decoder.passes.language import separate_language
