@@ -14,6 +14,7 @@ from latticework import Model, Samples
 from latticework._parallel import parallel_map
 from latticework.corpus.utterance import Utterance
 from latticework.frontend.audio.reading import read_audio
+from latticework.frontend.vad.energy import EnergyVad
 from latticework.frontend.vad.segmentation import speech_segments
 
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -40,15 +41,26 @@ class Emissions:
     def __call__(self, features: np.ndarray) -> np.ndarray:
         key = hashlib.sha256(self.model.pdf_checksum.encode() + features.tobytes()).hexdigest()
         if not (path := self._arguments.cache / f"{key}.npy").exists():
-            np.save(path, self.model.clean.search_model.network(features))
+            np.save(path, self.model.backend.encode(features))
         return np.load(path)
+
+    @property
+    def pdfs(self) -> int:
+        return self.model.backend.pdfs
+
+    def log_likelihoods(self, features: np.ndarray) -> np.ndarray:
+        """Score as the model's own backend does, but from the cache."""
+        return self.model.tokens.scores(self(features))
 
     def of(self, utterances: list[Utterance]) -> list[np.ndarray]:
         """Return each utterance's emissions, for the segments that the recogniser's VAD finds."""
 
         def utterance_emissions(utterance: Utterance) -> np.ndarray:
             samples = self.audio(read_audio(utterance.path)).values.astype(np.float32)
-            frontend, segments = self.model.manifest.frontend, speech_segments([samples], RATE)
+            frontend, segments = (
+                self.model.manifest.frontend,
+                speech_segments([samples], EnergyVad(RATE)),
+            )
             parts = [self(frontend.static_features(speech.samples)) for speech in segments]
             return np.concatenate([np.zeros((0, len(self.model.tokens.labels)), "f4"), *parts])
 

@@ -1,4 +1,4 @@
-"""Pronounces words from their letters, by searching the letter-to-sound transducer."""
+"""Grapheme-to-phoneme conversion (G2P), as a beam search over a joint-sequence model."""
 
 import unicodedata
 
@@ -17,7 +17,10 @@ _BEAMS = Beams(beam=12, lattice_beam=3, max_active=300, min_active=20, lattice_w
 
 
 class G2P:
-    """A letter is a frame in which only that letter's arcs can be taken."""
+    """Pronounces words from their letters, given n-grams over pairs of a letter and its phones.
+
+    To the search, each letter is a frame in which only that letter's arcs can be taken.
+    """
 
     def __init__(self, pairs: NgramModel) -> None:
         spelled = [pair.split(" ")[0] for pair in pairs.vocabulary]
@@ -25,23 +28,17 @@ class G2P:
         self._letters = {letter: index for index, letter in enumerate(letters)}
         labels = np.array([0, *(self._letters.get(letter, 0) + 1 for letter in spelled)], np.int32)
         joint = grammar_fst(pairs)
-        machine = ArrayFst(
+        fst = ArrayFst(
             joint.start, joint.finals, joint.arcs._replace(ilabel=labels[joint.arcs.olabel])
         )
-        self._graph = Graph.from_machine(
-            machine, Labels.plain(len(letters)), ("", *pairs.vocabulary)
-        )
+        self._graph = Graph.from_machine(fst, Labels.plain(len(letters)), ("", *pairs.vocabulary))
 
     def pronounce(self, word: str, count: int = 3) -> list[Pronunciation]:
-        """The likeliest pronunciations; none if the word has a letter or digit that is unknown."""
+        """Return the likeliest pronunciations; none if the word has an unknown letter or digit."""
         ids = []
         for written in word.lower():
-            plain = (
-                written
-                if written in self._letters
-                else unicodedata.normalize("NFKD", written.casefold())
-            )
-            for letter in plain:
+            known = written in self._letters
+            for letter in written if known else unicodedata.normalize("NFKD", written.casefold()):
                 if letter in self._letters:
                     ids.append(self._letters[letter])
                 elif letter.isalnum():

@@ -17,30 +17,36 @@ MAX_BOOST = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The choices for one transcription or stream."""
+
     preset: Preset = "balanced"
     """How widely the search looks."""
     passes: Passes = "all"
+    """Which rescoring follows the first pass."""
     lm_weight: float | None = None
+    """Replaces the model's language-model weight in choosing the words."""
     word_penalty: float | None = None
-    """These two replace the model's weights in choosing the words."""
+    """Replaces the model's word insertion penalty in choosing the words."""
     decision: Rule | None = None
-    """Replaces the model's rule for choosing them."""
+    """Replaces the model's rule: `best-path`, or `least-risk` for minimum Bayes risk (MBR)."""
     hotwords: Sequence[str] = ()
     """Words or phrases to favour, known to the model or not."""
     hotword_boost: float = 0.0
-    """Makes each e to this power times likelier still."""
+    """Added to the log-probability of each hotword, on top of its usual bonus."""
     phrases: Sequence[str] = ()
-    """The whole grammar. Any other speech gives `[unk]`."""
+    """The only phrases that can be recognised. Any other speech gives `[unk]`."""
     channels: Channels = "mix"
+    """Whether to mix the channels, or to transcribe each apart."""
     nbest: int = 0
     """How many alternatives each segment keeps."""
     keep_lattices: bool = False
+    """Keep each segment's last lattice."""
     trace: bool = False
     """Keep each segment's best words after each pass."""
     max_seconds: Seconds | None = None
     """Longer audio raises `LimitError`."""
     cancelled: Callable[[], bool] | None = None
-    """Asked often. Once it is true, the work stops with `Cancelled`."""
+    """A function that is called often. Once it returns true, the work stops with `Cancelled`."""
 
     def __post_init__(self) -> None:
         rule = self.decision or "best-path"
@@ -59,5 +65,6 @@ class Options:
             )
 
     def check_cancelled(self) -> None:
+        """Raise `Cancelled` if the caller has asked for the work to stop."""
         if self.cancelled is not None and self.cancelled():
             raise Cancelled("The transcription was cancelled.")

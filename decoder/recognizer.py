@@ -1,45 +1,45 @@
 """A loaded model that turns audio into words."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from typing import Any
-
-import numpy as np
+from itertools import chain
+from typing import Any, cast
 
 from latticework._types import Floats, PathLike, Seconds
 from latticework.decoder.alignment.word_times import WordTimeAligner
 from latticework.decoder.hotwords import Hotwords
-from latticework.decoder.languages import Language, oov_words
-from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.search.phrase_grammar import PhraseGrammar
+from latticework.decoder.search.graph_search import GraphSearch, graph_search
+from latticework.decoder.search.phrase_grammar import phrase_search
 from latticework.decoder.speaker import (
     PendingSegment,
     Source,
-    SpeakerFeatures,
     pending_segments,
     rate_warnings,
+    span_of,
     speaker_windows,
 )
 from latticework.decoder.streaming.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import Audio, open_audio
-from latticework.models.acoustic.ctc import CtcScorer
+from latticework.models.acoustic.backend import SpeakerFeatures
 from latticework.models.acoustic.scorers import AcousticModel
+from latticework.models.lm.combination import Language, oov_words
 from latticework.models.model import Model
-from latticework.models.parts import DEFAULT_MODEL, IMPORTED_GRAPH
-from latticework.models.settings import Beams
+from latticework.models.parts import DEFAULT_MODEL
+from latticework.models.settings import Beams, Decision
 
 _LISTS_KEPT = 16
 
 
 @dataclass
 class _Result:
+    """What is gathered of one recording while its speaker's windows are decoded."""
+
     segments: list[Segment] = field(default_factory=list)
     seconds: Seconds = 0.0
     warnings: tuple[str, ...] = ()
@@ -55,7 +55,7 @@ def _unnamed(audio: Audio) -> tuple[Audio, None]:
 
 
 class Recognizer:
-    """Thread-safe. The first use of a model may compile its graph.
+    """Turns audio into words. Threads can share it. A model's first use may compile its graph.
 
     `search_model`, `rescoring_model` and `language_model` replace the model's own. An acoustic
     model must have the model's pdfs, and take its features. A neural language model joins the
@@ -72,28 +72,27 @@ class Recognizer:
         timing_model: PathLike | Model | None = None,
         beams: Beams | None = None,
     ) -> None:
-        self.model = model = model if isinstance(model, Model) else Model(model)
-        for given in (search_model, rescoring_model):
-            if given is not None and given.pdfs != (pdfs := model.clean.search_model.pdfs):
+        self.model = model = Model.of(model)
+        for custom in (search_model, rescoring_model):
+            if custom is not None and custom.pdfs != model.backend.pdfs:
                 raise ModelError(
-                    f"The acoustic model has {given.pdfs} pdfs, and the HMMs of "
-                    f"{model.folder} have {pdfs}. Use one trained for them."
+                    f"The acoustic model has {custom.pdfs} pdfs, and the HMMs of "
+                    f"{model.folder} have {model.backend.pdfs}. Use one trained for them."
                 )
-        if model.has(IMPORTED_GRAPH) and (language_model or rescoring_model):
+        search = graph_search(model)
+        self._search = replace(search, search_model=search_model, beams=beams or search.beams)
+        pipeline = Pipeline.of(model, Options(), self._search)
+        if not pipeline.rescorable and (language_model or rescoring_model):
             raise ModelError(
                 f"{model.folder}: was imported, so it has only a first pass. Write its lattices, "
                 "and rescore those with --old-lm."
             )
-        # A damaged part is reported now. The acoustic models load beside the graph.
-        with ThreadPoolExecutor(1) as pool:
-            acoustics = pool.submit(lambda: (model.clean.search_model, model.clean.final))
-            own = Pipeline.of(model)
-            acoustics.result()
-        self._timer = None if timing_model is None else WordTimeAligner(timing_model)
-        rescorer = replace(own.rescorer, acoustic=rescoring_model).with_language(language_model)
-        self._plain = replace(
-            own, acoustic=search_model, beams=beams or own.beams, rescorer=rescorer
+        context = replace(pipeline.context, rescoring_model=rescoring_model)
+        clean_only = search_model is not None or rescoring_model is not None
+        self._default = replace(
+            pipeline, context=context.with_language(language_model), clean_only=clean_only
         )
+        self._word_times = None if timing_model is None else WordTimeAligner(Model.of(timing_model))
         self._pronouncer = Pronouncer(model)
         self._customized = lru_cache(_LISTS_KEPT)(self._customize)
 
@@ -130,29 +129,17 @@ class Recognizer:
         self, features: Floats, options: Options | None = None, **changes: Any
     ) -> Transcript:
         """Recognise one utterance from the vectors [frames, dim] that the model scores."""
-        dim, features = self.model.search_gmm.dim, np.asarray(features, np.float32)
-        if self.model.neural:
-            raise ModelError(f"{self.model.folder}: has a network, so it takes only audio.")
-        if features.shape[1:] != (dim,) or not np.isfinite(features).all():
-            raise InputError(f"The model takes finite features shaped [frames, {dim}].")
         pipeline = self._pipeline(_changed(options, changes))
-        return self._of_frames(pipeline, SpeakerFeatures.of(self.model.clean, [features]))
+        return _transcribe_frames(pipeline, self.model.backend.from_features(features))
 
     def transcribe_log_probabilities(
         self, values: Floats, options: Options | None = None, **changes: Any
     ) -> Transcript:
         """Recognise one utterance from a CTC network's log-probabilities [frames, labels]."""
-        if not (tokens := self.model.tokens):
-            raise ModelError(f"{self.model.folder}: is not a CTC model. Make one with ctc_model.")
-        values = tokens.checked(values)
+        features = self.model.backend.from_log_probabilities(values)
         pipeline = self._pipeline(_changed(options, changes))
-        pipeline = replace(pipeline, acoustic=CtcScorer(tokens, lambda given: given))
-        return self._of_frames(pipeline, SpeakerFeatures(self.model.clean, [values], [values]))
-
-    def _of_frames(self, pipeline: Pipeline, heard: SpeakerFeatures) -> Transcript:
-        shift, rate = self.model.frame_shift, self.model.manifest.frontend.sample_rate
-        span = Span(0, len(heard.adapted[0]) * shift, rate, shift)
-        return Transcript.of(pipeline.segments(heard, [span]))
+        search = replace(cast(GraphSearch, pipeline.first_pass), search_model=None)
+        return _transcribe_frames(replace(pipeline, first_pass=search), features)
 
     def stream(
         self,
@@ -164,69 +151,69 @@ class Recognizer:
     ) -> Stream:
         """Recognise live mono audio at `rate`. A silence as long as `pause` ends an utterance."""
         self.model.check_takes_audio()
-        own = self.model.manifest.frontend.sample_rate
-        rate = own if rate is None else rate
+        model_rate = self.model.backend.sample_rate
+        rate = model_rate if rate is None else rate
         pipeline = self._pipeline(_changed(options, changes))
-        return Stream(pipeline, rate, pause, rate_warnings(rate, own))
+        return Stream(pipeline, rate, pause, rate_warnings(rate, model_rate))
 
     def warm_up(self, options: Options | None = None) -> None:
-        """Do now what a first call would: check these options' lists, or load what any
-        list needs.
-        """
+        """Do now what a first call would: compile these options' lists, or load what any needs."""
         if options is not None:
             self._pipeline(options)
-        elif not self.model.has(IMPORTED_GRAPH):
-            self._pronouncer.load()
-            for language in filter(
-                None, (self.model.quick_search_language, self._plain.rescorer.language)
-            ):
-                oov_words(language, ["?"])
+        elif self._default.rescorable:
+            self._pronouncer.pronounce("?")
+            for language in (self.model.quick_search_language, self._default.context.language):
+                if language is not None:
+                    oov_words(language, ["?"])
 
     def _pipeline(self, options: Options) -> Pipeline:
         lists = tuple(options.hotwords), tuple(options.phrases)
-        return replace(self._customized(*lists, options.hotword_boost), options=options)
+        return self._customized(*lists, options.hotword_boost).with_context(options=options)
 
     def _customize(
         self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float
     ) -> Pipeline:
-        if phrases:
-            grammar = PhraseGrammar(self.model, self._pronouncer.parse(phrases))
-            return replace(self._plain, grammar=grammar, graph=grammar.graph, idle={})
+        search, parse = self._search, self._pronouncer.parse
+        if phrases:  # no other model knows their garbage scores, so they get no other pass
+            search = phrase_search(search, self.model.backend, parse(phrases))
+            return replace(self._default, first_pass=search, rescorable=False, decision=Decision())
         if hotwords:
-            return replace(
-                self._plain, hotwords=Hotwords(self.model, self._pronouncer.parse(hotwords), boost)
-            )
-        return self._plain
+            compiled = Hotwords(search.topology, search.beams, parse(hotwords), boost)
+            return self._default.with_context(hotwords=compiled)
+        return self._default
 
     def _transcribe_each(
         self, sources: Sequence[Source], options: Options
     ) -> list[Transcript | InputError]:
-        """One speaker's recordings. A bad one does not stop the others."""
+        """Recognise one speaker's recordings. A bad one does not stop the others."""
         self.model.check_takes_audio()
         pipeline, results = self._pipeline(options), [_Result() for _ in sources]
-        pieces = (
-            piece
-            for source, result in zip(sources, results, strict=True)
-            for piece in self._pieces(source, result, options)
-        )
-        for window in speaker_windows(pieces):
-            statics = [piece.static for piece in window]
-            heard = SpeakerFeatures.of_static(pipeline.set_for(statics), statics)
-            segments = pipeline.segments(heard, [piece.span for piece in window])
-            if self._timer:
-                segments = self._timer(segments, window)
-            for piece, segment in zip(window, segments, strict=True):
-                piece.owner.segments.append(segment)
+        pending = map(partial(self._segments, options), sources, results)
+        for window in speaker_windows(chain.from_iterable(pending)):
+            statics = [segment.static for segment in window]
+            features = pipeline.backend_for(statics).prepare(statics)
+            segments = pipeline.decode(features, [segment.span for segment in window])
+            if self._word_times:
+                segments = self._word_times.retime(segments, window)
+            for waiting, segment in zip(window, segments, strict=True):
+                waiting.owner.segments.append(segment)
         return [r.error or Transcript.of(r.segments, r.seconds, r.warnings) for r in results]
 
-    def _pieces(
-        self, source: Source, result: _Result, options: Options
+    def _segments(
+        self, options: Options, source: Source, result: _Result
     ) -> Iterator[PendingSegment[_Result]]:
-        frontend = self.model.manifest.frontend
+        backend, keep_samples = self.model.backend, self._word_times is not None
         try:
             with open_audio(*source(), options.max_seconds) as recording:
-                yield from pending_segments(result, recording, frontend, options, bool(self._timer))
+                yield from pending_segments(result, recording, backend, options, keep_samples)
             result.seconds = recording.seconds_read
-            result.warnings = rate_warnings(recording.rate, frontend.sample_rate)
+            result.warnings = rate_warnings(recording.rate, backend.sample_rate)
         except InputError as error:
             result.error = error
+
+
+def _transcribe_frames(pipeline: Pipeline, features: SpeakerFeatures) -> Transcript:
+    """Recognise one utterance whose features are at the search's frame rate."""
+    backend = features.backend
+    span = span_of(backend, 0, len(features.adapted[0]) * backend.frame_shift)
+    return Transcript.of(pipeline.decode(features, [span]))

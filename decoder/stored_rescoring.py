@@ -8,24 +8,23 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.formats.fst_lattice import NUMBERED
-from latticework.decoder.languages import Language, oov_words
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
-from latticework.decoder.passes.acoustic import check_fits
+from latticework.decoder.passes.interface import PassContext, Stages
 from latticework.decoder.passes.language import DEFAULT_BEAM, separate_language, without_graph
-from latticework.decoder.rescorer import Rescorer, Stages
+from latticework.decoder.passes.order import run_passes
 from latticework.decoder.search.realigner import Realigner
-from latticework.decoder.speaker import PendingSegment, Source, SpeakerFeatures, speaker_windows
+from latticework.decoder.speaker import PendingSegment, Source, span_of, speaker_windows
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, LimitError
 from latticework.frontend.audio.reading import Audio, open_audio
+from latticework.models.lm.combination import Language, oov_words
 from latticework.models.model import Model
-from latticework.models.parts import IMPORTED_GRAPH, SEARCH_GMM
 from latticework.models.settings import Decision
 
 _MAX_SPAN_SAMPLES = 1 << 24
-_SLACK_FRAMES = 10
+_SLACK_SECONDS = 0.1
 _TOO_LONG = "A lattice spans over 2²⁴ samples (17 minutes at 16 kHz). Split it."
 _STRANGE = "the language model lacks most of the lattice's words. Check its language, and --words."
 _NO_LANGUAGE = "it has no language costs, so the acoustics alone choose. Give --lm or --model."
@@ -42,18 +41,26 @@ class Stored:
     warnings: list[str] = field(default_factory=list)
     error: InputError | None = None
 
+    def add(self, result: Stages | InputError) -> None:
+        """Keep a segment's stages, or the recording's first error."""
+        if isinstance(result, InputError):
+            self.error = self.error or result
+        else:
+            self.stages.append(result)
+
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """Its fault does not stop the speaker's other recordings."""
+        """Record an input error, so that it does not stop the speaker's other recordings."""
         try:
             yield
         except InputError as error:
-            self.error = self.error or error
+            self.add(error)
 
 
 class StoredRescorer:
-    """`language` replaces the model's own language model. Acoustic rescoring needs audio.
+    """Runs the passes on lattices from files. Acoustic rescoring needs their audio and a model.
 
+    `language` replaces the model's own language model.
     `old` is the language model inside a lattice's graph costs. With `drop_graph`, those costs are
     discarded instead.
     """
@@ -68,41 +75,38 @@ class StoredRescorer:
         drop_graph: bool = False,
         beam: float = DEFAULT_BEAM,
     ) -> None:
-        self._model, self._old, self._drop_graph = model, old, drop_graph
-        rescorer = Rescorer(None, None, None, beam, old_share)
+        self._old, self._drop_graph = old, drop_graph
         self.decision = model.decision if model else Decision()
+        context = PassContext(model=model, language_beam=beam, old_share=old_share)
         if model is not None:
-            if not model.has(IMPORTED_GRAPH):
-                own = model.quick_rescoring_lm or model.quick_search_language
-                rescorer = replace(rescorer, language=own)
-            plain = model.has(SEARCH_GMM) and not model.clean.final
-            rescorer = replace(
-                rescorer,
-                weights=model.final_weights,
-                acoustic=model.search_gmm if plain else None,
-                cache_share=model.decision.cache_share,
-            )
-            self._realigner = Realigner(model)
-        self._rescorer = rescorer.with_language(language)
+            backend, realigner = model.backend, Realigner(model)
+            # The lattices may be another model's, so even the search's Gaussians add something.
+            scorer = backend.pair_scorer if backend.rescoring_model is None else None
+            context = replace(context, rescoring_model=scorer, realigner=realigner)
+            if model.search_language_part:
+                ngrams = model.quick_rescoring_lm or model.quick_search_language
+                context = replace(context, language=ngrams)
+        self._context = context.with_language(language)
 
     def __call__(
         self, file: LatticeFile, audio: Audio | None, options: Options, name: str | None = None
     ) -> Transcript:
+        """Rescore one recording's lattices, and choose their words."""
         stored = Stored(file.lattices, None if audio is None else lambda: (audio, name))
         stored.warnings += self.check_words(file)
         self.rescore([stored], options)
         if stored.error:
             raise stored.error
-        segments = [Segment.of(each, options, self.decision) for each in stored.stages]
+        segments = [Segment.of(stages, options, self.decision) for stages in stored.stages]
         return Transcript.of(segments, warnings=stored.warnings)
 
     def check_words(self, file: LatticeFile) -> list[str]:
-        """The file's warnings, and one if the language model does not seem to be for its words."""
-        language = self._rescorer.language or self._old
-        if (language or self._rescorer.neural) and NUMBERED in file.warnings:
+        """Return the file's warnings, and one if the LM does not seem to be for its words."""
+        language = self._context.language or self._old
+        if (language or self._context.neural) and NUMBERED in file.warnings:
             raise InputError(f"It cannot be rescored: {NUMBERED}")
         if language is None:
-            bare = not self._rescorer.neural and any(
+            bare = not self._context.neural and any(
                 x.arcs.word.any() and not (x.merged or x.arcs.language.any()) for x in file.lattices
             )
             return [*file.warnings, *[_NO_LANGUAGE] * bare]
@@ -113,96 +117,64 @@ class StoredRescorer:
         ]
 
     def rescore(self, recordings: Sequence[Stored], options: Options) -> None:
-        """One speaker's, in the order in which they were transcribed."""
-        pieces = (piece for stored in recordings for piece in self._pieces(stored, options))
-        for window in speaker_windows(pieces):
-            assert self._model is not None
-            statics = [piece.static for piece in window]
-            own = self._model.clean if self._rescorer.acoustic else self._model.set_for(statics)
-            heard = SpeakerFeatures.of_static(own, statics)
-            aligned = {}
-            for number, piece in enumerate(window):
-                with piece.owner[0].guarded():
-                    aligned[number] = self._aligned(
-                        piece.owner[1], piece.span, heard.take([number]), options
-                    )
-            if aligned:
-                lattices = [stages[-1][1] for stages in aligned.values()]
-                # A network has given its scores in aligning them.
-                rescored = (
-                    self._rescorer.rescore_acoustic(lattices, heard.take([*aligned]), options)
-                    or lattices
-                )
-                for (number, stages), lattice in zip(aligned.items(), rescored, strict=True):
-                    stages.append(("acoustic", lattice))
-                    window[number].owner[0].stages.append(stages)
-                self._rescorer.add_repeats([*aligned.values()], options)
-                self._rescorer.add_neural([*aligned.values()], options)
+        """Rescore one speaker's recordings, given in the order in which they were transcribed."""
+        context = replace(self._context, options=options)
+        pending = (x for stored in recordings for x in self._segments(stored, context))
+        for window in speaker_windows(pending):
+            assert context.model is not None
+            statics, backend = [segment.static for segment in window], context.model.backend
+            backend = backend if context.rescoring_model else backend.for_speech(statics)
+            with_audio = replace(context, features=backend.prepare(statics))
+            results = run_passes([segment.owner[1] for segment in window], with_audio)
+            for segment, result in zip(window, results, strict=True):
+                segment.owner[0].add(result)
 
-    def _pieces(
-        self, stored: Stored, options: Options
+    def _segments(
+        self, stored: Stored, context: PassContext
     ) -> Iterator[PendingSegment[tuple[Stored, Lattice]]]:
-        """Lattices that will not meet their audio are finished here."""
-        model = self._model
+        """Yield each lattice with its audio's features. One without audio is finished here."""
+        model = context.model
         with stored.guarded():
             lattices = [self._separated(lattice) for lattice in stored.lattices]
-            if not (stored.audio and model and lattices and options.passes in ("acoustic", "all")):
-                stored.stages += self._rescorer.stages(lattices, None, options)
+            if not (stored.audio and model and lattices and context.wants("acoustic")):
+                for result in run_passes(lattices, context):
+                    stored.add(result)
                 return
             model.check_takes_audio()
-            frontend = model.manifest.frontend
-            with open_audio(*stored.audio(), options.max_seconds) as recording:
+            with open_audio(*stored.audio(), context.options.max_seconds) as recording:
                 for channel in dict.fromkeys(lattice.span.channel for lattice in lattices):
-                    own = [lattice for lattice in lattices if lattice.span.channel == channel]
-                    spans = [_at_rate(lattice, model) for lattice in own]
-                    blocks = recording.blocks(frontend.sample_rate, channel)
-                    for lattice, span, samples in zip(own, spans, _cut(blocks, spans), strict=True):
-                        span, static = (
-                            replace(span, samples=len(samples)),
-                            frontend.static_features(samples),
-                        )
+                    track = [lattice for lattice in lattices if lattice.span.channel == channel]
+                    spans = [_at_rate(lattice, model) for lattice in track]
+                    blocks = recording.blocks(model.backend.sample_rate, channel)
+                    for lattice, span, audio in zip(track, spans, _cut(blocks, spans), strict=True):
+                        span = replace(span, samples=len(audio))
+                        if foreign := lattice.hmms != model.pdf_checksum:
+                            lattice = replace(lattice, span=span)
+                        static = model.backend.frontend.static_features(audio)
                         yield PendingSegment((stored, lattice), id(stored), span, static)
-                    if own[-1].hmms != model.pdf_checksum:
+                    if foreign:
                         next(blocks, None)
                         if recording.seconds_read * span.rate > 2 * (span.start + span.samples):
                             stored.warnings.append(_LONGER)
 
     def _separated(self, lattice: Lattice) -> Lattice:
+        """Take the old LM's costs out of the graph costs, or drop those, as the caller chose."""
         if self._old is not None:
             return separate_language(lattice, self._old)
         return without_graph(lattice) if self._drop_graph else lattice
 
-    def _aligned(
-        self, lattice: Lattice, span: Span, heard: SpeakerFeatures, options: Options
-    ) -> Stages:
-        """The stages before the acoustic pass. The last names the model's pdfs."""
-        assert self._model is not None
-        [features], scorer = heard.adapted, heard.acoustics.search_model
-        stages, foreign = [("first", lattice)], lattice.hmms != self._model.pdf_checksum
-        if self._rescorer.language is not None and options.passes == "all":
-            lattice = without_graph(lattice) if lattice.merged and foreign else lattice
-            stages.append(("language", lattice := self._rescorer.rescore_language(lattice)))
-        if foreign:
-            stages[-1] = (
-                stages[-1][0],
-                replace(self._realigner(lattice, scorer, features), span=span),
-            )
-        check_fits(stages[-1][1], len(features), scorer.pdfs)
-        return stages
-
 
 def _at_rate(lattice: Lattice, model: Model) -> Span:
-    """The lattice's span in the model's samples. With no samples, it is the whole recording."""
-    span, frontend = lattice.span, model.manifest.frontend
+    """Return the lattice's span in the model's samples. With none, it is the whole recording."""
+    span, rate = lattice.span, model.backend.sample_rate
     if lattice.hmms == model.pdf_checksum:
         return span
-    rate = frontend.sample_rate
     samples = span.samples * rate // span.rate if lattice.frames[-1] else 0
-    return Span(span.start * rate // span.rate, samples, rate, model.frame_shift, span.channel)
+    return span_of(model.backend, span.start * rate // span.rate, samples, span.channel)
 
 
 def _cut(blocks: Iterator[Floats], spans: Sequence[Span]) -> Iterator[Floats]:
-    """Each span's samples, holding no more than one span at a time."""
+    """Yield each span's samples, holding no more than one span at a time."""
     position, block = 0, np.zeros(0, np.float32)
     for span in spans:
         if span.start < position:
@@ -221,6 +193,6 @@ def _cut(blocks: Iterator[Floats], spans: Sequence[Span]) -> Iterator[Floats]:
             position += len(part)
         if not span.samples and position == end:
             raise LimitError(_TOO_LONG)
-        if span.samples and end - position > _SLACK_FRAMES * span.frame_shift:
+        if span.samples and end - position > max(_SLACK_SECONDS * span.rate, span.frame_shift):
             raise InputError("The audio is shorter than its lattice. Give the audio that made it.")
         yield np.concatenate(parts)

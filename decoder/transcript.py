@@ -13,14 +13,18 @@ from latticework.models.settings import Decision
 
 @dataclass(frozen=True)
 class Alternative:
+    """One entry of an n-best list."""
+
     words: tuple[Word, ...]
     cost: float
-    """Over the best path's, in units of language cost. The words that were chosen come first, with
-    none, even where they are not the best path's.
+    """Its cost above the best path's, in units of language cost.
+
+    The words that were chosen come first, with cost zero, even if MBR chose off the best path.
     """
 
     @property
     def text(self) -> str:
+        """The words, with spaces between them."""
         return text_of(self.words)
 
 
@@ -42,13 +46,14 @@ class Segment:
 
     @property
     def text(self) -> str:
+        """The words, with spaces between them."""
         return text_of(self.words)
 
     @classmethod
     def of(
         cls, stages: Iterable[tuple[str, Lattice]], options: Options, decision: Decision
     ) -> "Segment":
-        """From the lattice after each pass. The last decides."""
+        """Choose the words from the last of the `stages`, each a pass's name and its lattice."""
         trace = []
         decision = replace(decision, rule=options.decision) if options.decision else decision
         for name, stage in stages:
@@ -56,19 +61,19 @@ class Segment:
             if options.trace:
                 trace.append((name, " ".join(decided_text(lattice, decision))))
         options.check_cancelled()
-        found, span = [Alternative(decided_words(lattice, decision), 0.0)], lattice.span
+        ranked, span = [Alternative(decided_words(lattice, decision), 0.0)], lattice.span
         if options.nbest > 1:
             paths, reader = lattice.nbest(options.nbest), PathReader(lattice, decision)
             weight = lattice.weights.lm_weight
             others = (Alternative(reader(p.arcs), (p.cost - paths[0].cost) / weight) for p in paths)
-            found += (other for other in others if other.text != found[0].text)
+            ranked += (other for other in others if other.text != ranked[0].text)
         return cls(
             span.seconds(0),
             (span.start + span.samples) / span.rate,
-            found[0].words,
+            ranked[0].words,
             span.channel,
             lattice.complete,
-            tuple(found[: options.nbest]),
+            tuple(ranked[: options.nbest]),
             tuple(trace),
             lattice if options.keep_lattices else None,
         )
@@ -76,8 +81,10 @@ class Segment:
 
 @dataclass(frozen=True)
 class Transcript:
+    """The result for one recording."""
+
     segments: tuple[Segment, ...]
-    """In the order in which they start."""
+    """The segments, in the order in which they start."""
     duration: Seconds = 0.0
     warnings: tuple[str, ...] = ()
 
@@ -85,6 +92,7 @@ class Transcript:
     def of(
         cls, segments: Iterable[Segment], duration: Seconds = 0.0, warnings: Iterable[str] = ()
     ) -> "Transcript":
+        """Order the segments by time, and add a warning if a search was incomplete."""
         ordered = tuple(sorted(segments, key=lambda segment: segment.start))
         if not all(segment.complete for segment in ordered):
             warnings = [*warnings, _INCOMPLETE]
@@ -92,41 +100,44 @@ class Transcript:
 
     @property
     def words(self) -> tuple[Word, ...]:
+        """The words of all the segments."""
         return tuple(word for segment in self.segments for word in segment.words)
 
     @property
     def text(self) -> str:
+        """The words, with spaces between them."""
         return text_of(self.words)
 
     @property
     def complete(self) -> bool:
+        """Whether every segment's search reached a final state."""
         return all(segment.complete for segment in self.segments)
 
     @property
     def lattices(self) -> tuple[Lattice, ...]:
-        """One for each segment, if they were kept."""
+        """The lattice of each segment, if `keep_lattices` was set."""
         return tuple(segment.lattice for segment in self.segments if segment.lattice)
 
     def nbest(self, count: int) -> list[Alternative]:
-        """The best ways to join the alternatives that the segments kept."""
+        """Return the best ways to join the alternatives that the segments kept."""
         choices = [s.alternatives or (Alternative(s.words, 0.0),) for s in self.segments]
         # For each segment, the best (cost, rank among those of the segment before, choice).
         columns = [[(0.0, 0, 0)]]
-        for own in choices:
+        for alternatives in choices:
             ways = (
                 (cost + choice.cost, rank, place)
                 for rank, (cost, _, _) in enumerate(columns[-1])
-                for place, choice in enumerate(own[: count // (rank + 1)])
+                for place, choice in enumerate(alternatives[: count // (rank + 1)])
             )
             columns.append(heapq.nsmallest(count, ways))
         distinct: dict[str, Alternative] = {}
         for rank, (cost, _, _) in enumerate(columns[-1][:count]):
             parts = []
-            for own, column in zip(reversed(choices), reversed(columns), strict=False):
+            for alternatives, column in zip(reversed(choices), reversed(columns), strict=False):
                 _, rank, place = column[rank]
-                parts.append(own[place].words)
-            found = Alternative(tuple(word for part in reversed(parts) for word in part), cost)
-            distinct.setdefault(found.text, found)
+                parts.append(alternatives[place].words)
+            joined = Alternative(tuple(word for part in reversed(parts) for word in part), cost)
+            distinct.setdefault(joined.text, joined)
         return list(distinct.values())
 
 
@@ -137,4 +148,5 @@ _INCOMPLETE = (
 
 
 def text_of(words: Iterable[Word]) -> str:
+    """Join words with spaces."""
     return " ".join(word.word for word in words)

@@ -1,6 +1,6 @@
 """min(det(H ∘ CLG)), written directly.
 
-H only replaces each arc by a chain of HMM states. So determinising the result is sharing the chains'
+H only replaces each arc by a chain of three. So determinising the result is sharing the chains'
 beginnings at each state, and minimising it is sharing their ends. Doing just that is many times
 faster than OpenFst's general algorithms on the largest machine of the recipe.
 """

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, cast
 
 from latticework._progress import progress
 from latticework._text import some
@@ -25,8 +25,8 @@ from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.slots import Phrase, filled, phrase_grammar
 from latticework.graphs.grammar.transducers import ngram_grammar
 from latticework.graphs.stages import Stage
+from latticework.graphs.topology.interface import topology_of
 from latticework.models import parts
-from latticework.models.acoustic.torch_ctc.conversion import CTC_MANIFEST
 from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
@@ -36,6 +36,7 @@ from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.mixing import mix_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.model import Model, seal
+from latticework.models.settings import GraphSettings
 
 PhraseList = PathLike | Sequence[str]
 """A file with a phrase on each line, or the phrases themselves."""
@@ -70,10 +71,10 @@ def build_graph(
         raise InputError("A grammar, a list of phrases, and --lm or --text exclude each other.")
     if not 0 < text_share <= 1:
         raise InputError(f"The text's share is {text_share}. Give one above 0, and up to 1.")
-    phones = source.units.phones
-    given = None if lexicon is None else Lexicon.read(lexicon, phones, skip_unknown_phones)
+    phones = topology_of(source).phones
+    custom = None if lexicon is None else Lexicon.read(lexicon, phones, skip_unknown_phones)
     lists = {f"${name.removeprefix('$')}": value for name, value in (classes or {}).items()}
-    words = _Words(source, given or source.lexicon, list(lists))
+    words = _Words(source, custom or source.lexicon, list(lists))
     slots = {slot: words.of_phrases(value, inside=True) for slot, value in lists.items()}
 
     language: NgramModel | Grammar | None = None
@@ -81,20 +82,20 @@ def build_graph(
         language = phrase_grammar(words.of_phrases(phrases))
     elif grammar is not None:
         language = _read_grammar(grammar, words.slots)
-    elif source.has(parts.GRAMMAR) and lm is None and text is None:
+    elif source.whole_sentences_only and lm is None and text is None:
         language = source.search_language
-    elif given or lm or text or slots or bigrams is not None:
+    elif custom or lm or text or slots or bigrams is not None:
         language = _ngrams(source, words, lm, text, text_share)
-        if given:
-            warn_of_unused(given, language)
+        if custom:
+            warn_of_unused(custom, language)
     if language is not None and slots:
         language = _with_slots(language, slots, bigrams)
     if isinstance(language, Grammar):
         words.require(language.vocabulary)
 
     with staged_model(out) as staged:
-        for part in parts.PARTS:
-            if source.has(part) and not (language and part in parts.LANGUAGE_PARTS):
+        for part in source.manifest.checksums:
+            if not (language and part in parts.LANGUAGE_PARTS):
                 source.copy(part, staged)
         if isinstance(language, Grammar):
             words.lexicon().save(staged / parts.LEXICON)
@@ -104,8 +105,8 @@ def build_graph(
         changes = {"lexicon": lexicon, "lm": lm, "text": text, "grammar": grammar or phrases}
         names = {key: Path(path).name for key, path in changes.items() if _is_path(path)}
         manifest = replace(source.manifest, provenance=source.manifest.provenance | names)
-        if source.tokens and language is not None and not source.lexicon.entries:
-            manifest = replace(manifest, graph=CTC_MANIFEST.graph)
+        if language is not None and not source.lexicon.entries:
+            manifest = replace(manifest, graph=GraphSettings())  # its own are for having no words
         return compile_in_place(seal(staged, manifest))
 
 
@@ -117,10 +118,12 @@ class _Words:
         self._pronouncer, self._added = Pronouncer(model, lexicon), dict[str, Any]()
 
     def lexicon(self) -> Lexicon:
+        """Return the lexicon with the added words."""
         return replace(self.base, entries={**self.base.entries, **self._added})
 
-    def of_phrases(self, given: PhraseList, inside: bool = False) -> Sequence[Phrase]:
-        lines = read_phrases(Path(given)) if isinstance(given, str | os.PathLike) else given
+    def of_phrases(self, source: PhraseList, inside: bool = False) -> Sequence[Phrase]:
+        """Parse a list, and add its new words. A list `inside` a slot may not name slots."""
+        lines = read_phrases(Path(source)) if _is_path(source) else cast(Sequence[str], source)
         parsed = self._pronouncer.parse(lines, _MAX_LIST_WORDS, () if inside else self.slots)
         for word, sounds in parsed.lexicon.entries.items():
             [name] = self.base.spelled([word])
@@ -129,21 +132,22 @@ class _Words:
         return parsed.phrases
 
     def add(self, words: Sequence[str]) -> list[str]:
-        """Pronounce the new ones from their letters. Returns those that cannot be."""
+        """Add the new words by G2P, and return those that cannot be pronounced."""
         others = {*MARKERS, *self.slots, *self._added}
-        found = zip(words, self.base.spelled(words), strict=True)
-        new = [word for word, name in found if name is None and word not in others]
+        listed = zip(words, self.base.spelled(words), strict=True)
+        new = [word for word, name in listed if name is None and word not in others]
         sounds = {}
         with progress("Pronouncing new words", len(new)) as advance:
             for word in new:
                 sounds[word] = tuple(self._pronouncer.pronounce(word))
                 advance()
-        self._added |= (added := {word: found for word, found in sounds.items() if found})
+        self._added |= (added := {word: ways for word, ways in sounds.items() if ways})
         if added:
             _log.info("%d new words are pronounced from their letters: %s", len(added), some(added))
         return [word for word in new if word not in added]
 
     def require(self, words: Sequence[str]) -> None:
+        """Add a grammar's new words, and refuse if any cannot be pronounced."""
         if not words:
             raise InputError("The grammar has no words. Give it at least one.")
         if failed := self.add(words):
@@ -156,6 +160,7 @@ class _Words:
 def _ngrams(
     source: Model, words: _Words, lm: PathLike | None, text: PathLike | None, share: float
 ) -> NgramModel:
+    """Return the general n-gram model, mixed with one of the user's text if there is any."""
     models, shares = [], []
     if text is not None:
         sentences = as_in_lexicon(read_prose([Path(text)]), words.base, words.slots)
@@ -164,7 +169,7 @@ def _ngrams(
     # A CTC model for another language than English has no words of its own.
     if text is None or (share < 1 and (lm or words.base.entries)):
         general = (source.rescoring_lm or source.search_lm) if lm is None else read_ngrams(lm)
-        if source.tokens:
+        if topology_of(source).open_vocabulary:
             words.add(general.vocabulary)
         models, shares = [general, *models], [1 - sum(shares), *shares]
     with progress("Preparing the language model"):

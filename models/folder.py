@@ -47,6 +47,10 @@ class ModelFolder:
             )
         return self.folder / part
 
+    def checksum(self, part: str) -> str:
+        """Return the SHA-256 that the manifest has for a part."""
+        return self.manifest.checksums[self.path(part).name]
+
     def load(self, part: str, read: Callable[[Path], Loaded]) -> Loaded:
         """Read a part once, so that the backend and the topology share it."""
         if part not in self._loaded:

@@ -51,7 +51,7 @@ def staged_model(folder: Path, within: Path | None = None) -> Iterator[Path]:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """Write the manifest, with a checksum for each part that is in the folder."""
-    names = sorted({*PARTS, *manifest.checksums})
-    checksums = {name: file_checksum(folder / name) for name in names if (folder / name).exists()}
+    """Write the manifest, with a checksum for each file that is in the folder."""
+    files = (path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != ".")
+    checksums = {f.name: file_checksum(f) for f in files if f.name not in (MANIFEST, SUSPECTS)}
     with_plugin_names(replace(manifest, checksums=checksums)).write(folder / MANIFEST)

@@ -69,13 +69,14 @@ class Manifest:
                     f"to {_VERSION}. Upgrade Latticework."
                 )
             content.setdefault("decision", {})
+            plugins: dict[str, Any]
             plugins = {name: str(content.pop(name)) for name in _PLUGINS if name in content}
             if odd := set(content) ^ set(_SECTIONS):
                 raise ValueError(f"the section '{min(odd)}' is missing or unknown")
             if not all(map(_FILE_NAME.fullmatch, content["checksums"])):
                 raise ValueError("a part is not a file of this folder")
             sections = {name: kind(**content[name]) for name, kind in _SECTIONS.items()}
-            return cls(**sections | plugins)
+            return cls(**sections, **plugins)
         except (ValueError, KeyError, TypeError, AttributeError, InputError) as error:
             raise ModelError(
                 f"{path}: is damaged ({error}). Correct it, restore the model, or train it again."

@@ -1,160 +1,150 @@
-"""The model folder: reading its parts on demand, and writing it."""
+"""`Model`, the public face of a model folder. It alone may ask which kind of model it holds."""
 
 import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from latticework._types import Floats, PathLike
 from latticework.errors import ModelError
-from latticework.models import hub
-from latticework.models.acoustic.gmm.backend import AcousticSet
+from latticework.models import hub, parts
+from latticework.models.acoustic.backend import BACKENDS, AcousticBackend
+from latticework.models.acoustic.gmm.backend import GmmBackend
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.acoustic.torch_ctc.conversion import pretrained_model
+from latticework.models.acoustic.tdnn.network import Tdnn
 from latticework.models.folder_writing import write_manifest
 from latticework.models.hmm import HmmSet
 from latticework.models.language_parts import LanguageParts
 from latticework.models.manifest import MANIFEST, Manifest
-from latticework.models.parts import (
-    ADAPTER,
-    BUNDLED,
-    CLEAN,
-    CONDITIONS,
-    DEFAULT_MODEL,
-    DETECTOR,
-    GRAMMAR,
-    HMMS,
-    HUB_WEIGHTS,
-    IMPORTED_GRAPH,
-    LEXICON,
-    NETWORK,
-    REMEDY,
-    RESCORING_GMM,
-    SEARCH_GMM,
-    SEARCH_LM,
-    TELEPHONE,
-    TOKENS,
-    part_name,
-)
 from latticework.models.settings import Weights
 from latticework.models.tokens import Tokens
 
-_DETECTED_FRAMES = 3000
-_LARGE_BYTES = 500_000
-
 
 class Model(LanguageParts):
-    """A model folder whose files match their checksums. A Hugging Face CTC model is given one."""
+    """A model: a bundled one's name, a folder, or a Hugging Face CTC model's name or folder.
 
-    def __init__(self, model: PathLike = DEFAULT_MODEL) -> None:
+    Its files are checked against the manifest's checksums, and loaded when first used.
+    """
+
+    def __init__(self, model: PathLike = parts.DEFAULT_MODEL) -> None:
         super().__init__(_locate(model))
-        self.graph_parts: tuple[str, ...] = (
-            TOKENS if self.has(TOKENS) else HMMS,
-            LEXICON,
-            GRAMMAR if self.has(GRAMMAR) else SEARCH_LM,
-        )
-        """What its graph is made from. The first of them numbers the pdfs."""
-        if self.has(IMPORTED_GRAPH):
-            self.graph_parts = (IMPORTED_GRAPH,)
-        self.neural = self.has(NETWORK) or self.has(TOKENS)
-        """Whether a network hears the audio, which takes an utterance whole."""
+        self._backend_class = BACKENDS.find(self.manifest.backend)
+        for part in self._backend_class.files:
+            if not self.has(part):
+                self.verify(part)
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
-        """A cluster's workers open the folder themselves."""
+        """Send only the path to a cluster's workers, which open the folder themselves."""
         return Model, (self.folder.absolute(),)
+
+    @classmethod
+    def of(cls, model: "PathLike | Model") -> "Model":
+        """Open a model, unless it is open already."""
+        return model if isinstance(model, Model) else cls(model)
+
+    @cached_property
+    def backend(self) -> AcousticBackend:
+        """The acoustic backend that the manifest names."""
+        return self._backend_class(self)
+
+    @property
+    def gmm_backend(self) -> GmmBackend:
+        """The backend, for work that only Gaussians can do."""
+        if not isinstance(self.backend, GmmBackend):
+            raise ModelError(f"{self.folder}: is a neural model, and this needs one of Gaussians.")
+        return self.backend
+
+    @property
+    def network(self) -> Tdnn:
+        """The TDNN, for work that needs a network of ours."""
+        if not self.has(parts.NETWORK):
+            raise ModelError(
+                f"{self.folder}: has no network of ours. Give a model from --acoustic tdnn or ctc."
+            )
+        return self.load(parts.NETWORK, Tdnn.load)
 
     @property
     def pdf_checksum(self) -> str:
-        """Equal for models that can take each other's alignments. A network takes only its own."""
-        part = next(filter(self.has, (NETWORK, HUB_WEIGHTS, self.graph_parts[0])))
-        return self.manifest.checksums[part]
+        """The SHA-256 of the file that defines the pdf ids.
 
-    @property
-    def lattice_free(self) -> bool:
-        """Whether its scores are those of a network that lattice-free MMI trained."""
-        return self.clean.network is not None and self.clean.network.head == "phones"
+        Lattices store it, and are realigned for a model whose value differs.
+        """
+        return self.backend.pdf_checksum
 
     @property
     def frame_shift(self) -> int:
-        """The samples of a frame in the search."""
-        return self.tokens.shift if self.tokens else self.manifest.frontend.frame_shift
-
-    def check_takes_audio(self) -> None:
-        if self.tokens and self.manifest.frontend.kind == "given":
-            raise ModelError(
-                "The model has a CTC model's labels, but not its network. Give it the network's "
-                "log-probabilities, or load the whole model by its name or folder."
-            )
-        self.manifest.frontend.check_takes_audio()
-
-    def features(self, samples: Floats) -> Floats:
-        """What the two models below score, from an utterance's mono samples at the model's rate."""
-        static = self.manifest.frontend.static_features(samples)
-        return self.clean.adapted(self.clean.plain([static]))[0]
-
-    @property
-    def search_gmm(self) -> Gmm:
-        return self.clean.search_gmm
-
-    @property
-    def rescoring_gmm(self) -> Gmm | None:
-        return self.clean.rescoring_gmm
-
-    @property
-    def clean(self) -> AcousticSet:
-        return self.sets[0]
-
-    @cached_property
-    def sets(self) -> list[AcousticSet]:
-        units = None if self.has(IMPORTED_GRAPH) else self.units
-        names = (c for c in CONDITIONS if c == CLEAN or self.has(part_name(c, SEARCH_GMM)))
-        return [AcousticSet(self.folder, self.manifest, name, units) for name in names]
-
-    def set_for(self, statics: Sequence[Floats]) -> AcousticSet:
-        """The one that best suits these utterances."""
-        if self._detector is None:
-            return self.clean
-        frames = np.concatenate(
-            [self.manifest.frontend.condition_features(static) for static in statics]
-        )
-        scores = self._detector.log_likelihoods(frames[:: 1 + len(frames) // _DETECTED_FRAMES])
-        totals, names = scores.sum(axis=0), [own.condition for own in self.sets]
-        # The detector often confuses these two, which the features themselves tell apart.
-        narrow = self.manifest.frontend.is_narrow(np.concatenate(statics))
-        if TELEPHONE in names and narrow is not None:
-            totals[names.index(CLEAN if narrow else TELEPHONE)] = -np.inf
-        return self.sets[int(totals.argmax())]
+        """The samples in a frame of the search."""
+        return self.backend.frame_shift
 
     @property
     def final_weights(self) -> Weights:
-        own = self.has(RESCORING_GMM) or (self.has(ADAPTER) and not self.neural)
-        return self.manifest.rescoring_weights if own else self.manifest.search_weights
+        """The LM weight and word penalty that choose the words after all passes."""
+        return self.backend.final_weights
 
-    @cached_property
+    def check_takes_audio(self) -> None:
+        """Raise `ModelError` if the model takes only features or log-probabilities."""
+        self.backend.check_takes_audio()
+
+    def features(self, samples: Floats) -> Floats:
+        """Return the vectors that the model scores, for one utterance's samples at its rate."""
+        return self.backend.prepare([self.manifest.frontend.static_features(samples)]).adapted[0]
+
+    @property
+    def search_gmm(self) -> Gmm:
+        """The Gaussians of the first pass."""
+        return self.gmm_backend.search_gmm
+
+    @property
+    def rescoring_gmm(self) -> Gmm | None:
+        """The Gaussians of the acoustic pass, if the model has any."""
+        return self.gmm_backend.rescoring_gmm if self.has(parts.RESCORING_GMM) else None
+
+    @property
+    def clean(self) -> AcousticBackend:
+        """The acoustic set for clean audio, which is the `backend`."""
+        return self.backend
+
+    @property
+    def sets(self) -> Sequence[AcousticBackend]:
+        """The acoustic set for each recording condition that the model was trained for."""
+        return self.gmm_backend.sets if self.has(parts.SEARCH_GMM) else [self.backend]
+
+    def set_for(self, statics: Sequence[Floats]) -> AcousticBackend:
+        """Return the acoustic set that suits these utterances' static features best."""
+        return self.backend.for_speech(statics)
+
+    @property
     def hmms(self) -> HmmSet:
-        if self.has(TOKENS):
+        """The phones, the decision tree and the transitions."""
+        if self.tokens:
             raise ModelError(f"{self.folder}: is a CTC model, and this needs one with HMMs.")
-        return HmmSet.load(self.path(HMMS))
+        return self.load(parts.HMMS, HmmSet.load)
 
-    @cached_property
+    @property
     def tokens(self) -> Tokens | None:
-        return Tokens.load(self.folder / TOKENS) if self.has(TOKENS) else None
+        """A CTC model's alphabet, and None for any other model."""
+        return self.load(parts.TOKENS, Tokens.load) if self.has(parts.TOKENS) else None
 
     @property
     def units(self) -> HmmSet | Tokens:
-        """What words are made of."""
+        """What words are made of: the tokens, or else the HMMs."""
         return self.tokens or self.hmms
 
-    @cached_property
-    def _detector(self) -> Gmm | None:
-        if not self.has(DETECTOR):
-            return None
-        gmm = Gmm.load(self.folder / DETECTOR)
-        if (gmm.pdfs, gmm.dim) != (len(self.sets), 2 * self.manifest.frontend.static_dim):
-            raise ModelError(f"{self.folder / DETECTOR}: does not fit the model. {REMEDY}")
-        return gmm
+    @property
+    def neural(self) -> bool:
+        """Whether a network scores the audio, or makes its features."""
+        return self.manifest.backend != "gmm"
+
+    @property
+    def lattice_free(self) -> bool:
+        """Whether the scores are those of a network that lattice-free MMI trained."""
+        return self.has(parts.NETWORK) and self.network.head == "phones"
+
+    @property
+    def graph_parts(self) -> tuple[str, ...]:
+        """The files that a built-in topology makes the graph from. The first numbers the pdfs."""
+        units = parts.IMPORTED_GRAPH, parts.TOKENS, parts.HMMS
+        return tuple(filter(self.has, (*units, parts.LEXICON, self.search_language_part or "")))
 
 
 def seal(folder: Path, manifest: Manifest) -> Model:
@@ -164,13 +154,15 @@ def seal(folder: Path, manifest: Manifest) -> Model:
 
 
 def _locate(model: PathLike) -> Path:
-    """A bare name means the bundled model, so that no folder can stand in for it by accident."""
-    bundled = sorted(path.parent.name for path in BUNDLED.glob(f"*/{MANIFEST}"))
+    """Find the folder. A bundled model's name always means that model, never a local folder."""
+    bundled = sorted(path.parent.name for path in parts.BUNDLED.glob(f"*/{MANIFEST}"))
     if isinstance(model, str) and model in bundled:
-        return BUNDLED / model
+        return parts.BUNDLED / model
     if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
         return Path(model)
     if hub.is_pretrained(model):
+        from latticework.models.acoustic.torch_ctc.conversion import pretrained_model
+
         return pretrained_model(model)
     raise ModelError(
         f"{model}: is not a model: there is no {MANIFEST} there. Give a folder that "

@@ -11,7 +11,7 @@ from typing import Any
 from latticework._types import PathLike
 from latticework._workers import Workers, workers_for
 from latticework.corpus.utterance import Utterance
-from latticework.errors import InputError, ModelError
+from latticework.errors import InputError
 from latticework.graphs.assembly import compile_in_place
 from latticework.models import parts
 from latticework.models.acoustic.gmm.covariances.registry import find_kind
@@ -23,7 +23,7 @@ from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import MANIFEST
 from latticework.models.model import Model, seal
 from latticework.models.neural_extra import require_extra
-from latticework.models.parts import NETWORK, SEARCH_GMM
+from latticework.models.parts import SEARCH_GMM
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.long_recordings import needs_aligning, selected
 from latticework.training.data.preparation import transcribed
@@ -92,26 +92,24 @@ def train(
     elif init or also:
         raise InputError("--init and --also are for networks. Add --acoustic tdnn or ctc.")
     if source := Model(init) if init else None:
-        if not source.has(NETWORK):
-            raise ModelError(
-                f"{init}: has no network of ours. Give a model from --acoustic tdnn or ctc."
-            )
+        _ = source.network  # a model without one is refused now
         recipe = replace(recipe, frontend=source.manifest.frontend)
     texts = [text] if isinstance(text, str | os.PathLike) else text
 
     def run(utterances: list[Utterance], out: Path, recipe: Recipe, first: bool = False) -> Model:
-        wanted = {out: checked_inputs(corpus, utterances, lexicon, lm, texts, recipe)}
+        by_folder = {out: checked_inputs(corpus, utterances, lexicon, lm, texts, recipe)}
         for folder, other in () if first else others.items():
-            own = transcribed(other, allow_pipes)
-            wanted[folder] = checked_inputs(other, own, None, None, (), recipe)
-        corpora = [inputs.corpus for inputs in wanted.values()]
+            by_folder[folder] = checked_inputs(
+                other, transcribed(other, allow_pipes), None, None, (), recipe
+            )
+        corpora = [inputs.corpus for inputs in by_folder.values()]
         with working(out, recipe, corpora, jobs, scheduler) as (work, workers):
             if recipe.acoustic == "gmm":
-                _train_gaussians(wanted[out], out, recipe, work, workers)
+                _train_gaussians(by_folder[out], out, recipe, work, workers)
             else:
                 from latticework.training.neural.recipe import train_networks
 
-                train_networks(wanted, recipe, source, work, workers, jobs)
+                train_networks(by_folder, recipe, source, work, workers, jobs)
         return Model(out)
 
     recordings = transcribed(corpus, allow_pipes)
@@ -122,7 +120,7 @@ def train(
     # Faults in these must not wait for the alignment.
     lexicon = lexicon if lexicon is None or isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
     lm = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
-    stamps = [(own.id, own.speaker, own.stamp(), own.words) for own in recordings]
+    stamps = [(r.id, r.speaker, r.stamp(), r.words) for r in recordings]
     with workspace(out, stamps, seed.manifest, recipe.language, name=".aligning") as work:
 
         def aligned_by(model: Model, name: str) -> list[Utterance]:
@@ -144,6 +142,7 @@ def train(
 def _train_gaussians(
     inputs: Inputs, out: Path, recipe: Recipe, work: Path, workers: Workers
 ) -> None:
+    """Train the GMM system, tune it on held-out speakers, and write its model folder."""
     manifest, name = first_manifest(recipe), recipe.covariance
     with staged_model(out, work) as staged:
         speech = FeatureCorpus.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)

@@ -5,12 +5,11 @@ from collections import Counter
 from benchmarks import corpus, emissions
 from benchmarks.decoding import transcripts, words_after
 from latticework import Recognizer, word_errors
-from latticework.models.acoustic.ctc import CtcScorer
 
 arguments = emissions.parser(__doc__).parse_args()
 utterances, network = corpus.utterances(arguments), emissions.Emissions(arguments)
 results = {"greedy": list(map(network.greedy, network.of(utterances)))}
-recognizer = Recognizer(network.model, search_model=CtcScorer(network.model.tokens, network))
+recognizer = Recognizer(network.model, search_model=network)
 hypotheses = transcripts(recognizer, utterances, condition=network.audio, trace=True)
 for name in dict.fromkeys(name for t in hypotheses for s in t.segments for name, _ in s.trace):
     results[name] = [words_after(name, transcript) for transcript in hypotheses]

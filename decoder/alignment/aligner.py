@@ -1,4 +1,4 @@
-"""The two passes of Bell and Renals (2015), with a biased bigram in the first."""
+"""Lightly supervised alignment in two passes (Bell and Renals 2015), the first with a biased LM."""
 
 import os
 import tempfile
@@ -14,10 +14,10 @@ from latticework._types import Floats, PathLike, Seconds
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.anchors import Anchors
 from latticework.decoder.alignment.biased_decoding import (
+    COMMON_WORDS,
     BiasedDecoder,
     FirstPassResult,
     ScoredSegment,
-    common_words,
 )
 from latticework.decoder.alignment.edges import frame_powers
 from latticework.decoder.alignment.mismatch import found_in_runs, min_aligned_words
@@ -28,15 +28,9 @@ from latticework.decoder.alignment.tokenized_script import TokenizedScript
 from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer
-from latticework.decoder.speaker import (
-    SpeakerFeatures,
-    pending_segments,
-    rate_warnings,
-    speaker_windows,
-)
+from latticework.decoder.speaker import pending_segments, rate_warnings, speaker_windows
 from latticework.errors import AudioError, MismatchError
 from latticework.frontend.audio.reading import Audio, Recording, open_audio
-from latticework.models.acoustic.ctc import CtcScorer
 from latticework.models.model import Model
 from latticework.models.parts import DEFAULT_MODEL
 
@@ -44,15 +38,18 @@ _GAP_PAUSE = 2.0  # a shorter one does not divide a gap
 
 
 class TextAligner:
-    """Thread-safe. Numbers are read in the `language`, which is the model's unless it is given."""
+    """Finds the times of a text's words in a recording, even if the two differ in places.
+
+    Threads can share it. Numbers are read in the `language`, which by default is the model's.
+    """
 
     def __init__(
         self, model: PathLike | Model = DEFAULT_MODEL, *, language: str | None = None
     ) -> None:
-        self.model = model = model if isinstance(model, Model) else Model(model)
+        self.model = model = Model.of(model)
         self._pronouncer, self._language = Pronouncer(model), language
         if language:
-            _ = self._reader
+            _ = self._verbalizer
 
     def align(
         self,
@@ -63,7 +60,7 @@ class TextAligner:
         max_seconds: Seconds | None = None,
         cancelled: Callable[[], bool] | None = None,
     ) -> AlignedText:
-        """`text` is plain text, SRT or WebVTT: a string, or the `Path` of its file.
+        """Align audio with plain text, SRT or WebVTT: a string, or the `Path` of its file.
 
         The keywords are as for `Recognizer.transcribe`.
         """
@@ -71,41 +68,36 @@ class TextAligner:
         (script := Script.of(text)).check_has_words()
         options = Options(cancelled=cancelled)
         # The second pass reads the features back, so memory does not grow with the recording.
-        with open_audio(audio, name, max_seconds) as recording, tempfile.TemporaryFile() as kept:
-            wording = TokenizedScript.of(
-                script, self._reader, self._pronouncer, options.check_cancelled
-            )
-            listen, hearings = (
-                BiasedDecoder(self.model, wording, self._common, self._pronouncer),
-                [],
-            )
+        with open_audio(audio, name, max_seconds) as recording, tempfile.TemporaryFile() as spool:
+            verbalizer, pronouncer = self._verbalizer, self._pronouncer
+            tokenized = TokenizedScript.of(script, verbalizer, pronouncer, options.check_cancelled)
+            decoder, results = BiasedDecoder(self.model, tokenized, self._common, pronouncer), []
             with progress("Listening", None) as advance:
-                for stretch, features in self._segments(recording, options):
-                    hearings.append(listen(stretch, features))
-                    np.save(kept, features)
+                for segment, encoded in self._segments(recording, options):
+                    results.append(decoder.decode(segment, encoded))
+                    np.save(spool, encoded)
                     advance()
-            del listen
-            kept.seek(0)
-            placed, gaps = self._placed(wording, hearings, lambda: np.load(kept), options)
-
-        if not (heard := sum(len(hearing.words) for hearing in hearings)):
+            del decoder
+            spool.seek(0)
+            placed, gaps = self._place_words(tokenized, results, lambda: np.load(spool), options)
+        if not (recognised := sum(len(result.words) for result in results)):
             raise AudioError(f"{recording.name}: no speech was found in it. Check the file.")
-        possible = min(heard, int(wording.pronounced.sum()))
-        found = found_in_runs(placed, gaps, wording.pronounced, possible)
-        if found < min_aligned_words(possible):
+        possible = min(recognised, int(tokenized.pronounced.sum()))
+        matched = found_in_runs(placed, gaps, tokenized.pronounced, possible)
+        if matched < min_aligned_words(possible):
             raise MismatchError(
                 f"{script.name}: seems to belong to another recording than {recording.name}: "
-                f"only {found} of its {len(wording.written)} words were found there. Check that "
-                "the two go together, and that the model is for their language."
+                f"only {matched} of its {len(tokenized.written)} words were found there. Check "
+                "that the two go together, and that the model is for their language."
             )
-        own = {int(wording.written[place]): word for place, word in placed.items()}
-        words = (replace(own.get(n, _UNSPOKEN), word=word) for n, word in enumerate(script.words))
-        warnings = rate_warnings(recording.rate, self.model.manifest.frontend.sample_rate)
-        gaps = _merged(gaps, [word.start or 0 for word in placed.values()])
+        timed = {int(tokenized.written[place]): word for place, word in placed.items()}
+        words = (replace(timed.get(n, _UNSPOKEN), word=word) for n, word in enumerate(script.words))
+        warnings = rate_warnings(recording.rate, self.model.backend.sample_rate)
+        gaps = _merge_gaps(gaps, [word.start or 0 for word in placed.values()])
         return AlignedText(tuple(words), tuple(gaps), recording.seconds_read, warnings)
 
     def _reading(self, written: str) -> tuple[str, ...]:
-        return next(iter(self._reader(written)), ())
+        return next(iter(self._verbalizer(written)), ())
 
     def _phones(self, word: str) -> tuple[str, ...]:
         return self._pronouncer.lexicon_of([word]).entries[word][0]
@@ -113,60 +105,59 @@ class TextAligner:
     def _segments(
         self, recording: Recording, options: Options
     ) -> Iterator[tuple[ScoredSegment, Floats]]:
-        """A CTC network runs once: its outputs stand for the features."""
-        model = self.model
-        frontend, shift = model.manifest.frontend, model.frame_shift
-        # A frame stands for the middle of its window, which is about two and a half frames long.
-        lag = frontend.frame_shift
-        pieces = pending_segments(None, recording, frontend, options, keep=True)
-        for window in speaker_windows(pieces):
-            statics = [piece.static for piece in window]
-            heard = SpeakerFeatures.of_static(model.set_for(statics), statics)
-            for piece, features in zip(window, heard.adapted, strict=True):
+        """Yield each segment of speech, with what its backend needs to score it twice."""
+        backend = self.model.backend
+        # A frame stands for the middle of its window, about one feature frame after its start.
+        lag = backend.frontend.frame_shift
+        for window in speaker_windows(pending_segments(None, recording, backend, options, True)):
+            statics = [pending.static for pending in window]
+            features = backend.for_speech(statics).prepare(statics)
+            for pending, adapted in zip(window, features.adapted, strict=True):
                 options.check_cancelled()
-                scorer = heard.acoustics.search_model
-                if isinstance(scorer, CtcScorer):
-                    features, scorer = scorer.network(features), replace(scorer, network=np.asarray)
-                if len(features) and piece.samples is not None:
-                    span = replace(piece.span, start=piece.span.start + lag, frame_shift=shift)
-                    yield (
-                        ScoredSegment(span, scorer, frame_powers(piece.samples[lag:], shift)),
-                        features,
-                    )
+                if len(encoded := features.backend.encode(adapted)) and pending.samples is not None:
+                    span = replace(pending.span, start=pending.span.start + lag)
+                    powers = frame_powers(pending.samples[lag:], span.frame_shift)
+                    yield ScoredSegment(span, features.backend, powers), encoded
 
-    def _placed(
+    def _place_words(
         self,
-        wording: TokenizedScript,
-        hearings: Sequence[FirstPassResult],
-        next_features: Callable[[], Floats],
+        script: TokenizedScript,
+        results: Sequence[FirstPassResult],
+        next_encoded: Callable[[], Floats],
         options: Options,
     ) -> tuple[dict[int, AlignedWord], list[Gap]]:
-        ids = {word: number for number, word in enumerate(wording.sounds)}
-        heard = np.array([ids.get(w, -1) for own in hearings for w in own.words], np.int64)
-        anchors = Anchors.of(heard, wording.running)
-        place = SegmentAligner(self.model, wording, anchors.agreement)
+        """Anchor the first pass's words in the text, and align each segment with its stretch."""
+        ids = {word: number for number, word in enumerate(script.sounds)}
+        hypothesis = np.array(
+            [ids.get(w, -1) for result in results for w in result.words], np.int64
+        )
+        anchors = Anchors.of(hypothesis, script.running)
+        aligner = SegmentAligner(self.model, script, anchors.agreement)
         words, gaps, end = dict[int, AlignedWord](), list[Gap](), 0
-        with progress("Placing the words", len(hearings)) as advance:
-            for hearing in hearings:
+        with progress("Placing the words", len(results)) as advance:
+            for result in results:
                 options.check_cancelled()
-                features, first, end = next_features(), end, end + len(hearing.words)
+                encoded, first, end = next_encoded(), end, end + len(result.words)
                 if first < end:
-                    places = np.unique(wording.places[anchors.near(first, end)])
+                    places = np.unique(script.places[anchors.near(first, end)])
                     places = places[places > next(reversed(words), -1)]
-                    firm = wording.places[anchors.within(first, end)]
-                    due = len(wording.written) if end == len(heard) else firm.max(initial=-1) + 1
-                    found = place(hearing, features, places, firm, int(due))
-                    words |= found.words
-                    gaps += found.gaps
+                    firm, is_last = (
+                        script.places[anchors.within(first, end)],
+                        end == len(hypothesis),
+                    )
+                    due = len(script.written) if is_last else int(firm.max(initial=-1)) + 1
+                    new_words, new_gaps = aligner.align(result, encoded, places, firm, due)
+                    words |= new_words
+                    gaps += new_gaps
                 advance()
         return words, gaps
 
     @cached_property
     def _common(self) -> dict[str, float]:
-        return common_words(self.model)
+        return self.model.common_words(COMMON_WORDS)
 
     @cached_property
-    def _reader(self) -> Verbalizer:
+    def _verbalizer(self) -> Verbalizer:
         knows, stated = self._pronouncer.knows, self.model.manifest.provenance.get("language")
         if not (stated and has_numbers(str(stated))):
             stated = "en" if knows("seventeen") and knows("hundred") else None
@@ -176,16 +167,16 @@ class TextAligner:
 _UNSPOKEN = AlignedWord("")
 
 
-def _merged(gaps: Sequence[Gap], word_starts: Sequence[Seconds]) -> list[Gap]:
-    """Segments' edges may have cut them."""
-    found: list[Gap] = []
+def _merge_gaps(gaps: Sequence[Gap], word_starts: Sequence[Seconds]) -> list[Gap]:
+    """Join the gaps that only a segment's edge divides."""
+    merged: list[Gap] = []
     for gap in gaps:
         if (
-            found
-            and gap.start - found[-1].end < _GAP_PAUSE
-            and bisect_left(word_starts, found[-1].start) == bisect_left(word_starts, gap.start)
+            merged
+            and gap.start - merged[-1].end < _GAP_PAUSE
+            and bisect_left(word_starts, merged[-1].start) == bisect_left(word_starts, gap.start)
         ):
-            last = found.pop()
+            last = merged.pop()
             gap = Gap(last.start, gap.end, f"{last.heard} {gap.heard}")
-        found.append(gap)
-    return found
+        merged.append(gap)
+    return merged

@@ -1,31 +1,34 @@
-"""Takes the silence off words beside a pause. Features hear some frames around them, so a model
-begins such a word early, and ends it late.
+"""Trims the silence from words beside a pause.
+
+Features span several frames, so a model begins such a word early, and ends it late.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from latticework._types import Floats, Ints
+from latticework._types import Floats, Ints, Seconds
 from latticework.decoder.alignment.paths import BestPath
 
-_MAX_TRIMMED, _PAUSE_FRAMES = 6, 3
+_MAX_TRIMMED_SECONDS, _PAUSE_SECONDS = 0.06, 0.03
 _ABOVE_PAUSE = 4.0  # in power
 
 
 def frame_powers(samples: Floats, shift: int) -> Floats:
-    """[frames, 2]: of the samples, and of their differences, in which a faint hiss shows."""
+    """Return the power [frames, 2] of the samples, and of their differences, where hiss shows."""
     frames = samples[: len(samples) // shift * shift].reshape(-1, shift)
-    return np.column_stack([np.einsum("ij,ij->i", own, own) for own in (frames, np.diff(frames))])
+    return np.column_stack([np.einsum("ij,ij->i", x, x) for x in (frames, np.diff(frames))])
 
 
-def trimmed(path: BestPath, powers: Floats) -> BestPath:
+def trim_silence(path: BestPath, powers: Floats, frame_seconds: Seconds) -> BestPath:
+    """Move word edges beside a pause inward, past the frames that are as quiet as the pause."""
+    most, pause = (max(1, round(s / frame_seconds)) for s in (_MAX_TRIMMED_SECONDS, _PAUSE_SECONDS))
     edges, pauses = path.phone_edges.copy(), np.append(~path.spoken, False)
-    starts, ends = (np.searchsorted(edges, own) for own in (path.starts, path.ends))
+    starts, ends = (np.searchsorted(edges, frames) for frames in (path.starts, path.ends))
     for places, step in ((starts, 1), (ends, -1)):
         first = edges[places] - (step < 0)  # the word's outermost frame
-        outside = first[:, None] - step * np.arange(1, 1 + _PAUSE_FRAMES)
-        inside = first[:, None] + step * np.arange(_MAX_TRIMMED)
+        outside = first[:, None] - step * np.arange(1, 1 + pause)
+        inside = first[:, None] + step * np.arange(most)
         floor = _ABOVE_PAUSE * _at(powers, outside).mean(axis=1, keepdims=True)
         silent = (_at(powers, inside) <= floor).all(axis=2).cumprod(axis=1).sum(axis=1)
         room = np.abs(edges[places + step] - edges[places]) - 1

@@ -1,1 +1,1 @@
-"""The passes after the search. Each takes a lattice and returns one."""
+"""The passes after the search. Each takes lattices and returns them; `order.py` lists them."""

@@ -1,5 +1,6 @@
 """Acoustic rescoring: new likelihoods along each arc's alignment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,11 +8,49 @@ import numpy as np
 from latticework._ragged import distinct, ranges
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.passes.interface import Pass, PassContext
 from latticework.errors import InputError
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.acoustic.scorers import PairScorer
 
 _LIKELY = 0.05
+
+
+class AcousticPass(Pass):
+    """Adapts to the speaker, and replaces each lattice's acoustic costs."""
+
+    name = "acoustic"
+
+    def applies(self, context: PassContext) -> bool:
+        """Run if there is audio, and either a rescoring model or a realignment to report."""
+        if context.features is None or not context.wants("acoustic"):
+            return False
+        return context.realigner is not None or _scorer(context) is not None
+
+    def __call__(self, lattices: Sequence[Lattice], context: PassContext) -> Sequence[Lattice]:
+        """Rescore one speaker's lattices, which are adapted to together."""
+        features, scorer = context.features, _scorer(context)
+        if features is None or scorer is None or context.model is None:
+            return lattices  # a network gave its scores when it realigned them
+        pairs = [
+            AlignedPairs(lattice, len(frames), scorer.pdfs)
+            for lattice, frames in zip(lattices, features.adapted, strict=True)
+        ]
+        rescorers = features.backend.rescorers(
+            features, lambda: [aligned.likely() for aligned in pairs], context.rescoring_model
+        )
+        rescored = []
+        for aligned, (model, frames) in zip(pairs, rescorers, strict=True):
+            context.options.check_cancelled()
+            lattice = aligned.rescored(model, frames)
+            rescored.append(replace(lattice, weights=context.model.final_weights))
+        return rescored
+
+
+def _scorer(context: PassContext) -> PairScorer | None:
+    if context.rescoring_model is None and context.features:
+        return context.features.backend.rescoring_model
+    return context.rescoring_model
 
 
 def rescore_acoustic(lattice: Lattice, model: PairScorer, features: Floats) -> Lattice:
@@ -20,6 +59,7 @@ def rescore_acoustic(lattice: Lattice, model: PairScorer, features: Floats) -> L
 
 
 def check_fits(lattice: Lattice, frames: int, pdfs: int) -> None:
+    """Raise `InputError` if a lattice has more frames or pdfs than these."""
     highest = lattice.alignment.pdf.max(initial=0)
     if lattice.frames[-1] > frames or highest >= pdfs:
         raise InputError(
@@ -46,6 +86,7 @@ class AlignedPairs:
         self.runs = Runs(np.array([arcs.first_stay, arcs.first_stay + arcs.stays]), places)
 
     def rescored(self, model: PairScorer, features: Floats) -> Lattice:
+        """Return the lattice with the acoustic costs that this model gives."""
         scores = model.log_likelihoods_at(features, self.frames, self.pdfs)
         if np.shape(scores) != self.pdfs.shape or not np.isfinite(scores).all():
             raise InputError(
@@ -55,28 +96,29 @@ class AlignedPairs:
         return replace(self._lattice, arcs=replace(self._lattice.arcs, acoustic=costs))
 
     def likely(self) -> Posteriors:
+        """Return the pairs' posteriors, leaving out the smallest."""
         shares = self.runs.by_pair(self._lattice.posteriors(), len(self.pdfs))
         return Posteriors(self.frames, self.pdfs, shares.astype(np.float32)).take(shares > _LIKELY)
 
 
 @dataclass(frozen=True)
 class Runs:
-    """Each array is [2, rows]: where each row's run begins, and where it ends."""
+    """Maps arcs to their stays, and stays to their pairs. Each array is [2, rows]: begin, end."""
 
     stays: Ints
-    """Of each arc."""
+    """Each arc's run of stays."""
     pairs: Ints
-    """Of each stay."""
+    """Each stay's run of pairs."""
 
     def by_arc(self, values: Floats) -> Floats:
-        """For each arc, the sum of its pairs' values."""
+        """Return for each arc the sum of its pairs' values."""
         for begins, ends in (self.pairs, self.stays):
             totals = np.append(0, np.cumsum(values, dtype=np.float64))
             values = totals[ends] - totals[begins]
         return values
 
     def by_pair(self, values: Floats, pairs: int) -> Floats:
-        """For each pair, the sum of its arcs' values."""
+        """Return for each pair the sum of its arcs' values."""
         for (begins, ends), size in ((self.stays, self.pairs.shape[1]), (self.pairs, pairs)):
             changes = np.bincount(begins, values, size + 1) - np.bincount(ends, values, size + 1)
             values = np.cumsum(changes, dtype=np.float64)[:-1]

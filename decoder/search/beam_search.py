@@ -10,25 +10,26 @@ from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
-from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.hmm import POSITIONS
 from latticework.models.settings import Beams, Weights
-
-SCORED_FRAMES = 64
-"""At a time: their scores stay in the CPU's cache for the search."""
 
 
 @dataclass(frozen=True)
 class StatePath:
+    """The best path of a search, frame by frame."""
+
     labels: Ints
     """The input label of each frame."""
     words: tuple[str, ...]
     cost: float
-    """Graph cost, plus acoustic cost over the LM weight."""
+    """The graph cost, plus the acoustic cost divided by the LM weight."""
 
 
 class Search:
-    """One utterance at a time. Reuse it, since it holds a table as long as the graph has states."""
+    """A Viterbi beam search that records a lattice, for one utterance at a time.
+
+    Reuse it, since it holds a table with a row for each state of the graph.
+    """
 
     def __init__(
         self, graph: Graph, weights: Weights | None = None, beams: Beams | None = None
@@ -48,6 +49,7 @@ class Search:
         self.start()
 
     def start(self) -> None:
+        """Begin a new utterance."""
         self._search.start()
         self._stuck = False
 
@@ -61,22 +63,18 @@ class Search:
             except ValueError as error:
                 raise InputError(f"The search cannot go on: {error}.") from None
 
-    def score_and_advance(self, model: FrameScorer, features: Floats) -> None:
-        for start in range(0, len(features), SCORED_FRAMES):
-            self.advance(model.log_likelihoods(features[start : start + SCORED_FRAMES]))
-
     @property
     def complete(self) -> bool:
         """Whether some path has taken every frame and stands in a final state."""
         return not self._stuck and self._search.reached_final()
 
     def best_path(self, so_far: bool = False) -> StatePath:
-        """With `so_far`, the path may stop anywhere, as in the middle of an utterance."""
+        """Return the best path. With `so_far`, it need not end in a final state."""
         labels, words, cost = self._search.best_path(so_far)
         return StatePath(labels, tuple(self._graph.words[word] for word in words.tolist()), cost)
 
     def finish(self, span: Span | None = None, hmms: str = "") -> Lattice:
-        """The best path of each word sequence within the lattice beam.
+        """Return the lattice: the best path of each word sequence within the lattice beam.
 
         The graph does not tell language costs from others, so they are all in `arcs.graph`.
         """

@@ -7,20 +7,24 @@ import numpy as np
 
 from latticework import _native
 from latticework._types import Floats, Ints
+from latticework.errors import ModelError
 from latticework.graphs.hmm import transition_costs
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.hmm import HmmSet
+from latticework.models.hmm import STATES, HmmSet
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings
 
 GRAPH_WEIGHT = 10
 BEAMS = (15, 60)
-"""Tried in turn."""
+"""The beams to try in turn, until a path reaches the end."""
 
 
 @dataclass(frozen=True)
 class PhonePath:
+    """The phones of a forced alignment, with the times of their states."""
+
     tagged: Ints
+    """[phones]: each phone with its position in the word."""
     rows: Ints
     """[phones]: the row of the pronunciation table that each is from; -1 for a pause."""
     entries: Ints
@@ -29,7 +33,7 @@ class PhonePath:
 
 @dataclass(frozen=True)
 class Aligner:
-    """Thread-safe."""
+    """Aligns transcripts with a GMM and three-state HMMs. Threads can share it."""
 
     hmms: HmmSet
     gmm: Gmm
@@ -40,15 +44,17 @@ class Aligner:
         return Aligner, (self.hmms, self.gmm, self.table, self.settings)
 
     def __call__(self, words: Ints, features: Floats) -> PhonePath | None:
-        """The best path through the words, in any pronunciation and with optional pauses."""
+        """Return the best path through the words, in any pronunciation and with optional pauses."""
         for beam in BEAMS:
-            if found := self._search.align(words, self.gmm.on_demand(features), beam):
-                return PhonePath(*found)
+            if columns := self._search.align(words, self.gmm.on_demand(features), beam):
+                return PhonePath(*columns)
         return None
 
     @cached_property
     def _search(self) -> _native.Aligner:
         tree, table, settings = self.hmms.tree, self.table, self.settings
+        if tree.states != STATES:
+            raise ModelError(f"Forced alignment needs HMMs of {STATES} states. Give another model.")
         leave, stay = transition_costs(self.hmms, settings)
         return _native.Aligner(
             tree.keys,

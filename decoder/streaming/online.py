@@ -1,127 +1,150 @@
-"""The two ways in which a stream recognises an utterance while it is being spoken."""
+"""The two ways in which a stream decodes an utterance while it is being spoken."""
 
-from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
-from latticework.decoder.pipeline import Decoding, Pipeline
-from latticework.decoder.speaker import AdaptationHistory, SpeakerFeatures
+from latticework.decoder.pipeline import Pipeline
+from latticework.decoder.speaker import span_of
 from latticework.decoder.transcript import Segment
-from latticework.frontend.features.online import OnlineFeatures
-from latticework.frontend.vad.energy import frame_levels, loud_frames
-from latticework.models.acoustic.gmm.adaptation.cmllr import transformed
+from latticework.frontend.vad.interface import Vad
+from latticework.models.acoustic.online import HISTORY_FRAMES, OnlineSpeaker
 
-Progress = tuple[tuple[str, ...], int]
-"""The words so far, and the frames of silence after them."""
+_FIRST_WORD_SECONDS = 0.6  # a shorter utterance is not decoded to see whether it has words
+_GROWTH = 1.5
+_VAD_SECONDS = 4
 
-_SETTLED_FRAMES = 300
-_EARLIER_FRAMES = 1500  # of earlier utterances, for normalising and adapting
-_ADAPT_FRAMES = 300
-_REDO_FRAMES = (100, 300)
-_FIRST_FRAMES, _GROWTH = 60, 1.5
-_JUDGED_FRAMES = 400
+
+class OnlineDecoder(Protocol):
+    """Decodes a stream's utterances in turn: `begin`, `add` many times, and then `end`."""
+
+    @property
+    def samples(self) -> int:
+        """The length of the utterance so far."""
+
+    def begin(self) -> None:
+        """Start an utterance."""
+
+    def add(self, samples: Floats) -> int:
+        """Take more audio, and return the samples of silence that end the utterance so far."""
+
+    def partial(self) -> tuple[str, ...]:
+        """Return the words so far."""
+
+    def has_words(self, span: Span) -> bool:
+        """Return whether the utterance would have words if it ended here, at this span."""
+
+    def end(self, span: Span) -> Segment:
+        """Return the utterance's final result, after all passes."""
 
 
 class IncrementalDecoder:
-    """For Gaussians: the search keeps up with the audio."""
+    """For a model with bounded context: the search keeps up with the audio, and finds pauses."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._frontend = pipeline, pipeline.model.manifest.frontend
-        self._earlier: Floats = np.zeros((0, self._frontend.static_dim), np.float32)
-        self._acoustics = acoustics = pipeline.model.clean
-        self._transform = acoustics.adapter.speakers.usual if acoustics.adapter else None
-        self._memory = AdaptationHistory()
+        self._pipeline = pipeline
+        self._speaker = OnlineSpeaker(pipeline.model.backend, pipeline.backend_for)
 
     @property
-    def frames(self) -> int:
-        return self._features.frames
+    def samples(self) -> int:
+        """The length of the utterance so far."""
+        return self._speaker.samples
 
     def begin(self) -> None:
-        self._features = OnlineFeatures(self._frontend, self._earlier)
-        self._decoding = Decoding(self._pipeline)
+        """Start an utterance."""
+        self._speaker.begin()
+        options = self._pipeline.context.options
+        self._decoder = self._pipeline.first_pass.start(self._speaker.backend, options)
 
-    def add(self, samples: Floats) -> Progress:
-        before = self.frames
-        self._features.add(samples)
-        # With little speech behind it, the first normalisation is poor, so the search starts again.
-        redo = self._unsettled and any(before < frames <= self.frames for frames in _REDO_FRAMES)
-        if redo or before // _ADAPT_FRAMES < self.frames // _ADAPT_FRAMES:
-            self._adapt(redo)
-        self._advance()
-        return self._decoding.so_far()
+    def add(self, samples: Floats) -> int:
+        """Search the new frames, and return how long the best path has been in silence."""
+        self._advance(*self._speaker.accept(samples), last=False)
+        self._words, silence = self._decoder.best_so_far()
+        return silence
+
+    def partial(self) -> tuple[str, ...]:
+        """Return the words on the best path."""
+        return self._words
+
+    def has_words(self, span: Span) -> bool:
+        """Return whether the best path has a word."""
+        return bool(self._words)
 
     def end(self, span: Span) -> Segment:
-        whole = self._adapt(self._unsettled and self.frames < _REDO_FRAMES[-1])
-        self._advance(last=True)
-        heard = SpeakerFeatures(self._acoustics, [whole], [self._adapted(whole)], self._memory)
-        [segment] = self._pipeline.decided([self._decoding.finish(span)], heard)
+        """Search the last frames, and rescore."""
+        rest, again, features = self._speaker.finish()
+        self._advance(rest, again, last=True)
+        [segment] = self._pipeline.decide([self._pipeline.finish(self._decoder, span)], features)
         if segment.words:
-            self._earlier = self._features.static[-_EARLIER_FRAMES:]
+            self._speaker.remember()
         return segment
 
-    def _adapt(self, redo: bool) -> Floats:
-        """By all that has been heard. Returns the utterance's features before adaptation."""
-        acoustics = self._pipeline.set_for([self._features.static])
-        if acoustics is not self._acoustics:
-            self._acoustics, self._memory, redo = acoustics, AdaptationHistory(), True
-        if redo:
-            self._features.rewind()
-            self._decoding.restart()
-        [plain] = acoustics.plain([self._features.static])
-        self._transform = acoustics.adapter.transform(plain) if acoustics.adapter else None
-        return plain[len(self._earlier) :]
-
-    def _advance(self, last: bool = False) -> None:
-        plain = self._features.take(self._acoustics.frontend, self._acoustics.projection, last)
-        self._decoding.advance(self._acoustics, self._adapted(plain))
-
-    def _adapted(self, plain: Floats) -> Floats:
-        return plain if self._transform is None else transformed(self._transform, plain)
-
-    @property
-    def _unsettled(self) -> bool:
-        return len(self._earlier) < _SETTLED_FRAMES
+    def _advance(self, features: Floats, again: bool, last: bool) -> None:
+        if again:
+            self._decoder.restart(self._speaker.backend)
+        self._decoder.advance(features, last)
 
 
 class RedecodingDecoder:
-    """For a network, which needs later frames too: the whole utterance is recognised again each
-    time that it has grown by half, so its cost stays in proportion. Quiet tells when it has ended.
+    """For a model that needs the whole utterance: it is decoded when the VAD finds a pause.
+
+    Partial results cost a further decoding each time that the utterance has grown by half, so they
+    are made only for a caller who reads them. They never change the final result.
     """
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._frontend = pipeline, pipeline.model.manifest.frontend
-        quick = Options(passes="first", decision="best-path", cancelled=pipeline.options.cancelled)
-        self._quick = replace(pipeline, options=quick)
-        self._earlier: Floats = np.zeros((0, self._frontend.static_dim), np.float32)
+    def __init__(self, pipeline: Pipeline, vad: Vad) -> None:
+        self._pipeline, self._vad, self._backend = pipeline, vad, pipeline.model.backend
+        cancelled = pipeline.context.options.cancelled
+        options = Options(passes="first", decision="best-path", cancelled=cancelled)
+        self._preview = pipeline.with_context(options=options)
+        self._earlier: Floats = np.zeros((0, self._backend.frontend.static_dim), np.float32)
 
     @property
-    def frames(self) -> int:
-        return len(self._samples) // self._frontend.frame_shift
+    def samples(self) -> int:
+        """The length of the utterance so far."""
+        return len(self._audio)
 
     def begin(self) -> None:
-        self._samples: Floats = np.zeros(0, np.float32)
+        """Start an utterance."""
+        self._audio: Floats = np.zeros(0, np.float32)
         self._words: tuple[str, ...] = ()
-        self._due: float = _FIRST_FRAMES
+        self._preview_due = self._trial_due = _FIRST_WORD_SECONDS * self._backend.sample_rate
+        self._trial: tuple[Span, Segment] | None = None
 
-    def add(self, samples: Floats) -> Progress:
-        self._samples, shift = np.concatenate([self._samples, samples]), self._frontend.frame_shift
-        if self.frames >= self._due:
-            self._due = _GROWTH * self.frames
-            self._words = tuple(self._recognized(self._quick, Span())[0].text.split())
-        loud = loud_frames(frame_levels(self._samples[-_JUDGED_FRAMES * shift :], shift))
-        return self._words, len(loud) - 1 - int(np.flatnonzero(loud).max(initial=-1))
+    def add(self, samples: Floats) -> int:
+        """Keep the audio, and return how long the VAD has found no speech."""
+        self._audio, vad = np.concatenate([self._audio, samples]), self._vad
+        active = vad.active_frames(vad.scores(self._audio[-_VAD_SECONDS * vad.rate :]))
+        return (len(active) - 1 - int(np.flatnonzero(active).max(initial=-1))) * vad.shift
+
+    def partial(self) -> tuple[str, ...]:
+        """Return the words of the latest preview, making a new one if it is due."""
+        if self.samples >= self._preview_due:
+            self._preview_due = _GROWTH * self.samples
+            preview = self._decode(self._preview, span_of(self._backend, 0, self.samples))
+            self._words = tuple(preview.text.split())
+        return self._words
+
+    def has_words(self, span: Span) -> bool:
+        """Decode the utterance, and keep the result for `end`, which nearly always follows."""
+        if self.samples >= self._trial_due:
+            self._trial_due = _GROWTH * self.samples
+            self._trial = span, self._decode(self._pipeline, span)
+        return bool(self._trial and self._trial[1].words)
 
     def end(self, span: Span) -> Segment:
-        segment, static = self._recognized(self._pipeline, span)
-        if segment.words and self._frontend.normalize_mean:
-            self._earlier = np.concatenate([self._earlier, static])[-_EARLIER_FRAMES:]
+        """Decode the utterance, unless `has_words` just did."""
+        tried = self._trial and self._trial[0] == span
+        segment = self._trial[1] if self._trial and tried else self._decode(self._pipeline, span)
+        if segment.words and self._backend.frontend.normalize_mean:
+            static = self._backend.frontend.static_features(self._audio)
+            self._earlier = np.concatenate([self._earlier, static])[-HISTORY_FRAMES:]
         return segment
 
-    def _recognized(self, pipeline: Pipeline, span: Span) -> tuple[Segment, Floats]:
-        static = self._frontend.static_features(self._samples)
+    def _decode(self, pipeline: Pipeline, span: Span) -> Segment:
+        static = self._backend.frontend.static_features(self._audio)
         statics = [self._earlier, static] if len(self._earlier) else [static]
-        heard = SpeakerFeatures.of_static(pipeline.model.clean, statics).take([-1])
-        return pipeline.segments(heard, [span])[0], static
+        return pipeline.decode(self._backend.prepare(statics).take([-1]), [span])[0]

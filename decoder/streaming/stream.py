@@ -6,16 +6,21 @@ import soxr
 from latticework._types import Floats, Seconds
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.streaming.online import IncrementalDecoder, RedecodingDecoder
+from latticework.decoder.speaker import span_of, vad_of
+from latticework.decoder.streaming.online import (
+    IncrementalDecoder,
+    OnlineDecoder,
+    RedecodingDecoder,
+)
 from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import as_floats, check_finite, check_rate
 from latticework.frontend.features.spectral import SHIFT_SECONDS
-from latticework.frontend.vad.energy import frame_levels, is_voiced, loud_frames
 from latticework.frontend.vad.segmentation import MAX_SEGMENT_FRAMES
 
 DEFAULT_PAUSE = 0.2
 
+# These count the VAD's frames of 10 ms, whatever the acoustic model's frame rate is.
 _STEP_FRAMES = 8
 _WATCHED_FRAMES = 100  # while no one speaks, this much audio is kept
 _LEAD_FRAMES = 25
@@ -24,7 +29,10 @@ _LONG_FRAMES, _SHORT_PAUSE_FRAMES = 2000, 8
 
 
 class Stream:
-    """For one thread at a time. Audio is taken in fixed steps, so chunk sizes cannot matter."""
+    """Recognises live audio, for one thread at a time. `Recognizer.stream` makes one.
+
+    Audio is taken in fixed steps, so the sizes of the chunks do not change the result.
+    """
 
     def __init__(
         self, pipeline: Pipeline, rate: float, pause: Seconds, warnings: tuple[str, ...]
@@ -33,20 +41,25 @@ class Stream:
         if not 0.05 <= pause <= 30:
             raise InputError(f"A pause of {pause} s cannot end an utterance. Give 0.05 to 30.")
         self.warnings = warnings
-        self.partial = ""
-        """The words so far of the utterance that has not yet ended."""
-        self._pause_frames = round(pause / SHIFT_SECONDS)
-        frontend = pipeline.model.manifest.frontend
-        self._shift, self._rate = frontend.frame_shift, frontend.sample_rate
+        self._backend = backend = pipeline.model.backend
+        self._vad, self._rate = vad_of(backend), backend.sample_rate
+        self._shift, self._pause_frames = self._vad.shift, round(pause / SHIFT_SECONDS)
         self._resampler = None if rate == self._rate else soxr.ResampleStream(rate, self._rate, 1)
         self._odd_byte = b""
         self._waiting: Floats = np.zeros(0, np.float32)  # less than a step
         self._watched: Floats = np.zeros(0, np.float32)
         self._position = 0  # samples taken
-        self._listener = (
-            RedecodingDecoder(pipeline) if pipeline.model.neural else IncrementalDecoder(pipeline)
+        self._decoder: OnlineDecoder = (
+            IncrementalDecoder(pipeline)
+            if pipeline.first_pass.is_incremental(backend)
+            else RedecodingDecoder(pipeline, self._vad)
         )
         self._spoken = 0  # samples of the utterance that has not yet ended
+
+    @property
+    def partial(self) -> str:
+        """The words so far of the utterance that has not yet ended."""
+        return " ".join(self._decoder.partial()) if self._spoken else ""
 
     def feed(self, chunk: bytes | Floats) -> list[Segment]:
         """Take 16-bit little-endian PCM, or an array, and return the utterances that it ends."""
@@ -88,28 +101,44 @@ class Stream:
             if (onset := self._onset()) is None:
                 return []
             samples = self._watched[onset:]
-            self._listener.begin()
+            self._decoder.begin()
         self._spoken += len(samples)
-        words, silence = self._listener.add(samples)
-        self.partial = " ".join(words)
-        enough = self._pause_frames if words else _NO_WORD_FRAMES
-        if self._listener.frames > _LONG_FRAMES:
-            enough = min(enough, _SHORT_PAUSE_FRAMES)
-        if silence >= enough or self._listener.frames >= MAX_SEGMENT_FRAMES:
+        if self._is_endpoint(self._decoder.add(samples) // self._shift):
             self._watched = self._watched[:0]
             return self._end()
         return []
 
+    def _is_endpoint(self, silence: int) -> bool:
+        """Return whether the utterance ends after this many frames of silence.
+
+        One without words waits longer, and a very long one takes any short pause.
+        """
+        frames, limits = self._decoder.samples // self._shift, (self._pause_frames, _NO_WORD_FRAMES)
+        if frames >= MAX_SEGMENT_FRAMES or (
+            frames > _LONG_FRAMES and silence >= _SHORT_PAUSE_FRAMES
+        ):
+            return True
+        if silence < min(limits):
+            return False
+        return (
+            silence >= max(limits)
+            or silence >= limits[0 if self._decoder.has_words(self._span) else 1]
+        )
+
     def _onset(self) -> int | None:
-        """Where to begin an utterance in the watched audio, if a voice has started there."""
-        loud = loud_frames(frame_levels(self._watched, self._shift))
-        if not is_voiced(self._watched, loud, self._rate, self._shift):
+        """Return where to begin an utterance in the watched audio, if speech has started there."""
+        active = self._vad.active_frames(self._vad.scores(self._watched))
+        if not self._vad.has_speech(self._watched, active):
             return None
-        return max(0, int(np.argmax(loud)) - _LEAD_FRAMES) * self._shift
+        return max(0, int(np.argmax(active)) - _LEAD_FRAMES) * self._shift
+
+    @property
+    def _span(self) -> Span:
+        return span_of(self._backend, self._position - self._spoken, self._spoken)
 
     def _end(self) -> list[Segment]:
         if not self._spoken:
             return []
-        count, self._spoken, self.partial = self._spoken, 0, ""
-        segment = self._listener.end(Span(self._position - count, count, self._rate, self._shift))
+        span, self._spoken = self._span, 0
+        segment = self._decoder.end(span)
         return [segment] if segment.words else []

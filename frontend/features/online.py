@@ -8,22 +8,24 @@ from latticework.frontend.features.projection import Projection
 
 
 class OnlineFeatures:
-    """One utterance. Frames are normalised by all heard so far, and by `earlier` static frames."""
+    """One utterance's features, with online CMVN over its frames so far and `earlier` ones."""
 
     def __init__(self, frontend: Frontend, earlier: Floats) -> None:
         self._frontend, self._start = frontend, len(earlier)
         self._unframed: Floats = np.zeros(0, np.float32)
         self.static = earlier
-        """Those, and then the utterance's."""
+        """The static features [frames, dim]: the earlier ones, and then the utterance's."""
         self._energy = 0.0
-        self._given = 0
+        self._taken = 0
         self.sample_count = 0
 
     @property
     def frames(self) -> int:
+        """The number of the utterance's static frames so far."""
         return len(self.static) - self._start
 
     def add(self, samples: Floats) -> None:
+        """Compute the static features of more samples."""
         self.sample_count += len(samples)
         self._energy += float(np.var(samples)) * len(samples)
         pending = np.concatenate([self._unframed, samples])
@@ -32,15 +34,15 @@ class OnlineFeatures:
         self.static = np.concatenate([self.static, static])
 
     def take(self, frontend: Frontend, projection: Projection | None, last: bool = False) -> Floats:
-        """The frames not yet given, as far as their right context has arrived."""
+        """Return the frames not yet taken whose right context has come; if `last`, all of them."""
         context = frontend.context(projection)
-        stop = max(self._given, self.frames - (0 if last else context))
-        first = max(0, self._given - context)
+        stop = max(self._taken, self.frames - (0 if last else context))
+        first = max(0, self._taken - context)
         [normalized] = frontend.normalized([self.static])
         features = frontend.dynamics(normalized[self._start + first :], projection)
-        features, self._given = features[self._given - first : stop - first], stop
+        features, self._taken = features[self._taken - first : stop - first], stop
         return features
 
     def rewind(self) -> None:
-        """Give every frame again, normalised by what is known now."""
-        self._given = 0
+        """Let `take` return every frame again, normalised by the present statistics."""
+        self._taken = 0

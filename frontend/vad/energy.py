@@ -1,9 +1,10 @@
-"""Tells speech from silence and noise: its level varies, and some of it has a pitch."""
+"""An energy VAD: speech rises above the noise floor, and some of it has a pitch."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from latticework._types import Flags, Floats
+from latticework.frontend.vad.interface import Vad
 
 _SMOOTHING_FRAMES = 9
 _SILENT_DB = -150.0
@@ -19,8 +20,34 @@ _MIN_VOICED_FRAMES = 4
 _MAX_EXAMINED_FRAMES, _BATCH_FRAMES = 200, 20
 
 
+class EnergyVad(Vad):
+    """Needs no model. Its thresholds follow each window's own peak and noise floor."""
+
+    def scores(self, samples: Floats) -> Floats:
+        """Return each frame's level in dB."""
+        return frame_levels(samples, self.shift)
+
+    def active_frames(self, scores: Floats) -> Flags:
+        """Return which frames stand out from the window's noise floor."""
+        return _loud_frames(scores)
+
+    def has_speech(self, samples: Floats, active: Flags) -> bool:
+        """Return whether enough loud frames have a voice's pitch, which knocks and breath lack."""
+        width = _PITCH_WINDOW_FRAMES * self.shift
+        frames = np.flatnonzero(active[: max(0, (len(samples) - width) // self.shift + 1)])
+        if len(frames) < _MIN_VOICED_FRAMES:
+            return False
+        starts = frames[:: -(-len(frames) // _MAX_EXAMINED_FRAMES)] * self.shift
+        windows, voiced = sliding_window_view(samples, width), 0
+        for first in range(0, len(starts), _BATCH_FRAMES):
+            voiced += _count_periodic(windows[starts[first : first + _BATCH_FRAMES]], self.rate)
+            if voiced >= _MIN_VOICED_FRAMES:
+                return True
+        return False
+
+
 def frame_levels(samples: Floats, shift: int) -> Floats:
-    """Each frame's power in dB, averaged with its neighbours. Differencing removes hum and DC."""
+    """Return each frame's smoothed power in dB. The samples are differenced, to remove hum."""
     frames = len(samples) // shift
     if frames < _SMOOTHING_FRAMES:
         return np.full(frames, _SILENT_DB)
@@ -30,11 +57,12 @@ def frame_levels(samples: Floats, shift: int) -> Floats:
 
 
 def smoothed(values: Floats, width: int) -> Floats:
+    """Return the moving average over an odd `width` of values."""
     padded = np.pad(values.astype(np.float64), width // 2, mode="reflect")
     return np.convolve(padded, np.full(width, 1 / width), mode="valid")
 
 
-def loud_frames(levels: Floats) -> Flags:
+def _loud_frames(levels: Floats) -> Flags:
     if not len(levels):
         return np.zeros(0, bool)
     peak, floor = levels.max(), np.partition(levels, len(levels) // 50)[len(levels) // 50]
@@ -43,32 +71,17 @@ def loud_frames(levels: Floats) -> Flags:
 
 
 def varies_like_speech(levels: Floats) -> bool:
-    return bool(loud_frames(levels).any())
-
-
-def is_voiced(samples: Floats, loud: Flags, rate: int, shift: int) -> bool:
-    """Whether enough of the loud frames repeat at the pitch of a voice. Knocks and breath
-    do not.
-    """
-    width = _PITCH_WINDOW_FRAMES * shift
-    frames = np.flatnonzero(loud[: max(0, (len(samples) - width) // shift + 1)])
-    if len(frames) < _MIN_VOICED_FRAMES:
-        return False
-    frames = frames[:: -(-len(frames) // _MAX_EXAMINED_FRAMES)]
-    windows, voiced = sliding_window_view(samples, width), 0
-    for first in range(0, len(frames), _BATCH_FRAMES):
-        voiced += _count_periodic(windows[frames[first : first + _BATCH_FRAMES] * shift], rate)
-        if voiced >= _MIN_VOICED_FRAMES:
-            return True
-    return False
+    """Return whether any frame's level stands out from the rest, as steady noise's does not."""
+    return bool(_loud_frames(levels).any())
 
 
 def _count_periodic(windows: Floats, rate: int) -> int:
+    """Count the windows whose autocorrelation peaks at the period of a voice."""
     width = windows.shape[1]
     spectra = np.abs(np.fft.rfft(windows * np.hanning(width).astype(np.float32), 2 * width))
     hertz = np.fft.rfftfreq(2 * width, 1 / rate)
     # Magnitudes, not powers, so that one resonance in noise does not pass for a row of harmonics.
     spectra *= (hertz >= _VOICE_BAND_HZ[0]) & (hertz <= _VOICE_BAND_HZ[1])
-    echoes = np.fft.irfft(spectra)
+    correlations = np.fft.irfft(spectra)
     lags = slice(rate // _PITCH_HZ[1], rate // _PITCH_HZ[0])
-    return int((echoes[:, lags].max(axis=1) > _PERIODIC * echoes[:, 0]).sum())
+    return int((correlations[:, lags].max(axis=1) > _PERIODIC * correlations[:, 0]).sum())

@@ -37,7 +37,10 @@ def import_kaldi(
     features_only: bool = False,
     force: bool = False,
 ) -> Model:
-    """`folder` holds `final.mdl`. What is not given is looked for where Kaldi's recipes put it."""
+    """Write a model folder from the Kaldi system whose `final.mdl` is in `folder`.
+
+    What is not given is looked for where Kaldi's recipes put it.
+    """
     folder, out = Path(folder), Path(out)
     check_destination(out, force)
     path = folder if folder.is_file() else folder / "final.mdl"
@@ -74,13 +77,13 @@ def _find_config(folder: Path) -> Path | None:
 
 
 def _find_graph(place: Path) -> Path:
-    found = [place] if place.is_file() else [*place.glob("HCLG.fst")] or [*place.glob("*/HCLG.fst")]
-    if len(found) != 1:
-        listed = f": {some(sorted(map(str, found)))}" if found else ""
+    paths = [place] if place.is_file() else [*place.glob("HCLG.fst")] or [*place.glob("*/HCLG.fst")]
+    if len(paths) != 1:
+        listed = f": {some(sorted(map(str, paths)))}" if paths else ""
         raise InputError(
-            f"{place}: has {len(found)} HCLG.fst files{listed}. Name one with --graph."
+            f"{place}: has {len(paths)} HCLG.fst files{listed}. Name one with --graph."
         )
-    return found[0]
+    return paths[0]
 
 
 def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> Graph:
@@ -89,16 +92,14 @@ def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> G
         read_symbols(words or path.with_name("words.txt")) if words or not file.outputs else None
     )
     try:
-        machine = file.machine()
-        used, olabels = np.unique(np.append(0, machine.arcs.olabel), return_inverse=True)
+        fst = file.machine()
+        used, olabels = np.unique(np.append(0, fst.arcs.olabel), return_inverse=True)
         names = names_of(used.tolist(), symbols or file.outputs)
-        if ((machine.arcs.ilabel < 0) | (machine.arcs.ilabel >= len(kaldi.pdfs))).any():
+        if ((fst.arcs.ilabel < 0) | (fst.arcs.ilabel >= len(kaldi.pdfs))).any():
             raise ValueError("it reads a transition id that the model does not have")
-        arcs = machine.arcs._replace(olabel=olabels[1:].astype(np.int32))
+        arcs = fst.arcs._replace(olabel=olabels[1:].astype(np.int32))
         labels, phones = _labels(kaldi, [path.with_name("phones.txt"), folder / "phones.txt"])
-        graph = Graph.from_machine(
-            ArrayFst(machine.start, machine.finals, arcs), labels, names, phones
-        )
+        graph = Graph.from_machine(ArrayFst(fst.start, fst.finals, arcs), labels, names, phones)
         _ = graph.native
     except ValueError as error:
         raise InputError(f"{path}: {error}. Give the graph and words.txt of this model.") from None
@@ -106,7 +107,7 @@ def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> G
 
 
 def _labels(kaldi: KaldiModel, tables: list[Path]) -> tuple[Labels, list[str]]:
-    """Kaldi's labels do not show where words begin, but those of silence show where they end."""
+    """Describe the transition ids. None marks a word's start, but silence marks a word's end."""
     symbols = next((read_symbols(table) for table in tables if table.exists()), {1: "SIL"})
     used, places = np.unique(kaldi.begun, return_inverse=True)
     phones = [symbols.get(phone, str(phone)) for phone in used[1:].tolist()]

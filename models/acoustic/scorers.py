@@ -1,5 +1,6 @@
-"""What the search and the rescoring passes know of an acoustic model."""
+"""The small interfaces through which the search and the rescoring passes get acoustic scores."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,29 +11,40 @@ IMPOSSIBLE = -1000.0
 
 
 class FrameScorer(Protocol):
-    """All that the search needs."""
+    """Scores every pdf (tied state) at every frame, as the search needs."""
 
     @property
     def pdfs(self) -> int:
         """The number of tied states."""
 
     def log_likelihoods(self, features: Floats) -> Floats:
-        """Features [frames, dim] → natural log-likelihoods [frames, pdfs]."""
+        """Return the natural log-likelihoods [frames, pdfs] of features [frames, dim]."""
 
 
 class PairScorer(Protocol):
-    """All that rescoring needs."""
+    """Scores chosen (frame, pdf) pairs, as lattice rescoring needs."""
 
     @property
     def pdfs(self) -> int:
         """The number of tied states."""
 
     def log_likelihoods_at(self, features: Floats, frames: Ints, pdfs: Ints) -> Floats:
-        """The log-likelihood [n] of each pair (`frames[i]`, `pdfs[i]`)."""
+        """Return the log-likelihood [n] of each pair (`frames[i]`, `pdfs[i]`)."""
 
 
 class AcousticModel(FrameScorer, PairScorer, Protocol):
-    """Scores feature vectors against tied HMM states (pdfs). It may be called from many threads."""
+    """Scores feature vectors against tied HMM states (pdfs). It may be called from many threads.
+
+    A model that reads neighbouring frames may declare `context = (left, right)`, in frames. It is
+    then given that many around each chunk of a stream, and scores as it does on a whole file.
+    """
+
+
+class ChunkScorer(Protocol):
+    """Scores one utterance as its features arrive. Files and streams both use it."""
+
+    def accept(self, features: Floats, last: bool) -> Iterator[Floats]:
+        """Yield blocks [frames, pdfs] for the frames whose right context has come; each once."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +54,15 @@ class Blend:
     first: PairScorer
     second: PairScorer
     share: float
-    """Of the second."""
+    """The weight of the second model."""
 
     @property
     def pdfs(self) -> int:
+        """The number of tied states."""
         return self.first.pdfs
 
     def log_likelihoods_at(self, features: Floats, frames: Ints, pdfs: Ints) -> Floats:
+        """Return the blended log-likelihood of each (frame, pdf) pair."""
         one, other = (
             m.log_likelihoods_at(features, frames, pdfs) for m in (self.first, self.second)
         )

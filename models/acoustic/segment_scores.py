@@ -1,52 +1,41 @@
-"""A segment's acoustic scores. Gaussians give just those that are needed; a network gives all."""
+"""A whole segment's acoustic scores, which alignment reads several times over."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from latticework._types import Floats, Ints
-from latticework.decoder.search.beam_search import SCORED_FRAMES
-from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.acoustic.scorers import IMPOSSIBLE, FrameScorer
 
 
-class GaussianScores:
-    def __init__(self, gmm: Gmm, features: Floats) -> None:
-        self._gmm, self._features = gmm, features
+class SegmentScores(Protocol):
+    """Gives a segment's scores in the three forms that a model may be able to compute cheaply."""
 
-    def rough(self) -> Iterator[Floats]:
-        """Blocks [frames, pdfs], in which every second frame repeats the one before."""
-        for start in range(0, len(self._features), 2 * SCORED_FRAMES):
-            block = self._features[start : start + 2 * SCORED_FRAMES]
-            yield np.repeat(self._gmm.log_likelihoods(block[::2]), 2, axis=0)[: len(block)]
+    def approximate(self) -> Iterator[Floats]:
+        """Yield blocks [frames, pdfs] that may trade accuracy for speed."""
 
     def exact(self, pdfs: Ints) -> Iterator[Floats]:
-        """Blocks that hold for these pdfs. Each overwrites the last."""
-        scores = np.full((SCORED_FRAMES, self._gmm.pdfs), IMPOSSIBLE, np.float32)
-        for start in range(0, len(self._features), SCORED_FRAMES):
-            block = self._features[start : start + SCORED_FRAMES]
-            scores[: len(block), pdfs] = self._gmm.log_likelihoods(block, pdfs)
-            yield scores[: len(block)]
+        """Yield blocks [frames, pdfs] that hold for these pdfs. Each may overwrite the last."""
 
     def along(self, pdfs: Ints) -> Floats:
-        return self._gmm.log_likelihoods_at(self._features, np.arange(len(pdfs)), pdfs)
+        """Return the score [frames] of one pdf at each frame."""
 
 
-class NetworkScores:
-    def __init__(self, scorer: FrameScorer, features: Floats) -> None:
-        self._scores = scorer.log_likelihoods(features)
+@dataclass(frozen=True)
+class DenseScores:
+    """The scores [frames, pdfs] of a network, which computes them all at once."""
 
-    def rough(self) -> Iterator[Floats]:
-        yield self._scores
+    scores: Floats
+
+    def approximate(self) -> Iterator[Floats]:
+        """Yield all the scores."""
+        yield self.scores
 
     def exact(self, pdfs: Ints) -> Iterator[Floats]:
-        yield self._scores
+        """Yield all the scores."""
+        yield self.scores
 
     def along(self, pdfs: Ints) -> Floats:
-        return self._scores[np.arange(len(pdfs)), pdfs]
-
-
-def scores_of(scorer: FrameScorer, features: Floats) -> GaussianScores | NetworkScores:
-    if isinstance(scorer, Gmm):
-        return GaussianScores(scorer, features)
-    return NetworkScores(scorer, features)
+        """Return the score of one pdf at each frame."""
+        return self.scores[np.arange(len(pdfs)), pdfs]

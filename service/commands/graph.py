@@ -77,26 +77,20 @@ def build(
 def info(model: ModelName = "en-us") -> None:
     """Print the sizes of a model and its graph."""
     from latticework.graphs.compiled import load_graph
+    from latticework.graphs.topology.interface import topology_of
     from latticework.models.model import Model
-    from latticework.models.parts import SEARCH_GMM, SEARCH_LM
+    from latticework.models.parts import SEARCH_LM
 
     loaded = Model(model)
-    graph, network = load_graph(loaded), loaded.clean.network
+    graph, backend = load_graph(loaded), loaded.backend
     counts = {"words": len(set(graph.olabels[graph.olabels > 0].tolist()))}
-    if loaded.tokens:
-        counts["tokens"] = len(loaded.tokens.names)
-    else:
-        counts |= {"phones": len(graph.phones), "tied states": loaded.clean.search_model.pdfs}
-    if loaded.has(SEARCH_GMM):
-        counts["Gaussians"] = loaded.search_gmm.gaussians
-    if network:
-        counts["network weights"] = network.size
+    counts |= topology_of(loaded).sizes(graph, backend.pdfs) | backend.sizes()
     counts |= {
         "states": len(graph.finals),
         "arcs": len(graph.ilabels),
         "epsilon arcs": int((graph.ilabels == 0).sum()),
     }
-    search_lm = loaded.search_lm if loaded.has(SEARCH_LM) else None
+    search_lm = loaded.search_lm if loaded.search_language_part == SEARCH_LM else None
     for role, ngrams in (("search", search_lm), ("rescoring", loaded.rescoring_lm)):
         for order, count in enumerate(ngrams.counts if ngrams else (), 1):
             counts[f"{role} {order}-grams"] = count

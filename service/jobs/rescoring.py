@@ -12,12 +12,13 @@ from latticework.decoder.formats.encoding import SUFFIXES, LatticeFormat, Number
 from latticework.decoder.formats.entry import Entry, SymbolFile
 from latticework.decoder.formats.reading import Entries
 from latticework.decoder.formats.writing import numbering_for, packed
-from latticework.decoder.languages import mixed, read_language
+from latticework.decoder.languages import read_language
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.words import decided_text
 from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import Stored, StoredRescorer
 from latticework.errors import InputError
+from latticework.models.lm.combination import mixed
 from latticework.models.manifest import MANIFEST
 from latticework.models.model import Model
 from latticework.models.settings import Decision

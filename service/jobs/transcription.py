@@ -10,12 +10,13 @@ import numpy as np
 from latticework._names import file_name
 from latticework._types import Floats
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.languages import mixed, read_language
+from latticework.decoder.languages import read_language
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.options import Options
 from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.transcript import Transcript
 from latticework.errors import InputError
+from latticework.models.lm.combination import mixed
 from latticework.models.model import Model
 from latticework.service.formats.transcripts import FORMATS
 from latticework.service.jobs.inputs import Matrix
@@ -82,7 +83,9 @@ def _features(matrix: Matrix, model: Model) -> Floats:
     frontend, values = model.manifest.frontend, matrix.values.astype(np.float32)
     widths = {values.shape[1], len(matrix.speaker.sums) if matrix.speaker else values.shape[1]}
     if widths == {frontend.static_dim}:
-        return frontend.dynamics(frontend.normalize(values, matrix.speaker), model.clean.projection)
+        return frontend.dynamics(
+            frontend.normalize(values, matrix.speaker), model.backend.projection
+        )
     if values.shape[1] == model.search_gmm.dim != frontend.static_dim:
         return values
     raise InputError(

@@ -58,7 +58,9 @@ def test_either_model_can_search_or_rescore(tone_model):
         return lattice.arcs.acoustic[lattice.best_path().arcs].sum()
 
     same = Recognizer(model, search_model=diagonal, rescoring_model=diagonal)
-    usual = Recognizer(model, rescoring_model=model.clean.final)  # never a set for poor audio
+    usual = Recognizer(
+        model, rescoring_model=model.clean.rescoring_model
+    )  # never a set for poor audio
     assert acoustic_cost(same, "first") == acoustic_cost(usual, "first")
     assert abs(acoustic_cost(swapped, "first") - acoustic_cost(same, "first")) > 5
     # Adaptation can only make the same model fit better.

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from latticework.frontend.vad.energy import EnergyVad
 from latticework.frontend.vad.segmentation import speech_segments
 from support import tones
 from support.tones import RATE
@@ -8,7 +9,7 @@ from support.tones import RATE
 
 def spans(samples, block):
     blocks = (samples[start : start + block] for start in range(0, len(samples), block))
-    return [(s.start, s.start + len(s.samples)) for s in speech_segments(blocks, RATE)]
+    return [(s.start, s.start + len(s.samples)) for s in speech_segments(blocks, EnergyVad(RATE))]
 
 
 def test_a_long_recording_is_cut_between_words_whatever_the_block_size():

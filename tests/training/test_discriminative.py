@@ -40,7 +40,7 @@ def case():
     lattices, paths = [], []
     for utterance in np.split(features, 2):
         search = Search(graph, Weights(3), Beams(np.inf, 4))
-        search.score_and_advance(model_of(means, np.ones_like(means)), utterance)
+        search.advance(model_of(means, np.ones_like(means)).log_likelihoods(utterance))
         lattices.append(lattice := search.finish())
         rows = [
             ranges(lattice.arcs.first_stay[p], lattice.arcs.stays[p]) for p in all_paths(lattice)

@@ -20,6 +20,7 @@ from latticework.errors import InputError
 from latticework.graphs.graph import Graph
 from latticework.graphs.hclg import build_hclg
 from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.acoustic.gmm.scoring import BlockScorer
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.sentences import Sentences
@@ -108,7 +109,8 @@ def _load_decoder(speech: FeatureCorpus, gmm: Gmm, path: Path) -> Callable[[Spea
         search, lattices = Search(graph, _WEIGHTS, _BEAMS), []
         for features in speech.split(batch, speech.features(batch)):
             search.start()
-            search.score_and_advance(gmm, features)
+            for scores in BlockScorer(gmm).accept(features, last=True):
+                search.advance(scores)
             lattices.append(search.finish())
         joined = DenominatorLattices.of(lattices, speech.frames_of(batch), gmm.pdfs)
         _FORMAT.save_mapped(_path(path.parent, batch), vars(joined))

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,13 +10,12 @@ import numpy as np
 from latticework._progress import progress
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.scoring.significance import placed_errors
-from latticework.decoder.speaker import SpeakerFeatures
-from latticework.models.acoustic.gmm.lattice_adaptation import adapt
+from latticework.models.acoustic.gmm.lattice_adaptation import reestimate_cmllr
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.model import Model
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
@@ -30,20 +29,23 @@ _TIMED_FRAMES = 1024
 
 @dataclass(frozen=True)
 class Evaluation:
+    """How one acoustic model did on the held-out speech."""
+
     errors: list[Ints]
     """Each utterance's `placed_errors`."""
     lm_weight: float
-    """The best on all of them."""
+    """The weight that is best on all the utterances together."""
     log_likelihood: float
-    """For a frame, along the search model's alignment of the transcripts."""
+    """The mean for a frame, along the search model's alignment of the transcripts."""
     rescoring_seconds: float
+    """CPU seconds a frame, to score the lattices' (frame, pdf) pairs."""
     dense_seconds: float
-    """CPU seconds for a frame: of the lattices' (frame, pdf) pairs, and of every pdf."""
+    """CPU seconds a frame, to score every pdf."""
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """One model on one portion."""
+    """The result of one model on one batch of speech."""
 
     errors: list[Ints]
     """[weights, places] for each utterance."""
@@ -55,48 +57,47 @@ class _Trial:
 def evaluate(
     model: Model, gmms: Sequence[Gmm], speech: FeatureCorpus, workers: Workers
 ) -> list[Evaluation]:
-    """A model that adapts gives them all the same features, by one transform for a speaker."""
+    """Rescore the lattices of `model` with each GMM. All get the same speaker-adapted features."""
     results = []
     with progress("Rescoring held-out speech", len(speech.portions)) as advance:
-        for result in workers.map(partial(_prepared, model, gmms, speech), speech.portions):
+        for result in workers.map(partial(_trial_runner, model, gmms, speech), speech.portions):
             results.append(result)
             advance()
-    some = np.concatenate(
-        SpeakerFeatures.of_static(model.clean, speech.raw(speech.portions[0])).adapted
-    )
+    frames = np.concatenate(model.backend.prepare(speech.raw(speech.portions[0])).adapted)
     return [
         Evaluation(
             *_cross_validated([errors for trial in trials for errors in trial.errors]),
             sum(t.log_likelihood for t in trials) / max(1, sum(t.aligned_frames for t in trials)),
             sum(trial.seconds for trial in trials) / int(speech.lengths.sum()),
-            _dense_seconds(gmm, np.resize(some, (_TIMED_FRAMES, gmm.dim))),
+            _dense_seconds(gmm, np.resize(frames, (_TIMED_FRAMES, gmm.dim))),
         )
         for gmm, trials in zip(gmms, zip(*results, strict=True), strict=True)
     ]
 
 
-def _prepared(
+def _trial_runner(
     model: Model, gmms: Sequence[Gmm], speech: FeatureCorpus
 ) -> Callable[[SpeakerBatch], list[_Trial]]:
     options = Options(passes="language", keep_lattices=True, decision="best-path")
-    pipeline = replace(Pipeline.of(model), options=options)
+    pipeline = Pipeline.of(model, options)
     aligner = aligner_for(speech, model.hmms, model.search_gmm)
 
-    def work(portion: SpeakerBatch) -> list[_Trial]:
-        heard = SpeakerFeatures.of_static(model.clean, speech.raw(portion))
-        segments, features = pipeline.segments(heard, [Span()] * len(heard.plain)), heard.adapted
-        lattices = [segment.lattice for segment in segments if segment.lattice]
+    def work(batch: SpeakerBatch) -> list[_Trial]:
+        speaker = model.backend.prepare(speech.raw(batch))
+        features = speaker.adapted
+        lattices = [segment.lattice for segment in pipeline.decode(speaker) if segment.lattice]
         pairs = [
             AlignedPairs(x, len(f), model.hmms.pdfs)
             for x, f in zip(lattices, features, strict=True)
         ]
-        if adapter := model.clean.adapter:
-            features, _ = adapt(adapter, model.search_gmm, heard, [p.likely() for p in pairs])
+        if adapter := model.backend.adapter:
+            posteriors = [aligned.likely() for aligned in pairs]
+            features, _ = reestimate_cmllr(adapter, model.search_gmm, speaker, posteriors)
         joined, utterances = np.concatenate(features), speech.corpus.utterances
-        right = align_portion(speech, portion, aligner, joined).posteriors(model.hmms)
+        right = align_portion(speech, batch, aligner, joined).posteriors(model.hmms)
         counters = [
             _counter(x, utterances[n].words or ())
-            for x, n in zip(lattices, portion.utterances, strict=True)
+            for x, n in zip(lattices, batch.utterances, strict=True)
         ]
         trials = []
         for gmm in gmms:
@@ -118,7 +119,7 @@ def _prepared(
 
 
 def _counter(lattice: Lattice, reference: Sequence[str]) -> Callable[[Floats], Ints]:
-    """From acoustic costs to errors [weights, places]."""
+    """Return the function from a lattice's acoustic costs to its errors [weights, places]."""
     arcs, known = lattice.arcs, dict[bytes, Ints]()
     graph = arcs.language.astype(np.float64) + arcs.graph
 
@@ -132,13 +133,13 @@ def _counter(lattice: Lattice, reference: Sequence[str]) -> Callable[[Floats], I
 
 
 def _cross_validated(errors: list[Ints]) -> tuple[list[Ints], float]:
-    """Each tenth of the utterances takes the weight that is best on the others."""
-    counts = np.array([each.sum(axis=1) for each in errors])
+    """Count each tenth of the utterances' errors at the weight that is best on the others."""
+    counts = np.array([table.sum(axis=1) for table in errors])
     runs = np.arange(len(errors)) * _RUNS // len(errors)
     ties = np.abs(np.subtract(WEIGHTS, _USUAL_WEIGHT)) / 100
     chosen = [(counts[runs != run].sum(axis=0) + ties).argmin() for run in range(_RUNS)]
     best = WEIGHTS[(counts.sum(axis=0) + ties).argmin()]
-    return [each[chosen[run]] for each, run in zip(errors, runs, strict=True)], float(best)
+    return [table[chosen[run]] for table, run in zip(errors, runs, strict=True)], float(best)
 
 
 def _dense_seconds(gmm: Gmm, frames: Floats) -> float:

@@ -11,13 +11,12 @@ from scipy.ndimage import gaussian_filter
 from latticework._progress import progress
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers
-from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.words import decided_words, evidence
 from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.scoring.significance import placed_errors
 from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, swept_errors
-from latticework.decoder.speaker import SpeakerFeatures
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model
 from latticework.models.settings import Weights
@@ -31,10 +30,11 @@ _log = logging.getLogger(__name__)
 
 
 def tuned(model: Model, held_out: FeatureCorpus, workers: Workers) -> Manifest:
+    """Return the manifest with the best weights and calibrated confidences for held-out speech."""
     lattices: list[Lattice] = []
     with progress("Recognising held-out speech", len(held_out.portions)) as advance:
-        for found in workers.map(partial(_decoder, model, held_out), held_out.portions):
-            lattices += found
+        for decoded in workers.map(partial(_decoder, model, held_out), held_out.portions):
+            lattices += decoded
             advance()
     utterances, manifest = held_out.corpus.utterances, model.manifest
     references = [utterances[n].words or () for p in held_out.portions for n in p.utterances]
@@ -61,15 +61,17 @@ def tuned(model: Model, held_out: FeatureCorpus, workers: Workers) -> Manifest:
     search = manifest.search_weights.updated(None, weights.word_penalty)
     return replace(
         manifest,
-        search_weights=search if model.clean.final else weights,
+        search_weights=search if model.backend.rescoring_model else weights,
         rescoring_weights=weights,
         decision=replace(manifest.decision, confidence=tuple(confidence.round(4).tolist())),
     )
 
 
 def best_weights(errors: Ints, usual: Weights) -> Weights:
-    """From a sweep. Counts on little speech are noisy, so they are smoothed, and a step away from
-    the usual weights must gain more than chance would.
+    """Return the best weights of a sweep's errors [weights, penalties].
+
+    Counts on little speech are noisy, so they are smoothed, and a step away from the usual weights
+    must gain more than chance would.
     """
     away = np.abs(np.log(np.divide(WEIGHTS, usual.lm_weight)))[:, None] + np.abs(PENALTIES) / 4
     costs = gaussian_filter(errors.astype(np.float64), (1, 0.5), mode="nearest")
@@ -78,7 +80,7 @@ def best_weights(errors: Ints, usual: Weights) -> Weights:
 
 
 def calibration(rows: Floats, right: Flags) -> Floats:
-    """Logistic regression, with a weak prior that keeps it finite if no word is wrong."""
+    """Fit a logistic regression, with a weak prior that keeps it finite if no word is wrong."""
     weights: Floats = np.zeros(rows.shape[1])
     for _ in range(_NEWTON_STEPS):
         chances = (1 + np.tanh(rows @ weights / 2)) / 2
@@ -91,13 +93,10 @@ def calibration(rows: Floats, right: Flags) -> Floats:
 
 
 def _decoder(model: Model, speech: FeatureCorpus) -> Callable[[SpeakerBatch], Sequence[Lattice]]:
-    pipeline = replace(
-        Pipeline.of(model), options=Options(keep_lattices=True, decision="best-path")
-    )
+    pipeline = Pipeline.of(model, Options(keep_lattices=True, decision="best-path"))
 
-    def work(portion: SpeakerBatch) -> Sequence[Lattice]:
-        heard = SpeakerFeatures.of_static(model.clean, speech.raw(portion))
-        segments = pipeline.segments(heard, [Span()] * len(portion.utterances))
+    def work(batch: SpeakerBatch) -> Sequence[Lattice]:
+        segments = pipeline.decode(model.backend.prepare(speech.raw(batch)))
         return [replace(segment.lattice) for segment in segments if segment.lattice]
 
     return work

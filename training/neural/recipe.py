@@ -34,27 +34,28 @@ _REHEARSAL = 0.6
 
 
 def train_networks(
-    wanted: Mapping[Path, Inputs],
+    by_folder: Mapping[Path, Inputs],
     recipe: Recipe,
     source: Model | None,
     work: Path,
     workers: Workers,
     jobs: int | None,
 ) -> None:
-    """A model in each folder. They share their layers, which begin as the `source`'s."""
+    """Train a model for each folder. They share their layers, which begin as the `source`'s."""
     languages = [
-        Language(inputs, recipe, work / str(n), workers) for n, inputs in enumerate(wanted.values())
+        Language(inputs, recipe, work / str(n), workers)
+        for n, inputs in enumerate(by_folder.values())
     ]
-    hearing = (
-        InputTransform(source.clean.projection, source.clean.adapter)
+    transform = (
+        InputTransform(source.backend.projection, source.backend.adapter)
         if source
         else languages[0].hearing
     )
     for number, language in enumerate(languages):
-        language.listen(hearing, str(number))
+        language.listen(transform, str(number))
     hours = sum(language.speech.hours for language in languages)
     network = Network(
-        (source and source.clean.network) or untrained(languages[0].task.examples.sample(), hours)
+        (source and source.network) or untrained(languages[0].task.examples.sample(), hours)
     )
     for language in languages:
         language.task.add_heads(network)
@@ -68,24 +69,25 @@ def train_networks(
     choices = recipe.acoustic, recipe.criterion, steps, source and source.pdf_checksum
     work = work / compiled_name("network", choices, suffix="checkpoints")
     optimizer = Optimizer(network.weights, network.matrices, _DECAY)
-    descent = TrainingLoop(
+    loop = TrainingLoop(
         optimizer, steps, _TRANSFER_RATE if source else _RATE, jobs, work / "weights"
     )
 
     def loss(step: int, shard: int) -> tuple[Tensor, Figures]:
-        """The languages take turns, so a small one is heard more often than a large."""
+        """Return a shard's loss. The languages take turns, so a small one repeats more often."""
         turn, number = divmod(step * SHARDS + shard, len(languages))
         return languages[number].task.loss(network, turn, step / steps)
 
     with ExitStack() as stack:
-        main = next(iter(wanted))
+        main = next(iter(by_folder))
         folders = [
-            stack.enter_context(staged_model(out, work if out == main else None)) for out in wanted
+            stack.enter_context(staged_model(out, work if out == main else None))
+            for out in by_folder
         ]
         tunable = [x for x in languages if enough_to_tune(x.speech, x.held_out)]
         for language in tunable:
             language.task.leave_out(language.held_out)
-        descent.run(loss, _REHEARSAL)
+        loop.run(loss, _REHEARSAL)
         manifests = []
         for number, (language, staged) in enumerate(zip(languages, folders, strict=True)):
             rehearse = partial(_rehearsed, language, network, staged, workers)
@@ -93,9 +95,9 @@ def train_networks(
                 (rehearse() if language in tunable else language.manifest).write(path)
             manifests.append(Manifest.read(path))
             language.task.leave_out(np.zeros_like(language.held_out))
-        descent.run(loss)
+        loop.run(loss)
         for language, staged, manifest, out in zip(
-            languages, folders, manifests, wanted, strict=True
+            languages, folders, manifests, by_folder, strict=True
         ):
             if language.system:
                 report_suspects(language.system, staged, out)
@@ -109,6 +111,7 @@ def train_networks(
 
 
 def _rehearsed(language: Language, network: Network, staged: Path, workers: Workers) -> Manifest:
+    """Write the model as it is so far, and tune its manifest on the held-out speakers."""
     language.write_words(staged, whole=False)
     language.write_acoustics(staged, network, language.held_out)
     compile_in_place(model := seal(staged, language.manifest))

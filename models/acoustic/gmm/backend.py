@@ -1,154 +1,169 @@
-"""The parts of a model that suit one kind of audio: clean, noisy, or from a telephone."""
+"""The backend of Gaussian mixtures, with a set of parts for each recording condition."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
+from typing import ClassVar, Self
 
 import numpy as np
 
-from latticework._types import Floats, Ints
-from latticework.errors import ModelError
+from latticework._types import Floats
+from latticework.errors import InputError
 from latticework.frontend.features.frontend import Frontend
-from latticework.frontend.features.projection import Projection
-from latticework.models.acoustic.ctc import CtcScorer
+from latticework.models import parts
+from latticework.models.acoustic.backend import AcousticBackend, LatticePosteriors, SpeakerFeatures
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
+from latticework.models.acoustic.gmm.lattice_adaptation import reestimate_cmllr, refined_scorers
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.models.acoustic.scorers import Blend, FrameScorer, PairScorer
-from latticework.models.acoustic.tdnn.hybrid import Hybrid, network_features
-from latticework.models.acoustic.tdnn.network import STRIDE, Tdnn
-from latticework.models.acoustic.torch_ctc.network import PretrainedCtc
+from latticework.models.acoustic.gmm.scoring import BlockScorer, GaussianScores
+from latticework.models.acoustic.scorers import Blend, ChunkScorer, PairScorer
+from latticework.models.acoustic.segment_scores import SegmentScores
+from latticework.models.folder import ModelFolder
 from latticework.models.hmm import HmmSet
-from latticework.models.manifest import Manifest
-from latticework.models.parts import (
-    ADAPTER,
-    NETWORK,
-    NETWORK_PROJECTION,
-    NOISY,
-    PROJECTION,
-    REMEDY,
-    RESCORING_GMM,
-    SEARCH_GMM,
-    part_name,
-)
-from latticework.models.tokens import Tokens
+from latticework.models.parts import part_name
+from latticework.models.settings import Weights
+
+_DETECTED_FRAMES = 3000
 
 
 def frontend_for(condition: str, frontend: Frontend) -> Frontend:
-    return replace(frontend, denoise=True) if condition == NOISY else frontend
+    """Return the front end that a recording condition's Gaussians are trained and used with."""
+    return replace(frontend, denoise=True) if condition == parts.NOISY else frontend
 
 
-class AcousticSet:
-    """All of a model's sets share its HMMs, and so its graph. Each part is loaded on demand."""
+class GmmBackend(AcousticBackend):
+    """Diagonal Gaussians for the search, and optionally others for rescoring.
 
-    def __init__(
-        self, folder: Path, manifest: Manifest, condition: str, units: HmmSet | Tokens | None
-    ) -> None:
-        self.condition, self.frontend = condition, frontend_for(condition, manifest.frontend)
-        self._folder, self._manifest, self._units = folder, manifest, units
+    An instance is one acoustic set: the parts for clean, noisy or telephone audio. All the sets of
+    a model share its HMMs, and so its graph. Each part is loaded when first used.
+    """
+
+    files: ClassVar[tuple[str, ...]] = (parts.SEARCH_GMM,)
+    cheap_to_repeat = True
+
+    def __init__(self, model: ModelFolder, condition: str = parts.CLEAN) -> None:
+        super().__init__(model)
+        self.condition, self.frontend = condition, frontend_for(condition, self.frontend)
 
     @property
-    def roots(self) -> Ints | None:
-        return self._units.pdf_roots if isinstance(self._units, HmmSet) else None
+    def pdfs(self) -> int:
+        """The number of tied states."""
+        return self.search_gmm.pdfs
 
-    def plain(self, statics: Sequence[Floats]) -> list[Floats]:
-        """One speaker's features before adaptation."""
-        return self.frontend.of_speaker(statics, self.projection)
+    @property
+    def pdf_checksum(self) -> str:
+        """The checksum of the HMMs or of the imported graph, so that GMMs share alignments."""
+        return self.model.checksum(parts.HMMS if self._hmms else parts.IMPORTED_GRAPH)
 
-    def adapted(self, plain: Sequence[Floats]) -> Sequence[Floats]:
-        """What the search model takes."""
-        adapted = self.adapter.normalized(plain) if self.adapter else plain
-        if self.network and (reduce := self._network_projection):
-            return [
-                np.hstack([own, reduce(network_features(self.network, own))]) for own in adapted
-            ]
-        return adapted
+    def log_likelihoods(self, features: Floats) -> Floats:
+        """Return the search GMM's scores."""
+        return self.search_gmm.log_likelihoods(features)
 
-    @cached_property
-    def search_model(self) -> FrameScorer:
-        if self._path(SEARCH_GMM):
-            return self.search_gmm
-        network, units = self.network, self._units
-        if (
-            isinstance(units, HmmSet)
-            and network
-            and (hybrid := Hybrid(network, units.pdf_roots)).fits
-        ):
-            return hybrid
-        if isinstance(units, Tokens) and network and network.outputs == len(units.labels):
-            return CtcScorer(units, lambda own: network.log_posteriors(own)[: len(own) // STRIDE])
-        if isinstance(units, Tokens) and self.frontend.kind == "waveform":
-            return CtcScorer(units, PretrainedCtc(self._folder))
-        if isinstance(units, Tokens) and self.frontend.kind == "given":
-            return CtcScorer(units, lambda given: given)
-        raise ModelError(f"{self._folder}: has no acoustic model that fits it. {REMEDY}")
+    def scorer(self) -> ChunkScorer:
+        """Return a scorer that works in cache-sized blocks."""
+        return BlockScorer(self.search_gmm)
+
+    def segment_scores(self, encoded: Floats) -> SegmentScores:
+        """Return scores that are computed only as they are needed."""
+        return GaussianScores(self.search_gmm, encoded)
+
+    def from_features(self, features: Floats) -> SpeakerFeatures:
+        """Check the caller's feature vectors, and adapt them."""
+        dim, features = self.search_gmm.dim, np.asarray(features, np.float32)
+        if features.shape[1:] != (dim,) or not np.isfinite(features).all():
+            raise InputError(f"The model takes finite features shaped [frames, {dim}].")
+        return self.adapt([features])
 
     @cached_property
-    def network(self) -> Tdnn | None:
-        if not (path := self._path(NETWORK)):
-            return None
-        network = Tdnn.load(path)
-        if network.dim != self.frontend.dim(self.projection):
-            raise ModelError(f"{path}: does not fit the front end. {REMEDY}")
-        return network
+    def sets(self) -> list[Self]:
+        """Of the clean set: itself, and the model's sets for the other conditions."""
+        others = (c for c in parts.CONDITIONS[1:] if self.model.has(part_name(c, parts.SEARCH_GMM)))
+        return [self, *(type(self)(self.model, condition) for condition in others)]
+
+    def for_speech(self, statics: Sequence[Floats]) -> Self:
+        """Return the set whose condition the detector finds likeliest for these utterances."""
+        if not self.model.has(parts.DETECTOR):
+            return self
+        detector, frontend = self.model.load(parts.DETECTOR, Gmm.load), self.frontend
+        fits = (detector.pdfs, detector.dim) == (len(self.sets), 2 * frontend.static_dim)
+        self.model.check_fits(fits, parts.DETECTOR, "the model")
+        frames = np.concatenate([frontend.condition_features(static) for static in statics])
+        totals = detector.log_likelihoods(frames[:: 1 + len(frames) // _DETECTED_FRAMES]).sum(0)
+        conditions = [acoustic_set.condition for acoustic_set in self.sets]
+        # The detector often confuses clean and telephone audio, which the bandwidth tells apart.
+        narrow = frontend.is_narrow(np.concatenate(statics))
+        if parts.TELEPHONE in conditions and narrow is not None:
+            totals[conditions.index(parts.CLEAN if narrow else parts.TELEPHONE)] = -np.inf
+        return self.sets[int(totals.argmax())]
 
     @property
     def lattice_adapter(self) -> Adapter | None:
-        """The adapter, if the Gaussians take its features, and so can refine it."""
-        return None if self._path(NETWORK) else self.adapter
+        """The adapter, if the Gaussians take its features, so that lattices can refine it."""
+        fits = not self.adapter or len(self.adapter.classes) == self.pdfs
+        self.model.check_fits(fits, part_name(self.condition, parts.ADAPTER), "the Gaussians")
+        return self.adapter
 
     @property
-    def final(self) -> PairScorer | None:
-        """What the acoustic pass scores with, if it has anything to add to the search."""
+    def rescoring_model(self) -> PairScorer | None:
+        """A blend of the search's and the rescoring GMM; or the first, to adapt it again."""
         if self.rescoring_gmm is None:
             return self.search_gmm if self.lattice_adapter else None
-        share = self._manifest.decision.rescoring_share
+        share = self.model.manifest.decision.rescoring_share
         return (
             Blend(self.search_gmm, self.rescoring_gmm, share) if share < 1 else self.rescoring_gmm
         )
 
-    @cached_property
-    def projection(self) -> Projection | None:
-        if not (path := self._path(PROJECTION)):
-            return None
-        projection = Projection.load(path)
-        if projection.weights.shape[1] != self.frontend.static_dim:
-            raise ModelError(f"{path}: does not fit the front end. {REMEDY}")
-        return projection
+    @property
+    def pair_scorer(self) -> PairScorer:
+        """The search GMM."""
+        return self.search_gmm
 
-    @cached_property
-    def adapter(self) -> Adapter | None:
-        if not (path := self._path(ADAPTER)):
-            return None
-        adapter = Adapter.load(path)
-        if adapter.background.dim != self.frontend.dim(self.projection) or not (
-            self._path(NETWORK) or len(adapter.classes) == self.search_gmm.pdfs
-        ):
-            raise ModelError(f"{path}: does not fit the Gaussians. {REMEDY}")
-        return adapter
+    @property
+    def final_weights(self) -> Weights:
+        """The rescoring weights if there is an acoustic pass, and else the search's."""
+        manifest = self.model.manifest
+        rescores = self.model.has(parts.RESCORING_GMM) or self.lattice_adapter
+        return manifest.rescoring_weights if rescores else manifest.search_weights
+
+    def rescorers(
+        self, features: SpeakerFeatures, posteriors: LatticePosteriors, custom: PairScorer | None
+    ) -> Iterable[tuple[PairScorer, Floats]]:
+        """Estimate CMLLR again from the lattices, then by regression class, then shift each pdf."""
+        scorer = self.rescoring_model if custom is None else custom
+        if scorer is None or not (adapter := self.lattice_adapter):
+            return super().rescorers(features, posteriors, custom)
+        pdfs, gmm = posteriors(), self.search_gmm
+        adapted, _ = reestimate_cmllr(adapter, gmm, features, pdfs)
+        # Shifted pdfs score single frames, and a caller's own model may need their neighbours.
+        roots = self._hmms.pdf_roots if self._hmms and custom is None else None
+        scorers = refined_scorers(scorer, adapter, gmm, adapted, pdfs, roots)
+        return zip(scorers, adapted, strict=True)
+
+    def sizes(self) -> dict[str, int]:
+        """Return the number of Gaussians in the search."""
+        return {"Gaussians": self.search_gmm.gaussians}
 
     @cached_property
     def search_gmm(self) -> Gmm:
-        if not (path := self._path(SEARCH_GMM)):
-            raise ModelError(f"{self._folder}: is a neural model, and this needs one of Gaussians.")
-        return self._gmm(path)
+        """The Gaussians of the first pass."""
+        return self._gmm(part_name(self.condition, parts.SEARCH_GMM))
 
     @cached_property
     def rescoring_gmm(self) -> Gmm | None:
-        return self._gmm(path) if (path := self._path(RESCORING_GMM)) else None
+        """The Gaussians of the acoustic pass, if it has its own."""
+        part = part_name(self.condition, parts.RESCORING_GMM)
+        return self._gmm(part) if self.model.has(part) else None
 
-    @cached_property
-    def _network_projection(self) -> Projection | None:
-        return Projection.load(path) if (path := self._path(NETWORK_PROJECTION)) else None
+    @property
+    def _hmms(self) -> HmmSet | None:
+        return self.model.load(parts.HMMS, HmmSet.load) if self.model.has(parts.HMMS) else None
 
-    def _path(self, part: str) -> Path | None:
-        name = part_name(self.condition, part)
-        return self._folder / name if name in self._manifest.checksums else None
+    @property
+    def _dim(self) -> int:
+        return self.frontend.dim(self.projection)
 
-    def _gmm(self, path: Path) -> Gmm:
-        gmm = Gmm.load(path)
-        pdfs = gmm.pdfs if self.roots is None else len(self.roots)
-        added = self._network_projection.dim if self._network_projection else 0
-        if (gmm.dim, gmm.pdfs) != (self.frontend.dim(self.projection) + added, pdfs):
-            raise ModelError(f"{path}: does not fit the model's HMMs and front end. {REMEDY}")
+    def _gmm(self, part: str) -> Gmm:
+        gmm = Gmm.load(self.model.path(part))
+        fits = gmm.dim == self._dim and gmm.pdfs == (self._hmms or gmm).pdfs
+        self.model.check_fits(fits, part, "the model's HMMs and front end")
         return gmm

@@ -1,67 +1,70 @@
-"""Unsupervised adaptation: the lattices say which pdfs the speaker's frames belong to."""
+"""Unsupervised adaptation: the lattices say which pdfs a speaker's frames belong to."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
-from latticework._types import Floats
-from latticework.decoder.speaker import SpeakerFeatures
+from latticework._types import Floats, Ints
+from latticework.models.acoustic.backend import SpeakerFeatures
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_transforms
 from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, transformed
 from latticework.models.acoustic.gmm.adaptation.shifts import shifted
-from latticework.models.acoustic.gmm.backend import AcousticSet
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.acoustic.scorers import PairScorer
 
 _ROUNDS = 2
 _MAX_FITTED_FRAMES = 10_000
+_HISTORY_FRAMES = 3000
 _MIN_CLASS_FRAMES = 1500  # with less speech, the classes would stay at the identity
 
 
-def adapt(
-    adapter: Adapter, gmm: Gmm, heard: SpeakerFeatures, pdfs: Sequence[Posteriors]
+def reestimate_cmllr(
+    adapter: Adapter, gmm: Gmm, features: SpeakerFeatures, pdfs: Sequence[Posteriors]
 ) -> tuple[Sequence[Floats], Floats]:
-    """The segments' features, adapted better; and the speaker's transform."""
-    speakers, adapted, speaker = adapter.speakers, heard.adapted, adapter.speakers.usual
-    spoken = [own.take(adapter.classes[own.owners] > 0) for own in pdfs]
-    earlier = heard.memory.targets if heard.memory else []
-    stride = max(1, -(-sum(map(len, adapted)) // _MAX_FITTED_FRAMES))
+    """Fit the speaker's CMLLR transform to the pdf posteriors, and refine it for each segment.
+
+    Return the segments' adapted features, and the transform. A stream's history joins the
+    estimate, and then keeps the last 30 seconds.
+    """
+    estimator, adapted, history = adapter.speakers, features.adapted, features.history or []
+    speech = [segment.take(adapter.classes[segment.owners] > 0) for segment in pdfs]
+    transform, stride = estimator.usual, max(1, -(-sum(map(len, adapted)) // _MAX_FITTED_FRAMES))
     for number in range(_ROUNDS):
-        targets: list[CmllrFrameStats] = []  # frees those of the round before
-        targets += [
-            CmllrFrameStats.of(gmm, *each)
-            for each in zip(heard.plain, adapted, spoken, strict=True)
-        ]
-        speaker = speakers.fit(CmllrFrameStats.joined([*earlier, *targets], stride), speaker)
-        refines = number == _ROUNDS - 1 and len(earlier) + len(targets) > 1
+        stats: list[CmllrFrameStats] = []  # frees those of the round before
+        stats += map(partial(CmllrFrameStats.of, gmm), features.unadapted, adapted, speech)
+        transform = estimator.fit(CmllrFrameStats.joined([*history, *stats], stride), transform)
+        refines = number == _ROUNDS - 1 and len(history) + len(stats) > 1
         adapted = [
-            transformed(speakers.refined(own, speaker) if refines else speaker, own.features)
-            for own in targets
+            transformed(estimator.refined(part, transform) if refines else transform, part.features)
+            for part in stats
         ]
-    if heard.memory:
-        heard.memory.add(targets)
-    return adapted, speaker
+    if features.history is not None:
+        latest = CmllrFrameStats.joined([*history, *stats]).take(np.s_[-_HISTORY_FRAMES:])
+        features.history[:] = [latest]
+    return adapted, transform
 
 
 def refined_scorers(
     scorer: PairScorer,
-    acoustics: AcousticSet,
+    adapter: Adapter,
+    gmm: Gmm,
     adapted: Sequence[Floats],
     pdfs: Sequence[Posteriors],
-    shift: bool,
+    roots: Ints | None,
 ) -> Iterable[PairScorer]:
-    """For each segment: the scorer, with a further transform for each regression class.
+    """Return each segment's scorer, with a further CMLLR transform for each regression class.
 
-    `shift` also moves each pdf. The scorer then gets single frames, without their neighbours.
+    Given the pdfs' tree `roots`, each pdf is also shifted by MAP on the other segments.
     """
-    lengths, adapter, gmm = list(map(len, adapted)), acoustics.adapter, acoustics.search_gmm
-    if not (adapter and adapter.speakers.prior) or sum(lengths) < _MIN_CLASS_FRAMES:
+    lengths, prior = list(map(len, adapted)), adapter.speakers.prior
+    if not prior or sum(lengths) < _MIN_CLASS_FRAMES:
         return [scorer] * len(lengths)
     together = np.concatenate(adapted), Posteriors.joined(pdfs, lengths)
-    transforms = class_transforms(gmm, adapter.classes, adapter.speakers.prior, *together)
+    transforms = class_transforms(gmm, adapter.classes, prior, *together)
     by_class = ByClass(scorer, adapter.classes, transforms)
-    if shift and len(lengths) > 1 and acoustics.roots is not None:
-        return shifted(by_class, gmm, acoustics.roots, adapted, pdfs)
+    if len(lengths) > 1 and roots is not None:
+        return shifted(by_class, gmm, roots, adapted, pdfs)
     return [by_class] * len(lengths)

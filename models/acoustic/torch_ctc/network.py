@@ -1,11 +1,11 @@
 """Runs a Hugging Face CTC model on samples."""
 
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from latticework._types import Floats, Ints
+from latticework._types import Floats
+from latticework.models.acoustic.chunking import WindowedScorer
 from latticework.models.hub import load_network, load_part, loading
 
 # Attention's cost grows with the square of the length, and models are trained on short audio.
@@ -14,7 +14,7 @@ _MIN_SECONDS = 0.2
 
 
 class PretrainedCtc:
-    """Thread-safe."""
+    """A Hugging Face CTC network with its feature extractor. Threads can share it."""
 
     def __init__(self, folder: Path) -> None:
         with loading(folder, "a CTC speech model") as transformers:
@@ -23,21 +23,15 @@ class PretrainedCtc:
             self.rate = int(self.extractor.sampling_rate)
             short, long = (self._whole(np.zeros(n * self.rate // 5, np.float32)) for n in (2, 4))
             self.shift = round(2 * self.rate / 5 / (len(long) - len(short)))
-            """Samples a frame."""
+            """The samples from one output frame to the next."""
 
     def __call__(self, samples: Floats) -> Floats:
-        """Log-probabilities [frames, labels]. Each window also hears some of its neighbours."""
-        samples, parts = samples.ravel(), []
-        overlap = _OVERLAP_SECONDS * self.rate // self.shift
-        for first, end in pairwise(self._cuts(len(samples)).tolist()):
-            begin = max(0, first - overlap)
-            heard = self._whole(samples[begin * self.shift : (end + overlap) * self.shift])
-            parts.append(heard[first - begin : end - begin])
-        return np.concatenate(parts)
-
-    def _cuts(self, samples: int) -> Ints:
-        windows = max(1, -(-samples // (_WINDOW_SECONDS * self.rate)))
-        return np.arange(windows + 1) * (samples // self.shift) // windows
+        """Return log-probabilities [frames, labels], computed in overlapping windows."""
+        overlap = _OVERLAP_SECONDS * self.rate // self.shift * self.shift
+        chunk = _WINDOW_SECONDS * self.rate // self.shift
+        scorer = WindowedScorer(self._whole, (overlap, overlap), self.shift, chunk)
+        blocks = list(scorer.accept(samples.ravel(), last=True))
+        return np.concatenate(blocks) if blocks else self._whole(samples.ravel())[:0]
 
     def _whole(self, samples: Floats) -> Floats:
         import torch

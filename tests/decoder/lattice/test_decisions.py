@@ -9,7 +9,7 @@ from latticework import Lattice, confusion_network
 from latticework.decoder.formats.foreign import UNALIGNED, plain_arcs
 from latticework.decoder.lattice.mbr import ConfusionNetwork, mbr_decode
 from latticework.decoder.lattice.words import decided_text, decided_words
-from latticework.decoder.passes.cache_lm import favor_repeats
+from latticework.decoder.passes.cache_lm import rescore_with_cache
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.settings import Decision, Weights
@@ -96,11 +96,11 @@ def test_a_word_that_the_speaker_repeats_wins_a_close_call():
     model = train_ngrams(Sentences.of(["the whale", "the wail", *["the a the a"] * 2000]), 1)
     close = sentences(("the wail", 0.55), ("the whale", 0.45))
     sure = sentences((" ".join(["a"] * 150 + ["whale"]), 1))
-    favored, _ = favor_repeats([close, sure], model, 0.1)
+    favored, _ = rescore_with_cache([close, sure], model, 0.1)
     assert favored.best_path().words == ("the", "whale")
     unigram = np.exp(model.score(np.int32([0]), model.word_ids(["whale"]))[0][0])
     costs = dict(zip(np.take(close.words, close.arcs.word), favored.arcs.language, strict=True))
     assert costs["whale"] == pytest.approx(-np.log(0.9 + 0.1 / 151 / unigram), abs=1e-4)
     assert (costs["wail"], costs[""]) == (pytest.approx(-np.log(0.9)), 0)
     # A segment's own words do not count.
-    assert not favor_repeats([close], model, 0.1)[0].arcs.language.any()
+    assert not rescore_with_cache([close], model, 0.1)[0].arcs.language.any()

@@ -15,13 +15,15 @@ from latticework import (
     rescore_acoustic,
     rescore_language,
 )
-from latticework.decoder.passes.graph_costs import separate_costs
+from latticework.decoder.search.alignment_costs import alignment_costs, with_graph_costs
 from latticework.decoder.search.beam_search import Search
 from latticework.decoder.transcript import Segment
 from latticework.graphs.hclg import build_hclg
+from latticework.graphs.topology.hmm import HmmTopology
 from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.models.lm.ngram.files import write_ngrams
 from latticework.models.lm.ngram.pruning import first_pass_bigram
+from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision, GraphSettings, Weights
 from support import randomized
 from support.outside import peer
@@ -43,7 +45,9 @@ def case(request):
     search = Search(build_hclg(hmms, lexicon, bigram, settings), Weights(2), Beams(np.inf, 5))
     search.advance(gmm.log_likelihoods(features))
     raw = search.finish()
-    lattice = separate_costs(raw, hmms, bigram, settings)
+    model = SimpleNamespace(manifest=Manifest(graph=settings), load=lambda *_: hmms)
+    costs = alignment_costs(raw, HmmTopology(model), lexicon)
+    lattice = rescore_language(with_graph_costs(raw, costs), bigram)
     paths = all_paths(lattice)
     assert len(paths) > 10
     return SimpleNamespace(**locals())

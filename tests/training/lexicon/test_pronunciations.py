@@ -7,7 +7,8 @@ import pytest
 
 from latticework import Recipe, Samples
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.passes.graph_costs import separate_costs
+from latticework.decoder.search.alignment_costs import alignment_costs
+from latticework.graphs.topology.interface import topology_of
 from latticework.models.hmm import PAUSE, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.training.data.preparation import prepare_corpus
@@ -55,9 +56,7 @@ def test_a_lattice_pays_each_words_own_pauses(tone_recognizer):
 
     def cost(lexicon):
         best = lattice.pruned(0)
-        return separate_costs(
-            best, model.hmms, model.search_lm, model.manifest.graph, lexicon
-        ).arcs.graph.sum()
+        return alignment_costs(best, topology_of(model), lexicon).sum()
 
     expected = 0
     for word, before, after in zip(words, gaps, gaps[1:], strict=False):

@@ -1,10 +1,12 @@
 """Lattice-free MMI against dense matrices, differentiated by `torch`."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from latticework.models.acoustic.scorers import IMPOSSIBLE
-from latticework.models.acoustic.tdnn.hybrid import Hybrid
+from latticework.models.acoustic.tdnn.hybrid import hybrid_scores
 from latticework.training.neural.lattice_free import PathGraph, Phones, denominator, mmi, numerator
 from support.outside import peer
 
@@ -79,14 +81,8 @@ def test_the_numerator_is_free_in_its_chunk_and_loose_at_its_ends():
 def test_three_state_scores_allow_exactly_the_paths_of_one_step_a_phone():
     """One phone of k steps has one path through its 3 k frames, with the outputs' score."""
 
-    class Network:
-        head = "phones"
-
-        def logits(self, features):
-            return outputs
-
     outputs = np.random.default_rng(0).normal(size=(4, 2)).astype(np.float32)
-    scores = Hybrid(Network(), np.arange(3)).log_likelihoods(np.zeros((12, 1)))
+    scores = hybrid_scores(SimpleNamespace(head="phones"), np.arange(3), outputs)
     paths = [
         np.repeat([0, 1, 2], [a, b, 12 - a - b]) for a in range(1, 11) for b in range(1, 12 - a)
     ]
