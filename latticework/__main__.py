@@ -1,3 +1,5 @@
+"""Runs the command line as `python -m latticework`."""
+
 from latticework.service.main import main
 
 main()

@@ -1,4 +1,4 @@
-"""Writes that a crash cannot leave half done."""
+"""Atomic writes, which a crash cannot leave half done."""
 
 import os
 import re
@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from latticework.errors import LatticeworkError
 
@@ -31,6 +32,13 @@ def atomic(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+@contextmanager
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
+    """Open a temporary binary file for writing, and rename it to `path` on success."""
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        yield file
+
+
 def remove_leftovers(folder: Path) -> None:
     """Delete the temporary files of writes that were killed. No one else may be writing there."""
     with os.scandir(folder) as entries:
@@ -40,9 +48,11 @@ def remove_leftovers(folder: Path) -> None:
 
 
 def write_bytes(path: Path, data: bytes) -> None:
+    """Write a file atomically."""
     with atomic(path) as temporary:
         temporary.write_bytes(data)
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 file atomically."""
     write_bytes(path, text.encode())

@@ -9,17 +9,16 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from latticework._parallel import Item, Result
 from latticework.errors import LatticeworkError
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-_CONNECT_SECONDS = 15
+_TIMEOUT = 15  # seconds to connect
 _AHEAD = 4  # batches for each of the cluster's threads
 _JOBS_KEPT = 2
 
@@ -30,16 +29,14 @@ _preparing = threading.Lock()
 
 @contextmanager
 def connected(address: str) -> Iterator["Cluster"]:
-    """`address` may also be a scheduler file."""
+    """Connect to a Dask scheduler by its address or its scheduler file."""
     try:
         import distributed
     except ImportError:
         raise LatticeworkError("--scheduler needs Dask. Install the extra 'cluster'.") from None
     where = "scheduler_file" if Path(address).is_file() else "address"
     try:
-        client = distributed.Client(
-            timeout=_CONNECT_SECONDS, set_as_default=False, **{where: address}
-        )
+        client = distributed.Client(timeout=_TIMEOUT, set_as_default=False, **{where: address})
     except (OSError, ValueError, LookupError) as error:
         raise LatticeworkError(
             f"{address}: no Dask scheduler answers ({error}). Start one, or check the address."
@@ -51,7 +48,7 @@ def connected(address: str) -> Iterator["Cluster"]:
 
 
 class Cluster:
-    """Dask gives the tasks of a worker that dies to the others."""
+    """`Workers` on a Dask cluster. Dask gives the tasks of a worker that dies to the others."""
 
     def __init__(self, client: Any) -> None:
         self._client = client
@@ -59,6 +56,7 @@ class Cluster:
     def map(
         self, prepare: Callable[[], Callable[[Item], Result]], items: Iterable[Item], batch: int = 1
     ) -> Iterator[Result]:
+        """Yield the results in the order of the items, as `Workers.map` describes."""
         import cloudpickle
 
         token, items, pending = secrets.token_hex(16), iter(items), deque[Any]()
@@ -66,9 +64,9 @@ class Cluster:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             shared = self._client.submit(bytes, cloudpickle.dumps(prepare), key=f"job-{token}")
         sent = window = 0
-        while some := list(islice(items, batch)):
+        while chunk := list(islice(items, batch)):
             key = f"batch-{token}-{sent}"
-            pending.append(self._client.submit(_run, token, shared, _Opaque(some), key=key))
+            pending.append(self._client.submit(_run, token, shared, _Batch(chunk), key=key))
             if sent % 16 == 0:  # workers come and go
                 window = _AHEAD * max(sum(self._client.nthreads().values()), 1)
             sent += 1
@@ -78,16 +76,14 @@ class Cluster:
             yield from _result(pending.popleft())
 
 
-class _Opaque:
-    """Dask looks inside lists and dataclasses for tasks, and rebuilds them."""
+class _Batch:
+    """Hides items from Dask, which searches lists and dataclasses for tasks and rebuilds them."""
 
     def __init__(self, items: list[Any]) -> None:
         self.items = items
 
 
 def _result(future: Any) -> Any:
-    from concurrent.futures import CancelledError
-
     import distributed
 
     try:
@@ -99,7 +95,8 @@ def _result(future: Any) -> Any:
         ) from None
 
 
-def _run(token: str, shared: bytes, batch: _Opaque) -> list[Any]:
+def _run(token: str, shared: bytes, batch: _Batch) -> list[Any]:
+    """Do a batch on a worker, first preparing its job if this process has not."""
     import cloudpickle
     from threadpoolctl import threadpool_limits
 

@@ -10,22 +10,23 @@ _MAX_BYTES = 200
 
 
 def field(key: str) -> str:
-    """An id as one field of a line."""
+    """Return an id as one field of a line: whitespace and control characters become `_`."""
     return _SEPARATORS.sub("_", key)
 
 
 def file_name(key: str, suffix: str) -> str:
-    """Distinct ids get distinct names, and none can leave its folder."""
-    name = _UNSAFE.sub(
-        lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode(errors="surrogateescape")),
-        key,
-    ).encode(errors="backslashreplace")
+    """Return a file name for an id: distinct for distinct ids, and never outside its folder."""
+    name = _UNSAFE.sub(_percent_encode, key).encode(errors="backslashreplace")
     if len(name) > _MAX_BYTES:
         name = name[: _MAX_BYTES - 17] + b"-" + hashlib.sha256(name).hexdigest()[:16].encode()
     return name.decode(errors="ignore") + suffix
 
 
 def key_of(stem: str) -> str:
-    """The id that `file_name` gives this stem for; or else the stem itself."""
+    """Invert `file_name`: return the id that has this stem, or the stem itself if none does."""
     key = unquote(stem, errors="surrogateescape")
     return key if file_name(key, "") == stem else stem
+
+
+def _percent_encode(match: re.Match[str]) -> str:
+    return "".join(f"%{byte:02X}" for byte in match[0].encode(errors="surrogateescape"))

@@ -11,21 +11,22 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_AHEAD = 4  # items a thread, so that one slow item does not idle the others
-_own = threading.local()
+_AHEAD = 4  # items queued for each thread, so that one slow item does not idle the others
+_local = threading.local()
 
 
 def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def parallel_map(
     work: Callable[[Item], Result], items: Iterable[Item], jobs: int | None = None
 ) -> Iterator[Result]:
-    """Results in the order of the items, with a bounded number in flight."""
+    """Map on `jobs` threads, yielding results in order, with a bounded number in flight."""
     jobs = jobs or usable_cores()
     pool: ThreadPoolExecutor = ThreadPoolExecutor(
-        jobs, initializer=lambda: setattr(_own, "pool", pool if jobs > 1 else None)
+        jobs, initializer=lambda: setattr(_local, "pool", pool if jobs > 1 else None)
     )
     pending: deque[Future[Result]] = deque()
     try:
@@ -40,8 +41,11 @@ def parallel_map(
 
 
 def helped_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Within `parallel_map`'s work, its idle threads help. They start from the last item."""
-    pool: ThreadPoolExecutor | None = getattr(_own, "pool", None)
+    """Map in this thread, helped by any idle threads of an enclosing `parallel_map`.
+
+    The helpers start from the last item, and this thread from the first.
+    """
+    pool: ThreadPoolExecutor | None = getattr(_local, "pool", None)
     if pool is None or len(items) < 2:
         return [work(item) for item in items]
     calls = [partial(work, item) for item in items]

@@ -6,6 +6,8 @@ from typing import Protocol
 
 
 class Advance(Protocol):
+    """Reports that more steps are done."""
+
     def __call__(self, steps: int = 1) -> None: ...
 
 
@@ -21,10 +23,11 @@ _display: Display = _silent
 
 
 def set_display(display: Display) -> None:
+    """Install the display that shows all later progress."""
     global _display
     _display = display
 
 
 def progress(description: str, total: int | None = None) -> AbstractContextManager[Advance]:
-    """Call the context's value as each of `total` steps is done."""
+    """Return a context for work of `total` steps. Call its value as steps are done."""
     return _display(description, total)

@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from latticework._atomic import atomic
+from latticework._atomic import atomic_file
 from latticework._types import Arrays
 from latticework.errors import LatticeworkError
 
@@ -40,15 +40,20 @@ _DAMAGE = (
 
 
 def pack_strings(strings: Iterable[str]) -> NDArray[np.uint8]:
+    """Encode strings as one array of UTF-8 bytes, with a newline after each."""
     return np.frombuffer("".join(s + "\n" for s in strings).encode(), dtype=np.uint8)
 
 
 def unpack_strings(packed: NDArray[Any]) -> tuple[str, ...]:
+    """Decode an array that `pack_strings` made."""
     return tuple(packed.tobytes().decode().split("\n")[:-1])
 
 
 def unpack_vocabulary(packed: NDArray[Any]) -> tuple[str, ...]:
-    """A model's graph and n-gram models have the same words, which are then in memory once."""
+    """Decode packed words, sharing the result with the last call if they are the same.
+
+    A model's graph and n-gram models have the same words, which are then in memory once.
+    """
     return _shared_words(packed.tobytes())
 
 
@@ -59,7 +64,7 @@ def _shared_words(packed: bytes) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Format:
-    """One kind of stored file. Its name and version travel in an array called `format`."""
+    """One kind of stored file. Its name and version are stored in an array called `format`."""
 
     name: str
     version: int
@@ -67,12 +72,13 @@ class Format:
     remedy: str
 
     def save(self, path: Path, arrays: Arrays, compress: bool = True) -> None:
-        with atomic(path) as temporary, temporary.open("wb") as file:
+        """Write arrays atomically as `.npz`."""
+        with atomic_file(path) as file:
             write = np.savez_compressed if compress else np.savez
             write(file, allow_pickle=False, **self._stamped(arrays))
 
     def packed(self, arrays: Arrays) -> bytes:
-        """An `.npz` that is quick to write: floats, which hardly shrink, are not compressed."""
+        """Return an `.npz` that is fast to make: floats hardly shrink, so are not compressed."""
         result = io.BytesIO()
         with zipfile.ZipFile(result, "w") as archive:
             for name, array in self._stamped(arrays).items():
@@ -82,26 +88,25 @@ class Format:
         return result.getvalue()
 
     def save_mapped(self, path: Path, arrays: Arrays) -> None:
-        """Written an array at a time, since the safetensors library would first copy them all."""
+        """Write arrays atomically as safetensors, to be mapped into memory.
+
+        They are written one at a time, since the safetensors library would first copy them all.
+        """
         ordered = sorted(self._stamped(arrays).items(), key=lambda item: -item[1].itemsize)
         names, header, end = {np.dtype(code): name for name, code in _DTYPES.items()}, {}, 0
         for name, array in ordered:
-            place = [end, end := end + array.nbytes]
-            header[name] = {
-                "dtype": names[array.dtype],
-                "shape": array.shape,
-                "data_offsets": place,
-            }
+            dtype, offsets = names[array.dtype], [end, end := end + array.nbytes]
+            header[name] = {"dtype": dtype, "shape": array.shape, "data_offsets": offsets}
         text = json.dumps(header).encode()
         text += b" " * (-len(text) % 8)
-        with atomic(path) as temporary, temporary.open("wb") as file:
+        with atomic_file(path) as file:
             file.write(len(text).to_bytes(8, "little") + text)
             for _, array in ordered:
                 file.write(np.ascontiguousarray(array).reshape(-1).data)
 
     @contextmanager
     def open(self, path: Path) -> Iterator[Arrays]:
-        """Read either form. A fault that the caller finds in the arrays is reported as damage."""
+        """Give the arrays of either form. A fault that the caller finds is reported as damage."""
         with self.reading(path):
             with path.open("rb") as file:
                 arrays = read_zipped(file) if is_zipped(file) else _map(file)
@@ -109,12 +114,13 @@ class Format:
             yield arrays
 
     def is_in(self, path: Path) -> bool:
-        """Whether a mapped file is of this kind."""
+        """Return whether a safetensors file is of this kind."""
         with suppress(OSError, *_DAMAGE), path.open("rb") as file:
             return unpack_strings(_map(file)["format"])[0] == self.name
         return False
 
     def check(self, source: object, name: str, version: str | int) -> None:
+        """Raise the format's error if a file is of another kind or a later version."""
         if name != self.name:
             raise self.error(f"{source}: holds a {name}, not a {self.name}. Check the path.")
         if int(version) > self.version:
@@ -125,24 +131,22 @@ class Format:
 
     @contextmanager
     def reading(self, source: object) -> Iterator[None]:
-        """Turns whatever a damaged file may raise into our error, with the remedy."""
+        """Turn whatever a damaged file may raise into the format's error, with the remedy."""
         try:
             yield
         except OSError as error:
             cause = error.strerror or error
             raise self.error(f"{source}: cannot be read ({cause}). {self.remedy}") from error
         except _DAMAGE as error:
-            raise self.error(
-                f"{source}: is damaged, or is not a Latticework {self.name} ({error}). "
-                f"{self.remedy}"
-            ) from error
+            fault = f"is damaged, or is not a Latticework {self.name} ({error})"
+            raise self.error(f"{source}: {fault}. {self.remedy}") from error
 
     def _stamped(self, arrays: Arrays) -> Arrays:
         return {"format": pack_strings([self.name, str(self.version)]), **arrays}
 
 
 def holds_arrays(path: Path) -> bool:
-    """Whether a regular file begins like one of our two forms."""
+    """Return whether a path is a regular file that begins like `.npz` or safetensors."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -151,13 +155,14 @@ def holds_arrays(path: Path) -> bool:
 
 
 def is_zipped(file: BinaryIO) -> bool:
+    """Return whether an open file is a zip archive, and rewind it."""
     magic = file.read(4)
     file.seek(0)
     return magic == b"PK\x03\x04"
 
 
 def unzipped_size(file: BinaryIO) -> int:
-    """The bytes that the members declare. Reading one never gives more than it declares."""
+    """Return the bytes that a zip's members declare. Reading one never gives more."""
     with zipfile.ZipFile(file) as archive:
         size = sum(max(member.file_size, _MEMBER_BYTES) for member in archive.infolist())
     file.seek(0)
@@ -165,22 +170,20 @@ def unzipped_size(file: BinaryIO) -> int:
 
 
 def read_zipped(file: BinaryIO) -> Arrays:
+    """Read every array of an `.npz`, refusing pickles."""
     with np.load(file, allow_pickle=False) as archive:
         return {name: archive[name] for name in archive.files}
 
 
 def _map(file: BinaryIO) -> Arrays:
-    """The safetensors library copies what it loads; mapping lets processes share the pages."""
+    """Map a safetensors file, so that processes share its pages. The library would copy them."""
     data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     start = 8 + int.from_bytes(data[:8], "little")
     if start > len(data):
         raise ValueError("its header is not valid")
-    return {
-        name: np.require(
-            np.frombuffer(
-                data, _DTYPES[e["dtype"]], math.prod(e["shape"]), start + e["data_offsets"][0]
-            ).reshape(e["shape"]),
-            requirements="A",
-        )
-        for name, e in json.loads(data[8:start]).items()
-    }
+    arrays: Arrays = {}
+    for name, entry in json.loads(data[8:start]).items():
+        dtype, shape = _DTYPES[entry["dtype"]], entry["shape"]
+        flat = np.frombuffer(data, dtype, math.prod(shape), start + entry["data_offsets"][0])
+        arrays[name] = np.require(flat.reshape(shape), requirements="A")
+    return arrays

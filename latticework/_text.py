@@ -24,13 +24,16 @@ _INVISIBLE = ("\ufeff", "\u200b", "\x1a")
 
 
 def text_blocks(path: Path) -> Iterator[tuple[int, str]]:
-    """Runs of whole lines in NFC, with `\\n` line ends, and the number of each run's first line."""
+    """Yield a text file in blocks of whole lines, each after the number of its first line.
+
+    The text is decompressed and in Unicode's form NFC, and its line ends are newlines.
+    """
     with reading(path), path.open("rb") as file:
         yield from stream_blocks(decompressed(file), path)
 
 
 def stream_blocks(stream: Any, name: object) -> Iterator[tuple[int, str]]:
-    """The same from a binary stream that can `peek`, which is then closed."""
+    """Yield blocks as `text_blocks` does from a binary stream that can `peek`, then close it."""
     line = 1
     with io.TextIOWrapper(stream, _encoding(stream.peek(256)), "surrogateescape") as text:
         while block := text.read(_BLOCK_CHARACTERS):
@@ -44,7 +47,7 @@ def stream_blocks(stream: Any, name: object) -> Iterator[tuple[int, str]]:
 
 @contextmanager
 def reading(name: object) -> Iterator[None]:
-    """Turns the faults of opening, decompressing and decoding a file into our error."""
+    """Turn the errors of opening, decompressing and decoding a file into `InputError`."""
     try:
         yield
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, UnicodeError) as error:
@@ -52,19 +55,18 @@ def reading(name: object) -> Iterator[None]:
             f"{name}: is cut short or damaged ({error}). Copy or download it again."
         ) from error
     except OSError as error:
-        raise InputError(
-            f"{name}: cannot be read ({error.strerror or error}). Check the path."
-        ) from error
+        cause = error.strerror or error
+        raise InputError(f"{name}: cannot be read ({cause}). Check the path.") from error
 
 
 def preview(head: bytes) -> str:
-    """The beginning of a file as text, only to tell its format by."""
+    """Decode the first bytes of a file leniently, to detect its format."""
     text = head.decode(_encoding(head), "replace").replace("\ufeff", "")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def text_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, stripped, with their numbers."""
+    """Yield the number and the stripped text of each line that is not blank."""
     for first, block in text_blocks(path):
         for number, line in enumerate(block.split("\n"), first):
             if stripped := line.strip():
@@ -72,18 +74,21 @@ def text_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def fold(word: str) -> str:
-    """The form in which words match when their letter case or Unicode form differs."""
+    """Return the form in which words match whatever their letter case and Unicode form."""
     return unicodedata.normalize("NFC", word.casefold())
 
 
 def bare_word(word: str) -> str:
-    """Without the punctuation around it, and with plain apostrophes."""
+    """Strip the punctuation around a word, and make its apostrophes ASCII."""
     marks = "".join(c for c in word if unicodedata.category(c).startswith("P"))
     return word.strip(marks).replace("’", "'")
 
 
 def spaced(word: str) -> list[str]:
-    """Chinese and Japanese have no spaces, so each of their characters counts as a word."""
+    """Split a word so that each Chinese or Japanese character stands alone.
+
+    Those scripts have no spaces, so each character counts as a word.
+    """
     if word.isascii():
         return [word]
     marked = (f" {c} " if unicodedata.name(c, "").startswith(_IDEOGRAPHS) else c for c in word)
@@ -98,7 +103,7 @@ class WordIndex:
         self._exact = dict(zip(words, range(len(words)), strict=True))
 
     def find(self, words: Iterable[str]) -> list[int]:
-        """Each word's position, or -1."""
+        """Return each word's position in the list, or -1."""
         return [self._exact[w] if w in self._exact else self._find_folded(w) for w in words]
 
     def missing(self, words: Sequence[str]) -> set[str]:
@@ -112,7 +117,7 @@ class WordIndex:
 
     @cached_property
     def _unfolded(self) -> dict[str, int]:
-        """By their folded form, the words that differ from it. Most lists have none."""
+        """The positions of the words that folding changes, by folded form. Usually empty."""
         if fold(text := "\n".join(self._words)) == text:
             return {}
         pairs = reversed(list(enumerate(self._words)))
@@ -120,12 +125,13 @@ class WordIndex:
 
 
 def some(items: Iterable[str], count: int = 5) -> str:
-    """The first few items, for a message."""
+    """List the first few items for a message."""
     listed = list(items)
     return ", ".join(listed[:count]) + (", …" if len(listed) > count else "")
 
 
 def decompressed(file: io.BufferedReader) -> Any:
+    """Return a stream that undoes gzip, xz or bzip2, or the file itself if it is uncompressed."""
     magic = file.peek(10)
     if magic.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=file)
@@ -149,6 +155,7 @@ def _encoding(head: bytes) -> str:
 
 
 def _check_decoded(block: str, path: object, line: int) -> str:
+    """Return the block, or raise `InputError` if it is binary or was not UTF-8."""
     fault = None if block.isascii() and "\0" not in block else _NOT_TEXT.search(block)
     if fault is None:
         return block

@@ -1,16 +1,5 @@
 """The exceptions that Latticework raises on purpose."""
 
-__all__ = [
-    "AudioError",
-    "Cancelled",
-    "GraphError",
-    "InputError",
-    "LatticeworkError",
-    "LimitError",
-    "MismatchError",
-    "ModelError",
-]
-
 
 class LatticeworkError(Exception):
     """The root of our errors. The message says what is wrong, where, and what to do next."""
@@ -29,7 +18,7 @@ class LimitError(InputError):
 
 
 class MismatchError(InputError):
-    """A text is not that of its recording."""
+    """A text does not match its recording."""
 
 
 class Cancelled(LatticeworkError):
