@@ -1,1 +1,1 @@
-"""Other tools' files: lattices from Kaldi, HTK and OpenFst, and Kaldi's tables."""
+"""Reads and writes lattices in our format, Kaldi's, HTK's and OpenFst's. See `table.py`."""

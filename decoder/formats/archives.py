@@ -1,4 +1,4 @@
-"""Splits Kaldi's archives of lattices into their entries, holding one at a time."""
+"""Splits Kaldi's lattice archives into their entries, holding one in memory at a time."""
 
 import re
 from collections.abc import Iterator
@@ -19,8 +19,11 @@ _AFTER_A_BLANK = re.compile(r"\n[ \t]*\n\Z")
 
 
 def binary_entries(source: Source) -> Iterator[tuple[str, bytes] | InputError]:
-    """An entry has no length, but ends before the next FST begins. So damage spoils only one."""
-    pieces = _between_signatures(source)
+    """Yield the key and bytes of each entry of a binary archive, or an error in its place.
+
+    An entry states no length, but it ends before the next FST begins, so damage spoils only one.
+    """
+    pieces = _split_at_signatures(source)
     before, previous = next(pieces), "its start"
     for piece in pieces:
         if not (key := _KEY.fullmatch(before)):
@@ -28,7 +31,7 @@ def binary_entries(source: Source) -> Iterator[tuple[str, bytes] | InputError]:
             key = _KEY.match(last[0]) if (last := _LAST_KEY.search(before[-5000:])) else None
         try:
             size = read_binary(piece, keep=False)[1]
-        except ValueError:  # which whoever reads the entry will report
+        except ValueError:  # reported when the entry is parsed
             last = _LAST_KEY.search(piece[-5000:])
             size = len(piece) - len(last[0] if last else b"")
         if key:
@@ -40,18 +43,18 @@ def binary_entries(source: Source) -> Iterator[tuple[str, bytes] | InputError]:
 
 
 def first_binary(source: Source) -> bytes:
-    """The FST that an `.scp` line points to, without the entries that follow it."""
-    pieces = _between_signatures(source)
+    """Return the binary FST that an `.scp` line points to, without the entries after it."""
+    pieces = _split_at_signatures(source)
     piece = next(pieces)
     piece = next(pieces, piece)
     try:
         return piece[: read_binary(piece, keep=False)[1]]
-    except ValueError:  # which whoever reads the entry will report
+    except ValueError:  # reported when the entry is parsed
         return piece
 
 
 def text_entries(source: Source) -> Iterator[tuple[str, int, str]]:
-    """Each entry's key, the number of the key's line, and the text from the end of that line."""
+    """Yield each text entry's key, the key's line number, and the text after the key."""
     pending, line = "", 1
     for _, block in stream_blocks(source.stream, source.name):
         pending += block
@@ -60,18 +63,18 @@ def text_entries(source: Source) -> Iterator[tuple[str, int, str]]:
         for key, following in pairwise(keys):
             line += pending.count("\n", done, key.start())
             yield key[1], line, pending[key.end() : following.start()]
-            line, done = (
-                line + pending.count("\n", key.start(), following.start()),
-                following.start(),
-            )
+            done = following.start()
+            line += pending.count("\n", key.start(), done)
         pending = pending[done:]
     for key in _keys(pending)[:1]:
         yield key[1], line + pending.count("\n", 0, key.start()), pending[key.end() :]
 
 
 def _keys(text: str) -> list[re.Match[str]]:
-    """A number alone on its line may be a key, or a final state. A key has a blank line before it,
-    and then the arcs of state 0, or else is no state of the entry before.
+    """Find the lines that are keys.
+
+    A number alone on its line may be a key or a final state. It is a key if a blank line precedes
+    it, and either the arcs of state 0 follow it or the entry before has no such state.
     """
     keys: list[re.Match[str]] = []
     targets, done = set[str](), 0
@@ -88,8 +91,8 @@ def _keys(text: str) -> list[re.Match[str]]:
     return keys
 
 
-def _between_signatures(source: Source) -> Iterator[bytes]:
-    """What precedes the first FST, and then each FST with what follows it."""
+def _split_at_signatures(source: Source) -> Iterator[bytes]:
+    """Yield what precedes the first FST, and then each FST with what follows it."""
     buffer, searched = bytearray(), 0
     while block := source.stream.read1(1 << 16):
         buffer += block

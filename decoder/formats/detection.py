@@ -1,4 +1,4 @@
-"""Tells a lattice file's format from its first bytes."""
+"""Detects a lattice file's format from its first bytes."""
 
 import re
 
@@ -42,4 +42,5 @@ def detect_format(head: bytes) -> str:
 
 
 def is_our_json(head: bytes) -> bool:
+    """Return whether a file begins as our JSON lattice file does, and not as any other JSON."""
     return bool(re.match(r'\s*\{\s*"format":\s*"lattice file"', preview(head)))

@@ -16,18 +16,24 @@ SUFFIXES = {name: row.suffix for name, row in FORMATS.items() if row.suffix}
 
 @dataclass(frozen=True)
 class Encoded:
+    """A lattice's bytes in some format, and warnings of what that format could not keep."""
+
     data: bytes
     warnings: tuple[str, ...] = ()
 
 
 class Numbering:
-    """Kaldi's number for each word: from a table, or else in the order in which they come."""
+    """Maps words to Kaldi's integer labels by a symbol table.
+
+    A `growing` table gives each new word the next free label. Any other refuses it.
+    """
 
     def __init__(self, table: Symbols | None, growing: bool) -> None:
         self.labels = {name: label for label, name in (table or {}).items() if label}
         self._growing, self._next = growing, max(table or [0]) + 1
 
     def __call__(self, word: str) -> int:
+        """Return a word's label, or 0 for the empty word."""
         if word and word not in self.labels:
             if not self._growing:
                 raise InputError(
@@ -39,7 +45,7 @@ class Numbering:
 
 
 def encode(file: LatticeFile, form: LatticeFormat, number: Callable[[str], int]) -> Encoded:
-    """For an archive, the bytes begin with the id and a space."""
+    """Encode a lattice file. For an archive, the bytes begin with the id and a space."""
     row, export = FORMATS[form], Export(file, number)
     data, lost = (
         row.write(export),

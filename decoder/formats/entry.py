@@ -40,31 +40,35 @@ OUR_READER = Reader("latticework", "lattice file", None, b"PK\3\4", _is_json)
 
 @dataclass(frozen=True)
 class SymbolFile:
-    """A table as it was at one time, so that it is read once, and again only if it changes."""
+    """A symbol table's path, size and modification time, so that it is reread only on a change."""
 
     path: Path
     stamp: tuple[int, int]
 
     @classmethod
     def of(cls, path: Path) -> "SymbolFile":
+        """Stamp the file as it is on disk."""
         with reading(path):
             status = path.stat()
         return cls(path.absolute(), (status.st_size, status.st_mtime_ns))
 
     @lru_cache(maxsize=8)  # noqa: B019
     def read(self) -> Symbols:
+        """Return the symbols, from a cache if this version has been read."""
         return read_symbols(self.path)
 
 
 @dataclass(frozen=True)
 class Entry:
+    """The bytes of one stored lattice, with all that is needed to parse them."""
+
     reader: Reader
     source: str
     key: str | None
-    """None for our own format, which holds its id."""
+    """The utterance id, or None for our own format, which holds its id."""
     data: bytes
     line: int = 1
-    """Of the source, where a text entry begins."""
+    """The line of the source on which a text entry begins."""
     words: SymbolFile | None = None
     frame_shift: Seconds = 0.01
 
@@ -75,13 +79,16 @@ class Entry:
 
     @property
     def id(self) -> str:
+        """The utterance id. For our own format, finding it parses the data."""
         return self.load().id if self.key is None else self.key
 
     @property
     def place(self) -> str:
+        """The source, and the key in an archive, for messages."""
         return f"{self.source}: '{self.key}'" if self.kind == "kaldi" else self.source
 
     def load(self, max_bytes: int = MAX_BYTES) -> LatticeFile:
+        """Parse the data. `max_bytes` limits the unpacked size of our own format."""
         if self.reader.parse is None:
             file = LatticeFile.read(io.BytesIO(self.data), self.source, max_bytes)
             return file if self.key is None else replace(file, id=self.key)

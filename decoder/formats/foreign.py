@@ -1,4 +1,4 @@
-"""Between our lattices and other tools', which may lack order, times and alignments."""
+"""Converts between our lattices and other tools', which may lack order, times and alignments."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -23,21 +23,22 @@ _NONE = np.zeros(0, np.int32)
 UNALIGNED = Alignment(_NONE, _NONE, _NONE)
 
 
-def plain_arcs(source: Ints, target: Ints, word: Ints, **given: Ints | Floats) -> LatticeArcs:
-    """Columns that are not `given` are zero."""
+def plain_arcs(source: Ints, target: Ints, word: Ints, **others: Ints | Floats) -> LatticeArcs:
+    """Build arcs from the named columns, with zeros in all the rest."""
     counts, costs = np.zeros(len(source), np.int32), np.zeros(len(source), np.float32)
     arcs = LatticeArcs(counts, counts, counts, costs, costs, costs, counts, counts, counts)
-    columns = {"source": source, "target": target, "word": word, **given}
+    columns = {"source": source, "target": target, "word": word, **others}
     with np.errstate(over="ignore"):
         return replace(arcs, **{k: v.astype(getattr(arcs, k).dtype) for k, v in columns.items()})
 
 
-def ordered(
+def sort_topologically(
     words: Sequence[str], arcs: LatticeArcs, start: int, final: int
 ) -> tuple[Lattice, Ints, Ints]:
-    """A lattice without times, and the old place of each of its states and arcs.
+    """Build a trimmed, topologically sorted lattice without times. Raises ValueError.
 
-    Only wordless arcs may enter `final`, which is the highest state. Raises ValueError.
+    Return it with the old index of each of its states and of each of its arcs. Only wordless arcs
+    may enter `final`, which is the highest state.
     """
     costs = np.stack([arcs.acoustic, arcs.language, arcs.graph])
     if not ((np.abs(costs) < 1e30) | (costs == np.inf)).all():
@@ -57,16 +58,19 @@ def ordered(
     return Lattice(tuple(ids), np.zeros(len(states), np.int32), arcs, UNALIGNED), states, rows
 
 
-def timed_by_lengths(lattice: Lattice, lengths: Ints, shift: float) -> Lattice | None:
-    """From each arc's frames, if all the paths to a state agree on its time."""
+def times_from_lengths(lattice: Lattice, lengths: Ints, shift: float) -> Lattice | None:
+    """Add times from the frames [arcs] of each arc. Return None if paths disagree on a time."""
     frames, arcs = lattice.topology.forward(lengths.astype(np.float64), False), lattice.arcs
     if (frames[arcs.target] - frames[arcs.source] != lengths).any() or frames[-1] > MAX_FRAMES:
         return None
-    return timed(lattice, frames.astype(np.int32), shift)
+    return with_times(lattice, frames.astype(np.int32), shift)
 
 
-def timed(lattice: Lattice, frames: Ints, shift: float, first: int = 0) -> Lattice:
-    """`shift` is the seconds from one frame to the next, and `first` the frame of the start."""
+def with_times(lattice: Lattice, frames: Ints, shift: float, first: int = 0) -> Lattice:
+    """Return the lattice with `frames` [states] as its states' times.
+
+    `shift` is the seconds from one frame to the next, and `first` is the frame of the start state.
+    """
     rate = 16_000 if abs(shift * 16_000 - round(shift * 16_000)) < 1e-9 else 1_000_000
     samples = max(1, round(shift * rate))
     span = Span(first * samples, int(frames[-1]) * samples, rate, samples)
@@ -74,11 +78,15 @@ def timed(lattice: Lattice, frames: Ints, shift: float, first: int = 0) -> Latti
 
 
 def durations(lattice: Lattice) -> Ints:
+    """Return the number of frames [arcs] that each arc covers."""
     return np.asarray(lattice.frames[lattice.arcs.target] - lattice.frames[lattice.arcs.source])
 
 
 def as_one(file: LatticeFile) -> Lattice:
-    """A recording's segments in a row, with times from its start, as other formats need."""
+    """Concatenate a recording's segments into one lattice, as other formats need.
+
+    Times are from the recording's start, and wordless arcs bridge the gaps between segments.
+    """
     if len({lattice.span.channel for lattice in file.lattices}) > 1:
         raise InputError(
             f"'{file.id}' has a lattice for each channel, which only our own format can hold. "
@@ -102,11 +110,11 @@ def as_one(file: LatticeFile) -> Lattice:
         raise InputError(f"'{file.id}' is too long for another format. Split its recording.")
     arcs = LatticeArcs(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
     arcs = replace(arcs, first_stay=arcs.stays)
-    one = Lattice(tuple(ids), np.concatenate(frames).astype(np.int32), arcs, UNALIGNED)
+    joined = Lattice(tuple(ids), np.concatenate(frames).astype(np.int32), arcs, UNALIGNED)
     for lattice in file.lattices[:1]:
         span = replace(lattice.span, start=0)
-        one = replace(one, weights=lattice.weights, merged=lattice.merged, span=span)
-    return replace(one, notes=tuple(notes))
+        joined = replace(joined, weights=lattice.weights, merged=lattice.merged, span=span)
+    return replace(joined, notes=tuple(notes))
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from latticework.models.settings import Weights
 from latticework.models.symbols import Symbols, names_of
 
 KALDI_WEIGHT = 10.0
-"""Kaldi's files hold no weight. This is the inverse of its usual acoustic scale."""
+"""The LM weight for Kaldi's files, which hold none: the inverse of its usual acoustic scale."""
 NUMBERED = "there is no symbol table, so the words are numbers. Give one with --words."
 
 _PLACEHOLDER = 1  # the transition id that only keeps time
@@ -49,7 +49,7 @@ OPENFST_READER = Reader("openfst", "OpenFst lattice", read_fst, MAGIC, _is_text_
 
 
 def _to_lattice(file: FstFile, symbols: Symbols | None, shift: float) -> tuple[Lattice, list[str]]:
-    """The lattice, and what could not be kept. Raises ValueError."""
+    """Convert an FST to a lattice, and warnings of what could not be kept. Raises ValueError."""
     rows = file.rows
     if file.start < 0:
         raise ValueError("it is empty")
@@ -57,28 +57,30 @@ def _to_lattice(file: FstFile, symbols: Symbols | None, shift: float) -> tuple[L
     if rows.target.max(initial=-1) >= final:
         raise ValueError("an arc leads to no state")
     if file.has_pairs and not file.has_strings:
-        rows = _without_chains(rows, file.start, final)
+        rows = _merge_chains(rows, file.start, final)
     labels, word = np.unique(rows.olabel, return_inverse=True)
     target = np.where(rows.target < 0, final, rows.target)
     arcs = foreign.plain_arcs(rows.source, target, word, graph=rows.cost, acoustic=rows.acoustic)
-    lattice, _, kept = foreign.ordered(names_of(labels.tolist(), symbols), arcs, file.start, final)
+    lattice, _, arc_order = foreign.sort_topologically(
+        names_of(labels.tolist(), symbols), arcs, file.start, final
+    )
     lattice = replace(lattice, merged=True, weights=Weights(KALDI_WEIGHT if file.has_pairs else 1))
-    rows, warnings = rows.take(kept), [NUMBERED] * (symbols is None and len(lattice.words) > 1)
+    rows, warnings = rows.take(arc_order), [NUMBERED] * (symbols is None and len(lattice.words) > 1)
 
     lengths = rows.lengths
     if not file.has_pairs:
         labels, places = np.unique(rows.ilabel, return_inverse=True)
-        found = [_DURATION.fullmatch((file.inputs or {}).get(n, "")) for n in labels.tolist()]
-        lengths = np.array([int(match[1]) if match else 0 for match in found])[places]
-        shift = next((int(match[2]) / 1e6 for match in found if match), shift)
-        if not any(found) and rows.ilabel.any() and (rows.ilabel != rows.olabel).any():
+        matches = [_DURATION.fullmatch((file.inputs or {}).get(n, "")) for n in labels.tolist()]
+        lengths = np.array([int(match[1]) if match else 0 for match in matches])[places]
+        shift = next((int(match[2]) / 1e6 for match in matches if match), shift)
+        if not any(matches) and rows.ilabel.any() and (rows.ilabel != rows.olabel).any():
             warnings.append("its input labels are not kept.")
-    if (with_times := foreign.timed_by_lengths(lattice, lengths, shift)) is None:
+    if (timed := foreign.times_from_lengths(lattice, lengths, shift)) is None:
         return lattice, [*warnings, _UNTIMED]
     if (rows.strings < 0).any():
         raise ValueError("a transition id is negative")
     has_alignment = (rows.strings != _PLACEHOLDER).any()
-    return _aligned(with_times, rows) if has_alignment else with_times, warnings
+    return _with_alignment(timed, rows) if has_alignment else timed, warnings
 
 
 def write_kaldi(export: Export, compact: bool = True, text: bool = False) -> bytes:
@@ -94,7 +96,7 @@ def write_kaldi(export: Export, compact: bool = True, text: bool = False) -> byt
         strings = np.full(lengths.sum(), _PLACEHOLDER, np.int32)
     word, graph = np.array(labels, np.int32)[arcs.word], arcs.language + arcs.graph
     rows = Rows(arcs.source, arcs.target, word, word, graph, arcs.acoustic, lengths, strings)
-    rows = rows if compact else _as_chains(rows, len(lattice.frames) - 1)
+    rows = rows if compact else _expand_chains(rows, len(lattice.frames) - 1)
     fst = FstFile(COMPACT if compact else LATTICE, 0, _with_finals(rows))
     key = field(export.file.id).encode(errors="backslashreplace" if text else "surrogateescape")
     return key + b" " + (b"\n" + fst.to_text() + b"\n" if text else fst.to_bytes())
@@ -135,7 +137,7 @@ def openfst_losses(export: Export) -> Losses:
 
 
 def _with_finals(rows: Rows) -> Rows:
-    """Arcs into the highest state become final weights, if each of them can."""
+    """Add final weights. Arcs into the highest state become final weights if all of them can."""
     last = int(rows.target.max())
     ending = rows.target == last
     finals = rows.source[ending]
@@ -149,9 +151,11 @@ def _with_finals(rows: Rows) -> Rows:
     return Rows._make(map(np.append, rows, added))
 
 
-def _as_chains(rows: Rows, final: int) -> Rows:
-    """An arc for each frame. The first of a chain has the word and the costs. A chain with no word
-    begins with an arc that reads nothing, which marks the end of the word before it.
+def _expand_chains(rows: Rows, final: int) -> Rows:
+    """Expand each arc to a chain with an arc for each frame, as Kaldi's `Lattice` has.
+
+    The first arc of a chain has the word and the costs. A chain with no word begins with an epsilon
+    arc, which marks the end of the word before it.
     """
     marked = (rows.lengths == 0) | (rows.olabel == 0)
     counts = rows.lengths + marked
@@ -162,23 +166,21 @@ def _as_chains(rows: Rows, final: int) -> Rows:
     ends = np.where(rows.target == final, final + added, rows.target)
     inputs = np.zeros(len(owner), np.int32)
     inputs[~(first & marked[owner])] = rows.strings
-    source, target = (
-        np.where(first, rows.source[owner], after - 1),
-        np.where(last, ends[owner], after),
-    )
+    source = np.where(first, rows.source[owner], after - 1)
+    target = np.where(last, ends[owner], after)
     carried = (column[owner] * first for column in (rows.olabel, rows.cost, rows.acoustic))
     return Rows._make([source, target, inputs, *carried, 0 * owner, owner[:0]])
 
 
-def _without_chains(rows: Rows, start: int, states: int) -> Rows:
-    """Joins each run of arcs with no branch, second word or epsilon into one, with a string."""
+def _merge_chains(rows: Rows, start: int, states: int) -> Rows:
+    """Merge each chain with no branch, second word or epsilon into one arc with a string."""
     rows = rows.take(rows.cost != np.inf)
     place, arcs = np.arange(len(rows.source)), np.flatnonzero(rows.target >= 0)
     entering = np.zeros(states, np.int64)
     entering[rows.target[arcs]] = arcs
-    plain = np.bincount(rows.target[arcs], minlength=states) == 1
-    plain &= (np.bincount(rows.source, minlength=states) == 1) & (np.arange(states) != start)
-    follows = plain[rows.source] & (rows.olabel == 0) & (rows.ilabel != 0) & (rows.target >= 0)
+    linear = np.bincount(rows.target[arcs], minlength=states) == 1
+    linear &= (np.bincount(rows.source, minlength=states) == 1) & (np.arange(states) != start)
+    follows = linear[rows.source] & (rows.olabel == 0) & (rows.ilabel != 0) & (rows.target >= 0)
     head, depth = np.where(follows, entering[rows.source], place), follows.astype(np.int64)
     for _ in range(len(place).bit_length()):
         head, depth = head[head], depth + depth[head]
@@ -196,17 +198,14 @@ def _without_chains(rows: Rows, start: int, states: int) -> Rows:
     return Rows._make([*columns, *costs, lengths, inputs[inputs != 0]])
 
 
-def _aligned(lattice: Lattice, rows: Rows) -> Lattice:
-    """A stay is a run of one transition id."""
+def _with_alignment(lattice: Lattice, rows: Rows) -> Lattice:
+    """Keep Kaldi's transition ids as the alignment, with a stay for each run of one id."""
     offsets, strings = offsets_of(rows.lengths), rows.strings
     begins = np.append(True, strings[1:] != strings[:-1])
     begins[offsets[:-1][rows.lengths > 0]] = True
     starts: Ints = np.flatnonzero(begins).astype(np.int32)
     bounds = np.searchsorted(starts, offsets).astype(np.int32)
     frames = np.diff(starts, append=np.int32(len(strings)))
-    return replace(
-        lattice,
-        arcs=replace(lattice.arcs, first_stay=bounds[:-1], stays=np.diff(bounds)),
-        alignment=Alignment(strings[starts], frames, np.full(len(starts), -1, np.int32)),
-        hmms=KALDI_HMMS,
-    )
+    arcs = replace(lattice.arcs, first_stay=bounds[:-1], stays=np.diff(bounds))
+    alignment = Alignment(strings[starts], frames, np.full(len(starts), -1, np.int32))
+    return replace(lattice, arcs=arcs, alignment=alignment, hmms=KALDI_HMMS)

@@ -1,4 +1,4 @@
-"""Finds the lattices in files, folders and tables, telling each format by its content."""
+"""Finds the lattices in files, folders, archives and `.scp` tables, detecting each format."""
 
 import os
 import re
@@ -22,7 +22,7 @@ from latticework.errors import InputError, LimitError
 from latticework.graphs.fst.files import MAGIC
 
 _SUFFIX = rf"({'|'.join(map(re.escape, SUFFIXES.values()))}|\.(lattice|lats?|htk|ark))"
-_PACKED = re.compile(r"\.(gz|xz|bz2)$", re.IGNORECASE)
+_COMPRESSED = re.compile(r"\.(gz|xz|bz2)$", re.IGNORECASE)
 _NAMED_AS_LATTICE = re.compile(rf"lat\.\d+|.*{_SUFFIX}(\.txt)?", re.IGNORECASE)
 _EXTENSION = re.compile(rf"{_SUFFIX}\.txt$|\.[^.]*$", re.IGNORECASE)
 _GRAPH_NAME = re.compile(r"(G|L|L_disambig|LG|CLG|HCLG)\.fst")
@@ -32,6 +32,8 @@ _UTTERANCE = re.compile(r"^[ \t]*U(?:TTERANCE)?=(\S+)", re.MULTILINE)
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """Options for other tools' lattices: a symbol table, a frame shift, and whether pipes run."""
+
     words: Path | None = None
     frame_shift: Seconds = 0.01
     allow_pipes: bool = False
@@ -47,19 +49,19 @@ def read_lattices(
     frame_shift: Seconds = 0.01,
     allow_pipes: bool = False,
 ) -> Iterator[LatticeFile]:
-    """The lattices of files, folders, archives and `.scp` tables in any format, one at a time.
+    """Yield the lattices of files, folders, archives and `.scp` tables, in any format.
 
-    `words` names the labels of an FST; by default, a `words.txt` beside it does.
+    `words` is the symbol table for an FST's labels. By default it is a `words.txt` beside the FST.
     """
     options = ReadOptions(None if words is None else Path(words), frame_shift, allow_pipes)
-    for entry in Entries([os.fspath(given) for given in inputs], options):
+    for entry in Entries([os.fspath(path) for path in inputs], options):
         if isinstance(entry, InputError):
             raise entry
         yield entry.load()
 
 
 def read_upload(file: BinaryIO, name: str, max_bytes: int) -> LatticeFile:
-    """One lattice that names its own words. Nothing else is opened, whatever it says."""
+    """Read an uploaded lattice, in our format or SLF. No file that it names is ever opened."""
     with reading(name):
         source = rxfilenames.source_of(name, file)
         data = source.stream.read(max_bytes + 1)
@@ -73,7 +75,7 @@ def read_upload(file: BinaryIO, name: str, max_bytes: int) -> LatticeFile:
 
 
 class Entries:
-    """Every entry of the inputs, in order. A fault is given in its place, and the rest follow."""
+    """Iterates over all inputs' entries. An error takes a bad entry's place; the rest follow."""
 
     def __init__(self, inputs: Iterable[str], options: ReadOptions) -> None:
         self._inputs, self._options = inputs, options
@@ -84,30 +86,34 @@ class Entries:
         """The bytes that have been read."""
 
     def table(self) -> Path | None:
-        """The symbol table that was given, or else the first that lies beside an input."""
-        paths = (Path(without_prefix(given)) for given in self._inputs)
+        """Return the symbol table in the options, or else the first that lies beside an input."""
+        paths = (Path(without_prefix(path)) for path in self._inputs)
         beside = ((p if os.path.isdir(p) else p.parent) / "words.txt" for p in paths)  # noqa: PTH112
         return self._options.words or next(filter(os.path.isfile, beside), None)
 
     def size(self) -> int:
-        """The bytes of all the files."""
-        return sum(_size(name) for given in self._inputs for name in _files(without_prefix(given)))
+        """Return the total bytes of the input files."""
+        return sum(_size(name) for path in self._inputs for name in _files(without_prefix(path)))
 
     def __iter__(self) -> Iterator[Entry | InputError]:
         done = 0
-        for given in map(without_prefix, self._inputs):
-            found, in_folder = False, os.path.isdir(given)  # noqa: PTH112
-            for name in _files(given):
-                for entry, position in self._of_file(name, in_folder):
-                    found, self.position = True, done + position
+        for path in map(without_prefix, self._inputs):
+            any_entry, in_folder = False, os.path.isdir(path)  # noqa: PTH112
+            for name in _files(path):
+                for entry, position in self._read_file(name, in_folder):
+                    any_entry, self.position = True, done + position
                     yield entry
                 done += _size(name)
-            if not found:
-                yield InputError(f"{given}: holds no lattices. Check the path.")
+            if not any_entry:
+                yield InputError(f"{path}: holds no lattices. Check the path.")
 
-    def _of_file(self, name: str, in_folder: bool) -> Iterator[tuple[Entry | InputError, int]]:
-        """A folder also holds other files, so there a file must look like a lattice for certain."""
-        bare = _PACKED.sub("", Path(name).name)
+    def _read_file(self, name: str, in_folder: bool) -> Iterator[tuple[Entry | InputError, int]]:
+        """Yield a file's entries, each with the bytes read so far.
+
+        A folder also holds other files, so there a file counts only if its name or its content is
+        certainly a lattice's.
+        """
+        bare = _COMPRESSED.sub("", Path(name).name)
         expected = not in_folder or bool(_NAMED_AS_LATTICE.fullmatch(bare))
         try:
             with rxfilenames.opened(name, self._options.allow_pipes and not in_folder) as source:
@@ -116,13 +122,13 @@ class Entries:
                     return
                 if expected or (expected := form in ("slf", "archive") or is_our_json(source.head)):
                     stem = key_of(_EXTENSION.sub("", bare) or bare)
-                    for entry in self._of_source(source, form, stem):
+                    for entry in self._read_source(source, form, stem):
                         yield entry, source.file.tell() if source.file else 0
         except InputError as error:
             if expected:
                 yield error, 0
 
-    def _of_source(self, source: Source, form: str, stem: str) -> Iterator[Entry | InputError]:
+    def _read_source(self, source: Source, form: str, stem: str) -> Iterator[Entry | InputError]:
         name, shift = source.name, self._options.frame_shift
         beside = Path(name).absolute().parent / "words.txt"
         words = self._table or (SymbolFile.of(beside) if os.path.isfile(beside) else None)  # noqa: PTH113
@@ -141,13 +147,14 @@ class Entries:
         elif form == "script":
             for pointer in rxfilenames.pointers(source):
                 try:
-                    yield replace(self._pointed(pointer), words=words, frame_shift=shift)
+                    yield replace(self._follow(pointer), words=words, frame_shift=shift)
                 except InputError as error:
                     yield error
         else:
             raise InputError(f"{name}: {REFUSALS[form]}")
 
-    def _pointed(self, pointer: Pointer) -> Entry:
+    def _follow(self, pointer: Pointer) -> Entry:
+        """Read the entry that an `.scp` line points to."""
         with rxfilenames.followed(pointer, self._options.allow_pipes) as source:
             form, name = detect_format(source.head), source.name
             if source.head.removeprefix(b"\0B").startswith(MAGIC):
@@ -174,13 +181,13 @@ def _file_id(source: Source, form: str, stem: str) -> str | None:
     return named[1] if named else stem
 
 
-def _files(given: str) -> Iterator[str]:
-    if not os.path.isdir(given):  # noqa: PTH112
-        yield given
+def _files(path: str) -> Iterator[str]:
+    if not os.path.isdir(path):  # noqa: PTH112
+        yield path
         return
-    with reading(given):
-        names = sorted(e.name for e in os.scandir(given) if e.name[0] != "." and e.is_file())
-    yield from (os.path.join(given, name) for name in names)  # noqa: PTH118
+    with reading(path):
+        names = sorted(e.name for e in os.scandir(path) if e.name[0] != "." and e.is_file())
+    yield from (os.path.join(path, name) for name in names)  # noqa: PTH118
 
 
 def _size(name: str) -> int:

@@ -1,4 +1,7 @@
-"""Reads HTK's SLF. A link scores acscale·a + lmscale·l + prscale·r + wdpenalty."""
+"""Reads HTK's Standard Lattice Format (SLF).
+
+A link's score is acscale·a + lmscale·l + prscale·r + wdpenalty.
+"""
 
 import math
 import re
@@ -10,12 +13,17 @@ import numpy as np
 from latticework import _native
 from latticework._types import Floats, Ints
 from latticework.decoder.formats.entry import Entry, Reader
-from latticework.decoder.formats.foreign import MAX_FRAMES, ordered, plain_arcs, timed
+from latticework.decoder.formats.foreign import (
+    MAX_FRAMES,
+    plain_arcs,
+    sort_topologically,
+    with_times,
+)
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.graphs.fst.files import LineError
 from latticework.models.settings import Weights
 
-_LINE, _NUMBER, _START, _END, _WORD, _NOTE, _TIME, _ACOUSTIC, _LANGUAGE, _SOUND = range(10)
+_LINE, _NUMBER, _START, _END, _WORD, _NOTE, _TIME, _ACOUSTIC, _LANGUAGE, _PRONUNCIATION = range(10)
 NULL = "!NULL"
 _MARKER = re.compile(r"</?s>|<sil>|!SENT_(START|END)|SENT-(START|END)|!ENTER|!EXIT", re.IGNORECASE)
 MERGED = "# l= holds every cost of the graph"
@@ -42,44 +50,43 @@ def read_slf(entry: Entry) -> tuple[Lattice, list[str]]:
     header = dict(_POCKETSPHINX_HEADER) if sphinx else {}
     for name, value in fields.reshape(-1, 2).tolist():
         header[_LONG_NAMES.get(strings[name].lower(), strings[name].lower())] = strings[value]
-    nodes, ends, start, end = _checked(header, nodes, links)
+    nodes, ends, start, end = _check_structure(header, nodes, links)
 
     # An arc for each link, and one for the word of the node that no link carries.
     final, spare = len(nodes) + 1, len(nodes)
     source, target = np.append(ends[0], [spare, end]), np.append(ends[1], [start, final])
     owners = np.append(ends[0], [-1, end]) if sphinx else np.append(ends[1], [start, -1])
     blank = np.full((2, links.shape[1]), np.nan)
-    own, inherited = np.vstack([links, blank]), np.vstack([nodes, blank])[owners]
-    word = np.where(np.isnan(own[:, _WORD]), inherited[:, _WORD], own[:, _WORD])
+    of_link, of_node = np.vstack([links, blank]), np.vstack([nodes, blank])[owners]
+    word = np.where(np.isnan(of_link[:, _WORD]), of_node[:, _WORD], of_link[:, _WORD])
     word = np.nan_to_num(word, nan=len(strings) - 2).astype(np.int64)
     names = [re.sub(r"\s", "_", string) for string in strings]
     marks = np.array([bool(_MARKER.fullmatch(name)) for name in names])
     names = ["" if m or n.upper() == NULL else n for m, n in zip(marks, names, strict=True)]
-    notes, note = _notes(
-        strings, np.where(marks[word], word, -1), inherited[:, _NOTE], own[:, _NOTE]
-    )
+    markers = np.where(marks[word], word, -1)
+    notes, note = _notes(strings, markers, of_node[:, _NOTE], of_link[:, _NOTE])
 
-    weights, sound_scale, to_cost = _scoring(header)
-    acoustic, language, sound = (
-        to_cost(own[:, c]) + to_cost(inherited[:, c]) for c in (_ACOUSTIC, _LANGUAGE, _SOUND)
+    weights, pron_scale, to_cost = _scoring(header)
+    acoustic, language, pron = (
+        to_cost(of_link[:, c]) + to_cost(of_node[:, c])
+        for c in (_ACOUSTIC, _LANGUAGE, _PRONUNCIATION)
     )
     with np.errstate(invalid="ignore", over="ignore"):
-        graph = sound_scale * sound + weights.word_penalty * marks[word]
+        graph = pron_scale * pron + weights.word_penalty * marks[word]
     if merged := MERGED in text[:1000]:
         language, graph = 0 * graph, graph + language
     columns = {"acoustic": acoustic, "language": language, "graph": graph, "note": note}
-    lattice, states = _closed(names, source, target, word, columns, spare, final)
+    lattice, states = _build_lattice(names, source, target, word, columns, spare, final)
     lattice = replace(lattice, weights=weights, notes=notes, merged=merged)
 
     times = np.append(nodes[:, _TIME], nodes[[start, end, end], _TIME])[states]
     warnings = []
     if unused := sorted(set(header) - _USED - set(_SCALES)):
         warnings.append(f"the header's fields {', '.join(unused)[:200]} are not kept.")
-    if (with_times := _timed(lattice, times, _number(header, "tscale", 1))) is None:
-        warnings += ["its times are partly missing or run backwards, so none are kept."] * bool(
-            np.isfinite(times).any()
-        )
-    return with_times or lattice, warnings
+    timed = _add_times(lattice, times, _number(header, "tscale", 1))
+    if timed is None and np.isfinite(times).any():
+        warnings.append("its times are partly missing or run backwards, so none are kept.")
+    return timed or lattice, warnings
 
 
 def _is_slf(lines: list[list[str]]) -> bool:
@@ -91,34 +98,38 @@ def _is_slf(lines: list[list[str]]) -> bool:
 SLF_READER = Reader("slf", "SLF lattice", read_slf, is_text=_is_slf)
 
 
-def _checked(header: dict[str, str], nodes: Floats, links: Floats) -> tuple[Floats, Ints, int, int]:
-    """The nodes in order, the places of the links' ends [2, links], the start and the end."""
+def _check_structure(
+    header: dict[str, str], nodes: Floats, links: Floats
+) -> tuple[Floats, Ints, int, int]:
+    """Check the nodes and links against the header and each other.
+
+    Return the sorted nodes, the node indices [2, links] of the links' ends, and the indices of the
+    start node and the end node.
+    """
     if "sublat" in header:
         raise ValueError("it has sub-lattices, which are not read")
     for name, rows, what in (("n", nodes, "nodes"), ("l", links, "links")):
         if len(rows) != _number(header, name, math.nan):
-            raise ValueError(
-                f"it has {len(rows)} {what}, and its header says "
-                f"{name.upper()}={header.get(name, '')}"
-            )
+            declared = f"{name.upper()}={header.get(name, '')}"
+            raise ValueError(f"it has {len(rows)} {what}, and its header says {declared}")
         order = np.argsort(rows[:, _NUMBER], kind="stable")
         if len(twice := order[1:][np.diff(rows[order, _NUMBER]) == 0]):
             raise LineError(int(rows[twice[0], _LINE]), f"two {what} have the same number")
     if not len(nodes):
         raise ValueError("it is empty")
     nodes = nodes[np.argsort(nodes[:, _NUMBER])]
-    numbers, wanted = nodes[:, _NUMBER], links[:, [_START, _END]].T
-    ends = np.minimum(np.searchsorted(numbers, wanted), len(nodes) - 1)
-    if len(lost := np.flatnonzero((numbers[ends] != wanted).any(axis=0))):
+    numbers, link_ends = nodes[:, _NUMBER], links[:, [_START, _END]].T
+    ends = np.minimum(np.searchsorted(numbers, link_ends), len(nodes) - 1)
+    if len(lost := np.flatnonzero((numbers[ends] != link_ends).any(axis=0))):
         raise LineError(int(links[lost[0], _LINE]), "the link names a node that does not exist")
 
     def terminal(name: str, leaving: Ints, entering: Ints) -> int:
-        found = np.setdiff1d(leaving if len(links) else [0], entering)
+        candidates = np.setdiff1d(leaving if len(links) else [0], entering)
         if name in header:
-            found = np.flatnonzero(numbers == _number(header, name, 0))
-        if len(found) != 1:
-            raise ValueError(f"it has {len(found)} {name} nodes, so its header needs {name}=")
-        return int(found[0])
+            candidates = np.flatnonzero(numbers == _number(header, name, 0))
+        if len(candidates) != 1:
+            raise ValueError(f"it has {len(candidates)} {name} nodes, so its header needs {name}=")
+        return int(candidates[0])
 
     return nodes, ends, terminal("start", ends[0], ends[1]), terminal("end", ends[1], ends[0])
 
@@ -134,9 +145,9 @@ def _number(header: dict[str, str], name: str, default: float) -> float:
 
 
 def _scoring(header: dict[str, str]) -> tuple[Weights, float, Callable[[Floats], Floats]]:
-    """Our weights, the factor from `r=` to graph costs, and the map from scores to costs.
+    """Return our weights, the factor from `r=` to graph costs, and a map from scores to costs.
 
-    Acoustic costs stay unscaled, so the total is HTK's over `acscale`.
+    Acoustic costs stay unscaled, so a path's total is HTK's divided by `acscale`.
     """
     base = math.e if header.get("base") == "e" else _number(header, "base", math.e)
     acscale, lmscale, prscale = (_number(header, name, 1) for name in _SCALES)
@@ -158,22 +169,22 @@ def _scoring(header: dict[str, str]) -> tuple[Weights, float, Callable[[Floats],
 def _notes(
     strings: list[str], markers: Ints, of_nodes: Floats, of_links: Floats
 ) -> tuple[tuple[str, ...], Ints]:
-    """The distinct notes, and each arc's. A marker is not a word for us, so it is kept here."""
+    """Return the distinct notes, and the index [arcs] of each arc's.
+
+    A marker such as `<s>` is not a word for us, so it is kept as a note.
+    """
     key: Ints = markers.astype(np.int64)
     columns = [markers, *(np.nan_to_num(c, nan=-1).astype(np.int64) for c in (of_nodes, of_links))]
     for column in columns[1:]:
         _, firsts, key = np.unique(key * (len(strings) + 1) + column, True, True)
-    ids = {"": 0}
-    numbers = [
-        ids.setdefault(
-            f" W={strings[marker]}" * (marker >= 0) + strings[node] + strings[link], len(ids)
-        )
-        for marker, node, link in np.column_stack(columns)[firsts].tolist()
-    ]
+    ids, numbers = {"": 0}, []
+    for marker, node, link in np.column_stack(columns)[firsts].tolist():
+        note = f" W={strings[marker]}" * (marker >= 0) + strings[node] + strings[link]
+        numbers.append(ids.setdefault(note, len(ids)))
     return tuple(ids), np.array(numbers)[key]
 
 
-def _closed(
+def _build_lattice(
     names: list[str],
     source: Ints,
     target: Ints,
@@ -182,8 +193,11 @@ def _closed(
     spare: int,
     final: int,
 ) -> tuple[Lattice, Ints]:
-    """The last two arcs lead in from `spare`, and out to `final`. They go if they carry nothing,
-    so that a round trip does not grow, and a bare one is added if a word would end the lattice.
+    """Return the sorted lattice, and the old index of each of its states.
+
+    The last two arcs lead in from `spare` and out to `final`. They are dropped if they carry
+    nothing, so that a round trip does not grow the lattice. An empty arc is added if a word would
+    end it.
     """
     arcs = plain_arcs(source, target, word, **columns)
     spoken = np.array([bool(name) for name in names])[word]
@@ -195,28 +209,21 @@ def _closed(
         arcs = replace(arcs, target=np.where(into_end, np.int32(final), arcs.target))
     elif not bare[-1]:
         arcs = arcs.take(np.append(np.arange(len(word)), -1))
-        arcs.source[-1], arcs.target[-1], arcs.word[-1], final = (
-            final,
-            final + 1,
-            len(names) - 1,
-            final + 1,
-        )
+        arcs.source[-1], arcs.target[-1], arcs.word[-1] = final, final + 1, len(names) - 1
+        final += 1
         for name in columns:
             getattr(arcs, name)[-1] = 0
-    return ordered(names, arcs, start, final)[:2]
+    return sort_topologically(names, arcs, start, final)[:2]
 
 
-def _timed(lattice: Lattice, times: Floats, scale: float) -> Lattice | None:
-    """In frames of 10 ms, or of as much less as the times need."""
+def _add_times(lattice: Lattice, times: Floats, scale: float) -> Lattice | None:
+    """Add times in frames of 10 ms, or shorter if needed. Return None if they are not valid."""
     with np.errstate(all="ignore"):
         times = times * scale
-        step = next(
-            (s for s in _STEPS if (abs(times / s - np.rint(times / s)) < 0.01).all()), _STEPS[-1]
-        )
+        exact = (s for s in _STEPS if (abs(times / s - np.rint(times / s)) < 0.01).all())
+        step = next(exact, _STEPS[-1])
         frames = np.rint(times / step)
-    if not (
-        ((frames >= 0) & (frames <= MAX_FRAMES)).all()
-        and (frames[lattice.arcs.target] >= frames[lattice.arcs.source]).all()
-    ):
+    forward = frames[lattice.arcs.target] >= frames[lattice.arcs.source]
+    if not (forward.all() and ((frames >= 0) & (frames <= MAX_FRAMES)).all()):
         return None
-    return timed(lattice, (frames - frames[0]).astype(np.int32), step, int(frames[0]))
+    return with_times(lattice, (frames - frames[0]).astype(np.int32), step, int(frames[0]))

@@ -1,4 +1,4 @@
-"""Writes HTK's Standard Lattice Format."""
+"""Writes HTK's Standard Lattice Format (SLF)."""
 
 import re
 
@@ -19,18 +19,20 @@ def slf_losses(export: Export) -> Losses:
 
 
 def write_slf(export: Export, on_nodes: bool = False) -> bytes:
-    """Other graph costs go in `r=`. With words `on_nodes`, a state is split for each word."""
+    """Return a lattice as SLF, with its other graph costs in `r=`.
+
+    With the words `on_nodes`, a state is split into a node for each word that enters it.
+    """
     lattice, arcs, weights = export.lattice, export.lattice.arcs, export.lattice.weights
     pairs, kind = np.unique(arcs.word.astype(np.int64) << 32 | arcs.note, return_inverse=True)
     labels = []
     for pair in pairs.tolist():
         word, note = lattice.words[pair >> 32], lattice.notes[pair & 0xFFFFFFFF]
-        labels.append(note if note.startswith(" W=") else f" W={_escaped(word) or NULL}{note}")
+        labels.append(note if note.startswith(" W=") else f" W={_escape(word) or NULL}{note}")
     marked = np.array([note.startswith(" W=") for note in lattice.notes])[arcs.note]
     graph = arcs.graph - np.float32(weights.word_penalty) * marked
-    language, graph = (
-        (arcs.language + graph, 0 * graph) if lattice.merged else (arcs.language, graph)
-    )
+    language = arcs.language + graph if lattice.merged else arcs.language
+    graph = 0 * graph if lattice.merged else graph
 
     rows: Ints
     rows, source, target = np.arange(len(kind)), arcs.source, arcs.target
@@ -49,7 +51,7 @@ def write_slf(export: Export, on_nodes: bool = False) -> bytes:
     header = [
         "VERSION=1.0",
         *[MERGED] * lattice.merged,
-        f"UTTERANCE={_escaped(export.file.id)}",
+        f"UTTERANCE={_escape(export.file.id)}",
         f"lmscale={weight!r} prscale={weight!r} wdpenalty={-weight * weights.word_penalty + 0.0!r}",
         f"N={len(states)} L={len(rows)}\n",
     ]
@@ -60,14 +62,12 @@ def write_slf(export: Export, on_nodes: bool = False) -> bytes:
     link += [" S=", source.astype(np.int32), " E=", target.astype(np.int32), (kind[rows], labels)]
     link += [" a=", -arcs.acoustic[rows], " l=", -language[rows].astype(np.float32)]
     link += [" r=", -graph[rows].astype(np.float32)] if graph.any() else []
-    return (
-        "\n".join(header).encode(errors="backslashreplace")
-        + _native.format_rows(len(states), [*node, *node_labels, "\n"])
-        + _native.format_rows(len(rows), [*link, "\n"])
-    )
+    nodes = _native.format_rows(len(states), [*node, *node_labels, "\n"])
+    links = _native.format_rows(len(rows), [*link, "\n"])
+    return b"".join(["\n".join(header).encode(errors="backslashreplace"), nodes, links])
 
 
-def _escaped(word: str) -> str:
+def _escape(word: str) -> str:
     return re.sub(r"""\\|^['"]|\s""", lambda match: "".join(_escapes(match[0])), word)
 
 

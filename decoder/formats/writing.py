@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import get_args
 
-from latticework._atomic import atomic, write_bytes, write_text
+from latticework._atomic import atomic_file, write_bytes, write_text
 from latticework._names import field, file_name
 from latticework._types import PathLike
 from latticework.decoder.formats.encoding import SUFFIXES, Numbering, encode
@@ -28,7 +28,7 @@ def write_lattices(
     *,
     words: PathLike | None = None,
 ) -> set[str]:
-    """Write as `latticework lattice convert` does. Returns what the format could not keep."""
+    """Write lattices as `latticework lattice convert` does. Return warnings of what was lost."""
     with lattice_writer(Path(out), format, None if words is None else Path(words)) as write:
         return {warning for file in files for warning in write(file)}
 
@@ -37,7 +37,11 @@ def write_lattices(
 def lattice_writer(
     out: Path, form: LatticeFormat | None, words: Path | None, script: Path | None = None
 ) -> Iterator[Write]:
-    """Without a format, the name of `out` chooses. A name with no known ending is a folder."""
+    """Open `out`, and give a function that writes one lattice file and returns its warnings.
+
+    Without a format, the name of `out` chooses one; a name with no known suffix is a folder.
+    `script` is an `.scp` file to write for an archive.
+    """
     named = None if out.is_dir() else _format_for(out.name)
     form = form or named or "latticework"
     if form not in get_args(LatticeFormat):
@@ -52,9 +56,8 @@ def lattice_writer(
 
     def write_file(file: LatticeFile) -> tuple[str, ...]:
         if named and seen:
-            raise LatticeworkError(
-                f"{out}: can hold one lattice, and there are more. Give a folder."
-            )
+            message = f"{out}: can hold one lattice, and there are more. Give a folder."
+            raise LatticeworkError(message)
         _claim(file.id, seen)
         encoded = encode(file, form, Numbering(None, growing=False))
         path = out if named else out / file_name(file.id, SUFFIXES[form])
@@ -65,12 +68,12 @@ def lattice_writer(
 
 
 def packed(data: bytes) -> bytes:
-    """A gzip member. Members in a row are one valid gzip file."""
+    """Compress data as one gzip member. Concatenated members are a valid gzip file."""
     return gzip.compress(data, 1, mtime=0)
 
 
 def numbering_for(file: LatticeFile, numbering: Numbering) -> Callable[[str], int]:
-    """Words that were never more than numbers stay those numbers."""
+    """Return the word-to-label map for a file. Words that were read as bare labels keep them."""
     return (lambda word: int(word or 0)) if NUMBERED in file.warnings else numbering
 
 
@@ -78,19 +81,21 @@ def numbering_for(file: LatticeFile, numbering: Numbering) -> Callable[[str], in
 def _archive(
     out: Path, form: LatticeFormat, words: Path | None, script: Path | None
 ) -> Iterator[Write]:
-    """The symbol table goes in `words.txt` beside it. One that is there already only grows."""
+    """Open an archive, with its symbol table in `words.txt` beside it. An old table only grows."""
     table = out.parent / "words.txt"
-    known = read_symbols(table) if table.exists() else None
-    given = read_symbols(words) if words else known
-    if known and given and any(given.get(n, name) != name for n, name in known.items()):
+    existing = read_symbols(table) if table.exists() else None
+    requested = read_symbols(words) if words else existing
+    if (
+        existing
+        and requested
+        and any(requested.get(n, name) != name for n, name in existing.items())
+    ):
         raise InputError(f"{table}: numbers its words otherwise than {words}. Write elsewhere.")
-    symbols = {0: "", **(known or {}), **(given or {})}
+    symbols = {0: "", **(existing or {}), **(requested or {})}
     numbering, seen = Numbering(symbols, growing=True), set[int]()
     with ExitStack() as stack:
-        lines = (
-            stack.enter_context(stack.enter_context(atomic(script)).open("wb")) if script else None
-        )
-        archive = stack.enter_context(stack.enter_context(atomic(out)).open("wb"))
+        lines = stack.enter_context(atomic_file(script)) if script else None
+        archive = stack.enter_context(atomic_file(out))
 
         def write(file: LatticeFile) -> tuple[str, ...]:
             _claim(field(file.id), seen)
@@ -103,7 +108,7 @@ def _archive(
 
         yield write
         symbols |= {label: word for word, label in numbering.labels.items()}
-        if len(symbols) > len({0, *(known or ())}):
+        if len(symbols) > len({0, *(existing or ())}):
             write_text(table, symbols_text(sorted(symbols.items())))
 
 
@@ -115,6 +120,7 @@ def _format_for(out_name: str) -> LatticeFormat | None:
 
 
 def _claim(key: str, seen: set[int]) -> None:
+    """Record an id, and refuse it if it has been written."""
     if hash(key) in seen:
         raise InputError(f"The id '{key}' comes twice. Only the first is written.")
     seen.add(hash(key))

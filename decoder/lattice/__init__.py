@@ -1,1 +1,1 @@
-"""The word lattice, its file, and what is read off it: words, MBR and keywords."""
+"""The word lattice, its file, and what is read off it: words, confusion networks and keywords."""

@@ -1,7 +1,8 @@
-"""Our lattice file: the lattices of one recording, a segment each, as `.npz` or JSON."""
+"""Our lattice file: one recording's lattices, one for each segment, as `.npz` or JSON."""
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -34,6 +35,8 @@ _COSTS = ("acoustic", "language", "graph")
 
 @dataclass(frozen=True)
 class LatticeFile:
+    """One recording's id and its lattices, one for each segment."""
+
     id: str
     lattices: tuple[Lattice, ...]
     warnings: tuple[str, ...] = field(default=(), compare=False)
@@ -41,45 +44,43 @@ class LatticeFile:
 
     @property
     def name(self) -> str:
+        """A safe file name for the id."""
         return file_name(self.id, LATTICE_SUFFIX)
 
     def save(self, path: PathLike) -> None:
+        """Write the `.npz` form atomically."""
         write_bytes(Path(path), self.to_bytes())
 
     def to_bytes(self) -> bytes:
-        """Many small members are slow to open, so all the columns are joined into two."""
+        """Return the `.npz` form.
+
+        Many small members are slow to open, so all columns are joined into two: integers and costs.
+        """
         columns = [item for lattice in self.lattices for item in _arrays(lattice).items()]
         ints = np.concatenate([[0], *(c for name, c in columns if name not in _COSTS)])[1:]
         costs = np.concatenate([[], *(c for name, c in columns if name in _COSTS)], dtype="<f4")
-        lattices = [
-            _header(lattice) | {"columns": {k: len(v) for k, v in _arrays(lattice).items()}}
-            for lattice in self.lattices
-        ]
+        lattices = [_header(lattice, len) for lattice in self.lattices]
         header = pack_strings([json.dumps({"id": self.id, "lattices": lattices})])
         narrow = "<i2" if np.abs(ints).max(initial=0) < 1 << 15 else "<i4"
         return _FORMAT.packed({"header": header, "ints": ints.astype(narrow), "costs": costs})
 
     def to_json(self) -> dict[str, Any]:
-        """The same content as plain lists, which `load` also reads."""
-        lattices = [
-            _header(lattice) | {"columns": {k: _listed(v) for k, v in _arrays(lattice).items()}}
-            for lattice in self.lattices
-        ]
-        return {
-            "format": _FORMAT.name,
-            "version": _FORMAT.version,
-            "id": self.id,
-            "lattices": lattices,
-        }
+        """Return the JSON form, with columns as lists. `load` reads it too."""
+        content = {"id": self.id, "lattices": [_header(x, _to_list) for x in self.lattices]}
+        return {"format": _FORMAT.name, "version": _FORMAT.version, **content}
 
     @classmethod
     def load(cls, path: PathLike) -> "LatticeFile":
+        """Read the `.npz` or the JSON form from a path."""
         with _FORMAT.reading(path), Path(path).open("rb") as file:
             return cls.read(file, os.fspath(path))
 
     @classmethod
     def read(cls, file: BinaryIO, name: str, max_bytes: int = MAX_BYTES) -> "LatticeFile":
-        """Either form. Past `max_bytes`, unpacked, it raises `LimitError` before it parses."""
+        """Read either form from an open file, which errors call `name`.
+
+        Raise `LimitError` before parsing if it would unpack to more than `max_bytes`.
+        """
         with _FORMAT.reading(name), np.errstate(over="raise"):
             zipped, size = is_zipped(file), file.seek(0, os.SEEK_END)
             file.seek(0)
@@ -112,20 +113,20 @@ def _arrays(lattice: Lattice) -> Arrays:
     return {"frames": lattice.frames, **vars(lattice.arcs), **alignment}
 
 
-def _header(lattice: Lattice) -> dict[str, Any]:
-    plain = {
-        name: getattr(lattice, name)
-        for name in ("words", "phones", "complete", "hmms", "new_words", "merged", "notes")
-    }
-    return plain | {"weights": asdict(lattice.weights), "span": asdict(lattice.span)}
+def _header(lattice: Lattice, describe: Callable[[NDArray[Any]], object]) -> dict[str, Any]:
+    """Return a lattice as JSON values, with each column replaced by `describe` of it."""
+    names = "words", "phones", "complete", "hmms", "new_words", "merged", "notes"
+    header = {name: getattr(lattice, name) for name in names}
+    header |= {"weights": asdict(lattice.weights), "span": asdict(lattice.span)}
+    return header | {"columns": {name: describe(c) for name, c in _arrays(lattice).items()}}
 
 
-def _listed(column: NDArray[Any]) -> Any:
+def _to_list(column: NDArray[Any]) -> Any:
     return (column.astype(np.float64).round(5) if column.dtype.kind == "f" else column).tolist()
 
 
 def _fill_columns(headers: list[dict[str, Any]], arrays: Arrays) -> None:
-    """Put each column in the place of its length."""
+    """Replace each column's length in the headers with its slice of the joined arrays."""
     rest = {False: arrays["ints"].astype(np.int32, casting="safe"), True: arrays["costs"]}
     for header in headers:
         for name, length in header["columns"].items():
@@ -138,6 +139,7 @@ def _lattice(header: dict[str, Any]) -> Lattice:
         name: np.asarray(values, np.float32 if name in _COSTS else np.int32)
         for name, values in header["columns"].items()
     }
+    span = {k: v if (k, v) == ("channel", None) else int(v) for k, v in header["span"].items()}
     lattice = Lattice(
         tuple(map(str, header["words"])),
         arrays["frames"],
@@ -145,9 +147,7 @@ def _lattice(header: dict[str, Any]) -> Lattice:
         _columns(Alignment, arrays, "alignment."),
         tuple(map(str, header["phones"])),
         Weights(**header["weights"]),
-        Span(
-            **{k: v if (k, v) == ("channel", None) else int(v) for k, v in header["span"].items()}
-        ),
+        Span(**span),
         bool(header["complete"]),
         str(header["hmms"]),
         tuple(map(str, header["new_words"])),
@@ -166,6 +166,7 @@ def _columns(kind: type[Columns], arrays: Arrays, prefix: str) -> Columns:
 
 
 def _check(lattice: Lattice) -> None:
+    """Raise ValueError unless the lattice is consistent, since it may come from anyone."""
     arcs, alignment, span = lattice.arcs, lattice.alignment, lattice.span
     lattice.topology.forward(lattice.costs, False)
     texts = [*lattice.words, *lattice.phones, *lattice.new_words, *lattice.notes, lattice.hmms]
@@ -191,7 +192,6 @@ def _check(lattice: Lattice) -> None:
     start_of = np.zeros(len(alignment.pdf), np.int32)
     start_of[firsts] = starts
     aligned = lattice.sum_stays(alignment.frames.astype(np.float64))
-    if (durations < 0).any() or (
-        len(firsts) and ((aligned != durations).any() or (start_of[firsts] != starts).any())
-    ):
+    misaligned = (aligned != durations).any() or (start_of[firsts] != starts).any()
+    if (durations < 0).any() or (len(firsts) and misaligned):
         raise ValueError("its times and its alignment disagree")

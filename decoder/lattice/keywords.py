@@ -1,17 +1,18 @@
-"""Keyword search: where a lattice's paths say a phrase, and how probably."""
+"""Keyword search (KWS): where a phrase occurs in a lattice, and with what posterior."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from latticework._text import fold
 from latticework._types import Seconds
-from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice, fold_case
 
 
 @dataclass(frozen=True)
 class Hit:
+    """One occurrence of a phrase, with its posterior probability."""
+
     phrase: str
     start: Seconds
     end: Seconds
@@ -19,16 +20,17 @@ class Hit:
 
 
 def find_keywords(lattice: Lattice, phrases: Sequence[str]) -> Iterator[Hit]:
-    """Letter case is ignored. Stretches that mostly overlap the likeliest one add to it."""
-    ids: dict[str, int] = {}
-    folded = np.array([ids.setdefault(fold(word), len(ids)) for word in lattice.words], np.int32)
-    same = replace(lattice, arcs=replace(lattice.arcs, word=folded[lattice.arcs.word]))
+    """Yield each occurrence of the phrases in a lattice, ignoring letter case.
+
+    Occurrences that mostly overlap the likeliest one add their posteriors to it.
+    """
+    topology, labels_of = fold_case(lattice)
     costs, seconds = lattice.costs / lattice.weights.lm_weight, lattice.span.seconds
     for phrase in phrases:
-        wanted = np.array([ids.get(fold(word), -1) for word in phrase.split()], np.int32)
-        if not len(wanted) or wanted.min() < 0:
+        labels = labels_of(phrase.split())
+        if not len(labels) or labels.min() < 0:
             continue
-        starts, ends, masses = same.topology.find_phrase(costs, lattice.frames, wanted)
+        starts, ends, masses = topology.find_phrase(costs, lattice.frames, labels)
         while len(masses):
             start, end = int(starts[best := masses.argmax()]), int(ends[best])
             shared = np.minimum(ends, end) - np.maximum(starts, start)

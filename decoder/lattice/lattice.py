@@ -1,6 +1,6 @@
 """The word lattice that every pass takes and returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,7 +15,10 @@ from latticework.models.settings import Weights
 
 @dataclass(frozen=True)
 class LatticeArcs:
-    """Columns [arcs], sorted by source. Costs are unscaled negative natural logarithms."""
+    """A lattice's arcs as columns [arcs], sorted by source state.
+
+    Costs are unscaled negative natural logarithms.
+    """
 
     source: Ints
     target: Ints
@@ -32,14 +35,16 @@ class LatticeArcs:
     """An index into the lattice's notes."""
 
     def take(self, rows: Ints | Flags) -> "LatticeArcs":
+        """Return the arcs that an index array or a mask selects."""
         return LatticeArcs(*[column[rows] for column in vars(self).values()])
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """Columns [stays]: each row is a stay in one HMM state. Arcs may share rows.
+    """A lattice's state-level alignment as columns [stays].
 
-    Another tool's lattice may have none. One from Kaldi has transition ids in place of pdfs.
+    A stay is a run of frames in one HMM state. Arcs may share stays. Another tool's lattice may
+    have none, and one from Kaldi has transition ids in place of pdfs.
     """
 
     pdf: Ints
@@ -60,20 +65,26 @@ class Span:
     """Counted from 0, or None for the mix of all."""
 
     def seconds(self, frame: int) -> Seconds:
+        """Return the time of a frame, from the start of the recording."""
         return (self.start + frame * self.frame_shift) / self.rate
 
 
 @dataclass(frozen=True)
 class Hypothesis:
+    """One path through a lattice: its words, its cost and its arcs' indices."""
+
     words: tuple[str, ...]
     cost: float
-    """Under the lattice's weights."""
+    """The total under the lattice's weights."""
     arcs: Ints = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """An acyclic word graph. States are in topological order; paths join the first and last."""
+    """An acyclic word graph.
+
+    States are in topological order, and every path runs from the first to the last.
+    """
 
     words: tuple[str, ...]
     frames: Ints
@@ -88,7 +99,7 @@ class Lattice:
     hmms: str = ""
     """The checksum of the HMMs whose pdfs the alignment names."""
     new_words: tuple[str, ...] = ()
-    """Hotwords that a language model should take for rare, not impossible, if it lacks them."""
+    """Hotwords that a language model should treat as rare, not impossible, if it lacks them."""
     merged: bool = False
     """True if the language costs are inside `arcs.graph`, as Kaldi keeps them."""
     notes: tuple[str, ...] = ("",)
@@ -96,13 +107,13 @@ class Lattice:
 
     @cached_property
     def topology(self) -> _native.Topology:
-        return _native.Topology(
-            len(self.frames), self.arcs.source, self.arcs.target, self.arcs.word
-        )
+        """The native graph, which runs forward-backward and path searches."""
+        arcs = self.arcs
+        return _native.Topology(len(self.frames), arcs.source, arcs.target, arcs.word)
 
     @cached_property
     def costs(self) -> Floats:
-        """[arcs]: the total of each arc under the lattice's weights."""
+        """The total cost [arcs] of each arc under the lattice's weights."""
         graph = self.arcs.language.astype(np.float64) + self.arcs.graph
         graph += self.weights.word_penalty * (self.arcs.word > 0)
         return self.arcs.acoustic + self.weights.lm_weight * graph
@@ -110,31 +121,30 @@ class Lattice:
     def with_weights(
         self, lm_weight: float | None = None, word_penalty: float | None = None
     ) -> "Lattice":
+        """Return the lattice with another LM weight or word penalty. None keeps the old one."""
         weights = self.weights.updated(lm_weight, word_penalty)
         return self if weights == self.weights else replace(self, weights=weights)
 
     def best_path(self) -> Hypothesis:
+        """Return the hypothesis of least cost."""
         return self.nbest(1)[0]
 
     def nbest(self, count: int) -> list[Hypothesis]:
-        """The best paths with distinct words, best first."""
-        return [
-            Hypothesis(
-                tuple(self.words[word] for word in self.arcs.word[path].tolist() if word),
-                float(self.costs[path].sum()),
-                path,
-            )
-            for path in self.topology.best_paths(self.costs, max(count, 0))
-        ]
+        """Return the `count` best hypotheses with distinct words, best first."""
+        hypotheses = []
+        for path in self.topology.best_paths(self.costs, max(count, 0)):
+            words = tuple(self.words[word] for word in self.arcs.word[path].tolist() if word)
+            hypotheses.append(Hypothesis(words, float(self.costs[path].sum()), path))
+        return hypotheses
 
     def posteriors(self) -> Floats:
-        """[arcs]: the probability of passing through each arc, with costs over the LM weight."""
+        """Return each arc's posterior probability [arcs], with costs divided by the LM weight."""
         return np.exp(-self._excess(self.costs, sum_paths=True))
 
     def pruned(self, beam: float, costs: Floats | None = None) -> "Lattice":
-        """Only the arcs on paths within `beam` of the best, in units of language cost.
+        """Keep only the arcs on paths within `beam` of the best, in units of language cost.
 
-        `costs` [arcs] judge the paths in place of the lattice's own.
+        `costs` [arcs], if any, rank the paths in place of the lattice's costs.
         """
         excess = self._excess(self.costs if costs is None else costs, sum_paths=False)
         arcs = self.arcs.take(excess <= max(beam, 0) + 1e-6)
@@ -145,11 +155,12 @@ class Lattice:
         return replace(self, frames=self.frames[used], arcs=arcs)
 
     def pronunciation(self, arc: int) -> tuple[str, ...]:
+        """Return the phones of an arc, from its alignment."""
         phones = self.alignment.phone[self.arcs.first_stay[arc] :][: self.arcs.stays[arc]]
         return tuple(self.phones[phone] for phone in phones.tolist() if phone >= 0)
 
     def stay_starts(self) -> tuple[Ints, Ints]:
-        """The rows of the alignment that some arc uses, and the first frame of each."""
+        """Return the rows of the alignment that arcs use, and the first frame of each row."""
         arcs, elapsed = self.arcs, offsets_of(self.alignment.frames)
         aligned, owners = arcs.stays.nonzero()[0], np.full(len(elapsed), -1)
         owners[arcs.first_stay[aligned]] = aligned
@@ -159,12 +170,16 @@ class Lattice:
         return rows, origins.repeat(stays) + elapsed[rows]
 
     def sum_stays(self, values: Floats) -> Floats:
-        """Add values [stays] up along each arc."""
+        """Sum `values` [stays] along each arc, giving [arcs]."""
         totals = np.append(0, np.cumsum(values, dtype=np.float64))
         sums = totals[self.arcs.first_stay + self.arcs.stays] - totals[self.arcs.first_stay]
         return np.asarray(sums, np.float32)
 
     def _excess(self, costs: Floats, sum_paths: bool) -> Floats:
+        """Return how much more [arcs] the paths through each arc cost than all paths do.
+
+        With `sum_paths` that is the negative log posterior; without, best paths are compared.
+        """
         costs = costs / self.weights.lm_weight
         before = self.topology.forward(costs, sum_paths)
         after = self.topology.backward(costs, sum_paths)
@@ -172,15 +187,21 @@ class Lattice:
         return np.asarray(np.maximum(through - after[0], 0))
 
 
+def fold_case(lattice: Lattice) -> tuple[_native.Topology, Callable[[Sequence[str]], Ints]]:
+    """Return a lattice's topology with letter case ignored, and a map from words to its labels.
+
+    A word that the lattice lacks gets the label -1.
+    """
+    ids: dict[str, int] = {}
+    labels = np.array([ids.setdefault(fold(word), len(ids)) for word in lattice.words], np.int32)
+    folded = replace(lattice, arcs=replace(lattice.arcs, word=labels[lattice.arcs.word]))
+    return folded.topology, lambda words: np.array([ids.get(fold(w), -1) for w in words], np.int32)
+
+
 def oracle_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> int:
-    """The fewest word errors of any path through one recording's lattices, ignoring letter case."""
+    """Return the fewest word errors of any path through a recording's lattices, ignoring case."""
     errors: Ints = np.arange(len(reference) + 1, dtype=np.int32)
     for lattice in lattices:
-        ids: dict[str, int] = {}
-        folded = np.array(
-            [ids.setdefault(fold(word), len(ids)) for word in lattice.words], np.int32
-        )
-        same = replace(lattice, arcs=replace(lattice.arcs, word=folded[lattice.arcs.word]))
-        wanted = np.array([ids.get(fold(word), -1) for word in reference], np.int32)
-        errors = same.topology.oracle(wanted, errors)
+        topology, labels_of = fold_case(lattice)
+        errors = topology.oracle(labels_of(reference), errors)
     return int(errors[-1])

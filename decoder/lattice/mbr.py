@@ -1,4 +1,4 @@
-"""Confusion networks, and the words with the fewest expected errors (minimum Bayes risk)."""
+"""Confusion networks and minimum Bayes risk (MBR) decoding: the fewest expected word errors."""
 
 from dataclasses import dataclass
 
@@ -17,10 +17,10 @@ _NEGLIGIBLE = 0.001
 
 @dataclass(frozen=True)
 class ConfusionNetwork:
-    """Columns [entries], by slot and then by falling probability.
+    """A confusion network (sausage) as columns [entries], by slot and then falling probability.
 
-    Odd slots hold the hypothesis's words, and even ones what might lie between them. What a slot's
-    probabilities lack of one is that of no word.
+    Odd slots hold the hypothesis's words, and even slots what might lie between them. The
+    probability that a slot has no word is one minus the sum of its entries.
     """
 
     hypothesis: Ints
@@ -29,13 +29,13 @@ class ConfusionNetwork:
     probabilities: Floats
     starts: Floats
     ends: Floats
-    """Mean frames."""
+    """`starts` and `ends` are in frames, averaged over paths."""
     risk: float
-    """The hypothesis's expected errors."""
+    """The expected number of word errors in the hypothesis."""
 
     @classmethod
     def around(cls, lattice: Lattice, hypothesis: Ints) -> "ConfusionNetwork":
-        """Every path is aligned with the hypothesis, whose words are indices into the lattice's."""
+        """Align every path with a hypothesis, given as indices into the lattice's words."""
         arcs, costs = lattice.arcs, lattice.costs / lattice.weights.lm_weight
         before = lattice.topology.forward(costs, True)
         shares = np.exp(before[arcs.target] - before[arcs.source] - costs)
@@ -56,16 +56,17 @@ class ConfusionNetwork:
         return cls(hypothesis, slots[order], words[order], totals[order].clip(0, 1), *times, risk)
 
     def winners(self) -> Ints:
-        """The entries that are likelier than any other in their slot, and than no word."""
+        """Return the entries that are likelier than any other in their slot, and than no word."""
         firsts = np.flatnonzero(np.diff(self.slots, prepend=-1))
         empty = 1 - np.bincount(self.slots, self.probabilities)[self.slots[firsts]]
         return firsts[self.probabilities[firsts] > empty]
 
 
 def mbr_decode(lattice: Lattice) -> ConfusionNetwork | None:
-    """From the best path, each slot takes its likeliest word until none changes.
+    """Return the confusion network around the MBR hypothesis.
 
-    None if the lattice is of so many words that this would take long.
+    From the best path, each slot takes its likeliest word until none changes. Return None if the
+    lattice has so many words that this would be slow.
     """
     words = lattice.arcs.word[lattice.best_path().arcs]
     words = words[words > 0]
@@ -83,9 +84,9 @@ def mbr_decode(lattice: Lattice) -> ConfusionNetwork | None:
 
 
 def confusion_network(lattice: Lattice) -> list[dict[str, float]]:
-    """The words that compete at each place in turn, with their probabilities, likeliest first.
+    """Return the competing words of each slot with their probabilities, likeliest first.
 
-    The empty word stands for none. Taking each place's first gives the fewest expected errors.
+    The empty word stands for no word. The first word of each slot gives the MBR hypothesis.
     """
     if (network := mbr_decode(lattice)) is None:
         raise LimitError("The lattice has too many words for a confusion network. Split it.")
@@ -95,5 +96,5 @@ def confusion_network(lattice: Lattice) -> list[dict[str, float]]:
         slots.setdefault(slot, {})[lattice.words[word]] = probability
     filled = ({"": max(0.0, 1 - sum(slot.values())), **slot} for slot in slots.values())
     ranked = (sorted(slot.items(), key=lambda entry: -entry[1]) for slot in filled)
-    kept = ({word: p for word, p in slot if p >= _NEGLIGIBLE} for slot in ranked)
-    return [slot for slot in kept if any(slot)]
+    likely = ({word: p for word, p in slot if p >= _NEGLIGIBLE} for slot in ranked)
+    return [slot for slot in likely if any(slot)]

@@ -15,6 +15,8 @@ _MAX_LOGIT = 7.0
 
 @dataclass(frozen=True)
 class Word:
+    """A recognised word, with its times in the recording and its confidence."""
+
     word: str
     start: Seconds
     end: Seconds
@@ -23,6 +25,7 @@ class Word:
 
 
 def decided_words(lattice: Lattice, decision: Decision) -> tuple[Word, ...]:
+    """Return a lattice's words by the decision's rule: the best path, or minimum Bayes risk."""
     network = mbr_decode(lattice) if decision.rule == "least-risk" else None
     if network is None:
         return PathReader(lattice, decision)(lattice.best_path().arcs)
@@ -37,14 +40,17 @@ def decided_words(lattice: Lattice, decision: Decision) -> tuple[Word, ...]:
 
 
 def decided_text(lattice: Lattice, decision: Decision) -> tuple[str, ...]:
+    """Return the same words as `decided_words`, without times and confidences."""
     if decision.rule == "best-path" and not decision.joiner:
-        return lattice.best_path().words  # which is quicker without times and confidences
+        return lattice.best_path().words  # skips computing the posteriors
     return tuple(word.word for word in decided_words(lattice, decision))
 
 
 class PathReader:
-    """A word's posterior is taken at its midpoint. Its mass at a frame is that of its arcs which
-    have started, less those which have ended.
+    """Turns any path of one lattice into words with times and confidences.
+
+    A word's posterior is taken at its middle frame. It is the mass of that word's arcs that have
+    started by then, less the mass of those that have ended.
     """
 
     def __init__(self, lattice: Lattice, decision: Decision) -> None:
@@ -58,6 +64,7 @@ class PathReader:
         self._mass = np.concatenate([self._posteriors, -self._posteriors])[order].cumsum()
 
     def __call__(self, path: Ints) -> tuple[Word, ...]:
+        """Return the words of a path, which is given as indices of arcs."""
         words = self._lattice.arcs.word
         path = path[words[path] > 0]
         starts, ends = self._starts[path], self._ends[path]
@@ -67,8 +74,10 @@ class PathReader:
 
 
 def evidence(words: Sequence[Word]) -> Floats:
-    """[words, 5], from uncalibrated words: one, the log-odds of the word, of the one before and of
-    the one after, and the log of its seconds.
+    """Return the features [words, 5] from which confidences are calibrated.
+
+    They are a constant one; the log-odds of the uncalibrated posterior of the word, of the word
+    before and of the word after; and the log of the word's duration in seconds.
     """
     posteriors = np.clip([word.confidence for word in words], 1e-9, 1 - 1e-9)
     odds = np.clip(np.log(posteriors / (1 - posteriors)), -_MAX_LOGIT, _MAX_LOGIT)
@@ -86,24 +95,23 @@ def _words(
         for word, start, end, posterior in zip(*columns, strict=True)
     ]
     if decision.joiner:
-        words = _joined(words, decision.joiner)
+        words = _join_morphs(words, decision.joiner)
     if not decision.confidence:
         return tuple(words)
     confidences = (1 + np.tanh(evidence(words) @ decision.confidence / 2)) / 2
-    return tuple(
-        Word(w.word, w.start, w.end, c) for w, c in zip(words, confidences.tolist(), strict=True)
-    )
+    pairs = zip(words, confidences.tolist(), strict=True)
+    return tuple(Word(w.word, w.start, w.end, confidence) for w, confidence in pairs)
 
 
-def _joined(morphs: Sequence[Word], joiner: str) -> list[Word]:
-    words, goes_on = list[Word](), False
+def _join_morphs(morphs: Sequence[Word], joiner: str) -> list[Word]:
+    """Join each morph that ends in `joiner` to the next, keeping the lowest confidence."""
+    words, continues = list[Word](), False
     for morph in morphs:
         word = replace(morph, word=morph.word.removesuffix(joiner))
-        if goes_on:
+        if continues:
             head = words.pop()
-            word = Word(
-                head.word + word.word, head.start, word.end, min(head.confidence, word.confidence)
-            )
+            confidence = min(head.confidence, word.confidence)
+            word = Word(head.word + word.word, head.start, word.end, confidence)
         words.append(word)
-        goes_on = morph.word.endswith(joiner)
+        continues = morph.word.endswith(joiner)
     return words

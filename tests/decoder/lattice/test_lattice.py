@@ -87,8 +87,8 @@ def test_acoustic_rescoring_scores_each_arcs_frames(case):
         rescore_acoustic(case.lattice, gmm, case.features),
     )
     for arc, cost in enumerate(rescored.arcs.acoustic):
-        own = slice(arcs.first_stay[arc], arcs.first_stay[arc] + arcs.stays[arc])
-        pdfs = np.repeat(alignment.pdf[own], alignment.frames[own])
+        stays = slice(arcs.first_stay[arc], arcs.first_stay[arc] + arcs.stays[arc])
+        pdfs = np.repeat(alignment.pdf[stays], alignment.frames[stays])
         frames = case.lattice.frames[arcs.source[arc]] + np.arange(len(pdfs))
         assert cost == pytest.approx(-scores[frames, pdfs].sum(), abs=1e-3)
 
