@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 def cache_folder() -> Path:
+    """Return the user's cache folder: `LATTICEWORK_CACHE`, or the platform's default."""
     if chosen := os.environ.get("LATTICEWORK_CACHE"):
         return Path(chosen)
     import platformdirs
@@ -27,6 +28,7 @@ def cache_folder() -> Path:
 
 
 def compiled_name(kind: str, *inputs: object, suffix: str = "safetensors") -> str:
+    """Return a compiled file's name, which hashes the `repr` of its inputs."""
     return f"{kind}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:24]}.{suffix}"
 
 

@@ -20,7 +20,10 @@ _log = logging.getLogger(__name__)
 
 
 def is_pretrained(model: PathLike) -> bool:
-    """A name counts only if no folder here could be meant by it."""
+    """Return whether this is a Hugging Face model's folder or name.
+
+    It counts as a name only if it could not mean a local path.
+    """
     name = os.fspath(model)
     if os.path.exists(name.partition("/")[0] or "/"):  # noqa: PTH110
         return os.path.exists(Path(name) / HUB_CONFIG)  # noqa: PTH110
@@ -28,9 +31,9 @@ def is_pretrained(model: PathLike) -> bool:
 
 
 def pretrained_folder(model: PathLike) -> Path:
-    """The hub is asked only for a model that has not been downloaded."""
+    """Return a model's folder, asking the hub only if it has not been downloaded."""
     require_extra(name := os.fspath(model))
-    folder = Path(name) if Path(name).is_dir() else _downloaded(name)
+    folder = Path(name) if Path(name).is_dir() else _download(name)
     if not _has_weights(folder):
         raise ModelError(
             f"{name}: has no safetensors weights, and pickled ones are never read. Choose another "
@@ -40,14 +43,14 @@ def pretrained_folder(model: PathLike) -> Path:
 
 
 def stamp(folder: Path) -> list[tuple[str, int, int]]:
-    """Changes when the model does."""
+    """Return the names, sizes and times of a model's files, which change when the model does."""
     files = sorted(path for pattern in _FILES for path in folder.glob(pattern))
-    return [(path.name, (own := path.stat()).st_size, own.st_mtime_ns) for path in files]
+    return [(path.name, (status := path.stat()).st_size, status.st_mtime_ns) for path in files]
 
 
 @contextmanager
 def loading(folder: Path, what: str) -> Iterator[Any]:
-    """Gives `transformers`, and turns its many kinds of error into ours."""
+    """Give the `transformers` module, and turn its many kinds of error into `ModelError`."""
     require_extra(folder)
     import transformers
 
@@ -66,18 +69,20 @@ def loading(folder: Path, what: str) -> Iterator[Any]:
 
 
 def load_part(auto_class: Any, folder: Path, **options: Any) -> Any:
+    """Load a tokeniser, configuration or network from local files, running none of its code."""
     return auto_class.from_pretrained(
         folder, trust_remote_code=False, local_files_only=True, **options
     )
 
 
 def load_network(auto_class: Any, folder: Path) -> Any:
+    """Load a network for inference from safetensors. Raises ValueError if weights are missing."""
     import torch
 
     network, report = load_part(
         auto_class, folder, use_safetensors=True, dtype=torch.float32, output_loading_info=True
     )
-    # That one is used only in training.
+    # `masked_spec_embed` is used only in training.
     if missing := [key for key in report["missing_keys"] if "masked_spec_embed" not in key]:
         raise ValueError(f"it has no weights for {min(missing)}")
     return network.eval().requires_grad_(False).to(best_device())
@@ -87,7 +92,7 @@ def _has_weights(folder: Path) -> bool:
     return any(folder.glob("model*.safetensors"))
 
 
-def _downloaded(name: str) -> Path:
+def _download(name: str) -> Path:
     from huggingface_hub import snapshot_download
 
     with suppress(Exception):

@@ -1,4 +1,4 @@
-"""Pronouncing dictionaries: reading them, and laying them out as arrays."""
+"""Pronunciation lexicons: reading them, and laying them out as arrays."""
 
 import logging
 import math
@@ -20,8 +20,11 @@ from latticework.models.hmm import POSITIONS, RESERVED_PHONES, SILENCE, Position
 
 Pronunciation = tuple[str, ...]
 Pauses = tuple[float, float, float]
-"""As Kaldi has them (Chen, Xu, Wu, Povey and Khudanpur 2015): the probability of a pause after a
-word, and the factors for a pause before it, and for none."""
+"""Kaldi's silence probabilities (Chen, Xu, Wu, Povey and Khudanpur 2015).
+
+They are the probability of a pause after a word, and the correction factors for a pause before it
+and for none.
+"""
 
 _log = logging.getLogger(__name__)
 
@@ -35,21 +38,19 @@ _ARPABET_VOWEL = re.compile(r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]", re.IGN
 
 @dataclass(frozen=True)
 class Lexicon:
-    """Each word's pronunciations. Words that are only silence, such as `<sil>`, are not in it."""
+    """Each word's pronunciations. Words that are only silence, such as `<sil>`, are `fillers`."""
 
     entries: Mapping[str, tuple[Pronunciation, ...]]
     fillers: frozenset[str] = frozenset()
     costs: Mapping[tuple[str, Pronunciation], float] = field(default_factory=dict)
-    """For the pronunciations whose probability is not one."""
+    """The negative log-probability of each pronunciation whose probability is not one."""
     pauses: Mapping[tuple[str, Pronunciation], Pauses] = field(default_factory=dict)
 
     @classmethod
     def read(
         cls, path: PathLike, phones: Sequence[str] | None = None, skip_unknown_phones: bool = False
     ) -> "Lexicon":
-        """Read `word [probability] phone …` lines. Given a model's `phones`, only those may be
-        used.
-        """
+        """Read `word [probability] phone …` lines. With a model's `phones`, allow only those."""
         path = Path(path)
         spelling = PhoneSpelling(phones)
         entries: dict[str, dict[Pronunciation, None]] = {}
@@ -80,12 +81,12 @@ class Lexicon:
             )
         if not entries:
             raise InputError(f"{path}: has no words. Give one 'word phone phone …' entry a line.")
-        return cls(
-            {w: tuple(found) for w, found in entries.items()}, frozenset(fillers), costs, pauses
-        )
+        pronunciations = {word: tuple(variants) for word, variants in entries.items()}
+        return cls(pronunciations, frozenset(fillers), costs, pauses)
 
     def save(self, path: Path) -> None:
-        rows = [(word, p) for word, found in self.entries.items() for p in found]
+        """Write the lexicon as `.npz`, without its fillers."""
+        rows = [(word, p) for word, variants in self.entries.items() for p in variants]
         arrays: Arrays = {
             "words": pack_strings(word for word, _ in rows),
             "pronunciations": pack_strings(" ".join(p) for _, p in rows),
@@ -98,21 +99,21 @@ class Lexicon:
 
     @classmethod
     def load(cls, path: Path, weighted: bool = False) -> "Lexicon":
-        """With `weighted`, only the pronunciations that have a cost or pauses."""
+        """Read a saved lexicon; if `weighted`, only the pronunciations with a cost or pauses."""
         entries: dict[str, tuple[Pronunciation, ...]] = {}
         with _FORMAT.open(path) as arrays:
             count = np.count_nonzero(arrays["words"] == ord("\n"))
             costs = arrays.get("costs", np.zeros(count)).reshape(count)
             pauses = arrays.get("pauses", np.zeros((count, 3))).reshape(count, 3)
-            given = pauses[pauses.any(axis=1)]
-            if not (np.isfinite(costs).all() and all(map(_valid_pauses, given.tolist()))):
+            listed = pauses[pauses.any(axis=1)]
+            if not (np.isfinite(costs).all() and all(map(_valid_pauses, listed.tolist()))):
                 raise ValueError("its probabilities are not valid")
-            kept = (costs != 0) | (pauses[:, 0] > 0) | (not weighted)
-            words, sounds = (_lines(arrays[name], kept) for name in ("words", "pronunciations"))
-            rows = list(zip(words, (tuple(phones.split()) for phones in sounds), strict=True))
-        for word, sound in rows:
-            entries[word] = (*entries.get(word, ()), sound)
-        costs, pauses = costs[kept], pauses[kept]
+            mask = (costs != 0) | (pauses[:, 0] > 0) | (not weighted)
+            words, texts = (_lines(arrays[name], mask) for name in ("words", "pronunciations"))
+            rows = list(zip(words, (tuple(phones.split()) for phones in texts), strict=True))
+        for word, pronunciation in rows:
+            entries[word] = (*entries.get(word, ()), pronunciation)
+        costs, pauses = costs[mask], pauses[mask]
         return cls(
             entries,
             costs={rows[n]: float(costs[n]) for n in np.flatnonzero(costs)},
@@ -125,44 +126,46 @@ class Lexicon:
         return spellings, WordIndex(spellings)
 
     def spelled(self, words: Iterable[str]) -> list[str | None]:
-        """Each word as the lexicon has it, in any letter case; None if it does not."""
+        """Return each word as the lexicon spells it, ignoring letter case, or None if absent."""
         spellings, index = self._index
         return [spellings[at] if at >= 0 else None for at in index.find(words)]
 
     @cached_property
     def usual_pause(self) -> float:
-        """After a word with no probability of its own."""
+        """The median probability of a pause after a word, for words that have none listed."""
         return float(np.median([pauses[0] for pauses in self.pauses.values()]))
 
     @property
     def phones(self) -> set[str]:
+        """The phones that the pronunciations use."""
         return set(chain.from_iterable(chain.from_iterable(self.entries.values())))
 
     def table(self, words: Sequence[str], phones: Sequence[str]) -> "PronunciationTable":
-        """The pronunciations of those `words` that it has, which keep their positions as ids."""
-        found = self.spelled(words)
-        rows = [(word, p) for word, name in enumerate(found) if name for p in self.entries[name]]
-        costs = [self.costs.get((found[word] or "", p), 0) for word, p in rows]
-        pauses = [self.pauses.get((found[word] or "", p), (0, 1, 1)) for word, p in rows]
+        """Lay out the pronunciations of `words` as arrays, skipping words that it lacks.
+
+        A word's id is its position in `words`, and a phone's its position in `phones`.
+        """
+        names = self.spelled(words)
+        rows = [(word, p) for word, name in enumerate(names) if name for p in self.entries[name]]
+        costs = [self.costs.get((names[word] or "", p), 0) for word, p in rows]
+        pauses = [self.pauses.get((names[word] or "", p), (0, 1, 1)) for word, p in rows]
         ids = {phone: index for index, phone in enumerate(phones)}
         offsets = offsets_of(np.array([len(p) for _, p in rows], np.int64))
         tagged = np.array([ids[phone] for _, p in rows for phone in p], np.int32) * POSITIONS
         positions = np.full(len(tagged), Position.INSIDE, np.int32)
         positions[offsets[:-1]] = Position.BEGIN
         positions[offsets[1:] - 1] = np.where(np.diff(offsets) > 1, Position.END, Position.ALONE)
-        return PronunciationTable(
-            np.array([word for word, _ in rows], np.int32),
-            offsets,
-            tagged + positions,
-            np.array(costs, np.float32),
-            np.array(pauses, np.float32).reshape(-1, 3),
-        )
+        word_ids = np.array([word for word, _ in rows], np.int32)
+        weights = np.array(costs, np.float32), np.array(pauses, np.float32).reshape(-1, 3)
+        return PronunciationTable(word_ids, offsets, tagged + positions, *weights)
 
 
 @dataclass(frozen=True)
 class PronunciationTable:
-    """Row r pronounces `words[r]` as `tagged[offsets[r] : offsets[r + 1]]`. Rows are in
-    word order.
+    """Pronunciations as arrays, with their rows in word order.
+
+    Row r pronounces `words[r]` as `tagged[offsets[r] : offsets[r + 1]]`. A tagged phone is
+    `phone * POSITIONS + position`, where the position is its place in the word.
     """
 
     words: Ints
@@ -170,7 +173,7 @@ class PronunciationTable:
     tagged: Ints
     costs: Floats
     pauses: Floats
-    """[rows, 3]. A probability of zero stands for the model's own."""
+    """[rows, 3]: each row's `Pauses`. A probability of zero stands for the model's default."""
 
 
 class PhoneSpelling(dict[str, str]):
@@ -184,16 +187,17 @@ class PhoneSpelling(dict[str, str]):
         name = phone.upper() if phone.upper() in RESERVED_PHONES else phone
         if self._phones is not None:
             bare = name[:-1] if _ARPABET_VOWEL.fullmatch(name) else name
-            found = [i for i in self._index.find([name, bare]) if i >= 0]
-            name = self._phones[found[0]] if found else ""
+            matches = [i for i in self._index.find([name, bare]) if i >= 0]
+            name = self._phones[matches[0]] if matches else ""
         self[phone] = name
         return name
 
 
-def _lines(packed: Ints, kept: Flags) -> tuple[str, ...]:
+def _lines(packed: Ints, mask: Flags) -> tuple[str, ...]:
+    """Decode only the packed strings that a mask selects."""
     ends = np.flatnonzero(packed == ord("\n")) + 1
     lengths = np.diff(ends, prepend=0)
-    return unpack_strings(packed[ranges((ends - lengths)[kept], lengths[kept])])
+    return unpack_strings(packed[ranges((ends - lengths)[mask], lengths[mask])])
 
 
 def _valid_pauses(pauses: Sequence[float]) -> bool:
@@ -201,7 +205,7 @@ def _valid_pauses(pauses: Sequence[float]) -> bool:
 
 
 def _entries(path: Path) -> Iterator[tuple[int, str, list[float], list[str]]]:
-    """Each line's number, word, probabilities and phones."""
+    """Yield each line's number, word, probabilities and phones."""
     rows = [
         (number, fields)
         for number, line in text_lines(path)

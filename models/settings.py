@@ -9,7 +9,7 @@ from latticework.errors import InputError
 Rule = Literal["best-path", "least-risk"]
 Preset = Literal["fast", "balanced", "accurate"]
 
-# What each multiplies the beam, the lattice beam and the active states by.
+# Each preset's factors for the beam, the lattice beam and `max_active`.
 _PRESETS = {"fast": (0.8, 0.7, 0.4), "balanced": (1, 1, 1), "accurate": (1.2, 1.25, 3)}
 
 
@@ -20,7 +20,10 @@ def _require(valid: bool, setting: object, rule: str) -> None:
 
 @dataclass(frozen=True)
 class Weights:
-    """A path costs acoustic + lm_weight × (language + other graph costs + word_penalty × words)."""
+    """The language model (LM) weight and the word insertion penalty.
+
+    A path costs acoustic + lm_weight × (language + other graph costs + word_penalty × words).
+    """
 
     lm_weight: float = 16.0
     word_penalty: float = 0.0
@@ -30,6 +33,7 @@ class Weights:
         _require(abs(self.word_penalty) <= 1e6, self, "give a penalty within a million of zero")
 
     def updated(self, lm_weight: float | None, word_penalty: float | None) -> "Weights":
+        """Return these weights with the values that are not None replaced."""
         return Weights(
             self.lm_weight if lm_weight is None else lm_weight,
             self.word_penalty if word_penalty is None else word_penalty,
@@ -38,17 +42,18 @@ class Weights:
 
 @dataclass(frozen=True)
 class Decision:
-    """How the last lattice becomes words."""
+    """How the final lattice is scored and turned into words."""
 
     rule: Rule = "best-path"
+    """The best path, or `least-risk` for minimum Bayes risk (MBR) decoding."""
     confidence: tuple[float, ...] = ()
-    """Logistic weights for a word's `evidence`. With none, confidences are plain posteriors."""
+    """Logistic weights for a word's `evidence`. With none, confidences are raw posteriors."""
     joiner: str = ""
-    """A word that ends in it is a morph, and joins the next."""
+    """A suffix that marks a morph, which is joined to the next word."""
     rescoring_share: float = 1.0
-    """Of the rescoring model in the last acoustic costs. The rest is the search model's."""
+    """The rescoring model's share of the final acoustic costs. The rest is the search model's."""
     cache_share: float = 0.0
-    """Of the speaker's other segments in the last language costs."""
+    """The share in the final language costs of a cache LM of the speaker's other segments."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "confidence", tuple(self.confidence))
@@ -62,7 +67,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class Beams:
-    """How much the search keeps. Beams are in units of language cost, as in Kaldi."""
+    """The search's pruning limits. Beams are in units of language cost, as in Kaldi."""
 
     beam: float = 14.0
     lattice_beam: float = 10.0
@@ -78,23 +83,28 @@ class Beams:
         _require(valid, self, "limits must be positive integers")
 
     def under(self, preset: Preset) -> "Beams":
+        """Return these limits scaled by a preset."""
         beam, lattice, active = _PRESETS[preset]
-        most = min(math.ceil(active * self.max_active), 1 << 31)
-        return replace(
-            self, beam=beam * self.beam, lattice_beam=lattice * self.lattice_beam, max_active=most
-        )
+        beam, lattice = beam * self.beam, lattice * self.lattice_beam
+        active = min(math.ceil(active * self.max_active), 1 << 31)
+        return replace(self, beam=beam, lattice_beam=lattice, max_active=active)
 
 
 @dataclass(frozen=True)
 class GraphSettings:
+    """The costs that are built into a decoding graph."""
+
     transition_scale: float = 0.1
-    """Transitions belong with the acoustics, so they are scaled down about as much."""
+    """Scales HMM transition costs down about as much as the acoustic costs they belong with."""
     pause_probability: float = 0.5
-    """Of silence before the first word, and after each word."""
+    """The probability of optional silence before the first word, and after each word."""
     unknown_cost: float = 12.0
-    """For CTC models: of a word outside the lexicon, before the cost of its tokens."""
+    """For CTC models: the cost of an out-of-vocabulary (OOV) word, before that of its tokens."""
     spelling_share: float = 0.15
-    """Each of those costs this share of an even choice among all. With none, doubt is free too."""
+    """Each token of an OOV word costs this share of a uniform choice among all tokens.
+
+    At zero, such a word also pays no penalty for acoustic uncertainty.
+    """
 
     def __post_init__(self) -> None:
         _require(0 <= self.transition_scale <= 10, self, "give a scale from 0 to 10")
@@ -103,12 +113,15 @@ class GraphSettings:
         _require(0 <= self.spelling_share <= 100, self, "give a spelling share from 0 to 100")
 
     def token_cost(self, tokens: int) -> float:
+        """Return the cost of each token of an OOV word, for a model with this many tokens."""
         return self.spelling_share * math.log(1 + tokens)
 
     @property
     def pause_cost(self) -> float:
+        """The cost of taking the optional silence."""
         return -math.log(self.pause_probability)
 
     @property
     def no_pause_cost(self) -> float:
+        """The cost of skipping the optional silence."""
         return -math.log1p(-self.pause_probability)

@@ -11,6 +11,7 @@ Symbols = Mapping[int, str]
 
 
 def read_symbols(path: Path) -> dict[int, str]:
+    """Read `symbol number` lines into a map from numbers to symbols."""
     symbols: dict[int, str] = {}
     for number, line in text_lines(path):
         *name, label = line.split()
@@ -30,11 +31,12 @@ def read_symbols(path: Path) -> dict[int, str]:
 
 
 def symbols_text(symbols: Iterable[tuple[int, str]]) -> str:
+    """Format (number, symbol) pairs as a symbol table, with `<eps>` for an empty symbol."""
     return "".join(f"{name or EPSILON} {label}\n" for label, name in symbols)
 
 
 def names_of(labels: Iterable[int], symbols: Symbols | None) -> list[str]:
-    """Label 0 has no name. Without a table, the others are named by their numbers."""
+    """Return each label's symbol: "" for 0, and its number as text if there is no table."""
     try:
         return [(symbols[n] if symbols is not None else str(n)) if n else "" for n in labels]
     except KeyError as error:

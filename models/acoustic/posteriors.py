@@ -1,4 +1,4 @@
-"""How much of each frame belongs to each pdf, or to each Gaussian."""
+"""Sparse posteriors: how much of each frame belongs to each pdf, or to each Gaussian."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,20 +12,21 @@ from latticework._types import Flags, Floats, Ints
 
 @dataclass(frozen=True)
 class Posteriors:
-    """Columns [entries]. A frame may have many entries, or none."""
+    """Sparse posteriors as columns [entries]. A frame may have many entries, or none."""
 
     frames: Ints
     owners: Ints
+    """The pdf or the Gaussian of each entry."""
     weights: Floats
 
     @classmethod
     def certain(cls, owners: Ints) -> "Posteriors":
-        """From the one owner of each frame."""
+        """Return the posteriors of a hard alignment, which gives each frame one owner."""
         return cls(np.arange(len(owners)), owners, np.ones(len(owners), np.float32))
 
     @classmethod
     def joined(cls, parts: Sequence["Posteriors"], lengths: Sequence[int]) -> "Posteriors":
-        """Of utterances of these lengths, laid end to end."""
+        """Concatenate the posteriors of utterances with these numbers of frames."""
         starts = offsets_of(np.array(lengths))
         return cls(
             np.concatenate([p.frames + start for p, start in zip(parts, starts, strict=False)]),
@@ -34,12 +35,13 @@ class Posteriors:
         )
 
     def take(self, rows: Ints | Flags | slice) -> "Posteriors":
+        """Return the selected entries."""
         return Posteriors(self.frames[rows], self.owners[rows], self.weights[rows])
 
     def by_frame(self, table: Floats, frames: int) -> Floats:
-        """[frames, width]: the weighted sums of the owners' rows of `table`."""
+        """Return each frame's weighted sum [frames, width] of its owners' rows of `table`."""
         return _native.weighted_sums(frames, self.frames, self.owners, self.weights, table)
 
     def by_owner(self, table: Floats, owners: int) -> Floats:
-        """[owners, width]: the weighted sums of the frames' rows of `table`."""
+        """Return each owner's weighted sum [owners, width] of its frames' rows of `table`."""
         return _native.weighted_sums(owners, self.owners, self.frames, self.weights, table)

@@ -1,1 +1,1 @@
-"""Language models: n-grams, grammars and neural networks."""
+"""Language models (LMs): n-grams, grammars and neural networks."""

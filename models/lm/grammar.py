@@ -21,7 +21,10 @@ _ARRAYS = ("finals", "source", "target", "word", "cost")
 
 @dataclass(frozen=True, eq=False)
 class Grammar(RescoringLm):
-    """Columns [arcs] are sorted by source and then by word, which `of` sees to."""
+    """A weighted word acceptor, with its arcs as columns [arcs].
+
+    Arcs are sorted by source and then by word. Build one with `of`, which sorts them.
+    """
 
     vocabulary: tuple[str, ...]
     """Word w has the label w + 1. Label 0 is epsilon."""
@@ -45,24 +48,20 @@ class Grammar(RescoringLm):
         word: Ints,
         cost: Floats,
     ) -> "Grammar":
-        """Only the words that some arc has are kept. Raises ValueError on faulty arrays."""
+        """Build a grammar from unsorted arcs, without unused words. Raises ValueError."""
         order = np.lexsort((word, source))
         order = order[cost[order] != np.inf]
         used, labels = np.unique(np.append(0, word[order]), return_inverse=True)
-        grammar = cls(
-            tuple(vocabulary[label - 1] for label in used[1:].tolist()),
-            start,
-            finals.astype(np.float32),
-            source[order].astype(np.int32),
-            target[order].astype(np.int32),
-            labels[1:].astype(np.int32),
-            cost[order].astype(np.float32),
-        )
+        words = tuple(vocabulary[label - 1] for label in used[1:].tolist())
+        source, target, word = (c.astype(np.int32) for c in (source[order], target[order], labels))
+        finals, cost = finals.astype(np.float32), cost[order].astype(np.float32)
+        grammar = cls(words, start, finals, source, target, word[1:], cost)
         _ = grammar.scorer
         return grammar
 
     @cached_property
     def scorer(self) -> _native.Acceptor:
+        """The native acceptor. Making it checks the arrays."""
         if ((self.source < 0) | (self.source >= len(self.finals))).any():
             raise ValueError("an arc starts at no state")
         offsets = offsets_of(np.bincount(self.source, minlength=len(self.finals)))
@@ -70,10 +69,11 @@ class Grammar(RescoringLm):
 
     @cached_property
     def index(self) -> WordIndex:
+        """Finds words in the vocabulary."""
         return WordIndex(self.vocabulary)
 
     def oov_words(self, words: Sequence[str]) -> set[str]:
-        """Return the words that no arc has, in any letter case."""
+        """Return the out-of-vocabulary (OOV) words: those that no arc has, in any letter case."""
         return self.index.missing(words)
 
     def native_form(self, words: Sequence[str]) -> NativeForm:
@@ -81,22 +81,24 @@ class Grammar(RescoringLm):
         return self.scorer, self.word_ids(words).astype(np.int32), 0
 
     def word_ids(self, words: Sequence[str]) -> Ints:
-        """Labels; 0 for the end of the sentence, and -1 for a word that it lacks."""
-        found = np.array(self.index.find(words), np.int32)
-        return np.where([w == SENTENCE_END for w in words], 0, found + (found >= 0))
+        """Return each word's label: 0 for the end of the sentence, and -1 for an OOV word."""
+        ids = np.array(self.index.find(words), np.int32)
+        return np.where([w == SENTENCE_END for w in words], 0, ids + (ids >= 0))
 
     def determinized(self, max_arcs: int) -> "Grammar | None":
-        """The same costs, with no epsilon and one arc a word from each state, if that fits."""
+        """Return an equivalent epsilon-free deterministic grammar, or None past `max_arcs`."""
         result = self.scorer.determinized(max_arcs)
         return None if result is None else Grammar.of(self.vocabulary, 0, *result)
 
     def save(self, path: Path) -> None:
+        """Write the grammar as `.npz`."""
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         words, start = pack_strings(self.vocabulary), np.array([self.start])
         _FORMAT.save(path, arrays | {"vocabulary": words, "start": start})
 
     @classmethod
     def load(cls, path: Path) -> "Grammar":
+        """Read a saved grammar, and check it."""
         with _FORMAT.open(path) as arrays:
             words, start = unpack_strings(arrays["vocabulary"]), int(arrays["start"][0])
             return cls.of(words, start, *(arrays[name] for name in _ARRAYS))

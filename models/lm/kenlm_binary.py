@@ -17,6 +17,7 @@ _MAGIC = b"mmap lm http"
 
 
 def is_kenlm_binary(path: Path) -> bool:
+    """Return whether a file begins as KenLM's binary format does."""
     if not path.is_file():
         return False
     with reading(path), path.open("rb") as file:
@@ -24,6 +25,8 @@ def is_kenlm_binary(path: Path) -> bool:
 
 
 class KenLm(RescoringLm):
+    """A KenLM binary model. It needs the extra `kenlm`."""
+
     def __init__(self, path: Path) -> None:
         try:
             import kenlm
@@ -41,7 +44,7 @@ class KenLm(RescoringLm):
             ) from None
 
     def spelled(self, words: Sequence[str]) -> list[str | None]:
-        """Each word as the model has it, in any of the usual letter cases; None if it does not."""
+        """Return each word as the model spells it, trying the usual letter cases, or None."""
         return [
             next((s for s in (w, w.lower(), w.upper(), w.title()) if s in self._model), None)
             for w in words
@@ -49,9 +52,7 @@ class KenLm(RescoringLm):
 
     def oov_words(self, words: Sequence[str]) -> set[str]:
         """Return the words that the model lacks in every usual letter case."""
-        return {
-            w for w, spelling in zip(words, self.spelled(words), strict=True) if spelling is None
-        }
+        return {w for w, name in zip(words, self.spelled(words), strict=True) if name is None}
 
     def native_form(self, words: Sequence[str]) -> NativeForm:
         """Prepare to score one lattice, with a fresh table of KenLM's states."""
@@ -59,6 +60,8 @@ class KenLm(RescoringLm):
 
 
 class _Queries:
+    """A `LanguageModel` for one lattice. It grows as it numbers the KenLM states that it meets."""
+
     start_state = 0
 
     def __init__(self, owner: KenLm) -> None:
@@ -72,7 +75,7 @@ class _Queries:
         return np.arange(len(words))
 
     def score(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
-        """The package has no batch call, so each distinct query is made from Python."""
+        """Score each distinct query from Python, since the package has no batch call."""
         size, scores, after = len(self._words), [], []
         queries, places = np.unique(states.astype(np.int64) * size + words, return_inverse=True)
         for query in queries.tolist():

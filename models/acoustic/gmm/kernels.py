@@ -1,4 +1,4 @@
-"""Which of the vector kernels runs."""
+"""Chooses the SIMD kernel that scores Gaussians."""
 
 import os
 
@@ -7,6 +7,7 @@ from latticework.errors import LatticeworkError
 
 
 def chosen_kernel() -> str:
+    """Return the kernel that `LATTICEWORK_KERNEL` names, or else the best that this CPU runs."""
     usable = _native.kernels()
     kernel = os.environ.get("LATTICEWORK_KERNEL") or usable[0]
     if kernel not in usable:

@@ -1,4 +1,4 @@
-"""Gaussian mixture models with covariances of any kind."""
+"""Gaussian mixture models (GMMs) with covariances of any kind."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -55,11 +55,12 @@ class Gmm:
         self._scorer = self._native_scorer(self.offsets)
 
     def __reduce__(self) -> tuple[type, tuple[Ints, Floats, Floats, Precisions]]:
-        """For a cluster's workers, each of which prepares its own scorer."""
+        """Pickle only the parameters, so that each of a cluster's workers makes its own scorer."""
         return type(self), (self.offsets, self.weights, self.means, self.precisions)
 
     @classmethod
     def from_mixtures(cls, mixtures: Sequence[Mixture]) -> "Gmm":
+        """Build a model from one `Mixture` for each pdf."""
         return cls(
             offsets_of(np.array([len(mixture.weights) for mixture in mixtures])),
             np.concatenate([mixture.weights for mixture in mixtures]),
@@ -69,69 +70,76 @@ class Gmm:
 
     @property
     def pdfs(self) -> int:
+        """The number of pdfs."""
         return len(self.offsets) - 1
 
     @property
     def gaussians(self) -> int:
+        """The number of Gaussians in all pdfs."""
         return len(self.weights)
 
     def mixture(self, pdf: int) -> Mixture:
-        own = np.arange(self.offsets[pdf], self.offsets[pdf + 1])
+        """Return one pdf's weights, means and covariances, in double precision."""
+        rows = np.arange(self.offsets[pdf], self.offsets[pdf + 1])
         covariances: Floats
         if isinstance(self.precisions, Diagonal):
-            covariances = self.precisions.factors[own].astype(np.float64) ** -2
+            covariances = self.precisions.factors[rows].astype(np.float64) ** -2
         else:
-            covariances = np.linalg.inv(self.precisions.matrices(own))
-        return Mixture(
-            self.weights[own].astype(np.float64), self.means[own].astype(np.float64), covariances
-        )
+            covariances = np.linalg.inv(self.precisions.matrices(rows))
+        weights, means = self.weights[rows].astype(np.float64), self.means[rows].astype(np.float64)
+        return Mixture(weights, means, covariances)
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
-        """Scores [frames, pdfs], for all pdfs or the given ones."""
-        wanted = np.arange(self.pdfs) if pdfs is None else pdfs
-        return self._scorer.dense(self.precisions.expanded(features), wanted)
+        """Return the log-likelihoods [frames, pdfs] of all pdfs, or of the listed ones."""
+        pdfs = np.arange(self.pdfs) if pdfs is None else pdfs
+        return self._scorer.dense(self.precisions.expanded(features), pdfs)
 
     def log_likelihoods_at(self, features: Floats, frames: Ints, pdfs: Ints) -> Floats:
+        """Return the log-likelihood [pairs] of each (frame, pdf) pair."""
         return self._scorer.pairs(self.precisions.expanded(features), frames, pdfs)
 
     def on_demand(self, features: Floats) -> _native.FrameScores:
-        """For a native search, which then scores only the pdfs that it reaches."""
+        """Return lazy scores for the native search, which computes only the pdfs it reaches."""
         return self._scorer.on_demand(self.precisions.expanded(features))
 
     def posteriors(self, pdf: int, features: Floats) -> Floats:
-        """[the pdf's Gaussians, frames]: each one's share of each frame."""
-        own = np.arange(self.offsets[pdf], self.offsets[pdf + 1])
-        scores = self._each_gaussian.dense(self.precisions.expanded(features), own).T
+        """Return the posteriors [the pdf's Gaussians, frames] of one pdf's Gaussians."""
+        rows = np.arange(self.offsets[pdf], self.offsets[pdf + 1])
+        scores = self._each_gaussian.dense(self.precisions.expanded(features), rows).T
         shares = np.exp(scores - scores.max(axis=0), dtype=np.float64)
         return np.asarray(shares / shares.sum(axis=0))
 
     def shares(self, features: Floats, pdfs: Posteriors) -> Posteriors:
-        """Each entry's weight, divided among its pdf's Gaussians. Traces are dropped."""
+        """Turn pdf posteriors into Gaussian posteriors, dropping negligible ones."""
         sizes = np.diff(self.offsets)[pdfs.owners]
         frames, starts = np.repeat(pdfs.frames, sizes), offsets_of(sizes)[:-1]
-        own = ranges(self.offsets[pdfs.owners], sizes)
-        shares = self._each_gaussian.pairs(self.precisions.expanded(features), frames, own)
+        rows = ranges(self.offsets[pdfs.owners], sizes)
+        shares = self._each_gaussian.pairs(self.precisions.expanded(features), frames, rows)
         shares = np.exp(shares - np.repeat(np.maximum.reduceat(shares, starts), sizes))
         shares[shares < _MIN_SHARE] = 0
         shares *= np.repeat(pdfs.weights / np.add.reduceat(shares, starts), sizes)
-        return Posteriors(frames, own, shares).take(np.flatnonzero(shares))
+        return Posteriors(frames, rows, shares).take(np.flatnonzero(shares))
 
     @cached_property
     def variances(self) -> Floats:
-        """[gaussians, dim]."""
+        """The diagonals [gaussians, dim] of the covariances."""
         if isinstance(self.precisions, Diagonal):
             return self.precisions.factors**-2
-        each = [self.mixture(pdf).covariances.diagonal(0, 1, 2).copy() for pdf in range(self.pdfs)]
-        return np.concatenate(each, dtype=np.float32)
+        parts = [self.mixture(pdf).covariances.diagonal(0, 1, 2).copy() for pdf in range(self.pdfs)]
+        return np.concatenate(parts, dtype=np.float32)
 
     @cached_property
     def natural(self) -> Floats:
-        """[gaussians, 1 + 2 dim]: one, the means over the variances, and one over the variances."""
+        """The natural parameters [gaussians, 1 + 2 dim]: one, means / variances, 1 / variances."""
         ones = np.ones((self.gaussians, 1), np.float32)
         return np.hstack([ones, self.means / self.variances, 1 / self.variances])
 
     def save(self, path: Path, compact: bool = False) -> None:
-        """`compact` stores dense precisions in a byte a value, and means and variances in two."""
+        """Write the model as `.npz`.
+
+        `compact` stores dense precisions in one byte for each value, and means and variances in
+        two.
+        """
         arrays: Arrays = {"offsets": self.offsets, "weights": self.weights, "means": self.means}
         if compact and isinstance(self.precisions, Dense):
             arrays["factor_codes"], arrays["factor_steps"] = self.precisions.codes()
@@ -146,14 +154,14 @@ class Gmm:
 
     @classmethod
     def load(cls, path: Path) -> "Gmm":
+        """Read a saved model, with precisions of any form."""
         with _FORMAT.open(path) as arrays:
             offsets, weights, means = map(arrays.pop, ("offsets", "weights", "means"))
             if "form" in arrays:
                 precisions = FORMS[unpack_strings(arrays.pop("form"))[0]](**arrays)
             elif "factor_codes" in arrays:
-                precisions = Dense.of_codes(
-                    arrays["factor_codes"], arrays["factor_steps"].astype(np.float32)
-                )
+                steps = arrays["factor_steps"].astype(np.float32)
+                precisions = Dense.of_codes(arrays["factor_codes"], steps)
             else:
                 factors = arrays["factors"]
                 precisions = Diagonal(factors) if factors.shape == means.shape else Dense(factors)
@@ -161,26 +169,19 @@ class Gmm:
 
     @cached_property
     def _each_gaussian(self) -> _native.MixtureScorer:
+        """A scorer that treats each Gaussian as a pdf."""
         return self._native_scorer(np.arange(self.gaussians + 1))
 
     def _native_scorer(self, offsets: Ints) -> _native.MixtureScorer:
         layout, blocks = self._layout, np.array(self._layout.blocks, np.int32)
-        scorer = _native.MixtureScorer(
-            offsets,
-            self._constants,
-            layout.centres,
-            layout.factors,
-            blocks,
-            layout.form,
-            chosen_kernel(),
-        )
+        arrays = self._constants, layout.centres, layout.factors, blocks
+        scorer = _native.MixtureScorer(offsets, *arrays, layout.form, chosen_kernel())
         if layout.entries:
             scorer.set_entries(*layout.entries)
         if layout.transforms:
             transforms, classes = layout.transforms
-            if not np.array_equal(
-                np.repeat(own := classes[offsets[:-1]], np.diff(offsets)), classes
-            ):
+            pdf_classes = classes[offsets[:-1]]
+            if not np.array_equal(np.repeat(pdf_classes, np.diff(offsets)), classes):
                 raise ValueError("the Gaussians of a pdf must share their transform")
-            scorer.set_transforms(transforms, own)
+            scorer.set_transforms(transforms, pdf_classes)
         return scorer

@@ -1,4 +1,4 @@
-"""The ARPA text format."""
+"""Reads and writes n-gram models in the ARPA text format."""
 
 import gzip
 import re
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework import _native
-from latticework._atomic import atomic
+from latticework._atomic import atomic_file
 from latticework._parallel import parallel_map
 from latticework._text import text_blocks
 from latticework._types import Floats, Ints
@@ -23,11 +23,11 @@ _MARKER = re.compile(
     r"[ \t]*\\(data\\|end\\|(\d{1,3})-grams:)[ \t]*$", re.IGNORECASE | re.MULTILINE
 )
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,18})", re.IGNORECASE)
-_LINES_A_BLOCK = 200_000
+_LINES_PER_BLOCK = 200_000
 
 
 def read_arpa(path: Path) -> NgramModel:
-    """Any text may precede `\\data\\`, even text that quotes the format's markers."""
+    """Read an ARPA file. Any text may precede its header, even text that quotes its markers."""
     parser = _Parser(path)
     for line, marker, text in _pieces(path):
         if marker is None:
@@ -46,33 +46,31 @@ def read_arpa(path: Path) -> NgramModel:
 
 
 def write_arpa(model: NgramModel, path: Path) -> None:
-    """A name that ends in `.gz` is compressed."""
+    """Write an ARPA file, compressed if its name ends in `.gz`."""
     writer = _native.ArpaWriter(model.vocabulary)
 
     def lines(length: int, start: int) -> bytes:
-        block = slice(start, min(start + _LINES_A_BLOCK, model.levels[length - 1].stop))
+        block = slice(start, min(start + _LINES_PER_BLOCK, model.levels[length - 1].stop))
         ids = model.ngrams(np.arange(block.start, block.stop), length)
         return writer.format(ids, model.costs[block] / -LN_10, model.backoffs[block] / -LN_10)
 
+    compress = path.suffix.lower() == ".gz"
     with (
-        atomic(path) as temporary,
-        temporary.open("wb") as raw,
-        gzip.GzipFile("", "wb", 2, raw, mtime=0)
-        if path.suffix.lower() == ".gz"
-        else nullcontext(raw) as file,
+        atomic_file(path) as raw,
+        gzip.GzipFile("", "wb", 2, raw, mtime=0) if compress else nullcontext(raw) as file,
     ):
         counts = "".join(f"ngram {n}={count}\n" for n, count in enumerate(model.counts, 1))
         file.write(f"\\data\\\n{counts}".encode())
         for length, level in enumerate(model.levels, 1):
             file.write(f"\n\\{length}-grams:\n".encode())
-            starts = range(level.start, level.stop, _LINES_A_BLOCK)
+            starts = range(level.start, level.stop, _LINES_PER_BLOCK)
             for block in parallel_map(partial(lines, length), starts):
                 file.write(block)
         file.write(b"\n\\end\\\n")
 
 
 def _pieces(path: Path) -> Iterator[tuple[int, re.Match[str] | None, str]]:
-    """Marker lines and the text between them, each with its first line's number."""
+    """Yield the marker lines and the text between them, each with its first line's number."""
     for line, block in text_blocks(path):
         done = position = 0
         while (position := block.find("\\", position)) >= 0:
@@ -87,6 +85,8 @@ def _pieces(path: Path) -> Iterator[tuple[int, re.Match[str] | None, str]]:
 
 
 class _Parser:
+    """Builds a model from the markers and the text of an ARPA file, fed in order."""
+
     def __init__(self, path: Path) -> None:
         self.order = 0  # of the section being read
         self._path = path
@@ -97,7 +97,7 @@ class _Parser:
         self._tables: list[Table] = []
 
     def marker(self, line: int, marker: re.Match[str]) -> bool:
-        """Returns whether the model has ended."""
+        """Begin the section that a marker line opens. Return whether the model has ended."""
         name = marker[1].lower()
         if not self.order:
             if name == "data\\":
@@ -122,6 +122,7 @@ class _Parser:
         return False
 
     def text(self, line: int, text: str) -> None:
+        """Parse the text after a marker: n-grams, the header's counts, or the preamble."""
         if self.order:
             try:
                 self._parts.append(self._reader.parse(text.encode(), self.order))
@@ -154,11 +155,10 @@ class _Parser:
         self._tables.append(Table(ids, probabilities * -LN_10, backoffs * -LN_10))
 
     def model(self) -> NgramModel:
+        """Return the model, with its sentence markers in lower case and `<s>` added if missing."""
         words = [word.decode() for word in self._reader.words()]
-        present = set(words)
-        words = [
-            w.lower() if w.lower() in MARKERS and w.lower() not in present else w for w in words
-        ]
+        absent_markers = set(MARKERS).difference(words)
+        words = [w.lower() if w.lower() in absent_markers else w for w in words]
         if SENTENCE_END not in words:
             raise InputError(
                 f"{self._path}: has no 1-gram for {SENTENCE_END}, so no sentence could end. "
@@ -166,11 +166,8 @@ class _Parser:
             )
         if SENTENCE_START not in words:
             first = self._tables[0]
-            self._tables[0] = Table(
-                np.vstack([first.ids, [[len(words)]]]),
-                np.append(first.costs, NEVER),
-                np.append(first.backoffs, 0),
-            )
+            ids, costs = np.vstack([first.ids, [[len(words)]]]), np.append(first.costs, NEVER)
+            self._tables[0] = Table(ids, costs, np.append(first.backoffs, 0))
             words.append(SENTENCE_START)
         try:
             return from_tables(words, self._tables)

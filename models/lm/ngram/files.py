@@ -18,7 +18,7 @@ _MAPPED = ("words", "costs", "children", "backoffs", "suffixes")
 
 
 def read_ngrams(path: PathLike) -> NgramModel:
-    """Read any of the three forms, told apart by their content."""
+    """Read an n-gram model from ARPA, `.safetensors` or `.npz`, told apart by content."""
     path = Path(path)
     if not holds_arrays(path):
         return read_arpa(path)
@@ -35,7 +35,7 @@ def read_ngrams(path: PathLike) -> NgramModel:
 
 
 def write_ngrams(model: NgramModel, path: PathLike) -> None:
-    """The name chooses the form: `.safetensors` is mapped, `.npz` small, and any other ARPA."""
+    """Write a model as its name says: `.safetensors` to map, `.npz` to ship, or else ARPA."""
     path = Path(path)
     arrays: Arrays = {"vocabulary": pack_strings(model.vocabulary)}
     if path.suffix.lower() == ".safetensors":
@@ -47,8 +47,10 @@ def write_ngrams(model: NgramModel, path: PathLike) -> None:
 
 
 def _pack(model: NgramModel) -> Arrays:
-    """Lossless. Each word is stored as its distance from its elder sibling, and each weight as its
-    rank among the distinct weights, so that most bytes are zero, above all in a rounded model.
+    """Encode a model losslessly so that most bytes are zero, above all if it is rounded.
+
+    Each word is stored as its distance from the sibling before it, and each weight as its rank
+    among the distinct weights.
     """
     fanouts = np.diff(model.children)
     gaps = np.diff(model.words, prepend=0)
@@ -71,13 +73,12 @@ def _unpack(vocabulary: tuple[str, ...], arrays: Arrays) -> NgramModel:
     if children[-1] != len(totals):
         raise ValueError("its arrays disagree in length")
     totals[1:] -= np.repeat(totals[children[:-1] - 1], fanouts)
-    return from_arrays(
-        vocabulary, totals.astype(np.int32), weights("costs"), children, weights("backoffs")
-    )
+    words = totals.astype(np.int32)
+    return from_arrays(vocabulary, words, weights("costs"), children, weights("backoffs"))
 
 
 def _byte_planes(values: Ints) -> Ints:
-    """[bytes, n]: all the low bytes, then all the next ones, as far as any is needed."""
+    """Split integers into planes [bytes, n]: all low bytes, then the next, as far as needed."""
     width = max(1, (int(values.max()).bit_length() + 7) // 8)
     return np.ascontiguousarray(values.astype("<u4").view(np.uint8).reshape(-1, 4).T[:width])
 

@@ -20,23 +20,25 @@ from latticework.models.lm.ngram.sentences import END, START, Sentences
 from latticework.models.lm.ngram.trie import Level, from_levels
 
 _FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
-_FIRST_SHARE = 0.7  # of the size, at first sight; the rest is for what becomes useful or needed
+_FIRST_SHARE = 0.7  # of the size sets the threshold; the rest is for what becomes useful or needed
 
 
 @dataclass
 class _Counts:
+    """The n-grams of one order, with keys as in `Level`, and their counts."""
+
     keys: Ints
     counts: Ints
     suffixes: Ints
     """The position, in the level before, of each n-gram without its first word."""
     initial: Flags
     """Whether it begins with `<s>`, so that nothing can precede it."""
-    kept: Flags | None = None
-    """None for all."""
+    keep: Flags | None = None
+    """Which n-grams survive pruning, or None for all."""
 
 
 def train_ngrams(sentences: Sentences, order: int = 3, size: int | None = None) -> NgramModel:
-    """With a `size`, it keeps about that many n-grams beside the unigrams."""
+    """Estimate a Kneser-Ney model. With a `size`, keep about that many beyond the unigrams."""
     if order < 1 or not len(sentences.tokens):
         raise InputError("A language model needs an order of 1 or more, and at least one sentence.")
     words = len(sentences.vocabulary)
@@ -58,68 +60,71 @@ def train_ngrams(sentences: Sentences, order: int = 3, size: int | None = None) 
         backoffs.append(-np.log(weights).astype(np.float32))
     costs[0][START] = NEVER
     levels, places = [], np.zeros(1, np.int64)
-    for table, own, backoff in zip(tables, costs, [*backoffs[1:], None], strict=True):
-        if table.kept is None:
-            levels.append(Level(table.keys, own, backoff))
+    for table, cost, backoff in zip(tables, costs, [*backoffs[1:], None], strict=True):
+        if table.keep is None:
+            levels.append(Level(table.keys, cost, backoff))
             places = np.arange(len(table.keys) if prunes else 0)
             continue
-        parents, last = np.divmod(table.keys[table.kept], words)
-        backoff = None if backoff is None else backoff[table.kept]
-        levels.append(Level(places[parents] * words + last, own[table.kept], backoff))
-        places = np.cumsum(table.kept) - 1
+        parents, last = np.divmod(table.keys[table.keep], words)
+        backoff = None if backoff is None else backoff[table.keep]
+        levels.append(Level(places[parents] * words + last, cost[table.keep], backoff))
+        places = np.cumsum(table.keep) - 1
     return from_levels(sentences.vocabulary, levels)
 
 
 def _estimates(
     tables: list[_Counts], discounts: list[Floats]
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """For each order: the probabilities, and each history's back-off weight and total count."""
+    """Yield each order's probabilities, and its histories' back-off weights and total counts."""
     words = len(tables[0].keys)
     lower: Floats = np.array([1 / (words - 1)])
-    for table, own in zip(tables, discounts, strict=False):
-        parents, given = table.keys // words, own[np.minimum(table.counts, 3)]
-        if table.kept is not None:
-            given = np.where(table.kept, given, table.counts)
+    for table, discount in zip(tables, discounts, strict=False):
+        parents, removed = table.keys // words, discount[np.minimum(table.counts, 3)]
+        if table.keep is not None:
+            removed = np.where(table.keep, removed, table.counts)
         totals = np.bincount(parents, table.counts, len(lower)).astype(np.float64, copy=False)
-        freed = np.bincount(parents, given, len(lower))
+        freed = np.bincount(parents, removed, len(lower))
         weights = np.divide(freed, totals, out=np.ones(len(lower)), where=totals > 0)
         lower = weights[parents] * lower[table.suffixes]
-        lower += (table.counts - given) / totals[parents]
+        lower += (table.counts - removed) / totals[parents]
         yield lower, weights, totals
 
 
 def _prune(tables: list[_Counts], discounts: list[Floats], seen: list[Floats], size: int) -> None:
-    """From the longest down, with one threshold. An n-gram keeps its prefix and its suffix."""
+    """Mark the n-grams to keep, from the highest order down, with one threshold.
+
+    An n-gram that is kept also keeps its prefix and its suffix.
+    """
     words = len(tables[0].keys)
 
     def losses(order: int) -> Floats:
-        """The log-likelihood that each n-gram adds. Its count is discounted, as on new text."""
+        """Return the log-likelihood that each n-gram adds, its count discounted as on new text."""
         table, parents = tables[order], tables[order].keys // words
-        (lower, _, below), (own, weights, totals) = deque(
-            _estimates(tables[: order + 1], discounts), 2
-        )
-        given = discounts[order][np.minimum(table.counts, 3)]
+        last_two = deque(_estimates(tables[: order + 1], discounts), 2)
+        (lower, _, below), (full, weights, totals) = last_two
+        removed = discounts[order][np.minimum(table.counts, 3)]
         gained = (table.counts - 1) / below[tables[order - 1].keys[table.suffixes] // words]
         without = (lower[table.suffixes] + gained) / (1 + gained)
-        without *= weights[parents] + (table.counts - given) / totals[parents]
-        return np.asarray((seen[order] - given) * np.log(own / without), np.float32)
+        without *= weights[parents] + (table.counts - removed) / totals[parents]
+        return np.asarray((seen[order] - removed) * np.log(full / without), np.float32)
 
     first = np.concatenate([losses(order) for order in range(1, len(tables))])
     threshold = np.partition(first, rank := len(first) - 1 - round(_FIRST_SHARE * size))[rank]
     needed = np.zeros(len(tables[-1].keys), bool)
     for order in range(len(tables) - 1, 0, -1):
-        table, shorter, own = tables[order], tables[order - 1], losses(order)
-        own[needed] = np.inf
-        if order == 1:  # the pairs take what room is left
-            threshold = np.sort(own)[::-1][size] if size < len(own) else -np.inf
-        table.kept = kept = (own > threshold) | needed
-        size, count = max(0, size - int(kept.sum())), len(shorter.keys)
-        shorter.counts += np.bincount(table.suffixes, (table.counts - 1) * ~kept, count).astype(int)
+        table, shorter, loss = tables[order], tables[order - 1], losses(order)
+        loss[needed] = np.inf
+        if order == 1:  # the bigrams take what room is left
+            threshold = np.sort(loss)[::-1][size] if size < len(loss) else -np.inf
+        table.keep = keep = (loss > threshold) | needed
+        size, count = max(0, size - int(keep.sum())), len(shorter.keys)
+        shorter.counts += np.bincount(table.suffixes, (table.counts - 1) * ~keep, count).astype(int)
         needed = np.zeros(count, bool)
-        needed[table.suffixes[kept]] = needed[table.keys[kept] // words] = True
+        needed[table.suffixes[keep]] = needed[table.keys[keep] // words] = True
 
 
 def _count(sentences: Sentences, order: int) -> list[_Counts]:
+    """Count the n-grams of each order up to `order`."""
     tokens, size = sentences.tokens, len(sentences.vocabulary)
     words = np.arange(size)
     tables = [_Counts(words, np.bincount(tokens, minlength=size), words * 0, words == START)]
@@ -147,7 +152,7 @@ def _count(sentences: Sentences, order: int) -> list[_Counts]:
 
 
 def _discounts(counts: Ints) -> Floats:
-    """For counts 0, 1, 2 and more. A text too small to estimate them gets fixed ones."""
+    """Return the discounts for counts of 0, 1, 2 and more; fixed ones if the text is too small."""
     frequencies = np.bincount(np.minimum(counts, 5), minlength=6)[1:5]
     if not frequencies[:3].all():
         return _FALLBACK_DISCOUNTS

@@ -20,20 +20,23 @@ _MAX_GAIN = 20  # some tools write a huge weight for a history that never backs 
 
 @dataclass(frozen=True)
 class NgramMarginals:
+    """How often a model uses each history and each n-gram in its steady state."""
+
     visits: Floats
     """[histories]: the share of words that look at this history, directly or by backing off."""
     uses: Floats
     """[nodes]: the share of words that this n-gram predicts."""
 
 
-def traffic(model: NgramModel) -> NgramMarginals:
+def ngram_marginals(model: NgramModel) -> NgramMarginals:
+    """Run a model as a Markov chain to its steady state, and return its marginals."""
     histories, nodes = len(model.backoffs), len(model.words)
     parents = model.parents
     suffixes = _native.link_suffixes(model.words, model.children)
     backoffs = np.exp(-np.maximum(model.backoffs, -_MAX_GAIN), dtype=np.float64)
     direct = np.maximum(as_probabilities(model.costs), _MIN_PROBABILITY)
     direct[0] = 0
-    # What a history would pass down for the words that it lists itself, and so must not.
+    # The back-off mass of the words that a history lists itself, which must not be passed down.
     withheld = np.zeros(nodes, np.float32)
     for level in model.levels[1:]:
         withheld[level] = backoffs[parents[level]] * as_probabilities(model.backed_off_costs(level))

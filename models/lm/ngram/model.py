@@ -13,8 +13,7 @@ from latticework import _native
 from latticework._ragged import row_of
 from latticework._text import WordIndex
 from latticework._types import Floats, Ints
-from latticework.models.lm import interface
-from latticework.models.lm.interface import SENTENCE_END, SENTENCE_START, UNKNOWN_WORD, NativeForm
+from latticework.models.lm.interface import SENTENCE_END, SENTENCE_START, UNKNOWN_WORD, RescoringLm
 
 LN_10 = math.log(10)
 NEVER = 99 * LN_10
@@ -26,8 +25,8 @@ _shared_index = lru_cache(1)(WordIndex)  # a model's two n-gram models have the 
 
 
 @dataclass(frozen=True, eq=False)
-class Ngrams(interface.RescoringLm):
-    """What any form of an n-gram model can answer. State 0 is the empty history."""
+class Ngrams(RescoringLm):
+    """The queries that every form of a back-off n-gram model answers. State 0 is no history."""
 
     vocabulary: tuple[str, ...]
 
@@ -35,22 +34,27 @@ class Ngrams(interface.RescoringLm):
 
     @property
     @abstractmethod
-    def scorer(self) -> _native.NgramScorer | _native.PackedScorer: ...
+    def scorer(self) -> _native.NgramScorer | _native.PackedScorer:
+        """The native scorer."""
 
     @property
     @abstractmethod
-    def start_state(self) -> int: ...
+    def start_state(self) -> int:
+        """The state after `<s>`."""
 
     @cached_property
     def index(self) -> WordIndex:
+        """Finds words in the vocabulary."""
         return _shared_index(self.vocabulary)
 
     @cached_property
     def start_word(self) -> int:
+        """The id of `<s>`."""
         return self.vocabulary.index(SENTENCE_START)
 
     @cached_property
     def end_word(self) -> int:
+        """The id of `</s>`."""
         return self.vocabulary.index(SENTENCE_END)
 
     @cached_property
@@ -59,10 +63,12 @@ class Ngrams(interface.RescoringLm):
         return self.vocabulary.index(UNKNOWN_WORD) if UNKNOWN_WORD in self.vocabulary else -1
 
     def word_ids(self, words: Sequence[str]) -> Ints:
+        """Return each word's id. An out-of-vocabulary (OOV) word gets `unknown_word`."""
         ids = np.array(self.index.find(words), np.int32)
         return np.where(ids < 0, np.int32(self.unknown_word), ids)
 
     def score(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
+        """Return the natural log-probability and the next state for each (state, word)."""
         costs, after = self.scorer.score(states, words, UNKNOWN_COST)
         return -costs, after
 
@@ -70,7 +76,7 @@ class Ngrams(interface.RescoringLm):
         """Return the words that the vocabulary lacks in any letter case."""
         return self.index.missing(words)
 
-    def native_form(self, words: Sequence[str]) -> NativeForm:
+    def native_form(self, words: Sequence[str]) -> tuple[object, Ints, int]:
         """Prepare to score a lattice: natively, unless a subclass overrides `score`."""
         scorer = self.scorer if type(self).score is Ngrams.score else self.score
         return scorer, self.word_ids(words).astype(np.int32), self.start_state
@@ -78,7 +84,9 @@ class Ngrams(interface.RescoringLm):
 
 @dataclass(frozen=True, eq=False)
 class NgramModel(Ngrams):
-    """Node 0 is the empty history, node 1 + w the unigram of word w. Longer n-grams follow, sorted
+    """A back-off n-gram model as a trie, which can be edited, pruned and written.
+
+    Node 0 is the empty history, and node 1 + w the unigram of word w. Longer n-grams follow, sorted
     by length and then by their words. The root and all n-grams but the longest are histories, and
     serve as the states of the `LanguageModel` protocol.
     """
@@ -100,9 +108,9 @@ class NgramModel(Ngrams):
 
     @cached_property
     def scorer(self) -> _native.NgramScorer:
-        return _native.NgramScorer(
-            self.words, self.children, self.suffixes, self.costs, self.backoffs
-        )
+        """The native scorer, which shares the arrays."""
+        arrays = self.words, self.children, self.suffixes, self.costs, self.backoffs
+        return _native.NgramScorer(*arrays)
 
     @cached_property
     def levels(self) -> list[slice]:
@@ -114,6 +122,7 @@ class NgramModel(Ngrams):
 
     @property
     def order(self) -> int:
+        """The length of the longest n-grams."""
         return len(self.levels)
 
     @property
@@ -123,19 +132,23 @@ class NgramModel(Ngrams):
 
     @cached_property
     def parents(self) -> Ints:
-        """[nodes]: the n-gram without its last word."""
+        """The node [nodes] of each n-gram without its last word."""
         return np.concatenate([[0], row_of(np.diff(self.children))], dtype=np.int32)
 
     @property
     def start_state(self) -> int:
+        """The state after `<s>`."""
         return 1 + self.start_word if self.order > 1 else 0
 
     def backed_off_costs(self, level: slice) -> Floats:
-        """For n-grams of two or more words, the cost of the last word after a shorter history."""
+        """Return each n-gram's cost after its history's suffix, without the back-off weight.
+
+        The level must be of bigrams or longer.
+        """
         return self.scorer.score(self.suffixes[self.parents[level]], self.words[level], NEVER)[0]
 
     def ngrams(self, nodes: Ints, length: int) -> Ints:
-        """The word ids [n, length] of nodes of one length."""
+        """Return the word ids [n, length] of nodes of one length."""
         ids = np.empty((len(nodes), length), np.int32)
         for column in reversed(range(length)):
             ids[:, column] = self.words[nodes]
@@ -144,5 +157,5 @@ class NgramModel(Ngrams):
 
 
 def as_probabilities(costs: Floats) -> Floats:
-    """At most one, whatever a model's back-off weights add up to."""
+    """Convert costs to probabilities, capped at one whatever the back-off weights add up to."""
     return np.exp(-np.maximum(costs, 0))

@@ -1,4 +1,4 @@
-"""An n-gram model in a third of the memory, which can only be queried. It loses nothing."""
+"""A lossless, query-only form of an n-gram model, in a third of the memory."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +20,10 @@ _ARRAYS = ("nodes", "values", "marks", "ranks", "children", "backoffs", "suffixe
 
 @dataclass(frozen=True, eq=False)
 class PackedNgrams(Ngrams):
-    """The nodes are `NgramModel`'s. Only those that can change a later score are states."""
+    """A bit-packed trie with `NgramModel`'s nodes.
+
+    Only the nodes that can change a later score are states.
+    """
 
     nodes: Ints
     """Bytes. Each node has bits for its word, and then for its cost's place in `values`."""
@@ -28,14 +31,15 @@ class PackedNgrams(Ngrams):
     marks: Ints
     """[nodes / 32]: a bit for each node that is a state."""
     ranks: Ints
-    """[nodes / 32]: the states before each of those."""
+    """[nodes / 32]: the number of states before each element of `marks`."""
     children: Ints
     backoffs: Floats
     suffixes: Ints
-    """Those three are by state."""
+    """`children`, `backoffs` and `suffixes` are as in `NgramModel`, but indexed by state."""
 
     @classmethod
     def of(cls, model: NgramModel) -> "PackedNgrams":
+        """Pack a model."""
         marked = np.zeros(len(model.words) // 32 * 32 + 32, bool)
         marked[: len(model.backoffs)] = (np.diff(model.children) > 0) | (model.backoffs != 0)
         states = np.flatnonzero(marked)
@@ -46,7 +50,7 @@ class PackedNgrams(Ngrams):
         values = np.unique(model.costs)
         return cls(
             model.vocabulary,
-            _packed_nodes(model, values),
+            _pack_nodes(model, values),
             values,
             marks,
             offsets_of(np.bitwise_count(marks.view("<u4")))[:-1].astype(np.int32),
@@ -57,32 +61,35 @@ class PackedNgrams(Ngrams):
 
     @cached_property
     def scorer(self) -> _native.PackedScorer:
+        """The native scorer, which shares the arrays."""
         return _native.PackedScorer(len(self.vocabulary), *(getattr(self, n) for n in _ARRAYS))
 
     @cached_property
     def start_state(self) -> int:
+        """The state after `<s>`."""
         return int(self.score(np.zeros(1, np.int32), np.array([self.start_word], np.int32))[1][0])
 
     def save(self, path: Path) -> None:
+        """Write the model as safetensors."""
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         _FORMAT.save_mapped(path, arrays | {"vocabulary": pack_strings(self.vocabulary)})
 
     @classmethod
     def load(cls, path: Path) -> "PackedNgrams":
+        """Map a saved model into memory, and check it on one query."""
         with _FORMAT.open(path) as arrays:
             model = cls(unpack_vocabulary(arrays["vocabulary"]), *(arrays[n] for n in _ARRAYS))
             _ = model.start_state
             return model
 
 
-def _packed_nodes(model: NgramModel, values: Floats) -> Ints:
-    """With eight bytes to spare, so that any node can be read as one number."""
+def _pack_nodes(model: NgramModel, values: Floats) -> Ints:
+    """Bit-pack the nodes, with eight spare bytes so that any can be read as one 64-bit number."""
     shift, parts = len(model.vocabulary).bit_length(), []
     for start in range(0, len(model.words), _CHUNK):
-        some = slice(start, start + _CHUNK)
-        codes = (
-            np.searchsorted(values, model.costs[some]).astype("<i8") << shift | model.words[some]
-        )
+        rows = slice(start, start + _CHUNK)
+        ranks = np.searchsorted(values, model.costs[rows]).astype("<i8")
+        codes = ranks << shift | model.words[rows]
         bits = np.unpackbits(codes.view(np.uint8), bitorder="little").reshape(-1, 64)
         parts.append(np.packbits(bits[:, : shift + len(values).bit_length()], bitorder="little"))
     return np.concatenate([*parts, np.zeros(8, np.uint8)])

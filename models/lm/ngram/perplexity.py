@@ -14,17 +14,19 @@ from latticework.models.lm.ngram.sentences import START, Sentences
 
 @dataclass(frozen=True)
 class Perplexity:
+    """A text's counts, and a model's perplexity on it."""
+
     sentences: int
     words: int
     unknown_words: int
     perplexity: float
     """Over the known words and the sentence ends."""
     with_unknown: float | None
-    """With unknown words scored as `<unk>`, if the model has it."""
+    """With out-of-vocabulary (OOV) words scored as `<unk>`, if the model has it."""
 
 
 def word_scores(model: NgramModel, text: Sentences) -> tuple[Floats, Flags]:
-    """The log-probability of each word and sentence end, and whether the model knows it."""
+    """Return the log-probability of each word and sentence end, and whether it is known."""
     ids = model.word_ids(text.vocabulary)[text.tokens]
     starts = text.tokens == START
     # A state depends on the last order - 1 words alone, so that many sweeps settle them all.
@@ -36,20 +38,17 @@ def word_scores(model: NgramModel, text: Sentences) -> tuple[Floats, Flags]:
 
 
 def perplexity(model: NgramModel | FeedForwardLm, text: Sentences) -> Perplexity:
+    """Measure a model's perplexity on a text."""
     scores, known = (
         word_scores(model, text) if isinstance(model, NgramModel) else model.word_scores(text)
     )
     sentences = int(np.count_nonzero(text.tokens == START))
-    return Perplexity(
-        sentences,
-        len(scores) - sentences,
-        int((~known).sum()),
-        _of_scores(scores[known]),
-        _of_scores(scores) if UNKNOWN_WORD in model.vocabulary else None,
-    )
+    counts = sentences, len(scores) - sentences, int((~known).sum())
+    with_unknown = _perplexity_of(scores) if UNKNOWN_WORD in model.vocabulary else None
+    return Perplexity(*counts, _perplexity_of(scores[known]), with_unknown)
 
 
-def _of_scores(scores: Floats) -> float:
+def _perplexity_of(scores: Floats) -> float:
     try:
         return math.exp(-scores.mean())
     except OverflowError:

@@ -7,7 +7,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import distinct
 from latticework._types import Flags, Floats
-from latticework.models.lm.ngram.marginals import traffic
+from latticework.models.lm.ngram.marginals import ngram_marginals
 from latticework.models.lm.ngram.model import NEVER, NgramModel, as_probabilities
 from latticework.models.lm.ngram.trie import Level, from_levels, leftovers, select, set_backoffs
 
@@ -15,12 +15,14 @@ _TINY = 1e-30
 
 
 def prune_ngrams(model: NgramModel, threshold: float = 0, size: int | None = None) -> NgramModel:
-    """Drop the n-grams whose loss adds less than `threshold` to the relative entropy, and then the
-    least useful until at most `size` remain beside the unigrams, which all stay.
+    """Prune a model by relative entropy.
+
+    Drop the n-grams whose loss adds less than `threshold` to the relative entropy, and then the
+    least useful until at most `size` remain beyond the unigrams, which all stay.
     """
     if model.order == 1:
         return model
-    keep = _most_useful(model, _losses(model, traffic(model).visits), threshold, size)
+    keep = _most_useful(model, _losses(model, ngram_marginals(model).visits), threshold, size)
     if keep.all():
         return model
     pruned = select(model, keep)
@@ -38,9 +40,9 @@ def round_ngrams(model: NgramModel, step: float) -> NgramModel:
 
 
 def first_pass_bigram(model: NgramModel, size: int) -> NgramModel:
-    """The bigram with at most `size` pairs that best stands in for a model of any order.
+    """Return the bigram model with at most `size` bigrams that best approximates a model.
 
-    No pair costs more than backing off would. A graph lets every word take the back-off arc, so
+    No bigram costs more than backing off would. A graph lets every word take the back-off arc, so
     only then is the cheapest path through G exactly the model's score.
     """
     if model.order > 2 or sum(model.counts[1:]) > size:
@@ -55,9 +57,9 @@ def first_pass_bigram(model: NgramModel, size: int) -> NgramModel:
 
 
 def _marginal_bigram(model: NgramModel, size: int) -> NgramModel:
-    """Pairs get their frequency under `model`, summed over all longer histories."""
+    """Estimate bigrams from their frequency under `model`, summed over all longer histories."""
     words = len(model.vocabulary)
-    uses = traffic(model).uses
+    uses = ngram_marginals(model).uses
     longer = slice(model.levels[1].start, None)
     all_keys = model.words[model.parents[longer]].astype(np.int64) * words + model.words[longer]
     keys = distinct(all_keys)
@@ -91,16 +93,15 @@ def _marginal_bigram(model: NgramModel, size: int) -> NgramModel:
 
 
 def _losses(model: NgramModel, visits: Floats) -> Floats:
-    """[nodes]: the relative entropy that dropping each n-gram alone would add."""
+    """Return the relative entropy [nodes] that dropping each n-gram alone would add."""
     losses = np.full(len(model.words), np.inf, np.float32)
     for level in model.levels[1:]:
         parents = model.parents[level]
         here, below = leftovers(model, level)
         costs, lower_costs = model.costs[level], model.backed_off_costs(level)
         probabilities, rest = as_probabilities(costs.astype(np.float64)), here[parents]
-        new_backoffs = -np.log(
-            (rest + probabilities) / (below[parents] + as_probabilities(lower_costs))
-        )
+        lower_mass = below[parents] + as_probabilities(lower_costs)
+        new_backoffs = -np.log((rest + probabilities) / lower_mass)
         change = probabilities * (new_backoffs + lower_costs - costs)
         change += rest * (new_backoffs - model.backoffs[parents])
         losses[level] = np.maximum(visits[parents] * change, 0)
@@ -121,7 +122,7 @@ def _most_useful(model: NgramModel, losses: Floats, threshold: float, size: int 
 
 
 def _largest(values: Floats, count: int) -> Flags:
-    """At most `count` of the finite values; among equals, the earliest."""
+    """Mark at most `count` of the largest finite values; among equals, the earliest."""
     keep = values > -np.inf
     if count < np.count_nonzero(keep):
         limit = np.partition(values, len(values) - count - 1)[len(values) - count - 1]

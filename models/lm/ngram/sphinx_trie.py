@@ -22,6 +22,7 @@ _INDEX_BITS = 16
 
 
 def read_sphinx_trie(path: Path) -> NgramModel:
+    """Read a PocketSphinx binary trie as an n-gram model."""
     data = path.read_bytes()
     if not data.startswith(_MAGIC):
         raise InputError(f"{path}: is not a PocketSphinx trie. Reinstall pocketsphinx.")
@@ -44,9 +45,8 @@ def read_sphinx_trie(path: Path) -> NgramModel:
         width = word_bits + (1 if top else 2) * _INDEX_BITS + next_bits
         # The pointers say how many records there are; the header's count can be too high.
         starts = 8 * position + width * np.arange(pointers[-1] + 1)
-        ids = np.column_stack(
-            [_bits(data, starts[:-1], word_bits), tables[-1].ids[row_of(np.diff(pointers))]]
-        )
+        suffixes = tables[-1].ids[row_of(np.diff(pointers))]
+        ids = np.column_stack([_bits(data, starts[:-1], word_bits), suffixes])
         first = _bits(data, starts[:-1] + word_bits, _INDEX_BITS)
         if top:
             tables.append(Table(ids, codebooks[-1][first], np.zeros(len(ids))))
@@ -60,6 +60,7 @@ def read_sphinx_trie(path: Path) -> NgramModel:
 
 
 def _bits(data: bytes, starts: Ints, width: int) -> Ints:
+    """Read an unsigned integer of `width` bits at each bit offset."""
     at_each_byte = np.ndarray((len(data) - 7,), "<i8", data, strides=(1,))
     values: Ints = (at_each_byte[starts >> 3] >> (starts & 7)) & ((1 << width) - 1)
     return values

@@ -16,8 +16,9 @@ _MIN_MASS = 1e-7  # float32 probabilities cannot resolve less than this below on
 
 @dataclass(frozen=True)
 class Level:
-    """The n-grams of one length. A key is `parent * len(vocabulary) + word`, where `parent` is a
-    position in the level before; keys are sorted and distinct.
+    """The n-grams of one length, by sorted and distinct keys.
+
+    A key is `parent * len(vocabulary) + word`, where `parent` is a position in the level before.
     """
 
     keys: Ints
@@ -35,7 +36,7 @@ class Table:
 
 
 def from_levels(vocabulary: Sequence[str], levels: Sequence[Level]) -> NgramModel:
-    """Costs and back-offs that are not given are zero, for the caller to fill in."""
+    """Build a model from its levels. Absent costs and back-offs are zero, to be set later."""
     size = len(vocabulary)
     levels = [level for level in levels if len(level.keys)]
     fanouts = [np.array([size])] + [
@@ -46,32 +47,27 @@ def from_levels(vocabulary: Sequence[str], levels: Sequence[Level]) -> NgramMode
     words = np.concatenate([[0], *(level.keys % size for level in levels)], dtype=np.int32)
 
     def column(parts: list[Floats | None]) -> Floats:
-        filled = (
-            np.zeros(len(level.keys)) if part is None else part
-            for level, part in zip(levels, parts, strict=False)
-        )
+        pairs = zip(levels, parts, strict=False)
+        filled = (np.zeros(len(level.keys)) if part is None else part for level, part in pairs)
         return np.concatenate([[0.0], *filled], dtype=np.float32)
 
-    return from_arrays(
-        vocabulary,
-        words,
-        column([level.costs for level in levels]),
-        children,
-        column([level.backoffs for level in levels[:-1]]),
-    )
+    costs = column([level.costs for level in levels])
+    backoffs = column([level.backoffs for level in levels[:-1]])
+    return from_arrays(vocabulary, words, costs, children, backoffs)
 
 
 def from_arrays(
     vocabulary: Sequence[str], words: Ints, costs: Floats, children: Ints, backoffs: Floats
 ) -> NgramModel:
+    """Build a model from its trie's arrays, linking each history to its suffix."""
     suffixes = _native.link_suffixes(words, children)[: len(backoffs)].copy()
     return NgramModel(tuple(vocabulary), words, costs, children, backoffs, suffixes)
 
 
 def from_tables(vocabulary: Sequence[str], tables: Sequence[Table]) -> NgramModel:
-    """A prefix that is not listed is added, with the probability that backing off gives it.
+    """Build a model from unsorted n-grams. Raises ValueError if one is listed twice.
 
-    Raises ValueError on an n-gram that is listed twice.
+    A prefix that is not listed is added, with the probability that backing off gives it.
     """
     size = len(vocabulary)
     prefixes: Sequence[Ints] = [np.zeros(len(table.ids), np.int64) for table in tables]
@@ -79,12 +75,12 @@ def from_tables(vocabulary: Sequence[str], tables: Sequence[Table]) -> NgramMode
     for depth, table in enumerate(tables):
         keys = [p * size + t.ids[:, depth] for p, t in zip(prefixes, tables[depth:], strict=True)]
         unique = distinct(np.concatenate(keys))
-        own, *prefixes = (np.searchsorted(unique, part) for part in keys)
+        listed_at, *prefixes = (np.searchsorted(unique, part) for part in keys)
         costs = np.full(len(unique), np.nan, np.float32)
         backoffs = np.zeros(len(unique), np.float32)
-        costs[own], backoffs[own] = table.costs, table.backoffs
-        if np.count_nonzero(~np.isnan(costs)) < len(own):
-            twice = table.ids[np.argmax(np.bincount(own)[own])]
+        costs[listed_at], backoffs[listed_at] = table.costs, table.backoffs
+        if np.count_nonzero(~np.isnan(costs)) < len(listed_at):
+            twice = table.ids[np.argmax(np.bincount(listed_at)[listed_at])]
             raise ValueError(f"'{' '.join(vocabulary[w] for w in twice)}' is listed twice")
         levels.append(Level(unique, costs, backoffs))
 
@@ -97,9 +93,10 @@ def from_tables(vocabulary: Sequence[str], tables: Sequence[Table]) -> NgramMode
 
 
 def select(model: NgramModel, keep: Flags, words: Ints | None = None) -> NgramModel:
-    """The nodes marked in `keep`, with their costs and back-offs, less those that lose a prefix.
+    """Return a model of the nodes marked in `keep`, less those that lose a prefix.
 
-    `words` lists the vocabulary ids to keep, in their new order; by default all stay.
+    Costs and back-offs are unchanged. `words` lists the vocabulary ids to keep, in their new order;
+    by default all stay.
     """
     old_ids = np.arange(len(model.vocabulary)) if words is None else words
     new_ids = np.full(len(model.vocabulary), -1)
@@ -109,10 +106,10 @@ def select(model: NgramModel, keep: Flags, words: Ints | None = None) -> NgramMo
     levels = []
     for level in model.levels:
         parents, ids = positions[model.parents[level]], new_ids[model.words[level]]
-        kept = np.flatnonzero((keep[level] | (level.start == 1)) & (parents >= 0) & (ids >= 0))
-        keys = parents[kept] * len(old_ids) + ids[kept]
+        rows = np.flatnonzero((keep[level] | (level.start == 1)) & (parents >= 0) & (ids >= 0))
+        keys = parents[rows] * len(old_ids) + ids[rows]
         order = np.argsort(keys, kind="stable")
-        nodes = level.start + kept[order]
+        nodes = level.start + rows[order]
         positions[nodes] = np.arange(len(nodes))
         backoffs = model.backoffs[nodes] if level.start < len(model.backoffs) else None
         levels.append(Level(keys[order], model.costs[nodes], backoffs))
@@ -120,8 +117,9 @@ def select(model: NgramModel, keep: Flags, words: Ints | None = None) -> NgramMo
 
 
 def leftovers(model: NgramModel, level: slice) -> tuple[Floats, Floats]:
-    """For each history [histories] of a level's n-grams, the probability of all other words: at
-    that history, and at the one it backs off to.
+    """Return the probability mass [histories] of the words that a level does not list.
+
+    The first array is at each history, and the second at the history that it backs off to.
     """
 
     def rest(costs: Floats) -> Floats:
@@ -132,9 +130,7 @@ def leftovers(model: NgramModel, level: slice) -> tuple[Floats, Floats]:
 
 
 def set_backoffs(model: NgramModel) -> None:
-    """Make the probabilities after each history sum to one, in a model that is still
-    being built.
-    """
+    """Set the back-off weights in place, so that each history's probabilities sum to one."""
     for shorter, level in pairwise(model.levels):
         here, below = leftovers(model, level)
         ratios = np.maximum(here[shorter], _MIN_MASS) / below[shorter]

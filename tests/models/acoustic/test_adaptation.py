@@ -202,7 +202,7 @@ def test_shifts_come_from_the_other_segments_and_raise_the_likelihood(rng):
     gmm, planted = single_gaussians(rng), rng.normal(0, 1, (PDFS, DIM)).astype(np.float32)
     plain = ByClass(gmm, np.zeros(PDFS, np.int32), identity(DIM)[None])
     frames, pdfs = zip(*(spoken(rng, gmm, n, identity(DIM)) for n in (50_000, 20)), strict=True)
-    frames = [own + planted[each.owners] for own, each in zip(frames, pdfs, strict=True)]
+    frames = [x + planted[p.owners] for x, p in zip(frames, pdfs, strict=True)]
     long, short = shifted(plain, gmm, np.arange(PDFS) // 3, frames, pdfs)
     assert short.shifts == pytest.approx(planted, abs=0.15)
     assert np.abs(long.shifts).mean() < 0.1 * np.abs(planted).mean()

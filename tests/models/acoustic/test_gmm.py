@@ -43,7 +43,9 @@ def test_likelihoods_agree_with_scipy(monkeypatch, kernel, kind, dim):
     rng, gmm = np.random.default_rng(0), model(kind, dim)
     frames = rng.normal(0, 3, (150, dim))
     dense, expected = gmm.log_likelihoods(frames), scipy_scores(gmm, frames)
-    np.testing.assert_allclose(dense.T, [logsumexp(own, axis=0) for own in expected], rtol=5e-5)
+    np.testing.assert_allclose(
+        dense.T, [logsumexp(scores, axis=0) for scores in expected], rtol=5e-5
+    )
     np.testing.assert_allclose(gmm.posteriors(1, frames), softmax(expected[1], axis=0), atol=1e-3)
     rows, pdfs = rng.integers(150, size=330), rng.integers(4, size=330)
     np.testing.assert_array_equal(gmm.log_likelihoods_at(frames, rows, pdfs), dense[rows, pdfs])
@@ -57,8 +59,8 @@ def test_mixtures_of_every_size_agree_with_the_portable_kernel(monkeypatch, kern
     frames, means = rng.normal(0, 2, (70, 7)), [rng.normal(0, 2, (n, 7)) for n in range(1, 51)]
     for name in (kernel, "portable"):
         monkeypatch.setenv("LATTICEWORK_KERNEL", name)
-        own = [Mixture(np.ones(len(m)), m, covariances.repeat(len(m), 0)) for m in means]
-        found.append(Gmm.from_mixtures(own).log_likelihoods(frames))
+        mixtures = [Mixture(np.ones(len(m)), m, covariances.repeat(len(m), 0)) for m in means]
+        found.append(Gmm.from_mixtures(mixtures).log_likelihoods(frames))
     expected = [logsumexp(norm.logpdf(frames[:, None], m).sum(axis=2), axis=1) for m in means]
     np.testing.assert_allclose(found[0], found[1], rtol=1e-5)
     np.testing.assert_allclose(found[0].T, expected, rtol=1e-5)

@@ -6,7 +6,7 @@ import pytest
 
 from latticework.models.lm.ngram.files import read_ngrams, write_ngrams
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
-from latticework.models.lm.ngram.marginals import traffic
+from latticework.models.lm.ngram.marginals import ngram_marginals
 from latticework.models.lm.ngram.mixing import best_weights, mix_ngrams
 from latticework.models.lm.ngram.packed import PackedNgrams
 from latticework.models.lm.ngram.perplexity import perplexity
@@ -139,7 +139,7 @@ def test_traffic_matches_text_drawn_from_the_model():
         counts += np.bincount(words, minlength=len(counts)) * (step > 20)
         states = np.where(words == model.end_word, model.start_state, model.score(states, words)[1])
     np.testing.assert_allclose(
-        np.bincount(model.words, traffic(model).uses), counts / counts.sum(), atol=0.01
+        np.bincount(model.words, ngram_marginals(model).uses), counts / counts.sum(), atol=0.01
     )
 
 
@@ -195,10 +195,10 @@ def test_mixture_weights_are_those_of_the_text():
     rng = np.random.default_rng(0)
     chances = rng.dirichlet(np.full(len(WORDS), 0.3), 2)
 
-    def drawn(own):
-        return Sentences.of(" ".join(line) for line in rng.choice(WORDS, (400, 50), p=own))
+    def drawn(row):
+        return Sentences.of(" ".join(line) for line in rng.choice(WORDS, (400, 50), p=row))
 
-    models, text = [train_ngrams(drawn(own), 1) for own in chances], drawn([0.8, 0.2] @ chances)
+    models, text = [train_ngrams(drawn(row), 1) for row in chances], drawn([0.8, 0.2] @ chances)
     weights = best_weights(models, text)
     np.testing.assert_allclose(weights, [0.8, 0.2], atol=0.02)
     best, even = (perplexity(mix_ngrams(models, w), text).perplexity for w in (weights, [1, 1]))

@@ -1,1 +1,1 @@
-"""Fits a speaker's features to the Gaussians, or the Gaussians to the speaker."""
+"""Speaker adaptation: fits a speaker's features to the Gaussians, or the Gaussians to them."""

@@ -13,6 +13,8 @@ from latticework.models.acoustic.gmm.precisions import Sparse
 
 @dataclass(frozen=True, kw_only=True)
 class BlockDiagonal(Covariance):
+    """Block-diagonal covariances, with `blocks` runs of about equal length."""
+
     size: float = 0.4
     blocks: int = 3
 
@@ -21,10 +23,14 @@ class BlockDiagonal(Covariance):
         self._require(1 <= self.blocks <= 256, "1 to 256 blocks")
 
     def estimate(self, statistics: Statistics, previous: Any) -> Sparse:
+        """Invert the sample covariances within each block."""
         return within_blocks(statistics, np.arange(statistics.dim) * self.blocks // statistics.dim)
 
 
 def within_blocks(statistics: Statistics, blocks: Ints) -> Sparse:
-    """`blocks` [dim] or [gaussians, dim] names each dimension's block."""
+    """Return block-diagonal precisions.
+
+    `blocks` [dim] or [gaussians, dim] names each dimension's block.
+    """
     together = blocks[..., :, None] == blocks[..., None, :]
     return Sparse.of(np.linalg.inv(statistics.regular * together) * together)

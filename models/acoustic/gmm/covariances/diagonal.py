@@ -10,7 +10,10 @@ from latticework.models.acoustic.gmm.covariances.statistics import Statistics
 
 @dataclass(frozen=True, kw_only=True)
 class Variances(Covariance):
+    """Diagonal covariances."""
+
     uses_covariances = False
 
     def estimate(self, statistics: Statistics, previous: Any) -> Floats:
+        """Return the floored sample variances."""
         return statistics.variances

@@ -14,15 +14,17 @@ from latticework.models.acoustic.gmm.precisions import outer_squares
 
 @dataclass(frozen=True, kw_only=True)
 class Emllt(SubspaceKind):
-    """By default there are twice as many as dimensions. A coefficient may be negative."""
+    """Extended maximum-likelihood linear transform (EMLLT) precisions.
+
+    By default there are twice as many basis matrices as dimensions. A coefficient may be negative.
+    """
 
     def _start(self, statistics: Statistics, samples: Floats, room: int) -> tuple[Floats, Floats]:
-        """One semi-tied transform, and then the axes that it fits worst in any state of a phone."""
+        """Start from a semi-tied transform, and add the axes it fits worst in any phone state."""
         dim, occupancy = statistics.dim, statistics.occupancy
         size = self.basis or min(2 * dim, room)
-        self._require(
-            size >= dim, f"a basis of at least {dim}, and features of at most 128 dimensions"
-        )
+        rule = f"a basis of at least {dim}, and features of at most 128 dimensions"
+        self._require(size >= dim, rule)
         whitened = replace(statistics, covariances=samples, floor=0 * statistics.floor)
         shared = SemiTied(classes="global").estimate(whitened, None)
         rows, factors = shared.transforms[0].astype(np.float64), shared.factors.astype(np.float64)

@@ -17,24 +17,28 @@ _UNITS = ("frame", "stay")
 
 @dataclass(frozen=True, kw_only=True)
 class Shrinking(Covariance):
-    """The kinds that pull each sample covariance toward a diagonal one."""
+    """The base of the kinds that shrink each sample covariance toward its diagonal."""
 
     size: float = 0.4
 
     @abstractmethod
     def intensities(self, statistics: Statistics) -> Floats:
-        """[gaussians]: the diagonal's share."""
+        """Return the shrinkage intensity [gaussians]: the diagonal's share."""
 
     def estimate(self, statistics: Statistics, previous: Any) -> Floats:
+        """Shrink each sample covariance by its intensity."""
         return shrunk(statistics.covariances, self.intensities(statistics), statistics.variances)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Full(Shrinking):
+    """Full covariances with an analytic shrinkage intensity."""
+
     pooled: bool = True
     unit: str = "stay"
-    """What counts as one observation. For Bell it is the `frame`; but those of one stay in a state
-    are nearly copies, and counting them apart shrinks too little.
+    """What counts as one observation: a `frame`, as for Bell, or a `stay` in one HMM state.
+
+    The frames of a stay are nearly copies, and counting them apart shrinks too little.
     """
 
     def __post_init__(self) -> None:
@@ -42,7 +46,7 @@ class Full(Shrinking):
         self._require(self.unit in _UNITS, "unit as frame or stay")
 
     def intensities(self, statistics: Statistics) -> Floats:
-        """By eq. 5.49 for each Gaussian, or by eq. 5.57 with η and C shared by all.
+        """Return intensities by eq. 5.49, or if `pooled` by eq. 5.57 with η and C shared by all.
 
         The averages are weighted by occupancy, so that a few starved Gaussians cannot decide them.
         Where noise explains all of the correlations, C is zero, and every intensity is one half.
@@ -59,7 +63,7 @@ class Full(Shrinking):
 
 
 def shrunk(covariances: Floats, intensities: Floats, variances: Floats) -> Floats:
-    """Covariances pulled toward diagonal ones (eq. 5.55).
+    """Pull covariances [gaussians, dim, dim] toward their diagonals (eq. 5.55).
 
     With floored variances, any intensity above zero makes the result positive definite.
     """

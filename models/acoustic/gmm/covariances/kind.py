@@ -12,20 +12,23 @@ from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.gmm.precisions import Precisions, of_covariances
 
 Split = Callable[[], tuple[Statistics, Statistics]]
-"""Gathers the statistics of some Gaussians twice: on most speakers, and on the others."""
+"""Gathers the statistics of the same Gaussians on most speakers, and on held-out speakers."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Covariance(ABC):
-    """A frozen dataclass whose fields are its options: each an int, float, bool or str."""
+    """The base of every kind of covariance.
+
+    A kind is a frozen dataclass whose fields are its options: each an int, float, bool or str.
+    """
 
     size: float = 1.0
-    """Its Gaussians, as a multiple of the search model's."""
+    """The number of Gaussians, as a multiple of the search model's."""
     passes: int = 1
     """Steps of EM. The first uses the diagonal model's statistics, which all kinds share."""
 
     uses_covariances: ClassVar[bool] = True
-    """If not, the statistics need have only variances."""
+    """Whether it needs sample covariances. If not, the statistics may hold only variances."""
 
     def __post_init__(self) -> None:
         self._require(0 < self.size <= 100, "a size above 0, and up to 100")
@@ -33,29 +36,29 @@ class Covariance(ABC):
 
     @abstractmethod
     def estimate(self, statistics: Statistics, previous: Any) -> Floats | Precisions:
-        """Variances [gaussians, dim], or positive definite covariances [gaussians, dim, dim].
+        """Return variances [gaussians, dim] or positive definite covariances [gaussians, dim, dim].
 
-        Our own kinds return a form that is quicker to score. `previous` is that form from the last
-        pass, to start from, or None.
+        The built-in kinds return `Precisions`, which are faster to score. `previous` is the last
+        pass's `Precisions`, to start from, or None.
         """
 
     def tuned(self, statistics: Statistics, split: Split) -> Self:
-        """With the options that it chooses from the data. It is called once, before any pass."""
+        """Return the kind with any options chosen from the data. Called once, before any pass."""
         return self
 
     def parameters(self, precisions: Precisions) -> int:
-        """How many of its values are free."""
+        """Return the number of free values in the covariances."""
         return precisions.parameters
 
     def model(self, statistics: Statistics, previous: Gmm | None = None) -> Gmm:
+        """Estimate a whole GMM from statistics. Raise `InputError` if it is not valid."""
         result = self.estimate(statistics, previous.precisions if previous else None)
         try:
             precisions = result if isinstance(result, Precisions) else of_covariances(result)
             return Gmm(statistics.offsets, statistics.weights, statistics.means, precisions)
         except ValueError as error:
-            raise InputError(
-                f"{self} gives no valid model ({error}). Change its options."
-            ) from None
+            message = f"{self} gives no valid model ({error}). Change its options."
+            raise InputError(message) from None
 
     def _require(self, valid: bool, rule: str) -> None:
         if not valid:

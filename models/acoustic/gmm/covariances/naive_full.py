@@ -15,10 +15,16 @@ _SINGULAR = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class NaiveFull(Covariance):
+    """Full sample covariances, with no smoothing."""
+
     size: float = 0.4
 
     def estimate(self, statistics: Statistics, previous: Any) -> Floats:
-        """With no more frames than dimensions, only others' stray shares fill its rank."""
+        """Return each sample covariance, or its diagonal if it is singular.
+
+        One with no more frames than dimensions counts as singular, since only stray posteriors from
+        other Gaussians' frames fill its rank.
+        """
         smallest = np.linalg.eigvalsh(statistics.correlations)[:, 0]
         singular = (smallest < _SINGULAR) | (statistics.occupancy <= statistics.dim)
         return shrunk(statistics.covariances, singular.astype(np.float64), statistics.variances)

@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 
 from latticework._types import Floats, Ints
-from latticework.models.acoustic.gmm.covariances.classes import (
-    CLASSES,
-    class_means,
-    classes_of,
-    merged_classes,
-)
+from latticework.models.acoustic.gmm.covariances import classes as tying
+from latticework.models.acoustic.gmm.covariances.classes import CLASSES, class_means
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.covariances.statistics import Statistics
 from latticework.models.acoustic.gmm.precisions import Transformed
@@ -22,53 +18,54 @@ _TOLERANCE = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class SemiTied(Covariance):
+    """Semi-tied covariances (STC), also known as MLLT when there is one class."""
+
     passes: int = 2
     classes: str = "phone"
-    """Or `bic`: states are merged for as long as that criterion rises (Ding, Zhang and Xu)."""
+    """One of `CLASSES`; or `bic`, to cluster the states by that criterion (Ding, Zhang and Xu)."""
     steps: int = 25
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(
-            self.classes in (*CLASSES, "bic"), f"classes as one of {', '.join(CLASSES)}, bic"
-        )
+        choices = (*CLASSES, "bic")
+        self._require(self.classes in choices, f"classes as one of {', '.join(choices)}")
         self._require(0 <= self.steps <= 10_000, "up to 10,000 steps")
 
     def estimate(self, statistics: Statistics, previous: Any) -> Transformed:
+        """Fit a transform for each class, keeping the classes of `previous` if there is one."""
         if isinstance(previous, Transformed):
-            return self._fitted(
-                statistics, previous.classes, previous.transforms.astype(np.float64)
-            )
+            return self._fit(statistics, previous.classes, previous.transforms.astype(np.float64))
         if self.classes != "bic":
-            return self._fitted(statistics, classes_of(statistics, self.classes))
-        best, cuts = (-np.inf, 0), merged_classes(statistics)
+            return self._fit(statistics, tying.classes_of(statistics, self.classes))
+        best, cuts = (-np.inf, 0), tying.merged_classes(statistics)
         models: list[Transformed] = []
         # One fall may be a step that split only a small class, so it takes two to stop.
         while len(models) - best[1] < 3 and (classes := next(cuts, None)) is not None:
-            models.append(model := self._fitted(statistics, classes))
+            models.append(model := self._fit(statistics, classes))
             cost = self.parameters(model) * np.log(max(statistics.occupancy.sum(), 2))
-            best = max(
-                best, (statistics.occupancy @ model.log_determinants() - cost, len(models) - 1)
-            )
+            bic = statistics.occupancy @ model.log_determinants() - cost
+            best = max(best, (bic, len(models) - 1))
         return models[best[1]]
 
-    def _fitted(
+    def _fit(
         self, statistics: Statistics, classes: Ints, transforms: Floats | None = None
     ) -> Transformed:
-        """Quasi-Newton steps on all rows at once, in place of Gales's row by row, for the same
-        objective. A class takes a step only if it gains, and else halves its next.
+        """Fit the transforms by quasi-Newton steps on all rows at once.
+
+        The objective is that of Gales's row-by-row update. A class takes a step only if it gains,
+        and otherwise shortens its next.
         """
         covariances, occupancy = statistics.regular, statistics.occupancy
         if transforms is None:
             transforms = np.tile(np.eye(statistics.dim), (classes.max() + 1, 1, 1))
 
-        def tried(transforms: Floats) -> tuple[Floats, Floats]:
-            own = transforms[classes]
-            mapped = own @ covariances @ own.mT
+        def evaluate(transforms: Floats) -> tuple[Floats, Floats]:
+            per_gaussian = transforms[classes]
+            mapped = per_gaussian @ covariances @ per_gaussian.mT
             volumes = class_means(np.log(mapped.diagonal(0, 1, 2)).sum(axis=1), classes, occupancy)
             return mapped, volumes - 2 * np.linalg.slogdet(transforms).logabsdet
 
-        (mapped, losses), rates = tried(transforms), np.ones(len(transforms))
+        (mapped, losses), rates = evaluate(transforms), np.ones(len(transforms))
         for _ in range(self.steps):
             variances = mapped.diagonal(0, 1, 2)
             slopes = class_means(mapped / variances[:, :, None], classes, occupancy)
@@ -78,7 +75,7 @@ class SemiTied(Covariance):
             # A long step is cut back to where the quadratic model may still hold.
             lengths = np.maximum(2 * np.linalg.norm(step, axis=2).max(axis=1), 1)
             moved = self._change(step * (rates / lengths)[:, None, None]) @ transforms
-            new_mapped, new_losses = tried(moved)
+            new_mapped, new_losses = evaluate(moved)
             if np.abs(new_losses - losses).max() < _TOLERANCE:
                 break
             gains = new_losses < losses
@@ -88,7 +85,7 @@ class SemiTied(Covariance):
         return Transformed(mapped.diagonal(0, 1, 2) ** -0.5, transforms, classes)
 
     def _step(self, slopes: Floats, curvatures: Floats) -> Floats:
-        """Near a diagonal, each pair of dimensions has its own two-by-two Hessian."""
+        """Return the Newton step. Near a diagonal, each pair of dimensions has a 2 × 2 Hessian."""
         return (slopes.mT - curvatures.mT * slopes) / (curvatures * curvatures.mT - 1)
 
     def _change(self, step: Floats) -> Floats:

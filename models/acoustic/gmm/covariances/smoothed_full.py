@@ -9,6 +9,8 @@ from latticework.models.acoustic.gmm.covariances.statistics import Statistics
 
 @dataclass(frozen=True, kw_only=True)
 class SmoothedFull(Shrinking):
+    """Full covariances, smoothed toward their diagonals by a fixed prior weight."""
+
     tau: float = 100.0
     """The prior's weight, in frames."""
 
@@ -17,4 +19,5 @@ class SmoothedFull(Shrinking):
         self._require(0.01 <= self.tau <= 1e9, "a tau from 0.01 to a billion, or use naive-full")
 
     def intensities(self, statistics: Statistics) -> Floats:
+        """Return the prior's share of each Gaussian's frames."""
         return self.tau / (statistics.occupancy + self.tau)

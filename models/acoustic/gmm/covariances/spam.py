@@ -11,10 +11,13 @@ from latticework.models.acoustic.gmm.covariances.subspace import SubspaceKind
 
 @dataclass(frozen=True, kw_only=True)
 class Spam(SubspaceKind):
-    """By default there are as many as dimensions. The means are free."""
+    """Subspace precision and mean (SPAM) models, with the means left free.
+
+    By default there are as many basis matrices as dimensions.
+    """
 
     def _start(self, statistics: Statistics, samples: Floats, room: int) -> tuple[Floats, Floats]:
-        """The identity, and the principal components of what it leaves of the covariances."""
+        """Start from the identity, and the principal components of the covariances' residuals."""
         dim, identity = statistics.dim, np.eye(statistics.dim)
         scales = np.trace(samples, axis1=1, axis2=2) / dim
         rows, columns = np.tril_indices(dim)
@@ -23,9 +26,8 @@ class Spam(SubspaceKind):
         _, axes = np.linalg.eigh((left.T * statistics.occupancy) @ left)
         basis = np.zeros((min(self.basis or min(dim, room), len(rows)), dim, dim))
         basis[0] = identity
-        basis[1:, rows, columns] = basis[1:, columns, rows] = (
-            axes.T[::-1][: len(basis) - 1] / lengths
-        )
+        components = axes.T[::-1][: len(basis) - 1] / lengths
+        basis[1:, rows, columns] = basis[1:, columns, rows] = components
         return np.pad(1 / scales[:, None], [(0, 0), (0, len(basis) - 1)]), basis
 
     def _direction(

@@ -13,20 +13,23 @@ from latticework.models.acoustic.gmm.precisions import Sparse
 
 @dataclass(frozen=True, kw_only=True)
 class SparseBlock(Covariance):
+    """Block-diagonal covariances whose blocks each Gaussian chooses greedily."""
+
     block: int = 4
-    """The most dimensions in one."""
+    """The most dimensions in one block."""
     threshold: float = 0.2
-    """The least correlation that joins two."""
+    """The least correlation that joins two dimensions."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(
-            self.block >= 1 and 0 <= self.threshold <= 1,
-            "a positive block, and a threshold from 0 to 1",
-        )
+        valid = self.block >= 1 and 0 <= self.threshold <= 1
+        self._require(valid, "a positive block, and a threshold from 0 to 1")
 
     def estimate(self, statistics: Statistics, previous: Any) -> Sparse:
-        """Later passes keep the blocks, since a greedy search could find worse ones."""
+        """Join the most correlated dimensions into blocks, and invert within them.
+
+        Later passes keep the blocks, since a greedy search could find worse ones.
+        """
         if isinstance(previous, Sparse):
             linked = previous.matrices(np.arange(len(statistics.means))) != 0
             return within_blocks(statistics, linked.argmax(axis=2))
@@ -39,7 +42,7 @@ class SparseBlock(Covariance):
             first, second = blocks[live, rows[pairs[live]]], blocks[live, columns[pairs[live]]]
             joint = sizes[live, first] + sizes[live, second]
             joins = (first != second) & (joint <= min(self.block, statistics.dim))
-            own, first, second = live[joins], first[joins], second[joins]
-            blocks[own] = np.where(blocks[own] == second[:, None], first[:, None], blocks[own])
-            sizes[own, first] = joint[joins]
+            at, first, second = live[joins], first[joins], second[joins]
+            blocks[at] = np.where(blocks[at] == second[:, None], first[:, None], blocks[at])
+            sizes[at, first] = joint[joins]
         return within_blocks(statistics, blocks)

@@ -16,16 +16,19 @@ _PENALTIES = (0.5, 0.35, 0.25, 0.18, 0.125, 0.09, 0.06, 0.04, 0.03, 0.02, 0.01, 
 _TOLERANCE = 1e-5
 _MIN_EIGENVALUE = 1e-5
 _BATCH = 64
+_OFFSETS = re.compile(r"\d{1,3}(\+\d{1,3})*")
 
 
 @dataclass(frozen=True, kw_only=True)
 class SparsePrecision(Covariance):
+    """Sparse precision matrices, whose structure is learned or fixed."""
+
     size: float = 0.4
     passes: int = 2
     structure: str = "lasso"
-    """Or one structure for all: `fixed`, or the pairs with the most mutual `information`."""
+    """`lasso`; or one for all Gaussians: `fixed`, or the pairs with most mutual `information`."""
     penalty: float = 0.0
-    """On the precision of the standardised dimensions. With 0, held-out speakers choose it."""
+    """The L1 penalty on the standardised precisions. With 0, held-out speakers choose it."""
     density: float = 0.25
     """For `information`: the share of the pairs that is kept."""
     offsets: str = "1+2+3"
@@ -33,16 +36,13 @@ class SparsePrecision(Covariance):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(
-            self.structure in ("lasso", "fixed", "information"),
-            "structure as lasso, fixed or information",
-        )
+        structures = ("lasso", "fixed", "information")
+        self._require(self.structure in structures, "structure as lasso, fixed or information")
         self._require(0 <= self.penalty <= 1 and 0 <= self.density <= 1, "values from 0 to 1")
-        self._require(
-            bool(re.fullmatch(r"\d{1,3}(\+\d{1,3})*", self.offsets)), "offsets such as 1+13+26"
-        )
+        self._require(bool(_OFFSETS.fullmatch(self.offsets)), "offsets such as 1+13+26")
 
     def tuned(self, statistics: Statistics, split: Split) -> Self:
+        """Choose the lasso's penalty, if it is 0, by the likelihood of held-out speakers."""
         if self.structure != "lasso" or self.penalty:
             return self
         (seen, unseen), best = split(), (-np.inf, 0.0)
@@ -57,6 +57,7 @@ class SparsePrecision(Covariance):
         return replace(self, penalty=best[1])
 
     def estimate(self, statistics: Statistics, previous: Any) -> Sparse:
+        """Run the graphical lasso, with the penalty or within the shared structure."""
         dim = statistics.dim
         if self.structure == "lasso":
             return Sparse.of(graphical_lasso(statistics.regular, np.full((dim, dim), self.penalty)))
@@ -70,20 +71,19 @@ class SparsePrecision(Covariance):
             pairs = np.array(np.tril_indices(dim, -1))
             squares = np.minimum(statistics.correlations[:, *pairs] ** 2, 0.999)
             information = statistics.occupancy @ -np.log1p(-squares)  # eqs. 4.16 and 4.18
-            kept = np.argsort(-information, kind="stable")[: round(self.density * len(information))]
-            linked[*pairs[:, kept]] = True
-        return Sparse.of(
-            graphical_lasso(statistics.regular, np.where(linked | linked.T, 0, np.inf))
-        )
+            best = np.argsort(-information, kind="stable")[: round(self.density * len(information))]
+            linked[*pairs[:, best]] = True
+        penalties = np.where(linked | linked.T, 0, np.inf)
+        return Sparse.of(graphical_lasso(statistics.regular, penalties))
 
 
 def graphical_lasso(covariances: Floats, penalties: Floats) -> Floats:
-    """Precisions [gaussians, dim, dim]. An infinite penalty [dim, dim] forbids its entry."""
+    """Estimate precisions [gaussians, dim, dim]. Infinite penalties [dim, dim] forbid entries."""
     batches = np.array_split(covariances, 1 + len(covariances) // _BATCH)
-    return np.concatenate([_solved(batch, penalties) for batch in batches])
+    return np.concatenate([_solve_batch(batch, penalties) for batch in batches])
 
 
-def _solved(covariances: Floats, penalties: Floats) -> Floats:
+def _solve_batch(covariances: Floats, penalties: Floats) -> Floats:
     scales = outer_squares(np.sqrt(covariances.diagonal(0, 1, 2)))
     precisions = _native.graphical_lasso(covariances / scales, penalties, _TOLERANCE)
     precisions = (precisions + precisions.mT) / 2

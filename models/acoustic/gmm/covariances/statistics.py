@@ -15,7 +15,10 @@ _MIN_SHARE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """Arrays have a row for each Gaussian. Pdf p owns those from `offsets[p]` to the next."""
+    """The sufficient statistics of a model's Gaussians, with a row for each in most arrays.
+
+    Pdf p owns the Gaussians from `offsets[p]` to `offsets[p + 1]`.
+    """
 
     offsets: Ints
     occupancy: Floats
@@ -25,13 +28,13 @@ class Statistics:
     covariances: Floats
     """[gaussians, dim, dim]: the sample covariances, with those variances. They may be singular."""
     overlap: Floats
-    """[gaussians, 2]: Σγ² / Σγ (Bell 2010, eq. 5.48), where γ is a frame's share, or a stay's."""
+    """[gaussians, 2]: Σγ² / Σγ (Bell 2010, eq. 5.48); γ is a frame's posterior, or a stay's."""
     spread: Floats
     """The variances of the products of two standardised dimensions, summed: η of eq. 5.49."""
     floor: Floats
-    """[dim]."""
+    """[dim]: the variance floor."""
     roots: Ints
-    """[pdfs]: `3 * phone + state`."""
+    """[pdfs]: each pdf's tree root, `3 * phone + state`."""
 
     @classmethod
     def of_pdf(
@@ -43,10 +46,11 @@ class Statistics:
         root: int = 0,
         full: bool = True,
     ) -> "Statistics":
-        """`shares` [gaussians, frames] are the posteriors, and `stays` each stay's first frame.
+        """Gather the statistics of one pdf's Gaussians from its frames [frames, dim].
 
-        A Gaussian with no frames takes a trace of every frame. Unless `full`, there are no
-        covariances.
+        `shares` [gaussians, frames] are the posteriors, and `stays` the first frame of each stay in
+        the HMM state. A Gaussian with no frames takes a trace of every frame. Unless `full`, there
+        are no covariances.
         """
         starved = shares.max(axis=1, keepdims=True) <= _MIN_SHARE
         shares = np.where(starved, _MIN_SHARE / len(frames), shares.astype(np.float64))
@@ -54,8 +58,8 @@ class Statistics:
         overlap = np.column_stack([(s**2).sum(axis=1) / occupancy for s in (shares, by_stay)])
         counted = (shares > _MIN_SHARE) | starved
         rows = (
-            _one_gaussian(frames[some], own[some], floor, full)
-            for own, some in zip(shares, counted, strict=True)
+            _one_gaussian(frames[mask], posteriors[mask], floor, full)
+            for posteriors, mask in zip(shares, counted, strict=True)
         )
         means, variances, covariances, spread = map(np.array, zip(*rows, strict=True))
         offsets, roots = np.array([0, len(shares)]), np.array([root])
@@ -63,6 +67,7 @@ class Statistics:
 
     @classmethod
     def joined(cls, pdfs: Sequence["Statistics"]) -> "Statistics":
+        """Concatenate the statistics of several pdfs."""
         offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in pdfs]))
         names = "occupancy", "means", "variances", "covariances", "overlap", "spread", "roots"
         arrays = {name: np.concatenate([getattr(part, name) for part in pdfs]) for name in names}
@@ -70,15 +75,17 @@ class Statistics:
 
     @property
     def dim(self) -> int:
+        """The dimension of the features."""
         return len(self.floor)
 
     @cached_property
     def pdfs(self) -> Ints:
-        """[gaussians]."""
+        """The pdf [gaussians] of each Gaussian."""
         return row_of(np.diff(self.offsets))
 
     @property
     def weights(self) -> Floats:
+        """The mixture weights [gaussians]."""
         return self.occupancy / np.bincount(self.pdfs, self.occupancy)[self.pdfs]
 
     @property
@@ -88,20 +95,23 @@ class Statistics:
 
     @property
     def correlations(self) -> Floats:
+        """The correlation matrices [gaussians, dim, dim]."""
         return self.covariances / outer_squares(np.sqrt(self.variances))
 
     def log_likelihood(self, means: Floats, precisions: Floats) -> float:
-        """Of these frames under other Gaussians, with the same shares, less a constant."""
+        """Return the frames' log-likelihood under other Gaussians, less a constant.
+
+        The posteriors stay as they were when the statistics were gathered.
+        """
         scatter = self.covariances + outer_squares(self.means - means)
-        fits = np.linalg.slogdet(precisions).logabsdet - np.einsum(
-            "gij,gij->g", scatter, precisions
-        )
-        return float(self.occupancy @ fits / 2)
+        traces = np.einsum("gij,gij->g", scatter, precisions)
+        return float(self.occupancy @ (np.linalg.slogdet(precisions).logabsdet - traces) / 2)
 
 
 def _one_gaussian(
     frames: Floats, shares: Floats, floor: Floats, full: bool
 ) -> tuple[Floats, Floats, Floats, float]:
+    """Return one Gaussian's mean, variances, covariance and `spread`."""
     weights = shares / shares.sum()
     mean = weights @ frames
     centred = frames - mean
