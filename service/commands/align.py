@@ -1,4 +1,3 @@
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -13,23 +12,17 @@ from latticework.service.commands.options import (
     ModelName,
     Restart,
     Scheduler,
+    refuse_several,
 )
-
-
-class Format(StrEnum):
-    json = "json"
-    ctm = "ctm"
-    textgrid = "textgrid"
-    srt = "srt"
-    vtt = "vtt"
+from latticework.service.formats.alignments import FORMATS, AlignmentFormat
 
 
 def align(
     audio: LongAudio,
     text: LooseText = None,
     format: Annotated[
-        Format, typer.Option(case_sensitive=False, help="How to write the times.")
-    ] = Format.json,
+        AlignmentFormat, typer.Option(case_sensitive=False, help="How to write the times.")
+    ] = "json",
     model: ModelName = "en-us",
     language: Language = None,
     out: Annotated[
@@ -51,17 +44,14 @@ def align(
     from latticework.service.jobs.job import Outputs
 
     recordings = find_recordings(audio, text, allow_pipes)
-    if format not in (Format.json, Format.ctm) and len(recordings) > 1 and out is None:
-        raise typer.BadParameter(
-            f"a {format} file holds one recording, and there are more. Add --out DIR.",
-            param_hint="--format",
-        )
-    work = Writing(format.value, out and out.absolute())
+    if FORMATS[format].one_recording and len(recordings) > 1 and out is None:
+        refuse_several(format)
+    work = Writing(format, out and out.absolute())
     for own in recordings:
         if own.text and (path := work.path(own)) and path.exists() and path.samefile(own.text):
             raise typer.BadParameter(f"it would replace {own.text}.", param_hint="--out")
     outputs = Outputs([out] if out else [], prints=out is None)
-    settings: dict[str, object] = {"--format": format.value}
+    settings: dict[str, object] = {"--format": format}
     run_alignment(
         recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force
     ).exit()

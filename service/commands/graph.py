@@ -1,17 +1,11 @@
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from latticework.service.commands.options import Bigrams, Force, ModelName, ModelOut, Picture
 
-
-class Part(StrEnum):
-    G = "G"
-    L = "L"
-    LG = "LG"
-    HCLG = "HCLG"
+Part = Literal["G", "L", "LG", "HCLG"]
 
 
 def build(
@@ -106,7 +100,7 @@ def info(model: ModelName = "en-us") -> None:
 
 def draw(
     model: ModelName = "en-us",
-    part: Annotated[Part, typer.Option(case_sensitive=False, help="The machine to draw.")] = Part.G,
+    part: Annotated[Part, typer.Option(case_sensitive=False, help="The machine to draw.")] = "G",
     out: Picture = None,
 ) -> None:
     """Draw one of a small model's machines."""
@@ -114,7 +108,7 @@ def draw(
     from latticework.models.model import Model
     from latticework.service.drawing import machine_dot, show
 
-    show(machine_dot(named_fst(Model(model), part.value)), out)
+    show(machine_dot(named_fst(Model(model), part)), out)
 
 
 def export(

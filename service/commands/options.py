@@ -1,10 +1,11 @@
 """Options that several commands share."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, NoReturn
 
 import typer
+
+from latticework.models.settings import Rule
 
 MAX_JOBS = 1024
 
@@ -88,20 +89,7 @@ Language = Annotated[
     str | None,
     typer.Option(metavar="CODE", help="For reading numbers, such as de.  [default: the model's]"),
 ]
-
-
-class SpeakerRule(StrEnum):
-    corpus = "corpus"
-    folder = "folder"
-    one = "one"
-    none = "none"
-
-
-class Rule(StrEnum):
-    best_path = "best-path"
-    least_risk = "least-risk"
-
-
+SpeakerRule = Literal["corpus", "folder", "one", "none"]
 Speakers = Annotated[
     SpeakerRule,
     typer.Option(
@@ -120,3 +108,11 @@ Decision = Annotated[
 def check_shares(lms: list[Path] | None, shares: list[float] | None) -> None:
     if shares and not (len(shares) == len(lms or ()) and all(share > 0 for share in shares)):
         raise typer.BadParameter("give one positive share for each --lm.", param_hint="--share")
+
+
+def refuse_several(format: str) -> NoReturn:
+    """Raise the usage error for printing several recordings in a format that holds only one."""
+    raise typer.BadParameter(
+        f"a {format} file holds one recording, and there are more. Add --out DIR.",
+        param_hint="--format",
+    )

@@ -1,7 +1,7 @@
 import logging
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,39 +16,16 @@ from latticework.service.commands.options import (
 
 _log = logging.getLogger(__name__)
 
-
-class Occupancies(StrEnum):
-    viterbi = "viterbi"
-    baum_welch = "baum-welch"
-
-
-class Features(StrEnum):
-    mfcc = "mfcc"
-    plp = "plp"
-
-
-class Projections(StrEnum):
-    lda = "lda"
-    hlda = "hlda"
-    none = "none"
-
-
-class Criteria(StrEnum):
-    ml = "ml"
-    mmi = "mmi"
-    boosted_mmi = "boosted-mmi"
-    mpe = "mpe"
-
-
-class Acoustics(StrEnum):
-    gmm = "gmm"
-    tdnn = "tdnn"
-    ctc = "ctc"
-    tandem = "tandem"
-    bottleneck = "bottleneck"
+# These repeat training/plan.py, which loads NumPy.
+Occupancies = Literal["viterbi", "baum-welch"]
+Projections = Literal["lda", "hlda", "none"]
+Criteria = Literal["ml", "mmi", "boosted-mmi", "mpe"]
+Acoustics = Literal["gmm", "tdnn", "ctc", "tandem", "bottleneck"]
 
 
 class Augmentations(StrEnum):
+    """The choices of `--augment`. Typer takes a list of an enum, but not a list of a Literal."""
+
     speed = "speed"
     noise = "noise"
     reverb = "reverb"
@@ -106,7 +83,7 @@ def train(
     ] = None,
     acoustic: Annotated[
         Acoustics, typer.Option(help="Gaussians, a network, or Gaussians on a network's features.")
-    ] = Acoustics.gmm,
+    ] = "gmm",
     epochs: Annotated[
         float | None, typer.Option(help="A network's passes over the speech.  [default: 10]")
     ] = None,
@@ -150,18 +127,18 @@ def train(
     ] = False,
     states: States = None,
     gaussians: Gaussians = None,
-    occupancy: Occupancy = Occupancies.viterbi,
-    features: Annotated[Features, typer.Option(help="The cepstra.")] = Features.mfcc,
+    occupancy: Occupancy = "viterbi",
+    features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The cepstra.")] = "mfcc",
     projection: Annotated[
         Projections, typer.Option(help="Of nine frames, of third differences, or plain deltas.")
-    ] = Projections.lda,
+    ] = "lda",
     adapt: Adapt = True,
     vtln: Annotated[
         bool, typer.Option(help="Choose a vocal tract length for each speaker.")
     ] = False,
     criterion: Annotated[
         Criteria, typer.Option(help="Of the last rounds; all but ml are discriminative.")
-    ] = Criteria.boosted_mmi,
+    ] = "boosted-mmi",
     augment: Annotated[
         list[Augmentations] | None,
         typer.Option(help="Changed copies of the speech; repeatable.  [default: all four]"),
@@ -190,20 +167,20 @@ def train(
         pdfs=states,
         gaussians=gaussians,
         bigrams=bigrams,
-        occupancy=occupancy.value,
+        occupancy=occupancy,
         drive_search=drive_search,
-        frontend=Frontend(kind=features.value),
-        projection=projection.value,
+        frontend=Frontend(kind=features),
+        projection=projection,
         adapt=adapt,
         vtln=vtln,
-        criterion=criterion.value,
+        criterion=criterion,
         augment=tuple(k for k in Recipe.augment if not augment or k in augment),
         pronunciations=pronunciations,
         silences=silences,
         guess=guess,
         morphs=morphs,
         language=language,
-        acoustic=acoustic.value,
+        acoustic=acoustic,
         epochs=epochs,
     )
     recipe.train(

@@ -1,9 +1,9 @@
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
+from latticework.models.settings import Preset
 from latticework.service.commands.options import (
     AllowPipes,
     Decision,
@@ -14,38 +14,16 @@ from latticework.service.commands.options import (
     Restart,
     Scheduler,
     Shares,
-    SpeakerRule,
     Speakers,
     WordPenalty,
     check_shares,
+    refuse_several,
 )
+from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
 
-
-class Format(StrEnum):
-    text = "text"
-    kaldi = "kaldi"
-    json = "json"
-    ctm = "ctm"
-    srt = "srt"
-    vtt = "vtt"
-
-
-class Preset(StrEnum):
-    fast = "fast"
-    balanced = "balanced"
-    accurate = "accurate"
-
-
-class PassChoice(StrEnum):
-    first = "first"
-    acoustic = "acoustic"
-    language = "language"
-    all = "all"
-
-
-class Channels(StrEnum):
-    mix = "mix"
-    separate = "separate"
+# These repeat decoder/options.py, which loads NumPy.
+Passes = Literal["first", "acoustic", "language", "all"]
+Channels = Literal["mix", "separate"]
 
 
 def transcribe(
@@ -57,11 +35,11 @@ def transcribe(
         ),
     ],
     model: ModelName = "en-us",
-    format: Annotated[Format, typer.Option(help="How to write the words.")] = Format.text,
-    preset: Annotated[Preset, typer.Option(help="Trade time for errors.")] = Preset.balanced,
+    format: Annotated[TranscriptFormat, typer.Option(help="How to write the words.")] = "text",
+    preset: Annotated[Preset, typer.Option(help="Trade time for errors.")] = "balanced",
     passes: Annotated[
-        PassChoice, typer.Option(help="The rescoring that follows the first pass.")
-    ] = PassChoice.all,
+        Passes, typer.Option(help="The rescoring that follows the first pass.")
+    ] = "all",
     lm: Lms = None,
     share: Shares = None,
     lm_weight: LmWeight = None,
@@ -72,7 +50,7 @@ def transcribe(
             metavar="NAME|DIR", help="Refine the words' times with this model's Gaussians."
         ),
     ] = None,
-    speakers: Speakers = SpeakerRule.corpus,
+    speakers: Speakers = "corpus",
     decision: Decision = None,
     lattices: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write each utterance's lattice here.")
@@ -104,7 +82,7 @@ def transcribe(
     ] = None,
     channels: Annotated[
         Channels, typer.Option(help="Mix the channels, or transcribe each apart.")
-    ] = Channels.mix,
+    ] = "mix",
     cmvn: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Statistics for features.  [default: cmvn.scp or .ark]"),
@@ -131,7 +109,6 @@ def transcribe(
     from latticework.errors import InputError
     from latticework.models.manifest import MANIFEST
     from latticework.models.model import Model
-    from latticework.service.formats.transcripts import FORMATS
     from latticework.service.jobs.inputs import (
         Matrix,
         feature_table,
@@ -150,11 +127,8 @@ def transcribe(
     named = {given: feature_table(given, frontend.kind == "given") for given in inputs}
     tables = list(filter(None, named.values()))
     utterances = find_audio([given for given in named if not named[given]], report, allow_pipes)
-    if writer.one_a_file and (tables or len(utterances) > 1) and out is None:
-        raise typer.BadParameter(
-            f"a {format} file holds one recording, and there are more. Add --out DIR.",
-            param_hint="--format",
-        )
+    if writer.one_recording and (tables or len(utterances) > 1) and out is None:
+        refuse_several(format)
     if scheduler and "-" in inputs:
         raise typer.BadParameter(
             "its workers cannot read standard input.", param_hint="--scheduler"
@@ -164,20 +138,20 @@ def transcribe(
     elif not tables:
         report.exit()
     options = Options(
-        preset=preset.value,
-        passes=passes.value,
+        preset=preset,
+        passes=passes,
         lm_weight=lm_weight,
         word_penalty=word_penalty,
-        decision=decision.value if decision else None,
+        decision=decision,
         hotwords=[*(hotword or ()), *read_phrases(hotwords)],
         hotword_boost=hotword_boost,
         phrases=read_phrases(phrases),
-        channels=channels.value,
+        channels=channels,
         keep_lattices=lattices is not None,
     )
     settings = {
         "--model": file_digest(loaded.folder / MANIFEST),
-        "--preset": None if preset == Preset.balanced else options.preset,
+        "--preset": None if preset == "balanced" else options.preset,
         "--passes": options.passes,
         "--lm": list(map(file_digest, lms)) or None,
         "--share": share or None,
@@ -189,7 +163,7 @@ def transcribe(
         "--phrases": digest(options.phrases),
         "--channels": options.channels,
     }
-    wanted = format.value, out is None, lattices and lattices.absolute().name
+    wanted = format, out is None, lattices and lattices.absolute().name
 
     def tasks() -> Iterator[Task[Utterance | Matrix] | InputError]:
         groups = speaker_groups(utterances, speakers)
@@ -205,10 +179,10 @@ def transcribe(
                     sums = item.speaker and item.speaker.sums.tolist()
                     yield Task(item, digest(wanted, item.id, item.values.tobytes(), sums), 0)
 
-    text = out / "text" if out and writer.suffix is None else None
+    text = out / "text" if out and not writer.suffix else None
     outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
     folders = (folder and folder.absolute() for folder in (out, lattices))
-    work = Transcription(loaded, lms, tuple(share or ()), timing, options, format.value, *folders)
+    work = Transcription(loaded, lms, tuple(share or ()), timing, options, format, *folders)
     with (
         workers_for(jobs, scheduler) as workers,
         opened_job(outputs, settings, report, force) as job,

@@ -1,37 +1,31 @@
-"""The ways to write an aligned text."""
+"""The table of output formats for aligned texts.
+
+A row in `FORMATS` is a choice of `align --format`, and of HTTP's `response_format` if it has a
+media type. As in `transcripts.py`, importing this module must not load NumPy.
+"""
+
+from __future__ import annotations
 
 import json
 from collections.abc import Iterable
-from typing import Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 from latticework._names import field
-from latticework._types import Seconds
-from latticework.corpus.script import Script
-from latticework.decoder.alignment.result import AlignedText
-from latticework.service.formats.retiming import aligned_subtitles
+from latticework.service.formats.output_format import OutputFormat
 
-AlignmentFormat = Literal["json", "ctm", "textgrid", "srt", "vtt"]
-SUFFIXES = {"json": ".json", "ctm": ".ctm", "textgrid": ".TextGrid", "srt": ".srt", "vtt": ".vtt"}
+if TYPE_CHECKING:
+    from latticework._types import Seconds
+    from latticework.corpus.captions import Dialect
+    from latticework.corpus.script import Script
+    from latticework.decoder.alignment.result import AlignedText
 
-_Interval = tuple[Seconds, Seconds, str]
-
-
-def written(format: AlignmentFormat, key: str, script: Script, aligned: AlignedText) -> str:
-    if format == "json":
-        return json.dumps({"id": key, **plain(aligned)}, ensure_ascii=False) + "\n"
-    if format == "ctm":
-        return "".join(
-            f"{field(key)} 1 {w.start:.2f} {w.end - w.start:.2f} {field(w.word)} "
-            f"{w.confidence:.2f}\n"
-            for w in aligned.words
-            if w.start is not None and w.end is not None
-        )
-    if format == "textgrid":
-        return _textgrid(aligned)
-    return aligned_subtitles(script, aligned, format)
+    _Interval = tuple[Seconds, Seconds, str]
 
 
-def plain(aligned: AlignedText) -> dict[str, Any]:
+def alignment_object(aligned: AlignedText) -> dict[str, Any]:
+    """Return an alignment as a JSON object, with its numbers rounded to three decimals."""
+
     def rounded(item: object) -> dict[str, Any]:
         return {k: round(v, 3) if isinstance(v, float) else v for k, v in vars(item).items()}
 
@@ -42,8 +36,26 @@ def plain(aligned: AlignedText) -> dict[str, Any]:
     }
 
 
-def _textgrid(aligned: AlignedText) -> str:
-    """Praat's long text form."""
+def _json(key: str, script: Script, aligned: AlignedText) -> str:
+    return json.dumps({"id": key, **alignment_object(aligned)}, ensure_ascii=False) + "\n"
+
+
+def _ctm(key: str, script: Script, aligned: AlignedText) -> str:
+    return "".join(
+        f"{field(key)} 1 {w.start:.2f} {w.end - w.start:.2f} {field(w.word)} {w.confidence:.2f}\n"
+        for w in aligned.words
+        if w.start is not None and w.end is not None
+    )
+
+
+def _subtitles(dialect: Dialect, key: str, script: Script, aligned: AlignedText) -> str:
+    from latticework.service.formats.retiming import aligned_subtitles
+
+    return aligned_subtitles(script, aligned, dialect)
+
+
+def _textgrid(key: str, script: Script, aligned: AlignedText) -> str:
+    """Write Praat's long TextGrid format, with tiers of words, phones and gaps."""
     words = [w for w in aligned.words if w.start is not None]
     tiers = {
         "words": [(w.start or 0, w.end or 0, w.word) for w in words],
@@ -73,3 +85,17 @@ def _without_holes(intervals: Iterable[_Interval], last: Seconds) -> list[_Inter
                 found.append((now, edge, label))
                 now = edge
     return found
+
+
+FORMATS: dict[str, OutputFormat[[str, Script, AlignedText]]] = {
+    "json": OutputFormat(_json, ".json"),  # HTTP's `json` has warnings, and no id
+    "ctm": OutputFormat(_ctm, ".ctm", "text/plain"),
+    "textgrid": OutputFormat(_textgrid, ".TextGrid", "text/plain", one_recording=True),
+    "srt": OutputFormat(partial(_subtitles, "srt"), ".srt", "text/plain", one_recording=True),
+    "vtt": OutputFormat(partial(_subtitles, "vtt"), ".vtt", "text/vtt", one_recording=True),
+}
+
+if TYPE_CHECKING:
+    AlignmentFormat = str
+else:
+    AlignmentFormat = Literal[*FORMATS]

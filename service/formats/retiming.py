@@ -22,7 +22,7 @@ _MIN_SECONDS = 0.05
 def aligned_subtitles(script: Script, aligned: AlignedText, dialect: Dialect) -> str:
     if not script.captions:
         segment = Segment(0, aligned.duration, tuple(_shown(aligned.words)))
-        return subtitles.of_transcript(Transcript((segment,), aligned.duration), dialect)
+        return subtitles.transcript_subtitles(Transcript((segment,), aligned.duration), dialect)
     captions = retimed(script.captions, aligned)
     if dialect != script.dialect:
         captions = [subtitles.caption(c.start, c.end, c.text, dialect) for c in captions]

@@ -30,7 +30,7 @@ class Cue:
         return self.words[0].start
 
 
-def of_transcript(transcript: Transcript, dialect: Dialect) -> str:
+def transcript_subtitles(transcript: Transcript, dialect: Dialect) -> str:
     found = ((cue.start, cue.end, _lines(cue.words, cue.channel)) for cue in cues(transcript))
     return written([caption(*cue, dialect) for cue in found], dialect)
 

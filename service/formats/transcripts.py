@@ -1,17 +1,27 @@
-"""The ways to write a transcript."""
+"""The table of output formats for transcripts.
+
+To add a format, write a function from an utterance id and a transcript to text, and give it a row
+in `FORMATS`. `transcribe --format` then offers it, and so does HTTP's `response_format` if the
+row has a media type. The command line imports this module to build its help, so anything that
+loads NumPy is imported only for type checking or inside a function.
+"""
+
+from __future__ import annotations
 
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 from latticework._names import field
-from latticework.decoder.transcript import Transcript
-from latticework.service.formats import subtitles
+from latticework.service.formats.output_format import OutputFormat
+
+if TYPE_CHECKING:
+    from latticework.corpus.captions import Dialect
+    from latticework.decoder.transcript import Transcript
 
 
 def word_objects(transcript: Transcript) -> list[dict[str, Any]]:
-    """In what we write, channels count from 1."""
+    """Return each word as a JSON object, with times in seconds and channels counted from 1."""
     return [
         {"word": w.word, "start": round(w.start, 3), "end": round(w.end, 3)}
         | {"confidence": round(w.confidence, 3)}
@@ -45,19 +55,22 @@ def _ctm(key: str, transcript: Transcript) -> str:
     )
 
 
-@dataclass(frozen=True)
-class Writer:
-    write: Callable[[str, Transcript], str]
-    suffix: str | None
-    """Of an utterance's own file. With None, all go in one."""
-    one_a_file: bool = False
+def _subtitles(dialect: Dialect, key: str, transcript: Transcript) -> str:
+    from latticework.service.formats.subtitles import transcript_subtitles
+
+    return transcript_subtitles(transcript, dialect)
 
 
-FORMATS = {
-    "text": Writer(_text, ".txt"),
-    "kaldi": Writer(_kaldi, None),
-    "json": Writer(_json, ".json"),
-    "ctm": Writer(_ctm, ".ctm"),
-    "srt": Writer(lambda key, own: subtitles.of_transcript(own, "srt"), ".srt", one_a_file=True),
-    "vtt": Writer(lambda key, own: subtitles.of_transcript(own, "vtt"), ".vtt", one_a_file=True),
+FORMATS: dict[str, OutputFormat[[str, Transcript]]] = {
+    "text": OutputFormat(_text, ".txt", "text/plain"),
+    "kaldi": OutputFormat(_kaldi, ""),
+    "json": OutputFormat(_json, ".json"),  # HTTP's `json` is OpenAI's, in http/replies.py
+    "ctm": OutputFormat(_ctm, ".ctm"),
+    "srt": OutputFormat(partial(_subtitles, "srt"), ".srt", "text/plain", one_recording=True),
+    "vtt": OutputFormat(partial(_subtitles, "vtt"), ".vtt", "text/vtt", one_recording=True),
 }
+
+if TYPE_CHECKING:
+    TranscriptFormat = str
+else:
+    TranscriptFormat = Literal[*FORMATS]

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, File, Request, Response, UploadFile
 from fastapi.responses import JSONResponse
@@ -13,17 +13,16 @@ from latticework.corpus.script import MAX_CHARACTERS, Script
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.decoder.alignment.result import AlignedWord, Gap
 from latticework.errors import LimitError
-from latticework.service.formats.alignments import plain, written
+from latticework.service.formats.alignments import FORMATS, alignment_object
+from latticework.service.formats.output_format import media_types
 from latticework.service.http.forms import AlignmentForm
-from latticework.service.http.replies import with_warnings
+from latticework.service.http.replies import text_responses, with_warnings
 from latticework.service.http.state import TheService
 
 router = APIRouter(prefix="/v1")
 
 _MAX_TEXT_BYTES = 2 * MAX_CHARACTERS
-_OTHER_CONTENT: dict[str, Any] = {
-    kind: {"schema": {"type": "string"}} for kind in ("text/plain", "text/vtt")
-}
+_MEDIA_TYPES = media_types(FORMATS)
 
 
 class Alignment(BaseModel):
@@ -37,7 +36,7 @@ class Alignment(BaseModel):
     "/audio/alignments",
     summary="Align audio with its text",
     response_model=Alignment,
-    responses={200: {"content": _OTHER_CONTENT}},
+    responses=text_responses(*_MEDIA_TYPES.values()),
 )
 async def align(
     form: Annotated[AlignmentForm, File()], request: Request, service: TheService
@@ -51,12 +50,11 @@ async def align(
             form.file.file, script, name="file", max_seconds=limit, cancelled=cancelled
         )
         service.metrics.audio.inc(aligned.duration)
-        if form.response_format == "json":
-            notes = {"warnings": aligned.warnings} if aligned.warnings else {}
-            return with_warnings(JSONResponse(plain(aligned) | notes), aligned.warnings)
-        kind = "text/vtt" if form.response_format == "vtt" else "text/plain"
-        body = written(form.response_format, "audio", script, aligned)
-        return with_warnings(Response(body, media_type=kind), aligned.warnings)
+        if kind := _MEDIA_TYPES.get(form.response_format):
+            body = FORMATS[form.response_format].write("audio", script, aligned)
+            return with_warnings(Response(body, media_type=kind), aligned.warnings)
+        notes = {"warnings": aligned.warnings} if aligned.warnings else {}
+        return with_warnings(JSONResponse(alignment_object(aligned) | notes), aligned.warnings)
 
     return await service.run(request, work)
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from fastapi import UploadFile
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -10,11 +10,20 @@ from pydantic.json_schema import SkipJsonSchema
 
 from latticework.decoder.options import MAX_BOOST, Channels, Passes
 from latticework.models.settings import Preset
-from latticework.service.formats.alignments import AlignmentFormat
+from latticework.service.formats import alignments, transcripts
+from latticework.service.formats.output_format import media_types
 
 MAX_NBEST = 100
 
-ResponseFormat = Literal["json", "text", "verbose_json", "srt", "vtt"]
+if TYPE_CHECKING:
+    TranscriptResponseFormat = str
+    AlignmentResponseFormat = str
+else:
+    # OpenAI's first three formats lead, in its order. A Literal drops repeats.
+    TranscriptResponseFormat = Literal[
+        "json", "text", "verbose_json", *media_types(transcripts.FORMATS)
+    ]
+    AlignmentResponseFormat = Literal["json", *media_types(alignments.FORMATS)]
 Granularities = list[Literal["word", "segment"]]
 
 
@@ -48,7 +57,7 @@ class _ModelForm(BaseModel):
 class AlignmentForm(_ModelForm):
     file: UploadFile = Field(description="The audio.")
     text: UploadFile | str = Field(description="Plain text, SRT or VTT; over 1 MB, as a file.")
-    response_format: AlignmentFormat = "json"
+    response_format: AlignmentResponseFormat = "json"
     language: str | None = Field(None, description="For reading numbers, in place of the model's.")
 
 
@@ -62,7 +71,7 @@ class DecodingForm(_ModelForm):
 
 class TranscriptionForm(DecodingForm):
     file: UploadFile = Field(description="The audio.")
-    response_format: ResponseFormat = "json"
+    response_format: TranscriptResponseFormat = "json"
     preset: Preset | None = Field(
         None, description="Trades time for errors, in place of the server's."
     )

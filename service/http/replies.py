@@ -89,6 +89,11 @@ class Transcription(BaseModel):
         return Response(self.model_dump_json(exclude_none=True), media_type="application/json")
 
 
+def text_responses(*media_types: str) -> dict[int | str, dict[str, Any]]:
+    """Return the OpenAPI description of a route that may also answer with these kinds of text."""
+    return {200: {"content": {kind: {"schema": {"type": "string"}} for kind in media_types}}}
+
+
 def with_warnings(response: Response, warnings: tuple[str, ...]) -> Response:
     for warning in warnings:
         response.headers.append("Latticework-Warning", warning.encode("ascii", "replace").decode())

@@ -3,27 +3,31 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, File, Request, Response
 from pydantic import BaseModel
 
 from latticework.decoder.options import Options
 from latticework.decoder.transcript import Transcript
+from latticework.service.formats.output_format import media_types
 from latticework.service.formats.transcripts import FORMATS
 from latticework.service.http.catalog import DEFAULT_ALIAS
 from latticework.service.http.errors import ApiError
 from latticework.service.http.forms import TranscriptionForm
-from latticework.service.http.replies import Transcription, timed_texts, timed_words, with_warnings
+from latticework.service.http.replies import (
+    Transcription,
+    text_responses,
+    timed_texts,
+    timed_words,
+    with_warnings,
+)
 from latticework.service.http.state import TheService
 
 router = APIRouter(prefix="/v1")
 
 _LANGUAGE_NAMES = {"en": "english"}
-_MEDIA_TYPES = {"text": "text/plain", "srt": "text/plain", "vtt": "text/vtt"}
-_OTHER_CONTENT: dict[str, Any] = {
-    kind: {"schema": {"type": "string"}} for kind in (*_MEDIA_TYPES.values(), "text/event-stream")
-}
+_MEDIA_TYPES = media_types(FORMATS)
 
 
 class ModelCard(BaseModel):
@@ -55,7 +59,7 @@ async def model(name: str, service: TheService) -> ModelCard:
     "/audio/transcriptions",
     summary="Transcribe audio",
     response_model=Transcription,
-    responses={200: {"content": _OTHER_CONTENT}},
+    responses=text_responses(*_MEDIA_TYPES.values(), "text/event-stream"),
 )
 async def transcribe(
     form: Annotated[TranscriptionForm, File()], request: Request, service: TheService
@@ -103,7 +107,7 @@ def _response(transcript: Transcript, form: TranscriptionForm, language: str) ->
         body = "".join(f"data: {json.dumps(event)}\n\n" for event in events)
         return Response(body, media_type="text/event-stream")
     if kind := _MEDIA_TYPES.get(form.response_format):
-        return Response(FORMATS[form.response_format].write("", transcript), media_type=kind)
+        return Response(FORMATS[form.response_format].write("audio", transcript), media_type=kind)
     reply = Transcription.of(transcript, form, "audio" if form.lattice else None)
     if form.response_format == "verbose_json":
         reply.task, reply.language, reply.duration = (

@@ -20,7 +20,7 @@ from latticework.errors import InputError
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.manifest import MANIFEST
 from latticework.models.model import Model
-from latticework.service.formats.alignments import SUFFIXES, AlignmentFormat, written
+from latticework.service.formats.alignments import FORMATS, AlignmentFormat
 from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
@@ -40,13 +40,14 @@ class Writing:
 
     def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
         script, result = aligned(aligner, recording)
-        text = written(self.format, recording.id, script, result).encode(errors="backslashreplace")
+        write = FORMATS[self.format].write
+        text = write(recording.id, script, result).encode(errors="backslashreplace")
         if path := self.path(recording):
             return Outcome(recording.id, b"", {path: text}, warnings=result.warnings)
         return Outcome(recording.id, text, warnings=result.warnings)
 
     def path(self, recording: Utterance) -> Path | None:
-        return self.out and self.out / file_name(recording.id, SUFFIXES[self.format])
+        return self.out and self.out / file_name(recording.id, FORMATS[self.format].suffix)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.transcript import Transcript
 from latticework.errors import InputError
 from latticework.models.model import Model
-from latticework.service.formats.transcripts import FORMATS
+from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
 from latticework.service.jobs.inputs import Matrix
 from latticework.service.jobs.state import Outcome
 
@@ -31,7 +31,7 @@ class Transcription:
     shares: tuple[float, ...]
     timing: Model | None
     options: Options
-    format: str
+    format: TranscriptFormat
     out: Path | None
     lattices: Path | None
 
@@ -72,7 +72,7 @@ class Transcription:
         if self.lattices is not None:
             file = LatticeFile(item.id, transcript.lattices)
             files[self.lattices / file.name] = file.to_bytes()
-        if self.out is not None and writer.suffix is not None:
+        if self.out is not None and writer.suffix:
             files[self.out / file_name(item.id, writer.suffix)] = text
         return Outcome(item.id, text, files, warnings=transcript.warnings)
 
