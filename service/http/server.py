@@ -15,9 +15,9 @@ from pydantic import ValidationError
 from latticework.errors import InputError, LatticeworkError
 from latticework.service import console
 from latticework.service.http.app import create_app
-from latticework.service.http.metrics import SHARED_FOLDER
-from latticework.service.http.settings import ENV_PREFIX, Settings
 from latticework.service.http.streaming import MAX_MESSAGE_BYTES
+from latticework.service.runtime.metrics import SHARED_FOLDER
+from latticework.service.runtime.settings import ENV_PREFIX, Settings
 
 _FLAGS = "_LATTICEWORK_SERVE_FLAGS"  # how worker processes learn the command line's flags
 

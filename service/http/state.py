@@ -12,9 +12,9 @@ from starlette.requests import HTTPConnection
 from latticework.decoder.languages import read_language
 from latticework.decoder.recognizer import Recognizer
 from latticework.errors import Cancelled
-from latticework.service.http.catalog import Catalog
-from latticework.service.http.metrics import Metrics
-from latticework.service.http.settings import Settings
+from latticework.service.runtime.catalog import Catalog
+from latticework.service.runtime.metrics import Metrics
+from latticework.service.runtime.settings import Settings
 
 Result = TypeVar("Result")
 

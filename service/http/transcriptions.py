@@ -12,7 +12,6 @@ from latticework.decoder.options import Options
 from latticework.decoder.transcript import Transcript
 from latticework.service.formats.output_format import media_types
 from latticework.service.formats.transcripts import FORMATS
-from latticework.service.http.catalog import DEFAULT_ALIAS
 from latticework.service.http.errors import ApiError
 from latticework.service.http.forms import TranscriptionForm
 from latticework.service.http.replies import (
@@ -23,6 +22,7 @@ from latticework.service.http.replies import (
     with_warnings,
 )
 from latticework.service.http.state import TheService
+from latticework.service.runtime.catalog import DEFAULT_ALIAS
 
 router = APIRouter(prefix="/v1")
 

@@ -32,7 +32,7 @@ HTTP = """
 import json
 from fastapi.testclient import TestClient
 from latticework.service.http.app import create_app
-from latticework.service.http.settings import Settings
+from latticework.service.runtime.settings import Settings
 
 client, route = TestClient(create_app(Settings(model=sys.argv[1]))), "/v1/audio/transcriptions"
 reply = client.post(route, files={"file": open(sys.argv[2], "rb")}, data={"response_format": "tsv"})

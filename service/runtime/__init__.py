@@ -1,0 +1,1 @@
+"""What every protocol of the server shares: settings, models, threads and metrics."""
