@@ -10,7 +10,7 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from latticework.service.http.errors import ApiError, error_response
-from latticework.service.http.state import Service
+from latticework.service.runtime.service import Service
 
 _QUEUED_ROUTES = ("/v1/audio/transcriptions", "/v1/audio/alignments", "/v1/lattices/rescore")
 

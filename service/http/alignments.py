@@ -17,7 +17,7 @@ from latticework.service.formats.alignments import FORMATS, alignment_object
 from latticework.service.formats.output_format import media_types
 from latticework.service.http.forms import AlignmentForm
 from latticework.service.http.replies import text_responses, with_warnings
-from latticework.service.http.state import TheService
+from latticework.service.http.state import TheService, run_in_thread
 
 router = APIRouter(prefix="/v1")
 
@@ -56,7 +56,7 @@ async def align(
         notes = {"warnings": aligned.warnings} if aligned.warnings else {}
         return with_warnings(JSONResponse(alignment_object(aligned) | notes), aligned.warnings)
 
-    return await service.run(request, work)
+    return await run_in_thread(service, request, work)
 
 
 def _script(text: UploadFile | str) -> Script:

@@ -15,7 +15,8 @@ from pydantic import BaseModel
 from latticework.service.http import alignments, rescoring, streaming, transcriptions
 from latticework.service.http.admission import AdmissionMiddleware
 from latticework.service.http.errors import ERROR_RESPONSES, ApiError, handle_errors
-from latticework.service.http.state import Service, TheService
+from latticework.service.http.state import TheService
+from latticework.service.runtime.service import Service
 from latticework.service.runtime.settings import Settings
 
 _PAGE = Path(__file__).with_name("page")

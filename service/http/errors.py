@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from latticework.errors import AudioError, Cancelled, InputError, LimitError, MismatchError
+from latticework.service.runtime.errors import OverloadedError, UnknownModelError
 
 CLIENT_LEFT = 499
 
@@ -49,6 +50,10 @@ def refusal_for(error: Exception) -> HTTPException:
             return ApiError(400, f"'{field}': {first['msg']}. {remedy}.", "invalid_value", field)
         case Cancelled():
             return ApiError(CLIENT_LEFT, str(error), "cancelled")
+        case OverloadedError():
+            return ApiError(503, str(error), "overloaded")
+        case UnknownModelError():
+            return ApiError(404, str(error), "model_not_found", error.field)
         case LimitError():
             return ApiError(413, str(error), "limit_exceeded")
         case MismatchError():

@@ -12,8 +12,7 @@ from latticework.decoder.options import MAX_BOOST, Channels, Passes
 from latticework.models.settings import Preset
 from latticework.service.formats import alignments, transcripts
 from latticework.service.formats.output_format import media_types
-
-MAX_NBEST = 100
+from latticework.service.runtime.settings import MAX_NBEST
 
 if TYPE_CHECKING:
     TranscriptResponseFormat = str

@@ -11,7 +11,7 @@ from latticework.decoder.stored_rescoring import StoredRescorer
 from latticework.service.http.errors import ApiError
 from latticework.service.http.forms import RescoringForm
 from latticework.service.http.replies import Transcription, timed_words
-from latticework.service.http.state import TheService
+from latticework.service.http.state import TheService, run_in_thread
 
 router = APIRouter(prefix="/v1")
 
@@ -44,4 +44,4 @@ async def rescore(
         reply.words = timed_words(transcript)
         return reply.response()
 
-    return await service.run(request, work)
+    return await run_in_thread(service, request, work)

@@ -21,7 +21,7 @@ from latticework.service.http.replies import (
     timed_words,
     with_warnings,
 )
-from latticework.service.http.state import TheService
+from latticework.service.http.state import TheService, run_in_thread
 from latticework.service.runtime.catalog import DEFAULT_ALIAS
 
 router = APIRouter(prefix="/v1")
@@ -95,7 +95,7 @@ async def transcribe(
         response = _response(transcript, form, _LANGUAGE_NAMES.get(language, language))
         return with_warnings(response, transcript.warnings)
 
-    return await service.run(request, work)
+    return await run_in_thread(service, request, work)
 
 
 def _response(transcript: Transcript, form: TranscriptionForm, language: str) -> Response:

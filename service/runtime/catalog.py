@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from latticework.errors import ModelError
-from latticework.service.http.errors import ApiError
+from latticework.service.runtime.errors import UnknownModelError
 
 Entry = TypeVar("Entry")
 
@@ -32,13 +32,9 @@ class Catalog(Generic[Entry]):
 
     def __getitem__(self, name: str) -> Entry:
         if name not in self.entries:
-            raise ApiError(
-                404,
-                f"There is no {self._field} '{name[:80]}'. The server has: "
-                f"{', '.join(self.entries) or 'none'}.",
-                "model_not_found",
-                self._field,
-            )
+            names = ", ".join(self.entries) or "none"
+            message = f"There is no {self._field} '{name[:80]}'. The server has: {names}."
+            raise UnknownModelError(message, self._field)
         return self.entries[name]
 
     def or_default(self, name: str | None) -> Entry:

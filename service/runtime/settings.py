@@ -14,6 +14,8 @@ from latticework.models.parts import DEFAULT_MODEL
 from latticework.models.settings import Preset
 
 ENV_PREFIX = "LATTICEWORK_"
+MAX_NBEST = 100
+"""The most alternatives that a client may ask for."""
 _MEGABYTE = 1 << 20
 
 

@@ -1,30 +1,32 @@
-"""One conversation in vosk-server's protocol: a reply to each message but the configuration."""
+"""vosk-server's WebSocket protocol, translated to and from a `StreamingSession`."""
 
 import io
 import wave
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from latticework.decoder.lattice.words import Word
-from latticework.decoder.options import MAX_BOOST, Options, Passes
+from latticework.decoder.options import MAX_BOOST, Passes
 from latticework.decoder.phrases import written_words
-from latticework.decoder.streaming.stream import Stream
-from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.container import demuxer_for
 from latticework.models.settings import Preset
-from latticework.service.http.forms import MAX_NBEST
-from latticework.service.http.state import Service
+from latticework.service.runtime.settings import MAX_NBEST
+from latticework.service.streaming.session import Final, Partial, StreamConfig, StreamingSession
 
 Reply = dict[str, Any]
 
-_WHOLE_FILES = ("flac", "ogg", "matroska")  # their signatures are too long to be samples by chance
+# These containers' signatures are too long to occur in raw samples by chance.
+_COMPRESSED = ("flac", "ogg", "matroska")
+_USAGE = 'Send {"config": {"sample_rate": 16000}}, then 16-bit mono PCM as binary, then {"eof": 1}.'
 
 
-class Config(BaseModel):
+class _Config(BaseModel):
+    """The `config` object of a message: Vosk's four fields, then ours."""
+
     model_config = ConfigDict(allow_inf_nan=False)
 
     sample_rate: float | None = None
@@ -40,56 +42,45 @@ class Config(BaseModel):
 
 
 class _Message(BaseModel):
-    config: Config | None = None
+    """A client's text message."""
+
+    config: _Config | None = None
     eof: bool = False
     reset: bool = False
 
 
 class VoskProtocol:
-    def __init__(self, service: Service, cancelled: Callable[[], bool]) -> None:
-        self._service, self._cancelled = service, cancelled
-        self._config = Config()
-        self._stream: Stream | None = None
-        self._rate = 0.0
-        self._held: list[Segment] = []  # ended by a new configuration, which gets no reply
+    """Translates one client's messages. Every message but a configuration gets one reply."""
+
+    def __init__(self, session: StreamingSession) -> None:
+        self._session, self._config = session, _Config()
         self.ended = False
+        """Whether the client has sent `eof`, after which the transport should close."""
 
-    def command(self, text: str) -> Reply | None:
-        try:
-            message = _Message.model_validate_json(text)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            raise InputError(
-                f"{'.'.join(map(str, fault['loc'])) or 'A text message'}: {fault['msg']}. {_USAGE}"
-            ) from None
-        if message.config is None and not (message.eof or message.reset):
-            raise InputError(f"The text message means nothing here. {_USAGE}")
-        if self._stream:
-            self._held += self._stream.finish()
-        if message.config is not None:
-            self._config = self._config.model_copy(
-                update=message.config.model_dump(exclude_unset=True)
-            )
-            self._stream = None
-        self.ended = message.eof
-        return self._result([]) if message.eof or message.reset else None
+    def handle(self, message: str | bytes) -> Reply | None:
+        """Return the reply to a JSON command or a chunk of audio, or None if it has none."""
+        if isinstance(message, bytes):
+            pcm = message if self._session.started else self._strip_wav_header(message)
+            return self._reply(self._session.feed(pcm))
+        command = _parse(message)
+        if command.config is not None:
+            self._configure(**command.config.model_dump(exclude_unset=True))
+        self.ended = command.eof
+        return self._reply(self._session.flush()) if command.eof or command.reset else None
 
-    def audio(self, data: bytes) -> Reply:
-        warnings: Sequence[str] = ()
-        if self._stream is None:
-            data = self._without_header(data)
-            self._stream = self._open()
-            warnings = self._stream.warnings
-        segments = self._stream.feed(data)
-        self._service.metrics.audio.inc(len(data) / 2 / self._rate)
-        reply = (
-            self._result(segments) if segments or self._held else {"partial": self._stream.partial}
-        )
-        return reply | ({"warnings": list(warnings)} if warnings else {})
+    def _configure(self, **changes: Any) -> None:
+        """Apply these changes. Fields that a message leaves out keep their earlier values."""
+        config = self._config = self._config.model_copy(update=changes)
+        # In Vosk a phrase list's words may come in any order, and its clients often list a whole
+        # vocabulary as one phrase. So each word becomes a phrase.
+        words = (word for phrase in config.phrase_list or () for word in written_words(phrase))
+        shared = config.model_dump(exclude={"words", "max_alternatives", "phrase_list"})
+        phrases, nbest = list(dict.fromkeys(words)), config.max_alternatives
+        self._session.configure(StreamConfig(**shared, phrases=phrases, nbest=nbest))
 
-    def _without_header(self, data: bytes) -> bytes:
-        """Many clients send a WAV file as it is. Its header then gives the rate."""
-        if demuxer_for(data) in _WHOLE_FILES:
+    def _strip_wav_header(self, data: bytes) -> bytes:
+        """Remove a WAV header and adopt its sample rate, since many clients send a whole file."""
+        if demuxer_for(data) in _COMPRESSED:
             raise AudioError(f"The stream is a compressed file. {_USAGE}")
         if demuxer_for(data) == "wav":
             file = io.BytesIO(data)
@@ -97,44 +88,24 @@ class VoskProtocol:
             with suppress(EOFError, wave.Error, RuntimeError), wave.open(file) as header:
                 if (header.getnchannels(), header.getsampwidth()) != (1, 2):
                     raise AudioError(f"The WAV stream is not 16-bit mono. {_USAGE}")
-                self._config.sample_rate = header.getframerate()
+                self._configure(sample_rate=header.getframerate())
                 return data[file.tell() :]
         return data
 
-    def _open(self) -> Stream:
-        config, settings = self._config, self._service.settings
-        recognizer = self._service.models.or_default(config.model)
-        rates = (
-            config.sample_rate,
-            settings.stream_rate,
-            recognizer.model.manifest.frontend.sample_rate,
-        )
-        self._rate = next(rate for rate in rates if rate is not None)
-        options = Options(
-            preset=config.preset or settings.preset,
-            passes=config.passes,
-            hotwords=config.hotwords,
-            hotword_boost=config.hotword_boost,
-            phrases=_in_any_order(config.phrase_list or []),
-            nbest=config.max_alternatives,
-            cancelled=self._cancelled,
-        )
-        pause = settings.stream_pause if config.pause is None else config.pause
-        return recognizer.stream(self._rate, options, pause=pause)
+    def _reply(self, event: Partial | Final) -> Reply:
+        warnings = {"warnings": list(event.warnings)} if event.warnings else {}
+        if isinstance(event, Partial):
+            return {"partial": event.text, **warnings}
+        transcript = event.transcript
+        if not self._config.max_alternatives:
+            return {**self._timed_words(transcript.words), "text": transcript.text, **warnings}
+        alternatives = [
+            {"confidence": round(-a.cost, 4) + 0.0, **self._timed_words(a.words), "text": a.text}
+            for a in transcript.nbest(self._config.max_alternatives)
+        ]
+        return {"alternatives": alternatives, **warnings}
 
-    def _result(self, segments: list[Segment]) -> Reply:
-        transcript, self._held = Transcript.of(self._held + segments), []
-        if self._config.max_alternatives:
-            found = transcript.nbest(self._config.max_alternatives)
-            return {
-                "alternatives": [
-                    {"confidence": round(-a.cost, 4) + 0.0, **self._words(a.words), "text": a.text}
-                    for a in found
-                ]
-            }
-        return {**self._words(transcript.words), "text": transcript.text}
-
-    def _words(self, words: Sequence[Word]) -> Reply:
+    def _timed_words(self, words: Sequence[Word]) -> Reply:
         result = [
             {
                 "conf": round(w.confidence, 4),
@@ -147,11 +118,13 @@ class VoskProtocol:
         return {"result": result} if result and self._config.words else {}
 
 
-def _in_any_order(phrases: list[str]) -> list[str]:
-    """Vosk lets a list's words come in any order, and its clients list a vocabulary as
-    one phrase.
-    """
-    return list(dict.fromkeys(word for phrase in phrases for word in written_words(phrase)))
-
-
-_USAGE = 'Send {"config": {"sample_rate": 16000}}, then 16-bit mono PCM as binary, then {"eof": 1}.'
+def _parse(text: str) -> _Message:
+    try:
+        message = _Message.model_validate_json(text)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, fault["loc"])) or "A text message"
+        raise InputError(f"{place}: {fault['msg']}. {_USAGE}") from None
+    if message.config is None and not (message.eof or message.reset):
+        raise InputError(f"The text message means nothing here. {_USAGE}")
+    return message
