@@ -64,14 +64,17 @@ def read_corpus(
     return distinguished(utterances)
 
 
-def read_references(path: Path) -> dict[str, Words]:
-    """The transcripts of a file or of a corpus, whose audio need not be there.
+def read_references(path: Path, as_written: bool = False) -> dict[str, Words]:
+    """Return the transcripts of a file or a corpus by utterance id. The audio need not exist.
 
-    A manifest's are usually prose, so they lose the punctuation around their words.
+    A manifest's transcripts are usually prose, so they lose the punctuation around their words.
+    `as_written` keeps it, for a text normaliser, which needs to see brackets and symbols.
     """
     if table := path if is_manifest(path) else table_in(path):
-        prose = {u.id: map(bare_word, u.words) for u in read_corpus(table) if u.words}
-        return {key: tuple(filter(None, words)) for key, words in prose.items()}
+        prose = {u.id: u.words for u in read_corpus(table) if u.words}
+        if as_written:
+            return prose
+        return {key: tuple(filter(None, map(bare_word, words))) for key, words in prose.items()}
     if not path.is_dir():
         return read_transcripts(path)
     if (path / "text").is_file():

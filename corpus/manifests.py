@@ -47,7 +47,7 @@ def is_manifest(path: Path) -> bool:
 def table_in(folder: Path) -> Path | None:
     """Common Voice's `validated.tsv` also lists its test clips, so it comes after `train.tsv`."""
     names = ["train.tsv", "validated.tsv"] if (folder / "clips").is_dir() else []
-    tables = (folder / name for name in (*names, "metadata.csv", "metadata.jsonl"))
+    tables = (folder / name for name in (*names, "metadata.csv", "metadata.jsonl", "metadata.tsv"))
     if found := next(filter(is_manifest, tables), None):
         _log.info("The transcripts are those of %s.", found)
     return found

@@ -1,8 +1,12 @@
+"""`latticework score`: word or character error rates."""
+
 import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from latticework.decoder.scoring.normalization import Normalizer, load_normalizer
 
 _log = logging.getLogger(__name__)
 
@@ -17,41 +21,48 @@ def score(
     only_present: Annotated[
         bool, typer.Option("--only-present", help="Leave out references with no hypothesis.")
     ] = False,
+    normalizer: Annotated[
+        Normalizer,
+        typer.Option(help="Apply Whisper's text normaliser for English, or its basic one."),
+    ] = "none",
+    characters: Annotated[
+        bool, typer.Option("--characters", help="Count character errors (CER), ignoring spaces.")
+    ] = False,
 ) -> None:
     """Count word errors, ignoring letter case."""
     from latticework._names import field
     from latticework._text import some
     from latticework.corpus.layouts import read_references
-    from latticework.corpus.transcripts import read_transcripts
+    from latticework.corpus.transcripts import Words, read_transcripts
     from latticework.decoder.scoring.word_errors import word_errors
     from latticework.errors import InputError
 
-    wanted = {field(key): words for key, words in read_references(reference).items()}
-    found = {field(key): words for key, words in read_transcripts(hypothesis).items()}
-    if wanted and not wanted.keys() & found.keys():
+    def tokens(words: Words) -> list[str]:
+        normalized = normalize(" ".join(words)).split()
+        return list("".join(normalized)) if characters else normalized
+
+    normalize = load_normalizer(normalizer)
+    written = read_references(reference, as_written=normalizer != "none")
+    references = {field(key): tokens(words) for key, words in written.items()}
+    hypotheses = {field(key): tokens(words) for key, words in read_transcripts(hypothesis).items()}
+    if references and not references.keys() & hypotheses.keys():
         raise InputError(
-            f"{hypothesis}: has none of the ids in {reference} ({some(wanted, 3)}). Each line "
+            f"{hypothesis}: has none of the ids in {reference} ({some(references, 3)}). Each line "
             "needs its id: write it with 'transcribe --format kaldi'."
         )
-    if extra := [key for key in found if key not in wanted]:
-        _log.warning(
-            "%d hypotheses have no reference, and are left out: %s", len(extra), some(extra)
-        )
-    if not only_present and (missing := [key for key in wanted if key not in found]):
-        _log.warning(
-            "%d references have no hypothesis, and count as deleted (see --only-present): %s",
-            len(missing),
-            some(missing),
-        )
-    counts = word_errors(
-        (words, found.get(key, ()))
-        for key, words in wanted.items()
-        if key in found or not only_present
-    )
+    if extra := [key for key in hypotheses if key not in references]:
+        message = "%d hypotheses have no reference, and are left out: %s"
+        _log.warning(message, len(extra), some(extra))
+    if not only_present and (missing := [key for key in references if key not in hypotheses]):
+        message = "%d references have no hypothesis, and count as deleted (see --only-present): %s"
+        _log.warning(message, len(missing), some(missing))
+    scored = (key for key in references if key in hypotheses or not only_present)
+    counts = word_errors((references[key], hypotheses.get(key, ())) for key in scored)
     if not counts.words:
         raise InputError(f"{reference}: has no words to score. Write each line as: id word word …")
     print(
-        f"%WER {100 * counts.rate:.2f} [ {counts.errors} / {counts.words}, "
+        f"%{'CER' if characters else 'WER'} {100 * counts.rate:.2f} "
+        f"[ {counts.errors} / {counts.words}, "
         f"{counts.insertions} ins, {counts.deletions} del, {counts.substitutions} sub ]\n"
         f"%SER {100 * counts.wrong_utterances / counts.utterances:.2f} "
         f"[ {counts.wrong_utterances} / {counts.utterances} ]"
