@@ -78,7 +78,8 @@ def _textgrid(key: str, script: Script, aligned: AlignedText) -> str:
 
 
 def _without_holes(intervals: Iterable[_Interval], last: Seconds) -> list[_Interval]:
-    found, now = list[_Interval](), 0.0
+    found: list[_Interval] = []
+    now = 0.0
     for start, end, text in (*intervals, (last, last, "")):
         for edge, label in ((round(start, 3), ""), (round(end, 3), text)):
             if edge > now:
