@@ -59,11 +59,9 @@ def _text_matrices(source: Source) -> Iterator[tuple[str, Floats]]:
 def read_matrix(stream: "io.BufferedReader[Any]", name: object) -> Floats:
     """Binary, compressed or text."""
     try:
-        first = stream.read(2)
+        first, name = stream.read(2), str(name)
         with np.errstate(all="ignore"):
-            matrix = (
-                _binary(stream, str(name)) if first == b"\0B" else _text(first, stream, str(name))
-            )
+            matrix = _binary(stream, name) if first == b"\0B" else _text(first, stream, name)
         if not (np.abs(matrix) < 1e30).all():
             raise ValueError("a value is not a number")
     except (ValueError, struct.error) as error:

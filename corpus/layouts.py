@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,18 +38,19 @@ def read_corpus(
     With `loose`, any other file is taken for a recording, perhaps with a transcript beside it.
     With `unread`, an utterance's own file of text is only named, so its faults are its own.
     """
-    path, words_of = Path(path), _nothing if unread else _sidecar
+    path = Path(path)
     if (path / "wav.scp").exists():
         utterances = read_kaldi_data(path, allow_pipes)
     elif table := path if is_table(path) else transcripts and table_in(path):
         utterances = read_manifest(table, transcripts)
     elif path.is_dir():
-        utterances = _read_folder(path, transcripts, words_of)
+        utterances = _read_folder(path, transcripts, unread)
     elif is_sphinx_transcription(path):
         utterances = _read_sphinx(path)
     elif loose and path.exists():
         text = next(filter(Path.is_file, map(path.with_suffix, _SIDECAR_SUFFIXES)), None)
-        utterances = [Utterance(path.stem, path, words_of(text) if text else None, text=text)]
+        words = _sidecar(text) if text and not unread else None
+        utterances = [Utterance(path.stem, path, words, text=text)]
     else:
         raise InputError(
             f"{path}: {'is not a corpus' if path.exists() else 'does not exist'}. Give a "
@@ -111,9 +112,7 @@ def _files(folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _read_folder(
-    folder: Path, transcripts: bool, words_of: Callable[[Path], Words | None]
-) -> list[Utterance]:
+def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utterance]:
     files = _files(folder)
     audio = [f for f in files if f.suffix.lower() in AUDIO_SUFFIXES]
     texts = files if transcripts else []
@@ -133,8 +132,9 @@ def _read_folder(
     for file in audio:
         place, relative = (file.parent, file.stem), file.relative_to(folder)
         words = listed.pop(place, None)
-        if text := sidecars.get(place) if words is None else None:
-            words = words_of(text)
+        text = sidecars.get(place) if words is None else None
+        if text and not unread:
+            words = _sidecar(text)
         speaker = relative.parent.as_posix() if relative.parent.name else None
         chapter = _LIBRISPEECH_ID.fullmatch(file.stem)
         known = chapter is not None and chapter[2] == file.absolute().parent.name
@@ -142,17 +142,12 @@ def _read_folder(
         utterances.append(
             Utterance(file.stem, file, words, speaker, guessed_speaker=not known, text=text)
         )
-    lost = [
-        Utterance(key, parent / f"{key}.flac", words) for (parent, key), words in listed.items()
-    ]
-    return utterances + lost
+    for (parent, key), words in listed.items():  # transcripts whose audio is missing
+        utterances.append(Utterance(key, parent / f"{key}.flac", words))
+    return utterances
 
 
-def _nothing(path: Path) -> Words | None:
-    return None
-
-
-def _sidecar(path: Path) -> Words | None:
+def _sidecar(path: Path) -> Words:
     if path.suffix.lower() in captions.SUFFIXES:
         return Script.of(path).words
     return spoken_words("".join(block for _, block in text_blocks(path)))

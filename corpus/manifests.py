@@ -75,9 +75,9 @@ def read_manifest(path: Path, transcripts: bool = True) -> list[Utterance]:
         raise InputError(f"{path}: has a header, and no rows. List the audio under it.")
     if transcripts and not has_text:
         raise InputError(f"{path}: has no transcripts. Name their column {' or '.join(_TEXT)}.")
-    return (
-        sorted(utterances, key=lambda u: u.path) if any(u.times for u in utterances) else utterances
-    )
+    if any(u.times for u in utterances):  # so that each recording is decoded only once
+        utterances.sort(key=lambda u: u.path)
+    return utterances
 
 
 def _cell(row: dict[str, str], names: tuple[str, ...]) -> str:

@@ -90,10 +90,9 @@ def pointers(script: Source) -> Iterator[Pointer]:
                 target, offset = "".join(fields[1:]).strip(), 0
                 if match := _OFFSET.fullmatch(target):
                     target, offset = match[1], int(match[2])
-                found = (
-                    target if target.endswith("|") else find_file(Path(script.name).parent, target)
-                )
-                yield Pointer(fields[0], str(found), offset, f"{script.name}:{number}")
+                if not target.endswith("|"):
+                    target = str(find_file(Path(script.name).parent, target))
+                yield Pointer(fields[0], target, offset, f"{script.name}:{number}")
 
 
 @contextmanager
@@ -145,9 +144,8 @@ class _Rewound(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         # One read at a time, so that what precedes the damage in a compressed file is still given.
-        data = self._head[: len(buffer)] or getattr(self._rest, "read1", self._rest.read)(
-            len(buffer)
-        )
+        read = getattr(self._rest, "read1", self._rest.read)
+        data = self._head[: len(buffer)] or read(len(buffer))
         self._head = self._head[len(data) :]
         buffer[: len(data)] = data
         return len(data)

@@ -5,18 +5,9 @@ from typing import Annotated
 
 import typer
 
-_COMMANDS = (
-    "transcribe",
-    "align",
-    "rescore",
-    "train",
-    "segment",
-    "adapt",
-    "compare",
-    "score",
-    "serve",
-)
-# Each one's module, summary and commands.
+# Each is the function of that name, in the module of that name in commands/.
+_COMMANDS = "transcribe align rescore train segment adapt compare score serve"
+# For each group: its module in commands/, its summary, and its commands.
 _GROUPS = {
     "graph": ("graph", "Decoding graphs.", "build info draw export"),
     "lattice": (
@@ -58,9 +49,10 @@ def _options(
 
 def app_for(first_argument: str | None) -> typer.Typer:
     """If that names a command, the others are left out, since building them takes time."""
-    app, names = _group("A WFST speech decoder and lattice rescorer."), (*_COMMANDS, *_GROUPS)
+    app = _group("A WFST speech decoder and lattice rescorer.")
+    names = [*_COMMANDS.split(), *_GROUPS]
     app.callback()(_options)
-    for name in [name for name in names if name == first_argument] or names:
+    for name in [first_argument] if first_argument in names else names:
         home, summary, members = _GROUPS.get(name, (name, "", name))
         module, owner = import_module(f"latticework.service.commands.{home}"), app
         if summary:

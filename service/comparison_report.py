@@ -3,7 +3,7 @@
 import html
 import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from itertools import groupby
 from typing import Any
@@ -12,22 +12,6 @@ from latticework.training.evaluation.comparison import KindResult
 
 Results = Sequence[KindResult]
 
-_COLUMNS = (
-    "kind",
-    "hours",
-    "Gaussians",
-    "parameters",
-    "%WER",
-    "95%",
-    "p",
-    "p best",
-    "W",
-    "log-lik",
-    "condition",
-    "density",
-    "rescoring",
-    "search",
-)
 _LEGEND = (
     "p: the matched-pairs test against the diagonal model of the same size; p best: against the "
     "best diagonal model. W: the best LM weight. log-lik: of a held-out frame. condition: the "
@@ -43,7 +27,7 @@ _MAPS_A_ROW = 5
 
 
 def as_table(results: Results) -> str:
-    rows = [_COLUMNS, *map(_cells, results)]
+    rows = [list(_cells(results[0])), *(list(_cells(result).values()) for result in results)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (
         "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
@@ -58,7 +42,7 @@ def as_json(results: Results) -> str:
 
 
 def as_html(results: Results, plots: bool) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
+    def row(cells: Iterable[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     figures = (
@@ -70,30 +54,35 @@ def as_html(results: Results, plots: bool) -> str:
             f"<style>{_STYLE}</style><h1>Covariance kinds</h1>",
             *figures,
             f"<h2>All results, on {results[0].words:,} held-out words</h2><table>",
-            row(_COLUMNS, "th"),
-            *(row(_cells(result), "td") for result in results),
+            row(_cells(results[0]), "th"),
+            *(row(_cells(result).values(), "td") for result in results),
             f"</table><p>{_LEGEND}</p></html>\n",
         ]
     )
 
 
-def _cells(result: KindResult) -> Sequence[str]:
-    tests = (result.p_values.get(other) for other in (result.baseline, result.best_diagonal))
-    return (
-        result.kind,
-        f"{result.hours:.2f}",
-        f"{result.gaussians:,}",
-        f"{result.parameters:,}",
-        f"{100 * result.rate:.2f}",
-        "-".join(f"{100 * end:.1f}" for end in result.interval),
-        *("" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}" for p in tests),
-        f"{result.lm_weight:g}",
-        f"{result.log_likelihood:.2f}",
-        f"{result.condition_numbers[0]:,.0f}",
-        f"{result.density:.0%}",
-        f"{1000 * result.rescoring_time:.2f}",
-        f"{1000 * result.search_time:.1f}",
-    )
+def _cells(result: KindResult) -> dict[str, str]:
+    """Return a result's row of the table, by column heading."""
+    return {
+        "kind": result.kind,
+        "hours": f"{result.hours:.2f}",
+        "Gaussians": f"{result.gaussians:,}",
+        "parameters": f"{result.parameters:,}",
+        "%WER": f"{100 * result.rate:.2f}",
+        "95%": "-".join(f"{100 * end:.1f}" for end in result.interval),
+        "p": _p_value(result.p_values.get(result.baseline)),
+        "p best": _p_value(result.p_values.get(result.best_diagonal)),
+        "W": f"{result.lm_weight:g}",
+        "log-lik": f"{result.log_likelihood:.2f}",
+        "condition": f"{result.condition_numbers[0]:,.0f}",
+        "density": f"{result.density:.0%}",
+        "rescoring": f"{1000 * result.rescoring_time:.2f}",
+        "search": f"{1000 * result.search_time:.1f}",
+    }
+
+
+def _p_value(p: float | None) -> str:
+    return "" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def _figures(results: Results) -> Iterator[tuple[str, Any]]:
@@ -127,11 +116,8 @@ def _against_time(results: Results) -> Any:
         point = 1000 * result.search_time, 100 * result.rate
         panel.plot(*point, "o", color=_colour(result), label=f"{number} {_text(result.kind)}")
         panel.annotate(str(number), point, (4, 3), textcoords="offset points", fontsize=8)
-    panel.set(
-        xscale="log",
-        xlabel="CPU ms to score every state on a second of speech",
-        ylabel="word errors, %",
-    )
+    label = "CPU ms to score every state on a second of speech"
+    panel.set(xscale="log", xlabel=label, ylabel="word errors, %")
     figure.legend(loc="outside right upper", fontsize=8, ncols=1 + len(results) // 32)
     return figure
 
@@ -139,9 +125,8 @@ def _against_time(results: Results) -> Any:
 def _sparsity(results: Results) -> Any:
     """Dense kinds would all be black, and diagonal ones a line."""
     diagonal = 2 / (len(results[0].pattern) + 1)
-    shown = [result for result in results if 1.001 * diagonal < result.density < 0.99] or results[
-        :1
-    ]
+    sparse = [result for result in results if 1.001 * diagonal < result.density < 0.99]
+    shown = sparse or results[:1]
     rows, columns = -(-len(shown) // _MAPS_A_ROW), min(len(shown), _MAPS_A_ROW)
     figure = _figure(1 + 2.4 * columns, 2.7 * rows)
     for number, result in enumerate(shown, 1):

@@ -24,18 +24,7 @@ from latticework.models.settings import Weights
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.sweep import check_matched, read_wanted
 
-INFO_COLUMNS = [
-    "id",
-    "format",
-    "states",
-    "arcs",
-    "words",
-    "seconds",
-    "log10_paths",
-    "lm_weight",
-    "word_penalty",
-    "cost",
-]
+INFO_HEADER = "id\tformat\tstates\tarcs\twords\tseconds\tlog10_paths\tlm_weight\tword_penalty\tcost"
 
 
 class Reader:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from latticework import _native
-from latticework._text import fold
 from latticework._types import Ints
+from latticework.decoder.scoring.word_errors import word_ids
 
 _RESAMPLES = 2000
 
@@ -28,10 +28,7 @@ class MatchedPairs:
 def placed_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Ints:
     """[2 words + 1]: the insertions before each word, and then whether it is wrong."""
     ids: dict[str, int] = {}
-    sides = (
-        [ids.setdefault(fold(w), len(ids)) for w in words] for words in (reference, hypothesis)
-    )
-    return _native.place_errors(*(np.array(side, np.int32) for side in sides))
+    return _native.place_errors(word_ids(reference, ids), word_ids(hypothesis, ids))
 
 
 def matched_pairs(first: Sequence[Ints], second: Sequence[Ints]) -> MatchedPairs:
@@ -48,9 +45,8 @@ def matched_pairs(first: Sequence[Ints], second: Sequence[Ints]) -> MatchedPairs
         differences.append(np.bincount(segments, ours - theirs)[np.bincount(segments, ~clean) > 0])
     each = np.concatenate(differences)
     spread = each.std(ddof=1) if len(each) > 1 else 0
-    return MatchedPairs(
-        len(each), float(each.mean() / spread * math.sqrt(len(each))) if spread else 0.0
-    )
+    z = float(each.mean() / spread * math.sqrt(len(each))) if spread else 0.0
+    return MatchedPairs(len(each), z)
 
 
 def bootstrap_interval(errors: Ints, words: Ints) -> tuple[float, float]:

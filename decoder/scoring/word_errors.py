@@ -32,14 +32,15 @@ class WordErrors:
 def word_errors(pairs: Iterable[tuple[Sequence[str], Sequence[str]]]) -> WordErrors:
     """Align each (reference, hypothesis) as `sclite` does, ignoring letter case."""
     ids: dict[str, int] = {}
-
-    def numbered(words: Sequence[str]) -> Ints:
-        words = words.split() if isinstance(words, str) else words
-        return np.array([ids.setdefault(fold(word), len(ids)) for word in words], np.int32)
-
     totals = np.zeros(6, np.int64)
     for reference, hypothesis in pairs:
-        wanted = numbered(reference)
-        counts = _native.count_errors(wanted, numbered(hypothesis))
-        totals += (1, any(counts), len(wanted), *counts)
+        reference_ids = word_ids(reference, ids)
+        counts = _native.count_errors(reference_ids, word_ids(hypothesis, ids))
+        totals += (1, any(counts), len(reference_ids), *counts)
     return WordErrors(*totals.tolist())
+
+
+def word_ids(words: Sequence[str], ids: dict[str, int]) -> Ints:
+    """Number words regardless of letter case, adding new ones to `ids`. A string is split first."""
+    words = words.split() if isinstance(words, str) else words
+    return np.array([ids.setdefault(fold(word), len(ids)) for word in words], np.int32)

@@ -45,9 +45,9 @@ def info(
     allow_pipes: AllowPipes = False,
 ) -> None:
     """Print each lattice's format, size, weights and best cost."""
-    from latticework.service.lattice_tools import INFO_COLUMNS, Reader, print_info
+    from latticework.service.lattice_tools import INFO_HEADER, Reader, print_info
 
-    print(*INFO_COLUMNS, sep="\t")
+    print(INFO_HEADER)
     reader = Reader(context.params)
     reader.each(lambda file: print_info(file, reader.kind)).exit()
 

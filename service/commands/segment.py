@@ -54,13 +54,11 @@ def segment(
         raise typer.BadParameter("give two rising times.", param_hint="--word-seconds")
     if audio == "-":
         raise typer.BadParameter("it is read twice, so give a file.", param_hint="AUDIO")
-    found = find_recordings(audio, text, allow_pipes)
-    recordings = [own for own in found if own.path.resolve().parent != out.resolve() / "clips"]
+    inputs = find_recordings(audio, text, allow_pipes)
+    recordings = [u for u in inputs if u.path.resolve().parent != out.resolve() / "clips"]
     selection = Selection(word_match, phone_match, word_seconds, max_seconds)
-    work, outputs = (
-        Cutting(selection, out.absolute()),
-        Outputs([out, out / "clips"], out / METADATA),
-    )
+    work = Cutting(selection, out.absolute())
+    outputs = Outputs([out, out / "clips"], out / METADATA)
     settings = {f"--{name.replace('_', '-')}": value for name, value in vars(selection).items()}
     report = run_alignment(
         recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force

@@ -4,9 +4,8 @@ import typer
 
 
 def _option(metavar: str, meaning: str, default: object = None) -> Any:
-    return typer.Option(
-        metavar=metavar, help=meaning + (f"  [default: {default}]" if default else "")
-    )
+    suffix = f"  [default: {default}]" if default else ""
+    return typer.Option(metavar=metavar, help=meaning + suffix)
 
 
 def serve(

@@ -99,26 +99,15 @@ def transcribe(
 
     With --out or --lattices, the same command goes on from where it was stopped.
     """
-    from collections.abc import Iterator
-
     from latticework._workers import workers_for
-    from latticework.corpus.utterance import Utterance
     from latticework.decoder.languages import locate_language
     from latticework.decoder.options import Options
     from latticework.decoder.phrases import read_phrases
-    from latticework.errors import InputError
-    from latticework.models.manifest import MANIFEST
     from latticework.models.model import Model
-    from latticework.service.jobs.inputs import (
-        Matrix,
-        feature_table,
-        find_audio,
-        read_features,
-        speaker_groups,
-    )
-    from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
+    from latticework.service.jobs.inputs import feature_table, find_audio, read_features
+    from latticework.service.jobs.job import Outputs, digest, file_digest, model_digest, opened_job
     from latticework.service.jobs.report import Report
-    from latticework.service.jobs.transcription import Transcription
+    from latticework.service.jobs.transcription import Transcription, tasks
 
     check_shares(lm, share)
     report, writer, loaded = Report(), FORMATS[format], Model(model)
@@ -130,9 +119,8 @@ def transcribe(
     if writer.one_recording and (tables or len(utterances) > 1) and out is None:
         refuse_several(format)
     if scheduler and "-" in inputs:
-        raise typer.BadParameter(
-            "its workers cannot read standard input.", param_hint="--scheduler"
-        )
+        message = "its workers cannot read standard input."
+        raise typer.BadParameter(message, param_hint="--scheduler")
     if utterances:
         loaded.check_takes_audio()
     elif not tables:
@@ -150,35 +138,22 @@ def transcribe(
         keep_lattices=lattices is not None,
     )
     settings = {
-        "--model": file_digest(loaded.folder / MANIFEST),
+        "--model": model_digest(loaded),
         "--preset": None if preset == "balanced" else options.preset,
         "--passes": options.passes,
         "--lm": list(map(file_digest, lms)) or None,
         "--share": share or None,
         "--lm-weight": lm_weight,
         "--word-penalty": word_penalty,
-        "--times": file_digest(timing.folder / MANIFEST if timing else None),
+        "--times": model_digest(timing),
         "--decision": options.decision,
         "--hotwords": digest(options.hotwords, options.hotword_boost),
         "--phrases": digest(options.phrases),
         "--channels": options.channels,
     }
     wanted = format, out is None, lattices and lattices.absolute().name
-
-    def tasks() -> Iterator[Task[Utterance | Matrix] | InputError]:
-        groups = speaker_groups(utterances, speakers)
-        for done, (utterance, group) in enumerate(zip(utterances, groups, strict=True), 1):
-            stamp = utterance.stamp()
-            key = None if stamp is None else digest(wanted, utterance.id, stamp)
-            yield Task(utterance.absolute() if scheduler else utterance, key, done, group)
-        for table in tables:
-            for item in read_features(table, cmvn, utt2spk, allow_pipes):
-                if isinstance(item, InputError):
-                    yield item
-                else:
-                    sums = item.speaker and item.speaker.sums.tolist()
-                    yield Task(item, digest(wanted, item.id, item.values.tobytes(), sums), 0)
-
+    features = (m for table in tables for m in read_features(table, cmvn, utt2spk, allow_pipes))
+    work_list = tasks(utterances, features, speakers, wanted, absolute=bool(scheduler))
     text = out / "text" if out and not writer.suffix else None
     outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
     folders = (folder and folder.absolute() for folder in (out, lattices))
@@ -187,5 +162,5 @@ def transcribe(
         workers_for(jobs, scheduler) as workers,
         opened_job(outputs, settings, report, force) as job,
     ):
-        job.run("Transcribing", tasks(), None if tables else len(utterances), workers, work, 1)
+        job.run("Transcribing", work_list, None if tables else len(utterances), workers, work, 1)
     report.exit()

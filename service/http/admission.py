@@ -26,11 +26,8 @@ def check_key(service: Service, connection: HTTPConnection) -> None:
             given = connection.query_params.get("api_key", "") if streaming else ""
         secrets = (key.get_secret_value().encode() for key in keys)
         if not any([hmac.compare_digest(given.strip().encode(), secret) for secret in secrets]):  # noqa: C419
-            raise ApiError(
-                401,
-                "The API key is missing or wrong. Send it as 'Authorization: Bearer KEY'.",
-                "invalid_api_key",
-            )
+            message = "The API key is missing or wrong. Send it as 'Authorization: Bearer KEY'."
+            raise ApiError(401, message, "invalid_api_key")
 
 
 def log_fault(error: Exception) -> None:
@@ -82,10 +79,8 @@ class AdmissionMiddleware:
                     message = await receive()
             except TimeoutError:
                 raise ApiError(408, "The upload stalled. Send it again.", "timeout") from None
-            received, uploading = (
-                received + len(message.get("body", b"")),
-                message.get("more_body", False),
-            )
+            received += len(message.get("body", b""))
+            uploading = message.get("more_body", False)
             self._check_size(received)
             return message
 
@@ -98,12 +93,9 @@ class AdmissionMiddleware:
 
     def _check_size(self, size: int) -> None:
         if size > self._service.settings.max_upload_bytes:
-            raise ApiError(
-                413,
-                f"The upload is over the limit of {self._service.settings.max_upload_mb:g} MB. "
-                "Compress or split it.",
-                "limit_exceeded",
-            )
+            limit = self._service.settings.max_upload_mb
+            message = f"The upload is over the limit of {limit:g} MB. Compress or split it."
+            raise ApiError(413, message, "limit_exceeded")
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         """A path is the client's own text, so only the route that it matched is kept."""

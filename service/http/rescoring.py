@@ -26,9 +26,8 @@ async def rescore(
     model = service.models.or_default(form.model).model
     language = service.lms[form.lm] if form.lm else None
     if form.passes == "acoustic" and form.file is None:
-        raise ApiError(
-            400, "Acoustic rescoring needs the audio. Send it as 'file'.", "invalid_value", "file"
-        )
+        message = "Acoustic rescoring needs the audio. Send it as 'file'."
+        raise ApiError(400, message, "invalid_value", "file")
 
     def work(cancelled: Callable[[], bool]) -> Response:
         file = read_upload(form.lattice.file, "lattice", service.settings.max_lattice_bytes)

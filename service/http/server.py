@@ -37,9 +37,8 @@ def read_settings(flags: dict[str, Any]) -> Settings:
 
 def serve(settings: Settings, flags: dict[str, Any]) -> None:
     _check_address(settings)
-    app = _loaded(
-        settings
-    )  # with several workers too: a bad model stops here, and graphs compile once
+    # Load here even for several workers, so that a bad model stops us and graphs compile once.
+    app = _loaded(settings)
     if not settings.api_key and settings.host not in ("127.0.0.1", "::1", "localhost"):
         _log.warning("Anyone who can reach %s may use the server. See --api-key.", settings.host)
     options: dict[str, Any] = {

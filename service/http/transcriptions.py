@@ -67,15 +67,12 @@ async def transcribe(
     """Warnings, such as for telephone audio, are also in the header `Latticework-Warning`."""
     recognizer = service.models.or_default(form.model)
     language = str(recognizer.model.manifest.provenance.get("language", "unknown"))
-    if (form.stream or form.response_format in _MEDIA_TYPES) and (
-        form.nbest or form.lattice or form.trace
-    ):
-        raise ApiError(
-            400,
-            "Only json and verbose_json can hold nbest, lattice and trace. Choose one of those.",
-            "invalid_value",
-            "response_format",
+    is_json = not form.stream and form.response_format not in _MEDIA_TYPES
+    if not is_json and (form.nbest or form.lattice or form.trace):
+        message = (
+            "Only json and verbose_json can hold nbest, lattice and trace. Choose one of those."
         )
+        raise ApiError(400, message, "invalid_value", "response_format")
     options = Options(
         **form.model_dump(include=set(vars(Options())) - {"preset"}),
         preset=form.preset or service.settings.preset,
@@ -110,11 +107,8 @@ def _response(transcript: Transcript, form: TranscriptionForm, language: str) ->
         return Response(FORMATS[form.response_format].write("audio", transcript), media_type=kind)
     reply = Transcription.of(transcript, form, "audio" if form.lattice else None)
     if form.response_format == "verbose_json":
-        reply.task, reply.language, reply.duration = (
-            "transcribe",
-            language,
-            round(transcript.duration, 3),
-        )
+        reply.task, reply.language = "transcribe", language
+        reply.duration = round(transcript.duration, 3)
         reply.segments = timed_texts(transcript)
         if form.granularities != ["segment"]:
             reply.words = timed_words(transcript)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 import soundfile
@@ -18,19 +17,16 @@ from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.errors import InputError
 from latticework.frontend.audio.reading import open_audio
-from latticework.models.manifest import MANIFEST
 from latticework.models.model import Model
 from latticework.service.formats.alignments import FORMATS, AlignmentFormat
-from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
+from latticework.service.jobs.job import Outputs, Task, digest, model_digest, opened_job
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
 from latticework.training.data.selection import Excerpt, Selection, aligned, corrected, excerpts
 
 METADATA = "metadata.jsonl"
 
-
-class _Work(Protocol):
-    def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome: ...
+_Work = Callable[[TextAligner, Utterance], Outcome]
 
 
 @dataclass(frozen=True)
@@ -56,8 +52,8 @@ class Cutting:
     out: Path
 
     def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
-        result = corrected(aligner, recording)
-        found, rate = excerpts(result, aligner, self.selection), _rate(aligner)
+        result, rate = corrected(aligner, recording), aligner.model.manifest.frontend.sample_rate
+        found = excerpts(result, aligner, self.selection)
         files, rows = {}, []
         for excerpt, samples in zip(found, _cut(recording, found, rate), strict=True):
             name = file_name(f"{recording.id}-{round(1000 * excerpt.start):08d}", ".flac")
@@ -100,7 +96,7 @@ def run_alignment(
             key = None if None in stamps else digest(own.id, own.speaker, stamps)
             yield Task(own.absolute() if scheduler else own, key, done)
 
-    settings |= {"--model": file_digest(model.folder / MANIFEST), "--language": language}
+    settings |= {"--model": model_digest(model), "--language": language}
     with (
         workers_for(jobs, scheduler) as workers,
         opened_job(outputs, settings, report, force) as job,
@@ -115,10 +111,6 @@ def _prepared(
 ) -> Callable[[Sequence[Utterance]], list[Outcome | InputError]]:
     aligner = TextAligner(model, language=language)
     return lambda recordings: [work(aligner, recording) for recording in recordings]
-
-
-def _rate(aligner: TextAligner) -> int:
-    return aligner.model.manifest.frontend.sample_rate
 
 
 def _cut(recording: Utterance, found: Sequence[Excerpt], rate: int) -> Iterator[Floats]:

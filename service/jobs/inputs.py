@@ -58,7 +58,7 @@ def find_recordings(audio: str, text: Path | None, allow_pipes: bool) -> list[Ut
         found = read_corpus(audio, text is None, allow_pipes, loose=True, unread=True)
     if text and not text.exists():
         raise InputError(f"{text}: does not exist. Give the file that holds the text.")
-    return [replace(own, words=None, text=text) for own in found] if text else found
+    return [replace(u, words=None, text=text) for u in found] if text else found
 
 
 def speaker_groups(utterances: Sequence[Utterance], rule: str) -> list[Group | None]:
@@ -70,9 +70,7 @@ def speaker_groups(utterances: Sequence[Utterance], rule: str) -> list[Group | N
         "none": lambda u: None,
     }
     order = sorted(range(len(utterances)), key=lambda number: utterances[number].id)
-    named = [
-        replace(utterances[number], speaker=names[rule](utterances[number])) for number in order
-    ]
+    named = [replace(utterances[n], speaker=names[rule](utterances[n])) for n in order]
     groups: list[Group | None] = [None] * len(utterances)
     for name, members in enumerate(by_speaker(named)):
         for member in members if len(members) > 1 else ():
@@ -85,9 +83,8 @@ def feature_table(given: str, prefer_features: bool) -> str | None:
     folder = Path(given)
     if (folder / "feats.scp").is_file() and (prefer_features or not (folder / "wav.scp").exists()):
         return str(folder / "feats.scp")
-    return (
-        without_prefix(given) if _FEATURES.fullmatch(given) and folder.name != "wav.scp" else None
-    )
+    is_features = _FEATURES.fullmatch(given) and folder.name != "wav.scp"
+    return without_prefix(given) if is_features else None
 
 
 def read_features(
@@ -96,9 +93,7 @@ def read_features(
     """Statistics and speakers that are not given are those beside the table, if there are any."""
     beside = Path(table).parent
     try:
-        cmvn = cmvn or next(
-            (p for n in ("scp", "ark") if (p := beside / f"cmvn.{n}").is_file()), None
-        )
+        cmvn = cmvn or next(filter(Path.is_file, (beside / "cmvn.scp", beside / "cmvn.ark")), None)
         statistics = _statistics(cmvn, allow_pipes) if cmvn else None
         speakers = read_table(utt2spk or beside / "utt2spk", required=utt2spk is not None)
         count = 0

@@ -17,6 +17,8 @@ from latticework._text import reading
 from latticework._workers import Workers
 from latticework.errors import InputError, LatticeworkError
 from latticework.models.hub import stamp
+from latticework.models.manifest import MANIFEST
+from latticework.models.model import Model
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome, State, opened_state
 
@@ -81,6 +83,11 @@ def file_digest(path: Path | None) -> str | None:
         return None if path is None else "a stream"
     with reading(path), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def model_digest(model: Model | None) -> str | None:
+    """Return the digest of a model's manifest, which holds the checksums of its other files."""
+    return file_digest(model.folder / MANIFEST if model else None)
 
 
 @contextmanager
@@ -176,11 +183,8 @@ class Job:
 
     def _keep(self, outcome: Outcome, key: str | None, fresh: bool) -> bool:
         if not self.state.claim(outcome.id):
-            self._report.failed(
-                InputError(
-                    f"The id '{outcome.id}' comes twice. Only the first is kept; rename one."
-                )
-            )
+            message = f"The id '{outcome.id}' comes twice. Only the first is kept; rename one."
+            self._report.failed(InputError(message))
             return False
         if fresh and self._outputs.folders:
             self.state.discard(outcome.id)

@@ -18,11 +18,10 @@ from latticework.decoder.lattice.words import decided_text
 from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import Stored, StoredRescorer
 from latticework.errors import InputError
-from latticework.models.manifest import MANIFEST
 from latticework.models.model import Model
 from latticework.models.settings import Decision
 from latticework.models.symbols import symbols_text
-from latticework.service.jobs.job import Group, Outputs, Task, digest, file_digest
+from latticework.service.jobs.job import Group, Outputs, Task, digest, file_digest, model_digest
 from latticework.service.jobs.state import Outcome
 
 Item = tuple[Entry, Utterance | None]
@@ -51,7 +50,7 @@ class Rescoring:
     def settings(self) -> dict[str, object]:
         return {
             "--format": self.format,
-            "--model": file_digest(self.model.folder / MANIFEST if self.model else None),
+            "--model": model_digest(self.model),
             "--lm": list(map(file_digest, self.lms)),
             "--share": self.shares,
             "--old-lm": file_digest(self.old_lm),

@@ -49,11 +49,8 @@ class State:
             return []
         old = dict(self._database.execute("SELECT name, value FROM settings"))
         # A setting that an earlier release did not have counts as one that was not given.
-        return [
-            n
-            for n in {**settings, **old}
-            if json.loads(old.get(n, "null")) != _plain(settings.get(n))
-        ]
+        new = json.loads(json.dumps(dict(settings)))
+        return [name for name in new | old if json.loads(old.get(name, "null")) != new.get(name)]
 
     def adopt(self, settings: Mapping[str, object]) -> None:
         with self._database:
@@ -82,9 +79,8 @@ class State:
     def claim(self, name: str) -> bool:
         """Whether this run has not yet met the id, as the text writes it."""
         query = "INSERT OR IGNORE INTO seen VALUES (?, ?)"
-        return bool(
-            self._database.execute(query, (_encoded(as_field(name)), _encoded(name))).rowcount
-        )
+        row = _encoded(as_field(name)), _encoded(name)
+        return bool(self._database.execute(query, row).rowcount)
 
     def discard(self, name: str) -> None:
         """Before an item's files are replaced, lest a crash leave them under the old record."""
@@ -130,10 +126,6 @@ def opened_state(folder: Path | None) -> Iterator[State]:
         else:
             problem = f"its {STATE} is damaged ({error}). Delete that file, and pass --force."
         raise LatticeworkError(f"{folder or 'The temporary folder'}: {problem}") from None
-
-
-def _plain(value: object) -> object:
-    return json.loads(json.dumps(value))
 
 
 def _size(path: Path) -> int:

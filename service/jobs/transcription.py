@@ -1,6 +1,6 @@
 """The work of `transcribe` on one speaker's utterances."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,8 @@ from latticework.decoder.transcript import Transcript
 from latticework.errors import InputError
 from latticework.models.model import Model
 from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
-from latticework.service.jobs.inputs import Matrix
+from latticework.service.jobs.inputs import Matrix, speaker_groups
+from latticework.service.jobs.job import Task, digest
 from latticework.service.jobs.state import Outcome
 
 
@@ -48,22 +49,17 @@ class Transcription:
         rate = self.model.manifest.frontend.sample_rate
         spoken = sorted((item for item in items if isinstance(item, Utterance)), key=lambda u: u.id)
         sources = [partial(utterance.source, rate) for utterance in spoken]
-        found = (
-            dict(zip(spoken, recognizer._transcribe_each(sources, self.options), strict=True))
-            if spoken
-            else {}
-        )
+        transcripts = recognizer._transcribe_each(sources, self.options) if spoken else []
+        decoded = dict(zip(spoken, transcripts, strict=True))
         results: list[Outcome | InputError] = []
         for item in items:
+            result: Transcript | InputError
             if isinstance(item, Matrix):
-                result: Transcript | InputError = recognizer.transcribe_features(
-                    _features(item, self.model), self.options
-                )
+                result = recognizer.transcribe_features(_features(item, self.model), self.options)
             else:
-                result = found[item]
-            results.append(
-                result if isinstance(result, InputError) else self._outcome(item, result)
-            )
+                result = decoded[item]
+            outcome = result if isinstance(result, InputError) else self._outcome(item, result)
+            results.append(outcome)
         return results
 
     def _outcome(self, item: Utterance | Matrix, transcript: Transcript) -> Outcome:
@@ -75,6 +71,31 @@ class Transcription:
         if self.out is not None and writer.suffix:
             files[self.out / file_name(item.id, writer.suffix)] = text
         return Outcome(item.id, text, files, warnings=transcript.warnings)
+
+
+def tasks(
+    utterances: Sequence[Utterance],
+    features: Iterable[Matrix | InputError],
+    speakers: str,
+    destination: object,
+    absolute: bool,
+) -> Iterator[Task[Utterance | Matrix] | InputError]:
+    """Yield a task for each utterance, and then for each feature matrix.
+
+    `destination` is whatever decides where and how results are written; it is part of each key.
+    With `absolute`, paths are made absolute, for workers that run in other folders.
+    """
+    groups = speaker_groups(utterances, speakers)
+    for done, (utterance, group) in enumerate(zip(utterances, groups, strict=True), 1):
+        stamp = utterance.stamp()
+        key = None if stamp is None else digest(destination, utterance.id, stamp)
+        yield Task(utterance.absolute() if absolute else utterance, key, done, group)
+    for item in features:
+        if isinstance(item, InputError):
+            yield item
+        else:
+            sums = item.speaker and item.speaker.sums.tolist()
+            yield Task(item, digest(destination, item.id, item.values.tobytes(), sums), 0)
 
 
 def _features(matrix: Matrix, model: Model) -> Floats:

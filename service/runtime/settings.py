@@ -20,11 +20,9 @@ _MEGABYTE = 1 << 20
 
 
 def _listed(value: Any) -> Any:
-    return (
-        [item.strip() for item in value.split(",") if item.strip()]
-        if isinstance(value, str)
-        else value
-    )
+    if not isinstance(value, str):
+        return value
+    return [item.strip() for item in value.split(",") if item.strip()]
 
 
 def _keys(value: Any) -> Any:
@@ -34,15 +32,16 @@ def _keys(value: Any) -> Any:
     return value
 
 
+_Names = Annotated[list[str], NoDecode, BeforeValidator(_listed)]
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix=ENV_PREFIX, hide_input_in_errors=True, allow_inf_nan=False
     )
 
-    model: Annotated[list[str], NoDecode, BeforeValidator(_listed), Field(min_length=1)] = [
-        DEFAULT_MODEL
-    ]
-    lm: Annotated[list[str], NoDecode, BeforeValidator(_listed)] = []
+    model: _Names = Field([DEFAULT_MODEL], min_length=1)
+    lm: _Names = []
     preset: Preset = "balanced"
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8000, ge=0, le=65535)
