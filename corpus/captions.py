@@ -1,4 +1,4 @@
-"""Reads SRT and WebVTT."""
+"""Reads subtitles in SRT and WebVTT."""
 
 import html
 import re
@@ -25,18 +25,22 @@ _OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
 
 @dataclass(frozen=True)
 class Caption:
+    """One subtitle cue, with what is needed to write it back at other times."""
+
     start: Seconds
     end: Seconds
     text: str
-    """Its lines, without their formatting."""
+    """The cue's lines, without formatting tags."""
     written: str
+    """The same lines with their tags, as they are written to a file."""
     settings: str
-    """What follows the times on their line."""
+    """What follows the times on their line, such as the cue's position."""
     before: str
-    """In WebVTT: its identifier, and any styles and notes that precede it."""
+    """In WebVTT, the cue's identifier and any STYLE, REGION and NOTE blocks that precede it."""
 
 
-def dialect_of(text: str, suffix: str = "") -> Dialect | None:
+def detect_dialect(text: str, suffix: str = "") -> Dialect | None:
+    """Return the subtitle format of a text, by its first lines or suffix; None for plain text."""
     first = [line.strip() for line in re.findall(r"\S.*", text[:2000])[:3]]
     if first and first[0].upper().startswith("WEBVTT"):
         return "vtt"
@@ -45,7 +49,10 @@ def dialect_of(text: str, suffix: str = "") -> Dialect | None:
 
 
 def read_captions(text: str, dialect: Dialect, name: object) -> list[Caption]:
-    """Cues are found by their times, so blank lines may be missing or doubled."""
+    """Parse subtitles into cues. `name` stands for the file in errors.
+
+    Cues are found by their timing lines, so blank lines may be missing or doubled.
+    """
     lines, timings = [line.strip() for line in text.split("\n")], {}
     for number, line in enumerate(lines):
         if timing := _TIMING.fullmatch(line):
@@ -57,26 +64,30 @@ def read_captions(text: str, dialect: Dialect, name: object) -> list[Caption]:
             )
     if not timings:
         raise InputError(f"{name}: has no subtitles with times. If it is plain text, name it .txt.")
-    divide = _divided_srt if dialect == "srt" else _divided_vtt
+    split = _split_srt if dialect == "srt" else _split_vtt
     edges, captions = [-1, *timings, len(lines)], []
-    parts = [divide(lines[a + 1 : b], b < len(lines)) for a, b in pairwise(edges)]
-    for timing, ((_, before), (own, _)) in zip(timings.values(), pairwise(parts), strict=True):
-        written = _INNER_TIME.sub("", own) if dialect == "vtt" else own
-        plain = _TAGS[dialect].sub("", written)
-        plain = html.unescape(plain) if dialect == "vtt" else plain
+    parts = [split(lines[a + 1 : b], b < len(lines)) for a, b in pairwise(edges)]
+    for timing, ((_, before), (body, _)) in zip(timings.values(), pairwise(parts), strict=True):
+        written = _INNER_TIME.sub("", body) if dialect == "vtt" else body
+        untagged = _TAGS[dialect].sub("", written)
+        untagged = html.unescape(untagged) if dialect == "vtt" else untagged
         start, end = _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:8])
-        captions.append(Caption(start, end, plain, written, timing[9] or "", before))
+        captions.append(Caption(start, end, untagged, written, timing[9] or "", before))
     return captions
 
 
-def _divided_srt(lines: list[str], more: bool) -> tuple[str, str]:
-    """What lies between two lines of times: the first cue's text, and the second's heading."""
+def _split_srt(lines: list[str], more: bool) -> tuple[str, str]:
+    """Split the lines between two timing lines into one cue's text and the next cue's heading.
+
+    `more` says whether a cue follows. An SRT heading is only a number, so it is dropped.
+    """
     lines = list(filter(None, lines))
     numbered = more and lines and lines[-1].isdigit()
     return "\n".join(lines[:-1] if numbered else lines), ""
 
 
-def _divided_vtt(lines: list[str], more: bool) -> tuple[str, str]:
+def _split_vtt(lines: list[str], more: bool) -> tuple[str, str]:
+    """Split as `_split_srt` does. The heading is the next cue's identifier, after any notes."""
     blocks = [list(block) for filled, block in groupby(lines, bool) if filled]
     last = blocks[-1] if more and len(blocks) > 1 else []
     named = len(last) == 1 and (lines[-1] or last[0].isdigit())

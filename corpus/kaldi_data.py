@@ -1,4 +1,4 @@
-"""A Kaldi data folder: `wav.scp`, and optionally `text`, `utt2spk` and `segments`."""
+"""Reads a Kaldi data folder: `wav.scp`, and optionally `text`, `utt2spk` and `segments`."""
 
 import math
 import re
@@ -7,16 +7,20 @@ from pathlib import Path
 
 from latticework._text import text_lines
 from latticework.corpus.rxfilenames import find_file
-from latticework.corpus.transcripts import keyed, split_key, spoken_words
+from latticework.corpus.transcripts import split_key, spoken_words, table_by_id
 from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
 
-# Commands that only decode one file, which can be read without them.
+# Pipes that merely decode one FLAC or SPHERE file. We read that file, and run nothing.
 _DECODING = re.compile(r"\S*(?:flac(?:\s+-[cds]+)+|sph2pipe\s+-f\s+wav(?:\s+-p)?)\s+(\S+)\s*\|")
 
 
 def read_kaldi_data(folder: Path, allow_pipes: bool = False) -> list[Utterance]:
-    recordings = keyed(folder / "wav.scp", _recordings(folder, allow_pipes))
+    """Return a data folder's utterances. Commands in `wav.scp` need `allow_pipes`.
+
+    With a `segments` file, they are sorted by recording, so that each recording is decoded once.
+    """
+    recordings = table_by_id(folder / "wav.scp", _recordings(folder, allow_pipes))
     texts, speakers = read_table(folder / "text"), read_table(folder / "utt2spk")
 
     def utterance(key: str, audio: str, times: tuple[float, float | None] | None) -> Utterance:
@@ -45,11 +49,13 @@ def read_kaldi_data(folder: Path, allow_pipes: bool = False) -> list[Utterance]:
 
 
 def read_table(path: Path, required: bool = False) -> dict[str, str]:
+    """Read a table of `key value` lines, such as `utt2spk`. A missing optional file is empty."""
     lines = text_lines(path) if required or path.exists() else ()
-    return keyed(path, ((number, *split_key(line)) for number, line in lines))
+    return table_by_id(path, ((number, *split_key(line)) for number, line in lines))
 
 
 def _recordings(folder: Path, allow_pipes: bool) -> Iterator[tuple[int, str, str]]:
+    """Yield the line number, recording id, and path or command of each line of `wav.scp`."""
     for number, line in text_lines(folder / "wav.scp"):
         key, audio = split_key(line)
         if decoding := _DECODING.fullmatch(audio):

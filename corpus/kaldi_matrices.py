@@ -1,4 +1,4 @@
-"""Kaldi's tables of matrices, such as features and their statistics."""
+"""Reads Kaldi's tables of matrices, such as features and CMVN statistics."""
 
 import io
 import re
@@ -16,16 +16,21 @@ from latticework.errors import InputError
 _ARCHIVE = re.compile(rb"\s*[^\0- ]+ +\0B[CFD]M")
 _TEXT_ARCHIVE = re.compile(r"\s*\S+\s+\[")
 _PLAIN_BYTES = {b"FM": 4, b"DM": 8}
-# For each compressed form: the bytes of a value, and of a column's header.
+# For each compressed type: the bytes per value, and per column header.
 _COMPRESSED_BYTES = {b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}
 
 
 def is_matrix_archive(head: bytes) -> bool:
+    """Return whether a file's first bytes are those of a binary or text archive of matrices."""
     return bool(_ARCHIVE.match(head) or _TEXT_ARCHIVE.match(preview(head)))
 
 
 def matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] | InputError]:
-    """Those of an archive, or of an `.scp` table. Nothing can follow a fault in an archive."""
+    """Yield each (key, matrix) of an archive or an `.scp` table.
+
+    A bad entry of an `.scp` table is yielded as its error, and reading goes on. A fault in an
+    archive is raised, since the next entry cannot be found.
+    """
     if not is_matrix_archive(source.head):
         for pointer in pointers(source):
             try:
@@ -38,7 +43,7 @@ def matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] |
     if not _ARCHIVE.match(source.head):
         yield from _text_matrices(source)
         return
-    while key := _token(source.stream):
+    while key := _read_token(source.stream):
         name = key.decode(errors="surrogateescape")
         yield name, read_matrix(source.stream, f"{source.name}: '{name}'")
 
@@ -57,11 +62,13 @@ def _text_matrices(source: Source) -> Iterator[tuple[str, Floats]]:
 
 
 def read_matrix(stream: "io.BufferedReader[Any]", name: object) -> Floats:
-    """Binary, compressed or text."""
+    """Read one binary, compressed or text matrix [rows, columns]. `name` is for errors."""
     try:
         first, name = stream.read(2), str(name)
         with np.errstate(all="ignore"):
-            matrix = _binary(stream, name) if first == b"\0B" else _text(first, stream, name)
+            matrix = (
+                _read_binary(stream, name) if first == b"\0B" else _read_text(first, stream, name)
+            )
         if not (np.abs(matrix) < 1e30).all():
             raise ValueError("a value is not a number")
     except (ValueError, struct.error) as error:
@@ -71,21 +78,24 @@ def read_matrix(stream: "io.BufferedReader[Any]", name: object) -> Floats:
     return matrix
 
 
-def _binary(stream: io.BufferedReader, name: str) -> Floats:
-    """The sizes are checked here, since `kaldiio` trusts them. Only its reader of plain arrays is
-    called: its others can unpickle, and run commands.
+def _read_binary(stream: io.BufferedReader, name: str) -> Floats:
+    """Read a binary matrix, after its two-byte marker.
+
+    The sizes are checked here, since `kaldiio` trusts them. Only its reader of plain arrays is
+    called, because its others can unpickle and run commands.
     """
     from kaldiio.matio import read_matrix_or_vector
 
-    kind = _token(stream)
+    kind = _read_token(stream)
     if kind in _PLAIN_BYTES:
         header = stream.read(10)
         first, rows, second, columns = struct.unpack("<bibi", header)
         size = rows * columns * _PLAIN_BYTES[kind] if first == second == 4 else -1
     elif kind in _COMPRESSED_BYTES:
         header = stream.read(16)
-        (rows, columns), (each, more) = struct.unpack("<8xii", header), _COMPRESSED_BYTES[kind]
-        size = columns * (rows * each + more)
+        rows, columns = struct.unpack("<8xii", header)
+        value_bytes, header_bytes = _COMPRESSED_BYTES[kind]
+        size = columns * (rows * value_bytes + header_bytes)
     else:
         raise ValueError("it is not a matrix of numbers")
     if min(rows, columns, size) < 0:
@@ -98,7 +108,8 @@ def _binary(stream: io.BufferedReader, name: str) -> Floats:
     return np.asarray(read_matrix_or_vector(io.BytesIO(b"\0B" + kind + b" " + header + body)))
 
 
-def _text(first: bytes, stream: io.BufferedReader, name: str) -> Floats:
+def _read_text(first: bytes, stream: io.BufferedReader, name: str) -> Floats:
+    """Read a text matrix in square brackets, whose `first` bytes have been read already."""
     data, line = bytearray(first), first
     while b"]" not in line and (line := stream.readline(1 << 24)):
         data += line
@@ -112,7 +123,8 @@ def _text(first: bytes, stream: io.BufferedReader, name: str) -> Floats:
     return np.loadtxt(body[1:-1].decode().splitlines(), ndmin=2, comments=None)
 
 
-def _token(stream: io.BufferedReader) -> bytes:
+def _read_token(stream: io.BufferedReader) -> bytes:
+    """Read the next whitespace-delimited token, which is empty at the end of the stream."""
     token = b""
     while len(token) < 4096 and (byte := stream.read(1)) and not (token and byte.isspace()):
         token += byte.strip()

@@ -1,4 +1,4 @@
-"""Finds the utterances of a corpus in any of the layouts that we read."""
+"""Recognises a corpus's layout, and lists its utterances."""
 
 import logging
 import os
@@ -12,7 +12,7 @@ from latticework._text import bare_word, some, text_blocks, text_lines
 from latticework._types import PathLike
 from latticework.corpus import captions
 from latticework.corpus.kaldi_data import read_kaldi_data
-from latticework.corpus.manifests import is_manifest, is_table, read_manifest, table_in
+from latticework.corpus.manifests import find_manifest, is_manifest, is_table, read_manifest
 from latticework.corpus.script import Script
 from latticework.corpus.transcripts import Words, read_transcripts, spoken_words
 from latticework.corpus.utterance import Utterance
@@ -33,15 +33,17 @@ def read_corpus(
     loose: bool = False,
     unread: bool = False,
 ) -> list[Utterance]:
-    """In any layout of docs/training.md. An utterance without a transcript has no `words`.
+    """Return the utterances of a corpus in any of the layouts in docs/training.md.
 
-    With `loose`, any other file is taken for a recording, perhaps with a transcript beside it.
-    With `unread`, an utterance's own file of text is only named, so its faults are its own.
+    An utterance without a transcript has no `words`. With `transcripts` false, a folder is only
+    searched for audio. With `loose`, a file that is not a corpus is taken for one recording,
+    perhaps with a transcript beside it. With `unread`, such sidecar transcripts are named in `text`
+    but not read, so that a fault in one fails only its own utterance.
     """
     path = Path(path)
     if (path / "wav.scp").exists():
         utterances = read_kaldi_data(path, allow_pipes)
-    elif table := path if is_table(path) else transcripts and table_in(path):
+    elif table := path if is_table(path) else transcripts and find_manifest(path):
         utterances = read_manifest(table, transcripts)
     elif path.is_dir():
         utterances = _read_folder(path, transcripts, unread)
@@ -49,7 +51,7 @@ def read_corpus(
         utterances = _read_sphinx(path)
     elif loose and path.exists():
         text = next(filter(Path.is_file, map(path.with_suffix, _SIDECAR_SUFFIXES)), None)
-        words = _sidecar(text) if text and not unread else None
+        words = _read_sidecar(text) if text and not unread else None
         utterances = [Utterance(path.stem, path, words, text=text)]
     else:
         raise InputError(
@@ -62,7 +64,7 @@ def read_corpus(
             f"{path}: has no audio. Check the path; audio files end in "
             f"{', '.join(sorted(AUDIO_SUFFIXES))}."
         )
-    return distinguished(utterances)
+    return disambiguate_ids(utterances)
 
 
 def read_references(path: Path, as_written: bool = False) -> dict[str, Words]:
@@ -71,7 +73,7 @@ def read_references(path: Path, as_written: bool = False) -> dict[str, Words]:
     A manifest's transcripts are usually prose, so they lose the punctuation around their words.
     `as_written` keeps it, for a text normaliser, which needs to see brackets and symbols.
     """
-    if table := path if is_manifest(path) else table_in(path):
+    if table := path if is_manifest(path) else find_manifest(path):
         prose = {u.id: u.words for u in read_corpus(table) if u.words}
         if as_written:
             return prose
@@ -84,14 +86,15 @@ def read_references(path: Path, as_written: bool = False) -> dict[str, Words]:
 
 
 def is_sphinx_transcription(path: Path) -> bool:
+    """Return whether a file is a Sphinx transcription, by its suffix or a `.fileids` beside it."""
     return path.is_file() and (
         path.suffix.lower() == ".transcription"
         or (path.suffix.lower() not in AUDIO_SUFFIXES and path.with_suffix(".fileids").exists())
     )
 
 
-def distinguished(utterances: Sequence[Utterance]) -> list[Utterance]:
-    """Where ids collide, as `a.wav` and `a.flac` do, each becomes its file's whole path."""
+def disambiguate_ids(utterances: Sequence[Utterance]) -> list[Utterance]:
+    """Make ids unique, by naming files that share one (`a.wav`, `a.flac`) by their paths."""
     counts = Counter(utterance.id for utterance in utterances)
     if shared := [key for key, count in counts.items() if count > 1]:
         _log.warning("Files that share an id are named by their paths: %s", some(shared))
@@ -102,7 +105,7 @@ def distinguished(utterances: Sequence[Utterance]) -> list[Utterance]:
 
 
 def _files(folder: Path) -> list[Path]:
-    """All files below a folder, through links, without the hidden ones."""
+    """Return all files below a folder, sorted, following links and skipping hidden names."""
     files, visited = [], set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         fresh = (real := os.path.realpath(parent)) not in visited
@@ -113,6 +116,10 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utterance]:
+    """List a folder's audio, with LibriSpeech's `.trans.txt` files or sidecar transcripts.
+
+    A LibriSpeech chapter counts as a speaker. Otherwise the subfolder's name is a guess at one.
+    """
     files = _files(folder)
     audio = [f for f in files if f.suffix.lower() in AUDIO_SUFFIXES]
     texts = files if transcripts else []
@@ -134,7 +141,7 @@ def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utteranc
         words = listed.pop(place, None)
         text = sidecars.get(place) if words is None else None
         if text and not unread:
-            words = _sidecar(text)
+            words = _read_sidecar(text)
         speaker = relative.parent.as_posix() if relative.parent.name else None
         chapter = _LIBRISPEECH_ID.fullmatch(file.stem)
         known = chapter is not None and chapter[2] == file.absolute().parent.name
@@ -147,13 +154,15 @@ def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utteranc
     return utterances
 
 
-def _sidecar(path: Path) -> Words:
+def _read_sidecar(path: Path) -> Words:
+    """Read the words of the text or subtitle file that lies beside a recording."""
     if path.suffix.lower() in captions.SUFFIXES:
         return Script.of(path).words
     return spoken_words("".join(block for _, block in text_blocks(path)))
 
 
 def _read_sphinx(transcription: Path) -> list[Utterance]:
+    """List a Sphinx corpus: a transcription, its `.fileids`, and the audio under `wav/`."""
     texts = read_transcripts(transcription)
     fileids = transcription.with_suffix(".fileids")
     beside = transcription.absolute().parent

@@ -1,4 +1,4 @@
-"""A user's own prose, with its capitals and punctuation, as sentences for a language model."""
+"""Turns prose, with its capitals and punctuation, into sentences for a language model (LM)."""
 
 import re
 from collections.abc import Container, Iterable
@@ -16,7 +16,7 @@ _DASH = re.compile(r"[—–/]|--")
 
 
 def read_prose(paths: Iterable[Path]) -> Sentences:
-    """Its words are still as they were written."""
+    """Split text files into sentences, leaving each token as it was written."""
 
     def sentences(path: Path) -> Iterable[str]:
         empty = True
@@ -30,15 +30,22 @@ def read_prose(paths: Iterable[Path]) -> Sentences:
 
 
 def parts_of(written: str) -> list[str]:
-    """The words that a run of characters holds, without their punctuation."""
+    """Split a written token into words at dashes and slashes, and strip their punctuation.
+
+    An LM marker such as `<s>` gives no words.
+    """
     if written.lower() in MARKERS:
         return []
     return list(filter(None, map(bare_word, _DASH.split(written))))
 
 
 def as_in_lexicon(prose: Sentences, lexicon: Lexicon, slots: Container[str] = ()) -> Sentences:
-    """A word is spelled as in the lexicon; a new one, as the text most often has it."""
-    new: dict[str, str] = {}
+    """Respell prose with the lexicon's spellings, leaving the class names in `slots` as they are.
+
+    A hyphenated word that the lexicon lacks is split if it has all the parts. Any other
+    out-of-vocabulary (OOV) word is spelled as the text most often has it.
+    """
+    oov_spellings: dict[str, str] = {}
 
     def words_of(word: str) -> list[str]:
         if word in slots:
@@ -46,6 +53,6 @@ def as_in_lexicon(prose: Sentences, lexicon: Lexicon, slots: Container[str] = ()
         [whole, *parts] = lexicon.spelled([word, *word.split("-")])
         if whole or all(parts):
             return [whole] if whole else list(filter(None, parts))
-        return [new.setdefault(fold(word), word)]
+        return [oov_spellings.setdefault(fold(word), word)]
 
     return prose.respelled(lambda written: [w for p in parts_of(written) for w in words_of(p)])

@@ -1,4 +1,4 @@
-"""Opens what Kaldi calls an rxfilename: a file, a place in one, standard input or a command."""
+"""Opens Kaldi's rxfilenames: a file, an offset in one, standard input or a command's output."""
 
 import io
 import os
@@ -23,25 +23,29 @@ _OFFSET = re.compile(r"(.+):(\d{1,18})")
 
 @dataclass(frozen=True)
 class Source:
+    """An open input, whose first bytes can be inspected to detect its format."""
+
     name: str
     stream: "io.BufferedReader[Any]"
-    """Decompressed, from its first byte."""
+    """The decompressed content, from its first byte."""
     head: bytes
+    """A copy of the first `HEAD_BYTES` of `stream`."""
     file: Any
-    """The file under it, which tells how much has been read; None for a pipe."""
+    """The underlying file, whose position shows the progress. None for a pipe."""
 
 
 def without_prefix(specifier: str) -> str:
-    """`ark:` and `scp:` are accepted and not needed, since the content shows which it is."""
+    """Strip an rspecifier's `ark:` or `scp:`, which is optional: the content shows the kind."""
     prefix = _TABLE_PREFIX.match(specifier)
     return specifier[prefix.end() :] if prefix else specifier
 
 
 @contextmanager
 def opened(name: str, allow_pipes: bool = False, offset: int = 0) -> Iterator[Source]:
+    """Open a file at `offset`, standard input (`-`) or, with `allow_pipes`, a `command |`."""
     with reading(name), ExitStack() as stack:
         if name.rstrip().endswith("|"):
-            yield source_of(name, stack.enter_context(_output(name, allow_pipes)))
+            yield source_of(name, stack.enter_context(_open_pipe(name, allow_pipes)))
         elif name == "-":
             yield source_of("standard input", sys.stdin.buffer)
         elif "\0" in name:
@@ -54,6 +58,7 @@ def opened(name: str, allow_pipes: bool = False, offset: int = 0) -> Iterator[So
 
 
 def source_of(name: str, file: Any) -> Source:
+    """Wrap an open binary file, which need not be seekable, as a decompressed `Source`."""
     stream = decompressed(io.BufferedReader(_Rewound(file.read(16), file)))
     head = stream.read(HEAD_BYTES)
     whole = io.BufferedReader(_Rewound(head, stream))
@@ -61,6 +66,7 @@ def source_of(name: str, file: Any) -> Source:
 
 
 def read_all(source: Source) -> bytes:
+    """Return the rest of a source's bytes, refusing more than `MAX_ENTRY_BYTES`."""
     data = bytearray()
     while block := source.stream.read(1 << 20):
         data += block
@@ -69,21 +75,24 @@ def read_all(source: Source) -> bytes:
 
 
 def check_size(size: int, name: str) -> None:
+    """Raise `InputError` if one item of the input `name` is larger than `MAX_ENTRY_BYTES`."""
     if size > MAX_ENTRY_BYTES:
         raise InputError(f"{name}: holds an item of over 512 MB. Prune or split it.")
 
 
 @dataclass(frozen=True)
 class Pointer:
-    """A line of an `.scp` file."""
+    """A line of an `.scp` file: a key, and the file and byte offset (or command) that holds it."""
 
     key: str
     target: str
     offset: int
     place: str
+    """The `.scp` file's name and the line's number, for errors."""
 
 
 def pointers(script: Source) -> Iterator[Pointer]:
+    """Yield the entries of an `.scp` file, with their paths resolved by `find_file`."""
     for first, block in stream_blocks(script.stream, script.name):
         for number, line in enumerate(block.split("\n"), first):
             if fields := line.split(None, 1):
@@ -97,6 +106,7 @@ def pointers(script: Source) -> Iterator[Pointer]:
 
 @contextmanager
 def followed(pointer: Pointer, allow_pipes: bool) -> Iterator[Source]:
+    """Open what an `.scp` entry points to. Errors are prefixed with the entry's line."""
     try:
         if pointer.target in (".", "-"):
             raise InputError("names no file. Write the id, and then the path.")
@@ -107,13 +117,18 @@ def followed(pointer: Pointer, allow_pipes: bool) -> Iterator[Source]:
 
 
 def find_file(folder: Path, name: str) -> Path:
-    """Kaldi's paths start from the recipe's folder: the current one, or one above the table."""
+    """Resolve a path from a table in `folder`, or return it unchanged if it is not found.
+
+    Kaldi's paths are relative to the recipe's folder. So the current folder is tried, then the
+    table's, then the three above that.
+    """
     bases = (Path(), folder, *folder.absolute().parents[:3])
     return next((base / name for base in bases if os.path.exists(base / name)), Path(name))  # noqa: PTH110
 
 
 @contextmanager
-def _output(command: str, allowed: bool) -> Iterator[Any]:
+def _open_pipe(command: str, allowed: bool) -> Iterator[Any]:
+    """Run a Kaldi pipe in a shell and yield its output. Raise `InputError` if it fails."""
     if not allowed:
         raise InputError(
             f"'{command[:200]}' is a command, and commands are not run. Give a file, or pass "
@@ -134,7 +149,7 @@ def _output(command: str, allowed: bool) -> Iterator[Any]:
 
 
 class _Rewound(io.RawIOBase):
-    """A stream whose first bytes have been read already, and are given again."""
+    """A stream that replays the bytes already read from another, and then continues it."""
 
     def __init__(self, head: bytes, rest: Any) -> None:
         self._head, self._rest = head, rest

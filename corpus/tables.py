@@ -1,4 +1,4 @@
-"""Rows with named columns, from CSV, TSV or JSON lines, as spreadsheets and scripts save them."""
+"""Reads rows with named columns from CSV, TSV or JSON lines, however they were saved."""
 
 import csv
 import json
@@ -10,27 +10,27 @@ from latticework._text import text_blocks, text_lines
 from latticework.errors import InputError
 
 Row = tuple[int, dict[str, str]]
-"""A line number, and the cells by their columns' names: in lower case, with `_` for a space."""
+"""A line number, and the cells by column name. Names are in lower case, with `_` for a space."""
 
 _SEPARATORS = "\t,;|"
 _HEADER_LINES = 10  # a title, or Excel's `sep=;`, may come first
 
 
 def read_rows(path: Path, marks: Container[str]) -> Iterator[Row] | None:
-    """None unless the header, or the first object, has one of the columns in `marks`."""
+    """Return a table's rows, or None if its header or first object has no column in `marks`."""
     head = list(islice(text_lines(path), _HEADER_LINES))
     if head and head[0][1].startswith("{"):
         first = next(rows := _json_rows(path))
         return chain([first], rows) if any(name in marks for name in first[1]) else None
     for number, line in head:
-        # A header's other separators are inside its names, so the one that cuts most is right.
+        # The other candidates can only occur inside column names, so take the most frequent.
         separator = max(_SEPARATORS, key=line.count)
-        if any(_name(cell) in marks for cell in line.split(separator)):
+        if any(_column_name(cell) in marks for cell in line.split(separator)):
             return _separated_rows(path, number, separator)
     return None
 
 
-def _name(cell: str) -> str:
+def _column_name(cell: str) -> str:
     return cell.strip().strip('"').strip().lower().replace(" ", "_")
 
 
@@ -42,7 +42,9 @@ def _json_rows(path: Path) -> Iterator[Row]:
             raise InputError(
                 f"{path}:{number}: is not a whole JSON object. Give one on each line."
             ) from None
-        cells = {_name(k): str(v).strip() for k, v in items if isinstance(v, str | int | float)}
+        cells = {
+            _column_name(k): str(v).strip() for k, v in items if isinstance(v, str | int | float)
+        }
         # JSON's escapes can write what no file name or word may hold.
         if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in set("".join(cells.values()))):
             raise InputError(f"{path}:{number}: has an escape that is no character. Remove it.")
@@ -50,6 +52,7 @@ def _json_rows(path: Path) -> Iterator[Row]:
 
 
 def _separated_rows(path: Path, header: int, separator: str) -> Iterator[Row]:
+    """Yield the CSV or TSV rows below the header, which is on line number `header`."""
     lines = (f"{line}\n" for _, block in text_blocks(path) for line in _lines(block))
     # Common Voice never quotes, and its sentences have stray quotation marks.
     quotes = separator in ",;"
@@ -63,14 +66,14 @@ def _separated_rows(path: Path, header: int, separator: str) -> Iterator[Row]:
     try:
         for cells in reader:
             if names is None:
-                names = [_name(cell) for cell in cells]
+                names = [_column_name(cell) for cell in cells]
                 while names and not names[-1]:
                     names.pop()
             elif any(cell.strip() for cell in cells[len(names) :]):
                 raise csv.Error(f"it has {len(cells)} cells, and the header {len(names)}")
             elif any(cell.count("\n") and separator in cell.partition("\n")[2] for cell in cells):
                 raise csv.Error("a quotation mark is not closed on its line")
-            elif any(values := [_unquoted(cell.strip()) for cell in cells]):
+            elif any(values := [_unquote(cell.strip()) for cell in cells]):
                 yield number, dict(zip(names, values, strict=False))
             number = header + reader.line_num
     except csv.Error as error:
@@ -84,6 +87,7 @@ def _lines(block: str) -> list[str]:
     return block.removesuffix("\n").split("\n")
 
 
-def _unquoted(cell: str) -> str:
+def _unquote(cell: str) -> str:
+    """Remove quotation marks that enclose a whole cell, and undouble those inside it."""
     whole = len(cell) > 1 and cell[0] == cell[-1] == '"' and '"' not in cell[1:-1].replace('""', "")
     return cell[1:-1].replace('""', '"').strip() if whole else cell

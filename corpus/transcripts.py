@@ -1,4 +1,4 @@
-"""Files that give the words of many utterances: Kaldi's `text`, Sphinx's and sclite's, and ours."""
+"""Reads files of many transcripts: Kaldi's `text`, Sphinx's and sclite's `trn`, and our JSON."""
 
 import json
 import re
@@ -16,11 +16,15 @@ _SUFFIXES_WITH_ID_LAST = (".transcription", ".trn")
 
 
 def spoken_words(text: str) -> Words:
+    """Split a transcript into words, dropping the sentence markers `<s>` and `</s>`."""
     return tuple(w for w in text.split() if w.lower() not in (SENTENCE_START, SENTENCE_END))
 
 
 def read_transcripts(path: Path) -> dict[str, Words]:
-    """Lines of `id word word …`, or of `word word … (id)`, or of JSON with `id` and `text`."""
+    """Return each utterance's words by its id.
+
+    The lines may be `id word word …`, or `word word … (id)`, or JSON objects with `id` and `text`.
+    """
     lines = list(text_lines(path))
     if lines and lines[0][1].startswith('{"'):
         rows = _json_rows(path, lines)
@@ -28,16 +32,17 @@ def read_transcripts(path: Path) -> dict[str, Words]:
         rows = _id_last_rows(path, lines)
     else:
         rows = ((number, *split_key(line)) for number, line in lines)
-    return {key: spoken_words(text) for key, text in keyed(path, rows).items()}
+    return {key: spoken_words(text) for key, text in table_by_id(path, rows).items()}
 
 
 def split_key(line: str) -> tuple[str, str]:
+    """Split a line into its first field and the rest, which may be empty."""
     key, *rest = line.split(None, 1)
     return key, "".join(rest)
 
 
-def keyed(path: Path, rows: Iterator[tuple[int, str, str]]) -> dict[str, str]:
-    """From (line number, id, value) to a table, refusing an id that comes twice."""
+def table_by_id(path: Path, rows: Iterator[tuple[int, str, str]]) -> dict[str, str]:
+    """Build a table from (line number, id, value) rows, refusing an id that comes twice."""
     table: dict[str, str] = {}
     for number, key, value in rows:
         if key in table:
@@ -49,7 +54,7 @@ def keyed(path: Path, rows: Iterator[tuple[int, str, str]]) -> dict[str, str]:
 
 
 def _ids_come_last(lines: list[tuple[int, str]]) -> bool:
-    """Told from a closing `(laughs)` by being on every line, and different on each."""
+    """Return whether every line ends in a different `(id)`, which a `(laughs)` would not do."""
     matches = [_ID_LAST.fullmatch(line) for _, line in lines]
     return len({match[2] for match in matches if match}) == len(lines)
 

@@ -16,42 +16,46 @@ _reading = threading.Lock()
 
 @dataclass(frozen=True)
 class Utterance:
+    """A recording or a part of one, with its transcript and speaker if they are known."""
+
     id: str
     path: Path
     words: tuple[str, ...] | None = None
     speaker: str | None = None
     times: tuple[Seconds, Seconds | None] | None = None
-    """Its start and end, if it is only a part of the recording."""
+    """The start and end, if it is part of a recording. An end of None is the recording's."""
     command: str = ""
-    """Writes the recording. `path` is then the table that lists it, and the user has allowed it."""
+    """A Kaldi pipe, allowed by the user, that writes the audio. `path` is then its `wav.scp`."""
     guessed_speaker: bool = False
-    """Whether its speaker is only the name of a folder, which could hold anyone."""
+    """Whether `speaker` is only the name of a folder, which could hold anyone's speech."""
     text: Path | None = None
-    """The file of its own that the words are from."""
+    """The sidecar file that holds this utterance's transcript, if there is one."""
 
     def absolute(self) -> "Utterance":
+        """Return a copy with absolute paths, for a worker that runs in another folder."""
         return replace(self, path=self.path.absolute(), text=self.text and self.text.absolute())
 
     def text_stamp(self) -> object:
-        """Changes when its text may have. It is None for a stream."""
+        """Return a value that changes when the transcript may have, or None if it is a pipe."""
         return Utterance("", self.text).stamp() if self.text else self.words or ()
 
     def stamp(self) -> object:
-        """Changes when its audio may have. It is None for a stream, which may differ every time."""
+        """Return a value that changes when the audio may have, or None if it is a pipe."""
         if not os.path.isfile(self.path) or self.path.parent == Path("/dev"):  # noqa: PTH113
             return None
         status = self.path.stat()
         return self.times, self.command or (status.st_size, status.st_mtime_ns)
 
     def source(self, rate: int) -> tuple[Path | bytes | Samples, str | None]:
-        """Its audio, and what stands for that in errors."""
+        """Return `audio(rate)`, and the name to give it in errors if it comes from a command."""
         return self.audio(rate), self.command or None
 
     def audio(self, rate: int) -> Path | bytes | Samples:
+        """Return the file's path, the command's output, or a segment's samples at `rate` Hz."""
         if self.times is None:
-            return _output(self.command) if self.command else self.path
+            return _run_command(self.command) if self.command else self.path
         with _reading:
-            recording = _recording(self.path, self.command, rate)
+            recording = _decode_recording(self.path, self.command, rate)
         start, end = self.times
         samples = recording[round(start * rate) : None if end is None else round(end * rate)]
         if not len(samples):
@@ -63,12 +67,12 @@ class Utterance:
 
 
 @lru_cache(maxsize=2)
-def _recording(path: Path, command: str, rate: int) -> Floats:
-    """A recording's segments come one after another, so it is decoded only once."""
-    return read_audio(_output(command) if command else path, rate)
+def _decode_recording(path: Path, command: str, rate: int) -> Floats:
+    """Decode a whole recording. It is cached, since its segments come one after another."""
+    return read_audio(_run_command(command) if command else path, rate)
 
 
-def _output(command: str) -> bytes:
+def _run_command(command: str) -> bytes:
     try:
         with opened(command, allow_pipes=True) as source:
             return read_all(source)

@@ -1,1 +1,1 @@
-"""The ways in: the command line and HTTP."""
+"""The command line, the batch jobs behind it, and the HTTP and streaming server."""

@@ -1,4 +1,4 @@
-"""The tree of commands."""
+"""Builds the tree of commands from the modules in commands/."""
 
 from importlib import import_module
 from typing import Annotated
@@ -48,15 +48,18 @@ def _options(
 
 
 def app_for(first_argument: str | None) -> typer.Typer:
-    """If that names a command, the others are left out, since building them takes time."""
+    """Build the command line, with only the command that `first_argument` names if it names one.
+
+    Building the other commands would slow the start.
+    """
     app = _group("A WFST speech decoder and lattice rescorer.")
     names = [*_COMMANDS.split(), *_GROUPS]
     app.callback()(_options)
     for name in [first_argument] if first_argument in names else names:
-        home, summary, members = _GROUPS.get(name, (name, "", name))
-        module, owner = import_module(f"latticework.service.commands.{home}"), app
+        module_name, summary, members = _GROUPS.get(name, (name, "", name))
+        module, parent = import_module(f"latticework.service.commands.{module_name}"), app
         if summary:
-            app.add_typer(owner := _group(summary), name=name)
+            app.add_typer(parent := _group(summary), name=name)
         for member in members.split():
-            owner.command()(getattr(module, member))
+            parent.command()(getattr(module, member))
     return app

@@ -23,10 +23,11 @@ _STYLE = (
     "td,th{padding:.1em .6em;text-align:right;white-space:nowrap}tr>:first-child{text-align:left}"
     "tr:nth-child(even){background:#f2f2f2}table{border-collapse:collapse;font-size:13px}"
 )
-_MAPS_A_ROW = 5
+_MAPS_PER_ROW = 5
 
 
 def as_table(results: Results) -> str:
+    """Return the results as a plain-text table with its legend."""
     rows = [list(_cells(results[0])), *(list(_cells(result).values()) for result in results)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (
@@ -37,11 +38,14 @@ def as_table(results: Results) -> str:
 
 
 def as_json(results: Results) -> str:
+    """Return the results as a versioned JSON document, with one result a line."""
     rows = (json.dumps({**asdict(result), "rate": result.rate}) for result in results)
     return '{"format": "comparison", "version": 1, "results": [\n' + ",\n".join(rows) + "\n]}\n"
 
 
 def as_html(results: Results, plots: bool) -> str:
+    """Return a self-contained HTML page with the table, and with figures if `plots` is true."""
+
     def row(cells: Iterable[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
@@ -93,28 +97,29 @@ def _figures(results: Results) -> Iterator[tuple[str, Any]]:
 
 
 def _against_data(results: Results) -> Any:
-    """A panel for each amount, since tens of lines in one could not be told apart."""
+    """Plot each kind's WER, with a panel for each amount of data to keep it legible."""
     amounts = [list(group) for _, group in groupby(results, lambda result: result.hours)]
     figure = _figure(4 + 2.6 * len(amounts), 1.2 + 0.24 * len(amounts[0]))
     panels = figure.subplots(1, len(amounts), sharey=True, squeeze=False)[0]
-    for panel, own in zip(panels, amounts, strict=True):
-        for place, result in enumerate(own):
+    for panel, kinds in zip(panels, amounts, strict=True):
+        for place, result in enumerate(kinds):
             panel.plot([100 * end for end in result.interval], [place, place], color="0.75")
             panel.plot(100 * result.rate, place, "o", color=_colour(result))
             if result.kind == result.best_diagonal:
                 panel.axvline(100 * result.rate, color="C1", linestyle=":")
-        panel.set(title=f"{own[0].hours:.2g} hours", xlabel="word errors, %")
-    panels[0].set_yticks(range(len(amounts[0])), [_text(result.kind) for result in amounts[0]])
+        panel.set(title=f"{kinds[0].hours:.2g} hours", xlabel="word errors, %")
+    panels[0].set_yticks(range(len(amounts[0])), [_escape(result.kind) for result in amounts[0]])
     panels[0].invert_yaxis()
     return figure
 
 
 def _against_time(results: Results) -> Any:
+    """Plot each kind's WER against the time that it takes to score every state."""
     figure = _figure(11, 6)
     panel = figure.subplots()
     for number, result in enumerate(sorted(results, key=lambda result: result.rate), 1):
         point = 1000 * result.search_time, 100 * result.rate
-        panel.plot(*point, "o", color=_colour(result), label=f"{number} {_text(result.kind)}")
+        panel.plot(*point, "o", color=_colour(result), label=f"{number} {_escape(result.kind)}")
         panel.annotate(str(number), point, (4, 3), textcoords="offset points", fontsize=8)
     label = "CPU ms to score every state on a second of speech"
     panel.set(xscale="log", xlabel=label, ylabel="word errors, %")
@@ -123,16 +128,19 @@ def _against_time(results: Results) -> Any:
 
 
 def _sparsity(results: Results) -> Any:
-    """Dense kinds would all be black, and diagonal ones a line."""
+    """Plot where the sparse kinds' precision matrices are not zero.
+
+    Dense kinds are left out, as they would be all black, and so are diagonal ones.
+    """
     diagonal = 2 / (len(results[0].pattern) + 1)
     sparse = [result for result in results if 1.001 * diagonal < result.density < 0.99]
     shown = sparse or results[:1]
-    rows, columns = -(-len(shown) // _MAPS_A_ROW), min(len(shown), _MAPS_A_ROW)
+    rows, columns = -(-len(shown) // _MAPS_PER_ROW), min(len(shown), _MAPS_PER_ROW)
     figure = _figure(1 + 2.4 * columns, 2.7 * rows)
     for number, result in enumerate(shown, 1):
         panel = figure.add_subplot(rows, columns, number)
         image = panel.imshow(result.pattern, cmap="Greys", vmin=0, vmax=1, interpolation="none")
-        name = _text(result.kind).replace(":", ":\n")
+        name = _escape(result.kind).replace(":", ":\n")
         panel.set_title(f"{name} ({result.density:.0%})", fontsize=9)
     figure.colorbar(image, ax=figure.axes, label="share of the Gaussians")
     return figure
@@ -148,7 +156,8 @@ def _colour(result: KindResult) -> str:
     return "C1" if result.kind.partition(":")[0] == "diagonal" else "C0"
 
 
-def _text(label: str) -> str:
+def _escape(label: str) -> str:
+    """Escape dollar signs, which Matplotlib takes for mathematics."""
     return label.replace("$", r"\$")
 
 

@@ -1,4 +1,4 @@
-"""Standard error: messages always, and progress bars on a terminal."""
+"""Writes to standard error: log messages always, and progress bars on a terminal."""
 
 import logging
 import re
@@ -15,6 +15,8 @@ _drawing = threading.Lock()
 
 
 class _Handler(logging.Handler):
+    """Prints log records with their level, and with control characters escaped."""
+
     def emit(self, record: logging.LogRecord) -> None:
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         # File names and words come from users, and must not drive the terminal.
@@ -23,6 +25,7 @@ class _Handler(logging.Handler):
 
 
 def install() -> None:
+    """Send the library's log to standard error, and draw progress bars if that is a terminal."""
     logger = logging.getLogger("latticework")
     logger.handlers, logger.propagate = [_Handler()], False
     logger.setLevel(logging.INFO)
@@ -31,13 +34,14 @@ def install() -> None:
 
 
 def fail(message: str) -> NoReturn:
+    """Log an error and exit with status 1."""
     logging.getLogger("latticework").error("%s", message)
     sys.exit(1)
 
 
 @contextmanager
 def _bar(description: str, total: int | None) -> Iterator[Advance]:
-    """Only the outermost piece of work is drawn."""
+    """Draw a progress bar, unless there is only one step or an outer task has a bar already."""
     if total == 1 or not _drawing.acquire(blocking=False):
         yield lambda steps=1: None
         return
@@ -45,7 +49,7 @@ def _bar(description: str, total: int | None) -> Iterator[Advance]:
         from rich.console import Console
         from rich.progress import Progress
 
-        # Results that go to a file must not be drawn above the bar instead.
+        # Rich moves standard output to above the bar, which would divert it from a file or pipe.
         with Progress(
             console=Console(stderr=True, soft_wrap=True),
             transient=True,

@@ -1,4 +1,4 @@
-"""Lattices and machines in Graphviz's DOT, or as the pictures that Graphviz makes of them."""
+"""Draws lattices and FSTs in Graphviz's DOT language, or as pictures made by Graphviz."""
 
 import shutil
 import subprocess
@@ -18,7 +18,7 @@ _PICTURES = (".svg", ".png", ".pdf")
 
 
 def lattice_dot(lattice: Lattice) -> str:
-    """States show their times, and arcs their posteriors. The best path is bold."""
+    """Return a lattice in DOT, with times on states, posteriors on arcs, and the best path bold."""
     _check_size(len(lattice.arcs.word), "Give a smaller --beam.")
     arcs, best = lattice.arcs, set(lattice.best_path().arcs.tolist())
     states = (
@@ -27,27 +27,29 @@ def lattice_dot(lattice: Lattice) -> str:
     )
     rows = zip(arcs.source, arcs.target, arcs.word, lattice.posteriors(), strict=True)
     links = (
-        _link(source, target, f"{lattice.words[word] or 'ε'} {share:.2f}", arc in best)
-        for arc, (source, target, word, share) in enumerate(rows)
+        _link(source, target, f"{lattice.words[word] or 'ε'} {posterior:.2f}", arc in best)
+        for arc, (source, target, word, posterior) in enumerate(rows)
     )
     return _graph([*states, *links])
 
 
-def machine_dot(named: NamedFst) -> str:
-    machine = named.machine
-    _check_size(len(machine.arcs.source), "Draw the graph of a small grammar, or export this one.")
+def fst_dot(named: NamedFst) -> str:
+    """Return an FST in DOT, with `input:output/cost` on arcs and the start state bold."""
+    fst = named.machine
+    _check_size(len(fst.arcs.source), "Draw the graph of a small grammar, or export this one.")
     finals = (
-        f'{state} [shape=doublecircle, label="{state}/{machine.finals[state]:.3g}"]'
-        for state in np.flatnonzero(machine.finals < np.inf)
+        f'{state} [shape=doublecircle, label="{state}/{fst.finals[state]:.3g}"]'
+        for state in np.flatnonzero(fst.finals < np.inf)
     )
     links = (
         _link(source, target, f"{named.inputs[i] or 'ε'}:{named.outputs[o] or 'ε'}/{cost:.3g}")
-        for source, target, i, o, cost in zip(*machine.arcs, strict=True)
+        for source, target, i, o, cost in zip(*fst.arcs, strict=True)
     )
-    return _graph([f"{machine.start} [style=bold]", *finals, *links])
+    return _graph([f"{fst.start} [style=bold]", *finals, *links])
 
 
 def show(dot: str, out: Path | None) -> None:
+    """Print DOT, or write it to `out`, rendered by Graphviz if the suffix is a picture's."""
     if out is None:
         print(dot, end="")
         return

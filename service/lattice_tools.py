@@ -1,4 +1,4 @@
-"""The work of the `lattice` commands."""
+"""The work behind the `lattice` commands."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -22,26 +22,26 @@ from latticework.decoder.lattice.mbr import confusion_network
 from latticework.errors import InputError
 from latticework.models.settings import Weights
 from latticework.service.jobs.report import Report
-from latticework.service.jobs.sweep import check_matched, read_wanted
+from latticework.service.jobs.sweep import check_matched, read_scored_references
 
 INFO_HEADER = "id\tformat\tstates\tarcs\twords\tseconds\tlog10_paths\tlm_weight\tword_penalty\tcost"
 
 
-class Reader:
-    """Reads lattices by the flags that the commands share."""
+class LatticeReader:
+    """Reads the inputs of a `lattice` command, under the flags that those commands share."""
 
     def __init__(self, flags: Mapping[str, Any]) -> None:
         self._inputs: Sequence[str] = flags["lattices"]
         words = Path(flags["words"]) if flags["words"] else None
         self._weights = flags.get("lm_weight"), flags.get("word_penalty")
-        Weights().updated(*self._weights)
+        Weights().updated(*self._weights)  # refuses bad values before anything is read
         options = ReadOptions(words, flags.get("frame_shift", 0.01), flags["allow_pipes"])
         self._entries = Entries(dict.fromkeys(self._inputs), options)
         self.kind = ""
-        """The format of the lattice in hand."""
+        """The file format of the lattice that was loaded last."""
 
-    def each(self, work: Callable[[LatticeFile], Iterable[str] | None]) -> Report:
-        """`work` may return warnings."""
+    def for_each(self, work: Callable[[LatticeFile], Iterable[str] | None]) -> Report:
+        """Call `work` on every lattice file, and report failures and the warnings it returns."""
         report, position = Report(), 0
         with progress("Reading lattices", self._entries.size() or None) as advance:
             for entry in self._entries:
@@ -55,6 +55,7 @@ class Reader:
         return report
 
     def find(self, key: str | None) -> LatticeFile:
+        """Return the lattice file with the id `key`, or the first one if `key` is None."""
         for entry in self._entries:
             if isinstance(entry, InputError) or key in (None, entry.id):
                 return self._load(entry)
@@ -63,12 +64,13 @@ class Reader:
     def write(
         self, out: Path, form: LatticeFormat | None, script: Path | None, beam: float | None = None
     ) -> Report:
+        """Write every lattice to `out`, pruned to any `beam`, and index it in any `script`."""
         if out.exists() and any(Path(name).resolve() == out.resolve() for name in self._inputs):
             raise InputError(
                 f"{out}: is also the input, and would be replaced. Give another --out."
             )
         with lattice_writer(out, form, self._entries.table(), script) as write:
-            report = self.each(lambda file: write(file if beam is None else _pruned(file, beam)))
+            report = self.for_each(lambda file: write(file if beam is None else _prune(file, beam)))
             if not report.successes:
                 report.exit()
         return report
@@ -81,6 +83,7 @@ class Reader:
 
 
 def print_info(file: LatticeFile, kind: str) -> None:
+    """Print a lattice file's row of the table under `INFO_HEADER`. `kind` is its format."""
     lattices = file.lattices
     weights = lattices[0].weights if lattices else Weights()
     paths = -sum(x.topology.forward(np.zeros(len(x.costs)), True)[-1] for x in lattices)
@@ -100,17 +103,20 @@ def print_info(file: LatticeFile, kind: str) -> None:
 
 
 def print_consensus(file: LatticeFile) -> None:
+    """Print a lattice file's id and its confusion network on one line."""
     slots = (slot for lattice in file.lattices for slot in confusion_network(lattice))
     listed = (" ".join(f"{w or '<eps>'} {p:.3f}" for w, p in slot.items()) for slot in slots)
     print(field(file.id), *(f"[ {slot} ]" for slot in listed))
 
 
 def print_nbest(file: LatticeFile, count: int) -> None:
+    """Print the `count` best word sequences, each with its id, rank and cost."""
     for rank, path in enumerate(as_one(file).nbest(count), 1):
         print(field(file.id), rank, f"{path.cost:.3f}", " ".join(path.words), sep="\t")
 
 
 def print_hits(file: LatticeFile, phrases: Sequence[str], threshold: float) -> Iterator[str]:
+    """Print the keyword hits whose posterior reaches `threshold`, and yield any warning."""
     hits = [hit for lattice in file.lattices for hit in find_keywords(lattice, phrases)]
     for hit in sorted(hits, key=lambda hit: hit.start):
         if hit.posterior >= threshold:
@@ -120,22 +126,23 @@ def print_hits(file: LatticeFile, phrases: Sequence[str], threshold: float) -> I
         yield "it has no times, so each keyword has one hit at most, at 0."
 
 
-def print_oracle(reader: Reader, reference: Path) -> Report:
-    wanted, totals = read_wanted(reference), np.zeros(3, np.int64)
+def print_oracle(reader: LatticeReader, reference: Path) -> Report:
+    """Print each lattice's oracle errors, the fewest of any path, and then the oracle WER."""
+    references, totals = read_scored_references(reference), np.zeros(3, np.int64)
 
     def work(file: LatticeFile) -> None:
-        if (words := wanted.get(field(file.id))) is not None:
+        if (words := references.get(field(file.id))) is not None:
             errors = oracle_errors(file.lattices, words)
             print(field(file.id), errors, len(words), sep="\t")
             totals[:] += errors, len(words), 1
 
-    report = reader.each(work)
+    report = reader.for_each(work)
     errors, words, matched = totals.tolist()
     if report.successes:
-        check_matched(matched if words else 0, report.successes, wanted)
+        check_matched(matched if words else 0, report.successes, references)
         print(f"%WER {100 * errors / words:.2f} [ {errors} / {words} ]")
     return report
 
 
-def _pruned(file: LatticeFile, beam: float) -> LatticeFile:
+def _prune(file: LatticeFile, beam: float) -> LatticeFile:
     return replace(file, lattices=tuple(lattice.pruned(beam) for lattice in file.lattices))

@@ -14,10 +14,12 @@ from latticework.errors import LatticeworkError
 
 _INTERRUPTED = 128 + signal.SIGINT
 _GRACE_SECONDS = 0.6
-_OBJECTS_A_COLLECTION = 20_000
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 def main() -> None:
+    """Run the command that the process's arguments name."""
+
     def command() -> None:
         from latticework.service.cli import app_for
 
@@ -27,14 +29,15 @@ def main() -> None:
 
 
 def run(command: Callable[[], object]) -> None:
+    """Run a command, and turn its errors and Ctrl-C into a message and an exit status."""
     from latticework.service import console
 
-    # Our own threads use the cores. Those of BLAS and torch would only spin beside them.
+    # Our threads already use every core, so the pools of BLAS and torch would only compete.
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in ("OPENBLAS", "OMP", "MKL")})
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    # Loading makes many objects and hardly any garbage, and the exit need not look for any.
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    # Loading makes many objects and hardly any garbage, so collect rarely, and not at the exit.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
     interrupted = _exit_soon_after_interrupt()
     console.install()
@@ -42,7 +45,7 @@ def run(command: Callable[[], object]) -> None:
         try:
             command()
         finally:
-            if interrupted.is_set():  # whatever error the interruption has become on its way here
+            if interrupted.is_set():  # the interrupt may have turned into any other error
                 sys.exit(_INTERRUPTED)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
@@ -56,9 +59,11 @@ def run(command: Callable[[], object]) -> None:
 
 
 def _exit_soon_after_interrupt() -> threading.Event:
-    """Python raises KeyboardInterrupt only between native calls, and some take many seconds.
+    """Make Ctrl-C end the process within `_GRACE_SECONDS`, and return the event that it sets.
 
-    It can also strike anywhere, and leave objects half built. Their complaints are not shown.
+    Python raises KeyboardInterrupt only between native calls, and some take many seconds, so a
+    watchdog thread forces the exit. The interrupt can also leave objects half built, so the errors
+    that follow it are not shown.
     """
     interrupted = threading.Event()
 

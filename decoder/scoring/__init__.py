@@ -1,1 +1,1 @@
-"""Error rates, and the significance of their differences."""
+"""Error rates, text normalisation, and the significance of differences between systems."""

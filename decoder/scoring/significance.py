@@ -1,4 +1,4 @@
-"""Whether a difference in word errors could be chance."""
+"""Significance tests and confidence intervals for word error rates."""
 
 import math
 from collections.abc import Sequence
@@ -15,42 +15,54 @@ _RESAMPLES = 2000
 
 @dataclass(frozen=True)
 class MatchedPairs:
+    """The result of the matched-pairs test: the number of segments compared, and the statistic."""
+
     segments: int
     z: float
-    """Positive if the first system has more errors."""
+    """The standard normal statistic. It is positive if the first system has more errors."""
 
     @property
     def p(self) -> float:
-        """Two-tailed."""
+        """The two-tailed p-value."""
         return math.erfc(abs(self.z) / math.sqrt(2))
 
 
 def placed_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Ints:
-    """[2 words + 1]: the insertions before each word, and then whether it is wrong."""
+    """Return a hypothesis's errors by their position in the reference [2 × words + 1].
+
+    Entry 2i counts the insertions before word i, and entry 2i + 1 is 1 if that word is substituted
+    or deleted. The last entry counts the insertions at the end.
+    """
     ids: dict[str, int] = {}
     return _native.place_errors(word_ids(reference, ids), word_ids(hypothesis, ids))
 
 
 def matched_pairs(first: Sequence[Ints], second: Sequence[Ints]) -> MatchedPairs:
-    """NIST's MAPSSWE test (Gillick and Cox 1989), on each utterance's `placed_errors`.
+    """Compare two systems by NIST's matched-pairs test, MAPSSWE (Gillick and Cox 1989).
 
-    A segment is a stretch with errors, between pairs of words that both systems have right.
+    Each argument holds a system's `placed_errors` for every utterance. A segment is a stretch with
+    errors, bounded by two consecutive words that both systems have right.
     """
     differences = []
-    for ours, theirs in zip(first, second, strict=True):
-        clean = ours + theirs == 0
+    for errors_a, errors_b in zip(first, second, strict=True):
+        clean = errors_a + errors_b == 0
         bounds = np.zeros(len(clean), np.int64)
         bounds[1:-2:2] = clean[1:-2:2] & clean[2:-1:2] & clean[3::2]
         segments = np.cumsum(bounds)
-        differences.append(np.bincount(segments, ours - theirs)[np.bincount(segments, ~clean) > 0])
-    each = np.concatenate(differences)
-    spread = each.std(ddof=1) if len(each) > 1 else 0
-    z = float(each.mean() / spread * math.sqrt(len(each))) if spread else 0.0
-    return MatchedPairs(len(each), z)
+        differences.append(
+            np.bincount(segments, errors_a - errors_b)[np.bincount(segments, ~clean) > 0]
+        )
+    by_segment = np.concatenate(differences)
+    spread = by_segment.std(ddof=1) if len(by_segment) > 1 else 0
+    z = float(by_segment.mean() / spread * math.sqrt(len(by_segment))) if spread else 0.0
+    return MatchedPairs(len(by_segment), z)
 
 
 def bootstrap_interval(errors: Ints, words: Ints) -> tuple[float, float]:
-    """The central 95% of the error rates of the utterances, drawn with replacement."""
+    """Return a 95% confidence interval for the error rate, by resampling the utterances.
+
+    `errors` and `words` [utterances] count each utterance's errors and reference words.
+    """
     rng = np.random.default_rng(0)
     draws = (rng.integers(len(words), size=len(words)) for _ in range(_RESAMPLES))
     rates = [errors[rows].sum() / max(words[rows].sum(), 1) for rows in draws]

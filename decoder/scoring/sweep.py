@@ -1,4 +1,4 @@
-"""Word errors under many weights and penalties."""
+"""Word errors over a grid of language model (LM) weights and word insertion penalties."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -14,19 +14,22 @@ PENALTIES = (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0)
 
 
 def swept_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> Ints:
-    """[weights, penalties]: the errors of the best path through one recording's lattices."""
+    """Return the best path's word errors at each point of the grid [WEIGHTS, PENALTIES].
+
+    `lattices` are the consecutive segments of the one recording that `reference` transcribes.
+    """
 
     @cache
     def errors(words: tuple[str, ...]) -> int:
         return word_errors([(reference, words)]).errors
 
-    def best(weight: float, penalty: float) -> tuple[str, ...]:
-        found: list[str] = []
-        for lattice, (graph, spoken) in zip(lattices, parts, strict=True):
-            costs = lattice.arcs.acoustic + weight * (graph + penalty * spoken)
+    def best_words(weight: float, penalty: float) -> tuple[str, ...]:
+        hypothesis: list[str] = []
+        for lattice, (graph, is_word) in zip(lattices, parts, strict=True):
+            costs = lattice.arcs.acoustic + weight * (graph + penalty * is_word)
             [path] = lattice.topology.best_paths(costs, 1)
-            found += (lattice.words[word] for word in lattice.arcs.word[path].tolist() if word)
-        return tuple(found)
+            hypothesis += (lattice.words[word] for word in lattice.arcs.word[path].tolist() if word)
+        return tuple(hypothesis)
 
     parts = [(x.arcs.language.astype(np.float64) + x.arcs.graph, x.arcs.word > 0) for x in lattices]
-    return np.array([[errors(best(w, p)) for p in PENALTIES] for w in WEIGHTS])
+    return np.array([[errors(best_words(w, p)) for p in PENALTIES] for w in WEIGHTS])

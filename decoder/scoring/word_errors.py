@@ -1,4 +1,4 @@
-"""Word error rates."""
+"""The word error rate (WER), counted as NIST's `sclite` counts it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from latticework._types import Ints
 
 @dataclass(frozen=True)
 class WordErrors:
+    """Counts of errors over a set of utterances. `words` is the number of reference words."""
+
     utterances: int
     wrong_utterances: int
     words: int
@@ -21,16 +23,17 @@ class WordErrors:
 
     @property
     def errors(self) -> int:
+        """The sum of substitutions, deletions and insertions."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
     def rate(self) -> float:
-        """Errors for each word of the references."""
+        """The word error rate, as a fraction of the reference words."""
         return self.errors / max(self.words, 1)
 
 
 def word_errors(pairs: Iterable[tuple[Sequence[str], Sequence[str]]]) -> WordErrors:
-    """Align each (reference, hypothesis) as `sclite` does, ignoring letter case."""
+    """Count the errors of (reference, hypothesis) pairs as `sclite` does, ignoring letter case."""
     ids: dict[str, int] = {}
     totals = np.zeros(6, np.int64)
     for reference, hypothesis in pairs:

@@ -1,1 +1,1 @@
-"""One module a command. Each imports what it needs only when it runs, so that all start fast."""
+"""A module for each command. Heavy imports stand inside the functions, so that all start fast."""

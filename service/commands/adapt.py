@@ -1,3 +1,5 @@
+"""`latticework adapt`: a speaker-adapted copy of a model."""
+
 import logging
 from pathlib import Path
 from typing import Annotated

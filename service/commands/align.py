@@ -1,3 +1,5 @@
+"""`latticework align`: forced alignment of recordings with their texts."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -39,17 +41,17 @@ def align(
     With --out, the same command goes on from where it was stopped.
     """
     from latticework.models.model import Model
-    from latticework.service.jobs.alignment import Writing, run_alignment
+    from latticework.service.jobs.alignment import AlignmentWriter, run_alignment
     from latticework.service.jobs.inputs import find_recordings
     from latticework.service.jobs.job import Outputs
 
     recordings = find_recordings(audio, text, allow_pipes)
     if FORMATS[format].one_recording and len(recordings) > 1 and out is None:
         refuse_several(format)
-    work = Writing(format, out and out.absolute())
-    for own in recordings:
-        if own.text and (path := work.path(own)) and path.exists() and path.samefile(own.text):
-            raise typer.BadParameter(f"it would replace {own.text}.", param_hint="--out")
+    work = AlignmentWriter(format, out and out.absolute())
+    for source, path in ((recording.text, work.path(recording)) for recording in recordings):
+        if source and path and path.exists() and path.samefile(source):
+            raise typer.BadParameter(f"it would replace {source}.", param_hint="--out")
     outputs = Outputs([out] if out else [], prints=out is None)
     settings: dict[str, object] = {"--format": format}
     run_alignment(

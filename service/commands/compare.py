@@ -1,3 +1,5 @@
+"""`latticework compare`: a comparison of covariance kinds on held-out speech."""
+
 import importlib.util
 import logging
 from pathlib import Path
@@ -14,7 +16,7 @@ from latticework.service.commands.train import (
     Lm,
     Occupancy,
     States,
-    checked_kind,
+    check_covariance,
 )
 
 _log = logging.getLogger(__name__)
@@ -61,7 +63,7 @@ def compare(
     from latticework.training.evaluation import comparison
     from latticework.training.plan import Recipe
 
-    kinds = list(map(checked_kind, covariance or ()))
+    kinds = list(map(check_covariance, covariance or ()))
     paths = [out / f"report.{suffix}" for suffix in ("txt", "json", "html")]
     if not force and any(path.exists() for path in paths):
         raise InputError(f"{out}: already holds a report. Choose another --out, or pass --force.")

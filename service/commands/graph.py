@@ -1,3 +1,5 @@
+"""`latticework graph`: building, describing, drawing and exporting decoding graphs."""
+
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -46,7 +48,7 @@ def build(
     """Compile HCLG, and write a complete model folder. Prints each stage's size and time."""
     from latticework.importers.graph_build import build_graph
 
-    lists = {name: path for name, _, path in (given.partition("=") for given in classes or ())}
+    lists = {name: path for name, _, path in (pair.partition("=") for pair in classes or ())}
     if len(lists) != len(classes or ()) or not all([*lists, *lists.values()]):
         raise typer.BadParameter("give each as NAME=FILE, with its own name.", param_hint="--class")
     stages = build_graph(
@@ -100,15 +102,15 @@ def info(model: ModelName = "en-us") -> None:
 
 def draw(
     model: ModelName = "en-us",
-    part: Annotated[Part, typer.Option(case_sensitive=False, help="The machine to draw.")] = "G",
+    part: Annotated[Part, typer.Option(case_sensitive=False, help="The FST to draw.")] = "G",
     out: Picture = None,
 ) -> None:
-    """Draw one of a small model's machines."""
+    """Draw one of a small model's FSTs."""
     from latticework.graphs.export import named_fst
     from latticework.models.model import Model
-    from latticework.service.drawing import machine_dot, show
+    from latticework.service.drawing import fst_dot, show
 
-    show(machine_dot(named_fst(Model(model), part)), out)
+    show(fst_dot(named_fst(Model(model), part)), out)
 
 
 def export(

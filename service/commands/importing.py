@@ -1,3 +1,5 @@
+"""`latticework import`: model folders made from other toolkits' models."""
+
 import logging
 from pathlib import Path
 from typing import Annotated

@@ -1,3 +1,9 @@
+"""`latticework lattice`: tools for lattices in any format.
+
+Each command hands its flags to `LatticeReader` through `context.params`, so most of its parameters
+are not named in its body.
+"""
+
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -45,11 +51,11 @@ def info(
     allow_pipes: AllowPipes = False,
 ) -> None:
     """Print each lattice's format, size, weights and best cost."""
-    from latticework.service.lattice_tools import INFO_HEADER, Reader, print_info
+    from latticework.service.lattice_tools import INFO_HEADER, LatticeReader, print_info
 
     print(INFO_HEADER)
-    reader = Reader(context.params)
-    reader.each(lambda file: print_info(file, reader.kind)).exit()
+    reader = LatticeReader(context.params)
+    reader.for_each(lambda file: print_info(file, reader.kind)).exit()
 
 
 def convert(
@@ -65,9 +71,9 @@ def convert(
     allow_pipes: AllowPipes = False,
 ) -> None:
     """Write lattices in another format, and say what that format cannot keep."""
-    from latticework.service.lattice_tools import Reader
+    from latticework.service.lattice_tools import LatticeReader
 
-    Reader(context.params).write(out, format.value if format else None, scp).exit()
+    LatticeReader(context.params).write(out, format.value if format else None, scp).exit()
 
 
 def prune(
@@ -84,9 +90,9 @@ def prune(
     allow_pipes: AllowPipes = False,
 ) -> None:
     """Keep only the arcs on paths within the beam of the best."""
-    from latticework.service.lattice_tools import Reader
+    from latticework.service.lattice_tools import LatticeReader
 
-    Reader(context.params).write(out, format.value if format else None, scp, beam).exit()
+    LatticeReader(context.params).write(out, format.value if format else None, scp, beam).exit()
 
 
 def nbest(
@@ -100,9 +106,9 @@ def nbest(
     allow_pipes: AllowPipes = False,
 ) -> None:
     """Print the best distinct word sequences: id, rank, cost and words, between tabs."""
-    from latticework.service.lattice_tools import Reader, print_nbest
+    from latticework.service.lattice_tools import LatticeReader, print_nbest
 
-    Reader(context.params).each(lambda file: print_nbest(file, count)).exit()
+    LatticeReader(context.params).for_each(lambda file: print_nbest(file, count)).exit()
 
 
 def consensus(
@@ -115,9 +121,9 @@ def consensus(
     allow_pipes: AllowPipes = False,
 ) -> None:
     """Print confusion networks: id, then [ word probability … ] for each place; <eps> is none."""
-    from latticework.service.lattice_tools import Reader, print_consensus
+    from latticework.service.lattice_tools import LatticeReader, print_consensus
 
-    Reader(context.params).each(print_consensus).exit()
+    LatticeReader(context.params).for_each(print_consensus).exit()
 
 
 def oracle(
@@ -128,9 +134,9 @@ def oracle(
     allow_pipes: AllowPipes = False,
 ) -> None:
     """Print the fewest word errors of any path: id, errors and words, and then the rate."""
-    from latticework.service.lattice_tools import Reader, print_oracle
+    from latticework.service.lattice_tools import LatticeReader, print_oracle
 
-    print_oracle(Reader(context.params), reference).exit()
+    print_oracle(LatticeReader(context.params), reference).exit()
 
 
 def draw(
@@ -150,9 +156,9 @@ def draw(
     """Draw a lattice, with its times, posteriors and best path."""
     from latticework.decoder.formats.foreign import as_one
     from latticework.service.drawing import lattice_dot, show
-    from latticework.service.lattice_tools import Reader
+    from latticework.service.lattice_tools import LatticeReader
 
-    show(lattice_dot(as_one(Reader(context.params).find(key)).pruned(beam)), out)
+    show(lattice_dot(as_one(LatticeReader(context.params).find(key)).pruned(beam)), out)
 
 
 def search(
@@ -173,9 +179,9 @@ def search(
 ) -> None:
     """Find keywords: id, keyword, start, end and posterior, between tabs."""
     from latticework.decoder.phrases import read_phrases
-    from latticework.service.lattice_tools import Reader, print_hits
+    from latticework.service.lattice_tools import LatticeReader, print_hits
 
     phrases = [" ".join(phrase.split()) for phrase in (*(keyword or ()), *read_phrases(keywords))]
     if not any(phrases):
         raise typer.BadParameter("give at least one.", param_hint="--keyword")
-    Reader(context.params).each(lambda file: print_hits(file, phrases, threshold)).exit()
+    LatticeReader(context.params).for_each(lambda file: print_hits(file, phrases, threshold)).exit()

@@ -1,3 +1,5 @@
+"""`latticework lm`: training, pruning, mixing and measuring language models."""
+
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,7 +40,7 @@ def train(
         bool, typer.Option("--neural", help="Train a feed-forward network, to join the n-grams.")
     ] = False,
     epochs: Annotated[
-        float, typer.Option(min=0.001, max=1000, help="Its passes over the text.")
+        float, typer.Option(min=0.001, max=1000, help="The network's passes over the text.")
     ] = 3,
     jobs: Jobs = None,
 ) -> None:

@@ -45,11 +45,11 @@ Lattices = Annotated[
 Words = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help="Names the labels of FSTs.  [default: words.txt beside them]"
+        metavar="FILE", help="The FSTs' word symbol table.  [default: words.txt beside them]"
     ),
 ]
 FrameShift = Annotated[
-    float, typer.Option(metavar="S", help="The seconds of a frame in Kaldi's lattices.")
+    float, typer.Option(metavar="S", help="The frame shift of Kaldi's lattices, in seconds.")
 ]
 LmWeight = Annotated[
     float | None,
@@ -100,12 +100,13 @@ Speakers = Annotated[
 Decision = Annotated[
     Rule | None,
     typer.Option(
-        help="The likeliest sentence, or the fewest expected word errors.  [default: the model's]"
+        help="The likeliest sentence, or minimum Bayes risk (MBR).  [default: the model's]"
     ),
 ]
 
 
 def check_shares(lms: list[Path] | None, shares: list[float] | None) -> None:
+    """Raise a usage error if `--share` is given, but not as one positive value per `--lm`."""
     if shares and not (len(shares) == len(lms or ()) and all(share > 0 for share in shares)):
         raise typer.BadParameter("give one positive share for each --lm.", param_hint="--share")
 

@@ -1,3 +1,5 @@
+"""`latticework rescore`: a resumable job that rescores stored lattices."""
+
 import os
 from enum import StrEnum
 from pathlib import Path
@@ -45,7 +47,7 @@ def rescore(
         float, typer.Option(min=0, max=1, help="How much of the old language costs to keep.")
     ] = 0,
     drop_graph_costs: Annotated[
-        bool, typer.Option("--drop-graph-costs", help="Discard them, for want of --old-lm.")
+        bool, typer.Option("--drop-graph-costs", help="Discard them, if there is no --old-lm.")
     ] = False,
     audio: Annotated[
         str | None,
@@ -64,7 +66,7 @@ def rescore(
         Path | None,
         typer.Option(metavar="FILE", help="Print the error rates of many weights and penalties."),
     ] = None,
-    format: Annotated[Format, typer.Option(help="Of the new lattices.")] = Format.latticework,
+    format: Annotated[Format, typer.Option(help="The new lattices' format.")] = Format.latticework,
     frame_shift: FrameShift = 0.01,
     allow_pipes: AllowPipes = False,
     jobs: Jobs = None,
@@ -83,16 +85,16 @@ def rescore(
     from latticework.decoder.passes.language import DEFAULT_BEAM
     from latticework.models.model import Model
     from latticework.service.jobs.inputs import find_audio, speaker_groups
-    from latticework.service.jobs.job import opened_job
+    from latticework.service.jobs.job import open_job
     from latticework.service.jobs.report import Report
     from latticework.service.jobs.rescoring import Rescoring, tasks
-    from latticework.service.jobs.sweep import print_sweep, read_wanted
+    from latticework.service.jobs.sweep import print_sweep, read_scored_references
 
     check_shares(lm, share)
     problems = {
         "--audio": audio is not None and model is None and "acoustic rescoring also needs --model.",
         "--drop-graph-costs": drop_graph_costs and old_lm and "give it or --old-lm, not both.",
-        "--out": any(_holds(out, Path(given)) for given in lattices)
+        "--out": any(_holds(out, Path(name)) for name in lattices)
         and "it would mix with the input lattices.",
     }
     for flag, problem in problems.items():
@@ -114,7 +116,7 @@ def rescore(
         words and words.absolute(),
         SymbolFile.of(table) if table else None,
     )
-    report, wanted = Report(), read_wanted(reference) if reference else None
+    report, references = Report(), read_scored_references(reference) if reference else None
     recordings = None
     if audio:
         utterances = find_audio([audio], report, allow_pipes)
@@ -125,16 +127,17 @@ def rescore(
     settings = work.settings() | {"--audio": audio is not None, "--frame-shift": frame_shift}
     with (
         workers_for(jobs, scheduler) as workers,
-        opened_job(work.outputs(), settings, report, force) as job,
+        open_job(work.outputs(), settings, report, force) as job,
     ):
         work.write_table()
         job.run("Rescoring", tasks(entries, recordings), entries.size() or None, workers, work, 16)
-        if wanted is not None and report.successes:
-            written = Entries(work.written(job.state.seen()), ReadOptions())
-            print_sweep(written, wanted, workers, report.successes)
+        if references is not None and report.successes:
+            written = Entries(work.lattice_paths(job.state.seen()), ReadOptions())
+            print_sweep(written, references, workers, report.successes)
     report.exit()
 
 
-def _holds(out: Path, given: Path) -> bool:
-    folder = given if os.path.isdir(given) else given.parent  # noqa: PTH112
-    return os.path.exists(given) and folder.resolve() == out.resolve()  # noqa: PTH110
+def _holds(out: Path, path: Path) -> bool:
+    """Return whether `out` is the input folder `path`, or the folder of the input file `path`."""
+    folder = path if os.path.isdir(path) else path.parent  # noqa: PTH112
+    return os.path.exists(path) and folder.resolve() == out.resolve()  # noqa: PTH110

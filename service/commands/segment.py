@@ -1,3 +1,5 @@
+"""`latticework segment`: a training corpus cut from long recordings and their loose texts."""
+
 import logging
 from pathlib import Path
 from typing import Annotated
@@ -27,11 +29,11 @@ def segment(
     word_match: Annotated[
         float, typer.Option(min=0, max=1, help="The least share of words that match the text.")
     ] = 0.4,
-    phone_match: Annotated[float, typer.Option(min=0, max=1, help="And of phones.")] = 0.5,
+    phone_match: Annotated[float, typer.Option(min=0, max=1, help="The same for phones.")] = 0.5,
     word_seconds: Annotated[
         tuple[float, float], typer.Option(metavar="MIN MAX", help="The mean length of the words.")
     ] = (0.15, 0.8),
-    max_seconds: Annotated[float, typer.Option(min=2, max=300, help="Of an utterance.")] = 20,
+    max_seconds: Annotated[float, typer.Option(min=2, max=300, help="The longest utterance.")] = 20,
     allow_pipes: AllowPipes = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -45,7 +47,7 @@ def segment(
 
     from latticework.errors import InputError
     from latticework.models.model import Model
-    from latticework.service.jobs.alignment import METADATA, Cutting, run_alignment
+    from latticework.service.jobs.alignment import METADATA, ClipCutter, run_alignment
     from latticework.service.jobs.inputs import find_recordings
     from latticework.service.jobs.job import Outputs
     from latticework.training.data.selection import Selection
@@ -57,7 +59,7 @@ def segment(
     inputs = find_recordings(audio, text, allow_pipes)
     recordings = [u for u in inputs if u.path.resolve().parent != out.resolve() / "clips"]
     selection = Selection(word_match, phone_match, word_seconds, max_seconds)
-    work = Cutting(selection, out.absolute())
+    work = ClipCutter(selection, out.absolute())
     outputs = Outputs([out, out / "clips"], out / METADATA)
     settings = {f"--{name.replace('_', '-')}": value for name, value in vars(selection).items()}
     report = run_alignment(

@@ -1,9 +1,12 @@
+"""`latticework serve`: the HTTP and WebSocket server."""
+
 from typing import Annotated, Any
 
 import typer
 
 
 def _option(metavar: str, meaning: str, default: object = None) -> Any:
+    """Declare a flag that is None unless given, so that `Settings` can fall back on a variable."""
     suffix = f"  [default: {default}]" if default else ""
     return typer.Option(metavar=metavar, help=meaning + suffix)
 

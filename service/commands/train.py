@@ -1,3 +1,5 @@
+"""`latticework train`: a recogniser trained on a corpus. `compare` shares some of its options."""
+
 import logging
 from enum import StrEnum
 from pathlib import Path
@@ -53,15 +55,16 @@ States = Annotated[
 ]
 Gaussians = Annotated[
     int | None,
-    typer.Option(min=1, help="In the search's model.  [default: by the hours of speech]"),
+    typer.Option(min=1, help="In the first-pass model.  [default: by the hours of speech]"),
 ]
-Occupancy = Annotated[Occupancies, typer.Option(help="Frames count along the best path, or all.")]
+Occupancy = Annotated[Occupancies, typer.Option(help="Align by the best path, or by all paths.")]
 Adapt = Annotated[
-    bool, typer.Option(help="Train, and recognise, with a transform for each speaker.")
+    bool, typer.Option(help="Train (SAT) and recognise with an fMLLR transform for each speaker.")
 ]
 
 
-def checked_kind(name: str) -> str:
+def check_covariance(name: str) -> str:
+    """Return a value of `--covariance` unchanged, or raise a usage error if it is not valid."""
     from latticework.errors import InputError
     from latticework.models.acoustic.gmm.covariances.registry import find_kind
 
@@ -130,7 +133,7 @@ def train(
     occupancy: Occupancy = "viterbi",
     features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The cepstra.")] = "mfcc",
     projection: Annotated[
-        Projections, typer.Option(help="Of nine frames, of third differences, or plain deltas.")
+        Projections, typer.Option(help="LDA of nine frames, HLDA of third differences, or deltas.")
     ] = "lda",
     adapt: Adapt = True,
     vtln: Annotated[
@@ -141,12 +144,12 @@ def train(
     ] = "boosted-mmi",
     augment: Annotated[
         list[Augmentations] | None,
-        typer.Option(help="Changed copies of the speech; repeatable.  [default: all four]"),
+        typer.Option(help="Perturbed copies of the speech; repeatable.  [default: all four]"),
     ] = None,
     pronunciations: Annotated[bool, typer.Option(help="Learn their probabilities.")] = True,
     silences: Annotated[bool, typer.Option(help="Learn each word's chances of a pause.")] = False,
     guess: Annotated[
-        bool, typer.Option(help="Pronounce words that a large lexicon lacks from their letters.")
+        bool, typer.Option(help="Pronounce words that a large lexicon lacks by G2P.")
     ] = True,
     bigrams: Bigrams = None,
     allow_pipes: AllowPipes = False,
@@ -159,11 +162,11 @@ def train(
     from latticework.training import recipe
     from latticework.training.plan import AUTO, Recipe
 
-    others = {other: folder for other, _, folder in (given.rpartition("=") for given in also or ())}
+    others = {other: folder for other, _, folder in (pair.rpartition("=") for pair in also or ())}
     if len(others) != len(also or ()) or not all([*others, *others.values()]):
         raise typer.BadParameter("give each as CORPUS=DIR, once.", param_hint="--also")
     settings = Recipe(
-        covariance if covariance == AUTO else checked_kind(covariance),
+        covariance if covariance == AUTO else check_covariance(covariance),
         pdfs=states,
         gaussians=gaussians,
         bigrams=bigrams,

@@ -1,3 +1,5 @@
+"""`latticework transcribe`: recognition of audio files, corpora and Kaldi's features."""
+
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -85,7 +87,9 @@ def transcribe(
     ] = "mix",
     cmvn: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Statistics for features.  [default: cmvn.scp or .ark]"),
+        typer.Option(
+            metavar="FILE", help="CMVN statistics of features.  [default: cmvn.scp or .ark]"
+        ),
     ] = None,
     utt2spk: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Their speakers.  [default: utt2spk]")
@@ -105,7 +109,7 @@ def transcribe(
     from latticework.decoder.phrases import read_phrases
     from latticework.models.model import Model
     from latticework.service.jobs.inputs import feature_table, find_audio, read_features
-    from latticework.service.jobs.job import Outputs, digest, file_digest, model_digest, opened_job
+    from latticework.service.jobs.job import Outputs, digest, file_digest, model_digest, open_job
     from latticework.service.jobs.report import Report
     from latticework.service.jobs.transcription import Transcription, tasks
 
@@ -113,9 +117,9 @@ def transcribe(
     report, writer, loaded = Report(), FORMATS[format], Model(model)
     lms, timing = tuple(map(locate_language, lm or ())), Model(times) if times else None
     frontend = loaded.manifest.frontend
-    named = {given: feature_table(given, frontend.kind == "given") for given in inputs}
+    named = {name: feature_table(name, frontend.kind == "given") for name in inputs}
     tables = list(filter(None, named.values()))
-    utterances = find_audio([given for given in named if not named[given]], report, allow_pipes)
+    utterances = find_audio([name for name in named if not named[name]], report, allow_pipes)
     if writer.one_recording and (tables or len(utterances) > 1) and out is None:
         refuse_several(format)
     if scheduler and "-" in inputs:
@@ -151,16 +155,16 @@ def transcribe(
         "--phrases": digest(options.phrases),
         "--channels": options.channels,
     }
-    wanted = format, out is None, lattices and lattices.absolute().name
+    destination = format, out is None, lattices and lattices.absolute().name
     features = (m for table in tables for m in read_features(table, cmvn, utt2spk, allow_pipes))
-    work_list = tasks(utterances, features, speakers, wanted, absolute=bool(scheduler))
+    work_list = tasks(utterances, features, speakers, destination, absolute=bool(scheduler))
     text = out / "text" if out and not writer.suffix else None
     outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
     folders = (folder and folder.absolute() for folder in (out, lattices))
     work = Transcription(loaded, lms, tuple(share or ()), timing, options, format, *folders)
     with (
         workers_for(jobs, scheduler) as workers,
-        opened_job(outputs, settings, report, force) as job,
+        open_job(outputs, settings, report, force) as job,
     ):
         job.run("Transcribing", work_list, None if tables else len(utterances), workers, work, 1)
     report.exit()

@@ -62,11 +62,11 @@ def _textgrid(key: str, script: Script, aligned: AlignedText) -> str:
         "phones": [(p.start, p.end, p.phone) for w in words for p in w.phones],
         "gaps": [(gap.start, gap.end, gap.heard) for gap in aligned.gaps],
     }
-    last = round(max([aligned.duration, *(own[-1][1] for own in tiers.values() if own)]), 3)
+    last = round(max([aligned.duration, *(tier[-1][1] for tier in tiers.values() if tier)]), 3)
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0"]
     lines += [f"xmax = {last}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
-    for number, (name, own) in enumerate(tiers.items(), 1):
-        intervals = _without_holes(own, last)
+    for number, (name, tier) in enumerate(tiers.items(), 1):
+        intervals = _fill_holes(tier, last)
         head = 'class = "IntervalTier"', f'name = "{name}"', "xmin = 0", f"xmax = {last}"
         lines += [f"    item [{number}]:", *(f"        {line}" for line in head)]
         lines.append(f"        intervals: size = {len(intervals)}")
@@ -77,15 +77,16 @@ def _textgrid(key: str, script: Script, aligned: AlignedText) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _without_holes(intervals: Iterable[_Interval], last: Seconds) -> list[_Interval]:
-    found: list[_Interval] = []
+def _fill_holes(intervals: Iterable[_Interval], last: Seconds) -> list[_Interval]:
+    """Fill the time between intervals with empty ones, since a Praat tier must have no holes."""
+    filled: list[_Interval] = []
     now = 0.0
     for start, end, text in (*intervals, (last, last, "")):
         for edge, label in ((round(start, 3), ""), (round(end, 3), text)):
             if edge > now:
-                found.append((now, edge, label))
+                filled.append((now, edge, label))
                 now = edge
-    return found
+    return filled
 
 
 FORMATS: dict[str, OutputFormat[[str, Script, AlignedText]]] = {

@@ -1,4 +1,4 @@
-"""Subtitles for an aligned text: its own cues at their right times, or else new ones."""
+"""Subtitles for an aligned text: its original cues with corrected times, or else new cues."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,35 +14,39 @@ from latticework.decoder.lattice.words import Word
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.service.formats import subtitles
 
-_MAX_CARRIED = 3  # unspoken words in a row that are still shown, with a neighbour
+_MAX_CARRIED = 3  # up to this many unspoken words in a row are shown with a spoken neighbour
 _WORD_SECONDS = 0.3
 _MIN_SECONDS = 0.05
 
 
 def aligned_subtitles(script: Script, aligned: AlignedText, dialect: Dialect) -> str:
+    """Return SRT or WebVTT for a script, keeping its cues and their markup where it has them."""
     if not script.captions:
-        segment = Segment(0, aligned.duration, tuple(_shown(aligned.words)))
+        segment = Segment(0, aligned.duration, tuple(_displayed_words(aligned.words)))
         return subtitles.transcript_subtitles(Transcript((segment,), aligned.duration), dialect)
-    captions = retimed(script.captions, aligned)
+    captions = retime(script.captions, aligned)
     if dialect != script.dialect:
         captions = [subtitles.caption(c.start, c.end, c.text, dialect) for c in captions]
-    return subtitles.written(captions, dialect)
+    return subtitles.format_captions(captions, dialect)
 
 
-def retimed(captions: Sequence[Caption], aligned: AlignedText) -> list[Caption]:
-    """A cue with no spoken word, such as `[music]`, moves as those around it do."""
+def retime(captions: Sequence[Caption], aligned: AlignedText) -> list[Caption]:
+    """Move each cue to the time at which its words are spoken.
+
+    A cue with no spoken word, such as `[music]`, is shifted as those around it are.
+    """
     words, spans = iter(aligned.words), {}
     for number, caption in enumerate(captions):
-        own = [w for w in islice(words, len(words_of(caption.text))) if _has_letters(w)]
-        if span := _span(own, aligned):
+        cue_words = [w for w in islice(words, len(words_of(caption.text))) if _is_word(w)]
+        if span := _span(cue_words, aligned):
             spans[number] = span
     if not spans:
         return list(captions)
     known = np.array(list(spans))
     shifts = [start - captions[number].start for number, (start, _) in spans.items()]
-    moved = np.interp(np.arange(len(captions)), known, shifts).tolist()
+    offsets = np.interp(np.arange(len(captions)), known, shifts).tolist()
     limits = [*(start for start, _ in spans.values()), aligned.duration]
-    found, earliest = [], 0.0
+    result, earliest = [], 0.0
     for number, caption in enumerate(captions):
         limit = limits[int(np.searchsorted(known, number, side="right"))]
         length = caption.end - caption.start
@@ -50,15 +54,19 @@ def retimed(captions: Sequence[Caption], aligned: AlignedText) -> list[Caption]:
             start, earliest = spans[number]
             end = max(earliest, min(start + min(length, subtitles.MIN_SECONDS), limit))
         else:
-            start = max(earliest, min(caption.start + moved[number], limit - length))
+            start = max(earliest, min(caption.start + offsets[number], limit - length))
             end, earliest = min(start + length, limit), start
-        found.append(replace(caption, start=start, end=max(end, start + _MIN_SECONDS)))
-    return found
+        result.append(replace(caption, start=start, end=max(end, start + _MIN_SECONDS)))
+    return result
 
 
 def _span(words: Sequence[AlignedWord], aligned: AlignedText) -> tuple[Seconds, Seconds] | None:
-    """Unspoken words at a cue's edge stand for the speech of a gap that touches it."""
-    placed = [(n, word) for n, w in enumerate(words) if (word := _timed(w))]
+    """Return the start and end of a cue's speech, or None if none of its words was aligned.
+
+    Unaligned words at the cue's edge are taken to be spoken in an adjacent gap, if there is one, so
+    the span extends into that gap.
+    """
+    placed = [(n, word) for n, w in enumerate(words) if (word := _timed_word(w))]
     if not placed:
         return None
     (lead, first), (last_place, last) = placed[0], placed[-1]
@@ -72,26 +80,31 @@ def _span(words: Sequence[AlignedWord], aligned: AlignedText) -> tuple[Seconds, 
     return start, end
 
 
-def _shown(words: Sequence[AlignedWord]) -> list[Word]:
+def _displayed_words(words: Sequence[AlignedWord]) -> list[Word]:
+    """Return the spoken words, with short runs of unspoken ones joined to a neighbour."""
     shown, waiting = list[Word](), list[str]()
     for spoken, run in groupby(words, lambda word: word.start is not None):
-        own = list(run)
+        run_words = list(run)
         if spoken:
-            first, *others = filter(None, map(_timed, own))
+            first, *others = filter(None, map(_timed_word, run_words))
             shown += [replace(first, word=" ".join([*waiting, first.word])), *others]
-        waiting = [] if spoken or len(own) > _MAX_CARRIED else [word.word for word in own]
-        if shown and waiting and (shown[-1].word[-1].isalnum() or not _has_letters(own[-1])):
+        waiting = (
+            [] if spoken or len(run_words) > _MAX_CARRIED else [word.word for word in run_words]
+        )
+        if shown and waiting and (shown[-1].word[-1].isalnum() or not _is_word(run_words[-1])):
             shown[-1], waiting = replace(shown[-1], word=" ".join([shown[-1].word, *waiting])), []
     if shown and waiting:
         shown[-1] = replace(shown[-1], word=" ".join([shown[-1].word, *waiting]))
     return shown
 
 
-def _timed(word: AlignedWord) -> Word | None:
+def _timed_word(word: AlignedWord) -> Word | None:
+    """Convert an aligned word to a `Word`, or return None if it was not spoken."""
     if word.start is None or word.end is None:
         return None
     return Word(word.word, word.start, word.end, word.confidence or 0)
 
 
-def _has_letters(word: AlignedWord) -> bool:
+def _is_word(word: AlignedWord) -> bool:
+    """Return whether a token is a word rather than punctuation: it was spoken, or has letters."""
     return word.start is not None or any(map(str.isalnum, word.word))

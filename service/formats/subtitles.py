@@ -1,4 +1,4 @@
-"""Groups words into subtitles that can be read: two short lines, shown for one to six seconds."""
+"""Groups words into readable subtitles: at most two short lines, shown for one to six seconds."""
 
 import html
 from collections.abc import Iterator, Sequence
@@ -20,51 +20,57 @@ _NO_TAGS = str.maketrans("<>{}\\", "‹›()⧵")
 
 @dataclass(frozen=True)
 class Cue:
+    """The words of one subtitle, and when it is shown."""
+
     words: Sequence[Word]
     end: Seconds
-    """It may stay after its last word, to be read."""
+    """When it disappears, which may be after its last word, to leave time for reading."""
     channel: int | None
 
     @property
     def start(self) -> Seconds:
+        """When it appears: the start of its first word."""
         return self.words[0].start
 
 
 def transcript_subtitles(transcript: Transcript, dialect: Dialect) -> str:
-    found = ((cue.start, cue.end, _lines(cue.words, cue.channel)) for cue in cues(transcript))
-    return written([caption(*cue, dialect) for cue in found], dialect)
+    """Return a transcript as an SRT or WebVTT file."""
+    texts = ((cue.start, cue.end, _lines(cue.words, cue.channel)) for cue in cues(transcript))
+    return format_captions([caption(*cue, dialect) for cue in texts], dialect)
 
 
 def caption(start: Seconds, end: Seconds, text: str, dialect: Dialect) -> Caption:
-    """Nothing in `text` becomes markup."""
+    """Make a caption of plain text, escaped so that nothing in it becomes markup."""
     text = "\n".join(filter(str.strip, text.splitlines()))
     safe = text.translate(_NO_TAGS) if dialect == "srt" else html.escape(text, quote=False)
     return Caption(start, end, text, safe, "", "")
 
 
-def written(captions: Sequence[Caption], dialect: Dialect) -> str:
+def format_captions(captions: Sequence[Caption], dialect: Dialect) -> str:
+    """Return captions as an SRT or WebVTT file."""
     point, blocks = "," if dialect == "srt" else ".", []
-    for number, own in enumerate(captions, 1):
-        times = f"{_clock(own.start, point)} --> {_clock(own.end, point)}{own.settings}"
-        heading = f"{number}\n" if dialect == "srt" else own.before
-        blocks.append(f"{heading}{times}\n{own.written}\n\n")
+    for number, cue in enumerate(captions, 1):
+        times = f"{_clock(cue.start, point)} --> {_clock(cue.end, point)}{cue.settings}"
+        heading = f"{number}\n" if dialect == "srt" else cue.before
+        blocks.append(f"{heading}{times}\n{cue.written}\n\n")
     return "WEBVTT\n\n" * (dialect == "vtt") + "".join(blocks)
 
 
 def cues(transcript: Transcript) -> list[Cue]:
-    found = []
+    """Group each channel's words into cues, and return them in order of their starts."""
+    result = []
     for channel in dict.fromkeys(segment.channel for segment in transcript.segments):
         words = [w for s in transcript.segments if s.channel == channel for w in s.words]
         groups = list(_groups(words, channel))
         limits = [*(group[0].start for group in groups[1:]), transcript.duration]
         for group, limit in zip(groups, limits, strict=False):
             end = max(group[-1].end, min(group[0].start + MIN_SECONDS, limit))
-            found.append(Cue(group, end, channel))
-    return sorted(found, key=lambda cue: cue.start)
+            result.append(Cue(group, end, channel))
+    return sorted(result, key=lambda cue: cue.start)
 
 
 def _groups(words: Sequence[Word], channel: int | None) -> Iterator[Sequence[Word]]:
-    """Speech between long pauses is divided until it fits, at pauses and near the middle."""
+    """Split words at long pauses, and then split each group at its best cut until it fits."""
     breaks = [n for n in range(1, len(words)) if words[n].start - words[n - 1].end > _LONG_PAUSE]
     pending = [words[a:b] for a, b in pairwise([0, *breaks, len(words)]) if a < b][::-1]
     while pending:
@@ -72,7 +78,7 @@ def _groups(words: Sequence[Word], channel: int | None) -> Iterator[Sequence[Wor
         if len(group) == 1 or _fits(group, channel):
             yield group
         else:
-            cut = max(range(1, len(group)), key=partial(_merit, group))
+            cut = max(range(1, len(group)), key=partial(_cut_score, group))
             pending += [group[cut:], group[:cut]]
 
 
@@ -84,14 +90,15 @@ def _fits(words: Sequence[Word], channel: int | None) -> bool:
     )
 
 
-def _merit(words: Sequence[Word], cut: int) -> tuple[bool, float]:
+def _cut_score(words: Sequence[Word], cut: int) -> tuple[bool, float]:
+    """Rank a cut: first by whether both halves last long enough, then by pause and centrality."""
     before, after = words[cut - 1].end - words[0].start, words[-1].end - words[cut].start
     pause = words[cut].start - words[cut - 1].end
     return min(before, after) >= MIN_SECONDS, pause - abs(cut / len(words) - 0.5)
 
 
 def _lines(words: Sequence[Word], channel: int | None) -> str:
-    """One line if it fits, else the two most even ones."""
+    """Lay out a cue on one line if it fits, or else on the two most even lines."""
     parts = ([] if channel is None else [f"[{channel + 1}]"]) + [word.word for word in words]
     if len(parts) == 1 or len(" ".join(parts)) <= _LINE_CHARACTERS:
         return " ".join(parts)

@@ -1,4 +1,4 @@
-"""Everything that is decided before a request's body is read: its key, its size and its place."""
+"""Admission control: checks a request's API key, its size and the queue before reading its body."""
 
 import asyncio
 import hmac
@@ -18,50 +18,55 @@ _log = logging.getLogger(__name__)
 
 
 def check_key(service: Service, connection: HTTPConnection) -> None:
+    """Raise a 401 error if the server requires an API key and the connection has no valid one."""
     if keys := service.settings.api_key:
-        scheme, _, given = connection.headers.get("authorization", "").partition(" ")
+        scheme, _, token = connection.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             # Browsers and Vosk's clients cannot add a header to a WebSocket.
             streaming = connection.scope["type"] == "websocket"
-            given = connection.query_params.get("api_key", "") if streaming else ""
+            token = connection.query_params.get("api_key", "") if streaming else ""
         secrets = (key.get_secret_value().encode() for key in keys)
-        if not any([hmac.compare_digest(given.strip().encode(), secret) for secret in secrets]):  # noqa: C419
+        if not any([hmac.compare_digest(token.strip().encode(), secret) for secret in secrets]):  # noqa: C419
             message = "The API key is missing or wrong. Send it as 'Authorization: Bearer KEY'."
             raise ApiError(401, message, "invalid_api_key")
 
 
 def log_fault(error: Exception) -> None:
-    """An exception's message may quote a user's words, so only its kind and place are logged."""
+    """Log an unexpected exception's type and traceback. Its message may quote a user's words."""
     _log.error("%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
 
 
 class AdmissionMiddleware:
+    """Refuses requests that exceed a limit, answers for crashes, and records every request."""
+
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Handle one ASGI connection. WebSockets pass through, and are checked by their route."""
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         began, status = time.perf_counter(), 0
 
-        async def noting_status(message: Message) -> None:
+        async def send_and_note_status(message: Message) -> None:
             nonlocal status
             status = message.get("status", status)
             await send(message)
 
         try:
-            await self._admit(scope, receive, noting_status)
+            await self._admit(scope, receive, send_and_note_status)
         except ApiError as refusal:
-            await error_response(refusal)(scope, receive, noting_status)
+            await error_response(refusal)(scope, receive, send_and_note_status)
         except Exception as error:
             log_fault(error)
             if not status:
                 fault = ApiError(500, "The server failed. Its log has the place.", "internal_error")
-                await error_response(fault)(scope, receive, noting_status)
+                await error_response(fault)(scope, receive, send_and_note_status)
         finally:
             self._record(scope, status, time.perf_counter() - began)
 
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Check the key and the queue, and then run the request with its upload bounded."""
         service, connection = self._service, HTTPConnection(scope)
         if _path(scope).startswith("/v1/"):
             check_key(service, connection)
@@ -72,7 +77,7 @@ class AdmissionMiddleware:
             raise ApiError(503, "The server's queue is full. Try again shortly.", "overloaded")
         received, uploading = 0, True
 
-        async def bounded() -> Message:
+        async def receive_within_limits() -> Message:
             nonlocal received, uploading
             try:
                 async with asyncio.timeout(service.settings.idle_seconds if uploading else None):
@@ -87,7 +92,7 @@ class AdmissionMiddleware:
         service.admitted += 1
         try:
             with service.metrics.admitted.track_inprogress():
-                await self._app(scope, bounded, send)
+                await self._app(scope, receive_within_limits, send)
         finally:
             service.admitted -= 1
 
@@ -98,7 +103,7 @@ class AdmissionMiddleware:
             raise ApiError(413, message, "limit_exceeded")
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        """A path is the client's own text, so only the route that it matched is kept."""
+        """Update the metrics and the log, by route only, since a path is the client's text."""
         route = getattr(scope.get("route"), "path", None)
         route = route or (_path(scope) if _path(scope) in _QUEUED_ROUTES else "other")
         self._service.metrics.requests.labels(route, status).inc()

@@ -26,8 +26,12 @@ _MEDIA_TYPES = media_types(FORMATS)
 
 
 class Alignment(BaseModel):
+    """The times of a text's words in a recording."""
+
     duration: float
-    words: list[AlignedWord] = Field(description="All of the text's. Unspoken ones have no times.")
+    words: list[AlignedWord] = Field(
+        description="All the text's words. Unspoken ones have no times."
+    )
     gaps: list[Gap] = Field(description="Speech that the text lacks.")
     warnings: list[str] | None = None
 
@@ -41,7 +45,10 @@ class Alignment(BaseModel):
 async def align(
     form: Annotated[AlignmentForm, File()], request: Request, service: TheService
 ) -> Response:
-    """The text need only be roughly right. That of another recording is refused as `mismatch`."""
+    """Find when each word is spoken. The text need only be roughly right.
+
+    The text of another recording is refused as `mismatch`.
+    """
     model = service.models.or_default(form.model).model
 
     def work(cancelled: Callable[[], bool]) -> Response:

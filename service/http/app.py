@@ -1,4 +1,4 @@
-"""Puts the service's routes together."""
+"""Assembles the FastAPI application, with its routes for health, metrics and the demo page."""
 
 from importlib.metadata import version
 from pathlib import Path
@@ -26,17 +26,20 @@ _operation = APIRouter()
 
 
 class Status(BaseModel):
+    """The reply of a server that is alive or ready."""
+
     status: Literal["ok"] = "ok"
 
 
 @_operation.get("/health", summary="Is it alive?")
 async def health() -> Status:
-    """The port opens only once every model can transcribe."""
+    """Answer 200. The port opens only once every model can transcribe."""
     return Status()
 
 
 @_operation.get("/ready", summary="Is there room?", responses={503: ERROR_RESPONSES[503]})
 async def ready(service: TheService) -> Status:
+    """Answer 200, or 503 while the queue is full."""
     if service.full:
         raise ApiError(503, "The server's queue is full.", "overloaded")
     return Status()
@@ -44,16 +47,18 @@ async def ready(service: TheService) -> Status:
 
 @_operation.get("/metrics", include_in_schema=False)
 async def metrics(service: TheService) -> Response:
+    """Return the metrics in Prometheus's text format."""
     return Response(service.metrics.render(), media_type=CONTENT_TYPE_LATEST)
 
 
 @_operation.get("/", include_in_schema=False)
 async def page() -> Response:
+    """Return the demo page."""
     return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
 
 
 def create_app(settings: Settings) -> FastAPI:
-    """Loads the models, so that the app is ready when it is returned."""
+    """Create the application and load its models."""
     app: FastAPI = FastAPIOffline(
         title="Latticework",
         version=version("latticework"),
@@ -63,7 +68,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.service = service = Service(settings)
     app.add_middleware(AdmissionMiddleware, service=service)
     handle_errors(app)
-    # The gate checks keys; this only tells /docs to ask for one.
+    # The middleware checks keys; this only tells /docs to ask for one.
     security = [Depends(HTTPBearer(auto_error=False))] if settings.api_key else []
     for router in (transcriptions.router, alignments.router, rescoring.router):
         app.include_router(router, responses=ERROR_RESPONSES, dependencies=security)

@@ -11,10 +11,12 @@ from starlette.exceptions import HTTPException
 from latticework.errors import AudioError, Cancelled, InputError, LimitError, MismatchError
 from latticework.service.runtime.errors import OverloadedError, UnknownModelError
 
-CLIENT_LEFT = 499
+CLIENT_LEFT = 499  # nginx's status for a client that disconnected
 
 
 class ErrorDetail(BaseModel):
+    """What went wrong, the field at fault (`param`) if there is one, and a stable `code`."""
+
     message: str
     type: str
     param: str | None
@@ -22,6 +24,8 @@ class ErrorDetail(BaseModel):
 
 
 class Error(BaseModel):
+    """The body of every error reply."""
+
     error: ErrorDetail
 
 
@@ -32,13 +36,16 @@ ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
 
 
 class ApiError(HTTPException):
+    """An HTTP error with OpenAI's `code`, and the name of the field at fault in `param`."""
+
     def __init__(self, status: int, message: str, code: str, param: str | None = None) -> None:
         headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
         super().__init__(status, message, headers.get(status))
         self.code, self.param = code, param
 
 
-def refusal_for(error: Exception) -> HTTPException:
+def to_http_error(error: Exception) -> HTTPException:
+    """Return the HTTP error that reports an exception to the client."""
     match error:
         case HTTPException():
             return error
@@ -64,7 +71,8 @@ def refusal_for(error: Exception) -> HTTPException:
 
 
 def error_body(error: Exception) -> dict[str, Any]:
-    refusal = refusal_for(error)
+    """Return the JSON object that reports an exception."""
+    refusal = to_http_error(error)
     detail = ErrorDetail.model_construct(
         message=refusal.detail,
         type="server_error" if refusal.status_code >= 500 else "invalid_request_error",
@@ -75,12 +83,15 @@ def error_body(error: Exception) -> dict[str, Any]:
 
 
 def error_response(error: Exception) -> Response:
-    refusal = refusal_for(error)
+    """Return the HTTP response that reports an exception."""
+    refusal = to_http_error(error)
     body = json.dumps(error_body(refusal))
     return Response(body, refusal.status_code, refusal.headers, "application/json")
 
 
 def handle_errors(app: FastAPI) -> None:
+    """Make the application report validation errors and our own exceptions in OpenAI's shape."""
+
     async def handler(request: Request, error: Exception) -> Response:
         return error_response(error)
 

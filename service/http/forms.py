@@ -1,4 +1,4 @@
-"""The fields that the POST routes take."""
+"""The multipart form fields that the POST routes take."""
 
 import json
 import re
@@ -27,7 +27,7 @@ Granularities = list[Literal["word", "segment"]]
 
 
 def _entries(values: list[str]) -> list[str]:
-    """A field may be repeated, or hold a JSON array, or a list with commas or line ends."""
+    """Flatten a list field, which may be repeated, a JSON array, or split by commas or newlines."""
     entries = []
     for value in values:
         if re.match(r'\s*\[\s*["\]]', value):
@@ -46,6 +46,8 @@ Entries = Annotated[list[str], AfterValidator(_entries)]
 
 
 class _ModelForm(BaseModel):
+    """The field that every form has: the model to use."""
+
     model_config = ConfigDict(allow_inf_nan=False)
 
     model: str | None = Field(
@@ -54,6 +56,8 @@ class _ModelForm(BaseModel):
 
 
 class AlignmentForm(_ModelForm):
+    """A recording and the text to align with it."""
+
     file: UploadFile = Field(description="The audio.")
     text: UploadFile | str = Field(description="Plain text, SRT or VTT; over 1 MB, as a file.")
     response_format: AlignmentResponseFormat = "json"
@@ -61,6 +65,8 @@ class AlignmentForm(_ModelForm):
 
 
 class DecodingForm(_ModelForm):
+    """The fields that transcription and rescoring share."""
+
     passes: Passes = Field("all", description="The rescoring to do.")
     nbest: int = Field(0, ge=0, le=MAX_NBEST, description="How many alternatives to return.")
     lm_weight: float | None = Field(None, ge=0.001, le=1000, description="In place of the model's.")
@@ -69,6 +75,8 @@ class DecodingForm(_ModelForm):
 
 
 class TranscriptionForm(DecodingForm):
+    """OpenAI's transcription request, with further fields of ours."""
+
     file: UploadFile = Field(description="The audio.")
     response_format: TranscriptResponseFormat = "json"
     preset: Preset | None = Field(
@@ -106,6 +114,8 @@ class TranscriptionForm(DecodingForm):
 
 
 class RescoringForm(DecodingForm):
+    """A lattice to rescore, and optionally its audio."""
+
     lattice: UploadFile = Field(
         description="A `.lattice.npz` file, a reply's `lattice` as JSON, or HTK SLF."
     )

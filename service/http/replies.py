@@ -17,6 +17,8 @@ _NO_CONFIDENCE = 1e-6
 
 
 class TimedWord(BaseModel):
+    """A word with its times in seconds, and the probability that it is right."""
+
     word: str
     start: float
     end: float
@@ -27,7 +29,7 @@ class TimedWord(BaseModel):
 
 
 class TimedText(BaseModel):
-    """As long as a subtitle."""
+    """One of OpenAI's `segments`: a run of words about as long as a subtitle."""
 
     id: int
     start: float
@@ -45,18 +47,22 @@ class TimedText(BaseModel):
 
 
 class Alternative(BaseModel):
+    """One hypothesis of an n-best list."""
+
     text: str
-    cost: float = Field(description="Over the best path's, in units of language cost.")
+    cost: float = Field(description="Its cost above the best path's, in units of LM cost.")
 
 
 class Trace(BaseModel):
+    """How the hypothesis for one stretch of speech changed from pass to pass."""
+
     start: float
     end: float
     passes: dict[str, str] = Field(description="The best text after each pass, in order.")
 
 
 class Transcription(BaseModel):
-    """Only `text` is always there."""
+    """A transcript. Only `text` is always present."""
 
     text: str
     task: Literal["transcribe"] | None = None
@@ -73,10 +79,11 @@ class Transcription(BaseModel):
     def of(
         cls, transcript: Transcript, form: DecodingForm, lattice_id: str | None
     ) -> "Transcription":
+        """Build the reply that a form asks for. It has the lattice unless `lattice_id` is None."""
         reply = cls(text=transcript.text, warnings=list(transcript.warnings) or None)
         if form.nbest:
-            found = transcript.nbest(form.nbest)
-            reply.nbest = [Alternative(text=a.text, cost=round(a.cost, 4)) for a in found]
+            nbest = transcript.nbest(form.nbest)
+            reply.nbest = [Alternative(text=a.text, cost=round(a.cost, 4)) for a in nbest]
         if form.trace:
             reply.trace = [
                 Trace(start=s.start, end=s.end, passes=dict(s.trace)) for s in transcript.segments
@@ -86,6 +93,7 @@ class Transcription(BaseModel):
         return reply
 
     def response(self) -> Response:
+        """Return the reply as JSON, without the fields that are None."""
         return Response(self.model_dump_json(exclude_none=True), media_type="application/json")
 
 
@@ -95,16 +103,19 @@ def text_responses(*media_types: str) -> dict[int | str, dict[str, Any]]:
 
 
 def with_warnings(response: Response, warnings: tuple[str, ...]) -> Response:
+    """Add a `Latticework-Warning` header to the response for each warning, and return it."""
     for warning in warnings:
         response.headers.append("Latticework-Warning", warning.encode("ascii", "replace").decode())
     return response
 
 
 def timed_words(transcript: Transcript) -> list[TimedWord]:
+    """Return a transcript's words for a JSON reply."""
     return [TimedWord(**word) for word in word_objects(transcript)]
 
 
 def timed_texts(transcript: Transcript) -> list[TimedText]:
+    """Return a transcript's subtitle cues as OpenAI's `segments`."""
     texts = []
     for number, cue in enumerate(cues(transcript)):
         text = text_of(cue.words)

@@ -20,8 +20,9 @@ router = APIRouter(prefix="/v1")
 async def rescore(
     form: Annotated[RescoringForm, File()], request: Request, service: TheService
 ) -> Response:
-    """Replaces the language costs, and with the audio also the acoustic ones. Answers with the
-    best path (`text`, `words`), the `nbest` list and the new `lattice`.
+    """Replace a lattice's language costs and, if the audio is sent, its acoustic costs.
+
+    The reply has the best path (`text`, `words`), the `nbest` list and the new `lattice`.
     """
     model = service.models.or_default(form.model).model
     language = service.lms[form.lm] if form.lm else None

@@ -1,4 +1,4 @@
-"""Runs the service in one process or several."""
+"""Runs the application under uvicorn, in one process or several."""
 
 import gc
 import json
@@ -25,6 +25,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_settings(flags: dict[str, Any]) -> Settings:
+    """Return the settings from flags and environment variables, naming the flag in any error."""
     try:
         return Settings(**flags)
     except ValidationError as error:
@@ -36,9 +37,10 @@ def read_settings(flags: dict[str, Any]) -> Settings:
 
 
 def serve(settings: Settings, flags: dict[str, Any]) -> None:
+    """Load the models and serve until stopped. Worker processes get their settings from `flags`."""
     _check_address(settings)
     # Load here even for several workers, so that a bad model stops us and graphs compile once.
-    app = _loaded(settings)
+    app = _load_app(settings)
     if not settings.api_key and settings.host not in ("127.0.0.1", "::1", "localhost"):
         _log.warning("Anyone who can reach %s may use the server. See --api-key.", settings.host)
     options: dict[str, Any] = {
@@ -64,11 +66,13 @@ def serve(settings: Settings, flags: dict[str, Any]) -> None:
 
 
 def worker_app() -> FastAPI:
+    """Create the application in one of uvicorn's worker processes."""
     console.install()
-    return _loaded(read_settings(json.loads(os.environ[_FLAGS])))
+    return _load_app(read_settings(json.loads(os.environ[_FLAGS])))
 
 
-def _loaded(settings: Settings) -> FastAPI:
+def _load_app(settings: Settings) -> FastAPI:
+    """Create the application, and warm up its models so that no request waits for loading."""
     app = create_app(settings)
     for recognizer in app.state.service.models.entries.values():
         recognizer.warm_up()
@@ -76,6 +80,7 @@ def _loaded(settings: Settings) -> FastAPI:
 
 
 def _check_address(settings: Settings) -> None:
+    """Fail at once if the port cannot be opened, rather than after the models have loaded."""
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
         socket.create_server((settings.host, settings.port), family=family).close()

@@ -1,4 +1,4 @@
-"""The WebSocket route."""
+"""The WebSocket transport for live streams: it carries `VoskProtocol`'s messages."""
 
 import asyncio
 import json
@@ -29,6 +29,7 @@ _log = logging.getLogger(__name__)
 @router.websocket("/")
 @router.websocket("/v1/stream")
 async def stream(socket: WebSocket, service: TheService) -> None:
+    """Serve one WebSocket connection, and close it with a code that says how it ended."""
     began, code = time.perf_counter(), _NORMAL
     with suppress(WebSocketDisconnect, Cancelled):
         await socket.accept()

@@ -1,4 +1,4 @@
-"""OpenAI's transcription protocol."""
+"""The routes of OpenAI's transcription protocol."""
 
 import json
 from collections.abc import Callable
@@ -31,6 +31,8 @@ _MEDIA_TYPES = media_types(FORMATS)
 
 
 class ModelCard(BaseModel):
+    """A model that requests may name."""
+
     id: str
     object: Literal["model"] = "model"
     created: int = 0
@@ -38,19 +40,22 @@ class ModelCard(BaseModel):
 
 
 class ModelList(BaseModel):
+    """The models that the server has loaded."""
+
     object: Literal["list"] = "list"
     data: list[ModelCard]
 
 
 @router.get("/models", summary="List the models")
 async def models(service: TheService) -> ModelList:
-    """The first is the default, and `whisper-1` is its alias."""
+    """List the models. The first is the default, and `whisper-1` is its alias."""
     names = dict.fromkeys([*service.models.entries, DEFAULT_ALIAS])
     return ModelList(data=[ModelCard(id=name) for name in names])
 
 
 @router.get("/models/{name}", summary="Describe a model")
 async def model(name: str, service: TheService) -> ModelCard:
+    """Describe one model, or answer 404 if the server does not have it."""
     service.models.or_default(name)
     return ModelCard(id=name)
 
@@ -64,7 +69,10 @@ async def model(name: str, service: TheService) -> ModelCard:
 async def transcribe(
     form: Annotated[TranscriptionForm, File()], request: Request, service: TheService
 ) -> Response:
-    """Warnings, such as for telephone audio, are also in the header `Latticework-Warning`."""
+    """Transcribe an audio file.
+
+    Warnings, such as for telephone audio, are also in the header `Latticework-Warning`.
+    """
     recognizer = service.models.or_default(form.model)
     language = str(recognizer.model.manifest.provenance.get("language", "unknown"))
     is_json = not form.stream and form.response_format not in _MEDIA_TYPES

@@ -1,4 +1,4 @@
-"""The work of `align` and `segment` on a recording."""
+"""The work of `align` and `segment` on each recording."""
 
 import io
 import json
@@ -19,7 +19,7 @@ from latticework.errors import InputError
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.model import Model
 from latticework.service.formats.alignments import FORMATS, AlignmentFormat
-from latticework.service.jobs.job import Outputs, Task, digest, model_digest, opened_job
+from latticework.service.jobs.job import Outputs, Task, digest, model_digest, open_job
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
 from latticework.training.data.selection import Excerpt, Selection, aligned, corrected, excerpts
@@ -30,11 +30,14 @@ _Work = Callable[[TextAligner, Utterance], Outcome]
 
 
 @dataclass(frozen=True)
-class Writing:
+class AlignmentWriter:
+    """The work of `align`: aligns a recording, and writes the result in one format."""
+
     format: AlignmentFormat
     out: Path | None
 
     def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
+        """Align one recording, and return its file or the text to print."""
         script, result = aligned(aligner, recording)
         write = FORMATS[self.format].write
         text = write(recording.id, script, result).encode(errors="backslashreplace")
@@ -43,19 +46,23 @@ class Writing:
         return Outcome(recording.id, text, warnings=result.warnings)
 
     def path(self, recording: Utterance) -> Path | None:
+        """Return the file for a recording's result, or None if results are printed."""
         return self.out and self.out / file_name(recording.id, FORMATS[self.format].suffix)
 
 
 @dataclass(frozen=True)
-class Cutting:
+class ClipCutter:
+    """The work of `segment`: cuts a recording into clips, and lists those that match its text."""
+
     selection: Selection
     out: Path
 
     def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
+        """Return one recording's FLAC clips, and their rows of the corpus's manifest."""
         result, rate = corrected(aligner, recording), aligner.model.manifest.frontend.sample_rate
-        found = excerpts(result, aligner, self.selection)
+        selected = excerpts(result, aligner, self.selection)
         files, rows = {}, []
-        for excerpt, samples in zip(found, _cut(recording, found, rate), strict=True):
+        for excerpt, samples in zip(selected, _cut(recording, selected, rate), strict=True):
             name = file_name(f"{recording.id}-{round(1000 * excerpt.start):08d}", ".flac")
             soundfile.write(data := io.BytesIO(), samples.clip(-1, 1), rate, format="FLAC")
             files[self.out / "clips" / name] = data.getvalue()
@@ -70,7 +77,7 @@ class Cutting:
                 "phone_match": round(excerpt.phone_match, 3),
             }
             rows.append(json.dumps(row, ensure_ascii=False) + "\n")
-        warnings = () if found else ("no part of it matches its text well enough to be kept.",)
+        warnings = () if selected else ("no part of it matches its text well enough to be kept.",)
         text = "".join(rows).encode(errors="backslashreplace")
         return Outcome(recording.id, text, files, warnings=(*result.warnings, *warnings))
 
@@ -86,37 +93,43 @@ def run_alignment(
     scheduler: str | None,
     force: bool,
 ) -> Report:
+    """Run `work` on every recording as a resumable job, and return the job's report.
+
+    `settings` holds the command's flags that change the results. The model and language are added.
+    """
     report = Report()
     model.check_takes_audio()
-    TextAligner(model, language=language)  # a wrong language is reported once
+    TextAligner(model, language=language)  # refuses a wrong language once, not for each recording
 
     def tasks() -> Iterator[Task[Utterance]]:
-        for done, own in enumerate(recordings, 1):
-            stamps = own.stamp(), own.text_stamp()
-            key = None if None in stamps else digest(own.id, own.speaker, stamps)
-            yield Task(own.absolute() if scheduler else own, key, done)
+        for done, recording in enumerate(recordings, 1):
+            stamps = recording.stamp(), recording.text_stamp()
+            key = None if None in stamps else digest(recording.id, recording.speaker, stamps)
+            yield Task(recording.absolute() if scheduler else recording, key, done)
 
     settings |= {"--model": model_digest(model), "--language": language}
     with (
         workers_for(jobs, scheduler) as workers,
-        opened_job(outputs, settings, report, force) as job,
+        open_job(outputs, settings, report, force) as job,
     ):
-        prepare = partial(_prepared, model, language, work)
+        prepare = partial(_prepare_worker, model, language, work)
         job.run("Aligning", tasks(), len(recordings), workers, prepare, 1)
     return report
 
 
-def _prepared(
+def _prepare_worker(
     model: Model, language: str | None, work: _Work
 ) -> Callable[[Sequence[Utterance]], list[Outcome | InputError]]:
+    """Load the aligner in a worker, and return the function that processes recordings there."""
     aligner = TextAligner(model, language=language)
     return lambda recordings: [work(aligner, recording) for recording in recordings]
 
 
-def _cut(recording: Utterance, found: Sequence[Excerpt], rate: int) -> Iterator[Floats]:
+def _cut(recording: Utterance, selected: Sequence[Excerpt], rate: int) -> Iterator[Floats]:
+    """Yield each excerpt's samples in order, without holding the whole recording in memory."""
     with open_audio(*recording.source(rate)) as audio:
         blocks, buffer, offset = audio.blocks(rate), np.zeros(0, np.float32), 0
-        for excerpt in found:
+        for excerpt in selected:
             first, end = round(excerpt.start * rate), round(excerpt.end * rate)
             while offset + len(buffer) < end and (block := next(blocks, None)) is not None:
                 passed = min(max(0, first - offset), len(buffer))

@@ -10,7 +10,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework.corpus.kaldi_data import read_table
 from latticework.corpus.kaldi_matrices import matrices
-from latticework.corpus.layouts import distinguished, is_sphinx_transcription, read_corpus
+from latticework.corpus.layouts import disambiguate_ids, is_sphinx_transcription, read_corpus
 from latticework.corpus.manifests import is_table
 from latticework.corpus.rxfilenames import opened, without_prefix
 from latticework.corpus.speakers import by_speaker
@@ -25,44 +25,49 @@ _FEATURES = re.compile(r"(ark|scp)(,\w+)*:.*|.*\.(ark|scp)(\.(txt|gz))*", re.IGN
 
 @dataclass(frozen=True)
 class Matrix:
+    """One utterance's Kaldi features [frames, dim], with its speaker's CMVN statistics if known."""
+
     id: str
     values: Floats
     speaker: CmvnStats | None
 
 
 def find_audio(inputs: Sequence[str], report: Report, allow_pipes: bool) -> list[Utterance]:
+    """Return the utterances of files, folders and corpora. Bad inputs go to `report`."""
     utterances = []
-    for path in dict.fromkeys(Path(without_prefix(given)) for given in inputs):
+    for path in dict.fromkeys(Path(without_prefix(name)) for name in inputs):
         try:
             path = path.parent if path.name == "wav.scp" and path.exists() else path
             if str(path) == "-":
                 utterances.append(Utterance("stdin", Path("/dev/stdin")))
             elif path.is_dir() or is_table(path) or is_sphinx_transcription(path):
                 # Two corpora may give one name to different speakers.
-                own = read_corpus(path, transcripts=False, allow_pipes=allow_pipes)
-                utterances += (replace(u, speaker=u.speaker and f"{path}:{u.speaker}") for u in own)
+                corpus = read_corpus(path, transcripts=False, allow_pipes=allow_pipes)
+                utterances += (
+                    replace(u, speaker=u.speaker and f"{path}:{u.speaker}") for u in corpus
+                )
             elif path.exists():
                 utterances.append(Utterance(path.stem, path))
             else:
                 raise InputError(f"{path}: does not exist. Check the path.")
         except InputError as error:
             report.failed(error)
-    return distinguished(utterances)
+    return disambiguate_ids(utterances)
 
 
 def find_recordings(audio: str, text: Path | None, allow_pipes: bool) -> list[Utterance]:
-    """Each with its own text, unless one is given for all."""
+    """Return the recordings to align, each with its own transcript unless `text` replaces all."""
     if audio == "-":
-        found = [Utterance("stdin", Path("/dev/stdin"))]
+        recordings = [Utterance("stdin", Path("/dev/stdin"))]
     else:
-        found = read_corpus(audio, text is None, allow_pipes, loose=True, unread=True)
+        recordings = read_corpus(audio, text is None, allow_pipes, loose=True, unread=True)
     if text and not text.exists():
         raise InputError(f"{text}: does not exist. Give the file that holds the text.")
-    return [replace(u, words=None, text=text) for u in found] if text else found
+    return [replace(u, words=None, text=text) for u in recordings] if text else recordings
 
 
 def speaker_groups(utterances: Sequence[Utterance], rule: str) -> list[Group | None]:
-    """For each utterance, by a choice of `--speakers`."""
+    """Return each utterance's adaptation group under a `--speakers` rule; None if alone."""
     names: dict[str, Callable[[Utterance], str | None]] = {
         "corpus": lambda u: None if u.guessed_speaker else u.speaker,
         "folder": lambda u: str(u.path.absolute().parent),
@@ -78,23 +83,29 @@ def speaker_groups(utterances: Sequence[Utterance], rule: str) -> list[Group | N
     return groups
 
 
-def feature_table(given: str, prefer_features: bool) -> str | None:
-    """The archive or `.scp` table that an input names, if it is not audio."""
-    folder = Path(given)
+def feature_table(name: str, prefer_features: bool) -> str | None:
+    """Return the feature archive or `.scp` table that an input names, or None if it is audio.
+
+    A Kaldi data folder that has both features and audio gives its features if `prefer_features`.
+    """
+    folder = Path(name)
     if (folder / "feats.scp").is_file() and (prefer_features or not (folder / "wav.scp").exists()):
         return str(folder / "feats.scp")
-    is_features = _FEATURES.fullmatch(given) and folder.name != "wav.scp"
-    return without_prefix(given) if is_features else None
+    is_features = _FEATURES.fullmatch(name) and folder.name != "wav.scp"
+    return without_prefix(name) if is_features else None
 
 
 def read_features(
     table: str, cmvn: Path | None, utt2spk: Path | None, allow_pipes: bool
 ) -> Iterator[Matrix | InputError]:
-    """Statistics and speakers that are not given are those beside the table, if there are any."""
+    """Yield a table's feature matrices with their CMVN statistics, and any errors in their place.
+
+    `cmvn` and `utt2spk` default to the files of those names beside the table, if there are any.
+    """
     beside = Path(table).parent
     try:
         cmvn = cmvn or next(filter(Path.is_file, (beside / "cmvn.scp", beside / "cmvn.ark")), None)
-        statistics = _statistics(cmvn, allow_pipes) if cmvn else None
+        statistics = _read_cmvn(cmvn, allow_pipes) if cmvn else None
         speakers = read_table(utt2spk or beside / "utt2spk", required=utt2spk is not None)
         count = 0
         with opened(table, allow_pipes) as source:
@@ -103,8 +114,8 @@ def read_features(
                     yield item
                 elif statistics is None:
                     yield Matrix(*item, None)
-                elif own := statistics.get(speakers.get(item[0], item[0])):
-                    yield Matrix(*item, own)
+                elif stats := statistics.get(speakers.get(item[0], item[0])):
+                    yield Matrix(*item, stats)
                 else:
                     yield InputError(f"{cmvn}: has no statistics for '{item[0]}'. Check --utt2spk.")
         if not count:
@@ -113,9 +124,9 @@ def read_features(
         yield error
 
 
-def _statistics(path: Path, allow_pipes: bool) -> dict[str, CmvnStats]:
-    """Kaldi's are two rows: the sums and the count, and then the sums of squares."""
-    found = {}
+def _read_cmvn(path: Path, allow_pipes: bool) -> dict[str, CmvnStats]:
+    """Read Kaldi's CMVN statistics, whose rows are the sums and count, then the sums of squares."""
+    statistics = {}
     with opened(str(path)) as source:
         for item in matrices(source, allow_pipes):
             if isinstance(item, InputError):
@@ -124,5 +135,5 @@ def _statistics(path: Path, allow_pipes: bool) -> dict[str, CmvnStats]:
             if len(rows) != 2 or not rows[0, -1] >= 1:
                 raise InputError(f"{path}: '{key}' is not CMVN statistics. Check --cmvn.")
             count = round(rows[0, -1])
-            found[key] = CmvnStats(count, *(rows[:, :-1] * (count / rows[0, -1])))
-    return found
+            statistics[key] = CmvnStats(count, *(rows[:, :-1] * (count / rows[0, -1])))
+    return statistics

@@ -1,4 +1,4 @@
-"""What a batch says of its items: one that fails is reported, and the others still finish."""
+"""Reports on a batch's items: one that fails is logged, and the others still finish."""
 
 import logging
 import sys
@@ -8,22 +8,26 @@ from typing import NoReturn
 
 from latticework.errors import InputError
 
-_SHOWN = 3  # of one warning, before it is only counted
+_SHOWN = 3  # times that one warning is logged, before it is only counted
 _KINDS_KEPT = 1000
 
 _log = logging.getLogger(__name__)
 
 
 class Report:
+    """Counts a batch's successes and failures, logs them, and gives the exit status."""
+
     def __init__(self) -> None:
         self.failures = self.successes = 0
         self._warnings = Counter[str]()
 
     def failed(self, error: InputError) -> None:
+        """Count and log an item's failure."""
         self.failures += 1
         _log.error("%s", error)
 
     def succeeded(self, key: str, warnings: Iterable[str] = ()) -> None:
+        """Count an item's success, and log its warnings unless they have been logged often."""
         self.successes += 1
         for warning in dict.fromkeys(warnings):
             if self._warnings[warning] < _SHOWN:
@@ -32,6 +36,7 @@ class Report:
                 self._warnings[warning] += 1
 
     def exit(self) -> NoReturn:
+        """Log a summary, and exit with status 1 if any item failed, or else 0."""
         for warning, count in self._warnings.items():
             if count > _SHOWN:
                 _log.warning("%d more: %s", count - _SHOWN, warning)

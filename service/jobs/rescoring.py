@@ -31,7 +31,7 @@ _ARCHIVE = "lat.1.gz"
 
 @dataclass(frozen=True)
 class Rescoring:
-    """Small enough to send to any worker, which then loads the models."""
+    """The settings of a `rescore` job, small enough to send to any worker."""
 
     out: Path
     format: LatticeFormat
@@ -45,9 +45,10 @@ class Rescoring:
     beam: float
     words: Path | None
     table: SymbolFile | None
-    """Numbers the words of a new Kaldi archive."""
+    """The symbol table that gives the word ids of a new Kaldi archive."""
 
     def settings(self) -> dict[str, object]:
+        """Return, by flag, the settings that change the results."""
         return {
             "--format": self.format,
             "--model": model_digest(self.model),
@@ -64,20 +65,23 @@ class Rescoring:
         }
 
     def outputs(self) -> Outputs:
+        """Return where the job writes. Kaldi's format has one archive for all lattices."""
         archive = None if self.format in SUFFIXES else self.out / _ARCHIVE
         return Outputs([self.out], self.out / "text", archive)
 
     def write_table(self) -> None:
+        """Write `words.txt` beside a new Kaldi archive."""
         if self.table is not None:
             write_text(self.out / "words.txt", symbols_text(self.table.read().items()))
 
-    def written(self, ids: Iterable[str]) -> Iterable[str]:
-        """The files that hold these ids' new lattices."""
+    def lattice_paths(self, ids: Iterable[str]) -> Iterable[str]:
+        """Return the paths of the files that hold the new lattices of these ids."""
         if self.format not in SUFFIXES:
             return [str(self.out / _ARCHIVE)]
         return (str(self.out / file_name(key, SUFFIXES[self.format])) for key in ids)
 
     def __call__(self) -> Callable[[Sequence[Item]], list[Outcome | InputError]]:
+        """Load the models, and return the function that rescores one speaker's lattices."""
         models = [read_language(path, self.words) for path in self.lms]
         rescorer = StoredRescorer(
             self.model,
@@ -90,6 +94,7 @@ class Rescoring:
         return partial(self._work, rescorer)
 
     def _work(self, rescorer: StoredRescorer, items: Sequence[Item]) -> list[Outcome | InputError]:
+        """Rescore one speaker's lattices together, in the order of their ids."""
         results: dict[int, Outcome | InputError] = {}
         loaded: dict[int, tuple[LatticeFile, Stored]] = {}
         for number, (entry, utterance) in enumerate(items):
@@ -115,7 +120,8 @@ class Rescoring:
         return [results[number] for number in range(len(items))]
 
     def _outcome(self, file: LatticeFile, stored: Stored, decision: Decision) -> Outcome:
-        options, warnings = self.options, stored.warnings
+        """Encode a file's rescored lattices, and read its line of `text` off them."""
+        options = self.options
         last = (stages[-1][1] for stages in stored.stages)
         lattices = [x.with_weights(options.lm_weight, options.word_penalty) for x in last]
         lattices.sort(key=lambda lattice: lattice.span.start)
@@ -124,16 +130,17 @@ class Rescoring:
         decision = replace(decision, rule=options.decision or decision.rule)
         words = (word for lattice in lattices for word in decided_text(lattice, decision))
         text = (" ".join([field(file.id), *words]) + "\n").encode(errors="backslashreplace")
-        said = (*warnings, *encoded.warnings)
+        warnings = (*stored.warnings, *encoded.warnings)
         if self.format not in SUFFIXES:
-            return Outcome(file.id, text, archive=packed(encoded.data), warnings=said)
+            return Outcome(file.id, text, archive=packed(encoded.data), warnings=warnings)
         path = self.out / file_name(file.id, SUFFIXES[self.format])
-        return Outcome(file.id, text, {path: encoded.data}, warnings=said)
+        return Outcome(file.id, text, {path: encoded.data}, warnings=warnings)
 
 
 def tasks(
     entries: Entries, recordings: Mapping[str, tuple[Utterance, Group | None]] | None
 ) -> Iterator[Task[Item] | InputError]:
+    """Yield a task for each lattice entry, paired with its audio if there are `recordings`."""
     for entry in entries:
         try:
             if isinstance(entry, InputError):

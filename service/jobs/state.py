@@ -27,24 +27,29 @@ DELETE FROM seen;
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of one item: what it adds to the job's text and archive, and its own files."""
+
     id: str
     text: bytes
-    """Its part of the job's one text."""
+    """The item's part of the job's `text` file or standard output."""
     files: Mapping[Path, bytes] = field(default_factory=dict)
     archive: bytes = b""
-    """Its part of the job's one archive of lattices."""
+    """The item's part of the job's archive of lattices."""
     warnings: tuple[str, ...] = ()
 
 
 class State:
+    """A job's database: its settings, the items that are done, and the ids seen in this run."""
+
     def __init__(self, database: sqlite3.Connection, folder: Path) -> None:
         self._database, self._folder = database, folder
 
     def is_new(self) -> bool:
+        """Return whether no job has stored its settings here yet."""
         return not self._database.execute("SELECT 1 FROM settings").fetchone()
 
     def differences(self, settings: Mapping[str, object]) -> list[str]:
-        """The settings with which its results were made otherwise."""
+        """Return the names of the settings that differ from those of the stored results."""
         if not self._database.execute("SELECT 1 FROM done").fetchone():
             return []
         old = dict(self._database.execute("SELECT name, value FROM settings"))
@@ -53,13 +58,14 @@ class State:
         return [name for name in new | old if json.loads(old.get(name, "null")) != new.get(name)]
 
     def adopt(self, settings: Mapping[str, object]) -> None:
+        """Store these settings in place of the earlier ones."""
         with self._database:
             self._database.execute("DELETE FROM settings")
             rows = [(name, json.dumps(value)) for name, value in settings.items()]
             self._database.executemany("INSERT INTO settings VALUES (?, ?)", rows)
 
     def forget(self, folders: list[Path]) -> None:
-        """Delete its results, as far as they are in these folders."""
+        """Forget all finished items, and delete those of their files that are in `folders`."""
         allowed = {folder.resolve() for folder in folders}
         for (sizes,) in self._database.execute("SELECT sizes FROM done"):
             for name in json.loads(sizes):
@@ -69,38 +75,40 @@ class State:
             self._database.execute("DELETE FROM done")
 
     def finished(self, key: str) -> Outcome | None:
-        """The outcome of the input with this key, if its files are still whole."""
+        """Return the stored outcome for a task's key, or None if it or any of its files is lost."""
         query = "SELECT id, text, archive, sizes, warnings FROM done WHERE input = ?"
         for name, text, archive, sizes, warnings in self._database.execute(query, (key,)):
             if all(_size(self._folder / path) == size for path, size in json.loads(sizes).items()):
-                return Outcome(_decoded(name), text, {}, archive, tuple(json.loads(warnings)))
+                return Outcome(_decode(name), text, {}, archive, tuple(json.loads(warnings)))
         return None
 
     def claim(self, name: str) -> bool:
-        """Whether this run has not yet met the id, as the text writes it."""
+        """Mark an id as seen, and return False if this run has seen it, as `text` spells it."""
         query = "INSERT OR IGNORE INTO seen VALUES (?, ?)"
-        row = _encoded(as_field(name)), _encoded(name)
+        row = _encode(as_field(name)), _encode(name)
         return bool(self._database.execute(query, row).rowcount)
 
     def discard(self, name: str) -> None:
-        """Before an item's files are replaced, lest a crash leave them under the old record."""
-        if self._database.execute("DELETE FROM done WHERE id = ?", (_encoded(name),)).rowcount:
+        """Forget an item before its files are replaced, so that a crash leaves no stale record."""
+        if self._database.execute("DELETE FROM done WHERE id = ?", (_encode(name),)).rowcount:
             self._database.commit()
 
     def record(self, key: str | None, outcome: Outcome) -> None:
+        """Store an outcome under its task's key, with the sizes of its files."""
         sizes = {os.path.relpath(p, self._folder): len(data) for p, data in outcome.files.items()}
         lists = json.dumps(sizes), json.dumps(outcome.warnings)
-        row = _encoded(outcome.id), key, outcome.text, outcome.archive, *lists
+        row = _encode(outcome.id), key, outcome.text, outcome.archive, *lists
         with self._database:
             self._database.execute("INSERT INTO done VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def seen(self) -> Iterator[str]:
-        return (_decoded(name) for (name,) in self._database.execute("SELECT id FROM seen"))
+        """Yield the ids that this run has claimed."""
+        return (_decode(name) for (name,) in self._database.execute("SELECT id FROM seen"))
 
 
 @contextmanager
-def opened_state(folder: Path | None) -> Iterator[State]:
-    """Locked while it is open. With no folder, it lasts only that long."""
+def open_state(folder: Path | None) -> Iterator[State]:
+    """Open and lock the state in a job's folder. Without a folder, the state is temporary."""
     path = "" if folder is None else folder.absolute() / STATE
     try:
         with closing(sqlite3.connect(path, timeout=0)) as database:
@@ -132,9 +140,9 @@ def _size(path: Path) -> int:
     return path.stat().st_size if path.is_file() else -1
 
 
-def _encoded(name: str) -> bytes:
+def _encode(name: str) -> bytes:
     return name.encode(errors="surrogatepass")
 
 
-def _decoded(name: bytes) -> str:
+def _decode(name: bytes) -> str:
     return name.decode(errors="surrogatepass")

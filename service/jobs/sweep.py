@@ -1,4 +1,4 @@
-"""The error rates of a job's lattices under many weights and penalties."""
+"""Prints the word error rates of a job's lattices over a grid of LM weights and word penalties."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -20,35 +20,41 @@ from latticework.errors import InputError
 _log = logging.getLogger(__name__)
 
 
-def read_wanted(reference: Path) -> dict[str, Words]:
-    wanted = {field(key): words for key, words in read_references(reference).items()}
-    if not any(wanted.values()):
+def read_scored_references(reference: Path) -> dict[str, Words]:
+    """Return reference transcripts by their ids as `text` spells them. Some must have words."""
+    references = {field(key): words for key, words in read_references(reference).items()}
+    if not any(references.values()):
         raise InputError(f"{reference}: has no words to score. Write each line as: id word word …")
-    return wanted
+    return references
 
 
-def check_matched(matched: int, lattices: int, wanted: Mapping[str, Words]) -> None:
+def check_matched(matched: int, lattices: int, references: Mapping[str, Words]) -> None:
+    """Raise `InputError` if no lattice had a reference, and warn if only some ids matched."""
     if not matched:
         raise InputError(
-            f"No lattice has a reference with words ({some(wanted, 3)}). Check the ids."
+            f"No lattice has a reference with words ({some(references, 3)}). Check the ids."
         )
-    if matched < max(lattices, len(wanted)):
+    if matched < max(lattices, len(references)):
         _log.warning(
             "Only the %d ids that are among both the %d lattices and the %d references are scored.",
-            *(matched, lattices, len(wanted)),
+            *(matched, lattices, len(references)),
         )
 
 
 def print_sweep(
-    entries: Iterable[Entry | InputError], wanted: Mapping[str, Words], workers: Workers, count: int
+    entries: Iterable[Entry | InputError],
+    references: Mapping[str, Words],
+    workers: Workers,
+    count: int,
 ) -> None:
-    pairs = ((e, wanted.get(field(e.id))) for e in entries if isinstance(e, Entry))
+    """Print the WER of `count` lattices at each LM weight and penalty, and then the best."""
+    pairs = ((e, references.get(field(e.id))) for e in entries if isinstance(e, Entry))
     errors, words, matched = np.zeros((len(WEIGHTS), len(PENALTIES)), np.int64), 0, 0
     with progress("Sweeping the weights", count) as advance:
-        for own, length in workers.map(ready(_errors), (p for p in pairs if p[1] is not None), 16):
-            errors, words, matched = errors + own, words + length, matched + 1
+        for grid, length in workers.map(ready(_errors), (p for p in pairs if p[1] is not None), 16):
+            errors, words, matched = errors + grid, words + length, matched + 1
             advance()
-    check_matched(matched if words else 0, count, wanted)
+    check_matched(matched if words else 0, count, references)
     print("%WER " + "".join(f"{f'P={penalty:g}':>8}" for penalty in PENALTIES))
     for weight, counts in zip(WEIGHTS, errors.tolist(), strict=True):
         print(f"W={weight:<3}" + "".join(f"{100 * n / words:8.2f}" for n in counts))
@@ -60,4 +66,5 @@ def print_sweep(
 
 
 def _errors(pair: tuple[Entry, Words | None]) -> tuple[Ints, int]:
+    """Return one lattice file's grid of errors, and the number of words in its reference."""
     return swept_errors(pair[0].load().lattices, pair[1] or ()), len(pair[1] or ())

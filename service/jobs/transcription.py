@@ -25,7 +25,7 @@ from latticework.service.jobs.state import Outcome
 
 @dataclass(frozen=True)
 class Transcription:
-    """Small enough to send to any worker, which then loads the model."""
+    """The settings of a `transcribe` job, small enough to send to any worker."""
 
     model: Model
     lms: tuple[Path, ...]
@@ -37,6 +37,7 @@ class Transcription:
     lattices: Path | None
 
     def __call__(self) -> Callable[[Sequence[Utterance | Matrix]], list[Outcome | InputError]]:
+        """Load the models, and return the function that transcribes one speaker's items."""
         language = mixed(list(map(read_language, self.lms)), self.shares)
         recognizer = Recognizer(self.model, language_model=language, timing_model=self.timing)
         recognizer.warm_up(self.options)
@@ -45,12 +46,12 @@ class Transcription:
     def _work(
         self, recognizer: Recognizer, items: Sequence[Utterance | Matrix]
     ) -> list[Outcome | InputError]:
-        """They are recognised in the order of their ids, as `rescore` will take them."""
+        """Decode one speaker's items. Audio goes in the order of its ids, as in `rescore`."""
         rate = self.model.manifest.frontend.sample_rate
-        spoken = sorted((item for item in items if isinstance(item, Utterance)), key=lambda u: u.id)
-        sources = [partial(utterance.source, rate) for utterance in spoken]
-        transcripts = recognizer._transcribe_each(sources, self.options) if spoken else []
-        decoded = dict(zip(spoken, transcripts, strict=True))
+        audio = sorted((item for item in items if isinstance(item, Utterance)), key=lambda u: u.id)
+        sources = [partial(utterance.source, rate) for utterance in audio]
+        transcripts = recognizer._transcribe_each(sources, self.options) if audio else []
+        decoded = dict(zip(audio, transcripts, strict=True))
         results: list[Outcome | InputError] = []
         for item in items:
             result: Transcript | InputError

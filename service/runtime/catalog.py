@@ -13,7 +13,10 @@ DEFAULT_ALIAS = "whisper-1"
 
 
 class Catalog(Generic[Entry]):
-    """Each specification is `NAME=PATH`, or a path whose last part is the name."""
+    """Loaded models by name, from the values of the flag `--{field}`.
+
+    Each specification is `NAME=PATH`, or a path whose last part is the name.
+    """
 
     def __init__(
         self, field: str, specifications: Sequence[str], load: Callable[[str], Entry]
@@ -38,6 +41,7 @@ class Catalog(Generic[Entry]):
         return self.entries[name]
 
     def or_default(self, name: str | None) -> Entry:
+        """Return the named model, or the first if the name is absent or is OpenAI's `whisper-1`."""
         if not name or (name == DEFAULT_ALIAS and name not in self.entries):
             return next(iter(self.entries.values()))
         return self[name]

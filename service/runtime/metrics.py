@@ -16,6 +16,8 @@ SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
 
 class Metrics:
+    """The counters, gauges and histogram of one server process."""
+
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -40,6 +42,7 @@ class Metrics:
         )
 
     def render(self) -> bytes:
+        """Return the metrics in Prometheus's text format, summed over all worker processes."""
         if SHARED_FOLDER not in os.environ:
             return generate_latest(self._registry)
         all_workers = CollectorRegistry()

@@ -1,6 +1,4 @@
-"""The service's settings. Each is a flag of `serve`, and a variable with the prefix
-`LATTICEWORK_`.
-"""
+"""The server's settings. Each is a flag of `serve`, and a variable prefixed `LATTICEWORK_`."""
 
 from typing import Annotated, Any
 
@@ -19,23 +17,26 @@ MAX_NBEST = 100
 _MEGABYTE = 1 << 20
 
 
-def _listed(value: Any) -> Any:
+def _split_commas(value: Any) -> Any:
+    """Split an environment variable's value at commas, and leave a flag's list as it is."""
     if not isinstance(value, str):
         return value
     return [item.strip() for item in value.split(",") if item.strip()]
 
 
-def _keys(value: Any) -> Any:
-    """An empty key is most likely a secret that failed to arrive, and must not open the server."""
-    if value is not None and not ((value := _listed(value)) and all(value)):
+def _check_keys(value: Any) -> Any:
+    """Refuse an empty key. It is most likely a missing secret, and must not open the server."""
+    if value is not None and not ((value := _split_commas(value)) and all(value)):
         raise ValueError("a key is empty. Give one, or leave the setting out")
     return value
 
 
-_Names = Annotated[list[str], NoDecode, BeforeValidator(_listed)]
+_Names = Annotated[list[str], NoDecode, BeforeValidator(_split_commas)]
 
 
 class Settings(BaseSettings):
+    """The settings of `serve`, which docs/deployment.md describes."""
+
     model_config = SettingsConfigDict(
         env_prefix=ENV_PREFIX, hide_input_in_errors=True, allow_inf_nan=False
     )
@@ -45,7 +46,7 @@ class Settings(BaseSettings):
     preset: Preset = "balanced"
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8000, ge=0, le=65535)
-    api_key: Annotated[list[SecretStr] | None, NoDecode, BeforeValidator(_keys)] = None
+    api_key: Annotated[list[SecretStr] | None, NoDecode, BeforeValidator(_check_keys)] = None
     workers: int = Field(1, ge=1, le=256)
     jobs: int | None = Field(None, ge=1, le=1024)
     queue: int = Field(64, ge=0)
@@ -60,12 +61,15 @@ class Settings(BaseSettings):
 
     @property
     def threads(self) -> int:
+        """The size of each thread pool of a worker: `jobs`, or else its share of the cores."""
         return self.jobs or max(1, usable_cores() // self.workers)
 
     @property
     def max_upload_bytes(self) -> int:
+        """The limit on a request's body, in bytes."""
         return int(self.max_upload_mb * _MEGABYTE)
 
     @property
     def max_lattice_bytes(self) -> int:
+        """The limit on an unpacked lattice, in bytes."""
         return int(self.max_lattice_mb * _MEGABYTE)

@@ -59,19 +59,19 @@ def test_subtitles_last_long_enough_to_read_and_never_overlap():
     times = np.cumsum(
         np.column_stack([rng.choice([0, 0, 0, 0.3, 2], 500), rng.uniform(0.1, 0.6, 500)])
     )
-    found = cues(transcript_of(tuple(Word("word", *pair, 1) for pair in times.reshape(-1, 2))))
+    shown = cues(transcript_of(tuple(Word("word", *pair, 1) for pair in times.reshape(-1, 2))))
     assert all(
         1 - 1e-9 <= cue.end - cue.start <= 6 or cue.end == after.start
-        for cue, after in pairwise(found)
+        for cue, after in pairwise(shown)
     )
-    assert all(cue.end <= after.start for cue, after in pairwise(found))
+    assert all(cue.end <= after.start for cue, after in pairwise(shown))
 
 
 def test_channels_are_named():
-    said = [
+    segments = [
         Segment(n, n + 1, (Word(word, n, n + 1, 1),), channel=1 - n) for n, word in enumerate("ab")
     ]
-    written = {name: writer.write("x", Transcript.of(said)) for name, writer in FORMATS.items()}
+    written = {name: writer.write("x", Transcript.of(segments)) for name, writer in FORMATS.items()}
     assert written["text"] == "[2] a\n[1] b\n"
     assert written["ctm"] == "x 1 1.00 1.00 b 1.00\nx 2 0.00 1.00 a 1.00\n"
     assert "\n[2] a\n" in written["srt"]

@@ -55,13 +55,13 @@ def test_pocketsphinxs_lattice_is_realigned(tmp_path):
     assert word_errors([(SPOKEN, rescored)]).errors <= 1 < word_errors([(SPOKEN, bare)]).errors
 
 
-@pytest.mark.parametrize("said", [["ka", "si"], ["così"]])
-def test_the_audio_decides_among_a_foreign_lattices_paths(said, slf, tone_model, tmp_path):
-    audio = tones.write(tmp_path / "audio" / "one.wav", said)
-    seconds = len(tones.speak(said)[0]) / tones.RATE
+@pytest.mark.parametrize("spoken", [["ka", "si"], ["così"]])
+def test_the_audio_decides_among_a_foreign_lattices_paths(spoken, slf, tone_model, tmp_path):
+    audio = tones.write(tmp_path / "audio" / "one.wav", spoken)
+    seconds = len(tones.speak(spoken)[0]) / tones.RATE
     slf.write_text(SLF.replace("t=0.90", f"t={seconds:.2f}"), encoding="utf-8")
     run("rescore", slf, "--model", tone_model, "--audio", audio, "--out", tmp_path / "out")
-    assert table(tmp_path / "out" / "text") == {"one": said}
+    assert table(tmp_path / "out" / "text") == {"one": spoken}
 
 
 def test_info_nbest_oracle_search_and_prune(slf, tmp_path):

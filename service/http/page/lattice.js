@@ -29,18 +29,18 @@ function posteriors({ columns: c, weights }) {
 function boxes(lattice, bestWords) {
   const { columns: c, span } = lattice;
   const seconds = (state) => (span.start + c.frames[state] * span.frame_shift) / span.rate;
-  const found = bestWords.map(({ word, start, end }) => ({ word, start, end, posterior: 0, best: true }));
+  const merged = bestWords.map(({ word, start, end }) => ({ word, start, end, posterior: 0, best: true }));
   const arcs = posteriors(lattice)
     .map((posterior, a) => ({ word: lattice.words[c.word[a]], start: seconds(c.source[a]), end: seconds(c.target[a]), posterior }))
     .filter((arc) => arc.word && arc.posterior > MIN_POSTERIOR / 100)
     .sort((a, b) => b.posterior - a.posterior);
   for (const arc of arcs) {
     const shared = (box) => Math.min(box.end, arc.end) - Math.max(box.start, arc.start);
-    const twin = found.find((box) => box.word === arc.word && shared(box) > (arc.end - arc.start) / 2);
+    const twin = merged.find((box) => box.word === arc.word && shared(box) > (arc.end - arc.start) / 2);
     if (twin) twin.posterior += arc.posterior;
-    else found.push(arc);
+    else merged.push(arc);
   }
-  return found.filter((box) => box.best || box.posterior > MIN_POSTERIOR);
+  return merged.filter((box) => box.best || box.posterior > MIN_POSTERIOR);
 }
 
 export function drawLattice(lattice, bestWords, play) {

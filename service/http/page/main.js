@@ -30,8 +30,8 @@ async function call(route, options = {}) {
 async function listModels() {
   try {
     const names = (await (await call("v1/models")).json()).data.map((model) => model.id);
-    const own = names.filter((name, index) => index === 0 || name !== "whisper-1");
-    element("model").replaceChildren(...own.map((name) => new Option(name)));
+    const listed = names.filter((name, index) => index === 0 || name !== "whisper-1");
+    element("model").replaceChildren(...listed.map((name) => new Option(name)));
     say("");
   } catch (error) {
     say(error.message, true);
@@ -106,10 +106,10 @@ function alignmentRequest(format, signal) {
 
 async function align(signal) {
   alignedText = element("text").value;
-  const found = await (await alignmentRequest("json", signal)).json();
-  const placed = found.words.filter((word) => word.start !== null).length;
-  say(`${placed} of ${found.words.length} words were found in ${clock(found.duration)}.${notesOf(found)}`);
-  showAlignment(element("aligned"), element("phones"), found, play);
+  const alignment = await (await alignmentRequest("json", signal)).json();
+  const placed = alignment.words.filter((word) => word.start !== null).length;
+  say(`${placed} of ${alignment.words.length} words were found in ${clock(alignment.duration)}.${notesOf(alignment)}`);
+  showAlignment(element("aligned"), element("phones"), alignment, play);
   reveal("alignment");
 }
 

@@ -22,10 +22,10 @@ def page(client, tmp_path):
         page = playwright.chromium.launch(
             executable_path=program("chromium"), args=flags
         ).new_page()
-        faults, own = [], (str(client.base_url), "blob:", "data:")
+        faults, allowed = [], (str(client.base_url), "blob:", "data:")
         page.on("pageerror", lambda error: faults.append(error))
         page.on(
-            "request", lambda request: request.url.startswith(own) or faults.append(request.url)
+            "request", lambda request: request.url.startswith(allowed) or faults.append(request.url)
         )
         page.goto(str(client.base_url))
         yield page
