@@ -84,14 +84,12 @@ def _displayed_words(words: Sequence[AlignedWord]) -> list[Word]:
     """Return the spoken words, with short runs of unspoken ones joined to a neighbour."""
     shown, waiting = list[Word](), list[str]()
     for spoken, run in groupby(words, lambda word: word.start is not None):
-        run_words = list(run)
+        members = list(run)
         if spoken:
-            first, *others = filter(None, map(_timed_word, run_words))
+            first, *others = filter(None, map(_timed_word, members))
             shown += [replace(first, word=" ".join([*waiting, first.word])), *others]
-        waiting = (
-            [] if spoken or len(run_words) > _MAX_CARRIED else [word.word for word in run_words]
-        )
-        if shown and waiting and (shown[-1].word[-1].isalnum() or not _is_word(run_words[-1])):
+        waiting = [] if spoken or len(members) > _MAX_CARRIED else [word.word for word in members]
+        if shown and waiting and (shown[-1].word[-1].isalnum() or not _is_word(members[-1])):
             shown[-1], waiting = replace(shown[-1], word=" ".join([shown[-1].word, *waiting])), []
     if shown and waiting:
         shown[-1] = replace(shown[-1], word=" ".join([shown[-1].word, *waiting]))
