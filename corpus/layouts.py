@@ -1,10 +1,10 @@
-"""Finds the utterances of a corpus in any of the layouts that we read."""
+"""Recognises a corpus's layout, and lists its utterances."""
 
 import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from latticework._text import bare_word, some, text_blocks, text_lines
 from latticework._types import PathLike
 from latticework.corpus import captions
 from latticework.corpus.kaldi_data import read_kaldi_data
-from latticework.corpus.manifests import is_manifest, is_table, read_manifest, table_in
+from latticework.corpus.manifests import find_manifest, is_manifest, is_table, read_manifest
 from latticework.corpus.script import Script
 from latticework.corpus.transcripts import Words, read_transcripts, spoken_words
 from latticework.corpus.utterance import Utterance
@@ -33,23 +33,26 @@ def read_corpus(
     loose: bool = False,
     unread: bool = False,
 ) -> list[Utterance]:
-    """In any layout of docs/training.md. An utterance without a transcript has no `words`.
+    """Return the utterances of a corpus in any of the layouts in docs/training.md.
 
-    With `loose`, any other file is taken for a recording, perhaps with a transcript beside it.
-    With `unread`, an utterance's own file of text is only named, so its faults are its own.
+    An utterance without a transcript has no `words`. With `transcripts` false, a folder is only
+    searched for audio. With `loose`, a file that is not a corpus is taken for one recording,
+    perhaps with a transcript beside it. With `unread`, such sidecar transcripts are named in `text`
+    but not read, so that a fault in one fails only its own utterance.
     """
-    path, words_of = Path(path), _nothing if unread else _sidecar
+    path = Path(path)
     if (path / "wav.scp").exists():
         utterances = read_kaldi_data(path, allow_pipes)
-    elif table := path if is_table(path) else transcripts and table_in(path):
+    elif table := path if is_table(path) else transcripts and find_manifest(path):
         utterances = read_manifest(table, transcripts)
     elif path.is_dir():
-        utterances = _read_folder(path, transcripts, words_of)
+        utterances = _read_folder(path, transcripts, unread)
     elif is_sphinx_transcription(path):
         utterances = _read_sphinx(path)
     elif loose and path.exists():
         text = next(filter(Path.is_file, map(path.with_suffix, _SIDECAR_SUFFIXES)), None)
-        utterances = [Utterance(path.stem, path, words_of(text) if text else None, text=text)]
+        words = _read_sidecar(text) if text and not unread else None
+        utterances = [Utterance(path.stem, path, words, text=text)]
     else:
         raise InputError(
             f"{path}: {'is not a corpus' if path.exists() else 'does not exist'}. Give a "
@@ -61,17 +64,20 @@ def read_corpus(
             f"{path}: has no audio. Check the path; audio files end in "
             f"{', '.join(sorted(AUDIO_SUFFIXES))}."
         )
-    return distinguished(utterances)
+    return disambiguate_ids(utterances)
 
 
-def read_references(path: Path) -> dict[str, Words]:
-    """The transcripts of a file or of a corpus, whose audio need not be there.
+def read_references(path: Path, as_written: bool = False) -> dict[str, Words]:
+    """Return the transcripts of a file or a corpus by utterance id. The audio need not exist.
 
-    A manifest's are usually prose, so they lose the punctuation around their words.
+    A manifest's transcripts are usually prose, so they lose the punctuation around their words.
+    `as_written` keeps it, for a text normaliser, which needs to see brackets and symbols.
     """
-    if table := path if is_manifest(path) else table_in(path):
-        prose = {u.id: map(bare_word, u.words) for u in read_corpus(table) if u.words}
-        return {key: tuple(filter(None, words)) for key, words in prose.items()}
+    if table := path if is_manifest(path) else find_manifest(path):
+        prose = {u.id: u.words for u in read_corpus(table) if u.words}
+        if as_written:
+            return prose
+        return {key: tuple(filter(None, map(bare_word, words))) for key, words in prose.items()}
     if not path.is_dir():
         return read_transcripts(path)
     if (path / "text").is_file():
@@ -80,14 +86,15 @@ def read_references(path: Path) -> dict[str, Words]:
 
 
 def is_sphinx_transcription(path: Path) -> bool:
+    """Return whether a file is a Sphinx transcription, by its suffix or a `.fileids` beside it."""
     return path.is_file() and (
         path.suffix.lower() == ".transcription"
         or (path.suffix.lower() not in AUDIO_SUFFIXES and path.with_suffix(".fileids").exists())
     )
 
 
-def distinguished(utterances: Sequence[Utterance]) -> list[Utterance]:
-    """Where ids collide, as `a.wav` and `a.flac` do, each becomes its file's whole path."""
+def disambiguate_ids(utterances: Sequence[Utterance]) -> list[Utterance]:
+    """Make ids unique, by naming files that share one (`a.wav`, `a.flac`) by their paths."""
     counts = Counter(utterance.id for utterance in utterances)
     if shared := [key for key, count in counts.items() if count > 1]:
         _log.warning("Files that share an id are named by their paths: %s", some(shared))
@@ -98,7 +105,7 @@ def distinguished(utterances: Sequence[Utterance]) -> list[Utterance]:
 
 
 def _files(folder: Path) -> list[Path]:
-    """All files below a folder, through links, without the hidden ones."""
+    """Return all files below a folder, sorted, following links and skipping hidden names."""
     files, visited = [], set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         fresh = (real := os.path.realpath(parent)) not in visited
@@ -108,9 +115,11 @@ def _files(folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _read_folder(
-    folder: Path, transcripts: bool, words_of: Callable[[Path], Words | None]
-) -> list[Utterance]:
+def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utterance]:
+    """List a folder's audio, with LibriSpeech's `.trans.txt` files or sidecar transcripts.
+
+    A LibriSpeech chapter counts as a speaker. Otherwise the subfolder's name is a guess at one.
+    """
     files = _files(folder)
     audio = [f for f in files if f.suffix.lower() in AUDIO_SUFFIXES]
     texts = files if transcripts else []
@@ -130,8 +139,9 @@ def _read_folder(
     for file in audio:
         place, relative = (file.parent, file.stem), file.relative_to(folder)
         words = listed.pop(place, None)
-        if text := sidecars.get(place) if words is None else None:
-            words = words_of(text)
+        text = sidecars.get(place) if words is None else None
+        if text and not unread:
+            words = _read_sidecar(text)
         speaker = relative.parent.as_posix() if relative.parent.name else None
         chapter = _LIBRISPEECH_ID.fullmatch(file.stem)
         known = chapter is not None and chapter[2] == file.absolute().parent.name
@@ -139,23 +149,20 @@ def _read_folder(
         utterances.append(
             Utterance(file.stem, file, words, speaker, guessed_speaker=not known, text=text)
         )
-    lost = [
-        Utterance(key, parent / f"{key}.flac", words) for (parent, key), words in listed.items()
-    ]
-    return utterances + lost
+    for (parent, key), words in listed.items():  # transcripts whose audio is missing
+        utterances.append(Utterance(key, parent / f"{key}.flac", words))
+    return utterances
 
 
-def _nothing(path: Path) -> Words | None:
-    return None
-
-
-def _sidecar(path: Path) -> Words | None:
+def _read_sidecar(path: Path) -> Words:
+    """Read the words of the text or subtitle file that lies beside a recording."""
     if path.suffix.lower() in captions.SUFFIXES:
         return Script.of(path).words
     return spoken_words("".join(block for _, block in text_blocks(path)))
 
 
 def _read_sphinx(transcription: Path) -> list[Utterance]:
+    """List a Sphinx corpus: a transcription, its `.fileids`, and the audio under `wav/`."""
     texts = read_transcripts(transcription)
     fileids = transcription.with_suffix(".fileids")
     beside = transcription.absolute().parent

@@ -1,22 +1,13 @@
-"""The tree of commands."""
+"""Builds the tree of commands from the modules in commands/."""
 
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-_COMMANDS = (
-    "transcribe",
-    "align",
-    "rescore",
-    "train",
-    "segment",
-    "adapt",
-    "compare",
-    "score",
-    "serve",
-)
-# Each one's module, summary and commands.
+# Each is the function of that name, in the module of that name in commands/.
+_COMMANDS = "transcribe align rescore train segment adapt compare score serve"
+# For each group: its module in commands/, its summary, and its commands.
 _GROUPS = {
     "graph": ("graph", "Decoding graphs.", "build info draw export"),
     "lattice": (
@@ -57,14 +48,18 @@ def _options(
 
 
 def app_for(first_argument: str | None) -> typer.Typer:
-    """If that names a command, the others are left out, since building them takes time."""
-    app, names = _group("A WFST speech decoder and lattice rescorer."), (*_COMMANDS, *_GROUPS)
+    """Build the command line, with only the command that `first_argument` names if it names one.
+
+    Building the other commands would slow the start.
+    """
+    app = _group("A WFST speech decoder and lattice rescorer.")
+    names = [*_COMMANDS.split(), *_GROUPS]
     app.callback()(_options)
-    for name in [name for name in names if name == first_argument] or names:
-        home, summary, members = _GROUPS.get(name, (name, "", name))
-        module, owner = import_module(f"latticework.service.commands.{home}"), app
+    for name in [first_argument] if first_argument in names else names:
+        module_name, summary, members = _GROUPS.get(name, (name, "", name))
+        module, parent = import_module(f"latticework.service.commands.{module_name}"), app
         if summary:
-            app.add_typer(owner := _group(summary), name=name)
+            app.add_typer(parent := _group(summary), name=name)
         for member in members.split():
-            owner.command()(getattr(module, member))
+            parent.command()(getattr(module, member))
     return app

@@ -1,10 +1,11 @@
 """Options that several commands share."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, NoReturn
 
 import typer
+
+from latticework.models.settings import Rule
 
 MAX_JOBS = 1024
 
@@ -44,11 +45,11 @@ Lattices = Annotated[
 Words = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help="Names the labels of FSTs.  [default: words.txt beside them]"
+        metavar="FILE", help="The FSTs' word symbol table.  [default: words.txt beside them]"
     ),
 ]
 FrameShift = Annotated[
-    float, typer.Option(metavar="S", help="The seconds of a frame in Kaldi's lattices.")
+    float, typer.Option(metavar="S", help="The frame shift of Kaldi's lattices, in seconds.")
 ]
 LmWeight = Annotated[
     float | None,
@@ -88,20 +89,7 @@ Language = Annotated[
     str | None,
     typer.Option(metavar="CODE", help="For reading numbers, such as de.  [default: the model's]"),
 ]
-
-
-class SpeakerRule(StrEnum):
-    corpus = "corpus"
-    folder = "folder"
-    one = "one"
-    none = "none"
-
-
-class Rule(StrEnum):
-    best_path = "best-path"
-    least_risk = "least-risk"
-
-
+SpeakerRule = Literal["corpus", "folder", "one", "none"]
 Speakers = Annotated[
     SpeakerRule,
     typer.Option(
@@ -112,11 +100,20 @@ Speakers = Annotated[
 Decision = Annotated[
     Rule | None,
     typer.Option(
-        help="The likeliest sentence, or the fewest expected word errors.  [default: the model's]"
+        help="The likeliest sentence, or minimum Bayes risk (MBR).  [default: the model's]"
     ),
 ]
 
 
 def check_shares(lms: list[Path] | None, shares: list[float] | None) -> None:
+    """Raise a usage error if `--share` is given, but not as one positive value per `--lm`."""
     if shares and not (len(shares) == len(lms or ()) and all(share > 0 for share in shares)):
         raise typer.BadParameter("give one positive share for each --lm.", param_hint="--share")
+
+
+def refuse_several(format: str) -> NoReturn:
+    """Raise the usage error for printing several recordings in a format that holds only one."""
+    raise typer.BadParameter(
+        f"a {format} file holds one recording, and there are more. Add --out DIR.",
+        param_hint="--format",
+    )

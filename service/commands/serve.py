@@ -1,12 +1,14 @@
+"""`latticework serve`: the HTTP and WebSocket server."""
+
 from typing import Annotated, Any
 
 import typer
 
 
 def _option(metavar: str, meaning: str, default: object = None) -> Any:
-    return typer.Option(
-        metavar=metavar, help=meaning + (f"  [default: {default}]" if default else "")
-    )
+    """Declare a flag that is None unless given, so that `Settings` can fall back on a variable."""
+    suffix = f"  [default: {default}]" if default else ""
+    return typer.Option(metavar=metavar, help=meaning + suffix)
 
 
 def serve(

@@ -1,7 +1,9 @@
+"""`latticework train`: a recogniser trained on a corpus. `compare` shares some of its options."""
+
 import logging
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,39 +18,16 @@ from latticework.service.commands.options import (
 
 _log = logging.getLogger(__name__)
 
-
-class Occupancies(StrEnum):
-    viterbi = "viterbi"
-    baum_welch = "baum-welch"
-
-
-class Features(StrEnum):
-    mfcc = "mfcc"
-    plp = "plp"
-
-
-class Projections(StrEnum):
-    lda = "lda"
-    hlda = "hlda"
-    none = "none"
-
-
-class Criteria(StrEnum):
-    ml = "ml"
-    mmi = "mmi"
-    boosted_mmi = "boosted-mmi"
-    mpe = "mpe"
-
-
-class Acoustics(StrEnum):
-    gmm = "gmm"
-    tdnn = "tdnn"
-    ctc = "ctc"
-    tandem = "tandem"
-    bottleneck = "bottleneck"
+# These repeat training/plan.py, which loads NumPy.
+Occupancies = Literal["viterbi", "baum-welch"]
+Projections = Literal["lda", "hlda", "none"]
+Criteria = Literal["ml", "mmi", "boosted-mmi", "mpe"]
+Acoustics = Literal["gmm", "tdnn", "ctc", "tandem", "bottleneck"]
 
 
 class Augmentations(StrEnum):
+    """The choices of `--augment`. Typer takes a list of an enum, but not a list of a Literal."""
+
     speed = "speed"
     noise = "noise"
     reverb = "reverb"
@@ -76,15 +55,16 @@ States = Annotated[
 ]
 Gaussians = Annotated[
     int | None,
-    typer.Option(min=1, help="In the search's model.  [default: by the hours of speech]"),
+    typer.Option(min=1, help="In the first-pass model.  [default: by the hours of speech]"),
 ]
-Occupancy = Annotated[Occupancies, typer.Option(help="Frames count along the best path, or all.")]
+Occupancy = Annotated[Occupancies, typer.Option(help="Align by the best path, or by all paths.")]
 Adapt = Annotated[
-    bool, typer.Option(help="Train, and recognise, with a transform for each speaker.")
+    bool, typer.Option(help="Train (SAT) and recognise with an fMLLR transform for each speaker.")
 ]
 
 
-def checked_kind(name: str) -> str:
+def check_covariance(name: str) -> str:
+    """Return a value of `--covariance` unchanged, or raise a usage error if it is not valid."""
     from latticework.errors import InputError
     from latticework.models.acoustic.gmm.covariances.registry import find_kind
 
@@ -106,7 +86,7 @@ def train(
     ] = None,
     acoustic: Annotated[
         Acoustics, typer.Option(help="Gaussians, a network, or Gaussians on a network's features.")
-    ] = Acoustics.gmm,
+    ] = "gmm",
     epochs: Annotated[
         float | None, typer.Option(help="A network's passes over the speech.  [default: 10]")
     ] = None,
@@ -150,26 +130,26 @@ def train(
     ] = False,
     states: States = None,
     gaussians: Gaussians = None,
-    occupancy: Occupancy = Occupancies.viterbi,
-    features: Annotated[Features, typer.Option(help="The cepstra.")] = Features.mfcc,
+    occupancy: Occupancy = "viterbi",
+    features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The cepstra.")] = "mfcc",
     projection: Annotated[
-        Projections, typer.Option(help="Of nine frames, of third differences, or plain deltas.")
-    ] = Projections.lda,
+        Projections, typer.Option(help="LDA of nine frames, HLDA of third differences, or deltas.")
+    ] = "lda",
     adapt: Adapt = True,
     vtln: Annotated[
         bool, typer.Option(help="Choose a vocal tract length for each speaker.")
     ] = False,
     criterion: Annotated[
         Criteria, typer.Option(help="Of the last rounds; all but ml are discriminative.")
-    ] = Criteria.boosted_mmi,
+    ] = "boosted-mmi",
     augment: Annotated[
         list[Augmentations] | None,
-        typer.Option(help="Changed copies of the speech; repeatable.  [default: all four]"),
+        typer.Option(help="Perturbed copies of the speech; repeatable.  [default: all four]"),
     ] = None,
     pronunciations: Annotated[bool, typer.Option(help="Learn their probabilities.")] = True,
     silences: Annotated[bool, typer.Option(help="Learn each word's chances of a pause.")] = False,
     guess: Annotated[
-        bool, typer.Option(help="Pronounce words that a large lexicon lacks from their letters.")
+        bool, typer.Option(help="Pronounce words that a large lexicon lacks by G2P.")
     ] = True,
     bigrams: Bigrams = None,
     allow_pipes: AllowPipes = False,
@@ -182,28 +162,28 @@ def train(
     from latticework.training import recipe
     from latticework.training.plan import AUTO, Recipe
 
-    others = {other: folder for other, _, folder in (given.rpartition("=") for given in also or ())}
+    others = {other: folder for other, _, folder in (pair.rpartition("=") for pair in also or ())}
     if len(others) != len(also or ()) or not all([*others, *others.values()]):
         raise typer.BadParameter("give each as CORPUS=DIR, once.", param_hint="--also")
     settings = Recipe(
-        covariance if covariance == AUTO else checked_kind(covariance),
+        covariance if covariance == AUTO else check_covariance(covariance),
         pdfs=states,
         gaussians=gaussians,
         bigrams=bigrams,
-        occupancy=occupancy.value,
+        occupancy=occupancy,
         drive_search=drive_search,
-        frontend=Frontend(kind=features.value),
-        projection=projection.value,
+        frontend=Frontend(kind=features),
+        projection=projection,
         adapt=adapt,
         vtln=vtln,
-        criterion=criterion.value,
+        criterion=criterion,
         augment=tuple(k for k in Recipe.augment if not augment or k in augment),
         pronunciations=pronunciations,
         silences=silences,
         guess=guess,
         morphs=morphs,
         language=language,
-        acoustic=acoustic.value,
+        acoustic=acoustic,
         epochs=epochs,
     )
     recipe.train(

@@ -1,9 +1,11 @@
-from enum import StrEnum
+"""`latticework transcribe`: recognition of audio files, corpora and Kaldi's features."""
+
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
+from latticework.models.settings import Preset
 from latticework.service.commands.options import (
     AllowPipes,
     Decision,
@@ -14,38 +16,16 @@ from latticework.service.commands.options import (
     Restart,
     Scheduler,
     Shares,
-    SpeakerRule,
     Speakers,
     WordPenalty,
     check_shares,
+    refuse_several,
 )
+from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
 
-
-class Format(StrEnum):
-    text = "text"
-    kaldi = "kaldi"
-    json = "json"
-    ctm = "ctm"
-    srt = "srt"
-    vtt = "vtt"
-
-
-class Preset(StrEnum):
-    fast = "fast"
-    balanced = "balanced"
-    accurate = "accurate"
-
-
-class PassChoice(StrEnum):
-    first = "first"
-    acoustic = "acoustic"
-    language = "language"
-    all = "all"
-
-
-class Channels(StrEnum):
-    mix = "mix"
-    separate = "separate"
+# These repeat decoder/options.py, which loads NumPy.
+Passes = Literal["first", "acoustic", "language", "all"]
+Channels = Literal["mix", "separate"]
 
 
 def transcribe(
@@ -57,11 +37,11 @@ def transcribe(
         ),
     ],
     model: ModelName = "en-us",
-    format: Annotated[Format, typer.Option(help="How to write the words.")] = Format.text,
-    preset: Annotated[Preset, typer.Option(help="Trade time for errors.")] = Preset.balanced,
+    format: Annotated[TranscriptFormat, typer.Option(help="How to write the words.")] = "text",
+    preset: Annotated[Preset, typer.Option(help="Trade time for errors.")] = "balanced",
     passes: Annotated[
-        PassChoice, typer.Option(help="The rescoring that follows the first pass.")
-    ] = PassChoice.all,
+        Passes, typer.Option(help="The rescoring that follows the first pass.")
+    ] = "all",
     lm: Lms = None,
     share: Shares = None,
     lm_weight: LmWeight = None,
@@ -72,7 +52,7 @@ def transcribe(
             metavar="NAME|DIR", help="Refine the words' times with this model's Gaussians."
         ),
     ] = None,
-    speakers: Speakers = SpeakerRule.corpus,
+    speakers: Speakers = "corpus",
     decision: Decision = None,
     lattices: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write each utterance's lattice here.")
@@ -104,10 +84,12 @@ def transcribe(
     ] = None,
     channels: Annotated[
         Channels, typer.Option(help="Mix the channels, or transcribe each apart.")
-    ] = Channels.mix,
+    ] = "mix",
     cmvn: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Statistics for features.  [default: cmvn.scp or .ark]"),
+        typer.Option(
+            metavar="FILE", help="CMVN statistics of features.  [default: cmvn.scp or .ark]"
+        ),
     ] = None,
     utt2spk: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Their speakers.  [default: utt2spk]")
@@ -121,97 +103,68 @@ def transcribe(
 
     With --out or --lattices, the same command goes on from where it was stopped.
     """
-    from collections.abc import Iterator
-
     from latticework._workers import workers_for
-    from latticework.corpus.utterance import Utterance
     from latticework.decoder.languages import locate_language
     from latticework.decoder.options import Options
     from latticework.decoder.phrases import read_phrases
-    from latticework.errors import InputError
-    from latticework.models.manifest import MANIFEST
     from latticework.models.model import Model
-    from latticework.service.formats.transcripts import FORMATS
-    from latticework.service.jobs.inputs import (
-        Matrix,
-        feature_table,
-        find_audio,
-        read_features,
-        speaker_groups,
-    )
-    from latticework.service.jobs.job import Outputs, Task, digest, file_digest, opened_job
+    from latticework.service.jobs.inputs import feature_table, find_audio, read_features
+    from latticework.service.jobs.job import Outputs, digest, file_digest, model_digest, open_job
     from latticework.service.jobs.report import Report
-    from latticework.service.jobs.transcription import Transcription
+    from latticework.service.jobs.transcription import Transcription, tasks
 
     check_shares(lm, share)
     report, writer, loaded = Report(), FORMATS[format], Model(model)
     lms, timing = tuple(map(locate_language, lm or ())), Model(times) if times else None
     frontend = loaded.manifest.frontend
-    named = {given: feature_table(given, frontend.kind == "given") for given in inputs}
+    named = {name: feature_table(name, frontend.kind == "given") for name in inputs}
     tables = list(filter(None, named.values()))
-    utterances = find_audio([given for given in named if not named[given]], report, allow_pipes)
-    if writer.one_a_file and (tables or len(utterances) > 1) and out is None:
-        raise typer.BadParameter(
-            f"a {format} file holds one recording, and there are more. Add --out DIR.",
-            param_hint="--format",
-        )
+    utterances = find_audio([name for name in named if not named[name]], report, allow_pipes)
+    if writer.one_recording and (tables or len(utterances) > 1) and out is None:
+        refuse_several(format)
     if scheduler and "-" in inputs:
-        raise typer.BadParameter(
-            "its workers cannot read standard input.", param_hint="--scheduler"
-        )
+        message = "its workers cannot read standard input."
+        raise typer.BadParameter(message, param_hint="--scheduler")
     if utterances:
         loaded.check_takes_audio()
     elif not tables:
         report.exit()
     options = Options(
-        preset=preset.value,
-        passes=passes.value,
+        preset=preset,
+        passes=passes,
         lm_weight=lm_weight,
         word_penalty=word_penalty,
-        decision=decision.value if decision else None,
+        decision=decision,
         hotwords=[*(hotword or ()), *read_phrases(hotwords)],
         hotword_boost=hotword_boost,
         phrases=read_phrases(phrases),
-        channels=channels.value,
+        channels=channels,
         keep_lattices=lattices is not None,
     )
     settings = {
-        "--model": file_digest(loaded.folder / MANIFEST),
-        "--preset": None if preset == Preset.balanced else options.preset,
+        "--model": model_digest(loaded),
+        "--preset": None if preset == "balanced" else options.preset,
         "--passes": options.passes,
         "--lm": list(map(file_digest, lms)) or None,
         "--share": share or None,
         "--lm-weight": lm_weight,
         "--word-penalty": word_penalty,
-        "--times": file_digest(timing.folder / MANIFEST if timing else None),
+        "--times": model_digest(timing),
         "--decision": options.decision,
         "--hotwords": digest(options.hotwords, options.hotword_boost),
         "--phrases": digest(options.phrases),
         "--channels": options.channels,
     }
-    wanted = format.value, out is None, lattices and lattices.absolute().name
-
-    def tasks() -> Iterator[Task[Utterance | Matrix] | InputError]:
-        groups = speaker_groups(utterances, speakers)
-        for done, (utterance, group) in enumerate(zip(utterances, groups, strict=True), 1):
-            stamp = utterance.stamp()
-            key = None if stamp is None else digest(wanted, utterance.id, stamp)
-            yield Task(utterance.absolute() if scheduler else utterance, key, done, group)
-        for table in tables:
-            for item in read_features(table, cmvn, utt2spk, allow_pipes):
-                if isinstance(item, InputError):
-                    yield item
-                else:
-                    sums = item.speaker and item.speaker.sums.tolist()
-                    yield Task(item, digest(wanted, item.id, item.values.tobytes(), sums), 0)
-
-    text = out / "text" if out and writer.suffix is None else None
+    destination = format, out is None, lattices and lattices.absolute().name
+    features = (m for table in tables for m in read_features(table, cmvn, utt2spk, allow_pipes))
+    work_list = tasks(utterances, features, speakers, destination, absolute=bool(scheduler))
+    text = out / "text" if out and not writer.suffix else None
     outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
     folders = (folder and folder.absolute() for folder in (out, lattices))
-    work = Transcription(loaded, lms, tuple(share or ()), timing, options, format.value, *folders)
+    work = Transcription(loaded, lms, tuple(share or ()), timing, options, format, *folders)
     with (
         workers_for(jobs, scheduler) as workers,
-        opened_job(outputs, settings, report, force) as job,
+        open_job(outputs, settings, report, force) as job,
     ):
-        job.run("Transcribing", tasks(), None if tables else len(utterances), workers, work, 1)
+        job.run("Transcribing", work_list, None if tables else len(utterances), workers, work, 1)
     report.exit()

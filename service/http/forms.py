@@ -1,8 +1,8 @@
-"""The fields that the POST routes take."""
+"""The multipart form fields that the POST routes take."""
 
 import json
 import re
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from fastapi import UploadFile
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -10,16 +10,24 @@ from pydantic.json_schema import SkipJsonSchema
 
 from latticework.decoder.options import MAX_BOOST, Channels, Passes
 from latticework.models.settings import Preset
-from latticework.service.formats.alignments import AlignmentFormat
+from latticework.service.formats import alignments, transcripts
+from latticework.service.formats.output_format import media_types
+from latticework.service.runtime.settings import MAX_NBEST
 
-MAX_NBEST = 100
-
-ResponseFormat = Literal["json", "text", "verbose_json", "srt", "vtt"]
+if TYPE_CHECKING:
+    TranscriptResponseFormat = str
+    AlignmentResponseFormat = str
+else:
+    # OpenAI's first three formats lead, in its order. A Literal drops repeats.
+    TranscriptResponseFormat = Literal[
+        "json", "text", "verbose_json", *media_types(transcripts.FORMATS)
+    ]
+    AlignmentResponseFormat = Literal["json", *media_types(alignments.FORMATS)]
 Granularities = list[Literal["word", "segment"]]
 
 
 def _entries(values: list[str]) -> list[str]:
-    """A field may be repeated, or hold a JSON array, or a list with commas or line ends."""
+    """Flatten a list field, which may be repeated, a JSON array, or split by commas or newlines."""
     entries = []
     for value in values:
         if re.match(r'\s*\[\s*["\]]', value):
@@ -38,6 +46,8 @@ Entries = Annotated[list[str], AfterValidator(_entries)]
 
 
 class _ModelForm(BaseModel):
+    """The field that every form has: the model to use."""
+
     model_config = ConfigDict(allow_inf_nan=False)
 
     model: str | None = Field(
@@ -46,13 +56,17 @@ class _ModelForm(BaseModel):
 
 
 class AlignmentForm(_ModelForm):
+    """A recording and the text to align with it."""
+
     file: UploadFile = Field(description="The audio.")
     text: UploadFile | str = Field(description="Plain text, SRT or VTT; over 1 MB, as a file.")
-    response_format: AlignmentFormat = "json"
+    response_format: AlignmentResponseFormat = "json"
     language: str | None = Field(None, description="For reading numbers, in place of the model's.")
 
 
 class DecodingForm(_ModelForm):
+    """The fields that transcription and rescoring share."""
+
     passes: Passes = Field("all", description="The rescoring to do.")
     nbest: int = Field(0, ge=0, le=MAX_NBEST, description="How many alternatives to return.")
     lm_weight: float | None = Field(None, ge=0.001, le=1000, description="In place of the model's.")
@@ -61,8 +75,10 @@ class DecodingForm(_ModelForm):
 
 
 class TranscriptionForm(DecodingForm):
+    """OpenAI's transcription request, with further fields of ours."""
+
     file: UploadFile = Field(description="The audio.")
-    response_format: ResponseFormat = "json"
+    response_format: TranscriptResponseFormat = "json"
     preset: Preset | None = Field(
         None, description="Trades time for errors, in place of the server's."
     )
@@ -98,6 +114,8 @@ class TranscriptionForm(DecodingForm):
 
 
 class RescoringForm(DecodingForm):
+    """A lattice to rescore, and optionally its audio."""
+
     lattice: UploadFile = Field(
         description="A `.lattice.npz` file, a reply's `lattice` as JSON, or HTK SLF."
     )

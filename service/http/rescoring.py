@@ -11,7 +11,7 @@ from latticework.decoder.stored_rescoring import StoredRescorer
 from latticework.service.http.errors import ApiError
 from latticework.service.http.forms import RescoringForm
 from latticework.service.http.replies import Transcription, timed_words
-from latticework.service.http.state import TheService
+from latticework.service.http.state import TheService, run_in_thread
 
 router = APIRouter(prefix="/v1")
 
@@ -20,15 +20,15 @@ router = APIRouter(prefix="/v1")
 async def rescore(
     form: Annotated[RescoringForm, File()], request: Request, service: TheService
 ) -> Response:
-    """Replaces the language costs, and with the audio also the acoustic ones. Answers with the
-    best path (`text`, `words`), the `nbest` list and the new `lattice`.
+    """Replace a lattice's language costs and, if the audio is sent, its acoustic costs.
+
+    The reply has the best path (`text`, `words`), the `nbest` list and the new `lattice`.
     """
     model = service.models.or_default(form.model).model
     language = service.lms[form.lm] if form.lm else None
     if form.passes == "acoustic" and form.file is None:
-        raise ApiError(
-            400, "Acoustic rescoring needs the audio. Send it as 'file'.", "invalid_value", "file"
-        )
+        message = "Acoustic rescoring needs the audio. Send it as 'file'."
+        raise ApiError(400, message, "invalid_value", "file")
 
     def work(cancelled: Callable[[], bool]) -> Response:
         file = read_upload(form.lattice.file, "lattice", service.settings.max_lattice_bytes)
@@ -44,4 +44,4 @@ async def rescore(
         reply.words = timed_words(transcript)
         return reply.response()
 
-    return await service.run(request, work)
+    return await run_in_thread(service, request, work)

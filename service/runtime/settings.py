@@ -1,6 +1,4 @@
-"""The service's settings. Each is a flag of `serve`, and a variable with the prefix
-`LATTICEWORK_`.
-"""
+"""The server's settings. Each is a flag of `serve`, and a variable prefixed `LATTICEWORK_`."""
 
 from typing import Annotated, Any
 
@@ -14,37 +12,41 @@ from latticework.models.parts import DEFAULT_MODEL
 from latticework.models.settings import Preset
 
 ENV_PREFIX = "LATTICEWORK_"
+MAX_NBEST = 100
+"""The most alternatives that a client may ask for."""
 _MEGABYTE = 1 << 20
 
 
-def _listed(value: Any) -> Any:
-    return (
-        [item.strip() for item in value.split(",") if item.strip()]
-        if isinstance(value, str)
-        else value
-    )
+def _split_commas(value: Any) -> Any:
+    """Split an environment variable's value at commas, and leave a flag's list as it is."""
+    if not isinstance(value, str):
+        return value
+    return [item.strip() for item in value.split(",") if item.strip()]
 
 
-def _keys(value: Any) -> Any:
-    """An empty key is most likely a secret that failed to arrive, and must not open the server."""
-    if value is not None and not ((value := _listed(value)) and all(value)):
+def _check_keys(value: Any) -> Any:
+    """Refuse an empty key. It is most likely a missing secret, and must not open the server."""
+    if value is not None and not ((value := _split_commas(value)) and all(value)):
         raise ValueError("a key is empty. Give one, or leave the setting out")
     return value
 
 
+_Names = Annotated[list[str], NoDecode, BeforeValidator(_split_commas)]
+
+
 class Settings(BaseSettings):
+    """The settings of `serve`, which docs/deployment.md describes."""
+
     model_config = SettingsConfigDict(
         env_prefix=ENV_PREFIX, hide_input_in_errors=True, allow_inf_nan=False
     )
 
-    model: Annotated[list[str], NoDecode, BeforeValidator(_listed), Field(min_length=1)] = [
-        DEFAULT_MODEL
-    ]
-    lm: Annotated[list[str], NoDecode, BeforeValidator(_listed)] = []
+    model: _Names = Field([DEFAULT_MODEL], min_length=1)
+    lm: _Names = []
     preset: Preset = "balanced"
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8000, ge=0, le=65535)
-    api_key: Annotated[list[SecretStr] | None, NoDecode, BeforeValidator(_keys)] = None
+    api_key: Annotated[list[SecretStr] | None, NoDecode, BeforeValidator(_check_keys)] = None
     workers: int = Field(1, ge=1, le=256)
     jobs: int | None = Field(None, ge=1, le=1024)
     queue: int = Field(64, ge=0)
@@ -59,12 +61,15 @@ class Settings(BaseSettings):
 
     @property
     def threads(self) -> int:
+        """The size of each thread pool of a worker: `jobs`, or else its share of the cores."""
         return self.jobs or max(1, usable_cores() // self.workers)
 
     @property
     def max_upload_bytes(self) -> int:
+        """The limit on a request's body, in bytes."""
         return int(self.max_upload_mb * _MEGABYTE)
 
     @property
     def max_lattice_bytes(self) -> int:
+        """The limit on an unpacked lattice, in bytes."""
         return int(self.max_lattice_mb * _MEGABYTE)

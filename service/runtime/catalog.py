@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from latticework.errors import ModelError
-from latticework.service.http.errors import ApiError
+from latticework.service.runtime.errors import UnknownModelError
 
 Entry = TypeVar("Entry")
 
@@ -13,7 +13,10 @@ DEFAULT_ALIAS = "whisper-1"
 
 
 class Catalog(Generic[Entry]):
-    """Each specification is `NAME=PATH`, or a path whose last part is the name."""
+    """Loaded models by name, from the values of the flag `--{field}`.
+
+    Each specification is `NAME=PATH`, or a path whose last part is the name.
+    """
 
     def __init__(
         self, field: str, specifications: Sequence[str], load: Callable[[str], Entry]
@@ -32,16 +35,13 @@ class Catalog(Generic[Entry]):
 
     def __getitem__(self, name: str) -> Entry:
         if name not in self.entries:
-            raise ApiError(
-                404,
-                f"There is no {self._field} '{name[:80]}'. The server has: "
-                f"{', '.join(self.entries) or 'none'}.",
-                "model_not_found",
-                self._field,
-            )
+            names = ", ".join(self.entries) or "none"
+            message = f"There is no {self._field} '{name[:80]}'. The server has: {names}."
+            raise UnknownModelError(message, self._field)
         return self.entries[name]
 
     def or_default(self, name: str | None) -> Entry:
+        """Return the named model, or the first if the name is absent or is OpenAI's `whisper-1`."""
         if not name or (name == DEFAULT_ALIAS and name not in self.entries):
             return next(iter(self.entries.values()))
         return self[name]
