@@ -7,7 +7,7 @@ import soxr
 
 from latticework import Recognizer, Samples, Transcript
 from latticework._parallel import parallel_map
-from latticework.corpus.speakers import by_speaker
+from latticework.corpus.speakers import group_by_speaker
 from latticework.corpus.utterance import Utterance
 from latticework.frontend.audio.reading import read_audio
 
@@ -43,7 +43,7 @@ def transcripts(
         audio = [condition(read_audio(utterances[n].path)) for n in group]
         return recognizer.transcribe_speaker(audio, **options)
 
-    groups = [[n] for n in range(len(utterances))] if alone else by_speaker(utterances)
+    groups = [[n] for n in range(len(utterances))] if alone else group_by_speaker(utterances)
     by_index = {}
     for group, results in zip(groups, parallel_map(decode, groups), strict=True):
         by_index.update(zip(group, results, strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 
 from latticework._text import preview, stream_blocks
 from latticework._types import Floats
-from latticework.corpus.rxfilenames import Source, check_size, followed, pointers
+from latticework.corpus.rxfilenames import Source, check_size, open_scp_entry, read_scp
 from latticework.errors import InputError
 
 _ARCHIVE = re.compile(rb"\s*[^\0- ]+ +\0B[CFD]M")
@@ -25,16 +25,16 @@ def is_matrix_archive(head: bytes) -> bool:
     return bool(_ARCHIVE.match(head) or _TEXT_ARCHIVE.match(preview(head)))
 
 
-def matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] | InputError]:
+def read_matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] | InputError]:
     """Yield each (key, matrix) of an archive or an `.scp` table.
 
     A bad entry of an `.scp` table is yielded as its error, and reading goes on. A fault in an
     archive is raised, since the next entry cannot be found.
     """
     if not is_matrix_archive(source.head):
-        for pointer in pointers(source):
+        for pointer in read_scp(source):
             try:
-                with followed(pointer, allow_pipes) as target:
+                with open_scp_entry(pointer, allow_pipes) as target:
                     matrix = read_matrix(target.stream, target.name)
                 yield pointer.key, matrix
             except InputError as error:

@@ -29,7 +29,7 @@ def read_prose(paths: Iterable[Path]) -> Sentences:
     return Sentences.of(block for path in paths for block in sentences(path))
 
 
-def parts_of(written: str) -> list[str]:
+def split_token(written: str) -> list[str]:
     """Split a written token into words at dashes and slashes, and strip their punctuation.
 
     An LM marker such as `<s>` gives no words.
@@ -39,7 +39,9 @@ def parts_of(written: str) -> list[str]:
     return list(filter(None, map(bare_word, _DASH.split(written))))
 
 
-def as_in_lexicon(prose: Sentences, lexicon: Lexicon, slots: Container[str] = ()) -> Sentences:
+def respell_for_lexicon(
+    prose: Sentences, lexicon: Lexicon, slots: Container[str] = ()
+) -> Sentences:
     """Respell prose with the lexicon's spellings, leaving the class names in `slots` as they are.
 
     A hyphenated word that the lexicon lacks is split if it has all the parts. Any other
@@ -55,4 +57,4 @@ def as_in_lexicon(prose: Sentences, lexicon: Lexicon, slots: Container[str] = ()
             return [whole] if whole else list(filter(None, parts))
         return [oov_spellings.setdefault(fold(word), word)]
 
-    return prose.respelled(lambda written: [w for p in parts_of(written) for w in words_of(p)])
+    return prose.respelled(lambda written: [w for p in split_token(written) for w in words_of(p)])

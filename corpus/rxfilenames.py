@@ -41,7 +41,7 @@ def without_prefix(specifier: str) -> str:
 
 
 @contextmanager
-def opened(name: str, allow_pipes: bool = False, offset: int = 0) -> Iterator[Source]:
+def open_rxfilename(name: str, allow_pipes: bool = False, offset: int = 0) -> Iterator[Source]:
     """Open a file at `offset`, standard input (`-`) or, with `allow_pipes`, a `command |`."""
     with reading(name), ExitStack() as stack:
         if name.rstrip().endswith("|"):
@@ -81,7 +81,7 @@ def check_size(size: int, name: str) -> None:
 
 
 @dataclass(frozen=True)
-class Pointer:
+class ScpEntry:
     """A line of an `.scp` file: a key, and the file and byte offset (or command) that holds it."""
 
     key: str
@@ -91,7 +91,7 @@ class Pointer:
     """The `.scp` file's name and the line's number, for errors."""
 
 
-def pointers(script: Source) -> Iterator[Pointer]:
+def read_scp(script: Source) -> Iterator[ScpEntry]:
     """Yield the entries of an `.scp` file, with their paths resolved by `find_file`."""
     for first, block in stream_blocks(script.stream, script.name):
         for number, line in enumerate(block.split("\n"), first):
@@ -101,16 +101,16 @@ def pointers(script: Source) -> Iterator[Pointer]:
                     target, offset = match[1], int(match[2])
                 if not target.endswith("|"):
                     target = str(find_file(Path(script.name).parent, target))
-                yield Pointer(fields[0], target, offset, f"{script.name}:{number}")
+                yield ScpEntry(fields[0], target, offset, f"{script.name}:{number}")
 
 
 @contextmanager
-def followed(pointer: Pointer, allow_pipes: bool) -> Iterator[Source]:
+def open_scp_entry(pointer: ScpEntry, allow_pipes: bool) -> Iterator[Source]:
     """Open what an `.scp` entry points to. Errors are prefixed with the entry's line."""
     try:
         if pointer.target in (".", "-"):
             raise InputError("names no file. Write the id, and then the path.")
-        with opened(pointer.target, allow_pipes, pointer.offset) as source:
+        with open_rxfilename(pointer.target, allow_pipes, pointer.offset) as source:
             yield source
     except InputError as error:
         raise InputError(f"{pointer.place}: {error}") from error

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from latticework._text import spaced, text_blocks
+from latticework._text import split_ideographs, text_blocks
 from latticework.corpus.captions import Caption, Dialect, detect_dialect, read_captions
 from latticework.errors import InputError, LimitError
 
@@ -54,7 +54,7 @@ class Script:
 
 def words_of(text: str) -> list[str]:
     """Split a text at whitespace, counting each Chinese or Japanese character as a word."""
-    return [part for word in text.split() for part in spaced(word)]
+    return [part for word in text.split() for part in split_ideographs(word)]
 
 
 def _check_size(size: int, limit: int, unit: str, name: str) -> None:

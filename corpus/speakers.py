@@ -9,7 +9,7 @@ from latticework.corpus.utterance import Utterance
 MAX_GROUP_SIZE = 64
 
 
-def by_speaker(
+def group_by_speaker(
     utterances: Sequence[Utterance], sizes: Sequence[int] | None = None, limit: float = np.inf
 ) -> list[list[int]]:
     """Return groups of indices of utterances that share a speaker, ordered by first index.

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from latticework._types import Floats, Seconds
-from latticework.corpus.rxfilenames import opened, read_all
+from latticework.corpus.rxfilenames import open_rxfilename, read_all
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import Samples, read_audio
 
@@ -74,7 +74,7 @@ def _decode_recording(path: Path, command: str, rate: int) -> Floats:
 
 def _run_command(command: str) -> bytes:
     try:
-        with opened(command, allow_pipes=True) as source:
+        with open_rxfilename(command, allow_pipes=True) as source:
             return read_all(source)
     except InputError as error:
         raise AudioError(str(error)) from None

@@ -5,12 +5,10 @@ from pathlib import Path
 from latticework._types import PathLike
 from latticework.models import hub
 from latticework.models.lm.causal import CausalLm
-from latticework.models.lm.combination import Interpolation, Language, Single, mixed, oov_words
+from latticework.models.lm.combination import Single
 from latticework.models.lm.feed_forward import FeedForwardLm, is_feed_forward
 from latticework.models.lm.kenlm_binary import KenLm, is_kenlm_binary
 from latticework.models.lm.ngram.files import read_ngrams
-
-__all__ = ["Interpolation", "Language", "Single", "mixed", "oov_words"]
 
 
 def locate_language(name: PathLike) -> Path:

@@ -10,7 +10,7 @@ from typing import Any, TypeGuard, cast
 from latticework._progress import progress
 from latticework._text import some
 from latticework._types import PathLike
-from latticework.corpus.prose import as_in_lexicon, read_prose
+from latticework.corpus.prose import read_prose, respell_for_lexicon
 from latticework.decoder.phrases import Pronouncer, read_phrases
 from latticework.errors import InputError
 from latticework.graphs.assembly import (
@@ -163,7 +163,7 @@ def _ngrams(
     """Return the general n-gram model, mixed with one of the user's text if there is any."""
     models, shares = [], []
     if text is not None:
-        sentences = as_in_lexicon(read_prose([Path(text)]), words.base, words.slots)
+        sentences = respell_for_lexicon(read_prose([Path(text)]), words.base, words.slots)
         words.add(sentences.vocabulary)
         models, shares = [train_ngrams(sentences)], [share]
     # A CTC model for another language than English has no words of its own.

@@ -28,7 +28,7 @@ _preparing = threading.Lock()
 
 
 @contextmanager
-def connected(address: str) -> Iterator["Cluster"]:
+def connect(address: str) -> Iterator["Cluster"]:
     """Connect to a Dask scheduler by its address or its scheduler file."""
     try:
         import distributed

@@ -84,7 +84,7 @@ def bare_word(word: str) -> str:
     return word.strip(marks).replace("’", "'")
 
 
-def spaced(word: str) -> list[str]:
+def split_ideographs(word: str) -> list[str]:
     """Split a word so that each Chinese or Japanese character stands alone.
 
     Those scripts have no spaces, so each character counts as a word.

@@ -48,7 +48,7 @@ def workers_for(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
     if scheduler is None:
         yield Threads(jobs)
     else:
-        from latticework._cluster import connected
+        from latticework._cluster import connect
 
-        with connected(scheduler) as cluster:
+        with connect(scheduler) as cluster:
             yield cluster

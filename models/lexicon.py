@@ -131,7 +131,7 @@ class Lexicon:
         return [spellings[at] if at >= 0 else None for at in index.find(words)]
 
     @cached_property
-    def usual_pause(self) -> float:
+    def median_pause(self) -> float:
         """The median probability of a pause after a word, for words that have none listed."""
         return float(np.median([pauses[0] for pauses in self.pauses.values()]))
 

@@ -12,7 +12,7 @@ from latticework._names import field
 from latticework._progress import progress
 from latticework.decoder.formats.encoding import LatticeFormat
 from latticework.decoder.formats.entry import Entry
-from latticework.decoder.formats.foreign import as_one
+from latticework.decoder.formats.foreign import join_segments
 from latticework.decoder.formats.reading import Entries, ReadOptions
 from latticework.decoder.formats.writing import lattice_writer
 from latticework.decoder.lattice.files import LatticeFile
@@ -111,7 +111,7 @@ def print_consensus(file: LatticeFile) -> None:
 
 def print_nbest(file: LatticeFile, count: int) -> None:
     """Print the `count` best word sequences, each with its id, rank and cost."""
-    for rank, path in enumerate(as_one(file).nbest(count), 1):
+    for rank, path in enumerate(join_segments(file).nbest(count), 1):
         print(field(file.id), rank, f"{path.cost:.3f}", " ".join(path.words), sep="\t")
 
 

@@ -25,22 +25,22 @@ from latticework.models.model import Model, seal
 from latticework.models.neural_extra import require_extra
 from latticework.models.parts import SEARCH_GMM
 from latticework.training.data.feature_corpus import FeatureCorpus
-from latticework.training.data.long_recordings import needs_aligning, selected
-from latticework.training.data.preparation import transcribed
+from latticework.training.data.long_recordings import needs_aligning, segment_recordings
+from latticework.training.data.preparation import read_transcribed
 from latticework.training.evaluation.comparison import choose_kind
-from latticework.training.evaluation.tuning import tuned
-from latticework.training.gmm.conditions import system_for, train_detector
-from latticework.training.gmm.finishing import final_gmms, without
+from latticework.training.evaluation.tuning import tune_manifest
+from latticework.training.gmm.conditions import train_condition, train_detector
+from latticework.training.gmm.finishing import retrain_without, train_final_gmms
 from latticework.training.plan import AUTO, Recipe
 from latticework.training.system import (
     Inputs,
-    checked_inputs,
     enough_to_tune,
     finish_model,
-    first_manifest,
+    initial_manifest,
+    load_inputs,
     report_suspects,
     train_system,
-    working,
+    training_run,
     write_language,
     write_set,
 )
@@ -97,13 +97,13 @@ def train(
     texts = [text] if isinstance(text, str | os.PathLike) else text
 
     def run(utterances: list[Utterance], out: Path, recipe: Recipe, first: bool = False) -> Model:
-        by_folder = {out: checked_inputs(corpus, utterances, lexicon, lm, texts, recipe)}
+        by_folder = {out: load_inputs(corpus, utterances, lexicon, lm, texts, recipe)}
         for folder, other in () if first else others.items():
-            by_folder[folder] = checked_inputs(
-                other, transcribed(other, allow_pipes), None, None, (), recipe
+            by_folder[folder] = load_inputs(
+                other, read_transcribed(other, allow_pipes), None, None, (), recipe
             )
         corpora = [inputs.corpus for inputs in by_folder.values()]
-        with working(out, recipe, corpora, jobs, scheduler) as (work, workers):
+        with training_run(out, recipe, corpora, jobs, scheduler) as (work, workers):
             if recipe.acoustic == "gmm":
                 _train_gaussians(by_folder[out], out, recipe, work, workers)
             else:
@@ -112,7 +112,7 @@ def train(
                 train_networks(by_folder, recipe, source, work, workers, jobs)
         return Model(out)
 
-    recordings = transcribed(corpus, allow_pipes)
+    recordings = read_transcribed(corpus, allow_pipes)
     if align_with is None and not needs_aligning(recordings):
         return run(recordings, out, recipe)
 
@@ -125,8 +125,8 @@ def train(
 
         def aligned_by(model: Model, name: str) -> list[Utterance]:
             with workers_for(jobs, scheduler) as workers:
-                return transcribed(
-                    selected(recordings, model, recipe.language, work / name, workers)
+                return read_transcribed(
+                    segment_recordings(recordings, model, recipe.language, work / name, workers)
                 )
 
         _log.info(
@@ -143,7 +143,7 @@ def _train_gaussians(
     inputs: Inputs, out: Path, recipe: Recipe, work: Path, workers: Workers
 ) -> None:
     """Train the GMM system, tune it on held-out speakers, and write its model folder."""
-    manifest, name = first_manifest(recipe), recipe.covariance
+    manifest, name = initial_manifest(recipe), recipe.covariance
     with staged_model(out, work) as staged:
         speech = FeatureCorpus.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
         system = train_system(speech, recipe, work, workers)
@@ -153,24 +153,27 @@ def _train_gaussians(
         rehearses = enough_to_tune(system.speech, held) or name == AUTO
         if rehearses:
             # The last steps are done twice, first without the speech that then tunes the model.
-            seen = without(system, held, workers)
+            seen = retrain_without(system, held, workers)
             write_language(staged, seen, inputs.language.ngrams(held, whole=False), recipe)
             write_set(staged, seen, {SEARCH_GMM: seen.gmm}, recipe)
             compile_in_place(model := seal(staged, manifest))
             if name == AUTO:
                 name = choose_kind(seen, model, unseen, workers)
             write_set(
-                staged, seen, final_gmms(seen, find_kind(name), recipe, work, workers), recipe
+                staged, seen, train_final_gmms(seen, find_kind(name), recipe, work, workers), recipe
             )
-            manifest = tuned(seal(staged, manifest), unseen, workers)
+            manifest = tune_manifest(seal(staged, manifest), unseen, workers)
         write_set(
-            staged, system, final_gmms(system, find_kind(name), recipe, work, workers), recipe
+            staged, system, train_final_gmms(system, find_kind(name), recipe, work, workers), recipe
         )
         for condition in speech.conditions:
             _log.info("Training for %s audio.", condition)
-            other = system_for(condition, system, recipe, work, workers)
+            other = train_condition(condition, system, recipe, work, workers)
             write_set(
-                staged, other, final_gmms(other, find_kind(name), recipe, work, workers), recipe
+                staged,
+                other,
+                train_final_gmms(other, find_kind(name), recipe, work, workers),
+                recipe,
             )
         if speech.conditions:
             train_detector(system.speech, speech.conditions).save(staged / parts.DETECTOR)

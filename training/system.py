@@ -32,7 +32,7 @@ from latticework.training.gmm.diagonal import AcousticTrainer, DiagonalSystem
 from latticework.training.gmm.schedule import schedule
 from latticework.training.language import LanguageSources
 from latticework.training.lexicon.morphs import JOINER
-from latticework.training.lexicon.pronunciations import learned_lexicon
+from latticework.training.lexicon.pronunciations import learn_lexicon
 from latticework.training.lexicon.vocabulary import build_vocabulary
 from latticework.training.plan import Recipe
 from latticework.training.workspace import workspace
@@ -54,7 +54,7 @@ class Inputs:
     """The grapheme-to-phoneme (G2P) model, if one could be trained."""
 
 
-def checked_inputs(
+def load_inputs(
     corpus: PathLike,
     utterances: list[Utterance],
     lexicon: PathLike | Lexicon | None,
@@ -76,7 +76,7 @@ def checked_inputs(
 
 
 @contextmanager
-def working(
+def training_run(
     out: Path,
     recipe: Recipe,
     corpora: list[PreparedCorpus],
@@ -117,7 +117,7 @@ def write_language(
 ) -> None:
     """Write what the decoding graph is compiled from: the HMMs, the lexicon and the LMs."""
     system.hmms.save(folder / parts.HMMS)
-    lexicon = learned_lexicon(system.speech, system.alignments, recipe)
+    lexicon = learn_lexicon(system.speech, system.alignments, recipe)
     write_language_parts(folder, lexicon, ngrams, recipe.bigrams)
 
 
@@ -137,7 +137,7 @@ def write_set(
         gmm.save(path(part), recipe.compact)
 
 
-def first_manifest(recipe: Recipe) -> Manifest:
+def initial_manifest(recipe: Recipe) -> Manifest:
     """Return a new model's manifest before tuning, with minimum Bayes risk (MBR) decoding."""
     decision = Decision("least-risk", (), JOINER * recipe.morphs, _RESCORING_SHARE, _CACHE_SHARE)
     return Manifest(recipe.frontend, decision=decision)

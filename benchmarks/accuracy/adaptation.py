@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks import corpus
 from benchmarks.decoding import transcripts
 from latticework import Recognizer, adapt, word_errors
-from latticework.corpus.speakers import by_speaker
+from latticework.corpus.speakers import group_by_speaker
 
 MIN_UTTERANCES = 30
 
@@ -15,7 +15,7 @@ def main() -> None:
     arguments = corpus.parser(__doc__).parse_args()
     every, arguments.every = arguments.every, 1
     utterances, results = corpus.utterances(arguments), {}
-    chapters = [group for group in by_speaker(utterances) if len(group) >= MIN_UTTERANCES]
+    chapters = [group for group in group_by_speaker(utterances) if len(group) >= MIN_UTTERANCES]
     for group in chapters[::every]:
         enrollment, held_out = ([utterances[n] for n in half] for half in (group[::2], group[1::2]))
         with tempfile.TemporaryDirectory() as name:

@@ -20,8 +20,8 @@ from benchmarks.decoding import transcripts
 from latticework import Frontend, Model, Recipe, Recognizer, word_errors
 from latticework._workers import Workers, workers_for
 from latticework.corpus.layouts import read_corpus
-from latticework.corpus.speakers import by_speaker
-from latticework.decoder.scoring.significance import matched_pairs, placed_errors
+from latticework.corpus.speakers import group_by_speaker
+from latticework.decoder.scoring.significance import errors_by_position, matched_pairs
 from latticework.graphs.assembly import compile_in_place
 from latticework.graphs.compiled import graph_name
 from latticework.models import parts
@@ -31,11 +31,11 @@ from latticework.models.manifest import Manifest
 from latticework.models.model import seal
 from latticework.models.settings import Decision
 from latticework.training.data.feature_corpus import FeatureCorpus
-from latticework.training.data.preparation import transcribed
+from latticework.training.data.preparation import read_transcribed
 from latticework.training.gmm.diagonal import DiagonalSystem
-from latticework.training.gmm.finishing import final_gmms
-from latticework.training.lexicon.pronunciations import learned_lexicon
-from latticework.training.system import checked_inputs, train_system, write_set
+from latticework.training.gmm.finishing import train_final_gmms
+from latticework.training.lexicon.pronunciations import learn_lexicon
+from latticework.training.system import load_inputs, train_system, write_set
 
 # Kaldi's numbers of states and Gaussians.
 BASELINE = Recipe(
@@ -77,7 +77,7 @@ class Ablation:
         self.corpus, self.out, self.workers = arguments.train, arguments.out, workers
         self.sizes = Model(arguments.kaldi_sizes)
         dev, step = sorted(read_corpus(arguments.dev), key=lambda u: u.id), arguments.every
-        self.dev = [dev[n] for group in by_speaker(dev)[step - 1 :: step] for n in group]
+        self.dev = [dev[n] for group in group_by_speaker(dev)[step - 1 :: step] for n in group]
         self.system, self.folder = cache(self._system), cache(self._folder)
         self.last: list[np.ndarray] = []
 
@@ -88,7 +88,7 @@ class Ablation:
             )
         texts = json.loads(path.read_text())
         pairs = [(u.words, text.split()) for u, text in zip(self.dev, texts, strict=True)]
-        placed = [placed_errors(*pair) for pair in pairs]
+        placed = [errors_by_position(*pair) for pair in pairs]
         p_value = f"{matched_pairs(self.last, placed).p:.2g}" if self.last else ""
         print(f"| {name} | {word_errors(pairs).rate:.2%} | {p_value} |", flush=True)
         if not name.startswith(ASIDE):
@@ -105,10 +105,10 @@ class Ablation:
         work, system = self.system(replace(recipe, **{key: getattr(BASELINE, key) for key in late}))
         (folder := work / "model").mkdir(exist_ok=True)
         system.hmms.save(folder / parts.HMMS)
-        learned_lexicon(system.speech, system.alignments, recipe).save(folder / parts.LEXICON)
+        learn_lexicon(system.speech, system.alignments, recipe).save(folder / parts.LEXICON)
         for part in (parts.SEARCH_LM, parts.RESCORING_LM):
             shutil.copyfile(self.sizes.folder / part, folder / part)
-        gmms = final_gmms(system, find_kind(recipe.covariance), recipe, work, self.workers)
+        gmms = train_final_gmms(system, find_kind(recipe.covariance), recipe, work, self.workers)
         write_set(folder, system, gmms, recipe)
         return folder
 
@@ -116,8 +116,8 @@ class Ablation:
         features = self.out / recipe.frontend.kind
         work = features / f"{recipe.projection}-{recipe.vtln:d}{recipe.adapt:d}"
         work.mkdir(parents=True, exist_ok=True)
-        corpus = checked_inputs(
-            self.corpus, transcribed(self.corpus), CMUDICT, None, (), recipe
+        corpus = load_inputs(
+            self.corpus, read_transcribed(self.corpus), CMUDICT, None, (), recipe
         ).corpus
         speech = FeatureCorpus.of(corpus, recipe.frontend, features, self.workers)
         return work, train_system(speech, recipe, work, self.workers)

@@ -8,14 +8,14 @@ from sklearn.metrics import roc_auc_score
 from benchmarks import corpus
 from benchmarks.decoding import CONDITIONS, transcripts, words_after
 from latticework import Recognizer, Transcript, oracle_errors, word_errors
-from latticework.decoder.scoring.significance import placed_errors
+from latticework.decoder.scoring.significance import errors_by_position
 
 BINS = 10
 
 
 def confidence_report(references: Sequence[Sequence[str]], hypotheses: Sequence[Transcript]) -> str:
     pairs = zip(hypotheses, references, strict=True)
-    right = np.concatenate([placed_errors(t.text.split(), r)[1::2] == 0 for t, r in pairs])
+    right = np.concatenate([errors_by_position(t.text.split(), r)[1::2] == 0 for t, r in pairs])
     confidences = np.array([word.confidence for t in hypotheses for word in t.words])
     bins = np.minimum(confidences * BINS, BINS - 1).astype(int)
     gaps = np.abs(np.bincount(bins, right - confidences)).sum() / len(right)

@@ -20,7 +20,7 @@ from latticework.decoder.alignment.biased_decoding import (
     ScoredSegment,
 )
 from latticework.decoder.alignment.edges import frame_powers
-from latticework.decoder.alignment.mismatch import found_in_runs, min_aligned_words
+from latticework.decoder.alignment.mismatch import count_words_in_runs, min_aligned_words
 from latticework.decoder.alignment.numbers import has_numbers
 from latticework.decoder.alignment.result import AlignedText, AlignedWord, Gap
 from latticework.decoder.alignment.segment_alignment import SegmentAligner
@@ -83,7 +83,7 @@ class TextAligner:
         if not (recognised := sum(len(result.words) for result in results)):
             raise AudioError(f"{recording.name}: no speech was found in it. Check the file.")
         possible = min(recognised, int(tokenized.pronounced.sum()))
-        matched = found_in_runs(placed, gaps, tokenized.pronounced, possible)
+        matched = count_words_in_runs(placed, gaps, tokenized.pronounced, possible)
         if matched < min_aligned_words(possible):
             raise MismatchError(
                 f"{script.name}: seems to belong to another recording than {recording.name}: "

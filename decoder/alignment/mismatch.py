@@ -14,7 +14,7 @@ from latticework.decoder.alignment.result import AlignedWord, Gap
 _RUN_WORDS, _RUN_PHONES = 3, 8  # a run counts if it has this many words, or phones
 
 
-def found_in_runs(
+def count_words_in_runs(
     placed: Mapping[int, AlignedWord], gaps: Sequence[Gap], pronounced: Flags, possible: int
 ) -> int:
     """Return how many aligned words are in runs that are too long to be chance.

@@ -23,7 +23,7 @@ _NONE = np.zeros(0, np.int32)
 UNALIGNED = Alignment(_NONE, _NONE, _NONE)
 
 
-def plain_arcs(source: Ints, target: Ints, word: Ints, **others: Ints | Floats) -> LatticeArcs:
+def make_arcs(source: Ints, target: Ints, word: Ints, **others: Ints | Floats) -> LatticeArcs:
     """Build arcs from the named columns, with zeros in all the rest."""
     counts, costs = np.zeros(len(source), np.int32), np.zeros(len(source), np.float32)
     arcs = LatticeArcs(counts, counts, counts, costs, costs, costs, counts, counts, counts)
@@ -82,7 +82,7 @@ def durations(lattice: Lattice) -> Ints:
     return np.asarray(lattice.frames[lattice.arcs.target] - lattice.frames[lattice.arcs.source])
 
 
-def as_one(file: LatticeFile) -> Lattice:
+def join_segments(file: LatticeFile) -> Lattice:
     """Concatenate a recording's segments into one lattice, as other formats need.
 
     Times are from the recording's start, and wordless arcs bridge the gaps between segments.
@@ -95,7 +95,7 @@ def as_one(file: LatticeFile) -> Lattice:
     if len(file.lattices) == 1 and not file.lattices[0].span.start:
         return file.lattices[0]
     ids, notes = {"": 0}, {"": 0}
-    frames, parts = [np.zeros(1, np.int64)], [plain_arcs(_NONE, _NONE, _NONE)]
+    frames, parts = [np.zeros(1, np.int64)], [make_arcs(_NONE, _NONE, _NONE)]
     for lattice in file.lattices:
         base, arcs = sum(map(len, frames)), lattice.arcs
         first = max(round(lattice.span.start / lattice.span.frame_shift), int(frames[-1][-1]))
@@ -128,7 +128,7 @@ class Export:
     @cached_property
     def lattice(self) -> Lattice:
         """The file's segments, joined into one lattice."""
-        return as_one(self.file)
+        return join_segments(self.file)
 
 
 def common_losses(export: Export, transition_ids: bool = False, notes: bool = False) -> Losses:
@@ -148,4 +148,4 @@ def common_losses(export: Export, transition_ids: bool = False, notes: bool = Fa
 
 
 def _gap(state: int) -> LatticeArcs:
-    return plain_arcs(np.array([state]), np.array([state + 1]), np.array([0]))
+    return make_arcs(np.array([state]), np.array([state + 1]), np.array([0]))

@@ -60,7 +60,7 @@ def _to_lattice(file: FstFile, symbols: Symbols | None, shift: float) -> tuple[L
         rows = _merge_chains(rows, file.start, final)
     labels, word = np.unique(rows.olabel, return_inverse=True)
     target = np.where(rows.target < 0, final, rows.target)
-    arcs = foreign.plain_arcs(rows.source, target, word, graph=rows.cost, acoustic=rows.acoustic)
+    arcs = foreign.make_arcs(rows.source, target, word, graph=rows.cost, acoustic=rows.acoustic)
     lattice, _, arc_order = foreign.sort_topologically(
         names_of(labels.tolist(), symbols), arcs, file.start, final
     )

@@ -11,7 +11,7 @@ from latticework._names import key_of
 from latticework._text import preview, reading
 from latticework._types import PathLike, Seconds
 from latticework.corpus import rxfilenames
-from latticework.corpus.rxfilenames import Pointer, Source, read_all, without_prefix
+from latticework.corpus.rxfilenames import ScpEntry, Source, read_all, without_prefix
 from latticework.decoder.formats.archives import binary_entries, first_binary, text_entries
 from latticework.decoder.formats.detection import READERS, REFUSALS, detect_format, is_our_json
 from latticework.decoder.formats.encoding import SUFFIXES
@@ -116,7 +116,9 @@ class Entries:
         bare = _COMPRESSED.sub("", Path(name).name)
         expected = not in_folder or bool(_NAMED_AS_LATTICE.fullmatch(bare))
         try:
-            with rxfilenames.opened(name, self._options.allow_pipes and not in_folder) as source:
+            with rxfilenames.open_rxfilename(
+                name, self._options.allow_pipes and not in_folder
+            ) as source:
                 form = detect_format(source.head)
                 if in_folder and (form == "matrices" or _GRAPH_NAME.fullmatch(bare)):
                     return
@@ -145,7 +147,7 @@ class Entries:
             for key, line, text in text_entries(source):
                 yield Entry(KALDI_READER, name, key, text.encode(), line, words, shift)
         elif form == "script":
-            for pointer in rxfilenames.pointers(source):
+            for pointer in rxfilenames.read_scp(source):
                 try:
                     yield replace(self._follow(pointer), words=words, frame_shift=shift)
                 except InputError as error:
@@ -153,9 +155,9 @@ class Entries:
         else:
             raise InputError(f"{name}: {REFUSALS[form]}")
 
-    def _follow(self, pointer: Pointer) -> Entry:
+    def _follow(self, pointer: ScpEntry) -> Entry:
         """Read the entry that an `.scp` line points to."""
-        with rxfilenames.followed(pointer, self._options.allow_pipes) as source:
+        with rxfilenames.open_scp_entry(pointer, self._options.allow_pipes) as source:
             form, name = detect_format(source.head), source.name
             if source.head.removeprefix(b"\0B").startswith(MAGIC):
                 return Entry(KALDI_READER, name, pointer.key, first_binary(source))

@@ -15,7 +15,7 @@ from latticework._types import Floats, Ints
 from latticework.decoder.formats.entry import Entry, Reader
 from latticework.decoder.formats.foreign import (
     MAX_FRAMES,
-    plain_arcs,
+    make_arcs,
     sort_topologically,
     with_times,
 )
@@ -199,7 +199,7 @@ def _build_lattice(
     nothing, so that a round trip does not grow the lattice. An empty arc is added if a word would
     end it.
     """
-    arcs = plain_arcs(source, target, word, **columns)
+    arcs = make_arcs(source, target, word, **columns)
     spoken = np.array([bool(name) for name in names])[word]
     bare = ~spoken & ~np.any([column != 0 for column in columns.values()], axis=0)
     start, end = (int(target[-2]) if bare[-2] else spare), int(source[-1])

@@ -61,13 +61,15 @@ def lattice_writer(
         _claim(file.id, seen)
         encoded = encode(file, form, Numbering(None, growing=False))
         path = out if named else out / file_name(file.id, SUFFIXES[form])
-        write_bytes(path, packed(encoded.data) if path.suffix.lower() == ".gz" else encoded.data)
+        write_bytes(
+            path, gzip_member(encoded.data) if path.suffix.lower() == ".gz" else encoded.data
+        )
         return encoded.warnings
 
     yield write_file
 
 
-def packed(data: bytes) -> bytes:
+def gzip_member(data: bytes) -> bytes:
     """Compress data as one gzip member. Concatenated members are a valid gzip file."""
     return gzip.compress(data, 1, mtime=0)
 
@@ -103,7 +105,9 @@ def _archive(
             if lines:
                 key = encoded.data[: encoded.data.index(b" ") + 1]
                 lines.write(key + bytes(out.absolute()) + b":%d\n" % (archive.tell() + len(key)))
-            archive.write(packed(encoded.data) if out.suffix.lower() == ".gz" else encoded.data)
+            archive.write(
+                gzip_member(encoded.data) if out.suffix.lower() == ".gz" else encoded.data
+            )
             return encoded.warnings
 
         yield write

@@ -15,7 +15,7 @@ from latticework.errors import InputError
 from latticework.graphs.topology.interface import Topology, topology_of
 from latticework.models.acoustic.backend import SpeakerFeatures
 from latticework.models.acoustic.scorers import PairScorer
-from latticework.models.lm.combination import Language, mixed, split_neural
+from latticework.models.lm.combination import Language, interpolate, split_neural
 from latticework.models.lm.neural import NeuralLm
 from latticework.models.model import Model
 
@@ -76,7 +76,7 @@ class PassContext:
         neural = [(network, share / (total := total + share)) for network, share in networks]
         if not others:
             return replace(self, neural=neural, old_share=0)
-        return replace(self, language=mixed(*zip(*others, strict=True)), neural=neural)
+        return replace(self, language=interpolate(*zip(*others, strict=True)), neural=neural)
 
 
 class Pass:

@@ -27,7 +27,7 @@ class MatchedPairs:
         return math.erfc(abs(self.z) / math.sqrt(2))
 
 
-def placed_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Ints:
+def errors_by_position(reference: Sequence[str], hypothesis: Sequence[str]) -> Ints:
     """Return a hypothesis's errors by their position in the reference [2 × words + 1].
 
     Entry 2i counts the insertions before word i, and entry 2i + 1 is 1 if that word is substituted
@@ -40,7 +40,7 @@ def placed_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Ints:
 def matched_pairs(first: Sequence[Ints], second: Sequence[Ints]) -> MatchedPairs:
     """Compare two systems by NIST's matched-pairs test, MAPSSWE (Gillick and Cox 1989).
 
-    Each argument holds a system's `placed_errors` for every utterance. A segment is a stretch with
+    Each argument holds a system's `errors_by_position` by utterance. A segment is a stretch with
     errors, bounded by two consecutive words that both systems have right.
     """
     differences = []

@@ -13,7 +13,7 @@ WEIGHTS = (0.3, 0.5, 0.7, 1, 1.4, 2, 3, 4, 6, *range(7, 21), 22, 25, 30)
 PENALTIES = (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0)
 
 
-def swept_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> Ints:
+def sweep_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> Ints:
     """Return the best path's word errors at each point of the grid [WEIGHTS, PENALTIES].
 
     `lattices` are the consecutive segments of the one recording that `reference` transcribes.

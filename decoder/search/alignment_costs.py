@@ -55,7 +55,7 @@ def _lexicon_costs(lattice: Lattice, lexicon: Lexicon, settings: GraphSettings) 
     costs = np.where(listed, table.costs[rows], 0)
     if lexicon.pauses:
         pauses = np.where(listed[:, None], table.pauses[rows], (0, 1, 1))
-        costs += _pause_costs(lattice, pauses, lexicon.usual_pause, settings)
+        costs += _pause_costs(lattice, pauses, lexicon.median_pause, settings)
     return costs.astype(np.float32)
 
 

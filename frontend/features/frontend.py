@@ -91,9 +91,14 @@ class Frontend:
         """The filter bank's lowest and highest frequencies, in Hz."""
         return self.low_hz, self.high_hz + (self.high_hz <= 0) * self.sample_rate / 2
 
+    @property
+    def takes_audio(self) -> bool:
+        """Whether it computes features from audio, as all but the kind `given` do."""
+        return self.kind != "given"
+
     def check_takes_audio(self) -> None:
         """Raise `ModelError` if the model takes only precomputed features."""
-        if self.kind == "given":
+        if not self.takes_audio:
             raise ModelError(
                 "The model was imported without its MFCC settings, so it takes only feature "
                 "archives. Give one, or import it again with --mfcc-config."

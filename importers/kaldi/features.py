@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._text import text_lines
 from latticework.corpus.kaldi_matrices import read_matrix
-from latticework.corpus.rxfilenames import opened
+from latticework.corpus.rxfilenames import open_rxfilename
 from latticework.errors import InputError
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection
@@ -95,7 +95,7 @@ def _read_projection(folder: Path, dim: int) -> Projection:
     """Read `final.mat`, which maps spliced frames and may have one more column for an offset."""
     contexts = _read_options(folder / "splice_opts", {"left-context": 4, "right-context": 4})
     left, right = (int(contexts[f"{side}-context"]) for side in ("left", "right"))
-    with opened(str(path := folder / "final.mat")) as source:
+    with open_rxfilename(str(path := folder / "final.mat")) as source:
         matrix = read_matrix(source.stream, path).astype(np.float32)
     static, extra = divmod(matrix.shape[1], max(left + right + 1, 1))
     if (

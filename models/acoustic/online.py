@@ -7,7 +7,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework.frontend.features.online import OnlineFeatures
 from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
-from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, transformed
+from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, apply_transform
 
 HISTORY_FRAMES = 1500
 """How many static frames of earlier utterances help to normalise and adapt."""
@@ -28,7 +28,7 @@ class OnlineSpeaker:
     ) -> None:
         self.backend, self._choose, self._frontend = backend, choose, backend.frontend
         self._earlier: Floats = np.zeros((0, backend.frontend.static_dim), np.float32)
-        self._transform = backend.adapter.speakers.usual if backend.adapter else None
+        self._transform = backend.adapter.speakers.neutral if backend.adapter else None
         self._history: list[CmllrFrameStats] = []
 
     @property
@@ -85,7 +85,7 @@ class OnlineSpeaker:
         return self._transformed(self._features.take(backend.frontend, backend.projection, last))
 
     def _transformed(self, features: Floats) -> Floats:
-        return features if self._transform is None else transformed(self._transform, features)
+        return features if self._transform is None else apply_transform(self._transform, features)
 
     @property
     def _unsettled(self) -> bool:

@@ -27,7 +27,7 @@ class Interpolation:
 Language = Single | Interpolation
 
 
-def mixed(models: Sequence[Single], shares: Sequence[float] = ()) -> Language | None:
+def interpolate(models: Sequence[Single], shares: Sequence[float] = ()) -> Language | None:
     """Interpolate models, equally by default. Return a lone model as it is, and None for none."""
     if len(models) > 1:
         return Interpolation(models, shares or [1] * len(models))

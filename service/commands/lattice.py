@@ -154,11 +154,11 @@ def draw(
     allow_pipes: AllowPipes = False,
 ) -> None:
     """Draw a lattice, with its times, posteriors and best path."""
-    from latticework.decoder.formats.foreign import as_one
+    from latticework.decoder.formats.foreign import join_segments
     from latticework.service.drawing import lattice_dot, show
     from latticework.service.lattice_tools import LatticeReader
 
-    show(lattice_dot(as_one(LatticeReader(context.params).find(key)).pruned(beam)), out)
+    show(lattice_dot(join_segments(LatticeReader(context.params).find(key)).pruned(beam)), out)
 
 
 def search(

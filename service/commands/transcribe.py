@@ -117,7 +117,7 @@ def transcribe(
     report, writer, loaded = Report(), FORMATS[format], Model(model)
     lms, timing = tuple(map(locate_language, lm or ())), Model(times) if times else None
     frontend = loaded.manifest.frontend
-    named = {name: feature_table(name, frontend.kind == "given") for name in inputs}
+    named = {name: feature_table(name, not frontend.takes_audio) for name in inputs}
     tables = list(filter(None, named.values()))
     utterances = find_audio([name for name in named if not named[name]], report, allow_pipes)
     if writer.one_recording and (tables or len(utterances) > 1) and out is None:

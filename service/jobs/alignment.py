@@ -22,7 +22,13 @@ from latticework.service.formats.alignments import FORMATS, AlignmentFormat
 from latticework.service.jobs.job import Outputs, Task, digest, model_digest, open_job
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
-from latticework.training.data.selection import Excerpt, Selection, aligned, corrected, excerpts
+from latticework.training.data.selection import (
+    Excerpt,
+    Selection,
+    align_and_correct,
+    align_recording,
+    select_excerpts,
+)
 
 METADATA = "metadata.jsonl"
 
@@ -38,7 +44,7 @@ class AlignmentWriter:
 
     def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
         """Align one recording, and return its file or the text to print."""
-        script, result = aligned(aligner, recording)
+        script, result = align_recording(aligner, recording)
         write = FORMATS[self.format].write
         text = write(recording.id, script, result).encode(errors="backslashreplace")
         if path := self.path(recording):
@@ -59,8 +65,11 @@ class ClipCutter:
 
     def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
         """Return one recording's FLAC clips, and their rows of the corpus's manifest."""
-        result, rate = corrected(aligner, recording), aligner.model.manifest.frontend.sample_rate
-        selected = excerpts(result, aligner, self.selection)
+        result, rate = (
+            align_and_correct(aligner, recording),
+            aligner.model.manifest.frontend.sample_rate,
+        )
+        selected = select_excerpts(result, aligner, self.selection)
         files, rows = {}, []
         for excerpt, samples in zip(selected, _cut(recording, selected, rate), strict=True):
             name = file_name(f"{recording.id}-{round(1000 * excerpt.start):08d}", ".flac")

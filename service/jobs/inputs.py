@@ -9,11 +9,11 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.corpus.kaldi_data import read_table
-from latticework.corpus.kaldi_matrices import matrices
+from latticework.corpus.kaldi_matrices import read_matrices
 from latticework.corpus.layouts import disambiguate_ids, is_sphinx_transcription, read_corpus
 from latticework.corpus.manifests import is_table
-from latticework.corpus.rxfilenames import opened, without_prefix
-from latticework.corpus.speakers import by_speaker
+from latticework.corpus.rxfilenames import open_rxfilename, without_prefix
+from latticework.corpus.speakers import group_by_speaker
 from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
 from latticework.frontend.features.cmvn import CmvnStats
@@ -77,7 +77,7 @@ def speaker_groups(utterances: Sequence[Utterance], rule: str) -> list[Group | N
     order = sorted(range(len(utterances)), key=lambda number: utterances[number].id)
     named = [replace(utterances[n], speaker=names[rule](utterances[n])) for n in order]
     groups: list[Group | None] = [None] * len(utterances)
-    for name, members in enumerate(by_speaker(named)):
+    for name, members in enumerate(group_by_speaker(named)):
         for member in members if len(members) > 1 else ():
             groups[order[member]] = Group(name, len(members))
     return groups
@@ -108,8 +108,8 @@ def read_features(
         statistics = _read_cmvn(cmvn, allow_pipes) if cmvn else None
         speakers = read_table(utt2spk or beside / "utt2spk", required=utt2spk is not None)
         count = 0
-        with opened(table, allow_pipes) as source:
-            for count, item in enumerate(matrices(source, allow_pipes), 1):  # noqa: B007
+        with open_rxfilename(table, allow_pipes) as source:
+            for count, item in enumerate(read_matrices(source, allow_pipes), 1):  # noqa: B007
                 if isinstance(item, InputError):
                     yield item
                 elif statistics is None:
@@ -127,8 +127,8 @@ def read_features(
 def _read_cmvn(path: Path, allow_pipes: bool) -> dict[str, CmvnStats]:
     """Read Kaldi's CMVN statistics, whose rows are the sums and count, then the sums of squares."""
     statistics = {}
-    with opened(str(path)) as source:
-        for item in matrices(source, allow_pipes):
+    with open_rxfilename(str(path)) as source:
+        for item in read_matrices(source, allow_pipes):
             if isinstance(item, InputError):
                 raise item
             key, rows = item[0], item[1].astype(np.float64)

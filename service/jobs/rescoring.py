@@ -11,14 +11,14 @@ from latticework.corpus.utterance import Utterance
 from latticework.decoder.formats.encoding import SUFFIXES, LatticeFormat, Numbering, encode
 from latticework.decoder.formats.entry import Entry, SymbolFile
 from latticework.decoder.formats.reading import Entries
-from latticework.decoder.formats.writing import numbering_for, packed
+from latticework.decoder.formats.writing import gzip_member, numbering_for
 from latticework.decoder.languages import read_language
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.words import decided_text
 from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import Stored, StoredRescorer
 from latticework.errors import InputError
-from latticework.models.lm.combination import mixed
+from latticework.models.lm.combination import interpolate
 from latticework.models.model import Model
 from latticework.models.settings import Decision
 from latticework.models.symbols import symbols_text
@@ -86,7 +86,7 @@ class Rescoring:
         models = [read_language(path, self.words) for path in self.lms]
         rescorer = StoredRescorer(
             self.model,
-            mixed(models, self.shares),
+            interpolate(models, self.shares),
             old=read_language(self.old_lm, self.words) if self.old_lm else None,
             old_share=self.old_share,
             drop_graph=self.drop_graph,
@@ -133,7 +133,7 @@ class Rescoring:
         text = (" ".join([field(file.id), *words]) + "\n").encode(errors="backslashreplace")
         warnings = (*stored.warnings, *encoded.warnings)
         if self.format not in SUFFIXES:
-            return Outcome(file.id, text, archive=packed(encoded.data), warnings=warnings)
+            return Outcome(file.id, text, archive=gzip_member(encoded.data), warnings=warnings)
         path = self.out / file_name(file.id, SUFFIXES[self.format])
         return Outcome(file.id, text, {path: encoded.data}, warnings=warnings)
 

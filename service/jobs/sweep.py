@@ -14,7 +14,7 @@ from latticework._workers import Workers, ready
 from latticework.corpus.layouts import read_references
 from latticework.corpus.transcripts import Words
 from latticework.decoder.formats.entry import Entry
-from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, swept_errors
+from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, sweep_errors
 from latticework.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -67,4 +67,4 @@ def print_sweep(
 
 def _errors(pair: tuple[Entry, Words | None]) -> tuple[Ints, int]:
     """Return one lattice file's grid of errors, and the number of words in its reference."""
-    return swept_errors(pair[0].load().lattices, pair[1] or ()), len(pair[1] or ())
+    return sweep_errors(pair[0].load().lattices, pair[1] or ()), len(pair[1] or ())

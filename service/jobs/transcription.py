@@ -16,7 +16,7 @@ from latticework.decoder.options import Options
 from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.transcript import Transcript
 from latticework.errors import InputError
-from latticework.models.lm.combination import mixed
+from latticework.models.lm.combination import interpolate
 from latticework.models.model import Model
 from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
 from latticework.service.jobs.inputs import Matrix, speaker_groups
@@ -39,7 +39,7 @@ class Transcription:
 
     def __call__(self) -> Callable[[Sequence[Utterance | Matrix]], list[Outcome | InputError]]:
         """Load the models, and return the function that transcribes one speaker's items."""
-        language = mixed(list(map(read_language, self.lms)), self.shares)
+        language = interpolate(list(map(read_language, self.lms)), self.shares)
         recognizer = Recognizer(self.model, language_model=language, timing_model=self.timing)
         recognizer.warm_up(self.options)
         return partial(self._work, recognizer)

@@ -5,7 +5,7 @@ from latticework.corpus.layouts import read_corpus
 from latticework.corpus.transcripts import read_transcripts
 from latticework.frontend.audio.reading import read_audio
 from latticework.models.lexicon import Lexicon
-from latticework.training.data.preparation import prepare_corpus, transcribed
+from latticework.training.data.preparation import prepare_corpus, read_transcribed
 from support import tones
 
 LAYOUTS = {
@@ -70,13 +70,13 @@ def test_kaldi_segments_are_cut_from_their_recording(tmp_path):
 def test_a_bad_corpus_is_refused_before_the_work(tmp_path, files, message):
     lay_out(tmp_path, files, ".")
     with pytest.raises(InputError, match=message):
-        prepare_corpus(tmp_path, transcribed(tmp_path), Lexicon({"ka": (("k", "a"),)}))
+        prepare_corpus(tmp_path, read_transcribed(tmp_path), Lexicon({"ka": (("k", "a"),)}))
 
 
 def test_transcripts_are_matched_to_the_lexicons_spelling(tmp_path, caplog):
     lay_out(tmp_path, {"a.txt": "“Ka,” <sil> KA(2) — zzz!", "b.txt": "ka"}, ".")
     prepared = prepare_corpus(
-        tmp_path, transcribed(tmp_path), Lexicon({"ka": (("k", "a"),)}, frozenset({"<sil>"}))
+        tmp_path, read_transcribed(tmp_path), Lexicon({"ka": (("k", "a"),)}, frozenset({"<sil>"}))
     )
     assert prepared.utterances[0].words == ("ka", "ka", "zzz")
     assert "1 words of the transcripts (1 distinct) are not in the lexicon" in caplog.text

@@ -11,15 +11,15 @@ import numpy as np
 
 from latticework import InputError, LatticeFile, read_lattices, read_ngrams, rescore_language
 from latticework.corpus.kaldi_data import read_kaldi_data
-from latticework.corpus.kaldi_matrices import matrices
+from latticework.corpus.kaldi_matrices import read_matrices
 from latticework.corpus.manifests import read_manifest
 from latticework.corpus.prose import read_prose
-from latticework.corpus.rxfilenames import opened
+from latticework.corpus.rxfilenames import open_rxfilename
 from latticework.corpus.script import Script
 from latticework.corpus.transcripts import read_transcripts
 from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.formats.encoding import Numbering, encode
-from latticework.decoder.formats.foreign import as_one
+from latticework.decoder.formats.foreign import join_segments
 from latticework.decoder.formats.names import LatticeFormat
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.lattice.lattice import oracle_errors
@@ -76,7 +76,7 @@ def _trigram():
 def _lattices(path):
     """Whatever is read can be searched, rescored, and written so that it reads back the same."""
     for file in list(read_lattices(path)):
-        lattice = as_one(file)
+        lattice = join_segments(file)
         best = lattice.pruned(5).nbest(3)[0]
         oracle_errors(file.lattices, ["ka", "si"])
         list(find_keywords(lattice, ["ka si"]))
@@ -95,7 +95,7 @@ def _lattices(path):
         copy.write_bytes(encode(file, form, Numbering(None, growing=True)).data)
         if scale < 1e20:
             try:
-                [again] = map(as_one, read_lattices(copy))
+                [again] = map(join_segments, read_lattices(copy))
             except InputError as error:
                 raise AssertionError(f"{form} was written, and cannot be read") from error
             if form.startswith("kaldi"):
@@ -111,8 +111,8 @@ def _lattice_seeds():
 
 
 def _matrices(path):
-    with opened(str(path)) as source:
-        for item in matrices(source, allow_pipes=False):
+    with open_rxfilename(str(path)) as source:
+        for item in read_matrices(source, allow_pipes=False):
             if isinstance(item, InputError):
                 raise item
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from latticework import Lattice
-from latticework.decoder.formats.foreign import UNALIGNED, plain_arcs
+from latticework.decoder.formats.foreign import UNALIGNED, make_arcs
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, STATES, HmmSet, Tree
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
@@ -50,7 +50,7 @@ def lattice(rng, words, states=7):
     word = np.append(rng.integers(len(words) + 1, size=len(pairs)), 0)
     costs = {name: rng.uniform(0, 5, len(word)) for name in ("acoustic", "language", "graph")}
     frames = np.cumsum([0, *rng.integers(1, 9, states - 1), 0], dtype=np.int32)
-    arcs = plain_arcs(source, target, word, **costs)
+    arcs = make_arcs(source, target, word, **costs)
     return Lattice(("", *words), frames, arcs, UNALIGNED, weights=Weights(7, 0.5))
 
 

@@ -21,7 +21,7 @@ def test_the_command_reports_each_kind_and_amount_with_the_manuals_plugin(
     (info := tmp_path / "banded-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: banded\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[latticework.covariances]\nbanded = banded:Banded\n")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
 
     arguments = ["compare", tone_corpus / "audio", "--lexicon", tone_corpus / "lexicon.txt"]
     arguments += ["--covariance", "banded:width=3", "--covariance", "sparse-block"]

@@ -16,8 +16,8 @@ from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, CmllrEst
 from latticework.models.acoustic.gmm.adaptation.cmllr import (
     CmllrFrameStats,
     Prior,
+    apply_transform,
     identity,
-    transformed,
 )
 from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.models.hmm import RESERVED_PHONES, STATES, HmmSet
@@ -46,7 +46,7 @@ def initial_cmllr_estimator(
     """Return the CMLLR estimator for training: any VTLN warps, and a prior not yet learned."""
     warps = learn_warps(speech, workers) if recipe.vtln else identity(speech.dim)[None]
     sample = speech.thinned(10 * _BACKGROUND_FRAMES)
-    frames = np.concatenate([sample.unadapted(batch)[::10].copy() for batch in sample.portions])
+    frames = np.concatenate([sample.unadapted(batch)[::10].copy() for batch in sample.batches])
     prior = Prior.even(frames, _TRAINING_PRIOR_FRAMES) if recipe.adapt else None
     return CmllrEstimator(warps, prior)
 
@@ -59,13 +59,13 @@ def estimate_transforms(
 
     def fit(batch: SpeakerBatch) -> Floats:
         unadapted, previous = speech.unadapted(batch), speech.transform(batch)
-        adapted = unadapted if previous is None else transformed(previous, unadapted)
+        adapted = unadapted if previous is None else apply_transform(previous, unadapted)
         stats = CmllrFrameStats.of(gmm, unadapted, adapted, data.speech_posteriors(batch))
         return estimator.fit(stats, previous)
 
     transforms = speech.map(fit, workers, "Fitting speakers")
     with atomic(path) as temporary, temporary.open("wb") as file:
-        for batch, transform in zip(speech.portions, transforms, strict=True):
+        for batch, transform in zip(speech.batches, transforms, strict=True):
             file.seek(batch.number * transform.size * 4)
             file.write(transform.astype(np.float32).tobytes())
     return with_transforms(speech, path)
@@ -73,7 +73,7 @@ def estimate_transforms(
 
 def with_transforms(speech: FeatureCorpus, path: Path) -> FeatureCorpus:
     """Return the corpus with the CMLLR transforms [dim, dim + 1] in `path`, by batch number."""
-    offsets = np.arange(speech.portions[-1].number + 2) * (dim := speech.dim)
+    offsets = np.arange(speech.batches[-1].number + 2) * (dim := speech.dim)
     return replace(speech, transforms=RowStore(path.absolute(), offsets, dim + 1))
 
 
@@ -86,8 +86,8 @@ def train_adapter(
     normalised alone.
     """
     speech, hmms = data.speech.thinned(_SAMPLE_FRAMES), data.hmms
-    speech = replace(speech, portions=speech.portions[:: 1 + len(speech.portions) // _MAX_EXAMPLES])
-    stride = 1 + sum(speech.frames_of(b).sum() for b in speech.portions) // _BACKGROUND_FRAMES
+    speech = replace(speech, batches=speech.batches[:: 1 + len(speech.batches) // _MAX_EXAMPLES])
+    stride = 1 + sum(speech.frames_of(b).sum() for b in speech.batches) // _BACKGROUND_FRAMES
 
     def examples(batch: SpeakerBatch) -> tuple[list[Floats], Floats, Floats]:
         adapted, transform = speech.features(batch), speech.transform(batch)

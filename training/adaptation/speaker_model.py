@@ -25,7 +25,7 @@ from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.model import Model, seal
 from latticework.models.neural_extra import require_extra
 from latticework.training.adaptation.gaussians import MIN_FRAMES, adapt_gaussians
-from latticework.training.data.extraction import samples_of
+from latticework.training.data.extraction import read_samples
 
 Adaptation = Callable[[Model, Iterator[list[PendingSegment[Utterance]]], Path, int | None], int]
 """Writes a model's adapted parts into a folder, and returns how many frames it could use."""
@@ -35,11 +35,11 @@ def _adapt_network(
     model: Model, windows: Iterator[list[PendingSegment[Utterance]]], folder: Path, jobs: int | None
 ) -> int:
     require_extra(f"Adapting {model.folder}")
-    from latticework.training.neural.lhuc import adapted_network
+    from latticework.training.neural.lhuc import adapt_lhuc
     from latticework.training.neural.supervision import supervise
 
     if labelled := supervise(model, windows, jobs):
-        adapted_network(model.network, labelled, jobs).save(folder / parts.NETWORK)
+        adapt_lhuc(model.network, labelled, jobs).save(folder / parts.NETWORK)
     return sum(len(features) for features, _ in labelled)
 
 
@@ -97,7 +97,7 @@ def _segments(
                 with open_audio(*utterance.source(backend.sample_rate)) as recording:
                     yield from pending_segments(utterance, recording, backend, Options())
             else:
-                samples = samples_of(utterance, backend.sample_rate)
+                samples = read_samples(utterance, backend.sample_rate)
                 if len(static := backend.frontend.static_features(samples)):
                     yield PendingSegment(utterance, 0, Span(), static)
             advance()

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework._workers import Workers
-from latticework.training.data.extraction import samples_of
+from latticework.training.data.extraction import read_samples
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 
 WARPS = np.linspace(0.84, 1.16, 17).round(2).tolist()
@@ -22,7 +22,7 @@ def learn_warps(speech: FeatureCorpus, workers: Workers) -> Floats:
 
     def warp_batch(batch: SpeakerBatch) -> Floats:
         utterances = (speech.corpus.utterances[n] for n in batch.utterances[:_UTTERANCES_A_BATCH])
-        audio = [samples_of(utterance, frontend.sample_rate) for utterance in utterances]
+        audio = [read_samples(utterance, frontend.sample_rate) for utterance in utterances]
         statics = ([frontend.static_features(a, warp=warp) for a in audio] for warp in WARPS)
         features = [np.concatenate(frontend.of_speaker(s, speech.projection)) for s in statics]
         return np.array(features)[:, ::4]

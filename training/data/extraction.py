@@ -57,7 +57,7 @@ def extract_features(
     return store
 
 
-def samples_of(utterance: Utterance, rate: int) -> Floats:
+def read_samples(utterance: Utterance, rate: int) -> Floats:
     """Read an utterance's samples at `rate`, refusing one longer than `MAX_UTTERANCE_SECONDS`."""
     return read_audio(utterance.audio(rate), rate, MAX_UTTERANCE_SECONDS)
 
@@ -73,7 +73,7 @@ def _static_features(frontend: Frontend, item: Item) -> tuple[list[Floats], str]
     """Return each perturbation's features, and an error message if the audio is unusable."""
     (utterance, perturbations), rate, fault = item, frontend.sample_rate, ""
     try:
-        samples = samples_of(utterance, rate)
+        samples = read_samples(utterance, rate)
     except (AudioError, LimitError) as error:
         samples, fault = np.zeros(0, np.float32), str(error)
     return [frontend.static_features(perturb(samples, rate)) for perturb in perturbations], fault

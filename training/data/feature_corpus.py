@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from latticework._progress import progress
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers, ready
-from latticework.corpus.speakers import by_speaker
+from latticework.corpus.speakers import group_by_speaker
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection
-from latticework.models.acoustic.gmm.adaptation.cmllr import transformed
+from latticework.models.acoustic.gmm.adaptation.cmllr import apply_transform
 from latticework.models.acoustic.gmm.backend import frontend_for
 from latticework.models.parts import CLEAN
 from latticework.training.data.augmentation import Perturbation, draw_degradations, draw_speeds
@@ -53,7 +53,7 @@ class FeatureCorpus:
     frontend: Frontend
     static: RowStore
     """A matrix for each copy of each utterance: its speeds, and then its `conditions`."""
-    portions: Sequence[SpeakerBatch]
+    batches: Sequence[SpeakerBatch]
     projection: Projection | None = None
     transforms: RowStore | None = None
     """A CMLLR (fMLLR) transform for each batch number."""
@@ -73,7 +73,7 @@ class FeatureCorpus:
     ) -> "FeatureCorpus":
         """Batch a corpus by speaker, and extract features into `work`, with augmented copies."""
         utterances, copies = corpus.utterances, range(len(draw_speeds(augment, 0)))
-        groups = by_speaker(utterances, list(map(len, corpus.transcripts)), _BATCH_WORDS)
+        groups = group_by_speaker(utterances, list(map(len, corpus.transcripts)), _BATCH_WORDS)
         perturbations: dict[int, tuple[Perturbation, ...]] = {}
         for seed, group in enumerate(groups):
             degraded = draw_degradations(augment, frontend.sample_rate, seed)
@@ -90,12 +90,12 @@ class FeatureCorpus:
 
     def take(self, chosen: Flags) -> "FeatureCorpus":
         """Return the subset with only the `chosen` [utterances]."""
-        batches = (replace(b, utterances=b.utterances[chosen[b.utterances]]) for b in self.portions)
-        return replace(self, portions=[batch for batch in batches if len(batch.utterances)])
+        batches = (replace(b, utterances=b.utterances[chosen[b.utterances]]) for b in self.batches)
+        return replace(self, batches=[batch for batch in batches if len(batch.utterances)])
 
     def originals(self) -> "FeatureCorpus":
         """Return the subset without the speed-perturbed copies."""
-        return replace(self, portions=[p for p in self.portions if not p.copy])
+        return replace(self, batches=[p for p in self.batches if not p.copy])
 
     def in_condition(self, condition: str) -> "FeatureCorpus":
         """Return the originals in a degraded condition, without projection or transforms.
@@ -107,17 +107,17 @@ class FeatureCorpus:
 
     def thinned(self, frames: int) -> "FeatureCorpus":
         """Return a random subset of the batches, with about that many frames."""
-        lengths = np.array([self.frames_of(batch).sum() for batch in self.portions])
+        lengths = np.array([self.frames_of(batch).sum() for batch in self.batches])
         chosen = np.flatnonzero(_choose_groups(np.arange(len(lengths)), lengths, frames))
-        return replace(self, portions=[self.portions[n] for n in chosen.tolist()])
+        return replace(self, batches=[self.batches[n] for n in chosen.tolist()])
 
     def map(
         self, work: Callable[[SpeakerBatch], Result], workers: Workers, title: str
     ) -> Iterator[Result]:
         """Yield `work` of each batch in order, run on the workers, and show progress."""
-        chunk = max(1, 16 * len(self.portions) // sum(len(p.utterances) for p in self.portions))
-        with progress(title, len(self.portions)) as advance:
-            for result in workers.map(ready(work), self.portions, chunk):
+        chunk = max(1, 16 * len(self.batches) // sum(len(p.utterances) for p in self.batches))
+        with progress(title, len(self.batches)) as advance:
+            for result in workers.map(ready(work), self.batches, chunk):
                 yield result
                 advance()
 
@@ -126,13 +126,15 @@ class FeatureCorpus:
         rows = self._rows(batch)
         return self.static.offsets[rows + 1] - self.static.offsets[rows]
 
-    def raw(self, batch: SpeakerBatch) -> list[Floats]:
+    def static_features(self, batch: SpeakerBatch) -> list[Floats]:
         """Return each utterance's static features [frames, static dim], before CMVN."""
         return self.split(batch, self.static.joined(self._rows(batch)))
 
     def unadapted(self, batch: SpeakerBatch) -> Floats:
         """Return a batch's features [frames, dim] before CMLLR, its utterances end to end."""
-        return np.concatenate(self.frontend.of_speaker(self.raw(batch), self.projection))
+        return np.concatenate(
+            self.frontend.of_speaker(self.static_features(batch), self.projection)
+        )
 
     def transform(self, batch: SpeakerBatch) -> Floats | None:
         """Return a batch's CMLLR transform [dim, dim + 1], if transforms have been estimated."""
@@ -141,7 +143,7 @@ class FeatureCorpus:
     def features(self, batch: SpeakerBatch) -> Floats:
         """Return a batch's features [frames, dim] after any CMLLR, its utterances end to end."""
         features, transform = self.unadapted(batch), self.transform(batch)
-        return features if transform is None else transformed(transform, features)
+        return features if transform is None else apply_transform(transform, features)
 
     def split(self, batch: SpeakerBatch, frames: NDArray[Any]) -> list[NDArray[Any]]:
         """Split an array with a row for each frame of a batch into its utterances."""
@@ -151,7 +153,7 @@ class FeatureCorpus:
     def lengths(self) -> Ints:
         """The frames of each utterance of the corpus at its original speed; 0 if left out."""
         lengths = np.zeros(len(self.corpus.utterances), np.int64)
-        for batch in self.originals().portions:
+        for batch in self.originals().batches:
             lengths[batch.utterances] = self.frames_of(batch)
         return lengths
 
@@ -177,7 +179,7 @@ class FeatureCorpus:
         """
         names, lengths = [u.speaker or u.id for u in self.corpus.utterances], self.lengths
         batches = np.zeros(len(names), np.int64)
-        for batch in self.originals().portions:
+        for batch in self.originals().batches:
             batches[batch.utterances] = batch.number
         choices = np.unique(names, return_inverse=True)[1], batches
         enough = (ids for ids in choices if len(np.unique(ids[lengths > 0])) >= _MIN_GROUPS)

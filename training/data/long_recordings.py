@@ -17,7 +17,12 @@ from latticework.errors import AudioError, InputError, LimitError
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.model import Model
 from latticework.training.data.extraction import MAX_UTTERANCE_SECONDS
-from latticework.training.data.selection import Excerpt, Selection, corrected, excerpts
+from latticework.training.data.selection import (
+    Excerpt,
+    Selection,
+    align_and_correct,
+    select_excerpts,
+)
 
 _FEW_WORDS = 150  # a recording with no more is assumed to be short, and is not opened
 _log = logging.getLogger(__name__)
@@ -42,7 +47,7 @@ def _is_loose(recording: Utterance) -> bool:
         return isinstance(error, LimitError)
 
 
-def selected(
+def segment_recordings(
     recordings: Sequence[Utterance],
     model: Model,
     language: str | None,
@@ -89,7 +94,7 @@ def _load_segmenter(
 
     def work(recording: Utterance) -> list[Excerpt] | str:
         try:
-            return excerpts(corrected(aligner, recording), aligner, Selection())
+            return select_excerpts(align_and_correct(aligner, recording), aligner, Selection())
         except InputError as error:
             return str(error)
 

@@ -41,7 +41,7 @@ class PreparedCorpus:
         return self.words[table.words[row]], tuple(self.phones[t // POSITIONS] for t in tagged)
 
 
-def transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Utterance]:
+def read_transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Utterance]:
     """Read a corpus, and return the utterances that have both a transcript and audio."""
     utterances = read_corpus(corpus, allow_pipes=allow_pipes)
     labelled = [u for u in utterances if u.words]

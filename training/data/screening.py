@@ -56,6 +56,6 @@ def misfits(data: AlignedCorpus, gmm: Gmm, workers: Workers) -> Floats:
 
     result = np.full(len(speech.corpus.utterances), np.nan)
     by_batch = speech.map(check, workers, "Checking transcripts")
-    for batch, values in zip(speech.portions, by_batch, strict=True):
+    for batch, values in zip(speech.batches, by_batch, strict=True):
         result[batch.utterances] = values
     return result

@@ -59,7 +59,7 @@ class _Unit:
     """Whether it is a gap with no words or too many, which no utterance may include."""
 
 
-def aligned(aligner: TextAligner, recording: Utterance) -> tuple[Script, AlignedText]:
+def align_recording(aligner: TextAligner, recording: Utterance) -> tuple[Script, AlignedText]:
     """Align a recording with its text, and return both the script and the alignment."""
     if recording.text is None and not recording.words:
         raise InputError(
@@ -72,16 +72,18 @@ def aligned(aligner: TextAligner, recording: Utterance) -> tuple[Script, Aligned
     return script, aligner.align(audio, script, name=name)
 
 
-def corrected(aligner: TextAligner, recording: Utterance) -> AlignedText:
+def align_and_correct(aligner: TextAligner, recording: Utterance) -> AlignedText:
     """Align a recording, and correct the text by a vote with the recogniser if it is inexact."""
-    _, result = aligned(aligner, recording)
+    _, result = align_recording(aligner, recording)
     if not is_loose(result):
         return result
     audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
     return vote(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
 
 
-def excerpts(result: AlignedText, aligner: TextAligner, selection: Selection) -> list[Excerpt]:
+def select_excerpts(
+    result: AlignedText, aligner: TextAligner, selection: Selection
+) -> list[Excerpt]:
     """Cut an aligned recording at pauses, and return the parts that meet the thresholds."""
     units, accepted = _units(result, aligner), []
     ends = [0.0, *(unit.end for unit in units)]

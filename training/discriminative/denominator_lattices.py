@@ -89,7 +89,7 @@ def make_denominator_lattices(system: DiagonalSystem, folder: Path, workers: Wor
     The LM is a unigram, so that the competitors are those that sound alike.
     """
     speech = system.speech
-    left = [batch for batch in speech.portions if not _path(folder, batch).exists()]
+    left = [batch for batch in speech.batches if not _path(folder, batch).exists()]
     if not left:
         return
     corpus, graph = speech.corpus, folder.absolute() / "graph.safetensors"

@@ -27,15 +27,15 @@ from latticework.models.manifest import Manifest
 from latticework.models.model import Model, seal
 from latticework.models.parts import SEARCH_GMM
 from latticework.training.data.feature_corpus import FeatureCorpus
-from latticework.training.data.preparation import prepare_corpus, transcribed
+from latticework.training.data.preparation import prepare_corpus, read_transcribed
 from latticework.training.evaluation.held_out import evaluate
 from latticework.training.gmm.covariances import CovarianceTrainer
 from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.plan import Recipe
 from latticework.training.system import (
-    checked_inputs,
+    load_inputs,
     train_system,
-    working,
+    training_run,
     write_language,
     write_set,
 )
@@ -125,17 +125,17 @@ def compare(
     }
     if not all(amount > 0 for amount in hours):
         raise InputError("Give a positive number of hours.")
-    inputs = checked_inputs(corpus, transcribed(corpus, allow_pipes), lexicon, lm, (), recipe)
+    inputs = load_inputs(corpus, read_transcribed(corpus, allow_pipes), lexicon, lm, (), recipe)
     corpora = [inputs.corpus]
     if held_out is not None:
-        utterances = transcribed(held_out, allow_pipes)
+        utterances = read_transcribed(held_out, allow_pipes)
         corpora.append(prepare_corpus(held_out, utterances, inputs.corpus.lexicon))
         sources = ({(u.path.resolve(), u.times, u.command) for u in c.utterances} for c in corpora)
         if shared := set.intersection(*sources):
             raise InputError(
                 f"{held_out}: {len(shared)} of its utterances are also in {corpus}. Remove them."
             )
-    with working(Path(out), recipe, corpora, jobs, scheduler) as (work, workers):
+    with training_run(Path(out), recipe, corpora, jobs, scheduler) as (work, workers):
         frontend = recipe.frontend
         speech = FeatureCorpus.of(corpora[0], frontend, work / "seen", workers, recipe.augment)
         if held_out is None:

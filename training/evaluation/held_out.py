@@ -14,12 +14,12 @@ from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.options import Options
 from latticework.decoder.passes.acoustic import AlignedPairs
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.scoring.significance import placed_errors
+from latticework.decoder.scoring.significance import errors_by_position
 from latticework.models.acoustic.gmm.lattice_adaptation import reestimate_cmllr
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.model import Model
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
-from latticework.training.gmm.alignment import align_portion, aligner_for
+from latticework.training.gmm.alignment import align_speaker_batch, aligner_for
 
 WEIGHTS = (5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35)
 _USUAL_WEIGHT = 18
@@ -32,7 +32,7 @@ class Evaluation:
     """How one acoustic model did on the held-out speech."""
 
     errors: list[Ints]
-    """Each utterance's `placed_errors`."""
+    """Each utterance's `errors_by_position`."""
     lm_weight: float
     """The weight that is best on all the utterances together."""
     log_likelihood: float
@@ -59,11 +59,13 @@ def evaluate(
 ) -> list[Evaluation]:
     """Rescore the lattices of `model` with each GMM. All get the same speaker-adapted features."""
     results = []
-    with progress("Rescoring held-out speech", len(speech.portions)) as advance:
-        for result in workers.map(partial(_trial_runner, model, gmms, speech), speech.portions):
+    with progress("Rescoring held-out speech", len(speech.batches)) as advance:
+        for result in workers.map(partial(_trial_runner, model, gmms, speech), speech.batches):
             results.append(result)
             advance()
-    frames = np.concatenate(model.backend.prepare(speech.raw(speech.portions[0])).adapted)
+    frames = np.concatenate(
+        model.backend.prepare(speech.static_features(speech.batches[0])).adapted
+    )
     return [
         Evaluation(
             *_cross_validated([errors for trial in trials for errors in trial.errors]),
@@ -83,7 +85,7 @@ def _trial_runner(
     aligner = aligner_for(speech, model.hmms, model.search_gmm)
 
     def work(batch: SpeakerBatch) -> list[_Trial]:
-        speaker = model.backend.prepare(speech.raw(batch))
+        speaker = model.backend.prepare(speech.static_features(batch))
         features = speaker.adapted
         lattices = [segment.lattice for segment in pipeline.decode(speaker) if segment.lattice]
         pairs = [
@@ -94,7 +96,7 @@ def _trial_runner(
             posteriors = [aligned.likely() for aligned in pairs]
             features, _ = reestimate_cmllr(adapter, model.search_gmm, speaker, posteriors)
         joined, utterances = np.concatenate(features), speech.corpus.utterances
-        right = align_portion(speech, batch, aligner, joined).posteriors(model.hmms)
+        right = align_speaker_batch(speech, batch, aligner, joined).posteriors(model.hmms)
         counters = [
             _counter(x, utterances[n].words or ())
             for x, n in zip(lattices, batch.utterances, strict=True)
@@ -126,7 +128,7 @@ def _counter(lattice: Lattice, reference: Sequence[str]) -> Callable[[Floats], I
     def errors(costs: Floats) -> Ints:
         words = arcs.word[lattice.topology.best_paths(costs, 1)[0]]
         if (key := words[words > 0].tobytes()) not in known:
-            known[key] = placed_errors(reference, [lattice.words[w] for w in words if w])
+            known[key] = errors_by_position(reference, [lattice.words[w] for w in words if w])
         return known[key]
 
     return lambda acoustic: np.array([errors(acoustic + w * graph) for w in WEIGHTS], np.int16)

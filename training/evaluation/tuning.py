@@ -15,8 +15,8 @@ from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.words import decided_words, evidence
 from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.scoring.significance import placed_errors
-from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, swept_errors
+from latticework.decoder.scoring.significance import errors_by_position
+from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, sweep_errors
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model
 from latticework.models.settings import Weights
@@ -29,16 +29,16 @@ _NEWTON_STEPS = 25
 _log = logging.getLogger(__name__)
 
 
-def tuned(model: Model, held_out: FeatureCorpus, workers: Workers) -> Manifest:
+def tune_manifest(model: Model, held_out: FeatureCorpus, workers: Workers) -> Manifest:
     """Return the manifest with the best weights and calibrated confidences for held-out speech."""
     lattices: list[Lattice] = []
-    with progress("Recognising held-out speech", len(held_out.portions)) as advance:
-        for decoded in workers.map(partial(_decoder, model, held_out), held_out.portions):
+    with progress("Recognising held-out speech", len(held_out.batches)) as advance:
+        for decoded in workers.map(partial(_decoder, model, held_out), held_out.batches):
             lattices += decoded
             advance()
     utterances, manifest = held_out.corpus.utterances, model.manifest
-    references = [utterances[n].words or () for p in held_out.portions for n in p.utterances]
-    errors = np.sum([swept_errors([x], r) for x, r in zip(lattices, references, strict=True)], 0)
+    references = [utterances[n].words or () for p in held_out.batches for n in p.utterances]
+    errors = np.sum([sweep_errors([x], r) for x, r in zip(lattices, references, strict=True)], 0)
     weights, rows, wrong = best_weights(errors, model.final_weights), [], []
     for lattice, reference in zip(lattices, references, strict=True):
         words = decided_words(
@@ -47,7 +47,7 @@ def tuned(model: Model, held_out: FeatureCorpus, workers: Workers) -> Manifest:
         if joiner := model.decision.joiner:
             reference = tuple(" ".join(reference).replace(f"{joiner} ", "").split())
         rows.append(evidence(words))
-        wrong.append(placed_errors([word.word for word in words], reference)[1::2] > 0)
+        wrong.append(errors_by_position([word.word for word in words], reference)[1::2] > 0)
     confidence = calibration(np.concatenate(rows), ~np.concatenate(wrong))
     _log.info(
         "On %d held-out words: %.1f%% errors, with the LM weight %g and the word penalty %g.",
@@ -96,7 +96,7 @@ def _decoder(model: Model, speech: FeatureCorpus) -> Callable[[SpeakerBatch], Se
     pipeline = Pipeline.of(model, Options(keep_lattices=True, decision="best-path"))
 
     def work(batch: SpeakerBatch) -> Sequence[Lattice]:
-        segments = pipeline.decode(model.backend.prepare(speech.raw(batch)))
+        segments = pipeline.decode(model.backend.prepare(speech.static_features(batch)))
         return [replace(segment.lattice) for segment in segments if segment.lattice]
 
     return work

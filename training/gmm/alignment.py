@@ -59,7 +59,7 @@ class Alignments:
     def __init__(
         self, path: Path, speech: FeatureCorpus, alignments: Iterable[BatchAlignment]
     ) -> None:
-        self._places = {batch.number: n for n, batch in enumerate(speech.portions)}
+        self._places = {batch.number: n for n, batch in enumerate(speech.batches)}
         columns = (np.column_stack(list(vars(alignment).values())) for alignment in alignments)
         self._store = RowStore.write(path, columns, "i4")
         check_aligned(self._store.offsets[-1])
@@ -112,12 +112,12 @@ def align(
     aligner = aligner_for(speech, hmms, gmm)
 
     def align_batch(batch: SpeakerBatch) -> BatchAlignment:
-        return align_portion(speech, batch, aligner, speech.features(batch))
+        return align_speaker_batch(speech, batch, aligner, speech.features(batch))
 
     return Alignments(path, speech, speech.map(align_batch, workers, title))
 
 
-def align_portion(
+def align_speaker_batch(
     speech: FeatureCorpus, batch: SpeakerBatch, aligner: Aligner, features: Floats
 ) -> BatchAlignment:
     """Force-align one batch, whose `features` [frames, dim] are its utterances end to end."""
@@ -145,7 +145,7 @@ def align_evenly(speech: FeatureCorpus, path: Path) -> Alignments:
     def align_batch(batch: SpeakerBatch) -> BatchAlignment:
         return _join_paths(speech, batch, map(even, batch.utterances, speech.frames_of(batch)))
 
-    return Alignments(path, speech, map(align_batch, speech.portions))
+    return Alignments(path, speech, map(align_batch, speech.batches))
 
 
 def check_aligned(count: float) -> None:

@@ -33,7 +33,7 @@ _DETECTOR_FRAMES, _DETECTOR_STRIDE = 1_000_000, 15
 _DETECTOR_GAUSSIANS = 64
 
 
-def system_for(
+def train_condition(
     condition: str, clean: DiagonalSystem, recipe: Recipe, work: Path, workers: Workers
 ) -> DiagonalSystem:
     """Train a diagonal system for one condition, with the clean system's tree and alignments."""
@@ -66,7 +66,7 @@ def train_detector(speech: FeatureCorpus, conditions: Sequence[str]) -> Gmm:
     """
     mixtures, speech = [], speech.originals().thinned(_DETECTOR_FRAMES)
     for corpus in (speech, *map(speech.in_condition, conditions)):
-        statics = (static for batch in corpus.portions for static in corpus.raw(batch))
+        statics = (static for batch in corpus.batches for static in corpus.static_features(batch))
         features = map(speech.frontend.condition_features, statics)
         frames = np.concatenate([matrix[::_DETECTOR_STRIDE].copy() for matrix in features])
         floor = 0.01 * frames.var(axis=0) + 1e-8

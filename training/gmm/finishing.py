@@ -25,14 +25,14 @@ _DIAGONAL_ROUNDS, _FULL_ROUNDS = 4, 2
 _log = logging.getLogger(__name__)
 
 
-def without(system: DiagonalSystem, held_out: Flags, workers: Workers) -> DiagonalSystem:
+def retrain_without(system: DiagonalSystem, held_out: Flags, workers: Workers) -> DiagonalSystem:
     """Return the system with its Gaussians trained afresh, without the `held_out` [utterances]."""
     aligned = system.aligned.without(held_out)
     gmm = estimate_diagonal(aligned, None, system.planned_gaussians, workers)
     return replace(system, gmm=gmm, aligned=aligned)
 
 
-def final_gmms(
+def train_final_gmms(
     system: DiagonalSystem, kind: Covariance, recipe: Recipe, work: Path, workers: Workers
 ) -> dict[str, Gmm]:
     """Return the search GMM and any rescoring GMM, keyed by their part names in a model folder."""

@@ -43,7 +43,9 @@ def estimate_projection(
         return splice(static, context) if method == "lda" else add_deltas(static, _HLDA_DELTAS)
 
     def rows(batch: SpeakerBatch) -> FrameRows:
-        features = [inputs(static) for static in speech.frontend.normalized(speech.raw(batch))]
+        features = [
+            inputs(static) for static in speech.frontend.normalized(speech.static_features(batch))
+        ]
         return Occupancies.of(data.alignments[batch], hmms).rows(np.concatenate(features))
 
     def moments(pdf: int) -> tuple[Floats, Floats]:

@@ -37,9 +37,9 @@ def choose_factor(
     speech, held_out = data.speech.originals(), data.speech.held_out()
     # Alignments are stored by batch, so a batch goes whole to one side.
     sides = list[SpeakerBatch](), list[SpeakerBatch]()
-    for batch in speech.portions:
+    for batch in speech.batches:
         sides[int(held_out[batch.utterances].mean() > 0.5)].append(batch)
-    train, test = (replace(speech, portions=batches) for batches in sides)
+    train, test = (replace(speech, batches=batches) for batches in sides)
     if min(train.lengths.sum(), test.lengths.sum()) < _MIN_HELD_OUT_FRAMES:
         return 1.0
     statistics = ContextStatistics.gather(train, data.alignments, workers)

@@ -15,12 +15,12 @@ _PRONUNCIATION_PRIOR = 1  # occurrences
 _PAUSE_PRIOR = 2
 
 
-def learned_lexicon(speech: FeatureCorpus, alignments: Alignments, recipe: Recipe) -> Lexicon:
+def learn_lexicon(speech: FeatureCorpus, alignments: Alignments, recipe: Recipe) -> Lexicon:
     """Return the lexicon with the pronunciation and silence probabilities that `recipe` asks for.
 
     The lexicon's existing pronunciation probabilities are the prior.
     """
-    corpus, batches = speech.corpus, speech.originals().portions
+    corpus, batches = speech.corpus, speech.originals().batches
     table, lexicon, size = corpus.pronunciations, corpus.lexicon, len(corpus.pronunciations.words)
     counts, paused = np.zeros((2, size))
     for batch in batches:

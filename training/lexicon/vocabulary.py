@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from latticework._progress import progress
-from latticework._text import bare_word, some, spaced
-from latticework.corpus.prose import as_in_lexicon, parts_of
+from latticework._text import bare_word, some, split_ideographs
+from latticework.corpus.prose import respell_for_lexicon, split_token
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.g2p import G2P
 from latticework.decoder.phrases import MAX_WORD_LETTERS
@@ -59,7 +59,7 @@ def build_vocabulary(
             _log.warning("With no --lexicon, each word is pronounced as its letters.")
         vocabulary = _graphemic_vocabulary(utterances, prose, lm_words, recipe.morphs)
     else:
-        g2p, text = train_g2p(lexicon), prose and as_in_lexicon(prose, lexicon)
+        g2p, text = train_g2p(lexicon), prose and respell_for_lexicon(prose, lexicon)
         if g2p and recipe.guess and len(lexicon.entries) >= _MIN_ENTRIES:
             words = (word for utterance in utterances for word in utterance.words or ())
             transcribed = (bare_word(word) for word in words if not MARKUP.fullmatch(word))
@@ -107,7 +107,9 @@ def _graphemic_vocabulary(
     def words_of(written: str) -> list[str]:
         if MARKUP.fullmatch(written):
             return [written]
-        pieces = (piece for part in parts_of(written) for piece in spaced(lower_case(part)))
+        pieces = (
+            piece for part in split_token(written) for piece in split_ideographs(lower_case(part))
+        )
         return list(filter(None, map(bare_word, pieces)))
 
     utterances, text = respell(utterances, words_of), prose and prose.respelled(words_of)

@@ -48,19 +48,19 @@ class Examples:
         cls, speech: FeatureCorpus, transform: InputTransform, path: Path, workers: Workers
     ) -> "Examples":
         """Compute the inputs into `path`, adding each original in one degraded condition."""
-        plan = [(batch, speech.condition) for batch in speech.portions]
+        plan = [(batch, speech.condition) for batch in speech.batches]
         if conditions := speech.conditions:
-            originals = enumerate(speech.originals().portions)
+            originals = enumerate(speech.originals().batches)
             plan += [(batch, conditions[n % len(conditions)]) for n, batch in originals]
         batches = [batch for batch, _ in plan]
 
         def compute(place: SpeakerBatch) -> Floats:
             batch, condition = plan[place.number]
-            statics = replace(speech, condition=condition).raw(batch)
+            statics = replace(speech, condition=condition).static_features(batch)
             groups = [[s] for s in statics] if place.number % _ALONE_EVERY == 1 else [statics]
             return np.concatenate([x for group in groups for x in transform(speech, group)])
 
-        places = replace(speech, portions=[replace(p, number=n) for n, p in enumerate(batches)])
+        places = replace(speech, batches=[replace(p, number=n) for n, p in enumerate(batches)])
         inputs = places.map(compute, workers, "Preparing the network's features")
         return cls(speech, batches, RowStore.write(path, inputs, "f2"))
 

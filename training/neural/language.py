@@ -14,13 +14,13 @@ from latticework.models.parts import ADAPTER, NETWORK, NETWORK_PROJECTION, PROJE
 from latticework.models.settings import GraphSettings, Weights
 from latticework.models.tokens import BLANK, DELIMITER, Tokens
 from latticework.training.data.feature_corpus import FeatureCorpus
-from latticework.training.gmm.finishing import final_gmms, without
+from latticework.training.gmm.finishing import retrain_without, train_final_gmms
 from latticework.training.neural.examples import Examples, InputTransform
 from latticework.training.neural.network import Network
 from latticework.training.neural.tandem import tandem_system
 from latticework.training.neural.tasks import CtcTask, HybridTask
 from latticework.training.plan import Recipe
-from latticework.training.system import Inputs, first_manifest, train_system, write_language
+from latticework.training.system import Inputs, initial_manifest, train_system, write_language
 
 _WEIGHTS = {"states": Weights(8.0), "phones": Weights(1.0), "tokens": Weights(1.0)}
 
@@ -34,16 +34,16 @@ class Language:
     def __init__(self, inputs: Inputs, recipe: Recipe, work: Path, workers: Workers) -> None:
         self.inputs, self._recipe, self._work, self._workers = inputs, recipe, work, workers
         speech = FeatureCorpus.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
-        self.speech, self.system, self.hearing = speech, None, InputTransform()
+        self.speech, self.system, self.transform = speech, None, InputTransform()
         if recipe.acoustic != "ctc":
             self.system = train_system(self.speech, recipe, work, workers)
             self.speech = self.system.speech
-            self.hearing = InputTransform(self.speech.projection, self.system.adapter)
+            self.transform = InputTransform(self.speech.projection, self.system.adapter)
         self.held_out = self.speech.held_out()
 
-    def listen(self, transform: InputTransform, name: str) -> None:
+    def prepare_task(self, transform: InputTransform, name: str) -> None:
         """Compute the network's inputs with `transform`, and set up `task` under that name."""
-        self.hearing, work = transform, self._work
+        self.transform, work = transform, self._work
         examples = Examples.of(self.speech, transform, work / "examples.f16", self._workers)
         self.task: HybridTask | CtcTask
         if system := self.system:
@@ -54,7 +54,7 @@ class Language:
     @property
     def manifest(self) -> Manifest:
         """The model's manifest before tuning, with the LM weight that suits its outputs."""
-        manifest = first_manifest(self._recipe)
+        manifest = initial_manifest(self._recipe)
         if weights := _WEIGHTS.get(self._head):
             manifest = replace(manifest, search_weights=weights, rescoring_weights=weights)
         if self._head == "phones":
@@ -62,7 +62,7 @@ class Language:
             manifest = replace(manifest, graph=GraphSettings(transition_scale=0))
         return manifest
 
-    def write_words(self, folder: Path, whole: bool) -> None:
+    def write_language_files(self, folder: Path, whole: bool) -> None:
         """Write the lexicon, the LMs, and the HMMs or tokens.
 
         The LMs include the held-out transcripts only if `whole` is true.
@@ -81,15 +81,18 @@ class Language:
         """
         tdnn, recipe, workers = self.task.exported(network), self._recipe, self._workers
         tdnn.save(folder / NETWORK)
-        for part, step in ((PROJECTION, self.hearing.projection), (ADAPTER, self.hearing.adapter)):
+        for part, step in (
+            (PROJECTION, self.transform.projection),
+            (ADAPTER, self.transform.adapter),
+        ):
             if step:
                 step.save(folder / part)
         if self.system and self._head in ("tandem", "bottleneck"):
             work = self._work / ("last" if exclude is None else "rehearsal")
             system, projection = tandem_system(self.system, self.task.examples, tdnn, work, workers)
-            system = system if exclude is None else without(system, exclude, workers)
+            system = system if exclude is None else retrain_without(system, exclude, workers)
             projection.save(folder / NETWORK_PROJECTION)
-            gmms = final_gmms(system, find_kind(recipe.covariance), recipe, work, workers)
+            gmms = train_final_gmms(system, find_kind(recipe.covariance), recipe, work, workers)
             for part, gmm in gmms.items():
                 gmm.save(folder / part, recipe.compact)
 

@@ -19,7 +19,7 @@ _RATE = 0.02
 _MAX_UTTERANCE_STEPS = 1000
 
 
-def adapted_network(tdnn: Tdnn, examples: Sequence[tuple[Floats, Ints]], jobs: int | None) -> Tdnn:
+def adapt_lhuc(tdnn: Tdnn, examples: Sequence[tuple[Floats, Ints]], jobs: int | None) -> Tdnn:
     """Return the network with its hidden units' gains adapted, and all else unchanged.
 
     An example is an utterance's features [frames, dim] and its target output at each step, or -1

@@ -105,7 +105,7 @@ class Network:
         }
 
 
-def untrained(frames: Floats, hours: float) -> Tdnn:
+def initial_tdnn(frames: Floats, hours: float) -> Tdnn:
     """Return random shared layers for features like `frames`, sized for that many hours."""
     width = int(np.clip(64 * round(8 * (hours / 5) ** 0.3), 128, 1024))
     layers, rank = 10 if width > 128 else 4, int(_RANK_SHARE * width)

@@ -17,10 +17,10 @@ from latticework.models.cache import COMPILED, compiled_name
 from latticework.models.folder_writing import staged_model
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model, seal
-from latticework.training.evaluation.tuning import tuned
+from latticework.training.evaluation.tuning import tune_manifest
 from latticework.training.neural.examples import InputTransform
 from latticework.training.neural.language import Language
-from latticework.training.neural.network import Network, untrained
+from latticework.training.neural.network import Network, initial_tdnn
 from latticework.training.neural.optimizer import Optimizer
 from latticework.training.neural.tasks import SHARD_STEPS, Figures
 from latticework.training.neural.training_loop import SHARDS, TrainingLoop
@@ -49,13 +49,13 @@ def train_networks(
     transform = (
         InputTransform(source.backend.projection, source.backend.adapter)
         if source
-        else languages[0].hearing
+        else languages[0].transform
     )
     for number, language in enumerate(languages):
-        language.listen(transform, str(number))
+        language.prepare_task(transform, str(number))
     hours = sum(language.speech.hours for language in languages)
     network = Network(
-        (source and source.network) or untrained(languages[0].task.examples.sample(), hours)
+        (source and source.network) or initial_tdnn(languages[0].task.examples.sample(), hours)
     )
     for language in languages:
         language.task.add_heads(network)
@@ -102,7 +102,7 @@ def train_networks(
             if language.system:
                 report_suspects(language.system, staged, out)
             shutil.rmtree(staged / COMPILED, ignore_errors=True)
-            language.write_words(staged, whole=True)
+            language.write_language_files(staged, whole=True)
             language.write_acoustics(staged, network)
             manifest = replace(manifest, provenance={"acoustic": recipe.acoustic})
             compile_in_place(
@@ -112,7 +112,7 @@ def train_networks(
 
 def _rehearsed(language: Language, network: Network, staged: Path, workers: Workers) -> Manifest:
     """Write the model as it is so far, and tune its manifest on the held-out speakers."""
-    language.write_words(staged, whole=False)
+    language.write_language_files(staged, whole=False)
     language.write_acoustics(staged, network, language.held_out)
     compile_in_place(model := seal(staged, language.manifest))
-    return tuned(model, language.speech.originals().take(language.held_out), workers)
+    return tune_manifest(model, language.speech.originals().take(language.held_out), workers)

@@ -45,7 +45,7 @@ def tandem_system(
     """
     projection = _estimate_pca(network_features(network, examples.sample())[::STRIDE])
     speech = system.speech
-    places = {batch.number: n for n, batch in enumerate(speech.portions)}
+    places = {batch.number: n for n, batch in enumerate(speech.batches)}
 
     def extend(batch: SpeakerBatch) -> list[Floats]:
         inputs = speech.split(batch, examples.store[places[batch.number]].astype(np.float32))
@@ -53,7 +53,7 @@ def tandem_system(
 
     features = chain.from_iterable(speech.map(extend, workers, "Running the network"))
     store = RowStore.write(work / "tandem.f32", features)
-    keys = ((batch.number, n) for batch in speech.portions for n in batch.utterances.tolist())
+    keys = ((batch.number, n) for batch in speech.batches for n in batch.utterances.tolist())
     stored = _StoredCorpus(**vars(speech), store=store, rows={key: n for n, key in enumerate(keys)})
     data = AlignedCorpus(stored, system.alignments, system.hmms)
     aligned = AlignedFrames.of(data, work / "sorted.f32", workers)

@@ -69,7 +69,7 @@ class HybridTask:
         self._targets = np.memmap(store.path, "i4", "r").reshape(-1, 4)
         self._log_priors = [np.log(c / c.sum()) for c in (counts, phone_counts)]
         if head == "phones":
-            aligned = (alignments[batch] for batch in examples.speech.portions)
+            aligned = (alignments[batch] for batch in examples.speech.batches)
             self._denominator = denominator(
                 self._phones(a, a.pdfs(hmms)) for a in aligned
             ).compiled()

@@ -9,8 +9,8 @@ from latticework._types import Floats, Ints
 from latticework.models.acoustic.backend import SpeakerFeatures
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_transforms
-from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, transformed
-from latticework.models.acoustic.gmm.adaptation.shifts import shifted
+from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, apply_transform
+from latticework.models.acoustic.gmm.adaptation.shifts import shifted_scorers
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.acoustic.scorers import PairScorer
@@ -31,14 +31,16 @@ def reestimate_cmllr(
     """
     estimator, adapted, history = adapter.speakers, features.adapted, features.history or []
     speech = [segment.take(adapter.classes[segment.owners] > 0) for segment in pdfs]
-    transform, stride = estimator.usual, max(1, -(-sum(map(len, adapted)) // _MAX_FITTED_FRAMES))
+    transform, stride = estimator.neutral, max(1, -(-sum(map(len, adapted)) // _MAX_FITTED_FRAMES))
     for number in range(_ROUNDS):
         stats: list[CmllrFrameStats] = []  # frees those of the round before
         stats += map(partial(CmllrFrameStats.of, gmm), features.unadapted, adapted, speech)
         transform = estimator.fit(CmllrFrameStats.joined([*history, *stats], stride), transform)
         refines = number == _ROUNDS - 1 and len(history) + len(stats) > 1
         adapted = [
-            transformed(estimator.refined(part, transform) if refines else transform, part.features)
+            apply_transform(
+                estimator.refined(part, transform) if refines else transform, part.features
+            )
             for part in stats
         ]
     if features.history is not None:
@@ -66,5 +68,5 @@ def refined_scorers(
     transforms = class_transforms(gmm, adapter.classes, prior, *together)
     by_class = ByClass(scorer, adapter.classes, transforms)
     if len(lengths) > 1 and roots is not None:
-        return shifted(by_class, gmm, roots, adapted, pdfs)
+        return shifted_scorers(by_class, gmm, roots, adapted, pdfs)
     return [by_class] * len(lengths)

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, softmax
 
 from latticework import Lattice, confusion_network
-from latticework.decoder.formats.foreign import UNALIGNED, plain_arcs
+from latticework.decoder.formats.foreign import UNALIGNED, make_arcs
 from latticework.decoder.lattice.mbr import ConfusionNetwork, mbr_decode
 from latticework.decoder.lattice.words import decided_text, decided_words
 from latticework.decoder.passes.cache_lm import rescore_with_cache
@@ -30,7 +30,7 @@ def sentences(*weighted):
             frames.append(10 * place + 10)
         ends.append(len(frames) - 1)
     *columns, costs = np.array(sorted([*arcs, *((end, len(frames), 0, 0) for end in ends)])).T
-    arcs = plain_arcs(*np.int32(columns), acoustic=costs, language=0 * costs, graph=0 * costs)
+    arcs = make_arcs(*np.int32(columns), acoustic=costs, language=0 * costs, graph=0 * costs)
     return Lattice(words, np.int32([*frames, max(frames)]), arcs, UNALIGNED, weights=Weights(1))
 
 

@@ -8,8 +8,8 @@ from scipy.stats import binom
 from latticework import word_errors
 from latticework.decoder.scoring.significance import (
     bootstrap_interval,
+    errors_by_position,
     matched_pairs,
-    placed_errors,
 )
 from support.outside import program
 
@@ -59,7 +59,7 @@ def test_matched_pairs_are_those_of_sc_stats(seed, tmp_path):
         [sctk, "sc_stats", "-p", "-t", "mapsswe", "-v", "-n", "-"], input=aligned, cwd=tmp_path
     ).decode()
     [(segments, z)] = re.findall(r"# segs: (\d+).*?Z Stat: (-?[\d.]+)", report)
-    one, two = (list(map(placed_errors, references, texts[name])) for name in ("one", "two"))
+    one, two = (list(map(errors_by_position, references, texts[name])) for name in ("one", "two"))
     found = matched_pairs(one, two)
     assert (found.segments, found.z) == (int(segments), pytest.approx(float(z), abs=1e-3))
     assert sum(map(sum, one)) == word_errors(zip(references, texts["one"], strict=True)).errors

@@ -12,12 +12,12 @@ from latticework.models.acoustic.gmm.adaptation.classes import ByClass, class_tr
 from latticework.models.acoustic.gmm.adaptation.cmllr import (
     CmllrFrameStats,
     Prior,
+    apply_transform,
     estimate,
     identity,
-    transformed,
 )
 from latticework.models.acoustic.gmm.adaptation.means import map_means, mllr
-from latticework.models.acoustic.gmm.adaptation.shifts import shifted
+from latticework.models.acoustic.gmm.adaptation.shifts import shifted_scorers
 from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.models.acoustic.posteriors import Posteriors
 
@@ -56,7 +56,7 @@ def targets_of(gmm, frames, pdfs):
 
 def likelihood(gmm, frames, pdfs, transform):
     means, deviations = gmm.means[pdfs.owners], gmm.variances[pdfs.owners] ** 0.5
-    fit = norm.logpdf(transformed(transform, frames.astype(float)), means, deviations).sum()
+    fit = norm.logpdf(apply_transform(transform, frames.astype(float)), means, deviations).sum()
     return fit + len(frames) * np.linalg.slogdet(transform[:, :-1]).logabsdet
 
 
@@ -172,7 +172,9 @@ def test_mllr_moves_unseen_gaussians_by_their_class(rng):
     classes, counts = np.arange(200) % 3, np.repeat([300.0, 0], 100)
     counts[classes == 2] = 0
     maps = [random_transform(rng), random_transform(rng), identity(DIM)]
-    planted = np.array([transformed(maps[c], mean) for c, mean in zip(classes, means, strict=True)])
+    planted = np.array(
+        [apply_transform(maps[c], mean) for c, mean in zip(classes, means, strict=True)]
+    )
     sums = rng.normal(counts[:, None] * planted, (counts[:, None] * variances) ** 0.5)
     np.testing.assert_allclose(mllr(means, variances, classes, counts, sums, 1), planted, atol=0.15)
 
@@ -203,7 +205,7 @@ def test_shifts_come_from_the_other_segments_and_raise_the_likelihood(rng):
     plain = ByClass(gmm, np.zeros(PDFS, np.int32), identity(DIM)[None])
     frames, pdfs = zip(*(spoken(rng, gmm, n, identity(DIM)) for n in (50_000, 20)), strict=True)
     frames = [x + planted[p.owners] for x, p in zip(frames, pdfs, strict=True)]
-    long, short = shifted(plain, gmm, np.arange(PDFS) // 3, frames, pdfs)
+    long, short = shifted_scorers(plain, gmm, np.arange(PDFS) // 3, frames, pdfs)
     assert short.shifts == pytest.approx(planted, abs=0.15)
     assert np.abs(long.shifts).mean() < 0.1 * np.abs(planted).mean()
 

@@ -13,7 +13,7 @@ from latticework.models.hmm import PAUSE, STATES
 from latticework.models.lexicon import Lexicon
 from latticework.training.data.preparation import prepare_corpus
 from latticework.training.gmm.alignment import BatchAlignment
-from latticework.training.lexicon.pronunciations import learned_lexicon
+from latticework.training.lexicon.pronunciations import learn_lexicon
 from support import tones
 
 LEXICON = Lexicon({"the": (("d", "a"), ("d", "i")), "stop": (("s", "t", "p"),), "but": (("b",),)})
@@ -30,9 +30,9 @@ def test_planted_probabilities_are_recovered():
         phones += [(t, row) for t in table.tagged[table.offsets[row] : table.offsets[row + 1]]]
         phones += [(PAUSE, -1)] * int(pause)
     tagged, owners = np.repeat(phones, STATES, axis=0).T
-    speech = SimpleNamespace(corpus=corpus, originals=lambda: SimpleNamespace(portions=[0]))
+    speech = SimpleNamespace(corpus=corpus, originals=lambda: SimpleNamespace(batches=[0]))
     alignments = [BatchAlignment(None, None, None, tagged, None, owners, None)]
-    found = learned_lexicon(speech, alignments, Recipe(silences=True))
+    found = learn_lexicon(speech, alignments, Recipe(silences=True))
 
     assert found.costs == pytest.approx({("the", ("d", "i")): np.log(4)}, abs=0.08)
     chances, factors, without = np.array([found.pauses[corpus.entry(row)] for row in range(4)]).T

@@ -15,7 +15,7 @@ from latticework._storage import Format
 from latticework._types import Floats, Ints
 from latticework.errors import ModelError
 from latticework.models.acoustic.gmm.adaptation import cmllr
-from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, Prior, transformed
+from latticework.models.acoustic.gmm.adaptation.cmllr import CmllrFrameStats, Prior, apply_transform
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.gmm.precisions import Diagonal
 
@@ -41,7 +41,7 @@ class CmllrEstimator:
     """Without it, a speaker has only a warp."""
 
     @property
-    def usual(self) -> Floats:
+    def neutral(self) -> Floats:
         """The middle warp, which is the transform for a speaker of whom nothing is known."""
         return np.asarray(self.warps[len(self.warps) // 2])
 
@@ -78,13 +78,13 @@ class Adapter:
         """
         speaker = self.transform(np.concatenate(utterances))
         if len(utterances) == 1:
-            return [transformed(speaker, utterances[0])]
+            return [apply_transform(speaker, utterances[0])]
         refined = (self.speakers.refined(self._accumulate(x, speaker), speaker) for x in utterances)
-        return list(map(transformed, refined, utterances))
+        return list(map(apply_transform, refined, utterances))
 
     def transform(self, features: Floats) -> Floats:
         """Estimate a speaker's transform [dim, dim + 1] from features alone, by EM."""
-        transform = self.speakers.usual
+        transform = self.speakers.neutral
         for thinning in _ROUNDS:
             stats = self._accumulate(features, transform, thinning)
             transform = self.speakers.fit(stats, transform, _STEPS)
@@ -96,7 +96,7 @@ class Adapter:
         """Gather CMLLR statistics of the background's speech Gaussians on subsampled frames."""
         stride = max(_MIN_STRIDE, -(-len(features) // _MAX_FRAMES))
         features, (constants, factors) = features[:: stride * thinning], self._linear_scorer
-        moved = transformed(transform, features)
+        moved = apply_transform(transform, features)
         shares = np.hstack([moved, -0.5 * moved**2]) @ factors
         shares += constants
         shares -= shares.max(axis=1, keepdims=True)

@@ -56,6 +56,6 @@ class ByClass:
         Also return each (frame, pdf) pair's row in that array, and its log-Jacobian.
         """
         classes = self.classes[pdfs]
-        mapped = np.concatenate([cmllr.transformed(t, features) for t in self.transforms])
+        mapped = np.concatenate([cmllr.apply_transform(t, features) for t in self.transforms])
         jacobians = np.array([cmllr.log_determinant(t) for t in self.transforms], np.float32)
         return mapped, classes * len(features) + frames, jacobians[classes]

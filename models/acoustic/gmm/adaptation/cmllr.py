@@ -24,7 +24,7 @@ def identity(dim: int) -> Floats:
     return np.eye(dim, dim + 1, dtype=np.float32)
 
 
-def transformed(transform: Floats, features: Floats) -> Floats:
+def apply_transform(transform: Floats, features: Floats) -> Floats:
     """Apply a transform to features [frames, dim]."""
     return features @ transform[:, :-1].T + transform[:, -1]
 
@@ -70,7 +70,7 @@ class CmllrFrameStats:
     def objective(self, transform: Floats) -> float:
         """Return the expected log-likelihood under a transform (eq. 2.55), less a constant."""
         pulls, precisions = np.hsplit(self.sums[:, 1:], 2)
-        moved = transformed(transform, self.features)
+        moved = apply_transform(transform, self.features)
         fit = (moved * (pulls - precisions * moved / 2)).sum(dtype=np.float64)
         return float(fit) + self.count * log_determinant(transform)
 

@@ -42,7 +42,7 @@ class Shifted:
         return scores
 
 
-def shifted(
+def shifted_scorers(
     scorer: ByClass, gmm: Gmm, roots: Ints, segments: Sequence[Floats], pdfs: Sequence[Posteriors]
 ) -> Iterator[Shifted]:
     """Yield a scorer for each segment, with shifts estimated on all the other segments.
