@@ -3,7 +3,6 @@ import math
 import re
 
 import numpy as np
-import pynini
 import pytest
 
 from latticework import InputError
@@ -12,12 +11,13 @@ from latticework.graphs.grammar.slots import filled
 from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.openfst import to_pynini
 from latticework.models.lm.grammar import Grammar
-from support.outside import GOLDEN
+from support.outside import GOLDEN, peer
 from support.parsers import JSGF
 
 
 def cost_of(grammar, words):
-    """Through the machine that the graph is built from, by OpenFst."""
+    """Through the G that the graph is built from, by OpenFst."""
+    pynini = peer("pynini", "openfst")
     if not set(words) <= set(grammar.vocabulary):
         return math.inf
     sentence = pynini.accep("".join(f"[{grammar.vocabulary.index(w) + 1}]" for w in words))

@@ -3,14 +3,13 @@
 import math
 import subprocess
 
-import pynini
 import pytest
 
 from latticework import GraphError, InputError, Model, Recognizer, Samples, build_graph
 from latticework.graphs import memory
 from latticework.graphs.hclg import build_hclg
 from support import tones
-from support.outside import program, run
+from support.outside import peer, program, run
 from support.references import sentence_cost
 
 
@@ -65,13 +64,17 @@ def test_pronunciation_probabilities_are_graph_costs(tone_model, tmp_path):
     [
         ({"phrases": ["ka"], "classes": {"who": ["si"]}}, r"Nothing uses the class \$who"),
         ({"phrases": ["ka 42"]}, "'42' cannot be pronounced"),
-        ({"grammar": pynini.accep("ka")}, "no symbol table"),
         ({"phrases": ["ka"], "lm": "lm"}, "exclude each other"),
     ],
 )
 def test_wrong_parts_are_named(options, message, tone_model, tmp_path):
     with pytest.raises(InputError, match=message):
         build_graph(tone_model, tmp_path, **options)
+
+
+def test_an_fst_without_symbols_is_refused(tone_model, tmp_path):
+    with pytest.raises(InputError, match="no symbol table"):
+        build_graph(tone_model, tmp_path, grammar=peer("pynini", "openfst").accep("ka"))
 
 
 def test_a_build_that_will_not_fit_stops_before_it_starts(tone_model, monkeypatch):

@@ -34,7 +34,7 @@ from latticework.models.lm.ngram.perplexity import perplexity
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.symbols import read_symbols
 from support import kaldi
-from support.outside import GOLDEN
+from support.outside import GOLDEN, peer
 
 FORMATS = get_args(LatticeFormat)
 SLF = """VERSION=1.0
@@ -124,11 +124,9 @@ def _matrix_seeds():
 
 
 def _grammar_seeds():
-    import pynini
-
     from latticework.graphs.grammar.transducers import grammar_fst
 
-    table = pynini.SymbolTable()
+    table = peer("pynini", "openfst").SymbolTable()
     for word in ("<eps>", *_trigram().vocabulary, "#0"):
         table.add_symbol(word)
     fst = to_fst(grammar_fst(_trigram())).set_output_symbols(table)

@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
-import pynini
+
+from support.outside import peer
 
 
 def scores_acceptor(log_likelihoods, label_pdfs, scale):
     """A chain with an arc for each label at each frame."""
+    pynini = peer("pynini", "openfst")
     fst = pynini.Fst()
     fst.add_states(len(log_likelihoods) + 1)
     fst.set_start(0)
@@ -22,6 +24,7 @@ def best_word_sequences(fst, count):
     """{output labels: cost} of the best distinct output sequences, by OpenFst."""
     if not fst.connect().num_states():
         return {}
+    pynini = peer("pynini", "openfst")
     words = pynini.project(fst, "output").rmepsilon()
     paths, found = pynini.shortestpath(words, nshortest=count, unique=True, delta=1e-6).paths(), {}
     while not paths.done():

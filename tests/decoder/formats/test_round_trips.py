@@ -4,7 +4,6 @@ import subprocess
 from collections import Counter
 
 import numpy as np
-import pynini
 import pytest
 import soundfile
 
@@ -101,6 +100,7 @@ def test_kaldis_transition_ids_survive(tmp_path):
 
 
 def test_openfst_and_its_tools_read_ours_and_we_read_theirs(tmp_path):
+    pynini = peer("pynini", "openfst")
     lattice = randomized.lattice(np.random.default_rng(0), WORDS[:3])
     write_lattices([LatticeFile("one", (lattice,))], tmp_path / "one.fst")
     theirs = best_word_sequences(pynini.Fst.read(str(tmp_path / "one.fst")), 10)

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pynini
 import pytest
 
 from latticework import InputError, read_ngrams, rescore_language
@@ -53,6 +52,7 @@ def test_a_kenlm_binary_scores_as_its_arpa_file_does():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_an_old_fst_comes_out_at_the_cost_of_its_cheapest_path(seed, tmp_path):
+    pynini = peer("pynini", "openfst")
     rng = np.random.default_rng(seed)
     ngrams, lattice = randomized.ngrams(rng, WORDS, 3, 8), randomized.lattice(rng, WORDS, 5)
     fst = to_pynini(grammar_fst(ngrams))

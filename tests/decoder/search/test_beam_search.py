@@ -1,12 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
-import pynini
 import pytest
 
 from latticework import Beams, Graph, InputError
 from latticework.decoder.search.beam_search import Search
 from latticework.models.settings import Weights
+from support.outside import peer
 from support.references import all_paths, best_word_sequences, path_words, scores_acceptor
 
 WORDS, PDFS, WEIGHTS = ("", "a", "b", "c"), 4, Weights(lm_weight=2)
@@ -15,6 +15,7 @@ UNPRUNED = Beams(np.inf, np.inf, 10**9, lattice_width=10**9)
 
 def random_fst(rng, states=7):
     """With chains of epsilons, words on epsilon arcs, negative costs and dead ends."""
+    pynini = peer("pynini", "openfst")
     fst, order = pynini.Fst(), rng.permutation(states).tolist()
     fst.add_states(states)
     fst.set_start(order[0])
@@ -37,6 +38,7 @@ def decode(fst, scores, beams=UNPRUNED, chunk=1000):
 
 
 def by_openfst(fst, scores, count):
+    pynini = peer("pynini", "openfst")
     composed = pynini.compose(scores_acceptor(scores, range(-1, PDFS), 0.5), fst)
     found = best_word_sequences(composed, count)
     return {tuple(WORDS[w] for w in words): cost for words, cost in found.items()}
@@ -64,6 +66,7 @@ def test_without_pruning_the_search_equals_openfst(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_pruning_as_it_goes_keeps_all_within_the_lattice_beam(seed):
+    pynini = peer("pynini", "openfst")
     rng = np.random.default_rng(seed)
     fst, scores = random_fst(rng), rng.normal(0, 8, (200, PDFS))
     composed = pynini.compose(scores_acceptor(scores, range(-1, PDFS), 0.5), fst)
@@ -75,6 +78,7 @@ def test_pruning_as_it_goes_keeps_all_within_the_lattice_beam(seed):
 
 @pytest.mark.parametrize("beam", [1, 3, 6])
 def test_the_beam_keeps_what_a_plain_beam_search_keeps(beam):
+    pynini = peer("pynini", "openfst")
     rng, states, fst = np.random.default_rng(beam), 400, pynini.Fst()
     sources = np.repeat(np.arange(states), rng.integers(1, 12, states))
     targets = np.where(
@@ -121,6 +125,7 @@ def test_the_lattice_is_bounded_and_keeps_the_best_path(width):
     ("frames", "words", "complete"), [(2, "ab", False), (3, "abc", True), (5, "abc", False)]
 )
 def test_with_no_final_state_it_gives_the_best_partial_path(frames, words, complete):
+    pynini = peer("pynini", "openfst")
     chain = pynini.Fst()
     chain.add_states(4)
     for state in range(3):
