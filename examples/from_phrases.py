@@ -1,4 +1,4 @@
-"""`OUT`: a recogniser that hears only these phrases, one or more in a row."""
+"""`OUT`: a recogniser for only these phrases, one or more in a row."""
 
 import sys
 

@@ -11,6 +11,7 @@ words.add_symbol("<eps>")
 
 
 def say(text: str, cost: float = 0) -> pynini.Fst:
+    """Return an acceptor of these words, and add them to the symbol table."""
     for word in text.split():
         words.add_symbol(word)
     return pynini.accep(text, weight=cost, token_type=words)

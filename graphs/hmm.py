@@ -1,14 +1,15 @@
-"""The labels of HMM states, and the self-loops that join the graph last of all.
+"""The labels of HMM states, and the self-loops, which are added to the graph last.
 
-A state's arc enters it and pays for leaving it; its self-loop follows. So the loops can be left out
-while the graph is optimised.
+The arc that enters a state also pays for leaving it, and the state's self-loop follows (Kaldi's
+`--reorder`). So the loops can be left out while the graph is optimised.
 """
 
 import numpy as np
 
 from latticework._ragged import join
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
+from latticework.graphs.context import HmmLabels
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, distinct_pairs, joined
 from latticework.graphs.graph import LabelKind, Labels
 from latticework.models.hmm import PAUSE, POSITIONS, HmmSet, Position
 from latticework.models.settings import GraphSettings
@@ -21,12 +22,24 @@ _MAX_COPIED_ARCS = 4
 
 
 def entry_labels(pdfs: Ints, positions: Ints) -> Ints:
-    """The labels [HMMs, states] that enter each state."""
+    """Return the input labels [HMMs, states] of the arcs that enter each HMM's states."""
     is_first = np.arange(pdfs.shape[1]) == 0
     return 1 + pdfs * _KINDS + np.where(is_first, positions[:, None], Position.INSIDE)
 
 
+def hmm_disambiguation(hmms: HmmSet, labels: HmmLabels) -> Ints:
+    """Return H's input labels for C's disambiguation symbols. They follow those of the states."""
+    return 1 + hmms.pdfs * _KINDS + np.arange(labels.disambiguators)
+
+
+def remove_disambiguation(fst: ArrayFst, hmms: HmmSet) -> ArrayFst:
+    """Replace the disambiguation symbols among the input labels by epsilon, in place."""
+    fst.arcs.ilabel[fst.arcs.ilabel > hmms.pdfs * _KINDS] = 0
+    return fst
+
+
 def label_table(hmms: HmmSet) -> Labels:
+    """Return the meaning of each input label of an HMM graph."""
     pdfs, kinds = np.divmod(np.arange(hmms.pdfs * _KINDS), _KINDS)
     phones, states = np.divmod(hmms.pdf_roots[pdfs], hmms.tree.states)
     tagged = np.where((states == 0) & (kinds != _LOOP), phones * POSITIONS + kinds, -1)
@@ -40,43 +53,40 @@ def label_table(hmms: HmmSet) -> Labels:
 
 
 def transition_costs(hmms: HmmSet, settings: GraphSettings) -> tuple[Floats, Floats]:
-    """For each pdf, the scaled costs of leaving and of staying."""
+    """Return the scaled costs [pdfs] of leaving a state, and of staying in it."""
     stay = hmms.loop_probabilities
     return -settings.transition_scale * np.log1p(-stay), -settings.transition_scale * np.log(stay)
 
 
-def add_self_loops(machine: ArrayFst, hmms: HmmSet, settings: GraphSettings) -> ArrayFst:
-    """Add the loops and the transition costs.
+def add_self_loops(fst: ArrayFst, hmms: HmmSet, settings: GraphSettings) -> ArrayFst:
+    """Add the HMM states' self-loops and transition costs.
 
-    A state that is entered by several pdfs gets a twin for each, to carry that pdf's loop. The twin
-    copies the state's arcs if they are few, and otherwise reaches them through an epsilon arc.
+    A state that is entered by several pdfs is split, with a new state for each pdf's loop. The new
+    state copies the arcs of the old one if they are few, and otherwise has an epsilon arc to it.
     """
     leave, stay = transition_costs(hmms, settings)
-    old = machine.arcs
+    old = fst.arcs
     emitting = old.ilabel > 0
     pdfs = (old.ilabel[emitting] - 1) // _KINDS
-    keys, entries = np.unique(
-        old.target[emitting].astype(np.int64) * hmms.pdfs + pdfs, return_inverse=True
-    )
-    states, loop_pdfs = np.divmod(keys, hmms.pdfs)
-    ways_in = np.bincount(states, minlength=machine.states)
-    ways_in[np.append(old.target[~emitting], machine.start)] += 1
+    states, loop_pdfs, entries = distinct_pairs(old.target[emitting], pdfs)
+    ways_in = np.bincount(states, minlength=fst.states)
+    ways_in[np.append(old.target[~emitting], fst.start)] += 1
     shared = ways_in[states] > 1
-    looping = np.where(shared, machine.states + np.cumsum(shared) - 1, states)
+    looping = np.where(shared, fst.states + np.cumsum(shared) - 1, states)
 
     target, cost = old.target.copy(), old.cost.copy()
     target[emitting] = looping[entries]
     cost[emitting] += leave[pdfs]
     moved = old._replace(target=target, cost=cost)
 
-    twins, originals = looping[shared], states[shared]
-    copying = np.bincount(old.source, minlength=machine.states)[originals] <= _MAX_COPIED_ARCS
-    twin, copied = join(originals[copying], old.source)
+    splits, originals = looping[shared], states[shared]
+    copying = np.bincount(old.source, minlength=fst.states)[originals] <= _MAX_COPIED_ARCS
+    split, copied = join(originals[copying], old.source)
     parts = [
         arcs(looping, looping, 1 + loop_pdfs * _KINDS + _LOOP, 0, stay[loop_pdfs]),
         moved,
-        moved.take(copied)._replace(source=twins[copying][twin].astype(np.int32)),
-        arcs(twins[~copying], originals[~copying], 0, 0),
+        moved.take(copied)._replace(source=splits[copying][split].astype(np.int32)),
+        arcs(splits[~copying], originals[~copying], 0, 0),
     ]
-    finals = np.append(machine.finals, np.where(copying, machine.finals[originals], np.inf))
-    return ArrayFst(machine.start, finals, joined(parts))
+    finals = np.append(fst.finals, np.where(copying, fst.finals[originals], np.inf))
+    return ArrayFst(fst.start, finals, joined(parts))

@@ -10,6 +10,8 @@ from latticework.graphs.fst.array_fst import ArrayFst
 
 @dataclass(frozen=True)
 class Stage:
+    """The size of one FST of a graph build, and the time that it took to make."""
+
     name: str
     states: int
     arcs: int
@@ -24,13 +26,14 @@ def ignore(stage: Stage) -> None:
 
 
 class Log:
-    """Reports each machine with the time since the one before."""
+    """Reports each FST of a build as a `Stage`, timed from the one before."""
 
-    def __init__(self, report: Callable[[Stage], object]) -> None:
+    def __init__(self, report: Report) -> None:
         self._report = report
         self._since = time.perf_counter()
 
-    def __call__(self, name: str, machine: ArrayFst) -> ArrayFst:
+    def __call__(self, name: str, fst: ArrayFst) -> ArrayFst:
+        """Report an FST under a name, and return it."""
         began, self._since = self._since, time.perf_counter()
-        self._report(Stage(name, machine.states, len(machine.arcs.source), self._since - began))
-        return machine
+        self._report(Stage(name, fst.states, len(fst.arcs.source), self._since - began))
+        return fst

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from latticework import Recognizer
-from support.outside import ROOT, SAMPLE, SPOKEN, run
+from support.outside import ROOT, SAMPLE, SPOKEN, peer, run
 
 
 @pytest.mark.parametrize(
@@ -25,9 +25,15 @@ def test_ci_runs_the_readmes_test_command():
     assert command in (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
 
 
-@pytest.mark.parametrize("script", sorted(p.name for p in (ROOT / "examples").glob("*.py")))
+# That one builds no model, and is tested with the graphs.
+BUILDERS = sorted({p.name for p in (ROOT / "examples").glob("*.py")} - {"textbook_hclg.py"})
+
+
+@pytest.mark.parametrize("script", BUILDERS)
 def test_each_example_builds_a_model_that_hears_the_sample(script, english, tmp_path):
     more = []
+    if "pynini" in script:
+        peer("pynini", "openfst")
     if "arpa" in script:
         entries = english.model.lexicon.entries
         lines = (f"{word} {' '.join(entries[word][0])}\n" for word in SPOKEN.split())

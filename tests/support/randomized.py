@@ -29,16 +29,16 @@ def ngrams(rng, words, order, sentences=60):
     return train_ngrams(Sentences.of([*words, *text(rng, words, sentences)]), order)
 
 
-def lexicon(rng, count=6):
+def lexicon(rng, count=6, phones=PHONES[2:]):
     """Always with homophones, a prefix, a one-phone word and a word with two pronunciations."""
 
     def sound():
-        return tuple(rng.choice(PHONES[2:], rng.integers(1, 4)).tolist())
+        return tuple(rng.choice(phones, rng.integers(1, 4)).tolist())
 
     entries = {f"w{n}": (sound(),) for n in range(count)}
     entries["same"] = entries["w0"]
     entries["longer"] = (entries["w0"][0] + sound(),)
-    entries["either"] = (("a",), ("b", *sound()))
+    entries["either"] = ((phones[0],), (phones[1], *sound()))
     return Lexicon(entries)
 
 
