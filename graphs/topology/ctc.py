@@ -21,7 +21,7 @@ class CtcTopology(Topology):
     """T∘L∘G over letters or word pieces, which stand where phones do."""
 
     files = (parts.TOKENS,)
-    recipe = 5
+    recipe = 6
     stages = 3
     open_vocabulary = True
     defers_search_lm = True  # which saves a tenth of a short search's time
@@ -38,7 +38,7 @@ class CtcTopology(Topology):
 
     @property
     def pdf_phones(self) -> Ints:
-        """[pdfs]: each token is its own pdf. The blank and the delimiter follow the tokens."""
+        """[pdfs]: token p is pdf p. The blank and the delimiter follow the tokens."""
         return np.arange(self.tokens.pdfs)
 
     @property
