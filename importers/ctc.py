@@ -20,8 +20,9 @@ _BLANKS = ("", "<pad>", "[pad]", "<blank>", "<blk>")
 def ctc_model(
     labels: Sequence[str], lm: PathLike | None = None, *, frame_seconds: Seconds = 0.02
 ) -> Model:
-    """`labels` name the network's outputs in order. If none is a blank, one more output is.
+    """Return a model that decodes the log-probabilities of a CTC network with these labels.
 
+    `labels` name the network's outputs in order. If none is a blank, the blank is one more output.
     Without `lm`, an n-gram file, an English alphabet gets the bundled model's words and n-grams.
     The model is kept in the cache, so that its graph is compiled once.
     """

@@ -37,6 +37,34 @@ def write_ctc(folder, letters=("<pad>", "<unk>", "|", *"aäbkosi"), **saving):
     return folder
 
 
+def write_piece_ctc(folder, kind, text):
+    """A CTC model with a tokeniser of word pieces, trained on the lines of `text`."""
+    transformers, tokenizers = neural(), peer("tokenizers", "neural")
+    models, splitters, trainers = tokenizers.models, tokenizers.pre_tokenizers, tokenizers.trainers
+    model, splitter, trainer = {
+        "unigram": (models.Unigram(), splitters.Metaspace(), trainers.UnigramTrainer),
+        "bpe": (models.BPE(unk_token="<unk>"), splitters.Metaspace(), trainers.BpeTrainer),
+        "bytes": (models.BPE(), splitters.ByteLevel(add_prefix_space=False), trainers.BpeTrainer),
+        "wordpiece": (
+            models.WordPiece(unk_token="<unk>"),
+            splitters.WhitespaceSplit(),
+            trainers.WordPieceTrainer,
+        ),
+    }[kind]
+    tokenizer = tokenizers.Tokenizer(model)
+    tokenizer.pre_tokenizer = splitter
+    options = {"vocab_size": 30, "special_tokens": ["<pad>", "<unk>"], "show_progress": False}
+    options |= {"unk_token": "<unk>"} if kind == "unigram" else {}
+    tokenizer.train_from_iterator(text, trainer(**options))
+    write_ctc(folder, [tokenizer.id_to_token(n) for n in range(tokenizer.get_vocab_size())])
+    for name in ("vocab.json", "tokenizer_config.json", "added_tokens.json"):
+        (folder / name).unlink(missing_ok=True)
+    transformers.PreTrainedTokenizerFast(
+        tokenizer_object=tokenizer, pad_token="<pad>", unk_token="<unk>"
+    ).save_pretrained(folder)
+    return folder, tokenizer
+
+
 def write_causal(folder, family="GPT2"):
     """Its tokens are single characters."""
     transformers, tokenizers = neural(), peer("tokenizers", "neural")

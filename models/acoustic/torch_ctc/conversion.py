@@ -1,4 +1,4 @@
-"""Makes a model folder, in the user's cache, for a CTC model that came without one."""
+"""Conversion of a CTC model that came without a model folder into one, in the user's cache."""
 
 import shutil
 import string
@@ -29,72 +29,78 @@ from latticework.models.parts import TOKENS
 from latticework.models.settings import Beams, GraphSettings, Weights
 from latticework.models.tokens import WORD_START, Tokens
 
-_RECIPE = 2  # raise it when these folders change, so that cached ones are made again
+_RECIPE = 3  # raise it when these folders change, so that cached ones are made again
 _WEIGHTS = Weights(0.5)
 CTC_MANIFEST = Manifest(
     beams=Beams(beam=18, lattice_beam=8, max_active=300, min_active=1),
     search_weights=_WEIGHTS,
     rescoring_weights=_WEIGHTS,
 )
-# Without words, nothing is known of spellings. The cost keeps a token's frames in one word.
+# Without a lexicon every word is out of vocabulary, so spelling is free. The small cost of a word
+# keeps the search from splitting words where it need not.
 _WORDLESS = GraphSettings(unknown_cost=1, spelling_share=0)
 _MIN_ENGLISH_SHARE = 0.95
 
 
 def pretrained_model(model: PathLike) -> Path:
-    """For a Hugging Face name or folder."""
+    """Return the model folder for a Hugging Face CTC model, which is given by name or folder."""
     source = hub.pretrained_folder(model)
 
     def fill(folder: Path) -> Manifest:
         ctc = PretrainedCtc(source)
         with hub.loading(source, "a CTC speech model") as transformers:
-            tokens = _tokens(hub.load_part(transformers.AutoTokenizer, source), ctc)
+            tokens = _read_tokens(hub.load_part(transformers.AutoTokenizer, source), ctc)
             if (source / parts.HUB_WEIGHTS).exists():
                 (folder / parts.HUB_WEIGHTS).symlink_to(source / parts.HUB_WEIGHTS)
                 ctc.network.config.save_pretrained(folder)
             else:
                 ctc.network.save_pretrained(folder, max_shard_size="1000GB")
             ctc.extractor.save_pretrained(folder)
-        manifest = _with_words(folder, tokens, _stated_languages(source), ctc.rate, "waveform")
+        manifest = _write_language(folder, tokens, _stated_languages(source), ctc.rate, "waveform")
         return replace(manifest, provenance=manifest.provenance | {"source": str(model)})
 
     return cached_folder((source, hub.stamp(source)), fill)
 
 
 def bare_model(tokens: Tokens, rate: int) -> Path:
-    """For log-probabilities that are computed elsewhere."""
-    return cached_folder((tokens, rate), lambda to: _with_words(to, tokens, [], rate, "given"))
+    """Return a model folder without a network, for log-probabilities computed elsewhere."""
+    return cached_folder((tokens, rate), lambda to: _write_language(to, tokens, [], rate, "given"))
 
 
 def cached_folder(inputs: object, fill: Callable[[Path], Manifest]) -> Path:
+    """Return the cached model folder for these inputs. If it is missing, `fill` writes it."""
+
     def build(path: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
         with atomic(path) as folder:
             folder.mkdir()
             write_manifest(folder, fill(folder))
 
-    def whole(path: Path) -> Path:
-        """What its links lead to may have been removed."""
+    def check_complete(path: Path) -> Path:
+        """Return the folder, unless a file that it links to has been removed."""
         if not ((path / MANIFEST).exists() and all(file.exists() for file in path.iterdir())):
             raise ModelError(f"{path}: is incomplete. Delete it, and it is made again.")
         return path
 
     english = parts.BUNDLED / parts.DEFAULT_MODEL
     inputs = _RECIPE, inputs, english, (english / MANIFEST).read_bytes()
-    return cached(english, compiled_name("ctc", inputs, suffix="model"), build, whole)
+    return cached(english, compiled_name("ctc", inputs, suffix="model"), build, check_complete)
 
 
-def _with_words(
+def _write_language(
     folder: Path, tokens: Tokens, languages: list[str], rate: int, kind: Any
 ) -> Manifest:
-    """English gets the bundled model's words and n-grams. Other languages are only spelled."""
+    """Write the tokens, the lexicon and the language models, and return the folder's manifest.
+
+    English gets the bundled model's words and n-grams. Other languages are only spelled out.
+    """
     tokens.save(folder / TOKENS)
     lexicon = Lexicon({})
     if languages == ["en"] or (not languages and _looks_english(tokens)):
         english, languages = LanguageParts(parts.BUNDLED / parts.DEFAULT_MODEL), ["en"]
         words = [word for word in english.search_lm.vocabulary if word not in MARKERS]
         with progress("Spelling the words"):
-            lexicon = Lexicon({w: ways for w in words if (ways := tuple(tokens.pronounce(w)))})
+            lexicon = Lexicon({w: pieces for w in words if (pieces := tuple(tokens.pronounce(w)))})
         for part in (parts.SEARCH_LM, parts.RESCORING_LM):
             (folder / part).symlink_to(english.folder.absolute() / part)
     else:
@@ -109,17 +115,21 @@ def _with_words(
     )
 
 
-def _tokens(tokenizer: Any, ctc: PretrainedCtc) -> Tokens:
+def _read_tokens(tokenizer: Any, ctc: PretrainedCtc) -> Tokens:
+    """Return the network's alphabet, with its tokeniser if that splits words into pieces."""
     config = ctc.network.config
     labels = [name or "" for name in tokenizer.convert_ids_to_tokens(range(config.vocab_size))]
     delimiter = getattr(tokenizer, "word_delimiter_token", None)
     labels = [" " if label == delimiter else label for label in labels]
     labels[config.pad_token_id] = ""
-    return Tokens.of(labels, ctc.shift, set(tokenizer.all_special_tokens))
+    tokens = Tokens.of(labels, ctc.shift, set(tokenizer.all_special_tokens))
+    if hasattr(tokenizer, "backend_tokenizer") and max(map(len, tokens.names)) > 1:
+        return replace(tokens, tokenizer=tokenizer.backend_tokenizer.to_str())
+    return tokens
 
 
 def _stated_languages(source: Path) -> list[str]:
-    """From the model card."""
+    """Return the languages that the model card lists."""
     from huggingface_hub import metadata_load
 
     with suppress(Exception):
@@ -129,7 +139,8 @@ def _stated_languages(source: Path) -> list[str]:
 
 
 def _looks_english(tokens: Tokens) -> bool:
+    """Return whether the tokens have all the letters from a to z, and hardly any others."""
     letters = [c for c in "".join(tokens.names).replace(WORD_START, "") if c.isalpha()]
-    plain = [c for c in letters if c.isascii()]
-    whole = set(plain) == set(string.ascii_lowercase)
-    return whole and len(plain) >= _MIN_ENGLISH_SHARE * len(letters)
+    latin = [c for c in letters if c.isascii()]
+    complete = set(latin) == set(string.ascii_lowercase)
+    return complete and len(latin) >= _MIN_ENGLISH_SHARE * len(letters)
