@@ -1,1 +1,1 @@
-"""Builders for G, L, C and H, the HCLG recipe, and the bridge to OpenFst."""
+"""Decoding graphs: builders for G, L, C, H and T, their recipes, and the bridge to OpenFst."""

@@ -1,4 +1,4 @@
-"""Fits a lexicon and an n-gram model to each other, and writes them into a model folder."""
+"""A model folder's language parts: a lexicon and an n-gram model, fitted to each other."""
 
 import logging
 from collections.abc import Iterable
@@ -28,13 +28,14 @@ _log = logging.getLogger(__name__)
 
 
 def compile_in_place(model: Model) -> list[Stage]:
+    """Compile a model's graph into its folder, and return the size of each stage."""
     return compile_graph(model, model.folder / COMPILED / graph_name(model))
 
 
 def write_language_parts(
     folder: Path, lexicon: Lexicon, ngrams: NgramModel, bigrams: int | None
 ) -> None:
-    """The lexicon, the first-pass bigram, and the whole n-gram model if it knows more than that."""
+    """Write the lexicon, the first-pass bigram and, unless it equals that, the rescoring LM."""
     with progress("Preparing the language model"):
         bigram = search_bigram(ngrams, bigrams)
         lexicon.save(folder / parts.LEXICON)
@@ -46,16 +47,17 @@ def write_language_parts(
 
 
 def search_bigram(ngrams: NgramModel, bigrams: int | None) -> NgramModel:
+    """Return the first pass's bigram, with at most `bigrams` word pairs, or the default number."""
     return first_pass_bigram(ngrams, DEFAULT_BIGRAMS if bigrams is None else bigrams)
 
 
 def pronounceable(ngrams: NgramModel, lexicon: Lexicon, slots: Iterable[str] = ()) -> NgramModel:
-    """The model without the words that the lexicon lacks, and with the lexicon's spellings."""
+    """Return the n-gram model without the words that the lexicon lacks, spelled as it has them."""
     spellings = [*lexicon.entries, *slots]
-    found = WordIndex(spellings).find(ngrams.vocabulary)
-    kept = {ngrams.vocabulary[word]: word for word in (ngrams.start_word, ngrams.end_word)}
+    matches = WordIndex(spellings).find(ngrams.vocabulary)
+    vocabulary = {ngrams.vocabulary[word]: word for word in (ngrams.start_word, ngrams.end_word)}
     missing = []
-    for word, (name, entry) in enumerate(zip(ngrams.vocabulary, found, strict=True)):
+    for word, (name, entry) in enumerate(zip(ngrams.vocabulary, matches, strict=True)):
         if name.lower() in MARKERS or name in lexicon.fillers:
             continue
         if entry < 0:
@@ -63,8 +65,8 @@ def pronounceable(ngrams: NgramModel, lexicon: Lexicon, slots: Iterable[str] = (
         else:
             # Where the model tells "Bill" from "bill" and the lexicon does not, both stay.
             spelling = spellings[entry]
-            kept[spelling if ngrams.index.find([spelling]) == [word] else name] = word
-    if len(kept) == 2:
+            vocabulary[spelling if ngrams.index.find([spelling]) == [word] else name] = word
+    if len(vocabulary) == 2:
         raise InputError(
             f"The lexicon ({some(spellings, 3)}) has none of the language model's words "
             f"({some(missing, 3)}). Check that they are for the same language and spelling."
@@ -73,16 +75,17 @@ def pronounceable(ngrams: NgramModel, lexicon: Lexicon, slots: Iterable[str] = (
         _log.warning(
             "%d of the language model's %d words are not in the lexicon, and are left out: %s",
             len(missing),
-            len(missing) + len(kept) - 2,
+            len(missing) + len(vocabulary) - 2,
             some(missing),
         )
-    selected = select(ngrams, np.ones(len(ngrams.words), bool), np.array(list(kept.values())))
-    return replace(selected, vocabulary=tuple(kept))
+    selected = select(ngrams, np.ones(len(ngrams.words), bool), np.array(list(vocabulary.values())))
+    return replace(selected, vocabulary=tuple(vocabulary))
 
 
 def warn_of_unused(lexicon: Lexicon, ngrams: NgramModel) -> None:
-    found = ngrams.index.find(lexicon.entries)
-    if unused := [word for word, index in zip(lexicon.entries, found, strict=True) if index < 0]:
+    """Warn of the lexicon's words that the language model lacks."""
+    matches = ngrams.index.find(lexicon.entries)
+    if unused := [word for word, index in zip(lexicon.entries, matches, strict=True) if index < 0]:
         _log.warning(
             "%d words of the lexicon are not in the language model, and cannot be recognised: %s",
             len(unused),

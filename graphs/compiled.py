@@ -21,6 +21,7 @@ from latticework.models import parts
 from latticework.models.cache import cached, compiled_name
 from latticework.models.language_parts import LanguageParts
 
+_WORKER = "latticework.graphs.worker"
 _MAX_SECONDS = 2 * 3600
 
 _log = logging.getLogger(__name__)
@@ -48,14 +49,7 @@ def load_graph(model: LanguageParts) -> Graph:
 
 def compile_graph(model: LanguageParts, output: Path) -> list[Stage]:
     """Compile a model's graph into `output`, and return the size of each stage."""
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "latticework.graphs.worker",
-        str(model.folder),
-        str(output),
-    ]
+    command = [sys.executable, "-P", "-m", _WORKER, str(model.folder), str(output)]
     stages = []
     with (
         tempfile.TemporaryFile() as errors,

@@ -1,4 +1,7 @@
-"""C: from context-dependent HMMs to tagged phones. It reads each HMM one phone late."""
+"""C, the context-dependency transducer: from triphone HMMs to position-tagged phones.
+
+An HMM depends on the phone to its right, so C reads it one phone late.
+"""
 
 from dataclasses import dataclass
 
@@ -16,26 +19,28 @@ _START, _FINAL, _FIRST_FREE = range(3)
 
 @dataclass(frozen=True)
 class HmmLabels:
-    """C's input labels: HMM h is h + 1; disambiguation symbols follow."""
+    """C's input labels: HMM h has the label h + 1, and the disambiguation symbols follow."""
 
     pdfs: Ints
-    """[HMMs, states]."""
+    """[HMMs, states]: the pdf of each state."""
     positions: Ints
-    """[HMMs]: the place in the word. Sharing an HMM across places would confuse a word with a
-    prefix, and H∘C∘L∘G could then not be determinised."""
+    """[HMMs]: the position in the word. An HMM that was shared across positions would confuse a
+    word with a prefix, and H∘C∘L∘G could then not be determinised."""
     disambiguators: int
 
     @property
     def disambiguation(self) -> Ints:
+        """The labels of the disambiguation symbols."""
         return len(self.pdfs) + 1 + np.arange(self.disambiguators)
 
 
 def context_fst(
     tree: Tree, table: PronunciationTable, phones: PhoneLabels
 ) -> tuple[ArrayFst, HmmLabels]:
-    """A state is (left phone, pending tagged phone). Only contexts that the lexicon allows exist.
+    """Build C, with only the contexts that the lexicon allows, and return it with its labels.
 
-    Silence stands for the context beyond either end of the utterance.
+    A state is a left phone and the tagged phone whose HMM is still to be read. Silence stands for
+    the context beyond either end of the utterance.
     """
     width = phones.phones * POSITIONS
     tagged = np.append(table.tagged, PAUSE)
@@ -51,31 +56,31 @@ def context_fst(
     def state(left_phone: Ints | int, tagged_phone: Ints) -> Ints:
         return _FIRST_FREE + np.searchsorted(keys, left_phone * width + tagged_phone)
 
-    going, pair = join(pending, earlier)
-    stopping = np.flatnonzero(np.isin(pending, ends))
-    sources, following = np.append(going, stopping), later[pair]
-    right = np.append(following // POSITIONS, np.full(len(stopping), SILENCE))
+    continuing, pair = join(pending, earlier)
+    word_ends = np.flatnonzero(np.isin(pending, ends))
+    sources, following = np.append(continuing, word_ends), later[pair]
+    right = np.append(following // POSITIONS, np.full(len(word_ends), SILENCE))
     pdfs = tree.pdfs(left[sources], pending[sources], right)
     hmms, ids = _distinct_rows(np.column_stack([pending[sources] % POSITIONS, pdfs]))
     labels = HmmLabels(hmms[:, 1:], hmms[:, 0], phones.disambiguators + 1)
 
-    # The first phone and an empty utterance have no HMM to read, so they read a symbol of their
-    # own.
-    nothing = labels.disambiguation[-1]
-    looping = np.append(_START, _FIRST_FREE + stopping)[:, None]
-    targets = state(pending[going] // POSITIONS, following)
+    # The first phone and an empty utterance have no HMM to read, so they read one more
+    # disambiguation symbol (Kaldi's #-1).
+    no_hmm = labels.disambiguation[-1]
+    looping = np.append(_START, _FIRST_FREE + word_ends)[:, None]
+    targets = state(pending[continuing] // POSITIONS, following)
     parts = [
-        arcs(_START, state(SILENCE, begins), nothing, begins + 1),
-        arcs(_START, _FINAL, nothing, phones.end),
-        arcs(_FIRST_FREE + going, targets, ids[: len(going)] + 1, following + 1),
-        arcs(_FIRST_FREE + stopping, _FINAL, ids[len(going) :] + 1, phones.end),
+        arcs(_START, state(SILENCE, begins), no_hmm, begins + 1),
+        arcs(_START, _FINAL, no_hmm, phones.end),
+        arcs(_FIRST_FREE + continuing, targets, ids[: len(continuing)] + 1, following + 1),
+        arcs(_FIRST_FREE + word_ends, _FINAL, ids[len(continuing) :] + 1, phones.end),
         arcs(looping, looping, labels.disambiguation[:-1], phones.disambiguation),
     ]
     return ArrayFst(_START, ending_at(_FINAL, _FIRST_FREE + len(keys)), joined(parts)), labels
 
 
 def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """The distinct rows, and the place of each row among them."""
+    """Return the distinct rows, and the index of each row among them."""
     ids: Ints = np.zeros(len(rows), np.int64)
     for column in rows.T:
         _, firsts, ids = np.unique(

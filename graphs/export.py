@@ -1,4 +1,4 @@
-"""A model's machines with the names of their labels, to export or to draw."""
+"""A model's FSTs with their symbol tables, to export or to draw."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,11 +19,13 @@ from latticework.models.model import Model
 from latticework.models.symbols import symbols_text
 
 _INPUT_TABLES = {"G": "words", "L": "phones", "LG": "phones", "HCLG": "states"}
-_PLACES = "BIES"  # Kaldi's tags for the beginning, inside and end of a word, and a single phone
+_POSITION_TAGS = "BIES"  # as in Kaldi: a word's beginning, inside and end, and a single phone
 
 
 @dataclass(frozen=True)
 class NamedFst:
+    """An FST with the names of its input and output labels."""
+
     machine: ArrayFst
     inputs: list[str]
     outputs: list[str]
@@ -31,29 +33,32 @@ class NamedFst:
 
 
 def named_fst(model: Model, part: str) -> NamedFst:
-    """`part` is G, L, LG or HCLG."""
+    """Return one of a model's FSTs with its symbols. `part` is G, L, LG or HCLG."""
     if part == "HCLG":
         graph = load_graph(model)
         return NamedFst(graph.to_machine(), _state_names(graph), list(graph.words))
     phones, vocabulary = topology_of(model).phones, model.search_language.vocabulary
     g = language_fst(model.search_language)
-    passed = disambiguation_labels(g, vocabulary)
-    words = ["", *vocabulary, *(f"#{n}" for n in range(len(passed)))]
+    backoff = disambiguation_labels(g, vocabulary)
+    words = ["", *vocabulary, *(f"#{n}" for n in range(len(backoff)))]
     if part == "G":
         return NamedFst(g, words, words)
     table = model.lexicon.table(vocabulary, phones)
     if part == "L":
-        machine, labels = lexicon_fst(table, len(phones), passed, model.manifest.graph)
+        fst, labels = lexicon_fst(table, len(phones), backoff, model.manifest.graph)
     else:
         check_memory(g, table)
-        machine, labels = word_trees(table, len(phones), g, passed, model.manifest.graph)
-    tagged = [f"{phone}_{place}" for phone in phones for place in _PLACES]
+        fst, labels = word_trees(table, len(phones), g, backoff, model.manifest.graph)
+    tagged = [f"{phone}_{tag}" for phone in phones for tag in _POSITION_TAGS]
     extra = [f"#{n}" for n in range(labels.disambiguators)]
-    return NamedFst(machine, ["", *tagged, "<end>", *extra], words)
+    return NamedFst(fst, ["", *tagged, "<end>", *extra], words)
 
 
 def export_graphs(model: Model, out: Path) -> list[str]:
-    """Each is sorted for composing: L by its outputs, and the others by their inputs."""
+    """Write a model's FSTs and symbol tables in OpenFst's formats, and return the files' names.
+
+    Each is sorted for composition: L by its output labels, and the others by their input labels.
+    """
     written = []
     for part in ["HCLG", "LG", "L", "G"] if model.search_language_part else ["HCLG"]:
         named = named_fst(model, part)
@@ -67,5 +72,5 @@ def export_graphs(model: Model, out: Path) -> list[str]:
 
 
 def _state_names(graph: Graph) -> list[str]:
-    """Several labels share a pdf, so a name also has the label."""
+    """Name HCLG's input labels. Several share a pdf, so a name also holds the label."""
     return ["", *(f"pdf{pdf}_{n}" for n, pdf in enumerate(graph.labels.pdfs.tolist()) if n)]

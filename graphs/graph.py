@@ -15,6 +15,7 @@ from latticework._storage import Format, pack_strings, unpack_strings, unpack_vo
 from latticework._types import Floats, Ints, PathLike
 from latticework.errors import GraphError
 from latticework.graphs.fst.array_fst import Arcs, ArrayFst
+from latticework.graphs.openfst import from_fst, to_pynini
 
 _FORMAT = Format("decoding graph", 2, GraphError, "Delete it, and build the graph again.")
 _ARRAYS = ("offsets", "arcs", "olabels", "finals")
@@ -23,6 +24,8 @@ _MAX_RANK = 255
 
 
 class LabelKind(IntEnum):
+    """What an input label does: enter a state, repeat it, or begin a word or a silence."""
+
     STEP = 0
     LOOP = 1
     WORD_START = 2
@@ -31,7 +34,7 @@ class LabelKind(IntEnum):
 
 @dataclass(frozen=True)
 class Labels:
-    """What each input label means. Row 0 is epsilon."""
+    """The pdf, `LabelKind` and phone of each input label. Row 0 is epsilon."""
 
     pdfs: Ints
     kinds: Ints
@@ -40,16 +43,18 @@ class Labels:
 
     @classmethod
     def plain(cls, pdfs: int) -> "Labels":
-        """Label p + 1 is pdf p, and a word starts where its label stands."""
+        """Return a table in which label p + 1 is pdf p, and which marks no word boundaries."""
         return cls(np.append(0, np.arange(pdfs)), np.zeros(pdfs + 1, int), np.full(pdfs + 1, -1))
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    """A decoding graph, such as HCLG: an FST from pdfs to words, laid out for the search."""
+
     start: int
     offsets: Ints
     """[2 states + 1]: state s has emitting arcs from `offsets[2s]`, then epsilon arcs from the
-    next. Both are sorted by cost, but a loop that says nothing of words comes first.
+    next. Both are sorted by cost, but a plain self-loop, which marks no word, comes first.
     """
     arcs: Ints
     """[arcs, 3]: all that the search's inner loop reads. The target; the bits of the float32 cost;
@@ -64,10 +69,12 @@ class Graph:
 
     @property
     def ilabels(self) -> Ints:
+        """The input label of each arc."""
         return self.arcs[:, 2] & (1 << _LABEL_BITS) - 1
 
     @property
     def pdfs(self) -> int:
+        """The number of pdfs that the graph needs scores for."""
         return int(self.labels.pdfs.max()) + 1
 
     @cached_property
@@ -77,10 +84,9 @@ class Graph:
 
     @cached_property
     def native(self) -> _native.Graph:
-        """The arrays, checked so that the search can trust them."""
-        if self.olabels.astype(np.int32, copy=False).view(np.uint32).max(initial=0) >= len(
-            self.words
-        ):
+        """The search's view of the arrays, which are checked here so that it can trust them."""
+        olabels = self.olabels.astype(np.int32, copy=False)
+        if olabels.view(np.uint32).max(initial=0) >= len(self.words):
             raise ValueError("an output label has no word")
         labels = self.labels.pdfs.astype(np.int32), self.labels.kinds.astype(np.uint8)
         arrays = self.offsets, self.arcs, self.olabels, self.finals
@@ -90,6 +96,7 @@ class Graph:
     def from_machine(
         cls, machine: ArrayFst, labels: Labels, words: Sequence[str], phones: Sequence[str] = ()
     ) -> "Graph":
+        """Lay out an `ArrayFst` for the search. `words` spells its output labels."""
         if len(labels.pdfs) > 1 << _LABEL_BITS:
             raise GraphError(
                 f"The graph has over {1 << _LABEL_BITS:,} input labels. Tie more states."
@@ -105,43 +112,37 @@ class Graph:
         return cls(machine.start, *arrays, labels, tuple(words), tuple(phones))
 
     def to_machine(self) -> ArrayFst:
+        """Return the graph as an `ArrayFst`."""
         source, cost = row_of(np.diff(self.offsets[::2])), self.arcs[:, 1].copy().view(np.float32)
         arcs = Arcs(source, self.arcs[:, 0], self.ilabels, self.olabels, cost)
         return ArrayFst(self.start, self.finals, arcs)
 
     @classmethod
     def from_fst(cls, fst: Any, words: Sequence[str]) -> "Graph":
-        """From a `pynini.Fst` whose input label p + 1 is pdf p, and whose output labels index
-        `words`.
-        """
-        from latticework.graphs.openfst import from_fst
-
-        machine = from_fst(fst)
-        ilabels, olabels = machine.arcs.ilabel, machine.arcs.olabel
-        if (
-            (ilabels < 0) | (ilabels >= 1 << _LABEL_BITS) | (olabels < 0) | (olabels >= len(words))
-        ).any():
+        """Convert a `pynini.Fst` whose input label p + 1 is pdf p. `words` spells its outputs."""
+        arrays = from_fst(fst)
+        ilabels, olabels = arrays.arcs.ilabel, arrays.arcs.olabel
+        no_pdf = (ilabels < 0) | (ilabels >= 1 << _LABEL_BITS)
+        if (no_pdf | (olabels < 0) | (olabels >= len(words))).any():
             raise GraphError("The FST has a label with no pdf or word. Give a word for each label.")
-        return cls.from_machine(machine, Labels.plain(int(ilabels.max(initial=1))), words)
+        return cls.from_machine(arrays, Labels.plain(int(ilabels.max(initial=1))), words)
 
     def to_fst(self) -> Any:
-        """A `pynini.Fst`. `labels.pdfs` gives the pdf of each input label."""
-        from latticework.graphs.openfst import to_pynini
-
+        """Return the graph as a `pynini.Fst`. `labels.pdfs` gives the pdf of each input label."""
         return to_pynini(self.to_machine())
 
     def save(self, path: PathLike) -> None:
+        """Write the graph as a versioned safetensors file."""
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         arrays |= {f"label_{k}": v.astype(np.int32) for k, v in vars(self.labels).items()}
-        arrays |= {
-            "words": pack_strings(["", *self.words[1:]]),
-            "phones": pack_strings(self.phones),
-        }
-        arrays |= {"start": np.array([self.start], np.int32)}
+        arrays["words"] = pack_strings(["", *self.words[1:]])
+        arrays["phones"] = pack_strings(self.phones)
+        arrays["start"] = np.array([self.start], np.int32)
         _FORMAT.save_mapped(Path(path), arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> "Graph":
+        """Map the file that `save` wrote into memory, and check it."""
         with _FORMAT.open(Path(path)) as arrays:
             graph = cls(
                 int(arrays["start"][0]),
@@ -157,24 +158,23 @@ class Graph:
             if "ilabels" not in arrays:
                 return graph
             # Version 1 has its arcs in any order, and their pdfs in place of their labels.
-            machine = graph.to_machine()
-            arcs = machine.arcs._replace(ilabel=arrays["ilabels"])
-            graph = cls.from_machine(
-                replace(machine, arcs=arcs), graph.labels, graph.words, graph.phones
-            )
+            fst = graph.to_machine()
+            fst = replace(fst, arcs=fst.arcs._replace(ilabel=arrays["ilabels"]))
+            graph = cls.from_machine(fst, graph.labels, graph.words, graph.phones)
             _ = graph.native
             return graph
 
 
 def _plain_loops(arcs: Arcs, labels: Labels) -> Ints:
-    """The first of each state that has any."""
+    """Return the row of each state's first self-loop that neither writes nor begins a word."""
     rows = np.flatnonzero((arcs.source == arcs.target) & (arcs.olabel == 0) & (arcs.ilabel > 0))
     rows = rows[labels.kinds[arcs.ilabel[rows]] <= LabelKind.LOOP]
     return rows[np.unique(arcs.source[rows], return_index=True)[1]]
 
 
 def _search_order(keys: Ints, arcs: Arcs, labels: Labels) -> Ints:
-    # With all but the sign turned over in the negative ones, floats sort as their bits do.
+    """Return the order of the arcs by key and then by cost, with a plain self-loop first."""
+    # Floats sort as integers do, once all bits but the sign are flipped in the negative ones.
     bits = arcs.cost.view(np.int32)
     order = (bits ^ (bits >> 31 & 0x7FFFFFFF)).astype(np.int64)
     order[_plain_loops(arcs, labels)] = -(1 << 31)
@@ -183,7 +183,11 @@ def _search_order(keys: Ints, arcs: Arcs, labels: Labels) -> Ints:
 
 
 def _epsilon_ranks(arcs: Arcs, states: int) -> Ints:
-    """0 for a state without epsilon arcs; else one more than the longest epsilon path into it."""
+    """Return ranks [states] that order the states topologically along epsilon arcs.
+
+    A state without epsilon arcs has rank 0. Any other has one more than the length of the longest
+    epsilon path into it.
+    """
     epsilon = arcs.take(arcs.ilabel == 0)
     ranks = np.zeros(states, np.int32)
     ranks[epsilon.source] = 1

@@ -1,4 +1,4 @@
-"""L: from tagged phones to words, with optional silence."""
+"""L, the lexicon transducer: from position-tagged phones to words, with optional silence."""
 
 from dataclasses import dataclass
 
@@ -16,30 +16,34 @@ _START, _BETWEEN_WORDS, _BEFORE_PAUSE, _FINAL, _FIRST_FREE = range(5)
 
 @dataclass(frozen=True)
 class PhoneLabels:
-    """L's input labels: tagged phone t is t + 1; then the end of the utterance; then #0, #1, …"""
+    """L's input labels: t + 1 for tagged phone t, one for the utterance's end, then #0, #1, …."""
 
     phones: int
     disambiguators: int
 
     @property
     def end(self) -> int:
+        """The label that ends an utterance, which lets C read the last phone's HMM."""
         return self.phones * POSITIONS + 1
 
     @property
     def disambiguation(self) -> Ints:
+        """The labels of the disambiguation symbols #0, #1, …."""
         return self.end + 1 + np.arange(self.disambiguators)
 
 
 def lexicon_fst(
-    table: PronunciationTable, phones: int, passed: Ints, settings: GraphSettings
+    table: PronunciationTable, phones: int, backoff: Ints, settings: GraphSettings
 ) -> tuple[ArrayFst, PhoneLabels]:
-    """Homophones end in #1, #2, …. A prefix needs no symbol: its last phone is tagged as one.
+    """Build L, and return it with its input labels.
 
-    G's own symbols are `passed` between words, as #0 and those after the homophones'.
+    Homophones end in #1, #2, …. A prefix of another word needs no symbol, since its last phone is
+    tagged as a word's last. G's disambiguation symbols, `backoff`, pass through between words,
+    where L reads them as #0 and the symbols after the homophones'.
     """
     ranks = _homophone_ranks(table)
     homophones = max(int(ranks.max()), 1)
-    labels = PhoneLabels(phones, homophones + len(passed))
+    labels = PhoneLabels(phones, homophones + len(backoff))
     between = np.delete(labels.disambiguation, 1 + np.arange(homophones))
     marked = np.flatnonzero(ranks)
     symbols = np.insert(
@@ -62,7 +66,7 @@ def lexicon_fst(
         arcs(_BEFORE_PAUSE, _BETWEEN_WORDS, PAUSE + 1, 0),
         arcs(_START, _BETWEEN_WORDS, PAUSE + 1, 0, settings.pause_cost),
         arcs(_START, _BETWEEN_WORDS, labels.disambiguation[1], 0, settings.no_pause_cost),
-        arcs(_BETWEEN_WORDS, _BETWEEN_WORDS, between, passed),
+        arcs(_BETWEEN_WORDS, _BETWEEN_WORDS, between, backoff),
         arcs(_BETWEEN_WORDS, _FINAL, labels.end, 0),
     ]
     states = _FIRST_FREE + len(symbols) - len(lengths)
@@ -70,13 +74,13 @@ def lexicon_fst(
 
 
 def _homophone_ranks(table: PronunciationTable) -> Ints:
-    """0 for a pronunciation that is unique; else 1, 2, … among those that sound alike."""
-    sounds: dict[bytes, list[int]] = {}
+    """Number each group of homophones from 1, and give 0 to a unique pronunciation."""
+    homophones: dict[bytes, list[int]] = {}
     data, offsets = table.tagged.tobytes(), (table.offsets * table.tagged.itemsize).tolist()
     for row in range(len(table.words)):
-        sounds.setdefault(data[offsets[row] : offsets[row + 1]], []).append(row)
+        homophones.setdefault(data[offsets[row] : offsets[row + 1]], []).append(row)
     ranks = np.zeros(len(table.words), np.int64)
-    for rows in sounds.values():
+    for rows in homophones.values():
         if len(rows) > 1:
             ranks[rows] = range(1, len(rows) + 1)
     return ranks

@@ -14,11 +14,11 @@ from latticework.models.lexicon import PronunciationTable
 _SHARE = 0.8
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 # The build's peak, for each phone that the arcs of G spell. Measured on n-gram models.
-_BYTES_A_PHONE = 200
+_BYTES_PER_PHONE = 200
 
 
 def usable_memory() -> int:
-    """In bytes: most of the machine's or the container's, within the process's own limits."""
+    """Return the bytes that a build may use: most of the host's or container's, within `ulimit`."""
     totals = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
@@ -28,9 +28,10 @@ def usable_memory() -> int:
 
 
 def check_memory(grammar: ArrayFst, table: PronunciationTable) -> None:
+    """Raise GraphError if the graph for this G and lexicon would not fit in memory."""
     labels = grammar.arcs.olabel
     phones = np.bincount(table.words + 1, np.diff(table.offsets), labels.max(initial=0) + 1)
-    needed, usable = _BYTES_A_PHONE * phones[labels].sum(), usable_memory()
+    needed, usable = _BYTES_PER_PHONE * phones[labels].sum(), usable_memory()
     if needed > usable:
         raise GraphError(
             f"The graph would need about {needed / 1e9:.1f} GB, and {usable / 1e9:.1f} GB may be "

@@ -1,4 +1,4 @@
-"""The graph of one transcript, for forced alignment: its words in order, in any pronunciation."""
+"""The training graph of one transcript: its words in order, in any of their pronunciations."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from latticework.models.settings import GraphSettings
 def transcript_fst(
     words: Ints, table: PronunciationTable, hmms: HmmSet, settings: GraphSettings
 ) -> ArrayFst:
-    """H∘C∘L∘G for a linear G, written directly. It has no output labels."""
+    """Build H∘C∘L∘G for a linear G directly, for forced alignment. It has no output labels."""
     tagged, earlier, later, costs = _phone_network(words, table, settings)
     start, end = len(tagged) - 2, len(tagged) - 1
     phones = tagged // POSITIONS
@@ -39,7 +39,10 @@ def transcript_fst(
 def _phone_network(
     words: Ints, table: PronunciationTable, settings: GraphSettings
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """Tagged phones, of which the last two mark the start and end; and links, with their costs."""
+    """Return a transcript's tagged phones, and the source, target and cost of each link.
+
+    The last two phones only mark the start and the end.
+    """
     first_rows = np.searchsorted(table.words, words)
     variants = np.searchsorted(table.words, words, side="right") - first_rows
     rows, places = ranges(first_rows, variants), row_of(variants)
@@ -47,7 +50,7 @@ def _phone_network(
     offsets = offsets_of(lengths)
     spoken = table.tagged[ranges(table.offsets[rows], lengths)]
 
-    # Gap g lies before word g, and has a pause of its own.
+    # Gap g lies before word g, and has one optional pause.
     pauses = len(spoken) + np.arange(len(words) + 1)
     start, end = pauses[-1] + 1, pauses[-1] + 2
     before, before_gap = np.append(start, offsets[1:] - 1), np.append(0, places + 1)

@@ -1,4 +1,4 @@
-"""The process that compiles a graph: `worker MODEL OUTPUT`. It prints a JSON line a stage."""
+"""The process that compiles a graph: `worker MODEL OUTPUT`. It prints a JSON line per stage."""
 
 import ctypes
 import json
@@ -18,7 +18,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def _bound_resources() -> None:
-    """Fail rather than exhaust the machine's memory, and do not outlive the parent."""
+    """Make this process fail before it exhausts the host's memory, and end with its parent."""
     if sys.platform == "linux":
         hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
         resource.setrlimit(resource.RLIMIT_DATA, (usable_memory(), hard))
@@ -26,6 +26,7 @@ def _bound_resources() -> None:
 
 
 def main(folder: str, output: str) -> None:
+    """Compile the graph of the model in `folder`, and write it to `output`."""
     _bound_resources()
     try:
         model = LanguageParts(Path(folder))

@@ -1,6 +1,7 @@
-"""OpenFst's files, with Kaldi's lattice weights too, read without OpenFst, which trusts them.
+"""OpenFst's file formats, with Kaldi's lattice weights too.
 
-Faults are ValueErrors, for the caller to name the file.
+They are read without OpenFst, which trusts its input. A fault raises ValueError, so that the caller
+can name the file.
 """
 
 import re
@@ -36,7 +37,7 @@ _TWO_COMMAS = re.compile(r",[^\s,]*,")
 
 
 class Rows(NamedTuple):
-    """Columns [rows]: an arc each or, with target -1, a final weight."""
+    """An FST as columns [rows]. A row is an arc or, with target -1, a final weight."""
 
     source: Ints
     target: Ints
@@ -44,12 +45,13 @@ class Rows(NamedTuple):
     olabel: Ints
     cost: Floats
     acoustic: Floats
-    """The second part of a Kaldi weight."""
+    """The acoustic cost, which is the second part of a Kaldi weight."""
     lengths: Ints
     strings: Ints
-    """Each row's `lengths` transition ids, in turn."""
+    """The rows' transition ids, end to end. Each row has `lengths` of them."""
 
     def take(self, rows: Ints | Flags) -> "Rows":
+        """Return the rows that an index array or a mask selects, with their strings."""
         lengths = self.lengths[rows]
         strings = self.strings[ranges(offsets_of(self.lengths)[:-1][rows], lengths)]
         return Rows._make([*(column[rows] for column in self[:-1]), strings])
@@ -57,6 +59,8 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class FstFile:
+    """The contents of an FST file, with its symbol tables if it has any."""
+
     arc_type: str
     start: int
     rows: Rows
@@ -65,13 +69,16 @@ class FstFile:
 
     @property
     def has_pairs(self) -> bool:
+        """Whether a weight is a graph cost and an acoustic cost, as in Kaldi's lattices."""
         return _WEIGHTS[self.arc_type][1]
 
     @property
     def has_strings(self) -> bool:
+        """Whether a weight also holds transition ids, as in Kaldi's compact lattices."""
         return _WEIGHTS[self.arc_type][2]
 
     def machine(self) -> ArrayFst:
+        """Check the states and costs, and return the FST with the first cost of each weight."""
         rows, ending = self.rows, self.rows.target < 0
         states = int(rows.source.max(initial=-1)) + 1
         if not 0 <= self.start < states or rows.target.max() >= states:
@@ -83,7 +90,7 @@ class FstFile:
         return ArrayFst(self.start, finals, Arcs(*rows[:5]).take(~ending))
 
     def to_bytes(self) -> bytes:
-        """The vector format. The rows must hold one final weight for each state."""
+        """Return OpenFst's binary vector format. Each state must have a final weight's row."""
         _, pairs, strings = _WEIGHTS[self.arc_type]
         rows = self.rows.take(np.lexsort((self.rows.target >= 0, self.rows.source)))
         is_arc, weight_words = rows.target >= 0, 1 + pairs + strings + rows.lengths
@@ -101,35 +108,37 @@ class FstFile:
         sizes = self.start, np.count_nonzero(~is_arc), np.count_nonzero(is_arc)
         header = MAGIC + _string("vector") + _string(self.arc_type)
         header += struct.pack("<iiQqqq", _VECTOR_VERSION, flags, _EXPANDED_AND_MUTABLE, *sizes)
-        return header + _table(self.inputs) + _table(self.outputs) + body.tobytes()
+        return header + _symbols(self.inputs) + _symbols(self.outputs) + body.tobytes()
 
     def to_text(self) -> bytes:
-        """Kaldi's text form, with labels as numbers. The start must be state 0."""
+        """Return Kaldi's text format, with labels as numbers. The start must be state 0."""
         rows = self.rows.take(np.lexsort((self.rows.target < 0, self.rows.source)))
         rows = rows.take(rows.cost != np.inf)
         parts = []
-        for some in (rows.take(rows.target >= 0), rows.take(rows.target < 0)):
-            fields = [some.source]
-            if (some.target >= 0).any():
-                fields += [some.target, *([] if self.has_strings else [some.ilabel]), some.olabel]
+        for group in (rows.take(rows.target >= 0), rows.take(rows.target < 0)):
+            fields = [group.source]
+            if (group.target >= 0).any():
+                ilabel = [] if self.has_strings else [group.ilabel]
+                fields += [group.target, *ilabel, group.olabel]
             line: list[_native.Column] = [p for f in fields for p in (f.astype(np.int32), "\t")]
-            line += [some.cost.astype(np.float32), ",", some.acoustic.astype(np.float32)]
+            line += [group.cost.astype(np.float32), ",", group.acoustic.astype(np.float32)]
             if self.has_strings:
-                line += [",", (offsets_of(some.lengths), some.strings)]
-            parts.append(_native.format_rows(len(some.source), [*line, "\n"]))
+                line += [",", (offsets_of(group.lengths), group.strings)]
+            parts.append(_native.format_rows(len(group.source), [*line, "\n"]))
         return b"".join(parts)
 
 
-def rows_of(machine: ArrayFst) -> Rows:
-    states, arcs = np.arange(machine.states, dtype=np.int32), machine.arcs
-    endings = (states, 0 * states - 1, 0 * states, 0 * states, machine.finals)
+def rows_of(fst: ArrayFst) -> Rows:
+    """Return an FST's rows: a final weight for each state, and then the arcs."""
+    states, arcs = np.arange(fst.states, dtype=np.int32), fst.arcs
+    endings = (states, 0 * states - 1, 0 * states, 0 * states, fst.finals)
     columns = [np.append(ending, column) for ending, column in zip(endings, arcs, strict=True)]
     zeros = np.zeros(len(columns[0]), np.int32)
     return Rows._make([*columns, zeros.astype(np.float32), zeros, zeros[:0]])
 
 
 def read_binary(data: bytes | memoryview, keep: bool = True) -> tuple[FstFile, int]:
-    """The FST that begins `data`, and its size in bytes. Without `keep`, it has no rows."""
+    """Return the FST that begins `data`, and its size in bytes. `keep=False` skips its rows."""
     cursor = _Cursor(data)
     if cursor.take(len(MAGIC)) != MAGIC:
         raise ValueError("it does not begin like an FST")
@@ -152,6 +161,8 @@ def read_binary(data: bytes | memoryview, keep: bool = True) -> tuple[FstFile, i
 
 
 class LineError(ValueError):
+    """A fault on one line of a text file."""
+
     def __init__(self, line: int, cause: object) -> None:
         super().__init__(cause)
         self.line = line
@@ -159,9 +170,9 @@ class LineError(ValueError):
 
 
 def read_text(text: str, kaldi: bool) -> FstFile:
-    """What `fstprint` writes, or Kaldi's form of a lattice. Labels may be numbers or symbols."""
+    """Parse what `fstprint` writes, or a Kaldi text lattice. Labels may be numbers or symbols."""
     commas = 0 if not kaldi else 2 if _TWO_COMMAS.search(text) else int("," in text)
-    labels = 1 if commas == 2 else 2 if commas else _labels_an_arc(text, kaldi)
+    labels = 1 if commas == 2 else 2 if commas else _labels_per_arc(text, kaldi)
     reader = _native.FstTextReader()
     try:
         columns, spellings = reader.parse(text.encode(), labels, commas)
@@ -172,12 +183,15 @@ def read_text(text: str, kaldi: bool) -> FstFile:
         raise ValueError("it is empty")
     arc_type = STANDARD if not kaldi else COMPACT if labels == 1 else LATTICE
     (ilabel, inputs), (olabel, outputs) = (_labels(side, names, rows) for side in rows[2:4])
-    rows = _renumbered(rows._replace(ilabel=ilabel, olabel=olabel))
+    rows = _renumber_states(rows._replace(ilabel=ilabel, olabel=olabel))
     return FstFile(arc_type, int(rows.source[0]), rows, inputs, outputs)
 
 
-def _labels_an_arc(text: str, kaldi: bool) -> int:
-    """Four fields are `source target label weight` or `source target input output`."""
+def _labels_per_arc(text: str, kaldi: bool) -> int:
+    """Guess whether an arc's line has one label or two.
+
+    Four fields may be `source target label weight` or `source target input output`.
+    """
     widths = {n for n in (3, 5) if re.search(rf"(?m)^[ \t]*\S+([ \t]+\S+){{{n - 1}}}[ \t]*$", text)}
     if widths or kaldi:
         return 1 if 3 in widths and 5 not in widths else 2
@@ -188,7 +202,7 @@ def _labels_an_arc(text: str, kaldi: bool) -> int:
 
 
 def _labels(side: Ints, names: list[str], rows: Rows) -> tuple[Ints, Symbols | None]:
-    """The numbers that were written; or else new ones, and their symbols."""
+    """Return one side's labels: the numbers as written, or new numbers with a symbol table."""
     used = {place: names[place] for place in np.unique(side[rows.target >= 0]).tolist()}
     table = np.zeros(len(names), np.int32)
     if all(name.isascii() and name.isdigit() and len(name) < 10 for name in used.values()):
@@ -200,8 +214,8 @@ def _labels(side: Ints, names: list[str], rows: Rows) -> tuple[Ints, Symbols | N
     return np.where(rows.target >= 0, table[side], 0), symbols
 
 
-def _renumbered(rows: Rows) -> Rows:
-    """With no gaps among the states, and a final weight for each."""
+def _renumber_states(rows: Rows) -> Rows:
+    """Number the states without gaps, and give each a final weight."""
     count = len(rows.source)
     states, numbers = np.unique(np.concatenate([[-1], *rows[:2]]), return_inverse=True)
     source, target = (numbers[1:] - 1).astype(np.int32).reshape(2, count)
@@ -212,6 +226,8 @@ def _renumbered(rows: Rows) -> Rows:
 
 
 def _const_rows(cursor: "_Cursor", states: int, count: int, aligned: bool) -> Rows:
+    """Read the body of a `const` FST."""
+
     def table(length: int, width: int) -> Ints:
         cursor.take(-cursor.at % 16 if aligned else 0)
         return np.frombuffer(cursor.take(4 * length * width), "<i4").reshape(length, width).T.copy()
@@ -225,22 +241,28 @@ def _const_rows(cursor: "_Cursor", states: int, count: int, aligned: bool) -> Ro
 
 
 class _Cursor:
+    """A reader of binary fields, which raises ValueError at the end of the data."""
+
     def __init__(self, data: bytes | memoryview) -> None:
         self._data, self.at = memoryview(data), 0
 
     def take(self, size: int) -> memoryview:
+        """Read `size` bytes."""
         if not 0 <= size <= len(self._data) - self.at:
             raise ValueError("it is cut short")
         self.at += size
         return self._data[self.at - size : self.at]
 
     def numbers(self, form: str) -> tuple[int, ...]:
+        """Read the numbers of a `struct` format."""
         return struct.unpack(form, self.take(struct.calcsize(form)))
 
     def string(self) -> str:
+        """Read a string, which its length precedes."""
         return str(self.take(*self.numbers("<i")), "utf-8")
 
     def table(self) -> Symbols:
+        """Read a symbol table. White space in a symbol becomes an underscore."""
         if self.numbers("<i") != (_SYMBOLS_MAGIC,):
             raise ValueError("its symbol table is damaged")
         self.take(*self.numbers("<i"))
@@ -252,7 +274,7 @@ def _string(text: str) -> bytes:
     return struct.pack("<i", len(text.encode())) + text.encode()
 
 
-def _table(symbols: Symbols | None) -> bytes:
+def _symbols(symbols: Symbols | None) -> bytes:
     if not symbols:
         return b""
     head = struct.pack("<i", _SYMBOLS_MAGIC) + _string("symbols")

@@ -18,6 +18,7 @@ _ARC = re.compile(r"\s*\d+[ \t]+\d+([ \t]+\S+){1,3}[ \t]*\n\s*\d+\s")
 
 
 def is_fst_file(path: Path) -> bool:
+    """Return whether a file begins like an FST, in OpenFst's binary or text format."""
     if not path.is_file():
         return False
     with reading(path), path.open("rb") as file:
@@ -26,7 +27,7 @@ def is_fst_file(path: Path) -> bool:
 
 
 def read_fst_file(path: Path) -> FstFile:
-    """Binary or text, perhaps compressed."""
+    """Read an FST file, which may be binary or text, and may be compressed."""
     with reading(path), path.open("rb") as file:
         data = decompressed(file).read()
     try:
@@ -41,44 +42,47 @@ def read_fst_file(path: Path) -> FstFile:
 
 
 def read_fst_grammar(path: Path, words: Path | None = None) -> Grammar:
-    """Its output labels are named by its own symbols, by `words`, or by a `words.txt` beside it."""
+    """Read the output side of an FST file as a grammar.
+
+    The words come from the file's symbol table, or else from `words`, or a `words.txt` beside it.
+    """
     file, table = read_fst_file(path), words or path.with_name("words.txt")
     if file.outputs is None and not (words or table.exists()):
         raise InputError(f"{path}: has no symbols. Give its words.txt with --words.")
-    return _grammar(file, file.outputs or read_symbols(table), path)
+    return _output_grammar(file, file.outputs or read_symbols(table), path)
 
 
 def grammar_of_fst(fst: Any) -> Grammar:
-    """The output side of a `pynini.Fst`, with the words of its symbol table."""
+    """Return the output side of a `pynini.Fst` as a grammar, with its symbol table's words."""
     try:
         file = read_binary(fst.write_to_string())[0]
     except ValueError as error:
         raise InputError(f"The FST cannot be read: {error}.") from None
     if symbols := file.outputs or file.inputs:
-        return _grammar(file, symbols, "The FST")
+        return _output_grammar(file, symbols, "The FST")
     raise InputError(
         "The FST has no symbol table, so its labels are not words. Compile it with "
         "token_type=table, and then call set_output_symbols(table)."
     )
 
 
-def _grammar(file: FstFile, symbols: Symbols, name: object) -> Grammar:
-    """Kaldi's back-off and sentence markers are not spoken, so they count as epsilon."""
+def _output_grammar(file: FstFile, symbols: Symbols, name: object) -> Grammar:
+    """Project an FST on its outputs. Kaldi's back-off and sentence markers become epsilon."""
     try:
-        machine = file.machine()
-        labels, places = np.unique(machine.arcs.olabel, return_inverse=True)
+        fst = file.machine()
+        labels, places = np.unique(fst.arcs.olabel, return_inverse=True)
         names = [n * (not _NOT_A_WORD.fullmatch(n)) for n in names_of(labels.tolist(), symbols)]
         ids = {name: label for label, name in enumerate(dict.fromkeys(["", *names]))}
         words = np.array([ids[name] for name in names], np.int32)[places]
-        source, target, _, _, cost = machine.arcs
-        _check_epsilon_cycles(machine.arcs.take(words == 0), machine.states)
-        return Grammar.of(list(ids)[1:], machine.start, machine.finals, source, target, words, cost)
+        source, target, _, _, cost = fst.arcs
+        _check_epsilon_cycles(fst.arcs.take(words == 0), fst.states)
+        return Grammar.of(list(ids)[1:], fst.start, fst.finals, source, target, words, cost)
     except ValueError as error:
         raise InputError(f"{name}: is not a grammar ({error}). Check it and its symbols.") from None
 
 
 def _check_epsilon_cycles(epsilons: Arcs, states: int) -> None:
-    """Around a cycle with a negative cost, there is no cheapest path."""
+    """Refuse a negative cost on a cycle of epsilon arcs, as there may then be no cheapest path."""
     if (epsilons.cost < 0).any():
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components

@@ -1,4 +1,4 @@
-"""The JSpeech Grammar Format, 1.0. A sentence is an expansion of any public rule."""
+"""A reader for JSGF, the JSpeech Grammar Format 1.0. A sentence expands any public rule."""
 
 import math
 import re
@@ -26,6 +26,8 @@ _CLOSING = {"(": ")", "[": "]"}
 
 @dataclass(frozen=True)
 class _Node:
+    """A node of a rule's syntax tree."""
+
     kind: str
     """`word`, `rule`, `sequence`, `choice`, `[`, `*` or `+`."""
     line: int
@@ -35,12 +37,14 @@ class _Node:
 
 
 def read_jsgf(path: Path, slots: Container[str] = ()) -> Grammar:
-    """A rule `<name>` that is not defined may be the slot `$name`."""
+    """Read a JSGF file. An undefined rule `<name>` stands for `$name` if that is in `slots`."""
     parser = _Parser(path)
     return _Builder(parser, slots).grammar()
 
 
 class _Parser:
+    """A recursive-descent parser, which reads a whole file into `rules` and `public`."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.rules, self.public = path, dict[str, _Node](), list[_Node]()
         self._tokens = self._scan("".join(block for _, block in text_blocks(path)))
@@ -52,6 +56,7 @@ class _Parser:
             self.fail(self._line, "there is no public rule. Begin one with 'public <name> ='")
 
     def fail(self, line: int, cause: str) -> NoReturn:
+        """Raise InputError for a line of the file."""
         raise InputError(f"{self.path}:{line}: {cause}.")
 
     def _scan(self, text: str) -> Iterator[tuple[str, str, int]]:
@@ -68,9 +73,9 @@ class _Parser:
         self._kind, self._text, self._line = next(self._tokens, ("end", "the end", self._line))
         return text
 
-    def _expect(self, kind: str, wanted: str) -> str:
+    def _expect(self, kind: str, what: str) -> str:
         if self._kind != kind:
-            self.fail(self._line, f"found {self._text[:40]} where {wanted} should be. Correct it")
+            self.fail(self._line, f"found {self._text[:40]} where {what} should be. Correct it")
         return self._advance()
 
     def _statement(self) -> None:
@@ -134,7 +139,10 @@ class _Parser:
 
 
 class _Builder:
-    """Writes each expansion as paths from one state to another, and never back into the first."""
+    """Turns the rules into an acceptor.
+
+    Each expansion becomes paths from one state to another, and never leads back into the first.
+    """
 
     def __init__(self, parser: _Parser, slots: Container[str]) -> None:
         self._parser, self._slots = parser, slots
@@ -144,6 +152,7 @@ class _Builder:
         self._open: dict[str, tuple[int, int]] = {}
 
     def grammar(self) -> Grammar:
+        """Return the acceptor of all the public rules."""
         for rule in self._parser.public:
             self._add(rule, 0, 1, 0)
         finals = np.where(np.arange(self._states) == 1, 0, np.inf)
@@ -152,7 +161,7 @@ class _Builder:
         return Grammar.of(list(self._labels)[1:], 0, finals, source, target, word, columns[3])
 
     def _arc(self, start: int, end: int | None, word: str = "", cost: float = 0) -> int:
-        """To a new state, if `end` is None."""
+        """Add an arc and return its target, which is a new state if `end` is None."""
         if end is None:
             end, self._states = self._states, self._states + 1
         self._arcs.append((start, end, self._labels.setdefault(word, len(self._labels)), cost))

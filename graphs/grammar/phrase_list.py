@@ -13,8 +13,10 @@ _UNKNOWN_COST = 4.0  # among phrases; else it would swallow short words
 
 
 def phrase_fst(phrases: Sequence[Sequence[str]], words: Sequence[str], unknown: str) -> ArrayFst:
-    """Word w has the label w + 1. If `unknown` is itself a phrase, it may stand among the
-    others.
+    """Build G for phrases, in which `words[w]` has the label w + 1.
+
+    The word `unknown` may be a whole utterance. If it is itself one of the phrases, it may also
+    stand among the others.
     """
     labels = {word: label for label, word in enumerate(words, 1)}
     tree: dict[tuple[int, int], int] = {}
@@ -25,14 +27,9 @@ def phrase_fst(phrases: Sequence[Sequence[str]], words: Sequence[str], unknown: 
             state = tree.setdefault((state, labels[word]), _FIRST_FREE + len(tree))
         ends.add(state)
     sources, symbols = np.array(list(tree)).T
+    costs = _UNKNOWN_COST * (symbols == labels[unknown])
     parts = [
-        arcs(
-            sources,
-            list(tree.values()),
-            symbols,
-            symbols,
-            _UNKNOWN_COST * (symbols == labels[unknown]),
-        ),
+        arcs(sources, list(tree.values()), symbols, symbols, costs),
         arcs(_START, _AGAIN, backoff_label(words), 0),
         arcs(sorted(ends), _AGAIN, backoff_label(words), 0, _REPEAT_COST),
     ]

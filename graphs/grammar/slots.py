@@ -14,15 +14,15 @@ _MAX_ARCS = 20_000_000
 
 
 def phrase_grammar(phrases: Sequence[Phrase]) -> Grammar:
-    """One or more of the phrases in a row, or silence."""
+    """Return a grammar of one or more of the phrases in a row, or of silence."""
     columns = np.array([0, 1]), np.array([1, 1]), np.array([1, 1]), np.array([0, _REPEAT_COST])
     return filled(Grammar.of([""], 0, np.zeros(2), *columns), "", phrases)
 
 
 def filled(grammar: Grammar, slot: str, phrases: Sequence[Phrase]) -> Grammar:
-    """Each arc of the word `slot` becomes a choice among the phrases, all equally likely.
+    """Replace each arc of the word `slot` by a choice among the phrases, all equally likely.
 
-    Arcs with one target share one copy of the phrases' tree, so a bigram needs only one.
+    Arcs with the same target share one copy of the phrases' tree, so a bigram needs only one.
     """
     labels = {word: label for label, word in enumerate(grammar.vocabulary, 1)}
     tree: dict[tuple[int, int], int] = {}

@@ -56,5 +56,5 @@ class HmmTopology(Topology):
         return StateChains(offsets * tree.states, pdfs, np.zeros(len(pdfs), np.uint8), begun)
 
     def transition_costs(self) -> tuple[Floats, Floats]:
-        """Return the HMMs' own costs of leaving and of staying, times the transition scale."""
+        """Return the HMMs' costs of leaving and of staying, times the transition scale."""
         return transition_costs(self.hmms, self.settings)
