@@ -40,6 +40,7 @@ nanobind_add_module(_native NOMINSIZE
   native/search/search.cpp
   native/search/search_bindings.cpp
   native/search/spotting.cpp
+  native/search/token_search.cpp
   native/search/trellis.cpp
   native/search/word_alignment.cpp)
 target_compile_options(_native PRIVATE -Wall -Wextra)

@@ -147,6 +147,55 @@ class Chains:
     def align(self, scores: Floats, scale: float, starts: Ints, ends: Ints, /) -> Ints:
         """Return the frames in each state, when chain c lasts from `starts[c]` to `ends[c]`."""
 
+class TokenTable:
+    """A tokeniser's text tokens, and the letter that each code point matches."""
+
+    def __init__(self, offsets: Ints, text: Ints, kinds: Ints, folded: Ints, /) -> None: ...
+    def spell(self, lines: Ints, /) -> tuple[Ints, Ints]:
+        """Return the offsets and the letters of UTF-8 texts that each end in a line feed."""
+
+class LetterGraph:
+    """L∘G over letters, with its arcs sorted by source and input label."""
+
+    def __init__(
+        self,
+        start: int,
+        word_states: int,
+        offsets: Ints,
+        ilabels: Ints,
+        olabels: Ints,
+        targets: Ints,
+        costs: Floats,
+        finals: Floats,
+        unigrams: Floats,
+        /,
+    ) -> None: ...
+
+class TokenSearch:
+    """A beam search over an attention decoder's tokens, for one utterance."""
+
+    def __init__(
+        self,
+        tokens: TokenTable,
+        guides: list[Any],
+        speech: Floats,
+        recombine: bool,
+        beam: float,
+        width: int,
+        reach: float,
+        max_steps: int,
+        skip_cost: float,
+        skip_frames: int,
+        stall_cost: float,
+        stall_tokens: int,
+        /,
+    ) -> None: ...
+    def step(self, logits: Floats, frames: Ints, /) -> tuple[Ints, Ints]:
+        """Extend the active hypotheses, and return the parent row and the token of the next ones."""
+
+    def lattice(self, guide_words: bool, /) -> dict[str, Any]:
+        """Return the columns of the word arcs; with `guide_words`, of the first guide's words."""
+
 class PathSums:
     """Exact forward-backward for lattice-free MMI. Its weights are probabilities."""
 

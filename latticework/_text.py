@@ -18,6 +18,8 @@ from latticework.errors import InputError
 
 _BLOCK_CHARACTERS = 1 << 22
 _IDEOGRAPHS = ("CJK ", "HIRAGANA", "KATAKANA")
+UNSPACED_MARKS = "。、，！？；："
+"""Chinese and Japanese punctuation, which no space follows."""
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
 # Byte-order marks remain inside files that were joined, and DOS ends a file with Ctrl-Z.
 _INVISIBLE = ("\ufeff", "\u200b", "\x1a")

@@ -1,7 +1,8 @@
 // The extension module `latticework._native`: the loops that run for each arc, token or Gaussian.
 // latticework/_native.pyi documents what Python sees.
 //
-//   search/     beam search and lattice generation, forced alignment, forward-backward, spotting
+//   search/     beam search and lattice generation, forced alignment, forward-backward, spotting,
+//               and the beam search over an attention decoder's tokens
 //   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts
 //   graph/      the decoding graph's layout, and the steps that build HCLG
 //   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
@@ -38,6 +39,7 @@ void bind_weighted_sums(nanobind::module_&);
 void bind_word_trees(nanobind::module_&);
 void bind_composition(nanobind::module_&);
 void bind_walk(nanobind::module_&);
+void bind_token_search(nanobind::module_&);
 }  // namespace latticework
 
 NB_MODULE(_native, module) {
@@ -67,6 +69,7 @@ NB_MODULE(_native, module) {
   bind_bayes_risk(module);
   bind_weighted_sums(module);
   bind_walk(module);
+  bind_token_search(module);
   bind_composition(module);
   bind_word_trees(module);
 }

@@ -1,0 +1,25 @@
+"""Opens ONNX graphs in ONNX Runtime, which only the models that need it import."""
+
+
+def open_session(path: Path) -> Any:
+    """Return a session that runs on its caller's thread, so that jobs do not change results."""
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 3
+    options.enable_mem_pattern = False  # it plans memory again for each new length of input
+    if _products_saturate():
+        options.add_session_config_entry("session.x64quantprecision", "1")
+    try:
+        return onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+    except Exception as error:  # its exceptions have no common base
+        cause = str(error).partition("\n")[0][:200]
+        raise ModelError(f"{path}: cannot be run ({cause}). {parts.REMEDY}") from error
+
+
+def _products_saturate() -> bool:
+    """Return whether sums of 8-bit products may overflow 16 bits, as on x86 without VNNI."""
+    with suppress(OSError), Path("/proc/cpuinfo").open(encoding="ascii", errors="ignore") as file:
+        return "vnni" not in file.read(8192)
+    return True
