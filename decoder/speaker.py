@@ -44,8 +44,9 @@ def span_of(backend: AcousticBackend, start: int, samples: int, channel: int | N
 
 
 def vad_of(backend: AcousticBackend) -> Vad:
-    """Return the voice activity detector that the model's manifest names."""
-    return VADS.find(backend.model.manifest.vad)(backend.sample_rate)
+    """Return the voice activity detector that the model's manifest names, made once for it."""
+    model = backend.model
+    return model.once("the VAD", lambda: VADS.find(model.manifest.vad)(backend.sample_rate))
 
 
 def pending_segments(

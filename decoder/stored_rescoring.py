@@ -24,7 +24,7 @@ from latticework.models.model import Model
 from latticework.models.settings import Decision
 
 _MAX_SPAN_SAMPLES = 1 << 24
-_SLACK_SECONDS = 0.1
+_SLACK_FRAMES = 10  # of the search's, by which the audio may fall short
 _TOO_LONG = "A lattice spans over 2²⁴ samples (17 minutes at 16 kHz). Split it."
 _STRANGE = "the language model lacks most of the lattice's words. Check its language, and --words."
 _NO_LANGUAGE = "it has no language costs, so the acoustics alone choose. Give --lm or --model."
@@ -193,6 +193,6 @@ def _cut(blocks: Iterator[Floats], spans: Sequence[Span]) -> Iterator[Floats]:
             position += len(part)
         if not span.samples and position == end:
             raise LimitError(_TOO_LONG)
-        if span.samples and end - position > max(_SLACK_SECONDS * span.rate, span.frame_shift):
+        if span.samples and end - position > _SLACK_FRAMES * span.frame_shift:
             raise InputError("The audio is shorter than its lattice. Give the audio that made it.")
         yield np.concatenate(parts)

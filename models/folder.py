@@ -41,10 +41,7 @@ class ModelFolder:
     def path(self, part: str) -> Path:
         """Return the path of a part that the caller cannot do without."""
         if not self.has(part):
-            raise ModelError(
-                f"{self.folder}: has no {part}, and this needs it. If the model was imported with "
-                f"a finished graph, use one that 'latticework train' made. Else: {parts.REMEDY}"
-            )
+            raise ModelError(f"{self.folder}: has no {part}, and this needs it. {parts.REMEDY}")
         return self.folder / part
 
     def checksum(self, part: str) -> str:
@@ -53,9 +50,13 @@ class ModelFolder:
 
     def load(self, part: str, read: Callable[[Path], Loaded]) -> Loaded:
         """Read a part once, so that the backend and the topology share it."""
-        if part not in self._loaded:
-            self._loaded[part] = read(self.path(part))
-        return cast(Loaded, self._loaded[part])
+        return self.once(part, lambda: read(self.path(part)))
+
+    def once(self, name: str, make: Callable[[], Loaded]) -> Loaded:
+        """Return what `make` gave at the first call with this name. All threads get the same."""
+        if name not in self._loaded:
+            self._loaded.setdefault(name, make())
+        return cast(Loaded, self._loaded[name])
 
     def copy(self, part: str, folder: Path) -> None:
         """Copy a part into another folder, after checking it."""

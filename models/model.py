@@ -42,6 +42,15 @@ class Model(LanguageParts):
         """Open a model, unless it is open already."""
         return model if isinstance(model, Model) else cls(model)
 
+    def path(self, part: str) -> Path:
+        """Return the path of a part that the caller needs, saying why an import may lack it."""
+        if self.has(parts.IMPORTED_GRAPH) and not self.has(part):
+            raise ModelError(
+                f"{self.folder}: was imported with a finished graph, and this needs a lexicon and "
+                "HMMs of our own. Use a model that 'latticework train' made."
+            )
+        return super().path(part)
+
     @cached_property
     def backend(self) -> AcousticBackend:
         """The acoustic backend that the manifest names."""

@@ -56,7 +56,9 @@ class GraphSearch:
         return backend.chunked(self.search_model.log_likelihoods, self._context(backend))
 
     def _context(self, backend: AcousticBackend) -> Context | None:
-        return getattr(self.search_model, "context", backend.context)
+        """Return the context that a caller's model declares, ignoring any other of that name."""
+        context = getattr(self.search_model, "context", backend.context)
+        return context if isinstance(context, tuple | None) else backend.context
 
 
 def graph_search(model: Model) -> GraphSearch:

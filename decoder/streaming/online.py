@@ -1,5 +1,6 @@
 """The two ways in which a stream decodes an utterance while it is being spoken."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -56,6 +57,7 @@ class IncrementalDecoder:
     def begin(self) -> None:
         """Start an utterance."""
         self._speaker.begin()
+        self._words: tuple[str, ...] = ()
         options = self._pipeline.context.options
         self._decoder = self._pipeline.first_pass.start(self._speaker.backend, options)
 
@@ -97,9 +99,9 @@ class RedecodingDecoder:
 
     def __init__(self, pipeline: Pipeline, vad: Vad) -> None:
         self._pipeline, self._vad, self._backend = pipeline, vad, pipeline.model.backend
-        cancelled = pipeline.context.options.cancelled
-        options = Options(passes="first", decision="best-path", cancelled=cancelled)
-        self._preview = pipeline.with_context(options=options)
+        options = pipeline.context.options
+        quick = Options(passes="first", decision="best-path", cancelled=options.cancelled)
+        self._preview = pipeline.with_context(options=replace(quick, hotwords=options.hotwords))
         self._earlier: Floats = np.zeros((0, self._backend.frontend.static_dim), np.float32)
 
     @property

@@ -116,5 +116,5 @@ TOPOLOGIES = Registry[Topology](
 
 
 def topology_of(model: LanguageParts) -> Topology:
-    """Return the topology that a model's manifest names."""
-    return TOPOLOGIES.find(model.manifest.topology)(model)
+    """Return the topology that a model's manifest names. There is one for each open model."""
+    return model.once("the topology", lambda: TOPOLOGIES.find(model.manifest.topology)(model))

@@ -89,5 +89,6 @@ class OnlineSpeaker:
 
     @property
     def _unsettled(self) -> bool:
-        normalizes = self._frontend.normalize_mean or self.backend.adapter is not None
-        return normalizes and len(self._earlier) < _SETTLED_FRAMES
+        """Whether more speech may yet change the CMVN, the CMLLR or the recording condition."""
+        adapts = self.backend.adapter is not None or self.backend.cheap_to_repeat
+        return (adapts or self._frontend.normalize_mean) and len(self._earlier) < _SETTLED_FRAMES

@@ -16,7 +16,8 @@ from latticework import (
     Transcript,
     Word,
 )
-from latticework.decoder.stored_rescoring import StoredRescorer
+from latticework.decoder.lattice.lattice import Span
+from latticework.decoder.stored_rescoring import StoredRescorer, _cut
 from support import tones
 
 
@@ -66,6 +67,30 @@ def test_either_model_can_search_or_rescore(tone_model):
     # Adaptation can only make the same model fit better.
     assert acoustic_cost(same, "acoustic") < acoustic_cost(same, "first")
     assert abs(acoustic_cost(same, "acoustic") - acoustic_cost(usual, "acoustic")) > 5
+
+
+def test_a_search_model_may_have_a_context_attribute_that_means_something_else(tone_model):
+    model, audio = Model(tone_model), Samples(tones.speak(["si", "kaso"])[0], tones.RATE)
+    wrapped = Wrapped(model.search_gmm)
+    wrapped.context = 4
+    assert Recognizer(model, search_model=wrapped).transcribe(audio).text == "si kaso"
+
+
+def test_previews_of_a_model_without_bounded_context_have_the_hotwords(tone_model):
+    model = Model(tone_model)
+    wrapped = Wrapped(model.search_gmm)
+    wrapped.context = None
+    stream = Recognizer(model, search_model=wrapped).stream(pause=5, hotwords=["KaSo"])
+    assert stream.feed(tones.speak(["si", "kaso", "oki", "ka"])[0]) == []
+    assert stream.partial.split()[:2] == ["si", "KaSo"]
+
+
+@pytest.mark.parametrize("shift", [160, 320])
+def test_audio_may_fall_ten_frames_short_of_its_stored_lattice(shift):
+    span, samples = Span(0, 100 * shift, 16_000, shift), np.zeros(90 * shift, np.float32)
+    assert list(map(len, _cut(iter([samples]), [span]))) == [len(samples)]
+    with pytest.raises(InputError, match="shorter than its lattice"):
+        list(_cut(iter([samples[1:]]), [span]))
 
 
 def test_unknown_passes_are_refused(tone_recognizer):

@@ -4,8 +4,11 @@ import shutil
 import pytest
 
 from latticework import Model, ModelError, Recognizer, Samples
+from latticework.decoder.speaker import vad_of
+from latticework.graphs.topology.interface import topology_of
 from latticework.models.parts import GRAMMAR, IMPORTED_GRAPH, NEURAL_PARTS, PARTS
 from support import tones
+from support.outside import GOLDEN
 
 
 @pytest.fixture
@@ -51,3 +54,15 @@ def test_a_damaged_graph_is_compiled_again(copy, tmp_path, monkeypatch):
         Recognizer(copy).transcribe(Samples(tones.speak(["oki", "ka"])[0], 16_000)).text == "oki ka"
     )
     assert (tmp_path / "cache" / graph.name).read_bytes() == whole
+
+
+@pytest.mark.parametrize("part", ["hmms", "lexicon", "search_lm"])
+def test_an_imported_model_says_why_it_lacks_a_part(part):
+    with pytest.raises(ModelError, match="imported-1: was imported with a finished graph"):
+        getattr(Model(GOLDEN / "imported-1"), part)
+
+
+def test_an_open_model_makes_its_topology_and_its_vad_once():
+    model = Model(GOLDEN / "model-1")
+    assert topology_of(model) is topology_of(model) is not topology_of(Model(model.folder))
+    assert vad_of(model.backend) is vad_of(model.backend)

@@ -1,12 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soxr
 
-from latticework import AudioError, Cancelled
+from latticework import AudioError, Cancelled, Model
 from latticework.frontend.audio.reading import read_audio
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.online import OnlineFeatures
-from support.outside import SAMPLE, SPOKEN
+from latticework.models.acoustic.online import OnlineSpeaker
+from support import tones
+from support.outside import GOLDEN, SAMPLE, SPOKEN
 
 
 def twice(rate):
@@ -63,3 +67,19 @@ def test_bad_streams_are_refused(english):
         english.stream().feed(np.zeros((9, 2)))
     with pytest.raises(Cancelled):
         english.stream(cancelled=lambda: True).feed(twice(16_000))
+
+
+def test_a_cancelled_stream_has_an_empty_partial_result(tone_recognizer):
+    stream = tone_recognizer.stream(cancelled=lambda: True)
+    with pytest.raises(Cancelled):
+        stream.feed(tones.speak(["si", "kaso"])[0])
+    assert stream.partial == ""
+
+
+def test_the_condition_is_chosen_after_a_second_without_cmvn_or_an_adapter():
+    backend = Model(GOLDEN / "model-1").backend
+    backend.frontend, choices = replace(backend.frontend, normalize_mean=False), []
+    speaker = OnlineSpeaker(backend, lambda statics: choices.append(statics) or backend)
+    speaker.begin()
+    _, again = speaker.accept(tones.speak(["si", "kaso", "oki", "ka"])[0][:17_000])
+    assert (backend.adapter, len(choices), again) == (None, 1, True)
