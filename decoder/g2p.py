@@ -28,9 +28,8 @@ class G2P:
         self._letters = {letter: index for index, letter in enumerate(letters)}
         labels = np.array([0, *(self._letters.get(letter, 0) + 1 for letter in spelled)], np.int32)
         joint = grammar_fst(pairs)
-        fst = ArrayFst(
-            joint.start, joint.finals, joint.arcs._replace(ilabel=labels[joint.arcs.olabel])
-        )
+        arcs = joint.arcs._replace(ilabel=labels[joint.arcs.olabel])
+        fst = ArrayFst(joint.start, joint.finals, arcs)
         self._graph = Graph.from_machine(fst, Labels.plain(len(letters)), ("", *pairs.vocabulary))
 
     def pronounce(self, word: str, count: int = 3) -> list[Pronunciation]:

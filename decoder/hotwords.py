@@ -53,20 +53,17 @@ class Hotwords:
         rare = np.flatnonzero((unigram > _RARE_COST) | (ids < 0))
         spotted = tuple(words[index] for index in rare)
         allowances = _SEARCH_MARGIN - np.maximum(unigram - best_bonus, -boost)[rare]
-        self._candidates = KeywordCandidates(
-            spotted, hotwords.lexicon.table(spotted, topology.phones), allowances
-        )
+        table = hotwords.lexicon.table(spotted, topology.phones)
+        self._candidates = KeywordCandidates(spotted, table, allowances)
         self._spellings = (*spotted, *(p[0] for p in hotwords.phrases if len(p) == 1))
         self._index = WordIndex(self._spellings)
         self._new = {word for word, known in zip(words, ids, strict=True) if known < 0}
 
     def favor(self, lattice: Lattice, scores: Floats, preset: Preset) -> Lattice:
         """Add the hotwords to a first-pass lattice, given its search's scores [frames, pdfs]."""
-        topology, matches = self._topology, self._index.find(lattice.words)
-        names = [
-            word if match < 0 else self._spellings[match]
-            for word, match in zip(lattice.words, matches, strict=True)
-        ]
+        topology = self._topology
+        matches = zip(lattice.words, self._index.find(lattice.words), strict=True)
+        names = [word if match < 0 else self._spellings[match] for word, match in matches]
         new = self._new | {names[n] for n in WordIndex(lattice.words).find(lattice.new_words)}
         ids: dict[str, int] = {}
         numbers = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)

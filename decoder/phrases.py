@@ -86,21 +86,15 @@ class Pronouncer:
             phrases.append(tuple(phrase))
         if not explicit:
             raise InputError("The list of phrases has no words. Give at least one.")
-        entries = {
-            w: tuple(dict.fromkeys(s or self._required(w)))[:MAX_VARIANTS]
-            for w, s in explicit.items()
-            if w not in slots
-        }
+        spoken = {w: s or self._required(w) for w, s in explicit.items() if w not in slots}
+        entries = {word: tuple(dict.fromkeys(s))[:MAX_VARIANTS] for word, s in spoken.items()}
         return Phrases(tuple(dict.fromkeys(filter(None, phrases))), Lexicon(entries))
 
     def _phones_of(self, word: str, sound: str) -> Pronunciation:
         names = self._topology.phones
         phones = tuple(map(PhoneSpelling(names).__getitem__, sound.split()))
-        if (
-            "" in phones
-            or len(phones) > MAX_PRONUNCIATION
-            or not set(phones) - {RESERVED_PHONES[SILENCE]}
-        ):
+        silent = set(phones) <= {RESERVED_PHONES[SILENCE]}
+        if silent or "" in phones or len(phones) > MAX_PRONUNCIATION:
             raise InputError(
                 f"/{sound[:80]}/ is not a pronunciation of '{word[:80]}' in the model's phones. "
                 f"Use these, with spaces between: {' '.join(names[len(RESERVED_PHONES) :])}"

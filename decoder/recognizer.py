@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any, cast
 
 from latticework._types import Floats, PathLike, Seconds
+from latticework.decoder import speaker
 from latticework.decoder.alignment.word_times import WordTimeAligner
 from latticework.decoder.hotwords import Hotwords
 from latticework.decoder.options import Options
@@ -14,14 +15,7 @@ from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.search.graph_search import GraphSearch, graph_search
 from latticework.decoder.search.phrase_grammar import phrase_search
-from latticework.decoder.speaker import (
-    PendingSegment,
-    Source,
-    pending_segments,
-    rate_warnings,
-    span_of,
-    speaker_windows,
-)
+from latticework.decoder.speaker import PendingSegment, Source, rate_warnings, span_of
 from latticework.decoder.streaming.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
@@ -50,8 +44,14 @@ def _changed(options: Options | None, changes: dict[str, Any]) -> Options:
     return Options(**changes) if options is None else replace(options, **changes)
 
 
-def _unnamed(audio: Audio) -> tuple[Audio, None]:
-    return audio, None
+def _source(audio: Audio, name: str | None = None) -> Source:
+    return lambda: (audio, name)
+
+
+def _checked(result: Transcript | InputError) -> Transcript:
+    if isinstance(result, InputError):
+        raise result
+    return result
 
 
 class Recognizer:
@@ -89,9 +89,8 @@ class Recognizer:
             )
         context = replace(pipeline.context, rescoring_model=rescoring_model)
         clean_only = search_model is not None or rescoring_model is not None
-        self._default = replace(
-            pipeline, context=context.with_language(language_model), clean_only=clean_only
-        )
+        pipeline = replace(pipeline, context=context.with_language(language_model))
+        self._default = replace(pipeline, clean_only=clean_only)
         self._word_times = None if timing_model is None else WordTimeAligner(Model.of(timing_model))
         self._pronouncer = Pronouncer(model)
         self._customized = lru_cache(_LISTS_KEPT)(self._customize)
@@ -108,22 +107,15 @@ class Recognizer:
 
         `name` stands for the audio in errors.
         """
-        options = _changed(options, changes)
-        [result] = self._transcribe_each([lambda: (audio, name)], options)
-        if isinstance(result, InputError):
-            raise result
-        return result
+        [result] = self._transcribe_each([_source(audio, name)], _changed(options, changes))
+        return _checked(result)
 
     def transcribe_speaker(
         self, recordings: Sequence[Audio], options: Options | None = None, **changes: Any
     ) -> list[Transcript]:
         """Recognise several recordings of one speaker, which adapts better than each alone."""
-        sources: list[Source] = [partial(_unnamed, audio) for audio in recordings]
-        results = self._transcribe_each(sources, _changed(options, changes))
-        for result in results:
-            if isinstance(result, InputError):
-                raise result
-        return [result for result in results if isinstance(result, Transcript)]
+        results = self._transcribe_each(list(map(_source, recordings)), _changed(options, changes))
+        return list(map(_checked, results))
 
     def transcribe_features(
         self, features: Floats, options: Options | None = None, **changes: Any
@@ -162,9 +154,9 @@ class Recognizer:
             self._pipeline(options)
         elif self._default.rescorable:
             self._pronouncer.pronounce("?")
-            for language in (self.model.quick_search_language, self._default.context.language):
-                if language is not None:
-                    oov_words(language, ["?"])
+            oov_words(self.model.quick_search_language, ["?"])
+            if language := self._default.context.language:
+                oov_words(language, ["?"])
 
     def _pipeline(self, options: Options) -> Pipeline:
         lists = tuple(options.hotwords), tuple(options.phrases)
@@ -189,7 +181,7 @@ class Recognizer:
         self.model.check_takes_audio()
         pipeline, results = self._pipeline(options), [_Result() for _ in sources]
         pending = map(partial(self._segments, options), sources, results)
-        for window in speaker_windows(chain.from_iterable(pending)):
+        for window in speaker.speaker_windows(chain.from_iterable(pending)):
             statics = [segment.static for segment in window]
             features = pipeline.backend_for(statics).prepare(statics)
             segments = pipeline.decode(features, [segment.span for segment in window])
@@ -202,10 +194,10 @@ class Recognizer:
     def _segments(
         self, options: Options, source: Source, result: _Result
     ) -> Iterator[PendingSegment[_Result]]:
-        backend, keep_samples = self.model.backend, self._word_times is not None
+        backend, retimes = self.model.backend, self._word_times is not None
         try:
             with open_audio(*source(), options.max_seconds) as recording:
-                yield from pending_segments(result, recording, backend, options, keep_samples)
+                yield from speaker.pending_segments(result, recording, backend, options, retimes)
             result.seconds = recording.seconds_read
             result.warnings = rate_warnings(recording.rate, backend.sample_rate)
         except InputError as error:

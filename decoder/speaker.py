@@ -88,9 +88,8 @@ def speaker_windows(
     Channels that are kept apart count as different speakers.
     """
     size = round(_WINDOW_SECONDS / SHIFT_SECONDS)
-    for _, run in groupby(
-        segments, lambda s: s.span.channel is None or (s.recording, s.span.channel)
-    ):
+    speakers = groupby(segments, lambda s: s.span.channel is None or (s.recording, s.span.channel))
+    for _, run in speakers:
         waiting, ends = list[PendingSegment[Owner]](), list[int]()
         for segment in run:
             waiting.append(segment)

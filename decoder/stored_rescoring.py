@@ -106,15 +106,12 @@ class StoredRescorer:
         if (language or self._context.neural) and NUMBERED in file.warnings:
             raise InputError(f"It cannot be rescored: {NUMBERED}")
         if language is None:
-            bare = not self._context.neural and any(
-                x.arcs.word.any() and not (x.merged or x.arcs.language.any()) for x in file.lattices
-            )
+            worded = (x for x in file.lattices if x.arcs.word.any() and not x.merged)
+            bare = not (self._context.neural or all(x.arcs.language.any() for x in worded))
             return [*file.warnings, *[_NO_LANGUAGE] * bare]
         words = list({w for x in file.lattices for w in {*x.words[1:]} - {*x.new_words}})
-        return [
-            *file.warnings,
-            *[_STRANGE] * (2 * len(oov_words(language, words)) > len(words)),
-        ]
+        strange = 2 * len(oov_words(language, words)) > len(words)
+        return [*file.warnings, *[_STRANGE] * strange]
 
     def rescore(self, recordings: Sequence[Stored], options: Options) -> None:
         """Rescore one speaker's recordings, given in the order in which they were transcribed."""

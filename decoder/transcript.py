@@ -67,16 +67,10 @@ class Segment:
             weight = lattice.weights.lm_weight
             others = (Alternative(reader(p.arcs), (p.cost - paths[0].cost) / weight) for p in paths)
             ranked += (other for other in others if other.text != ranked[0].text)
-        return cls(
-            span.seconds(0),
-            (span.start + span.samples) / span.rate,
-            ranked[0].words,
-            span.channel,
-            lattice.complete,
-            tuple(ranked[: options.nbest]),
-            tuple(trace),
-            lattice if options.keep_lattices else None,
-        )
+        times = span.seconds(0), (span.start + span.samples) / span.rate
+        extras = tuple(ranked[: options.nbest]), tuple(trace)
+        last = lattice if options.keep_lattices else None
+        return cls(*times, ranked[0].words, span.channel, lattice.complete, *extras, last)
 
 
 @dataclass(frozen=True)

@@ -57,103 +57,61 @@ _HOMES = {
     "training.recipe": ["train"],
 }
 
-__all__ = [
-    "AcousticModel",
-    "AlignedPhone",
-    "AlignedText",
-    "AlignedWord",
-    "Alternative",
-    "AudioError",
-    "Beams",
-    "Cancelled",
-    "Covariance",
-    "Frontend",
-    "Gap",
-    "Graph",
-    "GraphError",
-    "Hypothesis",
-    "InputError",
-    "KindResult",
-    "LanguageModel",
-    "Lattice",
-    "LatticeFile",
-    "LatticeworkError",
-    "LimitError",
-    "MismatchError",
-    "Model",
-    "ModelError",
-    "Options",
-    "Recipe",
-    "Recognizer",
-    "Samples",
-    "Segment",
-    "Statistics",
-    "Stream",
-    "TextAligner",
-    "Transcript",
-    "Word",
-    "WordErrors",
-    "adapt",
-    "build_graph",
-    "compare",
-    "confusion_network",
-    "ctc_model",
-    "import_kaldi",
-    "oracle_errors",
-    "read_language",
-    "read_lattices",
-    "read_ngrams",
-    "rescore_acoustic",
-    "rescore_language",
-    "train",
-    "word_errors",
-    "write_lattices",
-]
 
+# Type checkers cannot read a computed `__all__`, and take `X as X` as an export.
 if TYPE_CHECKING:
-    from latticework.decoder.alignment.aligner import TextAligner
-    from latticework.decoder.alignment.result import AlignedPhone, AlignedText, AlignedWord, Gap
-    from latticework.decoder.formats.reading import read_lattices
-    from latticework.decoder.formats.writing import write_lattices
-    from latticework.decoder.languages import read_language
-    from latticework.decoder.lattice.files import LatticeFile
-    from latticework.decoder.lattice.lattice import Hypothesis, Lattice, oracle_errors
-    from latticework.decoder.lattice.mbr import confusion_network
-    from latticework.decoder.lattice.words import Word
-    from latticework.decoder.options import Options
-    from latticework.decoder.passes.acoustic import rescore_acoustic
-    from latticework.decoder.passes.language import rescore_language
-    from latticework.decoder.recognizer import Recognizer
-    from latticework.decoder.scoring.word_errors import WordErrors, word_errors
-    from latticework.decoder.streaming.stream import Stream
-    from latticework.decoder.transcript import Alternative, Segment, Transcript
-    from latticework.errors import (
-        AudioError,
-        Cancelled,
-        GraphError,
-        InputError,
-        LatticeworkError,
-        LimitError,
-        MismatchError,
-        ModelError,
-    )
-    from latticework.frontend.audio.reading import Samples
-    from latticework.frontend.features.frontend import Frontend
-    from latticework.graphs.graph import Graph
-    from latticework.importers.ctc import ctc_model
-    from latticework.importers.graph_build import build_graph
-    from latticework.importers.kaldi.gmm_system import import_kaldi
-    from latticework.models.acoustic.gmm.covariances.kind import Covariance
-    from latticework.models.acoustic.gmm.covariances.statistics import Statistics
-    from latticework.models.acoustic.scorers import AcousticModel
-    from latticework.models.lm.interface import LanguageModel
-    from latticework.models.lm.ngram.files import read_ngrams
-    from latticework.models.model import Model
-    from latticework.models.settings import Beams
-    from latticework.training.adaptation.speaker_model import adapt
-    from latticework.training.evaluation.comparison import KindResult, compare
-    from latticework.training.plan import Recipe
-    from latticework.training.recipe import train
+    from latticework.decoder.alignment.aligner import TextAligner as TextAligner
+    from latticework.decoder.alignment.result import AlignedPhone as AlignedPhone
+    from latticework.decoder.alignment.result import AlignedText as AlignedText
+    from latticework.decoder.alignment.result import AlignedWord as AlignedWord
+    from latticework.decoder.alignment.result import Gap as Gap
+    from latticework.decoder.formats.reading import read_lattices as read_lattices
+    from latticework.decoder.formats.writing import write_lattices as write_lattices
+    from latticework.decoder.languages import read_language as read_language
+    from latticework.decoder.lattice.files import LatticeFile as LatticeFile
+    from latticework.decoder.lattice.lattice import Hypothesis as Hypothesis
+    from latticework.decoder.lattice.lattice import Lattice as Lattice
+    from latticework.decoder.lattice.lattice import oracle_errors as oracle_errors
+    from latticework.decoder.lattice.mbr import confusion_network as confusion_network
+    from latticework.decoder.lattice.words import Word as Word
+    from latticework.decoder.options import Options as Options
+    from latticework.decoder.passes.acoustic import rescore_acoustic as rescore_acoustic
+    from latticework.decoder.passes.language import rescore_language as rescore_language
+    from latticework.decoder.recognizer import Recognizer as Recognizer
+    from latticework.decoder.scoring.word_errors import WordErrors as WordErrors
+    from latticework.decoder.scoring.word_errors import word_errors as word_errors
+    from latticework.decoder.streaming.stream import Stream as Stream
+    from latticework.decoder.transcript import Alternative as Alternative
+    from latticework.decoder.transcript import Segment as Segment
+    from latticework.decoder.transcript import Transcript as Transcript
+    from latticework.errors import AudioError as AudioError
+    from latticework.errors import Cancelled as Cancelled
+    from latticework.errors import GraphError as GraphError
+    from latticework.errors import InputError as InputError
+    from latticework.errors import LatticeworkError as LatticeworkError
+    from latticework.errors import LimitError as LimitError
+    from latticework.errors import MismatchError as MismatchError
+    from latticework.errors import ModelError as ModelError
+    from latticework.frontend.audio.reading import Samples as Samples
+    from latticework.frontend.features.frontend import Frontend as Frontend
+    from latticework.graphs.graph import Graph as Graph
+    from latticework.importers.ctc import ctc_model as ctc_model
+    from latticework.importers.graph_build import build_graph as build_graph
+    from latticework.importers.kaldi.gmm_system import import_kaldi as import_kaldi
+    from latticework.models.acoustic.gmm.covariances.kind import Covariance as Covariance
+    from latticework.models.acoustic.gmm.covariances.statistics import Statistics as Statistics
+    from latticework.models.acoustic.scorers import AcousticModel as AcousticModel
+    from latticework.models.lm.interface import LanguageModel as LanguageModel
+    from latticework.models.lm.ngram.files import read_ngrams as read_ngrams
+    from latticework.models.model import Model as Model
+    from latticework.models.settings import Beams as Beams
+    from latticework.training.adaptation.speaker_model import adapt as adapt
+    from latticework.training.evaluation.comparison import KindResult as KindResult
+    from latticework.training.evaluation.comparison import compare as compare
+    from latticework.training.plan import Recipe as Recipe
+    from latticework.training.recipe import train as train
+else:
+    __all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
@@ -164,4 +122,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted(set(globals()).union(*_HOMES.values()))

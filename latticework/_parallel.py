@@ -51,10 +51,8 @@ def helped_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
     calls = [partial(work, item) for item in items]
     offers = [pool.submit(lambda n: calls[n](), n) for n in reversed(range(len(calls)))][::-1]
     try:
-        return [
-            call() if offer.cancel() else offer.result()
-            for call, offer in zip(calls, offers, strict=True)
-        ]
+        pairs = zip(calls, offers, strict=True)
+        return [call() if offer.cancel() else offer.result() for call, offer in pairs]
     finally:
         for offer in offers:
             offer.cancel()

@@ -23,20 +23,10 @@ from latticework.errors import LatticeworkError
 
 _DTYPES = {"U8": "u1", "I8": "i1", "I16": "<i2", "I32": "<i4", "I64": "<i8", "F32": "<f4"}
 _MEMBER_BYTES = 1024  # opening a member costs as much as reading this
-_DAMAGE = (
-    ValueError,
-    ArithmeticError,
-    SyntaxError,
-    tokenize.TokenError,
-    LookupError,
-    TypeError,
-    AttributeError,
-    EOFError,
-    MemoryError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_BAD_BYTES = (EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, MemoryError)
+_BAD_HEADER = (SyntaxError, tokenize.TokenError)  # NumPy parses an array's header as Python
+_BAD_CONTENT = (ValueError, ArithmeticError, LookupError, TypeError, AttributeError)
+_DAMAGE = (*_BAD_BYTES, *_BAD_HEADER, *_BAD_CONTENT)
 
 
 def pack_strings(strings: Iterable[str]) -> NDArray[np.uint8]:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from latticework.errors import ModelError
-from latticework.models import parts
 from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.parts import REMEDY, RESCORING_LM
 from latticework.models.version1 import with_plugin_names
 
 Loaded = TypeVar("Loaded")
@@ -26,7 +26,7 @@ class ModelFolder:
         self._loaded: dict[str, Any] = {}
         for part in self.manifest.checksums:
             # The largest part is seldom read, so it is checked when it is.
-            if not (part == parts.RESCORING_LM and self.is_large(part)):
+            if not (part == RESCORING_LM and self.is_large(part)):
                 self.verify(part)
 
     def has(self, part: str) -> bool:
@@ -41,7 +41,7 @@ class ModelFolder:
     def path(self, part: str) -> Path:
         """Return the path of a part that the caller cannot do without."""
         if not self.has(part):
-            raise ModelError(f"{self.folder}: has no {part}, and this needs it. {parts.REMEDY}")
+            raise ModelError(f"{self.folder}: has no {part}, and this needs it. {REMEDY}")
         return self.folder / part
 
     def checksum(self, part: str) -> str:
@@ -69,18 +69,14 @@ class ModelFolder:
         try:
             matches = file_checksum(path) == self.manifest.checksums.get(part)
         except OSError as error:
-            raise ModelError(
-                f"{path}: cannot be read ({error.strerror}). {parts.REMEDY}"
-            ) from error
+            raise ModelError(f"{path}: cannot be read ({error.strerror}). {REMEDY}") from error
         if not matches:
-            raise ModelError(
-                f"{path}: is damaged: its checksum is not the manifest's. {parts.REMEDY}"
-            )
+            raise ModelError(f"{path}: is damaged: its checksum is not the manifest's. {REMEDY}")
 
     def check_fits(self, fits: object, part: str, other: str) -> None:
         """Raise `ModelError` unless `fits`, saying that `part` does not fit the `other`."""
         if not fits:
-            raise ModelError(f"{self.folder / part}: does not fit {other}. {parts.REMEDY}")
+            raise ModelError(f"{self.folder / part}: does not fit {other}. {REMEDY}")
 
 
 def file_checksum(path: Path) -> str:

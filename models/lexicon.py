@@ -87,10 +87,8 @@ class Lexicon:
     def save(self, path: Path) -> None:
         """Write the lexicon as `.npz`, without its fillers."""
         rows = [(word, p) for word, variants in self.entries.items() for p in variants]
-        arrays: Arrays = {
-            "words": pack_strings(word for word, _ in rows),
-            "pronunciations": pack_strings(" ".join(p) for _, p in rows),
-        }
+        arrays: Arrays = {"words": pack_strings(word for word, _ in rows)}
+        arrays["pronunciations"] = pack_strings(" ".join(p) for _, p in rows)
         if self.costs:
             arrays["costs"] = np.array([self.costs.get(row, 0) for row in rows], np.float32)
         if self.pauses:
@@ -114,11 +112,9 @@ class Lexicon:
         for word, pronunciation in rows:
             entries[word] = (*entries.get(word, ()), pronunciation)
         costs, pauses = costs[mask], pauses[mask]
-        return cls(
-            entries,
-            costs={rows[n]: float(costs[n]) for n in np.flatnonzero(costs)},
-            pauses={rows[n]: tuple(pauses[n].tolist()) for n in np.flatnonzero(pauses[:, 0])},
-        )
+        row_costs = {rows[n]: float(costs[n]) for n in np.flatnonzero(costs)}
+        row_pauses = {rows[n]: tuple(pauses[n].tolist()) for n in np.flatnonzero(pauses[:, 0])}
+        return cls(entries, costs=row_costs, pauses=row_pauses)
 
     @cached_property
     def _index(self) -> tuple[list[str], WordIndex]:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +14,6 @@ from latticework.models.settings import Beams, Decision, GraphSettings, Weights
 
 MANIFEST = "manifest.json"
 _FORMAT, _VERSION = "latticework model", 2
-_SECTIONS = {
-    "frontend": Frontend,
-    "graph": GraphSettings,
-    "beams": Beams,
-    "search_weights": Weights,
-    "rescoring_weights": Weights,
-    "decision": Decision,
-    "checksums": dict,
-    "provenance": dict,
-}
 _PLUGINS = ("backend", "topology", "vad")
 _FILE_NAME = re.compile(r"\w[\w.-]*")
 
@@ -71,11 +61,12 @@ class Manifest:
             content.setdefault("decision", {})
             plugins: dict[str, Any]
             plugins = {name: str(content.pop(name)) for name in _PLUGINS if name in content}
-            if odd := set(content) ^ set(_SECTIONS):
+            kinds: dict[str, Any] = {f.name: f.type for f in fields(cls) if f.name not in _PLUGINS}
+            if odd := set(content) ^ set(kinds):
                 raise ValueError(f"the section '{min(odd)}' is missing or unknown")
             if not all(map(_FILE_NAME.fullmatch, content["checksums"])):
                 raise ValueError("a part is not a file of this folder")
-            sections = {name: kind(**content[name]) for name, kind in _SECTIONS.items()}
+            sections = {name: kind(**content[name]) for name, kind in kinds.items()}
             return cls(**sections, **plugins)
         except (ValueError, KeyError, TypeError, AttributeError, InputError) as error:
             raise ModelError(

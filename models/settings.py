@@ -34,10 +34,8 @@ class Weights:
 
     def updated(self, lm_weight: float | None, word_penalty: float | None) -> "Weights":
         """Return these weights with the values that are not None replaced."""
-        return Weights(
-            self.lm_weight if lm_weight is None else lm_weight,
-            self.word_penalty if word_penalty is None else word_penalty,
-        )
+        weight = self.lm_weight if lm_weight is None else lm_weight
+        return Weights(weight, self.word_penalty if word_penalty is None else word_penalty)
 
 
 @dataclass(frozen=True)

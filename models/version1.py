@@ -20,6 +20,5 @@ def with_plugin_names(manifest: Manifest) -> Manifest:
         backend = "precomputed" if manifest.frontend.kind == "given" else "torch-ctc"
     else:
         backend = "gmm"
-    return replace(
-        manifest, backend=manifest.backend or backend, topology=manifest.topology or topology
-    )
+    backend, topology = manifest.backend or backend, manifest.topology or topology
+    return replace(manifest, backend=backend, topology=topology)

@@ -1,6 +1,8 @@
 """The public API, and files that each released format version must go on opening."""
 
+import ast
 import importlib.metadata
+import inspect
 
 import numpy as np
 import pytest
@@ -19,6 +21,13 @@ WORDS = ("kaso", "si", "così")
 def test_every_public_name_resolves():
     for name in latticework.__all__:
         assert getattr(latticework, name).__name__ == name
+
+
+def test_type_checkers_see_every_public_name_exported_from_its_home():
+    nodes = ast.walk(ast.parse(inspect.getsource(latticework)))
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+    exported = {x.name: node.module for node in imports for x in node.names if x.asname == x.name}
+    assert exported == {name: getattr(latticework, name).__module__ for name in latticework.__all__}
 
 
 def test_only_one_name_is_installed():

@@ -97,9 +97,11 @@ class TextAligner:
         return AlignedText(tuple(words), tuple(gaps), recording.seconds_read, warnings)
 
     def _reading(self, written: str) -> tuple[str, ...]:
+        """Return a written word's likeliest spoken form, for the selection of training data."""
         return next(iter(self._verbalizer(written)), ())
 
     def _phones(self, word: str) -> tuple[str, ...]:
+        """Return a word's first pronunciation, for the selection of training data."""
         return self._pronouncer.lexicon_of([word]).entries[word][0]
 
     def _segments(
@@ -128,9 +130,7 @@ class TextAligner:
     ) -> tuple[dict[int, AlignedWord], list[Gap]]:
         """Anchor the first pass's words in the text, and align each segment with its stretch."""
         ids = {word: number for number, word in enumerate(script.sounds)}
-        hypothesis = np.array(
-            [ids.get(w, -1) for result in results for w in result.words], np.int64
-        )
+        hypothesis = np.array([ids.get(w, -1) for x in results for w in x.words], np.int64)
         anchors = Anchors.of(hypothesis, script.running)
         aligner = SegmentAligner(self.model, script, anchors.agreement)
         words, gaps, end = dict[int, AlignedWord](), list[Gap](), 0
@@ -141,10 +141,8 @@ class TextAligner:
                 if first < end:
                     places = np.unique(script.places[anchors.near(first, end)])
                     places = places[places > next(reversed(words), -1)]
-                    firm, is_last = (
-                        script.places[anchors.within(first, end)],
-                        end == len(hypothesis),
-                    )
+                    firm = script.places[anchors.within(first, end)]
+                    is_last = end == len(hypothesis)
                     due = len(script.written) if is_last else int(firm.max(initial=-1)) + 1
                     new_words, new_gaps = aligner.align(result, encoded, places, firm, due)
                     words |= new_words

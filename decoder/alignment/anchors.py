@@ -42,11 +42,9 @@ class Anchors:
         in_hyp, in_text = in_hyp[supported], in_text[supported]
         joined = np.diff(clusters[supported]) == 0
         steps = np.maximum(np.diff(in_hyp), np.diff(in_text))[joined]
-        return cls(
-            np.concatenate([[-1], in_hyp + _RUN // 2, [len(hyp)]]),
-            np.concatenate([[-1], in_text + _RUN // 2, [len(text)]]),
-            len(steps) / max(1, int(steps.sum())),
-        )
+        in_hyp = np.concatenate([[-1], in_hyp + _RUN // 2, [len(hyp)]])
+        in_text = np.concatenate([[-1], in_text + _RUN // 2, [len(text)]])
+        return cls(in_hyp, in_text, len(steps) / max(1, int(steps.sum())))
 
     def near(self, first: int, end: int) -> Ints:
         """Return the text positions that the hypothesis words `first:end` could correspond to."""
@@ -77,9 +75,8 @@ def _matching_runs(hyp: Ints, text: Ints) -> tuple[Ints, Ints]:
     if min(len(hyp), len(text)) < _RUN:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
     shape, window = (int(text.max()) + 2,) * _RUN, np.lib.stride_tricks.sliding_window_view
-    hyp_keys, text_keys = (
-        np.ravel_multi_index(tuple(window(x + 1, _RUN).T), shape) for x in (hyp, text)
-    )
+    trigrams = (tuple(window(words + 1, _RUN).T) for words in (hyp, text))
+    hyp_keys, text_keys = (np.ravel_multi_index(columns, shape) for columns in trigrams)
     order = np.argsort(text_keys, kind="stable")
     low, high = (np.searchsorted(text_keys[order], hyp_keys, side) for side in ("left", "right"))
     counts = np.minimum(high - low, _MAX_REPEATS)

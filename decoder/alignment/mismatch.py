@@ -25,13 +25,10 @@ def count_words_in_runs(
     """
     places = np.array([place for place in placed if pronounced[place]], np.int64)
     words = [placed[place] for place in places.tolist()]
-    breaks = (np.cumsum(pronounced)[places] - np.arange(len(places))) + np.searchsorted(
-        [gap.start for gap in gaps], [word.start or 0 for word in words]
-    )
-    runs = (
-        [len(word.phones) for _, word in run]
-        for _, run in groupby(zip(breaks, words, strict=True), lambda pair: pair[0])
-    )
+    skipped_before = np.cumsum(pronounced)[places] - np.arange(len(places))
+    gaps_before = np.searchsorted([gap.start for gap in gaps], [word.start or 0 for word in words])
+    groups = groupby(zip(skipped_before + gaps_before, words, strict=True), lambda pair: pair[0])
+    runs = ([len(word.phones) for _, word in run] for _, run in groups)
     enough = min(_RUN_WORDS, possible // 2 + 1)
     return sum(len(run) for run in runs if len(run) >= enough or sum(run) >= _RUN_PHONES)
 

@@ -31,19 +31,13 @@ class BestPath:
         """Read the best path of a lattice that has HMM-state alignments."""
         rows, alignment = lattice.best_path().arcs, lattice.alignment
         arcs = lattice.arcs.take(rows)
-        starts, ends, words = lattice.frames[arcs.source], lattice.frames[arcs.target], arcs.word
+        starts, ends, word = lattice.frames[arcs.source], lattice.frames[arcs.target], arcs.word > 0
         stays = ranges(arcs.first_stay, arcs.stays)
         lengths, phones = alignment.frames[stays], alignment.phone[stays]
-        return cls(
-            rows[words > 0],
-            [lattice.words[word] for word in words[words > 0].tolist()],
-            starts[words > 0],
-            ends[words > 0],
-            np.repeat(alignment.pdf[stays], lengths),
-            np.repeat(words > 0, ends - starts),
-            phones[phones >= 0],
-            offsets_of(lengths)[np.append(phones >= 0, True)],
-        )
+        names = [lattice.words[number] for number in arcs.word[word].tolist()]
+        by_frame = np.repeat(alignment.pdf[stays], lengths), np.repeat(word, ends - starts)
+        by_phone = phones[phones >= 0], offsets_of(lengths)[np.append(phones >= 0, True)]
+        return cls(rows[word], names, starts[word], ends[word], *by_frame, *by_phone)
 
     def phones_of(self, word: int) -> slice:
         """Return the slice of `phones` that belongs to the word at this index."""

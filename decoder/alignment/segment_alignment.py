@@ -114,8 +114,5 @@ def _gap(first_pass: FirstPassResult, first: int, end: int) -> list[Gap]:
     if low == high:
         return []
     first, last = first + np.flatnonzero(first_pass.spoken[first:end])[[0, -1]]
-    times = (
-        first_pass.segment.span.seconds(int(first)),
-        first_pass.segment.span.seconds(int(last) + 1),
-    )
-    return [Gap(*times, " ".join(first_pass.words[low:high]))]
+    seconds, words = first_pass.segment.span.seconds, first_pass.words[low:high]
+    return [Gap(seconds(int(first)), seconds(int(last) + 1), " ".join(words))]

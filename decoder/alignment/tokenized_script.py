@@ -54,9 +54,8 @@ class TokenizedScript:
         by_word: dict[str, list[list[int]]] = {}
         for written in dict.fromkeys(script.words):
             check()
-            by_word[written] = [
-                [ids.setdefault(w, len(ids)) for w in r] for r in verbalizer(written)
-            ]
+            ways = verbalizer(written)
+            by_word[written] = [[ids.setdefault(w, len(ids)) for w in way] for way in ways]
             if len(ids) > MAX_DISTINCT_WORDS:
                 raise LimitError(
                     f"{script.name}: has over {MAX_DISTINCT_WORDS:,} different words. Give the "

@@ -111,12 +111,8 @@ class Verbalizer:
             amounts = numbers.cardinals(re.sub(r"\D", "", whole))[:2]
             phrases = [f"{amount} {unit}" for amount in amounts]
             if len(cents) == 2 and cents.isdigit() and cents != "00":
-                rest = numbers.cardinals(cents)[0]
-                phrases = [
-                    f"{phrases[0]} and {rest} {small}",
-                    f"{phrases[0]} {rest}",
-                    f"{rest} {small}",
-                ]
+                main, rest = phrases[0], numbers.cardinals(cents)[0]
+                phrases = [f"{main} and {rest} {small}", f"{main} {rest}", f"{rest} {small}"]
             # In `$5 million`, the unit comes later.
             return phrases + ways[:2]
         return ways

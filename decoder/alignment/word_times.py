@@ -46,19 +46,15 @@ class WordTimeAligner:
         aligner = Aligner(self._hmms, gmm, table, self._model.manifest.graph)
         if not (names and (path := aligner(np.arange(len(names)), features))):
             return segment
-        span = span_of(self._backend, 0, 0)
-        edges, places = (
-            np.append(path.entries[:: self._hmms.tree.states], len(features)),
-            path.tagged % POSITIONS,
-        )
+        seconds = span_of(self._backend, 0, 0).seconds
+        edges = np.append(path.entries[:: self._hmms.tree.states], len(features))
+        places = path.tagged % POSITIONS
         starts, ends = (
             frames[(path.rows >= 0) & np.isin(places, [edge, Position.ALONE])].tolist()
             for frames, edge in ((edges[:-1], Position.BEGIN), (edges[1:], Position.END))
         )
         words = tuple(
-            replace(
-                word, start=segment.start + span.seconds(a), end=segment.start + span.seconds(b)
-            )
+            replace(word, start=segment.start + seconds(a), end=segment.start + seconds(b))
             for word, a, b in zip(segment.words, starts, ends, strict=True)
         )
         first = [replace(best, words=words) for best in segment.alternatives[:1]]

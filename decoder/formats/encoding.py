@@ -47,8 +47,6 @@ class Numbering:
 def encode(file: LatticeFile, form: LatticeFormat, number: Callable[[str], int]) -> Encoded:
     """Encode a lattice file. For an archive, the bytes begin with the id and a space."""
     row, export = FORMATS[form], Export(file, number)
-    data, lost = (
-        row.write(export),
-        [what for what, is_lost in row.losses(export).items() if is_lost],
-    )
+    data = row.write(export)
+    lost = [what for what, is_lost in row.losses(export).items() if is_lost]
     return Encoded(data, tuple(f"the format '{form}' does not keep {what}." for what in lost))

@@ -52,9 +52,8 @@ def sort_topologically(
     ids = {word: n for n, word in enumerate(dict.fromkeys(["", *(words[w] for w in used)]))}
     table = np.zeros(len(words), np.int32)
     table[used] = [ids[words[w]] for w in used]
-    arcs = replace(
-        arcs, source=numbers[arcs.source], target=numbers[arcs.target], word=table[arcs.word]
-    )
+    source, target = numbers[arcs.source], numbers[arcs.target]
+    arcs = replace(arcs, source=source, target=target, word=table[arcs.word])
     return Lattice(tuple(ids), np.zeros(len(states), np.int32), arcs, UNALIGNED), states, rows
 
 

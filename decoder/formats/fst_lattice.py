@@ -61,9 +61,8 @@ def _to_lattice(file: FstFile, symbols: Symbols | None, shift: float) -> tuple[L
     labels, word = np.unique(rows.olabel, return_inverse=True)
     target = np.where(rows.target < 0, final, rows.target)
     arcs = foreign.make_arcs(rows.source, target, word, graph=rows.cost, acoustic=rows.acoustic)
-    lattice, _, arc_order = foreign.sort_topologically(
-        names_of(labels.tolist(), symbols), arcs, file.start, final
-    )
+    names = names_of(labels.tolist(), symbols)
+    lattice, _, arc_order = foreign.sort_topologically(names, arcs, file.start, final)
     lattice = replace(lattice, merged=True, weights=Weights(KALDI_WEIGHT if file.has_pairs else 1))
     rows, warnings = rows.take(arc_order), [NUMBERED] * (symbols is None and len(lattice.words) > 1)
 

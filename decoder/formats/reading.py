@@ -115,10 +115,9 @@ class Entries:
         """
         bare = _COMPRESSED.sub("", Path(name).name)
         expected = not in_folder or bool(_NAMED_AS_LATTICE.fullmatch(bare))
+        allow_pipes = self._options.allow_pipes and not in_folder
         try:
-            with rxfilenames.open_rxfilename(
-                name, self._options.allow_pipes and not in_folder
-            ) as source:
+            with rxfilenames.open_rxfilename(name, allow_pipes) as source:
                 form = detect_format(source.head)
                 if in_folder and (form == "matrices" or _GRAPH_NAME.fullmatch(bare)):
                     return
@@ -167,9 +166,8 @@ class Entries:
             while (line := source.stream.readline(1 << 24)) and (line.strip() or not lines.strip()):
                 lines += line
                 rxfilenames.check_size(len(lines), name)
-            return Entry(
-                KALDI_READER, f"{name} at byte {pointer.offset}", pointer.key, bytes(lines)
-            )
+            place = f"{name} at byte {pointer.offset}"
+            return Entry(KALDI_READER, place, pointer.key, bytes(lines))
 
 
 def _file_id(source: Source, form: str, stem: str) -> str | None:

@@ -12,13 +12,8 @@ import numpy as np
 
 from latticework import _native
 from latticework._types import Floats, Ints
+from latticework.decoder.formats import foreign
 from latticework.decoder.formats.entry import Entry, Reader
-from latticework.decoder.formats.foreign import (
-    MAX_FRAMES,
-    make_arcs,
-    sort_topologically,
-    with_times,
-)
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.graphs.fst.files import LineError
 from latticework.models.settings import Weights
@@ -67,16 +62,14 @@ def read_slf(entry: Entry) -> tuple[Lattice, list[str]]:
     notes, note = _notes(strings, markers, of_node[:, _NOTE], of_link[:, _NOTE])
 
     weights, pron_scale, to_cost = _scoring(header)
-    acoustic, language, pron = (
-        to_cost(of_link[:, c]) + to_cost(of_node[:, c])
-        for c in (_ACOUSTIC, _LANGUAGE, _PRONUNCIATION)
-    )
+    scores = (_ACOUSTIC, _LANGUAGE, _PRONUNCIATION)
+    acoustic, language, pron = (to_cost(of_link[:, c]) + to_cost(of_node[:, c]) for c in scores)
     with np.errstate(invalid="ignore", over="ignore"):
         graph = pron_scale * pron + weights.word_penalty * marks[word]
     if merged := MERGED in text[:1000]:
         language, graph = 0 * graph, graph + language
     columns = {"acoustic": acoustic, "language": language, "graph": graph, "note": note}
-    lattice, states = _build_lattice(names, source, target, word, columns, spare, final)
+    lattice, states = _build_lattice(names, source, target, word, columns)
     lattice = replace(lattice, weights=weights, notes=notes, merged=merged)
 
     times = np.append(nodes[:, _TIME], nodes[[start, end, end], _TIME])[states]
@@ -185,24 +178,18 @@ def _notes(
 
 
 def _build_lattice(
-    names: list[str],
-    source: Ints,
-    target: Ints,
-    word: Ints,
-    columns: dict[str, Ints | Floats],
-    spare: int,
-    final: int,
+    names: list[str], source: Ints, target: Ints, word: Ints, columns: dict[str, Ints | Floats]
 ) -> tuple[Lattice, Ints]:
     """Return the sorted lattice, and the old index of each of its states.
 
-    The last two arcs lead in from `spare` and out to `final`. They are dropped if they carry
-    nothing, so that a round trip does not grow the lattice. An empty arc is added if a word would
-    end it.
+    The last two arcs lead in from a spare state and out to the final one. They are dropped if they
+    carry nothing, so that a round trip does not grow the lattice. An empty arc is added if a word
+    would end it.
     """
-    arcs = make_arcs(source, target, word, **columns)
+    arcs = foreign.make_arcs(source, target, word, **columns)
     spoken = np.array([bool(name) for name in names])[word]
     bare = ~spoken & ~np.any([column != 0 for column in columns.values()], axis=0)
-    start, end = (int(target[-2]) if bare[-2] else spare), int(source[-1])
+    start, end, final = int((target if bare[-2] else source)[-2]), int(source[-1]), int(target[-1])
     into_end = target == end
     into_end[-2] = False
     if bare[-1] and into_end.any() and not (spoken | (arcs.note > 0))[into_end].any():
@@ -213,7 +200,7 @@ def _build_lattice(
         final += 1
         for name in columns:
             getattr(arcs, name)[-1] = 0
-    return sort_topologically(names, arcs, start, final)[:2]
+    return foreign.sort_topologically(names, arcs, start, final)[:2]
 
 
 def _add_times(lattice: Lattice, times: Floats, scale: float) -> Lattice | None:
@@ -224,6 +211,6 @@ def _add_times(lattice: Lattice, times: Floats, scale: float) -> Lattice | None:
         step = next(exact, _STEPS[-1])
         frames = np.rint(times / step)
     forward = frames[lattice.arcs.target] >= frames[lattice.arcs.source]
-    if not (forward.all() and ((frames >= 0) & (frames <= MAX_FRAMES)).all()):
+    if not (forward.all() and ((frames >= 0) & (frames <= foreign.MAX_FRAMES)).all()):
         return None
-    return with_times(lattice, (frames - frames[0]).astype(np.int32), step, int(frames[0]))
+    return foreign.with_times(lattice, (frames - frames[0]).astype(np.int32), step, int(frames[0]))

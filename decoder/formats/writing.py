@@ -61,9 +61,7 @@ def lattice_writer(
         _claim(file.id, seen)
         encoded = encode(file, form, Numbering(None, growing=False))
         path = out if named else out / file_name(file.id, SUFFIXES[form])
-        write_bytes(
-            path, gzip_member(encoded.data) if path.suffix.lower() == ".gz" else encoded.data
-        )
+        write_bytes(path, _as_named(path, encoded.data))
         return encoded.warnings
 
     yield write_file
@@ -72,6 +70,11 @@ def lattice_writer(
 def gzip_member(data: bytes) -> bytes:
     """Compress data as one gzip member. Concatenated members are a valid gzip file."""
     return gzip.compress(data, 1, mtime=0)
+
+
+def _as_named(path: Path, data: bytes) -> bytes:
+    """Compress the data if the path ends in `.gz`."""
+    return gzip_member(data) if path.suffix.lower() == ".gz" else data
 
 
 def numbering_for(file: LatticeFile, numbering: Numbering) -> Callable[[str], int]:
@@ -85,15 +88,11 @@ def _archive(
 ) -> Iterator[Write]:
     """Open an archive, with its symbol table in `words.txt` beside it. An old table only grows."""
     table = out.parent / "words.txt"
-    existing = read_symbols(table) if table.exists() else None
-    requested = read_symbols(words) if words else existing
-    if (
-        existing
-        and requested
-        and any(requested.get(n, name) != name for n, name in existing.items())
-    ):
+    existing = read_symbols(table) if table.exists() else {}
+    requested = read_symbols(words) if words else {}
+    if any(requested.get(label, name) != name for label, name in existing.items()):
         raise InputError(f"{table}: numbers its words otherwise than {words}. Write elsewhere.")
-    symbols = {0: "", **(existing or {}), **(requested or {})}
+    symbols = {0: "", **existing, **requested}
     numbering, seen = Numbering(symbols, growing=True), set[int]()
     with ExitStack() as stack:
         lines = stack.enter_context(atomic_file(script)) if script else None
@@ -105,14 +104,12 @@ def _archive(
             if lines:
                 key = encoded.data[: encoded.data.index(b" ") + 1]
                 lines.write(key + bytes(out.absolute()) + b":%d\n" % (archive.tell() + len(key)))
-            archive.write(
-                gzip_member(encoded.data) if out.suffix.lower() == ".gz" else encoded.data
-            )
+            archive.write(_as_named(out, encoded.data))
             return encoded.warnings
 
         yield write
         symbols |= {label: word for word, label in numbering.labels.items()}
-        if len(symbols) > len({0, *(existing or ())}):
+        if len(symbols) > len({0, *existing}):
             write_text(table, symbols_text(sorted(symbols.items())))
 
 

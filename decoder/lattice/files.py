@@ -10,16 +10,10 @@ from typing import Any, BinaryIO, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from latticework import _storage
 from latticework._atomic import write_bytes
 from latticework._names import file_name
-from latticework._storage import (
-    Format,
-    is_zipped,
-    pack_strings,
-    read_zipped,
-    unpack_strings,
-    unzipped_size,
-)
+from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._types import Arrays, PathLike
 from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError, LimitError
@@ -31,6 +25,7 @@ LATTICE_SUFFIX = ".lattice.npz"
 _FORMAT = Format("lattice file", 1, InputError, "Write it again with 'transcribe --lattices'.")
 MAX_BYTES = 1 << 32
 _COSTS = ("acoustic", "language", "graph")
+_STRING_LISTS = ("words", "phones", "new_words", "notes")
 
 
 @dataclass(frozen=True)
@@ -82,12 +77,12 @@ class LatticeFile:
         Raise `LimitError` before parsing if it would unpack to more than `max_bytes`.
         """
         with _FORMAT.reading(name), np.errstate(over="raise"):
-            zipped, size = is_zipped(file), file.seek(0, os.SEEK_END)
+            zipped, size = _storage.is_zipped(file), file.seek(0, os.SEEK_END)
             file.seek(0)
-            if size > max_bytes or (zipped and unzipped_size(file) > max_bytes):
+            if size > max_bytes or (zipped and _storage.unzipped_size(file) > max_bytes):
                 raise _too_large(name, max_bytes)
             if zipped:
-                arrays = read_zipped(file)
+                arrays = _storage.read_zipped(file)
                 _FORMAT.check(name, *unpack_strings(arrays["format"]))
                 content = json.loads(unpack_strings(arrays["header"])[0])
                 _fill_columns(content["lattices"], arrays)
@@ -140,20 +135,12 @@ def _lattice(header: dict[str, Any]) -> Lattice:
         for name, values in header["columns"].items()
     }
     span = {k: v if (k, v) == ("channel", None) else int(v) for k, v in header["span"].items()}
-    lattice = Lattice(
-        tuple(map(str, header["words"])),
-        arrays["frames"],
-        _columns(LatticeArcs, arrays, ""),
-        _columns(Alignment, arrays, "alignment."),
-        tuple(map(str, header["phones"])),
-        Weights(**header["weights"]),
-        Span(**span),
-        bool(header["complete"]),
-        str(header["hmms"]),
-        tuple(map(str, header["new_words"])),
-        bool(header["merged"]),
-        tuple(map(str, header["notes"])),
-    )
+    values: dict[str, Any] = {name: tuple(map(str, header[name])) for name in _STRING_LISTS}
+    values |= {name: bool(header[name]) for name in ("complete", "merged")}
+    values |= {"weights": Weights(**header["weights"]), "span": Span(**span)}
+    values |= {"hmms": str(header["hmms"]), "frames": arrays["frames"]}
+    arcs, alignment = _columns(LatticeArcs, arrays, ""), _columns(Alignment, arrays, "alignment.")
+    lattice = Lattice(arcs=arcs, alignment=alignment, **values)
     _check(lattice)
     return lattice
 

@@ -42,9 +42,8 @@ class ConfusionNetwork:
         spaced = np.zeros(2 * len(hypothesis) + 1, np.int32)
         spaced[1::2] = hypothesis
         risk, slots, used, masses = _native.fill_slots(lattice.topology, shares, spaced)
-        keys, entries = np.unique(
-            slots.astype(np.int64) * len(lattice.words) + arcs.word[used], return_inverse=True
-        )
+        pairs = slots.astype(np.int64) * len(lattice.words) + arcs.word[used]
+        keys, entries = np.unique(pairs, return_inverse=True)
         totals = np.bincount(entries, masses, len(keys))
         starts, ends = (
             np.bincount(entries, masses * lattice.frames[states[used]], len(keys)) / totals

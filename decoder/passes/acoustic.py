@@ -32,10 +32,8 @@ class AcousticPass(Pass):
         features, scorer = context.features, _scorer(context)
         if features is None or scorer is None or context.model is None:
             return lattices  # a network gave its scores when it realigned them
-        pairs = [
-            AlignedPairs(lattice, len(frames), scorer.pdfs)
-            for lattice, frames in zip(lattices, features.adapted, strict=True)
-        ]
+        segments = zip(lattices, features.adapted, strict=True)
+        pairs = [AlignedPairs(lattice, len(frames), scorer.pdfs) for lattice, frames in segments]
         rescorers = features.backend.rescorers(
             features, lambda: [aligned.likely() for aligned in pairs], context.rescoring_model
         )

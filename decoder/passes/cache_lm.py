@@ -43,10 +43,8 @@ def rescore_with_cache(lattices: Sequence[Lattice], model: Ngrams, share: float)
     numbers = {"": 0}
     words = [np.array([numbers.setdefault(w, len(numbers)) for w in x.words]) for x in lattices]
     arc_words = [table[x.arcs.word] for table, x in zip(words, lattices, strict=True)]
-    counts = [
-        np.bincount(labels, lattice.posteriors(), len(numbers))
-        for labels, lattice in zip(arc_words, lattices, strict=True)
-    ]
+    pairs = zip(arc_words, lattices, strict=True)
+    counts = [np.bincount(labels, x.posteriors(), len(numbers)) for labels, x in pairs]
     ids = model.word_ids([SENTENCE_END, *list(numbers)[1:]])
     rarity = np.exp(np.minimum(-model.score(np.zeros_like(ids), ids)[0], _RAREST))
     rescored, total = [], np.sum(counts, axis=0)

@@ -93,15 +93,12 @@ def compose(
     if lattice.new_words and all(lm.charges_oov for lm, _ in members):
         new, lacking = set(lattice.new_words), np.all([part[1] < 0 for part in parts], axis=0)
         relief[lacking & [w in new for w in words]] = UNKNOWN_COST - NEW_WORD_COST
+    skips = np.array([word in skipped for word in lattice.words], np.uint8)
+    guide = other_costs - relief[lattice.arcs.word]
+    histories = min(max_histories, max(1, _MAX_EXPANDED_ARCS // len(other_costs)))
     try:
         states, source, target, arcs, costs = _native.expand_lattice(
-            lattice.topology,
-            parts,
-            UNKNOWN_COST,
-            np.array([word in skipped for word in lattice.words], np.uint8),
-            other_costs - relief[lattice.arcs.word],
-            min(max_histories, max(1, _MAX_EXPANDED_ARCS // len(other_costs))),
-            beam,
+            lattice.topology, parts, UNKNOWN_COST, skips, guide, histories, beam
         )
     except ValueError as error:
         raise InputError(f"The lattice cannot be rescored: {error}.") from error

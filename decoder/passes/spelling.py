@@ -35,10 +35,8 @@ class SpellingPass(Pass):
         # Many arcs share their stays, and so their spelling.
         firsts, examples, shared = np.unique(arcs.first_stay[rows], True, True)
         phones, ends = lattice.alignment.phone.tolist(), firsts + arcs.stays[rows[examples]]
-        spellings = [
-            tuple([phone for phone in phones[first:end] if phone >= 0])
-            for first, end in zip(firsts.tolist(), ends.tolist(), strict=True)
-        ]
+        bounds = zip(firsts.tolist(), ends.tolist(), strict=True)
+        spellings = [tuple([p for p in phones[first:end] if p >= 0]) for first, end in bounds]
         texts = {tokens: topology.oov_spelling(tokens) for tokens in dict.fromkeys(spellings)}
         names = list(map(texts.__getitem__, spellings))
         words[rows] = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)[shared]

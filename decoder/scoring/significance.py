@@ -49,9 +49,8 @@ def matched_pairs(first: Sequence[Ints], second: Sequence[Ints]) -> MatchedPairs
         bounds = np.zeros(len(clean), np.int64)
         bounds[1:-2:2] = clean[1:-2:2] & clean[2:-1:2] & clean[3::2]
         segments = np.cumsum(bounds)
-        differences.append(
-            np.bincount(segments, errors_a - errors_b)[np.bincount(segments, ~clean) > 0]
-        )
+        has_errors = np.bincount(segments, ~clean) > 0
+        differences.append(np.bincount(segments, errors_a - errors_b)[has_errors])
     by_segment = np.concatenate(differences)
     spread = by_segment.std(ddof=1) if len(by_segment) > 1 else 0
     z = float(by_segment.mean() / spread * math.sqrt(len(by_segment))) if spread else 0.0

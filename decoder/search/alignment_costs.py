@@ -59,17 +59,17 @@ def _lexicon_costs(lattice: Lattice, lexicon: Lexicon, settings: GraphSettings) 
     return costs.astype(np.float32)
 
 
-def _pause_costs(lattice: Lattice, pauses: Floats, usual: float, settings: GraphSettings) -> Floats:
+def _pause_costs(lattice: Lattice, pauses: Floats, prior: float, settings: GraphSettings) -> Floats:
     """Return what each arc's word-specific silence probabilities add to the graph's.
 
     A word sounds different beside a pause, so a state nearly always has only pauses on a side, or
-    only words.
+    only words. `prior` is the probability of a pause after a word that has none listed.
     """
     arcs = lattice.arcs
     before, after = np.zeros((2, len(lattice.frames)), bool)
     silent = (arcs.word == 0) & (arcs.stays > 0)
     before[arcs.target[silent]] = after[arcs.source[silent]] = True
-    chance, flat = np.where(pauses[:, 0] > 0, pauses[:, 0], usual), settings.pause_probability
+    chance, flat = np.where(pauses[:, 0] > 0, pauses[:, 0], prior), settings.pause_probability
     factors = np.where(after[arcs.target], chance / flat, (1 - chance) / (1 - flat))
     factors *= np.where(before[arcs.source], pauses[:, 1], pauses[:, 2])
     return np.asarray(-np.log(factors) * (arcs.word > 0))

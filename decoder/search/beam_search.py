@@ -1,6 +1,6 @@
 """Frame-synchronous beam search over a graph: start, advance, finish."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,15 +37,9 @@ class Search:
         self._graph = graph
         self._weights = weights or Weights()
         beams = beams or Beams()
-        self._search = _native.Search(
-            graph.native,
-            1 / self._weights.lm_weight,
-            beams.beam,
-            beams.lattice_beam,
-            beams.min_active,
-            beams.max_active,
-            beams.lattice_width,
-        )
+        widths = beams.beam, beams.lattice_beam
+        limits = beams.min_active, beams.max_active, beams.lattice_width
+        self._search = _native.Search(graph.native, 1 / self._weights.lm_weight, *widths, *limits)
         self.start()
 
     def start(self) -> None:
@@ -80,32 +74,12 @@ class Search:
         """
         graph, raw = self._graph, self._search.finish()
         used, labels = distinct(np.append(0, raw["word"])), raw["stay_labels"]
-        arcs = LatticeArcs(
-            raw["source"],
-            raw["target"],
-            used.searchsorted(raw["word"]).astype(np.int32),
-            raw["acoustic"],
-            np.zeros_like(raw["graph"]),
-            raw["graph"],
-            raw["first_stay"],
-            raw["stays"],
-            np.zeros_like(raw["stays"]),
-        )
-        alignment = Alignment(
-            graph.labels.pdfs[labels].astype(np.int32),
-            raw["stay_frames"],
-            (graph.labels.tagged[labels] // POSITIONS).astype(np.int32),
-        )
+        word, note = used.searchsorted(raw["word"]).astype(np.int32), np.zeros_like(raw["stays"])
+        costs = raw["acoustic"], np.zeros_like(raw["graph"]), raw["graph"]
+        stays = raw["first_stay"], raw["stays"]
+        arcs = LatticeArcs(raw["source"], raw["target"], word, *costs, *stays, note)
+        pdfs, phones = graph.labels.pdfs[labels], graph.labels.tagged[labels] // POSITIONS
+        alignment = Alignment(pdfs.astype(np.int32), raw["stay_frames"], phones.astype(np.int32))
         names = ("", *map(graph.words.__getitem__, used[1:].tolist()))
-        return Lattice(
-            names,
-            raw["frames"],
-            arcs,
-            alignment,
-            graph.phones,
-            self._weights,
-            span or Span(),
-            self.complete,
-            hmms,
-            merged=True,
-        )
+        lattice = Lattice(names, raw["frames"], arcs, alignment, graph.phones, self._weights)
+        return replace(lattice, span=span or Span(), complete=self.complete, hmms=hmms, merged=True)

@@ -56,17 +56,7 @@ class Aligner:
         if tree.states != STATES:
             raise ModelError(f"Forced alignment needs HMMs of {STATES} states. Give another model.")
         leave, stay = transition_costs(self.hmms, settings)
-        return _native.Aligner(
-            tree.keys,
-            tree.targets,
-            tree.questions.astype(np.uint8),
-            leave,
-            stay,
-            table.words,
-            table.offsets,
-            table.tagged,
-            table.costs,
-            settings.pause_cost,
-            settings.no_pause_cost,
-            1 / GRAPH_WEIGHT,
-        )
+        hmms = tree.keys, tree.targets, tree.questions.astype(np.uint8), leave, stay
+        lexicon = table.words, table.offsets, table.tagged, table.costs
+        pause, no_pause = settings.pause_cost, settings.no_pause_cost
+        return _native.Aligner(*hmms, *lexicon, pause, no_pause, 1 / GRAPH_WEIGHT)

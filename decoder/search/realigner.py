@@ -47,9 +47,8 @@ class Realigner:
         """Return one transcript's alignment as a lattice, or None if it does not fit."""
         vocabulary, labels = np.unique(words, return_inverse=True)
         states, finals = np.arange(len(words)), np.append(np.full(len(words), np.inf), 0)
-        chain = Grammar.of(
-            vocabulary.tolist(), 0, finals, states, states + 1, labels + 1, 0.0 * states
-        )
+        arcs = states, states + 1, labels + 1, 0.0 * states
+        chain = Grammar.of(vocabulary.tolist(), 0, finals, *arcs)
         return self._search(chain, backend, features)
 
     def _search(
@@ -91,9 +90,8 @@ def _word_sequences(lattice: Lattice, max_arcs: int) -> Grammar:
         arcs, finals = pruned.arcs, np.append(np.full(len(pruned.frames) - 1, np.inf), 0)
         costs = arcs.language + arcs.graph if lattice.merged else arcs.language
         try:
-            words = Grammar.of(
-                pruned.words[1:], 0, finals, arcs.source, arcs.target, arcs.word, costs
-            )
+            columns = arcs.source, arcs.target, arcs.word, costs
+            words = Grammar.of(pruned.words[1:], 0, finals, *columns)
             if deterministic := words.determinized(max_arcs):
                 return deterministic
         except ValueError as error:

@@ -42,19 +42,14 @@ def add_words(
     costs = lattice.costs * scale
     before, after = lattice.topology.forward(costs, False), lattice.topology.backward(costs, False)
 
-    # The neighbouring phones are not known until the word is hits, so garbage stands in for them.
+    # The neighbouring phones are not known until the word is found, so garbage stands in for them.
     unknown = np.full(len(table.words), GARBAGE)
-    offsets, pdfs, optional, _ = _chains(
-        topology, table, np.arange(len(table.words)), unknown, unknown
-    )
-    rows, starts, ends, totals = _native.Chains(offsets, pdfs, optional, *transitions).spot(
-        scores,
-        scale,
-        _best_by_frame(lattice, before - after[0]),
-        _best_by_frame(lattice, after),
-        candidates.allowances[table.words],
-    )
-    margins = totals - candidates.allowances[table.words[rows]]
+    offsets, pdfs, optional, _ = _chains(topology, table, np.arange(len(unknown)), unknown, unknown)
+    chains = _native.Chains(offsets, pdfs, optional, *transitions)
+    ways_in, ways_out = _best_by_frame(lattice, before - after[0]), _best_by_frame(lattice, after)
+    allowances = candidates.allowances[table.words]
+    rows, starts, ends, totals = chains.spot(scores, scale, ways_in, ways_out, allowances)
+    margins = totals - allowances[rows]
     regions = ends // max(1, round(_REGION_SECONDS * lattice.span.rate / lattice.span.frame_shift))
     best = _best_few(regions * len(candidates.words) + table.words[rows], margins, _FINDS_A_WORD)
     best = best[_best_few(regions[best], margins[best], _FINDS_A_REGION)]
@@ -72,9 +67,8 @@ def add_words(
     leaving = _best_few(arcs.source, after[arcs.target] + costs, 1)
     left, right = np.append(SILENCE, last_phones[entering])[source], first_phones[leaving][target]
     offsets, pdfs, optional, phones = _chains(topology, table, rows[hits], left, right)
-    frames = _native.Chains(offsets, pdfs, optional, *transitions).align(
-        scores, scale, starts[hits], ends[hits]
-    )
+    chains = _native.Chains(offsets, pdfs, optional, *transitions)
+    frames = chains.align(scores, scale, starts[hits], ends[hits])
     offsets = offsets_of(np.sign(frames))[offsets]
     pdfs, phones, frames = (column[frames > 0] for column in (pdfs, phones, frames))
     lengths = ends[hits] - starts[hits]
@@ -83,9 +77,7 @@ def add_words(
 
     ids = {word: index for index, word in enumerate(lattice.words)}
     used, word = np.unique(table.words[rows[hits]], return_inverse=True)
-    numbers = np.array(
-        [ids.setdefault(candidates.words[index], len(ids)) for index in used.tolist()]
-    )
+    numbers = np.array([ids.setdefault(candidates.words[n], len(ids)) for n in used.tolist()])
     nothing, stays = np.zeros(len(hits)), len(lattice.alignment.pdf) + offsets[:-1]
     added = LatticeArcs(
         source, target, numbers[word], acoustic, nothing, nothing, stays, np.diff(offsets), 0 * word
@@ -101,10 +93,8 @@ def add_words(
 
 def _appended(old: object, new: object) -> list[Any]:
     """Join the columns of two tables of one dataclass."""
-    return [
-        np.append(column, vars(new)[name].astype(column.dtype))
-        for name, column in vars(old).items()
-    ]
+    pairs = zip(vars(old).values(), vars(new).values(), strict=True)
+    return [np.append(column, added.astype(column.dtype)) for column, added in pairs]
 
 
 def _chains(

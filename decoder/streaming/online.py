@@ -1,7 +1,9 @@
-"""The two ways in which a stream decodes an utterance while it is being spoken."""
+"""The two ways in which a stream decodes an utterance while it is being spoken.
+
+Both take the utterances in turn: `begin`, `add` many times, and then `end`.
+"""
 
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
@@ -17,29 +19,6 @@ from latticework.models.acoustic.online import HISTORY_FRAMES, OnlineSpeaker
 _FIRST_WORD_SECONDS = 0.6  # a shorter utterance is not decoded to see whether it has words
 _GROWTH = 1.5
 _VAD_SECONDS = 4
-
-
-class OnlineDecoder(Protocol):
-    """Decodes a stream's utterances in turn: `begin`, `add` many times, and then `end`."""
-
-    @property
-    def samples(self) -> int:
-        """The length of the utterance so far."""
-
-    def begin(self) -> None:
-        """Start an utterance."""
-
-    def add(self, samples: Floats) -> int:
-        """Take more audio, and return the samples of silence that end the utterance so far."""
-
-    def partial(self) -> tuple[str, ...]:
-        """Return the words so far."""
-
-    def has_words(self, span: Span) -> bool:
-        """Return whether the utterance would have words if it ended here, at this span."""
-
-    def end(self, span: Span) -> Segment:
-        """Return the utterance's final result, after all passes."""
 
 
 class IncrementalDecoder:
@@ -62,7 +41,7 @@ class IncrementalDecoder:
         self._decoder = self._pipeline.first_pass.start(self._speaker.backend, options)
 
     def add(self, samples: Floats) -> int:
-        """Search the new frames, and return how long the best path has been in silence."""
+        """Search the new frames, and return the samples of silence that end the best path."""
         self._advance(*self._speaker.accept(samples), last=False)
         self._words, silence = self._decoder.best_so_far()
         return silence
@@ -117,7 +96,7 @@ class RedecodingDecoder:
         self._trial: tuple[Span, Segment] | None = None
 
     def add(self, samples: Floats) -> int:
-        """Keep the audio, and return how long the VAD has found no speech."""
+        """Keep the audio, and return the samples at its end in which the VAD finds no speech."""
         self._audio, vad = np.concatenate([self._audio, samples]), self._vad
         active = vad.active_frames(vad.scores(self._audio[-_VAD_SECONDS * vad.rate :]))
         return (len(active) - 1 - int(np.flatnonzero(active).max(initial=-1))) * vad.shift
@@ -131,7 +110,10 @@ class RedecodingDecoder:
         return self._words
 
     def has_words(self, span: Span) -> bool:
-        """Decode the utterance, and keep the result for `end`, which nearly always follows."""
+        """Return whether the utterance would have words if it ended here, at this span.
+
+        That decodes it, so the result is kept for `end`, which nearly always follows.
+        """
         if self.samples >= self._trial_due:
             self._trial_due = _GROWTH * self.samples
             self._trial = span, self._decode(self._pipeline, span)

@@ -7,11 +7,7 @@ from latticework._types import Floats, Seconds
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import span_of, vad_of
-from latticework.decoder.streaming.online import (
-    IncrementalDecoder,
-    OnlineDecoder,
-    RedecodingDecoder,
-)
+from latticework.decoder.streaming.online import IncrementalDecoder, RedecodingDecoder
 from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import as_floats, check_finite, check_rate
@@ -49,11 +45,11 @@ class Stream:
         self._waiting: Floats = np.zeros(0, np.float32)  # less than a step
         self._watched: Floats = np.zeros(0, np.float32)
         self._position = 0  # samples taken
-        self._decoder: OnlineDecoder = (
-            IncrementalDecoder(pipeline)
-            if pipeline.first_pass.is_incremental(backend)
-            else RedecodingDecoder(pipeline, self._vad)
-        )
+        self._decoder: IncrementalDecoder | RedecodingDecoder
+        if pipeline.first_pass.is_incremental(backend):
+            self._decoder = IncrementalDecoder(pipeline)
+        else:
+            self._decoder = RedecodingDecoder(pipeline, self._vad)
         self._spoken = 0  # samples of the utterance that has not yet ended
 
     @property
@@ -77,9 +73,8 @@ class Stream:
         """End the utterance here. The stream may then be fed again."""
         segments = []
         if self._resampler:
-            segments = self._take(
-                self._resampler.resample_chunk(np.zeros(0, np.float32), last=True)
-            )
+            tail = self._resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+            segments = self._take(tail)
             self._resampler.clear()
         rest, self._waiting = self._waiting, self._waiting[:0]
         segments += self._step(rest) if len(rest) else []
@@ -88,11 +83,9 @@ class Stream:
 
     def _take(self, samples: Floats) -> list[Segment]:
         samples, size = np.concatenate([self._waiting, samples]), _STEP_FRAMES * self._shift
-        steps = len(samples) // size
-        self._waiting = samples[steps * size :].copy()
-        return [
-            s for step in samples[: steps * size].reshape(steps, size) for s in self._step(step)
-        ]
+        steps = samples[: len(samples) // size * size].reshape(-1, size)
+        self._waiting = samples[steps.size :].copy()
+        return [segment for step in steps for segment in self._step(step)]
 
     def _step(self, samples: Floats) -> list[Segment]:
         self._position += len(samples)
@@ -113,17 +106,15 @@ class Stream:
 
         One without words waits longer, and a very long one takes any short pause.
         """
-        frames, limits = self._decoder.samples // self._shift, (self._pause_frames, _NO_WORD_FRAMES)
-        if frames >= MAX_SEGMENT_FRAMES or (
-            frames > _LONG_FRAMES and silence >= _SHORT_PAUSE_FRAMES
-        ):
+        frames = self._decoder.samples // self._shift
+        is_long = frames > _LONG_FRAMES
+        if frames >= MAX_SEGMENT_FRAMES or (is_long and silence >= _SHORT_PAUSE_FRAMES):
             return True
-        if silence < min(limits):
-            return False
-        return (
-            silence >= max(limits)
-            or silence >= limits[0 if self._decoder.has_words(self._span) else 1]
-        )
+        with_words, without_words = silence >= self._pause_frames, silence >= _NO_WORD_FRAMES
+        # Asking for the words may decode the utterance, so that is done only where they decide.
+        if with_words != without_words and self._decoder.has_words(self._span):
+            return with_words
+        return without_words
 
     def _onset(self) -> int | None:
         """Return where to begin an utterance in the watched audio, if speech has started there."""

@@ -14,12 +14,7 @@ import numpy as np
 
 from latticework._types import Floats, Seconds
 from latticework.errors import AudioError
-from latticework.frontend.audio.sources import (
-    BLOCK_VALUES,
-    NamelessFile,
-    truncated_error,
-    unreadable_error,
-)
+from latticework.frontend.audio import sources
 
 _DEMUXERS = {
     "mov": rb"....(ftyp|moov|mdat|wide|free)",
@@ -35,7 +30,7 @@ _DEMUXERS = {
     "caf": rb"caff",
     "mpeg": rb"\x00\x00\x01\xba",
 }
-_OPTIONS = {"protocol_whitelist": "none", "enable_drefs": "0"}
+_OPTIONS = {"container_options": {"protocol_whitelist": "none", "enable_drefs": "0"}}
 _MAX_BAD_FRAMES = 8
 _MAX_TAIL_PACKETS = 20_000
 
@@ -60,7 +55,7 @@ class Container:
             self.rate: int = stream.codec_context.sample_rate
             self.channels: int = stream.codec_context.layout.nb_channels
             if not self.channels:
-                raise unreadable_error(name)
+                raise sources.unreadable_error(name)
             self._declared = 0.0
             if stream.duration:
                 self._declared = float(stream.duration * stream.time_base)
@@ -93,7 +88,7 @@ class Container:
 
         end = 0.0
         with self._open() as (container, stream):
-            size = BLOCK_VALUES // self.channels
+            size = sources.BLOCK_VALUES // self.channels
             resampler = av.AudioResampler("flt", rate=self.rate, frame_size=size)
             for frame in chain(self._frames(container.demux(stream)), [None]):
                 if frame is not None:
@@ -101,7 +96,7 @@ class Container:
                 for block in resampler.resample(frame):
                     yield np.asarray(block.to_ndarray(), np.float32).reshape(block.samples, -1)
         if self._exact_length and end + 0.5 < 0.99 * self._declared:
-            raise truncated_error(self._name)
+            raise sources.truncated_error(self._name)
 
     def _frames(self, packets: Iterator[Any]) -> Iterator[Any]:
         import av
@@ -120,20 +115,14 @@ class Container:
     def _open(self) -> Iterator[tuple[Any, Any]]:
         import av
 
-        file: Any = NamelessFile(self._file)
+        file: Any = sources.NamelessFile(self._file)
+        options: Any = {"io_open": _open_nothing, "metadata_errors": "ignore", **_OPTIONS}
         try:
-            with av.open(
-                file,
-                "r",
-                self._demuxer,
-                container_options=_OPTIONS,
-                metadata_errors="ignore",
-                io_open=_open_nothing,
-            ) as container:
+            with av.open(file, "r", self._demuxer, **options) as container:
                 if not container.streams.audio:
                     raise AudioError(f"{self._name}: has no audio track. Give a file with sound.")
                 if container.streams.audio[0].codec_context is None:
-                    raise unreadable_error(self._name)
+                    raise sources.unreadable_error(self._name)
                 yield container, container.streams.audio[0]
         except (av.FFmpegError, ValueError, OSError, OverflowError):
-            raise unreadable_error(self._name) from None
+            raise sources.unreadable_error(self._name) from None

@@ -15,16 +15,11 @@ import soxr
 
 from latticework._types import Floats, PathLike, Seconds
 from latticework.errors import AudioError, LimitError
+from latticework.frontend.audio import sources
 from latticework.frontend.audio.channels import downmix
 from latticework.frontend.audio.container import Container, demuxer_for
 from latticework.frontend.audio.sound_file import SoundFile
-from latticework.frontend.audio.sources import (
-    BLOCK_VALUES,
-    FORMATS,
-    Source,
-    empty_error,
-    unreadable_error,
-)
+from latticework.frontend.audio.sources import Source, empty_error, unreadable_error
 
 AUDIO_SUFFIXES = frozenset(
     {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".nist", ".aif", ".aiff", ".au"}
@@ -165,7 +160,7 @@ class _InMemory:
         return len(self._values) / self.rate
 
     def blocks(self) -> Iterator[Floats]:
-        step = BLOCK_VALUES // self.channels
+        step = sources.BLOCK_VALUES // self.channels
         return (as_floats(self._values[n : n + step]) for n in range(0, len(self._values), step))
 
 
@@ -202,6 +197,6 @@ def _file_source(file: BinaryIO, name: str) -> Source:
     if has_id3 or head.startswith((b"RIFF", b"FORM", b"NIST_1A", b".snd")):
         raise unreadable_error(name)
     raise AudioError(
-        f"{name}: is not audio in a format that can be read. Convert it to {FORMATS}, for "
-        "example with ffmpeg."
+        f"{name}: is not audio in a format that can be read. Convert it to {sources.FORMATS}, "
+        "for example with ffmpeg."
     )

@@ -23,6 +23,5 @@ def suppress_noise(energies: Floats) -> Floats:
     smooth = np.mean([padded[n : n + len(powers)] for n in range(_SMOOTHING_FRAMES)], axis=0)
     count = 1 + int(_QUIET_SHARE * (len(powers) - 1))
     noise = powers[np.argsort(np.log(smooth).sum(axis=1), kind="stable")[:count]].mean(axis=0)
-    return np.asarray(
-        peak + np.log(np.maximum(1 - noise / smooth, 0) * powers + _NOISE_FLOOR * noise)
-    )
+    gains = np.maximum(1 - noise / smooth, 0)
+    return np.asarray(peak + np.log(gains * powers + _NOISE_FLOOR * noise))

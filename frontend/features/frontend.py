@@ -9,25 +9,12 @@ import numpy as np
 from latticework._types import Floats
 from latticework.errors import ModelError
 from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
+from latticework.frontend.features import repair, spectral
 from latticework.frontend.features.cmvn import CmvnStats
 from latticework.frontend.features.denoising import suppress_noise
 from latticework.frontend.features.plp import plp
 from latticework.frontend.features.projection import Projection
-from latticework.frontend.features.repair import (
-    extend_telephone_band,
-    subtract_rounding_noise,
-    was_extended,
-)
-from latticework.frontend.features.spectral import (
-    Band,
-    bin_edges,
-    filter_bank,
-    frame_shift,
-    log_energies,
-    mfcc,
-    smooth_energies,
-    whole_band,
-)
+from latticework.frontend.features.spectral import Band, frame_shift, mfcc, smooth_energies
 
 _DELTA_FILTER = np.arange(-2, 3) / 10
 _DITHER = 5e-4  # of the signal's own level, so that gain does not change the features
@@ -120,27 +107,25 @@ class Frontend:
         """
         self.check_takes_audio()
         if self.kind == "waveform":
-            return samples[: len(samples) - len(samples) % self.frame_shift].reshape(
-                -1, self.frame_shift
-            )
+            frames = len(samples) // self.frame_shift
+            return samples[: frames * self.frame_shift].reshape(frames, self.frame_shift)
         if level is None:
             level = float(np.std(samples)) if len(samples) else 0.0
         noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5
         dither, rate = max(_DITHER * level, _MIN_DITHER), self.sample_rate
-        dithered = samples + noise * (
-            12**0.5 * (self.dither * _PCM_STEP if self.kind == "kaldi-mfcc" else dither)
-        )
-        energies = filter_bank(dithered, rate, self.bins, self.band, warp)
+        deviation = self.dither * _PCM_STEP if self.kind == "kaldi-mfcc" else dither
+        dithered = samples + noise * (12**0.5 * deviation)
+        energies = spectral.filter_bank(dithered, rate, self.bins, self.band, warp)
         if self.kind == "kaldi-mfcc":
             cepstra = mfcc(energies, self.cepstra)
             if self.energy:
-                cepstra[:, 0] = log_energies(dithered, rate)
+                cepstra[:, 0] = spectral.log_energies(dithered, rate)
             return cepstra
-        if self.band == whole_band(rate):
-            energies = extend_telephone_band(energies, dither, rate)
-            energies = subtract_rounding_noise(energies, samples, level, rate)
+        if self.band == spectral.whole_band(rate):
+            energies = repair.extend_telephone_band(energies, dither, rate)
+            energies = repair.subtract_rounding_noise(energies, samples, level, rate)
         if self.kind == "plp":
-            return plp(energies, bin_edges(rate, self.bins, self.band)[1:-1], self.cepstra)
+            return plp(energies, spectral.bin_edges(rate, self.bins, self.band)[1:-1], self.cepstra)
         return energies if self.kind == "fbank" else mfcc(energies, self.cepstra)
 
     def normalize(self, static: Floats, speaker: CmvnStats | None = None) -> Floats:
@@ -154,9 +139,8 @@ class Frontend:
         if self.denoise and self.kind == "fbank":
             statics = [suppress_noise(static) for static in statics]
         elif self.denoise and self.kind == "mfcc":
-            statics = [
-                mfcc(suppress_noise(smooth_energies(s, self.bins)), self.cepstra) for s in statics
-            ]
+            energies = (smooth_energies(static, self.bins) for static in statics)
+            statics = [mfcc(suppress_noise(part), self.cepstra) for part in energies]
         stats = CmvnStats.of(np.concatenate(statics)) if self.normalize_by == "speaker" else None
         return [self.normalize(static, stats) for static in statics]
 
@@ -172,10 +156,10 @@ class Frontend:
 
     def is_narrow(self, static: Floats) -> bool | None:
         """Return whether the audio had telephone bandwidth; None if the features cannot tell."""
-        if self.kind not in ("mfcc", "fbank") or self.band != whole_band(self.sample_rate):
+        if self.kind not in ("mfcc", "fbank") or self.band != spectral.whole_band(self.sample_rate):
             return None
         energies = static if self.kind == "fbank" else smooth_energies(static, self.bins)
-        return was_extended(energies, self.sample_rate)
+        return repair.was_extended(energies, self.sample_rate)
 
     def of_speaker(self, statics: Sequence[Floats], projection: Projection | None) -> list[Floats]:
         """Return the final features of each of one speaker's utterances, from the static ones."""
@@ -183,9 +167,8 @@ class Frontend:
 
     def context(self, projection: Projection | None = None) -> int:
         """Return how many frames on either side `dynamics` reads."""
-        return (
-            len(projection.weights) // 2 if projection else self.deltas * (len(_DELTA_FILTER) // 2)
-        )
+        delta_context = self.deltas * (len(_DELTA_FILTER) // 2)
+        return len(projection.weights) // 2 if projection else delta_context
 
     def dynamics(self, normalized: Floats, projection: Projection | None = None) -> Floats:
         """Apply the projection to normalised features or, without one, append deltas."""

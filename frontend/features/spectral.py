@@ -105,9 +105,8 @@ def bin_edges(rate: int, bins: int, band: Band | None = None) -> Floats:
 def white_noise_energies(rate: int, bins: int) -> Floats:
     """Return the expected mel energies (not their logs) of white noise with unit variance."""
     filters = _mel_filters(rate, bins)
-    emphasis = np.abs(
-        1 - _PREEMPHASIS * np.exp(1j * np.pi * np.arange(len(filters)) / len(filters))
-    )
+    angles = 1j * np.pi * np.arange(len(filters)) / len(filters)
+    emphasis = np.abs(1 - _PREEMPHASIS * np.exp(angles))
     return np.asarray(emphasis**2 @ filters * np.sum(_window(frame_length(rate)) ** 2))
 
 

@@ -103,16 +103,12 @@ class Topology(ABC):
         return {"phones": len(graph.phones), "tied states": pdfs}
 
 
-TOPOLOGIES = Registry[Topology](
-    "topology",
-    "latticework.topologies",
-    Topology,
-    {
-        "hmm": "latticework.graphs.topology.hmm:HmmTopology",
-        "ctc": "latticework.graphs.topology.ctc:CtcTopology",
-        "prebuilt": "latticework.graphs.topology.prebuilt:PrebuiltTopology",
-    },
-)
+_BUILT_IN = {
+    "hmm": "latticework.graphs.topology.hmm:HmmTopology",
+    "ctc": "latticework.graphs.topology.ctc:CtcTopology",
+    "prebuilt": "latticework.graphs.topology.prebuilt:PrebuiltTopology",
+}
+TOPOLOGIES = Registry[Topology]("topology", "latticework.topologies", Topology, _BUILT_IN)
 
 
 def topology_of(model: LanguageParts) -> Topology:

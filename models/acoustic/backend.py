@@ -200,16 +200,12 @@ class AcousticBackend(ABC):
         return adapter
 
 
-BACKENDS = Registry[AcousticBackend](
-    "backend",
-    "latticework.backends",
-    AcousticBackend,
-    {
-        "gmm": "latticework.models.acoustic.gmm.backend:GmmBackend",
-        "tandem": "latticework.models.acoustic.tdnn.backends:TandemBackend",
-        "tdnn": "latticework.models.acoustic.tdnn.backends:HybridBackend",
-        "tdnn-ctc": "latticework.models.acoustic.tdnn.backends:TdnnCtcBackend",
-        "torch-ctc": "latticework.models.acoustic.torch_ctc.backend:TorchCtcBackend",
-        "precomputed": "latticework.models.acoustic.ctc:PrecomputedBackend",
-    },
-)
+_BUILT_IN = {
+    "gmm": "latticework.models.acoustic.gmm.backend:GmmBackend",
+    "tandem": "latticework.models.acoustic.tdnn.backends:TandemBackend",
+    "tdnn": "latticework.models.acoustic.tdnn.backends:HybridBackend",
+    "tdnn-ctc": "latticework.models.acoustic.tdnn.backends:TdnnCtcBackend",
+    "torch-ctc": "latticework.models.acoustic.torch_ctc.backend:TorchCtcBackend",
+    "precomputed": "latticework.models.acoustic.ctc:PrecomputedBackend",
+}
+BACKENDS = Registry[AcousticBackend]("backend", "latticework.backends", AcousticBackend, _BUILT_IN)

@@ -28,11 +28,8 @@ class Posteriors:
     def joined(cls, parts: Sequence["Posteriors"], lengths: Sequence[int]) -> "Posteriors":
         """Concatenate the posteriors of utterances with these numbers of frames."""
         starts = offsets_of(np.array(lengths))
-        return cls(
-            np.concatenate([p.frames + start for p, start in zip(parts, starts, strict=False)]),
-            np.concatenate([part.owners for part in parts]),
-            np.concatenate([part.weights for part in parts]),
-        )
+        rows = ((p.frames + n, p.owners, p.weights) for p, n in zip(parts, starts, strict=False))
+        return cls(*map(np.concatenate, zip(*rows, strict=True)))
 
     def take(self, rows: Ints | Flags | slice) -> "Posteriors":
         """Return the selected entries."""

@@ -63,7 +63,6 @@ class Blend:
 
     def log_likelihoods_at(self, features: Floats, frames: Ints, pdfs: Ints) -> Floats:
         """Return the blended log-likelihood of each (frame, pdf) pair."""
-        one, other = (
-            m.log_likelihoods_at(features, frames, pdfs) for m in (self.first, self.second)
-        )
+        one = self.first.log_likelihoods_at(features, frames, pdfs)
+        other = self.second.log_likelihoods_at(features, frames, pdfs)
         return one + self.share * (other - one)

@@ -9,6 +9,8 @@ from latticework.models.lm.neural import NeuralLm
 from latticework.models.lm.ngram.model import Ngrams
 
 Single = LanguageModel | RescoringLm
+Members = list[tuple[Single, float]]
+"""The models of an interpolation, each with its share."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,7 @@ def components(model: Language) -> list[tuple[RescoringLm, float]]:
     return [(m if isinstance(m, RescoringLm) else _UserLm(m), s / total) for m, s in members]
 
 
-def split_neural(
-    model: Language,
-) -> tuple[list[tuple[Single, float]], list[tuple[NeuralLm, float]]]:
+def split_neural(model: Language) -> tuple[Members, list[tuple[NeuralLm, float]]]:
     """Return a model's non-neural members and its neural ones, with their shares as given.
 
     A lone model has the share 1.
@@ -70,7 +70,7 @@ def skipped_fillers(model: Language, fillers: Sequence[str]) -> set[str]:
     return set(fillers) if isinstance(model, NeuralLm) else oov_words(model, fillers)
 
 
-def _members(model: Language) -> list[tuple[Single, float]]:
+def _members(model: Language) -> Members:
     if isinstance(model, Interpolation):
         return list(zip(model.models, model.shares, strict=True))
     return [(model, 1)]

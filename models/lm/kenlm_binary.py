@@ -45,10 +45,8 @@ class KenLm(RescoringLm):
 
     def spelled(self, words: Sequence[str]) -> list[str | None]:
         """Return each word as the model spells it, trying the usual letter cases, or None."""
-        return [
-            next((s for s in (w, w.lower(), w.upper(), w.title()) if s in self._model), None)
-            for w in words
-        ]
+        cases = ((word, word.lower(), word.upper(), word.title()) for word in words)
+        return [next((case for case in forms if case in self._model), None) for forms in cases]
 
     def oov_words(self, words: Sequence[str]) -> set[str]:
         """Return the words that the model lacks in every usual letter case."""

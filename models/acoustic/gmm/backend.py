@@ -108,10 +108,8 @@ class GmmBackend(AcousticBackend):
         """A blend of the search's and the rescoring GMM; or the first, to adapt it again."""
         if self.rescoring_gmm is None:
             return self.search_gmm if self.lattice_adapter else None
-        share = self.model.manifest.decision.rescoring_share
-        return (
-            Blend(self.search_gmm, self.rescoring_gmm, share) if share < 1 else self.rescoring_gmm
-        )
+        gmm, share = self.rescoring_gmm, self.model.manifest.decision.rescoring_share
+        return Blend(self.search_gmm, gmm, share) if share < 1 else gmm
 
     @property
     def pair_scorer(self) -> PairScorer:

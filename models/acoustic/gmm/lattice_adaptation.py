@@ -36,13 +36,10 @@ def reestimate_cmllr(
         stats: list[CmllrFrameStats] = []  # frees those of the round before
         stats += map(partial(CmllrFrameStats.of, gmm), features.unadapted, adapted, speech)
         transform = estimator.fit(CmllrFrameStats.joined([*history, *stats], stride), transform)
-        refines = number == _ROUNDS - 1 and len(history) + len(stats) > 1
-        adapted = [
-            apply_transform(
-                estimator.refined(part, transform) if refines else transform, part.features
-            )
-            for part in stats
-        ]
+        transforms = [transform] * len(stats)
+        if number == _ROUNDS - 1 and len(history) + len(stats) > 1:
+            transforms = [estimator.refined(part, transform) for part in stats]
+        adapted = list(map(apply_transform, transforms, features.unadapted))
     if features.history is not None:
         latest = CmllrFrameStats.joined([*history, *stats]).take(np.s_[-_HISTORY_FRAMES:])
         features.history[:] = [latest]

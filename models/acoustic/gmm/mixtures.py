@@ -12,14 +12,9 @@ from latticework._ragged import offsets_of, ranges
 from latticework._storage import Format, pack_strings, unpack_strings
 from latticework._types import Arrays, Floats, Ints
 from latticework.errors import ModelError
+from latticework.models.acoustic.gmm import precisions as forms
 from latticework.models.acoustic.gmm.kernels import chosen_kernel
-from latticework.models.acoustic.gmm.precisions import (
-    FORMS,
-    Dense,
-    Diagonal,
-    Precisions,
-    of_covariances,
-)
+from latticework.models.acoustic.gmm.precisions import Dense, Diagonal, Precisions
 from latticework.models.acoustic.posteriors import Posteriors
 
 _FORMAT = Format("Gaussian mixture model", 1, ModelError, "Restore the model, or train it again.")
@@ -61,12 +56,10 @@ class Gmm:
     @classmethod
     def from_mixtures(cls, mixtures: Sequence[Mixture]) -> "Gmm":
         """Build a model from one `Mixture` for each pdf."""
-        return cls(
-            offsets_of(np.array([len(mixture.weights) for mixture in mixtures])),
-            np.concatenate([mixture.weights for mixture in mixtures]),
-            np.concatenate([mixture.means for mixture in mixtures]),
-            of_covariances(np.concatenate([mixture.covariances for mixture in mixtures])),
-        )
+        offsets = offsets_of(np.array([len(mixture.weights) for mixture in mixtures]))
+        rows = ((mixture.weights, mixture.means, mixture.covariances) for mixture in mixtures)
+        weights, means, covariances = map(np.concatenate, zip(*rows, strict=True))
+        return cls(offsets, weights, means, forms.of_covariances(covariances))
 
     @property
     def pdfs(self) -> int:
@@ -158,7 +151,7 @@ class Gmm:
         with _FORMAT.open(path) as arrays:
             offsets, weights, means = map(arrays.pop, ("offsets", "weights", "means"))
             if "form" in arrays:
-                precisions = FORMS[unpack_strings(arrays.pop("form"))[0]](**arrays)
+                precisions = forms.FORMS[unpack_strings(arrays.pop("form"))[0]](**arrays)
             elif "factor_codes" in arrays:
                 steps = arrays["factor_steps"].astype(np.float32)
                 precisions = Dense.of_codes(arrays["factor_codes"], steps)

@@ -142,10 +142,8 @@ class TandemBackend(GmmBackend):
     def adapt(self, unadapted: Sequence[Floats]) -> SpeakerFeatures:
         """Adapt the features, and append the network's to them."""
         features = super().adapt(unadapted)
-        extended = [
-            np.hstack([frames, self._reduce(network_features(self.network, frames))])
-            for frames in features.adapted
-        ]
+        added = (self._reduce(network_features(self.network, x)) for x in features.adapted)
+        extended = [np.hstack(pair) for pair in zip(features.adapted, added, strict=True)]
         return replace(features, adapted=extended)
 
     def sizes(self) -> dict[str, int]:

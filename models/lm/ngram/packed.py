@@ -47,17 +47,11 @@ class PackedNgrams(Ngrams):
         while (idle := ~marked[suffixes]).any():
             suffixes[idle] = model.suffixes[suffixes[idle]]
         marks = np.packbits(marked, bitorder="little").view("<i4")
-        values = np.unique(model.costs)
-        return cls(
-            model.vocabulary,
-            _pack_nodes(model, values),
-            values,
-            marks,
-            offsets_of(np.bitwise_count(marks.view("<u4")))[:-1].astype(np.int32),
-            np.append(model.children[states], model.children[-1]),
-            model.backoffs[states],
-            np.searchsorted(states, suffixes).astype(np.int32),
-        )
+        ranks = offsets_of(np.bitwise_count(marks.view("<u4")))[:-1].astype(np.int32)
+        children = np.append(model.children[states], model.children[-1])
+        suffixes = np.searchsorted(states, suffixes).astype(np.int32)
+        values, by_state = np.unique(model.costs), (children, model.backoffs[states], suffixes)
+        return cls(model.vocabulary, _pack_nodes(model, values), values, marks, ranks, *by_state)
 
     @cached_property
     def scorer(self) -> _native.PackedScorer:

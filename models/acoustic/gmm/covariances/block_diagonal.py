@@ -1,14 +1,13 @@
 """Full covariances within runs of neighbouring dimensions (Bell 2010, 3.2.2)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from latticework._types import Ints
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.covariances.statistics import Statistics
-from latticework.models.acoustic.gmm.precisions import Sparse
+from latticework.models.acoustic.gmm.precisions import Precisions, Sparse
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +21,7 @@ class BlockDiagonal(Covariance):
         super().__post_init__()
         self._require(1 <= self.blocks <= 256, "1 to 256 blocks")
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Sparse:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> Sparse:
         """Invert the sample covariances within each block."""
         return within_blocks(statistics, np.arange(statistics.dim) * self.blocks // statistics.dim)
 

@@ -1,7 +1,6 @@
 """Factor analysis: a few factors, and a variance for each dimension (Brand 2007, 3.5)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ class Factor(Ppca):
     rank: int = 2
     steps: int = 40
 
-    def estimate(self, statistics: Statistics, previous: Any) -> LowRank:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> LowRank:
         """Run EM on the covariances, from `previous` or the principal axes of the correlations."""
         self._require(self.rank < statistics.dim, f"a rank below {statistics.dim}")
         self._require(0 <= self.steps <= 100_000, "up to 100,000 steps")

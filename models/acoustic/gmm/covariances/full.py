@@ -2,14 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from latticework._types import Floats
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.covariances.statistics import Statistics
-from latticework.models.acoustic.gmm.precisions import as_diagonals
+from latticework.models.acoustic.gmm.precisions import Precisions, as_diagonals
 
 _MIN_INTENSITY = 1e-3
 _UNITS = ("frame", "stay")
@@ -25,7 +24,7 @@ class Shrinking(Covariance):
     def intensities(self, statistics: Statistics) -> Floats:
         """Return the shrinkage intensity [gaussians]: the diagonal's share."""
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Floats:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> Floats:
         """Shrink each sample covariance by its intensity."""
         return shrunk(statistics.covariances, self.intensities(statistics), statistics.variances)
 

@@ -1,7 +1,6 @@
 """Probabilistic PCA: a few principal axes, and one variance for the rest (Brand 2007, 3.4)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class Ppca(Covariance):
         super().__post_init__()
         self._require(self.rank >= 1, "a positive rank")
 
-    def estimate(self, statistics: Statistics, previous: Any) -> LowRank:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> LowRank:
         """Return the maximum-likelihood solution, which has a closed form."""
         self._require(self.rank < statistics.dim, f"a rank below {statistics.dim}")
         return LowRank.of_loadings(*principal_axes(statistics.regular, self.rank))

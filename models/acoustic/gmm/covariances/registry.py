@@ -24,13 +24,9 @@ OURS = {
     "smoothed-full": "smoothed_full:SmoothedFull",
     "full": "full:Full",
 }
-_KINDS = Registry[Covariance](
-    "kind of covariance",
-    "latticework.covariances",
-    Covariance,
-    {name: f"{__package__}.{place}" for name, place in OURS.items()},
-    InputError,
-)
+_PLACES = {name: f"{__package__}.{place}" for name, place in OURS.items()}
+_GROUP = "latticework.covariances"
+_KINDS = Registry[Covariance]("kind of covariance", _GROUP, Covariance, _PLACES, InputError)
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -48,7 +44,7 @@ def find_kind(written: str, **defaults: float) -> Covariance:
         try:
             options[key] = _TRUTHS[text.lower()] if types[key] is bool else types[key](text)
         except (KeyError, ValueError):
-            known = ", ".join(f"{key}={wanted.__name__.upper()}" for key, wanted in types.items())
+            known = ", ".join(f"{key}={hint.__name__.upper()}" for key, hint in types.items())
             raise InputError(
                 f"'{option}' is not an option of '{name}'. It takes {known}."
             ) from None

@@ -1,7 +1,6 @@
 """Diagonal covariances after a transform that a class of Gaussians shares (Bell 2010, 3.3.2)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from latticework.models.acoustic.gmm.covariances import classes as tying
 from latticework.models.acoustic.gmm.covariances.classes import CLASSES, class_means
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.covariances.statistics import Statistics
-from latticework.models.acoustic.gmm.precisions import Transformed
+from latticework.models.acoustic.gmm.precisions import Precisions, Transformed
 
 _DAMPING = 0.02  # Gaussians with the same variances leave a rotation undecided
 _TOLERANCE = 1e-6
@@ -31,7 +30,7 @@ class SemiTied(Covariance):
         self._require(self.classes in choices, f"classes as one of {', '.join(choices)}")
         self._require(0 <= self.steps <= 10_000, "up to 10,000 steps")
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Transformed:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> Transformed:
         """Fit a transform for each class, keeping the classes of `previous` if there is one."""
         if isinstance(previous, Transformed):
             return self._fit(statistics, previous.classes, previous.transforms.astype(np.float64))

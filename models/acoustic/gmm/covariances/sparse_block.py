@@ -1,14 +1,13 @@
 """Blocks that each Gaussian finds among its most correlated dimensions (Brand 2007, 3.3)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from latticework.models.acoustic.gmm.covariances.block_diagonal import within_blocks
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.covariances.statistics import Statistics
-from latticework.models.acoustic.gmm.precisions import Sparse
+from latticework.models.acoustic.gmm.precisions import Precisions, Sparse
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +24,7 @@ class SparseBlock(Covariance):
         valid = self.block >= 1 and 0 <= self.threshold <= 1
         self._require(valid, "a positive block, and a threshold from 0 to 1")
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Sparse:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> Sparse:
         """Join the most correlated dimensions into blocks, and invert within them.
 
         Later passes keep the blocks, since a greedy search could find worse ones.

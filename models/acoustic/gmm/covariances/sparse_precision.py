@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from latticework import _native
 from latticework._types import Floats
 from latticework.models.acoustic.gmm.covariances.kind import Covariance, Split
 from latticework.models.acoustic.gmm.covariances.statistics import Statistics
-from latticework.models.acoustic.gmm.precisions import Sparse, outer_squares
+from latticework.models.acoustic.gmm.precisions import Precisions, Sparse, outer_squares
 
 _PENALTIES = (0.5, 0.35, 0.25, 0.18, 0.125, 0.09, 0.06, 0.04, 0.03, 0.02, 0.01, 0.005)
 _TOLERANCE = 1e-5
@@ -56,7 +56,7 @@ class SparsePrecision(Covariance):
             best = fit, penalty
         return replace(self, penalty=best[1])
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Sparse:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> Sparse:
         """Run the graphical lasso, with the penalty or within the shared structure."""
         dim = statistics.dim
         if self.structure == "lasso":

@@ -1,7 +1,6 @@
 """One variance for all dimensions (Brand 2007)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ class Spherical(Covariance):
 
     uses_covariances = False
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Subspace:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> Subspace:
         """Average each Gaussian's variances, and return a subspace of one matrix."""
         variances = statistics.variances.mean(axis=1, keepdims=True)
         return Subspace(1 / variances, np.eye(statistics.dim)[None], statistics.means.mean(axis=0))

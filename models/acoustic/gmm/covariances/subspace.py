@@ -2,14 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from latticework._types import Floats
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.covariances.statistics import Statistics
-from latticework.models.acoustic.gmm.precisions import Subspace, basis_matrices
+from latticework.models.acoustic.gmm.precisions import Precisions, Subspace, basis_matrices
 
 _SCORER_WIDTH = 256
 _COEFFICIENT_STEPS = 2  # for each step of the basis
@@ -43,7 +42,7 @@ class SubspaceKind(Covariance):
     ) -> Floats:
         """Return an ascent direction for the basis, from the gradients [gaussians, dim, dim]."""
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Subspace:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> Subspace:
         """Update the coefficients and the basis in turn, from `previous` if there is one."""
         room = _SCORER_WIDTH - statistics.dim
         shares = statistics.occupancy / statistics.occupancy.sum()

@@ -1,7 +1,6 @@
 """One full covariance for each class of Gaussians (Bell 2010, eq. 3.25)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class Tied(Covariance):
         super().__post_init__()
         self._require(self.classes in CLASSES, f"classes as one of {', '.join(CLASSES)}")
 
-    def estimate(self, statistics: Statistics, previous: Any) -> Transformed:
+    def estimate(self, statistics: Statistics, previous: Precisions | None) -> Transformed:
         """Pool the sample covariances within each class."""
         classes = classes_of(statistics, self.classes)
         shared = class_means(statistics.regular, classes, statistics.occupancy)
