@@ -44,8 +44,9 @@ def span_of(backend: AcousticBackend, start: int, samples: int, channel: int | N
 
 
 def vad_of(backend: AcousticBackend) -> Vad:
-    """Return the voice activity detector that the model's manifest names."""
-    return VADS.find(backend.model.manifest.vad)(backend.sample_rate)
+    """Return the voice activity detector that the model's manifest names, made once for it."""
+    model = backend.model
+    return model.once("the VAD", lambda: VADS.find(model.manifest.vad)(backend.sample_rate))
 
 
 def pending_segments(
@@ -87,9 +88,8 @@ def speaker_windows(
     Channels that are kept apart count as different speakers.
     """
     size = round(_WINDOW_SECONDS / SHIFT_SECONDS)
-    for _, run in groupby(
-        segments, lambda s: s.span.channel is None or (s.recording, s.span.channel)
-    ):
+    speakers = groupby(segments, lambda s: s.span.channel is None or (s.recording, s.span.channel))
+    for _, run in speakers:
         waiting, ends = list[PendingSegment[Owner]](), list[int]()
         for segment in run:
             waiting.append(segment)
