@@ -29,5 +29,12 @@ class Vad(ABC):
 
 
 VADS = Registry[Vad](
-    "VAD", "latticework.vads", Vad, {"energy": "latticework.frontend.vad.energy:EnergyVad"}
+    "VAD",
+    "latticework.vads",
+    Vad,
+    {
+        "energy": "latticework.frontend.vad.energy:EnergyVad",
+        "gated": "latticework.frontend.vad.neural:GatedVad",
+        "neural": "latticework.frontend.vad.neural:NeuralVad",
+    },
 )

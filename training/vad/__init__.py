@@ -1,0 +1,1 @@
+"""The recipe of the bundled neural VAD: `python -m latticework.training.vad --help`."""
