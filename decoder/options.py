@@ -9,6 +9,7 @@ from latticework.errors import Cancelled, InputError
 from latticework.models.settings import Preset, Rule, Weights
 
 Passes = Literal["first", "acoustic", "language", "all"]
+Task = Literal["transcribe", "translate"]
 Channels = Literal["mix", "separate"]
 
 MAX_NBEST = 1000
@@ -35,6 +36,12 @@ class Options:
     """Added to the log-probability of each hotword, on top of its usual bonus."""
     phrases: Sequence[str] = ()
     """The only phrases that can be recognised. Any other speech gives `[unk]`."""
+    language: str | None = None
+    """The ISO code of the speech's language. A multilingual model detects it if it is not given."""
+    task: Task = "transcribe"
+    """`translate` gives English text for speech in any language. Only Whisper can do that."""
+    prompt: str = ""
+    """Text that Whisper takes for what was said before, and whose style and names it follows."""
     channels: Channels = "mix"
     """Whether to mix the channels, or to transcribe each apart."""
     nbest: int = 0
@@ -50,8 +57,8 @@ class Options:
 
     def __post_init__(self) -> None:
         rule = self.decision or "best-path"
-        choices = self.preset, self.passes, self.channels, rule
-        for value, kind in zip(choices, (Preset, Passes, Channels, Rule), strict=True):
+        choices = self.preset, self.passes, self.channels, self.task, rule
+        for value, kind in zip(choices, (Preset, Passes, Channels, Task, Rule), strict=True):
             if value not in get_args(kind):
                 raise InputError(f"'{value}' is not a choice here. Give one of {get_args(kind)}.")
         Weights().updated(self.lm_weight, self.word_penalty)

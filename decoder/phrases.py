@@ -35,6 +35,11 @@ def read_phrases(path: Path | None) -> list[str]:
     return phrases
 
 
+def without_pronunciations(phrase: str) -> str:
+    """Return a phrase's words alone, for a model that has no phones."""
+    return " ".join(word for word, _ in _WORD.findall(phrase))
+
+
 def written_words(phrase: str) -> list[str]:
     """Split a phrase into words, each with the pronunciations that follow it."""
     return [match[0] for match in _WORD.finditer(phrase)]
@@ -139,7 +144,7 @@ class Pronouncer:
     def _listed(self, word: str) -> list[Pronunciation]:
         with self._loading:
             lexicon = self._lexicon or self._model.lexicon
-            [name] = lexicon.spelled([word])
+            name = next(filter(None, lexicon.spelled([word, bare_word(word)])), None)
         return list(lexicon.entries[name]) if name else []
 
     def _run_g2p(self, word: str) -> tuple[Pronunciation, ...]:

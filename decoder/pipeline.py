@@ -1,6 +1,7 @@
 """The one way from a speaker's features to words: the first pass, the other passes, a decision."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,14 +11,15 @@ from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.interface import PassContext
 from latticework.decoder.passes.order import complete_first_pass, run_passes
-from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder
-from latticework.decoder.search.graph_search import graph_search
+from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder, first_pass_of
 from latticework.decoder.speaker import span_of
 from latticework.decoder.transcript import Segment
 from latticework.errors import InputError
 from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
 from latticework.models.model import Model
 from latticework.models.settings import Decision
+
+_SURE_SECONDS = 8
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,6 @@ class Pipeline:
     first_pass: FirstPass
     context: PassContext
     decision: Decision
-    rescorable: bool = True
-    """False if no other model can account for the first pass's costs, which then stay merged."""
     clean_only: bool = False
     """True if a caller's own acoustic model is used, which knows only the clean set's features."""
 
@@ -37,8 +37,7 @@ class Pipeline:
     def of(cls, model: Model, options: Options, first_pass: FirstPass | None = None) -> "Pipeline":
         """Return the pipeline that uses the model's own parts."""
         context = PassContext(options, model, model.quick_rescoring_lm)
-        rescorable = model.search_language_part is not None
-        return cls(model, first_pass or graph_search(model), context, model.decision, rescorable)
+        return cls(model, first_pass or first_pass_of(model), context, model.decision)
 
     def with_context(self, **changes: Any) -> "Pipeline":
         """Return the pipeline with some fields of its passes' context replaced."""
@@ -48,22 +47,31 @@ class Pipeline:
         """Return the backend's variant for the recording condition of these static features."""
         return self.model.backend if self.clean_only else self.model.backend.for_speech(statics)
 
-    def decode(self, features: SpeakerFeatures, spans: Sequence[Span] = ()) -> list[Segment]:
-        """Recognise one speaker's segments, which lie at these `spans` of their recordings."""
+    def decode(
+        self, features: SpeakerFeatures, spans: Sequence[Span] = (), recordings: Sequence[int] = ()
+    ) -> list[Segment]:
+        """Recognise one speaker's segments, which lie at these `spans` of these `recordings`."""
 
-        def first_pass(row: int) -> Lattice:
-            decoder = self.first_pass.start(features.backend, self.context.options)
+        def first_pass(row: int, options: Options = self.context.options) -> Lattice:
+            decoder = self.first_pass.start(features.backend, options)
             decoder.advance(features.adapted[row], last=True)
             return self.finish(decoder, spans[row] if spans else span_of(features.backend, 0, 0))
 
-        return self.decide(helped_map(first_pass, range(len(features.adapted))), features)
+        lattices = helped_map(first_pass, range(len(features.adapted)))
+        for row, language in _doubtful_languages(lattices, recordings):
+            lattices[row] = first_pass(row, replace(self.context.options, language=language))
+        return self.decide(lattices, features)
 
     def finish(self, decoder: UtteranceDecoder, span: Span) -> Lattice:
         """End an utterance's search, and return its first-pass lattice."""
         lattice, scores = decoder.finish(span)
-        if not self.rescorable or (self.model.whole_sentences_only and not lattice.complete):
+        if not self.first_pass.separable or (
+            self.model.whole_sentences_only and not lattice.complete
+        ):
             return lattice
-        context = self.context if scores is None else replace(self.context, scores=scores)
+        context = self.context
+        if scores is not None:
+            context = replace(context, hotwords=self.first_pass.hotwords, scores=scores)
         return complete_first_pass(lattice, context)
 
     def decide(self, lattices: Sequence[Lattice], features: SpeakerFeatures) -> list[Segment]:
@@ -76,4 +84,22 @@ class Pipeline:
             if isinstance(result, InputError):
                 raise result
             stages[row] = result
-        return [Segment.of(passes, context.options, self.decision) for passes in stages]
+        stated = self.model.manifest.provenance.get("language")
+        segments = (Segment.of(passes, context.options, self.decision) for passes in stages)
+        return [replace(segment, language=segment.language or stated) for segment in segments]
+
+
+def _doubtful_languages(
+    lattices: Sequence[Lattice], recordings: Sequence[int]
+) -> Iterator[tuple[int, str]]:
+    """Yield each short segment whose language is not its recording's, with the recording's.
+
+    A few seconds are too little to detect a language by. Longer segments may really differ.
+    """
+    samples = defaultdict[int, Counter[str]](Counter)
+    for lattice, recording in zip(lattices, recordings, strict=False):
+        samples[recording][lattice.language] += lattice.span.samples
+    for row, (lattice, recording) in enumerate(zip(lattices, recordings, strict=False)):
+        [(usual, _)] = samples[recording].most_common(1)
+        if lattice.language != usual and lattice.span.samples < _SURE_SECONDS * lattice.span.rate:
+            yield row, usual

@@ -9,12 +9,10 @@ from typing import Any, cast
 from latticework._types import Floats, PathLike, Seconds
 from latticework.decoder import speaker
 from latticework.decoder.alignment.word_times import WordTimeAligner
-from latticework.decoder.hotwords import Hotwords
 from latticework.decoder.options import Options
-from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.search.graph_search import GraphSearch, graph_search
-from latticework.decoder.search.phrase_grammar import phrase_search
+from latticework.decoder.search.first_pass import first_pass_of
+from latticework.decoder.search.graph_search import GraphSearch
 from latticework.decoder.speaker import PendingSegment, Source, rate_warnings, span_of
 from latticework.decoder.streaming.stream import DEFAULT_PAUSE, Stream
 from latticework.decoder.transcript import Segment, Transcript
@@ -79,20 +77,21 @@ class Recognizer:
                     f"The acoustic model has {custom.pdfs} pdfs, and the HMMs of "
                     f"{model.folder} have {model.backend.pdfs}. Use one trained for them."
                 )
-        search = graph_search(model)
-        self._search = replace(search, search_model=search_model, beams=beams or search.beams)
-        pipeline = Pipeline.of(model, Options(), self._search)
-        if not pipeline.rescorable and (language_model or rescoring_model):
+        first_pass = first_pass_of(model, search_model, beams)
+        if rescoring_model is not None and not first_pass.separable:
             raise ModelError(
-                f"{model.folder}: was imported, so it has only a first pass. Write its lattices, "
-                "and rescore those with --old-lm."
+                f"{model.folder}: was imported or has no frames, so it has only a first pass. "
+                "Write its lattices, and rescore those."
             )
-        context = replace(pipeline.context, rescoring_model=rescoring_model)
-        clean_only = search_model is not None or rescoring_model is not None
-        pipeline = replace(pipeline, context=context.with_language(language_model))
-        self._default = replace(pipeline, clean_only=clean_only)
+        pipeline = Pipeline.of(model, Options(), first_pass)
+        context = pipeline.context.with_language(language_model)
+        self._default = replace(
+            pipeline,
+            first_pass=first_pass.with_language(context.language or language_model),
+            context=replace(context, rescoring_model=rescoring_model),
+            clean_only=search_model is not None or rescoring_model is not None,
+        )
         self._word_times = None if timing_model is None else WordTimeAligner(Model.of(timing_model))
-        self._pronouncer = Pronouncer(model)
         self._customized = lru_cache(_LISTS_KEPT)(self._customize)
 
     def transcribe(
@@ -152,26 +151,26 @@ class Recognizer:
         """Do now what a first call would: compile these options' lists, or load what any needs."""
         if options is not None:
             self._pipeline(options)
-        elif self._default.rescorable:
-            self._pronouncer.pronounce("?")
-            oov_words(self.model.quick_search_language, ["?"])
+        else:
+            self._default.first_pass.warm_up()
             if language := self._default.context.language:
                 oov_words(language, ["?"])
 
     def _pipeline(self, options: Options) -> Pipeline:
+        self._default.first_pass.check(options)
         lists = tuple(options.hotwords), tuple(options.phrases)
         return self._customized(*lists, options.hotword_boost).with_context(options=options)
 
     def _customize(
         self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float
     ) -> Pipeline:
-        search, parse = self._search, self._pronouncer.parse
-        if phrases:  # no other model knows their garbage scores, so they get no other pass
-            search = phrase_search(search, self.model.backend, parse(phrases))
-            return replace(self._default, first_pass=search, rescorable=False, decision=Decision())
+        first_pass = self._default.first_pass
+        if phrases:  # MBR could break a phrase
+            return replace(
+                self._default, first_pass=first_pass.confined(phrases), decision=Decision()
+            )
         if hotwords:
-            compiled = Hotwords(search.topology, search.beams, parse(hotwords), boost)
-            return self._default.with_context(hotwords=compiled)
+            return replace(self._default, first_pass=first_pass.favoring(hotwords, boost))
         return self._default
 
     def _transcribe_each(
@@ -184,7 +183,8 @@ class Recognizer:
         for window in speaker.speaker_windows(chain.from_iterable(pending)):
             statics = [segment.static for segment in window]
             features = pipeline.backend_for(statics).prepare(statics)
-            segments = pipeline.decode(features, [segment.span for segment in window])
+            spans = [segment.span for segment in window]
+            segments = pipeline.decode(features, spans, [segment.recording for segment in window])
             if self._word_times:
                 segments = self._word_times.retime(segments, window)
             for waiting, segment in zip(window, segments, strict=True):

@@ -64,7 +64,9 @@ def pending_segments(
             yield block
 
     for channel in range(recording.channels) if options.channels == "separate" else [None]:
-        for speech in speech_segments(blocks(channel), vad_of(backend)):
+        for speech in speech_segments(
+            blocks(channel), vad_of(backend), backend.max_segment_seconds
+        ):
             samples, static = speech.samples, backend.frontend.static_features(speech.samples)
             span = span_of(backend, speech.start, len(samples), channel)
             yield PendingSegment(owner, id(owner), span, static, samples if keep_samples else None)

@@ -1,9 +1,12 @@
 """The result of recognition: words with times and confidences, read off lattices."""
 
 import heapq
+import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from latticework._text import UNSPACED_MARKS
 from latticework._types import Seconds
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.words import PathReader, Word, decided_text, decided_words
@@ -43,6 +46,8 @@ class Segment:
     trace: tuple[tuple[str, str], ...] = ()
     """The name of each pass, and the text after it."""
     lattice: Lattice | None = field(default=None, repr=False, compare=False)
+    language: str | None = None
+    """The ISO code of its language, if the model knows it."""
 
     @property
     def text(self) -> str:
@@ -69,8 +74,8 @@ class Segment:
             ranked += (other for other in others if other.text != ranked[0].text)
         times = span.seconds(0), (span.start + span.samples) / span.rate
         extras = tuple(ranked[: options.nbest]), tuple(trace)
-        last = lattice if options.keep_lattices else None
-        return cls(*times, ranked[0].words, span.channel, lattice.complete, *extras, last)
+        last = lattice if options.keep_lattices else None, lattice.language or None
+        return cls(*times, ranked[0].words, span.channel, lattice.complete, *extras, *last)
 
 
 @dataclass(frozen=True)
@@ -101,6 +106,14 @@ class Transcript:
     def text(self) -> str:
         """The words, with spaces between them."""
         return text_of(self.words)
+
+    @property
+    def language(self) -> str | None:
+        """The ISO code of the language that most of the speech is in, if the model knows it."""
+        seconds = Counter[str | None]()
+        for segment in self.segments:
+            seconds[segment.language] += round(1000 * (segment.end - segment.start))
+        return max(seconds, key=seconds.__getitem__, default=None)
 
     @property
     def complete(self) -> bool:
@@ -135,6 +148,7 @@ class Transcript:
         return list(distinct.values())
 
 
+_NEEDLESS_SPACE = re.compile(f"(?<=[{UNSPACED_MARKS}]) ")
 _INCOMPLETE = (
     "no path reached the end of a sentence, so this is the best partial one. The audio may stop in "
     "the middle of a word."
@@ -142,5 +156,5 @@ _INCOMPLETE = (
 
 
 def text_of(words: Iterable[Word]) -> str:
-    """Join words with spaces."""
-    return " ".join(word.word for word in words)
+    """Join words with spaces, except after Chinese or Japanese punctuation."""
+    return _NEEDLESS_SPACE.sub("", " ".join(word.word for word in words))

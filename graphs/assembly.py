@@ -12,6 +12,7 @@ from latticework._text import WordIndex, some
 from latticework.errors import InputError
 from latticework.graphs.compiled import compile_graph, graph_name
 from latticework.graphs.stages import Stage
+from latticework.graphs.topology.interface import topology_of
 from latticework.models import parts
 from latticework.models.cache import COMPILED
 from latticework.models.lexicon import Lexicon
@@ -29,6 +30,8 @@ _log = logging.getLogger(__name__)
 
 def compile_in_place(model: Model) -> list[Stage]:
     """Compile a model's graph into its folder, and return the size of each stage."""
+    if not topology_of(model).stages:
+        return []
     return compile_graph(model, model.folder / COMPILED / graph_name(model))
 
 

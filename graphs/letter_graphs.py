@@ -4,7 +4,17 @@ The decoder's tokens are composed with these graphs as it searches (`native/sear
 A word is spelled in folded letters and ends in a delimiter, so case and punctuation do not matter.
 """
 
-from latticework.graphs.fst.array_fst import ArrayFst, Arcs, arcs, joined
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from latticework import _native
+from latticework._ragged import offsets_of, ranges
+from latticework._types import Floats, Ints
+from latticework.graphs.fst.array_fst import Arcs, ArrayFst, arcs, joined
+from latticework.graphs.memory import check_memory
+from latticework.graphs.word_trees import tree_arcs
+from latticework.models.lexicon import PronunciationTable
 
 Spell = Callable[[Iterable[str]], tuple[Ints, Ints]]
 """Gives the offsets and the letters of some texts."""

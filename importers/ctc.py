@@ -8,7 +8,7 @@ from latticework._text import reading
 from latticework._types import PathLike, Seconds
 from latticework.errors import InputError
 from latticework.importers.graph_build import build_graph
-from latticework.models.acoustic.torch_ctc.conversion import bare_model, cached_folder
+from latticework.models.acoustic.torch_ctc.conversion import bare_model, ctc_folder
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.model import Model
 from latticework.models.tokens import BLANK, Tokens
@@ -45,6 +45,4 @@ def ctc_model(
 
     with reading(lm):
         status = os.stat(lm)  # noqa: PTH116
-    return Model(
-        cached_folder((bare, Path(lm).resolve(), status.st_size, status.st_mtime_ns), fill)
-    )
+    return Model(ctc_folder((bare, Path(lm).resolve(), status.st_size, status.st_mtime_ns), fill))

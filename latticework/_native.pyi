@@ -4,6 +4,7 @@ A cost is a negative natural log-probability. Invalid arrays raise ValueError.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from latticework._types import Arrays, Floats, Ints
 

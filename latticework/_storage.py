@@ -21,7 +21,15 @@ from latticework._atomic import atomic_file
 from latticework._types import Arrays
 from latticework.errors import LatticeworkError
 
-_DTYPES = {"U8": "u1", "I8": "i1", "I16": "<i2", "I32": "<i4", "I64": "<i8", "F16": "<f2", "F32": "<f4"}
+_DTYPES = {
+    "U8": "u1",
+    "I8": "i1",
+    "I16": "<i2",
+    "I32": "<i4",
+    "I64": "<i8",
+    "F16": "<f2",
+    "F32": "<f4",
+}
 _MEMBER_BYTES = 1024  # opening a member costs as much as reading this
 _BAD_BYTES = (EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, MemoryError)
 _BAD_HEADER = (SyntaxError, tokenize.TokenError)  # NumPy parses an array's header as Python

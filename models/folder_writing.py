@@ -2,13 +2,15 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from latticework._atomic import atomic
 from latticework.errors import ModelError
-from latticework.models.cache import COMPILED
+from latticework.models import parts
+from latticework.models.cache import COMPILED, cached, compiled_name
 from latticework.models.folder import file_checksum
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.parts import PARTS, SUSPECTS
@@ -55,3 +57,22 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     files = (path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != ".")
     checksums = {f.name: file_checksum(f) for f in files if f.name not in (MANIFEST, SUSPECTS)}
     with_plugin_names(replace(manifest, checksums=checksums)).write(folder / MANIFEST)
+
+
+def cached_folder(kind: str, inputs: object, fill: Callable[[Path], Manifest]) -> Path:
+    """Return the cached model folder for these inputs. If it is missing, `fill` writes it."""
+
+    def build(path: Path) -> None:
+        shutil.rmtree(path, ignore_errors=True)
+        with atomic(path) as folder:
+            folder.mkdir()
+            write_manifest(folder, fill(folder))
+
+    def check_complete(path: Path) -> Path:
+        """Return the folder, unless a file that it links to has been removed."""
+        if not ((path / MANIFEST).exists() and all(file.exists() for file in path.iterdir())):
+            raise ModelError(f"{path}: is incomplete. Delete it, and it is made again.")
+        return path
+
+    name = compiled_name(kind, inputs, suffix="model")
+    return cached(parts.BUNDLED / parts.DEFAULT_MODEL, name, build, check_complete)

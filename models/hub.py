@@ -32,7 +32,7 @@ def is_pretrained(model: PathLike) -> bool:
 
 def pretrained_folder(model: PathLike) -> Path:
     """Return a model's folder, asking the hub only if it has not been downloaded."""
-    require_extra(name := os.fspath(model))
+    name = os.fspath(model)
     folder = Path(name) if Path(name).is_dir() else _download(name)
     if not _has_weights(folder):
         raise ModelError(
@@ -92,13 +92,25 @@ def _has_weights(folder: Path) -> bool:
     return any(folder.glob("model*.safetensors"))
 
 
+def _already_downloaded(name: str) -> Path | None:
+    """Find a whole snapshot by the cache's documented layout, since the client is slow to import."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "huggingface"
+    home = Path(os.environ.get("HF_HOME") or cache) / "hub"
+    root = os.environ.get("HF_HUB_CACHE") or os.environ.get("HUGGINGFACE_HUB_CACHE") or home
+    repository = Path(root).expanduser() / f"models--{name.replace('/', '--')}"
+    with suppress(OSError, ValueError):
+        folder = repository / "snapshots" / (repository / "refs" / "main").read_text().strip()
+        whole = all(map(Path.exists, folder.iterdir())) and (folder / HUB_CONFIG).exists()
+        if whole and _has_weights(folder) and not any(repository.glob("blobs/*.incomplete")):
+            return folder
+    return None
+
+
 def _download(name: str) -> Path:
+    if folder := _already_downloaded(name):
+        return folder
     from huggingface_hub import snapshot_download
 
-    with suppress(Exception):
-        folder = Path(snapshot_download(name, allow_patterns=_FILES, local_files_only=True))
-        if _has_weights(folder):
-            return folder
     _log.info("Fetching %s from Hugging Face. This happens once.", name)
     try:
         return Path(snapshot_download(name, allow_patterns=_FILES))

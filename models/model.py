@@ -1,8 +1,11 @@
 """`Model`, the public face of a model folder. It alone may ask which kind of model it holds."""
 
+import json
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 
 from latticework._types import Floats, PathLike
@@ -19,9 +22,12 @@ from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.settings import Weights
 from latticework.models.tokens import Tokens
 
+_CONVERTERS = {"whisper": "whisper"}
+"""By a Hugging Face model's type, the backend that converts it. Any other is taken for CTC."""
+
 
 class Model(LanguageParts):
-    """A model: a bundled one's name, a folder, or a Hugging Face CTC model's name or folder.
+    """A model: a bundled one's name, a folder, or a Hugging Face model's name or folder.
 
     Its files are checked against the manifest's checksums, and loaded when first used.
     """
@@ -162,6 +168,17 @@ def seal(folder: Path, manifest: Manifest) -> Model:
     return Model(folder)
 
 
+def _converted(model: PathLike) -> Path:
+    """Return the folder that a Hugging Face model is converted into, once, in the cache."""
+    source, kind = hub.pretrained_folder(model), None
+    with suppress(OSError, ValueError, TypeError):  # the converter reports a damaged file
+        kind = dict(json.loads((source / parts.HUB_CONFIG).read_bytes())).get("model_type")
+    module = import_module(
+        f"latticework.models.acoustic.{_CONVERTERS.get(str(kind), 'torch_ctc')}.conversion"
+    )
+    return Path(module.convert(model, source))
+
+
 def _locate(model: PathLike) -> Path:
     """Find the folder. A bundled model's name always means that model, never a local folder."""
     bundled = sorted(path.parent.name for path in parts.BUNDLED.glob(f"*/{MANIFEST}"))
@@ -170,11 +187,9 @@ def _locate(model: PathLike) -> Path:
     if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
         return Path(model)
     if hub.is_pretrained(model):
-        from latticework.models.acoustic.torch_ctc.conversion import pretrained_model
-
-        return pretrained_model(model)
+        return _converted(model)
     raise ModelError(
         f"{model}: is not a model: there is no {MANIFEST} there. Give a folder that "
-        f"'latticework train' finished, a Hugging Face CTC model, or a bundled model: "
+        f"'latticework train' finished, a Whisper or CTC model from Hugging Face, or a bundled model: "
         f"{', '.join(bundled)}."
     )

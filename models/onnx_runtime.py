@@ -1,5 +1,12 @@
 """Opens ONNX graphs in ONNX Runtime, which only the models that need it import."""
 
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from latticework.errors import ModelError
+from latticework.models import parts
+
 
 def open_session(path: Path) -> Any:
     """Return a session that runs on its caller's thread, so that jobs do not change results."""

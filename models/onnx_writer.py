@@ -61,7 +61,9 @@ class GraphWriter:
         """Add an operator with one result. An input that is not a name becomes a constant."""
         return self.several(1, operator, *inputs, **attributes)[0]
 
-    def several(self, count: int, operator: str, *inputs: ArrayLike, **attributes: Any) -> list[str]:
+    def several(
+        self, count: int, operator: str, *inputs: ArrayLike, **attributes: Any
+    ) -> list[str]:
         """Add an operator with several results."""
         names = [value if isinstance(value, str) else self.constant(value) for value in inputs]
         results = [f"n{len(self._nodes)}.{n}" for n in range(count)]

@@ -1,9 +1,33 @@
 """The graphs that guide the token search: a grammar, a list of hotwords, or an n-gram model."""
 
-from latticework.graphs.fst.array_fst import ArrayFst, arcs
-from latticework.graphs.letter_graphs import DELIMITER, letter_fst, native_graph, with_wildcards, word_loop
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, islice, product
+from typing import Any
 
-from itertools import product
+import numpy as np
+
+from latticework import _native
+from latticework._text import fold
+from latticework.decoder.alignment.numbers import Numbers, has_numbers
+from latticework.decoder.alignment.verbalizer import Verbalizer
+from latticework.decoder.phrases import UNKNOWN
+from latticework.graphs.fst.array_fst import ArrayFst, arcs
+from latticework.graphs.letter_graphs import (
+    DELIMITER,
+    letter_fst,
+    native_graph,
+    with_wildcards,
+    word_loop,
+)
+from latticework.models.acoustic.whisper.vocabulary import Vocabulary
+from latticework.models.lm.combination import Language, as_ngrams, components, written_oov_cost
+from latticework.models.lm.interface import MARKERS, SENTENCE_END
+from latticework.models.settings import Weights
+
 _E = lambda n, d: float(os.environ.get(n, d))
 # Costs are in the network's own natural logarithms.
 _UNKNOWN_COST, _UNKNOWN_LETTER_COST = _E("W_UNK", 9.0), 0.2
@@ -26,6 +50,8 @@ class Guide:
     """The n-gram models that are composed on the fly, in their native form."""
     weight: float = 0.0
     oov_cost: float = 0.0
+    language: Language | None = None
+    """The model that those came from, which then gives the lattice its language costs."""
 
 
 def written_forms(word: str, languages: Sequence[str]) -> dict[str, float]:
@@ -53,7 +79,9 @@ def _digits_by_word(language: str) -> dict[str, dict[str, float]]:
     numbers, digits = Numbers(language), dict[str, dict[str, float]]()
     for value in _NUMBER_WORDS:
         for word in numbers.cardinals(str(value)):
-            digits.setdefault(word, {str(value): 0.0, **({str(value // 10): 1.0} if value > 19 else {})})
+            digits.setdefault(
+                word, {str(value): 0.0, **({str(value // 10): 1.0} if value > 19 else {})}
+            )
     if language == "en":
         digits |= {"oh": {"0": 0.5}, "hundred": {"00": 0.0}, "thousand": {"000": 0.0}}
     return digits
@@ -129,4 +157,4 @@ def ngram_guide(
     fst = letter_fst(vocabulary.spell, spellings, word_loop(costs[:-1]))
     fst = with_wildcards(fst, arcs(0, 0, 0, len(words) + 1, costs[-1]), 0, several=False)
     graph = native_graph(fst, 1, np.append(0, unigrams).astype(np.float32))
-    return Guide(graph, 10 * weights.lm_weight, (), forms, weights.lm_weight, oov_cost)
+    return Guide(graph, 10 * weights.lm_weight, (), forms, weights.lm_weight, oov_cost, language)

@@ -112,6 +112,8 @@ def _header(lattice: Lattice, describe: Callable[[NDArray[Any]], object]) -> dic
     """Return a lattice as JSON values, with each column replaced by `describe` of it."""
     names = "words", "phones", "complete", "hmms", "new_words", "merged", "notes"
     header = {name: getattr(lattice, name) for name in names}
+    if lattice.written:
+        header |= {"written": True, "language": lattice.language}
     header |= {"weights": asdict(lattice.weights), "span": asdict(lattice.span)}
     return header | {"columns": {name: describe(c) for name, c in _arrays(lattice).items()}}
 
@@ -139,6 +141,7 @@ def _lattice(header: dict[str, Any]) -> Lattice:
     values |= {name: bool(header[name]) for name in ("complete", "merged")}
     values |= {"weights": Weights(**header["weights"]), "span": Span(**span)}
     values |= {"hmms": str(header["hmms"]), "frames": arrays["frames"]}
+    values |= {"written": bool(header.get("written")), "language": str(header.get("language", ""))}
     arcs, alignment = _columns(LatticeArcs, arrays, ""), _columns(Alignment, arrays, "alignment.")
     lattice = Lattice(arcs=arcs, alignment=alignment, **values)
     _check(lattice)
@@ -156,7 +159,8 @@ def _check(lattice: Lattice) -> None:
     """Raise ValueError unless the lattice is consistent, since it may come from anyone."""
     arcs, alignment, span = lattice.arcs, lattice.alignment, lattice.span
     lattice.topology.forward(lattice.costs, False)
-    texts = [*lattice.words, *lattice.phones, *lattice.new_words, *lattice.notes, lattice.hmms]
+    texts = [*lattice.words, *lattice.phones, *lattice.new_words, *lattice.notes]
+    texts += [lattice.hmms, lattice.language]
     if pack_strings(texts).tobytes().count(b"\n") != len(texts):
         raise ValueError("a word holds a line end")
     if not (

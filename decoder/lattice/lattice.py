@@ -104,6 +104,13 @@ class Lattice:
     """True if the language costs are inside `arcs.graph`, as Kaldi keeps them."""
     notes: tuple[str, ...] = ("",)
     """Fields of an SLF file that only pass through, such as ` W=<s> v=1`."""
+    written: bool = False
+    """Whether its words have capitals and punctuation, and come from an open vocabulary.
+
+    An arc's acoustic cost is then -log P of its letters, and an LM looks its word up bare.
+    """
+    language: str = ""
+    """The ISO code of the speech's language, if the model detected it or was told."""
 
     @cached_property
     def topology(self) -> _native.Topology:

@@ -89,6 +89,8 @@ def evidence(words: Sequence[Word]) -> Floats:
 def _words(
     lattice: Lattice, decision: Decision, ids: Ints, starts: Ints, ends: Ints, posteriors: Floats
 ) -> tuple[Word, ...]:
+    if lattice.written and len(ids):
+        posteriors = posteriors * _network_probabilities(lattice, ids, starts)
     seconds, columns = lattice.span.seconds, (c.tolist() for c in (ids, starts, ends, posteriors))
     words = [
         Word(lattice.words[word], seconds(start), seconds(end), posterior)
@@ -101,6 +103,19 @@ def _words(
     confidences = (1 + np.tanh(evidence(words) @ decision.confidence / 2)) / 2
     pairs = zip(words, confidences.tolist(), strict=True)
     return tuple(Word(w.word, w.start, w.end, confidence) for w, confidence in pairs)
+
+
+def _network_probabilities(lattice: Lattice, ids: Ints, starts: Ints) -> Floats:
+    """Return the probability that an attention decoder gave each word, from its nearest arc.
+
+    A narrow beam leaves most of a word's rivals out of the lattice, and this counts them.
+    """
+    arcs, span = lattice.arcs, int(lattice.frames[-1]) + 1
+    keys = arcs.word.astype(np.int64) * 2 * span + lattice.frames[arcs.source]
+    order, wanted = np.lexsort((arcs.acoustic, keys)), ids.astype(np.int64) * 2 * span + starts
+    after = np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)
+    nearer = abs(keys[order[after - 1]] - wanted) < abs(keys[order[after]] - wanted)
+    return np.asarray(np.exp(-np.maximum(arcs.acoustic[order[after - nearer]], 0)))
 
 
 def _join_morphs(morphs: Sequence[Word], joiner: str) -> list[Word]:

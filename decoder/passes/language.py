@@ -6,11 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from latticework import _native
-from latticework._text import some
+from latticework._text import bare_word, some
 from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
-from latticework.models.lm.combination import Language, components, oov_words, skipped_fillers
+from latticework.models.lm.combination import (
+    Language,
+    components,
+    oov_words,
+    skipped_fillers,
+    written_oov_cost,
+)
 from latticework.models.lm.interface import SENTENCE_END
 from latticework.models.lm.ngram.model import UNKNOWN_COST
 
@@ -84,15 +90,16 @@ def compose(
     The result's states are split by history, and its arcs keep their old costs. `other_costs`
     [arcs] are added to the LM's to rank the histories at a state.
     """
-    words = [SENTENCE_END, *lattice.words[1:]]
+    words = [SENTENCE_END, *map(bare_word if lattice.written else str, lattice.words[1:])]
     members = components(model)
     parts = [(*lm.native_form(words), share) for lm, share in members]
     skipped = {"", *skipped_fillers(model, list(filter(_FILLER.fullmatch, lattice.words)))}
     # A new hotword that every member lacks costs NEW_WORD_COST in place of UNKNOWN_COST.
     relief = np.zeros(len(words), np.float32)
-    if lattice.new_words and all(lm.charges_oov for lm, _ in members):
+    if (lattice.new_words or lattice.written) and all(lm.charges_oov for lm, _ in members):
         new, lacking = set(lattice.new_words), np.all([part[1] < 0 for part in parts], axis=0)
-        relief[lacking & [w in new for w in words]] = UNKNOWN_COST - NEW_WORD_COST
+        oov_cost = written_oov_cost(model) if lattice.written else NEW_WORD_COST
+        relief[lacking & [lattice.written or w in new for w in words]] = UNKNOWN_COST - oov_cost
     skips = np.array([word in skipped for word in lattice.words], np.uint8)
     guide = other_costs - relief[lattice.arcs.word]
     histories = min(max_histories, max(1, _MAX_EXPANDED_ARCS // len(other_costs)))

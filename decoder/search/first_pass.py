@@ -1,11 +1,20 @@
 """What files and streams know of the first pass, which turns features into a lattice."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Protocol
 
+from latticework._registry import Registry
 from latticework._types import Floats
+from latticework.decoder.hotwords import Hotwords
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
+from latticework.errors import InputError
 from latticework.models.acoustic.backend import AcousticBackend
+from latticework.models.acoustic.scorers import FrameScorer
+from latticework.models.lm.combination import Language
+from latticework.models.model import Model
+from latticework.models.settings import Beams
 
 
 class UtteranceDecoder(Protocol):
@@ -24,11 +33,62 @@ class UtteranceDecoder(Protocol):
         """Return the lattice, and the scores [frames, pdfs] if hotwords will need them."""
 
 
-class FirstPass(Protocol):
-    """Makes utterance decoders. Threads share it."""
+class FirstPass(ABC):
+    """Makes utterance decoders, for one model and one list of words. Threads share it."""
+
+    separable = False
+    """Whether the passes that follow a search can work out its lattices' costs."""
+    hotwords: Hotwords | None = None
+    """The hotwords that it leaves to the pass which adds them to the lattice."""
+
+    @classmethod
+    @abstractmethod
+    def of(cls, model: Model, search_model: FrameScorer | None, beams: Beams | None) -> "FirstPass":
+        """Load a model's first pass. The other arguments replace the model's own."""
+
+    @abstractmethod
+    def start(self, backend: AcousticBackend, options: Options) -> UtteranceDecoder:
+        """Return a decoder for a new utterance."""
+
+    @abstractmethod
+    def confined(self, phrases: Sequence[str]) -> "FirstPass":
+        """Return the first pass that gives only these phrases, and `[unk]` for other speech."""
+
+    @abstractmethod
+    def favoring(self, hotwords: Sequence[str], boost: float) -> "FirstPass":
+        """Return the first pass that favours these words and phrases."""
+
+    def with_language(self, language: Language | None) -> "FirstPass":
+        """Return the first pass to use where this model will rescore its lattices."""
+        return self
 
     def is_incremental(self, backend: AcousticBackend) -> bool:
         """Return whether its decoders have results before the utterance has ended."""
+        return False
 
-    def start(self, backend: AcousticBackend, options: Options) -> UtteranceDecoder:
-        """Return a decoder for a new utterance."""
+    def check(self, options: Options) -> None:
+        """Raise `InputError` if it cannot do what the options ask."""
+        if options.task == "translate":
+            raise InputError("The model cannot translate. Give one such as openai/whisper-base.")
+
+    def warm_up(self) -> None:
+        """Load now what a first list of hotwords would need."""
+        return
+
+
+FIRST_PASSES = Registry[FirstPass](
+    "first pass",
+    "latticework.first_passes",
+    FirstPass,
+    {
+        "graph": "latticework.decoder.search.graph_search:GraphSearch",
+        "tokens": "latticework.decoder.attention.token_search:TokenSearch",
+    },
+)
+
+
+def first_pass_of(
+    model: Model, search_model: FrameScorer | None = None, beams: Beams | None = None
+) -> FirstPass:
+    """Load the first pass that a model's backend names."""
+    return FIRST_PASSES.find(model.backend.first_pass).of(model, search_model, beams)

@@ -1,17 +1,22 @@
 """The first pass of frame-level models: a beam search over a graph, fed by a chunk scorer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
+from typing import cast
 
 import numpy as np
 
 from latticework._types import Floats, Ints
+from latticework.decoder.hotwords import Hotwords
 from latticework.decoder.lattice.lattice import Alignment, Lattice, Span
 from latticework.decoder.options import Options
+from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.beam_search import Search
-from latticework.decoder.search.first_pass import UtteranceDecoder
+from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder
+from latticework.decoder.search.phrase_grammar import phrase_graph
+from latticework.errors import ModelError
 from latticework.graphs.compiled import load_graph
 from latticework.graphs.graph import Graph, LabelKind
 from latticework.graphs.topology.interface import Topology, topology_of
@@ -19,13 +24,14 @@ from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.acoustic.chunking import Context
 from latticework.models.acoustic.scorers import ChunkScorer, FrameScorer
 from latticework.models.hmm import POSITIONS
+from latticework.models.lm.combination import Language, oov_words
 from latticework.models.lm.interface import UNKNOWN_WORD
 from latticework.models.model import Model
 from latticework.models.settings import Beams
 
 
 @dataclass(frozen=True)
-class GraphSearch:
+class GraphSearch(FirstPass):
     """A graph with its beams, and a pool of searches that are expensive to allocate."""
 
     graph: Graph
@@ -33,11 +39,64 @@ class GraphSearch:
     beams: Beams
     pdf_checksum: str
     """What the lattices store of the model whose pdfs their alignments name."""
+    pronouncer: Pronouncer
+    separable: bool = True
+    hotwords: Hotwords | None = None
     search_model: FrameScorer | None = None
     """A caller's own model, which scores in the backend's place."""
     add_garbage: Callable[[Floats], Floats] | None = None
     """For a phrase list: fills in the scores of its `[unk]`."""
     idle: dict[Beams, SimpleQueue[Search]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, model: Model, search_model: FrameScorer | None, beams: Beams | None
+    ) -> "GraphSearch":
+        """Return the search of a model's own graph, which may first have to be compiled."""
+        # The acoustic model loads beside the graph, and a damaged part of either is reported now.
+        with ThreadPoolExecutor(1) as pool:
+            loading = pool.submit(model.backend.load)
+            graph = load_graph(model)
+            loading.result()
+        model.check_fits(
+            graph.pdfs <= model.backend.pdfs, model.backend.files[0], "the model's graph"
+        )
+        search = cls(
+            graph,
+            topology_of(model),
+            beams or model.manifest.beams,
+            model.pdf_checksum,
+            Pronouncer(model),
+        )
+        return replace(
+            search, search_model=search_model, separable=bool(model.search_language_part)
+        )
+
+    def confined(self, phrases: Sequence[str]) -> "GraphSearch":
+        """Compile the phrases. No other model knows their garbage scores, so no pass follows."""
+        backend = cast(Model, self.topology.model).backend
+        graph, add_garbage = phrase_graph(self.topology, backend, self.pronouncer.parse(phrases))
+        return replace(self, graph=graph, add_garbage=add_garbage, separable=False, idle={})
+
+    def favoring(self, hotwords: Sequence[str], boost: float) -> "GraphSearch":
+        """Compile the hotwords, for the pass that spots them."""
+        parsed = self.pronouncer.parse(hotwords)
+        return replace(self, hotwords=Hotwords(self.topology, self.beams, parsed, boost))
+
+    def with_language(self, language: Language | None) -> "GraphSearch":
+        """Return the same search, unless its graph hides the costs that the model would replace."""
+        if language is not None and not self.separable:
+            raise ModelError(
+                f"{self.topology.model.folder}: was imported, so it has only a first pass. Write "
+                "its lattices, and rescore those with --old-lm."
+            )
+        return self
+
+    def warm_up(self) -> None:
+        """Load the lexicon, the G2P model and the search LM's vocabulary."""
+        if self.separable:
+            self.pronouncer.pronounce("?")
+            oov_words(self.topology.model.quick_search_language, ["?"])
 
     def is_incremental(self, backend: AcousticBackend) -> bool:
         """Return whether the model that scores has a bounded context."""
@@ -59,17 +118,6 @@ class GraphSearch:
         """Return the context that a caller's model declares, ignoring any other of that name."""
         context = getattr(self.search_model, "context", backend.context)
         return context if isinstance(context, tuple | None) else backend.context
-
-
-def graph_search(model: Model) -> GraphSearch:
-    """Return the search of a model's own graph, which may first have to be compiled."""
-    # The acoustic model loads beside the graph, and a damaged part of either is reported now.
-    with ThreadPoolExecutor(1) as pool:
-        loading = pool.submit(model.backend.load)
-        graph = load_graph(model)
-        loading.result()
-    model.check_fits(graph.pdfs <= model.backend.pdfs, model.backend.files[0], "the model's graph")
-    return GraphSearch(graph, topology_of(model), model.manifest.beams, model.pdf_checksum)
 
 
 class _GraphDecoder:

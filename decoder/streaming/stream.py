@@ -12,7 +12,6 @@ from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import as_floats, check_finite, check_rate
 from latticework.frontend.features.spectral import SHIFT_SECONDS
-from latticework.frontend.vad.segmentation import MAX_SEGMENT_FRAMES
 
 DEFAULT_PAUSE = 0.2
 
@@ -108,7 +107,9 @@ class Stream:
         """
         frames = self._decoder.samples // self._shift
         is_long = frames > _LONG_FRAMES
-        if frames >= MAX_SEGMENT_FRAMES or (is_long and silence >= _SHORT_PAUSE_FRAMES):
+        if frames >= self._backend.max_segment_seconds / SHIFT_SECONDS or (
+            is_long and silence >= _SHORT_PAUSE_FRAMES
+        ):
             return True
         with_words, without_words = silence >= self._pause_frames, silence >= _NO_WORD_FRAMES
         # Asking for the words may decode the utterance, so that is done only where they decide.

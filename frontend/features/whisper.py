@@ -22,7 +22,9 @@ def log_mels(samples: Floats, bins: int) -> Floats:
     energies = np.empty((len(frames), bins), np.float32)
     for start in range(0, len(frames), _CHUNK_FRAMES):
         spectra = np.fft.rfft(frames[start : start + _CHUNK_FRAMES] * window)
-        energies[start : start + _CHUNK_FRAMES] = (spectra.real**2 + spectra.imag**2) @ _filters(bins)
+        energies[start : start + _CHUNK_FRAMES] = (spectra.real**2 + spectra.imag**2) @ _filters(
+            bins
+        )
     return np.log10(np.maximum(energies, 1e-20))
 
 

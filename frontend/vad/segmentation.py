@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from latticework._types import Floats
+from latticework._types import Floats, Seconds
+from latticework.frontend.features.spectral import SHIFT_SECONDS
 from latticework.frontend.vad.energy import smoothed
 from latticework.frontend.vad.interface import Vad
 
-MAX_SEGMENT_FRAMES = 4000
 _LONG_PAUSE_FRAMES = 200
 _MARGIN_FRAMES = 50
 _PAUSE_FRAMES = 31
@@ -26,9 +26,11 @@ class SpeechSegment:
     samples: Floats
 
 
-def speech_segments(blocks: Iterable[Floats], vad: Vad) -> Iterator[SpeechSegment]:
-    """Yield segments of at most 40 s, cut at pauses, whatever the sizes of the blocks."""
-    size = MAX_SEGMENT_FRAMES * vad.shift
+def speech_segments(
+    blocks: Iterable[Floats], vad: Vad, max_seconds: Seconds = 40
+) -> Iterator[SpeechSegment]:
+    """Yield segments of at most `max_seconds`, cut at pauses, whatever the sizes of the blocks."""
+    size = round(max_seconds / SHIFT_SECONDS) * vad.shift
     start, buffer = 0, np.zeros(0, np.float32)
     for block in blocks:
         buffer = np.concatenate([buffer, block], dtype=np.float32)

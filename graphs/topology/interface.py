@@ -33,7 +33,7 @@ class Topology(ABC):
     recipe: ClassVar[int | str]
     """Part of a cached graph's name. Each topology has its own, and changes it with its graphs."""
     stages: ClassVar[int]
-    """How many stages `compile` reports, for the progress bar."""
+    """How many stages `compile` reports, for the progress bar; none, if no graph is stored."""
     open_vocabulary: ClassVar[bool] = False
     """Whether it spells any word itself, so that its graph can give out-of-vocabulary words."""
     defers_search_lm: ClassVar[bool] = False
@@ -106,6 +106,7 @@ class Topology(ABC):
 _BUILT_IN = {
     "hmm": "latticework.graphs.topology.hmm:HmmTopology",
     "ctc": "latticework.graphs.topology.ctc:CtcTopology",
+    "subwords": "latticework.graphs.topology.subwords:SubwordTopology",
     "prebuilt": "latticework.graphs.topology.prebuilt:PrebuiltTopology",
 }
 TOPOLOGIES = Registry[Topology]("topology", "latticework.topologies", Topology, _BUILT_IN)

@@ -53,6 +53,10 @@ class AcousticBackend(ABC):
 
     files: ClassVar[tuple[str, ...]]
     """The parts of the model folder that it needs. The first tells whose alignments it takes."""
+    first_pass: ClassVar[str] = "graph"
+    """The registered name of the search that makes its lattices."""
+    max_segment_seconds = 40.0
+    """The longest audio that it is given at once."""
     context: Context | None = (0, 0)
     """The feature frames around a frame that its score depends on; None for the whole utterance."""
     cheap_to_repeat = False
@@ -206,6 +210,7 @@ _BUILT_IN = {
     "tdnn": "latticework.models.acoustic.tdnn.backends:HybridBackend",
     "tdnn-ctc": "latticework.models.acoustic.tdnn.backends:TdnnCtcBackend",
     "torch-ctc": "latticework.models.acoustic.torch_ctc.backend:TorchCtcBackend",
+    "whisper": "latticework.models.acoustic.whisper.backend:WhisperBackend",
     "precomputed": "latticework.models.acoustic.ctc:PrecomputedBackend",
 }
 BACKENDS = Registry[AcousticBackend]("backend", "latticework.backends", AcousticBackend, _BUILT_IN)

@@ -8,6 +8,8 @@ from latticework.models.lm.interface import LanguageModel, NativeForm, Rescoring
 from latticework.models.lm.neural import NeuralLm
 from latticework.models.lm.ngram.model import Ngrams
 
+_MAX_OOV_COST = 16.0
+
 Single = LanguageModel | RescoringLm
 Members = list[tuple[Single, float]]
 """The models of an interpolation, each with its share."""
@@ -60,6 +62,15 @@ def as_ngrams(model: Language | None) -> Ngrams | None:
 def oov_words(model: Language, words: Sequence[str]) -> set[str]:
     """Return the words that are out of vocabulary (OOV) for every member of a model."""
     return set.intersection(*(lm.oov_words(words) for lm, _ in components(model)))
+
+
+def written_oov_cost(model: Language) -> float:
+    """Return what an OOV word of written text costs: a little more than the rarest word does.
+
+    A small domain's model lacks many ordinary words, and must not count them as impossible.
+    """
+    rarest = [ngrams.rarest_cost for lm, _ in _members(model) if (ngrams := as_ngrams(lm))]
+    return min(max(rarest, default=_MAX_OOV_COST) + 1, _MAX_OOV_COST)
 
 
 def skipped_fillers(model: Language, fillers: Sequence[str]) -> set[str]:

@@ -2,9 +2,9 @@
 //
 // The caller runs the network. Each step, it gives the logits of the active hypotheses and where in
 // the audio each one attends, and gets back the tokens to run next. Hypotheses are nodes of a tree,
-// and a node costs -log P(tokens), plus its cost in each guide, plus two penalties that tie the text
-// to the audio: for ending while speech remains, and for going on while the attention stands still,
-// as it does in a loop.
+// and a node costs -log P(tokens), plus its cost in each guide, plus penalties that tie the text to
+// the audio: for ending while speech remains, for a token with no speech under it, and for going on
+// while the attention stands still, as it does in a loop.
 //
 // Three things keep the beam narrow and the lattice rich. Tokens that spell the same letters, such
 // as " The" and " the", are one candidate with their summed probability. Hypotheses whose last two
@@ -22,7 +22,7 @@ namespace {
 
 constexpr float kNegligible = 18;  // a token this far below the best adds nothing to the softmax
 constexpr size_t kMaxCandidates = 2000;
-constexpr int kMergeSteps = 6, kMergeFrames = 25;
+constexpr int kMergeSteps = 6, kMergeFrames = 25, kNearFrames = 25;
 
 enum TokenKind : uint8_t { kText, kStartsWord, kEndsClause, kSuppressed };
 
@@ -236,6 +236,7 @@ class TokenSearch {
     node.stalled = has_letter && frame > node.frame ? 0 : node.stalled + 1;
     if (has_letter) node.frame = std::max(node.frame, frame);
     if (!ends && node.stalled > settings_.stall_tokens) cost += settings_.stall_cost;
+    if (has_letter && !near_speech(frame)) cost += settings_.stall_cost;
 
     letters_.clear();
     if (ends)
@@ -278,6 +279,11 @@ class TokenSearch {
       candidates_.push_back({node, int32_t(row), std::move(items)});
     }
     bound_ = std::min(bound_, node.rank + settings_.beam);
+  }
+
+  bool near_speech(int32_t frame) const {
+    const int32_t last = speech_.size() - 1;
+    return speech_(std::min(frame + kNearFrames, last)) - speech_(std::max(frame - kNearFrames, 0)) > 1;
   }
 
   // Makes the best candidates active, unless they recombine with a better hypothesis.

@@ -1,6 +1,5 @@
 """Conversion of a CTC model that came without a model folder into one, in the user's cache."""
 
-import shutil
 import string
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,21 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from latticework._atomic import atomic
 from latticework._progress import progress
 from latticework._types import PathLike
-from latticework.errors import ModelError
 from latticework.frontend.features.frontend import Frontend
 from latticework.models import hub, parts
 from latticework.models.acoustic.torch_ctc.network import PretrainedCtc
-from latticework.models.cache import cached, compiled_name
-from latticework.models.folder_writing import write_manifest
+from latticework.models.folder_writing import cached_folder
 from latticework.models.language_parts import LanguageParts
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.files import write_ngrams
 from latticework.models.lm.ngram.trie import Table, from_tables
 from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.neural_extra import require_extra
 from latticework.models.parts import TOKENS
 from latticework.models.settings import Beams, GraphSettings, Weights
 from latticework.models.tokens import WORD_START, Tokens
@@ -42,9 +39,9 @@ _WORDLESS = GraphSettings(unknown_cost=1, spelling_share=0)
 _MIN_ENGLISH_SHARE = 0.95
 
 
-def pretrained_model(model: PathLike) -> Path:
+def convert(model: PathLike, source: Path) -> Path:
     """Return the model folder for a Hugging Face CTC model, which is given by name or folder."""
-    source = hub.pretrained_folder(model)
+    require_extra(model)
 
     def fill(folder: Path) -> Manifest:
         ctc = PretrainedCtc(source)
@@ -59,32 +56,18 @@ def pretrained_model(model: PathLike) -> Path:
         manifest = _write_language(folder, tokens, _stated_languages(source), ctc.rate, "waveform")
         return replace(manifest, provenance=manifest.provenance | {"source": str(model)})
 
-    return cached_folder((source, hub.stamp(source)), fill)
+    return ctc_folder((source, hub.stamp(source)), fill)
 
 
 def bare_model(tokens: Tokens, rate: int) -> Path:
     """Return a model folder without a network, for log-probabilities computed elsewhere."""
-    return cached_folder((tokens, rate), lambda to: _write_language(to, tokens, [], rate, "given"))
+    return ctc_folder((tokens, rate), lambda to: _write_language(to, tokens, [], rate, "given"))
 
 
-def cached_folder(inputs: object, fill: Callable[[Path], Manifest]) -> Path:
-    """Return the cached model folder for these inputs. If it is missing, `fill` writes it."""
-
-    def build(path: Path) -> None:
-        shutil.rmtree(path, ignore_errors=True)
-        with atomic(path) as folder:
-            folder.mkdir()
-            write_manifest(folder, fill(folder))
-
-    def check_complete(path: Path) -> Path:
-        """Return the folder, unless a file that it links to has been removed."""
-        if not ((path / MANIFEST).exists() and all(file.exists() for file in path.iterdir())):
-            raise ModelError(f"{path}: is incomplete. Delete it, and it is made again.")
-        return path
-
+def ctc_folder(inputs: object, fill: Callable[[Path], Manifest]) -> Path:
+    """Return the cached folder of a CTC model, which may link to the bundled model's n-grams."""
     english = parts.BUNDLED / parts.DEFAULT_MODEL
-    inputs = _RECIPE, inputs, english, (english / MANIFEST).read_bytes()
-    return cached(english, compiled_name("ctc", inputs, suffix="model"), build, check_complete)
+    return cached_folder("ctc", (_RECIPE, inputs, english, (english / MANIFEST).read_bytes()), fill)
 
 
 def _write_language(

@@ -27,7 +27,9 @@ class Checkpoint:
         self.config = read_json(folder / "config.json")
         self.generation = self.config | read_json(folder / "generation_config.json")
         self._tensors: dict[str, tuple[mmap.mmap, int, dict[str, Any]]] = {}
-        shards = set(read_json(folder / "model.safetensors.index.json").get("weight_map", {}).values())
+        shards = set(
+            read_json(folder / "model.safetensors.index.json").get("weight_map", {}).values()
+        )
         for name in sorted(shards) or ["model.safetensors"]:
             with (folder / Path(name).name).open("rb") as file:
                 data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)

@@ -1,10 +1,18 @@
 """Runs Whisper's encoder on a segment, and its decoder on a growing tree of tokens."""
 
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from latticework._types import Arrays, Floats, Ints
 from latticework.frontend.features import whisper
 from latticework.models.acoustic.whisper.padding import PEAK, WINDOW, Padding
+from latticework.models.onnx_runtime import open_session
 
 ENCODER, DECODER, WEIGHTS = "encoder.onnx", "decoder.onnx", "weights.bin"
-PADDING = "padding.safetensors"
+PADDING, VOCABULARY, TOKENIZER = "padding.safetensors", "vocabulary.safetensors", "tokenizer.json"
 SHIFT = 2 * whisper.SHIFT
 """The samples from one of the encoder's positions to the next."""
 MAX_TOKENS = 448

@@ -24,7 +24,10 @@ class _Transformer:
 
     def __init__(self, graph: GraphWriter, weights: Checkpoint, side: str) -> None:
         self.graph, self.weights = graph, weights
-        self.width, self.heads = weights.config["d_model"], weights.config[f"{side}_attention_heads"]
+        self.width, self.heads = (
+            weights.config["d_model"],
+            weights.config[f"{side}_attention_heads"],
+        )
         self.size = self.width // self.heads
         self.layers = [f"{side}.layers.{n}" for n in range(weights.config[f"{side}_layers"])]
 
@@ -48,7 +51,9 @@ class _Transformer:
 
     def by_head(self, values: str, order: Sequence[int] = (1, 0, 2)) -> str:
         """Split [rows, width] into heads; by default as [heads, rows, size]."""
-        return self.graph("Transpose", self.graph("Reshape", values, [0, -1, self.size]), perm=order)
+        return self.graph(
+            "Transpose", self.graph("Reshape", values, [0, -1, self.size]), perm=order
+        )
 
     def heads_of(self, inputs: Quantized, name: str, order: Sequence[int] = (1, 0, 2)) -> str:
         scale = self.size**-0.5 if name.endswith("q_proj") else 1
@@ -63,7 +68,10 @@ def write_encoder(graph: GraphWriter, weights: Checkpoint) -> tuple[dict[str, st
 
     Return the outputs that decoding needs, and those that the padding is stored from.
     """
-    model, decoder = _Transformer(graph, weights, "encoder"), _Transformer(graph, weights, "decoder")
+    model, decoder = (
+        _Transformer(graph, weights, "encoder"),
+        _Transformer(graph, weights, "decoder"),
+    )
     mels = graph.input("mels", np.float32, [1, weights.config["num_mel_bins"], "frames"])
     for name, stride in (("encoder.conv1", 1), ("encoder.conv2", 2)):
         kernel = weights[f"{name}.weight"], weights[f"{name}.bias"]
@@ -75,24 +83,39 @@ def write_encoder(graph: GraphWriter, weights: Checkpoint) -> tuple[dict[str, st
     for number, layer in enumerate(model.layers):
         inputs = graph.quantize(model.norm(values, f"{layer}.self_attn_layer_norm"))
         query, key = (
-            graph.linear(inputs, *_widened(*model.affine(f"{layer}.self_attn.{name}", scale), model.heads, last))
+            graph.linear(
+                inputs,
+                *_widened(*model.affine(f"{layer}.self_attn.{name}", scale), model.heads, last),
+            )
             for name, scale, last in (("q_proj", model.size**-0.5, 1), ("k_proj", 1, 0))
         )
         value = graph.linear(inputs, *model.affine(f"{layer}.self_attn.v_proj"))
         inner |= {f"keys{number}": key, f"values{number}": value}
         key, value = (
-            graph("Concat", own_rows, graph.input(f"padding_{name}{number}", np.float32, ["padding", width]), axis=0)
-            for own_rows, name, width in ((key, "keys", model.width + model.heads), (value, "values", model.width))
+            graph(
+                "Concat",
+                own_rows,
+                graph.input(f"padding_{name}{number}", np.float32, ["padding", width]),
+                axis=0,
+            )
+            for own_rows, name, width in (
+                (key, "keys", model.width + model.heads),
+                (value, "values", model.width),
+            )
         )
         batched = (graph("Unsqueeze", part, [0]) for part in (query, key, value))
         attended = graph("MultiHeadAttention", *batched, num_heads=model.heads, scale=1.0)
-        values = model.add_linear(values, graph("Squeeze", attended, [0]), f"{layer}.self_attn.out_proj")
+        values = model.add_linear(
+            values, graph("Squeeze", attended, [0]), f"{layer}.self_attn.out_proj"
+        )
         values = model.feed_forward(values, layer)
     inner["outputs"] = values = model.norm(values, "encoder.layer_norm")
     padding = graph.input("padding_outputs", np.float32, ["padding_outputs", model.width])
     inputs, outputs = graph.quantize(graph("Concat", values, padding, axis=0)), {}
     for number, layer in enumerate(decoder.layers):
-        outputs[f"audio_keys{number}"] = decoder.heads_of(inputs, f"{layer}.encoder_attn.k_proj", (1, 2, 0))
+        outputs[f"audio_keys{number}"] = decoder.heads_of(
+            inputs, f"{layer}.encoder_attn.k_proj", (1, 2, 0)
+        )
         outputs[f"audio_values{number}"] = decoder.heads_of(inputs, f"{layer}.encoder_attn.v_proj")
     return outputs, inner
 
@@ -121,13 +144,17 @@ def write_decoder(
 
     def stored(name: str, length: str) -> tuple[str, str]:
         keys = graph.input(name.format("keys"), np.float32, [model.heads, model.size, length])
-        return keys, graph.input(name.format("values"), np.float32, [model.heads, length, model.size])
+        return keys, graph.input(
+            name.format("values"), np.float32, [model.heads, length, model.size]
+        )
 
     embeddings = weights["decoder.embed_tokens.weight"]
     codes, scales = quantize_rows(embeddings)
     values = graph("Cast", graph("Gather", codes, tokens), to=1)
     values = graph("Mul", values, graph("Gather", scales[:, None], tokens))
-    values = graph("Add", values, graph("Gather", weights["decoder.embed_positions.weight"], positions))
+    values = graph(
+        "Add", values, graph("Gather", weights["decoder.embed_positions.weight"], positions)
+    )
     new_rows, attention = [], []
     for number, layer in enumerate(model.layers):
         inputs = graph.quantize(model.norm(values, f"{layer}.self_attn_layer_norm"))
@@ -142,7 +169,9 @@ def write_decoder(
         shares = graph("Softmax", graph("Add", scores, mask))
         earlier, current = graph.several(2, "Split", shares, sizes, axis=2)
         attended = graph("Add", graph("MatMul", earlier, cached), graph("MatMul", current, value))
-        values = model.add_linear(values, model.joined_heads(attended), f"{layer}.self_attn.out_proj")
+        values = model.add_linear(
+            values, model.joined_heads(attended), f"{layer}.self_attn.out_proj"
+        )
 
         inputs = graph.quantize(model.norm(values, f"{layer}.encoder_attn_layer_norm"))
         query = model.heads_of(inputs, f"{layer}.encoder_attn.q_proj")

@@ -5,6 +5,18 @@ padding's activations hardly depend on the speech before it, so they are compute
 Neighbouring positions are alike, so only some are kept, each weighted for those that it stands for.
 """
 
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from latticework._storage import Format
+from latticework._types import Arrays, Floats, Ints
+from latticework.errors import ModelError
+from latticework.models import parts
+
 WINDOW = 1500
 """The encoder's positions, of 20 ms each."""
 PEAK = float(os.environ.get("W_PEAK", 1.0))

@@ -3,9 +3,25 @@
 import json
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from latticework import _native
+from latticework._ragged import offsets_of, ranges
+from latticework._storage import Format, pack_strings
+from latticework._text import UNSPACED_MARKS, split_ideographs
+from latticework._types import Ints
+from latticework.errors import ModelError
+from latticework.models import parts
 
 _FORMAT = Format("Whisper vocabulary", 1, ModelError, parts.REMEDY)
 _TEXT, _STARTS_WORD, _ENDS_CLAUSE, _SUPPRESSED = range(4)
+_CLOSING_MARKS = ".,?!:;%»…"  # these belong to the word before, even after a space
 _CODE_POINTS = 0x1_0000
 _ARRAYS = ("offsets", "text", "kinds", "folded")
 _LANGUAGE = re.compile(r"<\|([a-z]{2,3})\|>")
@@ -27,7 +43,9 @@ class Vocabulary:
     """The codes of the languages that it knows."""
 
     @classmethod
-    def of(cls, tokens: Mapping[str, int], suppressed: Iterable[int], multilingual: bool) -> "Vocabulary":
+    def of(
+        cls, tokens: Mapping[str, int], suppressed: Iterable[int], multilingual: bool
+    ) -> "Vocabulary":
         """Build it from a byte-level tokeniser's tokens, and the ids that must not be written."""
         end, byte_of = tokens["<|endoftext|>"], _byte_alphabet()
         names = {number: name for name, number in tokens.items()}
@@ -85,7 +103,7 @@ def _kind(piece: bytes) -> int:
     text = piece.decode(errors="replace")
     if any(c != " " and (c.isspace() or unicodedata.category(c) == "Cc") for c in text):
         return _SUPPRESSED  # a line end in a word would break every output format
-    if text.startswith(" "):
+    if text.startswith(" ") and (text == " " or text.strip(" " + _CLOSING_MARKS)):
         return _STARTS_WORD
     return _ENDS_CLAUSE if text.endswith(tuple(UNSPACED_MARKS)) else _TEXT
 

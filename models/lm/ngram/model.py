@@ -13,7 +13,13 @@ from latticework import _native
 from latticework._ragged import row_of
 from latticework._text import WordIndex
 from latticework._types import Floats, Ints
-from latticework.models.lm.interface import SENTENCE_END, SENTENCE_START, UNKNOWN_WORD, RescoringLm
+from latticework.models.lm.interface import (
+    MARKERS,
+    SENTENCE_END,
+    SENTENCE_START,
+    UNKNOWN_WORD,
+    RescoringLm,
+)
 
 LN_10 = math.log(10)
 NEVER = 99 * LN_10
@@ -41,6 +47,14 @@ class Ngrams(RescoringLm):
     @abstractmethod
     def start_state(self) -> int:
         """The state after `<s>`."""
+
+    @cached_property
+    def rarest_cost(self) -> float:
+        """The highest unigram cost of any word."""
+        ids = np.array(
+            [n for n, word in enumerate(self.vocabulary) if word not in MARKERS], np.int32
+        )
+        return float(np.max(-self.score(0 * ids, ids)[0], initial=0))
 
     @cached_property
     def index(self) -> WordIndex:

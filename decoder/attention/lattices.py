@@ -1,0 +1,93 @@
+"""Turns the word arcs of a token search into an ordinary lattice, with times."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from latticework._ragged import offsets_of, ranges
+from latticework._types import Floats, Ints
+from latticework.decoder.attention.word_times import align_words
+from latticework.decoder.formats.foreign import UNALIGNED, make_arcs
+from latticework.decoder.lattice.lattice import Lattice
+from latticework.models.settings import Weights
+
+_SPOKEN_SIGNS = set("&+=%@")
+
+
+def build_lattice(
+    columns: Mapping[str, Any], texts: Sequence[str], weights: Weights, uniform: bool
+) -> tuple[Lattice, Ints]:
+    """Return a lattice without times, and the search's row for each of its arcs; -1 for a pause.
+
+    Each state of the search becomes two, with an arc between them that may hold a pause. With
+    `uniform`, each word gets the language cost that the word penalty takes back, so that any LM
+    can take its place.
+    """
+    ids = {"": 0}
+    word = np.array([ids.setdefault(text, len(ids)) for text in texts], np.int32)
+    states, none = np.arange(int(columns["target"].max())), np.zeros(int(columns["target"].max()))
+    language = -weights.word_penalty * (word > 0)
+    others = (columns["cost"] - columns["doubt"]) / weights.lm_weight
+    arcs = make_arcs(
+        np.append(2 * columns["source"] + 1, 2 * states),
+        np.append(2 * columns["target"], 2 * states + 1),
+        np.append(word, none),
+        acoustic=np.append(columns["doubt"], none),
+        language=np.append(language * uniform, none),
+        graph=np.append(others + language * (not uniform), none),
+    )
+    order = np.argsort(arcs.source, kind="stable")
+    frames = np.zeros(2 * len(states) + 1, np.int32)
+    lattice = Lattice(
+        tuple(ids), frames, arcs.take(order), UNALIGNED, weights=weights, written=True
+    )
+    return lattice, np.where(order < len(word), order, -1)
+
+
+def as_word(text: str) -> str:
+    """Return an arc's text without spaces; nothing, if it is only punctuation."""
+    word = unicodedata.normalize("NFC", "".join(text.split()))
+    return word if any(c.isalnum() or c in _SPOKEN_SIGNS for c in word) else ""
+
+
+def add_times(
+    lattice: Lattice,
+    search_rows: Ints,
+    columns: Mapping[str, Any],
+    attention: Floats,
+    speech: Floats,
+) -> Lattice:
+    """Give the best path's words the times of their tokens' `attention` [network rows, frames].
+
+    Any other state is where its next word was attended to, as far as the best path leaves room.
+    """
+    arcs, offsets = lattice.arcs, offsets_of(columns["lengths"])
+    lengths = np.where(search_rows < 0, 0, columns["lengths"][search_rows])
+    path = lattice.best_path().arcs
+    spoken = path[lengths[path] > 0]
+    guess = np.zeros(len(lattice.frames), np.int64)
+    first_rows = columns["rows"][offsets[search_rows[lengths > 0]]]
+    guess[arcs.source[lengths > 0]] = guess[arcs.source[lengths > 0] - 1] = attention[
+        first_rows
+    ].argmax(axis=1)
+    anchors = np.full(len(guess), -1)
+    anchors[0], anchors[-1] = 0, len(speech)
+    if len(spoken):
+        rows = columns["rows"][ranges(offsets[search_rows[spoken]], lengths[spoken])]
+        starts, ends = align_words(attention[rows], lengths[spoken], speech)
+        anchors[arcs.source[spoken]], anchors[arcs.target[spoken]] = starts, ends
+    latest = -_never_falling(-np.where(anchors < 0, len(speech), anchors), arcs.target, arcs.source)
+    frames = np.where(anchors < 0, np.minimum(guess, latest), anchors)
+    return replace(
+        lattice, frames=_never_falling(frames, arcs.source, arcs.target).astype(np.int32)
+    )
+
+
+def _never_falling(values: Ints, sources: Ints, targets: Ints) -> Ints:
+    """Raise each state's value to the highest of any state that leads to it."""
+    while (falls := values[targets] < values[sources]).any():
+        np.maximum.at(values, targets[falls], values[sources[falls]])
+    return values

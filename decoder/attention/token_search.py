@@ -1,0 +1,243 @@
+"""The first pass of Whisper: a beam search over its tokens, under the control of letter graphs."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import cast
+
+import numpy as np
+
+from latticework import _native
+from latticework._text import bare_word, fold
+from latticework._types import Arrays, Floats
+from latticework.decoder.attention.guides import Guide, grammar_guide, hotword_guide, ngram_guide
+from latticework.decoder.attention.lattices import add_times, as_word, build_lattice
+from latticework.decoder.formats.foreign import UNALIGNED, make_arcs
+from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.options import Options
+from latticework.decoder.passes.language import rescore_language
+from latticework.decoder.phrases import UNKNOWN, Pronouncer, without_pronunciations
+from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder
+from latticework.decoder.speaker import vad_of
+from latticework.errors import InputError, ModelError
+from latticework.graphs.fst.array_fst import ArrayFst
+from latticework.graphs.grammar.phrase_list import phrase_fst
+from latticework.graphs.grammar.transducers import language_fst
+from latticework.models.acoustic.backend import AcousticBackend
+from latticework.models.acoustic.scorers import FrameScorer
+from latticework.models.acoustic.whisper.backend import WhisperBackend
+from latticework.models.acoustic.whisper.network import MAX_TOKENS, TokenTree
+from latticework.models.acoustic.whisper.padding import WINDOW
+from latticework.models.lm.combination import Language
+from latticework.models.model import Model
+from latticework.models.settings import Beams, Weights
+
+_E = lambda n, d: float(os.environ.get(n, d))
+_TOKENS_A_SECOND, _MIN_TOKENS = 25, 16  # some scripts need three tokens for each letter
+_SKIP_COST, _SKIP_SECONDS = _E("W_SKIP", 3.0), 1.5  # for each second of speech left after that many
+_STALL_COST, _STALL_TOKENS = _E("W_STALL", 2.0), 8
+_NUMBER_LANGUAGES = ("en",)
+_MAX_WIDTH, _GRAMMAR_BEAM = 32, 5.0
+_GUIDED_WIDTH, _GRAMMAR_WIDTH = (
+    int(_E("W_GW", 1)),
+    6,
+)  # more hypotheses, since guides may change their minds
+
+
+@dataclass(frozen=True)
+class TokenSearch(FirstPass):
+    """Decodes whole utterances. A grammar confines the text, and the other guides only weigh it."""
+
+    backend: WhisperBackend
+    beams: Beams
+    grammar: Guide | None = None
+    ngrams: Guide | None = None
+    bonuses: Guide | None = None
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    """By their folded form, the hotwords whose capitals replace the network's."""
+
+    @classmethod
+    def of(
+        cls, model: Model, search_model: FrameScorer | None, beams: Beams | None
+    ) -> "TokenSearch":
+        """Load the network, and compile the model's grammar if it has one."""
+        if search_model is not None:
+            raise ModelError(f"{model.folder}: has no frames for another acoustic model to score.")
+        model.backend.load()
+        beams = beams or model.manifest.beams
+        if "W_BEAM" in os.environ:
+            beams = replace(beams, beam=_E("W_BEAM", 0), max_active=int(_E("W_WIDTH", 3)))
+        search = cls(cast(WhisperBackend, model.backend), beams)
+        if not model.whole_sentences_only:
+            bigram = model.quick_search_language if model.search_language_part else None
+            return search.with_language(model.quick_rescoring_lm or bigram)
+        language = model.search_language
+        return search.with_grammar(language.vocabulary, language_fst(language))
+
+    @property
+    def weights(self) -> Weights:
+        """The LM weight and the word penalty of shallow fusion."""
+        if "W_LW" in os.environ:
+            return Weights(_E("W_LW", 0), _E("W_WP", -6))
+        return self.backend.model.manifest.search_weights
+
+    def with_grammar(self, words: Sequence[str], grammar: ArrayFst) -> "TokenSearch":
+        """Return the search that is confined to G, in which `words[w]` has the label w + 1."""
+        guide = grammar_guide(self.backend.vocabulary, words, grammar, self._number_languages)
+        return replace(self, grammar=guide, ngrams=None)
+
+    def confined(self, phrases: Sequence[str]) -> "TokenSearch":
+        """Compile the phrases into a letter graph."""
+        parsed = self._parse(phrases)
+        words = list(dict.fromkeys([*chain(*parsed), UNKNOWN]))
+        return self.with_grammar(words, phrase_fst(parsed, words, UNKNOWN))
+
+    def favoring(self, hotwords: Sequence[str], boost: float) -> "TokenSearch":
+        """Compile the hotwords into a letter graph that lets any other word pass."""
+        phrases = self._parse(hotwords)
+        texts = [" ".join(phrase) for phrase in phrases]
+        guide = hotword_guide(self.backend.vocabulary, texts, boost, self._number_languages)
+        # "The" in "The Beatles" is no reason to write every "the" so.
+        words = (w for p in phrases for w in p if not (w if len(p) == 1 else w[1:] + "a").islower())
+        return replace(self, bonuses=guide, spellings={fold(word): word for word in words})
+
+    def with_language(self, language: Language | None) -> "TokenSearch":
+        """Let n-grams guide the search too, since the lattice of a narrow beam has few paths."""
+        if language is None or self.grammar or (self.ngrams and self.ngrams.language is language):
+            return self
+        guide = ngram_guide(self.backend.vocabulary, language, self.weights, self._number_languages)
+        return replace(self, ngrams=guide or self.ngrams)
+
+    def check(self, options: Options) -> None:
+        """Refuse a language that the model lacks, and translation by an English-only model."""
+        languages = self.backend.vocabulary.languages
+        if len(languages) == 1:
+            super().check(options)
+        elif options.language and options.language not in languages:
+            raise InputError(
+                f"'{options.language[:40]}' is not a language of the model. Leave it out, or give "
+                f"one of: {', '.join(sorted(languages))}."
+            )
+
+    def start(self, backend: AcousticBackend, options: Options) -> UtteranceDecoder:
+        """Return a decoder that waits for the whole utterance."""
+        return _TokenDecoder(self, options)
+
+    def decode(self, samples: Floats, span: Span, options: Options) -> Lattice:
+        """Recognise up to 30 s of audio."""
+        backend, vocabulary = self.backend, self.backend.vocabulary
+        frames = max(1, min(len(samples) // backend.frame_shift, WINDOW))
+        speech = np.resize(
+            np.append(vad_of(backend).scores(samples), 0).clip(0, 1), (frames, 2)
+        ).mean(axis=1)
+        audio = backend.network.encode(samples)
+        tree, language, (logits, heads) = self._begin(audio, options)
+        search, attention = self._search(speech, tree.depth, options), []
+        while True:
+            options.check_cancelled()
+            attention.append(heads[:, :, :frames].mean(axis=0))
+            parents, tokens = search.step(logits, attention[-1].argmax(axis=1))
+            if not len(tokens):
+                break
+            logits, heads = tree.branch(parents, tokens)
+        columns = search.lattice(self.grammar is not None)
+        if not len(columns["source"]):  # no sentence of the grammar fits
+            arcs = make_arcs(np.array([0]), np.array([1]), np.array([0]))
+            empty = Lattice(("",), np.array([0, frames], np.int32), arcs, UNALIGNED, complete=False)
+            return replace(empty, span=span, merged=True, written=True, language=language)
+        if self.grammar:
+            texts = [self.grammar.words[word] for word in columns["word"].tolist()]
+        else:
+            texts = list(
+                map(self._written, vocabulary.texts(columns["tokens"], columns["lengths"]))
+            )
+        lattice, rows = build_lattice(columns, texts, self.weights, not self.grammar)
+        lattice = replace(
+            lattice,
+            span=span,
+            hmms=backend.pdf_checksum,
+            language=language,
+            merged=bool(self.grammar),
+        )
+        lattice = add_times(lattice, rows, columns, np.concatenate(attention), speech)
+        return (
+            rescore_language(lattice, self.ngrams.language)
+            if self.ngrams and self.ngrams.language
+            else lattice
+        )
+
+    def _begin(
+        self, audio: Arrays, options: Options
+    ) -> tuple[TokenTree, str, tuple[Floats, Floats]]:
+        """Run the tokens before the text. Return the cache, the language, and the first outputs."""
+        network, vocabulary = self.backend.network, self.backend.vocabulary
+        special, languages = vocabulary.special, vocabulary.languages
+        tree, prompt = TokenTree(network, audio), self.backend.prompt_tokens(options.prompt)
+        tokens, language = [*prompt, special["startoftranscript"]], languages[0]
+        if len(languages) > 1:
+            if not (language := options.language or ""):
+                # A prompt's own language must not sway the detection.
+                logits = (TokenTree(network, audio) if prompt else tree).extend(tokens[-1:])[0]
+                language = max(languages, key=lambda code: logits[0, special[code]])
+                tokens = tokens if prompt else []
+            tokens += [special[language], special[options.task]]
+        return tree, language, tree.extend([*tokens, special["notimestamps"]])
+
+    def _search(self, speech: Floats, depth: int, options: Options) -> _native.TokenSearch:
+        beams, seconds = self.beams.under(options.preset), self.backend.frame_seconds
+        guides = [guide for guide in (self.grammar, self.ngrams, self.bonuses) if guide]
+        wider = _GRAMMAR_WIDTH if self.grammar else _GUIDED_WIDTH * len(guides)
+        # A translation need not follow the order of the speech.
+        ordered = options.task == "transcribe"
+        return _native.TokenSearch(
+            self.backend.vocabulary.native,
+            [(guide.graph, guide.models, guide.weight, guide.oov_cost) for guide in guides],
+            np.append(0, np.cumsum(speech)),
+            self.grammar is None,
+            beams.beam + (_GRAMMAR_BEAM if self.grammar else 0),
+            min(beams.max_active, _MAX_WIDTH) + wider,
+            sum(guide.reach for guide in guides),
+            min(_MIN_TOKENS + round(_TOKENS_A_SECOND * len(speech) * seconds), MAX_TOKENS - depth),
+            _SKIP_COST * seconds * ordered,
+            round(_SKIP_SECONDS / seconds),
+            _STALL_COST,
+            _STALL_TOKENS * (1 if ordered else 3),
+        )
+
+    def _written(self, text: str) -> str:
+        """Return an arc's word, with a hotword's own capitals."""
+        bare = bare_word(word := as_word(text))
+        return (
+            word.replace(bare, self.spellings[fold(bare)]) if fold(bare) in self.spellings else word
+        )
+
+    def _parse(self, phrases: Sequence[str]) -> Sequence[Sequence[str]]:
+        texts = list(map(without_pronunciations, phrases))
+        return Pronouncer(cast(Model, self.backend.model)).parse(texts).phrases
+
+    @property
+    def _number_languages(self) -> tuple[str, ...]:
+        """The languages whose number words match digits."""
+        return tuple(
+            code for code in _NUMBER_LANGUAGES if code in self.backend.vocabulary.languages
+        )
+
+
+class _TokenDecoder:
+    """Gathers an utterance's samples, and decodes them when it ends."""
+
+    def __init__(self, search: TokenSearch, options: Options) -> None:
+        self._search, self._options, self._rows = search, options, list[Floats]()
+
+    def restart(self, backend: AcousticBackend) -> None:
+        self._rows.clear()
+
+    def advance(self, features: Floats, last: bool) -> None:
+        self._rows.append(features)
+
+    def best_so_far(self) -> tuple[tuple[str, ...], int]:
+        return (), 0
+
+    def finish(self, span: Span) -> tuple[Lattice, Floats | None]:
+        return self._search.decode(np.concatenate(self._rows, axis=None), span, self._options), None

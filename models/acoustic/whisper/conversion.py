@@ -1,0 +1,134 @@
+"""Converts a Hugging Face Whisper model into a model folder, once, in the user's cache."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from latticework._progress import Advance, progress
+from latticework._types import Floats, PathLike
+from latticework.errors import ModelError
+from latticework.frontend.features.frontend import Frontend
+from latticework.models import hub, parts
+from latticework.models.acoustic.whisper.checkpoint import Checkpoint, read_json
+from latticework.models.acoustic.whisper.network import (
+    DECODER,
+    ENCODER,
+    PADDING,
+    TOKENIZER,
+    VOCABULARY,
+    WEIGHTS,
+    encoder_input,
+)
+from latticework.models.acoustic.whisper.padding import PEAK, WINDOW, Padding
+from latticework.models.acoustic.whisper.vocabulary import Vocabulary
+from latticework.models.folder_writing import cached_folder
+from latticework.models.lexicon import Lexicon
+from latticework.models.manifest import Manifest
+from latticework.models.onnx_runtime import open_session
+from latticework.models.settings import Beams, Weights
+
+_RECIPE = 1  # raise it when these folders change, so that cached ones are made again
+_MULTILINGUAL_TOKENS = 51_865
+_WEIGHTS = Weights(0.3, -6.0)
+_MANIFEST = Manifest(
+    frontend=Frontend(16_000, "waveform", deltas=0, normalize_mean=False),
+    beams=Beams(beam=2.5, lattice_beam=10, max_active=3, min_active=1),
+    search_weights=_WEIGHTS,
+    rescoring_weights=_WEIGHTS,
+    backend="whisper",
+    topology="subwords",
+    vad="neural",
+)
+
+
+def convert(model: PathLike, source: Path) -> Path:
+    """Return the model folder for the files in `source`, which the user named as `model`."""
+
+    def fill(folder: Path) -> Manifest:
+        try:
+            with progress("Converting the model to 8 bits", 4) as advance:
+                languages = _write_parts(Checkpoint(source), source, folder, advance)
+        except (FileNotFoundError, ValueError, LookupError, TypeError, ModelError) as error:
+            raise ModelError(
+                f"{model}: is damaged or incomplete, or is not a Whisper model "
+                f"({str(error)[:200]}). Delete {source}, and download or copy it again."
+            ) from error
+        language = {"language": languages[0]} if len(languages) == 1 else {}
+        return replace(_MANIFEST, provenance={"source": str(model), **language})
+
+    return cached_folder(
+        "whisper", (_RECIPE, PEAK, os.environ.get("W_PROBE"), source, hub.stamp(source)), fill
+    )
+
+
+def _write_parts(
+    weights: Checkpoint, source: Path, folder: Path, advance: Advance
+) -> tuple[str, ...]:
+    """Write the graphs, the vocabulary and the padding, and return the model's languages."""
+    from latticework.models.acoustic.whisper.onnx_graphs import write_decoder, write_encoder
+    from latticework.models.onnx_writer import GraphWriter
+
+    config, probe = weights.config, folder / ".probe.onnx"
+    suppressed = weights.generation.get("suppress_tokens") or ()
+    multilingual = weights.generation.get(
+        "is_multilingual", config["vocab_size"] >= _MULTILINGUAL_TOKENS
+    )
+    vocabulary = Vocabulary.of(_write_tokenizer(source, folder), suppressed, multilingual)
+    if not {"startoftranscript", "notimestamps", "transcribe"} <= vocabulary.special.keys():
+        raise ValueError("its tokeniser lacks Whisper's special tokens")
+    vocabulary.save(folder / VOCABULARY)
+    Lexicon({}).save(folder / parts.LEXICON)
+    advance()
+    with (folder / WEIGHTS).open("wb") as data:
+        outputs, inner = write_encoder(graph := GraphWriter(data), weights)
+        graph.save(folder / ENCODER, outputs)
+        graph.save(probe, inner)
+        advance()
+        outputs = write_decoder(graph := GraphWriter(data), weights, _alignment_heads(weights))
+        graph.save(folder / DECODER, outputs)
+        advance()
+    session = open_session(probe)
+    inputs = {x.name: np.zeros((0, x.shape[1]), np.float32) for x in session.get_inputs()[1:]}
+    inputs["mels"] = encoder_input(_probe_audio(), config["num_mel_bins"], WINDOW)
+    Padding(dict(zip(inner, session.run(None, inputs), strict=True))).save(folder / PADDING)
+    probe.unlink()
+    advance()
+    return vocabulary.languages
+
+
+def _probe_audio() -> Floats:
+    if os.environ.get("W_PROBE"):
+        import soundfile
+
+        return soundfile.read(os.environ["W_PROBE"], dtype="float32")[0][:24000]
+    return np.zeros(0, np.float32)
+
+
+def _write_tokenizer(source: Path, folder: Path) -> dict[str, int]:
+    """Keep the tokeniser, for prompts, and return its tokens. Some fine-tunes have only its parts."""
+    from tokenizers import ByteLevelBPETokenizer, Tokenizer
+
+    try:
+        if (source / TOKENIZER).exists():
+            tokenizer = Tokenizer.from_file(str(source / TOKENIZER))
+        else:
+            tokenizer = ByteLevelBPETokenizer(
+                str(source / "vocab.json"), str(source / "merges.txt")
+            )
+    except Exception as error:  # it raises nothing more specific
+        raise ValueError(f"its tokeniser cannot be read: {error}") from error
+    tokenizer.save(str(folder / TOKENIZER), pretty=False)
+    return dict(tokenizer.get_vocab()) | read_json(source / "added_tokens.json")
+
+
+def _alignment_heads(weights: Checkpoint) -> list[list[int]]:
+    """Return the (layer, head) pairs that follow the audio; by default, all of the upper half.
+
+    A distilled model may name layers that it no longer has.
+    """
+    layers, heads = (weights.config[f"decoder_{n}"] for n in ("layers", "attention_heads"))
+    named = weights.generation.get("alignment_heads") or []
+    upper = [[layer, head] for layer in range(layers // 2, layers) for head in range(heads)]
+    return [[at, head] for at, head in named if at < layers and head < heads] or upper
