@@ -1,6 +1,9 @@
-"""The two ways in which a stream decodes an utterance while it is being spoken."""
+"""The two ways in which a stream decodes an utterance while it is being spoken.
 
-from typing import Protocol
+Both take the utterances in turn: `begin`, `add` many times, and then `end`.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,29 +21,6 @@ _GROWTH = 1.5
 _VAD_SECONDS = 4
 
 
-class OnlineDecoder(Protocol):
-    """Decodes a stream's utterances in turn: `begin`, `add` many times, and then `end`."""
-
-    @property
-    def samples(self) -> int:
-        """The length of the utterance so far."""
-
-    def begin(self) -> None:
-        """Start an utterance."""
-
-    def add(self, samples: Floats) -> int:
-        """Take more audio, and return the samples of silence that end the utterance so far."""
-
-    def partial(self) -> tuple[str, ...]:
-        """Return the words so far."""
-
-    def has_words(self, span: Span) -> bool:
-        """Return whether the utterance would have words if it ended here, at this span."""
-
-    def end(self, span: Span) -> Segment:
-        """Return the utterance's final result, after all passes."""
-
-
 class IncrementalDecoder:
     """For a model with bounded context: the search keeps up with the audio, and finds pauses."""
 
@@ -56,11 +36,12 @@ class IncrementalDecoder:
     def begin(self) -> None:
         """Start an utterance."""
         self._speaker.begin()
+        self._words: tuple[str, ...] = ()
         options = self._pipeline.context.options
         self._decoder = self._pipeline.first_pass.start(self._speaker.backend, options)
 
     def add(self, samples: Floats) -> int:
-        """Search the new frames, and return how long the best path has been in silence."""
+        """Search the new frames, and return the samples of silence that end the best path."""
         self._advance(*self._speaker.accept(samples), last=False)
         self._words, silence = self._decoder.best_so_far()
         return silence
@@ -97,9 +78,9 @@ class RedecodingDecoder:
 
     def __init__(self, pipeline: Pipeline, vad: Vad) -> None:
         self._pipeline, self._vad, self._backend = pipeline, vad, pipeline.model.backend
-        cancelled = pipeline.context.options.cancelled
-        options = Options(passes="first", decision="best-path", cancelled=cancelled)
-        self._preview = pipeline.with_context(options=options)
+        options = pipeline.context.options
+        quick = Options(passes="first", decision="best-path", cancelled=options.cancelled)
+        self._preview = pipeline.with_context(options=replace(quick, hotwords=options.hotwords))
         self._earlier: Floats = np.zeros((0, self._backend.frontend.static_dim), np.float32)
 
     @property
@@ -115,7 +96,7 @@ class RedecodingDecoder:
         self._trial: tuple[Span, Segment] | None = None
 
     def add(self, samples: Floats) -> int:
-        """Keep the audio, and return how long the VAD has found no speech."""
+        """Keep the audio, and return the samples at its end in which the VAD finds no speech."""
         self._audio, vad = np.concatenate([self._audio, samples]), self._vad
         active = vad.active_frames(vad.scores(self._audio[-_VAD_SECONDS * vad.rate :]))
         return (len(active) - 1 - int(np.flatnonzero(active).max(initial=-1))) * vad.shift
@@ -129,7 +110,10 @@ class RedecodingDecoder:
         return self._words
 
     def has_words(self, span: Span) -> bool:
-        """Decode the utterance, and keep the result for `end`, which nearly always follows."""
+        """Return whether the utterance would have words if it ended here, at this span.
+
+        That decodes it, so the result is kept for `end`, which nearly always follows.
+        """
         if self.samples >= self._trial_due:
             self._trial_due = _GROWTH * self.samples
             self._trial = span, self._decode(self._pipeline, span)

@@ -103,18 +103,14 @@ class Topology(ABC):
         return {"phones": len(graph.phones), "tied states": pdfs}
 
 
-TOPOLOGIES = Registry[Topology](
-    "topology",
-    "latticework.topologies",
-    Topology,
-    {
-        "hmm": "latticework.graphs.topology.hmm:HmmTopology",
-        "ctc": "latticework.graphs.topology.ctc:CtcTopology",
-        "prebuilt": "latticework.graphs.topology.prebuilt:PrebuiltTopology",
-    },
-)
+_BUILT_IN = {
+    "hmm": "latticework.graphs.topology.hmm:HmmTopology",
+    "ctc": "latticework.graphs.topology.ctc:CtcTopology",
+    "prebuilt": "latticework.graphs.topology.prebuilt:PrebuiltTopology",
+}
+TOPOLOGIES = Registry[Topology]("topology", "latticework.topologies", Topology, _BUILT_IN)
 
 
 def topology_of(model: LanguageParts) -> Topology:
-    """Return the topology that a model's manifest names."""
-    return TOPOLOGIES.find(model.manifest.topology)(model)
+    """Return the topology that a model's manifest names. There is one for each open model."""
+    return model.once("the topology", lambda: TOPOLOGIES.find(model.manifest.topology)(model))
