@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import AllowPipes, Force, Jobs, ModelName, ModelOut
+from latticework.service.commands.flags import AllowPipes, Force, Jobs, ModelName, ModelOut
 
 _log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import AllowPipes, Bigrams, Jobs, Scheduler
+from latticework.service.commands.flags import AllowPipes, Bigrams, Jobs, Scheduler
 from latticework.service.commands.train import (
     Adapt,
     Corpus,

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from latticework.service.commands.options import Bigrams, Force, ModelName, ModelOut, Picture
+from latticework.service.commands.flags import Bigrams, Force, ModelName, ModelOut, Picture
 
 Part = Literal["G", "L", "LG", "HCLG"]
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import Force, ModelOut
+from latticework.service.commands.flags import Force, ModelOut
 
 _log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import (
+from latticework.service.commands.flags import (
     AllowPipes,
     FrameShift,
     Lattices,

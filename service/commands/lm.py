@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from latticework.service.commands.options import Jobs
+from latticework.service.commands.flags import Jobs
 
 if TYPE_CHECKING:
     from latticework.models.lm.ngram.model import NgramModel

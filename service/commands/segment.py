@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.options import (
+from latticework.service.commands.flags import (
     AllowPipes,
     Jobs,
     Language,

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from latticework.models.settings import Preset
-from latticework.service.commands.options import (
+from latticework.service.commands.flags import (
     AllowPipes,
     Decision,
     Jobs,
