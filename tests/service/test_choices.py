@@ -70,7 +70,7 @@ def test_building_every_command_loads_no_heavy_library():
         (transcribe.Passes, options.Passes),
         (transcribe.Channels, options.Channels),
         (train.Occupancies, plan.Occupancy),
-        (train.Projections, plan.Projecting),
+        (train.Projections, plan.ProjectionMethod),
         (train.Criteria, plan.Criterion),
         (train.Acoustics, plan.Acoustic),
     ],
