@@ -1,18 +1,17 @@
 """The work behind the `lattice` commands."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from latticework._names import field
 from latticework._progress import progress
-from latticework.decoder.formats.encoding import LatticeFormat
 from latticework.decoder.formats.entry import Entry
 from latticework.decoder.formats.foreign import join_segments
+from latticework.decoder.formats.names import LatticeFormat
 from latticework.decoder.formats.reading import Entries, ReadOptions
 from latticework.decoder.formats.writing import lattice_writer
 from latticework.decoder.lattice.files import LatticeFile
@@ -28,15 +27,18 @@ INFO_HEADER = "id\tformat\tstates\tarcs\twords\tseconds\tlog10_paths\tlm_weight\
 
 
 class LatticeReader:
-    """Reads the inputs of a `lattice` command, under the flags that those commands share."""
+    """Reads the inputs of a `lattice` command, and replaces their weights by any that are given."""
 
-    def __init__(self, flags: Mapping[str, Any]) -> None:
-        self._inputs: Sequence[str] = flags["lattices"]
-        words = Path(flags["words"]) if flags["words"] else None
-        self._weights = flags.get("lm_weight"), flags.get("word_penalty")
-        Weights().updated(*self._weights)  # refuses bad values before anything is read
-        options = ReadOptions(words, flags.get("frame_shift", 0.01), flags["allow_pipes"])
-        self._entries = Entries(dict.fromkeys(self._inputs), options)
+    def __init__(
+        self,
+        inputs: Sequence[str],
+        options: ReadOptions,
+        weight: float | None,
+        penalty: float | None,
+    ) -> None:
+        Weights().updated(weight, penalty)  # refuses bad values before anything is read
+        self._inputs, self._weights = inputs, (weight, penalty)
+        self._entries = Entries(dict.fromkeys(inputs), options)
         self.kind = ""
         """The file format of the lattice that was loaded last."""
 

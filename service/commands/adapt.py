@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.flags import AllowPipes, Force, Jobs, ModelName, ModelOut
+from latticework.service.commands import flags
 
 _log = logging.getLogger(__name__)
 
@@ -18,11 +18,11 @@ def adapt(
             metavar="INPUT...", help="Audio files, folders or corpora, with or without transcripts."
         ),
     ],
-    out: ModelOut,
-    model: ModelName = "en-us",
-    allow_pipes: AllowPipes = False,
-    jobs: Jobs = None,
-    force: Force = False,
+    out: flags.ModelOut,
+    model: flags.ModelName = "en-us",
+    allow_pipes: flags.AllowPipes = False,
+    jobs: flags.Jobs = None,
+    force: flags.Force = False,
 ) -> None:
     """Make a model for one speaker or microphone from a few minutes of speech."""
     from latticework.training.adaptation import speaker_model as adapting

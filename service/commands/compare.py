@@ -7,23 +7,14 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.flags import AllowPipes, Bigrams, Jobs, Scheduler
-from latticework.service.commands.train import (
-    Adapt,
-    Corpus,
-    Gaussians,
-    Lexicon,
-    Lm,
-    Occupancy,
-    States,
-    check_covariance,
-)
+import latticework as lw
+from latticework.service.commands import flags, train
 
 _log = logging.getLogger(__name__)
 
 
 def compare(
-    corpus: Corpus,
+    corpus: train.Corpus,
     held_out: Annotated[
         Path | None,
         typer.Argument(
@@ -42,34 +33,41 @@ def compare(
     hours: Annotated[
         list[float] | None, typer.Option(help="Also train on this much of CORPUS; repeatable.")
     ] = None,
-    lexicon: Lexicon = None,
-    lm: Lm = None,
-    states: States = None,
-    gaussians: Gaussians = None,
-    occupancy: Occupancy = "viterbi",
-    adapt: Adapt = True,
-    bigrams: Bigrams = None,
-    allow_pipes: AllowPipes = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    lexicon: train.Lexicon = None,
+    lm: train.Lm = None,
+    states: train.States = None,
+    gaussians: train.Gaussians = None,
+    occupancy: train.Occupancy = "viterbi",
+    adapt: train.Adapt = True,
+    bigrams: flags.Bigrams = None,
+    allow_pipes: flags.AllowPipes = False,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace a report that is in DIR.")
     ] = False,
 ) -> None:
     """Train several kinds of covariance, and rescore the same held-out lattices with each."""
     from latticework._atomic import write_text
-    from latticework.errors import InputError
     from latticework.service.comparison_report import as_html, as_json, as_table
-    from latticework.training.evaluation import comparison
-    from latticework.training.plan import Recipe
 
-    kinds = list(map(check_covariance, covariance or ()))
+    kinds = list(map(train.check_covariance, covariance or ()))
     paths = [out / f"report.{suffix}" for suffix in ("txt", "json", "html")]
     if not force and any(path.exists() for path in paths):
-        raise InputError(f"{out}: already holds a report. Choose another --out, or pass --force.")
+        raise lw.InputError(
+            f"{out}: already holds a report. Choose another --out, or pass --force."
+        )
     if not (plots := importlib.util.find_spec("matplotlib") is not None):
         _log.warning("The page will have no plots. For those, install the extra 'plots'.")
-    results = comparison.compare(
+    recipe = lw.Recipe(
+        pdfs=states,
+        gaussians=gaussians,
+        bigrams=bigrams,
+        occupancy=occupancy,
+        adapt=adapt,
+        augment=(),
+    )
+    results = lw.compare(
         corpus,
         held_out,
         out,
@@ -78,14 +76,7 @@ def compare(
         hours=hours or (),
         lexicon=lexicon,
         lm=lm,
-        recipe=Recipe(
-            pdfs=states,
-            gaussians=gaussians,
-            bigrams=bigrams,
-            occupancy=occupancy,
-            adapt=adapt,
-            augment=(),
-        ),
+        recipe=recipe,
         jobs=jobs,
         scheduler=scheduler,
         allow_pipes=allow_pipes,

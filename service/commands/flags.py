@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Flags and arguments that several commands share."""
 
 from pathlib import Path
 from typing import Annotated, Literal, NoReturn
@@ -113,7 +113,5 @@ def check_shares(lms: list[Path] | None, shares: list[float] | None) -> None:
 
 def refuse_several(format: str) -> NoReturn:
     """Raise the usage error for printing several recordings in a format that holds only one."""
-    raise typer.BadParameter(
-        f"a {format} file holds one recording, and there are more. Add --out DIR.",
-        param_hint="--format",
-    )
+    message = f"a {format} file holds one recording, and there are more. Add --out DIR."
+    raise typer.BadParameter(message, param_hint="--format")

@@ -5,14 +5,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from latticework.service.commands.flags import Bigrams, Force, ModelName, ModelOut, Picture
+import latticework as lw
+from latticework.service.commands import flags
 
 Part = Literal["G", "L", "LG", "HCLG"]
 
 
 def build(
-    out: ModelOut,
-    model: ModelName = "en-us",
+    out: flags.ModelOut,
+    model: flags.ModelName = "en-us",
     lexicon: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Pronunciations, in place of the model's.")
     ] = None,
@@ -36,22 +37,20 @@ def build(
             "--class", metavar="NAME=FILE", help="Phrases for the slot $NAME; repeatable."
         ),
     ] = None,
-    bigrams: Bigrams = None,
+    bigrams: flags.Bigrams = None,
     skip_unknown_phones: Annotated[
         bool,
         typer.Option(
             "--skip-unknown-phones", help="Drop entries with phones that the model lacks."
         ),
     ] = False,
-    force: Force = False,
+    force: flags.Force = False,
 ) -> None:
     """Compile HCLG, and write a complete model folder. Prints each stage's size and time."""
-    from latticework.importers.graph_build import build_graph
-
     lists = {name: path for name, _, path in (pair.partition("=") for pair in classes or ())}
     if len(lists) != len(classes or ()) or not all([*lists, *lists.values()]):
         raise typer.BadParameter("give each as NAME=FILE, with its own name.", param_hint="--class")
-    stages = build_graph(
+    stages = lw.build_graph(
         model,
         out,
         lexicon=lexicon,
@@ -70,14 +69,13 @@ def build(
         print(f"{stage.name:<22}{stage.states:>12,}{stage.arcs:>12,}{stage.seconds:>9.1f}")
 
 
-def info(model: ModelName = "en-us") -> None:
+def info(model: flags.ModelName = "en-us") -> None:
     """Print the sizes of a model and its graph."""
     from latticework.graphs.compiled import load_graph
     from latticework.graphs.topology.interface import topology_of
-    from latticework.models.model import Model
     from latticework.models.parts import SEARCH_LM
 
-    loaded = Model(model)
+    loaded = lw.Model(model)
     graph, backend = load_graph(loaded), loaded.backend
     counts = {"words": len(set(graph.olabels[graph.olabels > 0].tolist()))}
     counts |= topology_of(loaded).sizes(graph, backend.pdfs) | backend.sizes()
@@ -95,29 +93,28 @@ def info(model: ModelName = "en-us") -> None:
 
 
 def draw(
-    model: ModelName = "en-us",
+    model: flags.ModelName = "en-us",
     part: Annotated[Part, typer.Option(case_sensitive=False, help="The FST to draw.")] = "G",
-    out: Picture = None,
+    out: flags.Picture = None,
 ) -> None:
     """Draw one of a small model's FSTs."""
     from latticework.graphs.export import named_fst
-    from latticework.models.model import Model
     from latticework.service.drawing import fst_dot, show
 
-    show(fst_dot(named_fst(Model(model), part)), out)
+    show(fst_dot(named_fst(lw.Model(model), part)), out)
 
 
 def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
-    model: ModelName = "en-us",
+    model: flags.ModelName = "en-us",
     force: Annotated[bool, typer.Option("--force", help="Replace files in DIR.")] = False,
 ) -> None:
     """Write G, L, LG and HCLG for OpenFst's tools, with their symbol tables."""
-    from latticework.errors import InputError
     from latticework.graphs.export import export_graphs
-    from latticework.models.model import Model
 
     if not force and any(out.glob("*")):
-        raise InputError(f"{out}: is not empty. Choose another --out, or write there with --force.")
-    for name in export_graphs(Model(model), out):
+        raise lw.InputError(
+            f"{out}: is not empty. Choose another --out, or write there with --force."
+        )
+    for name in export_graphs(lw.Model(model), out):
         print(out / name)

@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.flags import Force, ModelOut
+from latticework.service.commands import flags
 
 _log = logging.getLogger(__name__)
 
 
 def kaldi(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of final.mdl.")],
-    out: ModelOut,
+    out: flags.ModelOut,
     graph: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="HCLG.fst.  [default: the one in DIR or just below it]"),
@@ -27,7 +27,7 @@ def kaldi(
     features_only: Annotated[
         bool, typer.Option("--features-only", help="Take feature archives, and never audio.")
     ] = False,
-    force: Force = False,
+    force: flags.Force = False,
 ) -> None:
     """Make a model folder of a Kaldi GMM system and its graph."""
     from latticework.importers.kaldi.gmm_system import import_kaldi

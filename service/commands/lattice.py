@@ -1,169 +1,138 @@
-"""`latticework lattice`: tools for lattices in any format.
+"""`latticework lattice`: tools for lattices in any format."""
 
-Each command hands its flags to `LatticeReader` through `context.params`, so most of its parameters
-are not named in its body.
-"""
-
-from enum import StrEnum
+from collections.abc import Callable
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from latticework.service.commands.flags import (
-    AllowPipes,
-    FrameShift,
-    Lattices,
-    LmWeight,
-    Picture,
-    WordPenalty,
-    Words,
-)
+from latticework.decoder.formats.names import LatticeFormat
+from latticework.service.commands import flags
 
-
-class Format(StrEnum):
-    latticework = "latticework"
-    slf = "slf"
-    slf_nodes = "slf-nodes"
-    openfst = "openfst"
-    kaldi = "kaldi"
-    kaldi_text = "kaldi-text"
-    kaldi_lattice = "kaldi-lattice"
-    kaldi_lattice_text = "kaldi-lattice-text"
+if TYPE_CHECKING:
+    from latticework.service.lattice_tools import LatticeReader
 
 
 Out = Annotated[
     Path, typer.Option(metavar="PATH", help="A folder; or an archive; or a file for one lattice.")
 ]
-OutFormat = Annotated[Format | None, typer.Option(help="[default: by the name of --out]")]
+OutFormat = Annotated[LatticeFormat | None, typer.Option(help="[default: by the name of --out]")]
 Script = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write an .scp table for the archive.")
 ]
 
 
-def info(
-    context: typer.Context,
-    lattices: Lattices,
-    words: Words = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
-    frame_shift: FrameShift = 0.01,
-    allow_pipes: AllowPipes = False,
-) -> None:
+def _open_reader(
+    lattices: flags.Lattices,
+    words: flags.Words = None,
+    lm_weight: flags.LmWeight = None,
+    word_penalty: flags.WordPenalty = None,
+    frame_shift: flags.FrameShift = 0.01,
+    allow_pipes: flags.AllowPipes = False,
+) -> "LatticeReader":
+    """Return the reader of a command's inputs. These parameters are the commands' shared flags."""
+    from latticework.decoder.formats.reading import ReadOptions
+    from latticework.service.lattice_tools import LatticeReader
+
+    options = ReadOptions(words, frame_shift, allow_pipes)
+    return LatticeReader(lattices, options, lm_weight, word_penalty)
+
+
+def _reads_lattices(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `_open_reader`, and pass it the reader as its first argument."""
+    shared = signature(_open_reader).parameters
+
+    @wraps(command, assigned=("__name__", "__doc__"))
+    def run(**values: Any) -> None:
+        command(_open_reader(**{name: values.pop(name) for name in shared}), **values)
+
+    lattices, *options = shared.values()
+    _, *specific = signature(command).parameters.values()
+    run.__signature__ = Signature([lattices, *specific, *options])  # type: ignore[attr-defined]
+    return run
+
+
+@_reads_lattices
+def info(reader: "LatticeReader") -> None:
     """Print each lattice's format, size, weights and best cost."""
-    from latticework.service.lattice_tools import INFO_HEADER, LatticeReader, print_info
+    from latticework.service.lattice_tools import INFO_HEADER, print_info
 
     print(INFO_HEADER)
-    reader = LatticeReader(context.params)
     reader.for_each(lambda file: print_info(file, reader.kind)).exit()
 
 
+@_reads_lattices
 def convert(
-    context: typer.Context,
-    lattices: Lattices,
-    out: Out,
-    format: OutFormat = None,
-    scp: Script = None,
-    words: Words = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
-    frame_shift: FrameShift = 0.01,
-    allow_pipes: AllowPipes = False,
+    reader: "LatticeReader", out: Out, format: OutFormat = None, scp: Script = None
 ) -> None:
     """Write lattices in another format, and say what that format cannot keep."""
-    from latticework.service.lattice_tools import LatticeReader
-
-    LatticeReader(context.params).write(out, format.value if format else None, scp).exit()
+    reader.write(out, format, scp).exit()
 
 
+@_reads_lattices
 def prune(
-    context: typer.Context,
-    lattices: Lattices,
+    reader: "LatticeReader",
     out: Out,
     beam: Annotated[float, typer.Option(min=0, help="In units of language cost.")] = 4,
     format: OutFormat = None,
     scp: Script = None,
-    words: Words = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
-    frame_shift: FrameShift = 0.01,
-    allow_pipes: AllowPipes = False,
 ) -> None:
     """Keep only the arcs on paths within the beam of the best."""
-    from latticework.service.lattice_tools import LatticeReader
-
-    LatticeReader(context.params).write(out, format.value if format else None, scp, beam).exit()
+    reader.write(out, format, scp, beam).exit()
 
 
+@_reads_lattices
 def nbest(
-    context: typer.Context,
-    lattices: Lattices,
+    reader: "LatticeReader",
     count: Annotated[int, typer.Option("-n", "--count", min=1, max=10_000, help="How many.")] = 10,
-    words: Words = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
-    frame_shift: FrameShift = 0.01,
-    allow_pipes: AllowPipes = False,
 ) -> None:
     """Print the best distinct word sequences: id, rank, cost and words, between tabs."""
-    from latticework.service.lattice_tools import LatticeReader, print_nbest
+    from latticework.service.lattice_tools import print_nbest
 
-    LatticeReader(context.params).for_each(lambda file: print_nbest(file, count)).exit()
+    reader.for_each(lambda file: print_nbest(file, count)).exit()
 
 
-def consensus(
-    context: typer.Context,
-    lattices: Lattices,
-    words: Words = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
-    frame_shift: FrameShift = 0.01,
-    allow_pipes: AllowPipes = False,
-) -> None:
+@_reads_lattices
+def consensus(reader: "LatticeReader") -> None:
     """Print confusion networks: id, then [ word probability … ] for each place; <eps> is none."""
-    from latticework.service.lattice_tools import LatticeReader, print_consensus
+    from latticework.service.lattice_tools import print_consensus
 
-    LatticeReader(context.params).for_each(print_consensus).exit()
+    reader.for_each(print_consensus).exit()
 
 
 def oracle(
-    context: typer.Context,
-    lattices: Lattices,
+    lattices: flags.Lattices,
     reference: Annotated[Path, typer.Option(metavar="FILE", help="Transcripts, or a corpus.")],
-    words: Words = None,
-    allow_pipes: AllowPipes = False,
+    words: flags.Words = None,
+    allow_pipes: flags.AllowPipes = False,
 ) -> None:
     """Print the fewest word errors of any path: id, errors and words, and then the rate."""
-    from latticework.service.lattice_tools import LatticeReader, print_oracle
+    from latticework.service.lattice_tools import print_oracle
 
-    print_oracle(LatticeReader(context.params), reference).exit()
+    print_oracle(_open_reader(lattices, words, allow_pipes=allow_pipes), reference).exit()
 
 
+@_reads_lattices
 def draw(
-    context: typer.Context,
-    lattices: Lattices,
-    out: Picture = None,
+    reader: "LatticeReader",
+    out: flags.Picture = None,
     key: Annotated[
         str | None, typer.Option("--id", help="The lattice to draw.  [default: the first]")
     ] = None,
     beam: Annotated[float, typer.Option(min=0, help="Prune it first; inf keeps it all.")] = 6,
-    words: Words = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
-    frame_shift: FrameShift = 0.01,
-    allow_pipes: AllowPipes = False,
 ) -> None:
     """Draw a lattice, with its times, posteriors and best path."""
     from latticework.decoder.formats.foreign import join_segments
     from latticework.service.drawing import lattice_dot, show
-    from latticework.service.lattice_tools import LatticeReader
 
-    show(lattice_dot(join_segments(LatticeReader(context.params).find(key)).pruned(beam)), out)
+    show(lattice_dot(join_segments(reader.find(key)).pruned(beam)), out)
 
 
+@_reads_lattices
 def search(
-    context: typer.Context,
-    lattices: Lattices,
+    reader: "LatticeReader",
     keyword: Annotated[
         list[str] | None, typer.Option(metavar="TEXT", help="A word or phrase; repeatable.")
     ] = None,
@@ -171,17 +140,12 @@ def search(
         Path | None, typer.Option(metavar="FILE", help="More of them, one a line.")
     ] = None,
     threshold: Annotated[float, typer.Option(min=0, max=1, help="The least posterior.")] = 0.01,
-    words: Words = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
-    frame_shift: FrameShift = 0.01,
-    allow_pipes: AllowPipes = False,
 ) -> None:
     """Find keywords: id, keyword, start, end and posterior, between tabs."""
     from latticework.decoder.phrases import read_phrases
-    from latticework.service.lattice_tools import LatticeReader, print_hits
+    from latticework.service.lattice_tools import print_hits
 
     phrases = [" ".join(phrase.split()) for phrase in (*(keyword or ()), *read_phrases(keywords))]
     if not any(phrases):
         raise typer.BadParameter("give at least one.", param_hint="--keyword")
-    LatticeReader(context.params).for_each(lambda file: print_hits(file, phrases, threshold)).exit()
+    reader.for_each(lambda file: print_hits(file, phrases, threshold)).exit()

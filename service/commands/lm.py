@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from latticework.service.commands.flags import Jobs
+import latticework as lw
+from latticework._progress import progress
+from latticework.service.commands import flags
 
 if TYPE_CHECKING:
     from latticework.models.lm.ngram.model import NgramModel
@@ -42,7 +44,7 @@ def train(
     epochs: Annotated[
         float, typer.Option(min=0.001, max=1000, help="The network's passes over the text.")
     ] = 3,
-    jobs: Jobs = None,
+    jobs: flags.Jobs = None,
 ) -> None:
     """Estimate an interpolated modified Kneser-Ney model, or train a neural one."""
     from latticework.models.lm.ngram.kneser_ney import train_ngrams
@@ -71,12 +73,11 @@ def prune(
     ] = None,
 ) -> None:
     """Make a model smaller by entropy pruning."""
-    from latticework.models.lm.ngram.files import read_ngrams
     from latticework.models.lm.ngram.pruning import prune_ngrams
 
     if threshold is None:
         threshold = _DEFAULT_THRESHOLD if size is None else 0
-    _write(prune_ngrams(read_ngrams(lm), threshold, size), out)
+    _write(prune_ngrams(lw.read_ngrams(lm), threshold, size), out)
 
 
 def mix(
@@ -87,25 +88,23 @@ def mix(
     ] = None,
 ) -> None:
     """Interpolate models into one."""
-    from latticework.models.lm.ngram.files import read_ngrams
     from latticework.models.lm.ngram.mixing import mix_ngrams
 
     if weight and (len(weight) != len(lms) or not min(weight) > 0):
-        raise typer.BadParameter(
-            f"give one positive weight for each of the {len(lms)} models.", param_hint="--weight"
-        )
-    _write(mix_ngrams([read_ngrams(lm) for lm in lms], weight or [1] * len(lms)), out)
+        message = f"give one positive weight for each of the {len(lms)} models."
+        raise typer.BadParameter(message, param_hint="--weight")
+    _write(mix_ngrams([lw.read_ngrams(lm) for lm in lms], weight or [1] * len(lms)), out)
 
 
 def perplexity(lm: Lm, text: Text) -> None:
     """Measure how well a model predicts a text."""
     from latticework.models.lm.feed_forward import FeedForwardLm, is_feed_forward
-    from latticework.models.lm.ngram.files import read_ngrams
     from latticework.models.lm.ngram.perplexity import perplexity as measure
     from latticework.models.lm.ngram.sentences import Sentences
 
     sentences = Sentences.read(text)
-    result = measure(FeedForwardLm.load(lm) if is_feed_forward(lm) else read_ngrams(lm), sentences)
+    model = FeedForwardLm.load(lm) if is_feed_forward(lm) else lw.read_ngrams(lm)
+    result = measure(model, sentences)
     print(f"perplexity: {result.perplexity:.2f}")
     if result.with_unknown is not None:
         print(f"with unknown words: {result.with_unknown:.2f}")
@@ -116,7 +115,6 @@ def perplexity(lm: Lm, text: Text) -> None:
 
 
 def _write(model: "NgramModel", out: Path) -> None:
-    from latticework._progress import progress
     from latticework.models.lm.ngram.files import write_ngrams
 
     with progress("Writing the model"):

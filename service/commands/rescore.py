@@ -1,44 +1,25 @@
 """`latticework rescore`: a resumable job that rescores stored lattices."""
 
 import os
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from latticework.service.commands.flags import (
-    AllowPipes,
-    Decision,
-    FrameShift,
-    Jobs,
-    Lattices,
-    Lms,
-    LmWeight,
-    Restart,
-    Scheduler,
-    Shares,
-    Speakers,
-    WordPenalty,
-    Words,
-    check_shares,
-)
+from latticework.service.commands import flags
 
-
-class Format(StrEnum):
-    latticework = "latticework"
-    kaldi = "kaldi"
-    slf = "slf"
+Format = Literal["latticework", "kaldi", "slf"]
+"""The names in `LatticeFormat` that a job can write."""
 
 
 def rescore(
-    lattices: Lattices,
+    lattices: flags.Lattices,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the new lattices, and 'text'.")],
     model: Annotated[
         str | None, typer.Option(metavar="NAME|DIR", help="Rescore with this model.")
     ] = None,
-    lm: Lms = None,
-    share: Shares = None,
+    lm: flags.Lms = None,
+    share: flags.Shares = None,
     old_lm: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The model to take out of Kaldi's graph costs."),
@@ -53,11 +34,11 @@ def rescore(
         str | None,
         typer.Option(metavar="INPUT", help="The lattices' audio, for acoustic rescoring."),
     ] = None,
-    speakers: Speakers = "corpus",
-    decision: Decision = None,
-    words: Words = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
+    speakers: flags.Speakers = "corpus",
+    decision: flags.Decision = None,
+    words: flags.Words = None,
+    lm_weight: flags.LmWeight = None,
+    word_penalty: flags.WordPenalty = None,
     beam: Annotated[
         float | None,
         typer.Option(min=0, help="Prunes the composition; inf keeps every path.  [default: 12]"),
@@ -66,45 +47,41 @@ def rescore(
         Path | None,
         typer.Option(metavar="FILE", help="Print the error rates of many weights and penalties."),
     ] = None,
-    format: Annotated[Format, typer.Option(help="The new lattices' format.")] = Format.latticework,
-    frame_shift: FrameShift = 0.01,
-    allow_pipes: AllowPipes = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    force: Restart = False,
+    format: Annotated[Format, typer.Option(help="The new lattices' format.")] = "latticework",
+    frame_shift: flags.FrameShift = 0.01,
+    allow_pipes: flags.AllowPipes = False,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    force: flags.Restart = False,
 ) -> None:
     """Rescore lattices. If it is stopped, the same command goes on from there.
 
     A path costs acoustic + W x (language + other graph costs + P x words).
     """
+    from latticework import Model, Options
     from latticework._workers import workers_for
     from latticework.decoder.formats.entry import SymbolFile
     from latticework.decoder.formats.reading import Entries, ReadOptions
     from latticework.decoder.languages import locate_language
-    from latticework.decoder.options import Options
     from latticework.decoder.passes.language import DEFAULT_BEAM
-    from latticework.models.model import Model
     from latticework.service.jobs.inputs import find_audio, speaker_groups
     from latticework.service.jobs.job import open_job
     from latticework.service.jobs.report import Report
     from latticework.service.jobs.rescoring import Rescoring, tasks
     from latticework.service.jobs.sweep import print_sweep, read_scored_references
 
-    check_shares(lm, share)
-    problems = {
-        "--audio": audio is not None and model is None and "acoustic rescoring also needs --model.",
-        "--drop-graph-costs": drop_graph_costs and old_lm and "give it or --old-lm, not both.",
-        "--out": any(_holds(out, Path(name)) for name in lattices)
-        and "it would mix with the input lattices.",
-    }
-    for flag, problem in problems.items():
-        if problem:
-            raise typer.BadParameter(str(problem), param_hint=flag)
+    flags.check_shares(lm, share)
+    if audio is not None and model is None:
+        raise typer.BadParameter("acoustic rescoring also needs --model.", param_hint="--audio")
+    if drop_graph_costs and old_lm:
+        raise typer.BadParameter("give it or --old-lm, not both.", param_hint="--drop-graph-costs")
+    if any(_holds(out, Path(name)) for name in lattices):
+        raise typer.BadParameter("it would mix with the input lattices.", param_hint="--out")
     entries = Entries(dict.fromkeys(lattices), ReadOptions(words, frame_shift, allow_pipes))
-    table = entries.table() if format is Format.kaldi else None
+    table = entries.table() if format == "kaldi" else None
     work = Rescoring(
         out.absolute(),
-        format.value,
+        format,
         Options(lm_weight=lm_weight, word_penalty=word_penalty, decision=decision),
         Model(model) if model else None,
         tuple(map(locate_language, lm or ())),
@@ -125,10 +102,8 @@ def rescore(
         if not recordings:
             report.exit()
     settings = work.settings() | {"--audio": audio is not None, "--frame-shift": frame_shift}
-    with (
-        workers_for(jobs, scheduler) as workers,
-        open_job(work.outputs(), settings, report, force) as job,
-    ):
+    outputs = work.outputs()
+    with workers_for(jobs, scheduler) as workers, open_job(outputs, settings, report, force) as job:
         work.write_table()
         job.run("Rescoring", tasks(entries, recordings), entries.size() or None, workers, work, 16)
         if references is not None and report.successes:

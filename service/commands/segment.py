@@ -6,26 +6,17 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.flags import (
-    AllowPipes,
-    Jobs,
-    Language,
-    LongAudio,
-    LooseText,
-    ModelName,
-    Restart,
-    Scheduler,
-)
+from latticework.service.commands import flags
 
 _log = logging.getLogger(__name__)
 
 
 def segment(
-    audio: LongAudio,
+    audio: flags.LongAudio,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The corpus to write.")],
-    text: LooseText = None,
-    model: ModelName = "en-us",
-    language: Language = None,
+    text: flags.LooseText = None,
+    model: flags.ModelName = "en-us",
+    language: flags.Language = None,
     word_match: Annotated[
         float, typer.Option(min=0, max=1, help="The least share of words that match the text.")
     ] = 0.4,
@@ -34,10 +25,10 @@ def segment(
         tuple[float, float], typer.Option(metavar="MIN MAX", help="The mean length of the words.")
     ] = (0.15, 0.8),
     max_seconds: Annotated[float, typer.Option(min=2, max=300, help="The longest utterance.")] = 20,
-    allow_pipes: AllowPipes = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    force: Restart = False,
+    allow_pipes: flags.AllowPipes = False,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    force: flags.Restart = False,
 ) -> None:
     """Cut long recordings into a corpus of the utterances that match their text.
 
@@ -45,8 +36,7 @@ def segment(
     """
     import json
 
-    from latticework.errors import InputError
-    from latticework.models.model import Model
+    from latticework import InputError, Model
     from latticework.service.jobs.alignment import METADATA, ClipCutter, run_alignment
     from latticework.service.jobs.inputs import find_recordings
     from latticework.service.jobs.job import Outputs

@@ -7,14 +7,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from latticework.service.commands.flags import (
-    AllowPipes,
-    Bigrams,
-    Force,
-    Jobs,
-    ModelOut,
-    Scheduler,
-)
+import latticework as lw
+from latticework.service.commands import flags
 
 _log = logging.getLogger(__name__)
 
@@ -25,14 +19,8 @@ Criteria = Literal["ml", "mmi", "boosted-mmi", "mpe"]
 Acoustics = Literal["gmm", "tdnn", "ctc", "tandem", "bottleneck"]
 
 
-class Augmentations(StrEnum):
-    """The choices of `--augment`. Typer takes a list of an enum, but not a list of a Literal."""
-
-    speed = "speed"
-    noise = "noise"
-    reverb = "reverb"
-    telephone = "telephone"
-    none = "none"
+# Typer takes a list of an enum, but not a list of a Literal.
+Augmentations = StrEnum("Augmentations", ["speed", "noise", "reverb", "telephone", "none"])
 
 
 Corpus = Annotated[
@@ -65,19 +53,18 @@ Adapt = Annotated[
 
 def check_covariance(name: str) -> str:
     """Return a value of `--covariance` unchanged, or raise a usage error if it is not valid."""
-    from latticework.errors import InputError
     from latticework.models.acoustic.gmm.covariances.registry import find_kind
 
     try:
         find_kind(name)
-    except InputError as error:
+    except lw.InputError as error:
         raise typer.BadParameter(str(error), param_hint="--covariance") from None
     return name
 
 
 def train(
     corpus: Corpus,
-    out: ModelOut,
+    out: flags.ModelOut,
     lexicon: Lexicon = None,
     lm: Lm = None,
     text: Annotated[
@@ -151,28 +138,26 @@ def train(
     guess: Annotated[
         bool, typer.Option(help="Pronounce words that a large lexicon lacks by G2P.")
     ] = True,
-    bigrams: Bigrams = None,
-    allow_pipes: AllowPipes = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    force: Force = False,
+    bigrams: flags.Bigrams = None,
+    allow_pipes: flags.AllowPipes = False,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    force: flags.Force = False,
 ) -> None:
     """Train a recogniser. If it is stopped, the same command goes on from there."""
-    from latticework.frontend.features.frontend import Frontend
-    from latticework.training import recipe
     from latticework.training.plan import AUTO, Recipe
 
     others = {other: folder for other, _, folder in (pair.rpartition("=") for pair in also or ())}
     if len(others) != len(also or ()) or not all([*others, *others.values()]):
         raise typer.BadParameter("give each as CORPUS=DIR, once.", param_hint="--also")
-    settings = Recipe(
+    recipe = Recipe(
         covariance if covariance == AUTO else check_covariance(covariance),
         pdfs=states,
         gaussians=gaussians,
         bigrams=bigrams,
         occupancy=occupancy,
         drive_search=drive_search,
-        frontend=Frontend(kind=features),
+        frontend=lw.Frontend(kind=features),
         projection=projection,
         adapt=adapt,
         vtln=vtln,
@@ -186,13 +171,13 @@ def train(
         acoustic=acoustic,
         epochs=epochs,
     )
-    recipe.train(
+    lw.train(
         corpus,
         out,
         lexicon=lexicon,
         lm=lm,
         text=text or (),
-        recipe=settings,
+        recipe=recipe,
         init=init,
         also={Path(other): folder for other, folder in others.items()},
         align_with=align_with,

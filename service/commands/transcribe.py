@@ -6,21 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from latticework.models.settings import Preset
-from latticework.service.commands.flags import (
-    AllowPipes,
-    Decision,
-    Jobs,
-    Lms,
-    LmWeight,
-    ModelName,
-    Restart,
-    Scheduler,
-    Shares,
-    Speakers,
-    WordPenalty,
-    check_shares,
-    refuse_several,
-)
+from latticework.service.commands import flags
 from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
 
 # These repeat decoder/options.py, which loads NumPy.
@@ -36,24 +22,24 @@ def transcribe(
             help="Audio files, folders, corpora or Kaldi's feature archives; - is stdin.",
         ),
     ],
-    model: ModelName = "en-us",
+    model: flags.ModelName = "en-us",
     format: Annotated[TranscriptFormat, typer.Option(help="How to write the words.")] = "text",
     preset: Annotated[Preset, typer.Option(help="Trade time for errors.")] = "balanced",
     passes: Annotated[
         Passes, typer.Option(help="The rescoring that follows the first pass.")
     ] = "all",
-    lm: Lms = None,
-    share: Shares = None,
-    lm_weight: LmWeight = None,
-    word_penalty: WordPenalty = None,
+    lm: flags.Lms = None,
+    share: flags.Shares = None,
+    lm_weight: flags.LmWeight = None,
+    word_penalty: flags.WordPenalty = None,
     times: Annotated[
         str | None,
         typer.Option(
             metavar="NAME|DIR", help="Refine the words' times with this model's Gaussians."
         ),
     ] = None,
-    speakers: Speakers = "corpus",
-    decision: Decision = None,
+    speakers: flags.Speakers = "corpus",
+    decision: flags.Decision = None,
     lattices: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write each utterance's lattice here.")
     ] = None,
@@ -94,26 +80,25 @@ def transcribe(
     utt2spk: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Their speakers.  [default: utt2spk]")
     ] = None,
-    allow_pipes: AllowPipes = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    force: Restart = False,
+    allow_pipes: flags.AllowPipes = False,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    force: flags.Restart = False,
 ) -> None:
     """Turn speech into words.
 
     With --out or --lattices, the same command goes on from where it was stopped.
     """
+    from latticework import Model, Options
     from latticework._workers import workers_for
     from latticework.decoder.languages import locate_language
-    from latticework.decoder.options import Options
     from latticework.decoder.phrases import read_phrases
-    from latticework.models.model import Model
     from latticework.service.jobs.inputs import feature_table, find_audio, read_features
     from latticework.service.jobs.job import Outputs, digest, file_digest, model_digest, open_job
     from latticework.service.jobs.report import Report
     from latticework.service.jobs.transcription import Transcription, tasks
 
-    check_shares(lm, share)
+    flags.check_shares(lm, share)
     report, writer, loaded = Report(), FORMATS[format], Model(model)
     lms, timing = tuple(map(locate_language, lm or ())), Model(times) if times else None
     frontend = loaded.manifest.frontend
@@ -121,7 +106,7 @@ def transcribe(
     tables = list(filter(None, named.values()))
     utterances = find_audio([name for name in named if not named[name]], report, allow_pipes)
     if writer.one_recording and (tables or len(utterances) > 1) and out is None:
-        refuse_several(format)
+        flags.refuse_several(format)
     if scheduler and "-" in inputs:
         message = "its workers cannot read standard input."
         raise typer.BadParameter(message, param_hint="--scheduler")
@@ -162,9 +147,6 @@ def transcribe(
     outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
     folders = (folder and folder.absolute() for folder in (out, lattices))
     work = Transcription(loaded, lms, tuple(share or ()), timing, options, format, *folders)
-    with (
-        workers_for(jobs, scheduler) as workers,
-        open_job(outputs, settings, report, force) as job,
-    ):
+    with workers_for(jobs, scheduler) as workers, open_job(outputs, settings, report, force) as job:
         job.run("Transcribing", work_list, None if tables else len(utterances), workers, work, 1)
     report.exit()
