@@ -65,16 +65,14 @@ def read_matrix(stream: "io.BufferedReader[Any]", name: object) -> Floats:
     """Read one binary, compressed or text matrix [rows, columns]. `name` is for errors."""
     try:
         first, name = stream.read(2), str(name)
+        binary = first == b"\0B"
         with np.errstate(all="ignore"):
-            matrix = (
-                _read_binary(stream, name) if first == b"\0B" else _read_text(first, stream, name)
-            )
+            matrix = _read_binary(stream, name) if binary else _read_text(first, stream, name)
         if not (np.abs(matrix) < 1e30).all():
             raise ValueError("a value is not a number")
     except (ValueError, struct.error) as error:
-        raise InputError(
-            f"{name}: is not a valid Kaldi matrix ({error}). Write it again."
-        ) from None
+        message = f"{name}: is not a valid Kaldi matrix ({error}). Write it again."
+        raise InputError(message) from None
     return matrix
 
 

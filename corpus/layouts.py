@@ -146,9 +146,8 @@ def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utteranc
         chapter = _LIBRISPEECH_ID.fullmatch(file.stem)
         known = chapter is not None and chapter[2] == file.absolute().parent.name
         speaker = chapter[1] if chapter and known else speaker
-        utterances.append(
-            Utterance(file.stem, file, words, speaker, guessed_speaker=not known, text=text)
-        )
+        utterance = Utterance(file.stem, file, words, speaker, guessed_speaker=not known, text=text)
+        utterances.append(utterance)
     for (parent, key), words in listed.items():  # transcripts whose audio is missing
         utterances.append(Utterance(key, parent / f"{key}.flac", words))
     return utterances

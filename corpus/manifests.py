@@ -73,9 +73,8 @@ def read_manifest(path: Path, transcripts: bool = True) -> list[Utterance]:
             named.append((number, row_id, ""))
         has_text |= any(name in row for name in _TEXT)
         words = spoken_words(unicodedata.normalize("NFC", _cell(row, _TEXT))) or None
-        utterances.append(
-            Utterance(row_id or key, file, words, _cell(row, _SPEAKER) or None, times)
-        )
+        speaker = _cell(row, _SPEAKER) or None
+        utterances.append(Utterance(row_id or key, file, words, speaker, times))
     table_by_id(path, iter(named))
     if not utterances:
         raise InputError(f"{path}: has a header, and no rows. List the audio under it.")

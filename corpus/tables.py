@@ -42,9 +42,8 @@ def _json_rows(path: Path) -> Iterator[Row]:
             raise InputError(
                 f"{path}:{number}: is not a whole JSON object. Give one on each line."
             ) from None
-        cells = {
-            _column_name(k): str(v).strip() for k, v in items if isinstance(v, str | int | float)
-        }
+        scalars = ((name, value) for name, value in items if isinstance(value, str | int | float))
+        cells = {_column_name(name): str(value).strip() for name, value in scalars}
         # JSON's escapes can write what no file name or word may hold.
         if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in set("".join(cells.values()))):
             raise InputError(f"{path}:{number}: has an escape that is no character. Remove it.")

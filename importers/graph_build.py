@@ -13,13 +13,7 @@ from latticework._types import PathLike
 from latticework.corpus.prose import read_prose, respell_for_lexicon
 from latticework.decoder.phrases import Pronouncer, read_phrases
 from latticework.errors import InputError
-from latticework.graphs.assembly import (
-    compile_in_place,
-    pronounceable,
-    search_bigram,
-    warn_of_unused,
-    write_language_parts,
-)
+from latticework.graphs import assembly
 from latticework.graphs.grammar.fst_files import grammar_of_fst, is_fst_file, read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.slots import Phrase, filled, phrase_grammar
@@ -87,7 +81,7 @@ def build_graph(
     elif custom or lm or text or slots or bigrams is not None:
         language = _ngrams(source, words, lm, text, text_share)
         if custom:
-            warn_of_unused(custom, language)
+            assembly.warn_of_unused(custom, language)
     if language is not None and slots:
         language = _with_slots(language, slots, bigrams)
     if isinstance(language, Grammar):
@@ -101,13 +95,14 @@ def build_graph(
             words.lexicon().save(staged / parts.LEXICON)
             language.save(staged / parts.GRAMMAR)
         elif language is not None:
-            write_language_parts(staged, words.lexicon(), language, bigrams)
+            assembly.write_language_parts(staged, words.lexicon(), language, bigrams)
         changes = {"lexicon": lexicon, "lm": lm, "text": text, "grammar": grammar or phrases}
         names = {key: Path(path).name for key, path in changes.items() if _is_path(path)}
         manifest = replace(source.manifest, provenance=source.manifest.provenance | names)
         if language is not None and not source.lexicon.entries:
-            manifest = replace(manifest, graph=GraphSettings())  # its own are for having no words
-        return compile_in_place(seal(staged, manifest))
+            # The source's settings are for decoding without a lexicon.
+            manifest = replace(manifest, graph=GraphSettings())
+        return assembly.compile_in_place(seal(staged, manifest))
 
 
 class _Words:
@@ -141,7 +136,7 @@ class _Words:
             for word in new:
                 sounds[word] = tuple(self._pronouncer.pronounce(word))
                 advance()
-        self._added |= (added := {word: ways for word, ways in sounds.items() if ways})
+        self._added |= (added := {word: prons for word, prons in sounds.items() if prons})
         if added:
             _log.info("%d new words are pronounced from their letters: %s", len(added), some(added))
         return [word for word in new if word not in added]
@@ -173,7 +168,7 @@ def _ngrams(
             words.add(general.vocabulary)
         models, shares = [general, *models], [1 - sum(shares), *shares]
     with progress("Preparing the language model"):
-        models = [pronounceable(model, words.lexicon(), words.slots) for model in models]
+        models = [assembly.pronounceable(model, words.lexicon(), words.slots) for model in models]
         return models[0] if len(models) == 1 else mix_ngrams(models, shares)
 
 
@@ -188,7 +183,7 @@ def _with_slots(
     language: NgramModel | Grammar, slots: Mapping[str, Sequence[Phrase]], bigrams: int | None
 ) -> Grammar:
     if isinstance(language, NgramModel):
-        language = ngram_grammar(search_bigram(language, bigrams))
+        language = ngram_grammar(assembly.search_bigram(language, bigrams))
     for slot, phrases in slots.items():
         if language.index.find([slot]) == [-1]:
             raise InputError(f"Nothing uses the class {slot}. Write {slot} in the text or grammar.")

@@ -49,20 +49,17 @@ def as_html(results: Results, plots: bool) -> str:
     def row(cells: Iterable[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    figures = (
-        f"<h2>{title}</h2>{_svg(figure)}" for title, figure in (_figures(results) if plots else ())
-    )
-    return "\n".join(
-        [
-            '<!doctype html><html lang="en"><meta charset="utf-8"><title>Covariance kinds</title>',
-            f"<style>{_STYLE}</style><h1>Covariance kinds</h1>",
-            *figures,
-            f"<h2>All results, on {results[0].words:,} held-out words</h2><table>",
-            row(_cells(results[0]), "th"),
-            *(row(_cells(result).values(), "td") for result in results),
-            f"</table><p>{_LEGEND}</p></html>\n",
-        ]
-    )
+    figures = _figures(results) if plots else ()
+    lines = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>Covariance kinds</title>',
+        f"<style>{_STYLE}</style><h1>Covariance kinds</h1>",
+        *(f"<h2>{title}</h2>{_svg(figure)}" for title, figure in figures),
+        f"<h2>All results, on {results[0].words:,} held-out words</h2><table>",
+        row(_cells(results[0]), "th"),
+        *(row(_cells(result).values(), "td") for result in results),
+        f"</table><p>{_LEGEND}</p></html>\n",
+    ]
+    return "\n".join(lines)
 
 
 def _cells(result: KindResult) -> dict[str, str]:

@@ -62,12 +62,8 @@ class Recipe:
             raise InputError(
                 f"A network cannot train for {self.epochs} epochs. Give above 0, and up to 10,000."
             )
-        choices: list[tuple[str, object]] = [
-            (self.occupancy, Occupancy),
-            (self.projection, ProjectionMethod),
-            (self.acoustic, Acoustic),
-        ]
-        choices += [(self.criterion, Criterion), *((kind, Augmentation) for kind in self.augment)]
-        for value, kind in choices:
+        values = self.occupancy, self.projection, self.acoustic, self.criterion
+        choices = zip(values, (Occupancy, ProjectionMethod, Acoustic, Criterion), strict=True)
+        for value, kind in (*choices, *((name, Augmentation) for name in self.augment)):
             if value not in get_args(kind):
                 raise InputError(f"'{value}' is not one of {get_args(kind)}.")

@@ -6,7 +6,6 @@ import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from latticework._types import PathLike
 from latticework._workers import Workers, workers_for
@@ -23,37 +22,17 @@ from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import MANIFEST
 from latticework.models.model import Model, seal
 from latticework.models.neural_extra import require_extra
-from latticework.models.parts import SEARCH_GMM
+from latticework.training import system as steps
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.long_recordings import needs_aligning, segment_recordings
 from latticework.training.data.preparation import read_transcribed
 from latticework.training.evaluation.comparison import choose_kind
 from latticework.training.evaluation.tuning import tune_manifest
 from latticework.training.gmm.conditions import train_condition, train_detector
+from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.gmm.finishing import retrain_without, train_final_gmms
 from latticework.training.plan import AUTO, Recipe
-from latticework.training.system import (
-    Inputs,
-    enough_to_tune,
-    finish_model,
-    initial_manifest,
-    load_inputs,
-    report_suspects,
-    train_system,
-    training_run,
-    write_language,
-    write_set,
-)
 from latticework.training.workspace import workspace
-
-_FOR_ALIGNING: dict[str, Any] = {
-    "acoustic": "gmm",
-    "covariance": "diagonal",
-    "criterion": "ml",
-    "augment": (),
-    "morphs": False,
-    "bigrams": 0,
-}
 
 _log = logging.getLogger(__name__)
 
@@ -97,13 +76,12 @@ def train(
     texts = [text] if isinstance(text, str | os.PathLike) else text
 
     def run(utterances: list[Utterance], out: Path, recipe: Recipe, first: bool = False) -> Model:
-        by_folder = {out: load_inputs(corpus, utterances, lexicon, lm, texts, recipe)}
+        by_folder = {out: steps.load_inputs(corpus, utterances, lexicon, lm, texts, recipe)}
         for folder, other in () if first else others.items():
-            by_folder[folder] = load_inputs(
-                other, read_transcribed(other, allow_pipes), None, None, (), recipe
-            )
+            transcribed = read_transcribed(other, allow_pipes)
+            by_folder[folder] = steps.load_inputs(other, transcribed, None, None, (), recipe)
         corpora = [inputs.corpus for inputs in by_folder.values()]
-        with training_run(out, recipe, corpora, jobs, scheduler) as (work, workers):
+        with steps.training_run(out, recipe, corpora, jobs, scheduler) as (work, workers):
             if recipe.acoustic == "gmm":
                 _train_gaussians(by_folder[out], out, recipe, work, workers)
             else:
@@ -116,8 +94,8 @@ def train(
     if align_with is None and not needs_aligning(recordings):
         return run(recordings, out, recipe)
 
-    seed = Model(align_with or parts.DEFAULT_MODEL)
-    # Faults in these must not wait for the alignment.
+    seed = Model(align_with := align_with or parts.DEFAULT_MODEL)
+    # Read these first, so that a fault in them is reported before the long alignment.
     lexicon = lexicon if lexicon is None or isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
     lm = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
     stamps = [(r.id, r.speaker, r.stamp(), r.words) for r in recordings]
@@ -125,62 +103,53 @@ def train(
 
         def aligned_by(model: Model, name: str) -> list[Utterance]:
             with workers_for(jobs, scheduler) as workers:
-                return read_transcribed(
-                    segment_recordings(recordings, model, recipe.language, work / name, workers)
-                )
+                table = segment_recordings(recordings, model, recipe.language, work / name, workers)
+            return read_transcribed(table)
 
-        _log.info(
-            "Aligning the recordings with their text, by %s.", align_with or parts.DEFAULT_MODEL
-        )
+        _log.info("Aligning the recordings with their text, by %s.", align_with)
         utterances, first = aligned_by(seed, "first"), work / "model"
         if not (first / MANIFEST).exists():
-            run(utterances, first, replace(recipe, **_FOR_ALIGNING), first=True)
+            quick = replace(recipe, acoustic="gmm", covariance="diagonal", criterion="ml")
+            run(utterances, first, replace(quick, augment=(), morphs=False, bigrams=0), first=True)
         _log.info("Aligning them again, by a model of their own speech.")
         return run(aligned_by(Model(first), "second"), out, recipe)
 
 
 def _train_gaussians(
-    inputs: Inputs, out: Path, recipe: Recipe, work: Path, workers: Workers
+    inputs: steps.Inputs, out: Path, recipe: Recipe, work: Path, workers: Workers
 ) -> None:
     """Train the GMM system, tune it on held-out speakers, and write its model folder."""
-    manifest, name = initial_manifest(recipe), recipe.covariance
+    manifest, name = steps.initial_manifest(recipe), recipe.covariance
     with staged_model(out, work) as staged:
         speech = FeatureCorpus.of(inputs.corpus, recipe.frontend, work, workers, recipe.augment)
-        system = train_system(speech, recipe, work, workers)
-        report_suspects(system, staged, out)
+        system = steps.train_system(speech, recipe, work, workers)
+        steps.report_suspects(system, staged, out)
+
+        def write_final_gmms(system: DiagonalSystem) -> None:
+            gmms = train_final_gmms(system, find_kind(name), recipe, work, workers)
+            steps.write_set(staged, system, gmms, recipe)
+
         held = system.speech.held_out()
-        unseen = system.speech.originals().take(held)
-        rehearses = enough_to_tune(system.speech, held) or name == AUTO
-        if rehearses:
+        if tunes := steps.enough_to_tune(system.speech, held) or name == AUTO:
             # The last steps are done twice, first without the speech that then tunes the model.
             seen = retrain_without(system, held, workers)
-            write_language(staged, seen, inputs.language.ngrams(held, whole=False), recipe)
-            write_set(staged, seen, {SEARCH_GMM: seen.gmm}, recipe)
-            compile_in_place(model := seal(staged, manifest))
+            unseen = system.speech.originals().take(held)
+            ngrams = inputs.language.ngrams(held, whole=False)
+            model = steps.write_search_model(staged, seen, ngrams, manifest, recipe)
             if name == AUTO:
                 name = choose_kind(seen, model, unseen, workers)
-            write_set(
-                staged, seen, train_final_gmms(seen, find_kind(name), recipe, work, workers), recipe
-            )
+            write_final_gmms(seen)
             manifest = tune_manifest(seal(staged, manifest), unseen, workers)
-        write_set(
-            staged, system, train_final_gmms(system, find_kind(name), recipe, work, workers), recipe
-        )
+        write_final_gmms(system)
         for condition in speech.conditions:
             _log.info("Training for %s audio.", condition)
-            other = train_condition(condition, system, recipe, work, workers)
-            write_set(
-                staged,
-                other,
-                train_final_gmms(other, find_kind(name), recipe, work, workers),
-                recipe,
-            )
+            write_final_gmms(train_condition(condition, system, recipe, work, workers))
         if speech.conditions:
             train_detector(system.speech, speech.conditions).save(staged / parts.DETECTOR)
-        if rebuilds := inputs.language.uses_transcripts or not rehearses:
+        if rebuilds := inputs.language.uses_transcripts or not tunes:
             shutil.rmtree(staged / COMPILED, ignore_errors=True)
-            write_language(staged, system, inputs.language.ngrams(held, whole=True), recipe)
+            steps.write_language(staged, system, inputs.language.ngrams(held, whole=True), recipe)
         manifest = replace(manifest, provenance={"covariance": name})
-        model = finish_model(staged, manifest, inputs, system.speech, recipe)
+        model = steps.finish_model(staged, manifest, inputs, system.speech, recipe)
         if rebuilds:
             compile_in_place(model)

@@ -16,7 +16,7 @@ from latticework._types import Flags, PathLike
 from latticework._workers import Workers, workers_for
 from latticework.corpus.prose import read_prose
 from latticework.corpus.utterance import Utterance
-from latticework.graphs.assembly import write_language_parts
+from latticework.graphs.assembly import compile_in_place, write_language_parts
 from latticework.models import parts
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.lexicon import Lexicon
@@ -24,7 +24,6 @@ from latticework.models.lm.ngram.files import read_ngrams, write_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model, seal
-from latticework.models.parts import ADAPTER, PROJECTION, part_name
 from latticework.models.settings import Decision
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import PreparedCorpus, prepare_corpus
@@ -67,9 +66,8 @@ def load_inputs(
         lexicon = Lexicon.read(lexicon)
     ngrams = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
     prose = read_prose(map(Path, texts)) if texts else None
-    words = build_vocabulary(
-        utterances, lexicon, prose, ngrams.vocabulary if ngrams else (), recipe
-    )
+    lm_words = ngrams.vocabulary if ngrams else ()
+    words = build_vocabulary(utterances, lexicon, prose, lm_words, recipe)
     prepared = prepare_corpus(corpus, words.utterances, words.lexicon)
     language = LanguageSources.of(prepared, ngrams, words.text, recipe.morphs)
     return Inputs(Path(corpus).resolve().name, prepared, language, words.g2p)
@@ -127,14 +125,24 @@ def write_set(
     """Write one condition's acoustic set: its projection, adapter and `gmms`, by part name."""
 
     def path(part: str) -> Path:
-        return folder / part_name(system.speech.condition, part)
+        return folder / parts.part_name(system.speech.condition, part)
 
     if system.speech.projection:
-        system.speech.projection.save(path(PROJECTION))
+        system.speech.projection.save(path(parts.PROJECTION))
     if system.adapter:
-        system.adapter.save(path(ADAPTER))
+        system.adapter.save(path(parts.ADAPTER))
     for part, gmm in gmms.items():
         gmm.save(path(part), recipe.compact)
+
+
+def write_search_model(
+    folder: Path, system: DiagonalSystem, ngrams: NgramModel, manifest: Manifest, recipe: Recipe
+) -> Model:
+    """Write a model with only the diagonal system's GMM, and compile its graph."""
+    write_language(folder, system, ngrams, recipe)
+    write_set(folder, system, {parts.SEARCH_GMM: system.gmm}, recipe)
+    compile_in_place(model := seal(folder, manifest))
+    return model
 
 
 def initial_manifest(recipe: Recipe) -> Manifest:

@@ -98,11 +98,8 @@ def _read_projection(folder: Path, dim: int) -> Projection:
     with open_rxfilename(str(path := folder / "final.mat")) as source:
         matrix = read_matrix(source.stream, path).astype(np.float32)
     static, extra = divmod(matrix.shape[1], max(left + right + 1, 1))
-    if (
-        len(matrix) != dim
-        or extra > 1
-        or not 0 <= min(left, right) <= max(left, right) <= _MAX_CONTEXT
-    ):
+    valid_context = 0 <= min(left, right) <= max(left, right) <= _MAX_CONTEXT
+    if len(matrix) != dim or extra > 1 or not valid_context:
         raise InputError(
             f"{path}: is {len(matrix)} by {matrix.shape[1]}, which does not fit a model of {dim} "
             f"dimensions and {left + right + 1} spliced frames. Put its splice_opts beside it."

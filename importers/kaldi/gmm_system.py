@@ -19,7 +19,6 @@ from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.hmm import POSITIONS
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model, seal
-from latticework.models.parts import PROJECTION, SEARCH_GMM
 from latticework.models.settings import Weights
 from latticework.models.symbols import names_of, read_symbols
 
@@ -62,10 +61,10 @@ def import_kaldi(
 
     provenance = {"latticework": version("latticework"), "kaldi": folder.resolve().name}
     with staged_model(out) as staged:
-        kaldi.gmm.save(staged / SEARCH_GMM)
+        kaldi.gmm.save(staged / parts.SEARCH_GMM)
         hclg.save(staged / parts.IMPORTED_GRAPH)
         if projection:
-            projection.save(staged / PROJECTION)
+            projection.save(staged / parts.PROJECTION)
         seal(staged, Manifest(frontend, search_weights=_WEIGHTS, provenance=provenance))
     return Model(out)
 
@@ -80,17 +79,15 @@ def _find_graph(place: Path) -> Path:
     paths = [place] if place.is_file() else [*place.glob("HCLG.fst")] or [*place.glob("*/HCLG.fst")]
     if len(paths) != 1:
         listed = f": {some(sorted(map(str, paths)))}" if paths else ""
-        raise InputError(
-            f"{place}: has {len(paths)} HCLG.fst files{listed}. Name one with --graph."
-        )
+        message = f"{place}: has {len(paths)} HCLG.fst files{listed}. Name one with --graph."
+        raise InputError(message)
     return paths[0]
 
 
 def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> Graph:
     file = read_fst_file(path)
-    symbols = (
-        read_symbols(words or path.with_name("words.txt")) if words or not file.outputs else None
-    )
+    table = words or path.with_name("words.txt")
+    symbols = read_symbols(table) if words or not file.outputs else None
     try:
         fst = file.machine()
         used, olabels = np.unique(np.append(0, fst.arcs.olabel), return_inverse=True)
@@ -107,7 +104,7 @@ def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> G
 
 
 def _labels(kaldi: KaldiModel, tables: list[Path]) -> tuple[Labels, list[str]]:
-    """Describe the transition ids. None marks a word's start, but silence marks a word's end."""
+    """Return the transition ids' labels, and the phones. Only silence shows a word boundary."""
     symbols = next((read_symbols(table) for table in tables if table.exists()), {1: "SIL"})
     used, places = np.unique(kaldi.begun, return_inverse=True)
     phones = [symbols.get(phone, str(phone)) for phone in used[1:].tolist()]

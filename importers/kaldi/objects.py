@@ -42,9 +42,8 @@ def read_kaldi_model(path: Path) -> KaldiModel:
         if reader.token() != "<DIMENSION>":
             raise ValueError("its acoustic model is not a diagonal GMM, as a neural one is not")
         dim, count = reader.integer(), reader.expect("<NUMPDFS>").integer()
-        weights, means, factors = zip(
-            *(_read_mixture(reader, dim) for _ in range(count)), strict=True
-        )
+        mixtures = [_read_mixture(reader, dim) for _ in range(count)]
+        weights, means, factors = zip(*mixtures, strict=True)
         if not 0 <= pdfs.min() <= pdfs.max() < count:
             raise ValueError("a transition has no pdf")
         offsets = offsets_of(np.array(list(map(len, weights))))
@@ -132,9 +131,8 @@ def _read_mixture(reader: "_Reader", dim: int) -> tuple[Floats, Floats, Floats]:
     reader.token()
     arrays = {name: reader.reals() for name in iter(reader.token, "</DiagGMM>")}
     weights = arrays["<WEIGHTS>"]
-    precisions, scaled = (
-        arrays[name].reshape(len(weights), dim) for name in ("<INV_VARS>", "<MEANS_INVVARS>")
-    )
+    precisions = arrays["<INV_VARS>"].reshape(len(weights), dim)
+    scaled = arrays["<MEANS_INVVARS>"].reshape(len(weights), dim)
     return np.maximum(weights, _MIN_WEIGHT), scaled / precisions, np.sqrt(precisions)
 
 

@@ -5,36 +5,26 @@ from typing import Annotated
 
 import typer
 
-from latticework.service.commands.flags import (
-    AllowPipes,
-    Jobs,
-    Language,
-    LongAudio,
-    LooseText,
-    ModelName,
-    Restart,
-    Scheduler,
-    refuse_several,
-)
+from latticework.service.commands import flags
 from latticework.service.formats.alignments import FORMATS, AlignmentFormat
 
 
 def align(
-    audio: LongAudio,
-    text: LooseText = None,
+    audio: flags.LongAudio,
+    text: flags.LooseText = None,
     format: Annotated[
         AlignmentFormat, typer.Option(case_sensitive=False, help="How to write the times.")
     ] = "json",
-    model: ModelName = "en-us",
-    language: Language = None,
+    model: flags.ModelName = "en-us",
+    language: flags.Language = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write a file for each here, not to standard output."),
     ] = None,
-    allow_pipes: AllowPipes = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    force: Restart = False,
+    allow_pipes: flags.AllowPipes = False,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    force: flags.Restart = False,
 ) -> None:
     """Find when each word of a text is spoken, even if the text is only roughly right.
 
@@ -47,13 +37,13 @@ def align(
 
     recordings = find_recordings(audio, text, allow_pipes)
     if FORMATS[format].one_recording and len(recordings) > 1 and out is None:
-        refuse_several(format)
+        flags.refuse_several(format)
     work = AlignmentWriter(format, out and out.absolute())
     for source, path in ((recording.text, work.path(recording)) for recording in recordings):
         if source and path and path.exists() and path.samefile(source):
             raise typer.BadParameter(f"it would replace {source}.", param_hint="--out")
     outputs = Outputs([out] if out else [], prints=out is None)
-    settings: dict[str, object] = {"--format": format}
+    settings = {"--format": format}
     run_alignment(
         recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force
     ).exit()

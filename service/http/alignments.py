@@ -53,9 +53,8 @@ async def align(
 
     def work(cancelled: Callable[[], bool]) -> Response:
         script, limit = _script(form.text), service.settings.max_seconds
-        aligned = TextAligner(model, language=form.language or None).align(
-            form.file.file, script, name="file", max_seconds=limit, cancelled=cancelled
-        )
+        aligner, audio = TextAligner(model, language=form.language or None), form.file.file
+        aligned = aligner.align(audio, script, name="file", max_seconds=limit, cancelled=cancelled)
         service.metrics.audio.inc(aligned.duration)
         if kind := _MEDIA_TYPES.get(form.response_format):
             body = FORMATS[form.response_format].write("audio", script, aligned)

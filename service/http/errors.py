@@ -73,13 +73,9 @@ def to_http_error(error: Exception) -> HTTPException:
 def error_body(error: Exception) -> dict[str, Any]:
     """Return the JSON object that reports an exception."""
     refusal = to_http_error(error)
-    detail = ErrorDetail.model_construct(
-        message=refusal.detail,
-        type="server_error" if refusal.status_code >= 500 else "invalid_request_error",
-        param=getattr(refusal, "param", None),
-        code=getattr(refusal, "code", None),
-    )
-    return {"error": dict(detail)}
+    kind = "server_error" if refusal.status_code >= 500 else "invalid_request_error"
+    param, code = getattr(refusal, "param", None), getattr(refusal, "code", None)
+    return {"error": {"message": refusal.detail, "type": kind, "param": param, "code": code}}
 
 
 def error_response(error: Exception) -> Response:

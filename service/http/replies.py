@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Iterator
 from typing import Any, Literal
 
 from fastapi import Response
@@ -114,22 +115,18 @@ def timed_words(transcript: Transcript) -> list[TimedWord]:
     return [TimedWord(**word) for word in word_objects(transcript)]
 
 
-def timed_texts(transcript: Transcript) -> list[TimedText]:
-    """Return a transcript's subtitle cues as OpenAI's `segments`."""
-    texts = []
+def timed_texts(transcript: Transcript) -> Iterator[TimedText]:
+    """Yield a transcript's subtitle cues as OpenAI's `segments`."""
     for number, cue in enumerate(cues(transcript)):
         text = text_of(cue.words)
         logs = [math.log(max(word.confidence, _NO_CONFIDENCE)) for word in cue.words]
-        texts.append(
-            TimedText(
-                id=number,
-                start=round(cue.words[0].start, 3),
-                end=round(cue.words[-1].end, 3),
-                # Whisper's clients join segments with nothing between them.
-                text=f" {text}" if number else text,
-                avg_logprob=round(sum(logs) / len(logs), 4),
-                compression_ratio=round(len(text.encode()) / len(zlib.compress(text.encode())), 3),
-                channel=None if cue.channel is None else cue.channel + 1,
-            )
+        yield TimedText(
+            id=number,
+            start=round(cue.words[0].start, 3),
+            end=round(cue.words[-1].end, 3),
+            # Whisper's clients join segments with nothing between them.
+            text=f" {text}" if number else text,
+            avg_logprob=round(sum(logs) / len(logs), 4),
+            compression_ratio=round(len(text.encode()) / len(zlib.compress(text.encode())), 3),
+            channel=None if cue.channel is None else cue.channel + 1,
         )
-    return texts

@@ -12,15 +12,9 @@ from latticework.decoder.options import Options
 from latticework.decoder.transcript import Transcript
 from latticework.service.formats.output_format import media_types
 from latticework.service.formats.transcripts import FORMATS
+from latticework.service.http import replies
 from latticework.service.http.errors import ApiError
 from latticework.service.http.forms import TranscriptionForm
-from latticework.service.http.replies import (
-    Transcription,
-    text_responses,
-    timed_texts,
-    timed_words,
-    with_warnings,
-)
 from latticework.service.http.state import TheService, run_in_thread
 from latticework.service.runtime.catalog import DEFAULT_ALIAS
 
@@ -63,8 +57,8 @@ async def model(name: str, service: TheService) -> ModelCard:
 @router.post(
     "/audio/transcriptions",
     summary="Transcribe audio",
-    response_model=Transcription,
-    responses=text_responses(*_MEDIA_TYPES.values(), "text/event-stream"),
+    response_model=replies.Transcription,
+    responses=replies.text_responses(*_MEDIA_TYPES.values(), "text/event-stream"),
 )
 async def transcribe(
     form: Annotated[TranscriptionForm, File()], request: Request, service: TheService
@@ -89,16 +83,15 @@ async def transcribe(
     )
 
     def work(cancelled: Callable[[], bool]) -> Response:
-        transcript = recognizer.transcribe(
-            form.file.file, options, name="file", cancelled=cancelled
-        )
+        audio = form.file.file
+        transcript = recognizer.transcribe(audio, options, name="file", cancelled=cancelled)
         service.metrics.audio.inc(transcript.duration)
         asked = (form.language or language).lower().replace("_", "-").partition("-")[0]
         if language != "unknown" and asked not in (language, _LANGUAGE_NAMES.get(language), "auto"):
             note = f"the model's language is '{language}', not the one that was asked for."
             transcript = replace(transcript, warnings=(*transcript.warnings, note))
         response = _response(transcript, form, _LANGUAGE_NAMES.get(language, language))
-        return with_warnings(response, transcript.warnings)
+        return replies.with_warnings(response, transcript.warnings)
 
     return await run_in_thread(service, request, work)
 
@@ -113,11 +106,11 @@ def _response(transcript: Transcript, form: TranscriptionForm, language: str) ->
         return Response(body, media_type="text/event-stream")
     if kind := _MEDIA_TYPES.get(form.response_format):
         return Response(FORMATS[form.response_format].write("audio", transcript), media_type=kind)
-    reply = Transcription.of(transcript, form, "audio" if form.lattice else None)
+    reply = replies.Transcription.of(transcript, form, "audio" if form.lattice else None)
     if form.response_format == "verbose_json":
         reply.task, reply.language = "transcribe", language
         reply.duration = round(transcript.duration, 3)
-        reply.segments = timed_texts(transcript)
+        reply.segments = list(replies.timed_texts(transcript))
         if form.granularities != ["segment"]:
-            reply.words = timed_words(transcript)
+            reply.words = replies.timed_words(transcript)
     return reply.response()

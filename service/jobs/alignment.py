@@ -2,9 +2,8 @@
 
 import io
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,20 +14,13 @@ from latticework._types import Floats
 from latticework._workers import workers_for
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
-from latticework.errors import InputError
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.model import Model
 from latticework.service.formats.alignments import FORMATS, AlignmentFormat
 from latticework.service.jobs.job import Outputs, Task, digest, model_digest, open_job
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
-from latticework.training.data.selection import (
-    Excerpt,
-    Selection,
-    align_and_correct,
-    align_recording,
-    select_excerpts,
-)
+from latticework.training.data.selection import Excerpt, Selection, align_recording, select_excerpts
 
 METADATA = "metadata.jsonl"
 
@@ -65,11 +57,8 @@ class ClipCutter:
 
     def __call__(self, aligner: TextAligner, recording: Utterance) -> Outcome:
         """Return one recording's FLAC clips, and their rows of the corpus's manifest."""
-        result, rate = (
-            align_and_correct(aligner, recording),
-            aligner.model.manifest.frontend.sample_rate,
-        )
-        selected = select_excerpts(result, aligner, self.selection)
+        selected, warnings = select_excerpts(aligner, recording, self.selection)
+        rate = aligner.model.manifest.frontend.sample_rate
         files, rows = {}, []
         for excerpt, samples in zip(selected, _cut(recording, selected, rate), strict=True):
             name = file_name(f"{recording.id}-{round(1000 * excerpt.start):08d}", ".flac")
@@ -86,9 +75,9 @@ class ClipCutter:
                 "phone_match": round(excerpt.phone_match, 3),
             }
             rows.append(json.dumps(row, ensure_ascii=False) + "\n")
-        warnings = () if selected else ("no part of it matches its text well enough to be kept.",)
+        warnings += () if selected else ("no part of it matches its text well enough to be kept.",)
         text = "".join(rows).encode(errors="backslashreplace")
-        return Outcome(recording.id, text, files, warnings=(*result.warnings, *warnings))
+        return Outcome(recording.id, text, files, warnings=warnings)
 
 
 def run_alignment(
@@ -97,7 +86,7 @@ def run_alignment(
     language: str | None,
     work: _Work,
     outputs: Outputs,
-    settings: dict[str, object],
+    settings: Mapping[str, object],
     jobs: int | None,
     scheduler: str | None,
     force: bool,
@@ -116,22 +105,15 @@ def run_alignment(
             key = None if None in stamps else digest(recording.id, recording.speaker, stamps)
             yield Task(recording.absolute() if scheduler else recording, key, done)
 
-    settings |= {"--model": model_digest(model), "--language": language}
-    with (
-        workers_for(jobs, scheduler) as workers,
-        open_job(outputs, settings, report, force) as job,
-    ):
-        prepare = partial(_prepare_worker, model, language, work)
+    def prepare() -> Callable[[Sequence[Utterance]], list[Outcome]]:
+        """Load the aligner in a worker, and return the function that does recordings there."""
+        aligner = TextAligner(model, language=language)
+        return lambda group: [work(aligner, recording) for recording in group]
+
+    settings = {**settings, "--model": model_digest(model), "--language": language}
+    with workers_for(jobs, scheduler) as workers, open_job(outputs, settings, report, force) as job:
         job.run("Aligning", tasks(), len(recordings), workers, prepare, 1)
     return report
-
-
-def _prepare_worker(
-    model: Model, language: str | None, work: _Work
-) -> Callable[[Sequence[Utterance]], list[Outcome | InputError]]:
-    """Load the aligner in a worker, and return the function that processes recordings there."""
-    aligner = TextAligner(model, language=language)
-    return lambda recordings: [work(aligner, recording) for recording in recordings]
 
 
 def _cut(recording: Utterance, selected: Sequence[Excerpt], rate: int) -> Iterator[Floats]:

@@ -43,9 +43,8 @@ def find_audio(inputs: Sequence[str], report: Report, allow_pipes: bool) -> list
             elif path.is_dir() or is_table(path) or is_sphinx_transcription(path):
                 # Two corpora may give one name to different speakers.
                 corpus = read_corpus(path, transcripts=False, allow_pipes=allow_pipes)
-                utterances += (
-                    replace(u, speaker=u.speaker and f"{path}:{u.speaker}") for u in corpus
-                )
+                for u in corpus:
+                    utterances.append(replace(u, speaker=u.speaker and f"{path}:{u.speaker}"))
             elif path.exists():
                 utterances.append(Utterance(path.stem, path))
             else:

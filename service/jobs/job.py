@@ -161,10 +161,8 @@ class Job:
         running: deque[list[_Slot[Item]]] = deque()
         position = 0
         with ExitStack() as stack:
-            text, archive = (
-                stack.enter_context(_open_partial(path))
-                for path in (self._outputs.text, self._outputs.archive)
-            )
+            text = stack.enter_context(_open_partial(self._outputs.text))
+            archive = stack.enter_context(_open_partial(self._outputs.archive))
             text = sys.stdout.buffer if self._outputs.prints else text
             advance = stack.enter_context(progress(title, total))
 

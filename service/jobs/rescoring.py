@@ -8,8 +8,9 @@ from pathlib import Path
 from latticework._atomic import write_text
 from latticework._names import field, file_name
 from latticework.corpus.utterance import Utterance
-from latticework.decoder.formats.encoding import SUFFIXES, LatticeFormat, Numbering, encode
+from latticework.decoder.formats.encoding import SUFFIXES, Numbering, encode
 from latticework.decoder.formats.entry import Entry, SymbolFile
+from latticework.decoder.formats.names import LatticeFormat
 from latticework.decoder.formats.reading import Entries
 from latticework.decoder.formats.writing import gzip_member, numbering_for
 from latticework.decoder.languages import read_language

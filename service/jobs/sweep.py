@@ -31,14 +31,13 @@ def read_scored_references(reference: Path) -> dict[str, Words]:
 def check_matched(matched: int, lattices: int, references: Mapping[str, Words]) -> None:
     """Raise `InputError` if no lattice had a reference, and warn if only some ids matched."""
     if not matched:
-        raise InputError(
-            f"No lattice has a reference with words ({some(references, 3)}). Check the ids."
-        )
+        examples = some(references, 3)
+        raise InputError(f"No lattice has a reference with words ({examples}). Check the ids.")
     if matched < max(lattices, len(references)):
-        _log.warning(
-            "Only the %d ids that are among both the %d lattices and the %d references are scored.",
-            *(matched, lattices, len(references)),
+        message = (
+            "Only the %d ids that are among both the %d lattices and the %d references are scored."
         )
+        _log.warning(message, matched, lattices, len(references))
 
 
 def print_sweep(

@@ -53,16 +53,15 @@ class Transcription:
         sources = [partial(utterance.source, rate) for utterance in audio]
         transcripts = recognizer._transcribe_each(sources, self.options) if audio else []
         decoded = dict(zip(audio, transcripts, strict=True))
-        results: list[Outcome | InputError] = []
-        for item in items:
-            result: Transcript | InputError
+
+        def outcome(item: Utterance | Matrix) -> Outcome | InputError:
             if isinstance(item, Matrix):
-                result = recognizer.transcribe_features(_features(item, self.model), self.options)
-            else:
-                result = decoded[item]
-            outcome = result if isinstance(result, InputError) else self._outcome(item, result)
-            results.append(outcome)
-        return results
+                features = _features(item, self.model)
+                return self._outcome(item, recognizer.transcribe_features(features, self.options))
+            result = decoded[item]
+            return result if isinstance(result, InputError) else self._outcome(item, result)
+
+        return list(map(outcome, items))
 
     def _outcome(self, item: Utterance | Matrix, transcript: Transcript) -> Outcome:
         writer, files = FORMATS[self.format], {}
@@ -101,13 +100,12 @@ def tasks(
 
 
 def _features(matrix: Matrix, model: Model) -> Floats:
-    """Static features are normalised and extended. Finished ones are taken as they are."""
+    """Return the model's input: static features after CMVN and deltas or LDA, others unchanged."""
     frontend, values = model.manifest.frontend, matrix.values.astype(np.float32)
     widths = {values.shape[1], len(matrix.speaker.sums) if matrix.speaker else values.shape[1]}
     if widths == {frontend.static_dim}:
-        return frontend.dynamics(
-            frontend.normalize(values, matrix.speaker), model.backend.projection
-        )
+        normalized = frontend.normalize(values, matrix.speaker)
+        return frontend.dynamics(normalized, model.backend.projection)
     if values.shape[1] == model.search_gmm.dim != frontend.static_dim:
         return values
     raise InputError(

@@ -28,9 +28,8 @@ class Catalog(Generic[Entry]):
             if not (equals and name) or "/" in name:
                 name, path = Path(specification).absolute().name, specification
             if name in self.entries:
-                raise ModelError(
-                    f"Two of --{field} are called '{name}'. Name them, as in NAME=PATH."
-                )
+                message = f"Two of --{field} are called '{name}'. Name them, as in NAME=PATH."
+                raise ModelError(message)
             self.entries[name] = load(path)
 
     def __getitem__(self, name: str) -> Entry:

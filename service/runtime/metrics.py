@@ -1,16 +1,10 @@
 """Prometheus metrics. Labels come from fixed sets, and never from a request."""
 
 import os
+from functools import partial
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    Histogram,
-    ProcessCollector,
-    generate_latest,
-    multiprocess,
-)
+import prometheus_client as prometheus
+from prometheus_client import Counter, Gauge, Histogram, multiprocess
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
@@ -19,8 +13,8 @@ class Metrics:
     """The counters, gauges and histogram of one server process."""
 
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+        self._registry = registry = prometheus.CollectorRegistry()
+        prometheus.ProcessCollector(registry=registry)
         self.requests = Counter(
             "latticework_requests", "Requests answered.", ["route", "status"], registry=registry
         )
@@ -32,19 +26,17 @@ class Metrics:
             registry=registry,
         )
         self.audio = Counter("latticework_audio_seconds", "Audio transcribed.", registry=registry)
-        self.admitted, self.running, self.streams = (
-            Gauge(f"latticework_{name}", meaning, multiprocess_mode="livesum", registry=registry)
-            for name, meaning in (
-                ("requests_admitted", "Requests that are uploading, waiting or running."),
-                ("requests_running", "Requests that are using a thread."),
-                ("streams_open", "Open streams."),
-            )
+        gauge = partial(Gauge, multiprocess_mode="livesum", registry=registry)
+        self.admitted = gauge(
+            "latticework_requests_admitted", "Requests that are uploading, waiting or running."
         )
+        self.running = gauge("latticework_requests_running", "Requests that are using a thread.")
+        self.streams = gauge("latticework_streams_open", "Open streams.")
 
     def render(self) -> bytes:
         """Return the metrics in Prometheus's text format, summed over all worker processes."""
         if SHARED_FOLDER not in os.environ:
-            return generate_latest(self._registry)
-        all_workers = CollectorRegistry()
+            return prometheus.generate_latest(self._registry)
+        all_workers = prometheus.CollectorRegistry()
         multiprocess.MultiProcessCollector(all_workers)  # type: ignore[no-untyped-call]
-        return generate_latest(all_workers)
+        return prometheus.generate_latest(all_workers)

@@ -61,9 +61,8 @@ class StreamingSession:
     def __init__(self, service: Service, cancelled: Callable[[], bool] | None = None) -> None:
         if not service.stream_slots.acquire(blocking=False):
             limit = service.settings.max_streams
-            raise OverloadedError(
-                f"The limit of {limit} open streams is reached. Try again shortly."
-            )
+            message = f"The limit of {limit} open streams is reached. Try again shortly."
+            raise OverloadedError(message)
         service.metrics.streams.inc()
         self.idle_seconds = service.settings.idle_seconds
         """How long the transport should wait for a message before it closes the session."""

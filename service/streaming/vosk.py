@@ -106,16 +106,13 @@ class VoskProtocol:
         return {"alternatives": alternatives, **warnings}
 
     def _timed_words(self, words: Sequence[Word]) -> Reply:
-        result = [
-            {
-                "conf": round(w.confidence, 4),
-                "end": round(w.end, 3),
-                "start": round(w.start, 3),
-                "word": w.word,
-            }
-            for w in words
-        ]
-        return {"result": result} if result and self._config.words else {}
+        shown = words and self._config.words
+        return {"result": list(map(_word_object, words))} if shown else {}
+
+
+def _word_object(word: Word) -> Reply:
+    start, end = round(word.start, 3), round(word.end, 3)
+    return {"conf": round(word.confidence, 4), "end": end, "start": start, "word": word.word}
 
 
 def _parse(text: str) -> _Message:

@@ -1,4 +1,4 @@
-"""Adapts a model's Gaussians to a speaker for good, by MLLR and MAP of their means."""
+"""Writes a copy of a model's Gaussians with their means adapted to a speaker by MLLR and MAP."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -41,7 +41,7 @@ Window = list[PendingSegment[Utterance]]
 
 @dataclass(frozen=True)
 class _Statistics:
-    """What one window of speech tells of the speaker."""
+    """The adaptation statistics of one window of speech."""
 
     frames: int
     transcribed: int
@@ -69,16 +69,14 @@ def adapt_gaussians(model: Model, windows: Iterator[Window], folder: Path, jobs:
         sums = list(map(np.add, sums, stats.sums))
     if frames < MIN_FRAMES:
         return frames
-    _log.info(
-        "Adapting to %.0f s of speech, %.0f s with transcripts.", frames / 100, transcribed / 100
-    )
+    seconds = frames / 100, transcribed / 100
+    _log.info("Adapting to %.0f s of speech, %.0f s with transcripts.", *seconds)
     prior = np.interp(transcribed / frames, [0, 1], [_UNSUPERVISED_MAP_PRIOR, _MAP_PRIOR])
     for (part, gmm), table in zip(gmms.items(), sums, strict=True):
         of_gaussian, counts = classes[row_of(np.diff(gmm.offsets))], (table[:, 0], table[:, 1:])
         means = mllr(gmm.means, gmm.variances, of_gaussian, *counts, _MLLR_PRIOR)
-        adapted = Gmm(
-            gmm.offsets, gmm.weights, map_means(means, *counts, float(prior)), gmm.precisions
-        )
+        means = map_means(means, *counts, float(prior))
+        adapted = Gmm(gmm.offsets, gmm.weights, means, gmm.precisions)
         adapted.save(folder / part_name(backend.condition, part))
     if adapter:
         speakers = replace(adapter.speakers, warps=np.sum(transforms, axis=0)[None] / frames)

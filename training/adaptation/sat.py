@@ -12,22 +12,15 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from latticework._atomic import atomic
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
+from latticework.models.acoustic.gmm.adaptation import cmllr
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, CmllrEstimator
-from latticework.models.acoustic.gmm.adaptation.cmllr import (
-    CmllrFrameStats,
-    Prior,
-    apply_transform,
-    identity,
-)
 from latticework.models.acoustic.gmm.mixtures import Gmm, Mixture
 from latticework.models.hmm import RESERVED_PHONES, STATES, HmmSet
 from latticework.training.adaptation.vtln import learn_warps
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
 from latticework.training.gmm.alignment import AlignedCorpus
-from latticework.training.gmm.mixtures import (
-    fit_mixture,
-)
+from latticework.training.gmm.mixtures import fit_mixture
 from latticework.training.plan import Recipe
 
 _TRAINING_PRIOR_FRAMES = 500
@@ -44,10 +37,10 @@ def initial_cmllr_estimator(
     speech: FeatureCorpus, recipe: Recipe, workers: Workers
 ) -> CmllrEstimator:
     """Return the CMLLR estimator for training: any VTLN warps, and a prior not yet learned."""
-    warps = learn_warps(speech, workers) if recipe.vtln else identity(speech.dim)[None]
+    warps = learn_warps(speech, workers) if recipe.vtln else cmllr.identity(speech.dim)[None]
     sample = speech.thinned(10 * _BACKGROUND_FRAMES)
     frames = np.concatenate([sample.unadapted(batch)[::10].copy() for batch in sample.batches])
-    prior = Prior.even(frames, _TRAINING_PRIOR_FRAMES) if recipe.adapt else None
+    prior = cmllr.Prior.even(frames, _TRAINING_PRIOR_FRAMES) if recipe.adapt else None
     return CmllrEstimator(warps, prior)
 
 
@@ -59,8 +52,8 @@ def estimate_transforms(
 
     def fit(batch: SpeakerBatch) -> Floats:
         unadapted, previous = speech.unadapted(batch), speech.transform(batch)
-        adapted = unadapted if previous is None else apply_transform(previous, unadapted)
-        stats = CmllrFrameStats.of(gmm, unadapted, adapted, data.speech_posteriors(batch))
+        adapted = unadapted if previous is None else cmllr.apply_transform(previous, unadapted)
+        stats = cmllr.CmllrFrameStats.of(gmm, unadapted, adapted, data.speech_posteriors(batch))
         return estimator.fit(stats, previous)
 
     transforms = speech.map(fit, workers, "Fitting speakers")
@@ -93,10 +86,10 @@ def train_adapter(
         adapted, transform = speech.features(batch), speech.transform(batch)
         first = speech.unadapted(replace(batch, utterances=batch.utterances[:1]))
         pdfs, sample = data.speech_posteriors(batch), data.posteriors(batch).take(np.s_[::stride])
-        stats = CmllrFrameStats.of(gmm, first, adapted, pdfs.take(pdfs.frames < len(first)))
-        transforms = [identity(gmm.dim) if transform is None else transform, estimator.fit(stats)]
+        stats = cmllr.CmllrFrameStats.of(gmm, first, adapted, pdfs.take(pdfs.frames < len(first)))
+        transform = cmllr.identity(gmm.dim) if transform is None else transform
         is_speech, frames = hmms.is_speech[sample.owners], adapted[sample.frames]
-        return transforms, frames[~is_speech], frames[is_speech]
+        return [transform, estimator.fit(stats)], frames[~is_speech], frames[is_speech]
 
     results = speech.map(examples, workers, "Learning how speakers differ")
     transforms, *frames = map(np.concatenate, zip(*results, strict=True))

@@ -24,16 +24,14 @@ from latticework.models.cache import COMPILED
 from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.model import Model, seal
 from latticework.models.neural_extra import require_extra
-from latticework.training.adaptation.gaussians import MIN_FRAMES, adapt_gaussians
+from latticework.training.adaptation.gaussians import MIN_FRAMES, Window, adapt_gaussians
 from latticework.training.data.extraction import read_samples
 
-Adaptation = Callable[[Model, Iterator[list[PendingSegment[Utterance]]], Path, int | None], int]
+Adaptation = Callable[[Model, Iterator[Window], Path, int | None], int]
 """Writes a model's adapted parts into a folder, and returns how many frames it could use."""
 
 
-def _adapt_network(
-    model: Model, windows: Iterator[list[PendingSegment[Utterance]]], folder: Path, jobs: int | None
-) -> int:
+def _adapt_network(model: Model, windows: Iterator[Window], folder: Path, jobs: int | None) -> int:
     require_extra(f"Adapting {model.folder}")
     from latticework.training.neural.lhuc import adapt_lhuc
     from latticework.training.neural.supervision import supervise
@@ -62,7 +60,7 @@ def adapt(
 ) -> Model:
     """Write a copy of `model` that is adapted to `speech`: corpora, folders or audio files.
 
-    Transcripts are used where there are any, and the model's own words elsewhere.
+    Transcripts are used where there are any, and the model's hypotheses elsewhere.
     """
     source, out = Model(model), Path(out)
     check_destination(out, force)
@@ -70,9 +68,8 @@ def adapt(
     if not (write_parts := _BY_BACKEND.get(source.manifest.backend)):
         raise ModelError(f"{model}: cannot be adapted. Give a model that 'latticework train' made.")
     paths = [speech] if isinstance(speech, str | os.PathLike) else speech
-    utterances = [
-        u for path in paths for u in read_corpus(path, allow_pipes=allow_pipes, loose=True)
-    ]
+    corpora = (read_corpus(path, allow_pipes=allow_pipes, loose=True) for path in paths)
+    utterances = [utterance for corpus in corpora for utterance in corpus]
     windows = speaker_windows(_segments(source.backend, utterances))
     with threadpool_limits(1), staged_model(out) as staged:
         for part in source.manifest.checksums:

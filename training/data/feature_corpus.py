@@ -41,6 +41,9 @@ class SpeakerBatch:
     """Which speed perturbation it has; 0 is the original."""
 
 
+BatchWork = Callable[[SpeakerBatch], Result]
+
+
 @dataclass(frozen=True)
 class FeatureCorpus:
     """A corpus, or a subset of it, with its static features on disk.
@@ -95,7 +98,7 @@ class FeatureCorpus:
 
     def originals(self) -> "FeatureCorpus":
         """Return the subset without the speed-perturbed copies."""
-        return replace(self, batches=[p for p in self.batches if not p.copy])
+        return replace(self, batches=[batch for batch in self.batches if not batch.copy])
 
     def in_condition(self, condition: str) -> "FeatureCorpus":
         """Return the originals in a degraded condition, without projection or transforms.
@@ -111,13 +114,20 @@ class FeatureCorpus:
         chosen = np.flatnonzero(_choose_groups(np.arange(len(lengths)), lengths, frames))
         return replace(self, batches=[self.batches[n] for n in chosen.tolist()])
 
-    def map(
-        self, work: Callable[[SpeakerBatch], Result], workers: Workers, title: str
-    ) -> Iterator[Result]:
+    def map(self, work: BatchWork[Result], workers: Workers, title: str) -> Iterator[Result]:
         """Yield `work` of each batch in order, run on the workers, and show progress."""
-        chunk = max(1, 16 * len(self.batches) // sum(len(p.utterances) for p in self.batches))
+        chunk = max(1, 16 * len(self.batches) // sum(len(b.utterances) for b in self.batches))
+        return self.map_prepared(ready(work), workers, title, chunk)
+
+    def map_prepared(
+        self, prepare: Callable[[], BatchWork[Result]], workers: Workers, title: str, chunk: int = 1
+    ) -> Iterator[Result]:
+        """Map as `map` does, with work that `prepare` loads once in each process.
+
+        On a cluster, the batches travel `chunk` at a time.
+        """
         with progress(title, len(self.batches)) as advance:
-            for result in workers.map(ready(work), self.batches, chunk):
+            for result in workers.map(prepare, self.batches, chunk):
                 yield result
                 advance()
 
@@ -132,9 +142,8 @@ class FeatureCorpus:
 
     def unadapted(self, batch: SpeakerBatch) -> Floats:
         """Return a batch's features [frames, dim] before CMLLR, its utterances end to end."""
-        return np.concatenate(
-            self.frontend.of_speaker(self.static_features(batch), self.projection)
-        )
+        statics = self.static_features(batch)
+        return np.concatenate(self.frontend.of_speaker(statics, self.projection))
 
     def transform(self, batch: SpeakerBatch) -> Floats | None:
         """Return a batch's CMLLR transform [dim, dim + 1], if transforms have been estimated."""

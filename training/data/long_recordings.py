@@ -17,12 +17,7 @@ from latticework.errors import AudioError, InputError, LimitError
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.model import Model
 from latticework.training.data.extraction import MAX_UTTERANCE_SECONDS
-from latticework.training.data.selection import (
-    Excerpt,
-    Selection,
-    align_and_correct,
-    select_excerpts,
-)
+from latticework.training.data.selection import Excerpt, Selection, select_excerpts
 
 _FEW_WORDS = 150  # a recording with no more is assumed to be short, and is not opened
 _log = logging.getLogger(__name__)
@@ -94,7 +89,7 @@ def _load_segmenter(
 
     def work(recording: Utterance) -> list[Excerpt] | str:
         try:
-            return select_excerpts(align_and_correct(aligner, recording), aligner, Selection())
+            return select_excerpts(aligner, recording, Selection())[0]
         except InputError as error:
             return str(error)
 

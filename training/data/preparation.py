@@ -95,9 +95,8 @@ def prepare_corpus(
     if unused := sorted(set(phones[len(RESERVED_PHONES) :]) - used.phones):
         _log.warning("%d phones occur in no transcript: %s", len(unused), some(unused, 10))
     transcripts = [np.array([ids[w] for w in u.words or ()], np.int32) for u in utterances]
-    return PreparedCorpus(
-        utterances, lexicon, phones, transcripts, used.table(words, phones), words
-    )
+    table = used.table(words, phones)
+    return PreparedCorpus(utterances, lexicon, phones, transcripts, table, words)
 
 
 def _spellings(words: list[str], lexicon: Lexicon) -> dict[str, str]:
@@ -126,7 +125,5 @@ def _report_oov(
         _log.warning(
             "%d words of the transcripts (%d distinct) are not in the lexicon, and count as "
             "garbage: %s",
-            oov_count,
-            len(oov_words),
-            some(oov_words),
+            *(oov_count, len(oov_words), some(oov_words)),
         )

@@ -72,19 +72,18 @@ def align_recording(aligner: TextAligner, recording: Utterance) -> tuple[Script,
     return script, aligner.align(audio, script, name=name)
 
 
-def align_and_correct(aligner: TextAligner, recording: Utterance) -> AlignedText:
-    """Align a recording, and correct the text by a vote with the recogniser if it is inexact."""
-    _, result = align_recording(aligner, recording)
-    if not is_loose(result):
-        return result
-    audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
-    return vote(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
-
-
 def select_excerpts(
-    result: AlignedText, aligner: TextAligner, selection: Selection
-) -> list[Excerpt]:
-    """Cut an aligned recording at pauses, and return the parts that meet the thresholds."""
+    aligner: TextAligner, recording: Utterance, selection: Selection
+) -> tuple[list[Excerpt], tuple[str, ...]]:
+    """Return the parts of a recording that meet the thresholds, and the aligner's warnings.
+
+    The recording is aligned and cut at pauses. An inexact text is first corrected by a vote with
+    the recogniser.
+    """
+    _, result = align_recording(aligner, recording)
+    if is_loose(result):
+        audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
+        result = vote(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
     units, accepted = _units(result, aligner), []
     ends = [0.0, *(unit.end for unit in units)]
     starts = [*(unit.start for unit in units), result.duration]
@@ -104,7 +103,7 @@ def select_excerpts(
             start = max(span[0].start - _MARGIN, (ends[first] + span[0].start) / 2)
             stop = min(span[-1].end + _MARGIN, (span[-1].end + starts[end]) / 2)
             accepted.append(Excerpt(start, stop, " ".join(hypothesis), word_match, phone_match))
-    return accepted
+    return accepted, result.warnings
 
 
 def _match_rate(hypothesis: list[str], written: list[str]) -> float:

@@ -1,14 +1,13 @@
 """Denominator lattices: the competing hypotheses for each training utterance."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from latticework import _native
-from latticework._progress import progress
 from latticework._ragged import offsets_of
 from latticework._storage import Format
 from latticework._types import Floats, Ints
@@ -97,9 +96,8 @@ def make_denominator_lattices(system: DiagonalSystem, folder: Path, workers: Wor
     known = corpus.lexicon.entries
     lexicon = Lexicon({word: known[word] for word in unigram.vocabulary if word in known})
     build_hclg(system.hmms, lexicon, unigram, GraphSettings()).save(graph)
-    with progress("Finding rival words", len(left)) as advance:
-        for _ in workers.map(partial(_load_decoder, speech, system.gmm, graph), left):
-            advance()
+    prepare = partial(_load_decoder, speech, system.gmm, graph)
+    list(replace(speech, batches=left).map_prepared(prepare, workers, "Finding rival words"))
 
 
 def _load_decoder(speech: FeatureCorpus, gmm: Gmm, path: Path) -> Callable[[SpeakerBatch], None]:

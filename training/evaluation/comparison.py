@@ -3,7 +3,7 @@
 import logging
 import shutil
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from itertools import combinations
 from pathlib import Path
@@ -15,7 +15,6 @@ from latticework._types import PathLike
 from latticework._workers import Workers
 from latticework.decoder.scoring.significance import bootstrap_interval, matched_pairs
 from latticework.errors import InputError
-from latticework.graphs.assembly import compile_in_place
 from latticework.models.acoustic.gmm.covariances.diagonal import Variances
 from latticework.models.acoustic.gmm.covariances.kind import Covariance
 from latticework.models.acoustic.gmm.covariances.registry import OURS, find_kind
@@ -24,21 +23,14 @@ from latticework.models.acoustic.gmm.precisions import Transformed
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
-from latticework.models.model import Model, seal
-from latticework.models.parts import SEARCH_GMM
+from latticework.models.model import Model
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import prepare_corpus, read_transcribed
 from latticework.training.evaluation.held_out import evaluate
 from latticework.training.gmm.covariances import CovarianceTrainer
 from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.plan import Recipe
-from latticework.training.system import (
-    load_inputs,
-    train_system,
-    training_run,
-    write_language,
-    write_set,
-)
+from latticework.training.system import load_inputs, train_system, training_run, write_search_model
 
 _DIAGONAL_SIZES = (0.2, 0.4, 1, 2, 4)
 _CANDIDATES = (
@@ -119,10 +111,9 @@ def compare(
     recipe, names = recipe or Recipe(augment=()), ["diagonal", *(kinds or OURS)]
     candidates = {name: find_kind(name, size=size) for name in names}
     sizes = sorted({*_DIAGONAL_SIZES, *(kind.size for kind in candidates.values())})
-    diagonals = {f"diagonal:size={s:g}": Variances(size=s) for s in sizes}
-    candidates |= {
-        name: kind for name, kind in diagonals.items() if kind not in candidates.values()
-    }
+    for diagonal in (Variances(size=s) for s in sizes):
+        if diagonal not in candidates.values():
+            candidates[f"diagonal:size={diagonal.size:g}"] = diagonal
     if not all(amount > 0 for amount in hours):
         raise InputError("Give a positive number of hours.")
     inputs = load_inputs(corpus, read_transcribed(corpus, allow_pipes), lexicon, lm, (), recipe)
@@ -144,16 +135,14 @@ def compare(
             speech = speech.take(~speech.held_out())
         else:
             test = FeatureCorpus.of(corpora[1], frontend, work / "unseen", workers)
-        results = []
+        results: list[KindResult] = []
         for amount in sorted({min(amount, speech.hours) for amount in (*hours, speech.hours)}):
             checkpoints = work / f"hours-{amount!r}"
             sample = speech if amount == speech.hours else speech.take(speech.sample(amount))
             system = train_system(sample, recipe, checkpoints, workers)
             shutil.rmtree(folder := checkpoints / "model", ignore_errors=True)
             ngrams = inputs.language.ngrams(sample.lengths == 0, whole=False)
-            write_language(folder, system, ngrams, recipe)
-            write_set(folder, system, {SEARCH_GMM: system.gmm}, recipe)
-            compile_in_place(model := seal(folder, Manifest(frontend)))
+            model = write_search_model(folder, system, ngrams, Manifest(frontend), recipe)
             results += _compare_kinds(system, model, test, candidates, workers)
     return results
 
@@ -164,7 +153,7 @@ def choose_kind(
     """Return the name of the kind of covariance with the fewest errors on held-out speech."""
     _check_enough(system.speech)
     kinds = {name: find_kind(name) for name in _CANDIDATES}
-    results = _compare_kinds(system, model, held_out, kinds, workers)
+    results = list(_compare_kinds(system, model, held_out, kinds, workers))
     best = min(results, key=lambda result: (result.errors, -result.log_likelihood))
     rates = ", ".join(f"{result.kind} {result.rate:.1%}" for result in results)
     _log.info("Chose %s. Errors on %d held-out words: %s", best.kind, best.words, rates)
@@ -186,7 +175,7 @@ def _compare_kinds(
     test: FeatureCorpus,
     kinds: dict[str, Covariance],
     workers: Workers,
-) -> list[KindResult]:
+) -> Iterator[KindResult]:
     """Train each kind on the system's alignment, and score them all on the same lattices."""
     speech, frontend = system.speech, system.speech.frontend
     trainer, trained = CovarianceTrainer(system, speech.held_out(), workers), {}
@@ -205,32 +194,29 @@ def _compare_kinds(
     for one, other in combinations(kinds, 2):
         p_value = matched_pairs(evaluations[one].errors, evaluations[other].errors).p
         p_values[one][other] = p_values[other][one] = p_value
-    frames_a_second, results = frontend.sample_rate / frontend.frame_shift, []
+    frames_a_second = frontend.sample_rate / frontend.frame_shift
     for name, evaluation in evaluations.items():
         kind, gmm, seconds = trained[name]
         means_and_weights = gmm.means.size + gmm.gaussians - gmm.pdfs
-        results.append(
-            KindResult(
-                kind=name,
-                options=asdict(kind),
-                hours=speech.hours,
-                gaussians=gmm.gaussians,
-                parameters=means_and_weights + kind.parameters(gmm.precisions),
-                errors=int(counts[name].sum()),
-                words=int(words.sum()),
-                interval=bootstrap_interval(counts[name], words),
-                p_values=p_values[name],
-                baseline=min(diagonals, key=lambda other: abs(kinds[other].size - kind.size)),
-                best_diagonal=min(diagonals, key=lambda other: counts[other].sum()),
-                lm_weight=evaluation.lm_weight,
-                log_likelihood=evaluation.log_likelihood,
-                training_seconds=seconds,
-                rescoring_time=evaluation.rescoring_seconds * frames_a_second,
-                search_time=evaluation.dense_seconds * frames_a_second,
-                **_describe_precisions(gmm),
-            )
+        yield KindResult(
+            kind=name,
+            options=asdict(kind),
+            hours=speech.hours,
+            gaussians=gmm.gaussians,
+            parameters=means_and_weights + kind.parameters(gmm.precisions),
+            errors=int(counts[name].sum()),
+            words=int(words.sum()),
+            interval=bootstrap_interval(counts[name], words),
+            p_values=p_values[name],
+            baseline=min(diagonals, key=lambda other: abs(kinds[other].size - kind.size)),
+            best_diagonal=min(diagonals, key=lambda other: counts[other].sum()),
+            lm_weight=evaluation.lm_weight,
+            log_likelihood=evaluation.log_likelihood,
+            training_seconds=seconds,
+            rescoring_time=evaluation.rescoring_seconds * frames_a_second,
+            search_time=evaluation.dense_seconds * frames_a_second,
+            **_describe_precisions(gmm),
         )
-    return results
 
 
 def _describe_precisions(gmm: Gmm) -> dict[str, Any]:

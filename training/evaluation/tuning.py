@@ -1,14 +1,13 @@
-"""Chooses a model's weights, and calibrates its confidences, on speech that it has not heard."""
+"""Chooses a model's weights, and calibrates its confidences, on held-out speech."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from latticework._progress import progress
 from latticework._types import Flags, Floats, Ints
 from latticework._workers import Workers
 from latticework.decoder.lattice.lattice import Lattice
@@ -20,9 +19,9 @@ from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, sweep_errors
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model
 from latticework.models.settings import Weights
-from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
+from latticework.training.data.feature_corpus import BatchWork, FeatureCorpus, SpeakerBatch
 
-_USUAL_CONFIDENCE = np.array([0, 0.6, 0, 0, 0])
+_PRIOR_MEAN = np.array([0, 0.6, 0, 0, 0])
 _CONFIDENCE_PRIOR = 2.0
 _NEWTON_STEPS = 25
 
@@ -31,33 +30,25 @@ _log = logging.getLogger(__name__)
 
 def tune_manifest(model: Model, held_out: FeatureCorpus, workers: Workers) -> Manifest:
     """Return the manifest with the best weights and calibrated confidences for held-out speech."""
-    lattices: list[Lattice] = []
-    with progress("Recognising held-out speech", len(held_out.batches)) as advance:
-        for decoded in workers.map(partial(_decoder, model, held_out), held_out.batches):
-            lattices += decoded
-            advance()
+    prepare = partial(_load_decoder, model, held_out)
+    batches = held_out.map_prepared(prepare, workers, "Recognising held-out speech")
+    lattices = [lattice for batch in batches for lattice in batch]
     utterances, manifest = held_out.corpus.utterances, model.manifest
-    references = [utterances[n].words or () for p in held_out.batches for n in p.utterances]
+    references = [utterances[n].words or () for b in held_out.batches for n in b.utterances]
     errors = np.sum([sweep_errors([x], r) for x, r in zip(lattices, references, strict=True)], 0)
     weights, rows, wrong = best_weights(errors, model.final_weights), [], []
+    uncalibrated = replace(model.decision, confidence=())
     for lattice, reference in zip(lattices, references, strict=True):
-        words = decided_words(
-            replace(lattice, weights=weights), replace(model.decision, confidence=())
-        )
+        words = decided_words(replace(lattice, weights=weights), uncalibrated)
         if joiner := model.decision.joiner:
             reference = tuple(" ".join(reference).replace(f"{joiner} ", "").split())
         rows.append(evidence(words))
         wrong.append(errors_by_position([word.word for word in words], reference)[1::2] > 0)
     confidence = calibration(np.concatenate(rows), ~np.concatenate(wrong))
-    _log.info(
-        "On %d held-out words: %.1f%% errors, with the LM weight %g and the word penalty %g.",
-        count := sum(map(len, references)),
-        100
-        * errors[WEIGHTS.index(weights.lm_weight), PENALTIES.index(weights.word_penalty)]
-        / count,
-        weights.lm_weight,
-        weights.word_penalty,
-    )
+    count, weight, penalty = sum(map(len, references)), weights.lm_weight, weights.word_penalty
+    percent = 100 * errors[WEIGHTS.index(weight), PENALTIES.index(penalty)] / count
+    message = "On %d held-out words: %.1f%% errors, with the LM weight %g and the word penalty %g."
+    _log.info(message, count, percent, weight, penalty)
     search = manifest.search_weights.updated(None, weights.word_penalty)
     return replace(
         manifest,
@@ -67,32 +58,31 @@ def tune_manifest(model: Model, held_out: FeatureCorpus, workers: Workers) -> Ma
     )
 
 
-def best_weights(errors: Ints, usual: Weights) -> Weights:
+def best_weights(errors: Ints, default: Weights) -> Weights:
     """Return the best weights of a sweep's errors [weights, penalties].
 
-    Counts on little speech are noisy, so they are smoothed, and a step away from the usual weights
-    must gain more than chance would.
+    Counts on little speech are noisy, so they are smoothed, and a step away from the default
+    weights must gain more than chance would.
     """
-    away = np.abs(np.log(np.divide(WEIGHTS, usual.lm_weight)))[:, None] + np.abs(PENALTIES) / 4
+    away = np.abs(np.log(np.divide(WEIGHTS, default.lm_weight)))[:, None] + np.abs(PENALTIES) / 4
     costs = gaussian_filter(errors.astype(np.float64), (1, 0.5), mode="nearest")
     row, column = divmod(int((costs + away * (1 + errors.min() ** 0.5)).argmin()), len(PENALTIES))
     return Weights(float(WEIGHTS[row]), PENALTIES[column])
 
 
-def calibration(rows: Floats, right: Flags) -> Floats:
+def calibration(rows: Floats, correct: Flags) -> Floats:
     """Fit a logistic regression, with a weak prior that keeps it finite if no word is wrong."""
     weights: Floats = np.zeros(rows.shape[1])
+    ridge = _CONFIDENCE_PRIOR * np.eye(len(weights))
     for _ in range(_NEWTON_STEPS):
         chances = (1 + np.tanh(rows @ weights / 2)) / 2
-        gradient = (right - chances) @ rows - _CONFIDENCE_PRIOR * (weights - _USUAL_CONFIDENCE)
-        curvature = (rows.T * chances * (1 - chances)) @ rows + _CONFIDENCE_PRIOR * np.eye(
-            len(weights)
-        )
+        gradient = (correct - chances) @ rows - _CONFIDENCE_PRIOR * (weights - _PRIOR_MEAN)
+        curvature = (rows.T * chances * (1 - chances)) @ rows + ridge
         weights = weights + np.linalg.solve(curvature, gradient)
     return weights
 
 
-def _decoder(model: Model, speech: FeatureCorpus) -> Callable[[SpeakerBatch], Sequence[Lattice]]:
+def _load_decoder(model: Model, speech: FeatureCorpus) -> BatchWork[Sequence[Lattice]]:
     pipeline = Pipeline.of(model, Options(keep_lattices=True, decision="best-path"))
 
     def work(batch: SpeakerBatch) -> Sequence[Lattice]:

@@ -19,9 +19,8 @@ _SHARD_FRAMES = 150_000
 _MAX_FRAMES = 40_000  # of one pdf; more would hardly change its Gaussians
 _SAMPLE_FRAMES = 1000
 _VARIANCE_FLOOR = 0.01  # of the variance of all frames
-_EXTRA = (
-    3  # columns after the features: the frame's weight, whether a run begins, and the utterance
-)
+_EXTRA = 3
+"""The columns after the features: the frame's weight, whether a run begins, and the utterance."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +42,9 @@ class Occupancies:
     @classmethod
     def of(cls, alignment: BatchAlignment, hmms: HmmSet) -> "Occupancies":
         """Return the occupancies of a Viterbi alignment, in which every weight is one."""
-        ones = (
-            np.ones(count, np.float32) for count in (len(alignment.starts), alignment.lengths.sum())
-        )
-        return cls(
-            alignment.pdfs(hmms), alignment.starts, alignment.lengths, alignment.utterances, *ones
-        )
+        runs = alignment.pdfs(hmms), alignment.starts, alignment.lengths, alignment.utterances
+        entries = np.ones(len(alignment.starts), np.float32)
+        return cls(*runs, entries, np.ones(alignment.lengths.sum(), np.float32))
 
     def rows(self, features: Floats) -> "FrameRows":
         """Gather the runs' frames from `features` [frames, dim], ready to be sorted by pdf."""

@@ -91,8 +91,8 @@ class AlignedCorpus:
 
     def frame_pdfs(self, batch: SpeakerBatch) -> Ints:
         """Return each frame's pdf [frames], or -1 in an utterance that failed to align."""
-        alignment, pdfs = self.alignments[batch], np.full(self.speech.frames_of(batch).sum(), -1)
-        pdfs[alignment.frames] = np.repeat(alignment.pdfs(self.hmms), alignment.lengths)
+        aligned, pdfs = self.posteriors(batch), np.full(self.speech.frames_of(batch).sum(), -1)
+        pdfs[aligned.frames] = aligned.owners
         return pdfs
 
     def thinned(self, frames: int) -> "AlignedCorpus":

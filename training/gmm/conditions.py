@@ -11,20 +11,14 @@ import numpy as np
 
 from latticework._workers import Workers
 from latticework.models.acoustic.gmm.mixtures import Gmm
-from latticework.training.adaptation.sat import (
-    estimate_transforms,
-    initial_cmllr_estimator,
-    train_adapter,
-)
+from latticework.training.adaptation import sat
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.gmm.aligned_frames import AlignedFrames
 from latticework.training.gmm.alignment import AlignedCorpus
 from latticework.training.gmm.diagonal import DiagonalSystem
 from latticework.training.gmm.estimation import estimate_diagonal
 from latticework.training.gmm.lda import estimate_projection
-from latticework.training.gmm.mixtures import (
-    fit_mixture,
-)
+from latticework.training.gmm.mixtures import fit_mixture
 from latticework.training.plan import Recipe
 
 _SIZE = 0.6  # of the clean set's Gaussians, which are also trained on the speed-perturbed copies
@@ -43,18 +37,17 @@ def train_condition(
     if recipe.projection != "none":
         projection = estimate_projection(recipe.projection, data, path, workers)
         data = replace(data, speech=replace(data.speech, projection=projection))
-    if estimator := clean.adapter and initial_cmllr_estimator(data.speech, recipe, workers):
+    if estimator := clean.adapter and sat.initial_cmllr_estimator(data.speech, recipe, workers):
         for number, share in enumerate(_GROWTH):
             aligned = AlignedFrames.of(data, path, workers)
             gmm = estimate_diagonal(aligned, gmm, round(share * planned), workers)
             transforms = work / f"damaged-transforms-{number}.f32"
-            data = replace(
-                data, speech=estimate_transforms(data, estimator, gmm, transforms, workers)
-            )
+            speech = sat.estimate_transforms(data, estimator, gmm, transforms, workers)
+            data = replace(data, speech=speech)
     aligned = AlignedFrames.of(data, path, workers)
     gmm = estimate_diagonal(aligned, gmm, planned, workers)
     if estimator:
-        adapter = train_adapter(data, estimator, gmm, aligned.floor, workers)
+        adapter = sat.train_adapter(data, estimator, gmm, aligned.floor, workers)
     system = replace(clean, speech=data.speech, aligned=aligned, adapter=adapter)
     return replace(system, gmm=gmm, planned_gaussians=planned)
 

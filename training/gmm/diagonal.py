@@ -16,12 +16,7 @@ from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter, CmllrEstimator
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.hmm import HmmSet, Tree
-from latticework.training.adaptation.sat import (
-    estimate_transforms,
-    initial_cmllr_estimator,
-    train_adapter,
-    with_transforms,
-)
+from latticework.training.adaptation import sat
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.screening import find_suspects
 from latticework.training.gmm.aligned_frames import AlignedFrames
@@ -92,7 +87,7 @@ class AcousticTrainer:
             aligned = AlignedFrames.of(data, self._frames, workers)
         adapter, size = None, self._scaled(rounds[-1]).gaussians
         if speech.transforms:
-            adapter = train_adapter(data, self._estimator, gmm, aligned.floor, workers)
+            adapter = sat.train_adapter(data, self._estimator, gmm, aligned.floor, workers)
         return DiagonalSystem(speech, hmms, gmm, size, alignments, aligned, adapter, self._suspects)
 
     def _round(self, number: int, plan: Round, last: Round, title: str) -> tuple[HmmSet, Gmm]:
@@ -113,7 +108,7 @@ class AcousticTrainer:
             data = AlignedCorpus(speech, alignments, hmms)
         if plan.adapts:
             path = self._path("transforms", number, "f32")
-            estimate_transforms(data, self._estimator, gmm, path, workers)
+            sat.estimate_transforms(data, self._estimator, gmm, path, workers)
         if plan.new_projection and (method := self._recipe.projection) != "none":
             estimate_projection(method, data, self._frames, workers).save(self._projection)
         self._restore(number, plan)
@@ -155,7 +150,8 @@ class AcousticTrainer:
         if plan.new_projection:
             self._speech = replace(self._speech, projection=Projection.load(self._projection))
         if plan.adapts:
-            self._speech = with_transforms(self._speech, self._path("transforms", number, "f32"))
+            path = self._path("transforms", number, "f32")
+            self._speech = sat.with_transforms(self._speech, path)
 
     def _part(self, plan: Round) -> FeatureCorpus:
         """Return the subset of the corpus that a round trains on."""
@@ -173,7 +169,7 @@ class AcousticTrainer:
 
     @cached_property
     def _estimator(self) -> CmllrEstimator:
-        return initial_cmllr_estimator(self._speech, self._recipe, self._workers)
+        return sat.initial_cmllr_estimator(self._speech, self._recipe, self._workers)
 
     def _path(self, name: str, number: int, suffix: str = "npz") -> Path:
         return self._work / f"{name}-{number}.{suffix}"

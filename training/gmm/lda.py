@@ -43,10 +43,9 @@ def estimate_projection(
         return splice(static, context) if method == "lda" else add_deltas(static, _HLDA_DELTAS)
 
     def rows(batch: SpeakerBatch) -> FrameRows:
-        features = [
-            inputs(static) for static in speech.frontend.normalized(speech.static_features(batch))
-        ]
-        return Occupancies.of(data.alignments[batch], hmms).rows(np.concatenate(features))
+        statics = speech.frontend.normalized(speech.static_features(batch))
+        features = np.concatenate(list(map(inputs, statics)))
+        return Occupancies.of(data.alignments[batch], hmms).rows(features)
 
     def moments(pdf: int) -> tuple[Floats, Floats]:
         frames = aligned[pdf].frames.astype(np.float64)

@@ -32,9 +32,7 @@ def train_g2p(lexicon: Lexicon) -> NgramModel | None:
 
     It is an n-gram model whose words are graphones: a letter and its phones, with spaces between.
     """
-    entries = [
-        (word.lower(), pron) for word, variants in lexicon.entries.items() for pron in variants
-    ]
+    entries = [(word.lower(), pron) for word, prons in lexicon.entries.items() for pron in prons]
     letters = sorted({letter for word, _ in entries for letter in word})
     phones = ["", *sorted(lexicon.phones)]
     density = np.percentile([len(pron) / len(word) for word, pron in entries], 95)

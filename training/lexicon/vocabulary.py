@@ -107,9 +107,8 @@ def _graphemic_vocabulary(
     def words_of(written: str) -> list[str]:
         if MARKUP.fullmatch(written):
             return [written]
-        pieces = (
-            piece for part in split_token(written) for piece in split_ideographs(lower_case(part))
-        )
+        parts = map(lower_case, split_token(written))
+        pieces = (piece for part in parts for piece in split_ideographs(part))
         return list(filter(None, map(bare_word, pieces)))
 
     utterances, text = respell(utterances, words_of), prose and prose.respelled(words_of)
@@ -120,11 +119,8 @@ def _graphemic_vocabulary(
         text, counts = text and text.respelled(split), _counts(utterances)
     graphemes = Graphemes(counts)
     if graphemes.untrained:
-        _log.warning(
-            "%d rare characters count as garbage: %s. For such a script, give a --lexicon.",
-            len(graphemes.untrained),
-            some(graphemes.untrained),
-        )
+        message = "%d rare characters count as garbage: %s. For such a script, give a --lexicon."
+        _log.warning(message, len(graphemes.untrained), some(graphemes.untrained))
     written = [*map(lower_case, lm_words), *(text.vocabulary[:_MAX_SPELLED] if text else ())]
     lexicon = graphemes.lexicon([*counts, *(w for w in written if not MARKUP.fullmatch(w))])
     examples = Lexicon(dict(list(lexicon.entries.items())[:_G2P_EXAMPLES]))

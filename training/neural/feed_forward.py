@@ -28,6 +28,7 @@ def train_feed_forward(
     """Train a feed-forward neural LM that sees `order` - 1 words of history."""
     model, device = _initial_model(text, max(order - 1, 1)), best_device()
     as_tensor = partial(torch.tensor, dtype=torch.float32, device=device, requires_grad=True)
+    as_ids = partial(torch.tensor, dtype=torch.long, device=device)
     weights = {name: as_tensor(getattr(model, name)) for name in _WEIGHTS}
     classes = model.classes(text.tokens)
     places = np.random.default_rng(0).permutation(np.flatnonzero(text.tokens != START))
@@ -36,10 +37,8 @@ def train_feed_forward(
     def loss(step: int, shard: int) -> tuple[Tensor, dict[str, float]]:
         turn = step * SHARDS + shard
         positions = places.take(turn * _SHARD_WORDS + np.arange(_SHARD_WORDS), mode="wrap")
-        histories, targets = (
-            torch.tensor(ids, dtype=torch.long, device=device)
-            for ids in (histories_at(classes, positions, model.history), classes[positions])
-        )
+        histories = as_ids(histories_at(classes, positions, model.history))
+        targets = as_ids(classes[positions])
         mask = np.random.default_rng(turn).random((_SHARD_WORDS, _WIDTH), np.float32) > _DROPOUT
         inputs = functional.embedding(histories, weights["embeddings"]).flatten(1)
         hidden = torch.addmm(weights["hidden_bias"], inputs, weights["hidden"]).relu()

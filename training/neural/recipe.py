@@ -1,23 +1,18 @@
 """From one corpus, or several in different languages, to model folders with a network."""
 
-import shutil
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from torch import Tensor
 
 from latticework._workers import Workers
-from latticework.graphs.assembly import compile_in_place
 from latticework.models.acoustic.tdnn.network import STRIDE
-from latticework.models.cache import COMPILED, compiled_name
+from latticework.models.cache import compiled_name
 from latticework.models.folder_writing import staged_model
 from latticework.models.manifest import Manifest
-from latticework.models.model import Model, seal
-from latticework.training.evaluation.tuning import tune_manifest
+from latticework.models.model import Model
 from latticework.training.neural.examples import InputTransform
 from latticework.training.neural.language import Language
 from latticework.training.neural.network import Network, initial_tdnn
@@ -25,11 +20,11 @@ from latticework.training.neural.optimizer import Optimizer
 from latticework.training.neural.tasks import SHARD_STEPS, Figures
 from latticework.training.neural.training_loop import SHARDS, TrainingLoop
 from latticework.training.plan import Recipe
-from latticework.training.system import Inputs, enough_to_tune, finish_model, report_suspects
+from latticework.training.system import Inputs, enough_to_tune
 
 _EPOCHS, _MIN_STEPS = 10, 300
 _RATE, _TRANSFER_RATE, _DECAY = 4e-3, 2e-3, 0.1
-_REHEARSAL = 0.6
+_TUNING_SHARE = 0.6
 """Until this share of the steps, some speakers are held out. They then tune the model, and join."""
 
 
@@ -42,36 +37,29 @@ def train_networks(
     jobs: int | None,
 ) -> None:
     """Train a model for each folder. They share their layers, which begin as the `source`'s."""
-    languages = [
-        Language(inputs, recipe, work / str(n), workers)
-        for n, inputs in enumerate(by_folder.values())
-    ]
-    transform = (
-        InputTransform(source.backend.projection, source.backend.adapter)
-        if source
-        else languages[0].transform
-    )
+    numbered = enumerate(by_folder.values())
+    languages = [Language(inputs, recipe, work / str(n), workers) for n, inputs in numbered]
+    transform = languages[0].transform
+    if source:
+        transform = InputTransform(source.backend.projection, source.backend.adapter)
     for number, language in enumerate(languages):
         language.prepare_task(transform, str(number))
     hours = sum(language.speech.hours for language in languages)
-    network = Network(
-        (source and source.network) or initial_tdnn(languages[0].task.examples.sample(), hours)
-    )
+    tdnn = source.network if source else initial_tdnn(languages[0].task.examples.sample(), hours)
+    network = Network(tdnn)
     for language in languages:
         language.task.add_heads(network)
 
     frames = sum(int(language.speech.lengths.sum()) for language in languages)
-    an_epoch = frames / (STRIDE * SHARD_STEPS * SHARDS)
-    steps = max(
-        1, round(recipe.epochs * an_epoch if recipe.epochs else max(_EPOCHS * an_epoch, _MIN_STEPS))
-    )
-    # Each of these makes another network, from the same Gaussians.
+    epoch = frames / (STRIDE * SHARD_STEPS * SHARDS)
+    planned = recipe.epochs * epoch if recipe.epochs else max(_EPOCHS * epoch, _MIN_STEPS)
+    steps = max(1, round(planned))
+    # A change to any of these needs new network checkpoints, but keeps those of the GMM system.
     choices = recipe.acoustic, recipe.criterion, steps, source and source.pdf_checksum
     work = work / compiled_name("network", choices, suffix="checkpoints")
     optimizer = Optimizer(network.weights, network.matrices, _DECAY)
-    loop = TrainingLoop(
-        optimizer, steps, _TRANSFER_RATE if source else _RATE, jobs, work / "weights"
-    )
+    rate = _TRANSFER_RATE if source else _RATE
+    loop = TrainingLoop(optimizer, steps, rate, jobs, work / "weights")
 
     def loss(step: int, shard: int) -> tuple[Tensor, Figures]:
         """Return a shard's loss. The languages take turns, so a small one repeats more often."""
@@ -87,32 +75,15 @@ def train_networks(
         tunable = [x for x in languages if enough_to_tune(x.speech, x.held_out)]
         for language in tunable:
             language.task.leave_out(language.held_out)
-        loop.run(loss, _REHEARSAL)
-        manifests = []
-        for number, (language, staged) in enumerate(zip(languages, folders, strict=True)):
-            rehearse = partial(_rehearsed, language, network, staged, workers)
-            if not (path := work / f"manifest-{number}.json").exists():
-                (rehearse() if language in tunable else language.manifest).write(path)
-            manifests.append(Manifest.read(path))
+        loop.run(loss, _TUNING_SHARE)
+        manifests = [work / f"manifest-{number}.json" for number in range(len(languages))]
+        for language, staged, path in zip(languages, folders, manifests, strict=True):
+            if not path.exists():
+                tunes = language in tunable
+                (language.tune(staged, network) if tunes else language.manifest).write(path)
             language.task.leave_out(np.zeros_like(language.held_out))
         loop.run(loss)
-        for language, staged, manifest, out in zip(
+        for language, staged, path, out in zip(
             languages, folders, manifests, by_folder, strict=True
         ):
-            if language.system:
-                report_suspects(language.system, staged, out)
-            shutil.rmtree(staged / COMPILED, ignore_errors=True)
-            language.write_language_files(staged, whole=True)
-            language.write_acoustics(staged, network)
-            manifest = replace(manifest, provenance={"acoustic": recipe.acoustic})
-            compile_in_place(
-                finish_model(staged, manifest, language.inputs, language.speech, recipe)
-            )
-
-
-def _rehearsed(language: Language, network: Network, staged: Path, workers: Workers) -> Manifest:
-    """Write the model as it is so far, and tune its manifest on the held-out speakers."""
-    language.write_language_files(staged, whole=False)
-    language.write_acoustics(staged, network, language.held_out)
-    compile_in_place(model := seal(staged, language.manifest))
-    return tune_manifest(model, language.speech.originals().take(language.held_out), workers)
+            language.finish(staged, network, Manifest.read(path), out)

@@ -1,4 +1,4 @@
-"""What a network should have given at each step of some speech, as its own search tells."""
+"""Makes a network's targets for adaptation, by forced alignment or else by decoding."""
 
 from collections.abc import Iterable
 from itertools import chain
@@ -18,7 +18,7 @@ from latticework.models.acoustic.tdnn.network import STRIDE
 from latticework.models.model import Model
 
 Supervised = tuple[Floats, Ints]
-"""An utterance's features [frames, dim], and the right output for each step."""
+"""An utterance's features [frames, dim], and the target output for each step."""
 
 
 def supervise(
@@ -36,9 +36,8 @@ def supervise(
             lattice = realigner.align_words(words, backend, features) if words else None
             lattice = lattice or pipeline.decode(speaker.take([row]))[0].lattice
             if lattice and len(features) >= STRIDE:
-                labelled.append(
-                    (features, backend.outputs_along(BestPath.of(lattice).pdfs, features))
-                )
+                targets = backend.outputs_along(BestPath.of(lattice).pdfs, features)
+                labelled.append((features, targets))
         return labelled
 
     return list(chain.from_iterable(parallel_map(label, windows, jobs)))

@@ -70,9 +70,8 @@ class HybridTask:
         self._log_priors = [np.log(c / c.sum()) for c in (counts, phone_counts)]
         if head == "phones":
             aligned = (alignments[batch] for batch in examples.speech.batches)
-            self._denominator = denominator(
-                self._phones(a, a.pdfs(hmms)) for a in aligned
-            ).compiled()
+            sequences = (self._phones(a, a.pdfs(hmms)) for a in aligned)
+            self._denominator = denominator(sequences).compiled()
         self._order = lru_cache(2)(self._shuffled)
         self.leave_out(np.zeros(len(examples.speech.corpus.utterances), bool))
 
