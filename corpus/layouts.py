@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from latticework._text import bare_word, some, text_blocks, text_lines
+from latticework._text import bare_word, first_few, text_blocks, text_lines
 from latticework._types import PathLike
 from latticework.corpus import captions
 from latticework.corpus.kaldi_data import read_kaldi_data
@@ -97,7 +97,7 @@ def disambiguate_ids(utterances: Sequence[Utterance]) -> list[Utterance]:
     """Make ids unique, by naming files that share one (`a.wav`, `a.flac`) by their paths."""
     counts = Counter(utterance.id for utterance in utterances)
     if shared := [key for key, count in counts.items() if count > 1]:
-        _log.warning("Files that share an id are named by their paths: %s", some(shared))
+        _log.warning("Files that share an id are named by their paths: %s", first_few(shared))
     renamed = [u if counts[u.id] == 1 else replace(u, id=u.path.as_posix()) for u in utterances]
     if twice := [key for key, count in Counter(u.id for u in renamed).items() if count > 1]:
         raise InputError(f"{twice[0]}: is listed twice under one id. Remove one of the two.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework.decoder.search.beam_search import Search
 from latticework.graphs.fst.array_fst import ArrayFst
-from latticework.graphs.grammar.transducers import grammar_fst
+from latticework.graphs.grammar.transducers import ngram_fst
 from latticework.graphs.graph import Graph, Labels
 from latticework.models.lexicon import Pronunciation
 from latticework.models.lm.interface import MARKERS
@@ -27,10 +27,12 @@ class G2P:
         letters = sorted(set(spelled) - set(MARKERS))
         self._letters = {letter: index for index, letter in enumerate(letters)}
         labels = np.array([0, *(self._letters.get(letter, 0) + 1 for letter in spelled)], np.int32)
-        joint = grammar_fst(pairs)
+        joint = ngram_fst(pairs)
         arcs = joint.arcs._replace(ilabel=labels[joint.arcs.olabel])
         fst = ArrayFst(joint.start, joint.finals, arcs)
-        self._graph = Graph.from_machine(fst, Labels.plain(len(letters)), ("", *pairs.vocabulary))
+        self._graph = Graph.from_machine(
+            fst, Labels.one_per_pdf(len(letters)), ("", *pairs.vocabulary)
+        )
 
     def pronounce(self, word: str, count: int = 3) -> list[Pronunciation]:
         """Return the likeliest pronunciations; none if the word has an unknown letter or digit."""

@@ -72,7 +72,9 @@ class Recognizer:
         timing_model: PathLike | Model | None = None,
         beams: Beams | None = None,
     ) -> None:
-        self.model = model = Model.of(model)
+        model = Model.of(model)
+        self.model = model
+        """The model that it recognises with."""
         for custom in (search_model, rescoring_model):
             if custom is not None and custom.pdfs != model.backend.pdfs:
                 raise ModelError(

@@ -12,7 +12,7 @@ import pynini
 
 from latticework import Model
 from latticework.graphs.context import context_fst
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, ending_at, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs, ending_at
 from latticework.graphs.grammar.transducers import disambiguation_labels, language_fst
 from latticework.graphs.hclg import build_hclg
 from latticework.graphs.hmm import entry_labels, hmm_disambiguation
@@ -52,7 +52,7 @@ def hmm_fst(hmms, labels):
         arcs(chains[:, :-1], chains[:, 1:], entry_labels(labels.pdfs, labels.positions), outputs),
         arcs(0, 0, hmm_disambiguation(hmms, labels), labels.disambiguation),
     ]
-    return ArrayFst(0, ending_at(0, 1 + count * (length - 1)), joined(parts))
+    return ArrayFst(0, ending_at(0, 1 + count * (length - 1)), concatenate_arcs(parts))
 
 
 def within(seconds, function, *arguments):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework._progress import progress
-from latticework._text import WordIndex, some
+from latticework._text import WordIndex, first_few
 from latticework.errors import InputError
 from latticework.graphs.compiled import compile_graph, graph_name
 from latticework.graphs.stages import Stage
@@ -51,7 +51,9 @@ def search_bigram(ngrams: NgramModel, bigrams: int | None) -> NgramModel:
     return first_pass_bigram(ngrams, DEFAULT_BIGRAMS if bigrams is None else bigrams)
 
 
-def pronounceable(ngrams: NgramModel, lexicon: Lexicon, slots: Iterable[str] = ()) -> NgramModel:
+def restrict_to_lexicon(
+    ngrams: NgramModel, lexicon: Lexicon, slots: Iterable[str] = ()
+) -> NgramModel:
     """Return the n-gram model without the words that the lexicon lacks, spelled as it has them."""
     spellings = [*lexicon.entries, *slots]
     matches = WordIndex(spellings).find(ngrams.vocabulary)
@@ -68,15 +70,15 @@ def pronounceable(ngrams: NgramModel, lexicon: Lexicon, slots: Iterable[str] = (
             vocabulary[spelling if ngrams.index.find([spelling]) == [word] else name] = word
     if len(vocabulary) == 2:
         raise InputError(
-            f"The lexicon ({some(spellings, 3)}) has none of the language model's words "
-            f"({some(missing, 3)}). Check that they are for the same language and spelling."
+            f"The lexicon ({first_few(spellings, 3)}) has none of the language model's words "
+            f"({first_few(missing, 3)}). Check that they are for the same language and spelling."
         )
     if missing:
         _log.warning(
             "%d of the language model's %d words are not in the lexicon, and are left out: %s",
             len(missing),
             len(missing) + len(vocabulary) - 2,
-            some(missing),
+            first_few(missing),
         )
     selected = select(ngrams, np.ones(len(ngrams.words), bool), np.array(list(vocabulary.values())))
     return replace(selected, vocabulary=tuple(vocabulary))
@@ -89,5 +91,5 @@ def warn_of_unused(lexicon: Lexicon, ngrams: NgramModel) -> None:
         _log.warning(
             "%d words of the lexicon are not in the language model, and cannot be recognised: %s",
             len(unused),
-            some(unused),
+            first_few(unused),
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from latticework._ragged import distinct, join
 from latticework._types import Ints
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, ending_at, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs, ending_at
 from latticework.graphs.lexicon import PhoneLabels
 from latticework.models.hmm import PAUSE, POSITIONS, SILENCE, Position, Tree
 from latticework.models.lexicon import PronunciationTable
@@ -76,7 +76,9 @@ def context_fst(
         arcs(_FIRST_FREE + word_ends, _FINAL, ids[len(continuing) :] + 1, phones.end),
         arcs(looping, looping, labels.disambiguation[:-1], phones.disambiguation),
     ]
-    return ArrayFst(_START, ending_at(_FINAL, _FIRST_FREE + len(keys)), joined(parts)), labels
+    return ArrayFst(
+        _START, ending_at(_FINAL, _FIRST_FREE + len(keys)), concatenate_arcs(parts)
+    ), labels
 
 
 def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:

@@ -26,7 +26,7 @@ _POSITION_TAGS = "BIES"  # as in Kaldi: a word's beginning, inside and end, and 
 class NamedFst:
     """An FST with the names of its input and output labels."""
 
-    machine: ArrayFst
+    fst: ArrayFst
     inputs: list[str]
     outputs: list[str]
     """The name of each label. The first is empty."""
@@ -62,9 +62,9 @@ def export_graphs(model: Model, out: Path) -> list[str]:
     written = []
     for part in ["HCLG", "LG", "L", "G"] if model.search_language_part else ["HCLG"]:
         named = named_fst(model, part)
-        rows = rows_of(named.machine)
+        rows = rows_of(named.fst)
         rows = rows.take(np.argsort(rows.olabel if part == "L" else rows.ilabel, kind="stable"))
-        write_bytes(out / f"{part}.fst", FstFile(STANDARD, named.machine.start, rows).to_bytes())
+        write_bytes(out / f"{part}.fst", FstFile(STANDARD, named.fst.start, rows).to_bytes())
         for table, names in ((_INPUT_TABLES[part], named.inputs), ("words", named.outputs)):
             write_text(out / f"{table}.txt", symbols_text(enumerate(names)))
         written += [f"{part}.fst", f"{_INPUT_TABLES[part]}.txt", "words.txt"]

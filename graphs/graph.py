@@ -42,7 +42,7 @@ class Labels:
     """The tagged phone that the label begins, or -1."""
 
     @classmethod
-    def plain(cls, pdfs: int) -> "Labels":
+    def one_per_pdf(cls, pdfs: int) -> "Labels":
         """Return a table in which label p + 1 is pdf p, and which marks no word boundaries."""
         return cls(np.append(0, np.arange(pdfs)), np.zeros(pdfs + 1, int), np.full(pdfs + 1, -1))
 
@@ -125,7 +125,7 @@ class Graph:
         no_pdf = (ilabels < 0) | (ilabels >= 1 << _LABEL_BITS)
         if (no_pdf | (olabels < 0) | (olabels >= len(words))).any():
             raise GraphError("The FST has a label with no pdf or word. Give a word for each label.")
-        return cls.from_machine(arrays, Labels.plain(int(ilabels.max(initial=1))), words)
+        return cls.from_machine(arrays, Labels.one_per_pdf(int(ilabels.max(initial=1))), words)
 
     def to_fst(self) -> Any:
         """Return the graph as a `pynini.Fst`. `labels.pdfs` gives the pdf of each input label."""

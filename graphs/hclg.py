@@ -11,7 +11,7 @@ from latticework.graphs.graph import Graph
 from latticework.graphs.hmm import add_self_loops, label_table, remove_disambiguation
 from latticework.graphs.hmm_expansion import expand_hmms
 from latticework.graphs.memory import check_memory
-from latticework.graphs.stages import Log, Report, ignore
+from latticework.graphs.stages import Report, StageLog, ignore
 from latticework.graphs.word_trees import delay_word_labels, word_trees
 from latticework.models.hmm import HmmSet
 from latticework.models.lexicon import Lexicon
@@ -54,7 +54,7 @@ def compile_hclg(
     if not len(table.words):
         raise GraphError("The lexicon has none of the language model's words. Check both files.")
     check_memory(grammar, table)
-    log, backoff = Log(report), disambiguation_labels(grammar, words)
+    log, backoff = StageLog(report), disambiguation_labels(grammar, words)
     lg, phone_labels = word_trees(table, len(hmms.phones), log("G", grammar), backoff, settings)
     log("LG", lg)
     relabel = len(grammar.arcs.cost) < _MAX_RELABELLED_ARCS

@@ -9,7 +9,7 @@ import numpy as np
 from latticework._ragged import join
 from latticework._types import Floats, Ints
 from latticework.graphs.context import HmmLabels
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, distinct_pairs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs, distinct_pairs
 from latticework.graphs.graph import LabelKind, Labels
 from latticework.models.hmm import PAUSE, POSITIONS, HmmSet, Position
 from latticework.models.settings import GraphSettings
@@ -89,4 +89,4 @@ def add_self_loops(fst: ArrayFst, hmms: HmmSet, settings: GraphSettings) -> Arra
         arcs(splits[~copying], originals[~copying], 0, 0),
     ]
     finals = np.append(fst.finals, np.where(copying, fst.finals[originals], np.inf))
-    return ArrayFst(fst.start, finals, joined(parts))
+    return ArrayFst(fst.start, finals, concatenate_arcs(parts))

@@ -8,7 +8,7 @@ many times faster than OpenFst's general algorithms on the largest FST of the re
 import numpy as np
 
 from latticework.graphs.context import HmmLabels
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, distinct_pairs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs, distinct_pairs
 from latticework.graphs.fst.optimization import merge_equal_sources
 from latticework.graphs.hmm import entry_labels, hmm_disambiguation
 from latticework.models.hmm import HmmSet
@@ -46,4 +46,4 @@ def expand_hmms(clg: ArrayFst, hmms: HmmSet, labels: HmmLabels, push_words: bool
         layer = earlier._replace(target=merged + states)
         states += int(merged.max(initial=-1)) + 1
     finals = np.append(clg.finals, np.full(states - clg.states, np.inf, np.float32))
-    return ArrayFst(clg.start, finals, joined([*parts, layer]))
+    return ArrayFst(clg.start, finals, concatenate_arcs([*parts, layer]))

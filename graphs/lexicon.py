@@ -6,7 +6,7 @@ import numpy as np
 
 from latticework._ragged import offsets_of, row_of
 from latticework._types import Ints
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, ending_at, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs, ending_at
 from latticework.models.hmm import PAUSE, POSITIONS
 from latticework.models.lexicon import PronunciationTable
 from latticework.models.settings import GraphSettings
@@ -70,7 +70,7 @@ def lexicon_fst(
         arcs(_BETWEEN_WORDS, _FINAL, labels.end, 0),
     ]
     states = _FIRST_FREE + len(symbols) - len(lengths)
-    return ArrayFst(_START, ending_at(_FINAL, states), joined(parts)), labels
+    return ArrayFst(_START, ending_at(_FINAL, states), concatenate_arcs(parts)), labels
 
 
 def _homophone_ranks(table: PronunciationTable) -> Ints:

@@ -31,7 +31,7 @@ def from_fst(fst: Fst) -> ArrayFst:
         raise GraphError(
             "The FST accepts nothing. Check that its symbols match those of its parts."
         )
-    return read_binary(convert(fst, "const").write_to_string())[0].machine()
+    return read_binary(convert(fst, "const").write_to_string())[0].to_array_fst()
 
 
 def _require(module: str) -> Any:

@@ -25,7 +25,7 @@ def ignore(stage: Stage) -> None:
     """Report nothing of a stage."""
 
 
-class Log:
+class StageLog:
     """Reports each FST of a build as a `Stage`, timed from the one before."""
 
     def __init__(self, report: Report) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 
 from latticework._ragged import join
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import Arcs, ArrayFst, arcs, distinct_pairs, joined
+from latticework.graphs.fst.array_fst import Arcs, ArrayFst, arcs, concatenate_arcs, distinct_pairs
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.graphs.memory import check_memory
-from latticework.graphs.stages import Log, Report, ignore
+from latticework.graphs.stages import Report, StageLog, ignore
 from latticework.graphs.word_trees import tree_arcs
 from latticework.models.hmm import GARBAGE, PAUSE, POSITIONS, Position
 from latticework.models.lexicon import Lexicon
@@ -44,13 +44,13 @@ def compile_ctc(
     after a word and before its delimiter; and 2 count + g, in the gap between words. An alphabet
     without a delimiter ends its words in the gap.
     """
-    log, count, table = Log(report), grammar.states, lexicon.table(words, tokens.phones)
+    log, count, table = StageLog(report), grammar.states, lexicon.table(words, tokens.phones)
     check_memory(log("G", grammar), table)
     roots, start, in_oov = np.arange(count), 3 * count, 3 * count + 1
     gaps, ended = 2 * count + roots, count * (1 if tokens.delimited else 2)
     lg, backoffs = tree_arcs(table, grammar, ended, in_oov + 1)
     if settings is not None:
-        lg = joined([lg, _oov_arcs(tokens, in_oov, ended, len(words) + 1, settings)])
+        lg = concatenate_arcs([lg, _oov_arcs(tokens, in_oov, ended, len(words) + 1, settings)])
     states = 1 + int(lg.target.max(initial=in_oov))
     finals = np.full(states, np.inf, np.float32)
     finals[:start] = np.tile(_final_costs(grammar.finals, backoffs), 3)
@@ -91,7 +91,7 @@ def compile_ctc(
         parts.append(arcs(token_states[free], following[free], 0, 0))
     added = max(0, 1 + np.max(onward[:2], initial=0) - len(finals))
     finals = np.pad(finals, (0, added), constant_values=np.inf)
-    tlg = log("TLG", ArrayFst(start, finals, joined(parts)).in_walk_order())
+    tlg = log("TLG", ArrayFst(start, finals, concatenate_arcs(parts)).in_walk_order())
     return Graph.from_machine(tlg, _label_table(tokens), ("", *words, UNKNOWN_WORD), tokens.phones)
 
 
@@ -129,7 +129,9 @@ def _arcs_without_repeats(
     keys, nodes = np.unique(ancestors, return_inverse=True)
     parts.append(arcs(first_node + nodes.reshape(ancestors.shape).T, *lg.take(taken)[1:]))
     places, siblings = join(_ancestors(states[rows], pdfs[rows], depth).ravel() ^ 1, keys)
-    return joined([*parts, arcs(sources[rows[places // depth]], first_node + siblings, 0, 0)])
+    return concatenate_arcs(
+        [*parts, arcs(sources[rows[places // depth]], first_node + siblings, 0, 0)]
+    )
 
 
 def _ancestors(states: Ints, pdfs: Ints, depth: int) -> Ints:
@@ -181,7 +183,7 @@ def _oov_arcs(tokens: Tokens, inside: int, ended: int, word: int, settings: Grap
             spell(inside, inside, later, Position.INSIDE),
             spell(inside, ended, later, Position.END),
         ]
-    return joined(parts)
+    return concatenate_arcs(parts)
 
 
 def _final_costs(finals: Floats, backoffs: Arcs) -> Floats:

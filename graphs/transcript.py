@@ -4,7 +4,7 @@ import numpy as np
 
 from latticework._ragged import join, offsets_of, ranges, row_of
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs
 from latticework.graphs.hmm import add_self_loops, entry_labels
 from latticework.models.hmm import PAUSE, POSITIONS, STATES, HmmSet
 from latticework.models.lexicon import PronunciationTable
@@ -33,7 +33,7 @@ def transcript_fst(
     ]
     finals = np.full(initial + 1, np.inf, np.float32)
     finals[np.flatnonzero(later == end)] = 0
-    return add_self_loops(ArrayFst(initial, finals, joined(parts)), hmms, settings)
+    return add_self_loops(ArrayFst(initial, finals, concatenate_arcs(parts)), hmms, settings)
 
 
 def _phone_network(

@@ -14,9 +14,9 @@ from latticework.graphs.fst.array_fst import (
     Arcs,
     ArrayFst,
     arcs,
+    concatenate_arcs,
     distinct_pairs,
     ending_at,
-    joined,
     round_costs,
 )
 from latticework.graphs.lexicon import PhoneLabels
@@ -45,10 +45,10 @@ def word_trees(
     symbols = labels.disambiguation[wordless.ilabel - backoff[0]]
     backing_off = arcs(wordless.source, wordless.target, symbols, 0, wordless.cost)
     endings = arcs(ending, final, labels.end, 0, grammar.finals[ending])
-    first = joined([trees.take(trees.source < count), backing_off, endings])
+    first = concatenate_arcs([trees.take(trees.source < count), backing_off, endings])
     no_pause = first._replace(source=count + first.source, cost=first.cost + settings.no_pause_cost)
     pauses = arcs(count + np.arange(count), np.arange(count), PAUSE + 1, 0, settings.pause_cost)
-    lg = joined([first, no_pause, pauses, trees.take(trees.source >= count)])
+    lg = concatenate_arcs([first, no_pause, pauses, trees.take(trees.source >= count)])
     finals = ending_at(final, 1 + max(final, int(lg.source.max())))
     lg = lg._replace(cost=round_costs(lg.cost))
     return ArrayFst(count + grammar.start, finals, lg), labels
@@ -74,7 +74,7 @@ def delay_word_labels(lg: ArrayFst) -> ArrayFst:
         Arcs(source, target, ilabel, olabel * ~delayed, cost),
         arcs(lg.states + copy, target[rows], ilabel[rows], words[copy], cost[rows]),
     ]
-    return ArrayFst(lg.start, np.append(lg.finals, lg.finals[originals]), joined(parts))
+    return ArrayFst(lg.start, np.append(lg.finals, lg.finals[originals]), concatenate_arcs(parts))
 
 
 def tree_arcs(
@@ -106,7 +106,9 @@ def _coaccessible_arcs(grammar: ArrayFst, outputs: Ints) -> Arcs:
     """Return G's arcs that have one of these outputs, and from which a final state is reachable."""
     usable = grammar.arcs.take(np.isin(grammar.arcs.olabel, outputs) & (grammar.arcs.cost < np.inf))
     ending, beyond = np.flatnonzero(grammar.finals < np.inf), grammar.states
-    backward = joined([arcs(usable.target, usable.source, 0, 0), arcs(beyond, ending, 0, 0)])
+    backward = concatenate_arcs(
+        [arcs(usable.target, usable.source, 0, 0), arcs(beyond, ending, 0, 0)]
+    )
     alive = ArrayFst(beyond, np.zeros(beyond + 1, np.float32), backward).walk() >= 0
     if not alive[grammar.start]:
         raise GraphError("The grammar has no sentence that the lexicon can say. Check both files.")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeGuard, cast
 
 from latticework._progress import progress
-from latticework._text import some
+from latticework._text import first_few
 from latticework._types import PathLike
 from latticework.corpus.prose import read_prose, respell_for_lexicon
 from latticework.decoder.phrases import Pronouncer, read_phrases
@@ -16,7 +16,7 @@ from latticework.errors import InputError
 from latticework.graphs import assembly
 from latticework.graphs.grammar.fst_files import grammar_of_fst, is_fst_file, read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
-from latticework.graphs.grammar.slots import Phrase, filled, phrase_grammar
+from latticework.graphs.grammar.slots import Phrase, fill_slot, phrase_grammar
 from latticework.graphs.grammar.transducers import ngram_grammar
 from latticework.graphs.stages import Stage
 from latticework.graphs.topology.interface import topology_of
@@ -138,7 +138,9 @@ class _Words:
                 advance()
         self._added |= (added := {word: prons for word, prons in sounds.items() if prons})
         if added:
-            _log.info("%d new words are pronounced from their letters: %s", len(added), some(added))
+            _log.info(
+                "%d new words are pronounced from their letters: %s", len(added), first_few(added)
+            )
         return [word for word in new if word not in added]
 
     def require(self, words: Sequence[str]) -> None:
@@ -147,8 +149,8 @@ class _Words:
             raise InputError("The grammar has no words. Give it at least one.")
         if failed := self.add(words):
             raise InputError(
-                f"These words of the grammar cannot be pronounced: {some(failed)}. Write numbers "
-                "as words, give them in --lexicon, or fill a $slot with --class."
+                f"These words of the grammar cannot be pronounced: {first_few(failed)}. Write "
+                "numbers as words, give them in --lexicon, or fill a $slot with --class."
             )
 
 
@@ -168,7 +170,9 @@ def _ngrams(
             words.add(general.vocabulary)
         models, shares = [general, *models], [1 - sum(shares), *shares]
     with progress("Preparing the language model"):
-        models = [assembly.pronounceable(model, words.lexicon(), words.slots) for model in models]
+        models = [
+            assembly.restrict_to_lexicon(model, words.lexicon(), words.slots) for model in models
+        ]
         return models[0] if len(models) == 1 else mix_ngrams(models, shares)
 
 
@@ -187,7 +191,7 @@ def _with_slots(
     for slot, phrases in slots.items():
         if language.index.find([slot]) == [-1]:
             raise InputError(f"Nothing uses the class {slot}. Write {slot} in the text or grammar.")
-        language = filled(language, slot, phrases)
+        language = fill_slot(language, slot, phrases)
     return language
 
 

@@ -124,7 +124,7 @@ class WordIndex:
         return {folded: n for n, word in pairs if (folded := fold(word)) != word}
 
 
-def some(items: Iterable[str], count: int = 5) -> str:
+def first_few(items: Iterable[str], count: int = 5) -> str:
     """List the first few items for a message."""
     listed = list(items)
     return ", ".join(listed[:count]) + (", …" if len(listed) > count else "")

@@ -13,7 +13,7 @@ import numpy as np
 
 from latticework._ragged import offsets_of, ranges
 from latticework._storage import Format, pack_strings, unpack_strings
-from latticework._text import WordIndex, some, text_lines
+from latticework._text import WordIndex, first_few, text_lines
 from latticework._types import Arrays, Flags, Floats, Ints, PathLike
 from latticework.errors import InputError, ModelError
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, SILENCE, Position
@@ -77,7 +77,10 @@ class Lexicon:
                     pauses[word, pronunciation] = silences[0], silences[1], silences[2]
         if skipped:
             _log.warning(
-                "%s: dropped %d entries with unknown phones: %s", path, len(skipped), some(skipped)
+                "%s: dropped %d entries with unknown phones: %s",
+                path,
+                len(skipped),
+                first_few(skipped),
             )
         if not entries:
             raise InputError(f"{path}: has no words. Give one 'word phone phone …' entry a line.")

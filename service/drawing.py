@@ -35,7 +35,7 @@ def lattice_dot(lattice: Lattice) -> str:
 
 def fst_dot(named: NamedFst) -> str:
     """Return an FST in DOT, with `input:output/cost` on arcs and the start state bold."""
-    fst = named.machine
+    fst = named.fst
     _check_size(len(fst.arcs.source), "Draw the graph of a small grammar, or export this one.")
     finals = (
         f'{state} [shape=doublecircle, label="{state}/{fst.finals[state]:.3g}"]'

@@ -86,7 +86,7 @@ def test_relative_links_and_anchors_resolve():
         target = page.parent / name if name else page
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.add((page.name, link))
-    assert not {pair for pair in broken if not pair[1].endswith("benchmarks.md#everyday-speech")}
+    assert not broken
 
 
 def test_the_source_paths_that_pages_name_exist():

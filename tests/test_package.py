@@ -35,11 +35,12 @@ def test_only_one_name_is_installed():
     assert not {top for top in tops if "latticework" not in top} - {"..", "__pycache__"}
 
 
-def test_model_folder_version_1():
+@pytest.mark.parametrize("version", [1, 2])
+def test_model_folder_versions(version):
     samples = tones.speak(WORDS)[0]
-    assert Recognizer(GOLDEN / "model-1").transcribe(Samples(samples, 16_000)).text.split() == [
-        *WORDS
-    ]
+    assert Recognizer(GOLDEN / f"model-{version}").transcribe(
+        Samples(samples, 16_000)
+    ).text.split() == [*WORDS]
 
 
 def test_model_folder_version_1_with_adapters_sets_and_pauses():

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from latticework.errors import LatticeworkError
-from latticework.graphs.assembly import pronounceable
+from latticework.graphs.assembly import restrict_to_lexicon
 from latticework.models.cache import COMPILED
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
@@ -43,7 +43,7 @@ def language_model(books: Path, lexicon: Lexicon) -> NgramModel:
     text = Sentences.read(books)
     words = {w for w, count in text.counts().items() if count >= _MIN_COUNT or w in lexicon.entries}
     text = text.respelled(lambda word: [word if word in words else MARKERS[0]])
-    general = pronounceable(read_sphinx_trie(pocketsphinx_folder() / "en-us.lm.bin"), lexicon)
+    general = restrict_to_lexicon(read_sphinx_trie(pocketsphinx_folder() / "en-us.lm.bin"), lexicon)
     models = [train_ngrams(text, _ORDER, _BOOK_NGRAMS), prune_ngrams(general, size=_GENERAL_NGRAMS)]
     return round_ngrams(mix_ngrams(models, [_BOOKS_WEIGHT, 1 - _BOOKS_WEIGHT]), _COST_STEP)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from latticework._progress import progress
 from latticework._types import Flags, Floats
-from latticework.graphs.assembly import pronounceable
+from latticework.graphs.assembly import restrict_to_lexicon
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.mixing import best_weights, mix_ngrams
 from latticework.models.lm.ngram.model import NgramModel
@@ -44,7 +44,7 @@ class LanguageSources:
             models.append(train_ngrams(text, order, _MAX_NGRAMS))
         if not models:
             _log.warning("With no --lm or --text, the language model knows only the transcripts.")
-        models = [pronounceable(model, corpus.lexicon) for model in models]
+        models = [restrict_to_lexicon(model, corpus.lexicon) for model in models]
         return cls(corpus, models, order, text is not None or lm is None)
 
     def ngrams(self, held_out: Flags, whole: bool) -> NgramModel:
@@ -66,7 +66,9 @@ class LanguageSources:
             return mix_ngrams([*self.models, transcript_lm], weights.tolist())
 
     def _of_transcripts(self, chosen: Flags) -> NgramModel:
-        return pronounceable(train_ngrams(self._sentences(chosen), self.order), self.corpus.lexicon)
+        return restrict_to_lexicon(
+            train_ngrams(self._sentences(chosen), self.order), self.corpus.lexicon
+        )
 
     def _sentences(self, chosen: Flags) -> Sentences:
         utterances = self.corpus.utterances

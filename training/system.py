@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from latticework._atomic import write_text
 from latticework._names import field
-from latticework._text import some
+from latticework._text import first_few
 from latticework._types import Flags, PathLike
 from latticework._workers import Workers, workers_for
 from latticework.corpus.prose import read_prose
@@ -183,5 +183,5 @@ def report_suspects(system: DiagonalSystem, staged: Path, out: Path) -> None:
         write_text(staged / parts.SUSPECTS, "".join(lines))
         _log.warning(
             "%d utterances do not fit their transcripts, and are left out: %s. %s will list them.",
-            *(len(reasons), some(reasons), out / parts.SUSPECTS),
+            *(len(reasons), first_few(reasons), out / parts.SUSPECTS),
         )

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from latticework import Model, build_graph
-from latticework.graphs.assembly import pronounceable
+from latticework.graphs.assembly import restrict_to_lexicon
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.files import write_ngrams
@@ -29,7 +29,7 @@ if __name__ == "__main__":
     text = text.respelled(lambda word: [word if word in lexicon.entries else MARKERS[0]])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "books.safetensors")
-        write_ngrams(pronounceable(train_ngrams(text, 3, NGRAMS), lexicon), path)
+        write_ngrams(restrict_to_lexicon(train_ngrams(text, 3, NGRAMS), lexicon), path)
         build_graph(arguments.model, arguments.out, lm=path, bigrams=BIGRAMS, force=True)
     model = Model(arguments.out)
     print(

@@ -14,7 +14,7 @@ from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.words import PathReader
 from latticework.decoder.phrases import GARBAGE_PRONUNCIATIONS, UNKNOWN
 from latticework.decoder.search.beam_search import Search
-from latticework.graphs.grammar.scripts import Edits, skipping_fst
+from latticework.graphs.grammar.scripts import EditCosts, skipping_fst
 from latticework.graphs.topology.interface import topology_of
 from latticework.models.hmm import GARBAGE
 from latticework.models.lexicon import Lexicon
@@ -37,7 +37,7 @@ class SegmentAligner:
         self._vocabulary, self._weights = list(script.sounds), alignment_weights(model.backend)
         costs = zip(_LOOSE, _STRICT, strict=True)
         skip, gap, second = (float(np.interp(agreement, _AGREEMENTS, pair)) for pair in costs)
-        self._edits = Edits(skip, gap)
+        self._edits = EditCosts(skip, gap)
         self._frame_cost = self._weights.lm_weight * model.backend.frame_seconds
         self._margin = second * self._frame_cost
         self._garbage = np.flatnonzero(self._topology.pdf_phones == GARBAGE)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from latticework._ragged import row_of
-from latticework._text import some
+from latticework._text import first_few
 from latticework._types import Flags, Ints
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.verbalizer import Verbalizer
@@ -75,6 +75,6 @@ class TokenizedScript:
             examples = dict.fromkeys(script.words[n][:30] for n in indices[~pronounced][:99])
             raise InputError(
                 f"{script.name}: the model cannot pronounce most of its words, such as "
-                f"{some(examples)}. Give a model for this language and alphabet."
+                f"{first_few(examples)}. Give a model for this language and alphabet."
             )
         return cls(indices, readings, sounds, pronounced, running, places)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from latticework import _native
-from latticework._text import some
+from latticework._text import first_few
 from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError
@@ -58,8 +58,8 @@ def separate_language(lattice: Lattice, old: Language) -> Lattice:
     words = [word for word in lattice.words[1:] if not _FILLER.fullmatch(word)]
     if missing := oov_words(old, words):
         raise InputError(
-            f"The old language model lacks its words {some(sorted(missing))}, so it did not make "
-            "this lattice. Check --old-lm and --words."
+            f"The old language model lacks its words {first_few(sorted(missing))}, so it did "
+            "not make this lattice. Check --old-lm and --words."
         )
     guide = lattice.costs / lattice.weights.lm_weight
     expanded, costs = compose(lattice, old, guide, _MAX_EXPANDED_ARCS)

@@ -38,7 +38,7 @@ def arcs(
     )
 
 
-def joined(parts: Sequence[Arcs]) -> Arcs:
+def concatenate_arcs(parts: Sequence[Arcs]) -> Arcs:
     """Concatenate tables of arcs."""
     return Arcs._make(map(np.concatenate, zip(*parts, strict=True)))
 

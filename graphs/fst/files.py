@@ -77,7 +77,7 @@ class FstFile:
         """Whether a weight also holds transition ids, as in Kaldi's compact lattices."""
         return _WEIGHTS[self.arc_type][2]
 
-    def machine(self) -> ArrayFst:
+    def to_array_fst(self) -> ArrayFst:
         """Check the states and costs, and return the FST with the first cost of each weight."""
         rows, ending = self.rows, self.rows.target < 0
         states = int(rows.source.max(initial=-1)) + 1

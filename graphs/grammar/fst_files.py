@@ -69,7 +69,7 @@ def grammar_of_fst(fst: Any) -> Grammar:
 def _output_grammar(file: FstFile, symbols: Symbols, name: object) -> Grammar:
     """Project an FST on its outputs. Kaldi's back-off and sentence markers become epsilon."""
     try:
-        fst = file.machine()
+        fst = file.to_array_fst()
         labels, places = np.unique(fst.arcs.olabel, return_inverse=True)
         names = [n * (not _NOT_A_WORD.fullmatch(n)) for n in names_of(labels.tolist(), symbols)]
         ids = {name: label for label, name in enumerate(dict.fromkeys(["", *names]))}

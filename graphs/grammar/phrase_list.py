@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs
 from latticework.graphs.grammar.transducers import backoff_label
 
 _START, _AGAIN, _UNKNOWN, _FIRST_FREE = range(4)
@@ -37,4 +37,4 @@ def phrase_fst(phrases: Sequence[Sequence[str]], words: Sequence[str], unknown: 
         parts.append(arcs(_START, _UNKNOWN, labels[unknown], labels[unknown]))
     finals = np.full(_FIRST_FREE + len(tree), np.inf, np.float32)
     finals[[_START, _UNKNOWN, *ends]] = 0
-    return ArrayFst(_START, finals, joined(parts))
+    return ArrayFst(_START, finals, concatenate_arcs(parts))

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._ragged import offsets_of
 from latticework._types import Flags, Floats, Ints
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs
 
 _BIGRAM_SHARE = 0.8  # the rest backs off to the unigram
 _TEXT_SHARE = 0.4  # of the unigram; the rest is the general one
@@ -15,7 +15,7 @@ _SHORT_SKIP = 2
 _LONG_SKIP_COST, _PASSING_COST = 5.0, 0.01  # once, and for each word
 
 
-class Edits(NamedTuple):
+class EditCosts(NamedTuple):
     """The costs of the ways in which speech may depart from its text."""
 
     skip: float
@@ -43,11 +43,11 @@ def biased_fst(text: Ints, common: Floats) -> ArrayFst:
         arcs(states[first], states[second], second + 1, second + 1, costs),
         arcs(states[totals > 0], 0, words + 1, 0, -np.log1p(-_BIGRAM_SHARE)),
     ]
-    return ArrayFst(0, np.zeros(states.max() + 1, np.float32), joined(parts))
+    return ArrayFst(0, np.zeros(states.max() + 1, np.float32), concatenate_arcs(parts))
 
 
 def skipping_fst(
-    readings: Sequence[Sequence[int]], firm: Flags, due: int, edits: Edits
+    readings: Sequence[Sequence[int]], firm: Flags, due: int, edits: EditCosts
 ) -> ArrayFst:
     """Build a G that reads a text in order, and allows skipped words and extra speech.
 
@@ -87,4 +87,4 @@ def skipping_fst(
     finals = np.full(3 * count + gap, np.inf, np.float32)
     short = np.maximum(min(due, count - 1) - places, 0)
     finals[: 2 * count] = np.append(short > 0, short > 1) * edits.skip
-    return ArrayFst(0, finals, joined(parts))
+    return ArrayFst(0, finals, concatenate_arcs(parts))

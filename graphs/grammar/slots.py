@@ -16,10 +16,10 @@ _MAX_ARCS = 20_000_000
 def phrase_grammar(phrases: Sequence[Phrase]) -> Grammar:
     """Return a grammar of one or more of the phrases in a row, or of silence."""
     columns = np.array([0, 1]), np.array([1, 1]), np.array([1, 1]), np.array([0, _REPEAT_COST])
-    return filled(Grammar.of([""], 0, np.zeros(2), *columns), "", phrases)
+    return fill_slot(Grammar.of([""], 0, np.zeros(2), *columns), "", phrases)
 
 
-def filled(grammar: Grammar, slot: str, phrases: Sequence[Phrase]) -> Grammar:
+def fill_slot(grammar: Grammar, slot: str, phrases: Sequence[Phrase]) -> Grammar:
     """Replace each arc of the word `slot` by a choice among the phrases, all equally likely.
 
     Arcs with the same target share one copy of the phrases' tree, so a bigram needs only one.

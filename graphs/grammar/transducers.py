@@ -7,7 +7,7 @@ import numpy as np
 
 from latticework._ragged import ranks_in_runs
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, distinct_pairs, joined
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs, distinct_pairs
 from latticework.models.lm.grammar import Grammar
 from latticework.models.lm.ngram.model import NEVER, NgramModel
 
@@ -27,12 +27,12 @@ def disambiguation_labels(grammar: ArrayFst, words: Sequence[str]) -> Ints:
 
 def language_fst(language: NgramModel | Grammar) -> ArrayFst:
     """Build G for an n-gram model or a grammar. No state of it reads a label twice."""
-    return _acceptor_fst(language) if isinstance(language, Grammar) else grammar_fst(language)
+    return _acceptor_fst(language) if isinstance(language, Grammar) else ngram_fst(language)
 
 
 def ngram_grammar(model: NgramModel) -> Grammar:
     """Return an n-gram model as a grammar, whose back-off arcs are epsilons."""
-    g = grammar_fst(model)
+    g = ngram_fst(model)
     source, target, _, word, cost = g.arcs
     return Grammar.of(model.vocabulary, g.start, g.finals, source, target, word, cost)
 
@@ -57,7 +57,7 @@ def _acceptor_fst(grammar: Grammar) -> ArrayFst:
         arcs(moved, grammar.target, word, word, grammar.cost),
         arcs(originals, states + np.arange(len(originals)), 0, 0),
     ]
-    g_arcs = joined(parts)
+    g_arcs = concatenate_arcs(parts)
     epsilons = np.flatnonzero(g_arcs.olabel == 0)
     epsilons = epsilons[np.argsort(g_arcs.source[epsilons], kind="stable")]
     ranks = ranks_in_runs(g_arcs.source[epsilons])
@@ -66,7 +66,7 @@ def _acceptor_fst(grammar: Grammar) -> ArrayFst:
     return ArrayFst(grammar.start, finals, g_arcs)
 
 
-def grammar_fst(model: NgramModel) -> ArrayFst:
+def ngram_fst(model: NgramModel) -> ArrayFst:
     """Build G for a back-off n-gram model.
 
     Each history that some n-gram continues has a state. Any other is backed off at once.
@@ -95,4 +95,4 @@ def grammar_fst(model: NgramModel) -> ArrayFst:
     finals = np.full(states[-1] + 1, np.inf, np.float32)
     finals[states[model.parents[ends]]] = model.costs[ends]
     (start,), (start_cost,) = back_off(np.array([model.start_state]), np.zeros(1))
-    return ArrayFst(int(start), finals + np.float32(start_cost), joined(parts))
+    return ArrayFst(int(start), finals + np.float32(start_cost), concatenate_arcs(parts))

@@ -9,7 +9,6 @@ from latticework._ragged import offsets_of
 from latticework._types import Floats, Ints
 from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.graph import Graph
-from latticework.graphs.hclg import compile_hclg
 from latticework.graphs.hmm import transition_costs
 from latticework.graphs.stages import Report, ignore
 from latticework.graphs.topology.interface import StateChains, Topology
@@ -44,6 +43,8 @@ class HmmTopology(Topology):
         self, lexicon: Lexicon, words: Sequence[str], grammar: ArrayFst, report: Report = ignore
     ) -> Graph:
         """Compile H∘C∘L∘G."""
+        from latticework.graphs.hclg import compile_hclg  # decoding alone does not need it
+
         return compile_hclg(self.hmms, lexicon, words, grammar, self.settings, report)
 
     def state_chains(self, tagged: Ints, lengths: Ints, left: Ints, right: Ints) -> StateChains:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from latticework._text import some
+from latticework._text import first_few
 from latticework._types import PathLike
 from latticework.errors import InputError
 from latticework.graphs.fst.array_fst import ArrayFst
@@ -78,7 +78,7 @@ def _find_config(folder: Path) -> Path | None:
 def _find_graph(place: Path) -> Path:
     paths = [place] if place.is_file() else [*place.glob("HCLG.fst")] or [*place.glob("*/HCLG.fst")]
     if len(paths) != 1:
-        listed = f": {some(sorted(map(str, paths)))}" if paths else ""
+        listed = f": {first_few(sorted(map(str, paths)))}" if paths else ""
         message = f"{place}: has {len(paths)} HCLG.fst files{listed}. Name one with --graph."
         raise InputError(message)
     return paths[0]
@@ -89,7 +89,7 @@ def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> G
     table = words or path.with_name("words.txt")
     symbols = read_symbols(table) if words or not file.outputs else None
     try:
-        fst = file.machine()
+        fst = file.to_array_fst()
         used, olabels = np.unique(np.append(0, fst.arcs.olabel), return_inverse=True)
         names = names_of(used.tolist(), symbols or file.outputs)
         if ((fst.arcs.ilabel < 0) | (fst.arcs.ilabel >= len(kaldi.pdfs))).any():

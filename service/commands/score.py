@@ -31,7 +31,7 @@ def score(
 ) -> None:
     """Count word errors, ignoring letter case."""
     from latticework._names import field
-    from latticework._text import some
+    from latticework._text import first_few
     from latticework.corpus.layouts import read_references
     from latticework.corpus.transcripts import Words, read_transcripts
     from latticework.decoder.scoring.word_errors import word_errors
@@ -47,15 +47,15 @@ def score(
     hypotheses = {field(key): tokens(words) for key, words in read_transcripts(hypothesis).items()}
     if references and not references.keys() & hypotheses.keys():
         raise InputError(
-            f"{hypothesis}: has none of the ids in {reference} ({some(references, 3)}). Each line "
-            "needs its id: write it with 'transcribe --format kaldi'."
+            f"{hypothesis}: has none of the ids in {reference} ({first_few(references, 3)}). "
+            "Each line needs its id: write it with 'transcribe --format kaldi'."
         )
     if extra := [key for key in hypotheses if key not in references]:
         message = "%d hypotheses have no reference, and are left out: %s"
-        _log.warning(message, len(extra), some(extra))
+        _log.warning(message, len(extra), first_few(extra))
     if not only_present and (missing := [key for key in references if key not in hypotheses]):
         message = "%d references have no hypothesis, and count as deleted (see --only-present): %s"
-        _log.warning(message, len(missing), some(missing))
+        _log.warning(message, len(missing), first_few(missing))
     scored = (key for key in references if key in hypotheses or not only_present)
     counts = word_errors((references[key], hypotheses.get(key, ())) for key in scored)
     if not counts.words:

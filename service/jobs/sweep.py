@@ -8,7 +8,7 @@ import numpy as np
 
 from latticework._names import field
 from latticework._progress import progress
-from latticework._text import some
+from latticework._text import first_few
 from latticework._types import Ints
 from latticework._workers import Workers, ready
 from latticework.corpus.layouts import read_references
@@ -31,7 +31,7 @@ def read_scored_references(reference: Path) -> dict[str, Words]:
 def check_matched(matched: int, lattices: int, references: Mapping[str, Words]) -> None:
     """Raise `InputError` if no lattice had a reference, and warn if only some ids matched."""
     if not matched:
-        examples = some(references, 3)
+        examples = first_few(references, 3)
         raise InputError(f"No lattice has a reference with words ({examples}). Check the ids.")
     if matched < max(lattices, len(references)):
         message = (

@@ -7,7 +7,7 @@ import pytest
 
 from latticework import InputError
 from latticework.graphs.grammar.jsgf import read_jsgf
-from latticework.graphs.grammar.slots import filled
+from latticework.graphs.grammar.slots import fill_slot
 from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.openfst import to_pynini
 from latticework.models.lm.grammar import Grammar
@@ -65,7 +65,7 @@ def test_weights_quotes_tags_and_recursion(read):
 
 
 def test_a_slots_phrases_share_its_probability(read):
-    grammar = filled(
+    grammar = fill_slot(
         read("public <s> = call <who> [and <who>];", ["$who"]), "$who", [["al"], ["al", "b"], ["c"]]
     )
     assert cost_of(grammar, ["call", "al", "b", "and", "c"]) == pytest.approx(math.log(9), abs=1e-3)

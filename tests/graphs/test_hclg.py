@@ -10,7 +10,7 @@ import pytest
 from latticework import Graph, GraphError, Model, read_ngrams
 from latticework.decoder.search.beam_search import Search
 from latticework.graphs import hclg
-from latticework.graphs.assembly import pronounceable
+from latticework.graphs.assembly import restrict_to_lexicon
 from latticework.graphs.fst.array_fst import ArrayFst, arcs, ending_at
 from latticework.graphs.hclg import build_hclg
 from latticework.graphs.hmm import add_self_loops, label_table, remove_disambiguation
@@ -143,7 +143,7 @@ def test_an4s_graph_is_as_small_as_openfsts(language, triphones, textbook, pynin
         lines = (etc / "an4_train.transcription").read_text().splitlines()
         text = [" ".join(w for w in line.split() if w in lexicon.entries) for line in lines]
         ngrams = train_ngrams(Sentences.of(text), 2)
-    ngrams = pronounceable(ngrams, lexicon)
+    ngrams = restrict_to_lexicon(ngrams, lexicon)
     ours, theirs = check_against_openfst(textbook, pynini, triphones, lexicon, ngrams)
     assert ours <= 1.02 * theirs
 

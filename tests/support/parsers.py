@@ -125,12 +125,12 @@ def _matrix_seeds():
 
 
 def _grammar_seeds():
-    from latticework.graphs.grammar.transducers import grammar_fst
+    from latticework.graphs.grammar.transducers import ngram_fst
 
     table = peer("pynini", "openfst").SymbolTable()
     for word in ("<eps>", *_trigram().vocabulary, "#0"):
         table.add_symbol(word)
-    fst = to_fst(grammar_fst(_trigram())).set_output_symbols(table)
+    fst = to_fst(ngram_fst(_trigram())).set_output_symbols(table)
     return [G_TEXT.encode(), fst.write_to_string()]
 
 

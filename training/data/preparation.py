@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from latticework._text import WordIndex, bare_word, some
+from latticework._text import WordIndex, bare_word, first_few
 from latticework._types import Ints, PathLike
 from latticework.corpus.layouts import read_corpus
 from latticework.corpus.utterance import Utterance
@@ -51,15 +51,19 @@ def read_transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Uttera
             ".lab file of the same name beside each; for a Sphinx corpus, give its .transcription."
         )
     if ids := [u.id for u in utterances if not u.words]:
-        _log.warning("%d utterances have no transcript, and are left out: %s", len(ids), some(ids))
+        _log.warning(
+            "%d utterances have no transcript, and are left out: %s", len(ids), first_few(ids)
+        )
     lost = [str(u.path) for u in labelled if not (u.command or u.path.is_file())]
     if 2 * len(lost) >= len(labelled):
         raise InputError(
             f"{corpus}: the audio of {len(lost)} of its {len(labelled)} utterances is missing: "
-            f"{some(lost, 3)}. Check the paths."
+            f"{first_few(lost, 3)}. Check the paths."
         )
     if lost:
-        _log.warning("%d audio files are missing, and are left out: %s", len(lost), some(lost, 3))
+        _log.warning(
+            "%d audio files are missing, and are left out: %s", len(lost), first_few(lost, 3)
+        )
     return [u for u in labelled if u.command or u.path.is_file()]
 
 
@@ -93,7 +97,7 @@ def prepare_corpus(
     ids, garbage = {word: n for n, word in enumerate(words)}, ((RESERVED_PHONES[GARBAGE],),)
     used = Lexicon({w: lexicon.entries.get(w, garbage) for w in words}, costs=lexicon.costs)
     if unused := sorted(set(phones[len(RESERVED_PHONES) :]) - used.phones):
-        _log.warning("%d phones occur in no transcript: %s", len(unused), some(unused, 10))
+        _log.warning("%d phones occur in no transcript: %s", len(unused), first_few(unused, 10))
     transcripts = [np.array([ids[w] for w in u.words or ()], np.int32) for u in utterances]
     table = used.table(words, phones)
     return PreparedCorpus(utterances, lexicon, phones, transcripts, table, words)
@@ -119,11 +123,11 @@ def _report_oov(
     if 2 * oov_count > counts.total() or not any(spellings.values()):
         raise InputError(
             f"{corpus}: the lexicon lacks {oov_count} of the transcripts' {counts.total()} words, "
-            f"such as {some(oov_words)}. Check that it is for this language and spelling."
+            f"such as {first_few(oov_words)}. Check that it is for this language and spelling."
         )
     if oov_words:
         _log.warning(
             "%d words of the transcripts (%d distinct) are not in the lexicon, and count as "
             "garbage: %s",
-            *(oov_count, len(oov_words), some(oov_words)),
+            *(oov_count, len(oov_words), first_few(oov_words)),
         )

@@ -9,7 +9,7 @@ from latticework._ragged import join, offsets_of
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
 from latticework.decoder.search.forced_alignment import BEAMS, GRAPH_WEIGHT
-from latticework.graphs.fst.array_fst import ArrayFst, joined
+from latticework.graphs.fst.array_fst import ArrayFst, concatenate_arcs
 from latticework.graphs.graph import LabelKind
 from latticework.graphs.hmm import label_table
 from latticework.graphs.transcript import transcript_fst
@@ -66,7 +66,7 @@ def label_posteriors(
     before, after = join(epsilon.target, emitting.source)
     bypass = emitting.take(after)
     bypass = bypass._replace(source=epsilon.source[before], cost=bypass.cost + epsilon.cost[before])
-    arcs = joined([emitting, bypass])
+    arcs = concatenate_arcs([emitting, bypass])
     arcs, finals = arcs.take(np.argsort(arcs.source, kind="stable")), fst.finals.copy()
     np.minimum.at(finals, epsilon.source, epsilon.cost + fst.finals[epsilon.target])
     offsets = offsets_of(np.bincount(arcs.source, minlength=fst.states))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from latticework._progress import progress
-from latticework._text import bare_word, some, split_ideographs
+from latticework._text import bare_word, first_few, split_ideographs
 from latticework.corpus.prose import respell_for_lexicon, split_token
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.g2p import G2P
@@ -88,7 +88,9 @@ def add_oov_words(
                 added[word] = tuple(pronunciations)
             advance()
     if added:
-        _log.info("%d new words are pronounced from their letters: %s", len(added), some(added))
+        _log.info(
+            "%d new words are pronounced from their letters: %s", len(added), first_few(added)
+        )
     return replace(lexicon, entries={**lexicon.entries, **added})
 
 
@@ -120,7 +122,7 @@ def _graphemic_vocabulary(
     graphemes = Graphemes(counts)
     if graphemes.untrained:
         message = "%d rare characters count as garbage: %s. For such a script, give a --lexicon."
-        _log.warning(message, len(graphemes.untrained), some(graphemes.untrained))
+        _log.warning(message, len(graphemes.untrained), first_few(graphemes.untrained))
     written = [*map(lower_case, lm_words), *(text.vocabulary[:_MAX_SPELLED] if text else ())]
     lexicon = graphemes.lexicon([*counts, *(w for w in written if not MARKUP.fullmatch(w))])
     examples = Lexicon(dict(list(lexicon.entries.items())[:_G2P_EXAMPLES]))

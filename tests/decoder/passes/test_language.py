@@ -11,7 +11,7 @@ from latticework import InputError, read_ngrams, rescore_language
 from latticework.decoder.languages import read_language
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.passes.language import separate_language
-from latticework.graphs.grammar.transducers import grammar_fst
+from latticework.graphs.grammar.transducers import ngram_fst
 from latticework.graphs.openfst import to_pynini
 from latticework.models.lm.combination import Interpolation, as_ngrams, oov_words, split_neural
 from latticework.models.lm.neural import NeuralLm
@@ -100,7 +100,7 @@ def test_an_old_fst_comes_out_at_the_cost_of_its_cheapest_path(seed, tmp_path):
     pynini = peer("pynini", "openfst")
     rng = np.random.default_rng(seed)
     ngrams, lattice = randomized.ngrams(rng, WORDS, 3, 8), randomized.lattice(rng, WORDS, 5)
-    fst = to_pynini(grammar_fst(ngrams))
+    fst = to_pynini(ngram_fst(ngrams))
     fst.write(str(tmp_path / "G.fst"))
     names = ["<eps>", *ngrams.vocabulary, "#0"]
     (tmp_path / "words.txt").write_text("".join(f"{w} {n}\n" for n, w in enumerate(names)))
