@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from latticework._text import bare_word, some, text_blocks, text_lines
+from latticework._text import bare_word, first_few, text_blocks, text_lines
 from latticework._types import PathLike
 from latticework.corpus import captions
 from latticework.corpus.kaldi_data import read_kaldi_data
@@ -97,7 +97,7 @@ def disambiguate_ids(utterances: Sequence[Utterance]) -> list[Utterance]:
     """Make ids unique, by naming files that share one (`a.wav`, `a.flac`) by their paths."""
     counts = Counter(utterance.id for utterance in utterances)
     if shared := [key for key, count in counts.items() if count > 1]:
-        _log.warning("Files that share an id are named by their paths: %s", some(shared))
+        _log.warning("Files that share an id are named by their paths: %s", first_few(shared))
     renamed = [u if counts[u.id] == 1 else replace(u, id=u.path.as_posix()) for u in utterances]
     if twice := [key for key, count in Counter(u.id for u in renamed).items() if count > 1]:
         raise InputError(f"{twice[0]}: is listed twice under one id. Remove one of the two.")
@@ -146,9 +146,8 @@ def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utteranc
         chapter = _LIBRISPEECH_ID.fullmatch(file.stem)
         known = chapter is not None and chapter[2] == file.absolute().parent.name
         speaker = chapter[1] if chapter and known else speaker
-        utterances.append(
-            Utterance(file.stem, file, words, speaker, guessed_speaker=not known, text=text)
-        )
+        utterance = Utterance(file.stem, file, words, speaker, guessed_speaker=not known, text=text)
+        utterances.append(utterance)
     for (parent, key), words in listed.items():  # transcripts whose audio is missing
         utterances.append(Utterance(key, parent / f"{key}.flac", words))
     return utterances

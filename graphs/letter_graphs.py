@@ -11,7 +11,7 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import offsets_of, ranges
 from latticework._types import Floats, Ints
-from latticework.graphs.fst.array_fst import Arcs, ArrayFst, arcs, joined
+from latticework.graphs.fst.array_fst import Arcs, ArrayFst, arcs, concatenate_arcs
 from latticework.graphs.memory import check_memory
 from latticework.graphs.word_trees import tree_arcs
 from latticework.models.lexicon import PronunciationTable
@@ -73,6 +73,6 @@ def native_graph(fst: ArrayFst, word_states: int, unigrams: Floats) -> _native.L
 
 def _extended(fst: ArrayFst, paths: Sequence[Arcs]) -> ArrayFst:
     """Return the FST with these arcs in place of its own. Any new state is not final."""
-    every = joined(paths)
+    every = concatenate_arcs(paths)
     more = max(0, 1 + int(every.target.max(initial=0)) - fst.states)
     return ArrayFst(fst.start, np.pad(fst.finals, (0, more), constant_values=np.inf), every)

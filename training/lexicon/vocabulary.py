@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from latticework._progress import progress
-from latticework._text import bare_word, some, split_ideographs
+from latticework._text import bare_word, first_few, split_ideographs
 from latticework.corpus.prose import respell_for_lexicon, split_token
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.g2p import G2P
@@ -88,7 +88,9 @@ def add_oov_words(
                 added[word] = tuple(pronunciations)
             advance()
     if added:
-        _log.info("%d new words are pronounced from their letters: %s", len(added), some(added))
+        _log.info(
+            "%d new words are pronounced from their letters: %s", len(added), first_few(added)
+        )
     return replace(lexicon, entries={**lexicon.entries, **added})
 
 
@@ -107,9 +109,8 @@ def _graphemic_vocabulary(
     def words_of(written: str) -> list[str]:
         if MARKUP.fullmatch(written):
             return [written]
-        pieces = (
-            piece for part in split_token(written) for piece in split_ideographs(lower_case(part))
-        )
+        parts = map(lower_case, split_token(written))
+        pieces = (piece for part in parts for piece in split_ideographs(part))
         return list(filter(None, map(bare_word, pieces)))
 
     utterances, text = respell(utterances, words_of), prose and prose.respelled(words_of)
@@ -120,11 +121,8 @@ def _graphemic_vocabulary(
         text, counts = text and text.respelled(split), _counts(utterances)
     graphemes = Graphemes(counts)
     if graphemes.untrained:
-        _log.warning(
-            "%d rare characters count as garbage: %s. For such a script, give a --lexicon.",
-            len(graphemes.untrained),
-            some(graphemes.untrained),
-        )
+        message = "%d rare characters count as garbage: %s. For such a script, give a --lexicon."
+        _log.warning(message, len(graphemes.untrained), first_few(graphemes.untrained))
     written = [*map(lower_case, lm_words), *(text.vocabulary[:_MAX_SPELLED] if text else ())]
     lexicon = graphemes.lexicon([*counts, *(w for w in written if not MARKUP.fullmatch(w))])
     examples = Lexicon(dict(list(lexicon.entries.items())[:_G2P_EXAMPLES]))
