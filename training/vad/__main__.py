@@ -20,7 +20,7 @@ def main() -> None:
     parser.add_argument("corpora", type=Path, nargs="+", help="clean speech, in any layout")
     parser.add_argument("--out", type=Path, required=True, help="the safetensors file to write")
     parser.add_argument("--sounds", type=int, default=7000, help="4 s clips of non-speech to make")
-    parser.add_argument("--steps", type=int, default=8000, help="updates, each on 64 s of audio")
+    parser.add_argument("--steps", type=int, default=14_000, help="updates, each on 64 s of audio")
     arguments = parser.parse_args()
     if min(arguments.sounds, arguments.steps) < 1:
         parser.error("--sounds and --steps must be at least 1")

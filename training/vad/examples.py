@@ -6,6 +6,7 @@ are done on the energies, which is cheap enough to make every batch new.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import soxr
@@ -16,7 +17,7 @@ from latticework._types import Flags, Floats, Ints
 from latticework.frontend.vad.network import BAND_EDGES_HZ, BANDS, band_energies, normalize
 from latticework.training.data.augmentation import room_response
 from latticework.training.vad import music, sounds
-from latticework.training.vad.synthesis import RATE, log_uniform, pick, unit_power
+from latticework.training.vad.synthesis import RATE, log_uniform, pick, unit_power, white
 
 CLIP_FRAMES = 400
 
@@ -30,10 +31,12 @@ _SOUND_SHARES = {
     music.music: 0.39,
     music.legato: 0.06,
 }
+_FLANGED_SHARE = 0.07
 _SPEEDS = ((0.82, 1.1), (1.0, 1.4))  # the fastest bring women's voices to children's pitch
 _CENTRES_HZ = BAND_EDGES_HZ[1:-1].astype(np.float32)
 _ABOVE_FLOOR_DB, _BELOW_PEAK_DB, _VOWEL_BELOW_PEAK_DB = 10, 38, 22
 _CLOSURE_FRAMES = 9
+_HISS_FRAMES = 6000
 
 
 @dataclass(frozen=True)
@@ -47,25 +50,31 @@ class Examples:
     sounds: Floats
     """The energies [clips, CLIP_FRAMES, BANDS] of non-speech, with unit mean power."""
 
-    def batch(self, rng: Generator, clips: Ints, frames: int) -> tuple[Floats, Flags]:
+    def batch(self, rng: Generator, clips: Ints, voices: int, frames: int) -> tuple[Floats, Flags]:
         """Return features [clips, frames, BANDS + 1] and labels [clips, frames].
 
-        Each example has one of these clips of non-speech. The first half also have speech.
+        Each example has one of these clips of non-speech. The first `voices` also have speech.
         """
-        count, voices = len(clips), len(clips) // 2
+        count = len(clips)
         energies = self._crop_sounds(rng, clips, frames)
         others = self._crop_sounds(rng, rng.integers(len(self.sounds), size=count), frames)
         energies += others * _gains(rng, count, -40, 0, chance=0.3)
         speech, spoken = self._crop_speech(rng, voices, frames)
         # Some speech takes turns with a sound as loud as itself; the rest has one under it.
-        turns = rng.random((voices, 1)) < 0.25
+        turns = rng.random((voices, 1)) < 0.2
         later = np.arange(frames) >= rng.integers(frames, size=(voices, 1))
         interlude = turns & (later ^ (rng.random((voices, 1)) < 0.5))
-        under = _gains(rng, voices, -30, 2, chance=0.7) * ~turns[..., None]
+        under = _gains(rng, voices, -30, 2, chance=0.5) * ~turns[..., None]
         energies[:voices] *= under + _gains(rng, voices, -15, 10) * interlude[..., None]
         energies[:voices] += speech * ~interlude[..., None]
+        hiss = _hiss()[rng.integers(_HISS_FRAMES - frames, size=(count, 1)) + np.arange(frames)]
+        colors = _channels(rng, count)
+        colors *= _gains(rng, count, -45, 3, chance=0.6) / colors.sum(axis=2, keepdims=True)
+        energies += hiss * colors
         labels = np.concatenate([spoken & ~interlude, np.zeros((count - voices, frames), bool)])
         energies *= _channels(rng, count)
+        # Compressors and noise suppressors change the contrast.
+        energies **= np.exp(rng.normal(0, 0.12, (count, 1, 1))).astype(np.float32)
         # Digital silence follows or precedes some examples.
         padding = np.arange(frames) >= rng.integers(frames, size=(count, 1))
         audible = ~((padding ^ (rng.random((count, 1)) < 0.5)) & (rng.random((count, 1)) < 0.15))
@@ -76,17 +85,22 @@ class Examples:
         return self.sounds[clips[:, None], starts + np.arange(frames)]
 
     def _crop_speech(self, rng: Generator, count: int, frames: int) -> tuple[Floats, Flags]:
-        """Return stretches of speech at random tempos. Some have gated pauses, or one phrase."""
-        tempos = np.where(rng.random((count, 1)) < 0.5, 1, rng.uniform(0.45, 1.15, (count, 1)))
+        """Return stretches of speech in new voices. Some are one word, or have gated pauses."""
+        tempos = np.where(rng.random((count, 1)) < 0.4, 1, rng.uniform(0.3, 1.15, (count, 1)))
         starts = rng.integers(len(self.speech) - 2 * frames, size=(count, 1))
         places = (starts + tempos * np.arange(frames)).astype(np.int64)
-        energies, labels = self.speech[places], self.labels[places]
-        phrases = np.cumsum(np.diff(labels, axis=1, prepend=False) & labels, axis=1)
-        lone = labels & (phrases == rng.integers(phrases[:, -1:] + 1).clip(1))
+        energies, labels = self.speech[places] @ _warps(rng, count), self.labels[places]
+        # Noisy or reverberant voices have harmonics that are less distinct.
+        rough = slice(count // 4)
+        fading = _hiss()[rng.integers(_HISS_FRAMES - frames) :][:frames]
+        energies[rough] *= fading ** _gains(rng, count, -6, 0)[rough]
+        distances = np.abs(np.arange(frames) - rng.integers(frames, size=(count, 1)))
+        inside = (rng.uniform(12, 40, (count, 1)) - distances) / rng.uniform(1, 5, (count, 1))
         style = rng.random((count, 1))
-        labels = np.where(style < 0.15, lone, labels)
-        audible = (style > 0.25) | ndimage.maximum_filter1d(labels, 3, axis=1)
-        return energies * audible[..., None], labels
+        decades = np.where(style < 0.3, np.clip(inside, -12, 0), 0).astype(np.float32)
+        labels &= decades > -2
+        audible = (style < 0.9) | ndimage.maximum_filter1d(labels, 3, axis=1)
+        return energies * (audible * 10**decades)[..., None], labels
 
 
 def speech_energies(utterances: Iterable[Floats], rng: Generator) -> tuple[Floats, Flags]:
@@ -123,6 +137,8 @@ def sound_energies(clips: int, rng: Generator) -> Floats:
     result = np.empty((clips, CLIP_FRAMES, BANDS), np.float32)
     for clip, kind in zip(result, rng.choice(len(kinds), clips, p=shares), strict=True):
         samples = kinds[kind](rng, CLIP_FRAMES * RATE // 100).astype(np.float32)
+        if rng.random() < _FLANGED_SHARE:
+            samples = sounds.flange(rng, samples)
         energies = band_energies(_degrade(rng, samples), RATE)
         clip[:] = energies / (energies.sum(axis=1).mean() + 1e-20) + 1e-14
     return result
@@ -142,6 +158,24 @@ def _degrade(rng: Generator, samples: Floats) -> Floats:
     return samples
 
 
+@cache
+def _hiss() -> Floats:
+    """Return the energies of steady noise, with a mean of one in each band."""
+    energies = band_energies(white(np.random.default_rng(0), _HISS_FRAMES * RATE // 100), RATE)
+    return np.asarray(energies / energies.mean(axis=0))
+
+
+def _warps(rng: Generator, count: int) -> Floats:
+    """Draw matrices [count, BANDS, BANDS] that move and blur the bands, as another voice would."""
+    bands, changed = np.arange(BANDS, dtype=np.float32), rng.random((count, 1)) < 0.5
+    shifts = rng.normal(0, 2, (count, 3)) @ np.sin(np.outer([0.5, 1, 2], np.pi * bands / BANDS))
+    sources = np.clip(bands + changed * shifts, 0, BANDS - 1).astype(np.float32)
+    widths = 1 + _gains(rng, count, -8, 1, chance=0.25)
+    return np.asarray(
+        np.maximum(0, 1 - np.abs(bands[:, None] - sources[:, None]) / widths) / widths
+    )
+
+
 def _gains(rng: Generator, count: int, low: float, high: float, chance: float = 1.0) -> Floats:
     """Draw power gains [count, 1, 1] between two levels in dB. Some are zero, by `chance`."""
     gains = 10 ** (rng.uniform(low, high, count) / 10) * (rng.random(count) < chance)
@@ -150,9 +184,9 @@ def _gains(rng: Generator, count: int, low: float, high: float, chance: float = 
 
 def _channels(rng: Generator, count: int) -> Floats:
     """Draw the power responses [count, 1, BANDS] of microphones, telephones and 8 kHz audio."""
-    orders = np.arange(1, 9)
+    orders = np.arange(1, 25)
     ripples = np.cos(np.pi * np.outer(orders, np.linspace(0, 1, BANDS))) / orders[:, None]
-    decibels = rng.normal(size=(count, len(orders))) * rng.uniform(0, 10, (count, 1)) @ ripples
+    decibels = rng.normal(size=(count, len(orders))) * rng.uniform(0, 12, (count, 1)) @ ripples
     low = np.where(rng.random((count, 1)) < 0.3, rng.uniform(80, 450, (count, 1)), 1)
     high = np.where(rng.random((count, 1)) < 0.4, rng.uniform(2000, 7000, (count, 1)), 1e4)
     high = np.where(rng.random((count, 1)) < 0.2, rng.uniform(3400, 4000, (count, 1)), high)

@@ -105,6 +105,17 @@ def beeps(rng: Generator, count: int) -> Floats:
     return track
 
 
+def flange(rng: Generator, samples: Floats) -> Floats:
+    """Add echoes whose delay swings, as a flanger, phaser or chorus does."""
+    places, result = np.arange(len(samples)), samples.copy()
+    swing = np.sin(2 * np.pi * (clock(len(samples)) * log_uniform(rng, 0.15, 2) + rng.random()))
+    delays = log_uniform(rng, 5e-4, 0.02) * RATE * (1 + rng.uniform(0.1, 1) * swing)
+    feedback = rng.uniform(0.4, 0.9) * pick(rng, [1, -1])
+    for echo in range(1, rng.integers(2, 6)):
+        result += feedback**echo * np.interp(places - echo * delays, places, samples)
+    return result
+
+
 def modulation(rng: Generator, count: int) -> Floats:
     """Return a gain for each sample: periodic or random, and smooth or gated."""
     speed, kind = log_uniform(rng, 0.3, 14), rng.integers(4)

@@ -16,8 +16,9 @@ _BATCH_FRAMES = 6400
 _WINDOW_FRAMES = (320, 28, 200, 100, 320, 48, 200, 100)  # down to one trimmed word
 _LEARNING_RATE, _WEIGHT_DECAY = 5e-3, 0.05
 _WARMUP_STEPS = 50
-_FALSE_ALARM_WEIGHT = 2.0  # of windows with no speech: an error there makes a whole segment
-_BASE_PRIORITY = 0.02
+_SPEECH_SHARE = 0.65  # of the examples
+_BASE_PRIORITY = 0.05
+_EDGE_FRAMES = 5
 _LOG_STEPS = 500
 
 _log = logging.getLogger(__name__)
@@ -71,24 +72,30 @@ def train_network(examples: Examples, steps: int, seed: int = 0) -> VadNetwork:
     false_alarms, losses = np.full(len(examples.sounds), 0.1), []
     for step in range(steps):
         frames = _WINDOW_FRAMES[step % len(_WINDOW_FRAMES)]
-        priorities = false_alarms + _BASE_PRIORITY
-        clips = rng.choice(
-            len(priorities), _BATCH_FRAMES // frames, p=priorities / priorities.sum()
-        )
-        clips[: len(clips) // 2] = rng.integers(len(priorities), size=len(clips) // 2)
-        features, labels = map(torch.from_numpy, examples.batch(rng, clips, frames))
-        logits, speechless = network(features), ~labels.any(dim=1, keepdim=True)
-        weights = torch.where(speechless, _FALSE_ALARM_WEIGHT, 1.0)
-        loss = functional.binary_cross_entropy_with_logits(logits, labels.float(), weights)
+        count, priorities = _BATCH_FRAMES // frames, false_alarms + _BASE_PRIORITY
+        voices = round(_SPEECH_SHARE * count)
+        alone = rng.choice(len(priorities), count - voices, p=priorities / priorities.sum())
+        clips = np.concatenate([rng.integers(len(priorities), size=voices), alone])
+        features, labels = map(torch.from_numpy, examples.batch(rng, clips, voices, frames))
+        with torch.autocast("cpu", torch.bfloat16):
+            logits = network(features).float()
+        loss = _loss(logits, labels.float())
         rate = _LEARNING_RATE * min((step + 1) / _WARMUP_STEPS, 1 - step / steps)
         gradients = torch.autograd.grad(loss, list(parameters.values()))
         for name, gradient in zip(parameters, gradients, strict=True):
             optimizer.update(name, gradient, rate)
         optimizer.steps += 1
-        alone = slice(len(clips) // 2, None)
-        worst = logits.detach()[alone].amax(dim=1).sigmoid().numpy()
-        false_alarms[clips[alone]] += 0.3 * (worst - false_alarms[clips[alone]])
+        worst = logits.detach()[voices:].amax(dim=1).sigmoid().numpy()
+        false_alarms[alone] += 0.3 * (worst - false_alarms[alone])
         losses.append(loss.item())
         if (step + 1) % _LOG_STEPS == 0:
             _log.info("step %d of %d: loss %.4f", step + 1, steps, np.mean(losses[-_LOG_STEPS:]))
     return network.export()
+
+
+def _loss(logits: Tensor, labels: Tensor) -> Tensor:
+    """Return the cross-entropy, with more weight on the edges of speech and on lone words."""
+    scarcity = labels.mean(dim=1, keepdim=True).clamp(min=0.1).rsqrt()
+    changes = labels.diff(dim=1, prepend=labels[:, :1]).abs()
+    weights = 1 + functional.max_pool1d(changes, 2 * _EDGE_FRAMES + 1, 1, _EDGE_FRAMES)
+    return functional.binary_cross_entropy_with_logits(logits, labels, weights, pos_weight=scarcity)
