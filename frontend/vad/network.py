@@ -64,7 +64,8 @@ def normalize(energies: Floats) -> Floats:
     peaks = _running_peak(energies @ np.ones(BANDS, np.float32))[..., None]
     logs = np.log(energies * (1 / (peaks + _TINY)) + _FLOOR)
     means = logs @ np.full((BANDS, 1), 1 / BANDS, np.float32)
-    return np.concatenate([logs - means, means - float(np.log(_FLOOR)) / 2], axis=-1) * _LOG_SCALE
+    levels = means - float(np.log(_FLOOR)) / 2
+    return np.asarray(np.concatenate([logs - means, levels], axis=-1) * _LOG_SCALE)
 
 
 @dataclass(frozen=True)

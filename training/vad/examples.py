@@ -14,6 +14,7 @@ from numpy.random import Generator
 from scipy import ndimage, signal
 
 from latticework._types import Flags, Floats, Ints
+from latticework.errors import InputError
 from latticework.frontend.vad.network import BAND_EDGES_HZ, BANDS, band_energies, normalize
 from latticework.training.data.augmentation import room_response
 from latticework.training.vad import music, sounds
@@ -82,7 +83,7 @@ class Examples:
 
     def _crop_sounds(self, rng: Generator, clips: Ints, frames: int) -> Floats:
         starts = rng.integers(CLIP_FRAMES - frames + 1, size=(len(clips), 1))
-        return self.sounds[clips[:, None], starts + np.arange(frames)]
+        return np.asarray(self.sounds[clips[:, None], starts + np.arange(frames)])
 
     def _crop_speech(self, rng: Generator, count: int, frames: int) -> tuple[Floats, Flags]:
         """Return stretches of speech in new voices. Some are one word, or have gated pauses."""
@@ -113,6 +114,8 @@ def speech_energies(utterances: Iterable[Floats], rng: Generator) -> tuple[Float
                 energies = band_energies(_degrade(rng, clean), RATE)
                 pieces.append(energies / energies[spoken].sum(axis=1).mean())
                 labels.append(spoken)
+    if sum(map(len, pieces)) <= 2 * CLIP_FRAMES:
+        raise InputError("The corpora have too little speech. Give an hour or more.")
     return np.concatenate(pieces), np.concatenate(labels)
 
 
@@ -122,13 +125,15 @@ def label_speech(energies: Floats) -> Flags:
     They are the runs of frames that stand out from the noise floor and hold something as loud as
     a vowel, which breaths and clicks do not. A gap as short as a stop's closure counts as speech.
     """
+    if len(energies) < _CLOSURE_FRAMES:
+        return np.zeros(len(energies), bool)
     levels = 10 * np.log10(energies.sum(axis=1) + 1e-20)
     vowels = 10 * np.log10(energies[:, _CENTRES_HZ < 1500].sum(axis=1) + 1e-20)
     floor, peak = np.percentile(levels, [3, 98])
     loud = levels > max(floor + _ABOVE_FLOOR_DB, peak - _BELOW_PEAK_DB)
-    runs, _ = ndimage.label(loud | ndimage.binary_closing(loud, np.ones(_CLOSURE_FRAMES)))
+    runs, _ = ndimage.label(loud | ndimage.binary_closing(loud, np.ones(_CLOSURE_FRAMES, bool)))
     voiced = runs[vowels > np.percentile(vowels, 98) - _VOWEL_BELOW_PEAK_DB]
-    return np.asarray(loud.any() & np.isin(runs, voiced[voiced > 0]))
+    return np.asarray(np.isin(runs, voiced[voiced > 0]))
 
 
 def sound_energies(clips: int, rng: Generator) -> Floats:

@@ -21,6 +21,7 @@ from latticework.training.vad.synthesis import (
 )
 
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 3, 5, 7, 10), tuple(range(12)))
+_RHYTHMS = ((1.0,), (1.0, 1.0, 2.0), (0.5, 1.0, 1.5, 3.0))  # lengths of notes, in beats
 _CHORDS = ((0, 4, 7), (0, 3, 7), (0, 7, 12), (0, 4, 7, 10), (0, 3, 7, 10), (0, 5, 9), (0, 7))
 
 
@@ -96,7 +97,7 @@ def _notes(rng: Generator, count: int, beat: Seconds, key: float, chord: tuple[i
     """Play a random walk on a scale, with a chord on each of its notes."""
     instrument, scale, track = Instrument(rng), pick(rng, _SCALES), np.zeros(count, np.float32)
     hold, rests = pick(rng, [1, log_uniform(rng, 0.4, 2.5)]), pick(rng, [0, 0.1, 0.4])
-    rhythm, strum = pick(rng, [[1], [1, 1, 2], [0.5, 1, 1.5, 3]]), pick(rng, [0, 0, 0.02])
+    rhythm, strum = pick(rng, _RHYTHMS), pick(rng, [0, 0, 0.02])
     start, degree = 0.0, 0
     while start < count / RATE:
         length = beat * pick(rng, rhythm)

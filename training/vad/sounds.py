@@ -41,7 +41,7 @@ def hum(rng: Generator, count: int) -> Floats:
     drift = pick(rng, [0, 0, 0.01, 0.1]) * wander(rng, count, log_uniform(rng, 0.3, 2))
     buzz = random_filter(rng, oscillate(random_harmonics(rng), hertz * np.exp(drift)))
     blades = 1 + rng.random() * low_frequency_wave(rng, count, log_uniform(rng, 3, 60))
-    return buzz + log_uniform(rng, 0.003, 2) * steady_noise(rng, count) * blades
+    return np.asarray(buzz + log_uniform(rng, 0.003, 2) * steady_noise(rng, count) * blades)
 
 
 def impact(rng: Generator) -> Floats:

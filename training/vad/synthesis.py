@@ -22,7 +22,7 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 
 def pick(rng: Generator, items: Sequence[_Item]) -> _Item:
     """Draw one of some items."""
-    return items[rng.integers(len(items))]
+    return items[int(rng.integers(len(items)))]
 
 
 def clock(count: int) -> Floats:
@@ -43,7 +43,7 @@ def unit_power(samples: Floats) -> Floats:
 def wander(rng: Generator, count: int, hertz: float) -> Floats:
     """Return a curve through normal deviates, drawn `hertz` times a second."""
     knots = rng.standard_normal(int(count / RATE * hertz) + 2)
-    return np.interp(clock(count) * hertz, np.arange(len(knots)), knots).astype(np.float32)
+    return np.asarray(np.interp(clock(count) * hertz, np.arange(len(knots)), knots), np.float32)
 
 
 def low_frequency_wave(rng: Generator, count: int, hertz: float) -> Floats:
