@@ -8,8 +8,9 @@ from latticework.frontend.vad.interface import Vad
 from latticework.frontend.vad.network import band_energies, bundled_network, normalize
 
 _CORE_FRAMES = 10  # the vowel of a short word
-_SURE, _LIKELY, _POSSIBLE = 0.9, 0.7, 0.4
+_SURE, _LIKELY, _POSSIBLE = 0.9, 0.6, 0.4
 _REACH_FRAMES = 150
+_LONE_SOUND_DB, _LONE_SOUND_LOG_ODDS = 15, 2.0
 
 _LEAD_FRAMES = 10
 _FIRST_CHUNK_FRAMES, _CHUNK_FRAMES, _OVERLAP_FRAMES = 100, 500, 50
@@ -57,6 +58,11 @@ def speech_probabilities(samples: Floats, rate: int) -> Floats:
     if not len(energies):
         return np.zeros(0, np.float32)
     logits = bundled_network().logits(normalize(energies))
+    # The network doubts a single word, which has no neighbours to confirm it, while its false
+    # alarms come within continuous sound. So a sound that breaks a silence gets better odds.
+    powers = energies.sum(axis=1)
+    median = np.partition(powers, len(powers) // 2)[len(powers) // 2]
+    logits[powers > median * 10 ** (_LONE_SOUND_DB / 10)] += _LONE_SOUND_LOG_ODDS
     return 0.5 + 0.5 * np.tanh(logits / 2)
 
 
