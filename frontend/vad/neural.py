@@ -12,8 +12,7 @@ _SURE, _LIKELY, _POSSIBLE = 0.9, 0.6, 0.4
 _REACH_FRAMES = 150
 _LONE_SOUND_DB, _LONE_SOUND_LOG_ODDS = 15, 2.0
 
-_LEAD_FRAMES = 10
-_FIRST_CHUNK_FRAMES, _CHUNK_FRAMES, _OVERLAP_FRAMES = 100, 500, 50
+_PROBE_FRAMES, _LEAD_FRAMES = 100, 10
 
 
 class NeuralVad(Vad):
@@ -25,7 +24,7 @@ class NeuralVad(Vad):
 
     def active_frames(self, scores: Floats) -> Flags:
         """Return the frames that may be speech, and lie within 1.5 s of some that surely is."""
-        cores = _moving_sum(scores, _CORE_FRAMES) > _SURE * _CORE_FRAMES
+        cores = _cores(scores, _SURE)
         return (scores > _POSSIBLE) & (_moving_sum(cores, 2 * _REACH_FRAMES + 1) > 0)
 
 
@@ -35,21 +34,18 @@ class GatedVad(EnergyVad):
     def has_speech(self, samples: Floats, active: Flags) -> bool:
         """Return whether both the pitch test and the network find speech.
 
-        The network stops at the first that it finds, so an utterance costs about a second of it.
+        The network stops after the first second of sound if it is sure, as it is of most speech.
         """
         if not super().has_speech(samples, active):
             return False
-        start = max(
-            0, min(int(np.argmax(active)) - _LEAD_FRAMES, len(active) - _FIRST_CHUNK_FRAMES)
-        )
-        end = start + _FIRST_CHUNK_FRAMES
-        while True:
-            scores = speech_probabilities(samples[start * self.shift : end * self.shift], self.rate)
-            if (_moving_sum(scores, _CORE_FRAMES) > _LIKELY * _CORE_FRAMES).any():
+        if len(active) > _PROBE_FRAMES:
+            start = max(0, int(np.argmax(active)) - _LEAD_FRAMES) * self.shift
+            if self._has_core(samples[start:][: _PROBE_FRAMES * self.shift], _SURE):
                 return True
-            if end >= len(active):
-                return False
-            start, end = max(0, end - 2 * _OVERLAP_FRAMES), end + _CHUNK_FRAMES
+        return self._has_core(samples, _LIKELY)
+
+    def _has_core(self, samples: Floats, threshold: float) -> bool:
+        return bool(_cores(speech_probabilities(samples, self.rate), threshold).any())
 
 
 def speech_probabilities(samples: Floats, rate: int) -> Floats:
@@ -64,6 +60,11 @@ def speech_probabilities(samples: Floats, rate: int) -> Floats:
     median = np.partition(powers, len(powers) // 2)[len(powers) // 2]
     logits[powers > median * 10 ** (_LONE_SOUND_DB / 10)] += _LONE_SOUND_LOG_ODDS
     return 0.5 + 0.5 * np.tanh(logits / 2)
+
+
+def _cores(scores: Floats, threshold: float) -> Flags:
+    """Return the frames around which the mean probability, over 0.1 s, is above a threshold."""
+    return _moving_sum(scores, _CORE_FRAMES) > threshold * _CORE_FRAMES
 
 
 def _moving_sum(values: Floats | Flags, width: int) -> Floats:
