@@ -30,9 +30,11 @@ from latticework.models.settings import Weights
 
 _E = lambda n, d: float(os.environ.get(n, d))
 # Costs are in the network's own natural logarithms.
-_UNKNOWN_COST, _UNKNOWN_LETTER_COST = _E("W_UNK", 9.0), 0.2
+_UNKNOWN_COST, _UNKNOWN_LETTER_COST = 7.0, 0.05
 _GRAMMAR_REACH = 25.0
+_SILENCE_COST = 30.0  # of a sentence with no words, since the VAD has found speech
 _LETTER_BONUS, _WORD_BONUS, _ENTRY_COST = _E("W_HL", 0.6), _E("W_HW", 2.0), _E("W_HE", 1.2)
+_MAX_BONUS = 6.0
 _USUAL_LIST, _LIST_EXPONENT = 1000, 0.4
 _NUMBER_WORDS = [*range(20), *range(20, 100, 10)]
 
@@ -49,6 +51,7 @@ class Guide:
     models: list[Any] | None = None
     """The n-gram models that are composed on the fly, in their native form."""
     weight: float = 0.0
+    """For n-grams, their weight; for hotwords, the most that one may gain."""
     oov_cost: float = 0.0
     language: Language | None = None
     """The model that those came from, which then gives the lattice its language costs."""
@@ -98,6 +101,7 @@ def grammar_guide(
         for text, cost in written_forms(word, languages).items()
     ]
     fst = letter_fst(vocabulary.spell, spellings, grammar)
+    fst.finals[fst.start] += _SILENCE_COST
     reach = _GRAMMAR_REACH
     if UNKNOWN in words:
         places = grammar.arcs.take(grammar.arcs.olabel == 1 + words.index(UNKNOWN))
@@ -128,7 +132,8 @@ def hotword_guide(
     cost += _ENTRY_COST * (source == 0) - _LETTER_BONUS * is_letter - bonus * (target == 0)
     fst = with_wildcards(fst, arcs(0, 0, 0, 0), 0, several=False)
     graph = native_graph(fst, 1, np.zeros(1 + len(phrases), np.float32))
-    return Guide(graph, max(0, bonus) + 8 * _LETTER_BONUS)
+    limit = max(0, _MAX_BONUS + bonus - _WORD_BONUS)
+    return Guide(graph, limit, weight=limit)
 
 
 def ngram_guide(

@@ -59,6 +59,7 @@ def add_times(
     columns: Mapping[str, Any],
     attention: Floats,
     speech: Floats,
+    levels: Floats,
 ) -> Lattice:
     """Give the best path's words the times of their tokens' `attention` [network rows, frames].
 
@@ -77,7 +78,7 @@ def add_times(
     anchors[0], anchors[-1] = 0, len(speech)
     if len(spoken):
         rows = columns["rows"][ranges(offsets[search_rows[spoken]], lengths[spoken])]
-        starts, ends = align_words(attention[rows], lengths[spoken], speech)
+        starts, ends = align_words(attention[rows], lengths[spoken], speech, levels)
         anchors[arcs.source[spoken]], anchors[arcs.target[spoken]] = starts, ends
     latest = -_never_falling(-np.where(anchors < 0, len(speech), anchors), arcs.target, arcs.source)
     frames = np.where(anchors < 0, np.minimum(guess, latest), anchors)

@@ -13,6 +13,7 @@ from latticework._text import bare_word, fold
 from latticework._types import Arrays, Floats
 from latticework.decoder.attention.guides import Guide, grammar_guide, hotword_guide, ngram_guide
 from latticework.decoder.attention.lattices import add_times, as_word, build_lattice
+from latticework.decoder.attention.word_times import frame_levels
 from latticework.decoder.formats.foreign import UNALIGNED, make_arcs
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
@@ -131,6 +132,7 @@ class TokenSearch(FirstPass):
         speech = np.resize(
             np.append(vad_of(backend).scores(samples), 0).clip(0, 1), (frames, 2)
         ).mean(axis=1)
+        levels = frame_levels(samples[: frames * backend.frame_shift], frames)
         audio = backend.network.encode(samples)
         tree, language, (logits, heads) = self._begin(audio, options)
         search, attention = self._search(speech, tree.depth, options), []
@@ -160,7 +162,7 @@ class TokenSearch(FirstPass):
             language=language,
             merged=bool(self.grammar),
         )
-        lattice = add_times(lattice, rows, columns, np.concatenate(attention), speech)
+        lattice = add_times(lattice, rows, columns, np.concatenate(attention), speech, levels)
         return (
             rescore_language(lattice, self.ngrams.language)
             if self.ngrams and self.ngrams.language

@@ -1,37 +1,57 @@
-"""Word times from an attention decoder's cross-attention."""
-
-import os
+"""Word times from an attention decoder's cross-attention, sharpened by the audio's level."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from latticework import _native
 from latticework._ragged import offsets_of
 from latticework._types import Floats, Ints
 
-_E = lambda n, d: float(os.environ.get(n, d))
+# Frames are 20 ms, and scores are natural logarithms.
 _FLOOR = 1e-4
-_PAUSE_SCORE, _VAD_WEIGHT = _E("W_PS", -5.0), _E("W_VW", 1.0)
+_ATTENTION_LEAD = 4  # the attention moves to a word this many frames before the word starts
+_PEAK_FRAMES, _PAUSE_DB, _QUIET_SCORE = 51, 25, 0.3  # a pause is quieter than the second around it
+_DIP_FRAMES, _DIP_SCORE = 13, 0.35  # a word tends to start in a dip; this is for each dB of it
+_NEVER = 1e3
 
 
-def align_words(attention: Floats, lengths: Ints, speech: Floats) -> tuple[Ints, Ints]:
+def frame_levels(samples: Floats, frames: int) -> Floats:
+    """Return the power in dB of each of the frames that the samples divide into."""
+    rows = np.resize(samples, (frames, max(1, len(samples) // frames)))
+    return np.asarray(10 * np.log10(rows.var(axis=1) + 1e-12))
+
+
+def align_words(
+    attention: Floats, lengths: Ints, speech: Floats, levels: Floats
+) -> tuple[Ints, Ints]:
     """Return the first frame and the end of each word, by a Viterbi alignment of its tokens.
 
     `attention` [tokens, frames] is where the decoder looked as it chose each token, and `lengths`
-    counts each word's tokens. A pause may lie between words. `speech` [frames] holds the VAD's
-    probabilities, which decide between a pause and a word.
+    counts each word's tokens. `speech` [frames] holds the VAD's probabilities, and `levels` the
+    power in dB. Each word is an optional pause, a start of one frame, and then its tokens.
     """
     tokens, frames = attention.shape
-    if tokens > frames:
+    if tokens + len(lengths) > frames:
         edges = offsets_of(lengths) * frames // tokens
         return edges[:-1], edges[1:]
-    speech = np.clip(speech, 0.02, 0.98)[:, None]
-    spoken = np.log(attention.T + _FLOOR) + _VAD_WEIGHT * np.log(speech)
-    scores = np.hstack([spoken, _PAUSE_SCORE + _VAD_WEIGHT * np.log1p(-speech)], dtype=np.float32)
-    pdfs = np.insert(np.arange(tokens), offsets_of(lengths), tokens)
-    free = np.zeros(tokens + 1, np.float32)
-    chain = _native.Chains(
-        np.array([0, len(pdfs)]), pdfs, (pdfs == tokens).astype(np.uint8), free, free
-    )
+    delayed = attention.take(np.arange(frames) - _ATTENTION_LEAD, axis=1, mode="clip") + _FLOOR
+    speech = np.clip(speech, 0.02, 0.98)
+    spoken = np.log(delayed / delayed.sum(axis=0) * speech)
+    quiet = np.clip(_below_peak(levels, _PEAK_FRAMES) - _PAUSE_DB, -10, 10)
+    pause = np.log1p(-speech) + _QUIET_SCORE * quiet
+    dip = np.minimum(_below_peak(levels, _DIP_FRAMES), 30)
+    start = np.maximum(pause, np.log(speech)) + _DIP_SCORE * dip
+    between = np.tile([tokens, tokens + 1], len(lengths) + 1)
+    states = np.insert(np.arange(tokens), np.repeat(offsets_of(lengths), 2), between)[:-1]
+    is_pause, stay = states == tokens, np.append(np.zeros(tokens + 1), _NEVER)
+    chain = _native.Chains(np.array([0, len(states)]), states, is_pause.view(np.uint8), 0 * stay, stay)
+    scores = np.column_stack([spoken.T, pause, start]).astype(np.float32)
     edges = offsets_of(chain.align(scores, 1, np.array([0]), np.array([frames])))
-    pauses = np.flatnonzero(pdfs == tokens)
+    pauses = np.flatnonzero(is_pause)
     return edges[pauses[:-1] + 1], edges[pauses[1:]]
+
+
+def _below_peak(levels: Floats, width: int) -> Floats:
+    """Return how far each frame is below the loudest of the `width` frames around it."""
+    padded = np.pad(levels, width // 2, mode="edge")
+    return np.asarray(sliding_window_view(padded, width).max(axis=1) - levels)

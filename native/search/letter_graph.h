@@ -78,6 +78,12 @@ class Guide {
     return best;
   }
 
+  // Returns whether the best item is between words, so that its cost is settled.
+  bool is_settled(const Items& items) const {
+    const auto best = std::ranges::min_element(items, {}, &Item::cost);
+    return best != items.end() && best->state < graph_.word_states;
+  }
+
   static float cost(const Items& items) {
     float best = INFINITY;
     for (const Item& item : items) best = std::min(best, item.cost);

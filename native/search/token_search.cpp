@@ -21,9 +21,11 @@ namespace latticework {
 namespace {
 
 constexpr float kNegligible = 18;  // a token this far below the best adds nothing to the softmax
+constexpr float kMaxRefund = 0.9;
 constexpr size_t kMaxCandidates = 2000;
 constexpr int kMergeSteps = 6, kMergeFrames = 25, kNearFrames = 25;
 
+enum Role { kGrammar, kNgrams, kHotwords };
 enum TokenKind : uint8_t { kText, kStartsWord, kEndsClause, kSuppressed };
 
 // A tokeniser's text tokens. The end of the text is the token after the last of them.
@@ -49,6 +51,16 @@ struct Settings {
   int stall_tokens;  // that many in a row are free
 };
 
+// A hotword's bonus has a limit, and makes up for only most of what the network charged for the word.
+// Otherwise it would pay to invent hotwords. So a path keeps these from its last settled word boundary.
+struct Credit {
+  float network, graph, granted;
+
+  float grant(float network_now, float graph_now, float limit) const {
+    return granted + std::max({graph_now - graph, kMaxRefund * (network - network_now), -limit});
+  }
+};
+
 struct Node {
   int32_t parent, token, step, row;  // `row` numbers the network's outputs, or is -1 if not run
   float cost;      // of the whole path, without the n-gram model
@@ -61,6 +73,7 @@ struct Node {
   SpellingState spelling;
   uint64_t text, word, words[2];  // hashes: of all letters, of this word's, and of the two before
   float bonus;                    // the part of `cost` that the guides gave
+  Credit credit;
   int32_t trace;                  // for a finished path, its last word in the first guide
 };
 
@@ -72,7 +85,8 @@ uint64_t mixed(uint64_t hash, uint64_t value) {
 class TokenSearch {
  public:
   // Each of `guides` is a tuple: a graph, the n-gram models that follow it or None, their weight,
-  // and their cost for an unknown word.
+  // and their cost for an unknown word. For hotwords, the third is the limit of a bonus.
+  // Without `recombine`, the first guide is a grammar.
   // `speech` [frames + 1] counts the frames of speech before each frame.
   TokenSearch(const TokenTable& tokens, const nb::list& guides, Settings settings,
               Array<float> speech, bool recombine)
@@ -85,7 +99,9 @@ class TokenSearch {
       if (!guide[1].is_none())
         model = language_scorer(nb::cast<nb::list>(guide[1]), graph.unigrams.size(),
                                 nb::cast<float>(guide[3]));
-      in_lattice_.push_back(!model);
+      const bool is_grammar = guides_.empty() && !recombine;
+      roles_.push_back(model ? kNgrams : is_grammar ? kGrammar : kHotwords);
+      if (roles_.back() == kHotwords) max_bonus_ = nb::cast<float>(guide[2]);
       guides_.emplace_back(graph, std::move(model), nb::cast<float>(guide[2]));
     }
     nodes_.emplace_back().parent = -1;
@@ -235,6 +251,7 @@ class TokenSearch {
     node.parent = from, node.token = token, node.step = step_ + 1, node.row = -1, node.doubt = doubt;
     node.stalled = has_letter && frame > node.frame ? 0 : node.stalled + 1;
     if (has_letter) node.frame = std::max(node.frame, frame);
+    const float charged = cost;
     if (!ends && node.stalled > settings_.stall_tokens) cost += settings_.stall_cost;
     if (has_letter && !near_speech(frame)) cost += settings_.stall_cost;
 
@@ -245,9 +262,17 @@ class TokenSearch {
       speller_.add(tokens_.text(token), node.spelling, letters_);
     std::vector<Items> items = active_[row].items;
     int32_t word_end = node.last_letter;
+    const float before = node.cost - node.bonus;  // without the guides
+    float network = before;
     for (const int32_t letter : letters_) {
-      if (letter != kDelimiter) word_end = node.step;
-      for (size_t g = 0; g < guides_.size(); ++g) guides_[g].advance(items[g], letter, word_end);
+      if (letter != kDelimiter) word_end = node.step, network = before + charged;
+      for (size_t g = 0; g < guides_.size(); ++g) {
+        guides_[g].advance(items[g], letter, word_end);
+        if (letter == kDelimiter && roles_[g] == kHotwords && guides_[g].is_settled(items[g])) {
+          const float graph = Guide::cost(items[g]);
+          node.credit = {network, graph, node.credit.grant(network, graph, max_bonus_)};
+        }
+      }
       node.text = mixed(node.text, letter);
       if (letter == kDelimiter)
         node.words[1] = node.words[0], node.words[0] = node.word, node.word = 0;
@@ -268,7 +293,8 @@ class TokenSearch {
         guides_[g].advance(complete, kDelimiter, word_end);
         guided = std::min(guided, Guide::cost(complete));
       }
-      (in_lattice_[g] ? bonus : language) += guided;
+      if (roles_[g] == kHotwords) guided = node.credit.grant(network, guided, max_bonus_);
+      (roles_[g] == kNgrams ? language : bonus) += guided;
     }
     node.cost += cost + bonus - node.bonus, node.bonus = bonus, node.rank = node.cost + language;
     if (!(node.rank < INFINITY)) return;
@@ -412,12 +438,13 @@ class TokenSearch {
   const bool recombine_;
   const nb::list kept_;  // keeps the graphs and the models alive
   std::vector<Guide> guides_;
-  std::vector<bool> in_lattice_;  // by guide: whether its costs stay on the lattice's arcs
+  std::vector<Role> roles_;  // by guide; an n-gram model's costs do not stay on the lattice's arcs
   std::vector<Node> nodes_;
   std::vector<Active> active_;
   std::vector<int32_t> finals_;
   std::unordered_map<uint64_t, int32_t> contexts_;
   std::unordered_map<int32_t, std::vector<Merge>> merged_;  // other words' ends, by lattice state
+  float max_bonus_ = 0;
   int32_t step_ = 0, rows_ = 0;
   float best_final_ = INFINITY, bound_ = INFINITY;
   // Reused from step to step.

@@ -23,7 +23,7 @@ PEAK = float(os.environ.get("W_PEAK", 1.0))
 """The log energy that each segment's loudest bin is shifted to, which fixes the padding's value."""
 
 _FORMAT = Format("Whisper padding", 1, ModelError, parts.REMEDY)
-_ENCODER_STEP, _DECODER_STEP = int(os.environ.get("W_ES", 7)), int(os.environ.get("W_DS", 13))
+_ENCODER_STEP, _DECODER_STEP = int(os.environ.get("W_ES", 7)), int(os.environ.get("W_DS", 5))
 
 
 @dataclass(frozen=True)
