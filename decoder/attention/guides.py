@@ -33,8 +33,11 @@ _E = lambda n, d: float(os.environ.get(n, d))
 _UNKNOWN_COST, _UNKNOWN_LETTER_COST = 7.0, 0.05
 _GRAMMAR_REACH = 25.0
 _SILENCE_COST = 30.0  # of a sentence with no words, since the VAD has found speech
-_LETTER_BONUS, _WORD_BONUS, _ENTRY_COST = _E("W_HL", 0.6), _E("W_HW", 2.0), _E("W_HE", 1.2)
-_MAX_BONUS = 6.0
+_LETTER_BONUS, _WORD_BONUS, _ENTRY_COST = 0.6, 1.5, 1.2
+_MAX_BONUS = 5.5
+LETTER_COST = 0.8
+"""Whisper is a language model too, and has charged for a word's rarity already. So an n-gram model
+counts only as far as it differs from a plain one: the word penalty, and this for each letter."""
 _USUAL_LIST, _LIST_EXPONENT = 1000, 0.4
 _NUMBER_WORDS = [*range(20), *range(20, 100, 10)]
 
@@ -161,5 +164,6 @@ def ngram_guide(
     ]
     fst = letter_fst(vocabulary.spell, spellings, word_loop(costs[:-1]))
     fst = with_wildcards(fst, arcs(0, 0, 0, len(words) + 1, costs[-1]), 0, several=False)
+    fst.arcs.cost[fst.arcs.ilabel != DELIMITER] -= weights.lm_weight * LETTER_COST
     graph = native_graph(fst, 1, np.append(0, unigrams).astype(np.float32))
     return Guide(graph, 10 * weights.lm_weight, (), forms, weights.lm_weight, oov_cost, language)

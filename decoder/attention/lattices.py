@@ -18,26 +18,27 @@ _SPOKEN_SIGNS = set("&+=%@")
 
 
 def build_lattice(
-    columns: Mapping[str, Any], texts: Sequence[str], weights: Weights, uniform: bool
+    columns: Mapping[str, Any], texts: Sequence[str], weights: Weights, letter_costs: Floats | None
 ) -> tuple[Lattice, Ints]:
     """Return a lattice without times, and the search's row for each of its arcs; -1 for a pause.
 
-    Each state of the search becomes two, with an arc between them that may hold a pause. With
-    `uniform`, each word gets the language cost that the word penalty takes back, so that any LM
-    can take its place.
+    Each state of the search becomes two, with an arc between them that may hold a pause. Given each
+    arc's `letter_costs`, the language costs are those of a plain LM, which the word penalty and the
+    graph costs take back. Any real LM can then take its place. Without them, all is graph cost.
     """
     ids = {"": 0}
     word = np.array([ids.setdefault(text, len(ids)) for text in texts], np.int32)
     states, none = np.arange(int(columns["target"].max())), np.zeros(int(columns["target"].max()))
-    language = -weights.word_penalty * (word > 0)
     others = (columns["cost"] - columns["doubt"]) / weights.lm_weight
+    refund = -weights.word_penalty * (word > 0)
+    language = 0 * refund if letter_costs is None else refund + letter_costs
     arcs = make_arcs(
         np.append(2 * columns["source"] + 1, 2 * states),
         np.append(2 * columns["target"], 2 * states + 1),
         np.append(word, none),
         acoustic=np.append(columns["doubt"], none),
-        language=np.append(language * uniform, none),
-        graph=np.append(others + language * (not uniform), none),
+        language=np.append(language, none),
+        graph=np.append(others + refund - language, none),
     )
     order = np.argsort(arcs.source, kind="stable")
     frames = np.zeros(2 * len(states) + 1, np.int32)

@@ -11,6 +11,9 @@ import numpy as np
 from latticework import _native
 from latticework._text import bare_word, fold
 from latticework._types import Arrays, Floats
+from latticework._ragged import offsets_of
+from latticework.graphs.letter_graphs import DELIMITER
+from latticework.decoder.attention import guides
 from latticework.decoder.attention.guides import Guide, grammar_guide, hotword_guide, ngram_guide
 from latticework.decoder.attention.lattices import add_times, as_word, build_lattice
 from latticework.decoder.attention.word_times import frame_levels
@@ -36,7 +39,7 @@ from latticework.models.settings import Beams, Weights
 
 _E = lambda n, d: float(os.environ.get(n, d))
 _TOKENS_A_SECOND, _MIN_TOKENS = 25, 16  # some scripts need three tokens for each letter
-_SKIP_COST, _SKIP_SECONDS = _E("W_SKIP", 3.0), 1.5  # for each second of speech left after that many
+_SKIP_COST, _SKIP_SECONDS = 6.0, 1.2  # for each second of speech left after that many
 _STALL_COST, _STALL_TOKENS = _E("W_STALL", 2.0), 8
 _NUMBER_LANGUAGES = ("en",)
 _MAX_WIDTH, _GRAMMAR_BEAM = 32, 5.0
@@ -154,7 +157,10 @@ class TokenSearch(FirstPass):
             texts = list(
                 map(self._written, vocabulary.texts(columns["tokens"], columns["lengths"]))
             )
-        lattice, rows = build_lattice(columns, texts, self.weights, not self.grammar)
+        offsets, letters = vocabulary.spell(texts)
+        counts = np.diff(offsets_of(letters != DELIMITER)[offsets])
+        letter_costs = None if self.grammar else guides.LETTER_COST * counts
+        lattice, rows = build_lattice(columns, texts, self.weights, letter_costs)
         lattice = replace(
             lattice,
             span=span,
