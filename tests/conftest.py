@@ -2,8 +2,9 @@ import os
 
 import pytest
 
-from latticework import Recognizer, train
+from latticework import ModelError, Recognizer, train
 from support import tones
+from support.outside import WHISPER, absent
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -33,3 +34,13 @@ def tone_recognizer(tone_model):
 @pytest.fixture(scope="session")
 def english():
     return Recognizer()
+
+
+@pytest.fixture(scope="session")
+def whisper():
+    try:
+        return Recognizer(WHISPER)
+    except ModelError as error:
+        if "Hugging Face did not give" not in str(error):
+            raise
+        return absent(f"needs {WHISPER}: {error}")

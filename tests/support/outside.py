@@ -13,6 +13,7 @@ ROOT = Path(__file__).resolve().parents[2]
 GOLDEN = ROOT / "tests" / "golden"
 SAMPLE = ROOT / "docs" / "sample.flac"
 SPOKEN = "the old captain went down to the harbour and looked at the ships"
+WHISPER = "openai/whisper-tiny"
 COMMAND = [sys.executable, "-P", "-m", "latticework"]
 
 

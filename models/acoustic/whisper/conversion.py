@@ -1,6 +1,8 @@
 """Converts a Hugging Face Whisper model into a model folder, once, in the user's cache."""
 
+import logging
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,10 +13,11 @@ from latticework._types import Floats, PathLike
 from latticework.errors import ModelError
 from latticework.frontend.features.frontend import Frontend
 from latticework.models import hub, parts
-from latticework.models.acoustic.whisper.checkpoint import Checkpoint, read_json
+from latticework.models.acoustic.whisper.checkpoint import Checkpoint
 from latticework.models.acoustic.whisper.network import (
     DECODER,
     ENCODER,
+    MAX_TOKENS,
     PADDING,
     TOKENIZER,
     VOCABULARY,
@@ -23,9 +26,10 @@ from latticework.models.acoustic.whisper.network import (
 )
 from latticework.models.acoustic.whisper.padding import PEAK, WINDOW, Padding
 from latticework.models.acoustic.whisper.vocabulary import Vocabulary
+from latticework.models.folder import ModelFolder
 from latticework.models.folder_writing import cached_folder
 from latticework.models.lexicon import Lexicon
-from latticework.models.manifest import Manifest
+from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.onnx_runtime import open_session
 from latticework.models.settings import Beams, Weights
 
@@ -42,25 +46,60 @@ _MANIFEST = Manifest(
     vad="neural",
 )
 
+_log = logging.getLogger(__name__)
+
 
 def convert(model: PathLike, source: Path) -> Path:
     """Return the model folder for the files in `source`, which the user named as `model`."""
+
+    if not any((source / name).exists() for name in (TOKENIZER, "vocab.json")):
+        raise ModelError(
+            f"{model}: has no tokeniser. If its download was cut short, try again with the "
+            f"network. If it is a fine-tune, copy its base model's {TOKENIZER} into {source}."
+        )
 
     def fill(folder: Path) -> Manifest:
         try:
             with progress("Converting the model to 8 bits", 4) as advance:
                 languages = _write_parts(Checkpoint(source), source, folder, advance)
-        except (FileNotFoundError, ValueError, LookupError, TypeError, ModelError) as error:
-            raise ModelError(
-                f"{model}: is damaged or incomplete, or is not a Whisper model "
-                f"({str(error)[:200]}). Delete {source}, and download or copy it again."
-            ) from error
+        except (ValueError, LookupError, TypeError, ArithmeticError, ModelError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+            raise hub.damage_error(model, source, cause) from error
         language = {"language": languages[0]} if len(languages) == 1 else {}
         return replace(_MANIFEST, provenance={"source": str(model), **language})
 
-    return cached_folder(
-        "whisper", (_RECIPE, PEAK, os.environ.get("W_PROBE"), source, hub.stamp(source)), fill
-    )
+    inputs = (_RECIPE, PEAK, os.environ.get("W_PROBE"), source, hub.stamp(source))
+    if _is_intact(folder := cached_folder("whisper", inputs, fill)):
+        return folder
+    with suppress(OSError):  # a folder without its manifest is made again
+        (folder / MANIFEST).unlink()
+    return cached_folder("whisper", inputs, fill)
+
+
+def _is_intact(folder: Path) -> bool:
+    """Return whether a converted folder is as it was written.
+
+    `Model` hashes every file anyway, so here that is done only if one is newer than the manifest.
+    """
+    try:
+        parts_written = [folder / part for part in Manifest.read(folder / MANIFEST).checksums]
+        sealed = (folder / MANIFEST).stat().st_mtime_ns
+        if any(path.stat().st_mtime_ns > sealed for path in parts_written):
+            ModelFolder(folder)
+    except (OSError, ModelError):
+        return False
+    return True
+
+
+def _check_sizes(weights: Checkpoint, vocabulary: Vocabulary) -> None:
+    """Raise `ValueError` unless the configuration, the weights and the tokeniser fit each other."""
+    config, width = weights.config, weights.config["d_model"]
+    weights.check_shape("encoder.conv1.weight", width, config["num_mel_bins"], 3)
+    weights.check_shape("encoder.embed_positions.weight", WINDOW, width)
+    weights.check_shape("decoder.embed_positions.weight", MAX_TOKENS, width)
+    weights.check_shape("decoder.embed_tokens.weight", config["vocab_size"], width)
+    if vocabulary.special["notimestamps"] >= config["vocab_size"]:
+        raise ValueError("its tokeniser has more tokens than its weights")
 
 
 def _write_parts(
@@ -78,6 +117,7 @@ def _write_parts(
     vocabulary = Vocabulary.of(_write_tokenizer(source, folder), suppressed, multilingual)
     if not {"startoftranscript", "notimestamps", "transcribe"} <= vocabulary.special.keys():
         raise ValueError("its tokeniser lacks Whisper's special tokens")
+    _check_sizes(weights, vocabulary)
     vocabulary.save(folder / VOCABULARY)
     Lexicon({}).save(folder / parts.LEXICON)
     advance()
@@ -107,7 +147,7 @@ def _probe_audio() -> Floats:
 
 
 def _write_tokenizer(source: Path, folder: Path) -> dict[str, int]:
-    """Keep the tokeniser, for prompts, and return its tokens. Some fine-tunes have only its parts."""
+    """Keep the tokeniser, for prompts, and return its tokens. A fine-tune may have it in parts."""
     from tokenizers import ByteLevelBPETokenizer, Tokenizer
 
     try:
@@ -120,7 +160,12 @@ def _write_tokenizer(source: Path, folder: Path) -> dict[str, int]:
     except Exception as error:  # it raises nothing more specific
         raise ValueError(f"its tokeniser cannot be read: {error}") from error
     tokenizer.save(str(folder / TOKENIZER), pretty=False)
-    return dict(tokenizer.get_vocab()) | read_json(source / "added_tokens.json")
+    tokens = dict(tokenizer.get_vocab()) | hub.read_json(source / "added_tokens.json")
+    end = tokens["<|endoftext|>"]
+    usable = {name: n for name, n in tokens.items() if n < end or name.startswith("<|")}
+    if added := len(tokens) - len(usable):
+        _log.warning("%s: %d tokens were added to Whisper's, and are never written.", source, added)
+    return usable
 
 
 def _alignment_heads(weights: Checkpoint) -> list[list[int]]:
