@@ -1,6 +1,6 @@
 """A loaded model that turns audio into words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import chain
@@ -9,12 +9,15 @@ from typing import Any, cast
 from latticework._types import Floats, PathLike, Seconds
 from latticework.decoder import speaker
 from latticework.decoder.alignment.word_times import WordTimeAligner
+from latticework.decoder.language_codes import LanguageHistory, language_code, language_warnings
 from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.search.first_pass import first_pass_of
 from latticework.decoder.search.graph_search import GraphSearch
 from latticework.decoder.speaker import PendingSegment, Source, rate_warnings, span_of
-from latticework.decoder.streaming.stream import DEFAULT_PAUSE, Stream
+from latticework.decoder.streaming.online import preview_pipeline
+from latticework.decoder.streaming.pacing import DEFAULT_PAUSE
+from latticework.decoder.streaming.stream import Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import Audio, open_audio
@@ -102,14 +105,23 @@ class Recognizer:
         options: Options | None = None,
         *,
         name: str | None = None,
+        on_part: Callable[[Transcript], object] | None = None,
         **changes: Any,
     ) -> Transcript:
         """Recognise a file, its bytes, or `Samples`. Any of the `Options` may be a keyword.
 
-        `name` stands for the audio in errors.
+        `name` stands for the audio in errors. `on_part` is called with the segments in order, as
+        they are finished: one by one, or minutes at a time if the model adapts to the speaker.
         """
-        [result] = self._transcribe_each([_source(audio, name)], _changed(options, changes))
-        return _checked(result)
+        options = _changed(options, changes)
+        # Channels are decoded in turn, so their segments are in order only at the end.
+        in_order = options.channels != "separate"
+        sources = [_source(audio, name)]
+        [result] = self._transcribe_each(sources, options, on_part if in_order else None)
+        transcript = _checked(result)
+        if on_part and not in_order:
+            on_part(transcript)
+        return transcript
 
     def transcribe_speaker(
         self, recordings: Sequence[Audio], options: Options | None = None, **changes: Any
@@ -142,12 +154,14 @@ class Recognizer:
         pause: Seconds = DEFAULT_PAUSE,
         **changes: Any,
     ) -> Stream:
-        """Recognise live mono audio at `rate`. A silence as long as `pause` ends an utterance."""
+        """Recognise live mono audio at `rate`. A silence as long as `pause` ends an utterance.
+
+        If no `pause` is given, Whisper waits for 0.5 s.
+        """
         self.model.check_takes_audio()
-        model_rate = self.model.backend.sample_rate
-        rate = model_rate if rate is None else rate
+        rate = self.model.backend.sample_rate if rate is None else rate
         pipeline = self._pipeline(_changed(options, changes))
-        return Stream(pipeline, rate, pause, rate_warnings(rate, model_rate))
+        return Stream(pipeline, rate, pause, self._warnings(rate, pipeline.context.options))
 
     def warm_up(self, options: Options | None = None) -> None:
         """Do now what a first call would: compile these options' lists, or load what any needs."""
@@ -155,10 +169,12 @@ class Recognizer:
             self._pipeline(options)
         else:
             self._default.first_pass.warm_up()
+            preview_pipeline(self.model)
             if language := self._default.context.language:
                 oov_words(language, ["?"])
 
     def _pipeline(self, options: Options) -> Pipeline:
+        options = replace(options, language=language_code(options.language))
         self._default.first_pass.check(options)
         lists = tuple(options.hotwords), tuple(options.phrases)
         return self._customized(*lists, options.hotword_boost).with_context(options=options)
@@ -176,21 +192,33 @@ class Recognizer:
         return self._default
 
     def _transcribe_each(
-        self, sources: Sequence[Source], options: Options
+        self,
+        sources: Sequence[Source],
+        options: Options,
+        on_part: Callable[[Transcript], object] | None = None,
     ) -> list[Transcript | InputError]:
         """Recognise one speaker's recordings. A bad one does not stop the others."""
         self.model.check_takes_audio()
         pipeline, results = self._pipeline(options), [_Result() for _ in sources]
-        pending = map(partial(self._segments, options), sources, results)
-        for window in speaker.speaker_windows(chain.from_iterable(pending)):
+        pending = chain.from_iterable(map(partial(self._segments, options), sources, results))
+        singly, languages = on_part is not None and not _adapts(self.model), LanguageHistory()
+        for window in ([one] for one in pending) if singly else speaker.speaker_windows(pending):
             statics = [segment.static for segment in window]
             features = pipeline.backend_for(statics).prepare(statics)
             spans = [segment.span for segment in window]
-            segments = pipeline.decode(features, spans, [segment.recording for segment in window])
+            chosen = languages.options_for(
+                pipeline.context.options, spans[0].samples / spans[0].rate
+            )
+            recordings = [segment.recording for segment in window]
+            segments = pipeline.with_context(options=chosen).decode(features, spans, recordings)
+            if singly:
+                languages.add(segments[0])
             if self._word_times:
                 segments = self._word_times.retime(segments, window)
             for waiting, segment in zip(window, segments, strict=True):
                 waiting.owner.segments.append(segment)
+            if on_part and not window[0].owner.error:
+                on_part(Transcript.of(segments, warnings=window[0].owner.warnings))
         return [r.error or Transcript.of(r.segments, r.seconds, r.warnings) for r in results]
 
     def _segments(
@@ -199,15 +227,27 @@ class Recognizer:
         backend, retimes = self.model.backend, self._word_times is not None
         try:
             with open_audio(*source(), options.max_seconds) as recording:
+                result.warnings = self._warnings(recording.rate, options)
                 yield from speaker.pending_segments(result, recording, backend, options, retimes)
             result.seconds = recording.seconds_read
-            result.warnings = rate_warnings(recording.rate, backend.sample_rate)
         except InputError as error:
             result.error = error
+
+    def _warnings(self, rate: float, options: Options) -> tuple[str, ...]:
+        too_low = rate_warnings(rate, self.model.backend.sample_rate)
+        return too_low + language_warnings(self.model, options.language)
+
+
+def _adapts(model: Model) -> bool:
+    """Return whether a segment's words may depend on the speaker's other segments."""
+    backend = model.backend
+    normalizes = backend.frontend.normalize_mean or backend.adapter or len(model.sets) > 1
+    return bool(normalizes or backend.rescoring_model or model.decision.cache_share)
 
 
 def _transcribe_frames(pipeline: Pipeline, features: SpeakerFeatures) -> Transcript:
     """Recognise one utterance whose features are at the search's frame rate."""
     backend = features.backend
     span = span_of(backend, 0, len(features.adapted[0]) * backend.frame_shift)
-    return Transcript.of(pipeline.decode(features, [span]))
+    warnings = language_warnings(pipeline.model, pipeline.context.options.language)
+    return Transcript.of(pipeline.decode(features, [span]), warnings=warnings)

@@ -8,13 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from latticework._types import Floats
+from latticework.decoder.language_codes import LanguageHistory, fixed_language
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import span_of
+from latticework.decoder.streaming.pacing import pacing_of
 from latticework.decoder.transcript import Segment
 from latticework.frontend.vad.interface import Vad
 from latticework.models.acoustic.online import HISTORY_FRAMES, OnlineSpeaker
+from latticework.models.model import Model
 
 _FIRST_WORD_SECONDS = 0.6  # a shorter utterance is not decoded to see whether it has words
 _GROWTH = 1.5
@@ -63,6 +66,10 @@ class IncrementalDecoder:
             self._speaker.remember()
         return segment
 
+    def abandon(self) -> None:
+        """Leave the utterance without a result. Its speech still helps to normalise the next."""
+        self._speaker.remember()
+
     def _advance(self, features: Floats, again: bool, last: bool) -> None:
         if again:
             self._decoder.restart(self._speaker.backend)
@@ -72,16 +79,18 @@ class IncrementalDecoder:
 class RedecodingDecoder:
     """For a model that needs the whole utterance: it is decoded when the VAD finds a pause.
 
-    Partial results cost a further decoding each time that the utterance has grown by half, so they
-    are made only for a caller who reads them. They never change the final result.
+    Partial results cost further decoding, so they are made only for a caller who reads them. They
+    never change the final result. They come from the backend's preview model if that can stand in,
+    and otherwise from decoding the utterance again as it grows.
     """
 
     def __init__(self, pipeline: Pipeline, vad: Vad) -> None:
         self._pipeline, self._vad, self._backend = pipeline, vad, pipeline.model.backend
-        options = pipeline.context.options
-        quick = Options(passes="first", decision="best-path", cancelled=options.cancelled)
-        self._preview = pipeline.with_context(options=replace(quick, hotwords=options.hotwords))
+        self._options = options = pipeline.context.options
+        self._pacing, self._languages = pacing_of(self._backend), LanguageHistory()
+        self._quick = Options(passes="first", decision="best-path", cancelled=options.cancelled)
         self._earlier: Floats = np.zeros((0, self._backend.frontend.static_dim), np.float32)
+        self._previewer: IncrementalDecoder | None = None
 
     @property
     def samples(self) -> int:
@@ -92,20 +101,36 @@ class RedecodingDecoder:
         """Start an utterance."""
         self._audio: Floats = np.zeros(0, np.float32)
         self._words: tuple[str, ...] = ()
-        self._preview_due = self._trial_due = _FIRST_WORD_SECONDS * self._backend.sample_rate
+        self._preview_due = self._pacing.first_preview * self._backend.sample_rate
+        self._trial_due = _FIRST_WORD_SECONDS * self._backend.sample_rate
         self._trial: tuple[Span, Segment] | None = None
+        self._speech_end = self._previewed = 0  # in samples
 
     def add(self, samples: Floats) -> int:
         """Keep the audio, and return the samples at its end in which the VAD finds no speech."""
         self._audio, vad = np.concatenate([self._audio, samples]), self._vad
         active = vad.active_frames(vad.scores(self._audio[-_VAD_SECONDS * vad.rate :]))
-        return (len(active) - 1 - int(np.flatnonzero(active).max(initial=-1))) * vad.shift
+        if active.any():
+            self._speech_end = self.samples - int(np.argmax(active[::-1])) * vad.shift
+        elif not self._speech_end:
+            # The VAD found the onset with more context, and may be unsure of it without.
+            self._speech_end = self.samples
+        return self.samples - self._speech_end
 
     def partial(self) -> tuple[str, ...]:
         """Return the words of the latest preview, making a new one if it is due."""
+        if previewer := self._suitable_previewer():
+            if not self._previewed:
+                previewer.begin()
+            if self._previewed < self.samples:
+                previewer.add(self._audio[self._previewed :])
+                self._previewed = self.samples
+            return previewer.partial()
         if self.samples >= self._preview_due:
-            self._preview_due = _GROWTH * self.samples
-            preview = self._decode(self._preview, span_of(self._backend, 0, self.samples))
+            self._preview_due = self._pacing.preview_growth * self.samples
+            shared = ("hotwords", "language", "task", "prompt")
+            options = replace(self._quick, **{n: getattr(self._options, n) for n in shared})
+            preview = self._decode(options, span_of(self._backend, 0, self.samples))
             self._words = tuple(preview.text.split())
         return self._words
 
@@ -116,19 +141,49 @@ class RedecodingDecoder:
         """
         if self.samples >= self._trial_due:
             self._trial_due = _GROWTH * self.samples
-            self._trial = span, self._decode(self._pipeline, span)
+            self._trial = span, self._decode(self._options, span)
         return bool(self._trial and self._trial[1].words)
 
     def end(self, span: Span) -> Segment:
         """Decode the utterance, unless `has_words` just did."""
         tried = self._trial and self._trial[0] == span
-        segment = self._trial[1] if self._trial and tried else self._decode(self._pipeline, span)
+        segment = self._trial[1] if self._trial and tried else self._decode(self._options, span)
+        self._languages.add(segment)
+        if self._previewer and self._previewed and segment.words:
+            self._previewer.abandon()
         if segment.words and self._backend.frontend.normalize_mean:
             static = self._backend.frontend.static_features(self._audio)
             self._earlier = np.concatenate([self._earlier, static])[-HISTORY_FRAMES:]
         return segment
 
-    def _decode(self, pipeline: Pipeline, span: Span) -> Segment:
+    def _decode(self, options: Options, span: Span) -> Segment:
+        options = self._languages.options_for(options, span.samples / span.rate)
         static = self._backend.frontend.static_features(self._audio)
         statics = [self._earlier, static] if len(self._earlier) else [static]
-        return pipeline.decode(self._backend.prepare(statics).take([-1]), [span])[0]
+        features = self._backend.prepare(statics).take([-1])
+        return self._pipeline.with_context(options=options).decode(features, [span])[0]
+
+    def _suitable_previewer(self) -> IncrementalDecoder | None:
+        """Return the preview model's decoder, if its words would be like the final ones."""
+        model, options = self._pipeline.model, self._options
+        language = fixed_language(model) or options.language or self._languages.latest
+        confined = options.phrases or model.whole_sentences_only
+        if language is None or confined or options.task != "transcribe":
+            return None
+        if (preview := _preview_model(model)) is None or fixed_language(preview) != language:
+            return None
+        if self._previewer is None and (pipeline := preview_pipeline(model)):
+            self._previewer = IncrementalDecoder(pipeline.with_context(options=self._quick))
+        return self._previewer
+
+
+def preview_pipeline(model: Model) -> Pipeline | None:
+    """Return the pipeline of the preview model that a backend names, loaded once for it."""
+    if (preview := _preview_model(model)) is None:
+        return None
+    return preview.once("its pipeline", lambda: Pipeline.of(preview, Options()))
+
+
+def _preview_model(model: Model) -> Model | None:
+    name = model.backend.preview_model
+    return model.once("the preview model", lambda: Model(name)) if name else None

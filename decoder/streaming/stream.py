@@ -8,16 +8,14 @@ from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import span_of, vad_of
 from latticework.decoder.streaming.online import IncrementalDecoder, RedecodingDecoder
+from latticework.decoder.streaming.pacing import pacing_of
 from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import as_floats, check_finite, check_rate
 from latticework.frontend.features.spectral import SHIFT_SECONDS
 
-DEFAULT_PAUSE = 0.2
-
 # These count the VAD's frames of 10 ms, whatever the acoustic model's frame rate is.
 _STEP_FRAMES = 8
-_WATCHED_FRAMES = 100  # while no one speaks, this much audio is kept
 _LEAD_FRAMES = 25
 _NO_WORD_FRAMES = 150
 _LONG_FRAMES, _SHORT_PAUSE_FRAMES = 2000, 8
@@ -38,7 +36,9 @@ class Stream:
         self.warnings = warnings
         self._backend = backend = pipeline.model.backend
         self._vad, self._rate = vad_of(backend), backend.sample_rate
-        self._shift, self._pause_frames = self._vad.shift, round(pause / SHIFT_SECONDS)
+        pacing, self._shift = pacing_of(backend), self._vad.shift
+        self._pause_frames = round(pacing.pause_for(pause) / SHIFT_SECONDS)
+        self._watched_samples = round(pacing.watched / SHIFT_SECONDS) * self._shift
         self._resampler = None if rate == self._rate else soxr.ResampleStream(rate, self._rate, 1)
         self._odd_byte = b""
         self._waiting: Floats = np.zeros(0, np.float32)  # less than a step
@@ -88,7 +88,7 @@ class Stream:
 
     def _step(self, samples: Floats) -> list[Segment]:
         self._position += len(samples)
-        self._watched = np.concatenate([self._watched, samples])[-_WATCHED_FRAMES * self._shift :]
+        self._watched = np.concatenate([self._watched, samples])[-self._watched_samples :]
         if not self._spoken:
             if (onset := self._onset()) is None:
                 return []

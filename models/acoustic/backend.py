@@ -55,6 +55,8 @@ class AcousticBackend(ABC):
     """The parts of the model folder that it needs. The first tells whose alignments it takes."""
     first_pass: ClassVar[str] = "graph"
     """The registered name of the search that makes its lattices."""
+    preview_model: ClassVar[str | None] = None
+    """A cheap, incremental model that gives a stream's partial results, in its own language."""
     max_segment_seconds = 40.0
     """The longest audio that it is given at once."""
     context: Context | None = (0, 0)

@@ -28,6 +28,7 @@ class WhisperBackend(AcousticBackend):
 
     files = (WEIGHTS, ENCODER, DECODER, PADDING, VOCABULARY, TOKENIZER)
     first_pass = "tokens"
+    preview_model = "en-us"
     context = None
     frame_shift = SHIFT
     max_segment_seconds = float(os.environ.get("W_SEG", 28))
