@@ -14,7 +14,7 @@ ModelName = Annotated[
     typer.Option(
         "--model",
         metavar="NAME|DIR",
-        help="A bundled model, a model folder, or a Hugging Face CTC model.",
+        help="A bundled model, a model folder, or a Hugging Face model: Whisper, or one for CTC.",
     ),
 ]
 Jobs = Annotated[

@@ -40,7 +40,7 @@ def serve(
     shutdown_seconds: int | None = _option("S", "How long requests may go on after SIGTERM.", 60),
     stream_rate: int | None = _option("HZ", "The rate of a stream that names none.", "the model's"),
     stream_pause: float | None = _option(
-        "S", "The silence that ends an utterance in a stream.", 0.2
+        "S", "The silence that ends a stream's utterance. Unset, Whisper takes 0.5.", 0.2
     ),
 ) -> None:
     """Transcribe over HTTP and WebSocket.

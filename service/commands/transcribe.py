@@ -11,6 +11,7 @@ from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
 
 # These repeat decoder/options.py, which loads NumPy.
 Passes = Literal["first", "acoustic", "language", "all"]
+Task = Literal["transcribe", "translate"]
 Channels = Literal["mix", "separate"]
 
 
@@ -24,6 +25,18 @@ def transcribe(
     ],
     model: flags.ModelName = "en-us",
     format: Annotated[TranscriptFormat, typer.Option(help="How to write the words.")] = "text",
+    language: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODE", help="The speech's language, such as de.  [default: detect it]"
+        ),
+    ] = None,
+    task: Annotated[
+        Task, typer.Option(help="With translate, Whisper writes English for any language.")
+    ] = "transcribe",
+    prompt: Annotated[
+        str, typer.Option(metavar="TEXT", help="Text whose style and names Whisper follows.")
+    ] = "",
     preset: Annotated[Preset, typer.Option(help="Trade time for errors.")] = "balanced",
     passes: Annotated[
         Passes, typer.Option(help="The rescoring that follows the first pass.")
@@ -91,6 +104,7 @@ def transcribe(
     """
     from latticework import Model, Options
     from latticework._workers import workers_for
+    from latticework.decoder.language_codes import language_code
     from latticework.decoder.languages import locate_language
     from latticework.decoder.phrases import read_phrases
     from latticework.service.jobs.inputs import feature_table, find_audio, read_features
@@ -123,6 +137,9 @@ def transcribe(
         hotwords=[*(hotword or ()), *read_phrases(hotwords)],
         hotword_boost=hotword_boost,
         phrases=read_phrases(phrases),
+        language=language_code(language),
+        task=task,
+        prompt=prompt,
         channels=channels,
         keep_lattices=lattices is not None,
     )
@@ -138,6 +155,9 @@ def transcribe(
         "--decision": options.decision,
         "--hotwords": digest(options.hotwords, options.hotword_boost),
         "--phrases": digest(options.phrases),
+        "--language": options.language,
+        "--task": None if task == "transcribe" else task,
+        "--prompt": digest(prompt) if prompt else None,
         "--channels": options.channels,
     }
     destination = format, out is None, lattices and lattices.absolute().name

@@ -23,7 +23,8 @@ def aligned_subtitles(script: Script, aligned: AlignedText, dialect: Dialect) ->
     """Return SRT or WebVTT for a script, keeping its cues and their markup where it has them."""
     if not script.captions:
         segment = Segment(0, aligned.duration, tuple(_displayed_words(aligned.words)))
-        return subtitles.transcript_subtitles(Transcript((segment,), aligned.duration), dialect)
+        transcript = Transcript((segment,), aligned.duration)
+        return subtitles.transcript_subtitles(transcript, dialect, by_clause=False)
     captions = retime(script.captions, aligned)
     if dialect != script.dialect:
         captions = [subtitles.caption(c.start, c.end, c.text, dialect) for c in captions]

@@ -1,19 +1,24 @@
 """Groups words into readable subtitles: at most two short lines, shown for one to six seconds."""
 
 import html
+import math
+import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
 from latticework._types import Seconds
 from latticework.corpus.captions import Caption, Dialect
 from latticework.decoder.lattice.words import Word
-from latticework.decoder.transcript import Transcript
+from latticework.decoder.transcript import Transcript, text_of
 
-_LINE_CHARACTERS = 42
+_LINE_CHARACTERS = 42  # a Chinese, Japanese or Korean character counts as two
 MIN_SECONDS, _MAX_SECONDS = 1.0, 6.0
 _LONG_PAUSE = 0.7
+# A cut after one of these marks is as good as one at a pause of so many seconds.
+_MARK_SECONDS = dict.fromkeys(".?!…。？！", 0.6) | dict.fromkeys(",;:、，；：", 0.3)
+_TITLES = ("Mr.", "Mrs.", "Ms.", "Dr.", "St.")
 # SRT has tags, but no way to escape them.
 _NO_TAGS = str.maketrans("<>{}\\", "‹›()⧵")
 
@@ -33,10 +38,10 @@ class Cue:
         return self.words[0].start
 
 
-def transcript_subtitles(transcript: Transcript, dialect: Dialect) -> str:
-    """Return a transcript as an SRT or WebVTT file."""
-    texts = ((cue.start, cue.end, _lines(cue.words, cue.channel)) for cue in cues(transcript))
-    return format_captions([caption(*cue, dialect) for cue in texts], dialect)
+def transcript_subtitles(transcript: Transcript, dialect: Dialect, by_clause: bool = True) -> str:
+    """Return a transcript as an SRT or WebVTT file. `by_clause` is as for `cues`."""
+    screens = (screen for cue in cues(transcript, by_clause) for screen in _screens(cue))
+    return format_captions([caption(*screen, dialect) for screen in screens], dialect)
 
 
 def caption(start: Seconds, end: Seconds, text: str, dialect: Dialect) -> Caption:
@@ -56,12 +61,15 @@ def format_captions(captions: Sequence[Caption], dialect: Dialect) -> str:
     return "WEBVTT\n\n" * (dialect == "vtt") + "".join(blocks)
 
 
-def cues(transcript: Transcript) -> list[Cue]:
-    """Group each channel's words into cues, and return them in order of their starts."""
+def cues(transcript: Transcript, by_clause: bool = True) -> list[Cue]:
+    """Group each channel's words into cues, and return them in order of their starts.
+
+    Cues end at pauses and, with `by_clause`, preferably after punctuation.
+    """
     result = []
     for channel in dict.fromkeys(segment.channel for segment in transcript.segments):
         words = [w for s in transcript.segments if s.channel == channel for w in s.words]
-        groups = list(_groups(words, channel))
+        groups = list(_groups(words, channel, by_clause))
         limits = [*(group[0].start for group in groups[1:]), transcript.duration]
         for group, limit in zip(groups, limits, strict=False):
             end = max(group[-1].end, min(group[0].start + MIN_SECONDS, limit))
@@ -69,7 +77,9 @@ def cues(transcript: Transcript) -> list[Cue]:
     return sorted(result, key=lambda cue: cue.start)
 
 
-def _groups(words: Sequence[Word], channel: int | None) -> Iterator[Sequence[Word]]:
+def _groups(
+    words: Sequence[Word], channel: int | None, by_clause: bool
+) -> Iterator[Sequence[Word]]:
     """Split words at long pauses, and then split each group at its best cut until it fits."""
     breaks = [n for n in range(1, len(words)) if words[n].start - words[n - 1].end > _LONG_PAUSE]
     pending = [words[a:b] for a, b in pairwise([0, *breaks, len(words)]) if a < b][::-1]
@@ -78,7 +88,7 @@ def _groups(words: Sequence[Word], channel: int | None) -> Iterator[Sequence[Wor
         if len(group) == 1 or _fits(group, channel):
             yield group
         else:
-            cut = max(range(1, len(group)), key=partial(_cut_score, group))
+            cut = max(range(1, len(group)), key=partial(_cut_score, group, by_clause))
             pending += [group[cut:], group[:cut]]
 
 
@@ -86,24 +96,52 @@ def _fits(words: Sequence[Word], channel: int | None) -> bool:
     return (
         words[-1].end - words[0].start <= _MAX_SECONDS
         and len(words) <= _LINE_CHARACTERS
-        and max(map(len, _lines(words, channel).split("\n"))) <= _LINE_CHARACTERS
+        and max(map(_width, _lines(words, channel))) <= _LINE_CHARACTERS
     )
 
 
-def _cut_score(words: Sequence[Word], cut: int) -> tuple[bool, float]:
+def _cut_score(words: Sequence[Word], by_clause: bool, cut: int) -> tuple[bool, float]:
     """Rank a cut: first by whether both halves last long enough, then by pause and centrality."""
     before, after = words[cut - 1].end - words[0].start, words[-1].end - words[cut].start
     pause = words[cut].start - words[cut - 1].end
+    if by_clause and (last := words[cut - 1].word) not in _TITLES:
+        pause += _MARK_SECONDS.get(last.rstrip("\"'”’»)」")[-1:], 0)
     return min(before, after) >= MIN_SECONDS, pause - abs(cut / len(words) - 0.5)
 
 
-def _lines(words: Sequence[Word], channel: int | None) -> str:
+def _lines(words: Sequence[Word], channel: int | None) -> tuple[str, ...]:
     """Lay out a cue on one line if it fits, or else on the two most even lines."""
-    parts = ([] if channel is None else [f"[{channel + 1}]"]) + [word.word for word in words]
-    if len(parts) == 1 or len(" ".join(parts)) <= _LINE_CHARACTERS:
-        return " ".join(parts)
-    halves = ((" ".join(parts[:n]), " ".join(parts[n:])) for n in range(1, len(parts)))
-    return "\n".join(min(halves, key=lambda lines: max(map(len, lines))))
+    parts = [*([] if channel is None else [replace(words[0], word=f"[{channel + 1}]")]), *words]
+    if len(parts) == 1 or _width(text_of(parts)) <= _LINE_CHARACTERS:
+        return (text_of(parts),)
+    halves = ((text_of(parts[:n]), text_of(parts[n:])) for n in range(1, len(parts)))
+    return min(halves, key=lambda lines: max(map(_width, lines)))
+
+
+def _screens(cue: Cue) -> Iterator[tuple[Seconds, Seconds, str]]:
+    """Yield the start, end and text of a cue, or of its parts if it must be shown in several.
+
+    In a script without spaces a whole clause is one word, which may be too long for a line. Its
+    characters are then shared evenly among lines, and its time among pairs of lines.
+    """
+    text = text_of(cue.words)
+    if _fits(cue.words, cue.channel) or _width(text) == len(text):
+        yield cue.start, cue.end, "\n".join(_lines(cue.words, cue.channel))
+        return
+    label, seconds = "" if cue.channel is None else f"[{cue.channel + 1}] ", cue.end - cue.start
+    room = (_LINE_CHARACTERS - len(label)) // 2
+    count = min(len(text), math.ceil(max(len(text) / (2 * room), seconds / _MAX_SECONDS)))
+    for first, last in pairwise(len(text) * n // count for n in range(count + 1)):
+        middle = (first + last) // 2
+        lines = text[first:middle] + "\n" * (last - first > room) + text[middle:last]
+        start, end = (cue.start + seconds * place / len(text) for place in (first, last))
+        yield start, end, label + lines
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return len(text) + sum(unicodedata.east_asian_width(character) in "WF" for character in text)
 
 
 def _clock(seconds: Seconds, point: str) -> str:

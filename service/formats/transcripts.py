@@ -43,7 +43,8 @@ def _kaldi(key: str, transcript: Transcript) -> str:
 
 def _json(key: str, transcript: Transcript) -> str:
     row = {"id": key, "text": transcript.text, "words": word_objects(transcript)}
-    return json.dumps(row | {"complete": transcript.complete}, ensure_ascii=False) + "\n"
+    more = {"complete": transcript.complete, "language": transcript.language}
+    return json.dumps(row | more, ensure_ascii=False) + "\n"
 
 
 def _ctm(key: str, transcript: Transcript) -> str:

@@ -9,10 +9,15 @@ import traceback
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from latticework.service.http.errors import ApiError, error_response
+from latticework.service.http.errors import ApiError, error_response, server_fault
 from latticework.service.runtime.service import Service
 
-_QUEUED_ROUTES = ("/v1/audio/transcriptions", "/v1/audio/alignments", "/v1/lattices/rescore")
+_QUEUED_ROUTES = (
+    "/v1/audio/transcriptions",
+    "/v1/audio/translations",
+    "/v1/audio/alignments",
+    "/v1/lattices/rescore",
+)
 
 _log = logging.getLogger(__name__)
 
@@ -60,8 +65,7 @@ class AdmissionMiddleware:
         except Exception as error:
             log_fault(error)
             if not status:
-                fault = ApiError(500, "The server failed. Its log has the place.", "internal_error")
-                await error_response(fault)(scope, receive, send_and_note_status)
+                await error_response(server_fault())(scope, receive, send_and_note_status)
         finally:
             self._record(scope, status, time.perf_counter() - began)
 

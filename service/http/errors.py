@@ -44,6 +44,11 @@ class ApiError(HTTPException):
         self.code, self.param = code, param
 
 
+def server_fault() -> ApiError:
+    """Return the error that reports an unexpected exception, without its message."""
+    return ApiError(500, "The server failed. Its log has the place.", "internal_error")
+
+
 def to_http_error(error: Exception) -> HTTPException:
     """Return the HTTP error that reports an exception to the client."""
     match error:

@@ -75,7 +75,7 @@ class DecodingForm(_ModelForm):
 
 
 class TranscriptionForm(DecodingForm):
-    """OpenAI's transcription request, with further fields of ours."""
+    """OpenAI's transcription or translation request, with further fields of ours."""
 
     file: UploadFile = Field(description="The audio.")
     response_format: TranscriptResponseFormat = "json"
@@ -85,9 +85,15 @@ class TranscriptionForm(DecodingForm):
     granularities: Granularities = Field(
         [], alias="timestamp_granularities[]", description="`segment` alone leaves out the words."
     )
-    stream: bool = Field(False, description="Answer with server-sent events, once all is decoded.")
-    language: str | None = Field(None, description="Gives a warning if it is not the model's.")
-    prompt: str | None = Field(None, description="Accepted and not used; see `hotwords`.")
+    stream: bool = Field(
+        False, description="Answer with server-sent events, as the text is decoded."
+    )
+    language: str | None = Field(
+        None, description="The speech's language, such as `de`. Absent, Whisper detects it."
+    )
+    prompt: str | None = Field(
+        None, description="Text whose style and names Whisper follows. Other models ignore it."
+    )
     temperature: float | None = Field(None, description="Accepted and not used.")
     lattice: bool = Field(
         False, description="Return the lattice, as `/v1/lattices/rescore` takes it."

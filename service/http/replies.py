@@ -2,13 +2,14 @@
 
 import math
 import zlib
-from collections.abc import Iterator
-from typing import Any, Literal
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, Self
 
 from fastapi import Response
 from pydantic import BaseModel, Field
 
 from latticework.decoder.lattice.files import LatticeFile
+from latticework.decoder.lattice.words import Word
 from latticework.decoder.transcript import Transcript, text_of
 from latticework.service.formats.subtitles import cues
 from latticework.service.formats.transcripts import word_objects
@@ -77,9 +78,7 @@ class Transcription(BaseModel):
     warnings: list[str] | None = None
 
     @classmethod
-    def of(
-        cls, transcript: Transcript, form: DecodingForm, lattice_id: str | None
-    ) -> "Transcription":
+    def of(cls, transcript: Transcript, form: DecodingForm, lattice_id: str | None) -> Self:
         """Build the reply that a form asks for. It has the lattice unless `lattice_id` is None."""
         reply = cls(text=transcript.text, warnings=list(transcript.warnings) or None)
         if form.nbest:
@@ -96,6 +95,18 @@ class Transcription(BaseModel):
     def response(self) -> Response:
         """Return the reply as JSON, without the fields that are None."""
         return Response(self.model_dump_json(exclude_none=True), media_type="application/json")
+
+
+class Translation(Transcription):
+    """An English translation. Only `text` is always present."""
+
+    task: Literal["translate"] | None = None  # type: ignore[assignment]
+
+
+def continued_text(previous: Word | None, words: Sequence[Word]) -> str:
+    """Return the text that these words add after the `previous` one, with any space before it."""
+    before = [previous] if previous else []
+    return text_of([*before, *words])[len(text_of(before)) :]
 
 
 def text_responses(*media_types: str) -> dict[int | str, dict[str, Any]]:
@@ -117,6 +128,7 @@ def timed_words(transcript: Transcript) -> list[TimedWord]:
 
 def timed_texts(transcript: Transcript) -> Iterator[TimedText]:
     """Yield a transcript's subtitle cues as OpenAI's `segments`."""
+    previous = None
     for number, cue in enumerate(cues(transcript)):
         text = text_of(cue.words)
         logs = [math.log(max(word.confidence, _NO_CONFIDENCE)) for word in cue.words]
@@ -125,8 +137,9 @@ def timed_texts(transcript: Transcript) -> Iterator[TimedText]:
             start=round(cue.words[0].start, 3),
             end=round(cue.words[-1].end, 3),
             # Whisper's clients join segments with nothing between them.
-            text=f" {text}" if number else text,
+            text=continued_text(previous, cue.words),
             avg_logprob=round(sum(logs) / len(logs), 4),
             compression_ratio=round(len(text.encode()) / len(zlib.compress(text.encode())), 3),
             channel=None if cue.channel is None else cue.channel + 1,
         )
+        previous = cue.words[-1]

@@ -3,13 +3,15 @@
 import asyncio
 import threading
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from fastapi import Depends, Request, Response
+from fastapi import Depends, Request
 from starlette.requests import HTTPConnection
 
 from latticework.errors import Cancelled
 from latticework.service.runtime.service import Service
+
+Result = TypeVar("Result")
 
 
 async def _service(connection: HTTPConnection) -> Service:
@@ -21,15 +23,15 @@ TheService = Annotated[Service, Depends(_service)]
 
 
 async def run_in_thread(
-    service: Service, request: Request, work: Callable[[Callable[[], bool]], Response]
-) -> Response:
+    service: Service, request: Request, work: Callable[[Callable[[], bool]], Result]
+) -> Result:
     """Run `work` when a request thread is free, and cancel it if the client disconnects.
 
     `work` receives a function that returns True once it should give up.
     """
     abandoned = threading.Event()
 
-    def tracked_work() -> Response:
+    def tracked_work() -> Result:
         with service.metrics.running.track_inprogress():
             return work(abandoned.is_set)
 

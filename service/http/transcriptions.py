@@ -1,27 +1,28 @@
-"""The routes of OpenAI's transcription protocol."""
+"""The routes of OpenAI's protocol for transcription and translation."""
 
-import json
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, File, Request, Response
 from pydantic import BaseModel
 
-from latticework.decoder.options import Options
+from latticework.decoder.language_codes import fixed_language, language_name
+from latticework.decoder.options import Options, Task
 from latticework.decoder.transcript import Transcript
 from latticework.service.formats.output_format import media_types
 from latticework.service.formats.transcripts import FORMATS
 from latticework.service.http import replies
 from latticework.service.http.errors import ApiError
+from latticework.service.http.events import TranscriptEvents
 from latticework.service.http.forms import TranscriptionForm
 from latticework.service.http.state import TheService, run_in_thread
 from latticework.service.runtime.catalog import DEFAULT_ALIAS
+from latticework.service.runtime.service import Service
 
 router = APIRouter(prefix="/v1")
 
-_LANGUAGE_NAMES = {"en": "english"}
 _MEDIA_TYPES = media_types(FORMATS)
+_TEXT_RESPONSES = replies.text_responses(*_MEDIA_TYPES.values(), "text/event-stream")
 
 
 class ModelCard(BaseModel):
@@ -58,7 +59,7 @@ async def model(name: str, service: TheService) -> ModelCard:
     "/audio/transcriptions",
     summary="Transcribe audio",
     response_model=replies.Transcription,
-    responses=replies.text_responses(*_MEDIA_TYPES.values(), "text/event-stream"),
+    responses=_TEXT_RESPONSES,
 )
 async def transcribe(
     form: Annotated[TranscriptionForm, File()], request: Request, service: TheService
@@ -67,8 +68,26 @@ async def transcribe(
 
     Warnings, such as for telephone audio, are also in the header `Latticework-Warning`.
     """
+    return await _answer("transcribe", form, request, service)
+
+
+@router.post(
+    "/audio/translations",
+    summary="Translate audio into English",
+    response_model=replies.Translation,
+    responses=_TEXT_RESPONSES,
+)
+async def translate(
+    form: Annotated[TranscriptionForm, File()], request: Request, service: TheService
+) -> Response:
+    """Give English text for speech in any language. The model must be a multilingual Whisper."""
+    return await _answer("translate", form, request, service)
+
+
+async def _answer(
+    task: Task, form: TranscriptionForm, request: Request, service: Service
+) -> Response:
     recognizer = service.models.or_default(form.model)
-    language = str(recognizer.model.manifest.provenance.get("language", "unknown"))
     is_json = not form.stream and form.response_format not in _MEDIA_TYPES
     if not is_json and (form.nbest or form.lattice or form.trace):
         message = (
@@ -76,39 +95,45 @@ async def transcribe(
         )
         raise ApiError(400, message, "invalid_value", "response_format")
     options = Options(
-        **form.model_dump(include=set(vars(Options())) - {"preset"}),
+        **form.model_dump(include=set(vars(Options())) - {"preset", "prompt"}),
+        task=task,
+        prompt=form.prompt or "",
         preset=form.preset or service.settings.preset,
         keep_lattices=form.lattice,
         max_seconds=service.settings.max_seconds,
     )
 
-    def work(cancelled: Callable[[], bool]) -> Response:
-        audio = form.file.file
-        transcript = recognizer.transcribe(audio, options, name="file", cancelled=cancelled)
+    def decode(
+        cancelled: Callable[[], bool], on_part: Callable[[Transcript], object] | None
+    ) -> Transcript:
+        transcript = recognizer.transcribe(
+            form.file.file, options, name="file", on_part=on_part, cancelled=cancelled
+        )
         service.metrics.audio.inc(transcript.duration)
-        asked = (form.language or language).lower().replace("_", "-").partition("-")[0]
-        if language != "unknown" and asked not in (language, _LANGUAGE_NAMES.get(language), "auto"):
-            note = f"the model's language is '{language}', not the one that was asked for."
-            transcript = replace(transcript, warnings=(*transcript.warnings, note))
-        response = _response(transcript, form, _LANGUAGE_NAMES.get(language, language))
+        return transcript
+
+    def work(cancelled: Callable[[], bool]) -> Response:
+        transcript = decode(cancelled, None)
+        language = fixed_language(recognizer.model) or transcript.language
+        response = _response(transcript, form, task, language)
         return replies.with_warnings(response, transcript.warnings)
 
+    if form.stream:
+        return TranscriptEvents(service, request, decode)
     return await run_in_thread(service, request, work)
 
 
-def _response(transcript: Transcript, form: TranscriptionForm, language: str) -> Response:
-    if form.stream:
-        events = [
-            {"type": "transcript.text.delta", "delta": transcript.text},
-            {"type": "transcript.text.done", "text": transcript.text},
-        ]
-        body = "".join(f"data: {json.dumps(event)}\n\n" for event in events)
-        return Response(body, media_type="text/event-stream")
+def _response(
+    transcript: Transcript, form: TranscriptionForm, task: Task, language: str | None
+) -> Response:
     if kind := _MEDIA_TYPES.get(form.response_format):
         return Response(FORMATS[form.response_format].write("audio", transcript), media_type=kind)
-    reply = replies.Transcription.of(transcript, form, "audio" if form.lattice else None)
+    shape = replies.Translation if task == "translate" else replies.Transcription
+    reply = shape.of(transcript, form, "audio" if form.lattice else None)
     if form.response_format == "verbose_json":
-        reply.task, reply.language = "transcribe", language
+        # As OpenAI's, it names the language of the text, which for a translation is English.
+        name = language_name("en" if task == "translate" else language or "unknown")
+        reply = reply.model_copy(update={"task": task, "language": name})
         reply.duration = round(transcript.duration, 3)
         reply.segments = list(replies.timed_texts(transcript))
         if form.granularities != ["segment"]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from latticework.errors import ModelError
+from latticework.models import hub
 from latticework.service.runtime.errors import UnknownModelError
 
 Entry = TypeVar("Entry")
@@ -15,7 +16,8 @@ DEFAULT_ALIAS = "whisper-1"
 class Catalog(Generic[Entry]):
     """Loaded models by name, from the values of the flag `--{field}`.
 
-    Each specification is `NAME=PATH`, or a path whose last part is the name.
+    Each specification is `NAME=PATH`, or a path whose last part is the name. A Hugging Face
+    model also answers to its whole name, such as `openai/whisper-base`.
     """
 
     def __init__(
@@ -23,6 +25,7 @@ class Catalog(Generic[Entry]):
     ) -> None:
         self._field = field
         self.entries: dict[str, Entry] = {}
+        self._hub_names: dict[str, str] = {}
         for specification in specifications:
             name, equals, path = specification.partition("=")
             if not (equals and name) or "/" in name:
@@ -31,8 +34,11 @@ class Catalog(Generic[Entry]):
                 message = f"Two of --{field} are called '{name}'. Name them, as in NAME=PATH."
                 raise ModelError(message)
             self.entries[name] = load(path)
+            if hub.is_name(path):
+                self._hub_names[path] = name
 
     def __getitem__(self, name: str) -> Entry:
+        name = self._hub_names.get(name, name)
         if name not in self.entries:
             names = ", ".join(self.entries) or "none"
             message = f"There is no {self._field} '{name[:80]}'. The server has: {names}."

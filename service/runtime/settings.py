@@ -6,7 +6,6 @@ from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from latticework._parallel import usable_cores
-from latticework.decoder.streaming.stream import DEFAULT_PAUSE
 from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
 from latticework.models.parts import DEFAULT_MODEL
 from latticework.models.settings import Preset
@@ -57,7 +56,7 @@ class Settings(BaseSettings):
     idle_seconds: float = Field(60, gt=0)
     shutdown_seconds: int = Field(60, ge=0)
     stream_rate: int | None = Field(None, ge=MIN_RATE, le=MAX_RATE)
-    stream_pause: float = Field(DEFAULT_PAUSE, ge=0.05, le=30)
+    stream_pause: float | None = Field(None, ge=0.05, le=30)
 
     @property
     def threads(self) -> int:

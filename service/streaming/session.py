@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from latticework._types import Seconds
-from latticework.decoder.options import Options, Passes
+from latticework.decoder.options import Options, Passes, Task
+from latticework.decoder.streaming.pacing import DEFAULT_PAUSE
 from latticework.decoder.streaming.stream import Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.models.settings import Preset
@@ -31,6 +32,9 @@ class StreamConfig:
     hotword_boost: float = 0
     phrases: Sequence[str] = ()
     nbest: int = 0
+    language: str | None = None
+    task: Task = "transcribe"
+    prompt: str | None = None
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,10 @@ class StreamingSession:
             hotword_boost=config.hotword_boost,
             phrases=config.phrases,
             nbest=config.nbest,
+            language=config.language,
+            task=config.task,
+            prompt=config.prompt or "",
             cancelled=self._cancelled,
         )
-        pause = settings.stream_pause if config.pause is None else config.pause
+        pause = (settings.stream_pause or DEFAULT_PAUSE) if config.pause is None else config.pause
         return recognizer.stream(self._rate, options, pause=pause)

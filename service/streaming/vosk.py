@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from latticework.decoder.lattice.words import Word
-from latticework.decoder.options import MAX_BOOST, Passes
+from latticework.decoder.options import MAX_BOOST, Passes, Task
 from latticework.decoder.phrases import written_words
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.container import demuxer_for
@@ -39,6 +39,9 @@ class _Config(BaseModel):
     preset: Preset | None = None
     passes: Passes = "all"
     pause: float | None = None
+    language: str | None = None
+    task: Task = "transcribe"
+    prompt: str | None = None
 
 
 class _Message(BaseModel):

@@ -5,6 +5,9 @@ const MAX_ROWS = 9;
 const MIN_POSTERIOR = 0.001;
 const LETTER_PIXELS = 7;
 
+// Chinese, Japanese and Korean characters are twice as wide as others.
+const letters = (word) => word.length + (word.match(/[\u2e80-\ud7a3\uff01-\uff60]/g)?.length ?? 0);
+
 function shape(tag, attributes, ...children) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -57,7 +60,7 @@ export function drawLattice(lattice, bestWords, play) {
     if (row >= MAX_ROWS) continue;
     const width = x(box.end) - x(box.start);
     const top = ROW * (row + 1);
-    const squeezed = box.word.length * LETTER_PIXELS > width ? { textLength: Math.max(width - 3, 1), lengthAdjust: "spacingAndGlyphs" } : {};
+    const squeezed = letters(box.word) * LETTER_PIXELS > width ? { textLength: Math.max(width - 3, 1), lengthAdjust: "spacingAndGlyphs" } : {};
     const node = shape(
       "g",
       { class: box.best ? "best" : "" },

@@ -1,7 +1,7 @@
 // Sends audio to the service and shows the reply.
 import { showAlignment } from "./alignment.js";
 import { drawLattice } from "./lattice.js";
-import { clock, timedButton } from "./parts.js";
+import { clock, spaceAfter, timedButton } from "./parts.js";
 import { showPasses } from "./passes.js";
 
 // Lattices of longer audio would make a reply of hundreds of megabytes.
@@ -66,8 +66,9 @@ async function transcribe(signal) {
   form.set("response_format", "verbose_json");
   form.set("trace", true);
   form.set("lattice", !(Number.isFinite(player.duration) && player.duration > MAX_LATTICE_SECONDS));
-  for (const name of ["model", "hotwords"]) form.set(name, element(name).value);
-  reply = await (await call("v1/audio/transcriptions", { method: "POST", body: form, signal })).json();
+  for (const name of ["model", "language", "hotwords"]) form.set(name, element(name).value);
+  const route = element("translate").checked ? "translations" : "transcriptions";
+  reply = await (await call(`v1/audio/${route}`, { method: "POST", body: form, signal })).json();
   show();
 }
 
@@ -145,11 +146,13 @@ function take(files) {
 function show() {
   const notes = notesOf(reply);
   if (!reply.words.length) return say(`No speech was found.${notes}`);
-  say(`${reply.words.length} words in ${clock(reply.duration)}.${notes}`);
+  const language = reply.language === "unknown" ? "" : ` Language: ${reply.language}.`;
+  say(`${reply.words.length} words in ${clock(reply.duration)}.${language}${notes}`);
   element("words").replaceChildren(
     ...reply.trace.map((segment, index) => {
       const paragraph = document.createElement("p");
-      paragraph.append(...wordsOf(segment).flatMap((word) => [wordButton(word, index), " "]));
+      paragraph.dir = "auto";
+      paragraph.append(...wordsOf(segment).flatMap((word) => [wordButton(word, index), spaceAfter(word.word)]));
       return paragraph;
     }),
   );

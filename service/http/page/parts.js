@@ -1,6 +1,9 @@
 // Pieces that the views share. Words only ever enter the page as text.
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${(seconds % 60).toFixed(1).padStart(4, "0")}`;
 
+// No space follows Chinese or Japanese punctuation.
+export const spaceAfter = (word) => (/[。、，！？；：]$/.test(word) ? "" : " ");
+
 export function tagged(tag, text) {
   const node = document.createElement(tag);
   node.textContent = text;

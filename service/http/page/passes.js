@@ -1,5 +1,5 @@
 // Shows each pass's text, marked against the pass before it.
-import { tagged } from "./parts.js";
+import { spaceAfter, tagged } from "./parts.js";
 
 const TITLES = {
   first: "First pass",
@@ -18,7 +18,7 @@ function differences(before, after) {
     for (let j = after.length - 1; j >= 0; j--)
       common[i][j] = before[i] === after[j] ? common[i + 1][j + 1] + 1 : Math.max(common[i + 1][j], common[i][j + 1]);
   const nodes = [];
-  for (let i = 0, j = 0; i < before.length || j < after.length; nodes.push(" ")) {
+  for (let i = 0, j = 0; i < before.length || j < after.length; nodes.push(spaceAfter(nodes.at(-1).textContent ?? nodes.at(-1)))) {
     if (before[i] === after[j]) nodes.push(after[j++]), i++;
     else if (j === after.length || (i < before.length && common[i + 1][j] >= common[i][j + 1]))
       nodes.push(tagged("del", before[i++]));
@@ -32,6 +32,7 @@ export function showPasses(list, passes) {
   list.replaceChildren();
   for (const [name, text] of Object.entries(passes)) {
     const row = document.createElement("dd");
+    row.dir = "auto";
     if (text === previous) row.append(tagged("i", "no change"));
     else row.append(...differences(split(previous ?? text), split(text)));
     list.append(tagged("dt", TITLES[name] ?? name), row);
