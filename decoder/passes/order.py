@@ -47,6 +47,8 @@ def run_passes(lattices: Sequence[Lattice], context: PassContext) -> list[Stages
                 if isinstance(result, InputError):
                     errors[row] = result
                     del stages[row]
+                elif step.name:
+                    stages[row].append((step.name, result))
                 else:
-                    stages[row].append((step.name or stages[row].pop()[0], result))
+                    stages[row][-1] = stages[row][-1][0], result
     return [stages.get(row) or errors[row] for row in range(len(lattices))]

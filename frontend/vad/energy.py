@@ -21,7 +21,7 @@ _MAX_EXAMINED_FRAMES, _BATCH_FRAMES = 200, 20
 
 
 class EnergyVad(Vad):
-    """Needs no model. Its thresholds follow each window's own peak and noise floor."""
+    """Needs no model. Its thresholds follow the peak and noise floor of the audio it is given."""
 
     def scores(self, samples: Floats) -> Floats:
         """Return each frame's level in dB."""

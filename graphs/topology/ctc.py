@@ -21,10 +21,10 @@ class CtcTopology(Topology):
     """T∘L∘G over letters or word pieces, which stand where phones do."""
 
     files = (parts.TOKENS,)
-    recipe = 6
-    stages = 3
+    recipe = 6  # the version of its graphs, in the cache
+    stages = 3  # G, LG and TLG
     open_vocabulary = True
-    defers_search_lm = True  # which saves a tenth of a short search's time
+    defers_search_lm = True  # leaving LM costs to the rescoring pass saves a tenth of the time
 
     @property
     def tokens(self) -> Tokens:
@@ -59,7 +59,7 @@ class CtcTopology(Topology):
         return compile_ctc(self.tokens, lexicon, words, grammar, self.settings, report)
 
     def state_chains(self, tagged: Ints, lengths: Ints, left: Ints, right: Ints) -> StateChains:
-        """Put a gap around each token. It is optional, except between two equal tokens."""
+        """Put a blank around each token. It is optional, except between two equal tokens."""
         tokens, offsets = tagged // POSITIONS, offsets_of(2 * lengths + 1)
         places = 2 * np.arange(len(tokens)) + row_of(lengths) + 1
         pdfs, optional = np.full(offsets[-1], GAP), np.ones(offsets[-1], np.uint8)

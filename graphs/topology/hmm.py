@@ -21,7 +21,7 @@ class HmmTopology(Topology):
     """H∘C from a decision tree. Each phone is a chain of states with self-loops."""
 
     files: ClassVar[tuple[str, ...]] = (parts.HMMS,)
-    recipe: ClassVar[int | str] = 5
+    recipe: ClassVar[int | str] = 5  # the version of its graphs, in the cache
     stages = 6
 
     @property

@@ -19,8 +19,9 @@ _EARLY_FRAMES = (100, 300)
 class OnlineSpeaker:
     """Turns a stream's samples into adapted features, one utterance after another.
 
-    The first seconds of a stream are poorly normalised. A backend that is cheap to repeat gets
-    them again after one and three seconds; any other waits for the first second.
+    The first seconds of a stream are poorly normalised. If scoring is cheap, as with a GMM, the
+    search restarts with better features after one and three seconds. Any other backend gets no
+    features until one second has come, and then scores each frame once.
     """
 
     def __init__(
@@ -41,44 +42,44 @@ class OnlineSpeaker:
         self._features = OnlineFeatures(self._frontend, self._earlier)
 
     def accept(self, samples: Floats) -> tuple[Floats, bool]:
-        """Return the features that are ready, and whether they start from the beginning again."""
+        """Return the features that are ready, and whether the search must restart with them."""
         before = self._features.frames
         self._features.add(samples)
-        frames, again = self._features.frames, False
+        frames, restart = self._features.frames, False
         early = self._unsettled and any(before < mark <= frames for mark in _EARLY_FRAMES)
         if early or before // _ADAPT_FRAMES < frames // _ADAPT_FRAMES:
-            again = self._adapt(early)[1]
+            restart = self._adapt(early)[1]
         features = self._take(last=False)
         if self._unsettled and frames < _EARLY_FRAMES[0] and not self.backend.cheap_to_repeat:
             self._features.rewind()
             return features[:0], False
-        return features, again
+        return features, restart
 
     def finish(self) -> tuple[Floats, bool, SpeakerFeatures]:
-        """Return what `accept` does for the last frames, and then the utterance's features."""
-        whole, again = self._adapt(self._unsettled and self._features.frames < _EARLY_FRAMES[-1])
+        """Return the last features, whether to restart with them, and all those for rescoring."""
+        whole, restart = self._adapt(self._unsettled and self._features.frames < _EARLY_FRAMES[-1])
         features = SpeakerFeatures(self.backend, [whole], [self._transformed(whole)], self._history)
-        return self._take(last=True), again, features
+        return self._take(last=True), restart, features
 
     def remember(self) -> None:
         """Let the finished utterance help with the next ones."""
         self._earlier = self._features.static[-HISTORY_FRAMES:]
 
-    def _adapt(self, again: bool) -> tuple[Floats, bool]:
+    def _adapt(self, early: bool) -> tuple[Floats, bool]:
         """Choose the recording condition, and re-estimate the CMLLR (fMLLR) transform.
 
         Both use this utterance and up to 15 s of earlier speech. Return the utterance's unadapted
-        features [frames, dim], and whether its decoding must start again.
+        features [frames, dim], and whether the search must restart, as it may `early` in a stream.
         """
         static = self._features.static
-        backend, again = self._choose([static]), again and self.backend.cheap_to_repeat
+        backend, restart = self._choose([static]), early and self.backend.cheap_to_repeat
         if backend is not self.backend:
-            self.backend, self._history, again = backend, [], True
-        if again:
+            self.backend, self._history, restart = backend, [], True
+        if restart:
             self._features.rewind()
         [unadapted] = backend.frontend.of_speaker([static], backend.projection)
         self._transform = backend.adapter.transform(unadapted) if backend.adapter else None
-        return unadapted[len(self._earlier) :], again
+        return unadapted[len(self._earlier) :], restart
 
     def _take(self, last: bool) -> Floats:
         backend = self.backend

@@ -83,7 +83,8 @@ def tasks(
 ) -> Iterator[Task[Utterance | Matrix] | InputError]:
     """Yield a task for each utterance, and then for each feature matrix.
 
-    `destination` is whatever decides where and how results are written; it is part of each key.
+    A task's key is a digest of its input and of `destination`, the output format and folders. A
+    resumed job skips the keys that it has finished.
     With `absolute`, paths are made absolute, for workers that run in other folders.
     """
     groups = speaker_groups(utterances, speakers)

@@ -22,6 +22,7 @@ from support.outside import GOLDEN, SAMPLE, SPOKEN, run
 from support.server import serving
 
 WORDS = ("kaso", "si", "così")
+PASSES = ("first", "language", "acoustic", "repeats", "neural")  # a later release may trace more
 
 
 def _parameters(function):
@@ -97,7 +98,7 @@ def _segments(segments):
         {
             "span": [segment.start, segment.end],
             "words": [[w.word, w.start, w.end, w.confidence] for w in segment.words],
-            "trace": [list(stage) for stage in segment.trace],
+            "trace": [list(stage) for stage in segment.trace if stage[0] in PASSES],
             "cost": segment.lattice.best_path().cost,
         }
         for segment in segments
