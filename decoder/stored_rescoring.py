@@ -1,6 +1,6 @@
 """Rescores lattices that were stored, where the audio and the model come from elsewhere."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -29,6 +29,16 @@ _TOO_LONG = "A lattice spans over 2²⁴ samples (17 minutes at 16 kHz). Split i
 _STRANGE = "the language model lacks most of the lattice's words. Check its language, and --words."
 _NO_LANGUAGE = "it has no language costs, so the acoustics alone choose. Give --lm or --model."
 _LONGER = "the audio is over twice as long as the lattice. Check --audio and --frame-shift."
+
+
+def _token_realigner(model: Model) -> Realigner:
+    from latticework.decoder.attention.realigner import TokenRealigner
+
+    return TokenRealigner(model)
+
+
+_REALIGNERS: dict[str, Callable[[Model], Realigner]] = {"tokens": _token_realigner}
+"""By first pass. Any other one scores frames, which `Realigner` searches."""
 
 
 @dataclass
@@ -79,14 +89,15 @@ class StoredRescorer:
         self.decision = model.decision if model else Decision()
         context = PassContext(model=model, language_beam=beam, old_share=old_share)
         if model is not None:
-            backend, realigner = model.backend, Realigner(model)
+            backend = model.backend
+            realigner = _REALIGNERS.get(backend.first_pass, Realigner)(model)
             # The lattices may be another model's, so even the search's Gaussians add something.
             scorer = backend.pair_scorer if backend.rescoring_model is None else None
             context = replace(context, rescoring_model=scorer, realigner=realigner)
             if model.search_language_part:
                 ngrams = model.quick_rescoring_lm or model.quick_search_language
                 context = replace(context, language=ngrams)
-        self._context = context.with_language(language)
+        self._context, self._has_new_language = context.with_language(language), bool(language)
 
     def __call__(
         self, file: LatticeFile, audio: Audio | None, options: Options, name: str | None = None
@@ -109,7 +120,8 @@ class StoredRescorer:
             worded = (x for x in file.lattices if x.arcs.word.any() and not x.merged)
             bare = not (self._context.neural or all(x.arcs.language.any() for x in worded))
             return [*file.warnings, *[_NO_LANGUAGE] * bare]
-        words = list({w for x in file.lattices for w in {*x.words[1:]} - {*x.new_words}})
+        closed = (x for x in file.lattices if not x.written)  # any word may be OOV in the others
+        words = list({w for x in closed for w in {*x.words[1:]} - {*x.new_words}})
         strange = 2 * len(oov_words(language, words)) > len(words)
         return [*file.warnings, *[_STRANGE] * strange]
 
@@ -133,6 +145,9 @@ class StoredRescorer:
         model = context.model
         with stored.guarded():
             lattices = [self._separated(lattice) for lattice in stored.lattices]
+            if self._are_final(lattices):
+                stored.stages += ([("first", lattice)] for lattice in lattices)
+                return
             if not (stored.audio and model and lattices and context.wants("acoustic")):
                 for result in run_passes(lattices, context):
                     stored.add(result)
@@ -146,13 +161,25 @@ class StoredRescorer:
                     for lattice, span, audio in zip(track, spans, _cut(blocks, spans), strict=True):
                         span = replace(span, samples=len(audio))
                         if foreign := lattice.hmms != model.pdf_checksum:
-                            lattice = replace(lattice, span=span)
+                            assert context.realigner is not None
+                            lattice = context.realigner.prepare(replace(lattice, span=span))
                         static = model.backend.frontend.static_features(audio)
                         yield PendingSegment((stored, lattice), id(stored), span, static)
                     if foreign:
                         next(blocks, None)
                         if recording.seconds_read * span.rate > 2 * (span.start + span.samples):
                             stored.warnings.append(_LONGER)
+
+    def _are_final(self, lattices: Sequence[Lattice]) -> bool:
+        """Return whether the model made them with a grammar, whose costs no pass can replace."""
+        model = self._context.model
+        if model is None or self._has_new_language:
+            return False
+        # A search that found no sentence leaves a lattice without a checksum.
+        return all(
+            x.merged and x.written and (x.hmms == model.pdf_checksum or not x.arcs.word.any())
+            for x in lattices
+        )
 
     def _separated(self, lattice: Lattice) -> Lattice:
         """Take the old LM's costs out of the graph costs, or drop those, as the caller chose."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework._atomic import write_bytes, write_text
+from latticework.errors import ModelError
 from latticework.graphs.compiled import load_graph
 from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.fst.files import STANDARD, FstFile, rows_of
@@ -19,6 +20,8 @@ from latticework.models.model import Model
 from latticework.models.symbols import symbols_text
 
 _INPUT_TABLES = {"G": "words", "L": "phones", "LG": "phones", "HCLG": "states"}
+_PARTS = {"tokens": ("G",)}  # by first pass
+_NO_GRAPH = "{}: has no graph. Give it one with 'latticework graph build'."
 _POSITION_TAGS = "BIES"  # as in Kaldi: a word's beginning, inside and end, and a single phone
 
 
@@ -32,8 +35,17 @@ class NamedFst:
     """The name of each label. The first is empty."""
 
 
+def fst_names(model: Model) -> tuple[str, ...]:
+    """Return the FSTs that a model's search is made of. An attention decoder's needs only G."""
+    return _PARTS.get(model.backend.first_pass, ("HCLG", "LG", "L", "G"))
+
+
 def named_fst(model: Model, part: str) -> NamedFst:
     """Return one of a model's FSTs with its symbols. `part` is G, L, LG or HCLG."""
+    if part not in fst_names(model):
+        raise ModelError(f"{model.folder}: spells words itself, so it has no {part}. Ask for G.")
+    if not (model.search_language_part or "HCLG" in fst_names(model)):
+        raise ModelError(_NO_GRAPH.format(model.folder))
     if part == "HCLG":
         graph = load_graph(model)
         return NamedFst(graph.to_machine(), _state_names(graph), list(graph.words))
@@ -60,7 +72,7 @@ def export_graphs(model: Model, out: Path) -> list[str]:
     Each is sorted for composition: L by its output labels, and the others by their input labels.
     """
     written = []
-    for part in ["HCLG", "LG", "L", "G"] if model.search_language_part else ["HCLG"]:
+    for part in fst_names(model)[: None if model.search_language_part else 1]:
         named = named_fst(model, part)
         rows = rows_of(named.fst)
         rows = rows.take(np.argsort(rows.olabel if part == "L" else rows.ilabel, kind="stable"))

@@ -4,15 +4,18 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, cycle
 from pathlib import Path
 from typing import Any, TypeGuard, cast
 
+import numpy as np
+
 from latticework._progress import progress
-from latticework._text import first_few
+from latticework._text import first_few, split_ideographs
 from latticework._types import PathLike
 from latticework.corpus.prose import read_prose, respell_for_lexicon
-from latticework.decoder.phrases import Pronouncer, read_phrases
-from latticework.errors import InputError
+from latticework.decoder.phrases import Pronouncer, read_phrases, without_pronunciations
+from latticework.errors import InputError, ModelError
 from latticework.graphs import assembly
 from latticework.graphs.grammar.fst_files import grammar_of_fst, is_fst_file, read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
@@ -29,6 +32,7 @@ from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.mixing import mix_ngrams
 from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.lm.ngram.sentences import END, Sentences
 from latticework.models.model import Model, seal
 from latticework.models.settings import GraphSettings
 
@@ -65,10 +69,10 @@ def build_graph(
         raise InputError("A grammar, a list of phrases, and --lm or --text exclude each other.")
     if not 0 < text_share <= 1:
         raise InputError(f"The text's share is {text_share}. Give one above 0, and up to 1.")
-    phones = topology_of(source).phones
-    custom = None if lexicon is None else Lexicon.read(lexicon, phones, skip_unknown_phones)
+    words_class = _WORDS.get(source.backend.first_pass, _Words)
+    custom = words_class.read_lexicon(source, lexicon, skip_unknown_phones) if lexicon else None
     lists = {f"${name.removeprefix('$')}": value for name, value in (classes or {}).items()}
-    words = _Words(source, custom or source.lexicon, list(lists))
+    words = words_class(source, custom or source.lexicon, list(lists))
     slots = {slot: words.of_phrases(value, inside=True) for slot, value in lists.items()}
 
     language: NgramModel | Grammar | None = None
@@ -79,7 +83,7 @@ def build_graph(
     elif source.whole_sentences_only and lm is None and text is None:
         language = source.search_language
     elif custom or lm or text or slots or bigrams is not None:
-        language = _ngrams(source, words, lm, text, text_share)
+        language = _ngrams(source, words, lm, text, text_share, slots)
         if custom:
             assembly.warn_of_unused(custom, language)
     if language is not None and slots:
@@ -92,10 +96,10 @@ def build_graph(
             if not (language and part in parts.LANGUAGE_PARTS):
                 source.copy(part, staged)
         if isinstance(language, Grammar):
-            words.lexicon().save(staged / parts.LEXICON)
+            words.stored_lexicon().save(staged / parts.LEXICON)
             language.save(staged / parts.GRAMMAR)
         elif language is not None:
-            assembly.write_language_parts(staged, words.lexicon(), language, bigrams)
+            assembly.write_language_parts(staged, words.stored_lexicon(), language, bigrams)
         changes = {"lexicon": lexicon, "lm": lm, "text": text, "grammar": grammar or phrases}
         names = {key: Path(path).name for key, path in changes.items() if _is_path(path)}
         manifest = replace(source.manifest, provenance=source.manifest.provenance | names)
@@ -112,6 +116,23 @@ class _Words:
         self.base, self.slots = lexicon, slots
         self._pronouncer, self._added = Pronouncer(model, lexicon), dict[str, Any]()
 
+    @staticmethod
+    def read_lexicon(model: Model, path: PathLike, skip_unknown_phones: bool) -> Lexicon:
+        """Read the lexicon that replaces the model's."""
+        return Lexicon.read(path, topology_of(model).phones, skip_unknown_phones)
+
+    def has_general_lm(self, model: Model) -> bool:
+        """Return whether the model has n-grams for a text to join. Some CTC models have no words."""
+        return bool(self.base.entries)
+
+    def read_text(self, path: Path, slots: dict[str, Sequence[Phrase]]) -> Sentences:
+        """Read prose in the lexicon's spellings. Any slot that this fills leaves `slots`."""
+        return respell_for_lexicon(read_prose([path]), self.base, self.slots)
+
+    def stored_lexicon(self) -> Lexicon:
+        """Return the lexicon for the new model's folder."""
+        return self.lexicon()
+
     def lexicon(self) -> Lexicon:
         """Return the lexicon with the added words."""
         return replace(self.base, entries={**self.base.entries, **self._added})
@@ -119,6 +140,7 @@ class _Words:
     def of_phrases(self, source: PhraseList, inside: bool = False) -> Sequence[Phrase]:
         """Parse a list, and add its new words. A list `inside` a slot may not name slots."""
         lines = read_phrases(Path(source)) if _is_path(source) else cast(Sequence[str], source)
+        lines = [self._phrase(line) for line in lines]
         parsed = self._pronouncer.parse(lines, _MAX_LIST_WORDS, () if inside else self.slots)
         for word, sounds in parsed.lexicon.entries.items():
             [name] = self.base.spelled([word])
@@ -138,9 +160,7 @@ class _Words:
                 advance()
         self._added |= (added := {word: prons for word, prons in sounds.items() if prons})
         if added:
-            _log.info(
-                "%d new words are pronounced from their letters: %s", len(added), first_few(added)
-            )
+            self._report(list(added))
         return [word for word in new if word not in added]
 
     def require(self, words: Sequence[str]) -> None:
@@ -154,17 +174,82 @@ class _Words:
             )
 
 
+    def _phrase(self, line: str) -> str:
+        return line
+
+    def _report(self, added: list[str]) -> None:
+        _log.info(
+            "%d new words are pronounced from their letters: %s", len(added), first_few(added)
+        )
+
+
+class _SpelledWords(_Words):
+    """The words of an attention decoder, which spells them itself and has no pronunciations."""
+
+    @staticmethod
+    def read_lexicon(model: Model, path: PathLike, skip_unknown_phones: bool) -> Lexicon:
+        raise ModelError(
+            f"{model.folder}: spells words itself, and takes no lexicon. Give them in --text."
+        )
+
+    def has_general_lm(self, model: Model) -> bool:
+        return bool(model.search_language_part) and not model.whole_sentences_only
+
+    def read_text(self, path: Path, slots: dict[str, Sequence[Phrase]]) -> Sentences:
+        """Fill the slots in the text itself, since a grammar would confine the decoder to it.
+
+        Each Chinese or Japanese character is a word, as it is in the search.
+        """
+        text = super().read_text(path, slots)
+        for slot in slots.keys() & text.vocabulary:
+            text = _fill_text(text, slot, slots.pop(slot))
+        return text.respelled(lambda word: list(filter(_has_letter, split_ideographs(word))))
+
+    def stored_lexicon(self) -> Lexicon:
+        return self.base
+
+    def _phrase(self, line: str) -> str:
+        return without_pronunciations(line)
+
+    def _report(self, added: list[str]) -> None:
+        """Say nothing, since every word is new."""
+
+
+_WORDS: dict[str, type[_Words]] = {"tokens": _SpelledWords}
+"""By first pass. Any other one has a lexicon."""
+
+
+def _has_letter(word: str) -> bool:
+    return any(map(str.isalnum, word))
+
+
+def _fill_text(text: Sentences, slot: str, phrases: Sequence[Phrase]) -> Sentences:
+    """Put the phrases in a slot in turn, repeating its sentences until each phrase has stood there."""
+    words = np.array(text.vocabulary, object)[text.tokens]
+    sentences = [part.tolist() for part in np.split(words, 1 + np.flatnonzero(text.tokens == END))]
+    carriers, turns = [sentence for sentence in sentences if slot in sentence], cycle(phrases)
+    sentences += carriers * ((len(phrases) - 1) // len(carriers))
+    filled = (chain(*(next(turns) if w == slot else [w] for w in line)) for line in sentences)
+    return Sentences.of(["\n".join(map(" ".join, filled))])
+
+
 def _ngrams(
-    source: Model, words: _Words, lm: PathLike | None, text: PathLike | None, share: float
+    source: Model,
+    words: _Words,
+    lm: PathLike | None,
+    text: PathLike | None,
+    share: float,
+    slots: dict[str, Sequence[Phrase]],
 ) -> NgramModel:
     """Return the general n-gram model, mixed with one of the user's text if there is any."""
     models, shares = [], []
     if text is not None:
-        sentences = respell_for_lexicon(read_prose([Path(text)]), words.base, words.slots)
+        sentences = words.read_text(Path(text), slots)
         words.add(sentences.vocabulary)
         models, shares = [train_ngrams(sentences)], [share]
-    # A CTC model for another language than English has no words of its own.
-    if text is None or (share < 1 and (lm or words.base.entries)):
+    elif lm is None and not source.search_language_part:
+        raise InputError(f"{source.folder}: has no language model. Give --text, --lm or --phrases.")
+    if text is None or (share < 1 and (lm or words.has_general_lm(source))):
         general = (source.rescoring_lm or source.search_lm) if lm is None else read_ngrams(lm)
         if topology_of(source).open_vocabulary:
             words.add(general.vocabulary)

@@ -1,55 +1,52 @@
-"""Lightly supervised alignment in two passes (Bell and Renals 2015), the first with a biased LM."""
+"""Aligns a text with its recording, by the method that suits the model's first pass."""
 
 import os
-import tempfile
-from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from typing import Protocol
 
-import numpy as np
-
-from latticework._progress import progress
-from latticework._types import Floats, PathLike, Seconds
+from latticework._types import PathLike, Seconds
 from latticework.corpus.script import Script
-from latticework.decoder.alignment.anchors import Anchors
-from latticework.decoder.alignment.biased_decoding import (
-    COMMON_WORDS,
-    BiasedDecoder,
-    FirstPassResult,
-    ScoredSegment,
-)
-from latticework.decoder.alignment.edges import frame_powers
-from latticework.decoder.alignment.mismatch import count_words_in_runs, min_aligned_words
-from latticework.decoder.alignment.numbers import has_numbers
-from latticework.decoder.alignment.result import AlignedText, AlignedWord, Gap
-from latticework.decoder.alignment.segment_alignment import SegmentAligner
-from latticework.decoder.alignment.tokenized_script import TokenizedScript
-from latticework.decoder.alignment.verbalizer import Verbalizer
+from latticework.decoder.alignment.graph_alignment import GraphAlignment
+from latticework.decoder.alignment.matching import Matching
+from latticework.decoder.alignment.mismatch import min_aligned_words
+from latticework.decoder.alignment.result import AlignedText, AlignedWord
+from latticework.decoder.attention.text_alignment import TokenAlignment
 from latticework.decoder.options import Options
-from latticework.decoder.phrases import Pronouncer
-from latticework.decoder.speaker import pending_segments, rate_warnings, speaker_windows
+from latticework.decoder.speaker import rate_warnings
 from latticework.errors import AudioError, MismatchError
 from latticework.frontend.audio.reading import Audio, Recording, open_audio
 from latticework.models.model import Model
 from latticework.models.parts import DEFAULT_MODEL
 
-_GAP_PAUSE = 2.0  # a shorter one does not divide a gap
+_UNSPOKEN = AlignedWord("")
+
+
+class _Method(Protocol):
+    """One way to align texts, for one model and language."""
+
+    def match(self, recording: Recording, script: Script, options: Options) -> Matching: ...
+    def reading(self, written: str) -> tuple[str, ...]: ...
+    def phones(self, word: str) -> tuple[str, ...]: ...
+
+
+_METHODS: dict[str, Callable[[Model, str | None], _Method]] = {"tokens": TokenAlignment}
+"""By first pass. Any other one scores frames, which `GraphAlignment` searches."""
 
 
 class TextAligner:
     """Finds the times of a text's words in a recording, even if the two differ in places.
 
-    Threads can share it. Numbers are read in the `language`, which by default is the model's.
+    Threads can share it. Numbers are read in the `language`, which by default is the model's, or
+    the one that Whisper detects.
     """
 
     def __init__(
         self, model: PathLike | Model = DEFAULT_MODEL, *, language: str | None = None
     ) -> None:
         self.model = model = Model.of(model)
-        self._pronouncer, self._language = Pronouncer(model), language
-        if language:
-            _ = self._verbalizer
+        self._language = language or None
+        self._method = _METHODS.get(model.backend.first_pass, GraphAlignment)(model, self._language)
 
     def align(
         self,
@@ -66,115 +63,26 @@ class TextAligner:
         """
         self.model.check_takes_audio()
         (script := Script.of(text)).check_has_words()
-        options = Options(cancelled=cancelled)
-        # The second pass reads the features back, so memory does not grow with the recording.
-        with open_audio(audio, name, max_seconds) as recording, tempfile.TemporaryFile() as spool:
-            verbalizer, pronouncer = self._verbalizer, self._pronouncer
-            tokenized = TokenizedScript.of(script, verbalizer, pronouncer, options.check_cancelled)
-            decoder, results = BiasedDecoder(self.model, tokenized, self._common, pronouncer), []
-            with progress("Listening", None) as advance:
-                for segment, encoded in self._segments(recording, options):
-                    results.append(decoder.decode(segment, encoded))
-                    np.save(spool, encoded)
-                    advance()
-            del decoder
-            spool.seek(0)
-            placed, gaps = self._place_words(tokenized, results, lambda: np.load(spool), options)
-        if not (recognised := sum(len(result.words) for result in results)):
+        options = Options(language=self._language, cancelled=cancelled)
+        with open_audio(audio, name, max_seconds) as recording:
+            matching = self._method.match(recording, script, options)
+        if not matching.possible:
             raise AudioError(f"{recording.name}: no speech was found in it. Check the file.")
-        possible = min(recognised, int(tokenized.pronounced.sum()))
-        matched = count_words_in_runs(placed, gaps, tokenized.pronounced, possible)
-        if matched < min_aligned_words(possible):
+        if matching.matched < min_aligned_words(matching.possible):
             raise MismatchError(
                 f"{script.name}: seems to belong to another recording than {recording.name}: "
-                f"only {matched} of its {len(tokenized.written)} words were found there. Check "
+                f"only {matching.matched} of its {matching.total} words were found there. Check "
                 "that the two go together, and that the model is for their language."
             )
-        timed = {int(tokenized.written[place]): word for place, word in placed.items()}
+        timed = matching.words
         words = (replace(timed.get(n, _UNSPOKEN), word=word) for n, word in enumerate(script.words))
         warnings = rate_warnings(recording.rate, self.model.backend.sample_rate)
-        gaps = _merge_gaps(gaps, [word.start or 0 for word in placed.values()])
-        return AlignedText(tuple(words), tuple(gaps), recording.seconds_read, warnings)
+        return AlignedText(tuple(words), tuple(matching.gaps), recording.seconds_read, warnings)
 
     def _reading(self, written: str) -> tuple[str, ...]:
         """Return a written word's likeliest spoken form, for the selection of training data."""
-        return next(iter(self._verbalizer(written)), ())
+        return self._method.reading(written)
 
     def _phones(self, word: str) -> tuple[str, ...]:
         """Return a word's first pronunciation, for the selection of training data."""
-        return self._pronouncer.lexicon_of([word]).entries[word][0]
-
-    def _segments(
-        self, recording: Recording, options: Options
-    ) -> Iterator[tuple[ScoredSegment, Floats]]:
-        """Yield each segment of speech, with what its backend needs to score it twice."""
-        backend = self.model.backend
-        # A frame stands for the middle of its window, about one feature frame after its start.
-        lag = backend.frontend.frame_shift
-        for window in speaker_windows(pending_segments(None, recording, backend, options, True)):
-            statics = [pending.static for pending in window]
-            features = backend.for_speech(statics).prepare(statics)
-            for pending, adapted in zip(window, features.adapted, strict=True):
-                options.check_cancelled()
-                if len(encoded := features.backend.encode(adapted)) and pending.samples is not None:
-                    span = replace(pending.span, start=pending.span.start + lag)
-                    powers = frame_powers(pending.samples[lag:], span.frame_shift)
-                    yield ScoredSegment(span, features.backend, powers), encoded
-
-    def _place_words(
-        self,
-        script: TokenizedScript,
-        results: Sequence[FirstPassResult],
-        next_encoded: Callable[[], Floats],
-        options: Options,
-    ) -> tuple[dict[int, AlignedWord], list[Gap]]:
-        """Anchor the first pass's words in the text, and align each segment with its stretch."""
-        ids = {word: number for number, word in enumerate(script.sounds)}
-        hypothesis = np.array([ids.get(w, -1) for x in results for w in x.words], np.int64)
-        anchors = Anchors.of(hypothesis, script.running)
-        aligner = SegmentAligner(self.model, script, anchors.agreement)
-        words, gaps, end = dict[int, AlignedWord](), list[Gap](), 0
-        with progress("Placing the words", len(results)) as advance:
-            for result in results:
-                options.check_cancelled()
-                encoded, first, end = next_encoded(), end, end + len(result.words)
-                if first < end:
-                    places = np.unique(script.places[anchors.near(first, end)])
-                    places = places[places > next(reversed(words), -1)]
-                    firm = script.places[anchors.within(first, end)]
-                    is_last = end == len(hypothesis)
-                    due = len(script.written) if is_last else int(firm.max(initial=-1)) + 1
-                    new_words, new_gaps = aligner.align(result, encoded, places, firm, due)
-                    words |= new_words
-                    gaps += new_gaps
-                advance()
-        return words, gaps
-
-    @cached_property
-    def _common(self) -> dict[str, float]:
-        return self.model.common_words(COMMON_WORDS)
-
-    @cached_property
-    def _verbalizer(self) -> Verbalizer:
-        knows, stated = self._pronouncer.knows, self.model.manifest.provenance.get("language")
-        if not (stated and has_numbers(str(stated))):
-            stated = "en" if knows("seventeen") and knows("hundred") else None
-        return Verbalizer(knows, self._language or stated)
-
-
-_UNSPOKEN = AlignedWord("")
-
-
-def _merge_gaps(gaps: Sequence[Gap], word_starts: Sequence[Seconds]) -> list[Gap]:
-    """Join the gaps that only a segment's edge divides."""
-    merged: list[Gap] = []
-    for gap in gaps:
-        if (
-            merged
-            and gap.start - merged[-1].end < _GAP_PAUSE
-            and bisect_left(word_starts, merged[-1].start) == bisect_left(word_starts, gap.start)
-        ):
-            last = merged.pop()
-            gap = Gap(last.start, gap.end, f"{last.heard} {gap.heard}")
-        merged.append(gap)
-    return merged
+        return self._method.phones(word)

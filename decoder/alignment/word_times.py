@@ -9,6 +9,7 @@ import numpy as np
 import soxr
 
 from latticework._types import Floats
+from latticework.decoder.alignment.written_words import written_lexicon
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.forced_alignment import Aligner
 from latticework.decoder.speaker import PendingSegment, span_of
@@ -30,7 +31,10 @@ class WordTimeAligner:
     def retime(
         self, segments: Sequence[Segment], audio: Sequence[PendingSegment[Any]]
     ) -> list[Segment]:
-        """Return one speaker's segments with new times. One that cannot be aligned is unchanged."""
+        """Return one speaker's segments with new times.
+
+        One that cannot be aligned, or is in another language than the model's, is unchanged.
+        """
         frontend, statics = self._backend.frontend, []
         for pending in audio:
             assert pending.samples is not None
@@ -42,7 +46,11 @@ class WordTimeAligner:
 
     def _retimed(self, gmm: Gmm, segment: Segment, features: Floats) -> Segment:
         names = [word.word for word in segment.words]
-        table = self._pronouncer.lexicon_of(names).table(names, self._hmms.phones)
+        stated = self._model.manifest.provenance.get("language")
+        if stated and segment.language not in (None, stated):
+            return segment
+        lexicon = written_lexicon(self._model, self._pronouncer, names)
+        table = lexicon.table(names, self._hmms.phones)
         aligner = Aligner(self._hmms, gmm, table, self._model.manifest.graph)
         if not (names and (path := aligner(np.arange(len(names)), features))):
             return segment

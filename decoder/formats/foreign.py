@@ -113,6 +113,7 @@ def join_segments(file: LatticeFile) -> Lattice:
     for lattice in file.lattices[:1]:
         span = replace(lattice.span, start=0)
         joined = replace(joined, weights=lattice.weights, merged=lattice.merged, span=span)
+        joined = replace(joined, written=lattice.written, language=lattice.language)
     return replace(joined, notes=tuple(notes))
 
 
@@ -140,6 +141,9 @@ def common_losses(export: Export, transition_ids: bool = False, notes: bool = Fa
         "the channel": any(x.span.channel is not None for x in lattices),
         "the mark of an incomplete search": not all(x.complete for x in lattices),
         "the marks on new hotwords": any(x.new_words for x in lattices),
+        "the mark that lets an LM or a search ignore its words' punctuation": not notes
+        and any(x.written for x in lattices),
+        "the language": any(x.language for x in lattices),
         "Kaldi's transition ids": KALDI_HMMS in aligned
         and not (transition_ids and arcs.stays.any()),
         "SLF's markers and extra fields, such as <s> and v=": not notes and bool(arcs.note.any()),

@@ -8,7 +8,7 @@ from latticework import _native
 from latticework._ragged import join
 from latticework._types import Ints
 from latticework.decoder.formats.foreign import Export, Losses, common_losses
-from latticework.decoder.formats.slf import MERGED, NULL
+from latticework.decoder.formats.slf import MERGED, NULL, WRITTEN
 
 _OF_A_NODE = re.compile(r" (?:W|v|var)=\S*")
 
@@ -51,6 +51,7 @@ def write_slf(export: Export, on_nodes: bool = False) -> bytes:
     header = [
         "VERSION=1.0",
         *[MERGED] * lattice.merged,
+        *[WRITTEN] * lattice.written,
         f"UTTERANCE={_escape(export.file.id)}",
         f"lmscale={weight!r} prscale={weight!r} wdpenalty={-weight * weights.word_penalty + 0.0!r}",
         f"N={len(states)} L={len(rows)}\n",

@@ -8,7 +8,7 @@ import numpy as np
 
 from latticework import _native
 from latticework._ragged import offsets_of, ranges
-from latticework._text import fold
+from latticework._text import bare_word, fold
 from latticework._types import Flags, Floats, Ints, Seconds
 from latticework.models.settings import Weights
 
@@ -107,7 +107,8 @@ class Lattice:
     written: bool = False
     """Whether its words have capitals and punctuation, and come from an open vocabulary.
 
-    An arc's acoustic cost is then -log P of its letters, and an LM looks its word up bare.
+    They are then matched and looked up in an LM without those. As an attention decoder leaves it,
+    with no alignment, an arc's acoustic cost is -log P of its letters.
     """
     language: str = ""
     """The ISO code of the speech's language, if the model detected it or was told."""
@@ -124,6 +125,15 @@ class Lattice:
         graph = self.arcs.language.astype(np.float64) + self.arcs.graph
         graph += self.weights.word_penalty * (self.arcs.word > 0)
         return self.arcs.acoustic + self.weights.lm_weight * graph
+
+    @cached_property
+    def forms(self) -> Ints:
+        """For each word, the first of the words that differ from it only in how they are written."""
+        firsts: dict[str, int] = {}
+        if not self.written:
+            return np.arange(len(self.words), dtype=np.int32)
+        forms = map(bare_form, self.words)
+        return np.array([firsts.setdefault(form, n) for n, form in enumerate(forms)], np.int32)
 
     def with_weights(
         self, lm_weight: float | None = None, word_penalty: float | None = None
@@ -194,15 +204,21 @@ class Lattice:
         return np.asarray(np.maximum(through - after[0], 0))
 
 
+def bare_form(word: str) -> str:
+    """Return a written word without its capitals and the punctuation around it."""
+    return fold(bare_word(word) or word)
+
+
 def fold_case(lattice: Lattice) -> tuple[_native.Topology, Callable[[Sequence[str]], Ints]]:
     """Return a lattice's topology with letter case ignored, and a map from words to its labels.
 
-    A word that the lattice lacks gets the label -1.
+    Written words lose their punctuation too. A word that the lattice lacks gets the label -1.
     """
     ids: dict[str, int] = {}
-    labels = np.array([ids.setdefault(fold(word), len(ids)) for word in lattice.words], np.int32)
+    form = bare_form if lattice.written else fold
+    labels = np.array([ids.setdefault(form(word), len(ids)) for word in lattice.words], np.int32)
     folded = replace(lattice, arcs=replace(lattice.arcs, word=labels[lattice.arcs.word]))
-    return folded.topology, lambda words: np.array([ids.get(fold(w), -1) for w in words], np.int32)
+    return folded.topology, lambda words: np.array([ids.get(form(w), -1) for w in words], np.int32)
 
 
 def oracle_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> int:

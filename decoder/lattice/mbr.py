@@ -1,6 +1,6 @@
 """Confusion networks and minimum Bayes risk (MBR) decoding: the fewest expected word errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,14 +35,18 @@ class ConfusionNetwork:
 
     @classmethod
     def around(cls, lattice: Lattice, hypothesis: Ints) -> "ConfusionNetwork":
-        """Align every path with a hypothesis, given as indices into the lattice's words."""
+        """Align every path with a hypothesis, given as indices into the lattice's words.
+
+        Words that differ only in capitals and punctuation are one entry, written the likeliest way.
+        """
         arcs, costs = lattice.arcs, lattice.costs / lattice.weights.lm_weight
         before = lattice.topology.forward(costs, True)
         shares = np.exp(before[arcs.target] - before[arcs.source] - costs)
         spaced = np.zeros(2 * len(hypothesis) + 1, np.int32)
-        spaced[1::2] = hypothesis
-        risk, slots, used, masses = _native.fill_slots(lattice.topology, shares, spaced)
-        pairs = slots.astype(np.int64) * len(lattice.words) + arcs.word[used]
+        spaced[1::2], forms = lattice.forms[hypothesis], lattice.forms[arcs.word]
+        bare = replace(lattice, arcs=replace(arcs, word=forms)) if lattice.written else lattice
+        risk, slots, used, masses = _native.fill_slots(bare.topology, shares, spaced)
+        pairs = slots.astype(np.int64) * len(lattice.words) + forms[used]
         keys, entries = np.unique(pairs, return_inverse=True)
         totals = np.bincount(entries, masses, len(keys))
         starts, ends = (
@@ -50,6 +54,9 @@ class ConfusionNetwork:
             for states in (arcs.source, arcs.target)
         )
         slots, words = np.divmod(keys, len(lattice.words))
+        if lattice.written:
+            heaviest = np.lexsort((-masses, entries))
+            words = arcs.word[used[heaviest[entries[heaviest].searchsorted(np.arange(len(keys)))]]]
         order = np.lexsort((-totals, slots))
         times = starts[order], ends[order]
         return cls(hypothesis, slots[order], words[order], totals[order].clip(0, 1), *times, risk)

@@ -57,7 +57,7 @@ class PathReader:
         self._lattice, self._decision, arcs = lattice, decision, lattice.arcs
         self._posteriors = lattice.posteriors()
         self._starts, self._ends = lattice.frames[arcs.source], lattice.frames[arcs.target]
-        self._origins = arcs.word.astype(np.int64) * (int(lattice.frames[-1]) + 1)
+        self._origins = lattice.forms[arcs.word].astype(np.int64) * (int(lattice.frames[-1]) + 1)
         events = np.concatenate([self._origins + self._starts, self._origins + self._ends])
         order = events.argsort(kind="stable")
         self._events = events[order]
@@ -89,7 +89,7 @@ def evidence(words: Sequence[Word]) -> Floats:
 def _words(
     lattice: Lattice, decision: Decision, ids: Ints, starts: Ints, ends: Ints, posteriors: Floats
 ) -> tuple[Word, ...]:
-    if lattice.written and len(ids):
+    if lattice.written and lattice.hmms and len(ids) and not lattice.arcs.stays.any():
         posteriors = posteriors * _network_probabilities(lattice, ids, starts)
     seconds, columns = lattice.span.seconds, (c.tolist() for c in (ids, starts, ends, posteriors))
     words = [

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.lattice import Lattice, bare_form
 from latticework.decoder.passes.interface import Pass, PassContext
 from latticework.models.lm.combination import as_ngrams
 from latticework.models.lm.interface import SENTENCE_END
@@ -41,7 +41,8 @@ def rescore_with_cache(lattices: Sequence[Lattice], model: Ngrams, share: float)
     The counts are expected ones, so a doubtful word helps only a little.
     """
     numbers = {"": 0}
-    words = [np.array([numbers.setdefault(w, len(numbers)) for w in x.words]) for x in lattices]
+    spellings = (map(bare_form if x.written else str, x.words) for x in lattices)
+    words = [np.array([numbers.setdefault(w, len(numbers)) for w in x]) for x in spellings]
     arc_words = [table[x.arcs.word] for table, x in zip(words, lattices, strict=True)]
     pairs = zip(arc_words, lattices, strict=True)
     counts = [np.bincount(labels, x.posteriors(), len(numbers)) for labels, x in pairs]

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from latticework import _native
-from latticework._text import bare_word, first_few
-from latticework._types import Floats
-from latticework.decoder.lattice.lattice import Lattice
+from latticework._ragged import offsets_of, ranges, row_of
+from latticework._text import bare_word, first_few, split_ideographs
+from latticework._types import Floats, Ints
+from latticework.decoder.lattice.lattice import Lattice, LatticeArcs
 from latticework.errors import InputError
 from latticework.models.lm.combination import (
     Language,
@@ -28,6 +29,11 @@ _MAX_HISTORIES = 256
 _MAX_EXPANDED_ARCS = 4_000_000
 _DENSE_ARCS_PER_STATE, _DENSE_ARCS = 5, 2000
 _FILLER = re.compile(r"(?!<unk>$)(<.+>|\[.+\]|\+\+.+\+\+|!.+|sil|sp)", re.IGNORECASE)
+
+
+def is_filler(word: str) -> bool:
+    """Return whether a word marks silence or noise, as `<sil>`, `[noise]` and `!SIL` do."""
+    return bool(_FILLER.fullmatch(word))
 
 
 def rescore_language(
@@ -61,7 +67,7 @@ def separate_language(lattice: Lattice, old: Language) -> Lattice:
 
     No path's total changes.
     """
-    words = [word for word in lattice.words[1:] if not _FILLER.fullmatch(word)]
+    words = [word for word in lattice.words[1:] if not is_filler(word)]
     if missing := oov_words(old, words):
         raise InputError(
             f"The old language model lacks its words {first_few(sorted(missing))}, so it did "
@@ -90,10 +96,57 @@ def compose(
     The result's states are split by history, and its arcs keep their old costs. `other_costs`
     [arcs] are added to the LM's to rank the histories at a state.
     """
+    members = components(model)
+    if lattice.written and all(lm.charges_oov for lm, _ in members):
+        characters = [list(filter(bare_word, split_ideographs(w))) or [w] for w in lattice.words]
+        if max(map(len, characters)) > 1:
+            chained, labelled, rows = _character_chains(lattice, characters)
+            guide = np.where(rows < 0, lattice.weights.word_penalty, other_costs[rows])
+            expanded, costs, arcs = _compose(labelled, model, guide, max_histories, beam)
+            source, target = expanded.arcs.source, expanded.arcs.target
+            restored = replace(chained.take(arcs), source=source, target=target)
+            # The LM counts each character as a word, so each has the word penalty too.
+            costs += lattice.weights.word_penalty * (rows[arcs] < 0)
+            return replace(lattice, frames=expanded.frames, arcs=restored), costs
+    return _compose(lattice, model, other_costs, max_histories, beam)[:2]
+
+
+def _character_chains(
+    lattice: Lattice, characters: list[list[str]]
+) -> tuple[LatticeArcs, Lattice, Ints]:
+    """Make each arc a chain with a link for each character of its Chinese or Japanese clause.
+
+    Return the links, of which the first is the old arc and the others are empty; the lattice that
+    has a character on each link; and each link's old arc, or -1 for the others.
+    """
+    arcs, ids = lattice.arcs, {"": 0}
+    labels = np.array([ids.setdefault(c, len(ids)) for word in characters for c in word], np.int32)
+    lengths = np.array(list(map(len, characters)))
+    owners, counts = row_of(lengths[arcs.word]), lengths[arcs.word]
+    places = ranges(0 * counts, counts)
+    inner, states = np.flatnonzero(places), len(lattice.frames)
+    # A chain's inner states are numbered just after its source, which keeps the order.
+    order = np.argsort(np.append(np.arange(states), arcs.source[owners[inner]]), kind="stable")
+    numbers = np.argsort(order).astype(np.int32)
+    source, target = numbers[arcs.source[owners]], numbers[arcs.target[owners]]
+    source[inner] = target[inner - 1] = numbers[states:]
+    links = LatticeArcs(*[np.where(places, 0, column[owners]) for column in vars(arcs).values()])
+    by_source = np.argsort(source, kind="stable")
+    links = replace(links, source=source, target=target).take(by_source)
+    word = labels[ranges(offsets_of(lengths)[arcs.word], counts)][by_source]
+    frames = np.append(lattice.frames, lattice.frames[arcs.target[owners[inner]]])[order]
+    labelled = replace(lattice, words=tuple(ids), frames=frames, arcs=replace(links, word=word))
+    return links, labelled, np.where(places, -1, owners)[by_source]
+
+
+def _compose(
+    lattice: Lattice, model: Language, other_costs: Floats, max_histories: int, beam: float
+) -> tuple[Lattice, Floats, Ints]:
+    """Return what `compose` does, and the old index of each new arc."""
     words = [SENTENCE_END, *map(bare_word if lattice.written else str, lattice.words[1:])]
     members = components(model)
     parts = [(*lm.native_form(words), share) for lm, share in members]
-    skipped = {"", *skipped_fillers(model, list(filter(_FILLER.fullmatch, lattice.words)))}
+    skipped = {"", *skipped_fillers(model, list(filter(is_filler, lattice.words)))}
     # A new hotword that every member lacks costs NEW_WORD_COST in place of UNKNOWN_COST.
     relief = np.zeros(len(words), np.float32)
     if (lattice.new_words or lattice.written) and all(lm.charges_oov for lm, _ in members):
@@ -111,7 +164,7 @@ def compose(
         raise InputError(f"The lattice cannot be rescored: {error}.") from error
     expanded = replace(lattice.arcs.take(arcs), source=source, target=target)
     result = replace(lattice, frames=lattice.frames[states], arcs=expanded)
-    return result, costs - relief[expanded.word]
+    return result, costs - relief[expanded.word], arcs
 
 
 def _other_costs(lattice: Lattice) -> Floats:

@@ -18,6 +18,6 @@ class RealignmentPass(Pass):
         assert context.features is not None
         backend, [features] = context.features.backend, context.features.adapted
         if context.is_foreign(lattice):
-            lattice = context.realigner.realign(lattice, backend, features)
+            lattice = context.realigner.realign(lattice, backend, features, context.options)
         check_fits(lattice, len(features), backend.pdfs)
         return lattice

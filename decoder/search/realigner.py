@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from latticework._types import Floats
+from latticework.decoder.alignment.written_words import written_lexicon
 from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.options import Options
 from latticework.decoder.passes.language import rescore_language
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.alignment_costs import alignment_costs, with_graph_costs
@@ -18,6 +20,8 @@ from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
 from latticework.models.model import Model
+
+NO_PATH_FITS = "None of the lattice's paths fits the audio. Give the audio that made it."
 
 _BEAMS = (16.0, 12.0, 9.0, 6.0, 4.0, 2.0, 0.0)
 _ARCS_A_FRAME, _MIN_ARCS = 6, 1000
@@ -34,12 +38,19 @@ class Realigner:
         """Return whether a lattice's alignment is missing, or names another model's pdfs."""
         return lattice.hmms != self._model.pdf_checksum
 
-    def realign(self, lattice: Lattice, backend: AcousticBackend, features: Floats) -> Lattice:
+    def prepare(self, lattice: Lattice) -> Lattice:
+        """Return a foreign lattice as the passes before its realignment should see it."""
+        return lattice
+
+    def realign(
+        self, lattice: Lattice, backend: AcousticBackend, features: Floats, options: Options
+    ) -> Lattice:
         """Return the lattice's word sequences, aligned with the features."""
-        grammar = _word_sequences(lattice, _MIN_ARCS + _ARCS_A_FRAME * len(features))
-        if aligned := self._search(grammar, backend, features):
+        grammar = word_sequences(lattice, _MIN_ARCS + _ARCS_A_FRAME * len(features))
+        if aligned := self._search(grammar, backend, features, lattice.written):
+            aligned = replace(aligned, written=lattice.written, language=lattice.language)
             return replace(aligned, new_words=lattice.new_words, span=lattice.span)
-        raise InputError("None of the lattice's paths fits the audio. Give the audio that made it.")
+        raise InputError(NO_PATH_FITS)
 
     def align_words(
         self, words: Sequence[str], backend: AcousticBackend, features: Floats
@@ -52,10 +63,10 @@ class Realigner:
         return self._search(chain, backend, features)
 
     def _search(
-        self, grammar: Grammar, backend: AcousticBackend, features: Floats
+        self, grammar: Grammar, backend: AcousticBackend, features: Floats, written: bool = False
     ) -> Lattice | None:
         topology, manifest = topology_of(self._model), self._model.manifest
-        lexicon = self._lexicon(grammar.vocabulary)
+        lexicon = self._lexicon(grammar.vocabulary or ("?",), written)
         # The builders need a word, even if no path has one.
         grammar = replace(grammar, vocabulary=tuple(lexicon.entries))
         graph = topology.compile(lexicon, grammar.vocabulary, language_fst(grammar))
@@ -71,9 +82,13 @@ class Realigner:
                 return rescore_language(aligned, grammar)
         return None
 
-    def _lexicon(self, words: tuple[str, ...]) -> Lexicon:
+    def _lexicon(self, words: tuple[str, ...], written: bool) -> Lexicon:
         """Pronounce the words, with the probabilities that the model's lexicon has for them."""
-        entries = self._pronouncer.lexicon_of(words or ("?",)).entries
+        model, pronouncer = self._model, self._pronouncer
+        lexicon = (
+            written_lexicon(model, pronouncer, words) if written else pronouncer.lexicon_of(words)
+        )
+        entries = lexicon.entries
         weighted = self._model.weighted_lexicon
         costs = {
             (word, sound): weighted.costs.get((name or "", sound), 0)
@@ -83,7 +98,7 @@ class Realigner:
         return Lexicon(entries, costs=costs if weighted.costs else {})
 
 
-def _word_sequences(lattice: Lattice, max_arcs: int) -> Grammar:
+def word_sequences(lattice: Lattice, max_arcs: int) -> Grammar:
     """Return the word sequences within the widest beam that fits, with their language costs."""
     for beam in _BEAMS:
         pruned = lattice.pruned(beam)

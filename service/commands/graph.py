@@ -64,7 +64,8 @@ def build(
         skip_unknown_phones=skip_unknown_phones,
         force=force,
     )
-    print(f"{'stage':<22}{'states':>12}{'arcs':>12}{'seconds':>9}")
+    if stages:
+        print(f"{'stage':<22}{'states':>12}{'arcs':>12}{'seconds':>9}")
     for stage in stages:
         print(f"{stage.name:<22}{stage.states:>12,}{stage.arcs:>12,}{stage.seconds:>9.1f}")
 
@@ -72,18 +73,24 @@ def build(
 def info(model: flags.ModelName = "en-us") -> None:
     """Print the sizes of a model and its graph."""
     from latticework.graphs.compiled import load_graph
+    from latticework.graphs.export import fst_names
     from latticework.graphs.topology.interface import topology_of
+    from latticework.models.lm.interface import MARKERS
     from latticework.models.parts import SEARCH_LM
 
     loaded = lw.Model(model)
-    graph, backend = load_graph(loaded), loaded.backend
-    counts = {"words": len(set(graph.olabels[graph.olabels > 0].tolist()))}
-    counts |= topology_of(loaded).sizes(graph, backend.pdfs) | backend.sizes()
-    counts |= {
-        "states": len(graph.finals),
-        "arcs": len(graph.ilabels),
-        "epsilon arcs": int((graph.ilabels == 0).sum()),
-    }
+    if "HCLG" in fst_names(loaded):
+        graph, backend = load_graph(loaded), loaded.backend
+        counts = {"words": len(set(graph.olabels[graph.olabels > 0].tolist()))}
+        counts |= topology_of(loaded).sizes(graph, backend.pdfs) | backend.sizes()
+        counts |= {
+            "states": len(graph.finals),
+            "arcs": len(graph.ilabels),
+            "epsilon arcs": int((graph.ilabels == 0).sum()),
+        }
+    else:
+        words = loaded.search_language.vocabulary if loaded.search_language_part else ()
+        counts = loaded.backend.sizes() | ({"words": len({*words} - {*MARKERS})} if words else {})
     search_lm = loaded.search_lm if loaded.search_language_part == SEARCH_LM else None
     for role, ngrams in (("search", search_lm), ("rescoring", loaded.rescoring_lm)):
         for order, count in enumerate(ngrams.counts if ngrams else (), 1):
