@@ -122,7 +122,7 @@ class _Words:
         return Lexicon.read(path, topology_of(model).phones, skip_unknown_phones)
 
     def has_general_lm(self, model: Model) -> bool:
-        """Return whether the model has n-grams for a text to join. Some CTC models have no words."""
+        """Return whether the model has n-grams for a text to join. A CTC model may have none."""
         return bool(self.base.entries)
 
     def read_text(self, path: Path, slots: dict[str, Sequence[Phrase]]) -> Sentences:
@@ -172,7 +172,6 @@ class _Words:
                 f"These words of the grammar cannot be pronounced: {first_few(failed)}. Write "
                 "numbers as words, give them in --lexicon, or fill a $slot with --class."
             )
-
 
     def _phrase(self, line: str) -> str:
         return line
@@ -224,7 +223,7 @@ def _has_letter(word: str) -> bool:
 
 
 def _fill_text(text: Sentences, slot: str, phrases: Sequence[Phrase]) -> Sentences:
-    """Put the phrases in a slot in turn, repeating its sentences until each phrase has stood there."""
+    """Put the phrases in a slot in turn, repeating its sentences until all have been used."""
     words = np.array(text.vocabulary, object)[text.tokens]
     sentences = [part.tolist() for part in np.split(words, 1 + np.flatnonzero(text.tokens == END))]
     carriers, turns = [sentence for sentence in sentences if slot in sentence], cycle(phrases)

@@ -30,7 +30,7 @@ _NO_TIMES = "It has no times, so it cannot be cut into the 30 s that Whisper tak
 
 
 class TokenRealigner(Realigner):
-    """Gives a lattice's likeliest word sequences Whisper's costs and times, and keeps their LM's."""
+    """Gives a lattice's best paths Whisper's costs and times, and keeps their language costs."""
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)

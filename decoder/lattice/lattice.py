@@ -128,7 +128,7 @@ class Lattice:
 
     @cached_property
     def forms(self) -> Ints:
-        """For each word, the first of the words that differ from it only in how they are written."""
+        """For each word, the first one that differs from it only in capitals and punctuation."""
         firsts: dict[str, int] = {}
         if not self.written:
             return np.arange(len(self.words), dtype=np.int32)

@@ -13,7 +13,11 @@ from scipy.special import log_softmax
 from latticework import _native
 from latticework.models.acoustic.whisper.vocabulary import Vocabulary, _byte_alphabet
 
-PIECES = [*(p.encode() for p in ("a", "A", "b", "ab", " a", " B", " ba", ",", "1")), b"\xc3", b"\xa9"]
+PIECES = [
+    *(p.encode() for p in ("a", "A", "b", "ab", " a", " B", " ba", ",", "1")),
+    b"\xc3",
+    b"\xa9",
+]
 END = len(PIECES)
 NEVER = -1e4
 WIDE = {"beam": 50, "width": 10**6, "reach": 1000, "max_steps": 50}
@@ -98,11 +102,11 @@ def search(network, guides=(), *, guide_words=False, frame_of=len, **settings):
 
 
 def paths(columns):
-    """Return the text, the words' labels and the cost of each path, the best-ranked ending first."""
+    """Return the text, the words' labels and the cost of each path, the best ending first."""
     entering = defaultdict(list)
     tokens = np.split(columns["tokens"], np.cumsum(columns["lengths"]))
-    rows = zip(*(columns[name].tolist() for name in ("source", "target", "word", "cost")), tokens)
-    for source, target, word, cost, run in rows:
+    numbers = (columns[name].tolist() for name in ("source", "target", "word", "cost"))
+    for source, target, word, cost, run in zip(*numbers, tokens[:-1], strict=True):
         assert source < target
         entering[target].append((source, word, cost, b"".join(PIECES[t] for t in run)))
 

@@ -276,8 +276,16 @@ def test_a_step_refuses_bad_arrays(logits, frames):
 
 @pytest.mark.parametrize(
     "change",
-    [{"start": 2}, {"start": -1}, {"offsets": [0, 2, 1]}, {"offsets": [0, 1]}]
-    + [{"targets": [2]}, {"olabels": [2]}, {"olabels": [-1]}, {"costs": []}],
+    [
+        {"start": 2},
+        {"start": -1},
+        {"offsets": [0, 2, 1]},
+        {"offsets": [0, 1]},
+        {"targets": [2]},
+        {"olabels": [2]},
+        {"olabels": [-1]},
+        {"costs": []},
+    ],
 )
 def test_a_letter_graph_refuses_bad_arrays(change):
     def build(start, costs, **integers):
