@@ -98,9 +98,9 @@ def grammar_guide(
 ) -> Guide:
     """Confine the text to G, in which `words[w]` has the label w + 1. `[unk]` is any other text."""
     spellings = [
-        (label, text, cost)
+        # `[unk]` is spelled too, or else the words that only it can follow would be dropped.
+        (label, text, cost + _UNKNOWN_COST * (word == UNKNOWN))
         for label, word in enumerate(words, 1)
-        if word != UNKNOWN
         for text, cost in written_forms(word, languages).items()
     ]
     fst = letter_fst(vocabulary.spell, spellings, grammar)

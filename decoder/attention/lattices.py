@@ -70,7 +70,7 @@ def add_times(
     lengths = np.where(search_rows < 0, 0, columns["lengths"][search_rows])
     path = lattice.best_path().arcs
     spoken = path[lengths[path] > 0]
-    guess = np.zeros(len(lattice.frames), np.int64)
+    guess = np.full(len(lattice.frames), -1)
     first_rows = columns["rows"][offsets[search_rows[lengths > 0]]]
     guess[arcs.source[lengths > 0]] = guess[arcs.source[lengths > 0] - 1] = attention[
         first_rows
@@ -81,6 +81,7 @@ def add_times(
         rows = columns["rows"][ranges(offsets[search_rows[spoken]], lengths[spoken])]
         starts, ends = align_words(attention[rows], lengths[spoken], speech, levels)
         anchors[arcs.source[spoken]], anchors[arcs.target[spoken]] = starts, ends
+    guess[guess < 0] = anchors[:-1].max()  # no word follows, so the speech has ended
     latest = -_never_falling(-np.where(anchors < 0, len(speech), anchors), arcs.target, arcs.source)
     frames = np.where(anchors < 0, np.minimum(guess, latest), anchors)
     return replace(

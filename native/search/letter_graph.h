@@ -84,6 +84,16 @@ class Guide {
     return best != items.end() && best->state < graph_.word_states;
   }
 
+  // Returns whether any item can read a letter from `low` up to `high`.
+  bool reads_any(const Items& items, int32_t low, int32_t high) const {
+    const int32_t* labels = graph_.ilabels.data();
+    return std::ranges::any_of(items, [&](const Item& item) {
+      const int32_t *first = labels + graph_.offsets(item.state), *last = labels + graph_.offsets(item.state + 1);
+      const int32_t* next = std::lower_bound(first, last, low);
+      return (next != last && *next < high) || std::binary_search(first, last, kAnyLetter);
+    });
+  }
+
   static float cost(const Items& items) {
     float best = INFINITY;
     for (const Item& item : items) best = std::min(best, item.cost);

@@ -23,6 +23,7 @@ namespace {
 constexpr float kNegligible = 18;  // a token this far below the best adds nothing to the softmax
 constexpr float kMaxRefund = 0.9;
 constexpr size_t kMaxCandidates = 2000;
+constexpr int kMaxMarks = 2;  // tokens in a row without a letter, where a grammar confines the text
 constexpr int kMergeSteps = 6, kMergeFrames = 25, kNearFrames = 25;
 
 enum Role { kGrammar, kNgrams, kHotwords };
@@ -246,6 +247,9 @@ class TokenSearch {
     Node node = nodes_[from];
     // A node's rank may fall by what the guides give, so this bound is a loose one.
     if (!ends && node.rank + cost - settings_.reach > bound_) return;
+    // Punctuation costs nothing in a grammar, so it would fill the beam where every word is unlikely.
+    if (!recombine_ && !ends && !has_letter && node.step - node.last_letter >= kMaxMarks) return;
+    if (!ends && node.spelling.missing && (tokens_.text(token).front() & 0xC0) != 0x80) return;
     node.starts_word = from == 0 || ends || tokens_.kinds(token) == kStartsWord ||
                        (tokens_.kinds(node.token) == kEndsClause && has_letter);
     node.parent = from, node.token = token, node.step = step_ + 1, node.row = -1, node.doubt = doubt;
@@ -280,6 +284,14 @@ class TokenSearch {
         node.word = mixed(node.word, letter);
     }
     node.last_letter = word_end;
+    // Nor may a hypothesis hide from a grammar in a character that it never finishes.
+    if (!recombine_ && !ends && node.spelling.missing && !guides_.empty()) {
+      const int32_t bits = 6 * node.spelling.missing, low = node.spelling.code << bits;
+      Items after = items[0];
+      guides_[0].advance(after, kDelimiter, word_end);
+      after.insert(after.end(), items[0].begin(), items[0].end());
+      if (!guides_[0].reads_any(after, std::max(low, 0x80), low + (1 << bits))) return;
+    }
 
     float bonus = 0, language = 0;
     for (size_t g = 0; g < guides_.size(); ++g) {

@@ -81,7 +81,8 @@ def select_excerpts(
     the recogniser.
     """
     _, result = align_recording(aligner, recording)
-    if is_loose(result):
+    # Without phones there is no fit to vote on, and the gaps hold a full hypothesis already.
+    if is_loose(result) and any(word.phones for word in result.words):
         audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
         result = vote(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
     units, accepted = _units(result, aligner), []

@@ -153,7 +153,14 @@ def test_unk_takes_any_text_but_a_listed_word_is_preferred():
     assert all(cost > free[text] + 1 for text, _, cost in results if text != "ab")
 
 
-@pytest.mark.xfail(reason="L∘G drops the words that only [unk] can follow", strict=True)
+@pytest.mark.parametrize("piece", [b",", b"\xc3"])
+def test_tokens_without_a_letter_cannot_crowd_out_an_unlikely_word(piece):
+    network = scripted(*[{piece: 0.999, b"b": 0.0009, None: 0.0001}] * 30)
+    guide = grammar_guide(vocabulary(), ["bb"], grammar_fst([(0, 1, 1, 0)], [np.inf, 0]), ())
+    columns = search(network, [as_guide(guide)], guide_words=True, width=1, max_steps=20)
+    assert [labels for _, labels, _ in paths(columns)] == [(1,)]
+
+
 def test_a_sentence_may_need_unk_to_reach_its_end():
     grammar = grammar_fst([(0, 1, 1, 0), (1, 2, 2, 0)], [np.inf, np.inf, 0])
     guide = grammar_guide(vocabulary(), ["b", "[unk]"], grammar, ())
