@@ -1,7 +1,6 @@
 """The graphs that guide the token search: a grammar, a list of hotwords, or an n-gram model."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -28,17 +27,17 @@ from latticework.models.lm.combination import Language, as_ngrams, components, w
 from latticework.models.lm.interface import MARKERS, SENTENCE_END
 from latticework.models.settings import Weights
 
-_E = lambda n, d: float(os.environ.get(n, d))
 # Costs are in the network's own natural logarithms.
 _UNKNOWN_COST, _UNKNOWN_LETTER_COST = 7.0, 0.05
 _GRAMMAR_REACH = 25.0
 _SILENCE_COST = 30.0  # of a sentence with no words, since the VAD has found speech
 _LETTER_BONUS, _WORD_BONUS, _ENTRY_COST = 0.6, 1.5, 1.2
 _MAX_BONUS = 5.5
-LETTER_COST = 0.8
+LETTER_COST = 1.1
 """Whisper is a language model too, and has charged for a word's rarity already. So an n-gram model
 counts only as far as it differs from a plain one: the word penalty, and this for each letter."""
 _USUAL_LIST, _LIST_EXPONENT = 1000, 0.4
+_GRAMMAR_BEAM, _HOTWORD_BEAM, _NGRAM_BEAM = (7.5, 9), (2.5, 3), (6.0, 8)
 _NUMBER_WORDS = [*range(20), *range(20, 100, 10)]
 
 
@@ -49,6 +48,9 @@ class Guide:
     graph: _native.LetterGraph
     reach: float
     """How far below the best token the search must look, for this graph to change its choice."""
+    beam: float
+    width: int
+    """The least beam, and the least number of hypotheses, that leave it a choice."""
     words: tuple[str, ...] = ()
     """For a grammar, its words by label. They replace the text that the network wrote."""
     models: list[Any] | None = None
@@ -111,7 +113,7 @@ def grammar_guide(
         places = places._replace(cost=places.cost + _UNKNOWN_COST)
         fst, reach = with_wildcards(fst, places, _UNKNOWN_LETTER_COST, True), _UNKNOWN_COST + 3
     graph = native_graph(fst, grammar.states, np.zeros(1 + len(words), np.float32))
-    return Guide(graph, reach, ("", *words))
+    return Guide(graph, reach, *_GRAMMAR_BEAM, ("", *words))
 
 
 def hotword_guide(
@@ -136,7 +138,7 @@ def hotword_guide(
     fst = with_wildcards(fst, arcs(0, 0, 0, 0), 0, several=False)
     graph = native_graph(fst, 1, np.zeros(1 + len(phrases), np.float32))
     limit = max(0, _MAX_BONUS + bonus - _WORD_BONUS)
-    return Guide(graph, limit, weight=limit)
+    return Guide(graph, limit, *_HOTWORD_BEAM, weight=limit)
 
 
 def ngram_guide(
@@ -166,4 +168,13 @@ def ngram_guide(
     fst = with_wildcards(fst, arcs(0, 0, 0, len(words) + 1, costs[-1]), 0, several=False)
     fst.arcs.cost[fst.arcs.ilabel != DELIMITER] -= weights.lm_weight * LETTER_COST
     graph = native_graph(fst, 1, np.append(0, unigrams).astype(np.float32))
-    return Guide(graph, 10 * weights.lm_weight, (), forms, weights.lm_weight, oov_cost, language)
+    return Guide(
+        graph,
+        10 * weights.lm_weight,
+        *_NGRAM_BEAM,
+        (),
+        forms,
+        weights.lm_weight,
+        oov_cost,
+        language,
+    )

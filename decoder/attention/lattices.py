@@ -19,8 +19,8 @@ _SPOKEN_SIGNS = set("&+=%@")
 
 def build_lattice(
     columns: Mapping[str, Any], texts: Sequence[str], weights: Weights, letter_costs: Floats | None
-) -> tuple[Lattice, Ints]:
-    """Return a lattice without times, and the search's row for each of its arcs; -1 for a pause.
+) -> Lattice:
+    """Return a lattice without times, whose `first_stay` holds one more than each arc's search row.
 
     Each state of the search becomes two, with an arc between them that may hold a pause. Given each
     arc's `letter_costs`, the language costs are those of a plain LM, which the word penalty and the
@@ -36,16 +36,23 @@ def build_lattice(
         np.append(2 * columns["source"] + 1, 2 * states),
         np.append(2 * columns["target"], 2 * states + 1),
         np.append(word, none),
+        first_stay=np.append(1 + np.arange(len(word)), none),
         acoustic=np.append(columns["doubt"], none),
         language=np.append(language, none),
         graph=np.append(others + refund - language, none),
     )
     order = np.argsort(arcs.source, kind="stable")
     frames = np.zeros(2 * len(states) + 1, np.int32)
-    lattice = Lattice(
-        tuple(ids), frames, arcs.take(order), UNALIGNED, weights=weights, written=True
+    return Lattice(tuple(ids), frames, arcs.take(order), UNALIGNED, weights=weights, written=True)
+
+
+def empty_lattice(frames: int) -> Lattice:
+    """Return the lattice of a search in which no hypothesis came to an end."""
+    arcs, times = (
+        make_arcs(np.array([0]), np.array([1]), np.array([0])),
+        np.array([0, frames], np.int32),
     )
-    return lattice, np.where(order < len(word), order, -1)
+    return Lattice(("",), times, arcs, UNALIGNED, complete=False, merged=True, written=True)
 
 
 def as_word(text: str) -> str:
@@ -56,7 +63,6 @@ def as_word(text: str) -> str:
 
 def add_times(
     lattice: Lattice,
-    search_rows: Ints,
     columns: Mapping[str, Any],
     attention: Floats,
     speech: Floats,
@@ -66,15 +72,15 @@ def add_times(
 
     Any other state is where its next word was attended to, as far as the best path leaves room.
     """
-    arcs, offsets = lattice.arcs, offsets_of(columns["lengths"])
+    search_rows, offsets = lattice.arcs.first_stay - 1, offsets_of(columns["lengths"])
+    arcs = replace(lattice.arcs, first_stay=0 * search_rows)
     lengths = np.where(search_rows < 0, 0, columns["lengths"][search_rows])
     path = lattice.best_path().arcs
     spoken = path[lengths[path] > 0]
     guess = np.full(len(lattice.frames), -1)
     first_rows = columns["rows"][offsets[search_rows[lengths > 0]]]
-    guess[arcs.source[lengths > 0]] = guess[arcs.source[lengths > 0] - 1] = attention[
-        first_rows
-    ].argmax(axis=1)
+    guess[arcs.source[lengths > 0]] = attention[first_rows].argmax(axis=1)
+    guess[arcs.source[search_rows < 0]] = guess[arcs.target[search_rows < 0]]
     anchors = np.full(len(guess), -1)
     anchors[0], anchors[-1] = 0, len(speech)
     if len(spoken):
@@ -84,9 +90,8 @@ def add_times(
     guess[guess < 0] = anchors[:-1].max()  # no word follows, so the speech has ended
     latest = -_never_falling(-np.where(anchors < 0, len(speech), anchors), arcs.target, arcs.source)
     frames = np.where(anchors < 0, np.minimum(guess, latest), anchors)
-    return replace(
-        lattice, frames=_never_falling(frames, arcs.source, arcs.target).astype(np.int32)
-    )
+    frames = _never_falling(frames, arcs.source, arcs.target).astype(np.int32)
+    return replace(lattice, frames=frames, arcs=arcs)
 
 
 def _never_falling(values: Ints, sources: Ints, targets: Ints) -> Ints:

@@ -1,11 +1,13 @@
 """Whisper rescores another model's lattice, by a token search confined to its word sequences."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from latticework._types import Floats
+from latticework.decoder.attention.guides import LETTER_COST
 from latticework.decoder.attention.token_search import TokenSearch
 from latticework.decoder.formats.foreign import UNALIGNED, join_segments, make_arcs
 from latticework.decoder.lattice.files import LatticeFile
@@ -84,21 +86,26 @@ class TokenRealigner(Realigner):
 def _confined(search: TokenSearch, grammar: Grammar) -> TokenSearch:
     """Return the search for a grammar of language costs, weighted as in shallow fusion."""
     weight, penalty = search.weights.lm_weight, search.weights.word_penalty
-    costs = weight * (grammar.cost + penalty * (grammar.word > 0))
+    costs = weight * (grammar.cost - _plain_costs(grammar.vocabulary, -penalty)[grammar.word])
     weighted = replace(grammar, cost=costs.astype(np.float32), finals=weight * grammar.finals)
     return search.with_grammar(grammar.vocabulary, language_fst(weighted))
 
 
-def _spelled_words(lattice: Lattice, uniform_cost: float) -> Lattice:
+def _plain_costs(words: Sequence[str], word_cost: float) -> Floats:
+    """Return the cost by label in the plain LM, which Whisper's own costs stand for."""
+    return np.array([0, *(word_cost + LETTER_COST * len(word) for word in words)], np.float32)
+
+
+def _spelled_words(lattice: Lattice, word_cost: float) -> Lattice:
     """Drop the fillers, which Whisper does not write, and let an OOV word be any text.
 
-    In a lattice without language costs, each word gets the `uniform_cost`.
+    In a lattice without language costs, each word gets that of the plain LM.
     """
     ids = {"": 0}
     labels = np.array([ids.setdefault(_spelled(w), len(ids)) for w in lattice.words], np.int32)
     arcs = replace(lattice.arcs, word=labels[lattice.arcs.word])
     if not (lattice.merged or arcs.language.any()):
-        language = np.float32(uniform_cost) * (arcs.word > 0)
+        language = _plain_costs(list(ids)[1:], word_cost)[arcs.word]
         arcs = replace(arcs, language=language, graph=arcs.graph - language)
     return replace(lattice, words=tuple(ids), arcs=arcs)
 

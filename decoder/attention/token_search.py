@@ -1,23 +1,26 @@
 """The first pass of Whisper: a beam search over its tokens, under the control of letter graphs."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import chain
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from latticework import _native
+from latticework._ragged import offsets_of
 from latticework._text import bare_word, fold
 from latticework._types import Arrays, Floats
-from latticework._ragged import offsets_of
-from latticework.graphs.letter_graphs import DELIMITER
-from latticework.decoder.attention import guides
-from latticework.decoder.attention.guides import Guide, grammar_guide, hotword_guide, ngram_guide
-from latticework.decoder.attention.lattices import add_times, as_word, build_lattice
+from latticework.decoder.attention.guides import (
+    LETTER_COST,
+    Guide,
+    grammar_guide,
+    hotword_guide,
+    ngram_guide,
+)
+from latticework.decoder.attention.lattices import add_times, as_word, build_lattice, empty_lattice
 from latticework.decoder.attention.word_times import frame_levels
-from latticework.decoder.formats.foreign import UNALIGNED, make_arcs
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.language import rescore_language
@@ -28,6 +31,7 @@ from latticework.errors import InputError, ModelError
 from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.grammar.phrase_list import phrase_fst
 from latticework.graphs.grammar.transducers import language_fst
+from latticework.graphs.letter_graphs import DELIMITER
 from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.acoustic.whisper.backend import WhisperBackend
@@ -35,18 +39,18 @@ from latticework.models.acoustic.whisper.network import MAX_TOKENS, TokenTree
 from latticework.models.acoustic.whisper.padding import WINDOW
 from latticework.models.lm.combination import Language
 from latticework.models.model import Model
+from latticework.models.parts import DEFAULT_MODEL
 from latticework.models.settings import Beams, Weights
 
-_E = lambda n, d: float(os.environ.get(n, d))
+# Costs and beams are in the network's own natural logarithms.
 _TOKENS_A_SECOND, _MIN_TOKENS = 25, 16  # some scripts need three tokens for each letter
-_SKIP_COST, _SKIP_SECONDS = 6.0, 1.2  # for each second of speech left after that many
-_STALL_COST, _STALL_TOKENS = _E("W_STALL", 2.0), 8
+_SKIP_COST, _SKIP_SECONDS = 6.0, 1.2  # for each second of speech that is passed over, after these
+_STALL_COST, _STALL_TOKENS = 2.0, 8  # for each token after these, while the attention stands still
+_PRESETS = {"fast": (0.0, 0.3), "balanced": (1, 1), "accurate": (2.8, 2.7)}
+"""What each multiplies the beam and the number of hypotheses by."""
+_MAX_WIDTH = 32
 _NUMBER_LANGUAGES = ("en",)
-_MAX_WIDTH, _GRAMMAR_BEAM = 32, 5.0
-_GUIDED_WIDTH, _GRAMMAR_WIDTH = (
-    int(_E("W_GW", 1)),
-    6,
-)  # more hypotheses, since guides may change their minds
+_ENGLISH_SHARE, _ENGLISH_WORD_COST = 0.45, 0.5
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,6 @@ class TokenSearch(FirstPass):
             raise ModelError(f"{model.folder}: has no frames for another acoustic model to score.")
         model.backend.load()
         beams = beams or model.manifest.beams
-        if "W_BEAM" in os.environ:
-            beams = replace(beams, beam=_E("W_BEAM", 0), max_active=int(_E("W_WIDTH", 3)))
         search = cls(cast(WhisperBackend, model.backend), beams)
         if not model.whole_sentences_only:
             bigram = model.quick_search_language if model.search_language_part else None
@@ -82,8 +84,6 @@ class TokenSearch(FirstPass):
     @property
     def weights(self) -> Weights:
         """The LM weight and the word penalty of shallow fusion."""
-        if "W_LW" in os.environ:
-            return Weights(_E("W_LW", 0), _E("W_WP", -6))
         return self.backend.model.manifest.search_weights
 
     def with_grammar(self, words: Sequence[str], grammar: ArrayFst) -> "TokenSearch":
@@ -130,14 +130,11 @@ class TokenSearch(FirstPass):
 
     def decode(self, samples: Floats, span: Span, options: Options) -> Lattice:
         """Recognise up to 30 s of audio."""
-        backend, vocabulary = self.backend, self.backend.vocabulary
+        backend = self.backend
         frames = max(1, min(len(samples) // backend.frame_shift, WINDOW))
-        speech = np.resize(
-            np.append(vad_of(backend).scores(samples), 0).clip(0, 1), (frames, 2)
-        ).mean(axis=1)
-        levels = frame_levels(samples[: frames * backend.frame_shift], frames)
-        audio = backend.network.encode(samples)
-        tree, language, (logits, heads) = self._begin(audio, options)
+        scores = np.append(vad_of(backend).scores(samples), 0).clip(0, 1)
+        speech = np.resize(scores, (frames, 2)).mean(axis=1)
+        tree, language, (logits, heads) = self._begin(backend.network.encode(samples), options)
         search, attention = self._search(speech, tree.depth, options), []
         while True:
             options.check_cancelled()
@@ -148,32 +145,37 @@ class TokenSearch(FirstPass):
             logits, heads = tree.branch(parents, tokens)
         columns = search.lattice(self.grammar is not None)
         if not len(columns["source"]):  # no sentence of the grammar fits
-            arcs = make_arcs(np.array([0]), np.array([1]), np.array([0]))
-            empty = Lattice(("",), np.array([0, frames], np.int32), arcs, UNALIGNED, complete=False)
-            return replace(empty, span=span, merged=True, written=True, language=language)
+            return replace(empty_lattice(frames), span=span, language=language)
+        lattice = self._with_language_costs(self._lattice(columns), language, options)
+        levels = frame_levels(samples[: frames * backend.frame_shift], frames)
+        lattice = add_times(lattice, columns, np.concatenate(attention), speech, levels)
+        return replace(lattice, span=span, hmms=backend.pdf_checksum, language=language)
+
+    def _lattice(self, columns: Mapping[str, Any]) -> Lattice:
+        """Name the search's arcs: by the grammar's words, or else by their tokens' text."""
+        vocabulary = self.backend.vocabulary
         if self.grammar:
             texts = [self.grammar.words[word] for word in columns["word"].tolist()]
-        else:
-            texts = list(
-                map(self._written, vocabulary.texts(columns["tokens"], columns["lengths"]))
-            )
+            return replace(build_lattice(columns, texts, self.weights, None), merged=True)
+        texts = list(map(self._written, vocabulary.texts(columns["tokens"], columns["lengths"])))
         offsets, letters = vocabulary.spell(texts)
         counts = np.diff(offsets_of(letters != DELIMITER)[offsets])
-        letter_costs = None if self.grammar else guides.LETTER_COST * counts
-        lattice, rows = build_lattice(columns, texts, self.weights, letter_costs)
-        lattice = replace(
-            lattice,
-            span=span,
-            hmms=backend.pdf_checksum,
-            language=language,
-            merged=bool(self.grammar),
-        )
-        lattice = add_times(lattice, rows, columns, np.concatenate(attention), speech, levels)
-        return (
-            rescore_language(lattice, self.ngrams.language)
-            if self.ngrams and self.ngrams.language
-            else lattice
-        )
+        return build_lattice(columns, texts, self.weights, LETTER_COST * counts)
+
+    def _with_language_costs(self, lattice: Lattice, language: str, options: Options) -> Lattice:
+        """Apply the n-grams that guided the search; or for `accurate` English, the bundled ones.
+
+        Those were not made for this speech, so they count for less. Each word also costs a little,
+        since a wide beam lets Whisper add words to unclear speech.
+        """
+        if self.ngrams and self.ngrams.language:
+            return rescore_language(lattice, self.ngrams.language)
+        is_english = language == "en" or options.task == "translate"
+        if self.grammar or options.preset != "accurate" or not is_english:
+            return lattice
+        lattice = rescore_language(lattice, _english_ngrams(), old_share=1 - _ENGLISH_SHARE)
+        extra = np.float32(_ENGLISH_WORD_COST / self.weights.lm_weight) * (lattice.arcs.word > 0)
+        return replace(lattice, arcs=replace(lattice.arcs, language=lattice.arcs.language + extra))
 
     def _begin(
         self, audio: Arrays, options: Options
@@ -193,9 +195,12 @@ class TokenSearch(FirstPass):
         return tree, language, tree.extend([*tokens, special["notimestamps"]])
 
     def _search(self, speech: Floats, depth: int, options: Options) -> _native.TokenSearch:
-        beams, seconds = self.beams.under(options.preset), self.backend.frame_seconds
+        (beam_factor, width_factor), seconds = _PRESETS[options.preset], self.backend.frame_seconds
         guides = [guide for guide in (self.grammar, self.ngrams, self.bonuses) if guide]
-        wider = _GRAMMAR_WIDTH if self.grammar else _GUIDED_WIDTH * len(guides)
+        beam = max([beam_factor * self.beams.beam, *(guide.beam for guide in guides)])
+        width = max(
+            [round(width_factor * self.beams.max_active), *(guide.width for guide in guides)]
+        )
         # A translation need not follow the order of the speech.
         ordered = options.task == "transcribe"
         return _native.TokenSearch(
@@ -203,8 +208,8 @@ class TokenSearch(FirstPass):
             [(guide.graph, guide.models, guide.weight, guide.oov_cost) for guide in guides],
             np.append(0, np.cumsum(speech)),
             self.grammar is None,
-            beams.beam + (_GRAMMAR_BEAM if self.grammar else 0),
-            min(beams.max_active, _MAX_WIDTH) + wider,
+            beam,
+            min(max(width, 1), _MAX_WIDTH),
             sum(guide.reach for guide in guides),
             min(_MIN_TOKENS + round(_TOKENS_A_SECOND * len(speech) * seconds), MAX_TOKENS - depth),
             _SKIP_COST * seconds * ordered,
@@ -230,6 +235,12 @@ class TokenSearch(FirstPass):
         return tuple(
             code for code in _NUMBER_LANGUAGES if code in self.backend.vocabulary.languages
         )
+
+
+@cache
+def _english_ngrams() -> Language:
+    english = Model(DEFAULT_MODEL)
+    return english.quick_rescoring_lm or english.quick_search_language
 
 
 class _TokenDecoder:

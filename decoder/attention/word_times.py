@@ -44,7 +44,9 @@ def align_words(
     between = np.tile([tokens, tokens + 1], len(lengths) + 1)
     states = np.insert(np.arange(tokens), np.repeat(offsets_of(lengths), 2), between)[:-1]
     is_pause, stay = states == tokens, np.append(np.zeros(tokens + 1), _NEVER)
-    chain = _native.Chains(np.array([0, len(states)]), states, is_pause.view(np.uint8), 0 * stay, stay)
+    chain = _native.Chains(
+        np.array([0, len(states)]), states, is_pause.view(np.uint8), 0 * stay, stay
+    )
     scores = np.column_stack([spoken.T, pause, start]).astype(np.float32)
     edges = offsets_of(chain.align(scores, 1, np.array([0]), np.array([frames])))
     pauses = np.flatnonzero(is_pause)

@@ -3,7 +3,7 @@
 // The caller runs the network. Each step, it gives the logits of the active hypotheses and where in
 // the audio each one attends, and gets back the tokens to run next. Hypotheses are nodes of a tree,
 // and a node costs -log P(tokens), plus its cost in each guide, plus penalties that tie the text to
-// the audio: for ending while speech remains, for a token with no speech under it, and for going on
+// the audio: for passing over speech or ending before it, for a token with no speech under it, and for going on
 // while the attention stands still, as it does in a loop.
 //
 // Three things keep the beam narrow and the lattice rich. Tokens that spell the same letters, such
@@ -46,7 +46,7 @@ struct Settings {
   size_t width;      // at most this many are active
   float reach;       // the most that the guides can make up for in one token
   int max_steps;
-  float skip_cost;   // for each frame of speech that is left when the text ends
+  float skip_cost;   // for each frame of speech that the attention jumps over, or that is left at the end
   int skip_frames;   // that many are free
   float stall_cost;  // for each token that does not move the attention on
   int stall_tokens;  // that many in a row are free
@@ -236,9 +236,8 @@ class TokenSearch {
       add(row, spelling.token, -std::log(spelling.probability), spelling.has_letter ? -std::log(share) : 0,
           frame, spelling.has_letter);
     }
-    const float left = speech_(speech_.size() - 1) - speech_(parent.frame) - settings_.skip_frames;
     const float end_cost = -std::log(std::max(end_probability, 1e-30f));
-    add(row, end, end_cost + settings_.skip_cost * std::max(left, 0.f), 0, frame, false);
+    add(row, end, end_cost + skip_cost(parent.frame, speech_.size() - 1), 0, frame, false);
   }
 
   void add(size_t row, int32_t token, float cost, float doubt, int32_t frame, bool has_letter) {
@@ -254,8 +253,8 @@ class TokenSearch {
                        (tokens_.kinds(node.token) == kEndsClause && has_letter);
     node.parent = from, node.token = token, node.step = step_ + 1, node.row = -1, node.doubt = doubt;
     node.stalled = has_letter && frame > node.frame ? 0 : node.stalled + 1;
-    if (has_letter) node.frame = std::max(node.frame, frame);
     const float charged = cost;
+    if (has_letter) cost += skip_cost(node.frame, frame), node.frame = std::max(node.frame, frame);
     if (!ends && node.stalled > settings_.stall_tokens) cost += settings_.stall_cost;
     if (has_letter && !near_speech(frame)) cost += settings_.stall_cost;
 
@@ -317,6 +316,10 @@ class TokenSearch {
       candidates_.push_back({node, int32_t(row), std::move(items)});
     }
     bound_ = std::min(bound_, node.rank + settings_.beam);
+  }
+
+  float skip_cost(int32_t from, int32_t to) const {
+    return settings_.skip_cost * std::max(speech_(to) - speech_(from) - settings_.skip_frames, 0.f);
   }
 
   bool near_speech(int32_t frame) const {

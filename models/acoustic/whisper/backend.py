@@ -1,6 +1,5 @@
 """The backend of Whisper, whose decoder scores tokens and not frames."""
 
-import os
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -31,7 +30,7 @@ class WhisperBackend(AcousticBackend):
     preview_model = "en-us"
     context = None
     frame_shift = SHIFT
-    max_segment_seconds = float(os.environ.get("W_SEG", 28))
+    max_segment_seconds = 28.0
 
     @cached_property
     def vocabulary(self) -> Vocabulary:

@@ -1,7 +1,6 @@
 """Converts a Hugging Face Whisper model into a model folder, once, in the user's cache."""
 
 import logging
-import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework._progress import Advance, progress
-from latticework._types import Floats, PathLike
+from latticework._types import PathLike
 from latticework.errors import ModelError
 from latticework.frontend.features.frontend import Frontend
 from latticework.models import hub, parts
@@ -35,7 +34,7 @@ from latticework.models.settings import Beams, Weights
 
 _RECIPE = 1  # raise it when these folders change, so that cached ones are made again
 _MULTILINGUAL_TOKENS = 51_865
-_WEIGHTS = Weights(0.3, -6.0)
+_WEIGHTS = Weights(0.3, -1.0)
 _MANIFEST = Manifest(
     frontend=Frontend(16_000, "waveform", deltas=0, normalize_mean=False),
     beams=Beams(beam=2.5, lattice_beam=10, max_active=3, min_active=1),
@@ -68,7 +67,7 @@ def convert(model: PathLike, source: Path) -> Path:
         language = {"language": languages[0]} if len(languages) == 1 else {}
         return replace(_MANIFEST, provenance={"source": str(model), **language})
 
-    inputs = (_RECIPE, PEAK, os.environ.get("W_PROBE"), source, hub.stamp(source))
+    inputs = (_RECIPE, PEAK, source, hub.stamp(source))
     if _is_intact(folder := cached_folder("whisper", inputs, fill)):
         return folder
     with suppress(OSError):  # a folder without its manifest is made again
@@ -131,19 +130,11 @@ def _write_parts(
         advance()
     session = open_session(probe)
     inputs = {x.name: np.zeros((0, x.shape[1]), np.float32) for x in session.get_inputs()[1:]}
-    inputs["mels"] = encoder_input(_probe_audio(), config["num_mel_bins"], WINDOW)
+    inputs["mels"] = encoder_input(np.zeros(0, np.float32), config["num_mel_bins"], WINDOW)
     Padding(dict(zip(inner, session.run(None, inputs), strict=True))).save(folder / PADDING)
     probe.unlink()
     advance()
     return vocabulary.languages
-
-
-def _probe_audio() -> Floats:
-    if os.environ.get("W_PROBE"):
-        import soundfile
-
-        return soundfile.read(os.environ["W_PROBE"], dtype="float32")[0][:24000]
-    return np.zeros(0, np.float32)
 
 
 def _write_tokenizer(source: Path, folder: Path) -> dict[str, int]:

@@ -1,6 +1,5 @@
 """Runs Whisper's encoder on a segment, and its decoder on a growing tree of tokens."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,7 +16,7 @@ SHIFT = 2 * whisper.SHIFT
 """The samples from one of the encoder's positions to the next."""
 MAX_TOKENS = 448
 
-_TAIL = int(os.environ.get("W_TAIL", 50))  # positions of silence that the encoder really runs on
+_TAIL = 50  # positions of silence that the encoder really runs on
 _CACHE_STEP = 32
 _MASKED = np.float32(-1e9)
 

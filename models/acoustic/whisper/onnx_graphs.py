@@ -79,7 +79,7 @@ def write_encoder(graph: GraphWriter, weights: Checkpoint) -> tuple[dict[str, st
     values = graph("Transpose", graph("Squeeze", mels, [0]), perm=(1, 0))
     length = graph("Shape", values, end=1)
     positions = graph("Slice", weights["encoder.embed_positions.weight"], [0], length)
-    values, inner = graph("Add", values, positions), {}
+    values, inner = graph("Add", values, positions), dict[str, str]()
     for number, layer in enumerate(model.layers):
         inputs = graph.quantize(model.norm(values, f"{layer}.self_attn_layer_norm"))
         query, key = (

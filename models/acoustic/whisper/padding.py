@@ -6,7 +6,6 @@ Neighbouring positions are alike, so only some are kept, each weighted for those
 """
 
 import math
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,11 +18,11 @@ from latticework.models import parts
 
 WINDOW = 1500
 """The encoder's positions, of 20 ms each."""
-PEAK = float(os.environ.get("W_PEAK", 1.0))
+PEAK = 1.0
 """The log energy that each segment's loudest bin is shifted to, which fixes the padding's value."""
 
 _FORMAT = Format("Whisper padding", 1, ModelError, parts.REMEDY)
-_ENCODER_STEP, _DECODER_STEP = int(os.environ.get("W_ES", 7)), int(os.environ.get("W_DS", 5))
+_ENCODER_STEP, _DECODER_STEP = 7, 5  # one position is kept of so many
 
 
 @dataclass(frozen=True)
