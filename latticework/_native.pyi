@@ -192,7 +192,7 @@ class TokenSearch:
         /,
     ) -> None: ...
     def step(self, logits: Floats, frames: Ints, /) -> tuple[Ints, Ints]:
-        """Extend the active hypotheses, and return the parent row and the token of the next ones."""
+        """Extend the active hypotheses, and return each next one's parent row and token."""
 
     def lattice(self, guide_words: bool, /) -> dict[str, Any]:
         """Return the columns of the word arcs; with `guide_words`, of the first guide's words."""

@@ -3,10 +3,12 @@
 import hashlib
 import shutil
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from latticework.errors import ModelError
+from latticework.models import parts
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.parts import REMEDY, RESCORING_LM
 from latticework.models.version1 import with_plugin_names
@@ -23,6 +25,9 @@ class ModelFolder:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = with_plugin_names(Manifest.read(folder / MANIFEST))
+        if folder == parts.BUNDLED / parts.DEFAULT_MODEL:
+            # Its manifest cannot say so, since stopped jobs are identified by that file's bytes.
+            self.manifest = replace(self.manifest, vad="gated")
         self._loaded: dict[str, Any] = {}
         for part in self.manifest.checksums:
             # The largest part is seldom read, so it is checked when it is.

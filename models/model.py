@@ -190,6 +190,6 @@ def _locate(model: PathLike) -> Path:
         return _converted(model)
     raise ModelError(
         f"{model}: is not a model: there is no {MANIFEST} there. Give a folder that "
-        f"'latticework train' finished, a Whisper or CTC model from Hugging Face, or a bundled model: "
-        f"{', '.join(bundled)}."
+        f"'latticework train' finished, a Whisper or CTC model from Hugging Face, or a bundled "
+        f"model: {', '.join(bundled)}."
     )

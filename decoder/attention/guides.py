@@ -119,7 +119,7 @@ def grammar_guide(
 def hotword_guide(
     vocabulary: Vocabulary, phrases: Sequence[str], boost: float, languages: Sequence[str]
 ) -> Guide:
-    """Give each hotword a bonus that grows letter by letter, and is lost if the word turns away.
+    """Give each hotword a bonus that grows letter by letter, and is lost at a mismatch.
 
     The entry cost hides the bonus of the first letters, which most words share with some hotword.
     A shorter list gets more, since each of its words is likelier to be spoken.
@@ -144,7 +144,7 @@ def hotword_guide(
 def ngram_guide(
     vocabulary: Vocabulary, language: Language, weights: Weights, languages: Sequence[str]
 ) -> Guide | None:
-    """Add n-gram costs to the network's (shallow fusion). Other kinds of LM wait for the lattice."""
+    """Add n-gram costs to the network's (shallow fusion). Any other LM waits for the lattice."""
     members = components(language)
     models = [ngrams for lm, _ in members if (ngrams := as_ngrams(lm))]
     if len(models) < len(members):

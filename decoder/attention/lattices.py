@@ -36,7 +36,7 @@ def build_lattice(
         np.append(2 * columns["source"] + 1, 2 * states),
         np.append(2 * columns["target"], 2 * states + 1),
         np.append(word, none),
-        first_stay=np.append(1 + np.arange(len(word)), none),
+        first_stay=np.pad(1 + np.arange(len(word)), (0, len(states))),
         acoustic=np.append(columns["doubt"], none),
         language=np.append(language, none),
         graph=np.append(others + refund - language, none),

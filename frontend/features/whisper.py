@@ -29,7 +29,7 @@ def log_mels(samples: Floats, bins: int) -> Floats:
 
 
 def at_level(energies: Floats, peak: float) -> Floats:
-    """Shift log energies so that their highest is `peak`, floor them, and scale them as Whisper does.
+    """Shift log energies so that the highest is `peak`, then floor and scale them as Whisper does.
 
     Digital silence, which Whisper's padding is, then always has the value `floor_value(peak)`.
     """

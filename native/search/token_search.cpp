@@ -21,6 +21,7 @@ namespace latticework {
 namespace {
 
 constexpr float kNegligible = 18;  // a token this far below the best adds nothing to the softmax
+constexpr float kJumpSlack = 2.5;  // a slow speaker's attention jumps far, so more of a jump is free
 constexpr float kMaxRefund = 0.9;
 constexpr size_t kMaxCandidates = 2000;
 constexpr int kMaxMarks = 2;  // tokens in a row without a letter, where a grammar confines the text
@@ -237,7 +238,7 @@ class TokenSearch {
           frame, spelling.has_letter);
     }
     const float end_cost = -std::log(std::max(end_probability, 1e-30f));
-    add(row, end, end_cost + skip_cost(parent.frame, speech_.size() - 1), 0, frame, false);
+    add(row, end, end_cost + skip_cost(parent.frame, speech_.size() - 1, 1), 0, frame, false);
   }
 
   void add(size_t row, int32_t token, float cost, float doubt, int32_t frame, bool has_letter) {
@@ -254,7 +255,7 @@ class TokenSearch {
     node.parent = from, node.token = token, node.step = step_ + 1, node.row = -1, node.doubt = doubt;
     node.stalled = has_letter && frame > node.frame ? 0 : node.stalled + 1;
     const float charged = cost;
-    if (has_letter) cost += skip_cost(node.frame, frame), node.frame = std::max(node.frame, frame);
+    if (has_letter) cost += skip_cost(node.frame, frame, kJumpSlack), node.frame = std::max(node.frame, frame);
     if (!ends && node.stalled > settings_.stall_tokens) cost += settings_.stall_cost;
     if (has_letter && !near_speech(frame)) cost += settings_.stall_cost;
 
@@ -318,8 +319,8 @@ class TokenSearch {
     bound_ = std::min(bound_, node.rank + settings_.beam);
   }
 
-  float skip_cost(int32_t from, int32_t to) const {
-    return settings_.skip_cost * std::max(speech_(to) - speech_(from) - settings_.skip_frames, 0.f);
+  float skip_cost(int32_t from, int32_t to, float slack) const {
+    return settings_.skip_cost * std::max(speech_(to) - speech_(from) - slack * settings_.skip_frames, 0.f);
   }
 
   bool near_speech(int32_t frame) const {

@@ -30,7 +30,7 @@ from latticework.models.folder_writing import cached_folder
 from latticework.models.lexicon import Lexicon
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.onnx_runtime import open_session
-from latticework.models.settings import Beams, Weights
+from latticework.models.settings import Beams, Decision, Weights
 
 _RECIPE = 1  # raise it when these folders change, so that cached ones are made again
 _MULTILINGUAL_TOKENS = 51_865
@@ -40,6 +40,8 @@ _MANIFEST = Manifest(
     beams=Beams(beam=2.5, lattice_beam=10, max_active=3, min_active=1),
     search_weights=_WEIGHTS,
     rescoring_weights=_WEIGHTS,
+    # From benchmarks/accuracy/whisper_calibration.py, with Whisper base on noisy training speech.
+    decision=Decision(confidence=(0.007, 0.661, 0.087, 0.194, 0.082)),
     backend="whisper",
     topology="subwords",
     vad="neural",

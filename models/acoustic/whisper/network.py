@@ -62,7 +62,7 @@ class TokenTree:
         self._used = self.depth = 0
 
     def extend(self, tokens: Sequence[int]) -> tuple[Floats, Floats]:
-        """Append tokens to the only path. Return the last one's logits and attention, as `branch`."""
+        """Append tokens to the only path, and return what `branch` does for the last of them."""
         count = len(tokens)
         causal = np.triu(np.full((count, count), _MASKED), 1)
         positions, scored = self.depth + np.arange(count), np.array([count - 1])

@@ -54,6 +54,6 @@ class Padding:
 
 
 def _thinned(length: int, step: int) -> tuple[Ints, float]:
-    """Return the stored positions that are kept after `length`, and the log of each one's weight."""
+    """Return the positions that are kept after `length`, and the log of each one's weight."""
     kept = np.arange(length + step // 2, WINDOW, step)
     return kept, math.log(max(1, (WINDOW - length) / max(1, len(kept))))
