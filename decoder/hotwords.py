@@ -7,7 +7,7 @@ import numpy as np
 from latticework._text import WordIndex
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Lattice
-from latticework.decoder.passes.language import NEW_WORD_COST, compose, rescore_language
+from latticework.decoder.lattice.lm_rescoring import NEW_WORD_COST, compose, rescore_language
 from latticework.decoder.phrases import Phrases
 from latticework.decoder.search.alignment_costs import with_graph_costs
 from latticework.decoder.search.spotting import KeywordCandidates, add_words

@@ -10,9 +10,9 @@ from latticework._types import Floats
 from latticework.decoder.formats.fst_lattice import NUMBERED
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.lattice.lm_rescoring import DEFAULT_BEAM, separate_language, without_graph
 from latticework.decoder.options import Options
 from latticework.decoder.passes.interface import PassContext, Stages
-from latticework.decoder.passes.language import DEFAULT_BEAM, separate_language, without_graph
 from latticework.decoder.passes.order import run_passes
 from latticework.decoder.search.realigner import Realigner
 from latticework.decoder.speaker import PendingSegment, Source, span_of, speaker_windows

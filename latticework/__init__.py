@@ -39,7 +39,7 @@ _HOMES = {
     "decoder.lattice.lattice": ["Hypothesis", "Lattice", "oracle_errors"],
     "decoder.lattice.files": ["LatticeFile"],
     "decoder.passes.acoustic": ["rescore_acoustic"],
-    "decoder.passes.language": ["rescore_language"],
+    "decoder.lattice.lm_rescoring": ["rescore_language"],
     "decoder.recognizer": ["Recognizer"],
     "decoder.scoring.word_errors": ["WordErrors", "word_errors"],
     "decoder.transcript": ["Alternative", "Segment", "Transcript"],
@@ -72,11 +72,11 @@ if TYPE_CHECKING:
     from latticework.decoder.lattice.lattice import Hypothesis as Hypothesis
     from latticework.decoder.lattice.lattice import Lattice as Lattice
     from latticework.decoder.lattice.lattice import oracle_errors as oracle_errors
+    from latticework.decoder.lattice.lm_rescoring import rescore_language as rescore_language
     from latticework.decoder.lattice.mbr import confusion_network as confusion_network
     from latticework.decoder.lattice.words import Word as Word
     from latticework.decoder.options import Options as Options
     from latticework.decoder.passes.acoustic import rescore_acoustic as rescore_acoustic
-    from latticework.decoder.passes.language import rescore_language as rescore_language
     from latticework.decoder.recognizer import Recognizer as Recognizer
     from latticework.decoder.scoring.word_errors import WordErrors as WordErrors
     from latticework.decoder.scoring.word_errors import word_errors as word_errors

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from latticework._atomic import write_text
@@ -16,6 +17,8 @@ from latticework._types import Flags, PathLike
 from latticework._workers import Workers, workers_for
 from latticework.corpus.prose import read_prose
 from latticework.corpus.utterance import Utterance
+from latticework.frontend.vad.neural import GatedVad
+from latticework.frontend.vad.segmentation import speech_segments
 from latticework.graphs.assembly import compile_in_place, write_language_parts
 from latticework.models import parts
 from latticework.models.acoustic.gmm.mixtures import Gmm
@@ -25,6 +28,7 @@ from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model, seal
 from latticework.models.settings import Decision
+from latticework.training.data.extraction import read_samples
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import PreparedCorpus, prepare_corpus
 from latticework.training.gmm.diagonal import AcousticTrainer, DiagonalSystem
@@ -38,6 +42,7 @@ from latticework.training.workspace import workspace
 
 _MIN_HELD_OUT_WORDS = 200
 _RESCORING_SHARE, _CACHE_SHARE = 0.5, 0.1
+_VAD_TRIALS = 20
 
 _log = logging.getLogger(__name__)
 
@@ -171,7 +176,15 @@ def finish_model(
         **manifest.provenance,
         **({"language": recipe.language} if recipe.language else {}),
     }
-    return seal(folder, replace(manifest, provenance=provenance))
+    return seal(folder, replace(manifest, provenance=provenance, vad=_vad_for(speech)))
+
+
+def _vad_for(speech: FeatureCorpus) -> str:
+    """Return the neural gate, unless it would turn away some of the model's own training speech."""
+    vad, utterances = GatedVad(speech.frontend.sample_rate), speech.corpus.utterances
+    rows = np.flatnonzero(speech.lengths)
+    clips = (read_samples(utterances[n], vad.rate) for n in rows[:: 1 + len(rows) // _VAD_TRIALS])
+    return "gated" if all(any(speech_segments([clip], vad)) for clip in clips) else "energy"
 
 
 def report_suspects(system: DiagonalSystem, staged: Path, out: Path) -> None:

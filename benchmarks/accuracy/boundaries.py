@@ -1,15 +1,18 @@
 """Word boundaries against known ones: words are synthesised alone, trimmed, and then joined.
 
+With `--transcribe`, the words are recognised and not aligned, and those that are right count.
 It needs `pip install piper-tts`, and the extra `neural` to fetch the voices.
 """
 
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
 import soxr
 
 from benchmarks import corpus
-from latticework import Samples, TextAligner
+from latticework import Recognizer, Samples, TextAligner
+from latticework._text import bare_word
 
 RATE, WORDS, TRIM_DB = 16_000, 200, 30
 
@@ -36,10 +39,22 @@ def synthesize(voice: Any, word: str) -> np.ndarray:
     return frames[loud[0] : loud[-1] + 1].ravel()
 
 
-arguments = corpus.parser(__doc__).parse_args()
+def recognized_times(audio: Samples) -> list[tuple[float | None, float | None]]:
+    """Return the times of each of the words that was recognised, and none for the others."""
+    hypothesis = Recognizer(arguments.model).transcribe(audio, language="en").words
+    texts, times = [bare_word(w.word).lower() for w in hypothesis], [(None, None)] * len(words)
+    for first, other, count in SequenceMatcher(None, words, texts, False).get_matching_blocks():
+        times[first : first + count] = [(w.start, w.end) for w in hypothesis[other : other + count]]
+    return times
+
+
+parser = corpus.parser(__doc__)
+parser.add_argument("--transcribe", action="store_true")
+parser.add_argument("--within", type=int, default=50, help="milliseconds")
+arguments = parser.parse_args()
 words = [word.lower() for u in corpus.utterances(arguments) for word in u.words][:WORDS]
 aligner, rng = TextAligner(arguments.model), np.random.default_rng(0)
-print("| voice | placed | their edges within 50 ms | median error, ms |\n|---|---|---|---|")
+print(f"| voice | placed | their edges within {arguments.within} ms | median error, ms |")
 for name in ("ljspeech", "john"):
     voice, parts = load_voice(name), []
     for word in words:  # half follow the last with no pause
@@ -47,8 +62,11 @@ for name in ("ljspeech", "john"):
     edges = np.cumsum(list(map(len, parts))).reshape(-1, 2) / RATE
     samples = np.concatenate([*parts, np.zeros(RATE // 2)])
     audio = Samples(samples + rng.normal(0, 0.001, len(samples)), RATE)
-    times = [(w.start, w.end) for w in aligner.align(audio, " ".join(words)).words]
+    if arguments.transcribe:
+        times = recognized_times(audio)
+    else:
+        times = [(w.start, w.end) for w in aligner.align(audio, " ".join(words)).words]
     errors = np.abs(np.array(times, float) - edges)
     placed = errors[np.isfinite(errors)]
-    share, near = placed.size / errors.size, np.mean(placed <= 0.05)
+    share, near = placed.size / errors.size, np.mean(placed <= arguments.within / 1000 + 1e-9)
     print(f"| {name} | {share:.1%} | {near:.1%} | {1000 * np.median(placed):.0f} |")

@@ -61,6 +61,14 @@ def as_word(text: str) -> str:
     return word if any(c.isalnum() or c in _SPOKEN_SIGNS for c in word) else ""
 
 
+def without_marks(columns: Mapping[str, Any], texts: Sequence[str]) -> dict[str, Any]:
+    """Drop the tokens, with these `texts`, that are only punctuation. Each word keeps its first."""
+    spoken = np.array([not text or any(map(str.isalnum, text)) for text in texts], bool)
+    offsets = offsets_of(columns["lengths"])
+    spoken[offsets[:-1][columns["lengths"] > 0]] = True
+    return {"rows": columns["rows"][spoken], "lengths": np.diff(offsets_of(spoken)[offsets])}
+
+
 def add_times(
     lattice: Lattice,
     columns: Mapping[str, Any],

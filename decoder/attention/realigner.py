@@ -12,9 +12,9 @@ from latticework.decoder.attention.token_search import TokenSearch
 from latticework.decoder.formats.foreign import UNALIGNED, join_segments, make_arcs
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.lattice.lm_rescoring import is_filler, separate_language
 from latticework.decoder.lattice.pieces import cut_at_pauses
 from latticework.decoder.options import Options
-from latticework.decoder.passes.language import is_filler, separate_language
 from latticework.decoder.phrases import UNKNOWN
 from latticework.decoder.search.realigner import NO_PATH_FITS, Realigner, word_sequences
 from latticework.decoder.speaker import span_of

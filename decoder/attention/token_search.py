@@ -19,11 +19,17 @@ from latticework.decoder.attention.guides import (
     hotword_guide,
     ngram_guide,
 )
-from latticework.decoder.attention.lattices import add_times, as_word, build_lattice, empty_lattice
+from latticework.decoder.attention.lattices import (
+    add_times,
+    as_word,
+    build_lattice,
+    empty_lattice,
+    without_marks,
+)
 from latticework.decoder.attention.word_times import frame_levels
 from latticework.decoder.lattice.lattice import Lattice, Span
+from latticework.decoder.lattice.lm_rescoring import rescore_language
 from latticework.decoder.options import Options
-from latticework.decoder.passes.language import rescore_language
 from latticework.decoder.phrases import UNKNOWN, Pronouncer, without_pronunciations
 from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder
 from latticework.decoder.speaker import vad_of
@@ -148,7 +154,9 @@ class TokenSearch(FirstPass):
             return replace(empty_lattice(frames), span=span, language=language)
         lattice = self._with_language_costs(self._lattice(columns), language, options)
         levels = frame_levels(samples[: frames * backend.frame_shift], frames)
-        lattice = add_times(lattice, columns, np.concatenate(attention), speech, levels)
+        tokens = columns["tokens"]
+        spoken = without_marks(columns, backend.vocabulary.texts(tokens, np.ones_like(tokens)))
+        lattice = add_times(lattice, spoken, np.concatenate(attention), speech, levels)
         return replace(lattice, span=span, hmms=backend.pdf_checksum, language=language)
 
     def _lattice(self, columns: Mapping[str, Any]) -> Lattice:

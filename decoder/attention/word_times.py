@@ -11,7 +11,8 @@ from latticework._types import Floats, Ints
 _FLOOR = 1e-4
 _ATTENTION_LEAD = 4  # the attention moves to a word this many frames before the word starts
 _PEAK_FRAMES, _PAUSE_DB, _QUIET_SCORE = 51, 25, 0.3  # a pause is quieter than the second around it
-_DIP_FRAMES, _DIP_SCORE = 13, 0.35  # a word tends to start in a dip; this is for each dB of it
+_DIP_FRAMES, _DIP_SCORE = 13, 0.4  # a word tends to start in a dip; this is for each dB of it
+_MAX_DIP_DB, _PAUSE_COST = 17, 6.0  # else a stop's closure would pass for a gap between words
 _NEVER = 1e3
 
 
@@ -39,14 +40,13 @@ def align_words(
     spoken = np.log(delayed / delayed.sum(axis=0) * speech)
     quiet = np.clip(_below_peak(levels, _PEAK_FRAMES) - _PAUSE_DB, -10, 10)
     pause = np.log1p(-speech) + _QUIET_SCORE * quiet
-    dip = np.minimum(_below_peak(levels, _DIP_FRAMES), 30)
+    dip = np.minimum(_below_peak(levels, _DIP_FRAMES), _MAX_DIP_DB)
     start = np.maximum(pause, np.log(speech)) + _DIP_SCORE * dip
     between = np.tile([tokens, tokens + 1], len(lengths) + 1)
     states = np.insert(np.arange(tokens), np.repeat(offsets_of(lengths), 2), between)[:-1]
     is_pause, stay = states == tokens, np.append(np.zeros(tokens + 1), _NEVER)
-    chain = _native.Chains(
-        np.array([0, len(states)]), states, is_pause.view(np.uint8), 0 * stay, stay
-    )
+    leave = np.append(np.zeros(tokens), [_PAUSE_COST, 0])
+    chain = _native.Chains(np.array([0, len(states)]), states, is_pause.view(np.uint8), leave, stay)
     scores = np.column_stack([spoken.T, pause, start]).astype(np.float32)
     edges = offsets_of(chain.align(scores, 1, np.array([0]), np.array([frames])))
     pauses = np.flatnonzero(is_pause)

@@ -1,8 +1,8 @@
 """Splits the search's graph costs into the language model's and the rest."""
 
 from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.lm_rescoring import rescore_language
 from latticework.decoder.passes.interface import Pass, PassContext
-from latticework.decoder.passes.language import rescore_language
 from latticework.decoder.search.alignment_costs import alignment_costs, with_graph_costs
 
 

@@ -8,8 +8,8 @@ from latticework._parallel import helped_map
 from latticework._types import Floats
 from latticework.decoder.hotwords import Hotwords
 from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.lm_rescoring import DEFAULT_BEAM
 from latticework.decoder.options import Options
-from latticework.decoder.passes.language import DEFAULT_BEAM
 from latticework.decoder.search.realigner import Realigner
 from latticework.errors import InputError
 from latticework.graphs.topology.interface import Topology, topology_of

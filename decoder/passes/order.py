@@ -8,8 +8,8 @@ from latticework.decoder.passes.cache_lm import CacheLmPass
 from latticework.decoder.passes.graph_costs import GraphCostPass, SearchLmPass
 from latticework.decoder.passes.hotwords import HotwordPass
 from latticework.decoder.passes.interface import Pass, PassContext, Stages
+from latticework.decoder.passes.language import LanguagePass, NeuralLmPass
 from latticework.decoder.passes.realignment import RealignmentPass
-from latticework.decoder.passes.rescoring_lm import LanguagePass, NeuralLmPass
 from latticework.decoder.passes.spelling import SpellingPass
 from latticework.errors import InputError
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.lm_rescoring import NEW_WORD_COST
 from latticework.decoder.passes.interface import Pass, PassContext
-from latticework.decoder.passes.language import NEW_WORD_COST
 from latticework.models.hmm import RESERVED_PHONES
 from latticework.models.lm.combination import oov_words
 from latticework.models.lm.interface import UNKNOWN_WORD

@@ -8,8 +8,8 @@ import numpy as np
 from latticework._types import Floats
 from latticework.decoder.alignment.written_words import written_lexicon
 from latticework.decoder.lattice.lattice import Lattice
+from latticework.decoder.lattice.lm_rescoring import rescore_language
 from latticework.decoder.options import Options
-from latticework.decoder.passes.language import rescore_language
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.alignment_costs import alignment_costs, with_graph_costs
 from latticework.decoder.search.beam_search import Search

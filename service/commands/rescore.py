@@ -63,7 +63,7 @@ def rescore(
     from latticework.decoder.formats.entry import SymbolFile
     from latticework.decoder.formats.reading import Entries, ReadOptions
     from latticework.decoder.languages import locate_language
-    from latticework.decoder.passes.language import DEFAULT_BEAM
+    from latticework.decoder.lattice.lm_rescoring import DEFAULT_BEAM
     from latticework.service.jobs.inputs import find_audio, speaker_groups
     from latticework.service.jobs.job import open_job
     from latticework.service.jobs.report import Report

@@ -23,7 +23,7 @@ from latticework.decoder.formats.foreign import join_segments
 from latticework.decoder.formats.names import LatticeFormat
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.lattice.lattice import oracle_errors
-from latticework.decoder.passes.language import separate_language
+from latticework.decoder.lattice.lm_rescoring import separate_language
 from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.transducers import language_fst

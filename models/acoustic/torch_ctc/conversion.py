@@ -26,12 +26,13 @@ from latticework.models.parts import TOKENS
 from latticework.models.settings import Beams, GraphSettings, Weights
 from latticework.models.tokens import WORD_START, Tokens
 
-_RECIPE = 3  # raise it when these folders change, so that cached ones are made again
+_RECIPE = 4  # raise it when these folders change, so that cached ones are made again
 _WEIGHTS = Weights(0.5)
 CTC_MANIFEST = Manifest(
     beams=Beams(beam=18, lattice_beam=8, max_active=300, min_active=1),
     search_weights=_WEIGHTS,
     rescoring_weights=_WEIGHTS,
+    vad="gated",
 )
 # Without a lexicon every word is out of vocabulary, so spelling is free. The small cost of a word
 # keeps the search from splitting words where it need not.

@@ -9,7 +9,12 @@ import numpy as np
 import pytest
 
 from latticework import _native
-from latticework.decoder.attention.guides import grammar_guide, hotword_guide, ngram_guide
+from latticework.decoder.attention.guides import (
+    LETTER_COST,
+    grammar_guide,
+    hotword_guide,
+    ngram_guide,
+)
 from latticework.graphs.fst.array_fst import ArrayFst, arcs
 from latticework.graphs.letter_graphs import letter_fst, native_graph, with_wildcards
 from latticework.models.lm.combination import written_oov_cost
@@ -200,7 +205,8 @@ def test_ngrams_rank_the_texts_and_leave_the_lattices_costs_alone(seed, tmp_path
         pairs = pairwise(["<s>", *text.split(), "</s>"])
         logs = (bigrams.get(pair, unigrams.get(pair[1])) for pair in pairs)
         cost = sum(written_oov_cost(lm) if log is None else log * math.log(10) for log in logs)
-        return free[text] + weights.lm_weight * (cost + weights.word_penalty * len(text.split()))
+        cost += weights.word_penalty * len(text.split()) - LETTER_COST * len(text.replace(" ", ""))
+        return free[text] + weights.lm_weight * cost
 
     network, free = toy(seed)
     columns = search(network, [as_guide(ngram_guide(vocabulary(), lm, weights, ()))])
@@ -253,11 +259,13 @@ def test_a_token_far_from_any_speech_pays():
     assert cost == close(1.5)
 
 
-def test_ending_early_pays_for_the_speech_that_is_left():
+def test_ending_early_and_jumping_pay_for_the_speech_that_they_skip():
     network = scripted({b"a": 1}, {None: 0.9, b" a": 0.1})
     speech, settings = np.arange(100) % 2, {"skip_cost": 0.25, "skip_frames": 5}
     columns = search(network, frame_of=lambda t: (20, 96, 96)[len(t)], speech=speech, **settings)
-    assert costs_of(columns) == close({"a": 0.25 * (40 - 5) - math.log(0.9), "a a": -math.log(0.1)})
+    # Going on jumps over 38 frames of speech, of which two and a half times as many are free.
+    ending, jumping = 0.25 * (40 - 5) - math.log(0.9), 0.25 * (38 - 12.5) - math.log(0.1)
+    assert costs_of(columns) == close({"a": ending, "a a": jumping})
 
 
 def test_a_search_that_never_chooses_to_end_is_stopped():

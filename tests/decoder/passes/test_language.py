@@ -10,7 +10,7 @@ import pytest
 from latticework import InputError, read_ngrams, rescore_language
 from latticework.decoder.languages import read_language
 from latticework.decoder.lattice.keywords import find_keywords
-from latticework.decoder.passes.language import separate_language
+from latticework.decoder.lattice.lm_rescoring import separate_language
 from latticework.graphs.grammar.transducers import ngram_fst
 from latticework.graphs.openfst import to_pynini
 from latticework.models.lm.combination import Interpolation, as_ngrams, oov_words, split_neural
