@@ -73,6 +73,7 @@ def add_times(
     lattice: Lattice,
     columns: Mapping[str, Any],
     attention: Floats,
+    lead: int,
     speech: Floats,
     levels: Floats,
 ) -> Lattice:
@@ -93,7 +94,7 @@ def add_times(
     anchors[0], anchors[-1] = 0, len(speech)
     if len(spoken):
         rows = columns["rows"][ranges(offsets[search_rows[spoken]], lengths[spoken])]
-        starts, ends = align_words(attention[rows], lengths[spoken], speech, levels)
+        starts, ends = align_words(attention[rows], lead, lengths[spoken], speech, levels)
         anchors[arcs.source[spoken]], anchors[arcs.target[spoken]] = starts, ends
     guess[guess < 0] = anchors[:-1].max()  # no word follows, so the speech has ended
     latest = -_never_falling(-np.where(anchors < 0, len(speech), anchors), arcs.target, arcs.source)

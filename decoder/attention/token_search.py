@@ -156,7 +156,8 @@ class TokenSearch(FirstPass):
         levels = frame_levels(samples[: frames * backend.frame_shift], frames)
         tokens = columns["tokens"]
         spoken = without_marks(columns, backend.vocabulary.texts(tokens, np.ones_like(tokens)))
-        lattice = add_times(lattice, spoken, np.concatenate(attention), speech, levels)
+        lead = backend.network.attention_lead
+        lattice = add_times(lattice, spoken, np.concatenate(attention), lead, speech, levels)
         return replace(lattice, span=span, hmms=backend.pdf_checksum, language=language)
 
     def _lattice(self, columns: Mapping[str, Any]) -> Lattice:

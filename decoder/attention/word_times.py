@@ -9,7 +9,6 @@ from latticework._types import Floats, Ints
 
 # Frames are 20 ms, and scores are natural logarithms.
 _FLOOR = 1e-4
-_ATTENTION_LEAD = 4  # the attention moves to a word this many frames before the word starts
 _PEAK_FRAMES, _PAUSE_DB, _QUIET_SCORE = 51, 25, 0.3  # a pause is quieter than the second around it
 _DIP_FRAMES, _DIP_SCORE = 13, 0.4  # a word tends to start in a dip; this is for each dB of it
 _MAX_DIP_DB, _PAUSE_COST = 17, 6.0  # else a stop's closure would pass for a gap between words
@@ -23,19 +22,20 @@ def frame_levels(samples: Floats, frames: int) -> Floats:
 
 
 def align_words(
-    attention: Floats, lengths: Ints, speech: Floats, levels: Floats
+    attention: Floats, lead: int, lengths: Ints, speech: Floats, levels: Floats
 ) -> tuple[Ints, Ints]:
     """Return the first frame and the end of each word, by a Viterbi alignment of its tokens.
 
-    `attention` [tokens, frames] is where the decoder looked as it chose each token, and `lengths`
-    counts each word's tokens. `speech` [frames] holds the VAD's probabilities, and `levels` the
-    power in dB. Each word is an optional pause, a start of one frame, and then its tokens.
+    `attention` [tokens, frames] is where the decoder looked as it chose each token, `lead` frames
+    ahead of the sound. `lengths` counts each word's tokens. `speech` [frames] holds the VAD's
+    probabilities, and `levels` the power in dB. Each word is an optional pause, a start of one
+    frame, and then its tokens.
     """
     tokens, frames = attention.shape
     if tokens + len(lengths) > frames:
         edges = offsets_of(lengths) * frames // tokens
         return edges[:-1], edges[1:]
-    delayed = attention.take(np.arange(frames) - _ATTENTION_LEAD, axis=1, mode="clip") + _FLOOR
+    delayed = attention.take(np.arange(frames) - lead, axis=1, mode="clip") + _FLOOR
     speech = np.clip(speech, 0.02, 0.98)
     spoken = np.log(delayed / delayed.sum(axis=0) * speech)
     quiet = np.clip(_below_peak(levels, _PEAK_FRAMES) - _PAUSE_DB, -10, 10)

@@ -88,7 +88,8 @@ class Guide {
   bool reads_any(const Items& items, int32_t low, int32_t high) const {
     const int32_t* labels = graph_.ilabels.data();
     return std::ranges::any_of(items, [&](const Item& item) {
-      const int32_t *first = labels + graph_.offsets(item.state), *last = labels + graph_.offsets(item.state + 1);
+      const int32_t *first = labels + graph_.offsets(item.state),
+                    *last = labels + graph_.offsets(item.state + 1);
       const int32_t* next = std::lower_bound(first, last, low);
       return (next != last && *next < high) || std::binary_search(first, last, kAnyLetter);
     });
@@ -122,7 +123,8 @@ class Guide {
       if (const int32_t word = graph_.olabels(arc)) {
         item.word = word;
         if (model_)
-          item.cost += weight_ * (std::min(word_cost(item, word), kMaxWordCost) - graph_.unigrams(word));
+          item.cost +=
+              weight_ * (std::min(word_cost(item, word), kMaxWordCost) - graph_.unigrams(word));
       }
       if (item.word && item.state < graph_.word_states) {
         traces.push_back({item.trace, item.word, step});

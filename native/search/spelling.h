@@ -13,13 +13,14 @@ namespace latticework {
 constexpr int32_t kAnyLetter = 1, kDelimiter = ' ';
 
 struct SpellingState {
-  uint32_t code = 0;  // the bits so far of an unfinished character
+  uint32_t code = 0;   // the bits so far of an unfinished character
   int8_t missing = 0;  // how many bytes it still lacks
   bool in_word = false;
 };
 
 // `folded` has a row for each code point: the letter that it stands for; that letter's negative, if
-// it is a word of its own; kDelimiter; or 0 if it is ignored. Later code points stand for themselves.
+// it is a word of its own; kDelimiter; or 0 if it is ignored. Later code points stand for
+// themselves.
 struct Speller {
   std::span<const int32_t> folded;
 
@@ -28,7 +29,8 @@ struct Speller {
     state.in_word = false;
   }
 
-  void add(std::span<const uint8_t> bytes, SpellingState& state, std::vector<int32_t>& letters) const {
+  void add(std::span<const uint8_t> bytes, SpellingState& state,
+           std::vector<int32_t>& letters) const {
     for (const uint8_t byte : bytes) {
       if ((byte & 0xC0) == 0x80) {
         if (!state.missing) continue;

@@ -3,8 +3,8 @@
 // The caller runs the network. Each step, it gives the logits of the active hypotheses and where in
 // the audio each one attends, and gets back the tokens to run next. Hypotheses are nodes of a tree,
 // and a node costs -log P(tokens), plus its cost in each guide, plus penalties that tie the text to
-// the audio: for passing over speech or ending before it, for a token with no speech under it, and for going on
-// while the attention stands still, as it does in a loop.
+// the audio: for passing over speech or ending before it, for a token with no speech under it, and
+// for going on while the attention stands still, as it does in a loop.
 //
 // Three things keep the beam narrow and the lattice rich. Tokens that spell the same letters, such
 // as " The" and " the", are one candidate with their summed probability. Hypotheses whose last two
@@ -21,7 +21,8 @@ namespace latticework {
 namespace {
 
 constexpr float kNegligible = 18;  // a token this far below the best adds nothing to the softmax
-constexpr float kJumpSlack = 2.5;  // a slow speaker's attention jumps far, so more of a jump is free
+constexpr float kJumpSlack =
+    2.5;  // a slow speaker's attention jumps far, so more of a jump is free
 constexpr float kMaxRefund = 0.9;
 constexpr size_t kMaxCandidates = 2000;
 constexpr int kMaxMarks = 2;  // tokens in a row without a letter, where a grammar confines the text
@@ -43,18 +44,20 @@ struct TokenTable {
 };
 
 struct Settings {
-  float beam;        // a hypothesis this much worse than the best is dropped
-  size_t width;      // at most this many are active
-  float reach;       // the most that the guides can make up for in one token
+  float beam;    // a hypothesis this much worse than the best is dropped
+  size_t width;  // at most this many are active
+  float reach;   // the most that the guides can make up for in one token
   int max_steps;
-  float skip_cost;   // for each frame of speech that the attention jumps over, or that is left at the end
+  float skip_cost;   // for each frame of speech that the attention jumps over, or that is left at
+                     // the end
   int skip_frames;   // that many are free
   float stall_cost;  // for each token that does not move the attention on
   int stall_tokens;  // that many in a row are free
 };
 
-// A hotword's bonus has a limit, and makes up for only most of what the network charged for the word.
-// Otherwise it would pay to invent hotwords. So a path keeps these from its last settled word boundary.
+// A hotword's bonus has a limit, and makes up for only most of what the network charged for the
+// word. Otherwise it would pay to invent hotwords. So a path keeps these from its last settled word
+// boundary.
 struct Credit {
   float network, graph, granted;
 
@@ -65,10 +68,10 @@ struct Credit {
 
 struct Node {
   int32_t parent, token, step, row;  // `row` numbers the network's outputs, or is -1 if not run
-  float cost;      // of the whole path, without the n-gram model
-  float rank;      // with it, and with the guides' look-ahead
-  float doubt;     // -log P of this token's letters, given that a letter follows
-  int32_t frame;   // the furthest that the path has attended
+  float cost;                        // of the whole path, without the n-gram model
+  float rank;                        // with it, and with the guides' look-ahead
+  float doubt;                       // -log P of this token's letters, given that a letter follows
+  int32_t frame;                     // the furthest that the path has attended
   int32_t stalled;
   int32_t last_letter;  // the latest step of the path whose token has a letter
   bool starts_word;
@@ -76,7 +79,7 @@ struct Node {
   uint64_t text, word, words[2];  // hashes: of all letters, of this word's, and of the two before
   float bonus;                    // the part of `cost` that the guides gave
   Credit credit;
-  int32_t trace;                  // for a finished path, its last word in the first guide
+  int32_t trace;  // for a finished path, its last word in the first guide
 };
 
 uint64_t mixed(uint64_t hash, uint64_t value) {
@@ -92,8 +95,12 @@ class TokenSearch {
   // `speech` [frames + 1] counts the frames of speech before each frame.
   TokenSearch(const TokenTable& tokens, const nb::list& guides, Settings settings,
               Array<float> speech, bool recombine)
-      : tokens_(tokens), speller_{view(tokens.folded)}, settings_(settings), speech_(speech),
-        recombine_(recombine), kept_(guides) {
+      : tokens_(tokens),
+        speller_{view(tokens.folded)},
+        settings_(settings),
+        speech_(speech),
+        recombine_(recombine),
+        kept_(guides) {
     require(speech.size() > 0 && settings.width > 0, "the search needs audio and a width");
     for (nb::handle guide : guides) {
       const auto& graph = nb::cast<const LetterGraph&>(guide[0]);
@@ -140,7 +147,8 @@ class TokenSearch {
     if (guide_words) arcs.states = 1;
     for (const int32_t final : finals_) {
       const Node& node = nodes_[final];
-      if (node.rank > best_final_ + settings_.beam || !texts.try_emplace(node.text).second) continue;
+      if (node.rank > best_final_ + settings_.beam || !texts.try_emplace(node.text).second)
+        continue;
       if (guide_words) {
         add_guide_path(arcs, final, ends);
       } else {
@@ -151,9 +159,12 @@ class TokenSearch {
     }
     for (const int32_t arc : ends) arcs.target[arc] = arcs.states;
     nb::dict result;
-    for (auto [name, column] : {std::pair{"source", &arcs.source}, {"target", &arcs.target},
-                                {"word", &arcs.word}, {"lengths", &arcs.lengths},
-                                {"tokens", &arcs.tokens}, {"rows", &arcs.rows}})
+    for (auto [name, column] : {std::pair{"source", &arcs.source},
+                                {"target", &arcs.target},
+                                {"word", &arcs.word},
+                                {"lengths", &arcs.lengths},
+                                {"tokens", &arcs.tokens},
+                                {"rows", &arcs.rows}})
       result[name] = to_numpy(std::move(*column));
     result["doubt"] = to_numpy(std::move(arcs.doubt));
     result["cost"] = to_numpy(std::move(arcs.cost));
@@ -210,7 +221,8 @@ class TokenSearch {
     for (const auto& [logit, token] : likely_)
       if (logit > best - kNegligible) total += std::exp(logit - best);
     const float floor = best - settings_.beam - settings_.reach - 2;
-    std::erase_if(likely_, [&](const auto& entry) { return entry.first < floor && entry.second != end; });
+    std::erase_if(likely_,
+                  [&](const auto& entry) { return entry.first < floor && entry.second != end; });
     const size_t count = std::min(likely_.size(), kMaxCandidates);
     std::partial_sort(likely_.begin(), likely_.begin() + count, likely_.end(), std::greater{});
 
@@ -222,9 +234,11 @@ class TokenSearch {
       SpellingState state = parent.spelling;
       letters_.clear();
       speller_.add(tokens_.text(token), state, letters_);
-      uint64_t hash = mixed(state.missing ? state.code + 1 : 0, kinds[token] == kStartsWord && parent.spelling.in_word);
+      uint64_t hash = mixed(state.missing ? state.code + 1 : 0,
+                            kinds[token] == kStartsWord && parent.spelling.in_word);
       bool has_letter = state.missing;
-      for (const int32_t letter : letters_) hash = mixed(hash, letter + 1), has_letter |= letter != kDelimiter;
+      for (const int32_t letter : letters_)
+        hash = mixed(hash, letter + 1), has_letter |= letter != kDelimiter;
       const float probability = std::exp(logit - best) / total;
       const auto [slot, added] = spelling_of_.try_emplace(hash, spellings_.size());
       if (added) spellings_.push_back({token, 0, has_letter});
@@ -234,8 +248,8 @@ class TokenSearch {
     for (const Spelling& spelling : spellings_) {
       if (step_ >= settings_.max_steps) break;
       const float share = spelling.probability / std::max(1 - wordless, spelling.probability);
-      add(row, spelling.token, -std::log(spelling.probability), spelling.has_letter ? -std::log(share) : 0,
-          frame, spelling.has_letter);
+      add(row, spelling.token, -std::log(spelling.probability),
+          spelling.has_letter ? -std::log(share) : 0, frame, spelling.has_letter);
     }
     const float end_cost = -std::log(std::max(end_probability, 1e-30f));
     add(row, end, end_cost + skip_cost(parent.frame, speech_.size() - 1, 1), 0, frame, false);
@@ -247,15 +261,18 @@ class TokenSearch {
     Node node = nodes_[from];
     // A node's rank may fall by what the guides give, so this bound is a loose one.
     if (!ends && node.rank + cost - settings_.reach > bound_) return;
-    // Punctuation costs nothing in a grammar, so it would fill the beam where every word is unlikely.
+    // Punctuation costs nothing in a grammar, so it would fill the beam where every word is
+    // unlikely.
     if (!recombine_ && !ends && !has_letter && node.step - node.last_letter >= kMaxMarks) return;
     if (!ends && node.spelling.missing && (tokens_.text(token).front() & 0xC0) != 0x80) return;
     node.starts_word = from == 0 || ends || tokens_.kinds(token) == kStartsWord ||
                        (tokens_.kinds(node.token) == kEndsClause && has_letter);
-    node.parent = from, node.token = token, node.step = step_ + 1, node.row = -1, node.doubt = doubt;
+    node.parent = from, node.token = token, node.step = step_ + 1, node.row = -1,
+    node.doubt = doubt;
     node.stalled = has_letter && frame > node.frame ? 0 : node.stalled + 1;
     const float charged = cost;
-    if (has_letter) cost += skip_cost(node.frame, frame, kJumpSlack), node.frame = std::max(node.frame, frame);
+    if (has_letter)
+      cost += skip_cost(node.frame, frame, kJumpSlack), node.frame = std::max(node.frame, frame);
     if (!ends && node.stalled > settings_.stall_tokens) cost += settings_.stall_cost;
     if (has_letter && !near_speech(frame)) cost += settings_.stall_cost;
 
@@ -320,12 +337,15 @@ class TokenSearch {
   }
 
   float skip_cost(int32_t from, int32_t to, float slack) const {
-    return settings_.skip_cost * std::max(speech_(to) - speech_(from) - slack * settings_.skip_frames, 0.f);
+    return settings_.skip_cost *
+           std::max(speech_(to) - speech_(from) - slack * settings_.skip_frames, 0.f);
   }
 
   bool near_speech(int32_t frame) const {
     const int32_t last = speech_.size() - 1;
-    return speech_(std::min(frame + kNearFrames, last)) - speech_(std::max(frame - kNearFrames, 0)) > 1;
+    return speech_(std::min(frame + kNearFrames, last)) -
+               speech_(std::max(frame - kNearFrames, 0)) >
+           1;
   }
 
   // Makes the best candidates active, unless they recombine with a better hypothesis.
@@ -334,7 +354,8 @@ class TokenSearch {
     std::vector<Active> next;
     std::vector<int32_t> rows, replaced;
     // Costs seldom fall, so what is already worse than a finished text by a margin cannot win.
-    const float limit = std::min(bound_, best_final_ + std::min(settings_.beam, 1 + settings_.reach / 4));
+    const float limit =
+        std::min(bound_, best_final_ + std::min(settings_.beam, 1 + settings_.reach / 4));
     for (Candidate& candidate : candidates_) {
       if (candidate.node.rank > limit || next.size() >= settings_.width) break;
       const int32_t index = nodes_.size();
@@ -360,7 +381,8 @@ class TokenSearch {
   bool recombine(int32_t index, std::vector<int32_t>& replaced) {
     const Node& node = nodes_[index];
     if (!node.starts_word || !node.parent || !node.spelling.in_word) return false;
-    const uint64_t context = recombine_ ? mixed(mixed(node.words[0], node.words[1]), node.word) : node.text;
+    const uint64_t context =
+        recombine_ ? mixed(mixed(node.words[0], node.words[1]), node.word) : node.text;
     const auto [slot, added] = contexts_.try_emplace(context, index);
     const int32_t other = std::exchange(slot->second, index);
     const Node& rival = nodes_[other];
@@ -387,7 +409,8 @@ class TokenSearch {
 
   // Returns the state of a node after which a word begins, having added every arc that leads there.
   int32_t visit(Arcs& arcs, int32_t boundary) {
-    if (const auto [slot, added] = arcs.state_of.try_emplace(boundary, -1); !added) return slot->second;
+    if (const auto [slot, added] = arcs.state_of.try_emplace(boundary, -1); !added)
+      return slot->second;
     struct Way {
       int32_t state, from;
       Merge merge;
@@ -410,7 +433,8 @@ class TokenSearch {
   // Returns whether neither a node nor any of its ancestors is being visited.
   bool is_free(const Arcs& arcs, int32_t node) const {
     for (; node >= 0; node = nodes_[node].parent)
-      if (const auto slot = arcs.state_of.find(node); slot != arcs.state_of.end()) return slot->second >= 0;
+      if (const auto slot = arcs.state_of.find(node); slot != arcs.state_of.end())
+        return slot->second >= 0;
     return true;
   }
 
@@ -437,7 +461,8 @@ class TokenSearch {
     const size_t before = arcs.tokens.size();
     float doubt = 0;
     for (int32_t node = last; word && node != from; node = nodes_[node].parent) {
-      arcs.tokens.push_back(nodes_[node].token), arcs.rows.push_back(nodes_[nodes_[node].parent].row);
+      arcs.tokens.push_back(nodes_[node].token),
+          arcs.rows.push_back(nodes_[nodes_[node].parent].row);
       doubt += nodes_[node].doubt;
     }
     std::reverse(arcs.tokens.begin() + before, arcs.tokens.end());
@@ -471,7 +496,8 @@ class TokenSearch {
   std::vector<int32_t> letters_;
 };
 
-// Spells texts that each end in a line feed. Every spelling ends in a delimiter, unless it is empty.
+// Spells texts that each end in a line feed. Every spelling ends in a delimiter, unless it is
+// empty.
 nb::tuple spell(const TokenTable& tokens, Array<uint8_t> lines) {
   const Speller speller{view(tokens.folded)};
   std::vector<int32_t> offsets{0}, letters;
@@ -500,25 +526,28 @@ void bind_token_search(nb::module_& module) {
            })
       .def("spell", &spell);
   nb::class_<LetterGraph>(module, "LetterGraph")
-      .def("__init__", [](LetterGraph* self, int32_t start, int32_t word_states, Array<int32_t> offsets,
-                          Array<int32_t> ilabels, Array<int32_t> olabels, Array<int32_t> targets,
-                          Array<float> costs, Array<float> finals, Array<float> unigrams) {
-        const size_t states = finals.size(), arcs = ilabels.size();
-        require(offsets.size() == states + 1 && size_t(start) < states && olabels.size() == arcs &&
-                    targets.size() == arcs && costs.size() == arcs,
-                "the graph's arrays disagree in length");
-        require_offsets(view(offsets), 0, arcs, "the graph's offsets are not valid");
-        require_indices(view(targets), states, "an arc leads to no state");
-        require_indices(view(olabels), unigrams.size(), "an output label has no word");
-        new (self) LetterGraph{start, word_states, offsets, ilabels, olabels, targets, costs, finals, unigrams};
-      });
+      .def("__init__",
+           [](LetterGraph* self, int32_t start, int32_t word_states, Array<int32_t> offsets,
+              Array<int32_t> ilabels, Array<int32_t> olabels, Array<int32_t> targets,
+              Array<float> costs, Array<float> finals, Array<float> unigrams) {
+             const size_t states = finals.size(), arcs = ilabels.size();
+             require(offsets.size() == states + 1 && size_t(start) < states &&
+                         olabels.size() == arcs && targets.size() == arcs && costs.size() == arcs,
+                     "the graph's arrays disagree in length");
+             require_offsets(view(offsets), 0, arcs, "the graph's offsets are not valid");
+             require_indices(view(targets), states, "an arc leads to no state");
+             require_indices(view(olabels), unigrams.size(), "an output label has no word");
+             new (self) LetterGraph{start,   word_states, offsets, ilabels, olabels,
+                                    targets, costs,       finals,  unigrams};
+           });
   nb::class_<TokenSearch>(module, "TokenSearch")
       .def(
           "__init__",
-          [](TokenSearch* self, const TokenTable& tokens, const nb::list& guides, Array<float> speech,
-             bool recombine, float beam, size_t width, float reach, int max_steps, float skip_cost,
-             int skip_frames, float stall_cost, int stall_tokens) {
-            const Settings settings{beam, width, reach, max_steps, skip_cost, skip_frames, stall_cost, stall_tokens};
+          [](TokenSearch* self, const TokenTable& tokens, const nb::list& guides,
+             Array<float> speech, bool recombine, float beam, size_t width, float reach,
+             int max_steps, float skip_cost, int skip_frames, float stall_cost, int stall_tokens) {
+            const Settings settings{beam,      width,       reach,      max_steps,
+                                    skip_cost, skip_frames, stall_cost, stall_tokens};
             new (self) TokenSearch(tokens, guides, settings, speech, recombine);
           },
           nb::keep_alive<1, 2>())

@@ -19,6 +19,9 @@ MAX_TOKENS = 448
 _TAIL = 50  # positions of silence that the encoder really runs on
 _CACHE_STEP = 32
 _MASKED = np.float32(-1e9)
+# The attention moves to a word this many positions before the word starts, in base and small.
+# In tiny it moves late.
+_LEAD, _TINY_LEAD, _TINY_WIDTH = 4, -3, 384
 
 
 def encoder_input(samples: Floats, bins: int, length: int) -> Floats:
@@ -39,6 +42,7 @@ class Whisper:
         self._names = [output.name for output in self._encoder.get_outputs()]
         widths = [self._padding.rows[name].shape[1] for name in ("keys0", "values0")]
         self._heads = widths[0] - widths[1]
+        self.attention_lead = _TINY_LEAD if widths[1] == _TINY_WIDTH else _LEAD
 
     def encode(self, samples: Floats) -> Arrays:
         """Return the decoder's inputs for up to 30 s of audio."""
