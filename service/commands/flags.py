@@ -87,7 +87,10 @@ LooseText = Annotated[
 ]
 Language = Annotated[
     str | None,
-    typer.Option(metavar="CODE", help="For reading numbers, such as de.  [default: the model's]"),
+    typer.Option(
+        metavar="CODE",
+        help="The text's language, such as de.  [default: the model's, or what Whisper detects]",
+    ),
 ]
 SpeakerRule = Literal["corpus", "folder", "one", "none"]
 Speakers = Annotated[
