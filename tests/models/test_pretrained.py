@@ -86,7 +86,8 @@ def test_graph_build_writes_a_folder_that_needs_no_other(tmp_path):
     recognizer = Recognizer(tmp_path / "model")
     assert set(recognizer.model.lexicon.entries) == {"kaso", "si", "oki", "bäk"}
     assert not any(path.is_symlink() for path in (tmp_path / "model").iterdir())
-    assert recognizer.transcribe(Samples(tones.speak(["si"])[0], 16_000)).segments
+    assert recognizer.transcribe(SAMPLE).segments
+    assert not recognizer.transcribe(Samples(tones.speak(["si"])[0], 16_000)).segments  # not speech
 
 
 def test_pickles_and_remote_code_are_refused(tmp_path):
