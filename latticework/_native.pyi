@@ -189,6 +189,7 @@ class TokenSearch:
         skip_frames: int,
         stall_cost: float,
         stall_tokens: int,
+        ends_freely: bool,
         /,
     ) -> None: ...
     def step(self, logits: Floats, frames: Ints, /) -> tuple[Ints, Ints]:

@@ -210,7 +210,8 @@ class TokenSearch(FirstPass):
         width = max(
             [round(width_factor * self.beams.max_active), *(guide.width for guide in guides)]
         )
-        # A translation need not follow the order of the speech.
+        # A translation need not follow the order of the speech, so it cannot be charged for what it
+        # skips. If it could then end anywhere, the shortest text would cost least.
         ordered = options.task == "transcribe"
         return _native.TokenSearch(
             self.backend.vocabulary.native,
@@ -225,6 +226,7 @@ class TokenSearch(FirstPass):
             round(_SKIP_SECONDS / seconds),
             _STALL_COST,
             _STALL_TOKENS * (1 if ordered else 3),
+            ordered or self.grammar is not None,
         )
 
     def _written(self, text: str) -> str:

@@ -21,8 +21,8 @@ namespace latticework {
 namespace {
 
 constexpr float kNegligible = 18;  // a token this far below the best adds nothing to the softmax
-constexpr float kJumpSlack =
-    2.5;  // a slow speaker's attention jumps far, so more of a jump is free
+constexpr float kJumpSlack = 2.5;  // more of a jump is free: a slow speaker's attention jumps far
+constexpr float kEndMargin = 1.5;  // an end that is further below the best token is unlikely
 constexpr float kMaxRefund = 0.9;
 constexpr size_t kMaxCandidates = 2000;
 constexpr int kMaxMarks = 2;  // tokens in a row without a letter, where a grammar confines the text
@@ -53,6 +53,7 @@ struct Settings {
   int skip_frames;   // that many are free
   float stall_cost;  // for each token that does not move the attention on
   int stall_tokens;  // that many in a row are free
+  bool ends_freely;  // if not, a text goes on until its end is likely, or it stalls
 };
 
 // A hotword's bonus has a limit, and makes up for only most of what the network charged for the
@@ -251,6 +252,10 @@ class TokenSearch {
       add(row, spelling.token, -std::log(spelling.probability),
           spelling.has_letter ? -std::log(share) : 0, frame, spelling.has_letter);
     }
+    const bool goes_on =
+        step_ == 0 || (logits[end] < best - kEndMargin && parent.stalled < settings_.stall_tokens);
+    if (!settings_.ends_freely && goes_on && !spellings_.empty() && step_ < settings_.max_steps)
+      return;
     const float end_cost = -std::log(std::max(end_probability, 1e-30f));
     add(row, end, end_cost + skip_cost(parent.frame, speech_.size() - 1, 1), 0, frame, false);
   }
@@ -545,9 +550,10 @@ void bind_token_search(nb::module_& module) {
           "__init__",
           [](TokenSearch* self, const TokenTable& tokens, const nb::list& guides,
              Array<float> speech, bool recombine, float beam, size_t width, float reach,
-             int max_steps, float skip_cost, int skip_frames, float stall_cost, int stall_tokens) {
-            const Settings settings{beam,      width,       reach,      max_steps,
-                                    skip_cost, skip_frames, stall_cost, stall_tokens};
+             int max_steps, float skip_cost, int skip_frames, float stall_cost, int stall_tokens,
+             bool ends_freely) {
+            const Settings settings{beam,        width,      reach,        max_steps,  skip_cost,
+                                    skip_frames, stall_cost, stall_tokens, ends_freely};
             new (self) TokenSearch(tokens, guides, settings, speech, recombine);
           },
           nb::keep_alive<1, 2>())

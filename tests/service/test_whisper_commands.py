@@ -9,7 +9,7 @@ import pytest
 from latticework import Segment, Transcript, Word
 from latticework.service.formats.transcripts import FORMATS
 from latticework.service.http.replies import timed_texts
-from support.outside import SAMPLE, SPOKEN, WHISPER, run
+from support.outside import SAMPLE, SPOKEN, WHISPER, corpus, run
 
 
 def transcribe_without(modules, *arguments):
@@ -73,3 +73,8 @@ def test_japanese_has_no_spaces_and_its_lines_fit(repeats):
     assert all(len(lines) <= 2 and max(map(len, lines)) <= 21 for lines in screens)
     assert "".join(map("".join, screens)) == "".join(clauses)
     assert "".join(segment.text for segment in timed_texts(transcript)) == "".join(clauses)
+
+
+def test_no_translation_of_real_speech_is_empty(whisper):
+    for path in sorted(corpus("everyday/languages/de").glob("*.opus"))[:8]:
+        assert len(whisper.transcribe(path, language="de", task="translate").words) > 1, path

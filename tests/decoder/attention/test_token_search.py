@@ -268,6 +268,14 @@ def test_ending_early_and_jumping_pay_for_the_speech_that_they_skip():
     assert costs_of(columns) == close({"a": ending, "a a": jumping})
 
 
+def test_a_translation_goes_on_until_its_end_is_likely():
+    steps = {None: 0.6, b" a": 0.4}, {None: 0.1, b" a": 0.9}, {None: 0.3, b" a": 0.7}
+    network = scripted(*steps)
+    assert {"", "a"} < set(costs_of(search(network, stall_tokens=9)))
+    expected = {"a a": -math.log(0.4 * 0.9 * 0.3), "a a a": -math.log(0.4 * 0.9 * 0.7)}
+    assert costs_of(search(network, stall_tokens=9, ends_freely=False)) == close(expected)
+
+
 def test_a_search_that_never_chooses_to_end_is_stopped():
     columns = search(scripted(*[{b" a": 0.999, None: 0.001}] * 9), max_steps=4)
     assert max(costs_of(columns), key=len) == "a a a a"
