@@ -135,13 +135,30 @@ class TokenSearch(FirstPass):
         return _TokenDecoder(self, options)
 
     def decode(self, samples: Floats, span: Span, options: Options) -> Lattice:
-        """Recognise up to 30 s of audio."""
+        """Recognise up to 30 s of audio.
+
+        Where every word is unlikely, as in a wrongly detected language, no text at all may cost
+        least. The search is then repeated, and may end only where the network would. So may a
+        translation, which cannot be charged for the speech that it skips.
+        """
         backend = self.backend
         frames = max(1, min(len(samples) // backend.frame_shift, WINDOW))
         scores = np.append(vad_of(backend).scores(samples), 0).clip(0, 1)
         speech = np.resize(scores, (frames, 2)).mean(axis=1)
-        tree, language, (logits, heads) = self._begin(backend.network.encode(samples), options)
-        search, attention = self._search(speech, tree.depth, options), []
+        audio = backend.network.encode(samples)
+        if self.grammar or options.task == "transcribe":
+            lattice = self._decode(audio, samples, speech, options, ends_freely=True)
+            is_brief = speech.sum() * backend.frame_seconds < _SKIP_SECONDS
+            if self.grammar or is_brief or lattice.arcs.word[lattice.best_path().arcs].any():
+                return replace(lattice, span=span)
+        return replace(self._decode(audio, samples, speech, options, ends_freely=False), span=span)
+
+    def _decode(
+        self, audio: Arrays, samples: Floats, speech: Floats, options: Options, ends_freely: bool
+    ) -> Lattice:
+        backend, frames = self.backend, len(speech)
+        tree, language, (logits, heads) = self._begin(audio, options)
+        search, attention = self._search(speech, tree.depth, options, ends_freely), []
         while True:
             options.check_cancelled()
             attention.append(heads[:, :, :frames].mean(axis=0))
@@ -151,14 +168,14 @@ class TokenSearch(FirstPass):
             logits, heads = tree.branch(parents, tokens)
         columns = search.lattice(self.grammar is not None)
         if not len(columns["source"]):  # no sentence of the grammar fits
-            return replace(empty_lattice(frames), span=span, language=language)
+            return replace(empty_lattice(frames), language=language)
         lattice = self._with_language_costs(self._lattice(columns), language, options)
         levels = frame_levels(samples[: frames * backend.frame_shift], frames)
         tokens = columns["tokens"]
         spoken = without_marks(columns, backend.vocabulary.texts(tokens, np.ones_like(tokens)))
         lead = backend.network.attention_lead
         lattice = add_times(lattice, spoken, np.concatenate(attention), lead, speech, levels)
-        return replace(lattice, span=span, hmms=backend.pdf_checksum, language=language)
+        return replace(lattice, hmms=backend.pdf_checksum, language=language)
 
     def _lattice(self, columns: Mapping[str, Any]) -> Lattice:
         """Name the search's arcs: by the grammar's words, or else by their tokens' text."""
@@ -203,15 +220,16 @@ class TokenSearch(FirstPass):
             tokens += [special[language], special[options.task]]
         return tree, language, tree.extend([*tokens, special["notimestamps"]])
 
-    def _search(self, speech: Floats, depth: int, options: Options) -> _native.TokenSearch:
+    def _search(
+        self, speech: Floats, depth: int, options: Options, ends_freely: bool
+    ) -> _native.TokenSearch:
         (beam_factor, width_factor), seconds = _PRESETS[options.preset], self.backend.frame_seconds
         guides = [guide for guide in (self.grammar, self.ngrams, self.bonuses) if guide]
         beam = max([beam_factor * self.beams.beam, *(guide.beam for guide in guides)])
         width = max(
             [round(width_factor * self.beams.max_active), *(guide.width for guide in guides)]
         )
-        # A translation need not follow the order of the speech, so it cannot be charged for what it
-        # skips. If it could then end anywhere, the shortest text would cost least.
+        # A translation need not follow the order of the speech.
         ordered = options.task == "transcribe"
         return _native.TokenSearch(
             self.backend.vocabulary.native,
@@ -226,7 +244,7 @@ class TokenSearch(FirstPass):
             round(_SKIP_SECONDS / seconds),
             _STALL_COST,
             _STALL_TOKENS * (1 if ordered else 3),
-            ordered or self.grammar is not None,
+            ends_freely,
         )
 
     def _written(self, text: str) -> str:

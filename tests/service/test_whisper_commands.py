@@ -75,6 +75,7 @@ def test_japanese_has_no_spaces_and_its_lines_fit(repeats):
     assert "".join(segment.text for segment in timed_texts(transcript)) == "".join(clauses)
 
 
-def test_no_translation_of_real_speech_is_empty(whisper):
+@pytest.mark.parametrize("options", [{"language": "de", "task": "translate"}, {"language": "el"}])
+def test_real_speech_gets_words_even_where_all_are_unlikely(whisper, options):
     for path in sorted(corpus("everyday/languages/de").glob("*.opus"))[:8]:
-        assert len(whisper.transcribe(path, language="de", task="translate").words) > 1, path
+        assert whisper.transcribe(path, **options).words, path
