@@ -15,6 +15,7 @@ import random
 import re
 import sys
 import tempfile
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -107,11 +108,8 @@ def report(title: str, clips: list[Clip], runs: dict[str, Run]) -> None:
         )
 
 
-def calibration_error(clips: list[Clip], result: Run) -> tuple[float, int]:
-    """Return the expected calibration error over ten bins, and the number of words.
-
-    A written word is right if all the words that it is normalised to are.
-    """
+def judged_words(clips: list[Clip], result: Run) -> list[tuple[float, bool]]:
+    """Return each word's confidence, and whether all the words that it normalises to are right."""
     rows = []
     for clip, words in zip(clips, result.confidences, strict=True):
         parts = [normalized(word, clip.language) for word, _ in words]
@@ -119,20 +117,29 @@ def calibration_error(clips: list[Clip], result: Run) -> tuple[float, int]:
         wrong = iter(errors_by_position(flat, reference)[1::2].tolist())
         verdicts = [[next(wrong) for _ in part] for part in parts]
         rows += [(c, not any(v)) for (_, c), v in zip(words, verdicts, strict=True) if v]
+    return rows
+
+
+def print_calibration(title: str, rows: list[tuple[float, bool]]) -> None:
+    """Print the expected calibration error over ten bins."""
     confidence, right = np.array(rows, float).T
     gaps = np.bincount(np.minimum(confidence * 10, 9).astype(int), confidence - right)
-    return float(np.abs(gaps).sum() / len(rows)), len(rows)
+    print(f"  {title}: calibration error {np.abs(gaps).sum() / len(rows):.3f}", flush=True)
 
 
 def short(folder: Path) -> None:
     """The sets of short clips, with the calibration of our confidences."""
+    everyday = defaultdict(list)
     for name in arguments.sets:
         runs = {system: run(system, clips_of(name)) for system in arguments.systems}
         report(name, clips_of(name), runs)
         for system, result in runs.items():
             if result.confidences:
-                error, words = calibration_error(clips_of(name), result)
-                print(f"  {system}: calibration error {error:.3f} on {words} words", flush=True)
+                print_calibration(system, rows := judged_words(clips_of(name), result))
+                everyday[system] += [] if name.startswith("dev") else rows
+    for system, rows in everyday.items():
+        if rows:
+            print_calibration(f"{system}, on all of the everyday sets", rows)
 
 
 def joined(folder: Path, name: str, clips: list[Clip], gaps: list[np.ndarray]) -> Clip:

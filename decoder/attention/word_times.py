@@ -9,6 +9,7 @@ from latticework._types import Floats, Ints
 
 # Frames are 20 ms, and scores are natural logarithms.
 _FLOOR = 1e-4
+_SLOW_TOKEN, _MAX_SLOW_LEAD = 15, 2  # in speech of more frames a token, the attention leads further
 _PEAK_FRAMES, _PAUSE_DB, _QUIET_SCORE = 51, 25, 0.3  # a pause is quieter than the second around it
 _DIP_FRAMES, _DIP_SCORE = 13, 0.4  # a word tends to start in a dip; this is for each dB of it
 _MAX_DIP_DB, _PAUSE_COST = 17, 6.0  # else a stop's closure would pass for a gap between words
@@ -35,6 +36,7 @@ def align_words(
     if tokens + len(lengths) > frames:
         edges = offsets_of(lengths) * frames // tokens
         return edges[:-1], edges[1:]
+    lead += int(np.clip((speech.sum() / tokens - _SLOW_TOKEN) / 2, 0, _MAX_SLOW_LEAD))
     delayed = attention.take(np.arange(frames) - lead, axis=1, mode="clip") + _FLOOR
     speech = np.clip(speech, 0.02, 0.98)
     spoken = np.log(delayed / delayed.sum(axis=0) * speech)
