@@ -72,7 +72,7 @@ def clips_of(name: str) -> list[Clip]:
 
 
 def run(system: str, clips: list[Clip], *flags: str | Path) -> Run:
-    """Run `peer`, `peer:BEAM`, a size of Whisper, or `SIZE:PRESET`, once for each language."""
+    """Run `peer`, `peer:BEAM`, a model, a Whisper size or `SIZE:PRESET`, once for each language."""
     (name, _, setting), hypotheses, confidences, usage = system.partition(":"), [], [], []
     for language, group in groupby(clips, lambda clip: clip.language):
         paths = [clip.path for clip in group]
@@ -80,7 +80,7 @@ def run(system: str, clips: list[Clip], *flags: str | Path) -> Run:
             command = [sys.executable, PEERS / "faster_whisper_words.py", arguments.peer]
             command += ["--beam", setting or "1"]
         else:
-            model = name if name == "en-us" else f"openai/whisper-{name}"
+            model = name if name == "en-us" or "/" in name else f"openai/whisper-{name}"
             command = [*COMMAND, "transcribe", "--model", model, "--jobs", "1", "--format", "json"]
             command += ["--preset", setting or "balanced"]
         lines, _, *used = measure([*command, "--language", language, *flags, *paths])
