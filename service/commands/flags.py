@@ -89,7 +89,7 @@ Language = Annotated[
     str | None,
     typer.Option(
         metavar="CODE",
-        help="The text's language, such as de.  [default: the model's, or what Whisper detects]",
+        help="The text's language, such as de. Whisper can detect it.  [default: the model's]",
     ),
 ]
 SpeakerRule = Literal["corpus", "folder", "one", "none"]
