@@ -23,7 +23,13 @@ from latticework.graphs.letter_graphs import (
     word_loop,
 )
 from latticework.models.acoustic.whisper.vocabulary import Vocabulary
-from latticework.models.lm.combination import Language, as_ngrams, components, written_oov_cost
+from latticework.models.lm.combination import (
+    Language,
+    as_ngrams,
+    components,
+    name_costs,
+    written_oov_cost,
+)
 from latticework.models.lm.interface import MARKERS, SENTENCE_END
 from latticework.models.settings import Weights
 
@@ -38,6 +44,7 @@ LETTER_COST = 1.1
 counts only as far as it differs from a plain one: the word penalty, and this for each letter."""
 _USUAL_LIST, _LIST_EXPONENT = 1000, 0.4
 _GRAMMAR_BEAM, _HOTWORD_BEAM, _NGRAM_BEAM = (7.5, 9), (2.5, 3), (6.0, 8)
+_NGRAM_SKIP_SHARE = 0.4  # n-grams charge so much for rare words that it would pay to skip them
 _NUMBER_WORDS = [*range(20), *range(20, 100, 10)]
 
 
@@ -60,6 +67,8 @@ class Guide:
     oov_cost: float = 0.0
     language: Language | None = None
     """The model that those came from, which then gives the lattice its language costs."""
+    skip_share: float = 1.0
+    """The share that it leaves of the speech that a hypothesis may skip for free."""
 
 
 def written_forms(word: str, languages: Sequence[str]) -> dict[str, float]:
@@ -150,7 +159,9 @@ def ngram_guide(
     if len(models) < len(members):
         return None
     words = list(dict.fromkeys(w for lm in models for w in lm.vocabulary if w not in MARKERS))
-    oov_cost, unigrams = written_oov_cost(language), np.full(len(words), np.inf, np.float32)
+    # The graph has no capitals, so any word may pass as a name until the lattice is rescored.
+    oov_cost = float(name_costs(np.array(written_oov_cost(language))))
+    unigrams = np.full(len(words), np.inf, np.float32)
     # Label 0 ends the sentence, and the last label is any other word.
     forms = [(*lm.native_form([SENTENCE_END, *words, "\0"]), share) for lm, share in members]
     for lm, (_, ids, _, _) in zip(models, forms, strict=True):
@@ -177,4 +188,5 @@ def ngram_guide(
         weights.lm_weight,
         oov_cost,
         language,
+        _NGRAM_SKIP_SHARE,
     )

@@ -51,13 +51,12 @@ from latticework.models.settings import Beams, Weights
 # Costs and beams are in the network's own natural logarithms.
 _TOKENS_A_SECOND, _MIN_TOKENS = 25, 16  # some scripts need three tokens for each letter
 _SKIP_COST, _SKIP_SECONDS = 6.0, 1.2  # for each second of speech that is passed over, after these
-_FUSED_SKIP_SECONDS = 0.5  # n-grams charge so much for a rare name that it would pay to skip it
 _STALL_COST, _STALL_TOKENS = 2.0, 8  # for each token after these, while the attention stands still
 _PRESETS = {"fast": (0.0, 0.3), "balanced": (1, 1), "accurate": (2.8, 2.7)}
 """What each multiplies the beam and the number of hypotheses by."""
 _MAX_WIDTH = 32
 _NUMBER_LANGUAGES = ("en",)
-_ENGLISH_SHARE, _ENGLISH_WORD_COST = 0.45, 0.5
+_ENGLISH_SHARE, _ENGLISH_WORD_COST = 0.54, 0.5
 
 
 @dataclass(frozen=True)
@@ -242,7 +241,7 @@ class TokenSearch(FirstPass):
             sum(guide.reach for guide in guides),
             min(_MIN_TOKENS + round(_TOKENS_A_SECOND * len(speech) * seconds), MAX_TOKENS - depth),
             _SKIP_COST * seconds * ordered,
-            round((_FUSED_SKIP_SECONDS if self.ngrams else _SKIP_SECONDS) / seconds),
+            round(min((guide.skip_share for guide in guides), default=1) * _SKIP_SECONDS / seconds),
             _STALL_COST,
             _STALL_TOKENS * (1 if ordered else 3),
             ends_freely,

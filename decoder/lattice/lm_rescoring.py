@@ -1,6 +1,7 @@
 """Language model (LM) rescoring: replaces a lattice's LM costs, splitting states by history."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from latticework.errors import InputError
 from latticework.models.lm.combination import (
     Language,
     components,
+    name_costs,
     oov_words,
     skipped_fillers,
     written_oov_cost,
@@ -28,6 +30,7 @@ DEFAULT_BEAM = 12.0
 _MAX_HISTORIES = 256
 _MAX_EXPANDED_ARCS = 4_000_000
 _DENSE_ARCS_PER_STATE, _DENSE_ARCS = 5, 2000
+_DASH = re.compile("[-\u2010-\u2015]")
 _FILLER = re.compile(r"(?!<unk>$)(<.+>|\[.+\]|\+\+.+\+\+|!.+|sil|sp)", re.IGNORECASE)
 
 
@@ -98,30 +101,40 @@ def compose(
     """
     members = components(model)
     if lattice.written and all(lm.charges_oov for lm, _ in members):
-        characters = [list(filter(bare_word, split_ideographs(w))) or [w] for w in lattice.words]
-        if max(map(len, characters)) > 1:
-            chained, labelled, rows = _character_chains(lattice, characters)
+        parts = _lm_words(lattice.words, model)
+        if max(map(len, parts)) > 1:
+            chained, labelled, rows = _word_chains(lattice, parts)
             guide = np.where(rows < 0, lattice.weights.word_penalty, other_costs[rows])
             expanded, costs, arcs = _compose(labelled, model, guide, max_histories, beam)
             source, target = expanded.arcs.source, expanded.arcs.target
             restored = replace(chained.take(arcs), source=source, target=target)
-            # The LM counts each character as a word, so each has the word penalty too.
+            # The LM counts each link as a word, so each has the word penalty too.
             costs += lattice.weights.word_penalty * (rows[arcs] < 0)
             return replace(lattice, frames=expanded.frames, arcs=restored), costs
     return _compose(lattice, model, other_costs, max_histories, beam)[:2]
 
 
-def _character_chains(
-    lattice: Lattice, characters: list[list[str]]
-) -> tuple[LatticeArcs, Lattice, Ints]:
-    """Make each arc a chain with a link for each character of its Chinese or Japanese clause.
+def _lm_words(words: Sequence[str], model: Language) -> list[list[str]]:
+    """Split written words as n-grams count them.
+
+    Each Chinese or Japanese character is a word, as is each part of an OOV word with dashes in it.
+    """
+    dashed = [bare_word(word) for word in words if _DASH.search(word)]
+    lacking = oov_words(model, dashed)
+    texts = (_DASH.split(word) if bare_word(word) in lacking else [word] for word in words)
+    parts = ([p for part in text for p in split_ideographs(part) if bare_word(p)] for text in texts)
+    return [split or [word] for split, word in zip(parts, words, strict=True)]
+
+
+def _word_chains(lattice: Lattice, parts: list[list[str]]) -> tuple[LatticeArcs, Lattice, Ints]:
+    """Make each arc a chain with a link for each of its word's `parts`.
 
     Return the links, of which the first is the old arc and the others are empty; the lattice that
-    has a character on each link; and each link's old arc, or -1 for the others.
+    has a part on each link; and each link's old arc, or -1 for the others.
     """
     arcs, ids = lattice.arcs, {"": 0}
-    labels = np.array([ids.setdefault(c, len(ids)) for word in characters for c in word], np.int32)
-    lengths = np.array(list(map(len, characters)))
+    labels = np.array([ids.setdefault(c, len(ids)) for word in parts for c in word], np.int32)
+    lengths = np.array(list(map(len, parts)))
     owners, counts = row_of(lengths[arcs.word]), lengths[arcs.word]
     places = ranges(0 * counts, counts)
     inner, states = np.flatnonzero(places), len(lattice.frames)
@@ -164,7 +177,11 @@ def _compose(
         raise InputError(f"The lattice cannot be rescored: {error}.") from error
     expanded = replace(lattice.arcs.take(arcs), source=source, target=target)
     result = replace(lattice, frames=lattice.frames[states], arcs=expanded)
-    return result, costs - relief[expanded.word], arcs
+    costs -= relief[expanded.word]
+    if lattice.written and all(lm.charges_oov for lm, _ in members):
+        is_name = np.array([word[:1].isupper() for word in words])
+        costs = np.where(is_name[expanded.word], name_costs(costs), costs)
+    return result, costs, arcs
 
 
 def _other_costs(lattice: Lattice) -> Floats:

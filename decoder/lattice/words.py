@@ -11,6 +11,9 @@ from latticework.decoder.lattice.mbr import mbr_decode
 from latticework.models.settings import Decision
 
 _MAX_LOGIT = 7.0
+# The calibration is fitted on English. In other languages a word has more tokens, and the product
+# of their probabilities is too low, so it is raised to this power.
+_OTHER_LANGUAGE_EXPONENT = 0.5
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,8 @@ def _words(
     lattice: Lattice, decision: Decision, ids: Ints, starts: Ints, ends: Ints, posteriors: Floats
 ) -> tuple[Word, ...]:
     if lattice.written and lattice.hmms and len(ids) and not lattice.arcs.stays.any():
-        posteriors = posteriors * _network_probabilities(lattice, ids, starts)
+        exponent = _OTHER_LANGUAGE_EXPONENT if (lattice.language or "en") != "en" else 1
+        posteriors = posteriors * _network_probabilities(lattice, ids, starts) ** exponent
     seconds, columns = lattice.span.seconds, (c.tolist() for c in (ids, starts, ends, posteriors))
     words = [
         Word(lattice.words[word], seconds(start), seconds(end), posterior)

@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from latticework._types import Floats
 from latticework.errors import InputError
 from latticework.models.lm.interface import LanguageModel, NativeForm, RescoringLm, callback_form
 from latticework.models.lm.neural import NeuralLm
 from latticework.models.lm.ngram.model import Ngrams
 
 _MAX_OOV_COST = 16.0
+_PLAIN_NAME_COST, _RARE_NAME_SHARE = 8.0, 0.5
 
 Single = LanguageModel | RescoringLm
 Members = list[tuple[Single, float]]
@@ -71,6 +75,14 @@ def written_oov_cost(model: Language) -> float:
     """
     rarest = [ngrams.rarest_cost for lm, _ in _members(model) if (ngrams := as_ngrams(lm))]
     return min(max(rarest, default=_MAX_OOV_COST) + 1, _MAX_OOV_COST)
+
+
+def name_costs(costs: Floats) -> Floats:
+    """Return the n-gram costs of words that are written with a capital, given their usual costs.
+
+    Which names a text holds says little of which are spoken, so their rarity counts only in part.
+    """
+    return np.minimum(costs, _PLAIN_NAME_COST + _RARE_NAME_SHARE * (costs - _PLAIN_NAME_COST))
 
 
 def skipped_fillers(model: Language, fillers: Sequence[str]) -> set[str]:

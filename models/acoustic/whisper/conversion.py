@@ -32,9 +32,9 @@ from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.onnx_runtime import open_session
 from latticework.models.settings import Beams, Decision, Weights
 
-_RECIPE = 1  # raise it when these folders change, so that cached ones are made again
+_RECIPE = 2  # raise it when these folders change, so that cached ones are made again
 _MULTILINGUAL_TOKENS = 51_865
-_WEIGHTS = Weights(0.3, -1.0)
+_WEIGHTS = Weights(0.25, -1.0)
 _MANIFEST = Manifest(
     frontend=Frontend(16_000, "waveform", deltas=0, normalize_mean=False),
     beams=Beams(beam=2.5, lattice_beam=10, max_active=3, min_active=1),

@@ -201,10 +201,12 @@ def test_ngrams_rank_the_texts_and_leave_the_lattices_costs_alone(seed, tmp_path
     (tmp_path / "lm.arpa").write_text("\n".join(lines) + "\n", encoding="utf-8")
     lm, weights = read_ngrams(tmp_path / "lm.arpa"), Weights(0.7, -1.5)
 
+    oov_cost = written_oov_cost(lm)  # too low for a name to cost less
+
     def total(text):
         pairs = pairwise(["<s>", *text.split(), "</s>"])
         logs = (bigrams.get(pair, unigrams.get(pair[1])) for pair in pairs)
-        cost = sum(written_oov_cost(lm) if log is None else log * math.log(10) for log in logs)
+        cost = sum(oov_cost if log is None else log * math.log(10) for log in logs)
         cost += weights.word_penalty * len(text.split()) - LETTER_COST * len(text.replace(" ", ""))
         return free[text] + weights.lm_weight * cost
 

@@ -90,6 +90,35 @@ def test_ngrams_score_each_character_of_a_clause_and_a_second_rescoring_changes_
         assert [(word.start, word.end) for word in words] == [(0, 0.1), (0.1, 0.2)]
 
 
+@pytest.mark.parametrize(("language", "confidence"), [("en", 0.36), ("de", 0.6)])
+def test_a_words_own_probability_counts_less_outside_english(language, confidence):
+    lattice = replace(lattice_of([(0, 1, "Hand", 0.36)], [0, 10]), hmms="x", language=language)
+    assert decided_words(lattice, Decision())[0].confidence == pytest.approx(confidence)
+
+
+def language_costs(texts, lm):
+    rows = [(0, 1, text, 1) for text in texts]
+    result = rescore_language(lattice_of(rows, [0, 10]), lm)
+    return {path.words[0]: path.cost for path in result.nbest(len(texts))}
+
+
+def test_a_word_with_dashes_is_scored_by_its_parts_unless_the_ngrams_have_it():
+    lm = train_ngrams(Sentences.of(["a well known ship\nto-day is known\nto the day"]))
+    costs = language_costs(["well-known,", "well—known", "to-day", "known-"], lm)
+    expected = ["well known", "well known", "to-day", "known"]
+    assert [costs[text] for text in ("well-known,", "well—known", "to-day", "known-")] == (
+        pytest.approx([sentence_cost(lm, text.split()) for text in expected], abs=1e-3)
+    )
+
+
+def test_a_rare_word_costs_less_as_a_name_and_a_common_one_the_same():
+    lm = train_ngrams(Sentences.of(["the ship\nthe sea\n" * 20_000 + "the baker"]))
+    costs = language_costs(["the", "The", "baker", "Baker"], lm)
+    assert costs["The"] == pytest.approx(costs["the"])
+    assert costs["baker"] == pytest.approx(sentence_cost(lm, ["baker"]), abs=1e-3)
+    assert costs["baker"] - 6 < costs["Baker"] < costs["baker"] - 1
+
+
 def test_a_long_lattice_is_cut_in_its_pauses_and_keeps_its_paths():
     edges = [0, 40, 70, 100, 130, 160, 200, 240]
     slots = [["a", "b"], ["c"], [""], ["d", "e"], [""], ["f"], ["g", "h"]]
