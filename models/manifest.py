@@ -38,7 +38,7 @@ class Manifest:
     """The registered name of the acoustic backend. If empty, it is inferred from the files."""
     topology: str = field(default="", repr=False)
     """The registered name of the topology. If empty, it is inferred from the files."""
-    vad: str = field(default="energy", repr=False)
+    vad: str = field(default="assisted", repr=False)
     """The registered name of the voice activity detector."""
 
     def write(self, path: Path) -> None:

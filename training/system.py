@@ -184,7 +184,7 @@ def _vad_for(speech: FeatureCorpus) -> str:
     vad, utterances = GatedVad(speech.frontend.sample_rate), speech.corpus.utterances
     rows = np.flatnonzero(speech.lengths)
     clips = (read_samples(utterances[n], vad.rate) for n in rows[:: 1 + len(rows) // _VAD_TRIALS])
-    return "gated" if all(any(speech_segments([clip], vad)) for clip in clips) else "energy"
+    return "gated" if all(any(speech_segments([clip], vad)) for clip in clips) else "assisted"
 
 
 def report_suspects(system: DiagonalSystem, staged: Path, out: Path) -> None:

@@ -109,7 +109,7 @@ class RedecodingDecoder:
     def add(self, samples: Floats) -> int:
         """Keep the audio, and return the samples at its end in which the VAD finds no speech."""
         self._audio, vad = np.concatenate([self._audio, samples]), self._vad
-        active = vad.active_frames(vad.scores(self._audio[-_VAD_SECONDS * vad.rate :]))
+        active = vad.detect(self._audio[-_VAD_SECONDS * vad.rate :]).active
         if active.any():
             self._speech_end = self.samples - int(np.argmax(active[::-1])) * vad.shift
         elif not self._speech_end:

@@ -17,8 +17,8 @@ DEFAULT_PAUSE: Seconds = _DefaultPause(0.2)
 class Pacing:
     """A stream's timing."""
 
-    pause: Seconds = float(DEFAULT_PAUSE)
-    """The silence that ends an utterance, unless the caller gives another."""
+    pause: Seconds = 0.5
+    """The silence that ends an utterance, unless the caller gives another. A breath is shorter."""
     watched: Seconds = 1.0
     """The audio that is kept while no one speaks, in which the VAD looks for an onset."""
     first_preview: Seconds = 0.6
@@ -33,7 +33,10 @@ class Pacing:
 def pacing_of(backend: AcousticBackend) -> Pacing:
     """Return the pacing for a backend.
 
-    One that names a preview model is costly to run, and writes each utterance as a sentence. So it
-    waits out the pauses within a sentence, and its own previews are rare.
+    One that names a preview model is costly to run, so its own previews are rare.
     """
-    return Pacing(0.5, 2.0, 1.5, 2.0) if backend.preview_model else Pacing()
+    return (
+        Pacing(watched=2.0, first_preview=1.5, preview_growth=2.0)
+        if backend.preview_model
+        else Pacing()
+    )

@@ -13,11 +13,13 @@ from latticework.decoder.transcript import Segment
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import as_floats, check_finite, check_rate
 from latticework.frontend.features.spectral import SHIFT_SECONDS
+from latticework.frontend.vad.segmentation import cut_segments
 
 # These count the VAD's frames of 10 ms, whatever the acoustic model's frame rate is.
 _STEP_FRAMES = 8
 _LEAD_FRAMES = 25
 _NO_WORD_FRAMES = 150
+_CHECK_STEPS, _CHECKED_FRAMES, _INTERFERENCE_FRAMES = 12, 200, 100
 _LONG_FRAMES, _SHORT_PAUSE_FRAMES = 2000, 8
 
 
@@ -50,6 +52,8 @@ class Stream:
         else:
             self._decoder = RedecodingDecoder(pipeline, self._vad)
         self._spoken = 0  # samples of the utterance that has not yet ended
+        self._steps: list[Floats] = []  # its audio, after the watched audio that led up to it
+        self._speech_end = 0  # the position up to which the VAD has not found only interference
 
     @property
     def partial(self) -> str:
@@ -77,8 +81,9 @@ class Stream:
             self._resampler.clear()
         rest, self._waiting = self._waiting, self._waiting[:0]
         segments += self._step(rest) if len(rest) else []
+        segments += self._end()
         self._watched = self._watched[:0]
-        return segments + self._end()
+        return segments
 
     def _take(self, samples: Floats) -> list[Segment]:
         samples, size = np.concatenate([self._waiting, samples]), _STEP_FRAMES * self._shift
@@ -92,13 +97,29 @@ class Stream:
         if not self._spoken:
             if (onset := self._onset()) is None:
                 return []
-            samples = self._watched[onset:]
+            samples, self._steps = self._watched[onset:], [self._watched[:onset]]
+            self._speech_end = self._position
             self._decoder.begin()
+        self._steps.append(samples)
         self._spoken += len(samples)
-        if self._is_endpoint(self._decoder.add(samples) // self._shift):
-            self._watched = self._watched[:0]
-            return self._end()
-        return []
+        silence = self._decoder.add(samples) // self._shift
+        if not (self._is_endpoint(silence) or self._is_interference()):
+            return []
+        segments = self._end()
+        # The search may have taken the start of the next word for silence, so that is heard again.
+        worded = round(segments[-1].words[-1].end * self._rate) if segments else 0
+        kept = min(silence, _LEAD_FRAMES, (self._position - worded) // self._shift) * self._shift
+        self._watched = self._watched[max(0, len(self._watched) - kept) :]
+        return segments
+
+    def _is_interference(self) -> bool:
+        """Return whether a tone or music has lasted as long as a pause, checking once a second."""
+        if len(self._steps) % _CHECK_STEPS:
+            return False
+        recent = np.concatenate(self._steps[-_CHECKED_FRAMES // _STEP_FRAMES :])
+        if not self._vad.detect(recent).interference[-_INTERFERENCE_FRAMES:].mean() > 0.9:
+            self._speech_end = self._position
+        return self._position - self._speech_end > self._pause_frames * self._shift
 
     def _is_endpoint(self, silence: int) -> bool:
         """Return whether the utterance ends after this many frames of silence.
@@ -119,18 +140,31 @@ class Stream:
 
     def _onset(self) -> int | None:
         """Return where to begin an utterance in the watched audio, if speech has started there."""
-        active = self._vad.active_frames(self._vad.scores(self._watched))
-        if not self._vad.has_speech(self._watched, active):
+        activity = self._vad.detect(self._watched)
+        if not self._vad.has_speech(self._watched, activity):
             return None
-        return max(0, int(np.argmax(active)) - _LEAD_FRAMES) * self._shift
+        first = int(np.argmax(activity.active))
+        after_interference = 1 + np.flatnonzero(activity.interference[:first]).max(initial=-1)
+        return max(int(after_interference), first - _LEAD_FRAMES) * self._shift
 
     @property
     def _span(self) -> Span:
         return span_of(self._backend, self._position - self._spoken, self._spoken)
 
     def _end(self) -> list[Segment]:
+        """End the utterance. If it holds interference, only its speech is decoded, anew."""
         if not self._spoken:
             return []
-        span, self._spoken = self._span, 0
-        segment = self._decoder.end(span)
-        return [segment] if segment.words else []
+        span, samples = self._span, np.concatenate(self._steps)
+        lead, self._spoken, self._steps = len(samples) - span.samples, 0, []
+        activity = self._vad.detect(samples)[lead // self._shift :]
+        if not activity.interference.any():
+            segments = [self._decoder.end(span)]
+        else:
+            segments = []
+            for speech in cut_segments(span.start, samples[lead:], activity, self._vad):
+                self._decoder.begin()
+                self._decoder.add(speech.samples)
+                place = span_of(self._backend, speech.start, len(speech.samples))
+                segments.append(self._decoder.end(place))
+        return [segment for segment in segments if segment.words]

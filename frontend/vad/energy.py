@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from latticework._types import Flags, Floats
-from latticework.frontend.vad.interface import Vad
+from latticework.frontend.vad.interface import Activity, Vad
 
 _SMOOTHING_FRAMES = 9
 _SILENT_DB = -150.0
@@ -31,10 +31,10 @@ class EnergyVad(Vad):
         """Return which frames stand out from the window's noise floor."""
         return _loud_frames(scores)
 
-    def has_speech(self, samples: Floats, active: Flags) -> bool:
+    def has_speech(self, samples: Floats, activity: Activity) -> bool:
         """Return whether enough loud frames have a voice's pitch, which knocks and breath lack."""
         width = _PITCH_WINDOW_FRAMES * self.shift
-        frames = np.flatnonzero(active[: max(0, (len(samples) - width) // self.shift + 1)])
+        frames = np.flatnonzero(activity.active[: max(0, (len(samples) - width) // self.shift + 1)])
         if len(frames) < _MIN_VOICED_FRAMES:
             return False
         starts = frames[:: -(-len(frames) // _MAX_EXAMINED_FRAMES)] * self.shift

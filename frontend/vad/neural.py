@@ -1,18 +1,22 @@
 """The VADs that use the bundled network, which tells speech from noise, tones and music."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from latticework._types import Flags, Floats
 from latticework.frontend.vad.energy import EnergyVad
-from latticework.frontend.vad.interface import Vad
+from latticework.frontend.vad.interface import Activity, Vad
 from latticework.frontend.vad.network import band_energies, bundled_network, normalize
 
 _CORE_FRAMES = 10  # the vowel of a short word
-_SURE, _LIKELY, _POSSIBLE = 0.9, 0.6, 0.4
+_SURE, _POSSIBLE, _FAINT = 0.9, 0.4, 0.15
 _REACH_FRAMES = 150
 _LONE_SOUND_DB, _LONE_SOUND_LOG_ODDS = 15, 2.0
 
-_PROBE_FRAMES, _LEAD_FRAMES = 100, 10
+_COVERED_FRAMES = 25  # a segment's margin holds any speech that is this near to a loud frame
+_GUARD_FRAMES = 15
+_BREATH_DB, _BREATH_FRAMES = 20, 70  # a breath is this much quieter than speech, and this short
 
 
 class NeuralVad(Vad):
@@ -24,28 +28,48 @@ class NeuralVad(Vad):
 
     def active_frames(self, scores: Floats) -> Flags:
         """Return the frames that may be speech, and lie within 1.5 s of some that surely is."""
-        cores = _cores(scores, _SURE)
-        return (scores > _POSSIBLE) & (_moving_sum(cores, 2 * _REACH_FRAMES + 1) > 0)
+        return _speech_frames(scores, _POSSIBLE)
 
 
-class GatedVad(EnergyVad):
-    """The energy VAD, with its levels and boundaries, less what the network finds no speech in."""
+class AssistedVad(EnergyVad):
+    """The energy VAD, and any speech that only the network finds.
 
-    def has_speech(self, samples: Floats, active: Flags) -> bool:
-        """Return whether both the pitch test and the network find speech.
+    That is speech under steady noise, without a clear pitch, or trimmed so that no pause is left.
+    """
 
-        The network stops after the first second of sound if it is sure, as it is of most speech.
-        """
-        if not super().has_speech(samples, active):
-            return False
-        if len(active) > _PROBE_FRAMES:
-            start = max(0, int(np.argmax(active)) - _LEAD_FRAMES) * self.shift
-            if self._has_core(samples[start:][: _PROBE_FRAMES * self.shift], _SURE):
-                return True
-        return self._has_core(samples, _LIKELY)
+    def detect(self, samples: Floats) -> Activity:
+        """Return the loud frames, with the network's speech wherever they do not cover it."""
+        levels, probabilities = self.scores(samples), speech_probabilities(samples, self.rate)
+        loud, speech = self.active_frames(levels), _speech_frames(probabilities, _POSSIBLE)
+        activity = Activity(levels, loud, speech, np.zeros_like(loud))
+        activity = self._without_interference(activity, probabilities)
+        uncovered = speech & ~_near(activity.active, _COVERED_FRAMES)
+        return replace(activity, active=activity.active | uncovered)
 
-    def _has_core(self, samples: Floats, threshold: float) -> bool:
-        return bool(_cores(speech_probabilities(samples, self.rate), threshold).any())
+    def has_speech(self, samples: Floats, activity: Activity) -> bool:
+        """Return whether the network or the pitch test finds speech."""
+        return bool(activity.speech.any()) or super().has_speech(samples, activity)
+
+    def _without_interference(self, activity: Activity, probabilities: Floats) -> Activity:
+        return activity
+
+
+class GatedVad(AssistedVad):
+    """The same, less every sound in which the network finds no speech. Breaths beside it stay."""
+
+    def has_speech(self, samples: Floats, activity: Activity) -> bool:
+        """Return whether the network finds speech."""
+        return bool(activity.speech.any())
+
+    def _without_interference(self, activity: Activity, probabilities: Floats) -> Activity:
+        levels, loud = activity.scores, activity.active
+        if not activity.speech.any():
+            return replace(activity, active=activity.speech, interference=~activity.speech)
+        other = loud & ~_near(_speech_frames(probabilities, _FAINT), _GUARD_FRAMES)
+        strong = levels > np.percentile(levels[activity.speech], 90) - _BREATH_DB
+        lasting = _moving_sum(other, 2 * _BREATH_FRAMES) > _BREATH_FRAMES
+        other &= _near(other & (strong | lasting), _GUARD_FRAMES)
+        return replace(activity, active=loud & ~other, interference=other)
 
 
 def speech_probabilities(samples: Floats, rate: int) -> Floats:
@@ -62,9 +86,14 @@ def speech_probabilities(samples: Floats, rate: int) -> Floats:
     return 0.5 + 0.5 * np.tanh(logits / 2)
 
 
-def _cores(scores: Floats, threshold: float) -> Flags:
-    """Return the frames around which the mean probability, over 0.1 s, is above a threshold."""
-    return _moving_sum(scores, _CORE_FRAMES) > threshold * _CORE_FRAMES
+def _speech_frames(probabilities: Floats, threshold: float) -> Flags:
+    """Return the frames above a threshold that are within reach of 0.1 s that is surely speech."""
+    cores = _moving_sum(probabilities, _CORE_FRAMES) > _SURE * _CORE_FRAMES
+    return (probabilities > threshold) & _near(cores, _REACH_FRAMES)
+
+
+def _near(frames: Flags, distance: int) -> Flags:
+    return _moving_sum(frames, 2 * distance + 1) > 0
 
 
 def _moving_sum(values: Floats | Flags, width: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from latticework._types import Floats, Seconds
 from latticework.frontend.features.spectral import SHIFT_SECONDS
 from latticework.frontend.vad.energy import smoothed
-from latticework.frontend.vad.interface import Vad
+from latticework.frontend.vad.interface import Activity, Vad
 
 _LONG_PAUSE_FRAMES = 200
 _MARGIN_FRAMES = 50
@@ -35,29 +35,35 @@ def speech_segments(
     for block in blocks:
         buffer = np.concatenate([buffer, block], dtype=np.float32)
         while len(buffer) > size:
-            scores = vad.scores(buffer[:size])
-            cut = _cut_frame(scores, vad)
-            yield from _segments(start, buffer[: cut * vad.shift], scores[:cut], vad)
+            activity = vad.detect(buffer[:size])
+            cut = _cut_frame(activity)
+            yield from cut_segments(start, buffer[: cut * vad.shift], activity[:cut], vad)
             start, buffer = start + cut * vad.shift, buffer[cut * vad.shift :]
-    yield from _segments(start, buffer, vad.scores(buffer), vad)
+    yield from cut_segments(start, buffer, vad.detect(buffer), vad)
 
 
-def _cut_frame(scores: Floats, vad: Vad) -> int:
+def _cut_frame(activity: Activity) -> int:
     """Cut a full window just before its speech, if that starts late; else at a late pause."""
-    if (first := int(np.argmax(vad.active_frames(scores)))) > _LONG_PAUSE_FRAMES:
+    if (first := int(np.argmax(activity.active))) > _LONG_PAUSE_FRAMES:
         return first - 2 * _MARGIN_FRAMES
-    half = len(scores) // 2
-    return half + int(np.argmin(smoothed(scores, _PAUSE_FRAMES)[half:]))
+    half = len(activity.scores) // 2
+    return half + int(np.argmin(smoothed(activity.scores, _PAUSE_FRAMES)[half:]))
 
 
-def _segments(start: int, samples: Floats, scores: Floats, vad: Vad) -> Iterator[SpeechSegment]:
-    shift, active = vad.shift, vad.active_frames(scores)
-    frames = np.flatnonzero(active)
-    for run in np.split(frames, np.flatnonzero(np.diff(frames) > _LONG_PAUSE_FRAMES) + 1):
+def cut_segments(
+    start: int, samples: Floats, activity: Activity, vad: Vad
+) -> Iterator[SpeechSegment]:
+    """Yield the segments of one window at `start`. Long pauses and interference part them."""
+    shift, frames = vad.shift, np.flatnonzero(activity.active)
+    walls = np.concatenate([[-1], np.flatnonzero(activity.interference), [len(samples)]])
+    parted = (np.diff(frames) > _LONG_PAUSE_FRAMES) | (np.diff(walls.searchsorted(frames)) > 0)
+    for run in np.split(frames, np.flatnonzero(parted) + 1):
         if len(run):
-            first, last = max(0, int(run[0]) - _MARGIN_FRAMES), int(run[-1]) + 1 + _MARGIN_FRAMES
+            before, after = walls[walls.searchsorted(run[0]) - 1 :][:2].tolist()
+            first = max(before + 1, int(run[0]) - _MARGIN_FRAMES)
+            last = min(after, int(run[-1]) + 1 + _MARGIN_FRAMES)
             piece = samples[first * shift : last * shift]
-            if piece.any() and vad.has_speech(piece, active[first:last]):
+            if piece.any() and vad.has_speech(piece, activity[first:last]):
                 begin, end = _without_digital_silence(piece, shift)
                 yield SpeechSegment(start + first * shift + begin, piece[begin:end])
 

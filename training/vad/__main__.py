@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from latticework.frontend.audio.reading import read_audio
 from latticework.models.neural_extra import require_extra
 from latticework.training.vad.examples import Examples, sound_energies, speech_energies
 from latticework.training.vad.synthesis import RATE
+from latticework.training.vad.voices import synthetic_speech
 
 
 def main() -> None:
@@ -20,6 +22,7 @@ def main() -> None:
     parser.add_argument("corpora", type=Path, nargs="+", help="clean speech, in any layout")
     parser.add_argument("--out", type=Path, required=True, help="the safetensors file to write")
     parser.add_argument("--sounds", type=int, default=7000, help="4 s clips of non-speech to make")
+    parser.add_argument("--synthetic", type=int, default=0, help="utterances to add from espeak-ng")
     parser.add_argument("--steps", type=int, default=14_000, help="updates, each on 64 s of audio")
     arguments = parser.parse_args()
     if min(arguments.sounds, arguments.steps) < 1:
@@ -33,7 +36,9 @@ def main() -> None:
 
         utterances = [u for corpus in arguments.corpora for u in read_corpus(corpus)]
         recordings = (read_audio(utterance.audio(RATE), RATE) for utterance in utterances)
-        speech, labels = speech_energies(recordings, np.random.default_rng([0, 0]))
+        words = [word.lower() for utterance in utterances for word in utterance.words or ()]
+        voices = synthetic_speech(words or ["one"], arguments.synthetic, np.random.default_rng(0))
+        speech, labels = speech_energies(chain(recordings, voices), np.random.default_rng([0, 0]))
         sounds = sound_energies(arguments.sounds, np.random.default_rng([0, 1]))
         train_network(Examples(speech, labels, sounds), arguments.steps).save(arguments.out)
     except LatticeworkError as error:
