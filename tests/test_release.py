@@ -59,4 +59,13 @@ def test_routes_keep_their_fields():
 
 
 def test_golden_models_give_the_same_words_times_and_costs():
-    assert_contains(release.results(), pinned("results"))
+    now, then = release.results(), pinned("results")
+    # Two results of the release were wrong. A phrase's confidence left out the chance that other
+    # words were said, and the start of a listed phrase showed as [unk].
+    for name in (name for name in then if name.endswith(" phrases")):
+        for segment in (*now[name]["file"], *now[name]["stream"]["segments"]):
+            for word in segment["words"]:
+                assert 0.95 < word[3] <= 1
+                word[3] = 1.0
+    then["en-us phrases"]["stream"]["partials"][1:3] = ["the old", "the old captain"]
+    assert_contains(now, then)

@@ -31,7 +31,7 @@ from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.lattice.lm_rescoring import rescore_language
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import UNKNOWN, Pronouncer, without_pronunciations
-from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder
+from latticework.decoder.search.first_pass import REJECTION, FirstPass, UtteranceDecoder
 from latticework.decoder.speaker import vad_of
 from latticework.errors import InputError, ModelError
 from latticework.graphs.fst.array_fst import ArrayFst
@@ -97,11 +97,12 @@ class TokenSearch(FirstPass):
         guide = grammar_guide(self.backend.vocabulary, words, grammar, self._number_languages)
         return replace(self, grammar=guide, ngrams=None)
 
-    def confined(self, phrases: Sequence[str]) -> "TokenSearch":
+    def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "TokenSearch":
         """Compile the phrases into a letter graph."""
         parsed = self._parse(phrases)
-        words = list(dict.fromkeys([*chain(*parsed), UNKNOWN]))
-        return self.with_grammar(words, phrase_fst(parsed, words, UNKNOWN))
+        words = list(dict.fromkeys([*chain(*parsed), *[UNKNOWN] * (rejection > 0)]))
+        unknown = UNKNOWN if UNKNOWN in words else None
+        return self.with_grammar(words, phrase_fst(parsed, words, unknown))
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "TokenSearch":
         """Compile the hotwords into a letter graph that lets any other word pass."""

@@ -112,6 +112,8 @@ class Lattice:
     """
     language: str = ""
     """The ISO code of the speech's language, if the model detected it or was told."""
+    probability: float = 1.0
+    """That the speech is any of its paths, and not outside their grammar. It is not stored."""
 
     @cached_property
     def topology(self) -> _native.Topology:

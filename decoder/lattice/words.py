@@ -102,9 +102,12 @@ def _words(
     ]
     if decision.joiner:
         words = _join_morphs(words, decision.joiner)
-    if not decision.confidence:
+    if not decision.confidence and lattice.probability == 1:
         return tuple(words)
-    confidences = (1 + np.tanh(evidence(words) @ decision.confidence / 2)) / 2
+    confidences = np.array([word.confidence for word in words])
+    if decision.confidence:
+        confidences = (1 + np.tanh(evidence(words) @ decision.confidence / 2)) / 2
+    confidences *= lattice.probability
     pairs = zip(words, confidences.tolist(), strict=True)
     return tuple(Word(w.word, w.start, w.end, confidence) for w, confidence in pairs)
 

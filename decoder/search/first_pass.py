@@ -16,6 +16,8 @@ from latticework.models.lm.combination import Language
 from latticework.models.model import Model
 from latticework.models.settings import Beams
 
+REJECTION = 0.5
+
 
 class UtteranceDecoder(Protocol):
     """Decodes one utterance: `advance` any number of times, and then `finish`."""
@@ -51,8 +53,11 @@ class FirstPass(ABC):
         """Return a decoder for a new utterance."""
 
     @abstractmethod
-    def confined(self, phrases: Sequence[str]) -> "FirstPass":
-        """Return the first pass that gives only these phrases, and `[unk]` for other speech."""
+    def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "FirstPass":
+        """Return the first pass that gives only these phrases, and `[unk]` for other speech.
+
+        That is speech whose probability of being among the phrases is below `rejection`.
+        """
 
     @abstractmethod
     def favoring(self, hotwords: Sequence[str], boost: float) -> "FirstPass":

@@ -3,29 +3,25 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import cast
 
-import numpy as np
-
-from latticework._types import Floats, Ints
+from latticework._types import Floats
 from latticework.decoder.hotwords import Hotwords
-from latticework.decoder.lattice.lattice import Alignment, Lattice, Span
 from latticework.decoder.options import Options
-from latticework.decoder.phrases import Pronouncer
+from latticework.decoder.phrases import UNKNOWN, Pronouncer
 from latticework.decoder.search.beam_search import Search
-from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder
-from latticework.decoder.search.phrase_grammar import phrase_graph
+from latticework.decoder.search.first_pass import REJECTION, FirstPass, UtteranceDecoder
+from latticework.decoder.search.graph_decoders import GraphDecoder, RejectingDecoder, Rejector
+from latticework.decoder.search.phrase_grammar import garbage_filler, garbage_of, phrase_graph
 from latticework.errors import ModelError
 from latticework.graphs.compiled import load_graph
-from latticework.graphs.graph import Graph, LabelKind
+from latticework.graphs.graph import Graph
 from latticework.graphs.topology.interface import Topology, topology_of
 from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.acoustic.chunking import Context
 from latticework.models.acoustic.scorers import ChunkScorer, FrameScorer
-from latticework.models.hmm import POSITIONS
 from latticework.models.lm.combination import Language, oov_words
-from latticework.models.lm.interface import UNKNOWN_WORD
 from latticework.models.model import Model
 from latticework.models.settings import Beams
 
@@ -46,6 +42,7 @@ class GraphSearch(FirstPass):
     """A caller's own model, which scores in the backend's place."""
     add_garbage: Callable[[Floats], Floats] | None = None
     """For a phrase list: fills in the scores of its `[unk]`."""
+    rejector: Rejector | None = None
     idle: dict[Beams, SimpleQueue[Search]] = field(default_factory=dict)
 
     @classmethod
@@ -72,11 +69,19 @@ class GraphSearch(FirstPass):
             search, search_model=search_model, separable=bool(model.search_language_part)
         )
 
-    def confined(self, phrases: Sequence[str]) -> "GraphSearch":
-        """Compile the phrases. No other model knows their garbage scores, so no pass follows."""
-        backend = cast(Model, self.topology.model).backend
-        graph, add_garbage = phrase_graph(self.topology, backend, self.pronouncer.parse(phrases))
-        return replace(self, graph=graph, add_garbage=add_garbage, separable=False, idle={})
+    def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "GraphSearch":
+        """Compile the phrases. No pass follows, since no LM or other model knows their costs."""
+        model, parsed = cast(Model, self.topology.model), self.pronouncer.parse(phrases)
+        graph, garbage = (
+            phrase_graph(self.topology, parsed),
+            garbage_of(self.topology, model.backend),
+        )
+        search = replace(self, graph=graph, separable=False, rejector=None, idle={})
+        if UNKNOWN in parsed.lexicon.entries:
+            return replace(search, add_garbage=garbage_filler(self.topology, garbage))
+        background = None if model.whole_sentences_only else self
+        rejector = Rejector(rejection, garbage.as_background(background is None), background)
+        return replace(search, rejector=rejector if rejection else None)
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "GraphSearch":
         """Compile the hotwords, for the pass that spots them."""
@@ -106,7 +111,7 @@ class GraphSearch(FirstPass):
 
     def start(self, backend: AcousticBackend, options: Options) -> UtteranceDecoder:
         """Return a decoder for a new utterance."""
-        return _GraphDecoder(self, backend, options)
+        return (RejectingDecoder if self.rejector else GraphDecoder)(self, backend, options)
 
     def scorer(self, backend: AcousticBackend) -> ChunkScorer:
         """Return the scorer for one utterance."""
@@ -118,68 +123,3 @@ class GraphSearch(FirstPass):
         """Return the context that a caller's model declares, ignoring any other of that name."""
         context = getattr(self.search_model, "context", backend.context)
         return context if isinstance(context, tuple | None) else backend.context
-
-
-class _GraphDecoder:
-    """One utterance's search. It sees the acoustic model only as a `ChunkScorer`."""
-
-    def __init__(self, owner: GraphSearch, backend: AcousticBackend, options: Options) -> None:
-        self._owner, self._options, beams = owner, options, owner.beams.under(options.preset)
-        self._idle = owner.idle.setdefault(beams, SimpleQueue())
-        try:
-            self._search = self._idle.get_nowait()
-        except Empty:
-            self._search = Search(owner.graph, backend.model.manifest.search_weights, beams)
-        self.restart(backend)
-
-    def restart(self, backend: AcousticBackend) -> None:
-        self._search.start()
-        self._backend, self._scorer, self._frames = backend, self._owner.scorer(backend), 0
-        self._scores: list[Floats] = []
-        self._searched: list[Ints] = []  # where the topology skips frames, those that it did not
-
-    def advance(self, features: Floats, last: bool) -> None:
-        owner = self._owner
-        self._options.check_cancelled()
-        for scores in self._scorer.accept(features, last):
-            self._options.check_cancelled()
-            if self._options.hotwords:
-                self._scores.append(scores)
-            first, self._frames = self._frames, self._frames + len(scores)
-            if (rows := owner.topology.frames_to_search(scores)) is not None:
-                self._searched.append(first + rows)
-                scores = scores[rows]
-            self._search.advance(owner.add_garbage(scores) if owner.add_garbage else scores)
-
-    def best_so_far(self) -> tuple[tuple[str, ...], int]:
-        path, graph = self._search.best_path(so_far=True), self._owner.graph
-        kinds, tagged = graph.labels.kinds[path.labels], graph.labels.tagged[path.labels]
-        starts = np.flatnonzero(kinds == LabelKind.WORD_START)
-        words = list(path.words[: len(starts)] if graph.marks_words else path.words)
-        if graph.marks_words and UNKNOWN_WORD in words:
-            for number, labels in enumerate(np.split(tagged, starts)[1 : 1 + len(words)]):
-                if words[number] == UNKNOWN_WORD:
-                    phones = (labels[labels >= 0] // POSITIONS).tolist()
-                    words[number] = self._owner.topology.oov_spelling(phones)
-        last_phone, silence = np.flatnonzero(tagged >= 0)[-1:], 0
-        if (kinds[last_phone] == LabelKind.SILENCE_START).any():
-            frames = np.concatenate(self._searched)[last_phone] if self._searched else last_phone
-            silence = (self._frames if self._searched else len(kinds)) - int(frames[0])
-        return tuple(words), silence * self._backend.frame_shift
-
-    def finish(self, span: Span) -> tuple[Lattice, Floats | None]:
-        lattice = self._search.finish(span, self._owner.pdf_checksum)
-        self._search.start()  # which frees its trellis
-        self._idle.put(self._search)
-        if self._searched:
-            lattice = _with_skipped_frames(lattice, np.concatenate(self._searched), self._frames)
-        return lattice, np.concatenate(self._scores, dtype=np.float32) if self._scores else None
-
-
-def _with_skipped_frames(lattice: Lattice, searched: Ints, frames: int) -> Lattice:
-    """Restore the times: each searched frame also stands for those skipped after it."""
-    times, lengths = np.append(searched, frames).astype(np.int32), lattice.alignment.frames.copy()
-    rows, starts = lattice.stay_starts()
-    lengths[rows] = times[starts + lengths[rows]] - times[starts]
-    alignment = Alignment(lattice.alignment.pdf, lengths, lattice.alignment.phone)
-    return replace(lattice, frames=times[lattice.frames], alignment=alignment)

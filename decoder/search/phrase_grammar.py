@@ -5,36 +5,44 @@ from collections.abc import Callable
 import numpy as np
 
 from latticework._types import Floats
-from latticework.decoder.phrases import GARBAGE_PRONUNCIATIONS, UNKNOWN, Phrases
+from latticework.decoder.phrases import UNKNOWN, Phrases
+from latticework.decoder.search.rejection import Garbage
 from latticework.graphs.grammar.phrase_list import phrase_fst
 from latticework.graphs.graph import Graph
 from latticework.graphs.topology.interface import Topology
 from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.hmm import GARBAGE, SILENCE
-from latticework.models.lexicon import Lexicon
 
-_SILENCE_MARGIN = 3.0  # in units of language cost a second
+_REPEAT_COST = 5.0  # with no `[unk]` to take it, a noise would otherwise become another phrase
 
 
-def phrase_graph(
-    topology: Topology, backend: AcousticBackend, phrases: Phrases
-) -> tuple[Graph, Callable[[Floats], Floats]]:
-    """Return the graph of these phrases and `[unk]`, and the function that scores `[unk]`.
+def phrase_graph(topology: Topology, phrases: Phrases) -> Graph:
+    """Return the graph of one or more of these phrases in a row."""
+    words = list(phrases.lexicon.entries)
+    if UNKNOWN in words:
+        grammar = phrase_fst(phrases.phrases, words, UNKNOWN)
+    else:
+        grammar = phrase_fst(phrases.phrases, words, None, _REPEAT_COST)
+    return topology.compile(phrases.lexicon, words, grammar)
 
-    `[unk]` scores each frame a fixed margin below whichever pdf fits it best. A phrase that was
-    really said stays closer to the best than that, and a wrong one does not.
+
+def garbage_of(topology: Topology, backend: AcousticBackend) -> Garbage:
+    """Return a model's garbage model."""
+    weight = backend.model.manifest.search_weights.lm_weight
+    is_silence = topology.pdf_phones == SILENCE
+    return Garbage(backend.garbage_margin, is_silence, weight, backend.frame_seconds)
+
+
+def garbage_filler(topology: Topology, garbage: Garbage) -> Callable[[Floats], Floats]:
+    """Return the function that gives the pdfs of `[unk]` the garbage model's scores.
+
+    A phrase that was really said stays closer to the best pdf than those, and a wrong one does not.
     """
-    lexicon = Lexicon({**phrases.lexicon.entries, UNKNOWN: GARBAGE_PRONUNCIATIONS})
-    words = list(lexicon.entries)
-    graph = topology.compile(lexicon, words, phrase_fst(phrases.phrases, words, UNKNOWN))
-    is_garbage, is_silence = (topology.pdf_phones == phone for phone in (GARBAGE, SILENCE))
-    scale = backend.model.manifest.search_weights.lm_weight * backend.frame_seconds
+    is_garbage = topology.pdf_phones == GARBAGE
 
     def add_garbage(scores: Floats) -> Floats:
-        garbage = scores.max(axis=1) - backend.garbage_margin * scale
-        silence = scores[:, is_silence].max(axis=1) - _SILENCE_MARGIN * scale
-        scores = np.array(scores, np.float32)
-        scores[:, is_garbage] = np.maximum(garbage, silence)[:, None]
-        return scores
+        filled = np.array(scores, np.float32)
+        filled[:, is_garbage] = garbage.scores(scores)[:, None]
+        return filled
 
-    return graph, add_garbage
+    return add_garbage

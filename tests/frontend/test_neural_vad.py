@@ -7,7 +7,6 @@ import soxr
 from latticework import ModelError
 from latticework.corpus.layouts import read_corpus
 from latticework.frontend.audio.reading import read_audio
-from latticework.frontend.vad import neural
 from latticework.frontend.vad.interface import VADS
 from latticework.frontend.vad.network import BUNDLED_WEIGHTS, VadNetwork, band_energies, normalize
 from latticework.frontend.vad.segmentation import speech_segments
@@ -95,23 +94,38 @@ def test_every_trimmed_digit_is_kept_whole():
         assert end >= min(0.6, len(samples) / RATE), utterance.id
 
 
-def test_the_gate_keeps_the_energy_vads_segments_of_speech():
-    music, pause = synthesize(MELODY) / 4, np.zeros(3 * RATE, np.float32)
-    samples = np.concatenate([SPEECH, pause, music, pause, music, SPEECH])
-    speech, _, late_speech = bounds("energy", samples)
-    assert bounds("gated", samples) == [speech, late_speech]
+def test_the_gate_keeps_the_energy_vads_segment_of_clean_speech():
+    samples = np.pad(SPEECH, 3 * RATE)
+    assert bounds("gated", samples) == bounds("assisted", samples) == bounds("energy", samples)
 
 
-def test_the_gate_stops_at_the_first_speech(monkeypatch):
-    examined, original = [], neural.speech_probabilities
+@pytest.mark.parametrize("sound", ["beeps", "siren", "melody"])
+def test_the_gate_cuts_off_a_sound_that_touches_speech(sound):
+    other, length = synthesize(SOUNDS[sound], 3), len(SPEECH) / RATE
+    other = other * SPEECH.std() / other.std()
+    first, second = bounds("gated", np.concatenate([other, SPEECH, other, SPEECH, other]))
+    assert first == pytest.approx((3, 3 + length), abs=0.3)
+    assert second == pytest.approx((6 + length, 6 + 2 * length), abs=0.3)
 
-    def record(samples, rate):
-        examined.append(len(samples))
-        return original(samples, rate)
 
-    monkeypatch.setattr(neural, "speech_probabilities", record)
-    assert len(bounds("gated", np.tile(SPEECH, 5))) == 1
-    assert sum(examined) <= RATE
+@pytest.mark.parametrize("name", ["assisted", "gated"])
+@pytest.mark.parametrize("color", ["white", "pink", "brown", "blue"])
+def test_speech_in_steady_noise_is_kept_whole_and_the_noise_alone_is_not(name, color):
+    noise = synthesize(f"anoisesrc=color={color}:seed=2", 10)
+    noise = noise * SPEECH.std() / noise.std() * 10 ** (-5 / 20)
+    assert bounds(name, noise) == []
+    noise[3 * RATE :][: len(SPEECH)] += SPEECH
+    [(start, end)] = bounds(name, noise)
+    assert start < 3.15
+    assert end > 6.55
+
+
+@pytest.mark.parametrize("name", ["assisted", "gated", "neural"])
+@pytest.mark.parametrize("rate", [8000, 16_000])
+def test_a_clip_that_is_speech_from_end_to_end_is_kept(name, rate):
+    for start, end in ((0.33, 0.57), (1.1, 1.36), (1.36, 1.66), (2.88, 3.25)):
+        word = soxr.resample(SPEECH[round(start * RATE) : round(end * RATE)], RATE, rate)
+        assert bounds(name, word, rate) == [pytest.approx((0, end - start), abs=0.011)]
 
 
 def test_network_version_1():

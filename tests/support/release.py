@@ -106,7 +106,7 @@ def _segments(segments):
 
 
 def _streamed(recognizer, samples, **options):
-    stream, segments, partials = recognizer.stream(16_000, **options), [], []
+    stream, segments, partials = recognizer.stream(16_000, pause=0.2, **options), [], []
     for start in range(0, len(samples), 4000):
         segments += stream.feed(samples[start : start + 4000])
         partials.append(stream.partial)

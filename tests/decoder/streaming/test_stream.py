@@ -37,13 +37,14 @@ def test_any_chunk_size_gives_the_same_result(english, rate):
         assert streamed(english, data, rate, size) == whole
 
 
-def test_partials_grow_and_a_pause_ends_the_utterance(english):
-    stream, data, partials = english.stream(), twice(16_000), []
+@pytest.mark.parametrize(("options", "delay"), [({"pause": 0.2}, 0.45), ({}, 0.75)])
+def test_partials_grow_and_a_pause_ends_the_utterance(english, options, delay):
+    stream, data, partials = english.stream(**options), twice(16_000), []
     for position in range(0, len(data), 640):
         if ended := stream.feed(data[position : position + 640]):
             break
         partials.append(stream.partial)
-    assert (position + 640) / 32_000 - ended[0].words[-1].end < 0.45
+    assert delay - 0.25 < (position + 640) / 32_000 - ended[0].words[-1].end < delay
     assert len(set(partials)) > 10
     assert (partials[0], partials[-1].split()[:3], stream.partial) == ("", SPOKEN.split()[:3], "")
 
