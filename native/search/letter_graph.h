@@ -24,13 +24,45 @@ struct LetterGraph {
   Array<int32_t> offsets, ilabels, olabels, targets;
   Array<float> costs, finals;
   Array<float> unigrams;  // by output label, if an n-gram model follows
+  int32_t max_call = 0;   // the highest output label of an epsilon arc
 };
 
+// A recursive transition network, one call deep. In graph 0, an epsilon arc with the output label n
+// calls graph n, which returns from its final states. Each graph has its own range of words.
+struct Networks {
+  std::vector<const LetterGraph*> graphs;
+  std::vector<int32_t> first_words;
+
+  explicit Networks(std::vector<const LetterGraph*> all) : graphs(std::move(all)) {
+    require(!graphs.empty(), "there is no network");
+    int32_t words = 0;
+    for (const LetterGraph* graph : graphs) {
+      require(graph != nullptr, "a network is missing");
+      first_words.push_back(words), words += graph->unigrams.size() - 1;
+      require(graph->max_call < int32_t(first_words.size() == 1 ? graphs.size() : 1),
+              "a call leads to no network");
+    }
+  }
+
+  int32_t word(int32_t network, int32_t label) const {
+    return label ? first_words[network] + label : 0;
+  }
+};
+
+// Takes a graph, or a list of them.
+inline Networks networks_of(nb::handle graphs) {
+  if (!nb::isinstance<nb::list>(graphs)) return Networks({&nb::cast<const LetterGraph&>(graphs)});
+  std::vector<const LetterGraph*> all;
+  for (nb::handle graph : graphs) all.push_back(&nb::cast<const LetterGraph&>(graph));
+  return Networks(std::move(all));
+}
+
 struct Item {
-  int32_t state, history;
+  int32_t state, history;  // inside a called graph, the history is the state to return to
   float cost;
   int32_t word;   // the word that is being spelled, once the graph has named it
   int32_t trace;  // its last finished word, or -1
+  int32_t network = 0;
 };
 using Items = std::vector<Item>;
 
@@ -43,8 +75,8 @@ class Guide {
   };
   std::vector<Trace> traces;
 
-  Guide(const LetterGraph& graph, std::optional<LanguageScorer> model, float weight)
-      : graph_(graph), model_(std::move(model)), weight_(weight) {}
+  Guide(const Networks& networks, std::optional<LanguageScorer> model, float weight)
+      : networks_(networks), graph_(*networks.graphs[0]), model_(std::move(model)), weight_(weight) {}
 
   Items start() {
     Items items{{graph_.start, model_ ? model_->start : 0, 0, 0, -1}};
@@ -71,6 +103,7 @@ class Guide {
   Item finish(const Items& items) {
     Item best{0, 0, INFINITY, 0, -1};
     for (Item item : items) {
+      if (item.network) continue;
       item.cost += graph_.finals(item.state);
       if (model_ && item.cost < INFINITY) item.cost += weight_ * word_cost(item, 0);
       if (item.cost < best.cost) best = item;
@@ -86,10 +119,10 @@ class Guide {
 
   // Returns whether any item can read a letter from `low` up to `high`.
   bool reads_any(const Items& items, int32_t low, int32_t high) const {
-    const int32_t* labels = graph_.ilabels.data();
     return std::ranges::any_of(items, [&](const Item& item) {
-      const int32_t *first = labels + graph_.offsets(item.state),
-                    *last = labels + graph_.offsets(item.state + 1);
+      const LetterGraph& graph = *networks_.graphs[item.network];
+      const int32_t *labels = graph.ilabels.data(), *first = labels + graph.offsets(item.state),
+                    *last = labels + graph.offsets(item.state + 1);
       const int32_t* next = std::lower_bound(first, last, low);
       return (next != last && *next < high) || std::binary_search(first, last, kAnyLetter);
     });
@@ -102,7 +135,7 @@ class Guide {
   }
 
  private:
-  static constexpr size_t kMaxItems = 64;
+  static constexpr size_t kMaxItems = 256;
 
   float word_cost(Item& item, int32_t word) {
     float cost;
@@ -113,32 +146,42 @@ class Guide {
 
   // Adds the items that the arcs with this label lead to. Returns whether any is new or cheaper.
   bool follow(const Item from, int32_t label, int32_t step, Items& items) {
-    const int32_t* labels = graph_.ilabels.data();
-    const auto [first, last] = std::equal_range(labels + graph_.offsets(from.state),
-                                                labels + graph_.offsets(from.state + 1), label);
+    const LetterGraph& graph = *networks_.graphs[from.network];
+    const int32_t* labels = graph.ilabels.data();
+    const auto [first, last] = std::equal_range(labels + graph.offsets(from.state),
+                                                labels + graph.offsets(from.state + 1), label);
     bool changed = false;
+    if (!label && from.network && graph.finals(from.state) < INFINITY)
+      changed = add({from.history, 0, from.cost + graph.finals(from.state), 0, from.trace}, items);
     for (size_t arc = first - labels; arc < size_t(last - labels); ++arc) {
       Item item = from;
-      item.state = graph_.targets(arc), item.cost += graph_.costs(arc);
-      if (const int32_t word = graph_.olabels(arc)) {
-        item.word = word;
+      item.state = graph.targets(arc), item.cost += graph.costs(arc);
+      if (const int32_t word = graph.olabels(arc); word && !label) {
+        item.history = item.state, item.network = word, item.state = networks_.graphs[word]->start;
+      } else if (word) {
+        item.word = networks_.word(from.network, word);
         if (model_)
           item.cost +=
-              weight_ * (std::min(word_cost(item, word), kMaxWordCost) - graph_.unigrams(word));
+              weight_ * (std::min(word_cost(item, word), kMaxWordCost) - graph.unigrams(word));
       }
-      if (item.word && item.state < graph_.word_states) {
+      if (item.word && item.state < graph.word_states) {
         traces.push_back({item.trace, item.word, step});
         item.trace = traces.size() - 1, item.word = 0;
       }
-      const auto same = std::ranges::find_if(items, [&](const Item& other) {
-        return other.state == item.state && other.history == item.history;
-      });
-      if (same == items.end())
-        items.push_back(item), changed = true;
-      else if (item.cost < same->cost - 1e-4f)
-        *same = item, changed = true;
+      changed |= add(item, items);
     }
     return changed;
+  }
+
+  // Returns whether the item is new, or cheaper than the one in its state.
+  static bool add(const Item& item, Items& items) {
+    const auto same = std::ranges::find_if(items, [&](const Item& other) {
+      return other.state == item.state && other.history == item.history &&
+             other.network == item.network;
+    });
+    if (same == items.end()) return items.push_back(item), true;
+    if (item.cost < same->cost - 1e-4f) return *same = item, true;
+    return false;
   }
 
   void follow_epsilons(Items& items) {
@@ -149,6 +192,7 @@ class Guide {
   }
 
   static constexpr float kMaxWordCost = 25;
+  const Networks networks_;
   const LetterGraph& graph_;
   std::optional<LanguageScorer> model_;
   float weight_;

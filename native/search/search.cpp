@@ -79,8 +79,9 @@ uint32_t* allocate_slots(size_t states) {
 
 }  // namespace
 
-Search::Search(const Graph& graph, const SearchOptions& options)
+Search::Search(const Graph& graph, const SearchOptions& options, LazyGraph* lazy)
     : graph_(graph),
+      lazy_(lazy),
       options_(options),
       slots_(allocate_slots(graph.finals.size()), std::free),
       acoustic_(graph.pdfs),
@@ -94,6 +95,7 @@ Search::Search(const Graph& graph, const SearchOptions& options)
 void Search::start() {
   for (size_t token = 0; token < tokens_; ++token) slots_[states_[token].state] = kNoToken;
   trellis_.clear();
+  if (lazy_) lazy_->make_room();
   // Entry 0 stands for the start state. The start token then takes its epsilon closure.
   trellis_.reserve(1)[0] = {kNone, kNone, kNone, 0, 0, -kInfinity};
   trellis_.resize(1);
@@ -273,6 +275,8 @@ void Search::apply_moves(float limit) {
   Entry* entries = trellis_.reserve(move_count_);
   const int32_t *offsets = graph_.offsets.data(), time = trellis_.time();
   const float lattice_beam = options_.lattice_beam;
+  for (size_t i = 0; lazy_ && i < move_count_; ++i)
+    if (moves_[i].cost <= limit) lazy_->expand(moves_[i].target);
   CachedState* states = states_.data();
   float* costs = costs_.data();
   int32_t *heads = heads_.data(), size = trellis_.size();
@@ -393,6 +397,17 @@ bool Search::advance(const float* scores) {
 void Search::prune(std::span<const float> head_extra_costs, int32_t oldest, int32_t recent) {
   trellis_.prune({heads_.data(), tokens_}, head_extra_costs, options_.lattice_beam, oldest, recent,
                  kEntriesPerWidth * options_.lattice_width);
+}
+
+std::vector<float> Search::frame_costs(size_t first) const {
+  require(tokens_ > 0, "start the search first");
+  // A frame subtracts the best cost that the frame before it left.
+  const auto& totals = trellis_.offsets;
+  std::vector<float> costs;
+  for (size_t frame = first; frame + 1 < totals.size(); ++frame)
+    costs.push_back(frame + 2 < totals.size() ? totals[frame + 2] - totals[frame + 1]
+                                              : lowest(std::span(costs_.data(), tokens_)));
+  return costs;
 }
 
 bool Search::reached_final() const {

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <memory>
 
+#include "search/lazy_graph.h"
 #include "search/trellis.h"
 #include "search/word_lattice.h"
 
@@ -26,7 +27,8 @@ struct BestPath {
 // thread-safe, but many searches can share a graph.
 class Search {
  public:
-  Search(const Graph& graph, const SearchOptions& options);
+  // With `lazy`, the graph is a view of that, which the search expands.
+  Search(const Graph& graph, const SearchOptions& options, LazyGraph* lazy = nullptr);
 
   void start();
   // Consumes one frame's log-likelihoods [pdfs]. Returns false if no token can take the frame.
@@ -36,6 +38,8 @@ class Search {
   // Traces back from the best token, preferring final states. With `so_far`, final costs are
   // ignored, as a partial result needs.
   BestPath best_path(bool so_far) const;
+  // Returns what each frame from `first` on has added to the cost of the best token.
+  std::vector<float> frame_costs(size_t first) const;
   // Ends the utterance and returns its word lattice. If no token is in a final state, all count as
   // final.
   WordLattice finish();
@@ -84,6 +88,7 @@ class Search {
   std::vector<float> final_costs(bool final) const;  // by token
 
   const Graph graph_;
+  LazyGraph* const lazy_;
   SearchOptions options_;
   Trellis trellis_;
   size_t next_pruning_ = 0;  // the trellis size at which to prune next

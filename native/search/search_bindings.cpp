@@ -79,6 +79,16 @@ struct LockedSearch {
         search(checked.graph,
                {acoustic_scale, beam, lattice_beam, min_active, max_active, lattice_width}) {}
 
+  LockedSearch(const PhoneModels& models, nb::list networks, size_t max_states, float acoustic_scale,
+               float beam, float lattice_beam, size_t min_active, size_t max_active,
+               size_t lattice_width)
+      : pdfs(models.stay_costs.size()),
+        kept(nb::tuple(networks)),
+        lazy(std::make_unique<LazyGraph>(models, networks_of(networks), max_states)),
+        search(lazy->view(),
+               {acoustic_scale, beam, lattice_beam, min_active, max_active, lattice_width},
+               lazy.get()) {}
+
   template <class Work>
   auto run(Work work) {
     nb::gil_scoped_release release;
@@ -87,9 +97,33 @@ struct LockedSearch {
   }
 
   size_t pdfs;
+  nb::object kept;  // the lazy graph's networks
+  std::unique_ptr<LazyGraph> lazy;
   Search search;
   std::mutex mutex;
 };
+
+// Checks that the tree of every phone leads to a pdf, and that every pdf has its labels.
+void check(const PhoneModels& models) {
+  const size_t pdfs = models.stay_costs.size(), nodes = models.keys.size();
+  require(models.leave_costs.size() == pdfs && models.label_pdfs.size() == 1 + 5 * pdfs &&
+              models.label_kinds.size() == 1 + 5 * pdfs && models.phones > 0 && models.states >= 0,
+          "the phone models' arrays disagree in shape");
+  require_indices(view(models.label_pdfs), pdfs, "a label has an invalid pdf");
+  if (!models.states)
+    return require(size_t(models.phones) <= pdfs && size_t(models.blank) < pdfs,
+                   "a token has no pdf");
+  require(models.targets.size() == nodes && models.questions.shape(0) == nodes &&
+              models.questions.shape(1) >= size_t(std::max(models.phones, 4)) &&
+              size_t(models.phones) * models.states <= nodes,
+          "the tree's arrays disagree in shape");
+  for (size_t node = 0; node < nodes; ++node) {
+    const size_t target = models.targets(node);
+    require(models.keys(node) < 0 ? target < pdfs
+                                  : models.keys(node) < 3 && target > node && target < nodes - 1,
+            "the tree is not valid");
+  }
+}
 
 // Copies one field of every arc into a NumPy array.
 template <class T>
@@ -107,7 +141,20 @@ void bind_search(nb::module_& module) {
       .def(nb::init<int32_t, uint32_t, Array<int32_t>, Array<int32_t, 2>, Array<int32_t>,
                     Array<float>, Array<int32_t>, Array<uint8_t>>());
 
+  nb::class_<PhoneModels>(module, "PhoneModels")
+      .def("__init__", [](PhoneModels* self, int32_t phones, int32_t states, int32_t blank,
+                          Array<int32_t> keys, Array<int32_t> targets, Array<uint8_t, 2> questions,
+                          Array<float> leave, Array<float> stay, float pause, float no_pause,
+                          Array<int32_t> label_pdfs, Array<uint8_t> label_kinds) {
+        const PhoneModels models{phones, states, blank, keys,     targets,    questions,
+                                 leave,  stay,   pause, no_pause, label_pdfs, label_kinds};
+        check(models);
+        new (self) PhoneModels(models);
+      });
+
   nb::class_<LockedSearch>(module, "Search")
+      .def(nb::init<const PhoneModels&, nb::list, size_t, float, float, float, size_t, size_t,
+                    size_t>())
       .def(nb::init<const CheckedGraph&, float, float, float, size_t, size_t, size_t>(),
            nb::keep_alive<1, 2>())
       .def("start", [](LockedSearch& self) { self.run([&] { self.search.start(); }); })
@@ -121,6 +168,10 @@ void bind_search(nb::module_& module) {
                  ++frame;
                return frame;
              });
+           })
+      .def("frame_costs",
+           [](LockedSearch& self, size_t first) {
+             return to_numpy(self.run([&] { return self.search.frame_costs(first); }));
            })
       .def("reached_final",
            [](LockedSearch& self) { return self.run([&] { return self.search.reached_final(); }); })

@@ -90,7 +90,7 @@ uint64_t mixed(uint64_t hash, uint64_t value) {
 
 class TokenSearch {
  public:
-  // Each of `guides` is a tuple: a graph, the n-gram models that follow it or None, their weight,
+  // Each of `guides` is a tuple: a graph or a list of networks, the n-gram models that follow it or None, their weight,
   // and their cost for an unknown word. For hotwords, the third is the limit of a bonus.
   // Without `recombine`, the first guide is a grammar.
   // `speech` [frames + 1] counts the frames of speech before each frame.
@@ -104,7 +104,9 @@ class TokenSearch {
         kept_(guides) {
     require(speech.size() > 0 && settings.width > 0, "the search needs audio and a width");
     for (nb::handle guide : guides) {
-      const auto& graph = nb::cast<const LetterGraph&>(guide[0]);
+      const Networks networks = networks_of(guide[0]);
+      const LetterGraph& graph = *networks.graphs[0];
+      require(guide[1].is_none() || networks.graphs.size() == 1, "n-grams follow only one graph");
       std::optional<LanguageScorer> model;
       if (!guide[1].is_none())
         model = language_scorer(nb::cast<nb::list>(guide[1]), graph.unigrams.size(),
@@ -112,7 +114,7 @@ class TokenSearch {
       const bool is_grammar = guides_.empty() && !recombine;
       roles_.push_back(model ? kNgrams : is_grammar ? kGrammar : kHotwords);
       if (roles_.back() == kHotwords) max_bonus_ = nb::cast<float>(guide[2]);
-      guides_.emplace_back(graph, std::move(model), nb::cast<float>(guide[2]));
+      guides_.emplace_back(networks, std::move(model), nb::cast<float>(guide[2]));
     }
     nodes_.emplace_back().parent = -1;
     active_.push_back({0, {}});
@@ -541,9 +543,15 @@ void bind_token_search(nb::module_& module) {
                      "the graph's arrays disagree in length");
              require_offsets(view(offsets), 0, arcs, "the graph's offsets are not valid");
              require_indices(view(targets), states, "an arc leads to no state");
-             require_indices(view(olabels), unigrams.size(), "an output label has no word");
+             require(unigrams.size() > 0, "the graph has no labels");
+             int32_t max_call = 0;
+             for (size_t arc = 0; arc < arcs; ++arc) {
+               require(olabels(arc) >= 0 && (!ilabels(arc) || size_t(olabels(arc)) < unigrams.size()),
+                       "an output label has no word");
+               if (!ilabels(arc)) max_call = std::max(max_call, olabels(arc));
+             }
              new (self) LetterGraph{start,   word_states, offsets, ilabels, olabels,
-                                    targets, costs,       finals,  unigrams};
+                                    targets, costs,       finals,  unigrams, max_call};
            });
   nb::class_<TokenSearch>(module, "TokenSearch")
       .def(
