@@ -11,6 +11,7 @@ import numpy as np
 
 from latticework import Recognizer
 from latticework.corpus.layouts import read_corpus
+from latticework.decoder.phrases import UNKNOWN
 from latticework.frontend.audio.reading import read_audio
 
 COMMANDS = ["yes", "no", "go", "stop", "start", "help", "repeat"]
@@ -33,7 +34,7 @@ def streamed(utterance) -> str:
 
 
 def accepted(utterances, phrases) -> int:
-    return sum(bool(text.replace("[unk]", "").strip()) for text in texts(utterances, phrases))
+    return sum(bool(text.replace(UNKNOWN, "").strip()) for text in texts(utterances, phrases))
 
 
 an4 = [u for t in sorted(arguments.corpora.glob("an4/etc/*.transcription")) for u in read_corpus(t)]
@@ -48,8 +49,9 @@ for name, (clips, own_list, other_list) in sets.items():
     print(
         f"{len(clips)} {name}: no word from {sum(free == '')} files and "
         f"{sum(not streamed(u) for u in clips)} streams; {sum(free == words)} right with no list "
-        f"and {sum(listed == words)} with theirs, which rejects {sum(listed == '[unk]')} and spoils "
-        f"{sum((free == words) & (listed != words))}; the other accepts {accepted(clips, other_list)}"
+        f"and {sum(listed == words)} with theirs, which rejects {sum(listed == UNKNOWN)} "
+        f"and spoils {sum((free == words) & (listed != words))}; "
+        f"the other list accepts {accepted(clips, other_list)}"
     )
 sentences = read_corpus(everyday / "common-voice") + read_corpus(everyday / "learners")
 print(
