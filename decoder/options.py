@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal, get_args
 
 from latticework._types import Seconds
@@ -44,6 +45,8 @@ class Options:
     """Text that Whisper takes for what was said before, and whose style and names it follows."""
     channels: Channels = "mix"
     """Whether to mix the channels, or to transcribe each apart."""
+    track: int | None = None
+    """Which of a file's audio tracks to take, counted from 1. None is its default track."""
     nbest: int = 0
     """How many alternatives each segment keeps."""
     keep_lattices: bool = False
@@ -64,6 +67,8 @@ class Options:
         Weights().updated(self.lm_weight, self.word_penalty)
         if not (0 <= self.nbest <= MAX_NBEST and abs(self.hotword_boost) <= MAX_BOOST):
             raise InputError(f"Give an nbest up to {MAX_NBEST}, and a boost within ±{MAX_BOOST}.")
+        if self.track is not None and not (isinstance(self.track, Integral) and self.track >= 1):
+            raise InputError(f"{self.track!r} is not a track. Give a number, counted from 1.")
         if isinstance(self.hotwords, str) or isinstance(self.phrases, str):
             raise InputError("Give hotwords and phrases as a list of strings, not as one string.")
         if self.hotwords and self.phrases:

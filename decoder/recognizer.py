@@ -226,10 +226,12 @@ class Recognizer:
     ) -> Iterator[PendingSegment[_Result]]:
         backend, retimes = self.model.backend, self._word_times is not None
         try:
-            with open_audio(*source(), options.max_seconds) as recording:
-                result.warnings = self._warnings(recording.rate, options)
+            with open_audio(*source(), options.max_seconds, options.track) as recording:
+                result.warnings = recording.warnings + self._warnings(recording.rate, options)
                 yield from speaker.pending_segments(result, recording, backend, options, retimes)
             result.seconds = recording.seconds_read
+            # Reading may have met damage, or a lower sample rate.
+            result.warnings = recording.warnings + self._warnings(recording.rate, options)
         except InputError as error:
             result.error = error
 

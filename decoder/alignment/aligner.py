@@ -56,6 +56,7 @@ class TextAligner:
         name: str | None = None,
         max_seconds: Seconds | None = None,
         cancelled: Callable[[], bool] | None = None,
+        track: int | None = None,
     ) -> AlignedText:
         """Align audio with plain text, SRT or WebVTT: a string, or the `Path` of its file.
 
@@ -63,20 +64,26 @@ class TextAligner:
         """
         self.model.check_takes_audio()
         (script := Script.of(text)).check_has_words()
-        options = Options(language=self._language, cancelled=cancelled)
-        with open_audio(audio, name, max_seconds) as recording:
+        options = Options(language=self._language, cancelled=cancelled, track=track)
+        with open_audio(audio, name, max_seconds, track) as recording:
             matching = self._method.match(recording, script, options)
+        # Another track or a cut file may be why the two do not match.
+        causes = "".join(f" Note that {warning}" for warning in recording.warnings)
         if not matching.possible:
-            raise AudioError(f"{recording.name}: no speech was found in it. Check the file.")
+            raise AudioError(
+                f"{recording.name}: no speech was found in it. Check the file.{causes}"
+            )
         if matching.matched < min_aligned_words(matching.possible):
             raise MismatchError(
                 f"{script.name}: seems to belong to another recording than {recording.name}: "
                 f"only {matching.matched} of its {matching.total} words were found there. Check "
-                "that the two go together, and that the model is for their language."
+                f"that the two go together, and that the model is for their language.{causes}"
             )
         timed = matching.words
         words = (replace(timed.get(n, _UNSPOKEN), word=word) for n, word in enumerate(script.words))
-        warnings = rate_warnings(recording.rate, self.model.backend.sample_rate)
+        warnings = recording.warnings + rate_warnings(
+            recording.rate, self.model.backend.sample_rate
+        )
         return AlignedText(tuple(words), tuple(matching.gaps), recording.seconds_read, warnings)
 
     def _reading(self, written: str) -> tuple[str, ...]:

@@ -4,17 +4,22 @@ FFmpeg also reads playlists and scripts, which name other files and URLs. So it 
 demuxer comes from our own table of signatures, and it may use no protocol and open nothing.
 """
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain, islice
-from typing import Any, BinaryIO, NoReturn
+from itertools import islice
+from typing import Any, NoReturn
 
 import numpy as np
 
-from latticework._types import Floats, Seconds
-from latticework.errors import AudioError
+from latticework._types import Seconds
 from latticework.frontend.audio import sources
+from latticework.frontend.audio.byte_view import ByteView
+from latticework.frontend.audio.clock import Clock
+from latticework.frontend.audio.declared_end import declared_end
+from latticework.frontend.audio.sources import Block, Hole, Request
+from latticework.frontend.audio.tracks import choose_track
 
 _DEMUXERS = {
     "mov": rb"....(ftyp|moov|mdat|wide|free)",
@@ -29,9 +34,17 @@ _DEMUXERS = {
     "asf": rb"\x30\x26\xb2\x75",
     "caf": rb"caff",
     "mpeg": rb"\x00\x00\x01\xba",
+    "mpegts": rb"(G.{187}){4}|(....G.{187}){4}",
+    "flv": rb"FLV\x01",
 }
 _OPTIONS = {"container_options": {"protocol_whitelist": "none", "enable_drefs": "0"}}
-_MAX_BAD_FRAMES = 8
+# These have no timestamps: FFmpeg makes them up from the frames, or from the bit rate.
+_UNTIMED = ("mp3", "aac", "amr", "flac", "wav", "caf")
+# These may be cut and joined at any byte, which leaves broken frames and unrelated timestamps.
+_BROADCAST = ("mp3", "aac", "mpeg", "mpegts")
+_LONGEST_BROADCAST_HOLE = 600
+_FEW_BAD_FRAMES = 8
+_MAX_BAD_SHARE = 0.05
 _MAX_TAIL_PACKETS = 20_000
 
 
@@ -45,22 +58,31 @@ def _open_nothing(url: str, flags: int, options: dict[str, str]) -> NoReturn:
 
 
 class Container:
-    """A `Source` that decodes a file's first audio stream with FFmpeg."""
+    """A `Source` that decodes one of a file's audio tracks with FFmpeg."""
 
-    def __init__(self, file: BinaryIO, head: bytes, name: str) -> None:
-        self._file, self._demuxer, self._name = file, demuxer_for(head), name
-        has_frame_count = self._demuxer == "mp3" and (b"Xing" in head[:64] or b"Info" in head[:64])
-        self._exact_length = has_frame_count or self._demuxer in ("mov", "matroska")
+    uniform = False
+
+    def __init__(self, file: ByteView, demuxer: str, request: Request) -> None:
+        self._file, self._demuxer, self._request = file, demuxer, request
         with self._open() as (container, stream):
-            self.rate: int = stream.codec_context.sample_rate
-            self.channels: int = stream.codec_context.layout.nb_channels
-            if not self.channels:
-                raise sources.unreadable_error(name)
-            self._declared = 0.0
-            if stream.duration:
+            # Only a frame tells the format and start of a track that begins after FFmpeg's probe.
+            first = next(self._frames(container.demux(stream)), None)
+            # FFmpeg times the first page of Ogg FLAC from zero, wherever the stream was joined.
+            ogg_flac = (demuxer, stream.codec_context.name) == ("ogg", "flac")
+            self._timed = demuxer not in _UNTIMED and not ogg_flac
+            self._origin: Seconds = 0.0 if first is None else first.time or 0.0
+            self._end = declared_end(file, demuxer, container, stream, self._origin)
+            if first is None:
+                error = sources.truncated_error if self._end > 0.5 else sources.empty_error
+                raise error(request.name)
+            self.rate: int = first.sample_rate
+            self.channels: int = first.layout.nb_channels
+            tracks = len(container.streams.audio) + len(container.streams.video)
+            if tracks > 1 and container.start_time is not None:
+                self._origin = min(self._origin, container.start_time / 1e6)
+            self._declared = self._end - self._origin
+            if demuxer in _UNTIMED and stream.duration:
                 self._declared = float(stream.duration * stream.time_base)
-            elif container.duration and len(container.streams) == 1:
-                self._declared = container.duration / 1e6
 
     def seconds(self, enough: Seconds) -> Seconds:
         """Return the length without decoding, or any figure over `enough`.
@@ -69,60 +91,85 @@ class Container:
         """
         import av
 
-        # These three have no timestamps, and FFmpeg estimates their length from the bit rate.
-        if self._declared > enough or self._demuxer in ("mp3", "aac", "amr"):
-            return self._declared
-        end = self._declared
+        end = max(0.0, self._declared)
+        if end > enough or self._demuxer in (*_BROADCAST, "amr"):
+            return end
         with self._open() as (container, stream), suppress(av.FFmpegError, OverflowError):
-            origin = stream.start_time or 0
-            container.seek(origin + int((enough + 1) / stream.time_base), stream=stream)
+            container.seek(int((self._origin + enough + 1) / stream.time_base), stream=stream)
             for packet in islice(container.demux(stream), _MAX_TAIL_PACKETS):
-                end = max(end, float(((packet.pts or 0) - origin) * stream.time_base))
+                if packet.pts is not None:
+                    end = max(end, float(packet.pts * stream.time_base) - self._origin)
                 if end > enough:
                     break
         return end
 
-    def blocks(self) -> Iterator[Floats]:
-        """Yield float32 blocks [samples, channels]. Raise `AudioError` if the file is cut short."""
+    def blocks(self) -> Iterator[Block | Hole]:
+        """Yield the track and the holes in it. Raise `AudioError` if the file is cut short."""
         import av
 
-        end = 0.0
+        step = _LONGEST_BROADCAST_HOLE if self._demuxer in _BROADCAST else math.inf
+        clock = Clock(self._origin, step, self._request.name)
+        end, form, packer = self._origin, None, None
         with self._open() as (container, stream):
-            size = sources.BLOCK_VALUES // self.channels
-            resampler = av.AudioResampler("flt", rate=self.rate, frame_size=size)
-            for frame in chain(self._frames(container.demux(stream)), [None]):
-                if frame is not None:
-                    end = max(end, frame.time or 0) + frame.samples / self.rate
-                for block in resampler.resample(frame):
-                    yield np.asarray(block.to_ndarray(), np.float32).reshape(block.samples, -1)
-        if self._exact_length and end + 0.5 < 0.99 * self._declared:
-            raise sources.truncated_error(self._name)
+            for frame in self._frames(container.demux(stream)):
+                time = frame.time if self._timed else None
+                seconds = frame.samples / frame.sample_rate
+                hole = clock.hole_before(time, seconds)
+                end = max(end, time or 0) + seconds
+                previous, form = form, (frame.sample_rate, frame.layout.name, frame.format.name)
+                if packer is None or hole or form != previous:
+                    yield from _blocks(packer.resample(None) if packer else ())
+                    size = sources.BLOCK_VALUES // frame.layout.nb_channels
+                    packer = av.AudioResampler("flt", frame_size=size)
+                if hole:
+                    yield Hole(hole)
+                yield from _blocks(packer.resample(frame))
+            yield from _blocks(packer.resample(None) if packer else ())
+        if end - self._origin + 0.5 < 0.99 * (self._end - self._origin):
+            raise sources.truncated_error(self._request.name)
 
     def _frames(self, packets: Iterator[Any]) -> Iterator[Any]:
         import av
 
-        skipped = 0
-        for packet in packets:
+        bad, ends_badly = 0, False
+        for count, packet in enumerate(packets):
             try:
-                yield from packet.decode()
-            except av.InvalidDataError:
-                # Tags, and a first frame that was cut from a broadcast, look like bad MP3 frames.
-                skipped += 1
-                if self._demuxer != "mp3" or skipped > _MAX_BAD_FRAMES:
+                frames = packet.decode()
+            except av.FFmpegError:
+                bad, ends_badly = bad + 1, True
+                too_many = bad > _FEW_BAD_FRAMES + _MAX_BAD_SHARE * count
+                if too_many or self._demuxer not in _BROADCAST:
                     raise
+                continue
+            for frame in frames:
+                if frame.sample_rate <= 0 or not frame.layout.nb_channels:
+                    raise sources.unreadable_error(self._request.name)
+                ends_badly = False
+                yield frame
+        # Tags, and a first frame that was cut from a broadcast, look like bad MP3 frames.
+        is_mp3 = self._demuxer == "mp3"
+        if ends_badly and self._demuxer in ("aac", "mpeg"):
+            raise sources.truncated_error(self._request.name)
+        if bad > _FEW_BAD_FRAMES * is_mp3:
+            self._request.warn(
+                f"the audio is damaged, and {bad} of its frames could not be read. Words may be "
+                "missing."
+            )
 
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, Any]]:
         import av
 
-        file: Any = sources.NamelessFile(self._file)
+        file: Any = self._file.rewound()
         options: Any = {"io_open": _open_nothing, "metadata_errors": "ignore", **_OPTIONS}
         try:
             with av.open(file, "r", self._demuxer, **options) as container:
-                if not container.streams.audio:
-                    raise AudioError(f"{self._name}: has no audio track. Give a file with sound.")
-                if container.streams.audio[0].codec_context is None:
-                    raise sources.unreadable_error(self._name)
-                yield container, container.streams.audio[0]
+                yield container, choose_track(container.streams.audio, self._request)
         except (av.FFmpegError, ValueError, OSError, OverflowError):
-            raise sources.unreadable_error(self._name) from None
+            raise sources.unreadable_error(self._request.name) from None
+
+
+def _blocks(frames: Iterable[Any]) -> Iterator[Block]:
+    for frame in frames:
+        values = np.asarray(frame.to_ndarray(), np.float32).reshape(frame.samples, -1)
+        yield Block(values, frame.sample_rate)

@@ -1,12 +1,16 @@
 """Reads audio of any format, rate and channel count as blocks of mono samples at one rate."""
 
 import io
+import logging
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,10 +20,10 @@ import soxr
 from latticework._types import Floats, PathLike, Seconds
 from latticework.errors import AudioError, LimitError
 from latticework.frontend.audio import sources
-from latticework.frontend.audio.channels import downmix
-from latticework.frontend.audio.container import Container, demuxer_for
-from latticework.frontend.audio.sound_file import SoundFile
-from latticework.frontend.audio.sources import Source, empty_error, unreadable_error
+from latticework.frontend.audio.byte_view import ByteView
+from latticework.frontend.audio.channels import Downmixer
+from latticework.frontend.audio.decoders import file_source
+from latticework.frontend.audio.sources import Block, Hole, Request, Source, empty_error
 
 AUDIO_SUFFIXES = frozenset(
     {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".nist", ".aif", ".aiff", ".au"}
@@ -29,7 +33,7 @@ AUDIO_SUFFIXES = frozenset(
 MIN_RATE, MAX_RATE = 4_000, 768_000
 MAX_CHANNELS = 64
 
-_HEAD_BYTES = 4096
+_log = logging.getLogger(__name__)
 # Audio with more samples a second than 96 kHz stereo costs more, so its length limit is lower.
 _VALUES_A_SECOND = 2 * 96_000
 
@@ -49,75 +53,137 @@ class Recording:
     """An open audio file or array, which can be read several times.
 
     `seconds_read` is how far the latest read has come, and so the duration once it has ended.
+    `rate` is the lowest sample rate that has been met.
     """
 
-    def __init__(self, source: Source, name: str, max_seconds: Seconds | None) -> None:
-        self.name, self.rate, self.channels = name, source.rate, source.channels
+    def __init__(self, source: Source, request: Request, max_seconds: Seconds | None) -> None:
+        self.name, self.rate = request.name, source.rate
         self.seconds_read: Seconds = 0
-        self._source, self._max_seconds = source, max_seconds
-        check_rate(self.rate, name)
-        if self.channels > MAX_CHANNELS:
-            raise AudioError(f"{name}: has {self.channels} channels. Keep {MAX_CHANNELS} at most.")
+        self._source, self._request, self._max_seconds = source, request, max_seconds
+        self._check_form(source.rate, source.channels)
         if max_seconds is not None:
-            self.check_length(source.seconds(max_seconds))
+            seconds = source.seconds(max_seconds)
+            self._check_length(seconds, seconds * _density(source.rate, source.channels))
 
-    def check_length(self, seconds: Seconds) -> None:
-        """Raise `LimitError` if `seconds` is over the limit, which is lower for dense audio."""
-        if self._max_seconds is not None:
-            limit = self._max_seconds * min(1, _VALUES_A_SECOND / (self.rate * self.channels))
-            if seconds > limit:
-                raise LimitError(
-                    f"{self.name}: lasts longer than the limit of {limit:.0f} seconds. Split it."
-                )
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the user should be told of the file. A read may add to them."""
+        return tuple(self._request.warnings)
+
+    @cached_property
+    def channels(self) -> int:
+        """The most channels that it has at any time. If they may change, this decodes it."""
+        if self._source.uniform:
+            return self._source.channels
+        return max(b.values.shape[1] for b in self._checked_blocks() if isinstance(b, Block))
 
     def blocks(self, rate: int, channel: int | None = None) -> Iterator[Floats]:
-        """Yield mono float32 blocks at `rate`: one channel, counted from 0, or the mix of all."""
-        if channel is not None and not 0 <= channel < self.channels:
-            raise AudioError(f"{self.name}: has no channel {channel + 1}. Check the file.")
-        raw = self._checked_blocks()
-        mono = downmix(raw, self.rate) if channel is None else (b[:, channel].copy() for b in raw)
-        if self.rate == rate:
-            yield from mono
-            return
-        resampler = soxr.ResampleStream(self.rate, rate, 1)
-        yield from map(resampler.resample_chunk, mono)
-        yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+        """Yield mono float32 blocks at `rate`: one channel, counted from 0, or the mix of all.
 
-    def _checked_blocks(self) -> Iterator[Floats]:
-        samples = 0
+        A hole is silence, and so is a channel wherever the file has fewer.
+        """
+        if channel and not (0 < channel < self._source.channels or 0 < channel < self.channels):
+            raise AudioError(f"{self.name}: has no channel {channel + 1}. Check the file.")
+        downmix = Downmixer()
+
+        def mono(block: Block) -> Floats:
+            if channel is None:
+                return downmix(block.values, block.rate)
+            if channel < block.values.shape[1]:
+                return block.values[:, channel].copy()
+            return np.zeros(len(block.values), np.float32)
+
+        for own, run in groupby(self._checked_blocks(), lambda b: isinstance(b, Block) and b.rate):
+            resampler = soxr.ResampleStream(own, rate, 1) if own and own != rate else None
+            for block in run:
+                if isinstance(block, Hole):
+                    yield from _silence(round(block.seconds * rate))
+                else:
+                    yield resampler.resample_chunk(mono(block)) if resampler else mono(block)
+            if resampler:
+                yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+
+    def _checked_blocks(self) -> Iterator[Block | Hole]:
+        seconds = cost = Fraction()
         for block in self._source.blocks():
-            if block.shape[1] != self.channels:
-                raise unreadable_error(self.name)
-            check_finite(block, self.name)
-            samples += len(block)
-            self.seconds_read = samples / self.rate
-            self.check_length(self.seconds_read)
+            if isinstance(block, Hole):
+                length, density = Fraction(block.seconds), Fraction(1)
+            else:
+                self._check_form(block.rate, channels := block.values.shape[1])
+                check_finite(block.values, self.name)
+                self.rate = min(self.rate, block.rate)
+                length = Fraction(len(block.values)) / Fraction(float(block.rate))
+                density = _density(block.rate, channels)
+            seconds, cost = seconds + length, cost + length * density
+            self.seconds_read = float(seconds)
+            self._check_length(self.seconds_read, float(cost))
             yield block
-        if not samples:
+        if not seconds:
             raise empty_error(self.name)
+
+    def _check_form(self, rate: int, channels: int) -> None:
+        check_rate(rate, self.name)
+        if channels > MAX_CHANNELS:
+            raise AudioError(f"{self.name}: has {channels} channels. Keep {MAX_CHANNELS} at most.")
+
+    def _check_length(self, seconds: Seconds, cost: Seconds) -> None:
+        """Raise `LimitError` if `cost`, the seconds weighted by density, is over the limit."""
+        if self._max_seconds is not None and cost > self._max_seconds:
+            limit = self._max_seconds * (seconds / cost if cost else 1)
+            raise LimitError(
+                f"{self.name}: lasts longer than the limit of {limit:.0f} seconds. Split it."
+            )
+
+
+def _density(rate: int, channels: int) -> Fraction:
+    """Return how many seconds of the length limit one second of such audio uses."""
+    return Fraction(max(1, rate * channels / _VALUES_A_SECOND))
+
+
+def _silence(samples: int) -> Iterator[Floats]:
+    for start in range(0, samples, sources.BLOCK_VALUES):
+        yield np.zeros(min(sources.BLOCK_VALUES, samples - start), np.float32)
 
 
 @contextmanager
 def open_audio(
-    audio: Audio, name: str | None = None, max_seconds: Seconds | None = None
+    audio: Audio,
+    name: str | None = None,
+    max_seconds: Seconds | None = None,
+    track: int | None = None,
 ) -> Iterator[Recording]:
     """Open a path, bytes, a binary file or `Samples` as a `Recording`.
 
     Error messages call the audio `name`. Audio longer than `max_seconds` raises `LimitError`.
+    `track` counts a file's audio tracks from 1, and None is its default. `Samples` ignore it.
     """
     name = name or (os.fspath(audio) if isinstance(audio, str | os.PathLike) else "the audio")
+    request = Request(name, track)
     with ExitStack() as stack:
         if isinstance(audio, Samples):
             source: Source = _InMemory(audio, name)
         else:
-            source = _file_source(_as_seekable(audio, name, stack), name)
-        yield Recording(source, name, max_seconds)
+            source = file_source(_as_view(audio, name, stack), request)
+        yield Recording(source, request, max_seconds)
 
 
-def read_audio(audio: Audio, rate: int = 16_000, max_seconds: Seconds | None = None) -> Floats:
-    """Return the whole audio as mono float32 samples at `rate`."""
-    with open_audio(audio, max_seconds=max_seconds) as recording:
-        return np.concatenate(list(recording.blocks(rate)))
+def read_audio(
+    audio: Audio, rate: int = 16_000, max_seconds: Seconds | None = None, track: int | None = None
+) -> Floats:
+    """Return the whole audio as mono float32 samples at `rate`, and log its warnings."""
+    sounds, length = {}, 0
+    with open_audio(audio, max_seconds=max_seconds, track=track) as recording:
+        for block in recording.blocks(rate):
+            if block.any():
+                sounds[length] = block
+            length += len(block)
+    for warning in recording.warnings:
+        _log.warning("%s: %s", recording.name, warning)
+    # Zeros that are never written to take no memory, so a hole costs none.
+    samples = np.zeros(length, np.float32)
+    for start, block in sounds.items():
+        samples[start : start + len(block)] = block
+    return samples
 
 
 def as_floats(values: Floats) -> Floats:
@@ -144,6 +210,8 @@ def check_finite(samples: Floats, name: str) -> None:
 class _InMemory:
     """A `Source` over the array of a `Samples`."""
 
+    uniform = True
+
     def __init__(self, audio: Samples, name: str) -> None:
         values = np.asarray(audio.values)
         if values.size == 0:
@@ -159,44 +227,23 @@ class _InMemory:
     def seconds(self, enough: Seconds) -> Seconds:
         return len(self._values) / self.rate
 
-    def blocks(self) -> Iterator[Floats]:
+    def blocks(self) -> Iterator[Block]:
         step = sources.BLOCK_VALUES // self.channels
-        return (as_floats(self._values[n : n + step]) for n in range(0, len(self._values), step))
+        for start in range(0, len(self._values), step):
+            yield Block(as_floats(self._values[start : start + step]), self.rate)
 
 
-def _as_seekable(audio: PathLike | bytes | BinaryIO, name: str, stack: ExitStack) -> BinaryIO:
-    """Return the audio as a seekable file at offset 0, copying a pipe to a temporary file."""
-    if isinstance(audio, bytes):
-        return io.BytesIO(audio)
+def _as_view(audio: PathLike | bytes | BinaryIO, name: str, stack: ExitStack) -> ByteView:
+    """Return a view of the audio's bytes, copying a pipe to a temporary file."""
+    file = io.BytesIO(audio) if isinstance(audio, bytes) else audio
     try:
-        if isinstance(audio, str | os.PathLike):
-            audio = stack.enter_context(Path(audio).open("rb"))  # noqa: SIM115
-        if audio.seekable() and audio.tell() == 0:
-            return audio
-        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(audio, copy)
-        copy.seek(0)
-        return copy
+        if isinstance(file, str | os.PathLike):
+            file = stack.enter_context(Path(file).open("rb"))  # noqa: SIM115
+        if not (file.seekable() and file.tell() == 0):
+            copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(file, copy)
+            file = copy
+        file.seek(0, os.SEEK_END)
+        return ByteView(file, [range(file.tell())])
     except OSError as error:
         raise AudioError(f"{name}: cannot be read ({error.strerror}). Check the path.") from None
-
-
-def _file_source(file: BinaryIO, name: str) -> Source:
-    """Choose a decoder by the file's first bytes: libsndfile if it can, and else FFmpeg."""
-    head = file.read(_HEAD_BYTES)
-    if not head:
-        raise empty_error(name)
-    if sound := SoundFile.open(file, head, name):
-        return sound
-    has_id3 = head.startswith(b"ID3") and len(head) >= 10
-    if has_id3:
-        file.seek(10 + sum((byte & 0x7F) << 7 * (3 - i) for i, byte in enumerate(head[6:10])))
-        head = file.read(_HEAD_BYTES).lstrip(b"\0")
-    if demuxer_for(head):
-        return Container(file, head, name)
-    if has_id3 or head.startswith((b"RIFF", b"FORM", b"NIST_1A", b".snd")):
-        raise unreadable_error(name)
-    raise AudioError(
-        f"{name}: is not audio in a format that can be read. Convert it to {sources.FORMATS}, "
-        "for example with ffmpeg."
-    )

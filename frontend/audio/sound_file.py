@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
 
 import soundfile
 
-from latticework._types import Floats, Seconds
+from latticework._types import Seconds
 from latticework.errors import AudioError
-from latticework.frontend.audio.sources import BLOCK_VALUES, NamelessFile, truncated_error
+from latticework.frontend.audio.byte_view import ByteView
+from latticework.frontend.audio.sources import BLOCK_VALUES, Block, truncated_error
 
 # Given any other signature, even an MP3's, libsndfile opens other files to find a resource fork.
 _SIGNATURES = re.compile(
     rb"(RIFF|RIFX|RF64)....WAVE|FORM....AIF[FC]|fLaC|OggS|NIST_1A|\.snd", re.DOTALL
 )
 # Writers that stream to a pipe cannot know the length, and declare about 2 or 4 GiB.
-_UNKNOWN_SIZE = 0x7F000000
+UNKNOWN_SIZE = 0x7F000000
 _UNKNOWN_FRAMES = 1 << 62
 
 
@@ -32,14 +32,16 @@ class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
 class SoundFile:
     """A `Source` that decodes a file with libsndfile."""
 
-    def __init__(self, file: BinaryIO, name: str, sound: _Sequential) -> None:
+    uniform = True
+
+    def __init__(self, file: ByteView, name: str, sound: _Sequential) -> None:
         self._file, self._name = file, name
         self.rate: int = sound.samplerate
         self.channels: int = sound.channels
         self._frames: int = sound.frames
 
     @classmethod
-    def open(cls, file: BinaryIO, head: bytes, name: str) -> "SoundFile | None":
+    def open(cls, file: ByteView, head: bytes, name: str) -> "SoundFile | None":
         """Open a file that begins with `head`; None if libsndfile cannot read or measure it."""
         if not _SIGNATURES.match(head):
             return None
@@ -48,7 +50,7 @@ class SoundFile:
                 f"{name}: is SPHERE compressed with shorten. Convert it with sph2pipe or ffmpeg."
             )
         try:
-            with _Sequential(NamelessFile(file)) as sound:
+            with _Sequential(file.rewound()) as sound:
                 if _header_shows_truncation(sound, head):
                     raise truncated_error(name)
                 return None if sound.frames > _UNKNOWN_FRAMES else cls(file, name, sound)
@@ -59,14 +61,14 @@ class SoundFile:
         """Return the length that the header declares."""
         return self._frames / self.rate
 
-    def blocks(self) -> Iterator[Floats]:
-        """Yield float32 blocks [samples, channels]. Raise `AudioError` if the file is cut short."""
+    def blocks(self) -> Iterator[Block]:
+        """Yield the audio. Raise `AudioError` if the file is cut short."""
         frames = 0
         try:
-            with _Sequential(NamelessFile(self._file)) as sound:
+            with _Sequential(self._file.rewound()) as sound:
                 while len(block := sound.read(BLOCK_VALUES // self.channels, "float32", True)):
                     frames += len(block)
-                    yield block
+                    yield Block(block, self.rate)
         except soundfile.LibsndfileError:
             raise truncated_error(self._name) from None
         if frames + self.rate // 10 < self._frames:
@@ -79,9 +81,7 @@ def _header_shows_truncation(sound: _Sequential, head: bytes) -> bool:
     libsndfile reads what is left of a cut file without complaint, and only logs the fault.
     """
     log = sound.extra_info
-    if sizes := re.search(r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)\)", log):
-        return int(sizes[2]) + 1 < int(sizes[1]) < _UNKNOWN_SIZE
-    if sound.format == "NIST" and (count := re.search(rb"sample_count -i (\d{1,18})", head)):
-        return bool(sound.frames < int(count[1]) // sound.channels)
-    # Live Ogg recordings often lack the end-of-stream mark, but they do end on a whole page.
-    return "lacks an end-of-stream bit" in log and "Junk after the last page" in log
+    if sizes := re.search(r"(?:SSND|Data Size) *: (\d+) \(should be (\d+)\)", log):
+        return int(sizes[2]) + 1 < int(sizes[1]) < UNKNOWN_SIZE
+    count = re.search(rb"sample_count -i (\d{1,18})", head) if sound.format == "NIST" else None
+    return bool(count and sound.frames < int(count[1]) // sound.channels)

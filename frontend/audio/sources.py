@@ -1,7 +1,8 @@
 """The interface of an audio decoder, and the errors that the decoders share."""
 
 from collections.abc import Iterator
-from typing import BinaryIO, Protocol
+from dataclasses import dataclass, field
+from typing import Protocol
 
 from latticework._types import Floats, Seconds
 from latticework.errors import AudioError
@@ -10,11 +11,44 @@ BLOCK_VALUES = 1 << 18
 FORMATS = "WAV, FLAC, Ogg, Opus, MP3, M4A, MP4, WebM or SPHERE"
 
 
+@dataclass(frozen=True)
+class Block:
+    """Decoded audio: float32 `values` [samples, channels] in [-1, 1], at their original rate."""
+
+    values: Floats
+    rate: int
+
+
+@dataclass(frozen=True)
+class Hole:
+    """Time on a container's clock for which it has no audio."""
+
+    seconds: Seconds
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of one file's decoders, and the warnings that they give."""
+
+    name: str
+    """Stands for the audio in errors."""
+    track: int | None = None
+    """Counted from 1 among the audio tracks. None is the default track."""
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, warning: str) -> None:
+        """Keep a warning once, however often the file is read."""
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+
 class Source(Protocol):
-    """Decodable audio, at its original sample rate and with all of its channels."""
+    """Decodable audio. `rate` and `channels` are those with which it begins."""
 
     rate: int
     channels: int
+    uniform: bool
+    """Whether every block is known to have that rate and those channels."""
 
     def seconds(self, enough: Seconds) -> Seconds:
         """Return the length without decoding, or any figure over `enough`.
@@ -22,26 +56,8 @@ class Source(Protocol):
         A file may understate its length.
         """
 
-    def blocks(self) -> Iterator[Floats]:
-        """Yield the audio from its start, as float32 blocks [samples, channels] in [-1, 1]."""
-
-
-class NamelessFile:
-    """Hides a file's name, so that no library guesses a format from it or opens its siblings."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        file.seek(0)
-        self._seek, self.read, self.tell = file.seek, file.read, file.tell
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        """Seek as a file does, but go to the end if the offset is invalid.
-
-        A damaged header may point anywhere, and the C code that calls this cannot catch errors.
-        """
-        try:
-            return self._seek(offset, whence)
-        except (OSError, ValueError, OverflowError):
-            return self._seek(0, 2)
+    def blocks(self) -> Iterator[Block | Hole]:
+        """Yield the audio from its start."""
 
 
 def empty_error(name: str) -> AudioError:

@@ -54,7 +54,7 @@ def test_a_wav_written_to_a_pipe_is_whole(tmp_path):
     assert len(read_audio(bytes(data))) == 6 * 16_000
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", [suffix for suffix in FORMATS if suffix != "wav"])
 @pytest.mark.parametrize("share", [0.01, 0.7])
 def test_a_truncated_file_is_refused(tmp_path, suffix, share):
     path = encoded(tmp_path, suffix)
