@@ -33,4 +33,5 @@ class Downmixer:
         powers, used = np.diagonal(scatter), live if live.any() else ~live
         loudest = np.argmax(powers * used)
         inverted = scatter[loudest] < _INVERTED * np.sqrt(powers * powers[loudest])
-        return block @ (np.where(inverted, -1, 1) * used / channels).astype(np.float32)
+        mix: Floats = block @ (np.where(inverted, -1, 1) * used / channels).astype(np.float32)
+        return mix

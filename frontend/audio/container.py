@@ -66,7 +66,7 @@ class Container:
         self._file, self._demuxer, self._request = file, demuxer, request
         with self._open() as (container, stream):
             # Only a frame tells the format and start of a track that begins after FFmpeg's probe.
-            first = next(self._frames(container.demux(stream)), None)
+            first = next(self._frames(_packets(container, stream)), None)
             # FFmpeg times the first page of Ogg FLAC from zero, wherever the stream was joined.
             ogg_flac = (demuxer, stream.codec_context.name) == ("ogg", "flac")
             self._timed = demuxer not in _UNTIMED and not ogg_flac
@@ -96,7 +96,7 @@ class Container:
             return end
         with self._open() as (container, stream), suppress(av.FFmpegError, OverflowError):
             container.seek(int((self._origin + enough + 1) / stream.time_base), stream=stream)
-            for packet in islice(container.demux(stream), _MAX_TAIL_PACKETS):
+            for packet in islice(_packets(container, stream), _MAX_TAIL_PACKETS):
                 if packet.pts is not None:
                     end = max(end, float(packet.pts * stream.time_base) - self._origin)
                 if end > enough:
@@ -109,9 +109,10 @@ class Container:
 
         step = _LONGEST_BROADCAST_HOLE if self._demuxer in _BROADCAST else math.inf
         clock = Clock(self._origin, step, self._request.name)
-        end, form, packer = self._origin, None, None
+        end, packer = self._origin, None
+        form: tuple[int, str, str] | None = None
         with self._open() as (container, stream):
-            for frame in self._frames(container.demux(stream)):
+            for frame in self._frames(_packets(container, stream)):
                 time = frame.time if self._timed else None
                 seconds = frame.samples / frame.sample_rate
                 hole = clock.hole_before(time, seconds)
@@ -167,6 +168,12 @@ class Container:
                 yield container, choose_track(container.streams.audio, self._request)
         except (av.FFmpegError, ValueError, OSError, OverflowError):
             raise sources.unreadable_error(self._request.name) from None
+
+
+def _packets(container: Any, stream: Any) -> Iterator[Any]:
+    # After the last packet, PyAV trips over any stream that first appeared in the middle of a file.
+    with suppress(IndexError):
+        yield from container.demux(stream)
 
 
 def _blocks(frames: Iterable[Any]) -> Iterator[Block]:

@@ -95,13 +95,14 @@ def _continues(page: _Page, link: _Link) -> bool:
 
 
 def _pages(file: ByteView, request: Request) -> Iterator[_Page]:
-    """Yield the pages, and raise `AudioError` if one is cut. Tags between them are passed over."""
-    start = previous = 0
+    """Yield the pages, and raise `AudioError` if one is cut. Tags between links are passed over."""
+    start = previous = flags = 0
     while start < file.size:
         head = file.at(start, _HEADER.size + 255 + _PEEK_BYTES)
         if not b"OggS\0".startswith(head[:5]):
             found = next(file.find(_CAPTURE, previous + 1), file.size)
-            if found < start or not start:
+            # Live recordings often lack the mark of a last page, but they do end on a whole one.
+            if found < start or not flags & _LAST:
                 raise truncated_error(request.name)
             if not _TAG.match(head[: found - start]):
                 request.warn(

@@ -75,7 +75,7 @@ class Recording:
         """The most channels that it has at any time. If they may change, this decodes it."""
         if self._source.uniform:
             return self._source.channels
-        return max(b.values.shape[1] for b in self._checked_blocks() if isinstance(b, Block))
+        return max(len(b.values.T) for b in self._checked_blocks() if isinstance(b, Block))
 
     def blocks(self, rate: int, channel: int | None = None) -> Iterator[Floats]:
         """Yield mono float32 blocks at `rate`: one channel, counted from 0, or the mix of all.

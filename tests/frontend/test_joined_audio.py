@@ -49,9 +49,10 @@ def test_vorbis_and_opus_follow_each_other_and_are_measured_before_decoding(part
 
 def test_a_chain_with_a_broken_link_is_refused(part):
     link = part("ogg", 400)
-    for data in (link + link[:-300], link[:-300] + link, link + link[:20], link + link[58:]):
+    unfinished = link[: link.rindex(b"OggS")] + bytes(999)
+    for data in (link[:-300], link[:-300] + link, link[:20], link[58:], unfinished):
         with pytest.raises(AudioError, match="truncated"):
-            read(data)
+            read(link + data)
 
 
 def test_damaged_aac_frames_give_a_warning_and_a_cut_one_is_refused(part):
