@@ -18,6 +18,7 @@ from latticework.service.formats.output_format import media_types
 from latticework.service.http.forms import AlignmentForm
 from latticework.service.http.replies import text_responses, with_warnings
 from latticework.service.http.state import TheService, run_in_thread
+from latticework.service.runtime.choices import refusing_unsupported
 
 router = APIRouter(prefix="/v1")
 
@@ -50,17 +51,21 @@ async def align(
     The text of another recording is refused as `mismatch`.
     """
     model = service.models.or_default(form.model).model
+    ignored = service.models.warnings(form.model) + await form.ignored_fields(request)
 
     def work(cancelled: Callable[[], bool]) -> Response:
         script, limit = _script(form.text), service.settings.max_seconds
-        aligner, audio = TextAligner(model, language=form.language or None), form.file.file
-        aligned = aligner.align(audio, script, name="file", max_seconds=limit, cancelled=cancelled)
+        with refusing_unsupported(model):
+            aligned = TextAligner(model, language=form.language or None).align(
+                form.file.file, script, name="file", max_seconds=limit, cancelled=cancelled
+            )
+        warnings = ignored + aligned.warnings
         service.metrics.audio.inc(aligned.duration)
         if kind := _MEDIA_TYPES.get(form.response_format):
             body = FORMATS[form.response_format].write("audio", script, aligned)
-            return with_warnings(Response(body, media_type=kind), aligned.warnings)
-        notes = {"warnings": aligned.warnings} if aligned.warnings else {}
-        return with_warnings(JSONResponse(alignment_object(aligned) | notes), aligned.warnings)
+            return with_warnings(Response(body, media_type=kind), warnings)
+        notes = {"warnings": warnings} if warnings else {}
+        return with_warnings(JSONResponse(alignment_object(aligned) | notes), warnings)
 
     return await run_in_thread(service, request, work)
 

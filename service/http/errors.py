@@ -12,6 +12,11 @@ from latticework.errors import AudioError, Cancelled, InputError, LimitError, Mi
 from latticework.service.runtime.errors import OverloadedError, UnknownModelError
 
 CLIENT_LEFT = 499  # nginx's status for a client that disconnected
+_NO_ROUTE = (
+    "There is no such route. The service turns speech into text, at POST /v1/audio/transcriptions "
+    "or on a WebSocket in Vosk's protocol. It has no speech synthesis, voices or Realtime API. "
+    "See /docs."
+)
 
 
 class ErrorDetail(BaseModel):
@@ -52,6 +57,8 @@ def server_fault() -> ApiError:
 def to_http_error(error: Exception) -> HTTPException:
     """Return the HTTP error that reports an exception to the client."""
     match error:
+        case HTTPException(status_code=404) if not isinstance(error, ApiError):
+            return ApiError(404, _NO_ROUTE, "unknown_url")
         case HTTPException():
             return error
         case RequestValidationError():

@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from fastapi import Request, Response
@@ -13,7 +13,8 @@ from latticework.decoder.transcript import Transcript
 from latticework.errors import Cancelled, InputError
 from latticework.service.http.admission import log_fault
 from latticework.service.http.errors import error_body, server_fault
-from latticework.service.http.replies import continued_text, with_warnings
+from latticework.service.http.forms import TranscriptionForm
+from latticework.service.http.replies import continued_text, logprobs, speaker_texts, with_warnings
 from latticework.service.http.state import run_in_thread
 from latticework.service.runtime.service import Service
 
@@ -24,17 +25,22 @@ Transcribe = Callable[[Callable[[], bool], Callable[[Transcript], object] | None
 class TranscriptEvents(Response):
     """Sends a `transcript.text.delta` for each finished part, and then `transcript.text.done`.
 
+    With `diarized_json`, its `transcript.text.segment` events follow each delta.
+
     The headers wait for the first words, so that bad audio still gets its error status. A later
     error is the last event, which OpenAI's clients raise.
     """
 
     media_type = "text/event-stream"
 
-    def __init__(self, service: Service, request: Request, transcribe: Transcribe) -> None:
+    def __init__(
+        self, service: Service, request: Request, form: TranscriptionForm, transcribe: Transcribe
+    ) -> None:
         # Without the second header, nginx holds the events back until the last.
         super().__init__(headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
         del self.headers["content-length"]
         self._service, self._request, self._transcribe = service, request, transcribe
+        self._form, self._segments = form, 0
         self._last_word: Word | None = None
         self._header_warnings: tuple[str, ...] | None = None
 
@@ -69,9 +75,18 @@ class TranscriptEvents(Response):
             self._header_warnings = part.warnings
             headers = with_warnings(self, part.warnings).raw_headers
             await send({"type": "http.response.start", "status": 200, "headers": headers})
-        delta = continued_text(self._last_word, part.words)
-        self._last_word = part.words[-1] if part.words else None
-        await _send_event(send, {"type": "transcript.text.delta", "delta": delta}, more=True)
+        previous, self._last_word = self._last_word, part.words[-1] if part.words else None
+        delta = {"type": "transcript.text.delta", "delta": continued_text(previous, part.words)}
+        await _send_event(send, delta | self._logprobs(part.words, previous), more=True)
+        if self._form.response_format == "diarized_json":
+            for segment in speaker_texts(part, self._segments):
+                self._segments += 1
+                await _send_event(send, segment.model_dump(), more=True)
+
+    def _logprobs(self, words: Sequence[Word], previous: Word | None = None) -> dict[str, Any]:
+        if not self._form.wants_logprobs:
+            return {}
+        return {"logprobs": [token.model_dump() for token in logprobs(words, previous)]}
 
     async def _done(self, send: Send, transcript: Transcript) -> dict[str, Any]:
         """Return the last event, with any warnings that came too late for the headers."""
@@ -79,6 +94,7 @@ class TranscriptEvents(Response):
             await self._send_delta(send, transcript)
         late = [note for note in transcript.warnings if note not in (self._header_warnings or ())]
         event = {"type": "transcript.text.done", "text": transcript.text}
+        event |= self._logprobs(transcript.words)
         return event | {"warnings": late} if late else event
 
 

@@ -2,9 +2,10 @@
 
 import json
 import re
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from fastapi import UploadFile
+from fastapi import Request, UploadFile
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
@@ -12,6 +13,7 @@ from latticework.decoder.options import MAX_BOOST, Channels, Passes
 from latticework.models.settings import Preset
 from latticework.service.formats import alignments, transcripts
 from latticework.service.formats.output_format import media_types
+from latticework.service.runtime.choices import unknown_field_warnings
 from latticework.service.runtime.settings import MAX_NBEST
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 else:
     # OpenAI's first three formats lead, in its order. A Literal drops repeats.
     TranscriptResponseFormat = Literal[
-        "json", "text", "verbose_json", *media_types(transcripts.FORMATS)
+        "json", "text", "verbose_json", *media_types(transcripts.FORMATS), "diarized_json"
     ]
     AlignmentResponseFormat = Literal["json", *media_types(alignments.FORMATS)]
 Granularities = list[Literal["word", "segment"]]
@@ -51,8 +53,19 @@ class _ModelForm(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     model: str | None = Field(
-        None, description="A name from `/v1/models`. Absent or `whisper-1`, the default model."
+        None,
+        description="A name from `/v1/models`. Absent, or any other name of OpenAI's or Whisper's, "
+        "the default model.",
     )
+
+    async def ignored_fields(self, request: Request) -> tuple[str, ...]:
+        """Return warnings that name the request's fields which this form does not read."""
+        known = [field.alias or name for name, field in type(self).model_fields.items()]
+        given = (name for name, value in (await request.form()).multi_items() if value != "")
+        warnings = unknown_field_warnings(given, known)
+        if in_address := [name for name in known if name in request.query_params]:
+            warnings += (f"'{in_address[0]}' was ignored in the address. Send it in the form.",)
+        return warnings
 
 
 class AlignmentForm(_ModelForm):
@@ -107,16 +120,49 @@ class TranscriptionForm(DecodingForm):
     )
     phrases: Entries = Field([], description="The whole grammar. Other speech gives `[unk]`.")
     channels: Channels = Field("mix", description="`separate` transcribes each channel apart.")
-    # OpenAI's clients add brackets to the name of any list.
-    bracketed_hotwords: SkipJsonSchema[Entries] = Field([], alias="hotwords[]")
-    bracketed_phrases: SkipJsonSchema[Entries] = Field([], alias="phrases[]")
+    keywords: Entries = Field([], description="OpenAI's name for `hotwords`. The two are joined.")
+    languages: Entries = Field([], description="The possible languages. One is as `language`.")
+    include: Entries = Field([], description="`logprobs` adds each word's log confidence.")
+    chunking_strategy: str | None = Field(
+        None, description="Accepted and not used: audio is always cut at its pauses."
+    )
+    # OpenAI's clients add brackets to the name of any list, and other clients do not.
+    other_hotwords: SkipJsonSchema[Entries] = Field([], alias="hotwords[]")
+    other_phrases: SkipJsonSchema[Entries] = Field([], alias="phrases[]")
+    other_keywords: SkipJsonSchema[Entries] = Field([], alias="keywords[]")
+    other_languages: SkipJsonSchema[Entries] = Field([], alias="languages[]")
+    other_include: SkipJsonSchema[Entries] = Field([], alias="include[]")
+    other_granularities: SkipJsonSchema[Entries] = Field([], alias="timestamp_granularities")
+    chunking_type: SkipJsonSchema[str | None] = Field(None, alias="chunking_strategy[type]")
 
     @model_validator(mode="after")
     def _join_lists(self) -> Self:
-        self.hotwords = self.hotwords + self.bracketed_hotwords
-        self.phrases = self.phrases + self.bracketed_phrases
-        self.bracketed_hotwords = self.bracketed_phrases = []
+        for name in ("hotwords", "phrases", "keywords", "languages", "include", "granularities"):
+            setattr(self, name, getattr(self, name) + getattr(self, f"other_{name}"))
+            setattr(self, f"other_{name}", [])
+        self.hotwords, self.keywords = self.hotwords + self.keywords, []
         return self
+
+    @property
+    def is_json(self) -> bool:
+        """Whether the reply is one JSON object."""
+        return not self.stream and self.response_format.endswith("json")
+
+    @property
+    def wants_logprobs(self) -> bool:
+        """Whether the reply is to have the words' log confidences."""
+        return "logprobs" in self.include
+
+    def unmet_fields(self) -> Iterator[str]:
+        """Yield a warning for each field that has no effect on this kind of reply."""
+        if set(self.include) - {"logprobs"}:
+            yield "'include' knows only 'logprobs', so its other values were ignored."
+        if self.wants_logprobs and not (self.is_json or self.stream):
+            yield "'include' was ignored, since only JSON and events can hold logprobs."
+        if self.granularities and (self.stream or self.response_format != "verbose_json"):
+            yield "'timestamp_granularities' was ignored. It needs verbose_json, without 'stream'."
+        if self.stream and self.response_format not in ("json", "text", "diarized_json"):
+            yield f"'stream' sends events of plain text, not {self.response_format}."
 
 
 class RescoringForm(DecodingForm):

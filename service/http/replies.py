@@ -1,8 +1,11 @@
 """The JSON that the routes answer with."""
 
 import math
+import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from string import ascii_uppercase
 from typing import Any, Literal, Self
 
 from fastapi import Response
@@ -10,12 +13,15 @@ from pydantic import BaseModel, Field
 
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.words import Word
+from latticework.decoder.options import Task
 from latticework.decoder.transcript import Transcript, text_of
 from latticework.service.formats.subtitles import cues
 from latticework.service.formats.transcripts import word_objects
 from latticework.service.http.forms import DecodingForm
 
 _NO_CONFIDENCE = 1e-6
+# Proxies refuse a reply whose headers pass 4 KB.
+_MAX_WARNING_HEADERS, _MAX_HEADER_LETTERS = 8, 400
 
 
 class TimedWord(BaseModel):
@@ -48,6 +54,37 @@ class TimedText(BaseModel):
     no_speech_prob: float = 0
 
 
+class SpeakerText(BaseModel):
+    """One of the `segments` of `diarized_json`. Each channel is a speaker."""
+
+    type: Literal["transcript.text.segment"] = "transcript.text.segment"
+    id: str
+    start: float
+    end: float
+    text: str
+    speaker: str
+
+
+class Logprob(BaseModel):
+    """A word as one of OpenAI's tokens, with any space before it."""
+
+    token: str
+    logprob: float = Field(description="The logarithm of its confidence.")
+    bytes: list[int] = Field(description="The token in UTF-8.")
+
+
+class Usage(BaseModel):
+    """The length of the audio, by which gateways meter a request."""
+
+    type: Literal["duration"] = "duration"
+    seconds: int
+
+    @classmethod
+    def of(cls, transcript: Transcript) -> Self:
+        """Count each second that has begun, apart from the few frames that a codec adds."""
+        return cls(seconds=max(1, math.ceil(transcript.duration - 0.1)))
+
+
 class Alternative(BaseModel):
     """One hypothesis of an n-best list."""
 
@@ -75,6 +112,8 @@ class Transcription(BaseModel):
     nbest: list[Alternative] | None = None
     trace: list[Trace] | None = Field(default=None, description="One for each lattice.")
     lattice: dict[str, Any] | None = None
+    logprobs: list[Logprob] | None = None
+    usage: Usage | None = None
     warnings: list[str] | None = None
 
     @classmethod
@@ -103,6 +142,18 @@ class Translation(Transcription):
     task: Literal["translate"] | None = None  # type: ignore[assignment]
 
 
+class DiarizedTranscription(Transcription):
+    """A transcript whose segments name their speakers."""
+
+    task: Task | None = None  # type: ignore[assignment]
+    segments: list[SpeakerText] | None = None  # type: ignore[assignment]
+
+
+def warned(transcript: Transcript, warnings: Iterable[str]) -> Transcript:
+    """Return the transcript with these warnings before its own."""
+    return replace(transcript, warnings=(*warnings, *transcript.warnings))
+
+
 def continued_text(previous: Word | None, words: Sequence[Word]) -> str:
     """Return the text that these words add after the `previous` one, with any space before it."""
     before = [previous] if previous else []
@@ -116,8 +167,9 @@ def text_responses(*media_types: str) -> dict[int | str, dict[str, Any]]:
 
 def with_warnings(response: Response, warnings: tuple[str, ...]) -> Response:
     """Add a `Latticework-Warning` header to the response for each warning, and return it."""
-    for warning in warnings:
-        response.headers.append("Latticework-Warning", warning.encode("ascii", "replace").decode())
+    for warning in warnings[:_MAX_WARNING_HEADERS]:
+        printable = re.sub("[^ -~]", "?", warning[:_MAX_HEADER_LETTERS])
+        response.headers.append("Latticework-Warning", printable.strip())
     return response
 
 
@@ -131,7 +183,7 @@ def timed_texts(transcript: Transcript) -> Iterator[TimedText]:
     previous = None
     for number, cue in enumerate(cues(transcript)):
         text = text_of(cue.words)
-        logs = [math.log(max(word.confidence, _NO_CONFIDENCE)) for word in cue.words]
+        logs = [_log_confidence(word) for word in cue.words]
         yield TimedText(
             id=number,
             start=round(cue.words[0].start, 3),
@@ -143,3 +195,27 @@ def timed_texts(transcript: Transcript) -> Iterator[TimedText]:
             channel=None if cue.channel is None else cue.channel + 1,
         )
         previous = cue.words[-1]
+
+
+def speaker_texts(transcript: Transcript, first_id: int = 0) -> Iterator[SpeakerText]:
+    """Yield a transcript's subtitle cues with their channels as speakers: A to Z, and then AA."""
+    for number, cue in enumerate(cues(transcript), first_id):
+        rounds, letter = divmod(cue.channel or 0, len(ascii_uppercase))
+        yield SpeakerText(
+            id=f"seg_{number}",
+            start=round(cue.words[0].start, 3),
+            end=round(cue.words[-1].end, 3),
+            text=text_of(cue.words),
+            speaker=ascii_uppercase[rounds - 1 : rounds] + ascii_uppercase[letter],
+        )
+
+
+def logprobs(words: Sequence[Word], previous: Word | None = None) -> Iterator[Logprob]:
+    """Yield a token for each word. Joined, they are the text that follows the `previous` word."""
+    for before, word in zip([previous, *words], words, strict=False):
+        token, logprob = continued_text(before, [word]), round(_log_confidence(word), 4)
+        yield Logprob(token=token, logprob=logprob + 0.0, bytes=list(token.encode()))
+
+
+def _log_confidence(word: Word) -> float:
+    return math.log(max(word.confidence, _NO_CONFIDENCE))

@@ -10,8 +10,9 @@ from latticework.decoder.options import Options
 from latticework.decoder.stored_rescoring import StoredRescorer
 from latticework.service.http.errors import ApiError
 from latticework.service.http.forms import RescoringForm
-from latticework.service.http.replies import Transcription, timed_words
+from latticework.service.http.replies import Transcription, timed_words, warned, with_warnings
 from latticework.service.http.state import TheService, run_in_thread
+from latticework.service.runtime.choices import refusing_unsupported
 
 router = APIRouter(prefix="/v1")
 
@@ -29,6 +30,7 @@ async def rescore(
     if form.passes == "acoustic" and form.file is None:
         message = "Acoustic rescoring needs the audio. Send it as 'file'."
         raise ApiError(400, message, "invalid_value", "file")
+    ignored = service.models.warnings(form.model) + await form.ignored_fields(request)
 
     def work(cancelled: Callable[[], bool]) -> Response:
         file = read_upload(form.lattice.file, "lattice", service.settings.max_lattice_bytes)
@@ -38,10 +40,11 @@ async def rescore(
             max_seconds=service.settings.max_seconds,
             cancelled=cancelled,
         )
-        rescorer = StoredRescorer(model, language)
-        transcript = rescorer(file, form.file.file if form.file else None, options, "file")
+        with refusing_unsupported(model):
+            rescorer, audio = StoredRescorer(model, language), form.file.file if form.file else None
+            transcript = warned(rescorer(file, audio, options, "file"), ignored)
         reply = Transcription.of(transcript, form, file.id.encode(errors="replace").decode())
         reply.words = timed_words(transcript)
-        return reply.response()
+        return with_warnings(reply.response(), transcript.warnings)
 
     return await run_in_thread(service, request, work)

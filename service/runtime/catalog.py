@@ -1,5 +1,7 @@
 """The models that the server was started with. A request names one; it can never give a path."""
 
+import difflib
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -11,6 +13,20 @@ from latticework.service.runtime.errors import UnknownModelError
 Entry = TypeVar("Entry")
 
 DEFAULT_ALIAS = "whisper-1"
+
+_OWNERS = r"(@?\w[\w.-]*/){0,2}"
+_SIZE = r"(tiny|base|small|medium|large(-v\d)?(-turbo)?|turbo)([.-]en)?"
+_STOCK_NAME = re.compile(
+    rf"{_OWNERS}(whisper-1|(faster-|distil-|whisper-)*{_SIZE}"
+    r"|gpt-(\w+-)*transcribe(-diarize)?(-[\d-]+)?)",
+    re.IGNORECASE,
+)
+_VARIANT_NAME = re.compile(
+    rf"{_OWNERS}([\w.-]*whisper|gpt-[\w.-]*(transcribe|audio|realtime)"
+    rf"|(ggml-|distil-)*{_SIZE}(?=[.:-](int8|q\d|bin|\d)))[\w.:-]*",
+    re.IGNORECASE,
+)
+_MAX_NAME_LETTERS = 200
 
 
 class Catalog(Generic[Entry]):
@@ -46,7 +62,27 @@ class Catalog(Generic[Entry]):
         return self.entries[name]
 
     def or_default(self, name: str | None) -> Entry:
-        """Return the named model, or the first if the name is absent or is OpenAI's `whisper-1`."""
-        if not name or (name == DEFAULT_ALIAS and name not in self.entries):
+        """Return the named model, or the first if the name is absent or is another maker's."""
+        if not name or self._is_foreign(name):
             return next(iter(self.entries.values()))
         return self[name]
+
+    def warnings(self, name: str | None) -> tuple[str, ...]:
+        """Return a warning if `or_default` puts the first model in place of an unlisted one."""
+        if not name or name == DEFAULT_ALIAS or not self._is_foreign(name):
+            return ()
+        return (f"the server has no model '{name}', so '{next(iter(self.entries))}' answered.",)
+
+    def _is_foreign(self, name: str) -> bool:
+        """Return whether this names one of OpenAI's or Whisper's models that is not loaded.
+
+        Many clients have such a name built in. A fine-tune's name that is close to a loaded
+        model's is more likely a misspelling, and the first model may be for another language.
+        """
+        if name in self.entries or name in self._hub_names or len(name) > _MAX_NAME_LETTERS:
+            return False
+        if _STOCK_NAME.fullmatch(name):
+            return True
+        last, others = name.rpartition("/")[2].lower(), [n.lower() for n in self.entries][1:]
+        misspelt = difflib.get_close_matches(last, others, 1, 0.85)
+        return bool(_VARIANT_NAME.fullmatch(name)) and not misspelt

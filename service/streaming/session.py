@@ -5,17 +5,26 @@ closes it when the connection ends. A protocol (such as vosk.py) turns the clien
 calls of `configure`, `feed` and `flush`, and the events that they return into replies.
 """
 
-from collections.abc import Callable, Sequence
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from latticework._types import Seconds
 from latticework.decoder.options import Options, Passes, Task
+from latticework.decoder.recognizer import Recognizer
 from latticework.decoder.streaming.pacing import DEFAULT_PAUSE
 from latticework.decoder.streaming.stream import Stream
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.models.settings import Preset
+from latticework.service.runtime.choices import prompt_warnings, refusing_unsupported, task_for
 from latticework.service.runtime.errors import OverloadedError
 from latticework.service.runtime.service import Service
+from latticework.service.streaming.sample_rate import RateCheck
+
+_SLICE_SECONDS = 0.25
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +52,7 @@ class Partial:
 
     text: str
     warnings: tuple[str, ...] = ()
-    """Warnings about the audio, such as a low rate. Only a configuration's first event has them."""
+    """Warnings about the audio or the configuration, such as a low rate. Each is given once."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +82,11 @@ class StreamingSession:
         self._service, self._cancelled, self._closed = service, cancelled, False
         self._config = StreamConfig()
         self._stream: Stream | None = None
-        self._rate = 0.0
+        self._rate, self._rate_check = 0.0, RateCheck(0)
         self._unreported: list[Segment] = []
-
-    @property
-    def started(self) -> bool:
-        """Whether audio has been fed under the current configuration."""
-        return self._stream is not None
+        self._carried = 0  # how many of those are from an earlier configuration
+        self._warnings: dict[str, bool] = {}  # whether each has been reported
+        self._speaking = False
 
     def configure(self, config: StreamConfig) -> None:
         """Use `config` for the audio that follows, whose times start again from zero.
@@ -88,24 +95,43 @@ class StreamingSession:
         checked, and its grammar or hotwords compiled, by the next `feed`.
         """
         self._end_utterance()
-        self._config, self._stream = config, None
+        self._config, self._stream, self._carried = config, None, len(self._unreported)
+        self._warnings = {text: False for text, sent in self._warnings.items() if not sent}
+
+    def warn(self, *warnings: str) -> None:
+        """Add warnings to the next event, except those that this configuration has had."""
+        self._warnings = dict.fromkeys([*self._warnings, *warnings], False) | self._warnings
 
     def feed(self, pcm: bytes) -> Partial | Final:
-        """Decode 16-bit little-endian mono PCM, and return a `Final` if an utterance has ended."""
-        warnings: tuple[str, ...] = ()
-        if self._stream is None:
-            self._stream = self._open_stream()
-            warnings = self._stream.warnings
-        self._unreported += self._stream.feed(pcm)
-        self._service.metrics.audio.inc(len(pcm) / 2 / self._rate)
-        if self._unreported:
-            return self._final(warnings)
-        return Partial(self._stream.partial, warnings)
+        """Decode 16-bit little-endian mono PCM, and return a `Final` if an utterance has ended.
+
+        Long audio is taken in slices, and other clients' work may run between them.
+        """
+        with refusing_unsupported(self._chosen_recognizer().model):
+            if self._stream is None:
+                self._start()
+            for piece in self._slices(pcm):
+                self._rate_check.add(piece)
+                self._service.metrics.audio.inc(len(piece) / 2 / self._rate)
+                ended = self._decode(piece)
+                self._check_rate(ended[-1].end if ended else None)
+            if self._unreported:
+                return self._final()
+            assert self._stream is not None
+            text = self._stream.partial
+        self._speaking = bool(text)
+        return Partial(text, self._new_warnings())
 
     def flush(self) -> Final:
         """End the utterance in progress and return it, even if empty. More audio may follow."""
         self._end_utterance()
-        return self._final(())
+        return self._final()
+
+    def abandon(self) -> None:
+        """Close the session of a client that has left, and log it if words were still to come."""
+        if not self._closed and (self._speaking or self._unreported):
+            _log.warning("A client left its stream without eof, so its last speech is unfinished.")
+        self.close()
 
     def close(self) -> None:
         """Free the session's slot, without decoding. Closing it again does nothing."""
@@ -114,19 +140,67 @@ class StreamingSession:
             self._service.metrics.streams.dec()
             self._service.stream_slots.release()
 
+    def _slices(self, pcm: bytes) -> Iterator[bytes]:
+        size = 2 * round(_SLICE_SECONDS * self._rate)
+        for start in range(0, len(pcm), size):
+            if start:
+                self._service.checkpoint()
+            yield pcm[start : start + size]
+
+    def _decode(self, pcm: bytes) -> list[Segment]:
+        assert self._stream is not None
+        self._unreported += (ended := self._stream.feed(pcm))
+        return ended
+
+    def _check_rate(self, utterance_end: Seconds | None) -> None:
+        """Warn of speech at another rate. If the client gave no rate, start again at that one."""
+        if (found := self._rate_check.other_rate(utterance_end)) is None:
+            return
+        audio = self._rate_check.audio if self._config.sample_rate is None else None
+        outcome = "it is decoded again at that rate" if audio else "its words are probably wrong"
+        warning = (
+            f"the stream was read at a sample rate of {self._rate:g} Hz, but sounds like about "
+            f"{found} Hz, so {outcome}. Send mono audio and its real rate, as in "
+            f'{{"config": {{"sample_rate": {found}}}}}, or start the server with --stream-rate.'
+        )
+        _log.warning("%s", warning)
+        self.warn(warning)
+        if audio:
+            del self._unreported[self._carried :]
+            self._open_stream(found)
+            for piece in self._slices(audio):
+                self._decode(piece)
+
     def _end_utterance(self) -> None:
         if self._stream is not None:
-            self._unreported += self._stream.finish()
+            with refusing_unsupported(self._chosen_recognizer().model):
+                self._check_rate(math.inf)
+                self._unreported += self._stream.finish()
 
-    def _final(self, warnings: tuple[str, ...]) -> Final:
+    def _final(self) -> Final:
         segments, self._unreported = self._unreported, []
-        return Final(Transcript.of(segments), warnings)
+        self._carried, self._speaking = 0, False
+        return Final(Transcript.of(segments), self._new_warnings())
 
-    def _open_stream(self) -> Stream:
+    def _new_warnings(self) -> tuple[str, ...]:
+        new = tuple(text for text, sent in self._warnings.items() if not sent)
+        self._warnings = dict.fromkeys(self._warnings, True)
+        return new
+
+    def _chosen_recognizer(self) -> Recognizer:
+        return self._service.models.or_default(self._config.model)
+
+    def _start(self) -> None:
+        config, model = self._config, self._chosen_recognizer().model
+        default_rate = self._service.settings.stream_rate or model.manifest.frontend.sample_rate
+        self._open_stream(default_rate if config.sample_rate is None else config.sample_rate)
+        self._rate_check = RateCheck(self._rate)
+        self.warn(*self._service.models.warnings(config.model))
+        self.warn(*prompt_warnings(model, config.prompt))
+
+    def _open_stream(self, rate: float) -> None:
         config, settings = self._config, self._service.settings
-        recognizer = self._service.models.or_default(config.model)
-        default_rate = settings.stream_rate or recognizer.model.manifest.frontend.sample_rate
-        self._rate = default_rate if config.sample_rate is None else config.sample_rate
+        recognizer = self._chosen_recognizer()
         options = Options(
             preset=config.preset or settings.preset,
             passes=config.passes,
@@ -135,9 +209,10 @@ class StreamingSession:
             phrases=config.phrases,
             nbest=config.nbest,
             language=config.language,
-            task=config.task,
+            task=task_for(recognizer, config.task, config.language),
             prompt=config.prompt or "",
             cancelled=self._cancelled,
         )
         pause = (settings.stream_pause or DEFAULT_PAUSE) if config.pause is None else config.pause
-        return recognizer.stream(self._rate, options, pause=pause)
+        self._stream, self._rate = recognizer.stream(rate, options, pause=pause), rate
+        self.warn(*self._stream.warnings)

@@ -1,9 +1,7 @@
 """vosk-server's WebSocket protocol, translated to and from a `StreamingSession`."""
 
-import io
-import wave
+import json
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -11,23 +9,22 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from latticework.decoder.lattice.words import Word
 from latticework.decoder.options import MAX_BOOST, Passes, Task
 from latticework.decoder.phrases import written_words
-from latticework.errors import AudioError, InputError
-from latticework.frontend.audio.container import demuxer_for
+from latticework.errors import AudioError, InputError, LatticeworkError
 from latticework.models.settings import Preset
+from latticework.service.runtime.choices import unknown_field_warnings
 from latticework.service.runtime.settings import MAX_NBEST
+from latticework.service.streaming.pcm import PcmReader
 from latticework.service.streaming.session import Final, Partial, StreamConfig, StreamingSession
 
 Reply = dict[str, Any]
 
-# These containers' signatures are too long to occur in raw samples by chance.
-_COMPRESSED = ("flac", "ogg", "matroska")
 _USAGE = 'Send {"config": {"sample_rate": 16000}}, then 16-bit mono PCM as binary, then {"eof": 1}.'
 
 
 class _Config(BaseModel):
     """The `config` object of a message: Vosk's four fields, then ours."""
 
-    model_config = ConfigDict(allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False, extra="allow")
 
     sample_rate: float | None = None
     words: bool = True
@@ -47,6 +44,8 @@ class _Config(BaseModel):
 class _Message(BaseModel):
     """A client's text message."""
 
+    model_config = ConfigDict(extra="allow")
+
     config: _Config | None = None
     eof: bool = False
     reset: bool = False
@@ -57,19 +56,53 @@ class VoskProtocol:
 
     def __init__(self, session: StreamingSession) -> None:
         self._session, self._config = session, _Config()
+        self._reader = PcmReader()
         self.ended = False
         """Whether the client has sent `eof`, after which the transport should close."""
 
     def handle(self, message: str | bytes) -> Reply | None:
         """Return the reply to a JSON command or a chunk of audio, or None if it has none."""
         if isinstance(message, bytes):
-            pcm = message if self._session.started else self._strip_wav_header(message)
-            return self._reply(self._session.feed(pcm))
+            return self._reply(self._feed(message))
         command = _parse(message)
-        if command.config is not None:
-            self._configure(**command.config.model_dump(exclude_unset=True))
+        if (config := command.config) is not None:
+            self._configure(
+                **config.model_dump(exclude_unset=True, include={*_Config.model_fields})
+            )
+            self._reader = PcmReader()
+        for part in filter(None, (command, command.config)):
+            known = type(part).model_fields
+            self._session.warn(*unknown_field_warnings(part.model_extra or (), known))
         self.ended = command.eof
         return self._reply(self._session.flush()) if command.eof or command.reset else None
+
+    def last_words(self) -> list[str]:
+        """Return the messages to send before the server ends the stream: any last final, as JSON.
+
+        It decodes, so it blocks as `handle` does. It returns none if that fails or is cancelled.
+        """
+        try:
+            final = self._session.flush()
+        except LatticeworkError:
+            return []
+        reply = self._reply(final)
+        return [json.dumps(reply, ensure_ascii=False)] if final.transcript.words else []
+
+    def abandon(self) -> None:
+        """Free the stream of a client that has left, without decoding. Log unfinished speech."""
+        self._session.abandon()
+
+    def _feed(self, data: bytes) -> Partial | Final:
+        reader, known_rate = self._reader, self._reader.wav_rate
+        try:
+            pcm = reader.read(data)
+        except AudioError as error:
+            raise AudioError(f"{error} {_USAGE}") from None
+        if reader.wav_rate != known_rate:
+            self._configure(sample_rate=reader.wav_rate)
+        if reader.warning:
+            self._session.warn(reader.warning)
+        return self._session.feed(pcm)
 
     def _configure(self, **changes: Any) -> None:
         """Apply these changes. Fields that a message leaves out keep their earlier values."""
@@ -80,20 +113,6 @@ class VoskProtocol:
         shared = config.model_dump(exclude={"words", "max_alternatives", "phrase_list"})
         phrases, nbest = list(dict.fromkeys(words)), config.max_alternatives
         self._session.configure(StreamConfig(**shared, phrases=phrases, nbest=nbest))
-
-    def _strip_wav_header(self, data: bytes) -> bytes:
-        """Remove a WAV header and adopt its sample rate, since many clients send a whole file."""
-        if demuxer_for(data) in _COMPRESSED:
-            raise AudioError(f"The stream is a compressed file. {_USAGE}")
-        if demuxer_for(data) == "wav":
-            file = io.BytesIO(data)
-            # A header that is cut between chunks passes for a few samples, as it does in Vosk.
-            with suppress(EOFError, wave.Error, RuntimeError), wave.open(file) as header:
-                if (header.getnchannels(), header.getsampwidth()) != (1, 2):
-                    raise AudioError(f"The WAV stream is not 16-bit mono. {_USAGE}")
-                self._configure(sample_rate=header.getframerate())
-                return data[file.tell() :]
-        return data
 
     def _reply(self, event: Partial | Final) -> Reply:
         warnings = {"warnings": list(event.warnings)} if event.warnings else {}

@@ -25,7 +25,8 @@ def test_the_openai_client_parses_every_format(openai):
     def create(**fields):
         return openai.audio.transcriptions.create(model="whisper-1", file=SAMPLE, **fields)
 
-    assert create(language="en", prompt="Ships.", temperature=0).to_dict() == {"text": SPOKEN}
+    usage = {"type": "duration", "seconds": 4}
+    assert create(language="en", temperature=0).to_dict() == {"text": SPOKEN, "usage": usage}
     assert create(response_format="text") == SPOKEN + "\n"
     assert create(response_format="srt").startswith("1\n00:00:00,")
     assert create(response_format="vtt").startswith("WEBVTT\n\n00:00:00.")

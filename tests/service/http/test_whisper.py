@@ -76,7 +76,7 @@ def test_translation(audio, german):
     assert (reply.language, reply.task) == ("english", "translate")
     assert {"not", "no", "doesn't"} & set(reply.text.lower().split())
     with pytest.raises(peer("openai").BadRequestError, match="cannot translate"):
-        audio.translations.create(model="en-us", file=german)
+        audio.translations.create(model="en-us", file=german, extra_body={"language": "de"})
 
 
 def test_a_segment_is_sent_before_the_next_is_decoded(audio, monkeypatch):
