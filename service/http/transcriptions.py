@@ -163,6 +163,7 @@ def _response(
 ) -> Response:
     if kind := _MEDIA_TYPES.get(form.response_format):
         return Response(FORMATS[form.response_format].write("audio", transcript), media_type=kind)
+    shape: type[replies.Transcription]
     shape = replies.Translation if task == "translate" else replies.Transcription
     is_diarized = form.response_format == "diarized_json"
     shape = replies.DiarizedTranscription if is_diarized else shape

@@ -158,9 +158,10 @@ class StreamingSession:
             return
         audio = self._rate_check.audio if self._config.sample_rate is None else None
         outcome = "it is decoded again at that rate" if audio else "its words are probably wrong"
+        heard = "44100 or 48000" if found >= 44100 else found  # too close to tell apart
         warning = (
             f"the stream was read at a sample rate of {self._rate:g} Hz, but sounds like about "
-            f"{found} Hz, so {outcome}. Send mono audio and its real rate, as in "
+            f"{heard} Hz, so {outcome}. Send mono audio and its real rate, as in "
             f'{{"config": {{"sample_rate": {found}}}}}, or start the server with --stream-rate.'
         )
         _log.warning("%s", warning)
