@@ -12,8 +12,7 @@ from latticework._types import Floats, Ints
 from latticework.errors import InputError
 from latticework.models.lm.interface import NativeForm, RescoringLm, callback_form
 from latticework.models.lm.ngram.model import LN_10
-
-_MAGIC = b"mmap lm http"
+from latticework.models.lm.ngram.signatures import KENLM_MAGIC
 
 
 def is_kenlm_binary(path: Path) -> bool:
@@ -21,7 +20,7 @@ def is_kenlm_binary(path: Path) -> bool:
     if not path.is_file():
         return False
     with reading(path), path.open("rb") as file:
-        return file.read(len(_MAGIC)) == _MAGIC
+        return file.read(len(KENLM_MAGIC)) == KENLM_MAGIC
 
 
 class KenLm(RescoringLm):

@@ -39,7 +39,8 @@ class ArpaReader {
         backoffs.push_back(fields.size() > order + 1 ? number(fields.back(), "back-off weight")
                                                      : 0);
         for (size_t i = 1; i <= order; ++i)
-          ids.push_back(order == 1 ? add(fields[i]) : find(fields[i]));
+          ids.push_back(order == 1 ? add(fields[i], {probabilities.back(), backoffs.back()})
+                                   : find(fields[i]));
       }
     });
     size_t count = probabilities.size();
@@ -52,9 +53,15 @@ class ArpaReader {
   size_t line = 0;
 
  private:
-  int32_t add(std::string_view word) {
-    if (words_.find(word) >= 0) throw std::invalid_argument(quoted(word) + " is listed twice");
-    return words_.add(word);
+  using Weights = std::pair<float, float>;
+
+  // A word may come again with the same weights. Python chooses between the lines of </s>.
+  int32_t add(std::string_view word, Weights weights) {
+    const size_t id = words_.add(word);
+    if (id == weights_.size()) weights_.push_back(weights);
+    if (weights_[id] != weights && word != "</s>" && word != "</S>")
+      throw std::invalid_argument(quoted(word) + " is listed twice, with different numbers");
+    return id;
   }
 
   int32_t find(std::string_view word) const {
@@ -64,6 +71,7 @@ class ArpaReader {
   }
 
   Strings words_;
+  std::vector<Weights> weights_;
 };
 
 // Formats n-grams as lines, with the shortest digits that read back exactly.

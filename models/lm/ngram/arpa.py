@@ -1,6 +1,7 @@
-"""Reads and writes n-gram models in the ARPA text format."""
+"""Reads and writes n-gram models in the ARPA text format, and reads IRSTLM's iARPA."""
 
 import gzip
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -12,11 +13,12 @@ import numpy as np
 from latticework import _native
 from latticework._atomic import atomic_file
 from latticework._parallel import parallel_map
-from latticework._text import text_blocks
+from latticework._text import first_few, text_blocks
 from latticework._types import Floats, Ints
 from latticework.errors import InputError
-from latticework.models.lm.interface import MARKERS, SENTENCE_END, SENTENCE_START
-from latticework.models.lm.ngram.model import LN_10, NEVER, NgramModel
+from latticework.models.lm.ngram.markers import with_markers, without_copied_end
+from latticework.models.lm.ngram.model import LN_10, NgramModel
+from latticework.models.lm.ngram.signatures import refuse_foreign
 from latticework.models.lm.ngram.trie import Table, from_tables
 
 _MARKER = re.compile(
@@ -24,6 +26,10 @@ _MARKER = re.compile(
 )
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _LINES_PER_BLOCK = 200_000
+# A section that lacks more lines than both of these was not edited by hand, but damaged.
+_MAX_MISSING, _MAX_MISSING_SHARE = 20, 0.1
+
+_log = logging.getLogger(__name__)
 
 
 def read_arpa(path: Path) -> NgramModel:
@@ -95,6 +101,8 @@ class _Parser:
         self._reader = _native.ArpaReader()
         self._parts: list[tuple[Ints, Floats, Floats]] = []
         self._tables: list[Table] = []
+        self._first_word = ""
+        self._oddities: list[str] = []
 
     def marker(self, line: int, marker: re.Match[str]) -> bool:
         """Begin the section that a marker line opens. Return whether the model has ended."""
@@ -110,9 +118,11 @@ class _Parser:
             self._end_section(line)
         assert self._counts is not None
         left = [n for n, count in self._counts.items() if n > self.order and count]
-        if name == "end\\" and not left:
+        if name == "end\\":
+            for order in left:
+                self._check_count(line, order, 0)
             return True
-        if int(marker[2] or 0) != self.order + 1 or self.order + 1 not in self._counts:
+        if int(marker[2] or 0) != self.order + 1:
             expected = f"\\{self.order + 1}-grams:" if left else "\\end\\"
             raise InputError(
                 f"{self._path}:{line}: found {marker[0].strip()} where the header's counts call "
@@ -132,7 +142,11 @@ class _Parser:
                     f"is a log10 probability, {self.order} word(s), and an optional back-off "
                     "weight, with '.' as the decimal point. Correct or remove the line."
                 ) from None
-        elif self._counts is not None:
+        elif self._counts is None:
+            if not self._first_word and text.strip():
+                self._first_word = text.split(None, 1)[0]
+                refuse_foreign(f"{self._first_word} ".encode(), self._path)
+        else:
             for number, content in enumerate(text.split("\n"), line):
                 if count := _COUNT.fullmatch(content.strip()):
                     self._counts[int(count[1])] = int(count[2])
@@ -143,33 +157,37 @@ class _Parser:
                     )
 
     def _end_section(self, line: int) -> None:
-        assert self._counts is not None
         ids, probabilities, backoffs = map(np.concatenate, zip(*self._parts, strict=True))
         self._parts = []
-        if len(ids) != self._counts[self.order]:
-            raise InputError(
-                f"{self._path}:{line}: the header promises {self._counts[self.order]} "
-                f"{self.order}-grams, but there are {len(ids)}. Correct the count, or copy the "
-                "file again if it is damaged."
-            )
+        self._check_count(line, self.order, len(ids))
         self._tables.append(Table(ids, probabilities * -LN_10, backoffs * -LN_10))
 
-    def model(self) -> NgramModel:
-        """Return the model, with its sentence markers in lower case and `<s>` added if missing."""
-        words = [word.decode() for word in self._reader.words()]
-        absent_markers = set(MARKERS).difference(words)
-        words = [w.lower() if w.lower() in absent_markers else w for w in words]
-        if SENTENCE_END not in words:
+    def _check_count(self, line: int, order: int, listed: int) -> None:
+        assert self._counts is not None
+        promised = self._counts.get(order, 0)
+        fault = f"the header promises {promised} {order}-grams, but there are {listed}"
+        if promised - listed > max(_MAX_MISSING, _MAX_MISSING_SHARE * promised):
             raise InputError(
-                f"{self._path}: has no 1-gram for {SENTENCE_END}, so no sentence could end. "
-                "Add one, or train the model with sentence markers."
+                f"{self._path}:{line}: {fault}. Correct the count, or copy the file again if it "
+                "is damaged."
             )
-        if SENTENCE_START not in words:
-            first = self._tables[0]
-            ids, costs = np.vstack([first.ids, [[len(words)]]]), np.append(first.costs, NEVER)
-            self._tables[0] = Table(ids, costs, np.append(first.backoffs, 0))
-            words.append(SENTENCE_START)
+        if promised != listed:
+            self._oddities.append(f"{fault}, which are all read")
+
+    def model(self) -> NgramModel:
+        """Return the model, and warn once of whatever was odd in the file."""
+        words = [word.decode() for word in self._reader.words()]
+        words, unigrams = with_markers(words, self._tables[0], self._path)
+        self._tables[0] = without_copied_end(words, unigrams)
+        if len(self._tables[0].ids) < len(unigrams.ids):
+            self._oddities.append("'</s>' is listed twice, and the copy of '<s>' is ignored")
+        repeats: list[str] = []
         try:
-            return from_tables(words, self._tables)
+            model = from_tables(words, self._tables, self._first_word == "iARPA", repeats.append)
         except ValueError as error:
             raise InputError(f"{self._path}: {error}. Remove one of the lines.") from None
+        if repeats:
+            self._oddities.append(f"repeated lines are read once: {first_few(map(repr, repeats))}")
+        if self._oddities:
+            _log.warning("%s: %s.", self._path, "; ".join(self._oddities))
+        return model

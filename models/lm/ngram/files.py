@@ -6,10 +6,13 @@ import numpy as np
 
 from latticework._ragged import offsets_of
 from latticework._storage import Format, holds_arrays, pack_strings, unpack_vocabulary
+from latticework._text import decompressed, reading
 from latticework._types import Arrays, Floats, Ints, PathLike
 from latticework.errors import InputError
 from latticework.models.lm.ngram.arpa import read_arpa, write_arpa
 from latticework.models.lm.ngram.model import NgramModel
+from latticework.models.lm.ngram.signatures import refuse_foreign
+from latticework.models.lm.ngram.sphinx_trie import SPHINX_MAGIC, read_sphinx_trie
 from latticework.models.lm.ngram.trie import from_arrays
 
 _FORMAT = Format("language model", 1, InputError, "Copy it again, or make it again from its text.")
@@ -18,10 +21,10 @@ _MAPPED = ("words", "costs", "children", "backoffs", "suffixes")
 
 
 def read_ngrams(path: PathLike) -> NgramModel:
-    """Read an n-gram model from ARPA, `.safetensors` or `.npz`, told apart by content."""
+    """Read an n-gram model from ARPA, iARPA, Sphinx's trie or our forms, told by content."""
     path = Path(path)
     if not holds_arrays(path):
-        return read_arpa(path)
+        return _read_foreign(path)
     with _FORMAT.open(path) as arrays:
         vocabulary = unpack_vocabulary(arrays["vocabulary"])
         if "suffixes" in arrays:
@@ -44,6 +47,16 @@ def write_ngrams(model: NgramModel, path: PathLike) -> None:
         _FORMAT.save(path, arrays | _pack(model))
     else:
         write_arpa(model, path)
+
+
+def _read_foreign(path: Path) -> NgramModel:
+    if path.is_file():  # a pipe can be read only once
+        with reading(path), path.open("rb") as file:
+            head = decompressed(file).read(256)
+        if head.startswith(SPHINX_MAGIC):
+            return read_sphinx_trie(path)
+        refuse_foreign(head, path)
+    return read_arpa(path)
 
 
 def _pack(model: NgramModel) -> Arrays:

@@ -1,6 +1,6 @@
 """Builds n-gram tries, and restores their back-off weights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -64,10 +64,17 @@ def from_arrays(
     return NgramModel(tuple(vocabulary), words, costs, children, backoffs, suffixes)
 
 
-def from_tables(vocabulary: Sequence[str], tables: Sequence[Table]) -> NgramModel:
-    """Build a model from unsorted n-grams. Raises ValueError if one is listed twice.
+def from_tables(
+    vocabulary: Sequence[str],
+    tables: Sequence[Table],
+    interpolated: bool = False,
+    on_repeat: Callable[[str], None] = lambda _: None,
+) -> NgramModel:
+    """Build a model from unsorted n-grams. Raises ValueError if one has two different weights.
 
-    A prefix that is not listed is added, with the probability that backing off gives it.
+    A prefix that is not listed is added, with the probability that backing off gives it. If
+    `interpolated`, that probability is added to every listed one too. `on_repeat` is given an
+    n-gram of each length at which there are exact repeats.
     """
     size = len(vocabulary)
     prefixes: Sequence[Ints] = [np.zeros(len(table.ids), np.int64) for table in tables]
@@ -80,15 +87,23 @@ def from_tables(vocabulary: Sequence[str], tables: Sequence[Table]) -> NgramMode
         backoffs = np.zeros(len(unique), np.float32)
         costs[listed_at], backoffs[listed_at] = table.costs, table.backoffs
         if np.count_nonzero(~np.isnan(costs)) < len(listed_at):
-            twice = table.ids[np.argmax(np.bincount(listed_at)[listed_at])]
-            raise ValueError(f"'{' '.join(vocabulary[w] for w in twice)}' is listed twice")
+            differs = costs[listed_at] != table.costs.astype(np.float32)
+            differs |= backoffs[listed_at] != table.backoffs.astype(np.float32)
+            row = np.argmax(differs if differs.any() else np.bincount(listed_at)[listed_at])
+            twice = " ".join(vocabulary[word] for word in table.ids[row])
+            if differs.any():
+                raise ValueError(f"'{twice}' is listed twice, with different numbers")
+            on_repeat(twice)
         levels.append(Level(unique, costs, backoffs))
 
     model = from_levels(vocabulary, levels)
-    for level in model.levels[1:-1]:
-        if (missing := np.isnan(model.costs[level])).any():
+    for level in model.levels[1:]:
+        costs = model.costs[level]
+        if (missing := np.isnan(costs)).any() or interpolated:
             implied = model.backoffs[model.parents[level]] + model.backed_off_costs(level)
-            model.costs[level][missing] = implied[missing]
+            costs[missing] = implied[missing]
+            if interpolated:
+                costs[~missing] = np.maximum(-np.logaddexp(-costs, -implied), 0)[~missing]
     return model
 
 

@@ -75,7 +75,7 @@ def test_any_way_of_saving_gives_the_same_scores(tmp_path, data):
         ("-0.3\tnoir </s>", "-0.3\tblanc </s>", r"lm:14: 'blanc' is not among the 1-grams"),
         ("-0.3\tnoir </s>", "-0.3\t<s> café", r"'<s> café' is listed twice"),
         ("-0.6\tnoir", "-0.6\tcafé", r"lm:10: 'café' is listed twice"),
-        ("ngram 2=2", "ngram 2=3", r"lm:16: the header promises 3 2-grams, but there are 2"),
+        ("ngram 2=2", "ngram 2=300", r"lm:16: the header promises 300 2-grams, but there are 2"),
         ("ngram 2=2", "ngram 2=two", r"lm:3: 'ngram 2=two' is not a count"),
         ("\\2-grams:", "\\3-grams:", r"lm:12: found \\3-grams:"),
         ("\\end\\", "", "truncated"),
