@@ -3,7 +3,8 @@
 import logging
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -13,26 +14,18 @@ import numpy as np
 
 from latticework._ragged import offsets_of, ranges
 from latticework._storage import Format, pack_strings, unpack_strings
-from latticework._text import WordIndex, first_few, text_lines
+from latticework._text import WordIndex, first_few
 from latticework._types import Arrays, Flags, Floats, Ints, PathLike
 from latticework.errors import InputError, ModelError
 from latticework.models.hmm import POSITIONS, RESERVED_PHONES, SILENCE, Position
+from latticework.models.lexicon_text import MAX_CORRECTION, Pauses, lexicon_lines
+from latticework.models.lexicon_text import MAX_PRONUNCIATION as MAX_PRONUNCIATION
 
 Pronunciation = tuple[str, ...]
-Pauses = tuple[float, float, float]
-"""Kaldi's silence probabilities (Chen, Xu, Wu, Povey and Khudanpur 2015).
-
-They are the probability of a pause after a word, and the correction factors for a pause before it
-and for none.
-"""
 
 _log = logging.getLogger(__name__)
 
-MAX_PRONUNCIATION = 200
 _FORMAT = Format("lexicon", 1, ModelError, "Restore the model, or train it again.")
-_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
-_COMMENT = re.compile(r"^(;;;|##|#\s|#$).*|\s#(\s.*)?$")
-_NUMBER = re.compile(r"-?\d*[.,]\d+(e[-+]?\d+)?|\d+e-\d+", re.IGNORECASE)
 _ARPABET_VOWEL = re.compile(r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]", re.IGNORECASE)
 
 
@@ -55,7 +48,7 @@ class Lexicon:
         spelling = PhoneSpelling(phones)
         entries: dict[str, dict[Pronunciation, None]] = {}
         fillers, skipped, costs, pauses = set(), [], {}, {}
-        for number, word, (probability, *silences), written in _entries(path):
+        for number, word, written, probability, silences in lexicon_lines(path):
             pronunciation = tuple(map(spelling.__getitem__, written))
             if phones is not None and "" in pronunciation:
                 if skip_unknown_phones:
@@ -74,7 +67,7 @@ class Lexicon:
                 if probability < 1:
                     costs[word, pronunciation] = -math.log(probability)
                 if silences:
-                    pauses[word, pronunciation] = silences[0], silences[1], silences[2]
+                    pauses[word, pronunciation] = silences
         if skipped:
             _log.warning(
                 "%s: dropped %d entries with unknown phones: %s",
@@ -85,6 +78,10 @@ class Lexicon:
         if not entries:
             raise InputError(f"{path}: has no words. Give one 'word phone phone …' entry a line.")
         pronunciations = {word: tuple(variants) for word, variants in entries.items()}
+        if phones is None:
+            _warn_of_private_phones(path, pronunciations)
+        if not any(pause for pause, _, _ in pauses.values()):
+            pauses = {}  # there is nothing for the correction factors to correct
         return cls(pronunciations, frozenset(fillers), costs, pauses)
 
     def save(self, path: Path) -> None:
@@ -109,14 +106,14 @@ class Lexicon:
             listed = pauses[pauses.any(axis=1)]
             if not (np.isfinite(costs).all() and all(map(_valid_pauses, listed.tolist()))):
                 raise ValueError("its probabilities are not valid")
-            mask = (costs != 0) | (pauses[:, 0] > 0) | (not weighted)
+            mask = (costs != 0) | pauses.any(axis=1) | (not weighted)
             words, texts = (_lines(arrays[name], mask) for name in ("words", "pronunciations"))
             rows = list(zip(words, (tuple(phones.split()) for phones in texts), strict=True))
         for word, pronunciation in rows:
             entries[word] = (*entries.get(word, ()), pronunciation)
         costs, pauses = costs[mask], pauses[mask]
         row_costs = {rows[n]: float(costs[n]) for n in np.flatnonzero(costs)}
-        row_pauses = {rows[n]: tuple(pauses[n].tolist()) for n in np.flatnonzero(pauses[:, 0])}
+        row_pauses = {rows[n]: tuple(pauses[n].tolist()) for n in np.flatnonzero(pauses[:, 1])}
         return cls(entries, costs=row_costs, pauses=row_pauses)
 
     @cached_property
@@ -132,7 +129,7 @@ class Lexicon:
     @cached_property
     def median_pause(self) -> float:
         """The median probability of a pause after a word, for words that have none listed."""
-        return float(np.median([pauses[0] for pauses in self.pauses.values()]))
+        return float(np.median([pauses[0] for pauses in self.pauses.values() if pauses[0]]))
 
     @property
     def phones(self) -> set[str]:
@@ -200,42 +197,26 @@ def _lines(packed: Ints, mask: Flags) -> tuple[str, ...]:
 
 
 def _valid_pauses(pauses: Sequence[float]) -> bool:
-    return 0 < pauses[0] < 1 and all(0 < factor < 1e6 for factor in pauses[1:])
+    return 0 <= pauses[0] < 1 and all(0 < factor <= MAX_CORRECTION for factor in pauses[1:])
 
 
-def _entries(path: Path) -> Iterator[tuple[int, str, list[float], list[str]]]:
-    """Yield each line's number, word, probabilities and phones."""
-    rows = [
-        (number, fields)
-        for number, line in text_lines(path)
-        if (fields := (_COMMENT.sub("", line) if "#" in line or ";" in line else line).split())
-    ]
-    # A phone may be called 1, so that is a probability only among others, or on every line.
-    seconds = {fields[1] for _, fields in rows if len(fields) > 1}
-    weighted = seconds == {"1"} or any(map(_NUMBER.fullmatch, seconds))
-    for number, (word, *phones) in rows:
-        word = _VARIANT.sub("", word) if word.endswith(")") else word
-        numbers = []
-        while weighted and phones and (phones[0] in ("0", "1") or _NUMBER.fullmatch(phones[0])):
-            numbers.append(float(phones.pop(0).replace(",", ".")))
-        valid = len(numbers) == 1 or (len(numbers) == 4 and _valid_pauses(numbers[1:]))
-        if numbers and not (0 < numbers[0] <= 1 and valid):
-            raise InputError(
-                f"{path}:{number}: the numbers after '{word}' are not valid. Give one probability "
-                "above 0 and up to 1, perhaps with Kaldi's three for silence; or none."
-            )
-        _check_entry(word, phones, f"{path}:{number}")
-        yield number, word, numbers or [1], phones
+def _warn_of_private_phones(path: Path, entries: Mapping[str, Sequence[Pronunciation]]) -> None:
+    """Warn if so many phones are used by one word only that some column may not hold phones.
 
-
-def _check_entry(word: str, phones: list[str], place: str) -> None:
-    if not phones:
-        raise InputError(
-            f"{place}: '{word}' has no pronunciation. Write the word and then its phones, "
-            "separated by spaces or tabs."
-        )
-    if len(phones) > MAX_PRONUNCIATION:
-        raise InputError(
-            f"{place}: '{word}' has {len(phones)} phones, and the limit is {MAX_PRONUNCIATION}. "
-            "Give one entry a line."
+    A few words have many such phones by chance, but then not nearly always at the same end.
+    """
+    users = Counter(chain.from_iterable(set(chain(*variants)) for variants in entries.values()))
+    private = [phone for phone, count in users.items() if count == 1]
+    if len(private) < 5:
+        return
+    spelled = [variants[0] for variants in entries.values() if len(variants[0]) > 1]
+    at_an_end = max(sum(users[phones[end]] == 1 for phones in spelled) for end in (0, -1))
+    if at_an_end >= max(5, 0.8 * len(entries)) or len(private) >= max(20, len(users) / 4):
+        _log.warning(
+            "%s: %d of its %d phones are each used by one word only: %s. If a column holds "
+            "something other than phones, remove it.",
+            path,
+            len(private),
+            len(users),
+            first_few(sorted(private)),
         )

@@ -44,7 +44,7 @@ def test_probabilities_of_pronunciations_and_pauses_are_stored(tmp_path):
     assert whole.pauses == weighted.pauses == {("a", ("AH",)): (0.25, 2, 0.5)}
     assert weighted.costs == pytest.approx({("a", ("EY",)): 0.6931}, abs=1e-4)
     with pytest.raises(InputError, match="three for silence"):
-        read(tmp_path, "a 1.0 1.0 2.0 0.5 AH\n")
+        read(tmp_path, "a 1.0 1.5 2.0 0.5 AH\n")
 
 
 def test_a_word_in_another_case_finds_the_first_that_matches():
