@@ -24,6 +24,7 @@ NUMBERED = "there is no symbol table, so the words are numbers. Give one with --
 
 _PLACEHOLDER = 1  # the transition id that only keeps time
 _DURATION = re.compile(r"(\d{1,9})x(\d{1,6})us")
+_K2_FIELD = re.compile(r"[][\d.e+-]+")
 _MAX_WRITTEN_FRAMES = 1 << 27
 _UNTIMED = "its paths disagree in their numbers of frames, so it has no times."
 
@@ -36,12 +37,14 @@ def read_fst(entry: Entry) -> tuple[Lattice, list[str]]:
             raise ValueError("more bytes follow its end")
     else:
         file = files.read_text(entry.text(), kaldi=entry.kind == "kaldi")
-    symbols = entry.words.read() if entry.words and file.outputs is None else file.outputs
+    symbols = file.output_symbols(entry.words.read if entry.words else None)
     return _to_lattice(file, symbols, entry.frame_shift)
 
 
 def _is_text_fst(lines: list[list[str]]) -> bool:
-    return 3 <= len(lines[0]) <= 5 and lines[0][0].isdigit() and lines[0][1].isdigit()
+    fields = lines[0]
+    wide = len(fields) > 5 and all(_K2_FIELD.fullmatch(part) for part in fields)
+    return (3 <= len(fields) <= 5 or wide) and fields[0].isdigit() and fields[1].isdigit()
 
 
 KALDI_READER = Reader("kaldi", "Kaldi lattice", read_fst)

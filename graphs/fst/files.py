@@ -1,4 +1,4 @@
-"""OpenFst's file formats, with Kaldi's lattice weights too.
+"""OpenFst's file formats, with Kaldi's lattice weights and k2's text too.
 
 They are read without OpenFst, which trusts its input. A fault raises ValueError, so that the caller
 can name the file.
@@ -6,6 +6,7 @@ can name the file.
 
 import re
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ import numpy as np
 from latticework import _native
 from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Flags, Floats, Ints
+from latticework.graphs.fst import k2_text
 from latticework.graphs.fst.array_fst import Arcs, ArrayFst
-from latticework.models.symbols import EPSILON, Symbols
+from latticework.models.symbols import EPSILON, Symbols, names_of
 
 MAGIC = struct.pack("<i", 2125659606)
 STANDARD, LATTICE, COMPACT = "standard", "lattice4", "compactlattice44"
@@ -66,6 +68,24 @@ class FstFile:
     rows: Rows
     inputs: Symbols | None = None
     outputs: Symbols | None = None
+    from_text: bool = False
+
+    def output_symbols(self, read_table: Callable[[], Symbols] | None) -> Symbols | None:
+        """Return the output labels' symbols: the file's own, or else those of a symbol table.
+
+        Text whose labels are mostly the table's numbers is not taken to spell its words.
+        """
+        if read_table is None or self.outputs is None:
+            return read_table() if read_table else self.outputs
+        numbers = {label: name for label, name in self.outputs.items() if _is_label(name)}
+        if not self.from_text or not numbers or 2 * len(numbers) < len(self.outputs):
+            return self.outputs
+        table = read_table()
+        if set(table.values()).issuperset(numbers.values()):
+            return self.outputs
+        if odd := [name for label, name in self.outputs.items() if label not in numbers]:
+            raise ValueError(f"its labels are numbers, but '{odd[0][:60]}' is not")
+        return dict(zip(numbers, names_of(map(int, numbers.values()), table), strict=True))
 
     @property
     def has_pairs(self) -> bool:
@@ -170,9 +190,11 @@ class LineError(ValueError):
 
 
 def read_text(text: str, kaldi: bool) -> FstFile:
-    """Parse what `fstprint` writes, or a Kaldi text lattice. Labels may be numbers or symbols."""
+    """Parse the text of `fstprint`, k2 or a Kaldi lattice. Labels may be numbers or symbols."""
     commas = 0 if not kaldi else 2 if _TWO_COMMAS.search(text) else int("," in text)
     labels = 1 if commas == 2 else 2 if commas else _labels_per_arc(text, kaldi)
+    if k2 := not kaldi and k2_text.is_k2(text):
+        text, labels = k2_text.plain_columns(text)
     reader = _native.FstTextReader()
     try:
         columns, spellings = reader.parse(text.encode(), labels, commas)
@@ -181,10 +203,13 @@ def read_text(text: str, kaldi: bool) -> FstFile:
     rows, names = Rows(*columns), [spelling.decode() for spelling in spellings]
     if not len(rows.source):
         raise ValueError("it is empty")
+    if k2:
+        names = k2_text.without_end_label(names, *rows[:4])
+        rows = rows._replace(cost=0 - rows.cost)
     arc_type = STANDARD if not kaldi else COMPACT if labels == 1 else LATTICE
     (ilabel, inputs), (olabel, outputs) = (_labels(side, names, rows) for side in rows[2:4])
     rows = _renumber_states(rows._replace(ilabel=ilabel, olabel=olabel))
-    return FstFile(arc_type, int(rows.source[0]), rows, inputs, outputs)
+    return FstFile(arc_type, int(rows.source[0]), rows, inputs, outputs, from_text=True)
 
 
 def _labels_per_arc(text: str, kaldi: bool) -> int:
@@ -205,13 +230,19 @@ def _labels(side: Ints, names: list[str], rows: Rows) -> tuple[Ints, Symbols | N
     """Return one side's labels: the numbers as written, or new numbers with a symbol table."""
     used = {place: names[place] for place in np.unique(side[rows.target >= 0]).tolist()}
     table = np.zeros(len(names), np.int32)
-    if all(name.isascii() and name.isdigit() and len(name) < 10 for name in used.values()):
+    if all(map(_is_label, used.values())):
         table[list(used)] = list(map(int, used.values()))
         return table[side], None
+    if all(_is_label(name.removeprefix("-")) for name in used.values()):
+        raise ValueError(f"the label {min(used.values())} is negative")
     empty = {EPSILON, "<epsilon>"} & {name.lower() for name in used.values()} or {"0"}
     symbols = {place + 1: name for place, name in used.items() if name.lower() not in empty}
     table[[label - 1 for label in symbols]] = list(symbols)
     return np.where(rows.target >= 0, table[side], 0), symbols
+
+
+def _is_label(name: str) -> bool:
+    return name.isascii() and name.isdigit() and len(name) < 10
 
 
 def _renumber_states(rows: Rows) -> Rows:

@@ -1,6 +1,7 @@
 """Grammars from FSTs: a file such as Kaldi's `G.fst`, or a `pynini.Fst`."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from latticework.models.lm.grammar import Grammar
 from latticework.models.symbols import Symbols, names_of, read_symbols
 
 _NOT_A_WORD = re.compile(r"#\d+|</?s>|<eps>", re.IGNORECASE)
-_ARC = re.compile(r"\s*\d+[ \t]+\d+([ \t]+\S+){1,3}[ \t]*\n\s*\d+\s")
+_ARC = re.compile(r"\s*\d+[ \t]+\d+([ \t]+\S+)+[ \t]*\n\s*\d+\s")
 
 
 def is_fst_file(path: Path) -> bool:
@@ -47,9 +48,14 @@ def read_fst_grammar(path: Path, words: Path | None = None) -> Grammar:
     The words come from the file's symbol table, or else from `words`, or a `words.txt` beside it.
     """
     file, table = read_fst_file(path), words or path.with_name("words.txt")
-    if file.outputs is None and not (words or table.exists()):
+    has_table = words is not None or table.exists()
+    if file.outputs is None and not has_table:
         raise InputError(f"{path}: has no symbols. Give its words.txt with --words.")
-    return _output_grammar(file, file.outputs or read_symbols(table), path)
+    try:
+        symbols = file.output_symbols(partial(read_symbols, table) if has_table else None)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. Correct it, or check {table}.") from None
+    return _output_grammar(file, symbols or {}, path)
 
 
 def grammar_of_fst(fst: Any) -> Grammar:

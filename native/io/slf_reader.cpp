@@ -26,6 +26,7 @@ enum Column {
   kTime,
   kAcoustic,
   kLanguage,
+  kNgram,
   kPronunciation
 };
 using Row = std::array<double, kPronunciation + 1>;
@@ -133,7 +134,6 @@ class SlfReader {
     row.fill(NAN);
     row[kLine] = line;
     std::string note;
-    const bool has_language = has("l") || has("language");
     for (const auto& [name, value, whole] : fields_) {
       auto set = [&](Column column, double number) {
         require(std::isnan(row[column]), "a field comes twice");
@@ -151,8 +151,10 @@ class SlfReader {
         set(kTime, parsed<double>(value, "time"));
       else if (among(name, {"a", "acoustic"}))
         set(kAcoustic, parsed<double>(value, "score"));
-      else if (among(name, {"l", "language"}) || (!has_language && among(name, {"n", "ngram"})))
+      else if (among(name, {"l", "language"}))
         set(kLanguage, parsed<double>(value, "score"));
+      else if (among(name, {"n", "ngram"}))
+        set(kNgram, parsed<double>(value, "score"));
       else if (name == "r")
         set(kPronunciation, parsed<double>(value, "score"));
       else if (!link && name == "L")

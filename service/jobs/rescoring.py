@@ -10,6 +10,7 @@ from latticework._names import field, file_name
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.formats.encoding import SUFFIXES, Numbering, encode
 from latticework.decoder.formats.entry import Entry, SymbolFile
+from latticework.decoder.formats.kaldi_folders import USUAL_SHIFT
 from latticework.decoder.formats.names import LatticeFormat
 from latticework.decoder.formats.reading import Entries
 from latticework.decoder.formats.writing import gzip_member, numbering_for
@@ -153,7 +154,9 @@ def tasks(
                     raise InputError(f"{entry.place}: --audio has no recording '{key}'. Add it.")
                 audio, group = recordings[key][0].absolute(), recordings[key][1]
             table = entry.words and _table_digest(entry.words)
-            key = digest(entry.key, entry.data, table, audio and audio.stamp())
+            # The usual shift stays out of the key, so that stored jobs resume.
+            shift = [entry.frame_shift] * (entry.frame_shift != USUAL_SHIFT)
+            key = digest(entry.key, entry.data, table, audio and audio.stamp(), *shift)
             yield Task((entry, audio), key, entries.position, group)
         except InputError as error:
             yield error
