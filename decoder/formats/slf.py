@@ -72,6 +72,7 @@ def parse_slf(text: str) -> tuple[Lattice, list[str]]:
     graph += weights.word_penalty * marks[word]
     if merged := MERGED in text[:1000]:
         language, graph = 0 * graph, graph + language
+    columns: dict[str, Ints | Floats]
     columns = {"acoustic": acoustic, "language": language, "graph": graph, "note": note}
     lattice, states = _build_lattice(names, source, target, word, columns)
     written = WRITTEN in text[:1000]

@@ -50,7 +50,9 @@ def read_fst_grammar(path: Path, words: Path | None = None) -> Grammar:
     file, table = read_fst_file(path), words or path.with_name("words.txt")
     has_table = words is not None or table.exists()
     if file.outputs is None and not has_table:
-        raise InputError(f"{path}: has no symbols. Give its words.txt with --words.")
+        raise InputError(
+            f"{path}: has no symbols. Put its words.txt beside it; rescore also takes --words."
+        )
     try:
         symbols = file.output_symbols(partial(read_symbols, table) if has_table else None)
     except ValueError as error:

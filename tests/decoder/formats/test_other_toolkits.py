@@ -59,7 +59,10 @@ def costs(path, text):
 def test_k2s_scores_are_log_probabilities(path, text):
     assert costs(path, text) == {"lamp on": 2, "lamb on": 5}
     grammar = read_language(path)
-    assert set(grammar.vocabulary) == {"lamp", "lamb", "on"}
+    cost = {
+        grammar.vocabulary[w - 1]: c for w, c in zip(grammar.word, grammar.cost, strict=True) if w
+    }
+    assert cost["lamb"] - cost["lamp"] == 3
 
 
 @pytest.mark.parametrize(
