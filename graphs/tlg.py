@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from latticework._ragged import join
-from latticework._types import Floats, Ints
+from latticework._types import Flags, Floats, Ints
 from latticework.graphs.fst.array_fst import Arcs, ArrayFst, arcs, concatenate_arcs, distinct_pairs
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.graphs.memory import check_memory
@@ -166,24 +166,32 @@ def _oov_arcs(tokens: Tokens, inside: int, ended: int, word: int, settings: Grap
     """Return arcs of LG that spell any word, from state 0 through `inside` to `ended`.
 
     They write the label `word`. Where nothing marks word boundaries, as in Chinese, each token is a
-    word.
+    word, or else the bytes of one character are.
     """
-    phones = np.arange(GARBAGE + 1, tokens.blank)
-    marked, cost = tokens.marked[phones], settings.token_cost(len(tokens.names))
-    first, later = phones[marked | ~marked.any()], phones[~marked]
+    phones, cost = np.arange(GARBAGE + 1, tokens.blank), settings.token_cost(len(tokens.names))
+    marked, closing = tokens.marked[phones], tokens.closing[phones]
+    if closing.any():
+        alone, begin, middle, end = closing, ~closing, ~closing, closing
+    elif marked.any():
+        alone, begin, middle, end = marked, marked, ~marked, ~marked
+    elif tokens.delimited:
+        alone = begin = middle = end = np.ones(len(phones), bool)
+    else:
+        partial, continues = tokens.partial[phones], tokens.first_bytes[phones] >> 6 == 0b10
+        alone, begin, middle, end = ~partial, partial & ~continues, continues, continues
 
-    def spell(source: int, target: int, phones: Ints, position: Position) -> Arcs:
+    def spell(source: int, target: int, chosen: Flags, position: Position) -> Arcs:
         olabel, extra = (word, settings.unknown_cost) if source == 0 else (0, 0)
-        return arcs(source, target, phones * POSITIONS + position + 1, olabel, cost + extra)
+        return arcs(source, target, phones[chosen] * POSITIONS + position + 1, olabel, cost + extra)
 
-    parts = [spell(0, ended, first, Position.ALONE)]
-    if tokens.delimited or marked.any():
-        parts += [
-            spell(0, inside, first, Position.BEGIN),
-            spell(inside, inside, later, Position.INSIDE),
-            spell(inside, ended, later, Position.END),
+    return concatenate_arcs(
+        [
+            spell(0, ended, alone, Position.ALONE),
+            spell(0, inside, begin, Position.BEGIN),
+            spell(inside, inside, middle, Position.INSIDE),
+            spell(inside, ended, end, Position.END),
         ]
-    return concatenate_arcs(parts)
+    )
 
 
 def _final_costs(finals: Floats, backoffs: Arcs) -> Floats:

@@ -1,25 +1,27 @@
 """Finds a Hugging Face model, by its name or its folder. Only data is read: no pickle, no code."""
 
-import json
 import logging
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from latticework._text import first_few
 from latticework._types import PathLike
 from latticework.errors import ModelError
+from latticework.models import hub_cache, hub_files
+from latticework.models.hub_files import read_json as read_json
+from latticework.models.hub_files import stamp as stamp
+from latticework.models.hub_files import weight_files as weight_files
 from latticework.models.neural_extra import best_device, require_extra
 from latticework.models.parts import HUB_CONFIG, HUB_WEIGHTS
 
-_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
-# Not `model.fp32-*.safetensors`, a second copy of the weights that some repositories have.
-_WEIGHTS = [HUB_WEIGHTS, "model-*.safetensors"]
-_TOKENIZERS = ["tokenizer.json", "vocab.json", "vocab.txt", "*.model"]
+_LANGUAGE = r":([^:/\\]+)"
+_NAME = re.compile(rf"\w[\w.-]*/\w[\w.-]*({_LANGUAGE})?")
 _WITHOUT_EXTRA = ("whisper",)  # the types of model that run without PyTorch
-_FILES = ["*.json", "*.txt", "*.model", *_WEIGHTS, "README.md"]
+_GO_ONLINE = "Run this again with the network, and without HF_HUB_OFFLINE."
 
 _log = logging.getLogger(__name__)
 
@@ -35,61 +37,76 @@ def is_pretrained(model: PathLike) -> bool:
     return is_name(model) or os.path.exists(Path(model) / HUB_CONFIG)  # noqa: PTH110
 
 
+def split_language(model: PathLike) -> tuple[PathLike, str | None]:
+    """Split a name or folder such as `facebook/mms-1b-all:rus` into the model and the language."""
+    match = re.fullmatch(f"(.+){_LANGUAGE}", os.fspath(model))
+    if match and not os.path.exists(model) and is_pretrained(match[1]):  # noqa: PTH110
+        return match[1], match[2]
+    return model, None
+
+
 def pretrained_folder(model: PathLike) -> Path:
     """Return a model's folder, asking the hub only for what has not been downloaded."""
     name = os.fspath(model)
-    folder = (Path(name) if Path(name).is_dir() else _download(name)).absolute()
+    folder, unfetched, cause = (Path(name), [], "") if Path(name).is_dir() else _download(name)
+    folder = folder.absolute()
+    if dangling := hub_files.dangling_links(folder):
+        raise damage_error(model, folder, f"it lacks {first_few(dangling)}")
     try:
-        missing = _missing_files(folder)
-        if not missing:
-            read_json(folder / HUB_CONFIG)
+        lacking = hub_files.lacking_files(folder)
     except ValueError as error:
         raise damage_error(model, folder, str(error)) from error
-    if missing:
-        raise damage_error(model, folder, f"it lacks {missing[0]}")
-    if not _has_any(folder, _WEIGHTS):
-        unfinished = " If its download was cut short, try again with the network." * is_name(name)
+    if lacking and unfetched:
+        raise unfetched_error(model, unfetched, cause)
+    if HUB_WEIGHTS in lacking and HUB_CONFIG not in lacking:
         raise ModelError(
             f"{name}: has no safetensors weights, and pickled ones are never read. Choose another "
-            f"model, or convert one that you trust with transformers' save_pretrained.{unfinished}"
+            "model, or convert one that you trust with transformers' save_pretrained."
+        )
+    if lacking:
+        raise ModelError(
+            f"{name}: is damaged or incomplete (it lacks {first_few(lacking)}). Download or copy "
+            "it again. If it is a fine-tune, copy its base model's tokeniser and preprocessor "
+            f"into {folder}."
+        )
+    if unfetched:
+        _log.warning(
+            "%s: is used without %s, which could not be fetched and may change its results. %s",
+            name,
+            first_few(unfetched),
+            _GO_ONLINE,
         )
     return folder
+
+
+def fetch_file(name: str, snapshot: Path, file: str) -> str:
+    """Fetch one more file of a snapshot, if its repository has it. Return any failure's cause."""
+    if (snapshot / file).exists() or not hub_cache.may_have(snapshot, file):
+        return ""
+    from huggingface_hub import hf_hub_download
+
+    try:
+        hf_hub_download(name, file, revision=snapshot.name)
+    except Exception as error:  # the client has no one kind
+        return _first_line(error)
+    return ""
+
+
+def unfetched_error(model: PathLike, files: list[str], cause: str) -> ModelError:
+    """Return the error for files that are neither in the cache nor to be had from the hub."""
+    return ModelError(
+        f"{model}: its download lacks {first_few(files, 12)}, which could not be fetched"
+        f"{f' ({cause})' if cause else ''}. {_GO_ONLINE}"
+    )
 
 
 def damage_error(model: PathLike, folder: Path, cause: str) -> ModelError:
     """Return the error for a model whose files, in `folder`, cannot be used."""
     remedy = "Download or copy it again."
-    if folder.parent.name == "snapshots":
+    if hub_cache.is_snapshot(folder):
         # A snapshot only links to its repository's files, which would be linked again.
         remedy = f"Delete {folder.parents[1]}, and run this again with the network to fetch it."
     return ModelError(f"{model}: is damaged or incomplete ({cause[:200]}). {remedy}")
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """Return a JSON file's object; an empty one if there is no such file. Raises `ValueError`."""
-    try:
-        content = json.loads(path.read_bytes()) if path.exists() else {}
-    except (OSError, ValueError, RecursionError) as error:
-        raise ValueError(f"{path.name} cannot be read: {error}") from error
-    if not isinstance(content, dict):
-        raise ValueError(f"{path.name} does not hold a JSON object")
-    return content
-
-
-def weight_files(folder: Path) -> list[Path]:
-    """Return the file of a model's weights, or else the shards that its index names."""
-    if (folder / HUB_WEIGHTS).exists():
-        return [folder / HUB_WEIGHTS]
-    shards = read_json(index := folder / f"{HUB_WEIGHTS}.index.json").get("weight_map", {})
-    if not isinstance(shards, dict):
-        raise ValueError(f"{index.name} has no map of the weights")
-    return sorted({folder / Path(str(name)).name for name in shards.values()})
-
-
-def stamp(folder: Path) -> list[tuple[str, int, int]]:
-    """Return the names, sizes and times of a model's files, which change when the model does."""
-    files = sorted(path for pattern in _FILES for path in folder.glob(pattern))
-    return [(path.name, (status := path.stat()).st_size, status.st_mtime_ns) for path in files]
 
 
 @contextmanager
@@ -105,7 +122,7 @@ def loading(folder: Path, what: str) -> Iterator[Any]:
     except (ModelError, MemoryError):
         raise
     except Exception as error:
-        cause = str(error).strip().partition("\n")[0][:200]
+        cause = _first_line(error)
         raise ModelError(
             f"{folder}: cannot be loaded as {what} ({cause}). Give one that needs no code of its "
             "own, or download it again."
@@ -132,29 +149,8 @@ def load_network(auto_class: Any, folder: Path) -> Any:
     return network.eval().requires_grad_(False).to(best_device())
 
 
-def _has_any(folder: Path, patterns: list[str]) -> bool:
-    return any(any(folder.glob(pattern)) for pattern in patterns)
-
-
-def _missing_files(folder: Path) -> list[str]:
-    """Return the names of dangling links, and of an absent configuration or absent shards."""
-    listed = (path for path in folder.iterdir() if any(map(path.match, _FILES)))
-    expected = {folder / HUB_CONFIG, *listed, *weight_files(folder)}
-    return sorted(path.name for path in expected if not path.exists())
-
-
-def _already_downloaded(name: str) -> Path | None:
-    """Find a whole snapshot by the cache's documented layout. The client is slow to import."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "huggingface"
-    home = Path(os.environ.get("HF_HOME") or cache) / "hub"
-    root = os.environ.get("HF_HUB_CACHE") or os.environ.get("HUGGINGFACE_HUB_CACHE") or home
-    repository = Path(root).expanduser() / f"models--{name.replace('/', '--')}"
-    with suppress(OSError, ValueError):
-        folder = repository / "snapshots" / (repository / "refs" / "main").read_text().strip()
-        whole = not _missing_files(folder) and not any(repository.glob("blobs/*.incomplete"))
-        if whole and _has_any(folder, _WEIGHTS) and _has_any(folder, _TOKENIZERS):
-            return folder
-    return None
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0][:200]
 
 
 def _check_runnable(name: str) -> None:
@@ -174,21 +170,31 @@ def _check_runnable(name: str) -> None:
             raise
 
 
-def _download(name: str) -> Path:
-    if folder := _already_downloaded(name):
-        return folder
+def _download(name: str) -> tuple[Path, list[str], str]:
+    """Return a model's snapshot, the files that it still lacks, and why they were not fetched."""
+    folder = hub_cache.cached_snapshot(name)
+    if folder and hub_files.is_whole(folder):
+        return folder, [], ""
     from huggingface_hub import snapshot_download
 
     try:
         _check_runnable(name)
         _log.info("Fetching %s from Hugging Face. This happens once.", name)
-        return Path(snapshot_download(name, allow_patterns=_FILES))
+        folder = Path(snapshot_download(name, allow_patterns=hub_files.FILES))
     except ModelError:
         raise
     except Exception as error:
-        cause = str(error).strip().partition("\n")[0][:200]
+        if folder := hub_cache.cached_snapshot(name):
+            return folder, hub_files.unfetched_files(folder), _first_line(error)
         raise ModelError(
             f"{name}: is not a path here, and Hugging Face did not give a model of that name "
-            f"({cause}). Check the name, the network and that HF_HUB_OFFLINE is not set. Without a "
-            "network, download the model elsewhere, and give its folder."
+            f"({_first_line(error)}). Check the name, the network and that HF_HUB_OFFLINE is not "
+            "set. Without a network, download the model elsewhere, and give its folder."
         ) from error
+    # Offline, the client returns whatever it has. And only when it is asked for a file by name does
+    # an older one record that the repository has none, which spares the next run a request.
+    cause = ""
+    for file in hub_files.unfetched_files(folder):
+        if (cause := fetch_file(name, folder, file)) and hub_cache.may_have(folder, file):
+            break
+    return folder, hub_files.unfetched_files(folder), cause

@@ -22,6 +22,8 @@ from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.settings import Weights
 from latticework.models.tokens import Tokens
 
+_ACOUSTIC = "latticework.models.acoustic"
+_CTC = f"{_ACOUSTIC}.torch_ctc"
 _CONVERTERS = {"whisper": "whisper"}
 """By a Hugging Face model's type, the backend that converts it. Any other is taken for CTC."""
 
@@ -29,11 +31,15 @@ _CONVERTERS = {"whisper": "whisper"}
 class Model(LanguageParts):
     """A model: a bundled one's name, a folder, or a Hugging Face model's name or folder.
 
-    Its files are checked against the manifest's checksums, and loaded when first used.
+    `language` chooses the adapter of a model that has one for each language, such as MMS, and
+    other models ignore it. A language in the name, as in `facebook/mms-1b-all:rus`, comes first.
+    The files are checked against the manifest's checksums, and loaded when first used.
     """
 
-    def __init__(self, model: PathLike = parts.DEFAULT_MODEL) -> None:
-        super().__init__(_locate(model))
+    def __init__(
+        self, model: PathLike = parts.DEFAULT_MODEL, *, language: str | None = None
+    ) -> None:
+        super().__init__(_locate(model, language))
         self._backend_class = BACKENDS.find(self.manifest.backend)
         for part in self._backend_class.files:
             if not self.has(part):
@@ -44,9 +50,9 @@ class Model(LanguageParts):
         return Model, (self.folder.absolute(),)
 
     @classmethod
-    def of(cls, model: "PathLike | Model") -> "Model":
+    def of(cls, model: "PathLike | Model", *, language: str | None = None) -> "Model":
         """Open a model, unless it is open already."""
-        return model if isinstance(model, Model) else cls(model)
+        return model if isinstance(model, Model) else cls(model, language=language)
 
     def path(self, part: str) -> Path:
         """Return the path of a part that the caller needs, saying why an import may lack it."""
@@ -168,26 +174,28 @@ def seal(folder: Path, manifest: Manifest) -> Model:
     return Model(folder)
 
 
-def _converted(model: PathLike) -> Path:
+def _converted(model: PathLike, language: str | None) -> Path:
     """Return the folder that a Hugging Face model is converted into, once, in the cache."""
+    model, named = hub.split_language(model)
     source, kind = hub.pretrained_folder(model), None
     with suppress(OSError, ValueError, TypeError):  # the converter reports a damaged file
         kind = dict(json.loads((source / parts.HUB_CONFIG).read_bytes())).get("model_type")
-    module = import_module(
-        f"latticework.models.acoustic.{_CONVERTERS.get(str(kind), 'torch_ctc')}.conversion"
-    )
-    return Path(module.convert(model, source))
+    if named and not import_module(f"{_CTC}.adapters").has_languages(source):
+        raise ModelError(f"{model}: has no language adapters. Give it without ':{named}'.")
+    if backend := _CONVERTERS.get(str(kind)):
+        return Path(import_module(f"{_ACOUSTIC}.{backend}.conversion").convert(model, source))
+    return Path(import_module(f"{_CTC}.conversion").convert(model, source, named or language))
 
 
-def _locate(model: PathLike) -> Path:
+def _locate(model: PathLike, language: str | None) -> Path:
     """Find the folder. A bundled model's name always means that model, never a local folder."""
     bundled = sorted(path.parent.name for path in parts.BUNDLED.glob(f"*/{MANIFEST}"))
     if isinstance(model, str) and model in bundled:
         return parts.BUNDLED / model
     if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
         return Path(model)
-    if hub.is_pretrained(model):
-        return _converted(model)
+    if hub.is_pretrained(hub.split_language(model)[0]):
+        return _converted(model, language)
     raise ModelError(
         f"{model}: is not a model: there is no {MANIFEST} there. Give a folder that "
         f"'latticework train' finished, a Whisper or CTC model from Hugging Face, or a bundled "

@@ -31,6 +31,8 @@ DETECTOR = "conditions.npz"
 NETWORK, NETWORK_PROJECTION = "network.safetensors", "network-projection.npz"
 HUB_CONFIG, HUB_WEIGHTS = "config.json", "model.safetensors"
 HUB_PREPROCESSOR = "preprocessor_config.json"
+LANGUAGE_ADAPTER = "language-adapter.safetensors"
+"""One language's adapter layers and output layer, which replace those of the weights."""
 
 SUSPECTS = "suspect-transcripts.txt"
 """A report from training, which is no part of the model."""
@@ -42,5 +44,6 @@ def part_name(condition: str, part: str) -> str:
 
 
 GMM_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
-NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, TOKENS, HUB_CONFIG, HUB_WEIGHTS, HUB_PREPROCESSOR)
+_HUB_PARTS = (HUB_CONFIG, HUB_WEIGHTS, HUB_PREPROCESSOR, LANGUAGE_ADAPTER)
+NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, TOKENS, *_HUB_PARTS)
 PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, IMPORTED_GRAPH)

@@ -11,20 +11,30 @@ from typing import Any
 import numpy as np
 
 from latticework._storage import Format, pack_strings, unpack_strings
+from latticework._text import split_ideographs
 from latticework._types import Flags, Floats, Ints
-from latticework.errors import InputError, ModelError
+from latticework.errors import ModelError
 from latticework.models.acoustic.scorers import IMPOSSIBLE
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE
 from latticework.models.lexicon import MAX_PRONUNCIATION, Pronunciation
 from latticework.models.neural_extra import require_extra
+from latticework.models.piece_guessing import PieceGuesser
+from latticework.models.token_notations import BLANK as BLANK
+from latticework.models.token_notations import DELIMITER as DELIMITER
+from latticework.models.token_notations import (
+    PUNCTUATION,
+    WORD_START,
+    bytes_of,
+    has_bytes,
+    read_labels,
+    with_bytes_decoded,
+    without_bytes,
+)
 
-BLANK, DELIMITER, WORD_START = "", " ", "▁"
 GAP = SILENCE
 """The pdf between words, which is the blank or the delimiter."""
 
-_FORMAT = Format("CTC alphabet", 2, ModelError, "Restore the model, or build it again.")
-_PUNCTUATION = '.,;:?!"¿¡…«»“”。，、？！'
-_SUM_TOLERANCE = 0.05
+_FORMAT = Format("CTC alphabet", 3, ModelError, "Restore the model, or build it again.")
 _SURE_BLANK = math.log(0.9999)
 
 
@@ -48,27 +58,8 @@ class Tokens:
 
     @classmethod
     def of(cls, labels: Sequence[str], shift: int, silent: Container[str] = ()) -> "Tokens":
-        """Read labels in the notation of SentencePiece, WordPiece, byte-level BPE or wav2vec2.
-
-        Markers such as `<pad>`, punctuation and the `silent` labels count as the blank, and letter
-        case is ignored.
-        """
-        continued = any(label.startswith("##") and len(label) > 2 for label in labels)
-        byte_level = any(label.startswith("Ġ") and len(label) > 1 for label in labels)
-
-        def normalize_label(label: str) -> str:
-            if label == "|" or label.isspace():
-                return DELIMITER
-            if label in silent or (len(label) > 2 and label[0] + label[-1] in ("<>", "[]")):
-                return BLANK
-            if continued and label:
-                label = label[2:] if label.startswith("##") else WORD_START + label
-            if label.startswith(" ") or (byte_level and label.startswith("Ġ")):
-                label = WORD_START + label[1:]
-            label = "".join(unicodedata.normalize("NFC", label.lower()).split())
-            return label if label == WORD_START or label.strip(WORD_START + _PUNCTUATION) else BLANK
-
-        return cls(tuple(map(normalize_label, labels)), shift)
+        """Read labels in any toolkit's notation. The `silent` ones count as the blank."""
+        return cls(read_labels(labels, silent), shift)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -98,31 +89,32 @@ class Tokens:
     @cached_property
     def marked(self) -> Flags:
         """For each phone, whether it is a word piece that begins a word."""
-        return np.array([phone.startswith(WORD_START) for phone in self.phones])
+        return np.array([x.startswith(WORD_START) and not self._marks_ends for x in self.phones])
+
+    @cached_property
+    def closing(self) -> Flags:
+        """For each phone, whether it is a word piece that ends a word, if ends are marked."""
+        return np.array([x.endswith(WORD_START) and self._marks_ends for x in self.phones])
 
     @cached_property
     def delimited(self) -> bool:
-        """Whether a delimiter separates words, rather than a mark on their first pieces."""
-        return DELIMITER in self.labels and not self.marked.any()
+        """Whether a delimiter separates words, rather than a mark on their pieces."""
+        return DELIMITER in self.labels and not (self._has_pieces or self._marks_ends)
 
-    def checked(self, log_probabilities: Floats) -> Floats:
-        """Return a caller's log-probabilities [frames, labels], and refuse any other array."""
-        try:
-            values = np.asarray(log_probabilities, np.float32)
-        except (TypeError, ValueError, RuntimeError):
-            values = np.zeros(0, np.float32)
-        if values.shape[1:] != (len(self.labels),):
-            raise InputError(
-                f"The model takes an array shaped [frames, {len(self.labels)}], with a column for "
-                f"each label and the blank, and this is {list(values.shape)}. Give one utterance."
-            )
-        sums = np.einsum("ij->i", np.exp(values.clip(-60, 1)))
-        if not (np.abs(sums - 1) < _SUM_TOLERANCE).all():
-            raise InputError(
-                "These are not log-probabilities: a frame's do not add up to one. Take the "
-                "log_softmax of logits, or the natural logarithm of probabilities."
-            )
-        return values
+    @cached_property
+    def first_bytes(self) -> Ints:
+        """For each phone, the first of its bytes in UTF-8, which tells if it is inside a letter."""
+        return np.array([bytes_of(phone)[0] for phone in self.phones])
+
+    @cached_property
+    def partial(self) -> Flags:
+        """For each phone, whether it has only some of a character's bytes."""
+        return np.array([has_bytes(x) and not bytes_of(x).isascii() for x in self.phones])
+
+    @cached_property
+    def alphabet(self) -> set[str]:
+        """The characters that the tokens have whole."""
+        return set("".join(map(without_bytes, self.names))) - {WORD_START}
 
     def scores(self, log_probabilities: Floats) -> Floats:
         """Turn the network's outputs [frames, labels] into the search's scores [frames, pdfs]."""
@@ -144,29 +136,59 @@ class Tokens:
 
     def written(self, phones: Sequence[int]) -> str:
         """Return the word that a sequence of phones spells."""
-        text = "".join([self.phones[phone] for phone in phones if phone > GARBAGE])
-        return unicodedata.normalize("NFC", text.replace(WORD_START, ""))
+        return self._text([self.phones[phone] for phone in phones if phone > GARBAGE])
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """Return a word's spellings in tokens, or none if the tokens lack a letter or digit of it.
 
         Word pieces can spell a word in many ways, and the model's tokeniser knows which it learned.
-        Without one, the pieces' order must do: tokenisers number them from the most useful, so the
-        choices of a unigram tokeniser and of byte-pair encoding (BPE) can both be guessed.
+        Without one they are guessed.
         """
-        letters = "".join(map(self._letters, word.lower()))
-        text = WORD_START * self._has_pieces + letters
-        if not letters or len(text) > MAX_PRONUNCIATION:
+        word = word.lower()
+        if self._has_bytes:
+            exact = "".join(c for c in word.replace("’", "'") if c not in PUNCTUATION)
+            # Bytes can spell an apostrophe or a hyphen, whether or not the network learned to.
+            bare = "".join(c for c in exact if c in self.alphabet or _is_of_a_letter(c))
+            forms = dict.fromkeys(unicodedata.normalize("NFC", form) for form in (exact, bare))
+            if spellings := [spelling for form in forms for spelling in self._spell(form)]:
+                return spellings
+        return self._spell("".join(map(self._letters, word)))
+
+    def _spell(self, letters: str) -> list[Pronunciation]:
+        if not letters or len(letters) + self._has_pieces > MAX_PRONUNCIATION:
             return []
         if self.tokenizer:
             # A model that writes capitals may begin any word with one.
             cases = [letters.upper()] if self._upper_case else [letters, letters.capitalize()]
             spellings = [self._tokenize(case) for case in cases]
-        elif self._longest == 1:
-            spellings = [tuple(text)]
         else:
-            spellings = [self._guess_unigram_pieces(text), self._guess_bpe_pieces(text)]
-        return [s for s in dict.fromkeys(spellings) if s and all(t in self._ranks for t in s)]
+            spellings = [s for case in self._byte_cases(letters) for s in self._guess(case)]
+        return [
+            spelling
+            for spelling in dict.fromkeys(spellings)
+            if 0 < len(spelling) <= MAX_PRONUNCIATION and DELIMITER not in spelling
+        ]
+
+    def _guess(self, letters: str) -> list[Pronunciation]:
+        if not self._marks_ends:
+            return self._guesser.split(WORD_START * self._has_pieces + letters)
+        # Beside pieces of other scripts, each Chinese character counts as the end of a word.
+        apart = "".join(part + WORD_START for part in split_ideographs(letters))
+        return self._guesser.split(letters + WORD_START) or self._guesser.split(apart)
+
+    def _byte_cases(self, letters: str) -> list[str]:
+        """Return the letter cases to try. Pieces ignore case, but a capital has other bytes."""
+        if not self._has_bytes or letters.isascii():
+            return [letters]
+        upper = [c if c in self.alphabet or c.isascii() else _capital(c) for c in letters]
+        return list(dict.fromkeys([letters, upper[0] + letters[1:], "".join(upper)]))
+
+    def _text(self, pieces: Sequence[str]) -> str:
+        text = "".join(pieces)
+        if self._has_bytes:
+            text = "".join(bytes_of(text).decode(errors="ignore").lower().split())
+            text = "".join(c for c in text if c not in PUNCTUATION and not _is_control(c))
+        return unicodedata.normalize("NFC", text.replace(WORD_START, ""))
 
     def _tokenize(self, word: str) -> Pronunciation:
         """Return the tokeniser's pieces for a word, or none if they do not spell all of it."""
@@ -174,41 +196,16 @@ class Tokens:
         for text in (word, " " + word):
             ids = self._loaded_tokenizer.encode(text, add_special_tokens=False).ids
             pieces = tuple(self.labels[n] for n in ids if n < len(self.labels) and self.labels[n])
-            spelled = "".join(pieces)
-            if spelled.startswith(WORD_START) == self._has_pieces:
-                return pieces if spelled.replace(WORD_START, "") == word.lower() else ()
+            if "".join(pieces).startswith(WORD_START) == self._has_pieces:
+                return pieces if self._text(pieces) == self._text([word.lower()]) else ()
         return ()
 
     def _letters(self, letter: str) -> str:
         """Return a character without the accents or punctuation that the tokens lack."""
-        if letter in self._alphabet:
+        if letter in self.alphabet:
             return letter
         parts = unicodedata.normalize("NFD", letter.replace("’", "'"))
-        return "".join(c for c in parts if c in self._alphabet or c.isalnum())
-
-    def _guess_bpe_pieces(self, text: str) -> Pronunciation:
-        """Split as BPE does, if it merges pairs in the order of the pieces."""
-        parts = list(text)
-        while pairs := [
-            (self._ranks[both], n)
-            for n in range(len(parts) - 1)
-            if (both := parts[n] + parts[n + 1]) in self._ranks
-        ]:
-            _, n = min(pairs)
-            parts[n : n + 2] = [parts[n] + parts[n + 1]]
-        return tuple(parts)
-
-    def _guess_unigram_pieces(self, text: str) -> Pronunciation:
-        """Split as a unigram tokeniser does, if its probabilities follow Zipf's law."""
-        best: list[tuple[float, Pronunciation]] = [(0, ())]
-        for end in range(1, len(text) + 1):
-            splits = (
-                (best[n][0] + math.log(10 * (1 + self._ranks[piece])), (*best[n][1], piece))
-                for n in range(max(0, end - self._longest), end)
-                if (piece := text[n:end]) in self._ranks
-            )
-            best.append(min(splits, default=(math.inf, ())))
-        return best[-1][1] if best[-1][0] < math.inf else ()
+        return "".join(c for c in parts if c in self.alphabet or c.isalnum())
 
     @cached_property
     def _loaded_tokenizer(self) -> Any:
@@ -220,20 +217,23 @@ class Tokens:
     @cached_property
     def _upper_case(self) -> bool:
         """Whether the tokeniser was trained on text in capitals."""
-        pieces = [piece.lstrip("Ġ") for piece in self._loaded_tokenizer.get_vocab()]
+        pieces = with_bytes_decoded(list(self._loaded_tokenizer.get_vocab()))
+        pieces = [without_bytes(piece).removesuffix("</w>") for piece in pieces]
         return sum(map(str.isupper, pieces)) > sum(map(str.islower, pieces))
 
     @cached_property
-    def _ranks(self) -> dict[str, int]:
-        return {name: rank for rank, name in enumerate(self.names)}
+    def _guesser(self) -> PieceGuesser:
+        return PieceGuesser(self.names)
 
     @cached_property
-    def _alphabet(self) -> set[str]:
-        return set("".join(self.names)) - {WORD_START}
+    def _has_bytes(self) -> bool:
+        return any(map(has_bytes, self.names))
 
     @cached_property
-    def _longest(self) -> int:
-        return max(map(len, self.names))
+    def _marks_ends(self) -> bool:
+        pieces = [name for name in self.names if name != WORD_START]
+        ends = any(piece.endswith(WORD_START) for piece in pieces)
+        return ends and not any(piece.startswith(WORD_START) for piece in pieces)
 
     @cached_property
     def _has_pieces(self) -> bool:
@@ -260,11 +260,12 @@ class Tokens:
         return firsts
 
     def save(self, path: Path) -> None:
-        """Write a versioned `.npz` file. Only a tokeniser needs version 2."""
+        """Write a versioned `.npz` file. A tokeniser needs version 2; bytes or ends, version 3."""
         arrays = {"labels": pack_strings(self.labels), "shift": np.array([self.shift])}
         if self.tokenizer:
             arrays["tokenizer"] = np.frombuffer(self.tokenizer.encode(), np.uint8)
-        (_FORMAT if self.tokenizer else replace(_FORMAT, version=1)).save(path, arrays)
+        version = 3 if self._has_bytes or self._marks_ends else 2 if self.tokenizer else 1
+        replace(_FORMAT, version=version).save(path, arrays)
 
     @classmethod
     def load(cls, path: Path) -> "Tokens":
@@ -272,3 +273,16 @@ class Tokens:
         with _FORMAT.open(path) as arrays:
             tokenizer = bytes(arrays.get("tokenizer", b"")).decode()
             return cls(unpack_strings(arrays["labels"]), int(arrays["shift"][0]), tokenizer)
+
+
+def _is_of_a_letter(character: str) -> bool:
+    """Return whether a character is a letter, an accent or vowel sign, or a digit."""
+    return unicodedata.category(character)[0] in "LMN"
+
+
+def _is_control(character: str) -> bool:
+    return unicodedata.category(character) == "Cc"
+
+
+def _capital(letter: str) -> str:
+    return letter.upper() if len(letter.upper()) == 1 else letter

@@ -14,6 +14,8 @@ from latticework.graphs.topology.interface import StateChains, Topology
 from latticework.models import parts
 from latticework.models.hmm import POSITIONS
 from latticework.models.lexicon import Lexicon, Pronunciation
+from latticework.models.lm.combination import Language
+from latticework.models.lm.token_level import check_is_of_words
 from latticework.models.tokens import GAP, Tokens
 
 
@@ -76,6 +78,10 @@ class CtcTopology(Topology):
     ) -> list[Pronunciation]:
         """Spell a word in tokens, which needs neither a lexicon nor G2P."""
         return self.tokens.pronounce(word)
+
+    def check_language(self, language: Language, name: object = None) -> None:
+        """Refuse a language model of the network's tokens, since G and the lattices hold words."""
+        check_is_of_words(language, self.tokens, name)
 
     def oov_spelling(self, phones: Sequence[int]) -> str:
         """Join the tokens on an OOV word's path."""

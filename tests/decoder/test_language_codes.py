@@ -15,6 +15,8 @@ from support.outside import SAMPLE, SPOKEN
         ("zh", ["zh-Hant-TW", "Mandarin"]),
         ("ht", ["Haitian Creole"]),
         ("no", ["nb-NO"]),
+        ("sw", ["swa", "swh"]),
+        ("ga", ["gle", "Irish"]),
         ("xx", ["xx-YY"]),
         (None, [None, "", "auto", "Auto"]),
     ],

@@ -20,7 +20,8 @@ class TorchCtcBackend(CtcBackend):
     @cached_property
     def network(self) -> PretrainedCtc:
         """The network, which loads PyTorch when it is first used."""
-        return PretrainedCtc(self.model.folder)
+        model, adapter = self.model, parts.LANGUAGE_ADAPTER
+        return PretrainedCtc(model.folder, model.path(adapter) if model.has(adapter) else None)
 
     def load(self) -> None:
         """Load the network."""

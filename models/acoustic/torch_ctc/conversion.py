@@ -1,5 +1,7 @@
 """Conversion of a CTC model that came without a model folder into one, in the user's cache."""
 
+import re
+import shutil
 import string
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,10 +13,14 @@ import numpy as np
 
 from latticework._progress import progress
 from latticework._types import PathLike
+from latticework.errors import InputError, ModelError
 from latticework.frontend.features.frontend import Frontend
 from latticework.models import hub, parts
+from latticework.models.acoustic.torch_ctc.adapters import LanguageAdapter, choose_adapter, fits
 from latticework.models.acoustic.torch_ctc.network import PretrainedCtc
 from latticework.models.folder_writing import cached_folder
+from latticework.models.hub_files import CARD
+from latticework.models.language_codes import language_code
 from latticework.models.language_parts import LanguageParts
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
@@ -24,9 +30,10 @@ from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.neural_extra import require_extra
 from latticework.models.parts import TOKENS
 from latticework.models.settings import Beams, GraphSettings, Weights
-from latticework.models.tokens import WORD_START, Tokens
+from latticework.models.token_notations import without_bytes
+from latticework.models.tokens import Tokens
 
-_RECIPE = 4  # raise it when these folders change, so that cached ones are made again
+_RECIPE = 5  # raise it when these folders change, so that cached ones are made again
 _WEIGHTS = Weights(0.5)
 CTC_MANIFEST = Manifest(
     beams=Beams(beam=18, lattice_beam=8, max_active=300, min_active=1),
@@ -40,35 +47,63 @@ _WORDLESS = GraphSettings(unknown_cost=1, spelling_share=0)
 _MIN_ENGLISH_SHARE = 0.95
 
 
-def convert(model: PathLike, source: Path) -> Path:
-    """Return the model folder for a Hugging Face CTC model, which is given by name or folder."""
+def convert(model: PathLike, source: Path, language: str | None = None) -> Path:
+    """Return the model folder for a Hugging Face CTC model, which is given by name or folder.
+
+    `language` chooses the adapter of a model that has one for each language.
+    """
     require_extra(model)
+    adapter = choose_adapter(model, source, language)
+    weights = adapter.path if adapter else None
 
     def fill(folder: Path) -> Manifest:
-        ctc = PretrainedCtc(source)
+        ctc = PretrainedCtc(source, weights)
         with hub.loading(source, "a CTC speech model") as transformers:
-            tokens = _read_tokens(hub.load_part(transformers.AutoTokenizer, source), ctc)
-            if (source / parts.HUB_WEIGHTS).exists():
-                (folder / parts.HUB_WEIGHTS).symlink_to(source / parts.HUB_WEIGHTS)
-                ctc.network.config.save_pretrained(folder)
-            else:
-                ctc.network.save_pretrained(folder, max_shard_size="1000GB")
-            ctc.extractor.save_pretrained(folder)
-        manifest = _write_language(folder, tokens, _stated_languages(source), ctc.rate, "waveform")
+            options = {"target_lang": adapter.language} if adapter else {}
+            tokenizer = hub.load_part(transformers.AutoTokenizer, source, **options)
+            try:
+                tokens = _read_tokens(tokenizer, ctc, adapter)
+            except InputError as error:
+                raise ModelError(f"{model}: {error}") from error
+            _write_network(folder, source, ctc, weights)
+        languages = [adapter.language] if adapter else _stated_languages(source)
+        manifest = _write_language(folder, tokens, languages, ctc.rate, "waveform")
         return replace(manifest, provenance=manifest.provenance | {"source": str(model)})
 
-    return ctc_folder((source, hub.stamp(source)), fill)
+    status = weights and weights.stat()
+    chosen = adapter and adapter.language, status and (status.st_size, status.st_mtime_ns)
+    return ctc_folder((source, hub.stamp(source), chosen), fill)
 
 
-def bare_model(tokens: Tokens, rate: int) -> Path:
+def bare_model(tokens: Tokens, rate: int, provenance: dict[str, str]) -> Path:
     """Return a model folder without a network, for log-probabilities computed elsewhere."""
-    return ctc_folder((tokens, rate), lambda to: _write_language(to, tokens, [], rate, "given"))
+
+    def fill(folder: Path) -> Manifest:
+        manifest = _write_language(folder, tokens, [], rate, "given")
+        return replace(manifest, provenance=manifest.provenance | provenance)
+
+    return ctc_folder((tokens, rate, provenance), fill)
 
 
 def ctc_folder(inputs: object, fill: Callable[[Path], Manifest]) -> Path:
     """Return the cached folder of a CTC model, which may link to the bundled model's n-grams."""
     english = parts.BUNDLED / parts.DEFAULT_MODEL
     return cached_folder("ctc", (_RECIPE, inputs, english, (english / MANIFEST).read_bytes()), fill)
+
+
+def _write_network(folder: Path, source: Path, ctc: PretrainedCtc, adapter: Path | None) -> None:
+    """Link to the weights, so that all of a model's languages share them. Shards are joined."""
+    ctc.extractor.save_pretrained(folder)
+    if not (source / parts.HUB_WEIGHTS).exists():
+        ctc.network.save_pretrained(folder, max_shard_size="1000GB")
+        return
+    (folder / parts.HUB_WEIGHTS).symlink_to(source / parts.HUB_WEIGHTS)
+    if adapter:
+        (folder / parts.LANGUAGE_ADAPTER).symlink_to(adapter)
+        # The network's own configuration has the size of the adapter's output layer.
+        shutil.copyfile(source / parts.HUB_CONFIG, folder / parts.HUB_CONFIG)
+    else:
+        ctc.network.config.save_pretrained(folder)
 
 
 def _write_language(
@@ -80,6 +115,7 @@ def _write_language(
     """
     tokens.save(folder / TOKENS)
     lexicon = Lexicon({})
+    languages = list(dict.fromkeys(filter(None, map(language_code, languages))))
     if languages == ["en"] or (not languages and _looks_english(tokens)):
         english, languages = LanguageParts(parts.BUNDLED / parts.DEFAULT_MODEL), ["en"]
         words = [word for word in english.search_lm.vocabulary if word not in MARKERS]
@@ -99,13 +135,21 @@ def _write_language(
     )
 
 
-def _read_tokens(tokenizer: Any, ctc: PretrainedCtc) -> Tokens:
+def _read_tokens(tokenizer: Any, ctc: PretrainedCtc, adapter: LanguageAdapter | None) -> Tokens:
     """Return the network's alphabet, with its tokeniser if that splits words into pieces."""
     config = ctc.network.config
-    labels = [name or "" for name in tokenizer.convert_ids_to_tokens(range(config.vocab_size))]
+    outputs, blank = range(config.vocab_size), config.pad_token_id
+    if adapter:
+        if adapter.path and not fits(adapter.vocabulary, len(outputs)):
+            raise ValueError(f"{adapter.path.name} does not have the outputs of its vocabulary")
+        # The tokeniser's added tokens and the configuration's blank may be another language's.
+        names = list(map({n: name for name, n in adapter.vocabulary.items()}.get, outputs))
+        blank = adapter.vocabulary.get(tokenizer.pad_token, blank)
+    else:
+        names = tokenizer.convert_ids_to_tokens(outputs)
     delimiter = getattr(tokenizer, "word_delimiter_token", None)
-    labels = [" " if label == delimiter else label for label in labels]
-    labels[config.pad_token_id] = ""
+    labels = [" " if name and name == delimiter else name or "" for name in names]
+    labels[blank] = ""
     tokens = Tokens.of(labels, ctc.shift, set(tokenizer.all_special_tokens))
     if hasattr(tokenizer, "backend_tokenizer") and max(map(len, tokens.names)) > 1:
         return replace(tokens, tokenizer=tokenizer.backend_tokenizer.to_str())
@@ -114,17 +158,20 @@ def _read_tokens(tokenizer: Any, ctc: PretrainedCtc) -> Tokens:
 
 def _stated_languages(source: Path) -> list[str]:
     """Return the languages that the model card lists."""
-    from huggingface_hub import metadata_load
+    from huggingface_hub import RepoCard
 
     with suppress(Exception):
-        stated = (metadata_load(source / "README.md") or {})["language"]
-        return [stated] if isinstance(stated, str) else list(map(str, stated))
+        text = (source / CARD).read_text("utf-8-sig", errors="replace")
+        stated = RepoCard(text).data.to_dict()["language"]
+        # YAML reads Norwegian's code as a truth value.
+        items = ["no" if x is False else x for x in (stated if type(stated) is list else [stated])]
+        return [name for item in items for name in re.split("[,;]", str(item))]
     return []
 
 
 def _looks_english(tokens: Tokens) -> bool:
     """Return whether the tokens have all the letters from a to z, and hardly any others."""
-    letters = [c for c in "".join(tokens.names).replace(WORD_START, "") if c.isalpha()]
+    letters = [c for c in "".join(map(without_bytes, tokens.names)) if c.isalpha()]
     latin = [c for c in letters if c.isascii()]
     complete = set(latin) == set(string.ascii_lowercase)
     return complete and len(latin) >= _MIN_ENGLISH_SHARE * len(letters)

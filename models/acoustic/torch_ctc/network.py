@@ -7,6 +7,7 @@ import numpy as np
 from latticework._types import Floats
 from latticework.models.acoustic.chunking import WindowedScorer
 from latticework.models.hub import load_network, load_part, loading
+from latticework.models.neural_extra import best_device
 
 # Attention's cost grows with the square of the length, and models are trained on short audio.
 _WINDOW_SECONDS, _OVERLAP_SECONDS = 24, 2
@@ -14,11 +15,16 @@ _MIN_SECONDS = 0.2
 
 
 class PretrainedCtc:
-    """A Hugging Face CTC network with its feature extractor. Threads can share it."""
+    """A Hugging Face CTC network with its feature extractor. Threads can share it.
 
-    def __init__(self, folder: Path) -> None:
+    `adapter` is the file of one language's adapter layers and output layer.
+    """
+
+    def __init__(self, folder: Path, adapter: Path | None = None) -> None:
         with loading(folder, "a CTC speech model") as transformers:
             self.network = load_network(transformers.AutoModelForCTC, folder)
+            if adapter:
+                self._load_adapter(adapter)
             self.extractor = load_part(transformers.AutoFeatureExtractor, folder)
             self.rate = int(self.extractor.sampling_rate)
             short, long = (self._whole(np.zeros(n * self.rate // 5, np.float32)) for n in (2, 4))
@@ -32,6 +38,19 @@ class PretrainedCtc:
         scorer = WindowedScorer(self._whole, (overlap, overlap), self.shift, chunk)
         blocks = list(scorer.accept(samples.ravel(), last=True))
         return np.concatenate(blocks) if blocks else self._whole(samples.ravel())[:0]
+
+    def _load_adapter(self, path: Path) -> None:
+        import torch
+        from safetensors.torch import load_file
+
+        network, weights = self.network, load_file(path)
+        own = {key for key in network.state_dict() if "adapter_layer." in key or "lm_head." in key}
+        if wrong := own ^ weights.keys():
+            raise ValueError(f"{path.name} does not fit it at {min(wrong)}")
+        network.config.vocab_size = outputs = len(weights["lm_head.weight"])
+        network.lm_head = torch.nn.Linear(network.lm_head.in_features, outputs)
+        network.load_state_dict(weights, strict=False)
+        network.requires_grad_(False).to(best_device())
 
     def _whole(self, samples: Floats) -> Floats:
         import torch
