@@ -68,9 +68,9 @@ class CtcBackend(AcousticBackend):
         except (TypeError, ValueError, RuntimeError):
             values = np.zeros(0, np.float32)
         count, provenance = len(self.tokens.labels), self.model.manifest.provenance
-        spare = provenance.get(SPARE_BLANK)
-        if values.shape[1:] == (count - 1,) and spare in map(str, range(count - 1)):
-            values = np.column_stack([values, values[:, int(spare)]])
+        spare = str(provenance.get(SPARE_BLANK))
+        if values.shape[1:] == (count - 1,) and spare in set(map(str, range(count - 1))):
+            values = values.take([*range(count - 1), int(spare)], axis=1)
             values[:, int(spare)] = -np.inf
         if values.shape[1:] != (count,):
             raise InputError(

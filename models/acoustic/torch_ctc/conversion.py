@@ -162,7 +162,11 @@ def _stated_languages(source: Path) -> list[str]:
 
     with suppress(Exception):
         text = (source / CARD).read_text("utf-8-sig", errors="replace")
-        stated = RepoCard(text).data.to_dict()["language"]
+        if not text.lstrip().startswith("---"):
+            return []
+        stated = RepoCard("\n".join(map(str.rstrip, text.splitlines())) + "\n").data.to_dict()[
+            "language"
+        ]
         # YAML reads Norwegian's code as a truth value.
         items = ["no" if x is False else x for x in (stated if type(stated) is list else [stated])]
         return [name for item in items for name in re.split("[,;]", str(item))]

@@ -127,7 +127,7 @@ def test_a_model_that_was_saved_in_one_language_needs_no_adapter(mms, tmp_path):
     ("card", "language"),
     [
         *((f"---\nlanguage: {x}\n---\n", "en") for x in ("en-US", "eng", "English", "[en, en_GB]")),
-        ("\ufeff---\r\nlanguage:\r\n- EN\r\n---\r\n", "en"),
+        ("\ufeff--- \r\nlanguage:\r\n- EN\r\n---\r\n", "en"),
         ("---\nlanguage: no\n---\n", "no"),
         ("---\nlanguage: en, de\n---\n", None),
     ],
