@@ -4,17 +4,20 @@ import io
 import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from latticework._text import preview, stream_blocks
 from latticework._types import Floats
-from latticework.corpus.rxfilenames import Source, check_size, open_scp_entry, read_scp
+from latticework.corpus.rxfilenames import ScpEntry, Source, check_size, open_scp_entry, read_scp
 from latticework.errors import InputError
 
 _ARCHIVE = re.compile(rb"\s*[^\0- ]+ +\0B[CFD]M")
 _TEXT_ARCHIVE = re.compile(r"\s*\S+\s+\[")
+_RANGE = re.compile(r"(\d{1,9}):(\d{1,9})")
+_SPARE_ROWS = 3  # Kaldi lets a range end this far past the matrix, since times are rounded
 _PLAIN_BYTES = {b"FM": 4, b"DM": 8}
 # For each compressed type: the bytes per value, and per column header.
 _COMPRESSED_BYTES = {b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}
@@ -32,13 +35,7 @@ def read_matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floa
     archive is raised, since the next entry cannot be found.
     """
     if not is_matrix_archive(source.head):
-        for pointer in read_scp(source):
-            try:
-                with open_scp_entry(pointer, allow_pipes) as target:
-                    matrix = read_matrix(target.stream, target.name)
-                yield pointer.key, matrix
-            except InputError as error:
-                yield error
+        yield from _scp_matrices(source, allow_pipes)
         return
     if not _ARCHIVE.match(source.head):
         yield from _text_matrices(source)
@@ -46,6 +43,38 @@ def read_matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floa
     while key := _read_token(source.stream):
         name = key.decode(errors="surrogateescape")
         yield name, read_matrix(source.stream, f"{source.name}: '{name}'")
+
+
+def _scp_matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] | InputError]:
+    """Yield each entry's matrix. Consecutive ranges of one matrix read it only once."""
+    held, matrix = None, np.zeros((0, 0))
+    for pointer in read_scp(source):
+        try:
+            if pointer.ranges is None or held != (pointer.target, pointer.offset):
+                with open_scp_entry(replace(pointer, ranges=None), allow_pipes) as target:
+                    whole = read_matrix(target.stream, target.name)
+                held, matrix = (pointer.target, pointer.offset), whole
+            yield pointer.key, matrix if pointer.ranges is None else _cut(matrix, pointer)
+        except InputError as error:
+            yield error
+
+
+def _cut(matrix: Floats, pointer: ScpEntry) -> Floats:
+    """Return the part in `[first:last]` or `[first:last,first:last]`, with both ends included."""
+    parts, slices = (pointer.ranges or "").replace(" ", "").split(","), []
+    for part, size, spare in zip(parts, matrix.shape, (_SPARE_ROWS, 0), strict=False):
+        if part == ":":
+            slices.append(slice(None))
+        elif match := _RANGE.fullmatch(part):
+            first, last = map(int, match.groups())
+            if first <= last < size + spare and first < size:
+                slices.append(slice(first, last + 1))
+    if len(slices) < len(parts):
+        raise InputError(
+            f"{pointer.place}: [{pointer.ranges}] is not a range in a matrix of {len(matrix)} rows "
+            f"and {matrix.shape[1]} columns. Give [first:last] or [first:last,first:last], from 0."
+        )
+    return matrix[tuple(slices)].copy()
 
 
 def _text_matrices(source: Source) -> Iterator[tuple[str, Floats]]:

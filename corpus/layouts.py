@@ -6,22 +6,29 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from latticework._text import bare_word, first_few, text_blocks, text_lines
+from latticework._text import first_few, text_blocks, text_lines
 from latticework._types import PathLike
 from latticework.corpus import captions
+from latticework.corpus.folder_manifests import (
+    has_lhotse_manifest,
+    read_sole_manifest,
+    standard_manifest,
+)
 from latticework.corpus.kaldi_data import read_kaldi_data
-from latticework.corpus.manifests import find_manifest, is_manifest, is_table, read_manifest
+from latticework.corpus.manifests import has_table_suffix, is_manifest, is_table, read_manifest
 from latticework.corpus.script import Script
-from latticework.corpus.transcripts import Words, read_transcripts, spoken_words
+from latticework.corpus.transcripts import Words, bare_words, read_transcripts, spoken_words
 from latticework.corpus.utterance import Utterance
 from latticework.errors import InputError
 from latticework.frontend.audio.reading import AUDIO_SUFFIXES
 
 _LIBRISPEECH_SUFFIX = ".trans.txt"
 _LIBRISPEECH_ID = re.compile(r"(\d+-(\d+))-\d+")
-_SIDECAR_SUFFIXES = (".txt", ".lab", *captions.SUFFIXES)
+_PLAIN_SUFFIXES = (".txt", ".lab")
+_SIDECAR_SUFFIXES = (*_PLAIN_SUFFIXES, *captions.SUFFIXES, ".TextGrid")
 
 _log = logging.getLogger(__name__)
 
@@ -35,29 +42,34 @@ def read_corpus(
 ) -> list[Utterance]:
     """Return the utterances of a corpus in any of the layouts in docs/training.md.
 
-    An utterance without a transcript has no `words`. With `transcripts` false, a folder is only
-    searched for audio. With `loose`, a file that is not a corpus is taken for one recording,
-    perhaps with a transcript beside it. With `unread`, such sidecar transcripts are named in `text`
-    but not read, so that a fault in one fails only its own utterance.
+    An utterance without a transcript has no `words`. With `transcripts` false, a folder gives
+    its audio files, unless it has none or is Lhotse's. With `loose`, a file that is not a corpus is
+    taken for one recording, perhaps with a transcript beside it. With `unread`, such sidecar
+    transcripts are named in `text` but not read, so that a fault in one fails only its utterance.
     """
     path = Path(path)
     if (path / "wav.scp").exists():
         utterances = read_kaldi_data(path, allow_pipes)
-    elif table := path if is_table(path) else transcripts and find_manifest(path):
-        utterances = read_manifest(table, transcripts)
+    elif is_sphinx_transcription(path) and not has_table_suffix(path):
+        utterances = _read_sphinx(path)
+    elif table := path if is_table(path) else transcripts and standard_manifest(path):
+        utterances = read_manifest(table, transcripts, allow_pipes)
     elif path.is_dir():
         utterances = _read_folder(path, transcripts, unread)
-    elif is_sphinx_transcription(path):
-        utterances = _read_sphinx(path)
+        described = any(u.words is not None or u.text for u in utterances)
+        if not described and (transcripts or not utterances or has_lhotse_manifest(path)):
+            read = partial(_read_listing, transcripts=transcripts, allow_pipes=allow_pipes)
+            utterances = read_sole_manifest(path, read) or utterances
     elif loose and path.exists():
-        text = next(filter(Path.is_file, map(path.with_suffix, _SIDECAR_SUFFIXES)), None)
+        suffixes = (form for s in _SIDECAR_SUFFIXES for form in (s, s.lower(), s.upper()))
+        text = next(filter(Path.is_file, map(path.with_suffix, suffixes)), None)
         words = _read_sidecar(text) if text and not unread else None
         utterances = [Utterance(path.stem, path, words, text=text)]
     else:
         raise InputError(
             f"{path}: {'is not a corpus' if path.exists() else 'does not exist'}. Give a "
             "LibriSpeech tree, a Kaldi data folder, a Sphinx .transcription file with its "
-            ".fileids, a CSV or JSON-lines manifest, or a folder of audio."
+            ".fileids, a CSV or JSON manifest, or a folder of audio."
         )
     if not utterances:
         raise InputError(
@@ -70,19 +82,35 @@ def read_corpus(
 def read_references(path: Path, as_written: bool = False) -> dict[str, Words]:
     """Return the transcripts of a file or a corpus by utterance id. The audio need not exist.
 
-    A manifest's transcripts are usually prose, so they lose the punctuation around their words.
-    `as_written` keeps it, for a text normaliser, which needs to see brackets and symbols.
+    The words lose the punctuation around them. `as_written` keeps it, for a text normaliser, which
+    needs to see brackets and symbols.
     """
-    if table := path if is_manifest(path) else find_manifest(path):
-        prose = {u.id: u.words for u in read_corpus(table) if u.words}
-        if as_written:
-            return prose
-        return {key: tuple(filter(None, map(bare_word, words))) for key, words in prose.items()}
-    if not path.is_dir():
+    written = _written_references(path)
+    return written if as_written else {key: bare_words(words) for key, words in written.items()}
+
+
+def _written_references(path: Path) -> dict[str, Words]:
+    read = partial(_read_listing, audio=False)
+    if table := path if is_manifest(path, audio=False) else standard_manifest(path):
+        utterances = read(table)
+    elif not path.is_dir():
         return read_transcripts(path)
-    if (path / "text").is_file():
+    elif (path / "text").is_file():
         return read_transcripts(path / "text")
-    return {u.id: u.words for u in read_corpus(path) if u.words is not None}
+    else:
+        utterances = _read_folder(path, transcripts=True, unread=False)
+        if all(u.words is None for u in utterances):
+            utterances = read_sole_manifest(path, read, audio=False)
+    return {u.id: u.words for u in disambiguate_ids(utterances) if u.words is not None}
+
+
+def _read_listing(
+    path: Path, transcripts: bool = True, allow_pipes: bool = False, audio: bool = True
+) -> list[Utterance]:
+    """Read a file that lists a corpus: a manifest, or a Sphinx transcription."""
+    if path.suffix == ".transcription":
+        return _read_sphinx(path)
+    return read_manifest(path, transcripts, allow_pipes, audio)
 
 
 def is_sphinx_transcription(path: Path) -> bool:
@@ -133,7 +161,7 @@ def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utteranc
         (file.parent, file.stem): file
         for suffix in reversed(_SIDECAR_SUFFIXES)
         for file in texts
-        if file.suffix.lower() == suffix
+        if file.suffix.lower() == suffix.lower()
     }
     utterances = []
     for file in audio:
@@ -154,10 +182,11 @@ def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utteranc
 
 
 def _read_sidecar(path: Path) -> Words:
-    """Read the words of the text or subtitle file that lies beside a recording."""
-    if path.suffix.lower() in captions.SUFFIXES:
-        return Script.of(path).words
-    return spoken_words("".join(block for _, block in text_blocks(path)))
+    """Read the words of the text, subtitles or TextGrid beside a recording, split at spaces."""
+    if path.suffix.lower() in _PLAIN_SUFFIXES:
+        return spoken_words("".join(block for _, block in text_blocks(path)))
+    script = Script.of(path)
+    return spoken_words(" ".join([cue.text for cue in script.captions] or script.words))
 
 
 def _read_sphinx(transcription: Path) -> list[Utterance]:

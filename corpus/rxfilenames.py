@@ -19,6 +19,7 @@ MAX_ENTRY_BYTES = 1 << 29
 
 _TABLE_PREFIX = re.compile(r"(ark|scp)(,\w+)*:")
 _OFFSET = re.compile(r"(.+):(\d{1,18})")
+_RANGE = re.compile(r"(.+)\[([-\d:, ]*)\]")
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,16 @@ def without_prefix(specifier: str) -> str:
 
 
 @contextmanager
-def open_rxfilename(name: str, allow_pipes: bool = False, offset: int = 0) -> Iterator[Source]:
-    """Open a file at `offset`, standard input (`-`) or, with `allow_pipes`, a `command |`."""
+def open_rxfilename(
+    name: str, allow_pipes: bool = False, offset: int = 0, folder: Path | None = None
+) -> Iterator[Source]:
+    """Open a file at `offset`, standard input (`-`) or, with `allow_pipes`, a `command |`.
+
+    A command runs in `folder`, by default the current one.
+    """
     with reading(name), ExitStack() as stack:
         if name.rstrip().endswith("|"):
-            yield source_of(name, stack.enter_context(_open_pipe(name, allow_pipes)))
+            yield source_of(name, stack.enter_context(_open_pipe(name, allow_pipes, folder)))
         elif name == "-":
             yield source_of("standard input", sys.stdin.buffer)
         elif "\0" in name:
@@ -74,6 +80,19 @@ def read_all(source: Source) -> bytes:
     return bytes(data)
 
 
+def read_archived_audio(path: Path, offset: int) -> bytes:
+    """Return the WAV file at a byte offset in an archive, as Kaldi's `wav-copy` writes them."""
+    name = f"{path}:{offset}"
+    with reading(path), path.open("rb") as file:
+        file.seek(offset)
+        head = file.read(12)
+        if head[:4] not in (b"RIFF", b"RIFX") or head[8:] != b"WAVE":
+            raise InputError(f"{name}: no WAV audio starts at that byte. Write the table again.")
+        size = int.from_bytes(head[4:8], "little" if head[:4] == b"RIFF" else "big")
+        check_size(size, name)
+        return head + file.read(max(0, size - 4))
+
+
 def check_size(size: int, name: str) -> None:
     """Raise `InputError` if one item of the input `name` is larger than `MAX_ENTRY_BYTES`."""
     if size > MAX_ENTRY_BYTES:
@@ -89,6 +108,8 @@ class ScpEntry:
     offset: int
     place: str
     """The `.scp` file's name and the line's number, for errors."""
+    ranges: str | None = None
+    """What stood in brackets after the target: the rows, and perhaps columns, of a matrix."""
 
 
 def read_scp(script: Source) -> Iterator[ScpEntry]:
@@ -96,12 +117,24 @@ def read_scp(script: Source) -> Iterator[ScpEntry]:
     for first, block in stream_blocks(script.stream, script.name):
         for number, line in enumerate(block.split("\n"), first):
             if fields := line.split(None, 1):
-                target, offset = "".join(fields[1:]).strip(), 0
-                if match := _OFFSET.fullmatch(target):
-                    target, offset = match[1], int(match[2])
+                target, ranges = "".join(fields[1:]).strip(), None
+                folder = Path(script.name).parent
+                if (match := _RANGE.fullmatch(target)) and not _exists(folder, target):
+                    target, ranges = match[1].strip(), match[2]
+                target, offset = split_offset(folder, target)
                 if not target.endswith("|"):
-                    target = str(find_file(Path(script.name).parent, target))
-                yield ScpEntry(fields[0], target, offset, f"{script.name}:{number}")
+                    target = str(find_file(folder, target))
+                yield ScpEntry(fields[0], target, offset or 0, f"{script.name}:{number}", ranges)
+
+
+def split_offset(folder: Path, name: str) -> tuple[str, int | None]:
+    """Split `FILE:OFFSET` from a table in `folder`, unless a file has that whole name."""
+    match = _OFFSET.fullmatch(name)
+    return (match[1], int(match[2])) if match and not _exists(folder, name) else (name, None)
+
+
+def _exists(folder: Path, name: str) -> bool:
+    return os.path.exists(name) or os.path.exists(folder / name)  # noqa: PTH110
 
 
 @contextmanager
@@ -110,6 +143,10 @@ def open_scp_entry(pointer: ScpEntry, allow_pipes: bool) -> Iterator[Source]:
     try:
         if pointer.target in (".", "-"):
             raise InputError("names no file. Write the id, and then the path.")
+        if pointer.ranges is not None:
+            raise InputError(
+                f"has the range [{pointer.ranges}], which only a matrix can have. Remove it."
+            )
         with open_rxfilename(pointer.target, allow_pipes, pointer.offset) as source:
             yield source
     except InputError as error:
@@ -127,7 +164,7 @@ def find_file(folder: Path, name: str) -> Path:
 
 
 @contextmanager
-def _open_pipe(command: str, allowed: bool) -> Iterator[Any]:
+def _open_pipe(command: str, allowed: bool, folder: Path | None) -> Iterator[Any]:
     """Run a Kaldi pipe in a shell and yield its output. Raise `InputError` if it fails."""
     if not allowed:
         raise InputError(
@@ -135,7 +172,11 @@ def _open_pipe(command: str, allowed: bool) -> Iterator[Any]:
             "--allow-pipes if you trust it."
         )
     with subprocess.Popen(
-        command.rstrip()[:-1], shell=True, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
+        command.rstrip()[:-1],
+        shell=True,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        cwd=folder,
     ) as process:
         try:
             yield process.stdout

@@ -1,56 +1,34 @@
-"""Reads rows with named columns from CSV, TSV or JSON lines, however they were saved."""
+"""Reads rows with named columns from CSV or TSV, however they were saved."""
 
 import csv
-import json
-from collections.abc import Container, Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
-from latticework._text import text_blocks, text_lines
+from latticework._text import text_blocks
+from latticework.corpus.columns import AUDIO, ID, TEXT, Row, column_name
 from latticework.errors import InputError
-
-Row = tuple[int, dict[str, str]]
-"""A line number, and the cells by column name. Names are in lower case, with `_` for a space."""
 
 _SEPARATORS = "\t,;|"
 _HEADER_LINES = 10  # a title, or Excel's `sep=;`, may come first
 
 
-def read_rows(path: Path, marks: Container[str]) -> Iterator[Row] | None:
-    """Return a table's rows, or None if its header or first object has no column in `marks`."""
-    head = list(islice(text_lines(path), _HEADER_LINES))
-    if head and head[0][1].startswith("{"):
-        first = next(rows := _json_rows(path))
-        return chain([first], rows) if any(name in marks for name in first[1]) else None
-    for number, line in head:
+def find_header(head: Sequence[str]) -> tuple[int, str] | None:
+    """Return the line number and the separator of the header among a file's first lines.
+
+    A header names a column of audio files, or columns of both ids and transcripts.
+    """
+    lines = ((number, line) for number, line in enumerate(head, 1) if line.strip())
+    for number, line in islice(lines, _HEADER_LINES):
         # The other candidates can only occur inside column names, so take the most frequent.
         separator = max(_SEPARATORS, key=line.count)
-        if any(_column_name(cell) in marks for cell in line.split(separator)):
-            return _separated_rows(path, number, separator)
+        names = set(map(column_name, line.split(separator)))
+        if names.intersection(AUDIO) or (names.intersection(ID) and names.intersection(TEXT)):
+            return number, separator
     return None
 
 
-def _column_name(cell: str) -> str:
-    return cell.strip().strip('"').strip().lower().replace(" ", "_")
-
-
-def _json_rows(path: Path) -> Iterator[Row]:
-    for number, line in text_lines(path):
-        try:
-            items = json.loads(line).items()
-        except (ValueError, AttributeError, RecursionError):
-            raise InputError(
-                f"{path}:{number}: is not a whole JSON object. Give one on each line."
-            ) from None
-        scalars = ((name, value) for name, value in items if isinstance(value, str | int | float))
-        cells = {_column_name(name): str(value).strip() for name, value in scalars}
-        # JSON's escapes can write what no file name or word may hold.
-        if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in set("".join(cells.values()))):
-            raise InputError(f"{path}:{number}: has an escape that is no character. Remove it.")
-        yield number, cells
-
-
-def _separated_rows(path: Path, header: int, separator: str) -> Iterator[Row]:
+def separated_rows(path: Path, header: int, separator: str) -> Iterator[Row]:
     """Yield the CSV or TSV rows below the header, which is on line number `header`."""
     lines = (f"{line}\n" for _, block in text_blocks(path) for line in _lines(block))
     # Common Voice never quotes, and its sentences have stray quotation marks.
@@ -65,7 +43,7 @@ def _separated_rows(path: Path, header: int, separator: str) -> Iterator[Row]:
     try:
         for cells in reader:
             if names is None:
-                names = [_column_name(cell) for cell in cells]
+                names = [column_name(cell) for cell in cells]
                 while names and not names[-1]:
                     names.pop()
             elif any(cell.strip() for cell in cells[len(names) :]):
@@ -73,7 +51,8 @@ def _separated_rows(path: Path, header: int, separator: str) -> Iterator[Row]:
             elif any(cell.count("\n") and separator in cell.partition("\n")[2] for cell in cells):
                 raise csv.Error("a quotation mark is not closed on its line")
             elif any(values := [_unquote(cell.strip()) for cell in cells]):
-                yield number, dict(zip(names, values, strict=False))
+                named = dict(zip(names, values, strict=False))
+                yield Row(f"{path}:{number}", named, separator == ",")
             number = header + reader.line_num
     except csv.Error as error:
         remedy = f"Remove any {separator!r} from inside its cells."

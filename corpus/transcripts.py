@@ -2,22 +2,36 @@
 
 import json
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from latticework._text import text_lines
+from latticework._text import bare_word, text_lines
 from latticework.errors import InputError
 from latticework.models.lm.interface import SENTENCE_END, SENTENCE_START
 
 Words = tuple[str, ...]
 
 _ID_LAST = re.compile(r"(?:(.*)\s)?\(([^\s()]+)(?: -?\d+)?\)")
+# Dashes, ellipses, and Chinese and Japanese marks part words without any space.
+_BETWEEN_WORDS = re.compile(r"[—–―…、。，！？；：（）〈-】]|--|\.\.\.")
 _SUFFIXES_WITH_ID_LAST = (".transcription", ".trn")
 
 
 def spoken_words(text: str) -> Words:
     """Split a transcript into words, dropping the sentence markers `<s>` and `</s>`."""
     return tuple(w for w in text.split() if w.lower() not in (SENTENCE_START, SENTENCE_END))
+
+
+def transcript_words(cell: str) -> Words | None:
+    """Return the words of a manifest's cell in Unicode's form NFC, or None if it has none."""
+    return spoken_words(unicodedata.normalize("NFC", cell)) or None
+
+
+def bare_words(words: Iterable[str]) -> Words:
+    """Return words without the marks around them, dropping marks that stand alone."""
+    parts = (part for word in words for part in _BETWEEN_WORDS.split(word))
+    return tuple(bare_word(part) for part in parts if any(map(str.isalnum, part)))
 
 
 def read_transcripts(path: Path) -> dict[str, Words]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from latticework.errors import InputError
+from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
 from latticework.frontend.features.frontend import Frontend
 from latticework.models.acoustic.gmm.covariances.registry import find_kind
 
@@ -14,6 +15,8 @@ Augmentation = Literal["speed", "noise", "reverb", "telephone"]
 Acoustic = Literal["gmm", "tdnn", "ctc", "tandem", "bottleneck"]
 AUTO = "auto"
 
+_UNSTATED_FRONTEND = Frontend()
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -21,7 +24,7 @@ class Recipe:
 
     covariance: str = "full"
     """`KIND`, `KIND:option=value,…` or `auto`: the covariances of the rescoring GMM."""
-    frontend: Frontend = field(default_factory=Frontend)
+    frontend: Frontend = field(default_factory=lambda: _UNSTATED_FRONTEND)
     pdfs: int | None = None
     gaussians: int | None = None
     """If neither is set, `pdfs` and `gaussians` follow from the hours and from held-out speech."""
@@ -52,6 +55,14 @@ class Recipe:
     """A `tdnn` is trained by lattice-free MMI, or by cross-entropy if `criterion` is `ml`."""
     epochs: float | None = None
     """How long a network trains, in multiples of the corpus's length before augmentation."""
+    sample_rate: int | Literal["auto"] | None = None
+    """The model's rate in Hz. `auto` lowers the front end's rate to the corpus's. The default is
+    `auto`, unless a `frontend` is given: then its rate stands."""
+
+    @property
+    def _follows_corpus(self) -> bool:
+        unstated = self.sample_rate is None and self.frontend is _UNSTATED_FRONTEND
+        return unstated or self.sample_rate == AUTO
 
     def __post_init__(self) -> None:
         if self.covariance != AUTO:
@@ -62,6 +73,11 @@ class Recipe:
             raise InputError(
                 f"A network cannot train for {self.epochs} epochs. Give above 0, and up to 10,000."
             )
+        rate = self.sample_rate
+        if rate not in (None, AUTO) and not (
+            isinstance(rate, int) and MIN_RATE <= rate <= MAX_RATE
+        ):
+            raise InputError(f"{rate} is not a sample rate. Give {MIN_RATE} to {MAX_RATE} Hz.")
         values = self.occupancy, self.projection, self.acoustic, self.criterion
         choices = zip(values, (Occupancy, ProjectionMethod, Acoustic, Criterion), strict=True)
         for value, kind in (*choices, *((name, Augmentation) for name in self.augment)):

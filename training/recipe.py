@@ -25,7 +25,8 @@ from latticework.models.neural_extra import require_extra
 from latticework.training import system as steps
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.long_recordings import needs_aligning, segment_recordings
-from latticework.training.data.preparation import read_transcribed
+from latticework.training.data.preparation import audio_stamps, read_transcribed
+from latticework.training.data.sample_rate import with_sample_rate
 from latticework.training.evaluation.comparison import choose_kind
 from latticework.training.evaluation.tuning import tune_manifest
 from latticework.training.gmm.conditions import train_condition, train_detector
@@ -72,7 +73,10 @@ def train(
         raise InputError("--init and --also are for networks. Add --acoustic tdnn or ctc.")
     if source := Model(init) if init else None:
         _ = source.network  # a model without one is refused now
-        recipe = replace(recipe, frontend=source.manifest.frontend)
+        frontend = source.manifest.frontend
+        if recipe.sample_rate not in (None, AUTO, frontend.sample_rate):
+            raise InputError(f"{init}: takes {frontend.sample_rate} Hz. Leave out --sample-rate.")
+        recipe = replace(recipe, frontend=frontend, sample_rate=None)
     texts = [text] if isinstance(text, str | os.PathLike) else text
 
     def run(utterances: list[Utterance], out: Path, recipe: Recipe, first: bool = False) -> Model:
@@ -91,6 +95,7 @@ def train(
         return Model(out)
 
     recordings = read_transcribed(corpus, allow_pipes)
+    recipe = with_sample_rate(recipe, recordings)
     if align_with is None and not needs_aligning(recordings):
         return run(recordings, out, recipe)
 
@@ -98,8 +103,10 @@ def train(
     # Read these first, so that a fault in them is reported before the long alignment.
     lexicon = lexicon if lexicon is None or isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
     lm = lm if lm is None or isinstance(lm, NgramModel) else read_ngrams(lm)
-    stamps = [(r.id, r.speaker, r.stamp(), r.words) for r in recordings]
-    with workspace(out, stamps, seed.manifest, recipe.language, name=".aligning") as work:
+    stamps = [(r.id, r.speaker, r.words) for r in recordings], audio_stamps(recordings)
+    with workspace(
+        out, stamps, seed.manifest, recipe.language, recipe.frontend, name=".aligning"
+    ) as work:
 
         def aligned_by(model: Model, name: str) -> list[Utterance]:
             with workers_for(jobs, scheduler) as workers:

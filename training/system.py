@@ -30,7 +30,7 @@ from latticework.models.model import Model, seal
 from latticework.models.settings import Decision
 from latticework.training.data.extraction import read_samples
 from latticework.training.data.feature_corpus import FeatureCorpus
-from latticework.training.data.preparation import PreparedCorpus, prepare_corpus
+from latticework.training.data.preparation import PreparedCorpus, audio_stamps, prepare_corpus
 from latticework.training.gmm.diagonal import AcousticTrainer, DiagonalSystem
 from latticework.training.gmm.schedule import schedule
 from latticework.training.language import LanguageSources
@@ -95,7 +95,8 @@ def training_run(
     inputs: list[object] = [version("latticework"), *(getattr(recipe, name) for name in early)]
     for corpus in corpora:
         table = corpus.pronunciations
-        inputs.append([(u.id, u.words, u.speaker, u.times, u.stamp()) for u in corpus.utterances])
+        stamped = zip(corpus.utterances, audio_stamps(corpus.utterances), strict=True)
+        inputs.append([(u.id, u.words, u.speaker, u.times, stamp) for u, stamp in stamped])
         columns = table.words.tolist(), table.tagged.tolist(), table.costs.tolist()
         inputs.append((corpus.phones, *columns))
     # With one BLAS thread, sums do not depend on the machine's cores; our own threads use those.

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from latticework._types import Ints
+from latticework.corpus.transcripts import bare_words
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.scoring.word_errors import word_errors
 
@@ -17,11 +18,12 @@ def sweep_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> Ints:
     """Return the best path's word errors at each point of the grid [WEIGHTS, PENALTIES].
 
     `lattices` are the consecutive segments of the one recording that `reference` transcribes.
+    Punctuation does not count on either side.
     """
 
     @cache
     def errors(words: tuple[str, ...]) -> int:
-        return word_errors([(reference, words)]).errors
+        return word_errors([(bare_words(reference), bare_words(words))]).errors
 
     def best_words(weight: float, penalty: float) -> tuple[str, ...]:
         hypothesis: list[str] = []

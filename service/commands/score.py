@@ -28,12 +28,15 @@ def score(
     characters: Annotated[
         bool, typer.Option("--characters", help="Count character errors (CER), ignoring spaces.")
     ] = False,
+    keep_punctuation: Annotated[
+        bool, typer.Option("--keep-punctuation", help="Compare words with their marks, as sclite.")
+    ] = False,
 ) -> None:
-    """Count word errors, ignoring letter case."""
+    """Count word errors, ignoring letter case and punctuation."""
     from latticework._names import field
     from latticework._text import first_few
     from latticework.corpus.layouts import read_references
-    from latticework.corpus.transcripts import Words, read_transcripts
+    from latticework.corpus.transcripts import Words
     from latticework.decoder.scoring.word_errors import word_errors
     from latticework.errors import InputError
 
@@ -42,9 +45,11 @@ def score(
         return list("".join(normalized)) if characters else normalized
 
     normalize = load_normalizer(normalizer)
-    written = read_references(reference, as_written=normalizer != "none")
-    references = {field(key): tokens(words) for key, words in written.items()}
-    hypotheses = {field(key): tokens(words) for key, words in read_transcripts(hypothesis).items()}
+    as_written = keep_punctuation or normalizer != "none"
+    references, hypotheses = (
+        {field(key): tokens(words) for key, words in read_references(path, as_written).items()}
+        for path in (reference, hypothesis)
+    )
     if references and not references.keys() & hypotheses.keys():
         raise InputError(
             f"{hypothesis}: has none of the ids in {reference} ({first_few(references, 3)}). "

@@ -61,7 +61,7 @@ def test_kaldi_segments_are_cut_from_their_recording(tmp_path):
     [
         ({"wav.scp": "a touch ran |\n"}, "wav.scp:1: .*commands are not run"),
         ({"wav.scp": "a a.flac\n\na b.flac\n"}, "wav.scp:3: the id 'a' is used twice"),
-        ({"wav.scp": "r a.flac\n", "segments": "u r 0,1 2\n"}, "segments:1: "),
+        ({"wav.scp": "r a.flac\n", "segments": "u r soon 2\n"}, "segments:1: "),
         ({"wav.scp": "a gone.wav\n", "text": "a ka\n"}, "missing: gone.wav"),
         ({}, "none of its 2 audio files has a transcript"),
         ({"a.txt": "other words"}, "the lexicon lacks 2 of the transcripts' 2 words"),

@@ -79,7 +79,7 @@ def test_parts_of_a_recording(folder):
         ('path,text\nw/a.flac,"ka\nw/b.flac,si\n', "m.csv:2: .* not closed"),
         ("path,text\n,ka\n", "m.csv:2: names no audio"),
         ("id,path,text\nx,w/a.flac,ka\nx,w/b.flac,si\n", "m.csv:3: the id 'x' is used twice"),
-        ("path;text;start\nw/a.flac;ka;1,5\n", "m.csv:2: .* seconds"),
+        ("path;text;start\nw/a.flac;ka;soon\n", "m.csv:2: .*'start' .* seconds"),
         ("path,text,start,end\nw/a.flac,ka,2,1\n", "m.csv:2: .* rising"),
         ('{"path": "a", "text": "ka"}\n[1]\n', "m.csv:2: is not a whole JSON object"),
         ('{"path": "a\\u0000", "text": "ka"}\n', "m.csv:1: .* no character"),

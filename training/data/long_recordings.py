@@ -33,13 +33,17 @@ def needs_aligning(recordings: Sequence[Utterance]) -> bool:
 def _is_loose(recording: Utterance) -> bool:
     if recording.text and recording.text.suffix.lower() in SUFFIXES:
         return True
-    if recording.times or recording.command or len(recording.words or ()) <= _FEW_WORDS:
+    if recording.times or not _is_file(recording) or len(recording.words or ()) <= _FEW_WORDS:
         return False
     try:
         with open_audio(recording.path, max_seconds=MAX_UTTERANCE_SECONDS):
             return False
     except (LimitError, AudioError) as error:
         return isinstance(error, LimitError)
+
+
+def _is_file(recording: Utterance) -> bool:
+    return not recording.command and recording.offset is None
 
 
 def segment_recordings(
@@ -56,8 +60,10 @@ def segment_recordings(
     table = folder / "utterances.jsonl"
     if table.exists():
         return table
-    if command := next((recording for recording in recordings if recording.command), None):
-        raise InputError(f"'{command.id}' comes from a command. Give long recordings as files.")
+    if other := next((recording for recording in recordings if not _is_file(recording)), None):
+        raise InputError(
+            f"'{other.id}' comes from a command or an archive. Give long recordings as files."
+        )
     paths = [folder / f"{number}.jsonl" for number in range(len(recordings))]
     left = {path: r for path, r in zip(paths, recordings, strict=True) if not path.exists()}
     prepare = partial(_load_segmenter, model, language)
@@ -105,5 +111,6 @@ def _row(recording: Utterance, excerpt: Excerpt) -> str:
         "end": round(offset + excerpt.end, 3),
         "text": excerpt.text,
         "speaker": recording.id if recording.guessed_speaker else recording.speaker or recording.id,
+        "channel": recording.channel,
     }
     return json.dumps(row) + "\n"

@@ -48,7 +48,7 @@ def read_transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Uttera
     if not labelled:
         raise InputError(
             f"{corpus}: none of its {len(utterances)} audio files has a transcript. Put a .txt or "
-            ".lab file of the same name beside each; for a Sphinx corpus, give its .transcription."
+            ".lab file of the same name beside each, or give the manifest that has them."
         )
     if ids := [u.id for u in utterances if not u.words]:
         _log.warning(
@@ -65,6 +65,21 @@ def read_transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Uttera
             "%d audio files are missing, and are left out: %s", len(lost), first_few(lost, 3)
         )
     return [u for u in labelled if u.command or u.path.is_file()]
+
+
+def audio_stamps(utterances: Sequence[Utterance]) -> list[object]:
+    """Return a value for each utterance that changes with its audio, to identify checkpoints by.
+
+    A command whose files cannot be told goes by its text, with a warning.
+    """
+    stamps = [(u, u.stamp()) for u in utterances]
+    if untold := [u.id for u, stamp in stamps if stamp is None and u.command]:
+        _log.warning(
+            "The commands of %d utterances do not show which files they read, so checkpoints go by "
+            "their text alone: %s. If that audio changes, train into a new folder.",
+            *(len(untold), first_few(untold)),
+        )
+    return [stamp or (u.times, u.command, u.channel) for u, stamp in stamps]
 
 
 def respell(utterances: list[Utterance], words_for: Callable[[str], list[str]]) -> list[Utterance]:

@@ -63,8 +63,8 @@ def align_recording(aligner: TextAligner, recording: Utterance) -> tuple[Script,
     """Align a recording with its text, and return both the script and the alignment."""
     if recording.text is None and not recording.words:
         raise InputError(
-            f"{recording.path}: has no text. Put a .txt, .srt or .vtt file of the same name "
-            "beside it."
+            f"{recording.path}: has no text. Put a .txt, .srt, .vtt or .TextGrid file of the same "
+            "name beside it."
         )
     words = " ".join(recording.words or ())
     script = Script.of(recording.text or words, f"the text of '{recording.id}'")

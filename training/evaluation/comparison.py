@@ -26,6 +26,7 @@ from latticework.models.manifest import Manifest
 from latticework.models.model import Model
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import prepare_corpus, read_transcribed
+from latticework.training.data.sample_rate import with_sample_rate
 from latticework.training.evaluation.held_out import evaluate
 from latticework.training.gmm.covariances import CovarianceTrainer
 from latticework.training.gmm.diagonal import DiagonalSystem
@@ -116,12 +117,17 @@ def compare(
             candidates[f"diagonal:size={diagonal.size:g}"] = diagonal
     if not all(amount > 0 for amount in hours):
         raise InputError("Give a positive number of hours.")
-    inputs = load_inputs(corpus, read_transcribed(corpus, allow_pipes), lexicon, lm, (), recipe)
+    utterances = read_transcribed(corpus, allow_pipes)
+    recipe = with_sample_rate(recipe, utterances)
+    inputs = load_inputs(corpus, utterances, lexicon, lm, (), recipe)
     corpora = [inputs.corpus]
     if held_out is not None:
         utterances = read_transcribed(held_out, allow_pipes)
         corpora.append(prepare_corpus(held_out, utterances, inputs.corpus.lexicon))
-        sources = ({(u.path.resolve(), u.times, u.command) for u in c.utterances} for c in corpora)
+        sources = (
+            {(u.path.resolve(), u.times, *u.recording_key()[1:]) for u in c.utterances}
+            for c in corpora
+        )
         if shared := set.intersection(*sources):
             raise InputError(
                 f"{held_out}: {len(shared)} of its utterances are also in {corpus}. Remove them."
