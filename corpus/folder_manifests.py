@@ -49,7 +49,8 @@ def read_sole_manifest(
         return []
     names = first_few((str(path.relative_to(folder)) for path in manifests), 20)
     several = InputError(f"{folder}: has several manifests: {names}. Give the one that you mean.")
-    chosen, utterances = manifests[0], []
+    chosen = manifests[0]
+    utterances: list[Utterance] = []
     for path in manifests:
         try:
             other = read(path)

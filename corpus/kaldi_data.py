@@ -74,6 +74,8 @@ def _segments(path: Path, recordings: dict[str, Utterance]) -> list[Utterance]:
             )
         channel, place = int(rest[0]) if rest else None, f"{path}:{number}"
         utterances.append(replace(whole, id=key, times=times, channel=channel, place=place))
+    if not utterances:
+        raise InputError(f"{path}: is empty. List the segments, or remove the file.")
     return sorted(utterances, key=Utterance.recording_key)
 
 

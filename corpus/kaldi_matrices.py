@@ -47,7 +47,8 @@ def read_matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floa
 
 def _scp_matrices(source: Source, allow_pipes: bool) -> Iterator[tuple[str, Floats] | InputError]:
     """Yield each entry's matrix. Consecutive ranges of one matrix read it only once."""
-    held, matrix = None, np.zeros((0, 0))
+    held = None
+    matrix: Floats = np.zeros((0, 0))
     for pointer in read_scp(source):
         try:
             if pointer.ranges is None or held != (pointer.target, pointer.offset):

@@ -19,15 +19,16 @@ def ljspeech_rows(path: Path) -> Iterator[Row]:
     The text is the last cell that is not empty, leaving aside columns of speakers or durations.
     """
     lines = {n: [cell.strip() for cell in line.split("|")] for n, line in text_lines(path)}
-    lines = {number: cells for number, cells in lines.items() if any(cells)}
+    lines = {number: cells for number, cells in lines.items() if any(cells) and cells[0] != "sep="}
     widths = Counter(map(len, lines.values()))
-    width = max(3, *(count for count, _ in widths.most_common(1)))
+    width = max([3, *(count for count, _ in widths.most_common(1))])
     for number, cells in lines.items():
         if len(cells) < 2 or not cells[0] or any(cells[width:]):
             raise InputError(
                 f"{path}:{number}: is not 'id|text' or 'id|text|normalised text'. Correct the "
                 "line, and remove any '|' from inside its text."
             )
+        cells[0] = cells[0].strip('"')
         cells += [""] * width
     columns = {n: [cells[n] for cells in lines.values() if cells[n]] for n in range(1, width)}
     texts, speaker = _roles({n: column for n, column in columns.items() if column})

@@ -1,6 +1,7 @@
 """Turns a manifest's rows into utterances, with their audio, times, channels and ids."""
 
 import logging
+import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -148,15 +149,24 @@ def _are_cut_already(utterances: list[Utterance]) -> bool:
 
 def _check_shared_files(utterances: list[Utterance], startless: list[bool], first: Row) -> None:
     """Refuse rows that share a file and do not say which part of it is theirs."""
-    earlier: dict[tuple[Path, int | None], tuple[Utterance, bool]] = {}
-    for u, lacks in zip(utterances, startless, strict=True):
-        other, other_lacks = earlier.setdefault((u.path, u.channel), (u, lacks))
-        repeated = u.words and (u.words, u.times) == (other.words, other.times)
-        unclear = (lacks and other_lacks) or None in (u.times, other.times)
-        if other is not u and unclear and not repeated:
-            unread = [n for n in first.cells if n and n not in (*AUDIO, *TEXT, *ID, *SPEAKER)]
-            raise InputError(
-                f"{u.place}: shares {u.path} with another row, and one of them has no start time. "
-                "Give the times in columns named 'start' and 'end'"
-                + (f"; its other columns are {first_few(map(repr, unread), 8)}." if unread else ".")
-            )
+    by_file: dict[tuple[Path, int | None], list[int]] = {}
+    for number, utterance in enumerate(utterances):
+        by_file.setdefault((utterance.path, utterance.channel), []).append(number)
+    for numbers in (numbers for numbers in by_file.values() if len(numbers) > 1):
+        rows = [utterances[n] for n in numbers]
+        if rows[0].words and len({(u.words, u.times) for u in rows}) == 1:
+            continue  # one utterance, repeated on purpose
+        ends = [(u.times and u.times[1]) or math.inf for u in rows]
+        # Only the first part may leave out its start, and only the last its end.
+        earliest, first_open = ends.index(min(ends)), math.inf in ends and ends.index(math.inf)
+        for at, (u, number) in enumerate(zip(rows, numbers, strict=True)):
+            if (startless[number] and at != earliest) or (
+                ends[at] == math.inf and at != first_open
+            ):
+                known = (*AUDIO, *TEXT, *ID, *SPEAKER)
+                others = first_few((repr(n) for n in first.cells if n and n not in known), 8)
+                raise InputError(
+                    f"{u.place}: shares {u.path} with another row, and lacks a start or an end. "
+                    "Give the times in columns named 'start' and 'end'"
+                    + (f"; its other columns are {others}." if others else ".")
+                )

@@ -48,6 +48,8 @@ def test_times_are_read_in_seconds(tmp_path, names, cells):
         ("path,text,start,stop,duration\na.wav,ka,0,32000,2.0", "not in seconds"),
         ("id,path,text,t0,t1\na,a.wav,ka,0,1\nb,a.wav,si,1,2", "m.csv:3: shares .*'t0', 't1'"),
         ("id,path,text,t0,end\na,a.wav,ka,0,1\nb,a.wav,si,1,2", "m.csv:3: shares .*'t0'"),
+        ("path,text,start,t1\na.wav,ka,0,1\na.wav,si,1,2", "m.csv:3: shares .*'t1'"),
+        ("id,path,text,start,end\na,a.wav,ka,0,1\nb,a.wav,si,,2", "m.csv:3: shares"),
         ("id,path,text,start\na,a.wav,ka,\nb,a.wav,si,1", "m.csv:3: shares"),
     ],
 )

@@ -102,6 +102,7 @@ def test_a_shape_that_is_not_read_is_named(folder, value, message):
     [
         ("metadata.csv", 'a.1|"1 2|"ka si\nb|file|oki\n', None),
         ("metadata.csv", 'a.1|"ka si|\nb|oki\n', None),
+        ("metadata.csv", 'sep=|\n"a.1"|"ka si\n"b"|oki\n', None),
         ("metadata.csv", 'id|text\na.1|"ka si\nb|oki\n', None),
         ("train.txt", 'wavs/a.1.flac|"ka si\nb.flac|oki\n', None),
         ("train.txt", 'wavs/a.1.flac|"ka si|7\nwavs/b|oki|7\n', "7"),

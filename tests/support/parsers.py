@@ -194,7 +194,7 @@ PARSERS = {
             'client_id\tpath\tsentence\ns\ta.mp3\t"ka\n',
             '{"audio_filepath": "a.wav", "text": "k\\u00e0", "offset": 1, "duration": 2}\n',
             "path;text;Begin (ms);stop;channel\na.wav;ka;500;0:01,5;A\n",
-            "a|1.|One.\nwavs/b.wav|ka si\n",
+            "wavs/b.wav|ka si\na|1.|One.\n",
             '{"all": [\n{"audio": {"path": "a"}, "segments": [{"id": 1, "to": 2, "text": "k"}]}]}',
             '{"id": "c", "type": "MonoCut", "start": 1, "channel": 1, "supervisions": [{"id": "s", '
             '"start": 0, "duration": 1, "text": "ka"}], "recording": {"sources": [{"type": "file", '
