@@ -32,16 +32,18 @@ def ljspeech_rows(path: Path) -> Iterator[Row]:
         cells += [""] * width
     columns = {n: [cells[n] for cells in lines.values() if cells[n]] for n in range(1, width)}
     texts, speaker = _roles({n: column for n, column in columns.items() if column})
+    is_path = any(_is_path(cells[0]) for cells in lines.values())
     for number, cells in lines.items():
-        is_path = PurePath(cells[0]).suffix.lower() in AUDIO_SUFFIXES or re.search(
-            r"[/\\]", cells[0]
-        )
         named = {
             "path" if is_path else "id": cells[0],
             "text": next(filter(None, (cells[n] for n in reversed(texts))), ""),
             "speaker": cells[speaker] if speaker else "",
         }
         yield Row(f"{path}:{number}", named)
+
+
+def _is_path(cell: str) -> bool:
+    return "/" in cell or "\\" in cell or PurePath(cell).suffix.lower() in AUDIO_SUFFIXES
 
 
 def _roles(columns: dict[int, list[str]]) -> tuple[Sequence[int], int | None]:

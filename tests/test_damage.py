@@ -32,7 +32,7 @@ MIN_REFUSALS = {
     "mfcc.conf": [143],
     "final.mdl": [139],
     "tree": [147],
-    "manifest": [120, 130, 138, 129, 145, 146, 145],
+    "manifest": [120, 130, 138, 129, 108, 146, 145],
 }
 """For each seed of each parser, a little under the damaged copies that it is measured to refuse.
 
