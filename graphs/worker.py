@@ -8,6 +8,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
+from latticework._faults import ran_out_of_memory
 from latticework.errors import LatticeworkError
 from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.memory import usable_memory
@@ -15,6 +16,10 @@ from latticework.graphs.topology.interface import topology_of
 from latticework.models.language_parts import LanguageParts
 
 _PR_SET_PDEATHSIG = 1
+_OUT_OF_MEMORY = (
+    "Out of memory while the graph was compiled. Use fewer words, or build it with a smaller "
+    "--bigrams."
+)
 
 
 def _bound_resources() -> None:
@@ -38,8 +43,10 @@ def main(folder: str, output: str) -> None:
             language_fst(language),
             lambda stage: print(json.dumps(asdict(stage)), flush=True),
         ).save(output)
-    except LatticeworkError as error:
-        print(json.dumps({"error": str(error)}))
+    except Exception as error:
+        if not ((starved := ran_out_of_memory(error)) or isinstance(error, LatticeworkError)):
+            raise
+        print(json.dumps({"error": _OUT_OF_MEMORY if starved else str(error)}))
         sys.exit(1)
 
 

@@ -1,4 +1,9 @@
-"""Versioned files of named arrays: compressed `.npz`, or safetensors for mapping into memory."""
+"""Versioned files of named arrays: compressed `.npz`, or safetensors for mapping into memory.
+
+Every byte that is read is checked. A zip has a CRC for each member. A safetensors file ends with
+its `format` array, and that ends with the XXH3 checksum of all that comes before, in hexadecimal.
+The first release wrote no checksum, and skips it.
+"""
 
 import io
 import json
@@ -15,9 +20,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
 from latticework._atomic import atomic_file
+from latticework._faults import ran_out_of_memory
 from latticework._types import Arrays
 from latticework.errors import LatticeworkError
 
@@ -31,7 +38,9 @@ _DTYPES = {
     "F32": "<f4",
 }
 _MEMBER_BYTES = 1024  # opening a member costs as much as reading this
-_BAD_BYTES = (EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, MemoryError)
+_CHECKSUM_BYTES = 16
+_BLOCK_BYTES = 1 << 18
+_BAD_BYTES = (EOFError, zipfile.BadZipFile, zlib.error, RuntimeError)
 _BAD_HEADER = (SyntaxError, tokenize.TokenError)  # NumPy parses an array's header as Python
 _BAD_CONTENT = (ValueError, ArithmeticError, LookupError, TypeError, AttributeError)
 _DAMAGE = (*_BAD_BYTES, *_BAD_HEADER, *_BAD_CONTENT)
@@ -90,24 +99,29 @@ class Format:
 
         They are written one at a time, since the safetensors library would first copy them all.
         """
-        ordered = sorted(self._stamped(arrays).items(), key=lambda item: -item[1].itemsize)
+        stamp = self._stamped({})["format"]
+        ordered = sorted(arrays.items(), key=lambda item: -item[1].itemsize)
+        last = "format", np.pad(stamp, (0, _CHECKSUM_BYTES))
         names, header, end = {np.dtype(code): name for name, code in _DTYPES.items()}, {}, 0
-        for name, array in ordered:
+        for name, array in (*ordered, last):
             dtype, offsets = names[array.dtype], [end, end := end + array.nbytes]
             header[name] = {"dtype": dtype, "shape": array.shape, "data_offsets": offsets}
         text = json.dumps(header).encode()
         text += b" " * (-len(text) % 8)
+        head = np.frombuffer(len(text).to_bytes(8, "little") + text, np.uint8)
+        checksum = xxhash.xxh3_64()
         with atomic_file(path) as file:
-            file.write(len(text).to_bytes(8, "little") + text)
-            for _, array in ordered:
-                file.write(np.ascontiguousarray(array).reshape(-1).data)
+            for array in (head, *(array for _, array in ordered), stamp):
+                file.write(data := np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+                checksum.update(data)
+            file.write(checksum.hexdigest().encode())
 
     @contextmanager
     def open(self, path: Path) -> Iterator[Arrays]:
         """Give the arrays of either form. A fault that the caller finds is reported as damage."""
         with self.reading(path):
             with path.open("rb") as file:
-                arrays = read_zipped(file) if is_zipped(file) else _map(file)
+                arrays = read_zipped(file) if is_zipped(file) else _map_checked(file)
             self.check(path, *unpack_strings(arrays.pop("format")))
             yield arrays
 
@@ -132,12 +146,14 @@ class Format:
         """Turn whatever a damaged file may raise into the format's error, with the remedy."""
         try:
             yield
-        except OSError as error:
-            cause = error.strerror or error
-            raise self.error(f"{source}: cannot be read ({cause}). {self.remedy}") from error
-        except _DAMAGE as error:
-            fault = f"is damaged, or is not a Latticework {self.name} ({error})"
-            raise self.error(f"{source}: {fault}. {self.remedy}") from error
+        except (OSError, MemoryError, *_DAMAGE) as error:
+            if ran_out_of_memory(error):
+                fault = "memory ran out while it was read. Free some, or use a smaller input."
+            elif isinstance(error, OSError):
+                fault = f"cannot be read ({error.strerror or error}). {self.remedy}"
+            else:
+                fault = f"is damaged, or is not a Latticework {self.name} ({error}). {self.remedy}"
+            raise self.error(f"{source}: {fault}") from error
 
     def _stamped(self, arrays: Arrays) -> Arrays:
         return {"format": pack_strings([self.name, str(self.version)]), **arrays}
@@ -150,6 +166,13 @@ def holds_arrays(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(10)
     return head.startswith(b"PK\x03\x04") or head[4:] == b'\0\0\0\0{"'
+
+
+def lacks_checksum(path: Path) -> bool:
+    """Return whether a file is readable safetensors of ours, in which damage would go unseen."""
+    with suppress(OSError, *_DAMAGE), path.open("rb") as file:
+        return not is_zipped(file) and not _stated_checksum(_map(file))
+    return False
 
 
 def is_zipped(file: BinaryIO) -> bool:
@@ -169,8 +192,45 @@ def unzipped_size(file: BinaryIO) -> int:
 
 def read_zipped(file: BinaryIO) -> Arrays:
     """Read every array of an `.npz`, refusing pickles."""
-    with np.load(file, allow_pickle=False) as archive:
-        return {name: archive[name] for name in archive.files}
+    with zipfile.ZipFile(file) as archive:
+        members = archive.infolist()
+        # The directory has no CRC, and a wrong length in it hides the members that follow.
+        file.seek(-22 - len(archive.comment), io.SEEK_END)
+        end = file.read(22)
+        if end.startswith(b"PK\x05\x06") and int.from_bytes(end[10:12], "little") != len(members):
+            raise ValueError("its directory is not valid")
+        return {m.filename.removesuffix(".npy"): _read_member(archive, m) for m in members}
+
+
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
+    """Read an array that fills its member: only then is its size true, and its CRC checked."""
+    npy = np.lib.format
+    with archive.open(member) as file:
+        first = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+        size = file.tell() + math.prod(shape) * dtype.itemsize
+        if size != member.file_size and not dtype.hasobject:
+            raise ValueError(f"{member.filename} has the wrong size")
+        file.seek(0)
+        return npy.read_array(file, allow_pickle=False)
+
+
+def _stated_checksum(arrays: Arrays) -> bytes:
+    return arrays["format"].tobytes().rpartition(b"\n")[2]
+
+
+def _map_checked(file: BinaryIO) -> Arrays:
+    """Map a safetensors file, and raise `ValueError` if it differs from its checksum."""
+    arrays = _map(file)
+    if stated := _stated_checksum(arrays):
+        # Reading it through the map would make every page count as this process's memory.
+        checksum, size = xxhash.xxh3_64(), file.seek(-_CHECKSUM_BYTES, io.SEEK_END)
+        file.seek(0)
+        for start in range(0, size, _BLOCK_BYTES):
+            checksum.update(file.read(min(_BLOCK_BYTES, size - start)))
+        if checksum.hexdigest().encode() != stated:
+            raise ValueError("its checksum is wrong")
+    return arrays
 
 
 def _map(file: BinaryIO) -> Arrays:

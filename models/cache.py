@@ -4,10 +4,11 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+from latticework._faults import ran_out_of_memory
+from latticework._storage import lacks_checksum
 from latticework.errors import LatticeworkError
 
 Loaded = TypeVar("Loaded")
@@ -33,28 +34,50 @@ def compiled_name(kind: str, *inputs: object, suffix: str = "safetensors") -> st
 
 
 def cached(
-    model: Path, name: str, build: Callable[[Path], object], load: Callable[[Path], Loaded]
+    model: Path,
+    name: str,
+    build: Callable[[Path], object],
+    load: Callable[[Path], Loaded],
+    is_unchecked: Callable[[Path], bool] = lacks_checksum,
 ) -> Loaded:
-    """Load a compiled file. One that is missing or damaged is built in the user's cache."""
+    """Load a compiled file. One that is missing or damaged is built in the user's cache.
+
+    So is one in that cache that has no checksum, unless the cache cannot be written.
+    """
     path = cache_folder() / name
-    for candidate in (model / COMPILED / name, path):
-        if os.path.exists(candidate):  # noqa: PTH110
-            try:
-                return load(candidate)
-            except LatticeworkError:
-                _log.warning("%s is damaged, and is not used.", candidate)
+    if found := _try_loading(model / COMPILED / name, load):
+        return found[0]
+    if not is_unchecked(path) and (found := _try_loading(path, load)):
+        return found[0]
 
     import filelock
 
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(path.with_suffix(".lock")):
-            with suppress(LatticeworkError):  # another process may have built it meanwhile
-                return load(path)
+            # Another process may have built it meanwhile.
+            if not is_unchecked(path) and (found := _try_loading(path, load, warn=False)):
+                return found[0]
             build(path)
-    except OSError as error:
+    except (OSError, LatticeworkError) as error:
+        if is_unchecked(path) and (found := _try_loading(path, load)):
+            return found[0]
+        if not isinstance(error, OSError):
+            raise
         raise LatticeworkError(
             f"{path.parent}: the cache cannot be written ({error.strerror}). "
             "Set LATTICEWORK_CACHE to a folder that can."
         ) from error
     return load(path)
+
+
+def _try_loading(path: Path, load: Callable[[Path], Loaded], warn: bool = True) -> list[Loaded]:
+    """Return a list of what a compiled file holds, which is empty if it is missing or damaged."""
+    try:
+        return [load(path)] if os.path.exists(path) else []  # noqa: PTH110
+    except LatticeworkError as error:
+        if ran_out_of_memory(error):
+            raise
+        if warn:
+            _log.warning("%s is damaged, and is not used.", path)
+        return []

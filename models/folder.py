@@ -2,8 +2,10 @@
 
 import hashlib
 import shutil
+import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,6 +19,7 @@ Loaded = TypeVar("Loaded")
 
 LARGE_BYTES = 500_000
 """A part above this size is worth a compiled form in the cache, which loads sooner."""
+_SETTLED_SECONDS = 2  # a second change within a tick of the disk's clock leaves the same times
 
 
 class ModelFolder:
@@ -85,6 +88,14 @@ class ModelFolder:
 
 
 def file_checksum(path: Path) -> str:
-    """Return the SHA-256 of a file, in hexadecimal."""
+    """Return the SHA-256 of a file, in hexadecimal. An unchanged file is read only once."""
+    status = path.stat()
+    if time.time() - status.st_ctime < _SETTLED_SECONDS:
+        return _sha256.__wrapped__(path)
+    return _sha256(path, status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
+
+
+@lru_cache(256)
+def _sha256(path: Path, *stamp: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

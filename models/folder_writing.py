@@ -1,5 +1,6 @@
 """Writes a model folder, so that a crash or a mistake never leaves half of one."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -7,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from latticework._atomic import atomic
+from latticework._atomic import atomic, rename_flushed
 from latticework.errors import ModelError
 from latticework.models import parts
 from latticework.models.cache import COMPILED, cached, compiled_name
@@ -15,6 +16,9 @@ from latticework.models.folder import file_checksum
 from latticework.models.manifest import MANIFEST, Manifest
 from latticework.models.parts import PARTS, SUSPECTS
 from latticework.models.version1 import with_plugin_names
+
+_MOVING = ".unfinished-model"  # marks a folder whose parts are ours, though it has no manifest
+_SEAL = ".manifest.sha256"  # only in the cache, since elsewhere a manifest may be edited
 
 
 def check_destination(folder: Path, force: bool) -> None:
@@ -28,7 +32,7 @@ def check_destination(folder: Path, force: bool) -> None:
     elif folder.exists() and not folder.is_dir():
         raise ModelError(f"{folder}: is a file. Give --out a new or empty folder.")
     elif folder.exists() and not force:
-        ours = (*PARTS, COMPILED, SUSPECTS)
+        ours = _moved_parts(folder)
         if any(p.name not in ours and not p.name.startswith(".") for p in folder.iterdir()):
             raise ModelError(
                 f"{folder}: is not empty. Give --out a new folder, or write there with --force."
@@ -42,14 +46,27 @@ def staged_model(folder: Path, within: Path | None = None) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=".staged-", dir=within or folder) as name:
         staged = Path(name)
         yield staged
-        (folder / MANIFEST).unlink(missing_ok=True)
-        shutil.rmtree(folder / COMPILED, ignore_errors=True)
         written = {path.name for path in staged.iterdir()} - {MANIFEST}
-        for part in (*sorted({*PARTS, SUSPECTS, *written}), MANIFEST):
+        old = {*PARTS, COMPILED, SUSPECTS} if (folder / MANIFEST).exists() else _moved_parts(folder)
+        names = sorted(old | written)
+        (folder / _MOVING).write_text("\n".join(names), encoding="utf-8")
+        (folder / MANIFEST).unlink(missing_ok=True)
+        for part in (*names, MANIFEST):
+            if part == COMPILED:
+                shutil.rmtree(folder / part, ignore_errors=True)
             if (staged / part).exists():
-                (staged / part).replace(folder / part)
+                rename_flushed(staged / part, folder / part)
             else:
                 (folder / part).unlink(missing_ok=True)
+        (folder / _MOVING).unlink()
+
+
+def _moved_parts(folder: Path) -> set[str]:
+    """Return the names of the files that a write of a model left, if it was stopped midway."""
+    if not (folder / _MOVING).exists():
+        return set()
+    listed = (folder / _MOVING).read_text(encoding="utf-8", errors="replace").split("\n")
+    return {path.name for path in folder.iterdir()}.intersection(listed)
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -60,19 +77,38 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 
 def cached_folder(kind: str, inputs: object, fill: Callable[[Path], Manifest]) -> Path:
-    """Return the cached model folder for these inputs. If it is missing, `fill` writes it."""
+    """Return the cached model folder for these inputs. If missing or damaged, `fill` writes it."""
 
     def build(path: Path) -> None:
-        shutil.rmtree(path, ignore_errors=True)
         with atomic(path) as folder:
             folder.mkdir()
             write_manifest(folder, fill(folder))
-
-    def check_complete(path: Path) -> Path:
-        """Return the folder, unless a file that it links to has been removed."""
-        if not ((path / MANIFEST).exists() and all(file.exists() for file in path.iterdir())):
-            raise ModelError(f"{path}: is incomplete. Delete it, and it is made again.")
-        return path
+            (folder / _SEAL).write_bytes(file_checksum(folder / MANIFEST).encode())
+            shutil.rmtree(path, ignore_errors=True)
 
     name = compiled_name(kind, inputs, suffix="model")
-    return cached(parts.BUNDLED / parts.DEFAULT_MODEL, name, build, check_complete)
+    return cached(parts.BUNDLED / parts.DEFAULT_MODEL, name, build, _checked_folder, _is_unsealed)
+
+
+def _is_unsealed(folder: Path) -> bool:
+    return not os.path.exists(folder / _SEAL)  # noqa: PTH110
+
+
+def _checked_folder(folder: Path) -> Path:
+    """Return a cached folder, or raise `ModelError` if making it again would mend it.
+
+    A damaged file that it only links to is left for `Model` to refuse, since a new manifest would
+    take the damage for the truth.
+    """
+    damaged = ModelError(f"{folder}: is damaged. Delete it, and it is made again.")
+    try:
+        seal = file_checksum(folder / MANIFEST).encode()
+        if not _is_unsealed(folder) and (folder / _SEAL).read_bytes() != seal:
+            raise damaged
+        for part, checksum in Manifest.read(folder / MANIFEST).checksums.items():
+            path = folder / part
+            if not (path.exists() if path.is_symlink() else file_checksum(path) == checksum):
+                raise damaged
+    except OSError as error:
+        raise damaged from error
+    return folder

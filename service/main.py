@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from latticework._faults import OUT_OF_MEMORY, ran_out_of_memory
 from latticework.errors import LatticeworkError
 
 _INTERRUPTED = 128 + signal.SIGINT
@@ -39,9 +40,9 @@ def run(command: Callable[[], object]) -> None:
     # Loading makes many objects and hardly any garbage, so collect rarely, and not at the exit.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
-    interrupted = _exit_soon_after_interrupt()
     console.install()
     try:
+        interrupted = _exit_soon_after_interrupt()
         try:
             command()
         finally:
@@ -49,13 +50,15 @@ def run(command: Callable[[], object]) -> None:
                 sys.exit(_INTERRUPTED)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
-    except LatticeworkError as error:
-        console.fail(str(error))
-    except MemoryError:
-        console.fail("Out of memory. Use fewer --jobs, or a smaller input.")
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        console.fail(f"{place}{error.strerror or error}. Check the path and the free space.")
+    except Exception as error:
+        if ran_out_of_memory(error):  # a reader may have taken it for damage
+            console.fail(OUT_OF_MEMORY)
+        if isinstance(error, LatticeworkError):
+            console.fail(str(error))
+        if isinstance(error, OSError):
+            place = f"{error.filename}: " if error.filename else ""
+            console.fail(f"{place}{error.strerror or error}. Check the path and the free space.")
+        raise
 
 
 def _exit_soon_after_interrupt() -> threading.Event:
