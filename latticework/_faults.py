@@ -41,4 +41,6 @@ def item_error(name: str, error: Exception) -> InputError:
         return InputError(str(error) if name in str(error) else f"{name}: {error}")
     _log.debug("%s failed.", name, exc_info=error)
     cause = f"{type(error).__name__}: {str(error)[:200]}".removesuffix(": ")
-    return InputError(f"{name}: failed unexpectedly ({cause}). Report this as a bug, with the input.")
+    return InputError(
+        f"{name}: failed unexpectedly ({cause}). Report this as a bug, with the input."
+    )

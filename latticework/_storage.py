@@ -126,10 +126,8 @@ class Format:
             yield arrays
 
     def is_in(self, path: Path) -> bool:
-        """Return whether a safetensors file is of this kind."""
-        with suppress(OSError, *_DAMAGE), path.open("rb") as file:
-            return unpack_strings(_map(file)["format"])[0] == self.name
-        return False
+        """Return whether a file is of this kind."""
+        return format_name(path) == self.name
 
     def check(self, source: object, name: str, version: str | int) -> None:
         """Raise the format's error if a file is of another kind or a later version."""
@@ -166,6 +164,16 @@ def holds_arrays(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(10)
     return head.startswith(b"PK\x03\x04") or head[4:] == b'\0\0\0\0{"'
+
+
+def format_name(path: Path) -> str:
+    """Return the name of a file's `Format`, or an empty string if it has none."""
+    with suppress(OSError, *_DAMAGE), path.open("rb") as file:
+        if not is_zipped(file):
+            return unpack_strings(_map(file)["format"])[0]
+        with zipfile.ZipFile(file) as archive:
+            return unpack_strings(_read_member(archive, archive.getinfo("format.npy")))[0]
+    return ""
 
 
 def lacks_checksum(path: Path) -> bool:

@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from latticework._atomic import write_bytes
+from latticework._types import PathLike
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.errors import InputError, LatticeworkError
 from latticework.graphs.export import NamedFst
+from latticework.service.overwriting import check_output
 
 _MAX_ARCS = 20_000
 _MAX_SECONDS = 120
@@ -46,6 +48,16 @@ def fst_dot(named: NamedFst) -> str:
         for source, target, i, o, cost in zip(*fst.arcs, strict=True)
     )
     return _graph([f"{fst.start} [style=bold]", *finals, *links])
+
+
+def check_picture(out: Path, inputs: Iterable[PathLike]) -> None:
+    """Refuse to replace an input, or a file that is no picture."""
+
+    def is_picture(path: Path) -> bool:
+        with path.open("rb") as file:
+            return path.suffix.lower() in (*_PICTURES, ".dot", ".gv") or file.read(7) == b"digraph"
+
+    check_output(out, inputs, is_picture)
 
 
 def show(dot: str, out: Path | None) -> None:

@@ -1,14 +1,20 @@
 """The work behind the `lattice` commands."""
 
 import math
+import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from latticework._atomic import guarded_by
+from latticework._faults import item_error
 from latticework._names import field
 from latticework._progress import progress
+from latticework.corpus.rxfilenames import without_prefix
 from latticework.decoder.formats.entry import Entry
 from latticework.decoder.formats.foreign import join_segments
 from latticework.decoder.formats.names import LatticeFormat
@@ -18,10 +24,11 @@ from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.lattice.lattice import oracle_errors
 from latticework.decoder.lattice.mbr import confusion_network
-from latticework.errors import InputError
+from latticework.errors import InputError, LatticeworkError
 from latticework.models.settings import Weights
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.sweep import check_matched, read_scored_references
+from latticework.service.overwriting import OverwriteGuard, WrittenFiles, check_output
 
 INFO_HEADER = "id\tformat\tstates\tarcs\twords\tseconds\tlog10_paths\tlm_weight\tword_penalty\tcost"
 
@@ -39,6 +46,7 @@ class LatticeReader:
         Weights().updated(weight, penalty)  # refuses bad values before anything is read
         self._inputs, self._weights = inputs, (weight, penalty)
         self._entries = Entries(dict.fromkeys(inputs), options)
+        self._words, self._source = options.words, ""
         self.kind = ""
         """The file format of the lattice that was loaded last."""
 
@@ -52,6 +60,10 @@ class LatticeReader:
                     report.succeeded(file.id, [*file.warnings, *(work(file) or ())])
                 except InputError as error:
                     report.failed(error)
+                except Exception as error:
+                    if type(error) is LatticeworkError or isinstance(error, OSError):
+                        raise  # the output cannot be written
+                    report.failed(item_error(getattr(entry, "place", ""), error))
                 advance(self._entries.position - position)
                 position = self._entries.position
         return report
@@ -63,16 +75,44 @@ class LatticeReader:
                 return self._load(entry)
         raise InputError(f"No lattice has the id '{key}'. List them with: latticework lattice info")
 
+    def files(self) -> list[Path]:
+        """Return the inputs, and the files in those that are folders."""
+        paths = [Path(without_prefix(name)) for name in self._inputs]
+        inside = (file for path in paths if os.path.isdir(path) for file in path.iterdir())  # noqa: PTH112
+        return [*paths, *inside, *filter(None, [self._words])]
+
     def write(
-        self, out: Path, form: LatticeFormat | None, script: Path | None, beam: float | None = None
+        self,
+        out: Path,
+        form: LatticeFormat | None,
+        script: Path | None,
+        beam: float | None = None,
+        force: bool = False,
     ) -> Report:
         """Write every lattice to `out`, pruned to any `beam`, and index it in any `script`."""
-        if out.exists() and any(Path(name).resolve() == out.resolve() for name in self._inputs):
+        if (
+            out.exists()
+            and not force
+            and out.resolve() in (Path(n).resolve() for n in self._inputs)
+        ):
             raise InputError(
-                f"{out}: is also the input, and would be replaced. Give another --out."
+                f"{out}: is also the input, and would be replaced. Give another --out, or pass "
+                "--force."
             )
-        with lattice_writer(out, form, self._entries.table(), script) as write:
-            report = self.for_each(lambda file: write(file if beam is None else _prune(file, beam)))
+        named, written = list(filter(None, (out, script))), WrittenFiles()
+        for path in () if force else named:
+            check_output(path, self.files(), lambda p: written.holds(p) or _holds_lattices(p))
+        guard = OverwriteGuard(named, force)
+        for path in self.files():
+            if path.name != "words.txt":  # a table of ours only grows
+                guard.add_input(path)
+
+        def work(file: LatticeFile) -> Iterable[str]:
+            guard.add_input(self._source)  # an .scp table may have named it
+            return write(file if beam is None else _prune(file, beam))
+
+        with guarded_by(guard), lattice_writer(out, form, self._entries.table(), script) as write:
+            report = self.for_each(work)
             if not report.successes:
                 report.exit()
         return report
@@ -80,6 +120,7 @@ class LatticeReader:
     def _load(self, entry: Entry | InputError) -> LatticeFile:
         if isinstance(entry, InputError):
             raise entry
+        self._source = re.sub(r" at byte \d+$", "", entry.source)
         file, self.kind = entry.load(), entry.kind
         return replace(file, lattices=tuple(x.with_weights(*self._weights) for x in file.lattices))
 
@@ -144,6 +185,13 @@ def print_oracle(reader: LatticeReader, reference: Path) -> Report:
         check_matched(matched if words else 0, report.successes, references)
         print(f"%WER {100 * errors / words:.2f} [ {errors} / {words} ]")
     return report
+
+
+def _holds_lattices(path: Path) -> bool:
+    """Return whether a file begins with a lattice, or is a table that points to one."""
+    with suppress(InputError):
+        return bool(LatticeReader([str(path.absolute())], ReadOptions(), None, None).find(None))
+    return False
 
 
 def _prune(file: LatticeFile, beam: float) -> LatticeFile:

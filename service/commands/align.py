@@ -33,7 +33,7 @@ def align(
     from latticework.models.model import Model
     from latticework.service.jobs.alignment import AlignmentWriter, run_alignment
     from latticework.service.jobs.inputs import find_recordings
-    from latticework.service.jobs.job import Outputs
+    from latticework.service.jobs.outputs import Outputs
 
     recordings = find_recordings(audio, text, allow_pipes)
     if FORMATS[format].one_recording and len(recordings) > 1 and out is None:
@@ -42,7 +42,8 @@ def align(
     for source, path in ((recording.text, work.path(recording)) for recording in recordings):
         if source and path and path.exists() and path.samefile(source):
             raise typer.BadParameter(f"it would replace {source}.", param_hint="--out")
-    outputs = Outputs([out] if out else [], prints=out is None)
+    planned = list(filter(None, map(work.path, recordings)))
+    outputs = Outputs([out] if out else [], prints=out is None, planned=planned)
     settings = {"--format": format}
     run_alignment(
         recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force

@@ -22,6 +22,9 @@ Jobs = Annotated[
 ]
 ModelOut = Annotated[Path, typer.Option("--out", metavar="DIR", help="The model folder to write.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace a model that is already in DIR.")]
+Overwrite = Annotated[
+    bool, typer.Option("--force", help="Replace any file, even an input or one of your own.")
+]
 Bigrams = Annotated[
     int | None, typer.Option(min=0, help="Word pairs in the first-pass graph.  [default: 300000]")
 ]
@@ -30,7 +33,7 @@ Scheduler = Annotated[
     typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler; or its scheduler file."),
 ]
 Restart = Annotated[
-    bool, typer.Option("--force", help="Replace the results that are there, and start again.")
+    bool, typer.Option("--force", help="Replace the files that are there, and start again.")
 ]
 AllowPipes = Annotated[
     bool, typer.Option("--allow-pipes", help="Run the commands in Kaldi's tables: 'command |'.")

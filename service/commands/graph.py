@@ -103,11 +103,14 @@ def draw(
     model: flags.ModelName = "en-us",
     part: Annotated[Part, typer.Option(case_sensitive=False, help="The FST to draw.")] = "G",
     out: flags.Picture = None,
+    force: flags.Overwrite = False,
 ) -> None:
     """Draw one of a small model's FSTs."""
     from latticework.graphs.export import named_fst
-    from latticework.service.drawing import fst_dot, show
+    from latticework.service.drawing import check_picture, fst_dot, show
 
+    if out and not force:
+        check_picture(out, [])
     show(fst_dot(named_fst(lw.Model(model), part)), out)
 
 

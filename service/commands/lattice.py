@@ -65,10 +65,14 @@ def info(reader: "LatticeReader") -> None:
 
 @_reads_lattices
 def convert(
-    reader: "LatticeReader", out: Out, format: OutFormat = None, scp: Script = None
+    reader: "LatticeReader",
+    out: Out,
+    format: OutFormat = None,
+    scp: Script = None,
+    force: flags.Overwrite = False,
 ) -> None:
     """Write lattices in another format, and say what that format cannot keep."""
-    reader.write(out, format, scp).exit()
+    reader.write(out, format, scp, force=force).exit()
 
 
 @_reads_lattices
@@ -78,9 +82,10 @@ def prune(
     beam: Annotated[float, typer.Option(min=0, help="In units of language cost.")] = 4,
     format: OutFormat = None,
     scp: Script = None,
+    force: flags.Overwrite = False,
 ) -> None:
     """Keep only the arcs on paths within the beam of the best."""
-    reader.write(out, format, scp, beam).exit()
+    reader.write(out, format, scp, beam, force).exit()
 
 
 @_reads_lattices
@@ -122,11 +127,14 @@ def draw(
         str | None, typer.Option("--id", help="The lattice to draw.  [default: the first]")
     ] = None,
     beam: Annotated[float, typer.Option(min=0, help="Prune it first; inf keeps it all.")] = 6,
+    force: flags.Overwrite = False,
 ) -> None:
     """Draw a lattice, with its times, posteriors and best path."""
     from latticework.decoder.formats.foreign import join_segments
-    from latticework.service.drawing import lattice_dot, show
+    from latticework.service.drawing import check_picture, lattice_dot, show
 
+    if out and not force:
+        check_picture(out, reader.files())
     show(lattice_dot(join_segments(reader.find(key)).pruned(beam)), out)
 
 

@@ -1,6 +1,7 @@
 """`latticework lm`: training, pruning, mixing and measuring language models."""
 
 import logging
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,12 +46,14 @@ def train(
         float, typer.Option(min=0.001, max=1000, help="The network's passes over the text.")
     ] = 3,
     jobs: flags.Jobs = None,
+    force: flags.Overwrite = False,
 ) -> None:
     """Estimate an interpolated modified Kneser-Ney model, or train a neural one."""
     from latticework.models.lm.ngram.kneser_ney import train_ngrams
     from latticework.models.lm.ngram.sentences import Sentences
     from latticework.models.neural_extra import require_extra
 
+    _check_out(out, [text], force)
     if not neural:
         return _write(train_ngrams(Sentences.read(text), order or 3), out)
     if out.suffix.lower() != ".safetensors":
@@ -71,10 +74,12 @@ def prune(
     size: Annotated[
         int | None, typer.Option(min=0, help="Keep at most this many, beside the unigrams.")
     ] = None,
+    force: flags.Overwrite = False,
 ) -> None:
     """Make a model smaller by entropy pruning."""
     from latticework.models.lm.ngram.pruning import prune_ngrams
 
+    _check_out(out, [lm], force)
     if threshold is None:
         threshold = _DEFAULT_THRESHOLD if size is None else 0
     _write(prune_ngrams(lw.read_ngrams(lm), threshold, size), out)
@@ -86,6 +91,7 @@ def mix(
     weight: Annotated[
         list[float] | None, typer.Option(help="Once for each model, in order.  [default: equal]")
     ] = None,
+    force: flags.Overwrite = False,
 ) -> None:
     """Interpolate models into one."""
     from latticework.models.lm.ngram.mixing import mix_ngrams
@@ -93,6 +99,7 @@ def mix(
     if weight and (len(weight) != len(lms) or not min(weight) > 0):
         message = f"give one positive weight for each of the {len(lms)} models."
         raise typer.BadParameter(message, param_hint="--weight")
+    _check_out(out, lms, force)
     _write(mix_ngrams([lw.read_ngrams(lm) for lm in lms], weight or [1] * len(lms)), out)
 
 
@@ -112,6 +119,25 @@ def perplexity(lm: Lm, text: Text) -> None:
     print(f"unknown words: {result.unknown_words}")
     if 2 * result.unknown_words > result.words:
         _log.warning("Most words are unknown. Check the text's language and punctuation.")
+
+
+def _check_out(out: Path, inputs: list[Path], force: bool) -> None:
+    from latticework.service.overwriting import check_output
+
+    if not force:
+        check_output(out, inputs, _is_language_model)
+
+
+def _is_language_model(path: Path) -> bool:
+    """Return whether a file is named as ARPA, or begins as something that these commands write."""
+    from latticework._storage import format_name
+    from latticework.corpus.rxfilenames import open_rxfilename
+
+    if path.name.lower().endswith((".arpa", ".arpa.gz")):
+        return True
+    with suppress(lw.InputError), open_rxfilename(str(path.absolute())) as source:
+        return b"\\data\\" in source.head.split() or format_name(path).endswith("language model")
+    return False
 
 
 def _write(model: "NgramModel", out: Path) -> None:

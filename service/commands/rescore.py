@@ -1,6 +1,8 @@
 """`latticework rescore`: a resumable job that rescores stored lattices."""
 
 import os
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -58,8 +60,9 @@ def rescore(
 
     A path costs acoustic + W x (language + other graph costs + P x words).
     """
-    from latticework import Model, Options
+    from latticework import InputError, Model, Options
     from latticework._workers import workers_for
+    from latticework.corpus.rxfilenames import without_prefix
     from latticework.decoder.formats.entry import SymbolFile
     from latticework.decoder.formats.reading import Entries, ReadOptions
     from latticework.decoder.languages import locate_language
@@ -75,7 +78,7 @@ def rescore(
         raise typer.BadParameter("acoustic rescoring also needs --model.", param_hint="--audio")
     if drop_graph_costs and old_lm:
         raise typer.BadParameter("give it or --old-lm, not both.", param_hint="--drop-graph-costs")
-    if any(_holds(out, Path(name)) for name in lattices):
+    if any(_holds(out, Path(without_prefix(name))) for name in lattices):
         raise typer.BadParameter("it would mix with the input lattices.", param_hint="--out")
     entries = Entries(dict.fromkeys(lattices), ReadOptions(words, frame_shift, allow_pipes))
     table = entries.table() if format == "kaldi" else None
@@ -102,14 +105,32 @@ def rescore(
         if not recordings:
             report.exit()
     settings = work.settings() | {"--audio": audio is not None, "--frame-shift": frame_shift}
-    outputs = work.outputs()
+    symbols = _new_table(out / "words.txt", table)
+    outputs = replace(work.outputs(), tables=list(symbols))
     with workers_for(jobs, scheduler) as workers, open_job(outputs, settings, report, force) as job:
-        work.write_table()
-        job.run("Rescoring", tasks(entries, recordings), entries.size() or None, workers, work, 16)
+        if job.writer.write(symbols):
+            message = "was edited, and the new lattices need other words. Move it away."
+            raise InputError(f"{out / 'words.txt'}: {message}")
+        work_list, total = tasks(entries, recordings), entries.size() or None
+        job.run("Rescoring", work_list, total, workers, work, 16, lambda item: item[0].place)
         if references is not None and report.successes:
             written = Entries(work.lattice_paths(job.state.seen()), ReadOptions())
-            print_sweep(written, references, workers, report.successes)
+            print_sweep(written, references, workers, report)
     report.exit()
+
+
+def _new_table(path: Path, source: Path | None) -> dict[Path, bytes]:
+    """Return the symbol table to write beside an archive, unless an equal one is there."""
+    from latticework import InputError
+    from latticework.models.symbols import read_symbols, symbols_text
+
+    if source is None:
+        return {}
+    symbols = read_symbols(source)
+    with suppress(InputError):
+        if read_symbols(path) == symbols:
+            return {}
+    return {path: symbols_text(symbols.items()).encode()}
 
 
 def _holds(out: Path, path: Path) -> bool:

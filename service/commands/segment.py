@@ -1,6 +1,8 @@
 """`latticework segment`: a training corpus cut from long recordings and their loose texts."""
 
+import json
 import logging
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -34,12 +36,10 @@ def segment(
 
     The same command goes on from where it was stopped.
     """
-    import json
-
     from latticework import InputError, Model
     from latticework.service.jobs.alignment import METADATA, ClipCutter, run_alignment
     from latticework.service.jobs.inputs import find_recordings
-    from latticework.service.jobs.job import Outputs
+    from latticework.service.jobs.outputs import Outputs
     from latticework.training.data.selection import Selection
 
     if not 0 <= word_seconds[0] < word_seconds[1]:
@@ -55,10 +55,20 @@ def segment(
     report = run_alignment(
         recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force
     )
-    with (out / METADATA).open("rb") as rows:
-        seconds = [json.loads(row)["duration"] for row in rows]
+    seconds = _durations(out / METADATA)
     if seconds:
         _log.info("%s: %d utterances, %.2f hours.", out, len(seconds), sum(seconds) / 3600)
     elif not report.failures:
         raise InputError("No utterance was kept. Lower --word-match and --phone-match.")
     report.exit()
+
+
+def _durations(manifest: Path) -> list[float]:
+    """Return each row's seconds, or 0 if an edit has removed them."""
+    seconds = []
+    with manifest.open("rb") as rows:
+        for row in filter(bytes.strip, rows):
+            seconds.append(0.0)
+            with suppress(ValueError, LookupError, TypeError):
+                seconds[-1] = float(json.loads(row)["duration"])
+    return seconds

@@ -108,9 +108,10 @@ def transcribe(
     from latticework.decoder.languages import locate_language
     from latticework.decoder.phrases import read_phrases
     from latticework.service.jobs.inputs import feature_table, find_audio, read_features
-    from latticework.service.jobs.job import Outputs, digest, file_digest, model_digest, open_job
+    from latticework.service.jobs.job import digest, file_digest, model_digest, open_job
+    from latticework.service.jobs.outputs import Outputs
     from latticework.service.jobs.report import Report
-    from latticework.service.jobs.transcription import Transcription, tasks
+    from latticework.service.jobs.transcription import Transcription, item_name, tasks
 
     flags.check_shares(lm, share)
     report, writer, loaded = Report(), FORMATS[format], Model(model)
@@ -164,9 +165,13 @@ def transcribe(
     features = (m for table in tables for m in read_features(table, cmvn, utt2spk, allow_pipes))
     work_list = tasks(utterances, features, speakers, destination, absolute=bool(scheduler))
     text = out / "text" if out and not writer.suffix else None
-    outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
     folders = (folder and folder.absolute() for folder in (out, lattices))
     work = Transcription(loaded, lms, tuple(share or ()), timing, options, format, *folders)
+    planned = [path for utterance in utterances for path in work.paths(utterance)]
+    outputs = Outputs(
+        list(filter(None, (out, lattices))), text, prints=out is None, planned=planned
+    )
     with workers_for(jobs, scheduler) as workers, open_job(outputs, settings, report, force) as job:
-        job.run("Transcribing", work_list, None if tables else len(utterances), workers, work, 1)
+        total = None if tables else len(utterances)
+        job.run("Transcribing", work_list, total, workers, work, 1, item_name)
     report.exit()

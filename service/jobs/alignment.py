@@ -17,9 +17,11 @@ from latticework.decoder.alignment.aligner import TextAligner
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.model import Model
 from latticework.service.formats.alignments import FORMATS, AlignmentFormat
-from latticework.service.jobs.job import Outputs, Task, digest, model_digest, open_job
+from latticework.service.jobs.job import Task, digest, model_digest, open_job
+from latticework.service.jobs.outputs import Outputs
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import Outcome
+from latticework.service.jobs.transcription import item_name
 from latticework.training.data.selection import Excerpt, Selection, align_recording, select_excerpts
 
 METADATA = "metadata.jsonl"
@@ -112,7 +114,7 @@ def run_alignment(
 
     settings = {**settings, "--model": model_digest(model), "--language": language}
     with workers_for(jobs, scheduler) as workers, open_job(outputs, settings, report, force) as job:
-        job.run("Aligning", tasks(), len(recordings), workers, prepare, 1)
+        job.run("Aligning", tasks(), len(recordings), workers, prepare, 1, item_name)
     return report
 
 

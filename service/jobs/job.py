@@ -4,14 +4,14 @@ import hashlib
 import logging
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, Generic, TypeVar
+from typing import Generic
 
-from latticework._atomic import remove_leftovers, write_bytes
+from latticework._atomic import remove_leftovers
 from latticework._progress import progress
 from latticework._text import reading
 from latticework._workers import Workers
@@ -19,13 +19,11 @@ from latticework.errors import InputError, LatticeworkError
 from latticework.models.hub import stamp
 from latticework.models.manifest import MANIFEST
 from latticework.models.model import Model
+from latticework.service.jobs.isolation import Item, Prepare, Result, prepare_isolated
+from latticework.service.jobs.outputs import Outputs as Outputs
+from latticework.service.jobs.outputs import OutputWriter
 from latticework.service.jobs.report import Report
-from latticework.service.jobs.state import Outcome, State, open_state
-
-Item = TypeVar("Item")
-Result = Outcome | InputError
-Prepare = Callable[[], Callable[[Sequence[Item]], Sequence[Result]]]
-"""Loads what a worker needs, and returns the function from a group's items to their results."""
+from latticework.service.jobs.state import STATE, Outcome, State, open_state
 
 _log = logging.getLogger(__name__)
 
@@ -64,18 +62,6 @@ class _Slot(Generic[Item]):
     """False if the result is from an earlier run."""
 
 
-@dataclass(frozen=True)
-class Outputs:
-    """Where a job writes. `text` and `archive` are the files that collect all items' results."""
-
-    folders: list[Path] = field(default_factory=list)
-    """Every folder that the job writes in. The first holds its state."""
-    text: Path | None = None
-    archive: Path | None = None
-    prints: bool = False
-    """Whether the text goes to standard output."""
-
-
 def digest(*parts: object) -> str:
     """Return a short SHA-256 digest of bytes, and of the `ascii` form of other values."""
     hashed = hashlib.sha256()
@@ -109,13 +95,21 @@ def open_job(
     """Open a job in its output folder, refusing to mix its results with any that do not match.
 
     `settings` holds, by flag, everything that changes the results. With `force`, earlier results
-    are deleted instead.
+    are deleted instead, and other files are replaced.
     """
     home = next(iter(outputs.folders), None)
-    collected = list(filter(None, (outputs.text, outputs.archive)))
+    if home and not (home / STATE).exists():
+        with open_state(None) as blank:  # a refused job leaves nothing behind
+            OutputWriter(blank, outputs, force).check()
     for folder in outputs.folders:
         folder.mkdir(parents=True, exist_ok=True)
     with open_state(home) as state:
+        state.upgrade(
+            path.with_name(path.name + ending)
+            for path in (*outputs.collected, *outputs.tables)
+            for ending in ("", ".partial")
+        )
+        writer = OutputWriter(state, outputs, force)
         if force:
             state.forget(outputs.folders)
         elif changed := state.differences(settings):
@@ -123,24 +117,22 @@ def open_job(
                 f"{home}: holds results made with other settings ({', '.join(changed)}). Choose "
                 "another folder, or replace them with --force."
             )
-        elif state.is_new() and (foreign := [path for path in collected if path.exists()]):
-            raise LatticeworkError(
-                f"{foreign[0]}: exists, and no job of ours wrote it. Choose another folder, or "
-                "replace it with --force."
-            )
+        writer.check()
         state.adopt(settings)
-        for path in collected if force else ():
+        for path in outputs.collected if force else ():
             path.unlink(missing_ok=True)
         for folder in outputs.folders[:1]:
             remove_leftovers(folder)
-        yield Job(state, outputs, report)
+        yield Job(state, writer, outputs, report)
 
 
 class Job:
     """An open job, which runs tasks on workers and records their results as they finish."""
 
-    def __init__(self, state: State, outputs: Outputs, report: Report) -> None:
-        self.state, self._outputs, self._report = state, outputs, report
+    def __init__(
+        self, state: State, writer: OutputWriter, outputs: Outputs, report: Report
+    ) -> None:
+        self.state, self.writer, self._outputs, self._report = state, writer, outputs, report
         self._reused = 0
 
     def run(
@@ -151,18 +143,20 @@ class Job:
         workers: Workers,
         prepare: Prepare[Item],
         batch: int,
+        name: Callable[[Item], str],
     ) -> None:
         """Run the unfinished tasks, and write every task's result in the input's order.
 
         `total` is the last task's `position`, if known, and `batch` is how many groups go to a
-        worker at once. The text and the archive grow as `NAME.partial`, and are renamed at the end.
+        worker at once. `name` gives an item's name for errors. The text and the archive grow as
+        `NAME.partial`, and are renamed at the end.
         """
         waiting: deque[_Slot[Item]] = deque()
         running: deque[list[_Slot[Item]]] = deque()
         position = 0
         with ExitStack() as stack:
-            text = stack.enter_context(_open_partial(self._outputs.text))
-            archive = stack.enter_context(_open_partial(self._outputs.archive))
+            text = stack.enter_context(self.writer.collecting(self._outputs.text))
+            archive = stack.enter_context(self.writer.collecting(self._outputs.archive))
             text = sys.stdout.buffer if self._outputs.prints else text
             advance = stack.enter_context(progress(title, total))
 
@@ -199,7 +193,7 @@ class Job:
                         running.append(slots)
                         yield [slot.task.item for slot in slots if slot.task]
 
-            for results in workers.map(partial(_prepare_guarded, prepare), items(), batch):
+            for results in workers.map(partial(prepare_isolated, prepare, name), items(), batch):
                 for slot, result in zip(running.popleft(), results, strict=True):
                     slot.result = result
                 finish_ready()
@@ -207,18 +201,22 @@ class Job:
             _log.info("%d of %d were done already.", self._reused, self._report.successes)
 
     def _keep(self, outcome: Outcome, key: str | None, fresh: bool) -> bool:
-        """Write and record an item's files. Return False if its id has been seen already."""
+        """Write and record an item's files. Return False if it is reported as a failure."""
         if not self.state.claim(outcome.id):
             message = f"The id '{outcome.id}' comes twice. Only the first is kept; rename one."
             self._report.failed(InputError(message))
             return False
+        kept = []
         if fresh and self._outputs.folders:
             self.state.discard(outcome.id)
-            for path, data in outcome.files.items():
-                write_bytes(path, data)
+            try:
+                kept = self.writer.write(outcome.files)
+            except InputError as error:
+                self._report.failed(error)
+                return False
             self.state.record(key, outcome)
         self._reused += not fresh
-        self._report.succeeded(outcome.id, outcome.warnings)
+        self._report.succeeded(outcome.id, (*outcome.warnings, *kept))
         return True
 
 
@@ -247,33 +245,3 @@ def _group_tasks(
         else:
             yield link_keys([*groups.pop(group), slot])
     yield from map(link_keys, groups.values())
-
-
-def _prepare_guarded(prepare: Prepare[Item]) -> Callable[[Sequence[Item]], Sequence[Result]]:
-    """Prepare a worker's function, and wrap it so that an `InputError` fails only its group."""
-    work = prepare()
-
-    def attempt(items: Sequence[Item]) -> Sequence[Result]:
-        results: Sequence[Result]
-        try:
-            results = work(items) if items else []
-        except InputError as error:
-            results = [error] * len(items)
-        # A new error has no traceback, whose frames would keep the input in memory.
-        return [InputError(str(r)) if isinstance(r, InputError) else r for r in results]
-
-    return attempt
-
-
-@contextmanager
-def _open_partial(path: Path | None) -> Iterator[BinaryIO | None]:
-    """Open `NAME.partial` and rename it on success. An empty one never replaces old results."""
-    if path is None:
-        yield None
-        return
-    partial_path = path.with_name(f"{path.name}.partial")
-    with partial_path.open("wb") as file:
-        yield file
-    if partial_path.stat().st_size or not path.exists():
-        partial_path.replace(path)
-    partial_path.unlink(missing_ok=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from latticework._faults import item_error
 from latticework._names import field
 from latticework._progress import progress
 from latticework._text import first_few
@@ -16,6 +17,7 @@ from latticework.corpus.transcripts import Words
 from latticework.decoder.formats.entry import Entry
 from latticework.decoder.scoring.sweep import PENALTIES, WEIGHTS, sweep_errors
 from latticework.errors import InputError
+from latticework.service.jobs.report import Report
 
 _log = logging.getLogger(__name__)
 
@@ -44,14 +46,18 @@ def print_sweep(
     entries: Iterable[Entry | InputError],
     references: Mapping[str, Words],
     workers: Workers,
-    count: int,
+    report: Report,
 ) -> None:
-    """Print the WER of `count` lattices at each LM weight and penalty, and then the best."""
+    """Print the WER of a job's lattices at each LM weight and penalty, and then the best."""
+    count = report.successes
     pairs = ((e, references.get(field(e.id))) for e in entries if isinstance(e, Entry))
     errors, words, matched = np.zeros((len(WEIGHTS), len(PENALTIES)), np.int64), 0, 0
     with progress("Sweeping the weights", count) as advance:
-        for grid, length in workers.map(ready(_errors), (p for p in pairs if p[1] is not None), 16):
-            errors, words, matched = errors + grid, words + length, matched + 1
+        for result in workers.map(ready(_errors), (p for p in pairs if p[1] is not None), 16):
+            if isinstance(result, InputError):
+                report.failed(result)
+            else:
+                errors, words, matched = errors + result[0], words + result[1], matched + 1
             advance()
     check_matched(matched if words else 0, count, references)
     print("%WER " + "".join(f"{f'P={penalty:g}':>8}" for penalty in PENALTIES))
@@ -64,6 +70,9 @@ def print_sweep(
     )
 
 
-def _errors(pair: tuple[Entry, Words | None]) -> tuple[Ints, int]:
+def _errors(pair: tuple[Entry, Words | None]) -> tuple[Ints, int] | InputError:
     """Return one lattice file's grid of errors, and the number of words in its reference."""
-    return sweep_errors(pair[0].load().lattices, pair[1] or ()), len(pair[1] or ())
+    try:
+        return sweep_errors(pair[0].load().lattices, pair[1] or ()), len(pair[1] or ())
+    except Exception as error:
+        return item_error(pair[0].place, error)

@@ -44,6 +44,13 @@ class Transcription:
         recognizer.warm_up(self.options)
         return partial(self._work, recognizer)
 
+    def paths(self, utterance: Utterance) -> Iterator[Path]:
+        """Yield the files that an utterance's results go to."""
+        if self.out is not None and (suffix := FORMATS[self.format].suffix):
+            yield self.out / file_name(utterance.id, suffix)
+        if self.lattices is not None:
+            yield self.lattices / LatticeFile(utterance.id, ()).name
+
     def _work(
         self, recognizer: Recognizer, items: Sequence[Utterance | Matrix]
     ) -> list[Outcome | InputError]:
@@ -72,6 +79,13 @@ class Transcription:
         if self.out is not None and writer.suffix:
             files[self.out / file_name(item.id, writer.suffix)] = text
         return Outcome(item.id, text, files, warnings=transcript.warnings)
+
+
+def item_name(item: Utterance | Matrix) -> str:
+    """Return how errors name a recording, a part of one, or a matrix of features."""
+    if isinstance(item, Utterance) and not (item.times or item.command):
+        return str(item.path)
+    return f"'{item.id}'"
 
 
 def tasks(
