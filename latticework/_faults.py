@@ -3,6 +3,7 @@
 import errno
 import logging
 import re
+import resource
 
 from latticework.errors import InputError, LatticeworkError
 
@@ -26,8 +27,15 @@ def ran_out_of_memory(error: BaseException | None) -> bool:
             return True
         if not isinstance(error, _QUOTE_THEIR_INPUT) and _NO_MEMORY.search(str(error)):
             return True
+        if isinstance(error, SystemError) and _memory_is_limited():
+            return True  # the interpreter may fail to make the MemoryError itself
         error = error.__cause__ or error.__context__
     return False
+
+
+def _memory_is_limited() -> bool:
+    kinds = resource.RLIMIT_DATA, resource.RLIMIT_AS
+    return any(resource.getrlimit(kind)[0] != resource.RLIM_INFINITY for kind in kinds)
 
 
 def item_error(name: str, error: Exception) -> InputError:

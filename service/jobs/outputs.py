@@ -70,7 +70,8 @@ class OutputWriter:
             if path.absolute().parent in self._elsewhere:
                 self._written.add(path, data)
             write_bytes(path, data)
-            self._state.confirm(path)
+            if origins[path] != "absent":
+                self._state.confirm(path)
         return [kept_warning(path) for path in files if path not in allowed]
 
     @contextmanager
