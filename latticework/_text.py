@@ -8,14 +8,16 @@ import lzma
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from latticework.errors import InputError
+from latticework.errors import InputError, LimitError
 
+MAX_LINE_CHARACTERS = 100_000_000
+"""Enough for a JSON corpus on one line, or for the language-modelling text `text8`."""
 _BLOCK_CHARACTERS = 1 << 22
 _IDEOGRAPHS = ("CJK ", "HIRAGANA", "KATAKANA")
 UNSPACED_MARKS = "。、，！？；："
@@ -25,26 +27,90 @@ _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
 _INVISIBLE = ("\ufeff", "\u200b", "\x1a")
 
 
-def text_blocks(path: Path) -> Iterator[tuple[int, str]]:
+class TextLimit(NamedTuple):
+    """The most characters that a text may have, and what to tell a user who gives more."""
+
+    characters: int
+    remedy: str
+
+    def check(self, characters: int, name: object) -> None:
+        """Raise `LimitError` if a text with this many characters is too long."""
+        if characters > self.characters:
+            raise LimitError(f"{name}: has over {self.characters:,} characters. {self.remedy}")
+
+
+def text_blocks(path: Path, limit: TextLimit | None = None) -> Iterator[tuple[int, str]]:
     """Yield a text file in blocks of whole lines, each after the number of its first line.
 
-    The text is decompressed and in Unicode's form NFC, and its line ends are newlines.
+    The text is decompressed and in Unicode's form NFC, and its line ends are newlines. Reading
+    stops with `LimitError` as soon as the text passes the `limit`, or a line is too long.
     """
     with reading(path), path.open("rb") as file:
-        yield from stream_blocks(decompressed(file), path)
+        yield from stream_blocks(decompressed(file), path, limit)
 
 
-def stream_blocks(stream: Any, name: object) -> Iterator[tuple[int, str]]:
+def stream_blocks(
+    stream: Any, name: object, limit: TextLimit | None = None
+) -> Iterator[tuple[int, str]]:
     """Yield blocks as `text_blocks` does from a binary stream that can `peek`, then close it."""
-    line = 1
-    with io.TextIOWrapper(stream, _encoding(stream.peek(256)), "surrogateescape") as text:
-        while block := text.read(_BLOCK_CHARACTERS):
-            _check_decoded(block, name, line)
-            block += _check_decoded(text.readline(), name, line + block.count("\n"))
-            for character in _INVISIBLE:
-                block = block.replace(character, "")
-            yield line, unicodedata.normalize("NFC", block)
+    line, pieces, length = 1, list[str](), 0
+    for piece in _pieces(stream, name, limit):
+        pieces.append(_check_decoded(piece, name, line))
+        end = piece.rfind("\n") + 1
+        if length + (piece.find("\n") if end else len(piece)) > MAX_LINE_CHARACTERS:
+            raise LimitError(
+                f"{name}:{line}: the line has over {MAX_LINE_CHARACTERS:,} characters. Check the "
+                "path, or break the text into lines."
+            )
+        length += len(piece)
+        if end:
+            block = "".join([*pieces[:-1], piece[:end]])
+            pieces, length = [piece[end:]], len(piece) - end
+            yield line, _normalized(block)
             line += block.count("\n")
+    if length:
+        block, pieces = "".join(pieces), []
+        yield line, _normalized(block)
+
+
+def whole_text(
+    path: Path, limit: TextLimit, declared: Callable[[str], str | None] = lambda _: None
+) -> str:
+    """Return all that `text_blocks` would yield.
+
+    If the text is not valid UTF-8, `declared` is asked for the encoding that the text itself names.
+    """
+    with reading(path), path.open("rb") as file:
+        text = "".join(_pieces(decompressed(file), path, limit))
+    if not text.isascii() and _NOT_TEXT.search(text) and (encoding := declared(text)):
+        try:
+            text = text.encode(errors="surrogateescape").decode(encoding)
+        except (LookupError, ValueError) as error:
+            cause = "is unknown" if isinstance(error, LookupError) else "does not fit its text"
+            raise InputError(
+                f"{path}:1: the encoding that it names, {encoding}, {cause}. Save it as UTF-8."
+            ) from None
+    return _normalized(_check_decoded(text, path, 1))
+
+
+def _pieces(stream: Any, name: object, limit: TextLimit | None) -> Iterator[str]:
+    """Yield a stream's text in pieces of bounded size. Undecodable bytes become surrogates."""
+    characters = 0
+    with io.TextIOWrapper(stream, _encoding(stream.peek(256)), "surrogateescape") as text:
+        while piece := text.read(_BLOCK_CHARACTERS):
+            piece += text.readline(_BLOCK_CHARACTERS // 4)
+            characters += len(piece)
+            if limit and characters > limit.characters:
+                if "\0" in piece:  # such as a recording, which is better refused as binary
+                    _check_decoded(piece, name, 1)
+                limit.check(characters, name)
+            yield piece
+
+
+def _normalized(text: str) -> str:
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    return unicodedata.normalize("NFC", text)
 
 
 @contextmanager
@@ -67,9 +133,9 @@ def preview(head: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def text_lines(path: Path) -> Iterator[tuple[int, str]]:
+def text_lines(path: Path, limit: TextLimit | None = None) -> Iterator[tuple[int, str]]:
     """Yield the number and the stripped text of each line that is not blank."""
-    for first, block in text_blocks(path):
+    for first, block in text_blocks(path, limit):
         for number, line in enumerate(block.split("\n"), first):
             if stripped := line.strip():
                 yield number, stripped

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from latticework._text import text_blocks
+from latticework._text import TextLimit, whole_text
 from latticework.errors import InputError
 from latticework.models.lm.grammar import Grammar
 
@@ -19,6 +19,8 @@ _TOKEN = re.compile(
     |(?P<mark>[;=|*+()\[\]])|(?P<word>[^\s;=|*+()\[\]<>{}/"]+)|(?P<bad>.)""",
     re.VERBOSE | re.DOTALL | re.IGNORECASE,
 )
+_ENCODING = re.compile(r"\s*#JSGF[ \t]+[^\s;]+[ \t]+([-\w.:]{1,40})", re.IGNORECASE | re.ASCII)
+_LIMIT = TextLimit(64_000_000, "Check the path, or give its long lists with --class.")
 _MAX_DEPTH = 150
 _MAX_STEPS = 3_000_000
 _CLOSING = {"(": ")", "[": "]"}
@@ -42,12 +44,18 @@ def read_jsgf(path: Path, slots: Container[str] = ()) -> Grammar:
     return _Builder(parser, slots).grammar()
 
 
+def _declared_encoding(text: str) -> str | None:
+    """Return the encoding in a header such as `#JSGF V1.0 ISO8859-1 fr;`, unless it is UTF-8."""
+    header = _ENCODING.match(text)
+    return header[1] if header and header[1].lower() not in ("utf-8", "utf8") else None
+
+
 class _Parser:
     """A recursive-descent parser, which reads a whole file into `rules` and `public`."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.rules, self.public = path, dict[str, _Node](), list[_Node]()
-        self._tokens = self._scan("".join(block for _, block in text_blocks(path)))
+        self._tokens = self._scan(whole_text(path, _LIMIT, _declared_encoding))
         self._kind, self._text, self._line = "", "", 1
         self._advance()
         while self._kind != "end":
