@@ -17,8 +17,12 @@ _TIMING = re.compile(rf"{_CLOCK}\s*-->\s*{_CLOCK}(\s.*)?")
 _FAULTY_TIMING = re.compile(r"[-\d:.,\s]+--?>\s*-?\d.*|[-\d:.,\s]*\d\s*-->.*")
 _TAGS = {
     "srt": re.compile(r"</?(?:[bisu]|font)(?:\s[^<>]*)?>|\{\\[^{}]*\}", re.IGNORECASE),
-    "vtt": re.compile(r"<[^<>]*>"),
+    # Ruby text is a reading aid for the words before it, and its end tag may be left out.
+    "vtt": re.compile(
+        r"<r[tp](?:[.\s][^<>]*)?>(?:[^<]|<(?!/?r[tp]\b|/ruby)[^<>]*>)*+|<[^<>]*>", re.IGNORECASE
+    ),
 }
+_CLASS_TAG = re.compile(r"</?c(?:\.[-\w.]*)?>")
 _INNER_TIME = re.compile(rf"<{_CLOCK}>")
 _OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
 
@@ -68,12 +72,20 @@ def read_captions(text: str, dialect: Dialect, name: object) -> list[Caption]:
     edges, captions = [-1, *timings, len(lines)], []
     parts = [split(lines[a + 1 : b], b < len(lines)) for a, b in pairwise(edges)]
     for timing, ((_, before), (body, _)) in zip(timings.values(), pairwise(parts), strict=True):
-        written = _INNER_TIME.sub("", body) if dialect == "vtt" else body
-        untagged = _TAGS[dialect].sub("", written)
-        untagged = html.unescape(untagged) if dialect == "vtt" else untagged
+        # Converters leave WebVTT's inner times and classes in SRT.
+        written = _INNER_TIME.sub("", body if dialect == "vtt" else _CLASS_TAG.sub("", body))
+        untagged = _untagged(written, dialect)
         start, end = _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:8])
         captions.append(Caption(start, end, untagged, written, timing[9] or "", before))
     return captions
+
+
+def _untagged(written: str, dialect: Dialect) -> str:
+    """Return a cue's text without its markup, line for line."""
+    text = _TAGS[dialect].sub(lambda tag: "\n" * tag[0].count("\n"), written)
+    if dialect == "srt" or "&" not in text:
+        return text
+    return "\n".join(html.unescape(line).replace("\n", " ") for line in text.split("\n"))
 
 
 def _split_srt(lines: list[str], more: bool) -> tuple[str, str]:
@@ -89,6 +101,8 @@ def _split_srt(lines: list[str], more: bool) -> tuple[str, str]:
 def _split_vtt(lines: list[str], more: bool) -> tuple[str, str]:
     """Split as `_split_srt` does. The heading is the next cue's identifier, after any notes."""
     blocks = [list(block) for filled, block in groupby(lines, bool) if filled]
+    if blocks and not lines[0] and (_OTHER_BLOCK.fullmatch(blocks[0][0]) or (more and lines[-1])):
+        blocks.insert(0, [])  # the cue may be empty
     last = blocks[-1] if more and len(blocks) > 1 else []
     named = len(last) == 1 and (lines[-1] or last[0].isdigit())
     heading = blocks.pop()[0] + "\n" if named else ""

@@ -13,6 +13,7 @@ from latticework.decoder.alignment.result import AlignedText, AlignedWord
 from latticework.decoder.lattice.words import Word
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.service.formats import subtitles
+from latticework.service.formats.subtitles import WrittenWord
 
 _MAX_CARRIED = 3  # up to this many unspoken words in a row are shown with a spoken neighbour
 _WORD_SECONDS = 0.3
@@ -22,7 +23,7 @@ _MIN_SECONDS = 0.05
 def aligned_subtitles(script: Script, aligned: AlignedText, dialect: Dialect) -> str:
     """Return SRT or WebVTT for a script, keeping its cues and their markup where it has them."""
     if not script.captions:
-        segment = Segment(0, aligned.duration, tuple(_displayed_words(aligned.words)))
+        segment = Segment(0, aligned.duration, tuple(_displayed_words(script, aligned.words)))
         transcript = Transcript((segment,), aligned.duration)
         return subtitles.transcript_subtitles(transcript, dialect, by_clause=False)
     captions = retime(script.captions, aligned)
@@ -81,20 +82,27 @@ def _span(words: Sequence[AlignedWord], aligned: AlignedText) -> tuple[Seconds, 
     return start, end
 
 
-def _displayed_words(words: Sequence[AlignedWord]) -> list[Word]:
+def _displayed_words(script: Script, words: Sequence[AlignedWord]) -> list[WrittenWord]:
     """Return the spoken words, with short runs of unspoken ones joined to a neighbour."""
-    shown, waiting = list[Word](), list[str]()
+    # Until the end, each word carries the space before it.
+    pairs = zip(words, script.spaced(), strict=True)
+    words = [replace(word, word=" " * spaced + word.word) for word, spaced in pairs]
+    shown, waiting = list[Word](), ""
     for spoken, run in groupby(words, lambda word: word.start is not None):
         members = list(run)
         if spoken:
             first, *others = filter(None, map(_timed_word, members))
-            shown += [replace(first, word=" ".join([*waiting, first.word])), *others]
-        waiting = [] if spoken or len(members) > _MAX_CARRIED else [word.word for word in members]
-        if shown and waiting and (shown[-1].word[-1].isalnum() or not _is_word(members[-1])):
-            shown[-1], waiting = replace(shown[-1], word=" ".join([shown[-1].word, *waiting])), []
+            shown += [replace(first, word=waiting + first.word), *others]
+        waiting = "" if spoken else "".join(word.word for word in members)
+        if len(members) > _MAX_CARRIED:
+            waiting = " " * (" " in waiting)
+        elif shown and waiting and (shown[-1].word[-1].isalnum() or not _is_word(members[-1])):
+            shown[-1], waiting = replace(shown[-1], word=shown[-1].word + waiting), ""
     if shown and waiting:
-        shown[-1] = replace(shown[-1], word=" ".join([shown[-1].word, *waiting]))
-    return shown
+        shown[-1] = replace(shown[-1], word=shown[-1].word + waiting)
+    return [
+        WrittenWord(w.word.strip(), w.start, w.end, w.confidence, w.word[0] == " ") for w in shown
+    ]
 
 
 def _timed_word(word: AlignedWord) -> Word | None:

@@ -24,6 +24,14 @@ _NO_TAGS = str.maketrans("<>{}\\", "‹›()⧵")
 
 
 @dataclass(frozen=True)
+class WrittenWord(Word):
+    """A word of the user's own text, which keeps that text's spacing."""
+
+    spaced: bool = True
+    """Whether a space comes before it."""
+
+
+@dataclass(frozen=True)
 class Cue:
     """The words of one subtitle, and when it is shown."""
 
@@ -112,9 +120,9 @@ def _cut_score(words: Sequence[Word], by_clause: bool, cut: int) -> tuple[bool, 
 def _lines(words: Sequence[Word], channel: int | None) -> tuple[str, ...]:
     """Lay out a cue on one line if it fits, or else on the two most even lines."""
     parts = [*([] if channel is None else [replace(words[0], word=f"[{channel + 1}]")]), *words]
-    if len(parts) == 1 or _width(text_of(parts)) <= _LINE_CHARACTERS:
-        return (text_of(parts),)
-    halves = ((text_of(parts[:n]), text_of(parts[n:])) for n in range(1, len(parts)))
+    if len(parts) == 1 or _width(_text(parts)) <= _LINE_CHARACTERS:
+        return (_text(parts),)
+    halves = ((_text(parts[:n]), _text(parts[n:])) for n in range(1, len(parts)))
     return min(halves, key=lambda lines: max(map(_width, lines)))
 
 
@@ -124,7 +132,7 @@ def _screens(cue: Cue) -> Iterator[tuple[Seconds, Seconds, str]]:
     In a script without spaces a whole clause is one word, which may be too long for a line. Its
     characters are then shared evenly among lines, and its time among pairs of lines.
     """
-    text = text_of(cue.words)
+    text = _text(cue.words)
     if _fits(cue.words, cue.channel) or _width(text) == len(text):
         yield cue.start, cue.end, "\n".join(_lines(cue.words, cue.channel))
         return
@@ -136,6 +144,11 @@ def _screens(cue: Cue) -> Iterator[tuple[Seconds, Seconds, str]]:
         lines = text[first:middle] + "\n" * (last - first > room) + text[middle:last]
         start, end = (cue.start + seconds * place / len(text) for place in (first, last))
         yield start, end, label + lines
+
+
+def _text(words: Sequence[Word]) -> str:
+    written = [" " * word.spaced + word.word for word in words if isinstance(word, WrittenWord)]
+    return "".join(written).lstrip() if written else text_of(words)
 
 
 def _width(text: str) -> int:
