@@ -74,7 +74,9 @@ def _matching_runs(hyp: Ints, text: Ints) -> tuple[Ints, Ints]:
     """
     if min(len(hyp), len(text)) < _RUN:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    shape, window = (int(text.max()) + 2,) * _RUN, np.lib.stride_tricks.sliding_window_view
+    # A word of another reading than the first may be heard, and is not in the running text.
+    shape = (int(max(hyp.max(), text.max())) + 2,) * _RUN
+    window = np.lib.stride_tricks.sliding_window_view
     trigrams = (tuple(window(words + 1, _RUN).T) for words in (hyp, text))
     hyp_keys, text_keys = (np.ravel_multi_index(columns, shape) for columns in trigrams)
     order = np.argsort(text_keys, kind="stable")
