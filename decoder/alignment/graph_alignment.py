@@ -25,7 +25,6 @@ from latticework.decoder.alignment.result import AlignedWord, Gap
 from latticework.decoder.alignment.segment_alignment import SegmentAligner
 from latticework.decoder.alignment.tokenized_script import TokenizedScript
 from latticework.decoder.alignment.verbalizer import Verbalizer
-from latticework.decoder.alignment.written_words import verbalizer_of
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.speaker import pending_segments, speaker_windows
@@ -128,7 +127,7 @@ class GraphAlignment:
 
     @cached_property
     def _verbalizer(self) -> Verbalizer:
-        return verbalizer_of(self.model, self._pronouncer, self._language)
+        return self._pronouncer.verbalizer(self._language)
 
 
 def _merge_gaps(gaps: Sequence[Gap], word_starts: Sequence[Seconds]) -> list[Gap]:
