@@ -20,7 +20,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL | re.IGNORECASE,
 )
 _ENCODING = re.compile(r"\s*#JSGF[ \t]+[^\s;]+[ \t]+([-\w.:]{1,40})", re.IGNORECASE | re.ASCII)
-_LIMIT = TextLimit(64_000_000, "Check the path, or give its long lists with --class.")
+_LIMIT = TextLimit(32_000_000, "Check the path, or give its long lists with --class.")
 _MAX_DEPTH = 150
 _MAX_STEPS = 3_000_000
 _CLOSING = {"(": ")", "[": "]"}
