@@ -237,7 +237,8 @@ class Recognizer:
 
     def _warnings(self, rate: float, options: Options) -> tuple[str, ...]:
         too_low = rate_warnings(rate, self.model.backend.sample_rate)
-        return too_low + language_warnings(self.model, options.language)
+        left_out = self._pipeline(options).first_pass.warnings
+        return too_low + language_warnings(self.model, options.language) + left_out
 
 
 def _adapts(model: Model) -> bool:
@@ -252,4 +253,5 @@ def _transcribe_frames(pipeline: Pipeline, features: SpeakerFeatures) -> Transcr
     backend = features.backend
     span = span_of(backend, 0, len(features.adapted[0]) * backend.frame_shift)
     warnings = language_warnings(pipeline.model, pipeline.context.options.language)
+    warnings += pipeline.first_pass.warnings
     return Transcript.of(pipeline.decode(features, [span]), warnings=warnings)

@@ -14,7 +14,12 @@ from latticework._progress import progress
 from latticework._text import first_few, split_ideographs
 from latticework._types import PathLike
 from latticework.corpus.prose import read_prose, respell_for_lexicon
-from latticework.decoder.phrases import Pronouncer, read_phrases, without_pronunciations
+from latticework.decoder.phrases import (
+    MAX_LIST_WORDS,
+    Pronouncer,
+    read_phrases,
+    without_pronunciations,
+)
 from latticework.errors import InputError, ModelError
 from latticework.graphs import assembly
 from latticework.graphs.grammar.fst_files import grammar_of_fst, is_fst_file, read_fst_grammar
@@ -39,7 +44,6 @@ from latticework.models.settings import GraphSettings
 PhraseList = PathLike | Sequence[str]
 """A file with a phrase on each line, or the phrases themselves."""
 
-_MAX_LIST_WORDS = 1_000_000
 _log = logging.getLogger(__name__)
 
 
@@ -141,7 +145,9 @@ class _Words:
         """Parse a list, and add its new words. A list `inside` a slot may not name slots."""
         lines = read_phrases(Path(source)) if _is_path(source) else cast(Sequence[str], source)
         lines = [self._phrase(line) for line in lines]
-        parsed = self._pronouncer.parse(lines, _MAX_LIST_WORDS, () if inside else self.slots)
+        parsed = self._pronouncer.parse(lines, MAX_LIST_WORDS, () if inside else self.slots)
+        for warning in parsed.warnings:
+            _log.warning("%s", warning)
         for word, sounds in parsed.lexicon.entries.items():
             [name] = self.base.spelled([word])
             if name is None or sounds != self.base.entries[name]:
@@ -246,10 +252,13 @@ def _ngrams(
         sentences = words.read_text(Path(text), slots)
         words.add(sentences.vocabulary)
         models, shares = [train_ngrams(sentences)], [share]
+        topology_of(source).check_language(models[0], text)
     elif lm is None and not source.search_language_part:
         raise InputError(f"{source.folder}: has no language model. Give --text, --lm or --phrases.")
     if text is None or (share < 1 and (lm or words.has_general_lm(source))):
         general = (source.rescoring_lm or source.search_lm) if lm is None else read_ngrams(lm)
+        if lm is not None:
+            topology_of(source).check_language(general, lm)
         if topology_of(source).open_vocabulary:
             words.add(general.vocabulary)
         models, shares = [general, *models], [1 - sum(shares), *shares]

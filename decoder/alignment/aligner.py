@@ -44,7 +44,7 @@ class TextAligner:
     def __init__(
         self, model: PathLike | Model = DEFAULT_MODEL, *, language: str | None = None
     ) -> None:
-        self.model = model = Model.of(model)
+        self.model = model = Model.of(model, language=language)
         self._language = language or None
         self._method = _METHODS.get(model.backend.first_pass, GraphAlignment)(model, self._language)
 

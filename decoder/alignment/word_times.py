@@ -49,7 +49,7 @@ class WordTimeAligner:
         stated = self._model.manifest.provenance.get("language")
         if stated and segment.language not in (None, stated):
             return segment
-        lexicon = written_lexicon(self._model, self._pronouncer, names)
+        lexicon = written_lexicon(self._pronouncer, names)
         table = lexicon.table(names, self._hmms.phones)
         aligner = Aligner(self._hmms, gmm, table, self._model.manifest.graph)
         if not (names and (path := aligner(np.arange(len(names)), features))):

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 from latticework.decoder.phrases import Pronouncer
 from latticework.models.lexicon import Lexicon
-from latticework.models.model import Model
 
 
-def written_lexicon(model: Model, pronouncer: Pronouncer, words: Iterable[str]) -> Lexicon:
+def written_lexicon(pronouncer: Pronouncer, words: Iterable[str]) -> Lexicon:
     """Return a lexicon in which a word with digits or signs has the phones of its readings."""
     entries = dict(pronouncer.lexicon_of(words).entries)
     for word in entries:

@@ -30,7 +30,7 @@ from latticework.decoder.attention.word_times import frame_levels
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.lattice.lm_rescoring import rescore_language
 from latticework.decoder.options import Options
-from latticework.decoder.phrases import UNKNOWN, Pronouncer, without_pronunciations
+from latticework.decoder.phrases import UNKNOWN, Phrases, Pronouncer, without_pronunciations
 from latticework.decoder.search.first_pass import REJECTION, FirstPass, UtteranceDecoder
 from latticework.decoder.speaker import vad_of
 from latticework.errors import InputError, ModelError
@@ -70,6 +70,7 @@ class TokenSearch(FirstPass):
     bonuses: Guide | None = None
     spellings: Mapping[str, str] = field(default_factory=dict)
     """By their folded form, the hotwords whose capitals replace the network's."""
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -99,19 +100,23 @@ class TokenSearch(FirstPass):
 
     def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "TokenSearch":
         """Compile the phrases into a letter graph."""
-        parsed = self._parse(phrases)
-        words = list(dict.fromkeys([*chain(*parsed), *[UNKNOWN] * (rejection > 0)]))
+        parsed = self._parse(phrases, required=True)
+        words = list(dict.fromkeys([*chain(*parsed.phrases), *[UNKNOWN] * (rejection > 0)]))
         unknown = UNKNOWN if UNKNOWN in words else None
-        return self.with_grammar(words, phrase_fst(parsed, words, unknown))
+        search = self.with_grammar(words, phrase_fst(parsed.phrases, words, unknown))
+        return replace(search, warnings=parsed.warnings)
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "TokenSearch":
         """Compile the hotwords into a letter graph that lets any other word pass."""
-        phrases = self._parse(hotwords)
+        parsed = self._parse(hotwords, required=False)
+        search = replace(self, warnings=parsed.warnings)
+        if not (phrases := parsed.phrases):
+            return search
         texts = [" ".join(phrase) for phrase in phrases]
         guide = hotword_guide(self.backend.vocabulary, texts, boost, self._number_languages)
         # "The" in "The Beatles" is no reason to write every "the" so.
         words = (w for p in phrases for w in p if not (w if len(p) == 1 else w[1:] + "a").islower())
-        return replace(self, bonuses=guide, spellings={fold(word): word for word in words})
+        return replace(search, bonuses=guide, spellings={fold(word): word for word in words})
 
     def with_language(self, language: Language | None) -> "TokenSearch":
         """Let n-grams guide the search too, since the lattice of a narrow beam has few paths."""
@@ -255,9 +260,9 @@ class TokenSearch(FirstPass):
             word.replace(bare, self.spellings[fold(bare)]) if fold(bare) in self.spellings else word
         )
 
-    def _parse(self, phrases: Sequence[str]) -> Sequence[Sequence[str]]:
+    def _parse(self, phrases: Sequence[str], required: bool) -> Phrases:
         texts = list(map(without_pronunciations, phrases))
-        return Pronouncer(cast(Model, self.backend.model)).parse(texts).phrases
+        return Pronouncer(cast(Model, self.backend.model)).parse(texts, required=required)
 
     @property
     def _number_languages(self) -> tuple[str, ...]:

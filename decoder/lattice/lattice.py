@@ -211,13 +211,16 @@ def bare_form(word: str) -> str:
     return fold(bare_word(word) or word)
 
 
-def fold_case(lattice: Lattice) -> tuple[_native.Topology, Callable[[Sequence[str]], Ints]]:
+def fold_case(
+    lattice: Lattice, bare: bool = False
+) -> tuple[_native.Topology, Callable[[Sequence[str]], Ints]]:
     """Return a lattice's topology with letter case ignored, and a map from words to its labels.
 
-    Written words lose their punctuation too. A word that the lattice lacks gets the label -1.
+    Written words lose their punctuation too, and with `bare` all words do. A word that the lattice
+    lacks gets the label -1.
     """
     ids: dict[str, int] = {}
-    form = bare_form if lattice.written else fold
+    form = bare_form if bare or lattice.written else fold
     labels = np.array([ids.setdefault(form(word), len(ids)) for word in lattice.words], np.int32)
     folded = replace(lattice, arcs=replace(lattice.arcs, word=labels[lattice.arcs.word]))
     return folded.topology, lambda words: np.array([ids.get(form(w), -1) for w in words], np.int32)
@@ -227,6 +230,6 @@ def oracle_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> int:
     """Return the fewest word errors of any path through a recording's lattices, ignoring case."""
     errors: Ints = np.arange(len(reference) + 1, dtype=np.int32)
     for lattice in lattices:
-        topology, labels_of = fold_case(lattice)
+        topology, labels_of = fold_case(lattice, bare=True)
         errors = topology.oracle(labels_of(reference), errors)
     return int(errors[-1])

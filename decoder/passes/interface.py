@@ -68,6 +68,8 @@ class PassContext:
         """Add a caller's LMs. Neural ones join the language model, and any others replace it."""
         if language is None:
             return self
+        if self.model is not None:
+            self.topology.check_language(language)
         others, networks = split_neural(language)
         # Without others, the costs that the lattice has by then count as much as the new ones.
         total = sum(share for _, share in others or networks)

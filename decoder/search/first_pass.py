@@ -42,6 +42,8 @@ class FirstPass(ABC):
     """Whether the passes that follow a search can work out its lattices' costs."""
     hotwords: Hotwords | None = None
     """The hotwords that it leaves to the pass which adds them to the lattice."""
+    warnings: tuple[str, ...] = ()
+    """Which entries of its list were left out."""
 
     @classmethod
     @abstractmethod

@@ -38,6 +38,7 @@ class GraphSearch(FirstPass):
     pronouncer: Pronouncer
     separable: bool = True
     hotwords: Hotwords | None = None
+    warnings: tuple[str, ...] = ()
     search_model: FrameScorer | None = None
     """A caller's own model, which scores in the backend's place."""
     add_garbage: Callable[[Floats], Floats] | None = None
@@ -72,11 +73,10 @@ class GraphSearch(FirstPass):
     def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "GraphSearch":
         """Compile the phrases. No pass follows, since no LM or other model knows their costs."""
         model, parsed = cast(Model, self.topology.model), self.pronouncer.parse(phrases)
-        graph, garbage = (
-            phrase_graph(self.topology, parsed),
-            garbage_of(self.topology, model.backend),
-        )
+        graph = phrase_graph(self.topology, parsed)
+        garbage = garbage_of(self.topology, model.backend)
         search = replace(self, graph=graph, separable=False, rejector=None, idle={})
+        search = replace(search, warnings=parsed.warnings)
         if UNKNOWN in parsed.lexicon.entries:
             return replace(search, add_garbage=garbage_filler(self.topology, garbage))
         background = None if model.whole_sentences_only else self
@@ -85,8 +85,9 @@ class GraphSearch(FirstPass):
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "GraphSearch":
         """Compile the hotwords, for the pass that spots them."""
-        parsed = self.pronouncer.parse(hotwords)
-        return replace(self, hotwords=Hotwords(self.topology, self.beams, parsed, boost))
+        parsed = self.pronouncer.parse(hotwords, required=False)
+        compiled = Hotwords(self.topology, self.beams, parsed, boost) if parsed.phrases else None
+        return replace(self, hotwords=compiled, warnings=parsed.warnings)
 
     def with_language(self, language: Language | None) -> "GraphSearch":
         """Return the same search, unless its graph hides the costs that the model would replace."""

@@ -84,10 +84,8 @@ class Realigner:
 
     def _lexicon(self, words: tuple[str, ...], written: bool) -> Lexicon:
         """Pronounce the words, with the probabilities that the model's lexicon has for them."""
-        model, pronouncer = self._model, self._pronouncer
-        lexicon = (
-            written_lexicon(model, pronouncer, words) if written else pronouncer.lexicon_of(words)
-        )
+        pronouncer = self._pronouncer
+        lexicon = written_lexicon(pronouncer, words) if written else pronouncer.lexicon_of(words)
         entries = lexicon.entries
         weighted = self._model.weighted_lexicon
         costs = {

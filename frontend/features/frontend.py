@@ -1,7 +1,7 @@
 """A model's front end: the settings and steps that turn samples into feature vectors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -49,6 +49,9 @@ class Frontend:
     """For `kaldi-mfcc`: the dither's standard deviation, in steps of 16-bit audio."""
     denoise: bool = False
     """Suppress each utterance's stationary noise before CMVN. Only for `mfcc` and `fbank`."""
+    # This stays out of the repr, whose hash identifies the checkpoints of a training run.
+    energy_floor: float = field(default=0.0, repr=False)
+    """For `kaldi-mfcc` with `energy`: the least energy of a frame, if it is above zero."""
 
     def __post_init__(self) -> None:
         sizes = (self.sample_rate, self.bins, self.cepstra, self.deltas)
@@ -60,6 +63,7 @@ class Frontend:
             and 1 <= self.cepstra <= self.bins <= 256
             and 0 <= self.deltas <= 3
             and 0 <= self.dither <= 1000
+            and 0 <= self.energy_floor < 1e9
             and 0 <= self.band[0] < self.band[1] <= self.sample_rate / 2
         ):
             raise ValueError(f"invalid front-end settings: {self}")
@@ -119,7 +123,8 @@ class Frontend:
         if self.kind == "kaldi-mfcc":
             cepstra = mfcc(energies, self.cepstra)
             if self.energy:
-                cepstra[:, 0] = spectral.log_energies(dithered, rate)
+                floor = np.log(self.energy_floor) if self.energy_floor else -np.inf
+                cepstra[:, 0] = np.maximum(spectral.log_energies(dithered, rate), floor)
             return cepstra
         if self.band == spectral.whole_band(rate):
             energies = repair.extend_telephone_band(energies, dither, rate)

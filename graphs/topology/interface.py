@@ -11,6 +11,7 @@ from latticework.graphs.graph import Graph
 from latticework.graphs.stages import Report, ignore
 from latticework.models.language_parts import LanguageParts
 from latticework.models.lexicon import Lexicon, Pronunciation
+from latticework.models.lm.combination import Language
 from latticework.models.lm.interface import UNKNOWN_WORD
 
 
@@ -89,6 +90,10 @@ class Topology(ABC):
     ) -> list[Pronunciation]:
         """Return a word's pronunciations. `look_up` asks the model's lexicon and its G2P model."""
         return look_up(word)
+
+    def check_language(self, language: Language, name: object = None) -> None:
+        """Raise `InputError` if a caller's language model, from the file `name`, cannot be used."""
+        return None
 
     def oov_spelling(self, phones: Sequence[int]) -> str:
         """Return the text of an OOV word from the phones on its path."""

@@ -20,6 +20,7 @@ _MFCC_DEFAULTS: dict[str, float] = {
     "high-freq": 0,
     "use-energy": 1,
     "dither": 1,
+    "energy-floor": 0,
 }
 # Options that our front end has only at Kaldi's default, and those that do not change features.
 _FIXED = {
@@ -35,7 +36,7 @@ _FIXED = {
     "htk-compat": 0.0,
     "delta-window": 2.0,
 }
-_IGNORED = {"energy-floor", "allow-downsample", "allow-upsample", "vtln-low", "vtln-high"}
+_IGNORED = {"allow-downsample", "allow-upsample", "vtln-low", "vtln-high"}
 _MAX_CONTEXT = 50
 _BOOLEANS = {"true": 1.0, "": 1.0, "false": 0.0}
 
@@ -88,6 +89,7 @@ def _with_mfcc(frontend: Frontend, config: Path) -> Frontend:
         high_hz=options["high-freq"],
         energy=bool(options["use-energy"]),
         dither=options["dither"],
+        energy_floor=max(options["energy-floor"], 0),
     )
 
 

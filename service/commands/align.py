@@ -45,6 +45,7 @@ def align(
     planned = list(filter(None, map(work.path, recordings)))
     outputs = Outputs([out] if out else [], prints=out is None, planned=planned)
     settings = {"--format": format}
+    loaded = Model(model, language=language)
     run_alignment(
-        recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force
+        recordings, loaded, language, work, outputs, settings, jobs, scheduler, force
     ).exit()

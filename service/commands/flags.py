@@ -52,7 +52,11 @@ Words = Annotated[
     ),
 ]
 FrameShift = Annotated[
-    float, typer.Option(metavar="S", help="The frame shift of Kaldi's lattices, in seconds.")
+    float | None,
+    typer.Option(
+        metavar="S",
+        help="Seconds a frame in Kaldi's lattices, over what their folder states.  [default: 0.01]",
+    ),
 ]
 LmWeight = Annotated[
     float | None,

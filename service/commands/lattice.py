@@ -29,7 +29,7 @@ def _open_reader(
     words: flags.Words = None,
     lm_weight: flags.LmWeight = None,
     word_penalty: flags.WordPenalty = None,
-    frame_shift: flags.FrameShift = 0.01,
+    frame_shift: flags.FrameShift = None,
     allow_pipes: flags.AllowPipes = False,
 ) -> "LatticeReader":
     """Return the reader of a command's inputs. These parameters are the commands' shared flags."""

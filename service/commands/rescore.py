@@ -50,7 +50,7 @@ def rescore(
         typer.Option(metavar="FILE", help="Print the error rates of many weights and penalties."),
     ] = None,
     format: Annotated[Format, typer.Option(help="The new lattices' format.")] = "latticework",
-    frame_shift: flags.FrameShift = 0.01,
+    frame_shift: flags.FrameShift = None,
     allow_pipes: flags.AllowPipes = False,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
@@ -80,7 +80,7 @@ def rescore(
         raise typer.BadParameter("give it or --old-lm, not both.", param_hint="--drop-graph-costs")
     if any(_holds(out, Path(without_prefix(name))) for name in lattices):
         raise typer.BadParameter("it would mix with the input lattices.", param_hint="--out")
-    entries = Entries(dict.fromkeys(lattices), ReadOptions(words, frame_shift, allow_pipes))
+    entries = Entries(dict.fromkeys(lattices), ReadOptions(words, frame_shift, allow_pipes, old_lm))
     table = entries.table() if format == "kaldi" else None
     work = Rescoring(
         out.absolute(),
@@ -104,7 +104,8 @@ def rescore(
         recordings = {u.id: (u, group) for u, group in zip(utterances, groups, strict=True)}
         if not recordings:
             report.exit()
-    settings = work.settings() | {"--audio": audio is not None, "--frame-shift": frame_shift}
+    shift = frame_shift or 0.01  # a folder's own shift is in each task's key
+    settings = work.settings() | {"--audio": audio is not None, "--frame-shift": shift}
     symbols = _new_table(out / "words.txt", table)
     outputs = replace(work.outputs(), tables=list(symbols))
     with workers_for(jobs, scheduler) as workers, open_job(outputs, settings, report, force) as job:

@@ -52,8 +52,9 @@ def segment(
     work = ClipCutter(selection, out.absolute())
     outputs = Outputs([out, out / "clips"], out / METADATA)
     settings = {f"--{name.replace('_', '-')}": value for name, value in vars(selection).items()}
+    loaded = Model(model, language=language)
     report = run_alignment(
-        recordings, Model(model), language, work, outputs, settings, jobs, scheduler, force
+        recordings, loaded, language, work, outputs, settings, jobs, scheduler, force
     )
     seconds = _durations(out / METADATA)
     if seconds:

@@ -119,6 +119,10 @@ def train(
     gaussians: Gaussians = None,
     occupancy: Occupancy = "viterbi",
     features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The cepstra.")] = "mfcc",
+    sample_rate: Annotated[
+        int | None,
+        typer.Option(metavar="HZ", help="The model's.  [default: the corpus's, up to 16000]"),
+    ] = None,
     projection: Annotated[
         Projections, typer.Option(help="LDA of nine frames, HLDA of third differences, or deltas.")
     ] = "lda",
@@ -170,6 +174,7 @@ def train(
         language=language,
         acoustic=acoustic,
         epochs=epochs,
+        sample_rate="auto" if sample_rate is None else sample_rate,
     )
     lw.train(
         corpus,

@@ -106,7 +106,7 @@ def transcribe(
     from latticework._workers import workers_for
     from latticework.decoder.language_codes import language_code
     from latticework.decoder.languages import locate_language
-    from latticework.decoder.phrases import read_phrases
+    from latticework.decoder.phrases import MAX_WORDS, read_phrases
     from latticework.service.jobs.inputs import feature_table, find_audio, read_features
     from latticework.service.jobs.job import digest, file_digest, model_digest, open_job
     from latticework.service.jobs.outputs import Outputs
@@ -114,7 +114,7 @@ def transcribe(
     from latticework.service.jobs.transcription import Transcription, item_name, tasks
 
     flags.check_shares(lm, share)
-    report, writer, loaded = Report(), FORMATS[format], Model(model)
+    report, writer, loaded = Report(), FORMATS[format], Model(model, language=language)
     lms, timing = tuple(map(locate_language, lm or ())), Model(times) if times else None
     frontend = loaded.manifest.frontend
     named = {name: feature_table(name, not frontend.takes_audio) for name in inputs}
@@ -135,9 +135,9 @@ def transcribe(
         lm_weight=lm_weight,
         word_penalty=word_penalty,
         decision=decision,
-        hotwords=[*(hotword or ()), *read_phrases(hotwords)],
+        hotwords=[*(hotword or ()), *read_phrases(hotwords, MAX_WORDS)],
         hotword_boost=hotword_boost,
-        phrases=read_phrases(phrases),
+        phrases=read_phrases(phrases, MAX_WORDS),
         language=language_code(language),
         task=task,
         prompt=prompt,

@@ -40,6 +40,24 @@ def test_hotwords_choose_a_spelling_and_unrelated_ones_change_nothing(english):
     assert found.text == SPOKEN.replace("harbour", "Harbor")
 
 
+@pytest.mark.parametrize("model", ["english", "whisper"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"hotwords": ["Pier 39", "5%", "🙂", "Q & A"]},
+        {"hotwords": ["🙂"]},
+        {"phrases": ["gate 12", "🙂", SPOKEN]},
+    ],
+)
+def test_an_entry_that_is_left_out_is_named_in_the_result(model, options, request):
+    recognizer = request.getfixturevalue(model)
+    transcript = recognizer.transcribe(SAMPLE, **options)
+    assert "captain" in transcript.text.lower()
+    [warning] = transcript.warnings
+    assert "an entry is left out: '🙂'." in warning
+    assert recognizer.stream(**options).warnings == (warning,)
+
+
 def test_most_unknown_words_of_real_speech_are_recognised(english):
     known, right, total = set(english.model.search_lm.vocabulary), 0, 0
     for utterance in read_corpus(corpus("librispeech/dev"))[::5]:
@@ -73,7 +91,7 @@ def test_phrases_are_the_whole_grammar(english, phrases, expected):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"hotwords": ["r2d2"]}, InputError, "'r2d2' cannot be pronounced"),
+        ({"phrases": ["r2d2"]}, InputError, "'r2d2' cannot be pronounced"),
         ({"hotwords": ["ka /k q/"]}, InputError, "/k q/ is not a pronunciation of 'ka'"),
         ({"hotwords": "ka"}, InputError, "list of strings"),
         ({"phrases": ["…"]}, InputError, "no words"),

@@ -44,6 +44,19 @@ def test_features_with_splicing_and_a_transform_are_kaldis(energy, tmp_path):
     np.testing.assert_allclose(found, spliced @ transform.T, atol=0.05)
 
 
+@pytest.mark.parametrize("floor", [0, 1, 50])
+def test_the_energy_floor_is_kaldis(floor, tmp_path):
+    fbank, silence = peer("kaldi_native_fbank"), np.zeros(800, np.float32)
+    folder = kaldi.write_system(tmp_path / "exp", np.eye(3, 39), np.ones((3, 39)))
+    (folder / "mfcc.conf").write_text(f"--dither=0\n--energy-floor={floor}\n")
+    options = fbank.MfccOptions()
+    options.frame_opts.dither, options.energy_floor = 0, floor
+    online = fbank.OnlineMfcc(options)
+    online.accept_waveform(16_000, silence.tolist())
+    found = import_kaldi(folder, tmp_path / "model").manifest.frontend.static_features(silence)
+    assert found[0, 0] == pytest.approx(online.get_frame(0)[0], abs=1e-4)
+
+
 @pytest.mark.parametrize("options", [{}, {"text": True}, {"compression_method": 2}])
 def test_feature_archives_and_tables(options, tmp_path):
     folder = kaldi.write_system(tmp_path / "exp", MEANS, np.ones((3, 2)))

@@ -64,7 +64,7 @@ def test_a_chapter_is_found_in_its_book_with_its_gap_and_its_unspoken_passage(se
 
 def test_a_written_word_is_pronounced_as_its_readings(english):
     model = english.model
-    entries = written_lexicon(model, Pronouncer(model), ["1984,", "$5", "“Ships.”"]).entries
+    entries = written_lexicon(Pronouncer(model), ["1984,", "$5", "“Ships.”"]).entries
     for written, spoken in [
         ("1984,", "nineteen eighty four"),
         ("$5", "five dollars"),

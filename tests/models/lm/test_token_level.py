@@ -2,7 +2,7 @@
 
 import pytest
 
-from latticework import InputError, read_ngrams
+from latticework import InputError, Recognizer, build_graph, ctc_model, read_ngrams
 from latticework.models.lm.interface import RescoringLm
 from latticework.models.lm.token_level import check_is_of_words
 from latticework.models.tokens import Tokens
@@ -70,3 +70,16 @@ def test_tokens_are_refused_with_what_shows_it(lm, labels, words, sign):
 )
 def test_words_pass_even_if_each_is_one_character(lm, labels, words):
     assert check_is_of_words(lm(words), Tokens.of(labels, 320)) is None
+
+
+def test_each_way_to_give_a_language_model_checks_it(tmp_path):
+    labels = ["", "▁да", "▁нет", "у"]
+    model, path = ctc_model(labels), write(tmp_path / "lm", labels[1:])
+    (text := tmp_path / "text").write_text("▁да ▁нет у\n", encoding="utf-8")
+    for use in (
+        lambda: ctc_model(labels, path),
+        lambda: build_graph(model.folder, tmp_path / "out", text=text),
+        lambda: Recognizer(model, language_model=read_ngrams(path)),
+    ):
+        with pytest.raises(InputError, match="a language model of tokens"):
+            use()
