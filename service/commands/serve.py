@@ -27,6 +27,9 @@ def serve(
     host: str | None = _option("ADDRESS", "Where to listen.", "127.0.0.1"),
     port: int | None = _option("N", "The port.", 8000),
     api_key: list[str] | None = _option("KEY", "Require this key; repeat it for more."),
+    allow_origin: list[str] | None = _option(
+        "ORIGIN", "Let this site's web pages use the server; repeat it for more."
+    ),
     workers: int | None = _option("N", "Processes.", 1),
     jobs: int | None = _option("N", "Threads in each process.", "a share of the cores"),
     queue: int | None = _option("N", "Requests that may wait for a thread.", 64),
@@ -34,9 +37,7 @@ def serve(
     max_upload_mb: float | None = _option("MB", "A request's size.", 1024),
     max_lattice_mb: float | None = _option("MB", "A lattice's size, unpacked.", 64),
     max_seconds: float | None = _option("S", "A file's decoded length.", 14400),
-    idle_seconds: float | None = _option(
-        "S", "How long an upload or a stream may send nothing.", 60
-    ),
+    idle_seconds: float | None = _option("S", "How long a client may send nothing.", 60),
     shutdown_seconds: int | None = _option("S", "How long requests may go on after SIGTERM.", 60),
     stream_rate: int | None = _option("HZ", "The rate of a stream that names none.", "the model's"),
     stream_pause: float | None = _option(
@@ -55,4 +56,4 @@ def serve(
         settings = server.read_settings(flags)
     except InputError as error:
         raise typer.BadParameter(str(error)) from None
-    server.serve(settings, flags)
+    server.serve(settings)

@@ -1,6 +1,5 @@
-"""Admission control: checks a request's API key, its size and the queue before reading its body."""
+"""Admission control: checks a request's origin, key and size before reading its body."""
 
-import asyncio
 import hmac
 import logging
 import time
@@ -10,6 +9,8 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from latticework.service.http.errors import ApiError, error_response, server_fault
+from latticework.service.http.uploads import Uploads
+from latticework.service.runtime.origins import ANY_ORIGIN, names_host
 from latticework.service.runtime.service import Service
 
 _QUEUED_ROUTES = (
@@ -36,6 +37,24 @@ def check_key(service: Service, connection: HTTPConnection) -> None:
             raise ApiError(401, message, "invalid_api_key")
 
 
+def _check_origin(service: Service, connection: HTTPConnection) -> None:
+    """Raise a 403 error if the connection comes from another site's page that is not allowed."""
+    headers, allowed = connection.headers, service.settings.allow_origin
+    origin = headers.get("origin")
+    if origin is None or origin in allowed or ANY_ORIGIN in allowed:
+        return
+    # A page cannot set Sec-Fetch-Site, which stays true behind a proxy that rewrites Host.
+    if headers.get("sec-fetch-site") == "same-origin" or names_host(
+        origin, headers.get("host", "")
+    ):
+        return
+    message = (
+        f"Pages from '{origin[:200]}' may not use this server. "
+        "Start it with that origin in --allow-origin (or LATTICEWORK_ALLOW_ORIGIN)."
+    )
+    raise ApiError(403, message, "origin_not_allowed")
+
+
 def log_fault(error: Exception) -> None:
     """Log an unexpected exception's type and traceback. Its message may quote a user's words."""
     _log.error("%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
@@ -46,11 +65,17 @@ class AdmissionMiddleware:
 
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service
+        self._uploads = Uploads(service)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """Handle one ASGI connection. WebSockets pass through, and are checked by their route."""
+        """Handle one ASGI connection."""
+        if scope["type"] == "websocket":
+            return await self._admit_stream(scope, receive, send)
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
+        if scope["method"] == "HEAD":
+            # The server leaves out the body, since its own scope still says HEAD.
+            scope = {**scope, "method": "GET"}
         began, status = time.perf_counter(), 0
 
         async def send_and_note_status(message: Message) -> None:
@@ -70,41 +95,26 @@ class AdmissionMiddleware:
             self._record(scope, status, time.perf_counter() - began)
 
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """Check the key and the queue, and then run the request with its upload bounded."""
+        """Check the origin, the key and the queue, and run the request with its upload bounded."""
         service, connection = self._service, HTTPConnection(scope)
+        if scope["method"] != "GET":
+            _check_origin(service, connection)
         if _path(scope).startswith("/v1/"):
             check_key(service, connection)
         if scope["method"] != "POST":
             return await self._app(scope, receive, send)
-        self._check_size(int(connection.headers.get("content-length", 0)))
-        if service.full:
-            raise ApiError(503, "The server's queue is full. Try again shortly.", "overloaded")
-        received, uploading = 0, True
+        with self._uploads.admit(connection, receive) as receive_within_limits:
+            await self._app(scope, receive_within_limits, send)
 
-        async def receive_within_limits() -> Message:
-            nonlocal received, uploading
-            try:
-                async with asyncio.timeout(service.settings.idle_seconds if uploading else None):
-                    message = await receive()
-            except TimeoutError:
-                raise ApiError(408, "The upload stalled. Send it again.", "timeout") from None
-            received += len(message.get("body", b""))
-            uploading = message.get("more_body", False)
-            self._check_size(received)
-            return message
-
-        service.admitted += 1
+    async def _admit_stream(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Check a WebSocket's origin, which browsers leave to the server. Its route checks keys."""
         try:
-            with service.metrics.admitted.track_inprogress():
-                await self._app(scope, receive_within_limits, send)
-        finally:
-            service.admitted -= 1
-
-    def _check_size(self, size: int) -> None:
-        if size > self._service.settings.max_upload_bytes:
-            limit = self._service.settings.max_upload_mb
-            message = f"The upload is over the limit of {limit:g} MB. Compress or split it."
-            raise ApiError(413, message, "limit_exceeded")
+            _check_origin(self._service, HTTPConnection(scope))
+        except ApiError as refusal:
+            self._service.metrics.requests.labels("stream", refusal.status_code).inc()
+            _log.info("stream %d: its origin is not in --allow-origin", refusal.status_code)
+            return await error_response(refusal)(scope, receive, send)
+        await self._app(scope, receive, send)
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         """Update the metrics and the log, by route only, since a path is the client's text."""

@@ -5,17 +5,20 @@ from pathlib import Path
 from typing import Literal
 
 from fastapi import APIRouter, Depends, FastAPI, Response
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import FileResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
+from starlette.routing import Mount
 
 from latticework.service.http import alignments, rescoring, streaming, transcriptions
 from latticework.service.http.admission import AdmissionMiddleware
 from latticework.service.http.errors import ERROR_RESPONSES, ApiError, handle_errors
 from latticework.service.http.state import TheService
+from latticework.service.runtime.origins import ANY_ORIGIN
 from latticework.service.runtime.service import Service
 from latticework.service.runtime.settings import Settings
 
@@ -67,12 +70,26 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.service = service = Service(settings)
     app.add_middleware(AdmissionMiddleware, service=service)
+    if settings.allow_origin:
+        # Added last, it is outermost: a preflight needs no key, and a page can read refusals.
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=[origin for origin in settings.allow_origin if origin != ANY_ORIGIN],
+            allow_origin_regex=".*" if ANY_ORIGIN in settings.allow_origin else None,
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=["*"],
+            expose_headers=["Latticework-Warning", "Retry-After", "WWW-Authenticate"],
+        )
     handle_errors(app)
     # The middleware checks keys; this only tells /docs to ask for one.
     security = [Depends(HTTPBearer(auto_error=False))] if settings.api_key else []
     for router in (transcriptions.router, alignments.router, rescoring.router):
         app.include_router(router, responses=ERROR_RESPONSES, dependencies=security)
-    app.include_router(streaming.router)
     app.include_router(_operation)
     app.mount("/page", StaticFiles(directory=_PAGE))
+    # vosk-server ignores the path, so its protocol takes every WebSocket that no route claims.
+    app.router.default = streaming.with_streams(app.router.default, service)
+    for mount in app.routes:
+        if isinstance(mount, Mount):
+            mount.app = streaming.with_streams(mount.app, service)
     return app

@@ -1,11 +1,13 @@
 """Runs the application under uvicorn, in one process or several."""
 
+import asyncio
 import gc
-import json
 import logging
-import os
 import socket
-import tempfile
+import sys
+import time
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import uvicorn
@@ -15,11 +17,11 @@ from pydantic import ValidationError
 from latticework.errors import InputError, LatticeworkError
 from latticework.service import console
 from latticework.service.http.app import create_app
-from latticework.service.http.streaming import MAX_MESSAGE_BYTES
-from latticework.service.runtime.metrics import SHARED_FOLDER
+from latticework.service.http.connections import WatchedConnection
+from latticework.service.http.inbox import MAX_MESSAGE_BYTES
+from latticework.service.runtime import workers
+from latticework.service.runtime.service import Service
 from latticework.service.runtime.settings import ENV_PREFIX, Settings
-
-_FLAGS = "_LATTICEWORK_SERVE_FLAGS"  # how worker processes learn the command line's flags
 
 _log = logging.getLogger(__name__)
 
@@ -36,39 +38,74 @@ def read_settings(flags: dict[str, Any]) -> Settings:
         ) from None
 
 
-def serve(settings: Settings, flags: dict[str, Any]) -> None:
-    """Load the models and serve until stopped. Worker processes get their settings from `flags`."""
-    _check_address(settings)
+class _Server(uvicorn.Server):
+    """uvicorn's server, which lets streams send their last words before it closes them."""
+
+    def __init__(self, app: FastAPI) -> None:
+        self._service: Service = app.state.service
+        settings = self._service.settings
+        connection: Any = partial(WatchedConnection, idle_seconds=settings.idle_seconds)
+        config = uvicorn.Config(
+            app,
+            host=settings.host,
+            port=settings.port,
+            workers=1,
+            http=connection,
+            # Up to this size a message is refused by the stream, which can first send its words.
+            ws_max_size=2 * MAX_MESSAGE_BYTES,
+            ws_per_message_deflate=False,
+            # A pong may wait behind minutes of audio, so `idle_seconds` alone judges a client.
+            ws_ping_timeout=None,
+            # At any lower level uvicorn logs each URL, which may hold a key or a user's text.
+            log_level="warning",
+            access_log=False,
+        )
+        super().__init__(config)
+
+    def stop(self) -> None:
+        """Begin to shut down, as on SIGTERM. Any thread may call it."""
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Close the port, and end the streams and requests within `shutdown_seconds`."""
+        for listener in self.servers:
+            listener.close()
+        seconds, began = self._service.settings.shutdown_seconds, time.monotonic()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._service.end_streams(), seconds)
+        self.config.timeout_graceful_shutdown = max(0, round(seconds + began - time.monotonic()))
+        await super().shutdown(sockets)
+
+
+def serve(settings: Settings) -> None:
+    """Load the models and serve until stopped."""
+    _bound_socket(settings).close()  # to fail at once, and not after the models have loaded
     # Load here even for several workers, so that a bad model stops us and graphs compile once.
     app = _load_app(settings)
     if not settings.api_key and settings.host not in ("127.0.0.1", "::1", "localhost"):
         _log.warning("Anyone who can reach %s may use the server. See --api-key.", settings.host)
-    options: dict[str, Any] = {
-        "host": settings.host,
-        "port": settings.port,
-        "timeout_graceful_shutdown": settings.shutdown_seconds,
-        "ws_max_size": MAX_MESSAGE_BYTES,
-        "ws_per_message_deflate": False,
-        # At any lower level uvicorn logs each URL, which may hold a key or a user's text.
-        "log_level": "warning",
-        "access_log": False,
-    }
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
     _log.info("Serving on http://%s:%d", host, settings.port)
     if settings.workers == 1:
-        uvicorn.run(app, **options)
+        _Server(app).run()
         return
     del app
     gc.collect()
-    with tempfile.TemporaryDirectory(prefix="latticework-metrics-") as folder:
-        os.environ.update({SHARED_FOLDER: folder, _FLAGS: json.dumps(flags)})
-        uvicorn.run(f"{__name__}:worker_app", factory=True, workers=settings.workers, **options)
+    # Bound here, the port opens when the first worker listens on it.
+    with _bound_socket(settings) as listener:
+        work = partial(_serve_as_worker, settings, listener)
+        workers.supervise(work, settings.workers, settings.shutdown_seconds, listener.close)
 
 
-def worker_app() -> FastAPI:
-    """Create the application in one of uvicorn's worker processes."""
+def _serve_as_worker(settings: Settings, listener: socket.socket) -> None:
     console.install()
-    return _load_app(read_settings(json.loads(os.environ[_FLAGS])))
+    with suppress(KeyboardInterrupt):
+        try:
+            server = _Server(_load_app(settings))
+        except (LatticeworkError, OSError) as error:
+            _log.error("%s", error)
+            sys.exit(workers.CANNOT_START)
+        workers.run_while_parent_lives(partial(server.run, [listener]), server.stop)
 
 
 def _load_app(settings: Settings) -> FastAPI:
@@ -79,13 +116,18 @@ def _load_app(settings: Settings) -> FastAPI:
     return app
 
 
-def _check_address(settings: Settings) -> None:
-    """Fail at once if the port cannot be opened, rather than after the models have loaded."""
+def _bound_socket(settings: Settings) -> socket.socket:
+    """Return a socket that has the server's address, and is not yet listening."""
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    # asyncio turns off Nagle's delay only on sockets that name their protocol.
+    listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     try:
-        socket.create_server((settings.host, settings.port), family=family).close()
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((settings.host, settings.port))
     except OSError as error:
+        listener.close()
         raise LatticeworkError(
             f"Cannot listen on {settings.host}:{settings.port} ({error.strerror}). "
             "Choose another --host or --port."
         ) from None
+    return listener

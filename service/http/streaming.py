@@ -4,42 +4,61 @@ import asyncio
 import json
 import logging
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import partial
 
-from fastapi import APIRouter, WebSocket, WebSocketDisconnect
-from starlette.types import Message
+from fastapi import WebSocket, WebSocketDisconnect
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from latticework.errors import Cancelled, InputError
+from latticework.errors import Cancelled, InputError, LimitError
 from latticework.service.http.admission import check_key, log_fault
 from latticework.service.http.errors import ApiError, error_body
-from latticework.service.http.state import TheService
+from latticework.service.http.inbox import MAX_MESSAGE_BYTES, Inbox
 from latticework.service.runtime.errors import OverloadedError
+from latticework.service.runtime.patience import Patience
+from latticework.service.runtime.scheduler import should_stop
 from latticework.service.runtime.service import Service
 from latticework.service.streaming.session import StreamingSession
 from latticework.service.streaming.vosk import VoskProtocol
 
-MAX_MESSAGE_BYTES = 16 << 20
+_NORMAL, _POLICY, _TOO_BIG, _FAULT, _RESTART, _TRY_LATER = 1000, 1008, 1009, 1011, 1012, 1013
+_CLIENT_LEFT = (WebSocketDisconnect, Cancelled)
 
-_NORMAL, _POLICY, _FAULT, _TRY_LATER = 1000, 1008, 1011, 1013
-
-router = APIRouter()
 _log = logging.getLogger(__name__)
 
 
-@router.websocket("/")
-@router.websocket("/v1/stream")
-async def stream(socket: WebSocket, service: TheService) -> None:
+class _MessageTooBigError(LimitError):
+    """A message is over `MAX_MESSAGE_BYTES`."""
+
+
+_CODES = {OverloadedError: _TRY_LATER, _MessageTooBigError: _TOO_BIG}
+
+
+def with_streams(app: ASGIApp, service: Service) -> ASGIApp:
+    """Return an application that serves each WebSocket as a stream, and leaves HTTP to `app`."""
+
+    async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "websocket":
+            await _stream(WebSocket(scope, receive, send), service)
+        else:
+            await app(scope, receive, send)
+
+    return dispatch
+
+
+async def _stream(socket: WebSocket, service: Service) -> None:
     """Serve one WebSocket connection, and close it with a code that says how it ended."""
     began, code = time.perf_counter(), _NORMAL
-    with suppress(WebSocketDisconnect, Cancelled):
+    with suppress(*_CLIENT_LEFT):
         await socket.accept()
         try:
             check_key(service, socket)
-            await _relay(socket, service)
+            with closing(StreamingSession(service, should_stop)) as session:
+                code = await _Relay(socket, service, session).run()
         except (ApiError, InputError, OverloadedError) as error:
-            code = _TRY_LATER if isinstance(error, OverloadedError) else _POLICY
+            code = _CODES.get(type(error), _POLICY)
             await socket.send_text(json.dumps(error_body(error)))
-        except (WebSocketDisconnect, Cancelled):
+        except _CLIENT_LEFT:
             raise
         except Exception as error:
             log_fault(error)
@@ -49,31 +68,78 @@ async def stream(socket: WebSocket, service: TheService) -> None:
     _log.info("stream %d %.3f s", code, time.perf_counter() - began)
 
 
-async def _relay(socket: WebSocket, service: Service) -> None:
-    """Pass the socket's messages through a session, and send its replies, until `eof`."""
+class _Relay:
+    """Passes a socket's messages through a session, and sends its replies."""
 
-    def disconnected() -> bool:
-        if not incoming.done():
-            return False
-        return incoming.cancelled() or incoming.result()["type"] == "websocket.disconnect"
+    def __init__(self, socket: WebSocket, service: Service, session: StreamingSession) -> None:
+        self._socket, self._service, self._idle_seconds = socket, service, session.idle_seconds
+        self._protocol, self._inbox = VoskProtocol(session), Inbox(socket)
+        self._patience = Patience(session.idle_seconds)
 
-    session = StreamingSession(service, disconnected)
-    protocol, loop = VoskProtocol(session), asyncio.get_running_loop()
-    # The next message is awaited during the decoding, so that a disconnection is seen at once.
-    incoming: asyncio.Future[Message] = asyncio.ensure_future(socket.receive())
-    try:
-        while not protocol.ended:
-            if not (await asyncio.wait([incoming], timeout=session.idle_seconds))[0]:
-                raise ApiError(408, "The stream was idle for too long. Open a new one.", "timeout")
-            if disconnected():
-                raise WebSocketDisconnect
-            message, incoming = incoming.result(), asyncio.ensure_future(socket.receive())
-            data = message["text"] if message.get("bytes") is None else message["bytes"]
-            reply = await loop.run_in_executor(service.stream_threads, protocol.handle, data)
-            if disconnected():
-                raise WebSocketDisconnect
-            if reply is not None:
-                await socket.send_text(json.dumps(reply, ensure_ascii=False))
-    finally:
-        incoming.cancel()
-        session.close()
+    async def run(self) -> int:
+        """Relay until the stream ends, and return the close code or raise what ended it."""
+        self._service.stream_enders.add(self._inbox.end)
+        if self._service.stopping:
+            self._inbox.end()
+        try:
+            return await self._converse()
+        except _CLIENT_LEFT:
+            self._protocol.abandon()
+            raise
+        finally:
+            self._inbox.gone.cancel()
+            self._service.stream_enders.remove(self._inbox.end)
+
+    async def _converse(self) -> int:
+        """Answer each message. Any ending that the server chooses follows the last words."""
+        try:
+            while not self._protocol.ended and (message := await self._receive()) is not None:
+                work = partial(self._protocol.handle, message)
+                reply = await self._service.stream_threads.run(work, self._inbox.gone, len(message))
+                if reply is not None:
+                    await self._send(json.dumps(reply, ensure_ascii=False))
+        except _CLIENT_LEFT:
+            raise
+        except Exception:
+            await self._send_last_words()
+            raise
+        if self._protocol.ended:
+            return _NORMAL
+        await self._send_last_words()
+        return _RESTART
+
+    async def _receive(self) -> str | bytes | None:
+        """Return the next message, or None if the server is shutting down."""
+        try:
+            with self._patience.waiting():
+                async with asyncio.timeout(self._idle_seconds):
+                    message = await self._inbox.next()
+        except TimeoutError:
+            raise _idle_error() from None
+        if self._inbox.gone.done():
+            raise WebSocketDisconnect
+        if message is None:
+            return None
+        if len(message) > MAX_MESSAGE_BYTES:
+            limit = MAX_MESSAGE_BYTES >> 20
+            raise _MessageTooBigError(f"A message is over the limit of {limit} MB. Split it.")
+        self._patience.received(len(message))
+        # Tiny messages may keep a stream open, but not while places are scarce.
+        scarce = 2 * len(self._service.stream_enders) > self._service.settings.max_streams
+        if scarce and self._patience.seconds <= 0:
+            raise _idle_error()
+        return message
+
+    async def _send_last_words(self) -> None:
+        threads = self._service.stream_threads
+        for text in await threads.run(self._protocol.last_words, self._inbox.gone):
+            await self._send(text)
+
+    async def _send(self, text: str) -> None:
+        if self._inbox.gone.done():
+            raise WebSocketDisconnect
+        await self._socket.send_text(text)
+
+
+def _idle_error() -> ApiError:
+    return ApiError(408, "The stream was idle for too long. Open a new one.", "timeout")

@@ -1,12 +1,17 @@
 """Prometheus metrics. Labels come from fixed sets, and never from a request."""
 
 import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 import prometheus_client as prometheus
 from prometheus_client import Counter, Gauge, Histogram, multiprocess
 
-SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
 
 class Metrics:
@@ -30,13 +35,37 @@ class Metrics:
         self.admitted = gauge(
             "latticework_requests_admitted", "Requests that are uploading, waiting or running."
         )
-        self.running = gauge("latticework_requests_running", "Requests that are using a thread.")
+        self.running = gauge("latticework_requests_running", "Requests whose work has begun.")
         self.streams = gauge("latticework_streams_open", "Open streams.")
 
     def render(self) -> bytes:
         """Return the metrics in Prometheus's text format, summed over all worker processes."""
-        if SHARED_FOLDER not in os.environ:
+        if _SHARED_FOLDER not in os.environ:
             return prometheus.generate_latest(self._registry)
         all_workers = prometheus.CollectorRegistry()
         multiprocess.MultiProcessCollector(all_workers)  # type: ignore[no-untyped-call]
         return prometheus.generate_latest(all_workers)
+
+
+@contextmanager
+def shared_among_workers() -> Iterator[None]:
+    """Make the processes that are started inside keep their metrics in one temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="latticework-metrics-") as folder:
+        os.environ[_SHARED_FOLDER] = folder
+        try:
+            yield
+        finally:
+            del os.environ[_SHARED_FOLDER]
+
+
+def forget_worker(pid: int) -> None:
+    """Drop the gauges of a worker that has ended. Its counts stay in the totals."""
+    multiprocess.mark_process_dead(pid)  # type: ignore[no-untyped-call]
+
+
+def leave_shared_folder() -> None:
+    """Drop this worker's gauges, and remove the folder if no other worker has any."""
+    forget_worker(os.getpid())
+    folder = Path(os.environ[_SHARED_FOLDER])
+    if not any(folder.glob("gauge_live*")):
+        shutil.rmtree(folder, ignore_errors=True)

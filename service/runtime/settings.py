@@ -2,13 +2,14 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, SecretStr
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from latticework._parallel import usable_cores
 from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
 from latticework.models.parts import DEFAULT_MODEL
 from latticework.models.settings import Preset
+from latticework.service.runtime.origins import serialized_origin
 
 ENV_PREFIX = "LATTICEWORK_"
 MAX_NBEST = 100
@@ -31,6 +32,7 @@ def _check_keys(value: Any) -> Any:
 
 
 _Names = Annotated[list[str], NoDecode, BeforeValidator(_split_commas)]
+_Origin = Annotated[str, AfterValidator(serialized_origin)]
 
 
 class Settings(BaseSettings):
@@ -46,6 +48,7 @@ class Settings(BaseSettings):
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8000, ge=0, le=65535)
     api_key: Annotated[list[SecretStr] | None, NoDecode, BeforeValidator(_check_keys)] = None
+    allow_origin: Annotated[list[_Origin], NoDecode, BeforeValidator(_split_commas)] = []
     workers: int = Field(1, ge=1, le=256)
     jobs: int | None = Field(None, ge=1, le=1024)
     queue: int = Field(64, ge=0)
@@ -60,7 +63,7 @@ class Settings(BaseSettings):
 
     @property
     def threads(self) -> int:
-        """The size of each thread pool of a worker: `jobs`, or else its share of the cores."""
+        """How many requests a worker decodes at once: `jobs`, or else its share of the cores."""
         return self.jobs or max(1, usable_cores() // self.workers)
 
     @property

@@ -1,14 +1,18 @@
 """A real `latticework serve` on the loopback interface."""
 
+import io
 import socket
 import subprocess
 import time
 from contextlib import contextmanager
 
 import httpx
+import soundfile
 from websockets.sync.client import connect
 
 from support.outside import COMMAND
+
+ROUTE = "/v1/audio/transcriptions"
 
 
 @contextmanager
@@ -41,8 +45,32 @@ def _wait_until_ready(client, process):
     raise TimeoutError
 
 
-def websocket(client, path="/"):
-    return connect(f"ws://127.0.0.1:{client.base_url.port}{path}", proxy=None)
+def websocket(client, path="/", **options):
+    return connect(f"ws://127.0.0.1:{client.base_url.port}{path}", proxy=None, **options)
+
+
+def wav(samples):
+    soundfile.write(file := io.BytesIO(), samples, 16_000, format="WAV")
+    return {"file": file.getvalue()}
+
+
+def bare_socket(client):
+    return socket.create_connection(("127.0.0.1", client.base_url.port), timeout=30)
+
+
+def request_bytes(files, declared=None, **fields):
+    request = httpx.Request("POST", ROUTE, files=files, data=fields)
+    body, kind = request.read(), request.headers["content-type"]
+    lines = [f"POST {ROUTE} HTTP/1.1", "Host: x", f"Content-Type: {kind}"]
+    lines += [f"Content-Length: {declared or len(body)}", "", ""]
+    return "\r\n".join(lines).encode() + body
+
+
+def begin_upload(client, files, declared=None, **fields):
+    """A request on a bare socket, which the test can leave unfinished or abandon."""
+    connection = bare_socket(client)
+    connection.sendall(request_bytes(files, declared, **fields))
+    return connection
 
 
 def metric(client, name):

@@ -1,38 +1,17 @@
-import io
 import json
 import os
 import signal
-import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import numpy as np
 import pytest
-import soundfile
 
 from latticework.frontend.audio.reading import read_audio
 from support import tones
 from support.outside import SAMPLE, run
-from support.server import metric, serving, until, websocket
-
-ROUTE = "/v1/audio/transcriptions"
-
-
-def wav(samples):
-    soundfile.write(file := io.BytesIO(), samples, 16_000, format="WAV")
-    return {"file": file.getvalue()}
-
-
-def begin_upload(client, files, declared=None):
-    """A request on a bare socket, which the test can leave unfinished or abandon."""
-    request = httpx.Request("POST", client.base_url.join(ROUTE), files=files)
-    body, kind = request.read(), request.headers["content-type"]
-    connection = socket.create_connection(("127.0.0.1", client.base_url.port), timeout=30)
-    lines = [f"POST {ROUTE} HTTP/1.1", "Host: x", f"Content-Type: {kind}"]
-    lines += [f"Content-Length: {declared or len(body)}", "", ""]
-    connection.sendall("\r\n".join(lines).encode() + body)
-    return connection
+from support.server import ROUTE, begin_upload, metric, serving, until, wav, websocket
 
 
 def test_keys_limits_and_private_logs(tone_model):
@@ -82,8 +61,8 @@ def test_the_queue_is_bounded_work_stops_with_its_client_and_shutdown_waits():
     with serving("--jobs", 1, "--queue", 1, "--idle-seconds", 3) as client:
         with begin_upload(client, wav(np.tile(speech, 400))):
             until(lambda: metric(client, "requests_running") == 1)
-            with begin_upload(client, wav(speech)):
-                until(lambda: metric(client, "requests_admitted") == 2)
+            with begin_upload(client, wav(np.tile(speech, 400))):
+                until(lambda: metric(client, "requests_running") == 2)
                 refused = client.post(ROUTE, files=wav(speech[:800]))
                 assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
                 assert (client.get("/ready").status_code, client.get("/health").status_code) == (
@@ -117,6 +96,7 @@ def test_workers_give_the_replies_of_one_and_share_their_metrics(tone_model):
     ("arguments", "status", "message"),
     [
         (["--queue", "-1"], 2, "LATTICEWORK_QUEUE"),
+        (["--allow-origin", "localhost:5173/app"], 2, "is not an origin"),
         (["--api-key", ""], 2, "--api-key"),
         (["--model", "nowhere", "--port", "0"], 1, "is not a model"),
     ],
