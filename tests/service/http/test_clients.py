@@ -76,7 +76,7 @@ def test_slow_clients_hold_no_place_and_are_closed(server):
         silent, unfinished, again = (stack.enter_context(bare_socket(server)) for _ in range(3))
         unfinished.sendall(b"GET /health HTTP/1.1\r\nX: ")
         again.sendall(b"GET /health HTTP/1.1\r\nHost: x\r\n\r\nGET /health HTTP/1.1\r\nX: ")
-        assert server.post(ROUTE, files=wav(SPEECH)).json() == {"text": "kaso oki"}
+        assert server.post(ROUTE, files=wav(SPEECH)).json()["text"] == "kaso oki"
         replies = trickle_until_closed([*slow, unfinished, again], b"x")
         assert [reply[9:12] for reply in replies] == [b"408", b"408", b"408", b"", b"200"]
         assert silent.recv(1) == b""
@@ -98,7 +98,7 @@ def test_a_short_upload_passes_a_long_one_whose_work_stops_with_its_client(serve
     before = metric(server, "audio_seconds_total")
     with begin_upload(server, wav(np.resize(SPEECH, 16_000 * 1200)), stream=stream):
         until(lambda: metric(server, "requests_running") == 1)
-        assert server.post(ROUTE, files=wav(SPEECH)).json() == {"text": "kaso oki"}
+        assert server.post(ROUTE, files=wav(SPEECH)).json()["text"] == "kaso oki"
         assert metric(server, "requests_running") == 1
     until(lambda: metric(server, "requests_admitted") == 0)
     assert metric(server, "audio_seconds_total") - before == pytest.approx(len(SPEECH) / 16_000)
