@@ -12,6 +12,7 @@ from latticework.service.runtime.scheduler import Scheduler, checkpoint
 from latticework.service.runtime.settings import Settings
 
 _PAUSED_REQUESTS = 8
+_LINGER_SECONDS = 0.5
 
 
 class Service:
@@ -56,4 +57,5 @@ class Service:
         for end in list(self.stream_enders):
             end()
         while self.stream_enders:
-            await asyncio.sleep(0.05)
+            # Also time for the last words to arrive: closing on a client that sends loses them.
+            await asyncio.sleep(_LINGER_SECONDS)
