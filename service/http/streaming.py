@@ -31,7 +31,7 @@ class _MessageTooBigError(LimitError):
     """A message is over `MAX_MESSAGE_BYTES`."""
 
 
-_CODES = {OverloadedError: _TRY_LATER, _MessageTooBigError: _TOO_BIG}
+_CODES: dict[type[Exception], int] = {OverloadedError: _TRY_LATER, _MessageTooBigError: _TOO_BIG}
 
 
 def with_streams(app: ASGIApp, service: Service) -> ASGIApp:
