@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from latticework._text import first_few, text_blocks, text_lines
+from latticework._text import first_few, text_lines
 from latticework._types import PathLike
 from latticework.corpus import captions
 from latticework.corpus.folder_manifests import (
@@ -183,10 +183,9 @@ def _read_folder(folder: Path, transcripts: bool, unread: bool) -> list[Utteranc
 
 def _read_sidecar(path: Path) -> Words:
     """Read the words of the text, subtitles or TextGrid beside a recording, split at spaces."""
-    if path.suffix.lower() in _PLAIN_SUFFIXES:
-        return spoken_words("".join(block for _, block in text_blocks(path)))
-    script = Script.of(path)
-    return spoken_words(" ".join([cue.text for cue in script.captions] or script.words))
+    if path.suffix.lower() in _PLAIN_SUFFIXES and not any(text_lines(path)):
+        return ()
+    return spoken_words(Script.of(path).text)
 
 
 def _read_sphinx(transcription: Path) -> list[Utterance]:

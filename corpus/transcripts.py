@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 from latticework._text import bare_word, text_lines
@@ -15,6 +16,7 @@ Words = tuple[str, ...]
 _ID_LAST = re.compile(r"(?:(.*)\s)?\(([^\s()]+)(?: -?\d+)?\)")
 # Dashes, ellipses, and Chinese and Japanese marks part words without any space.
 _BETWEEN_WORDS = re.compile(r"[—–―…、。，！？；：（）〈-】]|--|\.\.\.")
+_TELLING_LINES = 10_000  # the layout is told from these
 _SUFFIXES_WITH_ID_LAST = (".transcription", ".trn")
 
 
@@ -39,10 +41,12 @@ def read_transcripts(path: Path) -> dict[str, Words]:
 
     The lines may be `id word word …`, or `word word … (id)`, or JSON objects with `id` and `text`.
     """
-    lines = list(text_lines(path))
-    if lines and lines[0][1].startswith('{"'):
+    lines = text_lines(path)
+    head = list(islice(lines, _TELLING_LINES))
+    lines = chain(head, lines)
+    if head and head[0][1].startswith('{"'):
         rows = _json_rows(path, lines)
-    elif path.suffix.lower() in _SUFFIXES_WITH_ID_LAST or _ids_come_last(lines):
+    elif path.suffix.lower() in _SUFFIXES_WITH_ID_LAST or _ids_come_last(head):
         rows = _id_last_rows(path, lines)
     else:
         rows = ((number, *split_key(line)) for number, line in lines)
@@ -73,7 +77,7 @@ def _ids_come_last(lines: list[tuple[int, str]]) -> bool:
     return len({match[2] for match in matches if match}) == len(lines)
 
 
-def _id_last_rows(path: Path, lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
+def _id_last_rows(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
     for number, line in lines:
         if not (match := _ID_LAST.fullmatch(line)):
             raise InputError(
@@ -82,7 +86,7 @@ def _id_last_rows(path: Path, lines: list[tuple[int, str]]) -> Iterator[tuple[in
         yield number, match[2], match[1] or ""
 
 
-def _json_rows(path: Path, lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
+def _json_rows(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
     for number, line in lines:
         try:
             row = json.loads(line)

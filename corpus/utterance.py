@@ -47,6 +47,8 @@ class Utterance:
     """Where `command` runs. None is the current folder."""
     place: str = field(default="", compare=False)
     """The file and line that list it, for errors."""
+    track: int | None = None
+    """The audio track that holds it, counted from 1. None is the file's default track."""
 
     def absolute(self) -> "Utterance":
         """Return a copy with absolute paths, for a worker that runs in another folder."""
@@ -109,7 +111,7 @@ class Utterance:
     @contextmanager
     def open_recording(self) -> Iterator[Recording]:
         """Open the whole recording that holds it, with all its channels."""
-        with open_audio(self._whole(), self._name()) as recording:
+        with open_audio(self._whole(), self._name(), track=self.track) as recording:
             yield recording
 
     def _name(self) -> str | None:

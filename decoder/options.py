@@ -57,6 +57,8 @@ class Options:
     """Longer audio raises `LimitError`."""
     cancelled: Callable[[], bool] | None = None
     """A function that is called often. Once it returns true, the work stops with `Cancelled`."""
+    rejection: float = 0.5
+    """Speech gives `[unk]` if its probability of being in the grammar is below this."""
 
     def __post_init__(self) -> None:
         rule = self.decision or "best-path"
@@ -69,6 +71,8 @@ class Options:
             raise InputError(f"Give an nbest up to {MAX_NBEST}, and a boost within ±{MAX_BOOST}.")
         if self.track is not None and not (isinstance(self.track, Integral) and self.track >= 1):
             raise InputError(f"{self.track!r} is not a track. Give a number, counted from 1.")
+        if not 0 <= self.rejection < 1:
+            raise InputError("Give a rejection of at least 0, and below 1.")
         if isinstance(self.hotwords, str) or isinstance(self.phrases, str):
             raise InputError("Give hotwords and phrases as a list of strings, not as one string.")
         if self.hotwords and self.phrases:

@@ -177,15 +177,19 @@ class Recognizer:
         options = replace(options, language=language_code(options.language))
         self._default.first_pass.check(options)
         lists = tuple(options.hotwords), tuple(options.phrases)
-        return self._customized(*lists, options.hotword_boost).with_context(options=options)
+        return self._customized(*lists, options.hotword_boost, options.rejection).with_context(
+            options=options
+        )
 
     def _customize(
-        self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float
+        self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float, rejection: float
     ) -> Pipeline:
         first_pass = self._default.first_pass
         if phrases:  # MBR could break a phrase
             return replace(
-                self._default, first_pass=first_pass.confined(phrases), decision=Decision()
+                self._default,
+                first_pass=first_pass.confined(phrases, rejection),
+                decision=Decision(),
             )
         if hotwords:
             return replace(self._default, first_pass=first_pass.favoring(hotwords, boost))

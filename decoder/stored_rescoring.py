@@ -153,7 +153,9 @@ class StoredRescorer:
                     stored.add(result)
                 return
             model.check_takes_audio()
-            with open_audio(*stored.audio(), context.options.max_seconds) as recording:
+            options = context.options
+            with open_audio(*stored.audio(), options.max_seconds, options.track) as recording:
+                stored.warnings += recording.warnings
                 for channel in dict.fromkeys(lattice.span.channel for lattice in lattices):
                     track = [lattice for lattice in lattices if lattice.span.channel == channel]
                     spans = [_at_rate(lattice, model) for lattice in track]

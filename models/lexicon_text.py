@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from latticework._text import first_few, text_lines
-from latticework.errors import InputError
+from latticework._text import first_few, text_blocks, text_lines
+from latticework.errors import InputError, LimitError
 from latticework.models.hmm import RESERVED_PHONES, SILENCE
 
 Pauses = tuple[float, float, float]
@@ -23,6 +23,8 @@ factors for a pause before it and for none.
 
 MAX_PRONUNCIATION = 200
 MAX_CORRECTION = 1e6
+
+MAX_LINES = 10_000_000
 
 _NO_PAUSES = (0.0, 1.0, 1.0)
 _ALWAYS = 0.99  # a certain pause would forbid the word before any other
@@ -75,7 +77,7 @@ def _rows(path: Path) -> list[_Row]:
     """Split each line after its word. Where a tab ends the word, a phrase is left out."""
     lines = [
         (number, text)
-        for number, line in text_lines(path)
+        for number, line in _limited_lines(path)
         if (text := _COMMENT.sub("", line).strip() if "#" in line or ";" in line else line)
     ]
     heads = {number: text.partition("\t")[0].split() for number, text in lines if "\t" in text}
@@ -155,3 +157,12 @@ def _check_phones(word: str, phones: list[str], place: str) -> None:
             f"{place}: '{word}' has {len(phones)} phones, and the limit is {MAX_PRONUNCIATION}. "
             "Give one entry a line."
         )
+
+
+def _limited_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Yield a lexicon's lines, once a quick count has shown that they are not too many."""
+    if path.is_file():
+        for first, _ in text_blocks(path):
+            if first > MAX_LINES:
+                raise LimitError(f"{path}: has over {MAX_LINES:,} lines. Give a smaller lexicon.")
+    return text_lines(path)

@@ -105,4 +105,4 @@ def test_real_speech_through_the_command_stored_lattices_and_the_endpoint(speech
             reply = client.post(
                 "/v1/audio/transcriptions", files={"file": utterance.path.read_bytes()}
             )
-            assert reply.json() == {"text": text}
+            assert reply.json()["text"] == text

@@ -1,5 +1,6 @@
 """`latticework align`: forced alignment of recordings with their texts."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,7 @@ def align(
         Path | None,
         typer.Option(metavar="DIR", help="Write a file for each here, not to standard output."),
     ] = None,
+    track: flags.Track = None,
     allow_pipes: flags.AllowPipes = False,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
@@ -35,7 +37,7 @@ def align(
     from latticework.service.jobs.inputs import find_recordings
     from latticework.service.jobs.outputs import Outputs
 
-    recordings = find_recordings(audio, text, allow_pipes)
+    recordings = [replace(u, track=track) for u in find_recordings(audio, text, allow_pipes)]
     if FORMATS[format].one_recording and len(recordings) > 1 and out is None:
         flags.refuse_several(format)
     work = AlignmentWriter(format, out and out.absolute())
@@ -44,7 +46,7 @@ def align(
             raise typer.BadParameter(f"it would replace {source}.", param_hint="--out")
     planned = list(filter(None, map(work.path, recordings)))
     outputs = Outputs([out] if out else [], prints=out is None, planned=planned)
-    settings = {"--format": format}
+    settings = {"--format": format, "--track": track}
     loaded = Model(model, language=language)
     run_alignment(
         recordings, loaded, language, work, outputs, settings, jobs, scheduler, force

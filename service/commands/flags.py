@@ -92,6 +92,10 @@ LooseText = Annotated[
         help="Plain text, SRT or VTT.  [default: the corpus's, or the file beside each recording]",
     ),
 ]
+Track = Annotated[
+    int | None,
+    typer.Option(min=1, help="Which audio track to take, from 1.  [default: the file's default]"),
+]
 Language = Annotated[
     str | None,
     typer.Option(

@@ -51,6 +51,7 @@ def rescore(
     ] = None,
     format: Annotated[Format, typer.Option(help="The new lattices' format.")] = "latticework",
     frame_shift: flags.FrameShift = None,
+    track: flags.Track = None,
     allow_pipes: flags.AllowPipes = False,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
@@ -85,7 +86,7 @@ def rescore(
     work = Rescoring(
         out.absolute(),
         format,
-        Options(lm_weight=lm_weight, word_penalty=word_penalty, decision=decision),
+        Options(lm_weight=lm_weight, word_penalty=word_penalty, decision=decision, track=track),
         Model(model) if model else None,
         tuple(map(locate_language, lm or ())),
         tuple(share or ()),

@@ -3,6 +3,7 @@
 import json
 import logging
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,7 @@ def segment(
         tuple[float, float], typer.Option(metavar="MIN MAX", help="The mean length of the words.")
     ] = (0.15, 0.8),
     max_seconds: Annotated[float, typer.Option(min=2, max=300, help="The longest utterance.")] = 20,
+    track: flags.Track = None,
     allow_pipes: flags.AllowPipes = False,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
@@ -46,12 +48,13 @@ def segment(
         raise typer.BadParameter("give two rising times.", param_hint="--word-seconds")
     if audio == "-":
         raise typer.BadParameter("it is read twice, so give a file.", param_hint="AUDIO")
-    inputs = find_recordings(audio, text, allow_pipes)
+    inputs = [replace(u, track=track) for u in find_recordings(audio, text, allow_pipes)]
     recordings = [u for u in inputs if u.path.resolve().parent != out.resolve() / "clips"]
     selection = Selection(word_match, phone_match, word_seconds, max_seconds)
     work = ClipCutter(selection, out.absolute())
     outputs = Outputs([out, out / "clips"], out / METADATA)
     settings = {f"--{name.replace('_', '-')}": value for name, value in vars(selection).items()}
+    settings["--track"] = track
     loaded = Model(model, language=language)
     report = run_alignment(
         recordings, loaded, language, work, outputs, settings, jobs, scheduler, force

@@ -93,6 +93,7 @@ def transcribe(
     utt2spk: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Their speakers.  [default: utt2spk]")
     ] = None,
+    track: flags.Track = None,
     allow_pipes: flags.AllowPipes = False,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
@@ -142,6 +143,7 @@ def transcribe(
         task=task,
         prompt=prompt,
         channels=channels,
+        track=track,
         keep_lattices=lattices is not None,
     )
     settings = {
@@ -160,6 +162,7 @@ def transcribe(
         "--task": None if task == "transcribe" else task,
         "--prompt": digest(prompt) if prompt else None,
         "--channels": options.channels,
+        "--track": track,
     }
     destination = format, out is None, lattices and lattices.absolute().name
     features = (m for table in tables for m in read_features(table, cmvn, utt2spk, allow_pipes))

@@ -57,7 +57,12 @@ async def align(
         script, limit = _script(form.text), service.settings.max_seconds
         with refusing_unsupported(model):
             aligned = TextAligner(model, language=form.language or None).align(
-                form.file.file, script, name="file", max_seconds=limit, cancelled=cancelled
+                form.file.file,
+                script,
+                name="file",
+                max_seconds=limit,
+                cancelled=cancelled,
+                track=form.track,
             )
         warnings = ignored + aligned.warnings
         service.metrics.audio.inc(aligned.duration)

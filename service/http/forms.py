@@ -68,6 +68,9 @@ class _ModelForm(BaseModel):
         return warnings
 
 
+Track = Annotated[int | None, Field(ge=1, description="Which audio track to take, from 1.")]
+
+
 class AlignmentForm(_ModelForm):
     """A recording and the text to align with it."""
 
@@ -75,6 +78,7 @@ class AlignmentForm(_ModelForm):
     text: UploadFile | str = Field(description="Plain text, SRT or VTT; over 1 MB, as a file.")
     response_format: AlignmentResponseFormat = "json"
     language: str | None = Field(None, description="For reading numbers, in place of the model's.")
+    track: Track = None
 
 
 class DecodingForm(_ModelForm):
@@ -85,6 +89,7 @@ class DecodingForm(_ModelForm):
     lm_weight: float | None = Field(None, ge=0.001, le=1000, description="In place of the model's.")
     word_penalty: float | None = Field(None, ge=-1000, le=1000, description="A cost for each word.")
     trace: bool = Field(False, description="Return each segment's text after each pass.")
+    track: Track = None
 
 
 class TranscriptionForm(DecodingForm):

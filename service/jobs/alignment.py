@@ -120,7 +120,7 @@ def run_alignment(
 
 def _cut(recording: Utterance, selected: Sequence[Excerpt], rate: int) -> Iterator[Floats]:
     """Yield each excerpt's samples in order, without holding the whole recording in memory."""
-    with open_audio(*recording.source(rate)) as audio:
+    with open_audio(*recording.source(rate), track=recording.track) as audio:
         blocks, buffer, offset = audio.blocks(rate), np.zeros(0, np.float32), 0
         for excerpt in selected:
             first, end = round(excerpt.start * rate), round(excerpt.end * rate)

@@ -20,8 +20,7 @@ from latticework.models.hub import stamp
 from latticework.models.manifest import MANIFEST
 from latticework.models.model import Model
 from latticework.service.jobs.isolation import Item, Prepare, Result, prepare_isolated
-from latticework.service.jobs.outputs import Outputs as Outputs
-from latticework.service.jobs.outputs import OutputWriter
+from latticework.service.jobs.outputs import Outputs, OutputWriter
 from latticework.service.jobs.report import Report
 from latticework.service.jobs.state import STATE, Outcome, State, open_state
 

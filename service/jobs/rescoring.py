@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 
-from latticework._atomic import write_text
 from latticework._names import field, file_name
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.formats.encoding import SUFFIXES, Numbering, encode
@@ -23,8 +22,8 @@ from latticework.errors import InputError
 from latticework.models.lm.combination import interpolate
 from latticework.models.model import Model
 from latticework.models.settings import Decision
-from latticework.models.symbols import symbols_text
-from latticework.service.jobs.job import Group, Outputs, Task, digest, file_digest, model_digest
+from latticework.service.jobs.job import Group, Task, digest, file_digest, model_digest
+from latticework.service.jobs.outputs import Outputs
 from latticework.service.jobs.state import Outcome
 
 Item = tuple[Entry, Utterance | None]
@@ -65,17 +64,13 @@ class Rescoring:
             "--word-penalty": self.options.word_penalty,
             "--decision": self.options.decision,
             "--beam": self.beam,
+            "--track": self.options.track,
         }
 
     def outputs(self) -> Outputs:
         """Return where the job writes. Kaldi's format has one archive for all lattices."""
         archive = None if self.format in SUFFIXES else self.out / _ARCHIVE
         return Outputs([self.out], self.out / "text", archive)
-
-    def write_table(self) -> None:
-        """Write `words.txt` beside a new Kaldi archive."""
-        if self.table is not None:
-            write_text(self.out / "words.txt", symbols_text(self.table.read().items()))
 
     def lattice_paths(self, ids: Iterable[str]) -> Iterable[str]:
         """Return the paths of the files that hold the new lattices of these ids."""
@@ -108,7 +103,8 @@ class Rescoring:
                 continue
             stored = Stored(file.lattices, None)
             if utterance and self.model:
-                stored.audio = partial(utterance.source, self.model.manifest.frontend.sample_rate)
+                source = replace(utterance, track=self.options.track).source
+                stored.audio = partial(source, self.model.manifest.frontend.sample_rate)
             with stored.guarded():
                 stored.warnings += rescorer.check_words(file)
             loaded[number] = file, stored
@@ -156,8 +152,11 @@ def tasks(
             table = entry.words and _table_digest(entry.words)
             # The usual shift stays out of the key, so that stored jobs resume.
             shift = [entry.frame_shift] * (entry.frame_shift != USUAL_SHIFT)
-            key = digest(entry.key, entry.data, table, audio and audio.stamp(), *shift)
-            yield Task((entry, audio), key, entries.position, group)
+            stamp = audio and audio.stamp()
+            done = digest(entry.key, entry.data, table, stamp, *shift)
+            yield Task(
+                (entry, audio), None if audio and stamp is None else done, entries.position, group
+            )
         except InputError as error:
             yield error
 

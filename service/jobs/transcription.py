@@ -1,7 +1,7 @@
 """The work of `transcribe` on one speaker's utterances."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -57,7 +57,7 @@ class Transcription:
         """Decode one speaker's items. Audio goes in the order of its ids, as in `rescore`."""
         rate = self.model.manifest.frontend.sample_rate
         audio = sorted((item for item in items if isinstance(item, Utterance)), key=lambda u: u.id)
-        sources = [partial(utterance.source, rate) for utterance in audio]
+        sources = [partial(replace(u, track=self.options.track).source, rate) for u in audio]
         transcripts = recognizer._transcribe_each(sources, self.options) if audio else []
         decoded = dict(zip(audio, transcripts, strict=True))
 

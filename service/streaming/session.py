@@ -40,6 +40,7 @@ class StreamConfig:
     hotwords: Sequence[str] = ()
     hotword_boost: float = 0
     phrases: Sequence[str] = ()
+    rejection: float = Options.rejection
     nbest: int = 0
     language: str | None = None
     task: Task = "transcribe"
@@ -208,6 +209,7 @@ class StreamingSession:
             hotwords=config.hotwords,
             hotword_boost=config.hotword_boost,
             phrases=config.phrases,
+            rejection=config.rejection,
             nbest=config.nbest,
             language=config.language,
             task=task_for(recognizer, config.task, config.language),

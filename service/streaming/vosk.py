@@ -112,6 +112,8 @@ class VoskProtocol:
         words = (word for phrase in config.phrase_list or () for word in written_words(phrase))
         shared = config.model_dump(exclude={"words", "max_alternatives", "phrase_list"})
         phrases, nbest = list(dict.fromkeys(words)), config.max_alternatives
+        if phrases:  # Vosk gives `[unk]` only where the list has it
+            shared["rejection"] = 0
         self._session.configure(StreamConfig(**shared, phrases=phrases, nbest=nbest))
 
     def _reply(self, event: Partial | Final) -> Reply:

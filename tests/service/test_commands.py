@@ -6,7 +6,7 @@ import soundfile
 
 from latticework import LatticeFile, Model, read_ngrams
 from support import tones
-from support.outside import run
+from support.outside import SAMPLE, run
 
 SENTENCES = {f"u{n}": words for n, words in enumerate(tones.sentences(5, seed=3))}
 KALDI = "".join(f"{key} {' '.join(words)}\n" for key, words in SENTENCES.items())
@@ -33,7 +33,7 @@ def test_output_is_the_same_for_any_jobs(audio, tone_model):
 def test_bad_files_are_reported_and_the_others_finish(audio, tone_model):
     (audio / "empty.wav").touch()
     (audio / "prose.mp3").write_text("dear reader")
-    (audio / "cut.wav").write_bytes((audio / "u0.wav").read_bytes()[:9000])
+    (audio / "cut.flac").write_bytes(SAMPLE.read_bytes()[:9000])
     soundfile.write(audio / "zilch.wav", np.zeros(32_000), 16_000)
     result = run(
         "transcribe", "gone.wav", audio, "--model", tone_model, "--format", "kaldi", status=1
@@ -42,7 +42,7 @@ def test_bad_files_are_reported_and_the_others_finish(audio, tone_model):
     for message in (
         "empty.wav: is empty",
         "prose.mp3: is not audio",
-        "cut.wav: is truncated",
+        "cut.flac: is truncated",
         "gone.wav: does not",
     ):
         assert message in result.stderr

@@ -30,6 +30,8 @@ from latticework.training.data.extraction import read_samples
 Adaptation = Callable[[Model, Iterator[Window], Path, int | None], int]
 """Writes a model's adapted parts into a folder, and returns how many frames it could use."""
 
+_log = logging.getLogger(__name__)
+
 
 def _adapt_network(model: Model, windows: Iterator[Window], folder: Path, jobs: int | None) -> int:
     require_extra(f"Adapting {model.folder}")
@@ -93,6 +95,8 @@ def _segments(
             if not utterance.words:
                 with open_audio(*utterance.source(backend.sample_rate)) as recording:
                     yield from pending_segments(utterance, recording, backend, Options())
+                for warning in recording.warnings:
+                    _log.warning("%s: %s", recording.name, warning)
             else:
                 samples = read_samples(utterance, backend.sample_rate)
                 if len(static := backend.frontend.static_features(samples)):

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from latticework._faults import item_error
 from latticework._progress import progress
 from latticework._storage import Format
 from latticework._types import Floats
 from latticework._workers import Workers, ready
 from latticework.corpus.utterance import Utterance
-from latticework.errors import AudioError, InputError, LimitError
+from latticework.errors import InputError
 from latticework.frontend.audio.reading import read_audio
 from latticework.frontend.features.frontend import Frontend
 from latticework.training.data.augmentation import Perturbation
@@ -74,6 +75,6 @@ def _static_features(frontend: Frontend, item: Item) -> tuple[list[Floats], str]
     (utterance, perturbations), rate, fault = item, frontend.sample_rate, ""
     try:
         samples = read_samples(utterance, rate)
-    except (AudioError, LimitError) as error:
-        samples, fault = np.zeros(0, np.float32), str(error)
+    except Exception as error:
+        samples, fault = np.zeros(0, np.float32), str(item_error(str(utterance.path), error))
     return [frontend.static_features(perturb(samples, rate)) for perturb in perturbations], fault

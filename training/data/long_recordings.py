@@ -8,12 +8,13 @@ from itertools import compress
 from pathlib import Path
 
 from latticework._atomic import write_text
+from latticework._faults import item_error
 from latticework._progress import progress
 from latticework._workers import Workers
 from latticework.corpus.captions import SUFFIXES
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
-from latticework.errors import AudioError, InputError, LimitError
+from latticework.errors import AudioError, InputError, LimitError, ModelError
 from latticework.frontend.audio.reading import open_audio
 from latticework.models.model import Model
 from latticework.training.data.extraction import MAX_UTTERANCE_SECONDS
@@ -96,8 +97,10 @@ def _load_segmenter(
     def work(recording: Utterance) -> list[Excerpt] | str:
         try:
             return select_excerpts(aligner, recording, Selection())[0]
-        except InputError as error:
-            return str(error)
+        except ModelError:
+            raise
+        except Exception as error:
+            return str(item_error(str(recording.path), error))
 
     return work
 

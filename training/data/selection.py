@@ -69,7 +69,7 @@ def align_recording(aligner: TextAligner, recording: Utterance) -> tuple[Script,
     words = " ".join(recording.words or ())
     script = Script.of(recording.text or words, f"the text of '{recording.id}'")
     audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
-    return script, aligner.align(audio, script, name=name)
+    return script, aligner.align(audio, script, name=name, track=recording.track)
 
 
 def select_excerpts(
@@ -84,7 +84,8 @@ def select_excerpts(
     # Without phones there is no fit to vote on, and the gaps hold a full hypothesis already.
     if is_loose(result) and any(word.phones for word in result.words):
         audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
-        result = vote(result, Recognizer(aligner.model).transcribe(audio, name=name).words)
+        heard = Recognizer(aligner.model).transcribe(audio, name=name, track=recording.track)
+        result = vote(result, heard.words)
     units, accepted = _units(result, aligner), []
     ends = [0.0, *(unit.end for unit in units)]
     starts = [*(unit.start for unit in units), result.duration]

@@ -1,7 +1,6 @@
 """Converts a Hugging Face Whisper model into a model folder, once, in the user's cache."""
 
 import logging
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,10 +24,9 @@ from latticework.models.acoustic.whisper.network import (
 )
 from latticework.models.acoustic.whisper.padding import PEAK, WINDOW, Padding
 from latticework.models.acoustic.whisper.vocabulary import Vocabulary
-from latticework.models.folder import ModelFolder
 from latticework.models.folder_writing import cached_folder
 from latticework.models.lexicon import Lexicon
-from latticework.models.manifest import MANIFEST, Manifest
+from latticework.models.manifest import Manifest
 from latticework.models.onnx_runtime import open_session
 from latticework.models.settings import Beams, Decision, Weights
 
@@ -69,27 +67,7 @@ def convert(model: PathLike, source: Path) -> Path:
         language = {"language": languages[0]} if len(languages) == 1 else {}
         return replace(_MANIFEST, provenance={"source": str(model), **language})
 
-    inputs = (_RECIPE, PEAK, source, hub.stamp(source))
-    if _is_intact(folder := cached_folder("whisper", inputs, fill)):
-        return folder
-    with suppress(OSError):  # a folder without its manifest is made again
-        (folder / MANIFEST).unlink()
-    return cached_folder("whisper", inputs, fill)
-
-
-def _is_intact(folder: Path) -> bool:
-    """Return whether a converted folder is as it was written.
-
-    `Model` hashes every file anyway, so here that is done only if one is newer than the manifest.
-    """
-    try:
-        parts_written = [folder / part for part in Manifest.read(folder / MANIFEST).checksums]
-        sealed = (folder / MANIFEST).stat().st_mtime_ns
-        if any(path.stat().st_mtime_ns > sealed for path in parts_written):
-            ModelFolder(folder)
-    except (OSError, ModelError):
-        return False
-    return True
+    return cached_folder("whisper", (_RECIPE, PEAK, source, hub.stamp(source)), fill)
 
 
 def _check_sizes(weights: Checkpoint, vocabulary: Vocabulary) -> None:

@@ -31,9 +31,10 @@ def test_keys_limits_and_private_logs(tone_model):
             assert json.loads(stream.recv(30))["error"]["code"] == "invalid_api_key"
 
         client.headers["Authorization"] = "Bearer second"
-        assert client.post(ROUTE, files={"file": ("kaso.wav", audio["file"])}).json() == {
-            "text": "kaso oki"
-        }
+        assert (
+            client.post(ROUTE, files={"file": ("kaso.wav", audio["file"])}).json()["text"]
+            == "kaso oki"
+        )
         assert client.get("/v1/kaso?kaso").status_code == 404
         assert "limit of 5 seconds" in client.post(ROUTE, files=wav(np.zeros(96_000))).text
         assert client.post(ROUTE, files={"file": bytes(600_000)}).status_code == 413
