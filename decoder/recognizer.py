@@ -177,9 +177,8 @@ class Recognizer:
         options = replace(options, language=language_code(options.language))
         self._default.first_pass.check(options)
         lists = tuple(options.hotwords), tuple(options.phrases)
-        return self._customized(*lists, options.hotword_boost, options.rejection).with_context(
-            options=options
-        )
+        pipeline = self._customized(*lists, options.hotword_boost, options.rejection)
+        return pipeline.with_context(options=options)
 
     def _customize(
         self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float, rejection: float

@@ -154,9 +154,8 @@ def tasks(
             shift = [entry.frame_shift] * (entry.frame_shift != USUAL_SHIFT)
             stamp = audio and audio.stamp()
             done = digest(entry.key, entry.data, table, stamp, *shift)
-            yield Task(
-                (entry, audio), None if audio and stamp is None else done, entries.position, group
-            )
+            can_tell = audio is None or stamp is not None
+            yield Task((entry, audio), done if can_tell else None, entries.position, group)
         except InputError as error:
             yield error
 

@@ -1,5 +1,6 @@
 """Makes a model for one speaker or microphone from a few minutes of its speech."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
