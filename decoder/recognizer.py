@@ -177,15 +177,18 @@ class Recognizer:
         options = replace(options, language=language_code(options.language))
         self._default.first_pass.check(options)
         lists = tuple(options.hotwords), tuple(options.phrases)
-        return self._customized(*lists, options.hotword_boost).with_context(options=options)
+        pipeline = self._customized(*lists, options.hotword_boost, options.rejection)
+        return pipeline.with_context(options=options)
 
     def _customize(
-        self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float
+        self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float, rejection: float
     ) -> Pipeline:
         first_pass = self._default.first_pass
         if phrases:  # MBR could break a phrase
             return replace(
-                self._default, first_pass=first_pass.confined(phrases), decision=Decision()
+                self._default,
+                first_pass=first_pass.confined(phrases, rejection),
+                decision=Decision(),
             )
         if hotwords:
             return replace(self._default, first_pass=first_pass.favoring(hotwords, boost))
@@ -226,16 +229,19 @@ class Recognizer:
     ) -> Iterator[PendingSegment[_Result]]:
         backend, retimes = self.model.backend, self._word_times is not None
         try:
-            with open_audio(*source(), options.max_seconds) as recording:
-                result.warnings = self._warnings(recording.rate, options)
+            with open_audio(*source(), options.max_seconds, options.track) as recording:
+                result.warnings = recording.warnings + self._warnings(recording.rate, options)
                 yield from speaker.pending_segments(result, recording, backend, options, retimes)
             result.seconds = recording.seconds_read
+            # Reading may have met damage, or a lower sample rate.
+            result.warnings = recording.warnings + self._warnings(recording.rate, options)
         except InputError as error:
             result.error = error
 
     def _warnings(self, rate: float, options: Options) -> tuple[str, ...]:
         too_low = rate_warnings(rate, self.model.backend.sample_rate)
-        return too_low + language_warnings(self.model, options.language)
+        left_out = self._pipeline(options).first_pass.warnings
+        return too_low + language_warnings(self.model, options.language) + left_out
 
 
 def _adapts(model: Model) -> bool:
@@ -250,4 +256,5 @@ def _transcribe_frames(pipeline: Pipeline, features: SpeakerFeatures) -> Transcr
     backend = features.backend
     span = span_of(backend, 0, len(features.adapted[0]) * backend.frame_shift)
     warnings = language_warnings(pipeline.model, pipeline.context.options.language)
+    warnings += pipeline.first_pass.warnings
     return Transcript.of(pipeline.decode(features, [span]), warnings=warnings)

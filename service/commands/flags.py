@@ -22,6 +22,9 @@ Jobs = Annotated[
 ]
 ModelOut = Annotated[Path, typer.Option("--out", metavar="DIR", help="The model folder to write.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace a model that is already in DIR.")]
+Overwrite = Annotated[
+    bool, typer.Option("--force", help="Replace any file, even an input or one of your own.")
+]
 Bigrams = Annotated[
     int | None, typer.Option(min=0, help="Word pairs in the first-pass graph.  [default: 300000]")
 ]
@@ -30,7 +33,7 @@ Scheduler = Annotated[
     typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler; or its scheduler file."),
 ]
 Restart = Annotated[
-    bool, typer.Option("--force", help="Replace the results that are there, and start again.")
+    bool, typer.Option("--force", help="Replace the files that are there, and start again.")
 ]
 AllowPipes = Annotated[
     bool, typer.Option("--allow-pipes", help="Run the commands in Kaldi's tables: 'command |'.")
@@ -49,7 +52,11 @@ Words = Annotated[
     ),
 ]
 FrameShift = Annotated[
-    float, typer.Option(metavar="S", help="The frame shift of Kaldi's lattices, in seconds.")
+    float | None,
+    typer.Option(
+        metavar="S",
+        help="Seconds a frame in Kaldi's lattices, over what their folder states.  [default: 0.01]",
+    ),
 ]
 LmWeight = Annotated[
     float | None,
@@ -84,6 +91,10 @@ LooseText = Annotated[
         metavar="[TEXT]",
         help="Plain text, SRT or VTT.  [default: the corpus's, or the file beside each recording]",
     ),
+]
+Track = Annotated[
+    int | None,
+    typer.Option(min=1, help="Which audio track to take, from 1.  [default: the file's default]"),
 ]
 Language = Annotated[
     str | None,

@@ -93,6 +93,7 @@ def transcribe(
     utt2spk: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Their speakers.  [default: utt2spk]")
     ] = None,
+    track: flags.Track = None,
     allow_pipes: flags.AllowPipes = False,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
@@ -106,14 +107,15 @@ def transcribe(
     from latticework._workers import workers_for
     from latticework.decoder.language_codes import language_code
     from latticework.decoder.languages import locate_language
-    from latticework.decoder.phrases import read_phrases
+    from latticework.decoder.phrases import MAX_WORDS, read_phrases
     from latticework.service.jobs.inputs import feature_table, find_audio, read_features
-    from latticework.service.jobs.job import Outputs, digest, file_digest, model_digest, open_job
+    from latticework.service.jobs.job import digest, file_digest, model_digest, open_job
+    from latticework.service.jobs.outputs import Outputs
     from latticework.service.jobs.report import Report
-    from latticework.service.jobs.transcription import Transcription, tasks
+    from latticework.service.jobs.transcription import Transcription, item_name, tasks
 
     flags.check_shares(lm, share)
-    report, writer, loaded = Report(), FORMATS[format], Model(model)
+    report, writer, loaded = Report(), FORMATS[format], Model(model, language=language)
     lms, timing = tuple(map(locate_language, lm or ())), Model(times) if times else None
     frontend = loaded.manifest.frontend
     named = {name: feature_table(name, not frontend.takes_audio) for name in inputs}
@@ -134,13 +136,14 @@ def transcribe(
         lm_weight=lm_weight,
         word_penalty=word_penalty,
         decision=decision,
-        hotwords=[*(hotword or ()), *read_phrases(hotwords)],
+        hotwords=[*(hotword or ()), *read_phrases(hotwords, MAX_WORDS)],
         hotword_boost=hotword_boost,
-        phrases=read_phrases(phrases),
+        phrases=read_phrases(phrases, MAX_WORDS),
         language=language_code(language),
         task=task,
         prompt=prompt,
         channels=channels,
+        track=track,
         keep_lattices=lattices is not None,
     )
     settings = {
@@ -159,14 +162,19 @@ def transcribe(
         "--task": None if task == "transcribe" else task,
         "--prompt": digest(prompt) if prompt else None,
         "--channels": options.channels,
+        "--track": track,
     }
     destination = format, out is None, lattices and lattices.absolute().name
     features = (m for table in tables for m in read_features(table, cmvn, utt2spk, allow_pipes))
     work_list = tasks(utterances, features, speakers, destination, absolute=bool(scheduler))
     text = out / "text" if out and not writer.suffix else None
-    outputs = Outputs(list(filter(None, (out, lattices))), text, prints=out is None)
     folders = (folder and folder.absolute() for folder in (out, lattices))
     work = Transcription(loaded, lms, tuple(share or ()), timing, options, format, *folders)
+    planned = [path for utterance in utterances for path in work.paths(utterance)]
+    outputs = Outputs(
+        list(filter(None, (out, lattices))), text, prints=out is None, planned=planned
+    )
     with workers_for(jobs, scheduler) as workers, open_job(outputs, settings, report, force) as job:
-        job.run("Transcribing", work_list, None if tables else len(utterances), workers, work, 1)
+        total = None if tables else len(utterances)
+        job.run("Transcribing", work_list, total, workers, work, 1, item_name)
     report.exit()

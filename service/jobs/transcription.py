@@ -1,7 +1,7 @@
 """The work of `transcribe` on one speaker's utterances."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -44,13 +44,20 @@ class Transcription:
         recognizer.warm_up(self.options)
         return partial(self._work, recognizer)
 
+    def paths(self, utterance: Utterance) -> Iterator[Path]:
+        """Yield the files that an utterance's results go to."""
+        if self.out is not None and (suffix := FORMATS[self.format].suffix):
+            yield self.out / file_name(utterance.id, suffix)
+        if self.lattices is not None:
+            yield self.lattices / LatticeFile(utterance.id, ()).name
+
     def _work(
         self, recognizer: Recognizer, items: Sequence[Utterance | Matrix]
     ) -> list[Outcome | InputError]:
         """Decode one speaker's items. Audio goes in the order of its ids, as in `rescore`."""
         rate = self.model.manifest.frontend.sample_rate
         audio = sorted((item for item in items if isinstance(item, Utterance)), key=lambda u: u.id)
-        sources = [partial(utterance.source, rate) for utterance in audio]
+        sources = [partial(replace(u, track=self.options.track).source, rate) for u in audio]
         transcripts = recognizer._transcribe_each(sources, self.options) if audio else []
         decoded = dict(zip(audio, transcripts, strict=True))
 
@@ -72,6 +79,13 @@ class Transcription:
         if self.out is not None and writer.suffix:
             files[self.out / file_name(item.id, writer.suffix)] = text
         return Outcome(item.id, text, files, warnings=transcript.warnings)
+
+
+def item_name(item: Utterance | Matrix) -> str:
+    """Return how errors name a recording, a part of one, or a matrix of features."""
+    if isinstance(item, Utterance) and not (item.times or item.command):
+        return str(item.path)
+    return f"'{item.id}'"
 
 
 def tasks(
