@@ -1,12 +1,13 @@
 """What a caller may choose for one transcription or stream."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Literal, get_args
 
 from latticework._types import Seconds
 from latticework.errors import Cancelled, InputError
+from latticework.models.commands import ClassValues
 from latticework.models.settings import Preset, Rule, Weights
 
 Passes = Literal["first", "acoustic", "language", "all"]
@@ -59,6 +60,8 @@ class Options:
     """A function that is called often. Once it returns true, the work stops with `Cancelled`."""
     rejection: float = 0.5
     """Speech gives `[unk]` if its probability of being in the grammar is below this."""
+    classes: Mapping[str, ClassValues] = field(default_factory=dict, hash=False)
+    """By name, the entries that replace those of a grammar's or an n-gram model's classes."""
 
     def __post_init__(self) -> None:
         rule = self.decision or "best-path"

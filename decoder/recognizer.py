@@ -99,6 +99,11 @@ class Recognizer:
         self._word_times = None if timing_model is None else WordTimeAligner(Model.of(timing_model))
         self._customized = lru_cache(_LISTS_KEPT)(self._customize)
 
+    @property
+    def has_intents(self) -> bool:
+        """Whether the model has commands that give intents."""
+        return bool(self.model.commands and self.model.commands.has_intents)
+
     def transcribe(
         self,
         audio: Audio,
@@ -156,7 +161,7 @@ class Recognizer:
     ) -> Stream:
         """Recognise live mono audio at `rate`. A silence as long as `pause` ends an utterance.
 
-        If no `pause` is given, Whisper waits for 0.5 s.
+        If no `pause` is given, it is 0.5 s.
         """
         self.model.check_takes_audio()
         rate = self.model.backend.sample_rate if rate is None else rate
@@ -222,7 +227,10 @@ class Recognizer:
                 waiting.owner.segments.append(segment)
             if on_part and not window[0].owner.error:
                 on_part(Transcript.of(segments, warnings=window[0].owner.warnings))
-        return [r.error or Transcript.of(r.segments, r.seconds, r.warnings) for r in results]
+        return [
+            r.error or Transcript.of(r.segments, r.seconds, r.warnings, self.has_intents)
+            for r in results
+        ]
 
     def _segments(
         self, options: Options, source: Source, result: _Result

@@ -5,12 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from latticework._text import UNSPACED_MARKS
 from latticework._types import Seconds
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.words import PathReader, Word, decided_text, decided_words
 from latticework.decoder.options import Options
+from latticework.models.commands import Intent
 from latticework.models.settings import Decision
 
 
@@ -48,6 +50,8 @@ class Segment:
     lattice: Lattice | None = field(default=None, repr=False, compare=False)
     language: str | None = None
     """The ISO code of its language, if the model knows it."""
+    intent: Intent | None = None
+    """What it asks for, if it is one of the model's commands."""
 
     @property
     def text(self) -> str:
@@ -86,16 +90,24 @@ class Transcript:
     """The segments, in the order in which they start."""
     duration: Seconds = 0.0
     warnings: tuple[str, ...] = ()
+    has_intents: bool = False
+    """Whether the model has intents, so that JSON results have `intent` and `slots`."""
 
     @classmethod
     def of(
-        cls, segments: Iterable[Segment], duration: Seconds = 0.0, warnings: Iterable[str] = ()
+        cls,
+        segments: Iterable[Segment],
+        duration: Seconds = 0.0,
+        warnings: Iterable[str] = (),
+        has_intents: bool = False,
     ) -> "Transcript":
         """Order the segments by time, and add a warning if a search was incomplete."""
         ordered = tuple(sorted(segments, key=lambda segment: segment.start))
         if not all(segment.complete for segment in ordered):
             warnings = [*warnings, _INCOMPLETE]
-        return cls(ordered, max([duration, *(s.end for s in ordered)]), tuple(warnings))
+        return cls(
+            ordered, max([duration, *(s.end for s in ordered)]), tuple(warnings), has_intents
+        )
 
     @property
     def words(self) -> tuple[Word, ...]:
@@ -114,6 +126,17 @@ class Transcript:
         for segment in self.segments:
             seconds[segment.language] += round(1000 * (segment.end - segment.start))
         return max(seconds, key=seconds.__getitem__, default=None)
+
+    @property
+    def intent(self) -> Intent | None:
+        """The intent of the first segment that has one."""
+        return next((segment.intent for segment in self.segments if segment.intent), None)
+
+    def intent_fields(self) -> dict[str, Any]:
+        """Return the `intent` and `slots` of a JSON result, if the model has intents."""
+        if intent := self.intent:
+            return {"intent": intent.name, "slots": dict(intent.slots)}
+        return {"intent": None, "slots": {}} if self.has_intents else {}
 
     @property
     def complete(self) -> bool:

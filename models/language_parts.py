@@ -9,6 +9,7 @@ import numpy as np
 from latticework.errors import ModelError
 from latticework.models import parts
 from latticework.models.cache import cached, compiled_name
+from latticework.models.commands import Commands
 from latticework.models.folder import ModelFolder
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
@@ -37,6 +38,11 @@ class LanguageParts(ModelFolder):
         """How a lattice becomes words. A grammar takes the best path, as MBR could break it."""
         decision = self.manifest.decision
         return replace(decision, rule="best-path") if self.whole_sentences_only else decision
+
+    @cached_property
+    def commands(self) -> Commands | None:
+        """The grammar with lists and intents, if the model has one."""
+        return Commands.load(self.path(parts.COMMANDS)) if self.has(parts.COMMANDS) else None
 
     @cached_property
     def lexicon(self) -> Lexicon:

@@ -17,7 +17,9 @@ G2P_MODEL = "spelling.npz"
 SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
 GRAMMAR = "grammar.npz"
 """A word acceptor, in place of the search's n-gram model."""
-LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR)
+COMMANDS = "commands.npz"
+"""A grammar with lists and intents. Any n-gram model beside it does the open recognition."""
+LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR, COMMANDS)
 
 PROJECTION = "projection.npz"
 ADAPTER = "adapter.npz"

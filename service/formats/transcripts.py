@@ -44,7 +44,7 @@ def _kaldi(key: str, transcript: Transcript) -> str:
 def _json(key: str, transcript: Transcript) -> str:
     row = {"id": key, "text": transcript.text, "words": word_objects(transcript)}
     more = {"complete": transcript.complete, "language": transcript.language}
-    return json.dumps(row | more, ensure_ascii=False) + "\n"
+    return json.dumps(row | more | transcript.intent_fields(), ensure_ascii=False) + "\n"
 
 
 def _ctm(key: str, transcript: Transcript) -> str:
