@@ -212,6 +212,11 @@ class Pronouncer:
         """Return a lexicon of these words, in which one that cannot be pronounced is garbage."""
         return Lexicon({w: tuple(self.pronounce(w)) or GARBAGE_PRONUNCIATIONS for w in words})
 
+    def spoken_lexicon(self, words: Iterable[str]) -> Lexicon:
+        """Return a lexicon of those words that can be pronounced, or read aloud as numbers are."""
+        sounds = {word: tuple(dict.fromkeys(self._spoken(word)))[:MAX_VARIANTS] for word in words}
+        return Lexicon({word: variants for word, variants in sounds.items() if variants})
+
     def verbalizer(self, language: str | None = None) -> "Verbalizer":
         """Return the text normaliser for the lexicon, by default in the model's language."""
         # The rules for numbers are slow to import, and most transcriptions need none.

@@ -1,7 +1,7 @@
 """The one way from a speaker's features to words: the first pass, the other passes, a decision."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +11,13 @@ from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.passes.interface import PassContext
 from latticework.decoder.passes.order import complete_first_pass, run_passes
+from latticework.decoder.phrases import UNKNOWN
 from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder, first_pass_of
 from latticework.decoder.speaker import span_of
 from latticework.decoder.transcript import Segment
 from latticework.errors import InputError
 from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
+from latticework.models.commands import Intent
 from latticework.models.model import Model
 from latticework.models.settings import Decision
 
@@ -32,6 +34,8 @@ class Pipeline:
     decision: Decision
     clean_only: bool = False
     """True if a caller's own acoustic model is used, which knows only the clean set's features."""
+    intent_of: Callable[[Sequence[str]], Intent | None] | None = None
+    """For a model with intents, the function that finds a sentence's."""
 
     @classmethod
     def of(cls, model: Model, options: Options, first_pass: FirstPass | None = None) -> "Pipeline":
@@ -86,7 +90,12 @@ class Pipeline:
             stages[row] = result
         stated = self.model.manifest.provenance.get("language")
         segments = (Segment.of(passes, context.options, self.decision) for passes in stages)
-        return [replace(segment, language=segment.language or stated) for segment in segments]
+        return [replace(s, language=s.language or stated, intent=self._intent(s)) for s in segments]
+
+    def _intent(self, segment: Segment) -> Intent | None:
+        words = [word.word for word in segment.words]
+        is_sentence = words and segment.complete and UNKNOWN not in words
+        return self.intent_of(words) if self.intent_of and is_sentence else None
 
 
 def _doubtful_languages(

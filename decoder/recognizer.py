@@ -1,6 +1,7 @@
 """A loaded model that turns audio into words."""
 
-from collections.abc import Callable, Iterator, Sequence
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import chain
@@ -23,6 +24,7 @@ from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import Audio, open_audio
 from latticework.models.acoustic.backend import SpeakerFeatures
 from latticework.models.acoustic.scorers import AcousticModel
+from latticework.models.commands import ClassValues
 from latticework.models.lm.combination import Language, oov_words
 from latticework.models.model import Model
 from latticework.models.parts import DEFAULT_MODEL
@@ -43,6 +45,14 @@ class _Result:
 
 def _changed(options: Options | None, changes: dict[str, Any]) -> Options:
     return Options(**changes) if options is None else replace(options, **changes)
+
+
+def _classes_key(classes: Mapping[str, ClassValues]) -> str:
+    """Return a request's classes as JSON, by which their compiled form is cached."""
+    try:
+        return json.dumps(dict(classes), sort_keys=True) if classes else ""
+    except (TypeError, ValueError):
+        raise InputError("Give the classes as names, each with a list of phrases.") from None
 
 
 def _source(audio: Audio, name: str | None = None) -> Source:
@@ -174,6 +184,7 @@ class Recognizer:
             self._pipeline(options)
         else:
             self._default.first_pass.warm_up()
+            self._pipeline(Options())
             preview_pipeline(self.model)
             if language := self._default.context.language:
                 oov_words(language, ["?"])
@@ -182,22 +193,40 @@ class Recognizer:
         options = replace(options, language=language_code(options.language))
         self._default.first_pass.check(options)
         lists = tuple(options.hotwords), tuple(options.phrases)
-        pipeline = self._customized(*lists, options.hotword_boost, options.rejection)
+        classes = _classes_key(options.classes)
+        pipeline = self._customized(*lists, options.hotword_boost, options.rejection, classes)
         return pipeline.with_context(options=options)
 
     def _customize(
-        self, hotwords: tuple[str, ...], phrases: tuple[str, ...], boost: float, rejection: float
+        self,
+        hotwords: tuple[str, ...],
+        phrases: tuple[str, ...],
+        boost: float,
+        rejection: float,
+        classes: str,
     ) -> Pipeline:
-        first_pass = self._default.first_pass
+        pipeline, commands = self._default, self.model.commands
+        if classes and (phrases or commands is None):
+            raise InputError(
+                "There is no class to fill. Build the model with --class or --intents, or give "
+                "the entries as hotwords or phrases."
+            )
         if phrases:  # MBR could break a phrase
-            return replace(
-                self._default,
-                first_pass=first_pass.confined(phrases, rejection),
-                decision=Decision(),
+            first_pass = pipeline.first_pass.confined(phrases, rejection)
+            return replace(pipeline, first_pass=first_pass, decision=Decision())
+        if hotwords and commands:
+            raise ModelError(
+                f"{self.model.folder}: has a grammar, and hotwords need an n-gram model. Give the "
+                "words as entries of one of its classes."
             )
         if hotwords:
-            return replace(self._default, first_pass=first_pass.favoring(hotwords, boost))
-        return self._default
+            return replace(pipeline, first_pass=pipeline.first_pass.favoring(hotwords, boost))
+        replaced = commands.entries(json.loads(classes)) if commands and classes else {}
+        pipeline = replace(pipeline, first_pass=pipeline.first_pass.following(replaced, rejection))
+        if commands and commands.has_intents:
+            pipeline = replace(pipeline, intent_of=partial(commands.match, replaced=replaced))
+        is_rescored = pipeline.first_pass.separable or not commands
+        return pipeline if is_rescored else replace(pipeline, decision=Decision())
 
     def _transcribe_each(
         self,

@@ -41,6 +41,11 @@ class Labels:
     tagged: Ints
     """The tagged phone that the label begins, or -1."""
 
+    @property
+    def native(self) -> tuple[Ints, Ints]:
+        """The pdfs and the kinds, in the types that the search takes."""
+        return self.pdfs.astype(np.int32), self.kinds.astype(np.uint8)
+
     @classmethod
     def one_per_pdf(cls, pdfs: int) -> "Labels":
         """Return a table in which label p + 1 is pdf p, and which marks no word boundaries."""
@@ -88,9 +93,12 @@ class Graph:
         olabels = self.olabels.astype(np.int32, copy=False)
         if olabels.view(np.uint32).max(initial=0) >= len(self.words):
             raise ValueError("an output label has no word")
-        labels = self.labels.pdfs.astype(np.int32), self.labels.kinds.astype(np.uint8)
         arrays = self.offsets, self.arcs, self.olabels, self.finals
-        return _native.Graph(self.start, self.pdfs, *arrays, *labels)
+        return _native.Graph(self.start, self.pdfs, *arrays, *self.labels.native)
+
+    def native_search(self, *settings: float) -> _native.Search:
+        """Return a search with these scales, beams and limits."""
+        return _native.Search(self.native, *settings)
 
     @classmethod
     def from_machine(

@@ -25,8 +25,13 @@ ANY_LETTER, DELIMITER = 1, ord(" ")
 _MAX_LETTERS = 900
 
 
-def letter_fst(spell: Spell, spellings: Spellings, grammar: ArrayFst) -> ArrayFst:
-    """Return min(det(L ∘ G)). G's states keep their numbers; a word with no letters is left out."""
+def letter_fst(
+    spell: Spell, spellings: Spellings, grammar: ArrayFst, calls: bool = False
+) -> ArrayFst:
+    """Return min(det(L ∘ G)). G's states keep their numbers; a word with no letters is left out.
+
+    With `calls`, an arc of G that has no word keeps its input label, as its output.
+    """
     labels, texts, costs = zip(*spellings, strict=True) if spellings else ((), (), ())
     offsets, letters = spell(texts)
     lengths = np.diff(offsets)
@@ -39,8 +44,14 @@ def letter_fst(spell: Spell, spellings: Spellings, grammar: ArrayFst) -> ArrayFs
         np.zeros((0, 3), np.float32),
     )
     check_memory(grammar, table)
+    return with_trees(table, grammar, calls)
+
+
+def with_trees(table: PronunciationTable, grammar: ArrayFst, calls: bool) -> ArrayFst:
+    """Replace G's words by trees of their spellings. `letter_fst` describes `calls`."""
     words, wordless = tree_arcs(table, grammar, 0, grammar.states)
-    return _extended(grammar, [words, wordless._replace(ilabel=0 * wordless.ilabel)])
+    epsilons = wordless._replace(ilabel=wordless.olabel, olabel=wordless.ilabel * np.int32(calls))
+    return _extended(grammar, [words, epsilons])
 
 
 def word_loop(costs: Floats) -> ArrayFst:

@@ -92,7 +92,7 @@ def compile_ctc(
     added = max(0, 1 + np.max(onward[:2], initial=0) - len(finals))
     finals = np.pad(finals, (0, added), constant_values=np.inf)
     tlg = log("TLG", ArrayFst(start, finals, concatenate_arcs(parts)).in_walk_order())
-    return Graph.from_machine(tlg, _label_table(tokens), ("", *words, UNKNOWN_WORD), tokens.phones)
+    return Graph.from_machine(tlg, label_table(tokens), ("", *words, UNKNOWN_WORD), tokens.phones)
 
 
 def _arcs_without_repeats(
@@ -148,7 +148,7 @@ def _label(pdfs: Ints | int, kinds: Ints | int) -> Ints:
     return np.asarray(1 + pdfs * _KINDS + kinds)
 
 
-def _label_table(tokens: Tokens) -> Labels:
+def label_table(tokens: Tokens) -> Labels:
     """Return the meaning of each input label. A blank or delimiter after a word begins a pause."""
     pdfs, kinds = np.divmod(np.arange(tokens.pdfs * _KINDS), _KINDS)
     entered = (pdfs != GAP) & (pdfs < tokens.blank) & (kinds != _LOOP)

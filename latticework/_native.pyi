@@ -4,7 +4,7 @@ A cost is a negative natural log-probability. Invalid arrays raise ValueError.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, overload
 
 from latticework._types import Arrays, Floats, Ints
 
@@ -323,25 +323,47 @@ class Graph:
         /,
     ) -> None: ...
 
-class Search:
-    """Viterbi beam search with lattice generation, for one utterance at a time."""
+class PhoneModels:
+    """A topology's phones, for a graph that is expanded as it is searched."""
 
     def __init__(
         self,
-        graph: Graph,
-        acoustic_scale: float,
-        beam: float,
-        lattice_beam: float,
-        min_active: int,
-        max_active: int,
-        lattice_width: int,
+        phones: int,
+        states: int,
+        blank: int,
+        keys: Ints,
+        targets: Ints,
+        questions: Ints,
+        leave_costs: Floats,
+        stay_costs: Floats,
+        pause_cost: float,
+        no_pause_cost: float,
+        label_pdfs: Ints,
+        label_kinds: Ints,
         /,
     ) -> None: ...
+
+class Search:
+    """Viterbi beam search with lattice generation, for one utterance at a time.
+
+    The settings are the acoustic scale, the beam, the lattice beam, the least and the most active
+    tokens, and the lattice's width.
+    """
+
+    @overload
+    def __init__(
+        self, models: PhoneModels, networks: list[LetterGraph], max_states: int, /, *settings: float
+    ) -> None: ...
+    @overload
+    def __init__(self, graph: Graph, /, *settings: float) -> None: ...
     def start(self) -> None:
         """Begin an utterance."""
 
     def advance(self, scores: Floats, /) -> int:
         """Consume log-likelihoods [frames, pdfs]. Return how many frames some path could take."""
+
+    def frame_costs(self, first: int, /) -> Floats:
+        """Return what each frame from `first` on has added to the cost of the best token."""
 
     def reached_final(self) -> bool:
         """Return whether any active token is in a final state."""

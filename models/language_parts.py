@@ -34,6 +34,14 @@ class LanguageParts(ModelFolder):
         return self.has(parts.GRAMMAR)
 
     @property
+    def is_closed(self) -> bool:
+        """Whether it has a fixed set of sentences, and not n-grams with or without classes."""
+        if self.commands:
+            return self.commands.closed
+        sources = self.manifest.provenance.keys()
+        return self.whole_sentences_only and ("grammar" in sources or not sources & {"lm", "text"})
+
+    @property
     def decision(self) -> Decision:
         """How a lattice becomes words. A grammar takes the best path, as MBR could break it."""
         decision = self.manifest.decision

@@ -14,7 +14,7 @@ from latticework._text import fold
 from latticework.decoder.alignment.numbers import Numbers, has_numbers
 from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.phrases import UNKNOWN
-from latticework.graphs.fst.array_fst import ArrayFst, arcs
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs
 from latticework.graphs.letter_graphs import (
     DELIMITER,
     letter_fst,
@@ -35,6 +35,7 @@ from latticework.models.settings import Weights
 
 # Costs are in the network's own natural logarithms.
 _UNKNOWN_COST, _UNKNOWN_LETTER_COST = 7.0, 0.05
+_REJECTION_SLOPE = 2.5  # what `[unk]` costs less for each unit of the threshold's log odds
 _GRAMMAR_REACH = 25.0
 _SILENCE_COST = 30.0  # of a sentence with no words, since the VAD has found speech
 _LETTER_BONUS, _WORD_BONUS, _ENTRY_COST = 0.6, 1.5, 1.2
@@ -43,7 +44,7 @@ LETTER_COST = 1.1
 """Whisper is a language model too, and has charged for a word's rarity already. So an n-gram model
 counts only as far as it differs from a plain one: the word penalty, and this for each letter."""
 _USUAL_LIST, _LIST_EXPONENT = 1000, 0.4
-_GRAMMAR_BEAM, _HOTWORD_BEAM, _NGRAM_BEAM = (7.5, 9), (2.5, 3), (6.0, 8)
+GRAMMAR_BEAM, _HOTWORD_BEAM, _NGRAM_BEAM = (7.5, 9), (2.5, 3), (6.0, 8)
 _NGRAM_SKIP_SHARE = 0.4  # n-grams charge so much for rare words that it would pay to skip them
 _NUMBER_WORDS = [*range(20), *range(20, 100, 10)]
 
@@ -52,7 +53,8 @@ _NUMBER_WORDS = [*range(20), *range(20, 100, 10)]
 class Guide:
     """A letter graph, and what the search must know to use it."""
 
-    graph: _native.LetterGraph
+    graph: _native.LetterGraph | list[_native.LetterGraph]
+    """One graph, or a grammar and the lists that it calls."""
     reach: float
     """How far below the best token the search must look, for this graph to change its choice."""
     beam: float
@@ -104,25 +106,58 @@ def _digits_by_word(language: str) -> dict[str, dict[str, float]]:
     return digits
 
 
-def grammar_guide(
-    vocabulary: Vocabulary, words: Sequence[str], grammar: ArrayFst, languages: Sequence[str]
-) -> Guide:
-    """Confine the text to G, in which `words[w]` has the label w + 1. `[unk]` is any other text."""
+def unknown_cost(rejection: float) -> float:
+    """Return the cost of `[unk]` for a rejection threshold, which may be 0 if it is listed."""
+    odds = math.log(rejection / (1 - rejection)) if rejection else 0
+    return max(0, _UNKNOWN_COST - _REJECTION_SLOPE * odds)
+
+
+def with_unknown(words: Sequence[str], grammar: ArrayFst) -> tuple[tuple[str, ...], ArrayFst]:
+    """Return the words and G with one more sentence, `[unk]`, unless they have that word."""
+    if UNKNOWN in words:
+        return tuple(words), grammar
+    start, label = grammar.states, len(words) + 1
+    added = arcs(start, [grammar.start, start + 1], [0, label], [0, label])
+    finals = np.append(grammar.finals, np.array([np.inf, 0], np.float32))
+    finals[grammar.start] += _SILENCE_COST * (grammar.start not in grammar.arcs.target)
+    return (*words, UNKNOWN), ArrayFst(start, finals, concatenate_arcs([grammar.arcs, added]))
+
+
+def spelled_grammar(
+    vocabulary: Vocabulary,
+    words: Sequence[str],
+    grammar: ArrayFst,
+    languages: Sequence[str],
+    unknown: float,
+    calls: bool = False,
+) -> tuple[ArrayFst, float]:
+    """Return L∘G, in which `[unk]` is any text at the cost `unknown`, and its guide's reach."""
     spellings = [
         # `[unk]` is spelled too, or else the words that only it can follow would be dropped.
-        (label, text, cost + _UNKNOWN_COST * (word == UNKNOWN))
+        (label, text, cost + unknown * (word == UNKNOWN))
         for label, word in enumerate(words, 1)
         for text, cost in written_forms(word, languages).items()
     ]
-    fst = letter_fst(vocabulary.spell, spellings, grammar)
+    fst = letter_fst(vocabulary.spell, spellings, grammar, calls)
     fst.finals[fst.start] += _SILENCE_COST
-    reach = _GRAMMAR_REACH
-    if UNKNOWN in words:
-        places = grammar.arcs.take(grammar.arcs.olabel == 1 + words.index(UNKNOWN))
-        places = places._replace(cost=places.cost + _UNKNOWN_COST)
-        fst, reach = with_wildcards(fst, places, _UNKNOWN_LETTER_COST, True), _UNKNOWN_COST + 3
+    if UNKNOWN not in words:
+        return fst, _GRAMMAR_REACH
+    places = grammar.arcs.take(grammar.arcs.olabel == 1 + words.index(UNKNOWN))
+    places = places._replace(cost=places.cost + unknown)
+    return with_wildcards(fst, places, _UNKNOWN_LETTER_COST, True), unknown + 3
+
+
+def grammar_guide(
+    vocabulary: Vocabulary,
+    words: Sequence[str],
+    grammar: ArrayFst,
+    languages: Sequence[str],
+    unknown: float = _UNKNOWN_COST,
+) -> Guide:
+    """Confine the text to G, in which `words[w]` has the label w + 1. `[unk]` is any other text."""
+    fst, reach = spelled_grammar(vocabulary, words, grammar, languages, unknown)
     graph = native_graph(fst, grammar.states, np.zeros(1 + len(words), np.float32))
-    return Guide(graph, reach, *_GRAMMAR_BEAM, ("", *words))
+    return Guide(graph, reach, *GRAMMAR_BEAM, ("", *words))
 
 
 def hotword_guide(

@@ -12,12 +12,15 @@ from latticework import _native
 from latticework._ragged import offsets_of
 from latticework._text import bare_word, fold
 from latticework._types import Arrays, Floats
+from latticework.decoder.attention.command_guides import LetterCompiler
 from latticework.decoder.attention.guides import (
     LETTER_COST,
     Guide,
     grammar_guide,
     hotword_guide,
     ngram_guide,
+    unknown_cost,
+    with_unknown,
 )
 from latticework.decoder.attention.lattices import (
     add_times,
@@ -38,11 +41,13 @@ from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.grammar.phrase_list import phrase_fst
 from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.letter_graphs import DELIMITER
+from latticework.graphs.networks import WILDCARD
 from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.acoustic.whisper.backend import WhisperBackend
 from latticework.models.acoustic.whisper.network import MAX_TOKENS, TokenTree
 from latticework.models.acoustic.whisper.padding import WINDOW
+from latticework.models.commands import Lists
 from latticework.models.lm.combination import Language
 from latticework.models.model import Model
 from latticework.models.parts import DEFAULT_MODEL
@@ -93,9 +98,12 @@ class TokenSearch(FirstPass):
         """The LM weight and the word penalty of shallow fusion."""
         return self.backend.model.manifest.search_weights
 
-    def with_grammar(self, words: Sequence[str], grammar: ArrayFst) -> "TokenSearch":
+    def with_grammar(
+        self, words: Sequence[str], grammar: ArrayFst, rejection: float = REJECTION
+    ) -> "TokenSearch":
         """Return the search that is confined to G, in which `words[w]` has the label w + 1."""
-        guide = grammar_guide(self.backend.vocabulary, words, grammar, self._number_languages)
+        vocabulary, cost = self.backend.vocabulary, unknown_cost(rejection)
+        guide = grammar_guide(vocabulary, words, grammar, self._number_languages, cost)
         return replace(self, grammar=guide, ngrams=None)
 
     def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "TokenSearch":
@@ -103,8 +111,25 @@ class TokenSearch(FirstPass):
         parsed = self._parse(phrases, required=True)
         words = list(dict.fromkeys([*chain(*parsed.phrases), *[UNKNOWN] * (rejection > 0)]))
         unknown = UNKNOWN if UNKNOWN in words else None
-        search = self.with_grammar(words, phrase_fst(parsed.phrases, words, unknown))
+        search = self.with_grammar(words, phrase_fst(parsed.phrases, words, unknown), rejection)
         return replace(search, warnings=parsed.warnings)
+
+    def following(self, replaced: Lists, rejection: float) -> "TokenSearch":
+        """Confine the search to the model's commands or grammar, with `[unk]` for other speech.
+
+        The classes of an n-gram model are favoured as hotwords are.
+        """
+        model = cast(Model, self.backend.model)
+        if not model.is_closed:
+            texts = [entry.text for entries in replaced.values() for entry in entries]
+            return self.favoring(texts, 0) if texts else self
+        if commands := model.commands:
+            parts = commands, Pronouncer(model), self.backend.vocabulary, self._number_languages
+            compiler = model.once("its commands' compiler", lambda: LetterCompiler(*parts))
+            guide, warnings = compiler.guide(replaced, rejection)
+            return replace(self, grammar=guide, ngrams=None, warnings=warnings)
+        words, g = model.search_language.vocabulary, language_fst(model.search_language)
+        return self.with_grammar(*with_unknown(words, g), rejection) if rejection else self
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "TokenSearch":
         """Compile the hotwords into a letter graph that lets any other word pass."""
@@ -188,6 +213,10 @@ class TokenSearch(FirstPass):
         vocabulary = self.backend.vocabulary
         if self.grammar:
             texts = [self.grammar.words[word] for word in columns["word"].tolist()]
+            if WILDCARD in texts:
+                written = vocabulary.texts(columns["tokens"], columns["lengths"])
+                pairs = zip(texts, written, strict=True)
+                texts = [bare_word(as_word(w)) if t == WILDCARD else t for t, w in pairs]
             return replace(build_lattice(columns, texts, self.weights, None), merged=True)
         texts = list(map(self._written, vocabulary.texts(columns["tokens"], columns["lengths"])))
         offsets, letters = vocabulary.spell(texts)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from latticework import _native
 from latticework._ragged import distinct
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
 from latticework.errors import InputError
 from latticework.graphs.graph import Graph
+from latticework.graphs.networks import LazyGraph
 from latticework.models.hmm import POSITIONS
 from latticework.models.settings import Beams, Weights
 
@@ -32,14 +32,14 @@ class Search:
     """
 
     def __init__(
-        self, graph: Graph, weights: Weights | None = None, beams: Beams | None = None
+        self, graph: Graph | LazyGraph, weights: Weights | None = None, beams: Beams | None = None
     ) -> None:
         self._graph = graph
         self._weights = weights or Weights()
         beams = beams or Beams()
         widths = beams.beam, beams.lattice_beam
         limits = beams.min_active, beams.max_active, beams.lattice_width
-        self._search = _native.Search(graph.native, 1 / self._weights.lm_weight, *widths, *limits)
+        self._search = graph.native_search(1 / self._weights.lm_weight, *widths, *limits)
         self.start()
 
     def start(self) -> None:
@@ -61,6 +61,10 @@ class Search:
     def complete(self) -> bool:
         """Whether some path has taken every frame and stands in a final state."""
         return not self._stuck and self._search.reached_final()
+
+    def frame_costs(self, first: int) -> Floats:
+        """Return what each frame from `first` on has added to the best cost so far."""
+        return self._search.frame_costs(first)
 
     def best_path(self, so_far: bool = False) -> StatePath:
         """Return the best path. With `so_far`, it need not end in a final state."""

@@ -12,11 +12,12 @@ from latticework.decoder.options import Options
 from latticework.errors import InputError
 from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.acoustic.scorers import FrameScorer
+from latticework.models.commands import Lists
 from latticework.models.lm.combination import Language
 from latticework.models.model import Model
 from latticework.models.settings import Beams
 
-REJECTION = 0.5
+REJECTION = Options.rejection
 
 
 class UtteranceDecoder(Protocol):
@@ -60,6 +61,13 @@ class FirstPass(ABC):
 
         That is speech whose probability of being among the phrases is below `rejection`.
         """
+
+    def following(self, replaced: Lists, rejection: float) -> "FirstPass":
+        """Return the first pass for the model's own grammar, with some of its lists `replaced`.
+
+        A closed grammar rejects other speech, as `confined` does.
+        """
+        return self
 
     @abstractmethod
     def favoring(self, hotwords: Sequence[str], boost: float) -> "FirstPass":

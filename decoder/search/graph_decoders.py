@@ -11,15 +11,24 @@ from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Alignment, Lattice, Span
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import UNKNOWN
-from latticework.decoder.search.beam_search import Search
-from latticework.decoder.search.rejection import Garbage, grammar_probability, rejected
+from latticework.decoder.search.beam_search import Search, StatePath
+from latticework.decoder.search.rejection import (
+    Garbage,
+    TimedWord,
+    grammar_probability,
+    path_lattice,
+    with_wildcards_filled,
+)
 from latticework.graphs.graph import LabelKind
+from latticework.graphs.networks import WILDCARD, LazyGraph
 from latticework.models.acoustic.backend import AcousticBackend
-from latticework.models.hmm import POSITIONS, SILENCE
+from latticework.models.hmm import GARBAGE, POSITIONS
 from latticework.models.lm.interface import UNKNOWN_WORD
 
 if TYPE_CHECKING:
     from latticework.decoder.search.graph_search import GraphSearch
+
+_WILDCARD_MARGIN = 8.0  # below open recognition, in units of language cost a second
 
 
 class GraphDecoder:
@@ -52,30 +61,25 @@ class GraphDecoder:
 
     def search(self, scores: Floats) -> Floats:
         """Advance the search by scores [frames, pdfs], and return the rows that it took."""
-        owner = self._owner
         first, self._frames = self._frames, self._frames + len(scores)
-        if (rows := owner.topology.frames_to_search(scores)) is not None:
+        if (rows := self._owner.topology.frames_to_search(scores)) is not None:
             self._searched.append(first + rows)
             scores = scores[rows]
-        self._search.advance(owner.add_garbage(scores) if owner.add_garbage else scores)
+        self._search.advance(self._with_garbage(scores))
         return scores
+
+    def _with_garbage(self, scores: Floats) -> Floats:
+        return self._owner.add_garbage(scores) if self._owner.add_garbage else scores
 
     def best_so_far(self) -> tuple[tuple[str, ...], int]:
         """Return the words begun on the best path, and the samples of silence that end it."""
         path, graph = self._search.best_path(so_far=True), self._owner.graph
         kinds, tagged = graph.labels.kinds[path.labels], graph.labels.tagged[path.labels]
-        starts = np.flatnonzero(kinds == LabelKind.WORD_START)
-        words = list(path.words[: len(starts)] if graph.marks_words else path.words)
-        if graph.marks_words and UNKNOWN_WORD in words:
-            for number, labels in enumerate(np.split(tagged, starts)[1 : 1 + len(words)]):
-                if words[number] == UNKNOWN_WORD:
-                    phones = (labels[labels >= 0] // POSITIONS).tolist()
-                    words[number] = self._owner.topology.oov_spelling(phones)
         last_phone, silence = np.flatnonzero(tagged >= 0)[-1:], 0
         if (kinds[last_phone] == LabelKind.SILENCE_START).any():
             frames = np.concatenate(self._searched)[last_phone] if self._searched else last_phone
             silence = (self._frames if self._searched else len(kinds)) - int(frames[0])
-        return tuple(words), silence * self._backend.frame_shift
+        return self._words(path), silence * self._backend.frame_shift
 
     def finish(self, span: Span) -> tuple[Lattice, Floats | None]:
         """Return the lattice, and the scores [frames, pdfs] if hotwords will need them."""
@@ -94,14 +98,39 @@ class GraphDecoder:
         """Return the best path's cost in units of language cost; infinite if it cannot end."""
         return self._search.best_path(so_far).cost if so_far or self._search.complete else math.inf
 
-    def speech_frames(self) -> tuple[int, int]:
-        """Return the first frame of the best path's words, and the frame after their last."""
-        path, labels = self._search.best_path(), self._owner.graph.labels
-        spoken = np.flatnonzero(
-            self._owner.topology.pdf_phones[labels.pdfs[path.labels]] != SILENCE
+    def frame_costs(self, count: int) -> Floats:
+        """Return what each of the last `count` searched frames has added to the best cost."""
+        searched = sum(map(len, self._searched)) if self._searched else self._frames
+        costs = self._search.frame_costs(searched - count)
+        return np.pad(costs, (0, count - len(costs)))
+
+    def timed_words(self) -> list[TimedWord]:
+        """Return the best path's words with their frames. The graph must mark where they start."""
+        path = self._search.best_path()
+        kinds = np.append(self._owner.graph.labels.kinds[path.labels], LabelKind.SILENCE_START)
+        edges = np.flatnonzero(kinds >= LabelKind.WORD_START)
+        frames = (
+            np.append(np.concatenate(self._searched), self._frames)[edges]
+            if self._searched
+            else edges
         )
-        frames = np.concatenate(self._searched)[spoken] if self._searched else spoken
-        return (int(frames[0]), int(frames[-1]) + 1) if len(frames) else (0, 0)
+        starts = np.flatnonzero(kinds[edges] == LabelKind.WORD_START)
+        return list(
+            map(TimedWord, self._words(path), *frames[np.stack([starts, starts + 1])].tolist())
+        )
+
+    def _words(self, path: StatePath) -> tuple[str, ...]:
+        """Return the words that have begun on a path, with any OOV word spelled out."""
+        graph = self._owner.graph
+        starts = np.flatnonzero(graph.labels.kinds[path.labels] == LabelKind.WORD_START)
+        words = list(path.words[: len(starts)] if graph.marks_words else path.words)
+        if graph.marks_words and UNKNOWN_WORD in words:
+            tagged = graph.labels.tagged[path.labels]
+            for number, labels in enumerate(np.split(tagged, starts)[1 : 1 + len(words)]):
+                if words[number] == UNKNOWN_WORD:
+                    phones = (labels[labels >= 0] // POSITIONS).tolist()
+                    words[number] = self._owner.topology.oov_spelling(phones)
+        return tuple(words)
 
 
 @dataclass(frozen=True)
@@ -119,6 +148,7 @@ class RejectingDecoder(GraphDecoder):
     def __init__(self, owner: "GraphSearch", backend: AcousticBackend, options: Options) -> None:
         self._rejector = rejector = cast(Rejector, owner.rejector)
         self._open = rejector.background and GraphDecoder(rejector.background, backend, options)
+        self._has_wildcards = isinstance(owner.graph, LazyGraph) and WILDCARD in owner.graph.words
         super().__init__(owner, backend, options)
 
     def restart(self, backend: AcousticBackend) -> None:
@@ -143,20 +173,33 @@ class RejectingDecoder(GraphDecoder):
         """
         words, silence = super().best_so_far()
         if self._probability(so_far=True) >= self._rejector.threshold:
-            return words, silence
+            return tuple(word for word in words if word != WILDCARD), silence
         open_words, silence = self._open.best_so_far() if self._open else (words, silence)
         return (UNKNOWN,) if open_words else words, silence
 
     def finish(self, span: Span) -> tuple[Lattice, Floats | None]:
         """Return the grammar's lattice, or one of `[unk]` if the speech is likely outside it."""
-        probability = self._probability(so_far=False)
-        start, end = (self._open or self).speech_frames()
+        probability, words = self._probability(so_far=False), self.timed_words()
+        heard = self._open.timed_words() if self._open else words
         if self._open:
             self._open.release()
         lattice, scores = super().finish(span)
-        if probability >= self._rejector.threshold:
-            return replace(lattice, probability=probability), scores
-        return rejected(lattice, start, end or self._frames, 1 - probability), None
+        filled = with_wildcards_filled(words, heard if self._open else [])
+        if filled is None or probability < self._rejector.threshold:
+            start, end = (heard[0].start, heard[-1].end) if heard else (0, self._frames)
+            return path_lattice([TimedWord(UNKNOWN, start, end)], lattice, 1 - probability), None
+        if filled != words:
+            return path_lattice(filled, lattice, probability), None
+        return replace(lattice, probability=probability), scores
+
+    def _with_garbage(self, scores: Floats) -> Floats:
+        """Let a wildcard score each frame a little below what open recognition has made of it."""
+        if not (self._has_wildcards and self._open):
+            return scores
+        garbage, filled = self._rejector.garbage, np.array(scores, np.float32)
+        costs = self._open.frame_costs(len(scores)) + _WILDCARD_MARGIN * garbage.frame_seconds
+        filled[:, self._owner.topology.pdf_phones == GARBAGE] = -garbage.lm_weight * costs[:, None]
+        return filled
 
     def _probability(self, so_far: bool) -> float:
         background = self._open.cost(so_far) if self._open else math.inf

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import cache
 from queue import SimpleQueue
 from typing import cast
 
 from latticework._types import Floats
+from latticework.decoder.command_networks import PhoneCompiler
 from latticework.decoder.hotwords import Hotwords
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import UNKNOWN, Pronouncer
@@ -17,10 +19,12 @@ from latticework.decoder.search.phrase_grammar import garbage_filler, garbage_of
 from latticework.errors import ModelError
 from latticework.graphs.compiled import load_graph
 from latticework.graphs.graph import Graph
+from latticework.graphs.networks import LazyGraph
 from latticework.graphs.topology.interface import Topology, topology_of
 from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.acoustic.chunking import Context
 from latticework.models.acoustic.scorers import ChunkScorer, FrameScorer
+from latticework.models.commands import Lists
 from latticework.models.lm.combination import Language, oov_words
 from latticework.models.model import Model
 from latticework.models.settings import Beams
@@ -30,7 +34,7 @@ from latticework.models.settings import Beams
 class GraphSearch(FirstPass):
     """A graph with its beams, and a pool of searches that are expensive to allocate."""
 
-    graph: Graph
+    graph: Graph | LazyGraph
     topology: Topology
     beams: Beams
     pdf_checksum: str
@@ -74,14 +78,35 @@ class GraphSearch(FirstPass):
         """Compile the phrases. No pass follows, since no LM or other model knows their costs."""
         model, parsed = cast(Model, self.topology.model), self.pronouncer.parse(phrases)
         graph = phrase_graph(self.topology, parsed)
-        garbage = garbage_of(self.topology, model.backend)
-        search = replace(self, graph=graph, separable=False, rejector=None, idle={})
-        search = replace(search, warnings=parsed.warnings)
+        search = replace(self, graph=graph, separable=False, warnings=parsed.warnings, idle={})
         if UNKNOWN in parsed.lexicon.entries:
+            garbage = garbage_of(self.topology, model.backend)
             return replace(search, add_garbage=garbage_filler(self.topology, garbage))
-        background = None if model.whole_sentences_only else self
-        rejector = Rejector(rejection, garbage.as_background(background is None), background)
-        return replace(search, rejector=rejector if rejection else None)
+        return replace(search, rejector=self._rejector(rejection) if rejection else None)
+
+    def following(self, replaced: Lists, rejection: float) -> "GraphSearch":
+        """Search the compiled graph if it has the right lists, and else expand the commands."""
+        model, search = cast(Model, self.topology.model), self
+        if (commands := model.commands) and (replaced or not model.whole_sentences_only):
+            parts = commands, self.pronouncer, self.topology
+            compiler = model.once("its commands' compiler", lambda: PhoneCompiler(*parts))
+            lists, warnings = compiler.networks(replaced)
+            models = model.once("its phone models", self.topology.phone_models)
+            graph = LazyGraph([compiler.grammar, *lists], *models, self.topology.phones)
+            search = replace(self, graph=graph, separable=False, warnings=warnings, idle={})
+        if not model.is_closed or UNKNOWN in search.graph.words:
+            return search
+        return replace(search, rejector=self._rejector(rejection))
+
+    def _rejector(self, threshold: float) -> Rejector:
+        """Choose the open recognition: the model's own, or else the bundled one of its HMMs."""
+        model, background = cast(Model, self.topology.model), None
+        if model.search_language_part and not model.whole_sentences_only:
+            background = self
+        elif self.pdf_checksum == _bundled_model().pdf_checksum:
+            background = replace(self, graph=_bundled_graph(), idle={})
+        garbage = garbage_of(self.topology, model.backend).as_background(background is None)
+        return Rejector(threshold, garbage, background)
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "GraphSearch":
         """Compile the hotwords, for the pass that spots them."""
@@ -124,3 +149,13 @@ class GraphSearch(FirstPass):
         """Return the context that a caller's model declares, ignoring any other of that name."""
         context = getattr(self.search_model, "context", backend.context)
         return context if isinstance(context, tuple | None) else backend.context
+
+
+@cache
+def _bundled_model() -> Model:
+    return Model()
+
+
+@cache
+def _bundled_graph() -> Graph:
+    return load_graph(_bundled_model())

@@ -5,14 +5,16 @@ grammar's under an accent or a poor microphone, so one threshold suits clean and
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from latticework._types import Flags, Floats
 from latticework.decoder.formats.foreign import UNALIGNED, make_arcs
 from latticework.decoder.lattice.lattice import Lattice
-from latticework.decoder.phrases import UNKNOWN
+from latticework.graphs.networks import WILDCARD
 
 # Costs are in units of language cost.
 _HEAD_START = 3.5  # a sentence may cost this much more than open recognition, at even odds
@@ -52,9 +54,38 @@ def grammar_probability(sentence: float, garbage: float, background: float = mat
     return 0.5 + 0.5 * math.tanh(lead / _TEMPERATURE / 2)
 
 
-def rejected(lattice: Lattice, start: int, end: int, probability: float) -> Lattice:
-    """Return the lattice that has only `[unk]`, between these frames, with this probability."""
-    frames = np.array([0, start, end, max(end, lattice.frames[-1])], np.int32)
-    arcs = make_arcs(np.arange(3), np.arange(1, 4), np.array([0, 1, 0]))
-    unknown = Lattice(("", UNKNOWN), frames, arcs, UNALIGNED, (), lattice.weights, lattice.span)
-    return replace(unknown, merged=True, probability=probability)
+class TimedWord(NamedTuple):
+    """A word of a path, with its first frame and the frame after its last."""
+
+    word: str
+    start: int
+    end: int
+
+
+def path_lattice(words: Sequence[TimedWord], like: Lattice, probability: float) -> Lattice:
+    """Return the lattice that has only these words, in place of one for the same audio."""
+    names = tuple(dict.fromkeys(["", *(word.word for word in words)]))
+    labels = np.array([0, *(n for word in words for n in (names.index(word.word), 0))])
+    times = [0, *(frame for word in words for frame in (word.start, word.end)), like.frames[-1]]
+    frames = np.maximum.accumulate(np.array(times, np.int32))
+    arcs = make_arcs(np.arange(len(labels)), np.arange(len(labels)) + 1, labels)
+    lattice = Lattice(names, frames, arcs, UNALIGNED, (), like.weights, like.span)
+    return replace(lattice, merged=True, probability=probability)
+
+
+def with_wildcards_filled(
+    words: Sequence[TimedWord], heard: Sequence[TimedWord]
+) -> list[TimedWord] | None:
+    """Replace each wildcard by the `heard` words whose middles it covers; None if one has none."""
+    filled = []
+    for word in words:
+        parts = [word]
+        if word.word == WILDCARD:
+            inside = (w for w in heard if 2 * word.start <= w.start + w.end < 2 * word.end)
+            parts = [
+                w._replace(start=max(w.start, word.start), end=min(w.end, word.end)) for w in inside
+            ]
+        if not parts:
+            return None
+        filled += parts
+    return filled

@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from latticework import _native
 from latticework._ragged import offsets_of, row_of
 from latticework._types import Floats, Ints
 from latticework.graphs.fst.array_fst import ArrayFst
-from latticework.graphs.graph import Graph
+from latticework.graphs.graph import Graph, Labels
 from latticework.graphs.stages import Report, ignore
-from latticework.graphs.tlg import compile_ctc
+from latticework.graphs.tlg import compile_ctc, label_table
 from latticework.graphs.topology.interface import StateChains, Topology
 from latticework.models import parts
 from latticework.models.hmm import POSITIONS
@@ -59,6 +60,13 @@ class CtcTopology(Topology):
     ) -> Graph:
         """Compile T∘L∘G with a path that spells out any other word."""
         return compile_ctc(self.tokens, lexicon, words, grammar, self.settings, report)
+
+    def phone_models(self) -> tuple[_native.PhoneModels, Labels]:
+        """Return tokens with no tree. A pause stands for the delimiter, if there is one."""
+        tokens, labels, none = self.tokens, label_table(self.tokens), np.zeros(0, np.int32)
+        tree, no_pause = (none, none, np.zeros((0, 0), np.uint8)), np.inf if tokens.delimited else 0
+        rest = *self.transition_costs(), 0, no_pause, *labels.native
+        return _native.PhoneModels(len(self.phones), 0, tokens.blank, *tree, *rest), labels
 
     def state_chains(self, tagged: Ints, lengths: Ints, left: Ints, right: Ints) -> StateChains:
         """Put a blank around each token. It is optional, except between two equal tokens."""

@@ -5,11 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from latticework import _native
 from latticework._ragged import offsets_of
 from latticework._types import Floats, Ints
 from latticework.graphs.fst.array_fst import ArrayFst
-from latticework.graphs.graph import Graph
-from latticework.graphs.hmm import transition_costs
+from latticework.graphs.graph import Graph, Labels
+from latticework.graphs.hmm import label_table, transition_costs
 from latticework.graphs.stages import Report, ignore
 from latticework.graphs.topology.interface import StateChains, Topology
 from latticework.models import parts
@@ -46,6 +47,15 @@ class HmmTopology(Topology):
         from latticework.graphs.hclg import compile_hclg  # decoding alone does not need it
 
         return compile_hclg(self.hmms, lexicon, words, grammar, self.settings, report)
+
+    def phone_models(self) -> tuple[_native.PhoneModels, Labels]:
+        """Return the tree, the transition costs and the costs of pauses."""
+        tree, labels = self.hmms.tree, label_table(self.hmms)
+        arrays = tree.keys.astype(np.int32), tree.targets.astype(np.int32)
+        leave, stay = (costs.astype(np.float32) for costs in self.transition_costs())
+        sizes, questions = (len(self.phones), tree.states, -1), tree.questions.astype(np.uint8)
+        rest = leave, stay, *self.pause_costs, *labels.native
+        return _native.PhoneModels(*sizes, *arrays, questions, *rest), labels
 
     def state_chains(self, tagged: Ints, lengths: Ints, left: Ints, right: Ints) -> StateChains:
         """Look up the tied states of each phone in its triphone context."""

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
+from latticework import _native
 from latticework._registry import Registry
 from latticework._types import Floats, Ints
+from latticework.errors import ModelError
 from latticework.graphs.fst.array_fst import ArrayFst
-from latticework.graphs.graph import Graph
+from latticework.graphs.graph import Graph, Labels
 from latticework.graphs.stages import Report, ignore
 from latticework.models.language_parts import LanguageParts
 from latticework.models.lexicon import Lexicon, Pronunciation
@@ -80,6 +82,12 @@ class Topology(ABC):
     ) -> Graph:
         """Compile for a back-off G, adding a path for OOV words if the vocabulary is open."""
         return self.compile(lexicon, words, grammar, report)
+
+    def phone_models(self) -> tuple[_native.PhoneModels, Labels]:
+        """Return what a search needs to expand phones itself, and the labels that it then uses."""
+        raise ModelError(
+            f"{self.model.folder}: has a finished graph, so it cannot take commands or classes."
+        )
 
     def finished_graph(self) -> Graph | None:
         """Return the model's graph if it is stored, and None if it must be compiled."""
