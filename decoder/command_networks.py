@@ -27,7 +27,7 @@ class CommandCompiler(ABC):
         self._compiled_list = lru_cache(_LISTS_KEPT)(self._compile_list)
 
     def networks(self, replaced: Lists) -> tuple[list[Network], tuple[str, ...]]:
-        """Return the network of each call's list, and warnings of the request's unusable entries."""
+        """Return the network of each call's list, and warnings of the entries left out."""
         networks, warnings = [], list[str]()
         for call in self.commands.calls.values():
             if call.name in self.commands.wildcards and call.name not in replaced:

@@ -1,4 +1,4 @@
-"""The guide that confines the token search to a model's commands, with their lists and wildcards."""
+"""The guide that confines the token search to a model's commands, their lists and wildcards."""
 
 from collections.abc import Sequence
 from functools import cached_property
