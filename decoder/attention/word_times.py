@@ -13,6 +13,7 @@ _SLOW_TOKEN, _MAX_SLOW_LEAD = 15, 2  # in speech of more frames a token, the att
 _PEAK_FRAMES, _PAUSE_DB, _QUIET_SCORE = 51, 25, 0.3  # a pause is quieter than the second around it
 _DIP_FRAMES, _DIP_SCORE = 13, 0.4  # a word tends to start in a dip; this is for each dB of it
 _MAX_DIP_DB, _PAUSE_COST = 17, 6.0  # else a stop's closure would pass for a gap between words
+_SPEECH_GAIN = 1.5  # the VAD doubts a long fricative, which must not become a pause
 _NEVER = 1e3
 
 
@@ -38,7 +39,7 @@ def align_words(
         return edges[:-1], edges[1:]
     lead += int(np.clip((speech.sum() / tokens - _SLOW_TOKEN) / 2, 0, _MAX_SLOW_LEAD))
     delayed = attention.take(np.arange(frames) - lead, axis=1, mode="clip") + _FLOOR
-    speech = np.clip(speech, 0.02, 0.98)
+    speech = np.clip(_SPEECH_GAIN * speech, 0.02, 0.98)
     spoken = np.log(delayed / delayed.sum(axis=0) * speech)
     quiet = np.clip(_below_peak(levels, _PEAK_FRAMES) - _PAUSE_DB, -10, 10)
     pause = np.log1p(-speech) + _QUIET_SCORE * quiet

@@ -45,6 +45,7 @@ class Stream:
         self._odd_byte = b""
         self._waiting: Floats = np.zeros(0, np.float32)  # less than a step
         self._watched: Floats = np.zeros(0, np.float32)
+        self._recent = self._watched  # twice as much, and not forgotten at a cut
         self._position = 0  # samples taken
         self._decoder: IncrementalDecoder | RedecodingDecoder
         if pipeline.first_pass.is_incremental(backend):
@@ -52,7 +53,7 @@ class Stream:
         else:
             self._decoder = RedecodingDecoder(pipeline, self._vad)
         self._spoken = 0  # samples of the utterance that has not yet ended
-        self._steps: list[Floats] = []  # its audio, after the watched audio that led up to it
+        self._steps: list[Floats] = []  # its audio, after the recent audio that led up to it
         self._speech_end = 0  # the position up to which the VAD has not found only interference
 
     @property
@@ -82,7 +83,7 @@ class Stream:
         rest, self._waiting = self._waiting, self._waiting[:0]
         segments += self._step(rest) if len(rest) else []
         segments += self._end()
-        self._watched = self._watched[:0]
+        self._watched = self._recent = self._watched[:0]
         return segments
 
     def _take(self, samples: Floats) -> list[Segment]:
@@ -94,10 +95,12 @@ class Stream:
     def _step(self, samples: Floats) -> list[Segment]:
         self._position += len(samples)
         self._watched = np.concatenate([self._watched, samples])[-self._watched_samples :]
+        self._recent = np.concatenate([self._recent, samples])[-2 * self._watched_samples :]
         if not self._spoken:
             if (onset := self._onset()) is None:
                 return []
-            samples, self._steps = self._watched[onset:], [self._watched[:onset]]
+            samples = self._watched[onset:]
+            self._steps = [self._recent[: -len(samples)]]
             self._speech_end = self._position
             self._decoder.begin()
         self._steps.append(samples)
@@ -158,6 +161,8 @@ class Stream:
         span, samples = self._span, np.concatenate(self._steps)
         lead, self._spoken, self._steps = len(samples) - span.samples, 0, []
         activity = self._vad.detect(samples)[lead // self._shift :]
+        if not self._vad.has_speech(samples[lead:], activity):
+            return []  # with this much context, the VAD takes the onset back
         if not activity.interference.any():
             segments = [self._decoder.end(span)]
         else:

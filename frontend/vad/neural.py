@@ -30,6 +30,11 @@ class NeuralVad(Vad):
         """Return the frames that may be speech, and lie within 1.5 s of some that surely is."""
         return _speech_frames(scores, _POSSIBLE)
 
+    def detect(self, samples: Floats) -> Activity:
+        """Return the activity, in which only the frames that surely are speech are known to be."""
+        activity = super().detect(samples)
+        return replace(activity, speech=_cores(activity.scores))
+
 
 class AssistedVad(EnergyVad):
     """The energy VAD, and any speech that only the network finds.
@@ -41,7 +46,7 @@ class AssistedVad(EnergyVad):
         """Return the loud frames, with the network's speech wherever they do not cover it."""
         levels, probabilities = self.scores(samples), speech_probabilities(samples, self.rate)
         loud, speech = self.active_frames(levels), _speech_frames(probabilities, _POSSIBLE)
-        activity = Activity(levels, loud, speech, np.zeros_like(loud))
+        activity = Activity(levels, loud, _cores(probabilities), np.zeros_like(loud))
         activity = self._without_interference(activity, probabilities)
         uncovered = speech & ~_near(activity.active, _COVERED_FRAMES)
         return replace(activity, active=activity.active | uncovered)
@@ -87,9 +92,13 @@ def speech_probabilities(samples: Floats, rate: int) -> Floats:
 
 
 def _speech_frames(probabilities: Floats, threshold: float) -> Flags:
-    """Return the frames above a threshold that are within reach of 0.1 s that is surely speech."""
-    cores = _moving_sum(probabilities, _CORE_FRAMES) > _SURE * _CORE_FRAMES
-    return (probabilities > threshold) & _near(cores, _REACH_FRAMES)
+    """Return the frames above a threshold that are within reach of a core."""
+    return (probabilities > threshold) & _near(_cores(probabilities), _REACH_FRAMES)
+
+
+def _cores(probabilities: Floats) -> Flags:
+    """Return the frames around which 0.1 s is surely speech."""
+    return _moving_sum(probabilities, _CORE_FRAMES) > _SURE * _CORE_FRAMES
 
 
 def _near(frames: Flags, distance: int) -> Flags:

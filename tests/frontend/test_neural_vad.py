@@ -103,9 +103,10 @@ def test_the_gate_keeps_the_energy_vads_segment_of_clean_speech():
 def test_the_gate_cuts_off_a_sound_that_touches_speech(sound):
     other, length = synthesize(SOUNDS[sound], 3), len(SPEECH) / RATE
     other = other * SPEECH.std() / other.std()
-    first, second = bounds("gated", np.concatenate([other, SPEECH, other, SPEECH, other]))
-    assert first == pytest.approx((3, 3 + length), abs=0.3)
-    assert second == pytest.approx((6 + length, 6 + 2 * length), abs=0.3)
+    segments = bounds("gated", np.concatenate([other, SPEECH, other, SPEECH, other]))
+    for (start, end), offset in zip(segments, (3, 6 + length), strict=True):
+        assert -0.3 < start - offset < 0.15  # the words lie between 0.15 s and 3.55 s
+        assert 3.55 < end - offset < length + 0.3
 
 
 @pytest.mark.parametrize("name", ["assisted", "gated"])
