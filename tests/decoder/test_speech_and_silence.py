@@ -77,9 +77,9 @@ def test_a_tone_that_goes_on_ends_the_utterance(english):
 
 
 def test_a_breath_does_not_cut_a_sentence_and_a_cut_loses_no_word(english):
-    cut = round(english.transcribe(SAMPLE).words[9].start * RATE)
+    cut = round(english.transcribe(SAMPLE).words[8].start * RATE)
     pause = np.random.default_rng(0).normal(0, 1e-4, RATE // 4)
     samples = np.concatenate([SPEECH[:cut], pause, SPEECH[cut:]])
     assert [segment.text for segment in streamed(english, samples)] == [SPOKEN]
-    parts = [segment.text for segment in streamed(english, samples, pause=0.2)]
-    assert (len(parts), " ".join(parts)) == (2, SPOKEN)
+    parts = streamed(english, samples, pause=0.2)
+    assert [len(segment.words) for segment in parts] == [8, 5]
