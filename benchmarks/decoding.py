@@ -29,6 +29,7 @@ CONDITIONS: dict[str, Callable[[np.ndarray], Samples]] = {
     "clean": lambda samples: Samples(samples, RATE),
     "8-kHz": lambda samples: Samples(soxr.resample(samples, RATE, 8000), 8000),
     "pink": in_pink_noise,
+    "quiet": lambda samples: Samples(np.rint(samples * 327.68) / 32768, RATE),  # 16 bits, -40 dB
 }
 
 
