@@ -85,5 +85,9 @@ class Search:
         pdfs, phones = graph.labels.pdfs[labels], graph.labels.tagged[labels] // POSITIONS
         alignment = Alignment(pdfs.astype(np.int32), raw["stay_frames"], phones.astype(np.int32))
         names = ("", *map(graph.words.__getitem__, used[1:].tolist()))
+        if len(ids := dict.fromkeys(names, 0)) < len(names):  # each list has labels of its own
+            ids = {name: number for number, name in enumerate(ids)}
+            numbers, names = np.array([ids[name] for name in names], np.int32), tuple(ids)
+            arcs = replace(arcs, word=numbers[word])
         lattice = Lattice(names, raw["frames"], arcs, alignment, graph.phones, self._weights)
         return replace(lattice, span=span or Span(), complete=self.complete, hmms=hmms, merged=True)

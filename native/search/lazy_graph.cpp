@@ -63,9 +63,9 @@ void LazyGraph::add_arcs(int32_t state) {
   offsets_[2 * state] = arc_count_, finals_[state] = kInfinity;
   if (state == 0) {
     const Place start{0, networks_.graphs[0]->start, 0};
-    enter_phone(kSilence, {start, kPause, 0, 0}, 0);
+    enter_phone(kSilence, {start, kPause, 0, 0}, models_.pause_cost);
     for (const Step& step : steps_from(start))
-      if (step.phone != kSentenceEnd) enter_phone(kSilence, step, step.cost);
+      if (step.phone != kSentenceEnd) enter_phone(kSilence, step, step.cost + edge_cost());
   } else {
     const int32_t pdf = pdf_of(node);
     const uint32_t loop = (1 + pdf * kKinds + kLoopKind) | 1 << 23;
@@ -73,10 +73,12 @@ void LazyGraph::add_arcs(int32_t state) {
     Node later = node;
     ++later.index;
     const bool is_ctc = !models_.states, in_word = node.phone % kPositions < kEnd;
-    if (is_ctc ? in_word && node.index == 0 : later.index < models_.states) enter_state(later, 0, 0);
+    if (is_ctc ? in_word && node.index == 0 : later.index < models_.states)
+      enter_state(later, 0, 0);
     // CTC would merge a repeated token, unless a blank or a pause comes between.
-    const bool leaves = is_ctc ? node.index || node.phone / kPositions != node.next.phone / kPositions
-                               : later.index == models_.states;
+    const bool leaves = is_ctc
+                            ? node.index || node.phone / kPositions != node.next.phone / kPositions
+                            : later.index == models_.states;
     if (node.next.phone == kSentenceEnd && (is_ctc || leaves))
       finals_[state] = 0;
     else if (leaves)
@@ -95,8 +97,8 @@ void LazyGraph::enter_phone(int32_t left, const Step& step, float cost) {
   };
   if (ends_word(step.phone)) before({step.place, kPause, 0, 0}, models_.pause_cost);
   for (const Step& next : steps_from(step.place)) {
-    const bool joins = ends_word(step.phone) && next.phone != kSentenceEnd;
-    before(next, next.cost + (joins ? models_.no_pause_cost : 0));
+    const float joining = next.phone == kSentenceEnd ? edge_cost() : models_.no_pause_cost;
+    before(next, next.cost + (ends_word(step.phone) ? joining : 0));
   }
 }
 
@@ -137,7 +139,8 @@ void LazyGraph::close(Place place, float cost, int depth, std::vector<Step>& ste
     const int32_t label = graph.olabels(arc);
     const float total = cost + graph.costs(arc);
     if (graph.ilabels(arc))
-      steps.push_back({target, graph.ilabels(arc) - 1, networks_.word(place.network, label), total});
+      steps.push_back(
+          {target, graph.ilabels(arc) - 1, networks_.word(place.network, label), total});
     else if (label)
       close({label, networks_.graphs[label]->start, target.state}, total, depth + 1, steps);
     else

@@ -74,6 +74,8 @@ class LazyGraph {
   const std::vector<Step>& steps_from(Place place);
   void close(Place place, float cost, int depth, std::vector<Step>& steps) const;
   int32_t pdf_of(const Node& node) const;
+  // The cost of no pause at either end, which is allowed even where words need one between them.
+  float edge_cost() const { return models_.no_pause_cost < kInfinity ? models_.no_pause_cost : 0; }
 
   const PhoneModels models_;
   const Networks networks_;

@@ -76,7 +76,10 @@ class Guide {
   std::vector<Trace> traces;
 
   Guide(const Networks& networks, std::optional<LanguageScorer> model, float weight)
-      : networks_(networks), graph_(*networks.graphs[0]), model_(std::move(model)), weight_(weight) {}
+      : networks_(networks),
+        graph_(*networks.graphs[0]),
+        model_(std::move(model)),
+        weight_(weight) {}
 
   Items start() {
     Items items{{graph_.start, model_ ? model_->start : 0, 0, 0, -1}};

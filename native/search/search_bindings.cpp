@@ -79,9 +79,9 @@ struct LockedSearch {
         search(checked.graph,
                {acoustic_scale, beam, lattice_beam, min_active, max_active, lattice_width}) {}
 
-  LockedSearch(const PhoneModels& models, nb::list networks, size_t max_states, float acoustic_scale,
-               float beam, float lattice_beam, size_t min_active, size_t max_active,
-               size_t lattice_width)
+  LockedSearch(const PhoneModels& models, nb::list networks, size_t max_states,
+               float acoustic_scale, float beam, float lattice_beam, size_t min_active,
+               size_t max_active, size_t lattice_width)
       : pdfs(models.stay_costs.size()),
         kept(nb::tuple(networks)),
         lazy(std::make_unique<LazyGraph>(models, networks_of(networks), max_states)),

@@ -90,10 +90,10 @@ uint64_t mixed(uint64_t hash, uint64_t value) {
 
 class TokenSearch {
  public:
-  // Each of `guides` is a tuple: a graph or a list of networks, the n-gram models that follow it or None, their weight,
-  // and their cost for an unknown word. For hotwords, the third is the limit of a bonus.
-  // Without `recombine`, the first guide is a grammar.
-  // `speech` [frames + 1] counts the frames of speech before each frame.
+  // Each of `guides` is a tuple: a graph or a list of networks, the n-gram models that follow it or
+  // None, their weight, and their cost for an unknown word. For hotwords, the third is the limit of
+  // a bonus. Without `recombine`, the first guide is a grammar. `speech` [frames + 1] counts the
+  // frames of speech before each frame.
   TokenSearch(const TokenTable& tokens, const nb::list& guides, Settings settings,
               Array<float> speech, bool recombine)
       : tokens_(tokens),
@@ -533,26 +533,26 @@ void bind_token_search(nb::module_& module) {
            })
       .def("spell", &spell);
   nb::class_<LetterGraph>(module, "LetterGraph")
-      .def("__init__",
-           [](LetterGraph* self, int32_t start, int32_t word_states, Array<int32_t> offsets,
-              Array<int32_t> ilabels, Array<int32_t> olabels, Array<int32_t> targets,
-              Array<float> costs, Array<float> finals, Array<float> unigrams) {
-             const size_t states = finals.size(), arcs = ilabels.size();
-             require(offsets.size() == states + 1 && size_t(start) < states &&
-                         olabels.size() == arcs && targets.size() == arcs && costs.size() == arcs,
-                     "the graph's arrays disagree in length");
-             require_offsets(view(offsets), 0, arcs, "the graph's offsets are not valid");
-             require_indices(view(targets), states, "an arc leads to no state");
-             require(unigrams.size() > 0, "the graph has no labels");
-             int32_t max_call = 0;
-             for (size_t arc = 0; arc < arcs; ++arc) {
-               require(olabels(arc) >= 0 && (!ilabels(arc) || size_t(olabels(arc)) < unigrams.size()),
-                       "an output label has no word");
-               if (!ilabels(arc)) max_call = std::max(max_call, olabels(arc));
-             }
-             new (self) LetterGraph{start,   word_states, offsets, ilabels, olabels,
-                                    targets, costs,       finals,  unigrams, max_call};
-           });
+      .def("__init__", [](LetterGraph* self, int32_t start, int32_t word_states,
+                          Array<int32_t> offsets, Array<int32_t> ilabels, Array<int32_t> olabels,
+                          Array<int32_t> targets, Array<float> costs, Array<float> finals,
+                          Array<float> unigrams) {
+        const size_t states = finals.size(), arcs = ilabels.size();
+        require(offsets.size() == states + 1 && size_t(start) < states && olabels.size() == arcs &&
+                    targets.size() == arcs && costs.size() == arcs,
+                "the graph's arrays disagree in length");
+        require_offsets(view(offsets), 0, arcs, "the graph's offsets are not valid");
+        require_indices(view(targets), states, "an arc leads to no state");
+        require(unigrams.size() > 0, "the graph has no labels");
+        int32_t max_call = 0;
+        for (size_t arc = 0; arc < arcs; ++arc) {
+          require(olabels(arc) >= 0 && (!ilabels(arc) || size_t(olabels(arc)) < unigrams.size()),
+                  "an output label has no word");
+          if (!ilabels(arc)) max_call = std::max(max_call, olabels(arc));
+        }
+        new (self) LetterGraph{start,   word_states, offsets, ilabels,  olabels,
+                               targets, costs,       finals,  unigrams, max_call};
+      });
   nb::class_<TokenSearch>(module, "TokenSearch")
       .def(
           "__init__",
