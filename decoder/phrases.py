@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING
 from latticework._text import TextLimit, bare_word, first_few, fold, text_lines
 from latticework.decoder.g2p import G2P
 from latticework.errors import InputError, LimitError
+from latticework.graphs.templates.documents import SUFFIXES, place_of, placed, read_document
 from latticework.graphs.topology.interface import topology_of
+from latticework.models.command_lists import ClassValues, Entry
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE
 from latticework.models.language_parts import LanguageParts
 from latticework.models.lexicon import MAX_PRONUNCIATION, Lexicon, PhoneSpelling, Pronunciation
@@ -33,6 +35,8 @@ MAX_VARIANTS = 8
 _WORD = re.compile(r"(\S+)((?:\s+/[^/]+/)*)")
 _READ_ALOUD = re.compile(r"[\d&%+=@°#$£€]")
 _WITH_SIGN = re.compile(r"^[&@]$|#\d+|\d\S*%")
+# Round brackets alone are left to names, such as "Queen (Live)".
+_TEMPLATE = re.compile(r"\||\[[^\[\]]+\]|\{[^{}]+\}|<[^<>\s]+>|\(-?\d+\.\.-?\d")
 _MAX_ACRONYM = 5
 _VARIANTS_A_READING = 2
 _CHARACTERS_A_WORD, _MAX_CHARACTERS = 400, 64_000_000  # of a list's file, with the phones
@@ -50,13 +54,51 @@ def read_phrases(path: Path | None, limit: int = MAX_LIST_WORDS) -> list[str]:
     size = TextLimit(min(limit * _CHARACTERS_A_WORD, _MAX_CHARACTERS), remedy)
     phrases, room = [], limit
     for number, line in text_lines(path, size) if path else ():
-        phrases.append(line)
+        phrases.append(placed(line, f"{path}:{number}"))
         room -= sum(1 for _ in islice(_WORD.finditer(line), room + 1))
         if room < 0:
             raise LimitError(f"{path}:{number}: there are too many words. {remedy}")
     if path and not phrases:
         raise InputError(f"{path}: is empty. Give one word or phrase a line.")
     return phrases
+
+
+def read_class(path: Path) -> ClassValues:
+    """Read a class: a phrase on each line, or by its suffix a YAML or JSON list.
+
+    That list has phrases, or objects with `in`, `out` and `context`. It may be under `values`.
+    """
+    if path.suffix.lower() not in SUFFIXES:
+        refuse_templates(phrases := read_phrases(path), path)
+        return phrases
+    document = read_document(path)
+    values = document.get("values") if isinstance(document, dict) else document
+    if not isinstance(values, list):
+        raise InputError(
+            f"{path}:1: is not a list. Give a list of phrases, or of objects with 'in', 'out' and "
+            "'context'."
+        )
+    refuse_templates([Entry.of(value, place_of(value, path)).text for value in values], path)
+    return values
+
+
+def refuse_templates(phrases: Iterable[str], name: object) -> None:
+    """Raise `InputError` at the first phrase with template syntax. `name` stands for the list."""
+    for phrase in phrases:
+        if fault := _template_fault(_WORD.findall(phrase)):
+            raise InputError(f"{place_of(phrase, name)}: {fault}")
+
+
+def _template_fault(written: Sequence[tuple[str, str]]) -> str | None:
+    """Describe a phrase's template syntax, if it has any. A word with phones may be anything."""
+    text = " ".join([word for word, phones in written if not phones and word != UNKNOWN])
+    if not (syntax := _TEMPLATE.search(text)):
+        return None
+    return (
+        f"{_quoted(' '.join(word for word, _ in written))} has template syntax, "
+        f"{_quoted(syntax[0])}. Write each phrase out in plain words, or give templates to "
+        "'graph build --intents'."
+    )
 
 
 def without_pronunciations(phrase: str) -> str:
@@ -115,7 +157,7 @@ class Pronouncer:
 
         `slots` are words that stand for others, and are not pronounced. A phrase that cannot be
         pronounced is left out with a warning. If none remains, that is an error where the list is
-        `required`, or where phones were given wrongly.
+        `required`, or where one has wrong phones or template syntax.
         """
         written = [_WORD.findall(unicodedata.normalize("NFC", text)) for text in texts]
         if sum(map(len, written)) > limit or max(map(len, written), default=0) > MAX_PHRASE_WORDS:
@@ -135,10 +177,11 @@ class Pronouncer:
                 left_out.append(phrase)
         if not usable and (required or faults or not left_out):
             advice = [self._advice(left_out, mute)] if left_out else []
-            raise InputError([*faults, *advice, _NO_WORDS][0])
-        warnings = [f"an entry is left out: {fault}" for fault in faults[:1]]
+            raise InputError([*faults.values(), *advice, _NO_WORDS][0])
+        warnings = [f"an entry is left out: {fault}" for fault in [*faults.values()][:1]]
         if len(faults) > 1:
-            warnings.append(f"{len(faults) - 1} more are left out for their phones.")
+            names = first_few(map(_quoted, [*faults][1:]), _NAMED)
+            warnings.append(f"{len(faults) - 1} more are left out for phones or syntax: {names}.")
         if left_out:
             names = first_few((_quoted(" ".join(phrase)) for phrase in left_out), _NAMED)
             count = f"{len(left_out)} entries are" if left_out[1:] else "an entry is"
@@ -149,15 +192,18 @@ class Pronouncer:
 
     def _split(
         self, written: Iterable[Sequence[tuple[str, str]]]
-    ) -> tuple[list[tuple[str, ...]], dict[str, list[Pronunciation]], list[str]]:
-        """Return the phrases, the phones given for each word, and the faults in other phrases'."""
+    ) -> tuple[list[tuple[str, ...]], dict[str, list[Pronunciation]], dict[str, str]]:
+        """Return the phrases, the phones given for each word, and each other phrase's fault."""
         spellings, explicit = dict[str, str](), dict[str, list[Pronunciation]]()
-        phrases, faults = [], []
+        phrases, faults = [], {}
         for matches in written:
+            if fault := _template_fault(matches):
+                faults[" ".join(map("".join, matches))] = fault
+                continue
             try:
                 given = [[self._phones_of(w, s) for s in x.split("/")[1::2]] for w, x in matches]
             except InputError as error:
-                faults.append(str(error))
+                faults[" ".join(map("".join, matches))] = str(error)
                 continue
             phrase = []
             for (word, _), variants in zip(matches, given, strict=True):

@@ -1,6 +1,7 @@
 """A model folder's language parts: a lexicon and an n-gram model, fitted to each other."""
 
 import logging
+import shutil
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -33,6 +34,13 @@ def compile_in_place(model: Model) -> list[Stage]:
     if not topology_of(model).stages:
         return []
     return compile_graph(model, model.folder / COMPILED / graph_name(model))
+
+
+def copy_graph(model: Model, folder: Path) -> None:
+    """Copy any graph that a model's folder holds into another with the same lexicon and G."""
+    for path in (model.folder / COMPILED).glob("graph-*"):
+        (folder / COMPILED).mkdir(exist_ok=True)
+        shutil.copyfile(path, folder / COMPILED / path.name)
 
 
 def write_language_parts(

@@ -8,7 +8,7 @@ import numpy as np
 from latticework._atomic import write_bytes, write_text
 from latticework.errors import ModelError
 from latticework.graphs.compiled import load_graph
-from latticework.graphs.fst.array_fst import ArrayFst
+from latticework.graphs.fst.array_fst import ArrayFst, arcs
 from latticework.graphs.fst.files import STANDARD, FstFile, rows_of
 from latticework.graphs.grammar.transducers import disambiguation_labels, language_fst
 from latticework.graphs.graph import Graph
@@ -16,6 +16,8 @@ from latticework.graphs.lexicon import lexicon_fst
 from latticework.graphs.memory import check_memory
 from latticework.graphs.topology.interface import topology_of
 from latticework.graphs.word_trees import word_trees
+from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.interface import MARKERS
 from latticework.models.model import Model
 from latticework.models.symbols import symbols_text
 
@@ -36,12 +38,39 @@ class NamedFst:
 
 
 def fst_names(model: Model) -> tuple[str, ...]:
-    """Return the FSTs that a model's search is made of. An attention decoder's needs only G."""
+    """Return the FSTs that a model's search is made of. Templates, or Whisper, have only G."""
+    if _templates(model):
+        return ("G",)
     return _PARTS.get(model.backend.first_pass, ("HCLG", "LG", "L", "G"))
+
+
+def _templates(model: Model) -> Grammar | None:
+    """Return the grammar of a model that was built from templates, which is never compiled."""
+    commands = None if model.whole_sentences_only else model.commands
+    return commands.grammar if commands and commands.closed else None
+
+
+def grammar_sizes(model: Model) -> dict[str, int]:
+    """Return the counts that `graph info` prints for a model whose only FST is G."""
+    if (grammar := _templates(model)) and model.commands:
+        words = {*grammar.vocabulary} - {*model.commands.calls}
+        return {"words": len(words), "states": len(grammar.finals), "arcs": len(grammar.word)}
+    if not model.search_language_part:
+        return {}
+    return {"words": len({*model.search_language.vocabulary} - {*MARKERS})}
 
 
 def named_fst(model: Model, part: str) -> NamedFst:
     """Return one of a model's FSTs with its symbols. `part` is G, L, LG or HCLG."""
+    if grammar := _templates(model):
+        if part != "G":
+            raise ModelError(
+                f"{model.folder}: has templates, which the search expands, so it has no {part}. "
+                "Ask for G."
+            )
+        g_arcs = arcs(grammar.source, grammar.target, grammar.word, grammar.word, grammar.cost)
+        symbols = ["", *grammar.vocabulary]
+        return NamedFst(ArrayFst(grammar.start, grammar.finals, g_arcs), symbols, symbols)
     if part not in fst_names(model):
         raise ModelError(f"{model.folder}: spells words itself, so it has no {part}. Ask for G.")
     if not (model.search_language_part or "HCLG" in fst_names(model)):

@@ -1,50 +1,40 @@
 """Joins an acoustic model to the user's words, text or grammar, as a complete model folder."""
 
-import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, cycle
 from pathlib import Path
 from typing import Any, TypeGuard, cast
 
-import numpy as np
-
 from latticework._progress import progress
-from latticework._text import first_few, split_ideographs
 from latticework._types import PathLike
-from latticework.corpus.prose import read_prose, respell_for_lexicon
-from latticework.decoder.phrases import (
-    MAX_LIST_WORDS,
-    Pronouncer,
-    read_phrases,
-    without_pronunciations,
-)
+from latticework.decoder.phrases import Pronouncer, read_class, read_phrases, refuse_templates
 from latticework.errors import InputError, ModelError
 from latticework.graphs import assembly
 from latticework.graphs.grammar.fst_files import grammar_of_fst, is_fst_file, read_fst_grammar
-from latticework.graphs.grammar.jsgf import read_jsgf
+from latticework.graphs.grammar.jsgf import read_tagged_jsgf
 from latticework.graphs.grammar.slots import Phrase, fill_slot, phrase_grammar
 from latticework.graphs.grammar.transducers import ngram_grammar
 from latticework.graphs.stages import Stage
 from latticework.graphs.topology.interface import topology_of
+from latticework.importers.added_terms import with_terms
+from latticework.importers.intents import check_commands, template_commands, with_classes
+from latticework.importers.words import WORDS, Words
 from latticework.models import parts
+from latticework.models.command_matching import TaggedGrammar
+from latticework.models.commands import Call, ClassValues, Commands, Entry, Lists
 from latticework.models.folder_writing import check_destination, staged_model
-from latticework.models.lexicon import Lexicon
 from latticework.models.lm.grammar import Grammar
-from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.mixing import mix_ngrams
 from latticework.models.lm.ngram.model import NgramModel
-from latticework.models.lm.ngram.sentences import END, Sentences
+from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.model import Model, seal
 from latticework.models.settings import GraphSettings
 
 PhraseList = PathLike | Sequence[str]
 """A file with a phrase on each line, or the phrases themselves."""
-
-_log = logging.getLogger(__name__)
 
 
 def build_graph(
@@ -57,197 +47,158 @@ def build_graph(
     text_share: float = 0.3,
     grammar: Any = None,
     phrases: PhraseList | None = None,
-    classes: Mapping[str, PhraseList] | None = None,
+    intents: PathLike | None = None,
+    classes: Mapping[str, PathLike | ClassValues] | None = None,
+    add_words: PhraseList | None = None,
     bigrams: int | None = None,
     skip_unknown_phones: bool = False,
     force: bool = False,
 ) -> list[Stage]:
     """Write a copy of `model` with its graph, changed as the other arguments say.
 
-    `grammar` is a JSGF file, an FST file or a `pynini.Fst`. Each of the `classes` fills the slot
-    `$name` in the language model, text, grammar or phrases.
+    `grammar` is a JSGF file, an FST file or a `pynini.Fst`. `intents` is a file or a folder of
+    sentence templates. Each of the `classes` fills the templates' list of its name, or the slot
+    `$name` in the language model, text, grammar or phrases. `add_words` join the n-grams.
     """
     source, out = Model(model), Path(out)
     check_destination(out, force)
-    if sum(x is not None for x in (grammar, phrases, lm or text)) > 1:
-        raise InputError("A grammar, a list of phrases, and --lm or --text exclude each other.")
+    given = sum(x is not None for x in (grammar, phrases, intents, lm or text))
+    if given > 1:
+        raise InputError(
+            "Templates, a grammar, a list of phrases, and --lm or --text exclude each other."
+        )
     if not 0 < text_share <= 1:
         raise InputError(f"The text's share is {text_share}. Give one above 0, and up to 1.")
-    words_class = _WORDS.get(source.backend.first_pass, _Words)
+    keeps_grammar = source.whole_sentences_only and not given
+    if add_words is not None and (keeps_grammar or grammar is not None or phrases is not None):
+        raise InputError("--add-words needs n-grams. Put the words in the grammar, or in a class.")
+    words_class = WORDS.get(source.backend.first_pass, Words)
     custom = words_class.read_lexicon(source, lexicon, skip_unknown_phones) if lexicon else None
-    lists = {f"${name.removeprefix('$')}": value for name, value in (classes or {}).items()}
-    words = words_class(source, custom or source.lexicon, list(lists))
-    slots = {slot: words.of_phrases(value, inside=True) for slot, value in lists.items()}
+    lists = {n.removeprefix("$"): _entries(n, values) for n, values in (classes or {}).items()}
+    kept = None if given else source.commands
+    commands, places = kept, cast(Mapping[str, str], {})
+    is_templates = intents is not None or bool(kept and kept.closed and not keeps_grammar)
+    if intents is not None:
+        _check_takes_templates(source)
+        stated = source.manifest.provenance.get("language")
+        commands, places = template_commands(Path(intents), lists, stated and str(stated))
+    elif kept and lists and (is_templates or keeps_grammar):
+        commands = with_classes(kept, lists)
+        lists = dict(commands.lists)
+    lists = {} if is_templates else lists
+    words = words_class(source, custom or source.lexicon, [f"${name}" for name in lists])
+    slots = {f"${n}": words.of_phrases([e.text for e in v], inside=True) for n, v in lists.items()}
 
     language: NgramModel | Grammar | None = None
+    tagged = commands.tagged if commands else None
     if phrases is not None:
-        language = phrase_grammar(words.of_phrases(phrases))
+        language = phrase_grammar(words.of_phrases(_phrases(phrases, "The phrases")))
     elif grammar is not None:
-        language = _read_grammar(grammar, words.slots)
-    elif source.whole_sentences_only and lm is None and text is None:
-        language = source.search_language
-    elif custom or lm or text or slots or bigrams is not None:
-        language = _ngrams(source, words, lm, text, text_share, slots)
+        language, tagged = _read_grammar(grammar, words.slots)
+    elif keeps_grammar:
+        language = kept.grammar if kept and slots else source.search_language
+    elif custom or lm or text or slots or add_words is not None or bigrams is not None:
+        terms = () if add_words is None else words.of_terms(_phrases(add_words, "The words"))
+        language = _ngrams(source, words, lm, text, text_share, slots, terms)
         if custom:
             assembly.warn_of_unused(custom, language)
-    if language is not None and slots:
-        language = _with_slots(language, slots, bigrams)
+    closed = is_templates or (source.is_closed if keeps_grammar else isinstance(language, Grammar))
+    if language is not None and (lists or (tagged and grammar is not None)):
+        language, commands = _with_slots(language, slots, lists, bigrams)
+        commands = replace(commands, closed=closed, tagged=tagged)
     if isinstance(language, Grammar):
         words.require(language.vocabulary)
 
     with staged_model(out) as staged:
-        for part in source.manifest.checksums:
-            if not (language and part in parts.LANGUAGE_PARTS):
-                source.copy(part, staged)
-        if isinstance(language, Grammar):
-            words.stored_lexicon().save(staged / parts.LEXICON)
-            language.save(staged / parts.GRAMMAR)
-        elif language is not None:
-            assembly.write_language_parts(staged, words.stored_lexicon(), language, bigrams)
-        changes = {"lexicon": lexicon, "lm": lm, "text": text, "grammar": grammar or phrases}
-        names = {key: Path(path).name for key, path in changes.items() if _is_path(path)}
-        manifest = replace(source.manifest, provenance=source.manifest.provenance | names)
+        _write_parts(source, staged, words, language, bigrams)
+        if commands:
+            commands.save(staged / parts.COMMANDS)
+        if is_templates:
+            (staged / parts.RESCORING_LM).unlink(missing_ok=True)
+        sources = {"lexicon": lexicon, "lm": lm, "text": text, "added words": add_words}
+        sources["grammar"] = next((x for x in (grammar, phrases, intents) if x is not None), None)
+        manifest = replace(source.manifest, provenance=_provenance(source, sources, closed))
         if language is not None and not source.lexicon.entries:
             # The source's settings are for decoding without a lexicon.
             manifest = replace(manifest, graph=GraphSettings())
-        return assembly.compile_in_place(seal(staged, manifest))
-
-
-class _Words:
-    """The lexicon, and the words that are added to it on the way."""
-
-    def __init__(self, model: Model, lexicon: Lexicon, slots: list[str]) -> None:
-        self.base, self.slots = lexicon, slots
-        self._pronouncer, self._added = Pronouncer(model, lexicon), dict[str, Any]()
-
-    @staticmethod
-    def read_lexicon(model: Model, path: PathLike, skip_unknown_phones: bool) -> Lexicon:
-        """Read the lexicon that replaces the model's."""
-        return Lexicon.read(path, topology_of(model).phones, skip_unknown_phones)
-
-    def has_general_lm(self, model: Model) -> bool:
-        """Return whether the model has n-grams for a text to join. A CTC model may have none."""
-        return bool(self.base.entries)
-
-    def read_text(self, path: Path, slots: dict[str, Sequence[Phrase]]) -> Sentences:
-        """Read prose in the lexicon's spellings. Any slot that this fills leaves `slots`."""
-        return respell_for_lexicon(read_prose([path]), self.base, self.slots)
-
-    def stored_lexicon(self) -> Lexicon:
-        """Return the lexicon for the new model's folder."""
-        return self.lexicon()
-
-    def lexicon(self) -> Lexicon:
-        """Return the lexicon with the added words."""
-        return replace(self.base, entries={**self.base.entries, **self._added})
-
-    def of_phrases(self, source: PhraseList, inside: bool = False) -> Sequence[Phrase]:
-        """Parse a list, and add its new words. A list `inside` a slot may not name slots."""
-        lines = read_phrases(Path(source)) if _is_path(source) else cast(Sequence[str], source)
-        lines = [self._phrase(line) for line in lines]
-        parsed = self._pronouncer.parse(lines, MAX_LIST_WORDS, () if inside else self.slots)
-        for warning in parsed.warnings:
-            _log.warning("%s", warning)
-        for word, sounds in parsed.lexicon.entries.items():
-            [name] = self.base.spelled([word])
-            if name is None or sounds != self.base.entries[name]:
-                self._added[word] = sounds
-        return parsed.phrases
-
-    def add(self, words: Sequence[str]) -> list[str]:
-        """Add the new words by G2P, and return those that cannot be pronounced."""
-        others = {*MARKERS, *self.slots, *self._added}
-        listed = zip(words, self.base.spelled(words), strict=True)
-        new = [word for word, name in listed if name is None and word not in others]
-        sounds = {}
-        with progress("Pronouncing new words", len(new)) as advance:
-            for word in new:
-                sounds[word] = tuple(self._pronouncer.pronounce(word))
-                advance()
-        self._added |= (added := {word: prons for word, prons in sounds.items() if prons})
-        if added:
-            self._report(list(added))
-        return [word for word in new if word not in added]
-
-    def require(self, words: Sequence[str]) -> None:
-        """Add a grammar's new words, and refuse if any cannot be pronounced."""
-        if not words:
-            raise InputError("The grammar has no words. Give it at least one.")
-        if failed := self.add(words):
-            raise InputError(
-                f"These words of the grammar cannot be pronounced: {first_few(failed)}. Write "
-                "numbers as words, give them in --lexicon, or fill a $slot with --class."
+        built = seal(staged, manifest)
+        if commands and is_templates:
+            check_commands(
+                commands,
+                places,
+                Pronouncer(built, words.stored_lexicon() if words.base.entries else None),
             )
-
-    def _phrase(self, line: str) -> str:
-        return line
-
-    def _report(self, added: list[str]) -> None:
-        _log.info(
-            "%d new words are pronounced from their letters: %s", len(added), first_few(added)
-        )
+            if language is None:
+                assembly.copy_graph(source, staged)
+                return []
+        return assembly.compile_in_place(built)
 
 
-class _SpelledWords(_Words):
-    """The words of an attention decoder, which spells them itself and has no pronunciations."""
-
-    @staticmethod
-    def read_lexicon(model: Model, path: PathLike, skip_unknown_phones: bool) -> Lexicon:
+def _check_takes_templates(source: Model) -> None:
+    if source.whole_sentences_only:
         raise ModelError(
-            f"{model.folder}: spells words itself, and takes no lexicon. Give them in --text."
+            f"{source.folder}: has a grammar, and templates need a model that can tell other "
+            "speech. Use the model that it was built from."
         )
-
-    def has_general_lm(self, model: Model) -> bool:
-        return bool(model.search_language_part) and not model.whole_sentences_only
-
-    def read_text(self, path: Path, slots: dict[str, Sequence[Phrase]]) -> Sentences:
-        """Fill the slots in the text itself, since a grammar would confine the decoder to it.
-
-        Each Chinese or Japanese character is a word, as it is in the search.
-        """
-        text = super().read_text(path, slots)
-        for slot in slots.keys() & text.vocabulary:
-            text = _fill_text(text, slot, slots.pop(slot))
-        return text.respelled(lambda word: list(filter(_has_letter, split_ideographs(word))))
-
-    def stored_lexicon(self) -> Lexicon:
-        return self.base
-
-    def _phrase(self, line: str) -> str:
-        return without_pronunciations(line)
-
-    def _report(self, added: list[str]) -> None:
-        """Say nothing, since every word is new."""
+    if topology_of(source).finished_graph():
+        raise ModelError(f"{source.folder}: has a finished graph. Use a model with a lexicon.")
 
 
-_WORDS: dict[str, type[_Words]] = {"tokens": _SpelledWords}
-"""By first pass. Any other one has a lexicon."""
+def _phrases(source: PhraseList, name: str) -> Sequence[str]:
+    lines = read_phrases(Path(source)) if _is_path(source) else cast(Sequence[str], source)
+    refuse_templates(lines, name)
+    return lines
 
 
-def _has_letter(word: str) -> bool:
-    return any(map(str.isalnum, word))
+def _entries(name: str, source: PathLike | ClassValues) -> Sequence[Entry]:
+    values = read_class(Path(source)) if _is_path(source) else cast(ClassValues, source)
+    entries = [Entry.of(value, f"The class {name}") for value in values]
+    refuse_templates([entry.text for entry in entries], f"The class {name}")
+    return entries
 
 
-def _fill_text(text: Sentences, slot: str, phrases: Sequence[Phrase]) -> Sentences:
-    """Put the phrases in a slot in turn, repeating its sentences until all have been used."""
-    words = np.array(text.vocabulary, object)[text.tokens]
-    sentences = [part.tolist() for part in np.split(words, 1 + np.flatnonzero(text.tokens == END))]
-    carriers, turns = [sentence for sentence in sentences if slot in sentence], cycle(phrases)
-    sentences += carriers * ((len(phrases) - 1) // len(carriers))
-    filled = (chain(*(next(turns) if w == slot else [w] for w in line)) for line in sentences)
-    return Sentences.of(["\n".join(map(" ".join, filled))])
+def _write_parts(
+    source: Model,
+    folder: Path,
+    words: Words,
+    language: NgramModel | Grammar | None,
+    bigrams: int | None,
+) -> None:
+    """Copy the source's parts, with any new `language` in place of its own."""
+    for part in source.manifest.checksums:
+        if not (language and part in parts.LANGUAGE_PARTS):
+            source.copy(part, folder)
+    if isinstance(language, Grammar):
+        words.stored_lexicon().save(folder / parts.LEXICON)
+        language.save(folder / parts.GRAMMAR)
+    elif language is not None:
+        assembly.write_language_parts(folder, words.stored_lexicon(), language, bigrams)
+
+
+def _provenance(source: Model, sources: Mapping[str, object], closed: bool) -> dict[str, Any]:
+    """Add the names of the new files. Only a model with a fixed set of sentences has `grammar`."""
+    names = {key: Path(path).name for key, path in sources.items() if _is_path(path)}
+    result = source.manifest.provenance | names
+    if not closed:
+        result.pop("grammar", None)
+    elif "grammar" not in result or not (sources["grammar"] is None or "grammar" in names):
+        result["grammar"] = "unnamed"
+    return result
 
 
 def _ngrams(
     source: Model,
-    words: _Words,
+    words: Words,
     lm: PathLike | None,
     text: PathLike | None,
     share: float,
     slots: dict[str, Sequence[Phrase]],
+    terms: Sequence[Phrase],
 ) -> NgramModel:
-    """Return the general n-gram model, mixed with one of the user's text if there is any."""
+    """Return the general n-gram model, with the user's text and terms if there are any."""
     models, shares = [], []
+    if terms and not (text or lm or words.has_general_lm(source)):
+        return train_ngrams(Sentences.of(["\n".join(map(" ".join, terms))]))
     if text is not None:
         sentences = words.read_text(Path(text), slots)
         words.add(sentences.vocabulary)
@@ -266,26 +217,34 @@ def _ngrams(
         models = [
             assembly.restrict_to_lexicon(model, words.lexicon(), words.slots) for model in models
         ]
-        return models[0] if len(models) == 1 else mix_ngrams(models, shares)
+        mixed = models[0] if len(models) == 1 else mix_ngrams(models, shares)
+        return with_terms(mixed, terms) if terms else mixed
 
 
-def _read_grammar(grammar: Any, slots: list[str]) -> Grammar:
+def _read_grammar(grammar: Any, slots: list[str]) -> tuple[Grammar, TaggedGrammar | None]:
     if not _is_path(grammar):
-        return grammar_of_fst(grammar)
+        return grammar_of_fst(grammar), None
     path = Path(grammar)
-    return read_fst_grammar(path) if is_fst_file(path) else read_jsgf(path, slots)
+    return (read_fst_grammar(path), None) if is_fst_file(path) else read_tagged_jsgf(path, slots)
 
 
 def _with_slots(
-    language: NgramModel | Grammar, slots: Mapping[str, Sequence[Phrase]], bigrams: int | None
-) -> Grammar:
+    language: NgramModel | Grammar,
+    slots: Mapping[str, Sequence[Phrase]],
+    lists: Lists,
+    bigrams: int | None,
+) -> tuple[NgramModel | Grammar, Commands]:
+    """Return the language with its slots filled, and the commands that can fill them again."""
     if isinstance(language, NgramModel):
+        if not slots:  # they were filled in the text
+            return language, Commands(phrase_grammar([[f"${name}"] for name in lists]), {}, lists)
         language = ngram_grammar(assembly.search_bigram(language, bigrams))
+    filled, calls = language, {}
     for slot, phrases in slots.items():
-        if language.index.find([slot]) == [-1]:
+        if (at := language.index.find([slot])[0]) < 0:
             raise InputError(f"Nothing uses the class {slot}. Write {slot} in the text or grammar.")
-        language = fill_slot(language, slot, phrases)
-    return language
+        filled, calls[language.vocabulary[at]] = fill_slot(filled, slot, phrases), Call(slot[1:])
+    return filled, Commands(language, calls, lists)
 
 
 def _is_path(value: object) -> TypeGuard[PathLike]:

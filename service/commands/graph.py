@@ -31,11 +31,19 @@ def build(
     phrases: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The only phrases, one a line.")
     ] = None,
+    intents: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE|DIR", help="Home Assistant's or Rhasspy's sentence templates."),
+    ] = None,
     classes: Annotated[
         list[str] | None,
         typer.Option(
-            "--class", metavar="NAME=FILE", help="Phrases for the slot $NAME; repeatable."
+            "--class", metavar="NAME=FILE", help="Phrases for a list, or for $NAME; repeatable."
         ),
+    ] = None,
+    add_words: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Words or phrases to add to the model's, one a line."),
     ] = None,
     bigrams: flags.Bigrams = None,
     skip_unknown_phones: Annotated[
@@ -59,7 +67,9 @@ def build(
         text_share=text_share,
         grammar=grammar,
         phrases=phrases,
+        intents=intents,
         classes=lists,
+        add_words=add_words,
         bigrams=bigrams,
         skip_unknown_phones=skip_unknown_phones,
         force=force,
@@ -73,9 +83,8 @@ def build(
 def info(model: flags.ModelName = "en-us") -> None:
     """Print the sizes of a model and its graph."""
     from latticework.graphs.compiled import load_graph
-    from latticework.graphs.export import fst_names
+    from latticework.graphs.export import fst_names, grammar_sizes
     from latticework.graphs.topology.interface import topology_of
-    from latticework.models.lm.interface import MARKERS
     from latticework.models.parts import SEARCH_LM
 
     loaded = lw.Model(model)
@@ -89,8 +98,8 @@ def info(model: flags.ModelName = "en-us") -> None:
             "epsilon arcs": int((graph.ilabels == 0).sum()),
         }
     else:
-        words = loaded.search_language.vocabulary if loaded.search_language_part else ()
-        counts = loaded.backend.sizes() | ({"words": len({*words} - {*MARKERS})} if words else {})
+        counts = loaded.backend.sizes() | grammar_sizes(loaded)
+    counts |= loaded.commands.sizes() if loaded.commands else {}
     search_lm = loaded.search_lm if loaded.search_language_part == SEARCH_LM else None
     for role, ngrams in (("search", search_lm), ("rescoring", loaded.rescoring_lm)):
         for order, count in enumerate(ngrams.counts if ngrams else (), 1):

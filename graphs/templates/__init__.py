@@ -1,0 +1,1 @@
+"""Readers of sentence templates, from Home Assistant and Rhasspy, and their grammar."""
