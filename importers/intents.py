@@ -18,6 +18,7 @@ from latticework.graphs.templates.files import read_templates
 from latticework.graphs.templates.network import TemplateNetwork, spoken_text
 from latticework.graphs.templates.syntax import Range, check_entries
 from latticework.models.command_matching import TaggedGrammar
+from latticework.models.command_tags import is_tag
 from latticework.models.commands import Commands, Entry, Lists
 
 _WARNINGS = 10  # for the templates, and for each list
@@ -36,6 +37,8 @@ def template_commands(
     language = templates.language or language or "en"
     english, spelled = language.replace("_", "-").partition("-")[0] == "en", cache(_numbers)
     network, lists = TemplateNetwork(templates, english), dict[str, Sequence[Entry]]()
+    if all(map(is_tag, network.tagged.vocabulary)):
+        raise InputError(f"{path}: the templates have no words. Give at least one.")
     for name in dict.fromkeys(call.name for call in network.calls.values()):
         if isinstance(given := templates.lists.get(name) or (), Range):
             lists[name] = spelled(given, given.language or language)

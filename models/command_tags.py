@@ -11,7 +11,7 @@ from typing import Any
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{1,15})?")
 
 OPENING = "tag opens"
-"""The symbol before the words that a `Tag` is about. A space tells tags' symbols from words."""
+"""The symbol before the words that a `Tag` is about."""
 
 CONVERTERS: dict[str, Callable[[Any], Any]] = {
     "int": int,
@@ -74,6 +74,11 @@ class Ending:
 def as_value(text: str) -> Any:
     """Return the number that a text writes in digits, or else the text."""
     return json.loads(text) if _NUMBER.fullmatch(text) else text
+
+
+def is_tag(symbol: str) -> bool:
+    """Return whether a symbol is a tag's or `OPENING`. They have a space, which no word has."""
+    return " " in symbol
 
 
 def tag_symbol(number: int) -> str:

@@ -12,7 +12,7 @@ from latticework.errors import LimitError
 from latticework.graphs.grammar.acceptors import optimized, without_symbols
 from latticework.graphs.templates.syntax import Node, Range, Template, Templates
 from latticework.models.command_lists import Call
-from latticework.models.command_tags import OPENING, Ending, Tag, tag_symbol
+from latticework.models.command_tags import OPENING, Ending, Tag, is_tag, tag_symbol
 from latticework.models.lm.grammar import Grammar
 
 MAX_SIZE = 5_000_000
@@ -56,10 +56,10 @@ class TemplateNetwork:
             self._arc(end, tag_symbol(len(self.tags)), _END)
             self.tags.append(self._template.ending)
         self.tagged = optimized(self._grammar(_START, _END))
-        self.plain = optimized(without_symbols(self._with_skip_words(), lambda s: " " in s))
+        self.plain = optimized(without_symbols(self._with_skip_words(), is_tag))
 
     def _with_skip_words(self) -> Grammar:
-        """Return the grammar with any one of the skip phrases before it, and one after it."""
+        """Return the grammar with optional skip phrases before it and after it."""
         texts = [Node("text", text=text) for text in ("", *self._templates.skip_words)]
         skipped, start = Node("choice", texts), self._state()
         # Two may come first, as in "please could you".
