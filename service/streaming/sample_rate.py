@@ -128,7 +128,7 @@ def _speech_score(samples: Floats, loud: Flags, shift: int, rate: float) -> floa
 
 def _has_speech(samples: Floats, rate: int) -> bool:
     vad, samples = vad_of(_backend()), _resampled(samples, rate)
-    return vad.has_speech(samples, vad.active_frames(vad.scores(samples)))
+    return vad.has_speech(samples, vad.detect(samples))
 
 
 def _resampled(samples: Floats, rate: float) -> Floats:
