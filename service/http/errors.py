@@ -14,8 +14,8 @@ from latticework.service.runtime.errors import OverloadedError, UnknownModelErro
 CLIENT_LEFT = 499  # nginx's status for a client that disconnected
 _NO_ROUTE = (
     "There is no such route. The service turns speech into text, at POST /v1/audio/transcriptions "
-    "or on a WebSocket in Vosk's protocol. It has no speech synthesis, voices or Realtime API. "
-    "See /docs."
+    "or on a WebSocket: in OpenAI's protocol at /v1/realtime, and in Vosk's at any other path. It "
+    "has no speech synthesis, voices, WebRTC or client secrets. See /docs."
 )
 
 

@@ -14,9 +14,10 @@ from latticework.errors import Cancelled, InputError
 from latticework.service.http.admission import log_fault
 from latticework.service.http.errors import error_body, server_fault
 from latticework.service.http.forms import TranscriptionForm
-from latticework.service.http.replies import continued_text, logprobs, speaker_texts, with_warnings
+from latticework.service.http.replies import speaker_texts, with_warnings
 from latticework.service.http.state import run_in_thread
 from latticework.service.runtime.service import Service
+from latticework.service.streaming.deltas import continued_text, logprobs
 
 Transcribe = Callable[[Callable[[], bool], Callable[[Transcript], object] | None], Transcript]
 """Takes a function that says when to give up, and one that receives each finished part."""
@@ -93,8 +94,8 @@ class TranscriptEvents(Response):
         if self._header_warnings is None:
             await self._send_delta(send, transcript)
         late = [note for note in transcript.warnings if note not in (self._header_warnings or ())]
-        event = {"type": "transcript.text.done", "text": transcript.text}
-        event |= self._logprobs(transcript.words)
+        event: dict[str, Any] = {"type": "transcript.text.done", "text": transcript.text}
+        event |= self._logprobs(transcript.words) | transcript.intent_fields()
         return event | {"warnings": late} if late else event
 
 

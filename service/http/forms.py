@@ -3,18 +3,21 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from fastapi import Request, UploadFile
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from latticework.decoder.options import MAX_BOOST, Channels, Passes
+from latticework.decoder.options import Channels, Passes
+from latticework.models.commands import ClassValues
 from latticework.models.settings import Preset
 from latticework.service.formats import alignments, transcripts
 from latticework.service.formats.output_format import media_types
+from latticework.service.http.errors import ApiError
 from latticework.service.runtime.choices import unknown_field_warnings
 from latticework.service.runtime.settings import MAX_NBEST
+from latticework.service.streaming.fields import CLASSES_USAGE, Boost, Classes, Rejection
 
 if TYPE_CHECKING:
     TranscriptResponseFormat = str
@@ -26,6 +29,9 @@ else:
     ]
     AlignmentResponseFormat = Literal["json", *media_types(alignments.FORMATS)]
 Granularities = list[Literal["word", "segment"]]
+
+_CLASSES = TypeAdapter[Any](Classes)
+_CLASS_ENTRY = re.compile(r"classes\[([^][]+)](\[\d*])?")
 
 
 def _entries(values: list[str]) -> list[str]:
@@ -62,6 +68,8 @@ class _ModelForm(BaseModel):
         """Return warnings that name the request's fields which this form does not read."""
         known = [field.alias or name for name, field in type(self).model_fields.items()]
         given = (name for name, value in (await request.form()).multi_items() if value != "")
+        if "classes" in known:
+            given = (name for name in given if not _CLASS_ENTRY.fullmatch(name))
         warnings = unknown_field_warnings(given, known)
         if in_address := [name for name in known if name in request.query_params]:
             warnings += (f"'{in_address[0]}' was ignored in the address. Send it in the form.",)
@@ -120,10 +128,14 @@ class TranscriptionForm(DecodingForm):
         [],
         description="Words or phrases to favour, new ones too. Phones may follow: `gif /JH IH F/`.",
     )
-    hotword_boost: float = Field(
-        0, ge=-MAX_BOOST, le=MAX_BOOST, description="More favour, or less."
-    )
+    hotword_boost: Boost = Field(0, description="More favour, or less.")
     phrases: Entries = Field([], description="The whole grammar. Other speech gives `[unk]`.")
+    rejection: Rejection | None = Field(
+        None, description="Speech less likely than this to be in the grammar gives `[unk]`."
+    )
+    classes: str | None = Field(
+        None, description='Lists in place of the model\'s, as JSON: `{"name": ["desk lamp"]}`.'
+    )
     channels: Channels = Field("mix", description="`separate` transcribes each channel apart.")
     keywords: Entries = Field([], description="OpenAI's name for `hotwords`. The two are joined.")
     languages: Entries = Field([], description="The possible languages. One is as `language`.")
@@ -157,6 +169,24 @@ class TranscriptionForm(DecodingForm):
     def wants_logprobs(self) -> bool:
         """Whether the reply is to have the words' log confidences."""
         return "logprobs" in self.include
+
+    async def given_classes(self, request: Request) -> dict[str, ClassValues]:
+        """Return the classes from JSON, and from the fields that OpenAI's clients make of a dict.
+
+        Those are `classes[NAME][]`. An object so flattened has lost its types, and is refused.
+        """
+        entries: dict[str, list[str]] = {}
+        try:
+            for name, value in (await request.form()).multi_items():
+                if (entry := _CLASS_ENTRY.fullmatch(name)) and isinstance(value, str):
+                    entries.setdefault(entry[1], []).append(value)
+                elif name.startswith("classes["):
+                    raise ValueError
+            text = (self.classes or "{}").removeprefix("\N{BYTE ORDER MARK}")
+            return {**_CLASSES.validate_json(text), **entries}
+        except ValueError:
+            message = f"'classes': in one field, {CLASSES_USAGE}."
+            raise ApiError(400, message, "invalid_value", "classes") from None
 
     def unmet_fields(self) -> Iterator[str]:
         """Yield a warning for each field that has no effect on this kind of reply."""

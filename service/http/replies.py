@@ -3,23 +3,23 @@
 import math
 import re
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from string import ascii_uppercase
 from typing import Any, Literal, Self
 
 from fastapi import Response
 from pydantic import BaseModel, Field
+from pydantic_core import to_json
 
 from latticework.decoder.lattice.files import LatticeFile
-from latticework.decoder.lattice.words import Word
 from latticework.decoder.options import Task
 from latticework.decoder.transcript import Transcript, text_of
 from latticework.service.formats.subtitles import cues
 from latticework.service.formats.transcripts import word_objects
 from latticework.service.http.forms import DecodingForm
+from latticework.service.streaming.deltas import Logprob, continued_text, log_confidence
 
-_NO_CONFIDENCE = 1e-6
 # Proxies refuse a reply whose headers pass 4 KB.
 _MAX_WARNING_HEADERS, _MAX_HEADER_LETTERS = 8, 400
 
@@ -65,14 +65,6 @@ class SpeakerText(BaseModel):
     speaker: str
 
 
-class Logprob(BaseModel):
-    """A word as one of OpenAI's tokens, with any space before it."""
-
-    token: str
-    logprob: float = Field(description="The logarithm of its confidence.")
-    bytes: list[int] = Field(description="The token in UTF-8.")
-
-
 class Usage(BaseModel):
     """The length of the audio, by which gateways meter a request."""
 
@@ -104,6 +96,10 @@ class Transcription(BaseModel):
     """A transcript. Only `text` is always present."""
 
     text: str
+    intent: str | None = Field(
+        default=None, description="From a model with intents: the command's, or null if it is none."
+    )
+    slots: dict[str, Any] | None = Field(default=None, description="The intent's values, by name.")
     task: Literal["transcribe"] | None = None
     language: str | None = None
     duration: float | None = None
@@ -119,7 +115,11 @@ class Transcription(BaseModel):
     @classmethod
     def of(cls, transcript: Transcript, form: DecodingForm, lattice_id: str | None) -> Self:
         """Build the reply that a form asks for. It has the lattice unless `lattice_id` is None."""
-        reply = cls(text=transcript.text, warnings=list(transcript.warnings) or None)
+        reply = cls(
+            text=transcript.text,
+            warnings=list(transcript.warnings) or None,
+            **transcript.intent_fields(),
+        )
         if form.nbest:
             nbest = transcript.nbest(form.nbest)
             reply.nbest = [Alternative(text=a.text, cost=round(a.cost, 4)) for a in nbest]
@@ -132,7 +132,10 @@ class Transcription(BaseModel):
         return reply
 
     def response(self) -> Response:
-        """Return the reply as JSON, without the fields that are None."""
+        """Return the reply as JSON, without the fields that are None, except a null `intent`."""
+        if self.slots is not None and self.intent is None:
+            body = to_json({"text": self.text, "intent": None} | self.model_dump(exclude_none=True))
+            return Response(body, media_type="application/json")
         return Response(self.model_dump_json(exclude_none=True), media_type="application/json")
 
 
@@ -152,12 +155,6 @@ class DiarizedTranscription(Transcription):
 def warned(transcript: Transcript, warnings: Iterable[str]) -> Transcript:
     """Return the transcript with these warnings before its own."""
     return replace(transcript, warnings=(*warnings, *transcript.warnings))
-
-
-def continued_text(previous: Word | None, words: Sequence[Word]) -> str:
-    """Return the text that these words add after the `previous` one, with any space before it."""
-    before = [previous] if previous else []
-    return text_of([*before, *words])[len(text_of(before)) :]
 
 
 def text_responses(*media_types: str) -> dict[int | str, dict[str, Any]]:
@@ -183,7 +180,7 @@ def timed_texts(transcript: Transcript) -> Iterator[TimedText]:
     previous = None
     for number, cue in enumerate(cues(transcript)):
         text = text_of(cue.words)
-        logs = [_log_confidence(word) for word in cue.words]
+        logs = [log_confidence(word) for word in cue.words]
         yield TimedText(
             id=number,
             start=round(cue.words[0].start, 3),
@@ -208,14 +205,3 @@ def speaker_texts(transcript: Transcript, first_id: int = 0) -> Iterator[Speaker
             text=text_of(cue.words),
             speaker=ascii_uppercase[rounds - 1 : rounds] + ascii_uppercase[letter],
         )
-
-
-def logprobs(words: Sequence[Word], previous: Word | None = None) -> Iterator[Logprob]:
-    """Yield a token for each word. Joined, they are the text that follows the `previous` word."""
-    for before, word in zip([previous, *words], words, strict=False):
-        token, logprob = continued_text(before, [word]), round(_log_confidence(word), 4)
-        yield Logprob(token=token, logprob=logprob + 0.0, bytes=list(token.encode()))
-
-
-def _log_confidence(word: Word) -> float:
-    return math.log(max(word.confidence, _NO_CONFIDENCE))

@@ -1,9 +1,10 @@
-"""The WebSocket transport for live streams: it carries `VoskProtocol`'s messages."""
+"""The WebSocket transport for live streams: it carries the messages of any `StreamProtocol`."""
 
 import asyncio
 import json
 import logging
 import time
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from functools import partial
 
@@ -13,13 +14,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from latticework.errors import Cancelled, InputError, LimitError
 from latticework.service.http.admission import check_key, log_fault
 from latticework.service.http.errors import ApiError, error_body
+from latticework.service.http.handshakes import handshake_of
 from latticework.service.http.inbox import MAX_MESSAGE_BYTES, Inbox
 from latticework.service.runtime.errors import OverloadedError
 from latticework.service.runtime.patience import Patience
 from latticework.service.runtime.scheduler import should_stop
 from latticework.service.runtime.service import Service
+from latticework.service.streaming.protocol import StreamProtocol
 from latticework.service.streaming.session import StreamingSession
-from latticework.service.streaming.vosk import VoskProtocol
 
 _NORMAL, _POLICY, _TOO_BIG, _FAULT, _RESTART, _TRY_LATER = 1000, 1008, 1009, 1011, 1012, 1013
 _CLIENT_LEFT = (WebSocketDisconnect, Cancelled)
@@ -48,16 +50,16 @@ def with_streams(app: ASGIApp, service: Service) -> ASGIApp:
 
 async def _stream(socket: WebSocket, service: Service) -> None:
     """Serve one WebSocket connection, and close it with a code that says how it ended."""
-    began, code = time.perf_counter(), _NORMAL
+    began, code, handshake = time.perf_counter(), _NORMAL, handshake_of(socket)
     with suppress(*_CLIENT_LEFT):
-        await socket.accept()
+        await socket.accept(handshake.subprotocol)
         try:
-            check_key(service, socket)
+            check_key(service, handshake.credentials)
             with closing(StreamingSession(service, should_stop)) as session:
-                code = await _Relay(socket, service, session).run()
+                code = await _Relay(socket, service, session, handshake.protocol(session)).run()
         except (ApiError, InputError, OverloadedError) as error:
             code = _CODES.get(type(error), _POLICY)
-            await socket.send_text(json.dumps(error_body(error)))
+            await socket.send_text(json.dumps(handshake.refusal(error_body(error))))
         except _CLIENT_LEFT:
             raise
         except Exception as error:
@@ -71,9 +73,15 @@ async def _stream(socket: WebSocket, service: Service) -> None:
 class _Relay:
     """Passes a socket's messages through a session, and sends its replies."""
 
-    def __init__(self, socket: WebSocket, service: Service, session: StreamingSession) -> None:
+    def __init__(
+        self,
+        socket: WebSocket,
+        service: Service,
+        session: StreamingSession,
+        protocol: StreamProtocol,
+    ) -> None:
         self._socket, self._service, self._idle_seconds = socket, service, session.idle_seconds
-        self._protocol, self._inbox = VoskProtocol(session), Inbox(socket)
+        self._protocol, self._inbox = protocol, Inbox(socket)
         self._patience = Patience(session.idle_seconds)
 
     async def run(self) -> int:
@@ -92,20 +100,18 @@ class _Relay:
 
     async def _converse(self) -> int:
         """Answer each message. Any ending that the server chooses follows the last words."""
+        await self._send(self._protocol.greeting)
         try:
             while not self._protocol.ended and (message := await self._receive()) is not None:
-                work = partial(self._protocol.handle, message)
-                reply = await self._service.stream_threads.run(work, self._inbox.gone, len(message))
-                if reply is not None:
-                    await self._send(json.dumps(reply, ensure_ascii=False))
+                await self._send(partial(self._protocol.replies, message), len(message))
         except _CLIENT_LEFT:
             raise
         except Exception:
-            await self._send_last_words()
+            await self._send(self._protocol.last_words)
             raise
         if self._protocol.ended:
             return _NORMAL
-        await self._send_last_words()
+        await self._send(self._protocol.last_words)
         return _RESTART
 
     async def _receive(self) -> str | bytes | None:
@@ -130,15 +136,12 @@ class _Relay:
             raise _idle_error()
         return message
 
-    async def _send_last_words(self) -> None:
-        threads = self._service.stream_threads
-        for text in await threads.run(self._protocol.last_words, self._inbox.gone):
-            await self._send(text)
-
-    async def _send(self, text: str) -> None:
-        if self._inbox.gone.done():
-            raise WebSocketDisconnect
-        await self._socket.send_text(text)
+    async def _send(self, work: Callable[[], Sequence[str]], size: int = 0) -> None:
+        """Run a call of the protocol, whose input has `size` bytes, and send its messages."""
+        for text in await self._service.stream_threads.run(work, self._inbox.gone, size):
+            if self._inbox.gone.done():
+                raise WebSocketDisconnect
+            await self._socket.send_text(text)
 
 
 def _idle_error() -> ApiError:

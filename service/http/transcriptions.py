@@ -20,6 +20,7 @@ from latticework.service.http.state import TheService, run_in_thread
 from latticework.service.runtime.catalog import DEFAULT_ALIAS
 from latticework.service.runtime.choices import prompt_warnings, refusing_unsupported, task_for
 from latticework.service.runtime.service import Service
+from latticework.service.streaming.deltas import logprobs
 
 router = APIRouter(prefix="/v1", route_class=FormRoute)
 
@@ -107,8 +108,11 @@ async def _answer(
         *prompt_warnings(recognizer.model, form.prompt),
         *language_warnings,
     )
+    derived = {"preset", "prompt", "language", "rejection", "classes"}
     options = Options(
-        **form.model_dump(include=set(vars(Options())) - {"preset", "prompt", "language"}),
+        **form.model_dump(include=set(vars(Options())) - derived),
+        rejection=service.settings.rejection if form.rejection is None else form.rejection,
+        classes=await form.given_classes(request),
         language=spoken,
         task=task_for(recognizer, task, spoken),
         prompt=form.prompt or "",
@@ -116,6 +120,7 @@ async def _answer(
         keep_lattices=form.lattice,
         max_seconds=service.settings.max_seconds,
     )
+    options = service.with_defaults(recognizer, options)
 
     def warned(transcript: Transcript) -> Transcript:
         channels = {segment.channel for segment in transcript.segments}
@@ -170,7 +175,7 @@ def _response(
     reply = shape.of(transcript, form, "audio" if form.lattice else None)
     reply.usage = replies.Usage.of(transcript)
     if form.wants_logprobs:
-        reply.logprobs = list(replies.logprobs(transcript.words))
+        reply.logprobs = list(logprobs(transcript.words))
     if is_diarized:
         segments, duration = list(replies.speaker_texts(transcript)), round(transcript.duration, 3)
         reply = reply.model_copy(update={"task": task, "duration": duration, "segments": segments})

@@ -1,9 +1,13 @@
 """Gets 16-bit PCM from the bytes that a client streams, and notices other encodings."""
 
+import io
 import re
 import struct
+from functools import cache
 
 import numpy as np
+import soundfile
+from numpy.typing import NDArray
 
 from latticework.errors import AudioError
 
@@ -94,6 +98,18 @@ class PcmReader:
         loud = blocks[np.abs(blocks, dtype=np.float32).mean(axis=1) > _NOISE_LEVEL]
         if (np.abs(np.diff(loud.astype(np.float32))).mean(axis=1) > _NOISE_LEVEL).any():
             self.warning = _NOISE
+
+
+def expand_g711(data: bytes, law: str) -> bytes:
+    """Return the 16-bit PCM of G.711 samples, whose `law` is `ULAW` or `ALAW`."""
+    return _g711_table(law)[np.frombuffer(data, np.uint8)].tobytes()
+
+
+@cache
+def _g711_table(law: str) -> NDArray[np.int16]:
+    codes = io.BytesIO(bytes(range(256)))
+    raw = {"format": "RAW", "subtype": law, "samplerate": 8000, "channels": 1}
+    return np.asarray(soundfile.read(codes, dtype="int16", **raw)[0], "<i2")
 
 
 def _wav_rate(fmt: bytes) -> int:

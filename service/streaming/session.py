@@ -7,22 +7,28 @@ calls of `configure`, `feed` and `flush`, and the events that they return into r
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 from latticework._types import Seconds
 from latticework.decoder.options import Options, Passes, Task
 from latticework.decoder.recognizer import Recognizer
-from latticework.decoder.streaming.pacing import DEFAULT_PAUSE
+from latticework.decoder.streaming.pacing import DEFAULT_PAUSE, Pacing
 from latticework.decoder.streaming.stream import Stream
 from latticework.decoder.transcript import Segment, Transcript
+from latticework.models.commands import ClassValues
 from latticework.models.settings import Preset
 from latticework.service.runtime.choices import prompt_warnings, refusing_unsupported, task_for
-from latticework.service.runtime.errors import OverloadedError
+from latticework.service.runtime.errors import OverloadedError, UnknownModelError
 from latticework.service.runtime.service import Service
 from latticework.service.streaming.sample_rate import RateCheck
 
 _SLICE_SECONDS = 0.25
+_RATE_REMEDY = (
+    'Send mono audio and its real rate, as in {"config": {"sample_rate": RATE}}, or start the '
+    "server with --stream-rate."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +46,8 @@ class StreamConfig:
     hotwords: Sequence[str] = ()
     hotword_boost: float = 0
     phrases: Sequence[str] = ()
-    rejection: float = Options.rejection
+    rejection: float | None = None
+    classes: Mapping[str, ClassValues] = field(default_factory=dict, hash=False)
     nbest: int = 0
     language: str | None = None
     task: Task = "transcribe"
@@ -54,6 +61,8 @@ class Partial:
     text: str
     warnings: tuple[str, ...] = ()
     """Warnings about the audio or the configuration, such as a low rate. Each is given once."""
+    start: Seconds | None = field(default=None, compare=False)
+    """When the utterance began, or None if there is none."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,8 @@ class StreamingSession:
     The constructor raises `OverloadedError` if no slot is free. `configure`, `feed` and `flush`
     block while they decode, and are for one thread at a time; an asynchronous transport runs them
     on `Service.stream_threads`. They raise `Cancelled` once `cancelled` returns True.
+
+    It keeps its recogniser, even if the server loads another, until it names a different model.
     """
 
     def __init__(self, service: Service, cancelled: Callable[[], bool] | None = None) -> None:
@@ -80,8 +91,15 @@ class StreamingSession:
         service.metrics.streams.inc()
         self.idle_seconds = service.settings.idle_seconds
         """How long the transport should wait for a message before it closes the session."""
+        self.max_seconds = service.settings.max_seconds
+        """The most audio whose words a protocol should gather into one result."""
+        self.default_pause = service.settings.stream_pause or Pacing.pause
+        """The silence that ends an utterance, if the configuration gives none."""
+        self.rate_remedy = _RATE_REMEDY
+        """How this protocol's client corrects its sample rate, with `RATE` for the right one."""
         self._service, self._cancelled, self._closed = service, cancelled, False
         self._config = StreamConfig()
+        self._kept: tuple[str | None, Recognizer] | None = None  # with the name that chose it
         self._stream: Stream | None = None
         self._rate, self._rate_check = 0.0, RateCheck(0)
         self._unreported: list[Segment] = []
@@ -98,6 +116,13 @@ class StreamingSession:
         self._end_utterance()
         self._config, self._stream, self._carried = config, None, len(self._unreported)
         self._warnings = {text: False for text, sent in self._warnings.items() if not sent}
+
+    def check(self, config: StreamConfig) -> Recognizer:
+        """Return the recogniser for `config`, or raise what `feed` would. It changes nothing."""
+        recognizer = self._recognizer_named(config.model)
+        with refusing_unsupported(recognizer.model):
+            self._new_stream(recognizer, config, config.sample_rate)
+        return recognizer
 
     def warn(self, *warnings: str) -> None:
         """Add warnings to the next event, except those that this configuration has had."""
@@ -121,7 +146,7 @@ class StreamingSession:
             assert self._stream is not None
             text = self._stream.partial
         self._speaking = bool(text)
-        return Partial(text, self._new_warnings())
+        return Partial(text, self._new_warnings(), self._stream.utterance_start)
 
     def flush(self) -> Final:
         """End the utterance in progress and return it, even if empty. More audio may follow."""
@@ -162,8 +187,7 @@ class StreamingSession:
         heard = "44100 or 48000" if found >= 44100 else found  # too close to tell apart
         warning = (
             f"the stream was read at a sample rate of {self._rate:g} Hz, but sounds like about "
-            f"{heard} Hz, so {outcome}. Send mono audio and its real rate, as in "
-            f'{{"config": {{"sample_rate": {found}}}}}, or start the server with --stream-rate.'
+            f"{heard} Hz, so {outcome}. {self.rate_remedy.replace('RATE', str(found))}"
         )
         _log.warning("%s", warning)
         self.warn(warning)
@@ -182,7 +206,10 @@ class StreamingSession:
     def _final(self) -> Final:
         segments, self._unreported = self._unreported, []
         self._carried, self._speaking = 0, False
-        return Final(Transcript.of(segments), self._new_warnings())
+        has_intents = False
+        with suppress(UnknownModelError):  # which the first audio reports
+            has_intents = self._chosen_recognizer().has_intents
+        return Final(Transcript.of(segments, has_intents=has_intents), self._new_warnings())
 
     def _new_warnings(self) -> tuple[str, ...]:
         new = tuple(text for text, sent in self._warnings.items() if not sent)
@@ -190,7 +217,13 @@ class StreamingSession:
         return new
 
     def _chosen_recognizer(self) -> Recognizer:
-        return self._service.models.or_default(self._config.model)
+        self._kept = self._config.model, self._recognizer_named(self._config.model)
+        return self._kept[1]
+
+    def _recognizer_named(self, name: str | None) -> Recognizer:
+        if self._kept is not None and self._kept[0] == name:
+            return self._kept[1]
+        return self._service.models.or_default(name)
 
     def _start(self) -> None:
         config, model = self._config, self._chosen_recognizer().model
@@ -201,15 +234,22 @@ class StreamingSession:
         self.warn(*prompt_warnings(model, config.prompt))
 
     def _open_stream(self, rate: float) -> None:
-        config, settings = self._config, self._service.settings
-        recognizer = self._chosen_recognizer()
+        self._stream = self._new_stream(self._chosen_recognizer(), self._config, rate)
+        self._rate = rate
+        self.warn(*self._stream.warnings)
+
+    def _new_stream(
+        self, recognizer: Recognizer, config: StreamConfig, rate: float | None
+    ) -> Stream:
+        settings = self._service.settings
         options = Options(
             preset=config.preset or settings.preset,
             passes=config.passes,
             hotwords=config.hotwords,
             hotword_boost=config.hotword_boost,
             phrases=config.phrases,
-            rejection=config.rejection,
+            rejection=settings.rejection if config.rejection is None else config.rejection,
+            classes=config.classes,
             nbest=config.nbest,
             language=config.language,
             task=task_for(recognizer, config.task, config.language),
@@ -217,5 +257,6 @@ class StreamingSession:
             cancelled=self._cancelled,
         )
         pause = (settings.stream_pause or DEFAULT_PAUSE) if config.pause is None else config.pause
-        self._stream, self._rate = recognizer.stream(rate, options, pause=pause), rate
-        self.warn(*self._stream.warnings)
+        return recognizer.stream(
+            rate, self._service.with_defaults(recognizer, options), pause=pause
+        )

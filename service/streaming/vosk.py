@@ -7,12 +7,13 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from latticework.decoder.lattice.words import Word
-from latticework.decoder.options import MAX_BOOST, Passes, Task
+from latticework.decoder.options import Passes, Task
 from latticework.decoder.phrases import written_words
 from latticework.errors import AudioError, InputError, LatticeworkError
 from latticework.models.settings import Preset
 from latticework.service.runtime.choices import unknown_field_warnings
 from latticework.service.runtime.settings import MAX_NBEST
+from latticework.service.streaming.fields import Boost, Classes, Rejection
 from latticework.service.streaming.pcm import PcmReader
 from latticework.service.streaming.session import Final, Partial, StreamConfig, StreamingSession
 
@@ -32,7 +33,9 @@ class _Config(BaseModel):
     phrase_list: list[str] | None = None
     model: str | None = None
     hotwords: list[str] = []
-    hotword_boost: float = Field(default=0, ge=-MAX_BOOST, le=MAX_BOOST)
+    hotword_boost: Boost = 0
+    rejection: Rejection | None = None
+    classes: Classes = {}
     preset: Preset | None = None
     passes: Passes = "all"
     pause: float | None = None
@@ -59,6 +62,15 @@ class VoskProtocol:
         self._reader = PcmReader()
         self.ended = False
         """Whether the client has sent `eof`, after which the transport should close."""
+
+    def greeting(self) -> list[str]:
+        """Return no message, since the client speaks first."""
+        return []
+
+    def replies(self, message: str | bytes) -> list[str]:
+        """Return the reply of `handle`, if there is one, as JSON."""
+        reply = self.handle(message)
+        return [] if reply is None else [json.dumps(reply, ensure_ascii=False)]
 
     def handle(self, message: str | bytes) -> Reply | None:
         """Return the reply to a JSON command or a chunk of audio, or None if it has none."""
@@ -112,7 +124,7 @@ class VoskProtocol:
         words = (word for phrase in config.phrase_list or () for word in written_words(phrase))
         shared = config.model_dump(exclude={"words", "max_alternatives", "phrase_list"})
         phrases, nbest = list(dict.fromkeys(words)), config.max_alternatives
-        if phrases:  # Vosk gives `[unk]` only where the list has it
+        if phrases and config.rejection is None:  # Vosk gives `[unk]` only where the list has it
             shared["rejection"] = 0
         self._session.configure(StreamConfig(**shared, phrases=phrases, nbest=nbest))
 
@@ -121,13 +133,14 @@ class VoskProtocol:
         if isinstance(event, Partial):
             return {"partial": event.text, **warnings}
         transcript = event.transcript
+        extras = transcript.intent_fields() | warnings
         if not self._config.max_alternatives:
-            return {**self._timed_words(transcript.words), "text": transcript.text, **warnings}
+            return {**self._timed_words(transcript.words), "text": transcript.text, **extras}
         alternatives = [
             {"confidence": round(-a.cost, 4) + 0.0, **self._timed_words(a.words), "text": a.text}
             for a in transcript.nbest(self._config.max_alternatives)
         ]
-        return {"alternatives": alternatives, **warnings}
+        return {"alternatives": alternatives, **extras}
 
     def _timed_words(self, words: Sequence[Word]) -> Reply:
         shown = words and self._config.words

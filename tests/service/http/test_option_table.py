@@ -23,6 +23,7 @@ SHARED = [
     {"passes": "acoustic", "preset": "fast"},
     {"passes": "language"},
     {"language": "de", "prompt": "ka"},
+    {"rejection": 0.9},
 ]
 UPLOADS = [
     *SHARED,
@@ -31,8 +32,14 @@ UPLOADS = [
     {"nbest": 3, "trace": True, "lm_weight": 2, "word_penalty": 1},
     {"channels": "separate", "response_format": "diarized_json"},
     {"response_format": "verbose_json"},
+    {"classes": '{"name": ["ka"]}'},
 ]
-CONFIGS = [*SHARED, {"phrase_list": ["ka si"], "max_alternatives": 2}, {"task": "translate"}]
+CONFIGS = [
+    *SHARED,
+    {"phrase_list": ["ka si"], "max_alternatives": 2},
+    {"task": "translate"},
+    {"classes": {"name": ["ka"]}},
+]
 RESCORINGS = [{}, {"lm": "other"}, {"passes": "acoustic", "trace": True}, {"passes": "language"}]
 
 
