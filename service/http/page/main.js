@@ -1,7 +1,7 @@
 // Sends audio to the service and shows the reply.
 import { showAlignment } from "./alignment.js";
 import { drawLattice } from "./lattice.js";
-import { clock, spaceAfter, timedButton } from "./parts.js";
+import { clock, spaceAfter, tagged, timedButton } from "./parts.js";
 import { showPasses } from "./passes.js";
 
 // Lattices of longer audio would make a reply of hundreds of megabytes.
@@ -143,6 +143,17 @@ function take(files) {
   for (const file of files) (/\.(txt|srt|vtt)$/i.test(file.name) ? loadText : submit)(file);
 }
 
+function showIntent({ intent, slots }) {
+  element("command").hidden = intent === undefined;
+  element("intent").textContent = intent ?? "None: this is not one of the model's commands.";
+  element("slots").replaceChildren(
+    ...Object.entries(slots ?? {}).flatMap(([name, value]) => [
+      tagged("dt", name),
+      tagged("dd", typeof value === "string" ? value : JSON.stringify(value)),
+    ]),
+  );
+}
+
 function show() {
   const notes = notesOf(reply);
   if (!reply.words.length) return say(`No speech was found.${notes}`);
@@ -158,6 +169,7 @@ function show() {
   );
   element("segment").replaceChildren(...reply.trace.map((s) => new Option(`${clock(s.start)} to ${clock(s.end)}`)));
   element("segment-label").hidden = reply.trace.length < 2;
+  showIntent(reply);
   reveal("result");
   showSegment(0);
 }

@@ -55,6 +55,26 @@ def test_a_dropped_file_shows_its_words_passes_and_lattice(page):
     assert page.locator("#player").evaluate("player => !player.paused && player.currentTime > 2.5")
 
 
+def test_an_intent_and_its_slots_are_shown_as_text(page):
+    added = {"intent": "<i>TurnOn</i>", "slots": {"name": "<b>lamp</b>", "level": 50}}
+    page.route("**/transcriptions", lambda route: route.fulfill(json=reply | added))
+    word = {"word": "lamp", "start": 0, "end": 1, "confidence": 1}
+    trace = [{"start": 0, "end": 1, "passes": {"first": "lamp"}}]
+    reply = {"language": "english", "duration": 1, "words": [word], "trace": trace}
+    page.set_input_files("#file", SAMPLE)
+    page.wait_for_selector("#slots dd")
+    shown = page.locator("#intent, #slots > *").all_text_contents()
+    assert shown == ["<i>TurnOn</i>", "name", "<b>lamp</b>", "level", "50"]
+    added.update(intent=None, slots={})
+    page.click("#again")
+    page.wait_for_selector("#intent:has-text('None')")
+    assert page.locator("#slots > *").count() == 0
+    added.clear()
+    page.click("#again")
+    page.wait_for_selector("#words button")
+    assert page.locator("#command").is_hidden()
+
+
 def test_speaking_into_the_microphone(page):
     page.click("#record")
     page.wait_for_selector("#record[aria-pressed=true]")
