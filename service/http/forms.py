@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from fastapi import Request, UploadFile
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 from pydantic.json_schema import SkipJsonSchema
 
 from latticework.decoder.options import Channels, Passes
@@ -17,7 +25,7 @@ from latticework.service.formats.output_format import media_types
 from latticework.service.http.errors import ApiError
 from latticework.service.runtime.choices import unknown_field_warnings
 from latticework.service.runtime.settings import MAX_NBEST
-from latticework.service.streaming.fields import CLASSES_USAGE, Boost, Classes, Rejection
+from latticework.service.streaming.fields import Boost, Classes, Rejection
 
 if TYPE_CHECKING:
     TranscriptResponseFormat = str
@@ -48,6 +56,10 @@ def _entries(values: list[str]) -> list[str]:
             parts = re.split(r"[,\r\n]", value)
         entries += [part.strip() for part in parts if part.strip()]
     return entries
+
+
+def _classes_error(cause: str) -> ApiError:
+    return ApiError(400, f"'classes': {cause}.", "invalid_value", "classes")
 
 
 Entries = Annotated[list[str], AfterValidator(_entries)]
@@ -176,17 +188,16 @@ class TranscriptionForm(DecodingForm):
         Those are `classes[NAME][]`. An object so flattened has lost its types, and is refused.
         """
         entries: dict[str, list[str]] = {}
+        for name, value in (await request.form()).multi_items():
+            if (entry := _CLASS_ENTRY.fullmatch(name)) and isinstance(value, str):
+                entries.setdefault(entry[1], []).append(value)
+            elif name.startswith("classes["):
+                raise _classes_error("objects cannot be sent as separate fields. Send JSON text")
         try:
-            for name, value in (await request.form()).multi_items():
-                if (entry := _CLASS_ENTRY.fullmatch(name)) and isinstance(value, str):
-                    entries.setdefault(entry[1], []).append(value)
-                elif name.startswith("classes["):
-                    raise ValueError
             text = (self.classes or "{}").removeprefix("\N{BYTE ORDER MARK}")
             return {**_CLASSES.validate_json(text), **entries}
-        except ValueError:
-            message = f"'classes': in one field, {CLASSES_USAGE}."
-            raise ApiError(400, message, "invalid_value", "classes") from None
+        except ValidationError as error:
+            raise _classes_error(error.errors()[0]["msg"]) from None
 
     def unmet_fields(self) -> Iterator[str]:
         """Yield a warning for each field that has no effect on this kind of reply."""

@@ -18,10 +18,10 @@ def _explained(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     try:
         return validate(value)
     except ValueError:
-        raise ValueError(CLASSES_USAGE) from None
+        raise ValueError(_CLASSES_USAGE) from None
 
 
-CLASSES_USAGE = (
+_CLASSES_USAGE = (
     "give a JSON object of names, each with a list of phrases or objects, as in "
     '{"name": ["desk lamp", {"in": "telly", "out": "TV"}]}'
 )
