@@ -1,4 +1,4 @@
-"""`latticework serve`: the HTTP and WebSocket server."""
+"""`latticework serve`: the HTTP, WebSocket and Wyoming server."""
 
 # ruff: noqa: B008 (Typer reads each flag's declaration from its parameter's default)
 
@@ -43,10 +43,23 @@ def serve(
     stream_pause: float | None = _option(
         "S", "The silence that ends a stream's utterance. Unset, Whisper takes 0.5.", 0.2
     ),
+    hotwords: str | None = _option("FILE", "Words and phrases to favour in every request."),
+    classes: list[str] | None = typer.Option(
+        None, "--class", metavar="NAME=FILE", help="The entries of a model's list; repeatable."
+    ),
+    rejection: float | None = _option(
+        "R", "Give [unk] where speech is less likely than this to be in the grammar.", 0.5
+    ),
+    wyoming: str | None = _option(
+        "tcp://HOST:PORT", "Also serve Home Assistant's protocol, which has no keys."
+    ),
+    home_assistant: str | None = _option("URL", "Follow this Home Assistant's names and areas."),
+    home_assistant_token: str | None = _option("TOKEN", "An administrator's access token for it."),
 ) -> None:
-    """Transcribe over HTTP and WebSocket.
+    """Transcribe over HTTP, WebSocket and Wyoming.
 
     Each flag is also a variable: --max-seconds is LATTICEWORK_MAX_SECONDS. Flags win.
+    SIGHUP reloads the models and lists.
     """
     from latticework.errors import InputError
     from latticework.service.http import server

@@ -13,6 +13,7 @@ from multiprocessing.process import BaseProcess
 from latticework._types import Seconds
 from latticework.errors import LatticeworkError
 from latticework.service.runtime import metrics
+from latticework.service.runtime.hangups import Hangups, hangups_deferred
 
 CANNOT_START = 3
 """The exit status of a worker whose replacement would fail as it did."""
@@ -24,33 +25,36 @@ _log = logging.getLogger(__name__)
 
 
 def supervise(
-    work: Callable[[], None], count: int, shutdown_seconds: Seconds, on_stop: Callable[[], None]
+    work: Callable[[], None],
+    count: int,
+    shutdown_seconds: Seconds,
+    on_stop: Callable[[], None],
+    hangups: Hangups,
 ) -> None:
     """Run `work` in `count` processes until SIGTERM, and replace each one that ends.
 
-    SIGTERM calls `on_stop`, and is passed on. SIGHUP replaces every worker.
+    SIGTERM calls `on_stop`, and is passed on. So is SIGHUP, which `work` must take.
     """
 
     def start() -> BaseProcess:
         process = multiprocessing.get_context("spawn").Process(target=work)
-        process.start()
+        with hangups_deferred():
+            process.start()
         return process
-
-    def terminate_all() -> None:
-        for worker in workers:
-            worker.terminate()
 
     workers: list[BaseProcess] = []
     stops: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, _: stops.append(number))
-    if hasattr(signal, "SIGHUP"):
-        signal.signal(signal.SIGHUP, lambda *_: terminate_all())
     with metrics.shared_among_workers():
         try:
             while not stops:
                 for worker in [worker for worker in workers if not worker.is_alive()]:
                     workers.remove(worker)
                     _clean_up_after(worker)
+                if hangups.take():
+                    for worker in workers:
+                        assert worker.pid is not None
+                        os.kill(worker.pid, signal.SIGHUP)
                 workers.extend(start() for _ in range(count - len(workers)))
                 wait([worker.sentinel for worker in workers], _POLL_SECONDS)
         except KeyboardInterrupt:
@@ -59,7 +63,8 @@ def supervise(
             raise
         finally:
             on_stop()
-            terminate_all()
+            for worker in workers:
+                worker.terminate()
             deadline = time.monotonic() + shutdown_seconds + _EXIT_SECONDS
             for worker in workers:
                 worker.join(max(0, deadline - time.monotonic()))

@@ -15,11 +15,15 @@ from support.outside import COMMAND
 ROUTE = "/v1/audio/transcriptions"
 
 
-@contextmanager
-def serving(*arguments, **options):
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def serving(*arguments, **options):
+    port = free_port()
     command = [*COMMAND, "serve", "--port", str(port), *map(str, arguments)]
     with (
         subprocess.Popen(command, **options) as process,

@@ -1,0 +1,1 @@
+"""Reads the names that Home Assistant exposes to Assist, and follows their changes."""
