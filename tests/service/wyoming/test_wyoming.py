@@ -11,8 +11,10 @@ from wyoming.client import AsyncTcpClient
 from wyoming.info import Describe, Info
 from wyoming.ping import Ping
 
-from latticework import Model, build_graph
+from latticework import Model, Recognizer, build_graph
 from latticework.models.model import seal
+from latticework.service.runtime.catalog import Catalog
+from latticework.service.wyoming.info import describe
 from support import tones
 from support.outside import GOLDEN
 from support.server import metric, until, websocket
@@ -31,7 +33,7 @@ def server(tone_model, tmp_path_factory):
     seal(
         folder / "commands", replace(manifest, provenance=manifest.provenance | {"language": "eo"})
     )
-    models = [f"--model={m}" for m in (folder / "commands", f"tones={tone_model}", f"w={WHISPER}")]
+    models = [f"--model={m}" for m in (folder / "commands", f"tones={tone_model}")]
     limits = ["--max-streams", 2, "--max-seconds", 8, "--idle-seconds", 3]
     with serving_wyoming(*models, *limits) as server:
         yield server
@@ -55,7 +57,11 @@ def test_the_calls_that_home_assistant_makes(server):
     languages = {model.name: model.languages for model in program.models if model.installed}
     assert languages["commands"] == ["eo"]
     assert {"en", "de", "yue"} < set(languages["tones"])
-    assert set(languages["w"]) == set(Model(WHISPER).backend.vocabulary.languages)
+
+
+def test_a_multilingual_model_is_listed_for_its_own_languages():
+    [model] = describe(Catalog("model", [str(WHISPER)], Recognizer)).asr[0].models
+    assert set(model.languages) == set(Model(WHISPER).backend.vocabulary.languages)
 
 
 def test_a_pause_does_not_cut_a_command_and_other_speech_is_an_empty_text(server):
@@ -76,8 +82,8 @@ def test_a_name_or_a_language_chooses_the_model_and_hints_go_where_they_can(serv
     assert transcribe(server, audio, name="tones") == "si così"
     assert transcribe(server, audio, language="de-CH") == "si così"
     assert transcribe(server, pcm(SAMPLES), transcript_names=["Kaso"]) == "kaso oki"
-    hints = {"transcript_names": ["Sikosi /s i k o s i/"], "transcript_terms": ["ka " * 200]}
-    assert transcribe(server, audio, name="tones", **hints) == "Sikosi"
+    hints = {"transcript_names": ["Cosi /k o s i/"], "transcript_terms": ["ka " * 200]}
+    assert transcribe(server, audio, name="tones", **hints) == "si Cosi"
 
 
 @pytest.mark.parametrize(
@@ -127,7 +133,8 @@ def test_the_limits_are_those_of_other_streams(server):
         client.speak(pcm(SAMPLES), name="absent")
         assert client.read().data["code"] == "model_not_found"
     with Client(server.wyoming) as client:
-        client.speak(pcm(SAMPLES) + bytes(8 * 32_000))
+        client.speak(pcm(SAMPLES))
+        client.send(AudioChunk(16_000, 2, 1, bytes(8 * 32_000)))
         assert client.read().data["text"] == "kaso oki"
         assert "limit of 8 seconds" in client.read().data["text"]
     with Client(server.wyoming) as leaving, Client(server.wyoming) as idle:
