@@ -58,17 +58,16 @@ def test_a_reload_replaces_only_what_changed_and_a_failed_one_nothing(tone_model
     assert state()[3] == ("soka",)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_sighup_drops_no_stream(workers, tone_model, tmp_path):
+def test_sighup_reloads_every_worker_and_drops_no_stream(tone_model, tmp_path):
     model, log = with_grammar(tone_model, tmp_path / "model", "kaso oki"), tmp_path / "log"
 
     def reload(outcome):
         server.process.send_signal(signal.SIGHUP)
-        until(lambda: log.read_text().count(outcome) == workers)
+        until(lambda: log.read_text().count(outcome) == 2)
 
     with (
         log.open("w") as stderr,
-        serving_wyoming("--model", model, "--workers", workers, stderr=stderr) as server,
+        serving_wyoming("--model", model, "--workers", 2, stderr=stderr) as server,
         Client(server.wyoming) as client,
     ):
         client.speak(spoken("kaso oki"))

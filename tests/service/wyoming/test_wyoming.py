@@ -1,6 +1,7 @@
 import asyncio
 import socket
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,7 +15,10 @@ from wyoming.ping import Ping
 from latticework import Model, Recognizer, build_graph
 from latticework.models.model import seal
 from latticework.service.runtime.catalog import Catalog
+from latticework.service.runtime.service import Service
+from latticework.service.runtime.settings import Settings
 from latticework.service.wyoming.info import describe
+from latticework.service.wyoming.protocol import WyomingProtocol
 from support import tones
 from support.outside import GOLDEN
 from support.server import metric, until, websocket
@@ -77,13 +81,21 @@ def test_a_pause_does_not_cut_a_command_and_other_speech_is_an_empty_text(server
             assert client.stop() == text
 
 
-def test_a_name_or_a_language_chooses_the_model_and_hints_go_where_they_can(server):
+def test_a_name_or_a_language_chooses_the_model_and_a_grammar_ignores_hints(server):
     audio = spoken("si così")
     assert transcribe(server, audio, name="tones") == "si così"
     assert transcribe(server, audio, language="de-CH") == "si così"
     assert transcribe(server, pcm(SAMPLES), transcript_names=["Kaso"]) == "kaso oki"
-    hints = {"transcript_names": ["Cosi /k o s i/"], "transcript_terms": ["ka " * 200]}
-    assert transcribe(server, audio, name="tones", **hints) == "si Cosi"
+
+
+def test_hints_become_hotwords_while_there_is_room(tone_model):
+    service = Service(Settings(model=[str(tone_model)]))
+    protocol, recognizer = WyomingProtocol(service), service.models.or_default(None)
+    terms = ["ka " * 101, *["si " * 100] * 60]
+    with mock.patch.object(recognizer, "stream", wraps=recognizer.stream) as stream:
+        protocol.handle(Transcribe(transcript_names=["Kasi"], transcript_terms=terms).event())
+        protocol.handle(AudioChunk(16_000, 2, 1, bytes(2)).event())
+    assert stream.call_args.args[1].hotwords == ["Kasi", *terms[1:50]]
 
 
 @pytest.mark.parametrize(
