@@ -60,6 +60,11 @@ class Stream:
         """The words so far of the utterance that has not yet ended."""
         return " ".join(self._decoder.partial()) if self._spoken else ""
 
+    @property
+    def unfinished(self) -> Seconds:
+        """The length of the utterance that has not yet ended; zero while no one speaks."""
+        return self._spoken / self._rate
+
     def feed(self, chunk: bytes | Floats) -> list[Segment]:
         """Take 16-bit little-endian PCM, or an array, and return the utterances that it ends."""
         if isinstance(chunk, bytes | bytearray | memoryview):
@@ -84,6 +89,23 @@ class Stream:
         segments += self._end()
         self._watched = self._watched[:0]
         return segments
+
+    def skip_to(self, time: Seconds) -> None:
+        """Drop any unfinished utterance, and take the next audio to begin at this time."""
+        if self._resampler:
+            self._resampler.clear()
+        self._waiting, self._watched, self._odd_byte = self._waiting[:0], self._watched[:0], b""
+        self._position, self._spoken, self._steps = round(time * self._rate), 0, []
+
+    def take_over(self, earlier: "Stream") -> list[Segment]:
+        """Go on from another stream of the same model and rate, which is then of no more use.
+
+        Its unfinished utterance is heard again with this stream's options, and returned if it ends.
+        """
+        heard = np.concatenate(earlier._steps) if earlier._spoken else earlier._watched
+        self.skip_to((earlier._position - len(heard)) / self._rate)
+        self._resampler, self._odd_byte = earlier._resampler, earlier._odd_byte
+        return self._take(np.concatenate([heard, earlier._waiting]))
 
     def _take(self, samples: Floats) -> list[Segment]:
         samples, size = np.concatenate([self._waiting, samples]), _STEP_FRAMES * self._shift

@@ -1,11 +1,11 @@
 """Flags and arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Literal, NoReturn
+from typing import Annotated, Any, Literal, NoReturn
 
 import typer
 
-from latticework.models.settings import Rule
+from latticework.models import settings
 
 MAX_JOBS = 1024
 
@@ -112,11 +112,88 @@ Speakers = Annotated[
     ),
 ]
 Decision = Annotated[
-    Rule | None,
+    settings.Rule | None,
     typer.Option(
         help="The likeliest sentence, or minimum Bayes risk (MBR).  [default: the model's]"
     ),
 ]
+SpokenLanguage = Annotated[
+    str | None,
+    typer.Option(metavar="CODE", help="The speech's language, such as de.  [default: detect it]"),
+]
+Task = Annotated[
+    Literal["transcribe", "translate"],  # as in decoder/options.py, which loads NumPy
+    typer.Option(help="With translate, Whisper writes English for any language."),
+]
+Prompt = Annotated[
+    str, typer.Option(metavar="TEXT", help="Text whose style and names Whisper follows.")
+]
+Preset = Annotated[settings.Preset, typer.Option(help="Trade time for errors.")]
+Hotword = Annotated[
+    list[str] | None,
+    typer.Option(metavar="TEXT", help="A word or phrase to favour, even a new one; repeatable."),
+]
+Hotwords = Annotated[Path | None, typer.Option(metavar="FILE", help="More of them, one a line.")]
+HotwordBoost = Annotated[
+    float, typer.Option(min=-20, max=20, help="Favour hotwords more, or less.")
+]
+Phrases = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The only phrases, one a line. Other speech gives [unk]."),
+]
+Classes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--class",
+        metavar="NAME=FILE",
+        help="Entries that replace those of the model's class or list NAME; repeatable.",
+    ),
+]
+
+
+def _checked_rejection(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < 1:
+        raise typer.BadParameter("give at least 0, and less than 1.")
+    return value
+
+
+Rejection = Annotated[
+    float | None,
+    typer.Option(
+        metavar="R",
+        callback=_checked_rejection,
+        help="Speech gives [unk] if it is less likely than this to be in the grammar; 0 never "
+        "does.  [default: 0.5]",
+    ),
+]
+
+
+def class_files(pairs: list[str] | None) -> dict[str, Path]:
+    """Return the file of each `--class NAME=FILE`, or raise a usage error."""
+    files = {name: path for name, _, path in (pair.partition("=") for pair in pairs or ())}
+    if len(files) != len(pairs or ()) or not all([*files, *files.values()]):
+        raise typer.BadParameter("give each as NAME=FILE, with its own name.", param_hint="--class")
+    return {name: Path(path) for name, path in files.items()}
+
+
+def word_options(
+    hotword: list[str] | None,
+    hotwords: Path | None,
+    hotword_boost: float,
+    phrases: Path | None,
+    classes: list[str] | None,
+    rejection: float | None,
+) -> dict[str, Any]:
+    """Read the files of the flags that choose words, and return those fields of `Options`."""
+    from latticework.decoder import phrases as lists
+
+    return {
+        "hotwords": [*(hotword or ()), *lists.read_phrases(hotwords, lists.MAX_WORDS)],
+        "hotword_boost": hotword_boost,
+        "phrases": lists.read_phrases(phrases, lists.MAX_WORDS),
+        "classes": {name: lists.read_class(path) for name, path in class_files(classes).items()},
+        **({} if rejection is None else {"rejection": rejection}),
+    }
 
 
 def check_shares(lms: list[Path] | None, shares: list[float] | None) -> None:

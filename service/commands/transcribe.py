@@ -5,13 +5,11 @@ from typing import Annotated, Literal
 
 import typer
 
-from latticework.models.settings import Preset
 from latticework.service.commands import flags
 from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
 
 # These repeat decoder/options.py, which loads NumPy.
 Passes = Literal["first", "acoustic", "language", "all"]
-Task = Literal["transcribe", "translate"]
 Channels = Literal["mix", "separate"]
 
 
@@ -25,19 +23,10 @@ def transcribe(
     ],
     model: flags.ModelName = "en-us",
     format: Annotated[TranscriptFormat, typer.Option(help="How to write the words.")] = "text",
-    language: Annotated[
-        str | None,
-        typer.Option(
-            metavar="CODE", help="The speech's language, such as de.  [default: detect it]"
-        ),
-    ] = None,
-    task: Annotated[
-        Task, typer.Option(help="With translate, Whisper writes English for any language.")
-    ] = "transcribe",
-    prompt: Annotated[
-        str, typer.Option(metavar="TEXT", help="Text whose style and names Whisper follows.")
-    ] = "",
-    preset: Annotated[Preset, typer.Option(help="Trade time for errors.")] = "balanced",
+    language: flags.SpokenLanguage = None,
+    task: flags.Task = "transcribe",
+    prompt: flags.Prompt = "",
+    preset: flags.Preset = "balanced",
     passes: Annotated[
         Passes, typer.Option(help="The rescoring that follows the first pass.")
     ] = "all",
@@ -63,24 +52,12 @@ def transcribe(
             help="Write here, not to standard output: a file an utterance, or 'text' for kaldi.",
         ),
     ] = None,
-    hotword: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="TEXT", help="A word or phrase to favour, even a new one; repeatable."
-        ),
-    ] = None,
-    hotwords: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="More of them, one a line.")
-    ] = None,
-    hotword_boost: Annotated[
-        float, typer.Option(min=-20, max=20, help="Favour hotwords more, or less.")
-    ] = 0,
-    phrases: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="The only phrases, one a line. Other speech gives [unk]."
-        ),
-    ] = None,
+    hotword: flags.Hotword = None,
+    hotwords: flags.Hotwords = None,
+    hotword_boost: flags.HotwordBoost = 0,
+    phrases: flags.Phrases = None,
+    classes: flags.Classes = None,
+    rejection: flags.Rejection = None,
     channels: Annotated[
         Channels, typer.Option(help="Mix the channels, or transcribe each apart.")
     ] = "mix",
@@ -107,7 +84,6 @@ def transcribe(
     from latticework._workers import workers_for
     from latticework.decoder.language_codes import language_code
     from latticework.decoder.languages import locate_language
-    from latticework.decoder.phrases import MAX_WORDS, read_phrases
     from latticework.service.jobs.inputs import feature_table, find_audio, read_features
     from latticework.service.jobs.job import digest, file_digest, model_digest, open_job
     from latticework.service.jobs.outputs import Outputs
@@ -136,15 +112,13 @@ def transcribe(
         lm_weight=lm_weight,
         word_penalty=word_penalty,
         decision=decision,
-        hotwords=[*(hotword or ()), *read_phrases(hotwords, MAX_WORDS)],
-        hotword_boost=hotword_boost,
-        phrases=read_phrases(phrases, MAX_WORDS),
         language=language_code(language),
         task=task,
         prompt=prompt,
         channels=channels,
         track=track,
         keep_lattices=lattices is not None,
+        **flags.word_options(hotword, hotwords, hotword_boost, phrases, classes, rejection),
     )
     settings = {
         "--model": model_digest(loaded),
@@ -158,6 +132,8 @@ def transcribe(
         "--decision": options.decision,
         "--hotwords": digest(options.hotwords, options.hotword_boost),
         "--phrases": digest(options.phrases),
+        "--class": digest(sorted(options.classes.items())) if classes else None,
+        "--rejection": rejection,
         "--language": options.language,
         "--task": None if task == "transcribe" else task,
         "--prompt": digest(prompt) if prompt else None,
