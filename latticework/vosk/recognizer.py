@@ -180,7 +180,7 @@ class KaldiRecognizer:
         starts = starts[: len(spoken)] or [start]
         edges = [*starts[:-1], *np.linspace(starts[-1], self._time, len(spoken) - len(starts) + 2)]
         times = list(map(float, edges))
-        self._partial = [Word(word, *times[n : n + 2], 1.0) for n, word in enumerate(spoken)]
+        self._partial = [Word(w, times[n], times[n + 1], 1.0) for n, w in enumerate(spoken)]
         return self._partial
 
 
