@@ -69,9 +69,8 @@ class Pipeline:
     def finish(self, decoder: UtteranceDecoder, span: Span) -> Lattice:
         """End an utterance's search, and return its first-pass lattice."""
         lattice, scores = decoder.finish(span)
-        if not self.first_pass.separable or (
-            self.model.whole_sentences_only and not lattice.complete
-        ):
+        is_unfinished = self.model.whole_sentences_only and not lattice.complete
+        if not self.first_pass.separable or is_unfinished or not lattice.hmms:  # as when rejected
             return lattice
         context = self.context
         if scores is not None:

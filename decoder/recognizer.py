@@ -206,7 +206,9 @@ class Recognizer:
         classes: str,
     ) -> Pipeline:
         pipeline, commands = self._default, self.model.commands
-        if classes and (phrases or commands is None):
+        if classes and phrases:
+            raise InputError("Phrases are the whole grammar, so classes cannot join them. Give one.")
+        if classes and commands is None:
             raise InputError(
                 "There is no class to fill. Build the model with --class or --intents, or give "
                 "the entries as hotwords or phrases."

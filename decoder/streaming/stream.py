@@ -66,6 +66,11 @@ class Stream:
         """The length of the utterance that has not yet ended; zero while no one speaks."""
         return self._spoken / self._rate
 
+    @property
+    def utterance_start(self) -> Seconds | None:
+        """When the utterance that has not yet ended began; None while no one speaks."""
+        return (self._position - self._spoken) / self._rate if self._spoken else None
+
     def feed(self, chunk: bytes | Floats) -> list[Segment]:
         """Take 16-bit little-endian PCM, or an array, and return the utterances that it ends."""
         if isinstance(chunk, bytes | bytearray | memoryview):
@@ -96,6 +101,7 @@ class Stream:
         if self._resampler:
             self._resampler.clear()
         self._waiting, self._watched, self._odd_byte = self._waiting[:0], self._watched[:0], b""
+        self._recent = self._watched
         self._position, self._spoken, self._steps = round(time * self._rate), 0, []
 
     def take_over(self, earlier: "Stream") -> list[Segment]:

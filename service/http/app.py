@@ -65,7 +65,7 @@ def create_app(settings: Settings) -> FastAPI:
     app: FastAPI = FastAPIOffline(
         title="Latticework",
         version=version("latticework"),
-        description="Speech to text in OpenAI's protocol, and in Vosk's on a WebSocket at `/`.",
+        description="Speech to text in OpenAI's protocols, and in Vosk's on a WebSocket at `/`.",
         redoc_url=None,
     )
     app.state.service = service = Service(settings)

@@ -52,6 +52,8 @@ class StreamConfig:
     language: str | None = None
     task: Task = "transcribe"
     prompt: str | None = None
+    partials: bool = True
+    """False for a protocol that sends no partial results, which some models must decode for."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,7 @@ class StreamingSession:
             if self._unreported:
                 return self._final()
             assert self._stream is not None
-            text = self._stream.partial
+            text = self._stream.partial if self._config.partials else ""
         self._speaking = bool(text)
         return Partial(text, self._new_warnings(), self._stream.utterance_start)
 

@@ -112,6 +112,7 @@ class WyomingProtocol:
             model=name,
             sample_rate=rate,
             pause=_LONGEST_PAUSE,
+            partials=False,
             language=request.language,
             hotwords=self._hints(self._service.hotword_room(models.or_default(name))),
             rejection=self._service.settings.rejection,
