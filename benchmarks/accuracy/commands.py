@@ -19,7 +19,7 @@ import soundfile
 from scipy.signal import fftconvolve
 from threadpoolctl import threadpool_limits
 
-from benchmarks.accuracy.templates import _FREE_TEXTS, ENGLISH, Reference, home
+from benchmarks.accuracy.templates import FREE_TEXTS, ENGLISH, Reference, home
 from latticework import Recognizer, Samples, build_graph
 from latticework.corpus.layouts import read_corpus
 from latticework.frontend.audio.reading import read_audio
@@ -48,7 +48,7 @@ def synthesize(folder: Path) -> None:
         Counter({False: COMMANDS, True: WITH_WILDCARDS}),
     )
     for text in reference.sentences(3 * COMMANDS):
-        is_free = any(free in text for free in _FREE_TEXTS)
+        is_free = any(free in text for free in FREE_TEXTS)
         if not room[is_free] or not (meaning := reference.meaning(text)):
             continue
         room[is_free] -= 1

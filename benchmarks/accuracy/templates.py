@@ -31,7 +31,7 @@ thermostat:climate,valve:valve,sensor:sensor,window:binary_sensor,robot:vacuum,l
 mood:scene,routine:script,mower:lawn_mower,button:button,forecast:weather,guest:person,speaker 2:
 media_player"""
 _PLACES = ("kitchen", "desk", "front", "back", "Anna's", "big", "corner", "bedroom", "main", "old")
-_FREE_TEXTS = ("pizza", "green tea", "dinner is ready", "the rolling stones", "turn off the lights")
+FREE_TEXTS = ("pizza", "green tea", "dinner is ready", "the rolling stones", "turn off the lights")
 _SATELLITE = "the satellite's area"
 
 
@@ -110,7 +110,7 @@ class Reference:
             number = self._random.choice(list(values.get_numbers()))
             return get_rbnf_engine("en").format_number(number).text + " "
         if not isinstance(values, hassil.TextSlotList):
-            return self._random.choice(_FREE_TEXTS)
+            return self._random.choice(FREE_TEXTS)
         fitting = [
             v
             for v in values.values
