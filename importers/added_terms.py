@@ -27,8 +27,8 @@ def with_terms(general: NgramModel, terms: Sequence[Phrase]) -> NgramModel:
     following: dict[int, dict[int, int]] = {}
     for (first, second), count in pairs.items():
         following.setdefault(ids[first], {})[ids[second]] = count
-    for first, counts in following.items():
-        node = mixed.levels[0].start + first
+    for word_id, counts in following.items():
+        node = mixed.levels[0].start + word_id
         rows = slice(mixed.children[node], mixed.children[node + 1])
         added = np.array([counts.get(word, 0) for word in mixed.words[rows].tolist()])
         added = _GOES_ON * added * share / words.total() * np.exp(mixed.costs[node])

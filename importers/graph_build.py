@@ -140,7 +140,7 @@ def _check_takes_templates(source: Model) -> None:
             f"{source.folder}: has a grammar, and templates need a model that can tell other "
             "speech. Use the model that it was built from."
         )
-    if topology_of(source).finished_graph():
+    if not (source.search_language_part or topology_of(source).open_vocabulary):
         raise ModelError(f"{source.folder}: has a finished graph. Use a model with a lexicon.")
 
 

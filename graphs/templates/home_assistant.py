@@ -32,7 +32,11 @@ Value = TypeVar("Value")
 _TENTHS = {None: (), "halves": (5,), "tenths": tuple(range(1, 10))}
 _BREAKS = str.maketrans("-_", "  ")
 _KINDS: dict[type, Kind] = {hassil.Alternative: "choice", hassil.Permutation: "permutation"}
-_SHAPES = {dict: "a mapping of names to values", list: "a list", str: "text in quotes"}
+_SHAPES: dict[type, str] = {
+    dict: "a mapping of names to values",
+    list: "a list",
+    str: "text in quotes",
+}
 
 
 def read_hassil(paths: Sequence[Path], classes: Container[str]) -> Templates:

@@ -201,6 +201,15 @@ def test_a_folder_of_templates_recognises_and_can_be_inspected(tone_model, tmp_p
     assert {path.name for path in (tmp_path / "fsts").iterdir()} == {"G.fst", "words.txt"}
 
 
+def test_whisper_takes_templates_and_added_words(tmp_path):
+    source, home = TESTS / "golden" / "whisper-1" / "model", written(tmp_path, "t.yaml", HOME)
+    build_graph(source, tmp_path / "a", intents=home, classes={"name": ["TV"]})
+    match = Model(tmp_path / "a").commands.match
+    assert match(["turn", "tv", "on"], {}) == Intent("On", {"name": "TV", "state": "on"})
+    build_graph(source, tmp_path / "b", add_words=["Zyxel router"])
+    assert {"Zyxel", "router"} < set(Model(tmp_path / "b").search_lm.vocabulary)
+
+
 def test_jsgf_tags_give_intents(tone_model, tmp_path):
     rules = """public <call> = ka <who> {name} [si {loud=2}] { out.x = "y"; };
     public <other> = {intent=Stop} si (ka | oki)+ {words};"""
