@@ -216,7 +216,7 @@ class Recognizer:
         if phrases:  # MBR could break a phrase
             first_pass = pipeline.first_pass.confined(phrases, rejection)
             return replace(pipeline, first_pass=first_pass, decision=Decision())
-        if hotwords and commands:
+        if hotwords and commands and (commands.closed or self.model.whole_sentences_only):
             raise ModelError(
                 f"{self.model.folder}: has a grammar, and hotwords need an n-gram model. Give the "
                 "words as entries of one of its classes."
