@@ -207,7 +207,9 @@ class Recognizer:
     ) -> Pipeline:
         pipeline, commands = self._default, self.model.commands
         if classes and phrases:
-            raise InputError("Phrases are the whole grammar, so classes cannot join them. Give one.")
+            raise InputError(
+                "Phrases are the whole grammar, so classes cannot join them. Give one."
+            )
         if classes and commands is None:
             raise InputError(
                 "There is no class to fill. Build the model with --class or --intents, or give "

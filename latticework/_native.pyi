@@ -190,6 +190,7 @@ class TokenSearch:
         stall_cost: float,
         stall_tokens: int,
         ends_freely: bool,
+        max_cost: float,
         /,
     ) -> None: ...
     def step(self, logits: Floats, frames: Ints, /) -> tuple[Ints, Ints]:

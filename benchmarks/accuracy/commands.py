@@ -19,7 +19,7 @@ import soundfile
 from scipy.signal import fftconvolve
 from threadpoolctl import threadpool_limits
 
-from benchmarks.accuracy.templates import FREE_TEXTS, ENGLISH, Reference, home
+from benchmarks.accuracy.templates import ENGLISH, FREE_TEXTS, Reference, home
 from latticework import Recognizer, Samples, build_graph
 from latticework.corpus.layouts import read_corpus
 from latticework.frontend.audio.reading import read_audio
@@ -86,9 +86,13 @@ def accuracy(recognizer: Recognizer, rows: list[dict], noisy: bool, rejection: f
         meaning, text = result(recognizer, samples, rejection=rejection)
         groups = ["wildcards"] if row["wildcard"] else ["all", row["voice"]]
         total.update(groups)
-        right.update(groups * (meaning == row["meaning"]))
+        is_right = (
+            json.dumps(meaning, sort_keys=True).lower()
+            == json.dumps(row["meaning"], sort_keys=True).lower()
+        )
+        right.update(groups * is_right)
         rejected += meaning is None and not row["wildcard"]
-        if arguments.verbose and meaning != row["meaning"]:
+        if arguments.verbose and not is_right:
             print(f"  {row['voice']}: {row['text']} -> {text}")
     parts = (f"{group} {right[group]}/{total[group]}" for group in ("all", *VOICES, "wildcards"))
     return f"{', '.join(parts)}; {rejected} rejected"

@@ -9,8 +9,6 @@ from latticework.decoder.attention.guides import (
     GRAMMAR_BEAM,
     Guide,
     spelled_grammar,
-    unknown_cost,
-    with_unknown,
 )
 from latticework.decoder.command_networks import CommandCompiler
 from latticework.decoder.phrases import Phrases, Pronouncer
@@ -20,9 +18,9 @@ from latticework.graphs.networks import WILDCARD, Network, calling_fst, list_fst
 from latticework.models.acoustic.whisper.vocabulary import Vocabulary
 from latticework.models.commands import Commands, Lists
 
-# In the network's own natural logarithms. A wildcard must cost less than `[unk]`, which takes the
-# whole utterance, and the network may bend other speech to a command by the difference.
-_WILDCARD_COST, _WILDCARD_LETTER_COST = 6.0, 0.05
+# In the network's own natural logarithms. Part of a wildcard's cost comes after its words, or it
+# would be pruned in favour of paths that soon end in nothing.
+_ENTRY_COST, _EXIT_COST, _WILDCARD_LETTER_COST = 3.0, 2.0, 0.05
 
 
 class LetterCompiler(CommandCompiler):
@@ -37,13 +35,10 @@ class LetterCompiler(CommandCompiler):
     ) -> None:
         super().__init__(commands, pronouncer)
         self._vocabulary, self._languages = vocabulary, languages
-        self._grammars: dict[float, tuple[Network, float]] = {}
 
-    def guide(self, replaced: Lists, rejection: float) -> tuple[Guide, tuple[str, ...]]:
+    def guide(self, replaced: Lists) -> tuple[Guide, tuple[str, ...]]:
         """Return the guide, and warnings of the entries that it leaves out."""
-        if (compiled := self._grammars.get(rejection)) is None:
-            self._grammars = {rejection: (compiled := self._grammar(rejection))}
-        (grammar, reach), (lists, warnings) = compiled, self.networks(replaced)
+        (grammar, reach), (lists, warnings) = self._grammar, self.networks(replaced)
         words = ("", *(word for network in (grammar, *lists) for word in network.words))
         graphs = [network.graph for network in (grammar, *lists)]
         return Guide(graphs, reach, *GRAMMAR_BEAM, words), warnings
@@ -51,22 +46,20 @@ class LetterCompiler(CommandCompiler):
     @cached_property
     def wildcard(self) -> Network:
         """One or more words of any letters."""
-        g = ArrayFst(0, ending_at(1, 2), arcs([], [], [], []))
-        places = arcs([0, 1], 1, 0, 1, np.array([_WILDCARD_COST, 0]))
+        g = ArrayFst(0, ending_at(1, 2) + _EXIT_COST, arcs([], [], [], []))
+        places = arcs([0, 1], 1, 0, 1, np.array([_ENTRY_COST, 0]))
         return Network.of(with_wildcards(g, places, _WILDCARD_LETTER_COST, False), 2, [WILDCARD])
 
     def list_network(self, phrases: Phrases) -> Network:
         """Return a tree of the phrases. They are free, since the network charges for rarity."""
         words = list(phrases.lexicon.entries)
         g = list_fst(phrases.phrases, words, 0)
-        fst, _ = spelled_grammar(self._vocabulary, words, g, self._languages, 0)
+        fst, _ = spelled_grammar(self._vocabulary, words, g, self._languages)
         return Network.of(fst, g.states, words)
 
-    def _grammar(self, rejection: float) -> tuple[Network, float]:
+    @cached_property
+    def _grammar(self) -> tuple[Network, float]:
         grammar, calls = self.commands.grammar, list(self.commands.calls)
         words, g = grammar.vocabulary, calling_fst(grammar, calls, 0)
-        if rejection:
-            words, g = with_unknown(words, g)
-        cost = unknown_cost(rejection)
-        fst, reach = spelled_grammar(self._vocabulary, words, g, self._languages, cost, True)
+        fst, reach = spelled_grammar(self._vocabulary, words, g, self._languages, calls=True)
         return Network.of(fst, g.states, words), reach

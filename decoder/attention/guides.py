@@ -14,7 +14,7 @@ from latticework._text import fold
 from latticework.decoder.alignment.numbers import Numbers, has_numbers
 from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.phrases import UNKNOWN
-from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs
+from latticework.graphs.fst.array_fst import ArrayFst, arcs
 from latticework.graphs.letter_graphs import (
     DELIMITER,
     letter_fst,
@@ -35,7 +35,6 @@ from latticework.models.settings import Weights
 
 # Costs are in the network's own natural logarithms.
 _UNKNOWN_COST, _UNKNOWN_LETTER_COST = 7.0, 0.05
-_REJECTION_SLOPE = 2.5  # what `[unk]` costs less for each unit of the threshold's log odds
 _GRAMMAR_REACH = 25.0
 _SILENCE_COST = 30.0  # of a sentence with no words, since the VAD has found speech
 _LETTER_BONUS, _WORD_BONUS, _ENTRY_COST = 0.6, 1.5, 1.2
@@ -99,28 +98,11 @@ def _digits_by_word(language: str) -> dict[str, dict[str, float]]:
     for value in _NUMBER_WORDS:
         for word in numbers.cardinals(str(value)):
             digits.setdefault(
-                word, {str(value): 0.0, **({str(value // 10): 1.0} if value > 19 else {})}
+                word, {str(value): 0.0, **({str(value // 10): 0.2} if value > 19 else {})}
             )
     if language == "en":
         digits |= {"oh": {"0": 0.5}, "hundred": {"00": 0.0}, "thousand": {"000": 0.0}}
     return digits
-
-
-def unknown_cost(rejection: float) -> float:
-    """Return the cost of `[unk]` for a rejection threshold, which may be 0 if it is listed."""
-    odds = math.log(rejection / (1 - rejection)) if rejection else 0
-    return max(0, _UNKNOWN_COST - _REJECTION_SLOPE * odds)
-
-
-def with_unknown(words: Sequence[str], grammar: ArrayFst) -> tuple[tuple[str, ...], ArrayFst]:
-    """Return the words and G with one more sentence, `[unk]`, unless they have that word."""
-    if UNKNOWN in words:
-        return tuple(words), grammar
-    start, label = grammar.states, len(words) + 1
-    added = arcs(start, [grammar.start, start + 1], [0, label], [0, label])
-    finals = np.append(grammar.finals, np.array([np.inf, 0], np.float32))
-    finals[grammar.start] += _SILENCE_COST * (grammar.start not in grammar.arcs.target)
-    return (*words, UNKNOWN), ArrayFst(start, finals, concatenate_arcs([grammar.arcs, added]))
 
 
 def spelled_grammar(
@@ -128,13 +110,12 @@ def spelled_grammar(
     words: Sequence[str],
     grammar: ArrayFst,
     languages: Sequence[str],
-    unknown: float,
     calls: bool = False,
 ) -> tuple[ArrayFst, float]:
-    """Return L∘G, in which `[unk]` is any text at the cost `unknown`, and its guide's reach."""
+    """Return L∘G, in which `[unk]` is any text, and its guide's reach."""
     spellings = [
         # `[unk]` is spelled too, or else the words that only it can follow would be dropped.
-        (label, text, cost + unknown * (word == UNKNOWN))
+        (label, text, cost + _UNKNOWN_COST * (word == UNKNOWN))
         for label, word in enumerate(words, 1)
         for text, cost in written_forms(word, languages).items()
     ]
@@ -143,8 +124,8 @@ def spelled_grammar(
     if UNKNOWN not in words:
         return fst, _GRAMMAR_REACH
     places = grammar.arcs.take(grammar.arcs.olabel == 1 + words.index(UNKNOWN))
-    places = places._replace(cost=places.cost + unknown)
-    return with_wildcards(fst, places, _UNKNOWN_LETTER_COST, True), unknown + 3
+    places = places._replace(cost=places.cost + _UNKNOWN_COST)
+    return with_wildcards(fst, places, _UNKNOWN_LETTER_COST, True), _UNKNOWN_COST + 3
 
 
 def grammar_guide(
@@ -152,10 +133,9 @@ def grammar_guide(
     words: Sequence[str],
     grammar: ArrayFst,
     languages: Sequence[str],
-    unknown: float = _UNKNOWN_COST,
 ) -> Guide:
     """Confine the text to G, in which `words[w]` has the label w + 1. `[unk]` is any other text."""
-    fst, reach = spelled_grammar(vocabulary, words, grammar, languages, unknown)
+    fst, reach = spelled_grammar(vocabulary, words, grammar, languages)
     graph = native_graph(fst, grammar.states, np.zeros(1 + len(words), np.float32))
     return Guide(graph, reach, *GRAMMAR_BEAM, ("", *words))
 

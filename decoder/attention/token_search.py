@@ -1,5 +1,6 @@
 """The first pass of Whisper: a beam search over its tokens, under the control of letter graphs."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -19,8 +20,6 @@ from latticework.decoder.attention.guides import (
     grammar_guide,
     hotword_guide,
     ngram_guide,
-    unknown_cost,
-    with_unknown,
 )
 from latticework.decoder.attention.lattices import (
     add_times,
@@ -35,6 +34,7 @@ from latticework.decoder.lattice.lm_rescoring import rescore_language
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import UNKNOWN, Phrases, Pronouncer, without_pronunciations
 from latticework.decoder.search.first_pass import REJECTION, FirstPass, UtteranceDecoder
+from latticework.decoder.search.rejection import TimedWord, path_lattice
 from latticework.decoder.speaker import vad_of
 from latticework.errors import InputError, ModelError
 from latticework.graphs.fst.array_fst import ArrayFst
@@ -59,6 +59,8 @@ _SKIP_COST, _SKIP_SECONDS = 6.0, 1.2  # for each second of speech that is passed
 _STALL_COST, _STALL_TOKENS = 2.0, 8  # for each token after these, while the attention stands still
 _PRESETS = {"fast": (0.0, 0.3), "balanced": (1, 1), "accurate": (2.8, 2.7)}
 """What each multiplies the beam and the number of hypotheses by."""
+_HEAD_START, _TEMPERATURE = 11.0, 2.0  # a sentence that costs this much more has even odds
+_COMMAND_SKIP_SHARE = 0.4  # or a short command would pass for a longer sentence
 _MAX_WIDTH = 32
 _NUMBER_LANGUAGES = ("en",)
 _ENGLISH_SHARE, _ENGLISH_WORD_COST = 0.54, 0.5
@@ -76,6 +78,8 @@ class TokenSearch(FirstPass):
     spellings: Mapping[str, str] = field(default_factory=dict)
     """By their folded form, the hotwords whose capitals replace the network's."""
     warnings: tuple[str, ...] = ()
+    rejection: float = 0
+    """If positive, a sentence of the grammar must be this likely against open recognition."""
 
     @classmethod
     def of(
@@ -98,21 +102,18 @@ class TokenSearch(FirstPass):
         """The LM weight and the word penalty of shallow fusion."""
         return self.backend.model.manifest.search_weights
 
-    def with_grammar(
-        self, words: Sequence[str], grammar: ArrayFst, rejection: float = REJECTION
-    ) -> "TokenSearch":
+    def with_grammar(self, words: Sequence[str], grammar: ArrayFst) -> "TokenSearch":
         """Return the search that is confined to G, in which `words[w]` has the label w + 1."""
-        vocabulary, cost = self.backend.vocabulary, unknown_cost(rejection)
-        guide = grammar_guide(vocabulary, words, grammar, self._number_languages, cost)
-        return replace(self, grammar=guide, ngrams=None)
+        guide = grammar_guide(self.backend.vocabulary, words, grammar, self._number_languages)
+        return replace(self, grammar=guide, ngrams=None, rejection=0)
 
     def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "TokenSearch":
         """Compile the phrases into a letter graph."""
         parsed = self._parse(phrases, required=True)
-        words = list(dict.fromkeys([*chain(*parsed.phrases), *[UNKNOWN] * (rejection > 0)]))
+        words = list(dict.fromkeys(chain(*parsed.phrases)))
         unknown = UNKNOWN if UNKNOWN in words else None
-        search = self.with_grammar(words, phrase_fst(parsed.phrases, words, unknown), rejection)
-        return replace(search, warnings=parsed.warnings)
+        search = self.with_grammar(words, phrase_fst(parsed.phrases, words, unknown))
+        return replace(search, warnings=parsed.warnings)._rejecting(rejection)
 
     def following(self, replaced: Lists, rejection: float) -> "TokenSearch":
         """Confine the search to the model's commands or grammar, with `[unk]` for other speech.
@@ -123,13 +124,20 @@ class TokenSearch(FirstPass):
         if not model.is_closed:
             texts = [entry.text for entries in replaced.values() for entry in entries]
             return self.favoring(texts, 0) if texts else self
+        search = self
         if commands := model.commands:
             parts = commands, Pronouncer(model), self.backend.vocabulary, self._number_languages
             compiler = model.once("its commands' compiler", lambda: LetterCompiler(*parts))
-            guide, warnings = compiler.guide(replaced, rejection)
-            return replace(self, grammar=guide, ngrams=None, warnings=warnings)
-        words, g = model.search_language.vocabulary, language_fst(model.search_language)
-        return self.with_grammar(*with_unknown(words, g), rejection) if rejection else self
+            guide, warnings = compiler.guide(replaced)
+            search = replace(self, grammar=guide, ngrams=None, warnings=warnings)
+        return search._rejecting(rejection)
+
+    def _rejecting(self, rejection: float) -> "TokenSearch":
+        """Set the threshold, unless the grammar has its own `[unk]`."""
+        if self.grammar is None or UNKNOWN in self.grammar.words or not rejection:
+            return self
+        guide = replace(self.grammar, reach=_most_lead(rejection), skip_share=_COMMAND_SKIP_SHARE)
+        return replace(self, grammar=guide, rejection=rejection)
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "TokenSearch":
         """Compile the hotwords into a letter graph that lets any other word pass."""
@@ -177,6 +185,8 @@ class TokenSearch(FirstPass):
         scores = np.append(vad_of(backend).scores(samples), 0).clip(0, 1)
         speech = np.resize(scores, (frames, 2)).mean(axis=1)
         audio = backend.network.encode(samples)
+        if self.rejection:
+            return replace(self._decode_or_reject(audio, samples, speech, options), span=span)
         if self.grammar or options.task == "transcribe":
             lattice = self._decode(audio, samples, speech, options, ends_freely=True)
             is_brief = speech.sum() * backend.frame_seconds < _SKIP_SECONDS
@@ -184,12 +194,38 @@ class TokenSearch(FirstPass):
                 return replace(lattice, span=span)
         return replace(self._decode(audio, samples, speech, options, ends_freely=False), span=span)
 
+    def _decode_or_reject(
+        self, audio: Arrays, samples: Floats, speech: Floats, options: Options
+    ) -> Lattice:
+        """Recognise freely, and then search the grammar as far as it stays near that cost."""
+        quick = replace(options, preset="balanced")
+        heard = replace(self, grammar=None)._decode(audio, samples, speech, quick, True)
+        path, options = heard.best_path(), replace(options, language=heard.language)
+        limit = path.cost + _most_lead(self.rejection)
+        lattice = self._decode(audio, samples, speech, options, True, limit)
+        lead = lattice.best_path().cost - path.cost if lattice.complete else math.inf
+        probability = 0.5 + 0.5 * math.tanh((_HEAD_START - lead) / _TEMPERATURE / 2)
+        if probability >= self.rejection:
+            return replace(lattice, probability=probability)
+        if not path.words:
+            return heard
+        spoken = path.arcs[heard.arcs.word[path.arcs] > 0]
+        times = heard.frames[[heard.arcs.source[spoken[0]], heard.arcs.target[spoken[-1]]]]
+        unknown = path_lattice([TimedWord(UNKNOWN, *times.tolist())], heard, 1 - probability)
+        return replace(unknown, language=heard.language)
+
     def _decode(
-        self, audio: Arrays, samples: Floats, speech: Floats, options: Options, ends_freely: bool
+        self,
+        audio: Arrays,
+        samples: Floats,
+        speech: Floats,
+        options: Options,
+        ends_freely: bool,
+        max_cost: float = math.inf,
     ) -> Lattice:
         backend, frames = self.backend, len(speech)
         tree, language, (logits, heads) = self._begin(audio, options)
-        search, attention = self._search(speech, tree.depth, options, ends_freely), []
+        search, attention = self._search(speech, tree.depth, options, ends_freely, max_cost), []
         while True:
             options.check_cancelled()
             attention.append(heads[:, :, :frames].mean(axis=0))
@@ -256,7 +292,7 @@ class TokenSearch(FirstPass):
         return tree, language, tree.extend([*tokens, special["notimestamps"]])
 
     def _search(
-        self, speech: Floats, depth: int, options: Options, ends_freely: bool
+        self, speech: Floats, depth: int, options: Options, ends_freely: bool, max_cost: float
     ) -> _native.TokenSearch:
         (beam_factor, width_factor), seconds = _PRESETS[options.preset], self.backend.frame_seconds
         guides = [guide for guide in (self.grammar, self.ngrams, self.bonuses) if guide]
@@ -280,6 +316,7 @@ class TokenSearch(FirstPass):
             _STALL_COST,
             _STALL_TOKENS * (1 if ordered else 3),
             ends_freely,
+            max_cost,
         )
 
     def _written(self, text: str) -> str:
@@ -299,6 +336,11 @@ class TokenSearch(FirstPass):
         return tuple(
             code for code in _NUMBER_LANGUAGES if code in self.backend.vocabulary.languages
         )
+
+
+def _most_lead(rejection: float) -> float:
+    """Return how much more than open recognition a sentence may cost, at this threshold."""
+    return max(0, _HEAD_START - _TEMPERATURE * math.log(rejection / (1 - rejection)))
 
 
 @cache

@@ -131,6 +131,14 @@ class Guide {
     });
   }
 
+  // Returns the state that the best item returns to, if it is in a called wildcard; else -1.
+  int32_t wildcard_of(const Items& items) const {
+    const auto best = std::ranges::min_element(items, {}, &Item::cost);
+    if (best == items.end() || !best->network) return -1;
+    const LetterGraph& graph = *networks_.graphs[best->network];
+    return graph.ilabels.size() && graph.ilabels(0) == kAnyLetter ? best->history : -1;
+  }
+
   static float cost(const Items& items) {
     float best = INFINITY;
     for (const Item& item : items) best = std::min(best, item.cost);

@@ -26,6 +26,7 @@ constexpr float kEndMargin = 1.5;  // an end that is further below the best toke
 constexpr float kMaxRefund = 0.9;
 constexpr size_t kMaxCandidates = 2000;
 constexpr int kMaxMarks = 2;  // tokens in a row without a letter, where a grammar confines the text
+constexpr int kMaxInWildcard = 1;  // active hypotheses in each of a grammar's wildcards
 constexpr int kMergeSteps = 6, kMergeFrames = 25, kNearFrames = 25;
 
 enum Role { kGrammar, kNgrams, kHotwords };
@@ -54,6 +55,7 @@ struct Settings {
   float stall_cost;  // for each token that does not move the attention on
   int stall_tokens;  // that many in a row are free
   bool ends_freely;  // if not, a text goes on until its end is likely, or it stalls
+  float max_cost;    // a hypothesis that costs more is dropped
 };
 
 // A hotword's bonus has a limit, and makes up for only most of what the network charged for the
@@ -130,7 +132,7 @@ class TokenSearch {
     require_indices(view(frames), speech_.size(), "an attended frame is outside the audio");
     std::vector<int32_t> parents, tokens;
     without_gil([&] {
-      candidates_.clear(), bound_ = best_final_ + settings_.beam;
+      candidates_.clear(), bound_ = std::min(best_final_ + settings_.beam, settings_.max_cost);
       for (size_t row = 0; row < active_.size(); ++row) {
         nodes_[active_[row].node].row = rows_++;
         expand(row, logits.data() + row * logits.shape(1), frames(row));
@@ -359,12 +361,19 @@ class TokenSearch {
   void select(std::vector<int32_t>& parents, std::vector<int32_t>& tokens) {
     std::ranges::stable_sort(candidates_, {}, [](const Candidate& c) { return c.node.rank; });
     std::vector<Active> next;
-    std::vector<int32_t> rows, replaced;
+    std::vector<int32_t> rows, replaced, wildcards;
     // Costs seldom fall, so what is already worse than a finished text by a margin cannot win.
     const float limit =
         std::min(bound_, best_final_ + std::min(settings_.beam, 1 + settings_.reach / 4));
     for (Candidate& candidate : candidates_) {
       if (candidate.node.rank > limit || next.size() >= settings_.width) break;
+      // A wildcard takes any text, so its variants would crowd out the grammar's own words.
+      if (const int32_t place =
+              recombine_ || guides_.empty() ? -1 : guides_[0].wildcard_of(candidate.items[0]);
+          place >= 0) {
+        if (std::ranges::count(wildcards, place) >= kMaxInWildcard) continue;
+        wildcards.push_back(place);
+      }
       const int32_t index = nodes_.size();
       nodes_.push_back(candidate.node);
       if (recombine(index, replaced)) continue;
@@ -559,9 +568,9 @@ void bind_token_search(nb::module_& module) {
           [](TokenSearch* self, const TokenTable& tokens, const nb::list& guides,
              Array<float> speech, bool recombine, float beam, size_t width, float reach,
              int max_steps, float skip_cost, int skip_frames, float stall_cost, int stall_tokens,
-             bool ends_freely) {
-            const Settings settings{beam,        width,      reach,        max_steps,  skip_cost,
-                                    skip_frames, stall_cost, stall_tokens, ends_freely};
+             bool ends_freely, float max_cost) {
+            const Settings settings{beam,        width,      reach,        max_steps,   skip_cost,
+                                    skip_frames, stall_cost, stall_tokens, ends_freely, max_cost};
             new (self) TokenSearch(tokens, guides, settings, speech, recombine);
           },
           nb::keep_alive<1, 2>())
