@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from typing import Any, cast
 
@@ -28,20 +28,21 @@ from latticework.decoder.attention.lattices import (
     empty_lattice,
     without_marks,
 )
+from latticework.decoder.attention.rejection import Rejection
 from latticework.decoder.attention.word_times import frame_levels
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.lattice.lm_rescoring import rescore_language
 from latticework.decoder.options import Options
 from latticework.decoder.phrases import UNKNOWN, Phrases, Pronouncer, without_pronunciations
 from latticework.decoder.search.first_pass import REJECTION, FirstPass, UtteranceDecoder
-from latticework.decoder.search.rejection import TimedWord, path_lattice
+from latticework.decoder.search.second_opinion import SecondOpinion
 from latticework.decoder.speaker import vad_of
 from latticework.errors import InputError, ModelError
 from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.grammar.phrase_list import phrase_fst
 from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.letter_graphs import DELIMITER
-from latticework.graphs.networks import WILDCARD
+from latticework.graphs.networks import WILDCARD, list_fst
 from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.acoustic.scorers import FrameScorer
 from latticework.models.acoustic.whisper.backend import WhisperBackend
@@ -59,7 +60,6 @@ _SKIP_COST, _SKIP_SECONDS = 6.0, 1.2  # for each second of speech that is passed
 _STALL_COST, _STALL_TOKENS = 2.0, 8  # for each token after these, while the attention stands still
 _PRESETS = {"fast": (0.0, 0.3), "balanced": (1, 1), "accurate": (2.8, 2.7)}
 """What each multiplies the beam and the number of hypotheses by."""
-_HEAD_START, _TEMPERATURE = 11.0, 2.0  # a sentence that costs this much more has even odds
 _COMMAND_SKIP_SHARE = 0.4  # or a short command would pass for a longer sentence
 _MAX_WIDTH = 32
 _NUMBER_LANGUAGES = ("en",)
@@ -78,8 +78,8 @@ class TokenSearch(FirstPass):
     spellings: Mapping[str, str] = field(default_factory=dict)
     """By their folded form, the hotwords whose capitals replace the network's."""
     warnings: tuple[str, ...] = ()
-    rejection: float = 0
-    """If positive, a sentence of the grammar must be this likely against open recognition."""
+    rejection: Rejection | None = None
+    """For a grammar with no `[unk]` of its own: how other speech is told from it."""
 
     @classmethod
     def of(
@@ -105,7 +105,7 @@ class TokenSearch(FirstPass):
     def with_grammar(self, words: Sequence[str], grammar: ArrayFst) -> "TokenSearch":
         """Return the search that is confined to G, in which `words[w]` has the label w + 1."""
         guide = grammar_guide(self.backend.vocabulary, words, grammar, self._number_languages)
-        return replace(self, grammar=guide, ngrams=None, rejection=0)
+        return replace(self, grammar=guide, ngrams=None, rejection=None)
 
     def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "TokenSearch":
         """Compile the phrases into a letter graph."""
@@ -113,7 +113,7 @@ class TokenSearch(FirstPass):
         words = list(dict.fromkeys(chain(*parsed.phrases)))
         unknown = UNKNOWN if UNKNOWN in words else None
         search = self.with_grammar(words, phrase_fst(parsed.phrases, words, unknown))
-        return replace(search, warnings=parsed.warnings)._rejecting(rejection)
+        return replace(search, warnings=parsed.warnings)._rejecting(Rejection(rejection))
 
     def following(self, replaced: Lists, rejection: float) -> "TokenSearch":
         """Confine the search to the model's commands or grammar, with `[unk]` for other speech.
@@ -124,19 +124,26 @@ class TokenSearch(FirstPass):
         if not model.is_closed:
             texts = [entry.text for entries in replaced.values() for entry in entries]
             return self.favoring(texts, 0) if texts else self
-        search = self
-        if commands := model.commands:
-            parts = commands, Pronouncer(model), self.backend.vocabulary, self._number_languages
-            compiler = model.once("its commands' compiler", lambda: LetterCompiler(*parts))
-            guide, warnings = compiler.guide(replaced)
-            search = replace(self, grammar=guide, ngrams=None, warnings=warnings)
-        return search._rejecting(rejection)
+        if not (commands := model.commands):
+            return self._rejecting(Rejection(rejection))
+        parts = commands, Pronouncer(model), self.backend.vocabulary, self._number_languages
+        compiler = model.once("its commands' compiler", lambda: LetterCompiler(*parts))
+        guide, warnings = compiler.guide(replaced)
+        search, name = (
+            replace(self, grammar=guide, ngrams=None, warnings=warnings),
+            self.backend.preview_model,
+        )
+        if not (rejection and name and model.manifest.provenance.get("language", "en") == "en"):
+            return search._rejecting(Rejection(rejection))
+        second = model.once("the second opinion", lambda: SecondOpinion(Model(name), commands))
+        meaning = partial(commands.match, replaced=replaced) if commands.has_intents else None
+        return search._rejecting(Rejection(rejection, second, second.following(replaced), meaning))
 
-    def _rejecting(self, rejection: float) -> "TokenSearch":
-        """Set the threshold, unless the grammar has its own `[unk]`."""
-        if self.grammar is None or UNKNOWN in self.grammar.words or not rejection:
+    def _rejecting(self, rejection: Rejection) -> "TokenSearch":
+        """Reject other speech, unless the grammar has its own `[unk]` or the threshold is zero."""
+        if self.grammar is None or UNKNOWN in self.grammar.words or not rejection.threshold:
             return self
-        guide = replace(self.grammar, reach=_most_lead(rejection), skip_share=_COMMAND_SKIP_SHARE)
+        guide = replace(self.grammar, reach=rejection.most_lead, skip_share=_COMMAND_SKIP_SHARE)
         return replace(self, grammar=guide, rejection=rejection)
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "TokenSearch":
@@ -198,21 +205,20 @@ class TokenSearch(FirstPass):
         self, audio: Arrays, samples: Floats, speech: Floats, options: Options
     ) -> Lattice:
         """Recognise freely, and then search the grammar as far as it stays near that cost."""
-        quick = replace(options, preset="balanced")
+        quick, rejection = replace(options, preset="balanced"), cast(Rejection, self.rejection)
         heard = replace(self, grammar=None)._decode(audio, samples, speech, quick, True)
-        path, options = heard.best_path(), replace(options, language=heard.language)
-        limit = path.cost + _most_lead(self.rejection)
-        lattice = self._decode(audio, samples, speech, options, True, limit)
-        lead = lattice.best_path().cost - path.cost if lattice.complete else math.inf
-        probability = 0.5 + 0.5 * math.tanh((_HEAD_START - lead) / _TEMPERATURE / 2)
-        if probability >= self.rejection:
-            return replace(lattice, probability=probability)
-        if not path.words:
-            return heard
-        spoken = path.arcs[heard.arcs.word[path.arcs] > 0]
-        times = heard.frames[[heard.arcs.source[spoken[0]], heard.arcs.target[spoken[-1]]]]
-        unknown = path_lattice([TimedWord(UNKNOWN, *times.tolist())], heard, 1 - probability)
-        return replace(unknown, language=heard.language)
+        options = replace(options, language=heard.language)
+
+        def decode(words: Sequence[str] | None, max_cost: float) -> Lattice:
+            search = self
+            if words is not None:
+                labels = list(dict.fromkeys(words))
+                search = self.with_grammar(labels, list_fst([words], labels, 0))._rejecting(
+                    rejection
+                )
+            return search._decode(audio, samples, speech, options, True, max_cost)
+
+        return rejection.choose(heard, decode, samples, options)
 
     def _decode(
         self,
@@ -336,11 +342,6 @@ class TokenSearch(FirstPass):
         return tuple(
             code for code in _NUMBER_LANGUAGES if code in self.backend.vocabulary.languages
         )
-
-
-def _most_lead(rejection: float) -> float:
-    """Return how much more than open recognition a sentence may cost, at this threshold."""
-    return max(0, _HEAD_START - _TEMPERATURE * math.log(rejection / (1 - rejection)))
 
 
 @cache

@@ -94,6 +94,11 @@ class GraphDecoder:
         self._search.start()  # which frees its trellis
         self._idle.put(self._search)
 
+    @property
+    def complete(self) -> bool:
+        """Whether some path can end here."""
+        return self._search.complete
+
     def cost(self, so_far: bool) -> float:
         """Return the best path's cost in units of language cost; infinite if it cannot end."""
         return self._search.best_path(so_far).cost if so_far or self._search.complete else math.inf
@@ -191,6 +196,10 @@ class RejectingDecoder(GraphDecoder):
         if filled != words:
             return path_lattice(filled, lattice, probability), None
         return replace(lattice, probability=probability), scores
+
+    def lead(self) -> float:
+        """Return how much more the best sentence costs than open recognition does."""
+        return self.cost(False) - (self._open.cost(not self._open.complete) if self._open else 0)
 
     def _with_garbage(self, scores: Floats) -> Floats:
         """Let a wildcard score each frame a little below what open recognition has made of it."""

@@ -82,7 +82,7 @@ class GraphSearch(FirstPass):
         if UNKNOWN in parsed.lexicon.entries:
             garbage = garbage_of(self.topology, model.backend)
             return replace(search, add_garbage=garbage_filler(self.topology, garbage))
-        return replace(search, rejector=self._rejector(rejection) if rejection else None)
+        return search.rejecting(rejection, self) if rejection else search
 
     def following(self, replaced: Lists, rejection: float) -> "GraphSearch":
         """Search the compiled graph if it has the right lists, and else expand the commands."""
@@ -90,23 +90,30 @@ class GraphSearch(FirstPass):
         if (commands := model.commands) and (replaced or not model.whole_sentences_only):
             parts = commands, self.pronouncer, self.topology
             compiler = model.once("its commands' compiler", lambda: PhoneCompiler(*parts))
-            lists, warnings = compiler.networks(replaced)
-            models = model.once("its phone models", self.topology.phone_models)
-            graph = LazyGraph([compiler.grammar, *lists], *models, self.topology.phones)
-            search = replace(self, graph=graph, separable=False, warnings=warnings, idle={})
+            search = self.expanding(compiler, replaced)
         if not model.is_closed or UNKNOWN in search.graph.words:
             return search
-        return replace(search, rejector=self._rejector(rejection))
+        return search.rejecting(rejection, self)
 
-    def _rejector(self, threshold: float) -> Rejector:
-        """Choose the open recognition: the model's own, or else the bundled one of its HMMs."""
+    def expanding(self, compiler: PhoneCompiler, replaced: Lists) -> "GraphSearch":
+        """Return the search of some commands, whose graph is expanded as it goes."""
+        lists, warnings = compiler.networks(replaced)
+        models = self.topology.model.once("its phone models", self.topology.phone_models)
+        graph = LazyGraph([compiler.grammar, *lists], *models, self.topology.phones)
+        return replace(self, graph=graph, separable=False, warnings=warnings, idle={})
+
+    def rejecting(self, threshold: float, default: "GraphSearch") -> "GraphSearch":
+        """Return the search that rejects other speech, given the model's `default` one.
+
+        That does the open recognition. If it has a grammar, the bundled model of its HMMs does.
+        """
         model, background = cast(Model, self.topology.model), None
         if model.search_language_part and not model.whole_sentences_only:
-            background = self
+            background = default
         elif self.pdf_checksum == _bundled_model().pdf_checksum:
-            background = replace(self, graph=_bundled_graph(), idle={})
+            background = replace(default, graph=_bundled_graph(), idle={})
         garbage = garbage_of(self.topology, model.backend).as_background(background is None)
-        return Rejector(threshold, garbage, background)
+        return replace(self, rejector=Rejector(threshold, garbage, background))
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "GraphSearch":
         """Compile the hotwords, for the pass that spots them."""
