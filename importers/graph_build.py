@@ -117,7 +117,9 @@ def build_graph(
             (staged / parts.RESCORING_LM).unlink(missing_ok=True)
         sources = {"lexicon": lexicon, "lm": lm, "text": text, "added words": add_words}
         sources["grammar"] = next((x for x in (grammar, phrases, intents) if x is not None), None)
-        manifest = replace(source.manifest, provenance=_provenance(source, sources, closed))
+        spoken = {"language": commands.language} if commands and commands.language else {}
+        provenance = spoken | _provenance(source, sources, closed)
+        manifest = replace(source.manifest, provenance=provenance)
         if language is not None and not source.lexicon.entries:
             # The source's settings are for decoding without a lexicon.
             manifest = replace(manifest, graph=GraphSettings())

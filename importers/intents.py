@@ -11,6 +11,7 @@ from unicode_rbnf import RbnfEngine
 
 from latticework._text import first_few
 from latticework.decoder.alignment.numbers import Numbers, has_numbers
+from latticework.decoder.language_codes import language_code
 from latticework.decoder.phrases import MAX_LIST_WORDS, Pronouncer
 from latticework.errors import InputError, LimitError
 from latticework.graphs.templates.documents import place_of, placed
@@ -48,6 +49,7 @@ def template_commands(
     ranges = [name for name, given in templates.lists.items() if isinstance(given, Range)]
     tagged = TaggedGrammar(network.tagged, network.tags, templates.skip_words, ranges)
     commands = Commands(network.plain, network.calls, lists, wildcards, True, tagged)
+    commands = replace(commands, language=language_code(templates.language or None))
     return with_classes(commands, classes), network.places
 
 

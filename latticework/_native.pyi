@@ -327,22 +327,10 @@ class Graph:
 class PhoneModels:
     """A topology's phones, for a graph that is expanded as it is searched."""
 
-    def __init__(
-        self,
-        phones: int,
-        states: int,
-        blank: int,
-        keys: Ints,
-        targets: Ints,
-        questions: Ints,
-        leave_costs: Floats,
-        stay_costs: Floats,
-        pause_cost: float,
-        no_pause_cost: float,
-        label_pdfs: Ints,
-        label_kinds: Ints,
-        /,
-    ) -> None: ...
+    def __init__(self, phones: int, states: int, blank: int, /, *tables: Any) -> None:
+        """The tables are the tree's keys, targets and questions; the costs of leaving and staying
+        by pdf; those of a pause and of none; and each label's pdf and kind.
+        """
 
 class Search:
     """Viterbi beam search with lattice generation, for one utterance at a time.

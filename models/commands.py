@@ -39,6 +39,8 @@ class Commands:
     """False for an n-gram model with classes, which rejects no speech."""
     tagged: TaggedGrammar | None = None
     """The same sentences with their tags, if they have intents."""
+    language: str | None = None
+    """The ISO code that its templates gave. A model folder keeps that in its manifest."""
 
     @property
     def has_intents(self) -> bool:

@@ -79,6 +79,10 @@ def result(recognizer: Recognizer, samples: np.ndarray, **options) -> tuple[list
     return (intent := transcript.intent) and [intent.name, dict(intent.slots)], transcript.text
 
 
+def folded(meaning: list | None) -> list | None:
+    return meaning and json.loads(json.dumps(meaning).lower())
+
+
 def accuracy(recognizer: Recognizer, rows: list[dict], noisy: bool, rejection: float) -> str:
     right, total, rejected = Counter(), Counter(), 0
     for number, row in list(enumerate(rows))[:: arguments.every]:
@@ -86,10 +90,7 @@ def accuracy(recognizer: Recognizer, rows: list[dict], noisy: bool, rejection: f
         meaning, text = result(recognizer, samples, rejection=rejection)
         groups = ["wildcards"] if row["wildcard"] else ["all", row["voice"]]
         total.update(groups)
-        is_right = (
-            json.dumps(meaning, sort_keys=True).lower()
-            == json.dumps(row["meaning"], sort_keys=True).lower()
-        )
+        is_right = folded(meaning) == folded(row["meaning"])
         right.update(groups * is_right)
         rejected += meaning is None and not row["wildcard"]
         if arguments.verbose and not is_right:
@@ -109,7 +110,20 @@ def false_acceptance(recognizer: Recognizer, rejection: float) -> str:
     return f"{count}/{len(clips)} other sentences accepted"
 
 
-def delays(recognizer: Recognizer) -> str:
+def digits(rejection: float) -> str:
+    """Recognise real, tightly trimmed digits with a template of the ten words."""
+    clips = read_corpus(arguments.corpora / "everyday" / "digits")
+    words = "|".join(sorted({clip.words[0].lower() for clip in clips}))
+    with tempfile.TemporaryDirectory() as scratch:
+        (path := Path(scratch, "sentences.ini")).write_text(f"[Digit]\n({words})\n")
+        build_graph(arguments.model, Path(scratch, "model"), intents=path)
+        chooser = Recognizer(Path(scratch, "model"))
+        texts = [result(chooser, read_audio(clip.path), rejection=rejection)[1] for clip in clips]
+    right = sum(text == clip.words[0].lower() for text, clip in zip(texts, clips, strict=True))
+    return f"digits {right}/{len(clips)}; {texts.count('[unk]')} rejected"
+
+
+def delays(recognizer: Recognizer, rows: list[dict]) -> str:
     """Time a stream from its last audio to its result, and a request with a new list of names."""
     waits = []
     for number in range(0, 92, 4):
@@ -122,6 +136,8 @@ def delays(recognizer: Recognizer) -> str:
         stream.feed(samples[-1600:]) + stream.finish()
         waits.append(time.process_time() - start)
     words = [word for word in Recognizer().model.common_words(30_000) if word.isalpha()][5000:]
+    nameless = next(n for n, row in enumerate(rows) if "name" not in row["meaning"][1])
+    samples = heard(arguments.audio / f"{nameless}.wav", False)
     rng, extras = np.random.default_rng(0), []
     for _ in range(5):
         classes, times = (
@@ -144,7 +160,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("corpora", type=Path, help="holds everyday/")
 parser.add_argument("audio", type=Path, help="where the synthetic commands are kept between runs")
 parser.add_argument("--model", default="en-us")
-parser.add_argument("--tests", nargs="+", default=["clean", "noisy", "other", "delay"])
+parser.add_argument("--tests", nargs="+", default=["clean", "noisy", "other", "digits", "delay"])
 parser.add_argument("--rejection", type=float, nargs="+", default=[0.5])
 parser.add_argument("--every", type=int, default=1, help="take every nth clip")
 parser.add_argument("--verbose", action="store_true", help="print each error")
@@ -167,5 +183,7 @@ with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
                 )
         if "other" in arguments.tests:
             print(rejection, false_acceptance(recognizer, rejection), flush=True)
+        if "digits" in arguments.tests:
+            print(rejection, digits(rejection), flush=True)
     if "delay" in arguments.tests:
-        print(delays(recognizer))
+        print(delays(recognizer, rows))

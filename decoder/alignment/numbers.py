@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 
 from unicode_rbnf import FormatPurpose, RbnfEngine
 
@@ -13,6 +14,7 @@ _CARDINAL, _ORDINAL, _YEAR = FormatPurpose.CARDINAL, FormatPurpose.ORDINAL, Form
 _WITHOUT_AND = re.compile(r"\b(hundred|thousand) (?!\w+ (hundred|thousand)|thousand|\w+llion)")
 
 
+@lru_cache(256)
 def has_numbers(language: str) -> bool:
     """Return whether numbers can be spelled out in the language with this code."""
     return language in RbnfEngine.get_supported_languages()

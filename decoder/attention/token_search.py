@@ -30,6 +30,7 @@ from latticework.decoder.attention.lattices import (
 )
 from latticework.decoder.attention.rejection import Rejection
 from latticework.decoder.attention.word_times import frame_levels
+from latticework.decoder.language_codes import fixed_language
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.lattice.lm_rescoring import rescore_language
 from latticework.decoder.options import Options
@@ -133,7 +134,7 @@ class TokenSearch(FirstPass):
             replace(self, grammar=guide, ngrams=None, warnings=warnings),
             self.backend.preview_model,
         )
-        if not (rejection and name and model.manifest.provenance.get("language", "en") == "en"):
+        if not (rejection and name and fixed_language(model) in (None, "en")):
             return search._rejecting(Rejection(rejection))
         second = model.once("the second opinion", lambda: SecondOpinion(Model(name), commands))
         meaning = partial(commands.match, replaced=replaced) if commands.has_intents else None
@@ -289,7 +290,8 @@ class TokenSearch(FirstPass):
         tree, prompt = TokenTree(network, audio), self.backend.prompt_tokens(options.prompt)
         tokens, language = [*prompt, special["startoftranscript"]], languages[0]
         if len(languages) > 1:
-            if not (language := options.language or ""):
+            stated = fixed_language(self.backend.model)  # as by a model's templates
+            if not (language := options.language or (stated if stated in languages else "")):
                 # A prompt's own language must not sway the detection.
                 logits = (TokenTree(network, audio) if prompt else tree).extend(tokens[-1:])[0]
                 language = max(languages, key=lambda code: logits[0, special[code]])

@@ -55,9 +55,6 @@ def build(
     force: flags.Force = False,
 ) -> None:
     """Compile HCLG, and write a complete model folder. Prints each stage's size and time."""
-    lists = {name: path for name, _, path in (pair.partition("=") for pair in classes or ())}
-    if len(lists) != len(classes or ()) or not all([*lists, *lists.values()]):
-        raise typer.BadParameter("give each as NAME=FILE, with its own name.", param_hint="--class")
     stages = lw.build_graph(
         model,
         out,
@@ -68,7 +65,7 @@ def build(
         grammar=grammar,
         phrases=phrases,
         intents=intents,
-        classes=lists,
+        classes=flags.class_files(classes),
         add_words=add_words,
         bigrams=bigrams,
         skip_unknown_phones=skip_unknown_phones,

@@ -1,16 +1,14 @@
 """vosk-server's WebSocket protocol, translated to and from a `StreamingSession`."""
 
 import json
-from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from latticework.decoder.lattice.words import Word
 from latticework.decoder.options import Passes, Task
-from latticework.decoder.phrases import written_words
 from latticework.errors import AudioError, InputError, LatticeworkError
 from latticework.models.settings import Preset
+from latticework.service.formats.vosk_results import final_object, phrase_options
 from latticework.service.runtime.choices import unknown_field_warnings
 from latticework.service.runtime.settings import MAX_NBEST
 from latticework.service.streaming.fields import Boost, Classes, Rejection
@@ -119,37 +117,17 @@ class VoskProtocol:
     def _configure(self, **changes: Any) -> None:
         """Apply these changes. Fields that a message leaves out keep their earlier values."""
         config = self._config = self._config.model_copy(update=changes)
-        # In Vosk a phrase list's words may come in any order, and its clients often list a whole
-        # vocabulary as one phrase. So each word becomes a phrase.
-        words = (word for phrase in config.phrase_list or () for word in written_words(phrase))
         shared = config.model_dump(exclude={"words", "max_alternatives", "phrase_list"})
-        phrases, nbest = list(dict.fromkeys(words)), config.max_alternatives
-        if phrases and config.rejection is None:  # Vosk gives `[unk]` only where the list has it
-            shared["rejection"] = 0
-        self._session.configure(StreamConfig(**shared, phrases=phrases, nbest=nbest))
+        shared |= phrase_options(config.phrase_list or ())
+        shared |= config.model_dump(include={"rejection"}, exclude_none=True)
+        self._session.configure(StreamConfig(**shared, nbest=config.max_alternatives))
 
     def _reply(self, event: Partial | Final) -> Reply:
         warnings = {"warnings": list(event.warnings)} if event.warnings else {}
         if isinstance(event, Partial):
             return {"partial": event.text, **warnings}
-        transcript = event.transcript
-        extras = transcript.intent_fields() | warnings
-        if not self._config.max_alternatives:
-            return {**self._timed_words(transcript.words), "text": transcript.text, **extras}
-        alternatives = [
-            {"confidence": round(-a.cost, 4) + 0.0, **self._timed_words(a.words), "text": a.text}
-            for a in transcript.nbest(self._config.max_alternatives)
-        ]
-        return {"alternatives": alternatives, **extras}
-
-    def _timed_words(self, words: Sequence[Word]) -> Reply:
-        shown = words and self._config.words
-        return {"result": list(map(_word_object, words))} if shown else {}
-
-
-def _word_object(word: Word) -> Reply:
-    start, end = round(word.start, 3), round(word.end, 3)
-    return {"conf": round(word.confidence, 4), "end": end, "start": start, "word": word.word}
+        config = self._config
+        return final_object(event.transcript, config.words, config.max_alternatives) | warnings
 
 
 def _parse(text: str) -> _Message:

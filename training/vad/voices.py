@@ -23,7 +23,7 @@ def synthetic_speech(words: Sequence[str], count: int, rng: Generator) -> Iterat
     if count and not shutil.which("espeak-ng"):
         raise InputError("espeak-ng is not installed. Install it, or leave out --synthetic.")
     for _ in range(count):
-        text = " ".join(words[rng.integers(len(words)) :][: rng.integers(1, _MAX_WORDS)])
+        text = " ".join(words[int(rng.integers(len(words))) :][: int(rng.integers(1, _MAX_WORDS))])
         voice = rng.choice(_LANGUAGES) + rng.choice(_VARIANTS)
         pitch, tempo = rng.integers(80), rng.integers(120, 200)
         command = ["espeak-ng", "-v", voice, "-p", str(pitch), "-s", str(tempo), "--stdout"]
