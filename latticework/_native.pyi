@@ -328,8 +328,10 @@ class PhoneModels:
     """A topology's phones, for a graph that is expanded as it is searched."""
 
     def __init__(self, phones: int, states: int, blank: int, /, *tables: Any) -> None:
-        """The tables are the tree's keys, targets and questions; the costs of leaving and staying
-        by pdf; those of a pause and of none; and each label's pdf and kind.
+        """Check the tables.
+
+        They are the tree's keys, targets and questions; the costs of leaving and staying, by pdf;
+        those of a pause and of none; and each label's pdf and kind.
         """
 
 class Search:

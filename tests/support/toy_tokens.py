@@ -87,7 +87,7 @@ def brute_force(network):
 def new_search(guides=(), speech=None, recombine=False, **settings):
     speech = np.ones(100) if speech is None else speech
     counts = np.append(0, np.cumsum(speech)).astype(np.float32)
-    values = (WIDE | NO_PENALTIES | {"ends_freely": True} | settings).values()
+    values = (WIDE | NO_PENALTIES | {"ends_freely": True, "max_cost": np.inf} | settings).values()
     return _native.TokenSearch(vocabulary().native, list(guides), counts, recombine, *values)
 
 
