@@ -27,7 +27,7 @@ _HOMES = {
     "models.acoustic.scorers": ["AcousticModel"],
     "models.acoustic.gmm.covariances.kind": ["Covariance"],
     "models.acoustic.gmm.covariances.statistics": ["Statistics"],
-    "models.commands": ["Intent"],
+    "models.command_tags": ["Intent"],
     "models.model": ["Model"],
     "models.lm.interface": ["LanguageModel"],
     "decoder.languages": ["read_language"],
@@ -102,7 +102,7 @@ if TYPE_CHECKING:
     from latticework.models.acoustic.gmm.covariances.kind import Covariance as Covariance
     from latticework.models.acoustic.gmm.covariances.statistics import Statistics as Statistics
     from latticework.models.acoustic.scorers import AcousticModel as AcousticModel
-    from latticework.models.commands import Intent as Intent
+    from latticework.models.command_tags import Intent as Intent
     from latticework.models.lm.interface import LanguageModel as LanguageModel
     from latticework.models.lm.ngram.files import read_ngrams as read_ngrams
     from latticework.models.model import Model as Model

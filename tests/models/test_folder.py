@@ -6,7 +6,7 @@ import pytest
 from latticework import Model, ModelError, Recognizer, Samples
 from latticework.decoder.speaker import vad_of
 from latticework.graphs.topology.interface import topology_of
-from latticework.models.parts import GRAMMAR, IMPORTED_GRAPH, NEURAL_PARTS, PARTS
+from latticework.models.parts import COMMANDS, GRAMMAR, IMPORTED_GRAPH, NEURAL_PARTS, PARTS
 from support import tones
 from support.outside import GOLDEN
 
@@ -17,7 +17,8 @@ def copy(tone_model, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "part", [*sorted({*PARTS} - {GRAMMAR, IMPORTED_GRAPH, *NEURAL_PARTS}), "manifest.json"]
+    "part",
+    [*sorted({*PARTS} - {COMMANDS, GRAMMAR, IMPORTED_GRAPH, *NEURAL_PARTS}), "manifest.json"],
 )
 @pytest.mark.parametrize("damage", ["cut", "changed", "missing"])
 def test_damage_is_named_with_a_remedy(copy, part, damage):

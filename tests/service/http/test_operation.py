@@ -63,7 +63,7 @@ def test_the_queue_is_bounded_work_stops_with_its_client_and_shutdown_waits():
         with begin_upload(client, wav(np.tile(speech, 400))):
             until(lambda: metric(client, "requests_running") == 1)
             with begin_upload(client, wav(np.tile(speech, 400))):
-                until(lambda: metric(client, "requests_running") == 2)
+                until(lambda: client.get("/ready").status_code == 503)
                 refused = client.post(ROUTE, files=wav(speech[:800]))
                 assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
                 assert (client.get("/ready").status_code, client.get("/health").status_code) == (
