@@ -16,7 +16,7 @@ from latticework.models.lexicon import Lexicon
 
 _LISTS_KEPT = 256
 # In units of language cost. A grammar has no costs of its own to keep its short words out.
-_WORD_COST, _WILDCARD_COST = 1.0, 10.0
+_WORD_COST, _WILDCARD_COST = 1.0, 6.0
 
 
 class CommandCompiler(ABC):

@@ -70,7 +70,8 @@ class Rejection:
                 if lead < math.inf:
                     lead += _weighted(second.lead_of(words, samples, options))
                 if _weighted(opinion.lead) < lead and opinion.lead < 2 * _MAX_OBJECTION:
-                    rival = decode(opinion.words, limit)
+                    # The surer the second model is, the more Whisper may object.
+                    rival = decode(opinion.words, limit + max(0, -_weighted(opinion.lead)))
                     if (rival_lead := lead_of(rival) + _weighted(opinion.lead)) < lead:
                         lattice, lead = rival, rival_lead
         probability = 0.5 + 0.5 * math.tanh((_HEAD_START - lead) / _TEMPERATURE / 2)

@@ -28,7 +28,7 @@ from latticework.models.lm.interface import UNKNOWN_WORD
 if TYPE_CHECKING:
     from latticework.decoder.search.graph_search import GraphSearch
 
-_WILDCARD_MARGIN = 8.0  # below open recognition, in units of language cost a second
+_WILDCARD_MARGIN = 3.0  # below open recognition, in units of language cost a second
 
 
 class GraphDecoder:
