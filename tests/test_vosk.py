@@ -127,7 +127,7 @@ def test_results_have_intents(model, monkeypatch):
     ]
 
 
-def test_vosks_english_models_give_the_bundled_one(model, tmp_path, caplog):
+def test_vosks_english_models_give_the_bundled_one(model, tmp_path):
     (tmp_path / "am").mkdir()
     (tmp_path / "am" / "final.mdl").touch()
     with pytest.raises(ModelError, match="a model of Vosk's"):
