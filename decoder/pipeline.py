@@ -70,7 +70,8 @@ class Pipeline:
         """End an utterance's search, and return its first-pass lattice."""
         lattice, scores = decoder.finish(span)
         is_unfinished = self.model.whole_sentences_only and not lattice.complete
-        if not self.first_pass.separable or is_unfinished or not lattice.hmms:  # as when rejected
+        is_rejected = self.model.is_closed and not lattice.arcs.stays.any()
+        if not self.first_pass.separable or is_unfinished or is_rejected:
             return lattice
         context = self.context
         if scores is not None:

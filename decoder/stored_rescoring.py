@@ -116,6 +116,8 @@ class StoredRescorer:
         language = self._context.language or self._old
         if (language or self._context.neural) and NUMBERED in file.warnings:
             raise InputError(f"It cannot be rescored: {NUMBERED}")
+        if self._are_final(file.lattices) and not self._drop_graph:
+            return list(file.warnings)
         if language is None:
             worded = (x for x in file.lattices if x.arcs.word.any() and not x.merged)
             bare = not (self._context.neural or all(x.arcs.language.any() for x in worded))
@@ -179,7 +181,9 @@ class StoredRescorer:
             return False
         # A search that found no sentence leaves a lattice without a checksum.
         return all(
-            x.merged and x.written and (x.hmms == model.pdf_checksum or not x.arcs.word.any())
+            x.merged
+            and (x.written or model.is_closed)
+            and (x.hmms == model.pdf_checksum or not x.arcs.word.any())
             for x in lattices
         )
 

@@ -45,7 +45,11 @@ class LanguageParts(ModelFolder):
     def decision(self) -> Decision:
         """How a lattice becomes words. A grammar takes the best path, as MBR could break it."""
         decision = self.manifest.decision
-        return replace(decision, rule="best-path") if self.whole_sentences_only else decision
+        return (
+            replace(decision, rule="best-path")
+            if self.whole_sentences_only or self.is_closed
+            else decision
+        )
 
     @cached_property
     def commands(self) -> Commands | None:

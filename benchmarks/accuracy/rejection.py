@@ -64,7 +64,7 @@ for model in arguments.models:
         axes.annotate(f"{THRESHOLDS[n]}", (x[n], y[n]), (5, -11), textcoords="offset points")
 axes.set(xlabel="other sentences taken for commands", ylabel="noisy commands understood")
 axes.xaxis.set_major_formatter("{x:.1%}")
-axes.yaxis.set_major_formatter("{x:.0%}")
+axes.yaxis.set_major_formatter("{x:.1%}")
 axes.margins(0.1)
 axes.grid(alpha=0.3)
 axes.legend(loc="lower right")

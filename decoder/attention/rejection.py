@@ -21,6 +21,7 @@ from latticework.decoder.search.second_opinion import SecondOpinion
 # In the network's own natural logarithms.
 _HEAD_START, _TEMPERATURE = 11.0, 2.0  # a sentence that costs this much more has even odds
 _OPINION_WEIGHT, _MAX_OBJECTION, _OPINION_REACH = 0.5, 8.0, 6.0
+_SURE = 0.9999
 
 Decode = Callable[[Sequence[str] | None, float], Lattice]
 """Searches one sentence, or with None the grammar, up to a cost."""
@@ -76,7 +77,7 @@ class Rejection:
                         lattice, lead = rival, rival_lead
         probability = 0.5 + 0.5 * math.tanh((_HEAD_START - lead) / _TEMPERATURE / 2)
         if probability >= self.threshold:
-            return replace(lattice, probability=probability)
+            return replace(lattice, probability=min(probability, _SURE))
         if not path.words:
             return heard
         spoken = path.arcs[heard.arcs.word[path.arcs] > 0]

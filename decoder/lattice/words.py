@@ -92,7 +92,14 @@ def evidence(words: Sequence[Word]) -> Floats:
 def _words(
     lattice: Lattice, decision: Decision, ids: Ints, starts: Ints, ends: Ints, posteriors: Floats
 ) -> tuple[Word, ...]:
-    if lattice.written and lattice.hmms and len(ids) and not lattice.arcs.stays.any():
+    # Where a whole sentence was judged against other speech, its words' other rivals are ruled out.
+    is_judged = lattice.probability < 1
+    if (
+        lattice.written
+        and lattice.hmms
+        and len(ids)
+        and not (is_judged or lattice.arcs.stays.any())
+    ):
         exponent = _OTHER_LANGUAGE_EXPONENT if (lattice.language or "en") != "en" else 1
         posteriors = posteriors * _network_probabilities(lattice, ids, starts) ** exponent
     seconds, columns = lattice.span.seconds, (c.tolist() for c in (ids, starts, ends, posteriors))

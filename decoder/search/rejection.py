@@ -70,7 +70,9 @@ def path_lattice(words: Sequence[TimedWord], like: Lattice, probability: float) 
     frames = np.maximum.accumulate(np.array(times, np.int32))
     arcs = make_arcs(np.arange(len(labels)), np.arange(len(labels)) + 1, labels)
     lattice = Lattice(names, frames, arcs, UNALIGNED, (), like.weights, like.span)
-    return replace(lattice, merged=True, probability=probability)
+    return replace(
+        lattice, hmms=like.hmms, merged=True, written=like.written, probability=probability
+    )
 
 
 def with_wildcards_filled(

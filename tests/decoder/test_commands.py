@@ -1,9 +1,13 @@
 """Commands from audio, with each kind of acoustic model: intents, wildcards, classes, rejection."""
 
+import io
+import statistics
+
 import pytest
 
-from latticework import InputError, Intent, Recognizer, build_graph, ctc_model
+from latticework import InputError, Intent, LatticeFile, Options, Recognizer, build_graph, ctc_model
 from latticework.corpus.layouts import read_corpus
+from latticework.decoder.stored_rescoring import StoredRescorer
 from latticework.frontend.audio.reading import read_audio
 from support import tiny
 from support.outside import SAMPLE, SPOKEN, WHISPER, corpus
@@ -54,6 +58,16 @@ def test_a_wildcard_is_filled_by_open_recognition_in_files_and_streams(visits):
         times = [time for word in result.words for time in (word.start, word.end)]
         assert times == sorted(times)
         assert result.words[-2].start == pytest.approx(2.74, abs=0.15)
+
+
+def test_stored_lattices_give_the_same_words_and_a_right_command_is_confident(visits, others):
+    classes = {"sight": ["the ships", "the sheep"]}
+    for audio, given in ((SAMPLE, {}), (SAMPLE, classes), (others[0], {})):
+        result = visits.transcribe(audio, classes=given, keep_lattices=True)
+        file = LatticeFile.read(io.BytesIO(LatticeFile("a", result.lattices).to_bytes()), "a")
+        again = StoredRescorer(visits.model)(file, audio, Options())
+        assert (again.text, again.warnings) == (result.text, ())
+        assert statistics.median(word.confidence for word in result.words) > 0.8
 
 
 def test_a_request_replaces_a_list_for_itself_alone(visits):
