@@ -1,5 +1,6 @@
 """Wyoming's speech-to-text events, translated to and from a `StreamingSession`."""
 
+import re
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
@@ -21,6 +22,7 @@ from latticework.service.wyoming.info import describe, model_for
 
 Data = TypeVar("Data", bound=BaseModel)
 
+_SMALL_NUMBERS = "one|two|three|four|five|six|seven|eight|nine|ten|eleven|twe|thir|fort|fif"
 _LONGEST_PAUSE = 30  # the client decides where a command ends, so no pause may cut one in two
 
 
@@ -138,6 +140,8 @@ class WyomingProtocol:
         if self._session:
             self._keep(self._session.flush())
         text = text_of(word for segment in self._segments for word in segment.words)
+        if any(segment.intent for segment in self._segments):
+            text = with_plain_numbers(text)
         found = next((segment.language for segment in self._segments if segment.language), None)
         request, self._request = self._request, _Request()
         self.close()
@@ -150,3 +154,9 @@ def _parse(kind: type[Data], event: Event) -> Data:
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{event.type}: '{fault['loc'][0]}': {fault['msg']}.") from None
+
+
+def with_plain_numbers(text: str) -> str:
+    """Rewrite "a hundred and five" as "one hundred five", the only form that hassil reads."""
+    text = re.sub(r"\ba (?=(hundred|thousand)\b)", "one ", text)
+    return re.sub(rf"\b(hundred|thousand) and (?=({_SMALL_NUMBERS}))", r"\1 ", text)

@@ -13,12 +13,13 @@ from wyoming.info import Describe, Info
 from wyoming.ping import Ping
 
 from latticework import Model, Recognizer, build_graph
+from latticework.decoder.alignment.numbers import Numbers
 from latticework.models.model import seal
 from latticework.service.runtime.catalog import Catalog
 from latticework.service.runtime.service import Service
 from latticework.service.runtime.settings import Settings
 from latticework.service.wyoming.info import describe
-from latticework.service.wyoming.protocol import WyomingProtocol
+from latticework.service.wyoming.protocol import WyomingProtocol, with_plain_numbers
 from support import tones
 from support.outside import GOLDEN
 from support.server import metric, until, websocket
@@ -61,6 +62,14 @@ def test_the_calls_that_home_assistant_makes(server):
     languages = {model.name: model.languages for model in program.models if model.installed}
     assert languages["commands"] == ["eo"]
     assert {"en", "de", "yue"} < set(languages["tones"])
+
+
+def test_every_way_to_say_a_number_becomes_the_one_that_hassil_reads():
+    numbers = Numbers("en")
+    for value in (*range(95, 200), 1000, 1005, 1100, 2350):
+        forms = numbers.cardinals(str(value))
+        assert {with_plain_numbers(form) for form in forms} == {forms[0]}
+    assert with_plain_numbers("one hundred and a half hours") == "one hundred and a half hours"
 
 
 def test_a_multilingual_model_is_listed_for_its_own_languages():
