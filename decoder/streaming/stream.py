@@ -19,7 +19,7 @@ from latticework.frontend.vad.segmentation import cut_segments
 _STEP_FRAMES = 8
 _LEAD_FRAMES = 25
 _NO_WORD_FRAMES = 150
-_CHECK_STEPS, _CHECKED_FRAMES, _INTERFERENCE_FRAMES = 12, 200, 100
+_CHECK_STEPS, _INTERFERENCE_FRAMES = 16, 100
 _LONG_FRAMES, _SHORT_PAUSE_FRAMES = 2000, 8
 
 
@@ -144,10 +144,10 @@ class Stream:
         return segments
 
     def _is_interference(self) -> bool:
-        """Return whether a tone or music has lasted as long as a pause, checking once a second."""
+        """Return whether a tone or music has lasted as long as a pause, checking every 1.3 s."""
         if len(self._steps) % _CHECK_STEPS:
             return False
-        recent = np.concatenate(self._steps[-_CHECKED_FRAMES // _STEP_FRAMES :])
+        recent = np.concatenate(self._steps[-_CHECK_STEPS:])
         if not self._vad.detect(recent).interference[-_INTERFERENCE_FRAMES:].mean() > 0.9:
             self._speech_end = self._position
         return self._position - self._speech_end > self._pause_frames * self._shift
