@@ -13,7 +13,10 @@ from latticework.models.settings import Preset, Rule, Weights
 Passes = Literal["first", "acoustic", "language", "all"]
 Task = Literal["transcribe", "translate"]
 Channels = Literal["mix", "separate"]
+Style = Literal["spoken", "written"]
 
+MAX_SPEAKERS = 50
+MAX_WORD_ALTERNATIVES = 20
 MAX_NBEST = 1000
 MAX_BOOST = 20
 
@@ -62,6 +65,14 @@ class Options:
     """Speech gives `[unk]` if its probability of being in the grammar is below this."""
     classes: Mapping[str, ClassValues] = field(default_factory=dict, hash=False)
     """By name, the entries that replace those of a grammar's or an n-gram model's classes."""
+    diarize: bool = False
+    """Tell the speakers apart, and give each segment and word its `speaker`."""
+    num_speakers: int | None = None
+    """How many people speak, if that is known. It implies `diarize`."""
+    style: Style | None = None
+    """`written` has capitals, punctuation and digits, and `spoken` none. None is the model's own."""
+    word_alternatives: int = 0
+    """How many alternatives each word keeps."""
 
     def __post_init__(self) -> None:
         rule = self.decision or "best-path"
@@ -74,6 +85,14 @@ class Options:
             raise InputError(f"Give an nbest up to {MAX_NBEST}, and a boost within ±{MAX_BOOST}.")
         if self.track is not None and not (isinstance(self.track, Integral) and self.track >= 1):
             raise InputError(f"{self.track!r} is not a track. Give a number, counted from 1.")
+        if self.style not in (None, *get_args(Style)):
+            raise InputError(f"'{self.style}' is not a style. Give one of {get_args(Style)}.")
+        if self.num_speakers is not None and not (
+            isinstance(self.num_speakers, Integral) and 1 <= self.num_speakers <= MAX_SPEAKERS
+        ):
+            raise InputError(f"Give a number of speakers from 1 to {MAX_SPEAKERS}.")
+        if not 0 <= self.word_alternatives <= MAX_WORD_ALTERNATIVES:
+            raise InputError(f"Give up to {MAX_WORD_ALTERNATIVES} alternatives for each word.")
         if not 0 <= self.rejection < 1:
             raise InputError("Give a rejection of at least 0, and below 1.")
         if isinstance(self.hotwords, str) or isinstance(self.phrases, str):

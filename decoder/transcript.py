@@ -52,6 +52,8 @@ class Segment:
     """The ISO code of its language, if the model knows it."""
     intent: Intent | None = None
     """What it asks for, if it is one of the model's commands."""
+    speaker: str | None = None
+    """Who said it, if speakers were told apart."""
 
     @property
     def text(self) -> str:
@@ -83,6 +85,17 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Turn:
+    """A stretch of a recording in which one person speaks."""
+
+    start: Seconds
+    end: Seconds
+    speaker: str
+    channel: int | None = None
+    """Counted from 0, if channels were transcribed apart."""
+
+
+@dataclass(frozen=True)
 class Transcript:
     """The result for one recording."""
 
@@ -92,6 +105,8 @@ class Transcript:
     warnings: tuple[str, ...] = ()
     has_intents: bool = False
     """Whether the model has intents, so that JSON results have `intent` and `slots`."""
+    turns: tuple[Turn, ...] = ()
+    """Who spoke when, if speakers were told apart. They are named A, B and so on."""
 
     @classmethod
     def of(

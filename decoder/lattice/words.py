@@ -25,6 +25,10 @@ class Word:
     end: Seconds
     confidence: float
     """The probability that it is right: the lattice's posterior, as the model calibrates it."""
+    speaker: str | None = None
+    """Who said it, if speakers were told apart."""
+    alternatives: tuple[tuple[str, float], ...] = ()
+    """The lattice's other words at this place, each with its posterior. Empty text is no word."""
 
 
 def decided_words(lattice: Lattice, decision: Decision) -> tuple[Word, ...]:

@@ -17,7 +17,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from latticework.decoder.options import Channels, Passes
+from latticework.decoder.options import MAX_SPEAKERS, MAX_WORD_ALTERNATIVES, Channels, Passes, Style
 from latticework.models.commands import ClassValues
 from latticework.models.settings import Preset
 from latticework.service.formats import alignments, transcripts
@@ -149,6 +149,16 @@ class TranscriptionForm(DecodingForm):
         None, description='Lists in place of the model\'s, as JSON: `{"name": ["desk lamp"]}`.'
     )
     channels: Channels = Field("mix", description="`separate` transcribes each channel apart.")
+    diarize: bool = Field(False, description="Tell the speakers apart. `diarized_json` implies it.")
+    num_speakers: int | None = Field(
+        None, ge=1, le=MAX_SPEAKERS, description="How many people speak. It implies `diarize`."
+    )
+    style: Style | None = Field(
+        None, description="`written` has capitals, punctuation and digits; `spoken` has none."
+    )
+    word_alternatives: int = Field(
+        0, ge=0, le=MAX_WORD_ALTERNATIVES, description="How many alternatives each word has."
+    )
     keywords: Entries = Field([], description="OpenAI's name for `hotwords`. The two are joined.")
     languages: Entries = Field([], description="The possible languages. One is as `language`.")
     include: Entries = Field([], description="`logprobs` adds each word's log confidence.")

@@ -1,0 +1,1 @@
+"""Written and spoken form: numbers, punctuation and capitals."""
