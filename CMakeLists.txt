@@ -34,6 +34,7 @@ nanobind_add_module(_native NOMINSIZE
   native/lm/packed_ngram.cpp
   native/module.cpp
   native/search/disambiguation.cpp
+  native/search/ergodic_viterbi.cpp
   native/search/forced_alignment.cpp
   native/search/forward_backward.cpp
   native/search/lazy_graph.cpp

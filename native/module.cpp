@@ -20,6 +20,7 @@ void bind_bayes_risk(nanobind::module_&);
 void bind_cmllr(nanobind::module_&);
 void bind_kernel_choice(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
+void bind_ergodic_viterbi(nanobind::module_&);
 void bind_forced_alignment(nanobind::module_&);
 void bind_forward_backward(nanobind::module_&);
 void bind_fst_reader(nanobind::module_&);
@@ -53,6 +54,7 @@ NB_MODULE(_native, module) {
   bind_slf_reader(module);
   bind_text_rows(module);
   bind_edit_distance(module);
+  bind_ergodic_viterbi(module);
   bind_kernel_choice(module);
   bind_gaussians(module);
   bind_cmllr(module);
