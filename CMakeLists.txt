@@ -17,6 +17,7 @@ nanobind_add_module(_native NOMINSIZE
   native/gaussians/kernel_choice.cpp
   native/gaussians/weighted_sums.cpp
   native/graph/composition.cpp
+  native/graph/transduction.cpp
   native/graph/walk.cpp
   native/graph/word_trees.cpp
   native/io/arpa.cpp

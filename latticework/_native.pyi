@@ -75,6 +75,21 @@ def compose_deterministic(left: SortedMachine, right: SortedMachine, /) -> tuple
 def walk(start: int, states: int, source: Ints, target: Ints, cost: Floats, /) -> Ints:
     """Return new state numbers that improve the search's cache locality; -1 if unreachable."""
 
+def transduce(
+    start: int,
+    offsets: Ints,
+    ilabel: Ints,
+    target: Ints,
+    cost: Floats,
+    finals: Floats,
+    labels: Ints,
+    /,
+) -> Ints:
+    """Return the arcs of the cheapest path that reads `labels`; none if there is no such path.
+
+    `offsets` [states + 1] delimit each state's arcs, which are sorted by `ilabel`.
+    """
+
 def link_suffixes(words: Ints, children: Ints, /) -> Ints:
     """Return the node of each n-gram's longest proper suffix in a trie."""
 

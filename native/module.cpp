@@ -4,7 +4,7 @@
 //   search/     beam search and lattice generation, forced alignment, forward-backward, spotting,
 //               and the beam search over an attention decoder's tokens
 //   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts
-//   graph/      the decoding graph's layout, and the steps that build HCLG
+//   graph/      the decoding graph's layout, the steps that build HCLG, and transduction
 //   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
 //   lm/         n-gram and grammar queries
 //   io/         parsers and writers for ARPA, OpenFst and HTK files
@@ -38,6 +38,7 @@ void bind_text_rows(nanobind::module_&);
 void bind_weighted_sums(nanobind::module_&);
 void bind_word_trees(nanobind::module_&);
 void bind_composition(nanobind::module_&);
+void bind_transduction(nanobind::module_&);
 void bind_walk(nanobind::module_&);
 void bind_token_search(nanobind::module_&);
 }  // namespace latticework
@@ -69,6 +70,7 @@ NB_MODULE(_native, module) {
   bind_bayes_risk(module);
   bind_weighted_sums(module);
   bind_walk(module);
+  bind_transduction(module);
   bind_token_search(module);
   bind_composition(module);
   bind_word_trees(module);

@@ -22,7 +22,8 @@ _PIECE = re.compile(
 )
 _ROMAN = re.compile(r"C{0,3}(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_VALUES = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}
-_MONEY = {"$": ("dollar", "cents"), "£": ("pound", "pence"), "€": ("euro", "cents")}
+MONEY = {"$": ("dollar", "cents"), "£": ("pound", "pence"), "€": ("euro", "cents")}
+"""By its sign, the names of a currency's unit and of its hundredths."""
 _ENGLISH = {
     short: long.split("|")
     for short, long in re.findall(
@@ -106,7 +107,7 @@ class Verbalizer:
         if ending:
             return [re.sub(r"y$", "ie", way) + "s" for way in ways[:2]]
         if piece["money"]:
-            (unit, small), (whole, _, cents) = _MONEY[piece["money"]], text.partition(".")
+            (unit, small), (whole, _, cents) = MONEY[piece["money"]], text.partition(".")
             unit += "s" * (whole != "1")
             amounts = numbers.cardinals(re.sub(r"\D", "", whole))[:2]
             phrases = [f"{amount} {unit}" for amount in amounts]
