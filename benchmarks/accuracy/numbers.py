@@ -79,8 +79,8 @@ def speeches() -> None:
     total = counts["right"] + counts["wrong"]
     print(
         f"speeches: {counts['right']} of {total} numbers right ({counts['right'] / total:.1%}); "
-        f"{counts['small']} more, below ten, stay words; {counts['spelled']} words that the writers "
-        f"spelled out become digits; {counts['words'] / seconds:,.0f} words a CPU second"
+        f"{counts['small']} more, below ten, stay words; {counts['spelled']} words that the "
+        f"writers spelled out become digits; {counts['words'] / seconds:,.0f} words a CPU second"
     )
 
 

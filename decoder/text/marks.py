@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-_TAG = re.compile(r"<\S+>|\[\S+\]|\+\+\S+\+\+|![A-Za-z]+")
+_TAG = re.compile(r"<[^>]+>|\[[^]]+\]|\+\+\S+\+\+|![A-Za-z]+")
 _SIGNS = "%&#@"  # Unicode counts them as punctuation, but they are said
 
 

@@ -92,6 +92,8 @@ def _spell(text: str, before: str, after: str) -> str:
 
     for character, fraction in _FRACTIONS.items():
         text = text.replace(character, fraction)
+    if after.lower() in ("am", "pm", "a.m", "p.m"):
+        text = text.replace(".", ":")  # as in 3.30 pm
     return _PIECE.sub(spell, text)
 
 
@@ -130,7 +132,9 @@ def _amount(piece: re.Match[str], before: str, after: str) -> str:
         whole, _, cents = number.partition(".")
         if len(cents) != 2 or not cents.isdigit() or not _MONEY[sign][1]:
             return f"{_cardinal(number)} {_currency(sign, number)} {letters}"
-        small = "one cent" if cents == "01" and sign != "£" else f"{_cardinal(cents)} {_MONEY[sign][1]}"
+        small = (
+            "one cent" if cents == "01" and sign != "£" else f"{_cardinal(cents)} {_MONEY[sign][1]}"
+        )
         large = f"{_cardinal(whole or '0')} {_currency(sign, whole)}"
         said = large if cents == "00" else f"{large} and {small}" if whole.strip("0") else small
         return f"{said} {letters}"

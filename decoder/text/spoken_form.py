@@ -32,8 +32,13 @@ def spoken_words(words: Sequence[Word], language: str) -> list[Word]:
         elif parts:
             letters = [0, *accumulate(map(len, parts))]
             pace = (word.end - word.start) / letters[-1]
-            inner = (min(max(round(word.start + n * pace, 3), word.start), word.end) for n in letters[1:-1])
-            for part, (start, end) in zip(parts, pairwise([word.start, *inner, word.end]), strict=True):
+            inner = (
+                min(max(round(word.start + n * pace, 3), word.start), word.end)
+                for n in letters[1:-1]
+            )
+            for part, (start, end) in zip(
+                parts, pairwise([word.start, *inner, word.end]), strict=True
+            ):
                 result.append(replace(word, word=part, start=start, end=end, alternatives=()))
     return result
 

@@ -113,7 +113,9 @@ def _names(values: range) -> str:
 _SPACE = write(SPACE)
 _LARGE = at_least_ten(CARDINAL)
 _DECIMAL = either(CARDINAL, read("oh|nought", "0")) + DECIMALS
-_HALVES = table({"and a half|and one half": ".5", "and a quarter": ".25", "and three quarters": ".75"})
+_HALVES = table(
+    {"and a half|and one half": ".5", "and a quarter": ".25", "and three quarters": ".75"}
+)
 _SHORT = either(BELOW_THOUSAND, read("zero", "0")) + either(DECIMALS, _HALVES).ques
 _AMOUNT = either(CARDINAL, _DECIMAL, BELOW_THOUSAND + _HALVES, write("0") + DECIMALS + cost(1))
 _THOUSANDS = either(BELOW_THOUSAND + read("thousand", ",") + THREE_DIGITS, IN_HUNDREDS)
@@ -130,11 +132,12 @@ def _plain_numbers() -> Fst:
     )
     of_inch = numbers(range(1, 16)) + table({"eighth|eighths": "/8", "sixteenth|sixteenths": "/16"})
     tens = numbers(range(20, 100, 10))
-    round_ordinals = table({"one hundredth|hundredth": "100th", "one thousandth": "1,000th"})
+    hundreds, thousands = DIGIT + read("hundred", "00"), DIGIT + read("thousand", ",000")
     return either(
         _rule(_LARGE),
         _rule(at_least_ten(ORDINAL)),
-        _context("the|its|our|their") + _rule(round_ordinals),
+        _context("the|its|our|their") + _rule(read("hundredth", "100th")),
+        _context("between") + _rule(hundreds) + _copy("and") + _rule(thousands, -9),
         _rule(_DECIMAL),
         _rule(numbers(range(100)) + DECIMALS + DECIMALS.plus),
         _rule(either(_SHORT, _THOUSANDS) + _MILLIONS, -1),
@@ -176,7 +179,8 @@ def _measures() -> Fst:
         _rule(DIGIT + _inner("foot|feet") + inches),
         _rule(numbers(range(3, 10)) + _inner("feet")),
         weighs + hedge.ques + _rule(_AMOUNT + pounds),
-        _rule(CARDINAL + pounds) + _context("of|heavier|lighter|overweight|per square inch"),
+        _rule(either(CARDINAL, _SHORT + _MILLIONS) + pounds)
+        + _context("of|heavier|lighter|overweight|per square inch"),
         _rule(CARDINAL + pounds + _SPACE + numbers(range(1, 16)) + _inner("ounce|ounces")),
     )
 
@@ -195,7 +199,8 @@ def _money() -> Fst:
         if hundredths:
             whole = first + either(CARDINAL, read("a", "1")) + unit
             ways.append(_rule(whole + read("and").ques + cents + read(hundredths)))
-            ways.append(_rule(whole + write(".") + PAIR, 2))
+            ways.append(_rule(whole + write(".") + PAIR, 8))
+            ways.append(_rule(first + CARDINAL + unit) + _rule(TWO_DIGITS) + _context(_COUNTED))
             ways.append(_rule(read("minus", "-") + first + CARDINAL + unit))
             between = first + _SHORT + _inner("and") + _SPACE + first
             ways.append(_context("between") + _rule(between + either(_SHORT + unit, millions)))
@@ -211,6 +216,7 @@ def _dates() -> Fst:
     in_hundreds = numbers(range(11, 20)) + HUNDRED
     any_year = either(year, early, in_hundreds, read("two thousand", "2000"))
     count = either(read("two thousand", "2,000"), IN_HUNDREDS)
+    first_of_two = either(year, read("two thousand", "2000"))
     decade = table({NAMES[n].replace("ty", "ties"): f"{n}s" for n in range(20, 100, 10)})
     era = table({"b c|bc|b.c": "BC", "a d|a.d": "AD", "b c e|bce": "BCE"})
     sure, verb = (
@@ -220,28 +226,30 @@ def _dates() -> Fst:
     nth, bare_nth = numbers(days, ordinal=True), numbers(days, ordinal=True, ending=False)
     day = either(bare_nth, numbers(days))
     the_nth = _inner("the") + _SPACE + nth
-    then_year = write(",") + _SPACE + any_year
+    dated = either(any_year, read("one thousand", "1") + numbers(range(5, 10)) + HUNDRED)
+    then_year = write(",") + _SPACE + dated
     return either(
         _rule(year, -1),
         _rule(numbers(range(10, 13)) + numbers(range(60, 100))),
         _context(_BEFORE_YEAR) + _rule(any_year, -1),
-        _context("by|of|from") + _rule(read("two thousand", "2000")),
+        _context("by|from|class of|summer of|end of") + _rule(read("two thousand", "2000")),
+        _context("between") + _rule(first_of_two) + _copy("and") + _rule(year, -9),
         # These are counts, though they could be years.
         _context(f"{_BEFORE_YEAR}|by|of|from").ques + _rule(count, -1) + _context(_COUNTED),
-        _rule(read("two thousand", "2,0") + after_thousand, -1) + _context(_COUNTED),
+        _rule(read("two thousand", "2,0") + after_thousand) + _context(_COUNTED),
         _rule(numbers([10, 15, 20]) + write(",") + _SPACE + numbers([15, 20, 30]), -2)
         + _context(_COUNTED),
         _rule(numbers(range(10, 21)) + either(decade, table({"hundreds": "00s", "tens": "10s"}))),
         _context("the") + _context("early|late|mid").ques + _rule(decade),
         _context("the") + _context("early|late|mid").ques + _rule(read("two thousands", "2000s")),
         _rule(either(BELOW_THOUSAND, any_year, DIGIT + PAIR) + _SPACE + era),
-        _rule(month + _SPACE + any_year, -1),
+        _rule(month + _SPACE + dated, -1),
         _rule(month + either(_SPACE + day, the_nth) + then_year),
         _rule(either(sure + _SPACE + day, month + the_nth + cost(1))),
         _rule(verb + _SPACE + numbers(days[2:], ordinal=True, ending=False)),
         _context(_BEFORE_DATE) + _rule(verb + _SPACE + day),
-        _rule(nth + _inner("of") + _SPACE + month + (_SPACE + any_year).ques),
-        _rule(day + _SPACE + month + _SPACE + any_year),
+        _rule(nth + _inner("of") + _SPACE + month + (_SPACE + dated).ques),
+        _rule(day + _SPACE + month + _SPACE + dated),
         _rule(either(nth, numbers(days[9:])) + _SPACE + sure),
         _context(f"on|{_WEEKDAYS}") + _rule(either(nth, numbers(days[1:])) + _SPACE + month),
     )
@@ -283,7 +291,9 @@ def _digit_strings() -> Fst:
     local = digit**3 + dash + digit**4
     national = (pynini.accep("1") + dash).ques + digit**3 + dash + local
     area = (read("one", "1").ques + DIGIT + read("hundred", "00")).ques
-    last = either(PAIR + PAIR + cost(1), DIGIT + read("thousand", "000"), PAIR + read("hundred", "00"))
+    last = either(
+        PAIR + PAIR + cost(1), DIGIT + read("thousand", "000"), PAIR + read("hundred", "00")
+    )
     telephone = (area + piece.plus + last.ques) @ either(local, national)
     code = either(string, BELOW_THOUSAND, DIGIT + PAIR, TWO_DIGITS + PAIR)
     starts = pynini.union(*"123456789") + digit.star
@@ -295,7 +305,9 @@ def _digit_strings() -> Fst:
         _rule(DIGIT + PAIR, 4),
         _context(_LABELS) + _rule(code, 1),
         _context("chapter") + _rule(DIGIT),
-        _context("code|pin|number") + _context("is").ques + _rule(either(string + cost(1), telephone), -2),
+        _context("code|pin|number")
+        + _context("is").ques
+        + _rule(either(string + cost(1), telephone), -2),
     )
 
 
@@ -306,7 +318,8 @@ def _prose() -> Fst:
     counts += [range(first, 0, -1) for first in range(3, 11)]
     counting = "|".join(_names(count).replace("|", " ") for count in counts)
     currency = _copy("|".join(units for units, _ in _CURRENCIES.values()))
-    parts = "|".join(ORDINAL_NAMES[n] for n in NAMES if n >= 10) + "|hundredth|thousandth|millionth"
+    parts = "|".join(ORDINAL_NAMES[n] for n in NAMES if n >= 10)
+    tiny = _copy("hundredth|thousandth|millionth")
     return either(
         _copy(counting) + cost(8),
         _copy(_IDIOMS, 4),
@@ -314,6 +327,7 @@ def _prose() -> Fst:
         _copy("half a|quarter of a") + scales + currency.ques + cost(8),
         _copy("a million|a billion|a trillion") + cost(8),
         _copy("a|one") + _copy(parts) + cost(8),
+        either(_copy("a") + tiny, _copy("one") + tiny + _copy("of")) + cost(8),
         small + _copy("or|to") + small + _copy("hundred|thousand|hundred thousand") + cost(27),
         _copy("the|a|this|that|my|his|her|your|our|their") + _copy(_LABELS) + small + cost(26),
     )
@@ -325,6 +339,8 @@ def compile_grammar() -> NumberGrammar:
     rules = [kind() for kind in kinds]
     words = tuple(word for _, word in WORDS)
     costs = dict.fromkeys(("hundred", *SCALES), _STRANDED_COST)
-    costs |= dict.fromkeys(("percent", "dollars"), _COPY_COST + 1)  # "twenty thirty" is no year here
+    costs |= dict.fromkeys(
+        ("percent", "dollars"), _COPY_COST + 1
+    )  # "twenty thirty" is no year here
     copies = (_copy(word, costs.get(word, _COPY_COST)) for word in words[1:])
     return NumberGrammar.of(from_fst(either(*rules, *copies).closure()), words)

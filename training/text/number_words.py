@@ -90,8 +90,10 @@ def _thousands(ordinal: bool = False) -> Fst:
     for groups, scale in enumerate(SCALES, 1):
         zeros = ",000" * groups
         whole = read(f"{scale}th", f"{zeros}th") if ordinal else read(scale, zeros)
+        # A round number of millions keeps its word, even before a unit.
+        first = either(read(scale) + rest, whole + cost(12 * (groups > 1 and not ordinal)))
+        ways.append(either(BELOW_THOUSAND, read("a", "1")) + first)
         ending = either(read(scale) + rest, whole)
-        ways.append(either(BELOW_THOUSAND, read("a", "1")) + ending)
         rest = either(write(",") + THREE_DIGITS + ending, write(",000") + rest)
     return either(*ways)
 
