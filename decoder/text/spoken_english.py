@@ -13,6 +13,7 @@ _NUMBER = r"(?:\d+(?:,\d{3})*(?:\.\d+)?|(?<![\w.])\.\d+)"
 _PIECE = re.compile(
     r"(?P<telephone>(?:\d-)?(?:\d{3}-){1,2}\d{4}(?!\d))"
     r"|(?P<hour>\d\d?)(?::|\.(?=\d\d\s?[ap]\.?m))(?P<minutes>[0-5]\d)(?![\d:])"
+    r"(?P<half>[ap]\.?m\b)?"
     r"|(?<![\d/])(?P<above>\d\d?)/(?P<below>\d\d?)(?![\d/])"
     r"|(?P<minus>(?<![\w%.-])[-−](?=[$£€¥₹]?\d))"
     r"|(?P<dash>(?<=[\d%])[-–](?=[$£€¥₹]?\d))"
@@ -102,9 +103,9 @@ def _piece(piece: re.Match[str], before: str, after: str) -> str:
     if piece["telephone"]:
         return _digits(piece[0]).replace("eight zero zero", "eight hundred", 1)
     if piece["hour"]:
-        has_half = re.match(r"[ap]\.?m\b|o.clock", piece.string[piece.end() :] + after, re.I)
+        has_half = piece["half"] or re.match(r"[ap]\.?m\b|o.clock", after, re.IGNORECASE)
         minutes = _say(piece["minutes"]) if piece["minutes"] != "00" else "o'clock" * (not has_half)
-        return f"{_cardinal(piece['hour'])} {minutes}"
+        return f"{_cardinal(piece['hour'])} {minutes} {' '.join(piece['half'] or '')}"
     if piece["above"]:
         follows_whole = (piece.string[: piece.start()].rstrip(" -") or before)[-1:].isdigit()
         return _fraction(piece["above"], piece["below"], follows_whole)
