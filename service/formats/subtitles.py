@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from latticework._types import Seconds
 from latticework.corpus.captions import Caption, Dialect
@@ -39,6 +39,7 @@ class Cue:
     end: Seconds
     """When it disappears, which may be after its last word, to leave time for reading."""
     channel: int | None
+    speaker: str | None = None
 
     @property
     def start(self) -> Seconds:
@@ -72,16 +73,21 @@ def format_captions(captions: Sequence[Caption], dialect: Dialect) -> str:
 def cues(transcript: Transcript, by_clause: bool = True) -> list[Cue]:
     """Group each channel's words into cues, and return them in order of their starts.
 
-    Cues end at pauses and, with `by_clause`, preferably after punctuation.
+    Cues end at pauses, at changes of speaker and, with `by_clause`, preferably after punctuation.
     """
     result = []
     for channel in dict.fromkeys(segment.channel for segment in transcript.segments):
-        words = [w for s in transcript.segments if s.channel == channel for w in s.words]
-        groups = list(_groups(words, channel, by_clause))
-        limits = [*(group[0].start for group in groups[1:]), transcript.duration]
-        for group, limit in zip(groups, limits, strict=False):
+        segments = (s for s in transcript.segments if s.channel == channel)
+        spoken = ((w.speaker or s.speaker, w) for s in segments for w in s.words)
+        groups = [
+            (speaker, group)
+            for speaker, turn in groupby(spoken, lambda pair: pair[0])
+            for group in _groups([word for _, word in turn], channel, by_clause)
+        ]
+        limits = [*(group[0].start for _, group in groups[1:]), transcript.duration]
+        for (speaker, group), limit in zip(groups, limits, strict=False):
             end = max(group[-1].end, min(group[0].start + MIN_SECONDS, limit))
-            result.append(Cue(group, end, channel))
+            result.append(Cue(group, end, channel, speaker))
     return sorted(result, key=lambda cue: cue.start)
 
 

@@ -17,18 +17,27 @@ from latticework.service.formats.output_format import OutputFormat
 
 if TYPE_CHECKING:
     from latticework.corpus.captions import Dialect
-    from latticework.decoder.transcript import Transcript
+    from latticework.decoder.lattice.words import Word
+    from latticework.decoder.transcript import Segment, Transcript
 
 
 def word_objects(transcript: Transcript) -> list[dict[str, Any]]:
     """Return each word as a JSON object, with times in seconds and channels counted from 1."""
     return [
-        {"word": w.word, "start": round(w.start, 3), "end": round(w.end, 3)}
-        | {"confidence": round(w.confidence, 3)}
-        | ({} if segment.channel is None else {"channel": segment.channel + 1})
-        for segment in transcript.segments
-        for w in segment.words
+        _word_object(word, segment) for segment in transcript.segments for word in segment.words
     ]
+
+
+def _word_object(word: Word, segment: Segment) -> dict[str, Any]:
+    row: dict[str, Any] = {"word": word.word, "start": round(word.start, 3)}
+    row |= {"end": round(word.end, 3), "confidence": round(word.confidence, 3)}
+    if segment.channel is not None:
+        row["channel"] = segment.channel + 1
+    if speaker := word.speaker or segment.speaker:
+        row["speaker"] = speaker
+    if word.alternatives:
+        row["alternatives"] = [{"word": w, "confidence": round(p, 3)} for w, p in word.alternatives]
+    return row
 
 
 def _text(key: str, transcript: Transcript) -> str:

@@ -24,6 +24,13 @@ from latticework.service.streaming.deltas import Logprob, continued_text, log_co
 _MAX_WARNING_HEADERS, _MAX_HEADER_LETTERS = 8, 400
 
 
+class WordAlternative(BaseModel):
+    """Another word that the lattice has at a word's place. An empty one stands for no word."""
+
+    word: str
+    confidence: float
+
+
 class TimedWord(BaseModel):
     """A word with its times in seconds, and the probability that it is right."""
 
@@ -33,6 +40,10 @@ class TimedWord(BaseModel):
     confidence: float
     channel: int | None = Field(
         default=None, description="From 1, if channels were transcribed apart."
+    )
+    speaker: str | None = Field(default=None, description="With `diarize`: A, B and so on.")
+    alternatives: list[WordAlternative] | None = Field(
+        default=None, description="With `word_alternatives`, if the word has any."
     )
 
 
@@ -46,6 +57,7 @@ class TimedText(BaseModel):
     avg_logprob: float = Field(description="The mean logarithm of the words' confidences.")
     compression_ratio: float
     channel: int | None = None
+    speaker: str | None = None
     seek: int = Field(
         default=0, description="This and the rest have no meaning here; clients expect them."
     )
@@ -190,6 +202,7 @@ def timed_texts(transcript: Transcript) -> Iterator[TimedText]:
             avg_logprob=round(sum(logs) / len(logs), 4),
             compression_ratio=round(len(text.encode()) / len(zlib.compress(text.encode())), 3),
             channel=None if cue.channel is None else cue.channel + 1,
+            speaker=cue.speaker,
         )
         previous = cue.words[-1]
 
