@@ -2,6 +2,7 @@
 
 import html
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import Literal
@@ -24,6 +25,7 @@ _TAGS = {
 }
 _CLASS_TAG = re.compile(r"</?c(?:\.[-\w.]*)?>")
 _INNER_TIME = re.compile(rf"<{_CLOCK}>")
+_VOICE = re.compile(r"<v(?:\.[^\s<>]*)?(?:\s([^<>]*))?>|</v\s*>")
 _OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
 
 
@@ -78,6 +80,16 @@ def read_captions(text: str, dialect: Dialect, name: object) -> list[Caption]:
         start, end = _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:8])
         captions.append(Caption(start, end, untagged, written, timing[9] or "", before))
     return captions
+
+
+def voices(caption: Caption) -> Iterator[tuple[int, str | None]]:
+    """Yield each place in a WebVTT cue's `text` at which a voice begins, with its name or None."""
+    place, position = 0, 0
+    yield place, None
+    for tag in _VOICE.finditer(caption.written):
+        place += len(_untagged(caption.written[position : tag.start()], "vtt"))
+        yield place, " ".join(html.unescape(tag[1] or "").split()) or None
+        place, position = place + tag[0].count("\n"), tag.end()
 
 
 def _untagged(written: str, dialect: Dialect) -> str:

@@ -185,7 +185,7 @@ def _read_sidecar(path: Path) -> Words:
     """Read the words of the text, subtitles or TextGrid beside a recording, split at spaces."""
     if path.suffix.lower() in _PLAIN_SUFFIXES and not any(text_lines(path)):
         return ()
-    return spoken_words(Script.of(path).text)
+    return spoken_words(Script.of(path).speech())
 
 
 def _read_sphinx(transcription: Path) -> list[Utterance]:

@@ -32,6 +32,8 @@ _NOT_SPEECH = _named(
     "phon|phone|phoneme|phonetic|phonemic|ipa|sampa|syll?|syllable|kan|mas|^mau|gap|silence|tone|"
     "note|comment|translation|gloss|pos|noise|event"
 )
+# The Montreal Forced Aligner's names for a speaker's tiers, which `align` also writes.
+_OF_A_SPEAKER = re.compile(r"(.+) - (words|utterances|phones)", re.DOTALL)
 _PAUSE = re.compile(r"sil|sp|spn|pau|[#_]|<(?:eps|sil|p:?)>|\{(?:sl|sp|sil)\}|", re.IGNORECASE)
 _PHONE = re.compile(r"\S{1,3}\d?(?:_[BIES])?")
 
@@ -49,6 +51,7 @@ class _Tier:
     name: str
     has_intervals: bool
     intervals: list[_Interval] = field(default_factory=list)
+    speaker: str | None = None
 
     @property
     def letters(self) -> int:
@@ -66,8 +69,8 @@ def is_textgrid(text: str) -> bool:
     return bool(_HEADER.match(text))
 
 
-def textgrid_text(text: str, name: object) -> str:
-    """Return what a TextGrid's speakers say, in order of time, with an interval on each line.
+def textgrid_lines(text: str, name: object) -> list[tuple[str | None, str]]:
+    """Return the text of each spoken interval in order of time, after its speaker or None.
 
     `name` stands for the file in errors.
     """
@@ -80,14 +83,15 @@ def textgrid_text(text: str, name: object) -> str:
         )
     kinds = (_one_for_each_speaker(usable, kind) for kind in (_SENTENCES, _WORDS))
     chosen = max(kinds, key=lambda kind: sum(tier.letters for tier in kind))
-    intervals = [x for tier in chosen or _without_doubles(usable) for x in tier.intervals]
-    return "\n".join(x.text for x in sorted(intervals, key=lambda interval: interval.start))
+    spoken = [(x, tier) for tier in chosen or _without_doubles(usable) for x in tier.intervals]
+    return [(tier.speaker, x.text) for x, tier in sorted(spoken, key=lambda pair: pair[0].start)]
 
 
 def _one_for_each_speaker(tiers: Sequence[_Tier], kind: re.Pattern[str]) -> list[_Tier]:
     """Return the tiers whose names say this kind. The rest of a name is taken as the speaker."""
     named = sorted((tier for tier in tiers if kind.search(tier.name)), key=lambda t: t.letters)
-    return list({kind.sub("", tier.name).strip(" -_"): tier for tier in named}.values())
+    by_speaker = {tier.speaker or kind.sub("", tier.name).strip(" -_"): tier for tier in named}
+    return list(by_speaker.values())
 
 
 def _without_doubles(tiers: Sequence[_Tier]) -> list[_Tier]:
@@ -147,6 +151,8 @@ class _Parser:
             self._fail("a tier should begin here")
         kind, name = self._take("string"), self._take("string")
         self._times()
+        if named := _OF_A_SPEAKER.fullmatch(name):
+            return _Tier(named[2], kind == "IntervalTier", speaker=named[1].replace('""', '"'))
         return _Tier(name, kind == "IntervalTier")
 
     def _add_label(self, tier: _Tier) -> None:

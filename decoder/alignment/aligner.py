@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 from latticework._types import PathLike, Seconds
@@ -10,7 +9,8 @@ from latticework.corpus.script import Script
 from latticework.decoder.alignment.graph_alignment import GraphAlignment
 from latticework.decoder.alignment.matching import Matching
 from latticework.decoder.alignment.mismatch import min_aligned_words
-from latticework.decoder.alignment.result import AlignedText, AlignedWord
+from latticework.decoder.alignment.result import AlignedText
+from latticework.decoder.alignment.speakers import attributed_words, searched_words
 from latticework.decoder.attention.text_alignment import TokenAlignment
 from latticework.decoder.options import Options
 from latticework.decoder.speaker import rate_warnings
@@ -18,8 +18,6 @@ from latticework.errors import AudioError, MismatchError
 from latticework.frontend.audio.reading import Audio, Recording, open_audio
 from latticework.models.model import Model
 from latticework.models.parts import DEFAULT_MODEL
-
-_UNSPOKEN = AlignedWord("")
 
 
 class _Method(Protocol):
@@ -60,13 +58,16 @@ class TextAligner:
     ) -> AlignedText:
         """Align audio with plain text, SRT or WebVTT: a string, or the `Path` of its file.
 
+        Speaker labels such as `ANNA:` get no times, and give the words after them a `speaker`.
         The keywords are as for `Recognizer.transcribe`.
         """
         self.model.check_takes_audio()
         (script := Script.of(text)).check_has_words()
         options = Options(language=self._language, cancelled=cancelled, track=track)
+        searched = searched_words(script)
+        speech = Script(script.name, tuple(script.words[n] for n in searched))
         with open_audio(audio, name, max_seconds, track) as recording:
-            matching = self._method.match(recording, script, options)
+            matching = self._method.match(recording, speech, options)
         # Another track or a cut file may be why the two do not match.
         causes = "".join(f" Note that {warning}" for warning in recording.warnings)
         if not matching.possible:
@@ -79,12 +80,13 @@ class TextAligner:
                 f"only {matching.matched} of its {matching.total} words were found there. Check "
                 f"that the two go together, and that the model is for their language.{causes}"
             )
-        timed = matching.words
-        words = (replace(timed.get(n, _UNSPOKEN), word=word) for n, word in enumerate(script.words))
+        words, labels = attributed_words(
+            script, {searched[n]: w for n, w in matching.words.items()}
+        )
         warnings = recording.warnings + rate_warnings(
             recording.rate, self.model.backend.sample_rate
         )
-        return AlignedText(tuple(words), tuple(matching.gaps), recording.seconds_read, warnings)
+        return AlignedText(words, tuple(matching.gaps), recording.seconds_read, warnings, labels)
 
     def _reading(self, written: str) -> tuple[str, ...]:
         """Return a written word's likeliest spoken form, for the selection of training data."""

@@ -30,6 +30,8 @@ class AlignedWord:
     spoken: str = ""
     """The reading that was recognised, such as `nineteen eighty four`."""
     phones: tuple[AlignedPhone, ...] = ()
+    speaker: str | None = None
+    """The name in the last speaker label before it. A label's own words have none."""
 
 
 @dataclass(frozen=True)
@@ -51,3 +53,5 @@ class AlignedText:
     gaps: tuple[Gap, ...]
     duration: Seconds
     warnings: tuple[str, ...] = ()
+    labels: frozenset[int] = frozenset()
+    """The indices of the `words` that are speaker labels, and so not speech."""

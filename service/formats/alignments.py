@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from latticework._types import Seconds
     from latticework.corpus.captions import Dialect
     from latticework.corpus.script import Script
-    from latticework.decoder.alignment.result import AlignedText
+    from latticework.decoder.alignment.result import AlignedText, AlignedWord
 
     _Interval = tuple[Seconds, Seconds, str]
 
@@ -29,9 +29,13 @@ def alignment_object(aligned: AlignedText) -> dict[str, Any]:
     def rounded(item: object) -> dict[str, Any]:
         return {k: round(v, 3) if isinstance(v, float) else v for k, v in vars(item).items()}
 
+    words = [rounded(w) | {"phones": list(map(rounded, w.phones))} for w in aligned.words]
+    if not any(word.speaker for word in aligned.words):
+        for word in words:
+            del word["speaker"]
     return {
         "duration": round(aligned.duration, 3),
-        "words": [rounded(w) | {"phones": list(map(rounded, w.phones))} for w in aligned.words],
+        "words": words,
         "gaps": list(map(rounded, aligned.gaps)),
     }
 
@@ -55,26 +59,33 @@ def _subtitles(dialect: Dialect, key: str, script: Script, aligned: AlignedText)
 
 
 def _textgrid(key: str, script: Script, aligned: AlignedText) -> str:
-    """Write Praat's long TextGrid format, with tiers of words, phones and gaps."""
-    words = [w for w in aligned.words if w.start is not None]
-    tiers = {
-        "words": [(w.start or 0, w.end or 0, w.word) for w in words],
-        "phones": [(p.start, p.end, p.phone) for w in words for p in w.phones],
-        "gaps": [(gap.start, gap.end, gap.heard) for gap in aligned.gaps],
-    }
+    """Write Praat's long TextGrid format, with words and phones for each speaker, and gaps."""
+    by_speaker: dict[str | None, list[AlignedWord]] = {}
+    for word in aligned.words:
+        if word.start is not None:
+            by_speaker.setdefault(word.speaker, []).append(word)
+    tiers: dict[str, list[_Interval]] = {}
+    for speaker, words in (by_speaker or {None: []}).items():
+        prefix = f"{speaker} - " if speaker else ""
+        tiers[f"{prefix}words"] = [(w.start or 0, w.end or 0, w.word) for w in words]
+        tiers[f"{prefix}phones"] = [(p.start, p.end, p.phone) for w in words for p in w.phones]
+    tiers["gaps"] = [(gap.start, gap.end, gap.heard) for gap in aligned.gaps]
     last = round(max([aligned.duration, *(tier[-1][1] for tier in tiers.values() if tier)]), 3)
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0"]
     lines += [f"xmax = {last}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, (name, tier) in enumerate(tiers.items(), 1):
         intervals = _fill_holes(tier, last)
-        head = 'class = "IntervalTier"', f'name = "{name}"', "xmin = 0", f"xmax = {last}"
+        head = 'class = "IntervalTier"', f"name = {_quoted(name)}", "xmin = 0", f"xmax = {last}"
         lines += [f"    item [{number}]:", *(f"        {line}" for line in head)]
         lines.append(f"        intervals: size = {len(intervals)}")
         for place, (start, end, text) in enumerate(intervals, 1):
-            quoted = text.replace('"', '""')
-            body = f"xmin = {start}", f"xmax = {end}", f'text = "{quoted}"'
+            body = f"xmin = {start}", f"xmax = {end}", f"text = {_quoted(text)}"
             lines += [f"        intervals [{place}]:", *(f"            {line}" for line in body)]
     return "\n".join(lines) + "\n"
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
 
 
 def _fill_holes(intervals: Iterable[_Interval], last: Seconds) -> list[_Interval]:

@@ -18,6 +18,8 @@ class OutputFormat(Generic[Content]):
     """The Content-Type of an HTTP reply. If None, HTTP does not offer this writer."""
     one_recording: bool = False
     """Whether a file can hold only one recording, so that several need `--out`."""
+    needs_speakers: bool = False
+    """Whether it shows only who spoke, so that choosing it implies `diarize`."""
 
 
 def media_types(formats: Mapping[str, OutputFormat[...]]) -> dict[str, str]:

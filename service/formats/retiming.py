@@ -1,14 +1,14 @@
 """Subtitles for an aligned text: its original cues with corrected times, or else new cues."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import groupby
 
 import numpy as np
 
 from latticework._types import Seconds
 from latticework.corpus.captions import Caption, Dialect
-from latticework.corpus.script import Script, words_of
+from latticework.corpus.script import Script
 from latticework.decoder.alignment.result import AlignedText, AlignedWord
 from latticework.decoder.lattice.words import Word
 from latticework.decoder.transcript import Segment, Transcript
@@ -23,24 +23,40 @@ _MIN_SECONDS = 0.05
 def aligned_subtitles(script: Script, aligned: AlignedText, dialect: Dialect) -> str:
     """Return SRT or WebVTT for a script, keeping its cues and their markup where it has them."""
     if not script.captions:
-        segment = Segment(0, aligned.duration, tuple(_displayed_words(script, aligned.words)))
+        segment = Segment(0, aligned.duration, tuple(_displayed_words(script, aligned)))
         transcript = Transcript((segment,), aligned.duration)
         return subtitles.transcript_subtitles(transcript, dialect, by_clause=False)
-    captions = retime(script.captions, aligned)
+    captions = retime(script, aligned)
     if dialect != script.dialect:
-        captions = [subtitles.caption(c.start, c.end, c.text, dialect) for c in captions]
+        pairs = zip(captions, _cue_turns(script, aligned), strict=True)
+        captions = [subtitles.caption(c.start, c.end, turns, dialect) for c, turns in pairs]
     return subtitles.format_captions(captions, dialect)
 
 
-def retime(captions: Sequence[Caption], aligned: AlignedText) -> list[Caption]:
+def _cue_turns(script: Script, aligned: AlignedText) -> Iterator[list[tuple[str | None, str]]]:
+    """Yield each cue's plain text without its labels, as (speaker, text) for each speaker."""
+    starts = script.starts()
+    for caption, indices in zip(script.captions, script.cue_words(), strict=True):
+        turns = []
+        for (speaker, is_label), run in groupby(
+            indices, lambda n: (aligned.words[n].speaker, n in aligned.labels)
+        ):
+            places = list(run)
+            end = starts[places[-1]] + len(script.words[places[-1]])
+            if not is_label:
+                turns.append((speaker, script.text[starts[places[0]] : end]))
+        yield turns if any(speaker for speaker, _ in turns) else [(None, caption.text)]
+
+
+def retime(script: Script, aligned: AlignedText) -> list[Caption]:
     """Move each cue to the time at which its words are spoken.
 
     A cue with no spoken word, such as `[music]`, is shifted as those around it are.
     """
-    words, spans = iter(aligned.words), {}
-    for number, caption in enumerate(captions):
-        cue_words = [w for w in islice(words, len(words_of(caption.text))) if _is_word(w)]
-        if span := _span(cue_words, aligned):
+    captions, spans = script.captions, {}
+    for number, indices in enumerate(script.cue_words()):
+        words = (aligned.words[n] for n in indices if n not in aligned.labels)
+        if span := _span(list(filter(_is_word, words)), aligned):
             spans[number] = span
     if not spans:
         return list(captions)
@@ -82,11 +98,23 @@ def _span(words: Sequence[AlignedWord], aligned: AlignedText) -> tuple[Seconds, 
     return start, end
 
 
-def _displayed_words(script: Script, words: Sequence[AlignedWord]) -> list[WrittenWord]:
-    """Return the spoken words, with short runs of unspoken ones joined to a neighbour."""
-    # Until the end, each word carries the space before it.
-    pairs = zip(words, script.spaced(), strict=True)
-    words = [replace(word, word=" " * spaced + word.word) for word, spaced in pairs]
+def _displayed_words(script: Script, aligned: AlignedText) -> Iterator[WrittenWord]:
+    """Yield the words to show, each with its speaker, and without the labels."""
+    pairs = enumerate(zip(aligned.words, script.spaced(), strict=True))
+    words = (
+        replace(w, word=" " * gap + w.word) for n, (w, gap) in pairs if n not in aligned.labels
+    )
+    for speaker, turn in groupby(words, lambda word: word.speaker):
+        for word in _with_unspoken(list(turn)):
+            times = word.start, word.end, word.confidence
+            yield WrittenWord(word.word.strip(), *times, speaker, spaced=word.word[0] == " ")
+
+
+def _with_unspoken(words: Sequence[AlignedWord]) -> list[Word]:
+    """Return the spoken words, with short runs of unspoken ones joined to a neighbour.
+
+    Each word's text includes any space before it.
+    """
     shown, waiting = list[Word](), ""
     for spoken, run in groupby(words, lambda word: word.start is not None):
         members = list(run)
@@ -100,9 +128,7 @@ def _displayed_words(script: Script, words: Sequence[AlignedWord]) -> list[Writt
             shown[-1], waiting = replace(shown[-1], word=shown[-1].word + waiting), ""
     if shown and waiting:
         shown[-1] = replace(shown[-1], word=shown[-1].word + waiting)
-    return [
-        WrittenWord(w.word.strip(), w.start, w.end, w.confidence, w.word[0] == " ") for w in shown
-    ]
+    return shown
 
 
 def _timed_word(word: AlignedWord) -> Word | None:

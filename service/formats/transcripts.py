@@ -41,6 +41,12 @@ def _word_object(word: Word, segment: Segment) -> dict[str, Any]:
 
 
 def _text(key: str, transcript: Transcript) -> str:
+    from latticework.decoder.transcript import text_of
+    from latticework.service.formats.speakers import line_label, speaker_runs
+
+    runs = list(speaker_runs(transcript.segments))
+    if any(run.speaker for run in runs):
+        return "".join(f"{line_label(r.channel, r.speaker)}{text_of(r.words)}\n" for r in runs)
     if all(segment.channel is None for segment in transcript.segments):
         return transcript.text + "\n"
     return "".join(f"[{(s.channel or 0) + 1}] {s.text}\n" for s in transcript.segments if s.words)
@@ -51,9 +57,35 @@ def _kaldi(key: str, transcript: Transcript) -> str:
 
 
 def _json(key: str, transcript: Transcript) -> str:
+    from latticework.service.formats.speakers import has_speakers
+
     row = {"id": key, "text": transcript.text, "words": word_objects(transcript)}
+    if has_speakers(transcript):
+        row["segments"] = _segment_objects(transcript)
     more = {"complete": transcript.complete, "language": transcript.language}
     return json.dumps(row | more | transcript.intent_fields(), ensure_ascii=False) + "\n"
+
+
+def _segment_objects(transcript: Transcript) -> list[dict[str, Any]]:
+    from latticework.decoder.transcript import text_of
+    from latticework.service.formats.speakers import speaker_runs
+
+    return [
+        {"start": round(words[0].start, 3), "end": round(words[-1].end, 3)}
+        | {"speaker": speaker, "text": text_of(words)}
+        | ({} if channel is None else {"channel": channel + 1})
+        for segment in transcript.segments
+        for channel, speaker, words in speaker_runs([segment])
+    ]
+
+
+def _rttm(key: str, transcript: Transcript) -> str:
+    from latticework.corpus.rttm import rttm_line
+
+    return "".join(
+        rttm_line(key, (turn.channel or 0) + 1, turn.start, turn.end, turn.speaker)
+        for turn in sorted(transcript.turns, key=lambda turn: turn.start)
+    )
 
 
 def _ctm(key: str, transcript: Transcript) -> str:
@@ -78,6 +110,7 @@ FORMATS: dict[str, OutputFormat[[str, Transcript]]] = {
     "ctm": OutputFormat(_ctm, ".ctm"),
     "srt": OutputFormat(partial(_subtitles, "srt"), ".srt", "text/plain", one_recording=True),
     "vtt": OutputFormat(partial(_subtitles, "vtt"), ".vtt", "text/vtt", one_recording=True),
+    "rttm": OutputFormat(_rttm, ".rttm", "text/plain", needs_speakers=True),
 }
 
 if TYPE_CHECKING:

@@ -26,7 +26,7 @@ Transcribe = Callable[[Callable[[], bool], Callable[[Transcript], object] | None
 class TranscriptEvents(Response):
     """Sends a `transcript.text.delta` for each finished part, and then `transcript.text.done`.
 
-    With `diarized_json`, its `transcript.text.segment` events follow each delta.
+    With `diarized_json` or `diarize`, its `transcript.text.segment` events follow each delta.
 
     The headers wait for the first words, so that bad audio still gets its error status. A later
     error is the last event, which OpenAI's clients raise.
@@ -79,7 +79,7 @@ class TranscriptEvents(Response):
         previous, self._last_word = self._last_word, part.words[-1] if part.words else None
         delta = {"type": "transcript.text.delta", "delta": continued_text(previous, part.words)}
         await _send_event(send, delta | self._logprobs(part.words, previous), more=True)
-        if self._form.response_format == "diarized_json":
+        if self._form.wants_speakers:
             for segment in speaker_texts(part, self._segments):
                 self._segments += 1
                 await _send_event(send, segment.model_dump(), more=True)

@@ -149,7 +149,9 @@ class TranscriptionForm(DecodingForm):
         None, description='Lists in place of the model\'s, as JSON: `{"name": ["desk lamp"]}`.'
     )
     channels: Channels = Field("mix", description="`separate` transcribes each channel apart.")
-    diarize: bool = Field(False, description="Tell the speakers apart. `diarized_json` implies it.")
+    diarize: bool = Field(
+        False, description="Tell the speakers apart. `diarized_json` and `rttm` imply it."
+    )
     num_speakers: int | None = Field(
         None, ge=1, le=MAX_SPEAKERS, description="How many people speak. It implies `diarize`."
     )
@@ -165,6 +167,8 @@ class TranscriptionForm(DecodingForm):
     chunking_strategy: str | None = Field(
         None, description="Accepted and not used: audio is always cut at its pauses."
     )
+    known_speaker_names: list[str] = Field([], description="Not used: speakers are A, B and so on.")
+    known_speaker_references: SkipJsonSchema[list[UploadFile | str]] = []
     # OpenAI's clients add brackets to the name of any list, and other clients do not.
     other_hotwords: SkipJsonSchema[Entries] = Field([], alias="hotwords[]")
     other_phrases: SkipJsonSchema[Entries] = Field([], alias="phrases[]")
@@ -172,6 +176,10 @@ class TranscriptionForm(DecodingForm):
     other_languages: SkipJsonSchema[Entries] = Field([], alias="languages[]")
     other_include: SkipJsonSchema[Entries] = Field([], alias="include[]")
     other_granularities: SkipJsonSchema[Entries] = Field([], alias="timestamp_granularities")
+    other_names: SkipJsonSchema[list[str]] = Field([], alias="known_speaker_names[]")
+    other_references: SkipJsonSchema[list[UploadFile | str]] = Field(
+        [], alias="known_speaker_references[]"
+    )
     chunking_type: SkipJsonSchema[str | None] = Field(None, alias="chunking_strategy[type]")
 
     @model_validator(mode="after")
@@ -186,6 +194,21 @@ class TranscriptionForm(DecodingForm):
     def is_json(self) -> bool:
         """Whether the reply is one JSON object."""
         return not self.stream and self.response_format.endswith("json")
+
+    @property
+    def diarizes(self) -> bool:
+        """Whether voices are to be told apart. For `diarized_json`, separate channels will do."""
+        if self.diarize or self.num_speakers:
+            return True
+        if self.response_format == "diarized_json":
+            return self.channels != "separate"
+        writer = transcripts.FORMATS.get(self.response_format)
+        return writer is not None and writer.needs_speakers
+
+    @property
+    def wants_speakers(self) -> bool:
+        """Whether JSON and events are to have segments that name their speakers."""
+        return self.diarizes or self.response_format == "diarized_json"
 
     @property
     def wants_logprobs(self) -> bool:
@@ -219,6 +242,14 @@ class TranscriptionForm(DecodingForm):
             yield "'timestamp_granularities' was ignored. It needs verbose_json, without 'stream'."
         if self.stream and self.response_format not in ("json", "text", "diarized_json"):
             yield f"'stream' sends events of plain text, not {self.response_format}."
+        if self.word_alternatives and (self.stream or self.response_format != "verbose_json"):
+            yield "'word_alternatives' was ignored. It needs verbose_json, without 'stream'."
+        known = self.known_speaker_names, self.known_speaker_references
+        if any(map(any, (*known, self.other_names, self.other_references))):
+            yield (
+                "'known_speaker_names' and 'known_speaker_references' are not used. Speakers are "
+                "named A, B and so on."
+            )
 
 
 class RescoringForm(DecodingForm):

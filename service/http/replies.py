@@ -67,7 +67,7 @@ class TimedText(BaseModel):
 
 
 class SpeakerText(BaseModel):
-    """One of the `segments` of `diarized_json`. Each channel is a speaker."""
+    """One of the `segments` of `diarized_json`."""
 
     type: Literal["transcript.text.segment"] = "transcript.text.segment"
     id: str
@@ -208,7 +208,10 @@ def timed_texts(transcript: Transcript) -> Iterator[TimedText]:
 
 
 def speaker_texts(transcript: Transcript, first_id: int = 0) -> Iterator[SpeakerText]:
-    """Yield a transcript's subtitle cues with their channels as speakers: A to Z, and then AA."""
+    """Yield a transcript's subtitle cues with their speakers.
+
+    Where voices were not told apart, the channels are the speakers: A to Z, and then AA.
+    """
     for number, cue in enumerate(cues(transcript), first_id):
         rounds, letter = divmod(cue.channel or 0, len(ascii_uppercase))
         yield SpeakerText(
@@ -216,5 +219,5 @@ def speaker_texts(transcript: Transcript, first_id: int = 0) -> Iterator[Speaker
             start=round(cue.words[0].start, 3),
             end=round(cue.words[-1].end, 3),
             text=text_of(cue.words),
-            speaker=ascii_uppercase[rounds - 1 : rounds] + ascii_uppercase[letter],
+            speaker=cue.speaker or ascii_uppercase[rounds - 1 : rounds] + ascii_uppercase[letter],
         )

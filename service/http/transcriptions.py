@@ -1,6 +1,7 @@
 """The routes of OpenAI's protocol for transcription and translation."""
 
 from collections.abc import Callable
+from pathlib import PureWindowsPath
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, File, Request, Response
@@ -27,8 +28,8 @@ router = APIRouter(prefix="/v1", route_class=FormRoute)
 _MEDIA_TYPES = media_types(FORMATS)
 _TEXT_RESPONSES = replies.text_responses(*_MEDIA_TYPES.values(), "text/event-stream")
 _ONE_SPEAKER = (
-    "voices are not told apart, so every segment has the same speaker. If each speaker has a "
-    "channel, send channels=separate."
+    "the audio has speech in one channel, so every segment has the same speaker. To tell voices "
+    "apart, send diarize=true."
 )
 
 
@@ -108,11 +109,12 @@ async def _answer(
         *prompt_warnings(recognizer.model, form.prompt),
         *language_warnings,
     )
-    derived = {"preset", "prompt", "language", "rejection", "classes"}
+    derived = {"preset", "prompt", "language", "rejection", "classes", "diarize"}
     options = Options(
         **form.model_dump(include=set(vars(Options())) - derived),
         rejection=service.settings.rejection if form.rejection is None else form.rejection,
         classes=await form.given_classes(request),
+        diarize=form.diarizes,
         language=spoken,
         task=task_for(recognizer, task, spoken),
         prompt=form.prompt or "",
@@ -124,7 +126,7 @@ async def _answer(
 
     def warned(transcript: Transcript) -> Transcript:
         channels = {segment.channel for segment in transcript.segments}
-        one_label = form.response_format == "diarized_json" and len(channels) == 1
+        one_label = form.wants_speakers and not form.diarizes and len(channels) == 1
         return replies.warned(transcript, (*warnings, *[_ONE_SPEAKER] * one_label))
 
     def decode(
@@ -167,10 +169,11 @@ def _response(
     transcript: Transcript, form: TranscriptionForm, task: Task, language: str | None
 ) -> Response:
     if kind := _MEDIA_TYPES.get(form.response_format):
-        return Response(FORMATS[form.response_format].write("audio", transcript), media_type=kind)
+        key = PureWindowsPath(form.file.filename or "").stem or "audio"
+        return Response(FORMATS[form.response_format].write(key, transcript), media_type=kind)
     shape: type[replies.Transcription]
     shape = replies.Translation if task == "translate" else replies.Transcription
-    is_diarized = form.response_format == "diarized_json"
+    is_diarized = form.wants_speakers and form.response_format != "verbose_json"
     shape = replies.DiarizedTranscription if is_diarized else shape
     reply = shape.of(transcript, form, "audio" if form.lattice else None)
     reply.usage = replies.Usage.of(transcript)

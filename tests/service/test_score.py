@@ -60,3 +60,19 @@ def test_character_counts_are_sclites(tmp_path):
     right, wrong, deleted, inserted = np.array(rows, int).sum(axis=0)
     printed = run("score", "ref.trn", "hyp.trn", "--characters", cwd=tmp_path).stdout
     assert f"/ {right + wrong + deleted}, {inserted} ins, {deleted} del, {wrong} sub ]" in printed
+
+
+def test_rttm_gives_diarization_errors(tmp_path):
+    def rttm(name, *turns):
+        line = "SPEAKER {} 1 {} {} <NA> <NA> {} <NA> <NA>\n"
+        (tmp_path / name).write_text("".join(line.format(*turn) for turn in turns))
+        return tmp_path / name
+
+    reference = rttm("ref", ("a", 0, 6, "Ann"), ("a", 6, 4, "Bob"), ("b", 0, 10, "Ann"))
+    hypothesis = rttm("hyp.rttm", ("a", 0, 7, "A"), ("a", 7, 5, "B"))
+    result = run("score", reference, hypothesis)
+    expected = "%DER 65.00 [ 13.00 / 20.00 s, 10.00 miss, 2.00 false alarm, 1.00 confusion ]\n"
+    assert result.stdout == expected
+    assert "count as missed" in result.stderr
+    result = run("score", reference, hypothesis, "--collar", 1, "--only-present")
+    assert result.stdout.startswith("%DER 25.00 [ 2.00 / 8.00 s")

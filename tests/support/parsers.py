@@ -8,12 +8,14 @@ from typing import get_args
 
 import kaldiio
 import numpy as np
+import yaml
 
 from latticework import InputError, LatticeFile, read_lattices, read_ngrams, rescore_language
 from latticework.corpus.kaldi_data import read_kaldi_data
 from latticework.corpus.kaldi_matrices import read_matrices
 from latticework.corpus.manifests import read_manifest
 from latticework.corpus.prose import read_prose
+from latticework.corpus.rttm import read_turns
 from latticework.corpus.rxfilenames import open_rxfilename
 from latticework.corpus.script import Script
 from latticework.corpus.transcripts import read_transcripts
@@ -24,10 +26,13 @@ from latticework.decoder.formats.names import LatticeFormat
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.lattice.lattice import oracle_errors
 from latticework.decoder.lattice.lm_rescoring import separate_language
+from latticework.decoder.scoring.diarization import diarization_errors
 from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.openfst import to_fst
+from latticework.graphs.templates.files import read_templates
+from latticework.graphs.templates.network import TemplateNetwork
 from latticework.importers.kaldi.features import read_frontend
 from latticework.importers.kaldi.objects import count_tree_pdfs, read_kaldi_model
 from latticework.models.lexicon import Lexicon
@@ -66,6 +71,35 @@ public <all> = ka+ (<end> | <NULL>) <tones.more>*;
 """
 G_TEXT = "0 1 ka ka 0.5\n0 1 #0 <eps> 1\n1 1 si si 2\n1 0 kaso kaso\n1 0.25\n"
 LEXICON = ";;; note\nka 1.0 k a\nka(2) 0.5 k o # rare\ncosì\t0.9\tk o s i\n"
+RTTM = """;; a comment
+SPKR-INFO one 1 <NA> <NA> <NA> unknown A <NA> <NA>
+SPEAKER one 1 0.50 2.25 <NA> <NA> A <NA> <NA>
+SPEAKER one 1 2 1.5 <NA> <NA> B 0.9
+"""
+HASSIL = """language: en
+skip_words: [please]
+expansion_rules: {the: "[the|my] "}
+intents:
+  TurnOn:
+    data:
+      - sentences: ["(turn;on) <the>{name}[s]", "set {level:to}% {0..9,3:n} {any}"]
+        slots: {domain: light}
+        requires_context: {area: {slot: true}, kind: [a, b]}
+        excludes_context: {kind: c}
+        required_keywords: [turn]
+lists:
+  name: {values: [lamp, 7, {in: "(tv|telly)", out: TV, context: {kind: a}}]}
+  level: {range: {from: 0, to: 10, step: 5, fractions: halves, multiplier: 2}}
+  any: {wildcard: true}
+"""
+RHASSPY = """[TurnOn]
+# a comment
+which = (red | green:go
+  | $rhasspy/days){colour}
+turn [the] <which> $name{name:x!upper} (0..10,5){level!int}
+[Other]
+\\[please] <TurnOn.which> ten:10!int :(a b) -3
+"""
 
 
 @cache
@@ -147,6 +181,26 @@ def _as(name, read):
     return through_folder
 
 
+def _turns(path):
+    for turns in read_turns(path).values():
+        assert diarization_errors(turns, turns[:1], 0.5).false_alarm == 0
+
+
+def _templates(name):
+    """For a file of this name, in a folder that also has a Rhasspy template that uses `$name`."""
+
+    def read(path):
+        folder = path.with_name("templates")
+        (folder / "slots").mkdir(parents=True, exist_ok=True)
+        (folder / "sentences.ini").write_text("[On]\nturn on $name{name}\n")
+        (folder / "slots/name").write_text("lamp\n")
+        (folder / name).write_bytes(path.read_bytes())
+        source = folder / name.replace("slots/name", "sentences.ini")
+        TemplateNetwork(read_templates(source), english=True)
+
+    return read
+
+
 def _texts(*texts):
     return lambda: [text.encode() for text in texts]
 
@@ -172,6 +226,7 @@ PARSERS = {
             "Dr. Ka paid $1,200.50 in 1984—the 3rd of XIV.\n",
             "1\n00:00:01,000 --> 00:00:02,500\n<i>ka</i>\n\n2\n00:00:03,000 --> 00:00:04,000\nsi\n",
             "WEBVTT\n\nNOTE a\n\nid\n00:01.000 --> 00:02.500 line:0\n<v A>ka &lt;\n",
+            "Dr. Ka (aside): si. >> Q: ka\n[Anna] si\nSpeaker 1  0:05\nka\n",
         ),
     ),
     "symbols": (read_symbols, _texts("<eps> 0\nka\t1\n#0 2\n")),
@@ -201,4 +256,16 @@ PARSERS = {
             '"channels": [0, 1], "source": "a.wav"}]}}\n',
         ),
     ),
+    "rttm": (
+        _turns,
+        _texts(
+            RTTM,
+            '{"id": "a", "segments": [{"start": 0.5, "end": 2, "speaker": "A"}]}\n'
+            '{"id": "b", "words": [{"start": null}, {"start": 1, "end": 2, "speaker": "B"}]}\n',
+        ),
+    ),
+    "hassil.yaml": (_templates("en.yaml"), _texts(HASSIL)),
+    "hassil.json": (_templates("en.json"), _texts(json.dumps(yaml.safe_load(HASSIL)))),
+    "sentences.ini": (_templates("sentences.ini"), _texts(RHASSPY)),
+    "slots": (_templates("slots/name"), _texts("# a\n[desk] lamp\n(tv | telly):TV\nfan{kind}\n")),
 }

@@ -162,5 +162,6 @@ def test_channels_are_speakers_and_one_label_is_no_finding(openai):
     _, *segments, done = create(call, extra_body=separate, stream=True)
     assert [s.to_dict() for s in segments] == [s.to_dict() for s in reply.segments]
     assert done.text == "si ka oki"
-    assert "not told apart" in create(TONES).warnings[0]
-    assert "not told apart" in create(TONES, stream=True).response.headers["latticework-warning"]
+    assert "same speaker" in create(TONES, extra_body=separate).warnings[0]
+    events = create(TONES, extra_body=separate, stream=True)
+    assert "same speaker" in events.response.headers["latticework-warning"]
