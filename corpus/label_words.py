@@ -28,6 +28,7 @@ NOT_NAMES = _words(
 """What no name has: pronouns, and verbs that report speech or make a clause."""
 
 NOT_OPENINGS = _words(
+    "ladies gentlemen fellow friends members good never always "
     "i she and but or if when then now here there what why how who yes no at in on for by with "
     "from as after before one two three first second third fourth fifth last next finally again "
     "also however well look listen remember consider imagine see please dear thus namely note "

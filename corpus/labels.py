@@ -27,6 +27,7 @@ _WITH_COLON = re.compile(
 _IN_BRACKETS = re.compile(rf"{_LINE_START}\[(?P<name>{_NAME})\](?![^\s\w])", re.MULTILINE)
 _ALONE = re.compile(rf"^[ \t]*+(?P<name>{_NAME}){_ASIDE}[ \t]*+$", re.MULTILINE)
 _BEFORE_A_STAMP = re.compile(rf"[ \t]*+(?P<name>{_NAME})[ \t]++")
+_EXAMINATION = re.compile(r"^[ \t]*+(?P<name>[QA])\.(?!\S)", re.MULTILINE)
 _UNNAMED = re.compile(r"(?<!\S)>>>?(?!\S)")
 _NUMBERED = re.compile(
     r"(?i:(?:speaker|spk|sprecher(?:in)?|locuteur|hablante|说话人|話者)[ _#-]*(?:\d+|[a-z]{1,2}))"
@@ -103,6 +104,9 @@ def find_labels(text: str, stamped: str | None = None) -> list[Label]:
 
 def _candidates(text: str, stamped: str | None) -> list[_Candidate]:
     found = [*_with_colons(text), *_in_brackets(text, stamped is not None)]
+    asked = [_Candidate(m.start(1), m.end(), m[1], "colon") for m in _EXAMINATION.finditer(text)]
+    if len({candidate.name for candidate in asked}) > 1:  # `A.` alone is an initial, or an item
+        found += asked
     if stamped is not None:
         found += [*_before_stamps(text, stamped), *_alone(text)]
     kept: list[_Candidate] = []
@@ -162,7 +166,7 @@ def _may_be_name(name: str) -> bool:
     words = name.casefold().replace(",", " ").replace("’", "'").split()
     if _is_role(name):
         return True
-    if not any(map(str.isalpha, name)) or name.endswith(_REPORTS_SPEECH):
+    if not any(map(str.isalpha, name)) or name.endswith((",", *_REPORTS_SPEECH)):
         return False
     rest = words[1:] if words[0] == "the" else words
     if not rest or rest[0] in NOT_OPENINGS or not NOT_NAMES.isdisjoint(rest):

@@ -24,7 +24,7 @@ MIN_REFUSALS = {
     "jsgf": [135],
     "lexicon": [139],
     "prose": [117],
-    "script": [106, 116, 120],
+    "script": [106, 116, 120, 104],
     "symbols": [133],
     "transcripts": [102, 121, 139],
     "wav.scp": [120],
@@ -33,6 +33,11 @@ MIN_REFUSALS = {
     "final.mdl": [139],
     "tree": [147],
     "manifest": [120, 130, 138, 129, 108, 146, 145],
+    "rttm": [124, 146],
+    "hassil.yaml": [140],
+    "hassil.json": [144],
+    "sentences.ini": [130],
+    "slots": [117],
 }
 """For each seed of each parser, a little under the damaged copies that it is measured to refuse.
 

@@ -15,6 +15,7 @@ SUFFIXES = (".yaml", ".yml", ".json")
 SIZE = TextLimit(32_000_000, "Check the path, or shorten it.")
 
 _MAX_VALUES = 3_000_000
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 class PlacedText(str):
@@ -52,12 +53,18 @@ def read_document(path: Path) -> Any:
 def _json(text: str, path: Path) -> Any:
     ends = [match.start() for match in re.finditer("\n", text)]
 
+    def check(value: str, position: int) -> None:
+        if not value.isascii() and _SURROGATE.search(value):
+            raise json.JSONDecodeError("a \\u escape is half of a character", text, position)
+
     def string(text: str, start: int, strict: bool) -> tuple[str, int]:
         value, end = vars(decoder)["scanstring"](text, start, strict)
+        check(value, start)
         return placed(value, f"{path}:{bisect_left(ends, start) + 1}"), end
 
     def mapping(position: tuple[str, int], *others: Any) -> tuple[_PlacedMapping, int]:
         items, end = vars(decoder)["JSONObject"](position, *others)
+        check("".join(items), position[1])
         result = _PlacedMapping(items)
         result.place = f"{path}:{bisect_left(ends, position[1]) + 1}"
         return result, end
@@ -85,12 +92,22 @@ def _yaml(text: str, path: Path) -> Any:
         yield result
         result.update(loader.construct_mapping(node))
 
+    def scalar(loader: Any, node: Any) -> object:
+        try:
+            value = yaml.SafeLoader.yaml_constructors[node.tag](loader, node)
+            str(value)  # Python refuses to write an integer of thousands of digits
+        except (LookupError, ValueError):
+            cause = f"this cannot be read as {node.tag.rpartition(':')[2]}"
+            raise yaml.MarkedYAMLError(problem=cause, problem_mark=node.start_mark) from None
+        return value
+
     # libyaml parses ten times as fast, but deep nesting overflows the stack of its own composer.
     bases = (yaml.composer.Composer, yaml.CSafeLoader) if yaml.__with_libyaml__ else ()
     kind: Any = type("Loader", bases or (yaml.SafeLoader,), {"anchors": {}})
     if bases:
         kind.__init__ = yaml.CSafeLoader.__init__
-    for tag, construct in (("str", string), ("timestamp", string), ("map", mapping)):
+    constructors = {"str": string, "timestamp": string, "map": mapping}
+    for tag, construct in (constructors | dict.fromkeys(("bool", "int", "float"), scalar)).items():
         kind.add_constructor(f"tag:yaml.org,2002:{tag}", construct)
     try:
         document = kind(text).get_single_data()

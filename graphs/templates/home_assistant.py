@@ -23,6 +23,7 @@ from latticework.graphs.templates.syntax import (
     Templates,
     check_entries,
     check_length,
+    too_deep,
 )
 from latticework.models.command_lists import Entry, context_value
 from latticework.models.command_tags import Ending, Tag
@@ -178,7 +179,7 @@ class _Reader:
         try:
             return self._node(self._parse(text, place), place)
         except RecursionError:
-            raise InputError(f"{place}: the template is nested too deeply. Use fewer.") from None
+            raise too_deep(place) from None
 
     def _node(self, part: hassil.Expression, place: str) -> Node:
         if isinstance(part, hassil.TextChunk):

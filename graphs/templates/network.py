@@ -10,7 +10,7 @@ import numpy as np
 from latticework._text import fold
 from latticework.errors import LimitError
 from latticework.graphs.grammar.acceptors import optimized, without_symbols
-from latticework.graphs.templates.syntax import Node, Range, Template, Templates
+from latticework.graphs.templates.syntax import Node, Range, Template, Templates, too_deep
 from latticework.models.command_lists import Call
 from latticework.models.command_tags import OPENING, Ending, Tag, is_tag, tag_symbol
 from latticework.models.lm.grammar import Grammar
@@ -52,7 +52,10 @@ class TemplateNetwork:
                 f"may have {MAX_SIZE:,} parts. This is the largest: use lists, or permute less."
             )
         for self._template in templates.templates:
-            end = self._close(self._add(self._template.node, {(_START, ""): None}))
+            try:
+                end = self._close(self._add(self._template.node, {(_START, ""): None}))
+            except RecursionError:
+                raise too_deep(self._template.place) from None
             self._arc(end, tag_symbol(len(self.tags)), _END)
             self.tags.append(self._template.ending)
         self.tagged = optimized(self._grammar(_START, _END))

@@ -14,6 +14,7 @@ from latticework.graphs.templates.syntax import (
     Templates,
     check_entries,
     check_length,
+    too_deep,
 )
 from latticework.models.command_lists import Entry
 from latticework.models.command_tags import CONVERTERS, Ending, Tag, as_value
@@ -94,7 +95,7 @@ class _Reader:
         try:
             return self._choice(text, 0, "", intent, place)[0]
         except RecursionError:
-            raise InputError(f"{place}: the template is nested too deeply. Use fewer.") from None
+            raise too_deep(place) from None
 
     def _choice(
         self, text: str, at: int, closing: str, intent: str, place: str

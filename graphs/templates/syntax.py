@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import permutations, product
 from typing import Any, Literal
 
-from latticework.errors import LimitError
+from latticework.errors import InputError, LimitError
 from latticework.models.command_lists import Entry
 from latticework.models.command_tags import Ending, Tag
 
@@ -46,7 +46,10 @@ class Node:
                 f"{place}: a list's value may be said in {_MAX_READINGS:,} ways, and this has "
                 "more. Make it a rule."
             )
-        pairs = ((" ".join(a.split()), " ".join(b.split())) for a, b in self._readings())
+        try:
+            pairs = ((" ".join(a.split()), " ".join(b.split())) for a, b in self._readings())
+        except RecursionError:
+            raise too_deep(place) from None
         return [pair for pair in dict.fromkeys(pairs) if pair[0]]
 
     def _readings(self) -> list[tuple[str, str]]:
@@ -103,6 +106,11 @@ class Templates:
     """The lists that they use and define. A wildcard is None."""
     skip_words: list[str] = field(default_factory=list)
     language: str | None = None
+
+
+def too_deep(place: str) -> InputError:
+    """Return the error for a template whose brackets, tags or rules exhaust Python's stack."""
+    return InputError(f"{place}: the template is nested too deeply. Use fewer.")
 
 
 def check_length(template: str, place: str) -> None:

@@ -50,6 +50,7 @@ def test_labels_name_the_speakers(layout):
     ("text", "expected"),
     [
         ("ANNA: He said: come\nNote: in", "ANNA/He ANNA/said: ANNA/come ANNA/Note: ANNA/in"),
+        ("Q. Why?\nA. So.", "Q/Why? A/So."),
         ("Title\n\nANNA: at 10:30", "/Title ANNA/at ANNA/10:30"),
         ("ANNA: Go. BEN: No. ANNA: Do.", "ANNA/Go. BEN/No. ANNA/Do."),
         (">> ANNA: go >> no >> BEN: do", "ANNA/go /no BEN/do"),
@@ -75,6 +76,8 @@ def test_dialogues(text, expected):
     "text",
     [
         "He said: come in",
+        "A. Paris\nB. Rome",
+        "LADIES AND GENTLEMEN: we left.",
         "HE SAID: COME IN",
         "Note: it is late.\nNOTE: so late.\nWarning: go.\nNote: now.",
         "at 10:30 we left\nJohn 3:16 says so",
