@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework._storage import Format, unpack_strings
-from latticework._types import Arrays, Floats, Ints
+from latticework._types import Arrays, Floats
 from latticework.decoder.lattice.words import Word
 from latticework.decoder.text.punctuation_network import (
     COMMA,
@@ -30,6 +30,7 @@ PAUSE_KNOTS = (0.0, 0.08, 0.25, 0.6, 2.0)
 
 _SIGNS = ("", ",", ".", "?")
 _TITLES = frozenset(("mr", "mrs", "ms", "dr"))
+_CLITICS = frozenset(("", "s", "d", "ll", "m", "ve"))
 _FILLERS = frozenset(("uh", "um", "er", "erm"))
 
 
@@ -71,7 +72,7 @@ class Punctuator:
         self._network = PunctuationNetwork(arrays)
         self._pause_effects = arrays["pauses"]
         self._comma, self._end, self._capital = arrays["thresholds"].tolist()
-        self._names, self._forms = (_by_lower_case(arrays[kind]) for kind in ("names", "forms"))
+        self._names = {name.lower(): name for name in unpack_strings(arrays["names"])}
 
     @classmethod
     def load(cls, path: Path) -> "Punctuator":
@@ -104,8 +105,8 @@ class Punctuator:
         last = np.flatnonzero(seen)[-1]
         marks[last], marks[-1] = NONE, marks[last]
         marks[:-1][[word in _TITLES for word in lower[:-1]]] = NONE
-        starts = np.append(True, marks[:-1] >= STOP)
-        keys = list(zip(lower, capitals.tolist(), starts.tolist(), marks.tolist(), strict=True))
+        capitals |= np.append(True, marks[:-1] >= STOP)
+        keys = list(zip(lower, capitals.tolist(), marks.tolist(), strict=True))
         spellings = {key: self._spell(*key) for key in set(keys)}
         return [spellings[key] for key in keys]
 
@@ -117,12 +118,12 @@ class Punctuator:
         asks = probabilities[:, QUESTION] > probabilities[:, STOP]
         return np.where(ends, np.where(asks, QUESTION, STOP), commas).astype(np.int32)
 
-    def _spell(self, word: str, capital: bool, starts: bool, mark: int) -> str:
+    def _spell(self, word: str, capital: bool, mark: int) -> str:
         stem, apostrophe, ending = word.partition("'")
-        form = self._names.get(word) or (self._forms.get(word) if capital else None)
-        if not form and (name := self._names.get(stem)) and ending in ("", "s", "d", "ll"):
+        form = self._names.get(word)
+        if not form and (name := self._names.get(stem)) and ending in _CLITICS:
             form = name + apostrophe + ending
-        if not form and (capital or starts):
+        if not form and capital:
             lead = int(word.startswith("'"))
             form = word[:lead] + word[lead:].capitalize()
         return (form or word) + ("." if word in _TITLES and mark != STOP else "") + _SIGNS[mark]
@@ -132,8 +133,3 @@ class Punctuator:
 def bundled_punctuator() -> Punctuator:
     """Return the model that `latticework.training.punctuation` made."""
     return Punctuator.load(BUNDLED_MODEL)
-
-
-def _by_lower_case(packed: Ints) -> dict[str, str]:
-    forms = unpack_strings(packed)
-    return dict(zip(map(str.lower, forms), forms, strict=True))

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from latticework._storage import pack_strings
 from latticework._text import text_blocks
 from latticework.decoder.text.punctuation import FORMAT, Punctuator
 from latticework.errors import InputError, LatticeworkError
 from latticework.models.neural_extra import require_extra
-from latticework.training.punctuation.names import name_tables
+from latticework.training.punctuation.names import list_names
 from latticework.training.punctuation.pauses import pause_effects, read_utterances
 from latticework.training.punctuation.speeches import Passage, part_of, read_speeches
 from latticework.training.punctuation.thresholds import tune_thresholds
@@ -56,7 +57,7 @@ def _train(arguments: argparse.Namespace) -> None:
     training = Passage.joined(parts["training"])
     arrays, contexts, speeches, books = prepare(training, arguments.books)
     arrays |= train_network(contexts, speeches, books, arguments.steps).arrays()
-    arrays |= name_tables(training, dictionary)
+    arrays["names"] = pack_strings(list_names(training, dictionary))
     untuned = Punctuator(arrays | {"pauses": np.zeros(0), "thresholds": np.zeros(3)})
     arrays["thresholds"] = tune_thresholds(untuned, parts["tuning"])
     arrays["pauses"] = pause_effects(untuned, utterances)

@@ -96,7 +96,7 @@ class Books:
         return np.asarray(vectors / np.sqrt(np.mean(vectors**2, axis=1, keepdims=True) + 1e-12))
 
     def ngram_tables(self) -> Arrays:
-        """Return the frequent n-grams' keys, and how much likelier a sentence end is at each gap."""
+        """Return the frequent n-grams' keys, and the odds of a sentence end at their gaps."""
         arrays: Arrays = {}
         ids, ends = self.rows[:, 0], np.flatnonzero(self.ends)
         for order in ORDERS:

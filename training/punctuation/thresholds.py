@@ -25,4 +25,5 @@ def tune_thresholds(punctuator: Punctuator, speeches: Sequence[Passage]) -> Floa
 def _best_threshold(scores: Floats, truth: Flags) -> float:
     order = np.argsort(-scores)
     f_scores = np.cumsum(truth[order]) / (np.arange(1, len(order) + 1) + truth.sum())
-    return float(scores[order[f_scores.argmax()]])
+    last = f_scores.argmax()
+    return float(scores[order[last : last + 2]].mean())
