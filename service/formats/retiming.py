@@ -29,7 +29,7 @@ def aligned_subtitles(script: Script, aligned: AlignedText, dialect: Dialect) ->
     captions = retime(script, aligned)
     if dialect != script.dialect:
         pairs = zip(captions, _cue_turns(script, aligned), strict=True)
-        captions = [subtitles.caption(c.start, c.end, turns, dialect) for c, turns in pairs]
+        captions = [subtitles.caption_of_turns(c.start, c.end, t, dialect) for c, t in pairs]
     return subtitles.format_captions(captions, dialect)
 
 

@@ -52,21 +52,26 @@ class Cue:
 def transcript_subtitles(transcript: Transcript, dialect: Dialect, by_clause: bool = True) -> str:
     """Return a transcript as an SRT or WebVTT file. `by_clause` is as for `cues`."""
     captions = [
-        caption(start, end, [(cue.speaker, text)], dialect, cue.channel)
+        caption_of_turns(start, end, [(cue.speaker, text)], dialect, cue.channel)
         for cue in cues(transcript, by_clause)
         for start, end, text in _screens(cue, dialect)
     ]
     return format_captions(captions, dialect)
 
 
-def caption(
+def caption(start: Seconds, end: Seconds, text: str, dialect: Dialect) -> Caption:
+    """Make a caption of plain text, escaped so that nothing in it becomes markup."""
+    return caption_of_turns(start, end, [(None, text)], dialect)
+
+
+def caption_of_turns(
     start: Seconds,
     end: Seconds,
     turns: Iterable[tuple[str | None, str]],
     dialect: Dialect,
     channel: int | None = None,
 ) -> Caption:
-    """Make a caption of (speaker, plain text) turns, escaped so that nothing becomes markup.
+    """Make a caption of (speaker, plain text) turns, escaped as by `caption`.
 
     SRT has each speaker's name before the text, and WebVTT has it in a voice tag.
     """

@@ -244,8 +244,8 @@ class TranscriptionForm(DecodingForm):
             yield f"'stream' sends events of plain text, not {self.response_format}."
         if self.word_alternatives and (self.stream or self.response_format != "verbose_json"):
             yield "'word_alternatives' was ignored. It needs verbose_json, without 'stream'."
-        known = self.known_speaker_names, self.known_speaker_references
-        if any(map(any, (*known, self.other_names, self.other_references))):
+        names = [*self.known_speaker_names, *self.other_names]
+        if any([*names, *self.known_speaker_references, *self.other_references]):
             yield (
                 "'known_speaker_names' and 'known_speaker_references' are not used. Speakers are "
                 "named A, B and so on."
