@@ -70,7 +70,7 @@ class Options:
     num_speakers: int | None = None
     """How many people speak, if that is known. It implies `diarize`."""
     style: Style | None = None
-    """`written` has capitals, punctuation and digits, and `spoken` none. None is the model's own."""
+    """`written` has capitals, punctuation and digits, and `spoken` none. Unset: the model's own."""
     word_alternatives: int = 0
     """How many alternatives each word keeps."""
 
@@ -101,6 +101,11 @@ class Options:
             raise InputError(
                 "Phrases are the whole grammar, so hotwords cannot join them. Give one."
             )
+
+    @property
+    def diarizes(self) -> bool:
+        """Whether speakers are to be told apart."""
+        return self.diarize or self.num_speakers is not None
 
     def check_cancelled(self) -> None:
         """Raise `Cancelled` if the caller has asked for the work to stop."""

@@ -14,7 +14,7 @@ from latticework.decoder.passes.order import complete_first_pass, run_passes
 from latticework.decoder.phrases import UNKNOWN
 from latticework.decoder.search.first_pass import FirstPass, UtteranceDecoder, first_pass_of
 from latticework.decoder.speaker import span_of
-from latticework.decoder.transcript import Segment
+from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError
 from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
 from latticework.models.commands import Intent
@@ -91,6 +91,20 @@ class Pipeline:
         stated = self.model.manifest.provenance.get("language")
         segments = (Segment.of(passes, context.options, self.decision) for passes in stages)
         return [replace(s, language=s.language or stated, intent=self._intent(s)) for s in segments]
+
+    def styled(self, transcript: Transcript) -> Transcript:
+        """Return a finished transcript in the style that the options ask for."""
+        if not (options := self.context.options).style:
+            return transcript
+        from latticework.decoder.text.style import styled
+
+        return styled(
+            transcript,
+            options.style,
+            written=self.first_pass.written,
+            language=options.language,
+            translated=options.task == "translate",
+        )
 
     def _intent(self, segment: Segment) -> Intent | None:
         words = [word.word for word in segment.words]

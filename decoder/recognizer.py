@@ -19,7 +19,7 @@ from latticework.decoder.speaker import PendingSegment, Source, rate_warnings, s
 from latticework.decoder.streaming.online import preview_pipeline
 from latticework.decoder.streaming.pacing import DEFAULT_PAUSE
 from latticework.decoder.streaming.stream import Stream
-from latticework.decoder.transcript import Segment, Transcript
+from latticework.decoder.transcript import Segment, Transcript, Turn
 from latticework.errors import InputError, ModelError
 from latticework.frontend.audio.reading import Audio, open_audio
 from latticework.models.acoustic.backend import SpeakerFeatures
@@ -40,7 +40,12 @@ class _Result:
     segments: list[Segment] = field(default_factory=list)
     seconds: Seconds = 0.0
     warnings: tuple[str, ...] = ()
+    turns: Sequence[Turn] = ()
     error: InputError | None = None
+
+    def transcript(self, has_intents: bool) -> Transcript:
+        """Return what has been gathered."""
+        return Transcript.of(self.segments, self.seconds, self.warnings, has_intents, self.turns)
 
 
 def _changed(options: Options | None, changes: dict[str, Any]) -> Options:
@@ -71,6 +76,7 @@ class Recognizer:
     `search_model`, `rescoring_model` and `language_model` replace the model's own. An acoustic
     model must have the model's pdfs, and take its features. A neural language model joins the
     model's own. The Gaussians of a `timing_model` refine the words' times, except in streams.
+    A `speaker_model` is an ONNX embedding model, by file, folder or hub name, for diarization.
     """
 
     def __init__(
@@ -82,6 +88,7 @@ class Recognizer:
         language_model: Language | None = None,
         timing_model: PathLike | Model | None = None,
         beams: Beams | None = None,
+        speaker_model: PathLike | None = None,
     ) -> None:
         model = Model.of(model)
         self.model = model
@@ -107,6 +114,11 @@ class Recognizer:
             clean_only=search_model is not None or rescoring_model is not None,
         )
         self._word_times = None if timing_model is None else WordTimeAligner(Model.of(timing_model))
+        self._embedder = None
+        if speaker_model is not None:
+            from latticework.decoder.diarization.onnx_embedder import OnnxEmbedder
+
+            self._embedder = OnnxEmbedder(speaker_model)
         self._customized = lru_cache(_LISTS_KEPT)(self._customize)
 
     @property
@@ -129,8 +141,8 @@ class Recognizer:
         they are finished: one by one, or minutes at a time if the model adapts to the speaker.
         """
         options = _changed(options, changes)
-        # Channels are decoded in turn, so their segments are in order only at the end.
-        in_order = options.channels != "separate"
+        # Channels, and speakers that are adapted to, are decoded in turn, and so out of order.
+        in_order = options.channels != "separate" and not (options.diarizes and _adapts(self.model))
         sources = [_source(audio, name)]
         [result] = self._transcribe_each(sources, options, on_part if in_order else None)
         transcript = _checked(result)
@@ -256,14 +268,13 @@ class Recognizer:
                 languages.add(segments[0])
             if self._word_times:
                 segments = self._word_times.retime(segments, window)
+            if (name := window[0].speaker) is not None:
+                segments = [segment.said_by(name) for segment in segments]
             for waiting, segment in zip(window, segments, strict=True):
                 waiting.owner.segments.append(segment)
             if on_part and not window[0].owner.error:
-                on_part(Transcript.of(segments, warnings=window[0].owner.warnings))
-        return [
-            r.error or Transcript.of(r.segments, r.seconds, r.warnings, self.has_intents)
-            for r in results
-        ]
+                on_part(pipeline.styled(Transcript.of(segments, warnings=window[0].owner.warnings)))
+        return [r.error or pipeline.styled(r.transcript(self.has_intents)) for r in results]
 
     def _segments(
         self, options: Options, source: Source, result: _Result
@@ -272,7 +283,13 @@ class Recognizer:
         try:
             with open_audio(*source(), options.max_seconds, options.track) as recording:
                 result.warnings = recording.warnings + self._warnings(recording.rate, options)
-                yield from speaker.pending_segments(result, recording, backend, options, retimes)
+                if options.diarizes:
+                    from latticework.decoder.diarization.diarizer import diarize
+
+                    result.turns = diarize(recording, options, self._embedder)
+                yield from speaker.pending_segments(
+                    result, recording, backend, options, retimes, result.turns
+                )
             result.seconds = recording.seconds_read
             # Reading may have met damage, or a lower sample rate.
             result.warnings = recording.warnings + self._warnings(recording.rate, options)
@@ -294,8 +311,10 @@ def _adapts(model: Model) -> bool:
 
 def _transcribe_frames(pipeline: Pipeline, features: SpeakerFeatures) -> Transcript:
     """Recognise one utterance whose features are at the search's frame rate."""
+    if pipeline.context.options.diarizes:
+        raise InputError("Speakers are told apart by their audio. Give that in place of features.")
     backend = features.backend
     span = span_of(backend, 0, len(features.adapted[0]) * backend.frame_shift)
     warnings = language_warnings(pipeline.model, pipeline.context.options.language)
     warnings += pipeline.first_pass.warnings
-    return Transcript.of(pipeline.decode(features, [span]), warnings=warnings)
+    return pipeline.styled(Transcript.of(pipeline.decode(features, [span]), warnings=warnings))

@@ -60,6 +60,15 @@ class Segment:
         """The words, with spaces between them."""
         return text_of(self.words)
 
+    def said_by(self, speaker: str) -> "Segment":
+        """Return the segment with this speaker, and with all its words given to them."""
+
+        def named(words: Iterable[Word]) -> tuple[Word, ...]:
+            return tuple(replace(word, speaker=speaker) for word in words)
+
+        alternatives = tuple(replace(a, words=named(a.words)) for a in self.alternatives)
+        return replace(self, words=named(self.words), alternatives=alternatives, speaker=speaker)
+
     @classmethod
     def of(
         cls, stages: Iterable[tuple[str, Lattice]], options: Options, decision: Decision
@@ -115,14 +124,14 @@ class Transcript:
         duration: Seconds = 0.0,
         warnings: Iterable[str] = (),
         has_intents: bool = False,
+        turns: Iterable[Turn] = (),
     ) -> "Transcript":
         """Order the segments by time, and add a warning if a search was incomplete."""
         ordered = tuple(sorted(segments, key=lambda segment: segment.start))
         if not all(segment.complete for segment in ordered):
             warnings = [*warnings, _INCOMPLETE]
-        return cls(
-            ordered, max([duration, *(s.end for s in ordered)]), tuple(warnings), has_intents
-        )
+        duration = max([duration, *(s.end for s in ordered)])
+        return cls(ordered, duration, tuple(warnings), has_intents, tuple(turns))
 
     @property
     def words(self) -> tuple[Word, ...]:

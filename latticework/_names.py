@@ -1,7 +1,8 @@
-"""File names and fields for utterance ids, which may hold any text."""
+"""File names and fields for utterance ids, which may hold any text, and speakers' names."""
 
 import hashlib
 import re
+from string import ascii_uppercase
 from urllib.parse import unquote
 
 _UNSAFE = re.compile(r'^\.|[\x00-\x1f\x7f%/\\:*?"<>|\udc80-\udcff]')
@@ -26,6 +27,12 @@ def key_of(stem: str) -> str:
     """Invert `file_name`: return the id that has this stem, or the stem itself if none does."""
     key = unquote(stem, errors="surrogateescape")
     return key if file_name(key, "") == stem else stem
+
+
+def letter_name(number: int) -> str:
+    """Return the name of a speaker who is counted from 0: A to Z, and then AA."""
+    rounds, letter = divmod(number, len(ascii_uppercase))
+    return (letter_name(rounds - 1) if rounds else "") + ascii_uppercase[letter]
 
 
 def _percent_encode(match: re.Match[str]) -> str:

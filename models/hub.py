@@ -100,6 +100,15 @@ def unfetched_error(model: PathLike, files: list[str], cause: str) -> ModelError
     )
 
 
+def missing_error(name: str, error: Exception) -> ModelError:
+    """Return the error for a name of which the hub gave nothing."""
+    return ModelError(
+        f"{name}: is not a path here, and Hugging Face did not give a model of that name "
+        f"({_first_line(error)}). Check the name, the network and that HF_HUB_OFFLINE is not "
+        "set. Without a network, download the model elsewhere, and give its folder."
+    )
+
+
 def damage_error(model: PathLike, folder: Path, cause: str) -> ModelError:
     """Return the error for a model whose files, in `folder`, cannot be used."""
     remedy = "Download or copy it again."
@@ -186,11 +195,7 @@ def _download(name: str) -> tuple[Path, list[str], str]:
     except Exception as error:
         if folder := hub_cache.cached_snapshot(name):
             return folder, hub_files.unfetched_files(folder), _first_line(error)
-        raise ModelError(
-            f"{name}: is not a path here, and Hugging Face did not give a model of that name "
-            f"({_first_line(error)}). Check the name, the network and that HF_HUB_OFFLINE is not "
-            "set. Without a network, download the model elsewhere, and give its folder."
-        ) from error
+        raise missing_error(name, error) from error
     # Offline, the client returns whatever it has. And only when it is asked for a file by name does
     # an older one record that the repository has none, which spares the next run a request.
     cause = ""

@@ -8,7 +8,7 @@ from latticework.errors import ModelError
 from latticework.models import parts
 
 
-def open_session(path: Path) -> Any:
+def open_session(path: Path, remedy: str = parts.REMEDY) -> Any:
     """Return a session that runs on its caller's thread, so that jobs do not change results."""
     import onnxruntime
 
@@ -22,7 +22,7 @@ def open_session(path: Path) -> Any:
         return onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
     except Exception as error:  # its exceptions have no common base
         cause = str(error).partition("\n")[0][:200]
-        raise ModelError(f"{path}: cannot be run ({cause}). {parts.REMEDY}") from error
+        raise ModelError(f"{path}: cannot be run ({cause}). {remedy}") from error
 
 
 def _products_saturate() -> bool:

@@ -71,6 +71,8 @@ _ENGLISH_SHARE, _ENGLISH_WORD_COST = 0.54, 0.5
 class TokenSearch(FirstPass):
     """Decodes whole utterances. A grammar confines the text, and the other guides only weigh it."""
 
+    written = True
+
     backend: WhisperBackend
     beams: Beams
     grammar: Guide | None = None

@@ -41,6 +41,8 @@ class FirstPass(ABC):
 
     separable = False
     """Whether the passes that follow a search can work out its lattices' costs."""
+    written = False
+    """Whether its words have capitals and punctuation."""
     hotwords: Hotwords | None = None
     """The hotwords that it leaves to the pass which adds them to the lattice."""
     warnings: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ from latticework.decoder.pipeline import Pipeline
 from latticework.decoder.speaker import span_of, vad_of
 from latticework.decoder.streaming.online import IncrementalDecoder, RedecodingDecoder
 from latticework.decoder.streaming.pacing import pacing_of
-from latticework.decoder.transcript import Segment
+from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import AudioError, InputError
 from latticework.frontend.audio.reading import as_floats, check_finite, check_rate
 from latticework.frontend.features.spectral import SHIFT_SECONDS
@@ -35,7 +35,12 @@ class Stream:
         check_rate(rate, "the stream")
         if not 0.05 <= pause <= 30:
             raise InputError(f"A pause of {pause} s cannot end an utterance. Give 0.05 to 30.")
-        self.warnings = warnings
+        if pipeline.context.options.diarizes:
+            raise InputError(
+                "A stream cannot tell speakers apart, since that needs the whole recording. "
+                "Transcribe the recording when it has ended."
+            )
+        self.warnings, self._styled = warnings, pipeline.styled
         self._backend = backend = pipeline.model.backend
         self._vad, self._rate = vad_of(backend), backend.sample_rate
         pacing, self._shift = pacing_of(backend), self._vad.shift
@@ -109,9 +114,11 @@ class Stream:
 
         Its unfinished utterance is heard again with this stream's options, and returned if it ends.
         """
-        heard = np.concatenate(earlier._steps) if earlier._spoken else earlier._watched
+        heard = np.concatenate(earlier._steps[1:]) if earlier._spoken else earlier._watched
         self.skip_to((earlier._position - len(heard)) / self._rate)
         self._resampler, self._odd_byte = earlier._resampler, earlier._odd_byte
+        if earlier._spoken:  # context for the VAD only, since it may hold words that were reported
+            self._recent = earlier._steps[0]
         return self._take(np.concatenate([heard, earlier._waiting]))
 
     def _take(self, samples: Floats) -> list[Segment]:
@@ -200,4 +207,5 @@ class Stream:
                 self._decoder.add(speech.samples)
                 place = span_of(self._backend, speech.start, len(speech.samples))
                 segments.append(self._decoder.end(place))
-        return [segment for segment in segments if segment.words]
+        styled = self._styled(Transcript.of(segments))
+        return [segment for segment in styled.segments if segment.words]

@@ -1,6 +1,7 @@
 """Log mel filter banks and MFCCs, with Kaldi's framing, window and filters."""
 
 from functools import cache
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,6 +10,7 @@ from latticework._types import Floats
 
 Band = tuple[float, float]
 """The lowest and highest frequencies of the filters, in Hz."""
+Window = Literal["povey", "hamming"]
 
 FRAME_SECONDS = 0.025
 SHIFT_SECONDS = 0.010
@@ -47,7 +49,7 @@ def log_energies(samples: Floats, rate: int) -> Floats:
 
 
 def filter_bank(
-    samples: Floats, rate: int = 16_000, bins: int = 23, band: Band | None = None, warp: float = 1.0
+    samples: Floats, rate: int = 16_000, bins: int = 23, band: Band | None = None, warp: float = 1.0, window: Window = "povey"
 ) -> Floats:
     """Return the log mel energies [frames, bins] of samples in [-1, 1].
 
@@ -57,9 +59,9 @@ def filter_bank(
     if len(samples) < length:
         return np.zeros((0, bins), np.float32)
     samples, shift = np.asarray(samples, np.float32), frame_shift(rate)
-    window, filters = _window(length), _mel_filters(rate, bins, band, warp)
+    taper, filters = _window(length, window), _mel_filters(rate, bins, band, warp)
     size, weights = 2 * len(filters), 2 * len(filters) * filters
-    # The window is zero at a frame's first sample, so pre-emphasis can ignore the frames' edges.
+    # Pre-emphasis ignores the frames' edges. Povey's window is zero there.
     emphasized = np.concatenate([samples[:1], samples[1:] - _PREEMPHASIS * samples[:-1]])
     frames, raw = (sliding_window_view(x, length)[::shift] for x in (emphasized, samples))
     offsets = np.einsum("ij->i", raw)[:, None] * ((1 - _PREEMPHASIS) / length)
@@ -68,7 +70,9 @@ def filter_bank(
     for start in range(0, len(frames), _CHUNK_FRAMES):
         rows = slice(start, start + _CHUNK_FRAMES)
         chunk = padded[: len(frames) - start]
-        np.multiply(frames[rows] - offsets[rows], window, out=chunk[:, :length])
+        np.multiply(frames[rows] - offsets[rows], taper, out=chunk[:, :length])
+        if window != "povey":
+            chunk[:, 0] = ((1 - _PREEMPHASIS) * raw[rows, 0] - offsets[rows, 0]) * taper[0]
         # NumPy's FFT uses single-precision SIMD only if the rows are padded and a norm is given.
         parts = np.fft.rfft(chunk, norm="ortho").view(np.float32)
         np.square(parts, out=parts)
@@ -111,9 +115,10 @@ def white_noise_energies(rate: int, bins: int) -> Floats:
 
 
 @cache
-def _window(length: int) -> Floats:
-    """Return the Povey window, times the scale of 16-bit samples that Kaldi assumes."""
-    return (_PCM_SCALE * np.hanning(length) ** 0.85).astype(np.float32)
+def _window(length: int, name: Window = "povey") -> Floats:
+    """Return a window, times the scale of 16-bit samples that Kaldi assumes."""
+    shape = np.hanning(length) ** 0.85 if name == "povey" else np.hamming(length)
+    return (_PCM_SCALE * shape).astype(np.float32)
 
 
 @cache

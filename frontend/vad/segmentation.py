@@ -1,11 +1,11 @@
 """Finds the speech in a stream of samples, and cuts it into segments of bounded length."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from latticework._types import Floats, Seconds
+from latticework._types import Floats, Ints, Seconds
 from latticework.frontend.features.spectral import SHIFT_SECONDS
 from latticework.frontend.vad.energy import smoothed
 from latticework.frontend.vad.interface import Activity, Vad
@@ -27,23 +27,43 @@ class SpeechSegment:
 
 
 def speech_segments(
-    blocks: Iterable[Floats], vad: Vad, max_seconds: Seconds = 40
+    blocks: Iterable[Floats], vad: Vad, max_seconds: Seconds = 40, cuts: Sequence[Seconds] = ()
 ) -> Iterator[SpeechSegment]:
-    """Yield segments of at most `max_seconds`, cut at pauses, whatever the sizes of the blocks."""
+    """Yield segments of at most `max_seconds`, cut at pauses, whatever the sizes of the blocks.
+
+    No segment spans one of the times in `cuts`.
+    """
     size = round(max_seconds / SHIFT_SECONDS) * vad.shift
     start, buffer = 0, np.zeros(0, np.float32)
+    walls = np.rint(np.multiply(cuts, vad.rate / vad.shift)).astype(int)
+
+    def detect(samples: Floats) -> Activity:
+        return _walled(vad.detect(samples), walls - start // vad.shift)
+
     for block in blocks:
         buffer = np.concatenate([buffer, block], dtype=np.float32)
         while len(buffer) > size:
-            activity = vad.detect(buffer[:size])
-            cut = _cut_frame(activity)
+            activity = detect(buffer[:size])
+            cut = _cut_frame(activity, walls - start // vad.shift)
             yield from cut_segments(start, buffer[: cut * vad.shift], activity[:cut], vad)
             start, buffer = start + cut * vad.shift, buffer[cut * vad.shift :]
-    yield from cut_segments(start, buffer, vad.detect(buffer), vad)
+    yield from cut_segments(start, buffer, detect(buffer), vad)
 
 
-def _cut_frame(activity: Activity) -> int:
-    """Cut a full window just before its speech, if that starts late; else at a late pause."""
+def _walled(activity: Activity, walls: Ints) -> Activity:
+    """Mark these frames as interference, which no segment may hold."""
+    if not len(walls):
+        return activity
+    marked = np.isin(np.arange(len(activity.active)), walls)
+    return replace(
+        activity, active=activity.active & ~marked, interference=activity.interference | marked
+    )
+
+
+def _cut_frame(activity: Activity, walls: Ints) -> int:
+    """Cut a full window at its last wall; else before late speech, or at a late pause."""
+    if len(inside := walls[(walls > _LONG_PAUSE_FRAMES) & (walls < len(activity.scores))]):
+        return int(inside.max())
     if (first := int(np.argmax(activity.active))) > _LONG_PAUSE_FRAMES:
         return first - 2 * _MARGIN_FRAMES
     half = len(activity.scores) // 2

@@ -128,6 +128,12 @@ Task = Annotated[
 Prompt = Annotated[
     str, typer.Option(metavar="TEXT", help="Text whose style and names Whisper follows.")
 ]
+Style = Annotated[
+    Literal["spoken", "written"] | None,  # as in decoder/options.py
+    typer.Option(
+        help="Lower-case words, or capitals, punctuation and digits.  [default: the model's]"
+    ),
+]
 Preset = Annotated[settings.Preset, typer.Option(help="Trade time for errors.")]
 Hotword = Annotated[
     list[str] | None,

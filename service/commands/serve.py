@@ -43,6 +43,7 @@ def serve(
     stream_pause: float | None = _option(
         "S", "The silence that ends a stream's utterance. Unset, Whisper takes 0.5.", 0.2
     ),
+    speaker_model: str | None = _option("NAME|DIR", "ONNX speaker embeddings, for diarization."),
     hotwords: str | None = _option("FILE", "Words and phrases to favour in every request."),
     classes: list[str] | None = typer.Option(
         None, "--class", metavar="NAME=FILE", help="The entries of a model's list; repeatable."

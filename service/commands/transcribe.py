@@ -11,6 +11,7 @@ from latticework.service.formats.transcripts import FORMATS, TranscriptFormat
 # These repeat decoder/options.py, which loads NumPy.
 Passes = Literal["first", "acoustic", "language", "all"]
 Channels = Literal["mix", "separate"]
+MAX_SPEAKERS = 50
 
 
 def transcribe(
@@ -26,6 +27,20 @@ def transcribe(
     language: flags.SpokenLanguage = None,
     task: flags.Task = "transcribe",
     prompt: flags.Prompt = "",
+    style: flags.Style = None,
+    diarize: Annotated[bool, typer.Option("--diarize", help="Tell the speakers apart.")] = False,
+    num_speakers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=MAX_SPEAKERS, help="How many people speak; implies --diarize."
+        ),
+    ] = None,
+    speaker_model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|DIR", help="An ONNX model of speaker embeddings; implies --diarize."
+        ),
+    ] = None,
     preset: flags.Preset = "balanced",
     passes: Annotated[
         Passes, typer.Option(help="The rescoring that follows the first pass.")
@@ -84,6 +99,7 @@ def transcribe(
     from latticework._workers import workers_for
     from latticework.decoder.language_codes import language_code
     from latticework.decoder.languages import locate_language
+    from latticework.models.onnx_files import find_onnx_file
     from latticework.service.jobs.inputs import feature_table, find_audio, read_features
     from latticework.service.jobs.job import digest, file_digest, model_digest, open_job
     from latticework.service.jobs.outputs import Outputs
@@ -117,9 +133,15 @@ def transcribe(
         prompt=prompt,
         channels=channels,
         track=track,
+        style=style,
+        diarize=diarize or writer.needs_speakers or speaker_model is not None,
+        num_speakers=num_speakers,
         keep_lattices=lattices is not None,
         **flags.word_options(hotword, hotwords, hotword_boost, phrases, classes, rejection),
     )
+    if tables and options.diarizes:
+        raise typer.BadParameter("it needs audio, not features.", param_hint="--diarize")
+    embedder = None if speaker_model is None else find_onnx_file(speaker_model)
     settings = {
         "--model": model_digest(loaded),
         "--preset": None if preset == "balanced" else options.preset,
@@ -139,13 +161,17 @@ def transcribe(
         "--prompt": digest(prompt) if prompt else None,
         "--channels": options.channels,
         "--track": track,
+        "--style": style,
+        "--diarize": options.diarizes or None,
+        "--num-speakers": num_speakers,
+        "--speaker-model": file_digest(embedder),
     }
     destination = format, out is None, lattices and lattices.absolute().name
     features = (m for table in tables for m in read_features(table, cmvn, utt2spk, allow_pipes))
     work_list = tasks(utterances, features, speakers, destination, absolute=bool(scheduler))
     text = out / "text" if out and not writer.suffix else None
     folders = (folder and folder.absolute() for folder in (out, lattices))
-    work = Transcription(loaded, lms, tuple(share or ()), timing, options, format, *folders)
+    work = Transcription(loaded, lms, tuple(share or ()), timing, embedder, options, format, *folders)
     planned = [path for utterance in utterances for path in work.paths(utterance)]
     outputs = Outputs(
         list(filter(None, (out, lattices))), text, prints=out is None, planned=planned

@@ -5,13 +5,13 @@ import re
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from string import ascii_uppercase
 from typing import Any, Literal, Self
 
 from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
+from latticework._names import letter_name
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.options import Task
 from latticework.decoder.transcript import Transcript, text_of
@@ -213,11 +213,10 @@ def speaker_texts(transcript: Transcript, first_id: int = 0) -> Iterator[Speaker
     Where voices were not told apart, the channels are the speakers: A to Z, and then AA.
     """
     for number, cue in enumerate(cues(transcript), first_id):
-        rounds, letter = divmod(cue.channel or 0, len(ascii_uppercase))
         yield SpeakerText(
             id=f"seg_{number}",
             start=round(cue.words[0].start, 3),
             end=round(cue.words[-1].end, 3),
             text=text_of(cue.words),
-            speaker=cue.speaker or ascii_uppercase[rounds - 1 : rounds] + ascii_uppercase[letter],
+            speaker=cue.speaker or letter_name(cue.channel or 0),
         )

@@ -32,6 +32,7 @@ class Transcription:
     lms: tuple[Path, ...]
     shares: tuple[float, ...]
     timing: Model | None
+    speaker_model: Path | None
     options: Options
     format: TranscriptFormat
     out: Path | None
@@ -40,7 +41,7 @@ class Transcription:
     def __call__(self) -> Callable[[Sequence[Utterance | Matrix]], list[Outcome | InputError]]:
         """Load the models, and return the function that transcribes one speaker's items."""
         language = interpolate(list(map(read_language, self.lms)), self.shares)
-        recognizer = Recognizer(self.model, language_model=language, timing_model=self.timing)
+        recognizer = Recognizer(self.model, language_model=language, timing_model=self.timing, speaker_model=self.speaker_model)
         recognizer.warm_up(self.options)
         return partial(self._work, recognizer)
 

@@ -34,7 +34,7 @@ class Resources:
         def load_model(path: str) -> Recognizer:
             model, kept = Model(path), old._recognizers.get(path) if old else None
             if kept is None or kept.model.manifest != model.manifest:
-                kept = Recognizer(model)
+                kept = Recognizer(model, speaker_model=settings.speaker_model)
             return recognizers.setdefault(path, kept)
 
         def load_language(path: str) -> Single:

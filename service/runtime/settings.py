@@ -83,6 +83,7 @@ class Settings(BaseSettings):
     shutdown_seconds: int = Field(60, ge=0)
     stream_rate: int | None = Field(None, ge=MIN_RATE, le=MAX_RATE)
     stream_pause: float | None = Field(None, ge=0.05, le=30)
+    speaker_model: str | None = Field(None, min_length=1)
     hotwords: Path | None = None
     classes: Annotated[_Names, AfterValidator(_check_classes)] = Field(
         [], validation_alias=f"{ENV_PREFIX}CLASS"

@@ -4,7 +4,7 @@ The measures are those of the MGB Challenge (Bell and others 2015).
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from latticework._types import Seconds
@@ -81,6 +81,8 @@ def select_excerpts(
     the recogniser.
     """
     _, result = align_recording(aligner, recording)
+    spoken = (word for number, word in enumerate(result.words) if number not in result.labels)
+    result = replace(result, words=tuple(spoken), labels=type(result.labels)())
     # Without phones there is no fit to vote on, and the gaps hold a full hypothesis already.
     if is_loose(result) and any(word.phones for word in result.words):
         audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)

@@ -1,0 +1,1 @@
+"""The bundled models of voices: a background model, i-vectors and x-vectors."""
