@@ -73,6 +73,7 @@ class Punctuator:
         self._pause_effects = arrays["pauses"]
         self._comma, self._end, self._capital = arrays["thresholds"].tolist()
         self._names = {name.lower(): name for name in unpack_strings(arrays["names"])}
+        self._plain = frozenset(unpack_strings(arrays["plain"]))
 
     @classmethod
     def load(cls, path: Path) -> "Punctuator":
@@ -105,6 +106,7 @@ class Punctuator:
         last = np.flatnonzero(seen)[-1]
         marks[last], marks[-1] = NONE, marks[last]
         marks[:-1][[word in _TITLES for word in lower[:-1]]] = NONE
+        capitals[[word in self._plain for word in lower]] = False
         capitals |= np.append(True, marks[:-1] >= STOP)
         keys = list(zip(lower, capitals.tolist(), marks.tolist(), strict=True))
         spellings = {key: self._spell(*key) for key in set(keys)}

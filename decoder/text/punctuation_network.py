@@ -46,12 +46,15 @@ class Vocabulary:
         return dict(zip(self.words, range(len(self.words)), strict=True))
 
     def encode(self, words: Sequence[str]) -> Ids:
-        """Return the rows [words, 2] of lower-case words' context vectors and learned vectors."""
+        """Return the rows [words, 2] of lower-case words' context vectors and learned vectors.
+
+        A word with hyphens is taken for its last part.
+        """
         rows = {word: self._rows(word) for word in set(words)}
         return np.array([rows[word] for word in words], np.int32).reshape(-1, 2)
 
     def _rows(self, word: str) -> tuple[int, int]:
-        index = self.ids.get(word, UNKNOWN)
+        index = self.ids.get(word.rpartition("-")[2], UNKNOWN)
         if UNKNOWN < index < LEARNED_WORDS:
             return index, index
         suffix = zlib.crc32(word[-3:].encode(errors="replace")) % SUFFIXES

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from latticework._storage import pack_strings
+from latticework._storage import pack_strings, unpack_strings
 from latticework._text import text_blocks
 from latticework.decoder.text.punctuation import FORMAT, Punctuator
 from latticework.errors import InputError, LatticeworkError
 from latticework.models.neural_extra import require_extra
-from latticework.training.punctuation.names import list_names
+from latticework.training.punctuation.names import list_names, list_plain_words
 from latticework.training.punctuation.pauses import pause_effects, read_utterances
 from latticework.training.punctuation.speeches import Passage, part_of, read_speeches
 from latticework.training.punctuation.thresholds import tune_thresholds
@@ -58,6 +58,7 @@ def _train(arguments: argparse.Namespace) -> None:
     arrays, contexts, speeches, books = prepare(training, arguments.books)
     arrays |= train_network(contexts, speeches, books, arguments.steps).arrays()
     arrays["names"] = pack_strings(list_names(training, dictionary))
+    arrays["plain"] = pack_strings(list_plain_words(dictionary, unpack_strings(arrays["words"])))
     untuned = Punctuator(arrays | {"pauses": np.zeros(0), "thresholds": np.zeros(3)})
     arrays["thresholds"] = tune_thresholds(untuned, parts["tuning"])
     arrays["pauses"] = pause_effects(untuned, utterances)

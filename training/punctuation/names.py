@@ -1,7 +1,7 @@
-"""Lists the words that have capitals wherever they stand, such as Sarah, McCain and NATO."""
+"""Lists words whose case needs no context: names such as McCain, and rare plain words."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from latticework.training.punctuation.speeches import Passage
 
@@ -35,3 +35,10 @@ def list_names(speeches: Passage, dictionary: Iterable[str]) -> list[str]:
         elif share > _ALWAYS and count >= _ENOUGH and word.removesuffix("'s") not in plain:
             names[word] = form
     return sorted((names | {word.lower(): word for word in _FIXED}).values())
+
+
+def list_plain_words(dictionary: Sequence[str], vocabulary: Iterable[str]) -> list[str]:
+    """Return the dictionary's OOV words that are never names, though the network may think so."""
+    capitalised = {word.lower() for word in dictionary if not word.islower()}
+    plain = {word for word in dictionary if word.islower() and word.isalpha()}
+    return sorted(plain.difference(capitalised, vocabulary))

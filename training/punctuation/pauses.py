@@ -18,7 +18,9 @@ from latticework.decoder.text.punctuation_network import COMMA, OTHER, STOP, Ids
 from latticework.errors import InputError
 from latticework.training.punctuation.speeches import Passage
 
-_WEIGHT = 0.7  # readers pause at marks, but people who are thinking pause anywhere
+# Readers pause at marks, but people who are thinking pause anywhere, if seldom for seconds.
+_WEIGHTS = np.array([0.7, 0.7, 0.7, 0.7, 1.0])[:, None]
+_LEAST, _MOST = -1.3, np.array([3.0, 3.0, 3.0, 3.0, 5.0])[:, None]  # of a shift
 _SMOOTHING = 0.3
 _UNLABELLED = -1
 
@@ -71,7 +73,10 @@ def pause_effects(punctuator: Punctuator, utterances: list[TimedUtterance]) -> F
         roughness = np.square(np.diff(weights.reshape(-1, 2), axis=0)).sum()
         return float(_SMOOTHING * roughness - scores[np.arange(len(scores)), marks[known]].sum())
 
-    return (_WEIGHT * shifts(minimize(cost, np.zeros(2 * len(PAUSE_KNOTS))).x)).astype(np.float32)
+    fitted = _WEIGHTS * shifts(minimize(cost, np.zeros(2 * len(PAUSE_KNOTS))).x)
+    # A knot's shifts shrink together, so that a long pause still favours a stop over a comma.
+    excess = np.maximum(fitted / _LEAST, fitted / _MOST)
+    return np.asarray(fitted / excess.max(axis=1, keepdims=True, initial=1), np.float32)
 
 
 def _rows(path: Path) -> Iterator[dict[str, Any]]:
