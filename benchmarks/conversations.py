@@ -86,7 +86,9 @@ def conversations(
                 words += left[name][0].words
                 pause = np.zeros(RATE // 4 if len(speech[name]) else 0, np.float32)
                 speech[name] = np.concatenate([speech[name], pause, trimmed(left[name].pop(0))])
-            turn, speech[name] = (speech[name], speech[name][:0]) if whole else _cut(speech[name], wanted)
+            turn, speech[name] = (
+                (speech[name], speech[name][:0]) if whole else _cut(speech[name], wanted)
+            )
             clock += len(gap := np.zeros(int(RATE * rng.uniform(0, 0.8)), np.float32))
             turns.append((clock / RATE, (clock + len(turn)) / RATE, name))
             parts += [gap, turn * np.float32(10 ** rng.uniform(-0.1, 0.1))]

@@ -44,7 +44,6 @@ def _snapshot(name: str) -> Path:
 
     _log.info("Fetching %s from Hugging Face. This happens once.", name)
     try:
-        # The ignored files are the same network at lower precisions.
-        return Path(snapshot_download(name, allow_patterns="*.onnx", ignore_patterns="*model_*"))
+        return Path(snapshot_download(name, allow_patterns=["*.onnx"]))
     except Exception as error:  # the client has no one kind
         raise hub.missing_error(name, error) from error

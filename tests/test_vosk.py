@@ -75,6 +75,19 @@ def test_a_grammar_has_its_words_in_any_order_and_can_be_changed(model):
     assert starts[1] - starts[0] == pytest.approx(len(SPEECH) / 32_000 + 2, abs=0.05)
 
 
+def test_a_new_grammar_does_not_repeat_the_words_of_the_last_result(model):
+    recognizer, data = KaldiRecognizer(model, 16_000), SPEECH + quiet(0.6) + SPEECH
+    cut = len(SPEECH + quiet(1.6))
+    before = [
+        json.loads(recognizer.Result())["text"]
+        for start in range(0, cut, 3200)
+        if recognizer.AcceptWaveform(data[start : min(cut, start + 3200)])
+    ]
+    recognizer.SetGrammar("[]")
+    after = [final["text"] for final in run(recognizer, data[cut:])[0] if final["text"]]
+    assert (before, after) == ([SPOKEN], [SPOKEN])
+
+
 def test_a_grammar_without_unk_never_gives_it(model):
     finals, _ = run(KaldiRecognizer(model, 16_000, '["yes no"]'), SPEECH)
     assert {"yes", "no"} >= {word for final in finals for word in final["text"].split()} != set()

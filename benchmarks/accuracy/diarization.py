@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.conversations import RATE, conversations, sessions
 from latticework import Options, Recognizer, Samples
 from latticework.decoder.diarization.diarizer import diarize
-from latticework.decoder.scoring.word_errors import count_errors
+from latticework.decoder.scoring.word_errors import word_errors
 from latticework.frontend.audio.reading import open_audio, read_audio
 
 SETS = (
@@ -50,7 +50,9 @@ def error_rates(corpora: Path, count: int, seed: int) -> np.ndarray:
             given(annotation(talk.turns), annotation(turns(talk.samples, people)))
             found(annotation(talk.turns), annotation(turns(talk.samples)))
         line = " by telephone" * telephone
-        print(f"{name}{line}: {abs(given):.1%} with the count, {abs(found):.1%} without", flush=True)
+        print(
+            f"{name}{line}: {abs(given):.1%} with the count, {abs(found):.1%} without", flush=True
+        )
     return talk.samples
 
 
@@ -61,14 +63,13 @@ def single_readers(corpus: Path) -> None:
     print(f"one speaker stays one in {alone} of {len(chapters)} chapters", flush=True)
 
 
-def word_errors(corpus: Path, model: str, seed: int) -> None:
+def word_error_rates(corpus: Path, model: str, seed: int) -> None:
     talks, recognizer = list(conversations(corpus, 5, whole=True, seed=seed)), Recognizer(model)
     for diarized in (False, True):
-        errors = 0
-        for talk in talks:
-            said = recognizer.transcribe(Samples(talk.samples, RATE), diarize=diarized, style="spoken")
-            errors += count_errors([w.lower() for w in talk.words], said.text.split()).errors
-        print(f"{model}, diarize={diarized}: WER {errors / sum(len(t.words) for t in talks):.1%}")
+        options = Options(diarize=diarized, style="spoken")
+        said = (recognizer.transcribe(Samples(talk.samples, RATE), options).text for talk in talks)
+        errors = word_errors(zip((talk.words for talk in talks), said, strict=True))
+        print(f"{model}, diarize={diarized}: WER {errors.rate:.1%}", flush=True)
 
 
 def costs(samples: np.ndarray) -> None:
@@ -92,7 +93,7 @@ def main() -> None:
         single_readers(arguments.corpora / "librispeech/dev")
         costs(samples)
         for model in arguments.model:
-            word_errors(arguments.corpora / "librispeech/dev", model, arguments.seed)
+            word_error_rates(arguments.corpora / "librispeech/dev", model, arguments.seed)
 
 
 if __name__ == "__main__":

@@ -36,7 +36,9 @@ def diarize(recording: Recording, options: Options, embedder: Embedder | None = 
         return []
     labels = np.zeros(len(speech.times), np.int32)
     if options.num_speakers != 1:
-        labels = speaker_labels(speech, (embedder or bundled_embeddings)(speech, read), options.num_speakers)
+        labels = speaker_labels(
+            speech, (embedder or bundled_embeddings)(speech, read), options.num_speakers
+        )
     return turns_of(speech, labels, channels, recording.seconds_read)
 
 
@@ -59,7 +61,12 @@ def turns_of(
     starts = np.clip((speech.times[firsts] - margins[:-1]) * SHIFT_SECONDS, 0, duration).round(3)
     ends = np.clip((speech.times[lasts] + 1 + margins[1:]) * SHIFT_SECONDS, 0, duration).round(3)
     order = starts.argsort(kind="stable")
-    columns = starts[order], ends[order], renumbered(labels[firsts[order]]), speech.channels[firsts[order]]
+    columns = (
+        starts[order],
+        ends[order],
+        renumbered(labels[firsts[order]]),
+        speech.channels[firsts[order]],
+    )
     return [
         Turn(start, end, letter_name(label), channels[place])
         for start, end, label, place in zip(*(column.tolist() for column in columns), strict=True)

@@ -22,7 +22,9 @@ class Embedder(Protocol):
 def bundled_embeddings(speech: Speech, read: Callable[[int], Iterable[Floats]]) -> Floats:
     """Return each chunk's i-vector and x-vector side by side, each kind scaled to a set spread."""
     model = bundled_voice_model()
-    parts = [(model.ivectors(f, edges), model.xvectors(f, edges)) for _, f, edges in speech.batches()]
+    parts = [
+        (model.ivectors(f, edges), model.xvectors(f, edges)) for _, f, edges in speech.batches()
+    ]
     ivectors, xvectors = map(np.concatenate, zip(*parts, strict=True))
     xvectors = unit_rows(xvectors)
     return np.hstack([ivectors / _jitter(ivectors), _XVECTOR_WEIGHT * xvectors / _jitter(xvectors)])

@@ -34,7 +34,7 @@ class OnnxEmbedder:
         if len(sizes) != 3 or sizes[1] or sizes[2] > _MAX_BINS:
             found = ", ".join(f"{item.name} {item.shape}" for item in inputs)
             raise ModelError(
-                f"{self._path}: takes {found}, and not filter banks [batch, frames, bins]. {_REMEDY}"
+                f"{self._path}: takes {found}, not filter banks [batch, frames, bins]. {_REMEDY}"
             )
         self._input, self._bins = inputs[0].name, sizes[2] or _USUAL_BINS
         # sherpa-onnx's exports name their toolkit. WeSpeaker's own have no metadata.
@@ -45,7 +45,9 @@ class OnnxEmbedder:
     def __call__(self, speech: Speech, read: Callable[[int], Iterable[Floats]]) -> Floats:
         """Return the chunks' embeddings [chunks, dim], each of length one."""
         firsts, lasts = speech.edges[:-1], speech.edges[1:] - 1
-        bounds = np.column_stack([speech.times[firsts], speech.times[lasts] + 1]).astype(int) * SHIFT
+        bounds = (
+            np.column_stack([speech.times[firsts], speech.times[lasts] + 1]).astype(int) * SHIFT
+        )
         embeddings = [
             self._embed(samples)
             for channel in np.unique(speech.channels).tolist()

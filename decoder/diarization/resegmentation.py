@@ -55,7 +55,7 @@ class _SpeakerModels:
         return cls(*(part.astype(np.float32) for part in (*parts, whiteners, offsets)))
 
     def scores(self, cepstra: Floats, posteriors: Floats, offsets: Floats) -> Floats:
-        """Return the mean of the two models' log-likelihoods [frames, speakers], up to a constant."""
+        """Return the two models' mean log-likelihood [frames, speakers], up to a constant."""
         linear = (cepstra @ self.linear).reshape(len(cepstra), *self.constants.shape)
         adapted = (posteriors[:, None] @ linear)[:, 0] + posteriors @ self.constants
         distances = np.square((offsets - self.offsets) @ self.whiteners).sum(axis=2).T
@@ -71,7 +71,9 @@ def resegmented(speech: Speech, labels: Ints, background: BackgroundModel) -> In
     scatters = np.zeros((_FOLDS, speakers, dim + 1, dim + 1))
     for frames, features, _ in speech.batches():
         cepstra, posteriors, offsets = _observed(features, background)
-        cepstra, offsets = (np.pad(v, ((0, 0), (0, 1)), constant_values=1) for v in (cepstra, offsets))
+        cepstra, offsets = (
+            np.pad(v, ((0, 0), (0, 1)), constant_values=1) for v in (cepstra, offsets)
+        )
         groups = folds[frames] * speakers + labels[frames]
         for group in np.unique(groups).tolist():
             rows, place = groups == group, divmod(group, speakers)

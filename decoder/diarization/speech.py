@@ -33,7 +33,9 @@ class Speech:
     """Called before each batch of work."""
 
     @classmethod
-    def of(cls, channels: Iterable[Iterable[Floats]], check_cancelled: Callable[[], None]) -> "Speech":
+    def of(
+        cls, channels: Iterable[Iterable[Floats]], check_cancelled: Callable[[], None]
+    ) -> "Speech":
         """Find the speech in each channel's blocks of samples at `RATE`."""
         none = np.zeros(0, np.int32)
         parts = [(np.zeros((0, BANDS), np.float16), none, none)]

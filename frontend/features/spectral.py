@@ -49,7 +49,12 @@ def log_energies(samples: Floats, rate: int) -> Floats:
 
 
 def filter_bank(
-    samples: Floats, rate: int = 16_000, bins: int = 23, band: Band | None = None, warp: float = 1.0, window: Window = "povey"
+    samples: Floats,
+    rate: int = 16_000,
+    bins: int = 23,
+    band: Band | None = None,
+    warp: float = 1.0,
+    window: Window = "povey",
 ) -> Floats:
     """Return the log mel energies [frames, bins] of samples in [-1, 1].
 

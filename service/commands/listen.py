@@ -77,7 +77,9 @@ def listen(
         message = "give --wake too, and a value between 0 and 1."
         raise typer.BadParameter(message, param_hint="--wake-threshold")
     words = flags.word_options(hotword, hotwords, hotword_boost, phrases, classes, rejection)
-    options = Options(preset=preset, language=language, task=task, prompt=prompt, style=style, **words)
+    options = Options(
+        preset=preset, language=language, task=task, prompt=prompt, style=style, **words
+    )
     is_piped = device is None and (is_redirected() or (rate is not None and not os.isatty(0)))
     microphone = None if is_piped else Microphone(device, rate)
     recognizer = Recognizer(Model(model, language=language))

@@ -171,7 +171,9 @@ def transcribe(
     work_list = tasks(utterances, features, speakers, destination, absolute=bool(scheduler))
     text = out / "text" if out and not writer.suffix else None
     folders = (folder and folder.absolute() for folder in (out, lattices))
-    work = Transcription(loaded, lms, tuple(share or ()), timing, embedder, options, format, *folders)
+    work = Transcription(
+        loaded, lms, tuple(share or ()), timing, embedder, options, format, *folders
+    )
     planned = [path for utterance in utterances for path in work.paths(utterance)]
     outputs = Outputs(
         list(filter(None, (out, lattices))), text, prints=out is None, planned=planned

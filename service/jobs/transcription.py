@@ -41,7 +41,12 @@ class Transcription:
     def __call__(self) -> Callable[[Sequence[Utterance | Matrix]], list[Outcome | InputError]]:
         """Load the models, and return the function that transcribes one speaker's items."""
         language = interpolate(list(map(read_language, self.lms)), self.shares)
-        recognizer = Recognizer(self.model, language_model=language, timing_model=self.timing, speaker_model=self.speaker_model)
+        recognizer = Recognizer(
+            self.model,
+            language_model=language,
+            timing_model=self.timing,
+            speaker_model=self.speaker_model,
+        )
         recognizer.warm_up(self.options)
         return partial(self._work, recognizer)
 

@@ -82,7 +82,7 @@ def select_excerpts(
     """
     _, result = align_recording(aligner, recording)
     spoken = (word for number, word in enumerate(result.words) if number not in result.labels)
-    result = replace(result, words=tuple(spoken), labels=type(result.labels)())
+    result = replace(result, words=tuple(spoken), labels=frozenset())
     # Without phones there is no fit to vote on, and the gaps hold a full hypothesis already.
     if is_loose(result) and any(word.phones for word in result.words):
         audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)

@@ -95,7 +95,10 @@ def _batch(sessions: Sequence[Session], rng: Generator) -> tuple[Floats, list[in
     shifts += rng.normal(0, 0.12, (count, len(_TILTS))) @ _TILTS
     shifts = np.tile(shifts, (2, 1)) + rng.normal(0, 0.06, (2 * count, len(_TILTS))) @ _TILTS
     crops = np.array(
-        [s.features[rng.integers(len(s.features) - _CROP_FRAMES) :][:_CROP_FRAMES] for s in 2 * chosen]
+        [
+            s.features[rng.integers(len(s.features) - _CROP_FRAMES) :][:_CROP_FRAMES]
+            for s in 2 * chosen
+        ]
     )
     crops += shifts[:, None].astype(np.float32)
     above = np.arange(BANDS) - rng.integers(BANDS, size=(2 * count, 1, 1))
