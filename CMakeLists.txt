@@ -25,6 +25,7 @@ nanobind_add_module(_native NOMINSIZE
   native/io/text_rows.cpp
   native/lattice/bayes_risk.cpp
   native/lattice/edit_distance.cpp
+  native/lattice/keyword_search.cpp
   native/lattice/lattice_expansion.cpp
   native/lattice/lattice_order.cpp
   native/lattice/lattice_paths.cpp

@@ -386,6 +386,38 @@ class Topology:
     def oracle(self, reference: Ints, before: Ints, /) -> Ints:
         """Extend the fewest errors against each prefix of `reference` through the lattice."""
 
+def scan_symbols(
+    text: Ints, pairs: Ints, deletions: Ints, insertion: int, least: int, /
+) -> tuple[Ints, Ints]:
+    """Return the words of a text in which a query's match ends, and the score of each.
+
+    The text's bytes are symbols, and the top bit marks a word's first. The query is int8 scores:
+    `pairs` [length, 128] and `deletions` [length]. Matches that score below `least` are left out.
+    """
+
+def match_symbols(
+    sources: Ints,
+    targets: Ints,
+    words: Ints,
+    posteriors: Floats,
+    transitions: Floats,
+    offsets: Ints,
+    symbols: Ints,
+    pairs: Floats,
+    insertions: Floats,
+    deletions: Floats,
+    /,
+) -> tuple[Floats, Ints]:
+    """Return for each arc the weight of a query's matches that end with it, and their first arc.
+
+    Arcs are sorted by source. A path weighs its first arc's posterior times the others' transition
+    probabilities. Word w is `symbols[offsets[w] : offsets[w + 1]]`. The query is the weights of an
+    edit transducer: `pairs` [128, length], `insertions` [128, length + 1] and `deletions` [length].
+    """
+
+def overlap_leaders(starts: Ints, ends: Ints, scores: Floats, share: float, /) -> Ints:
+    """Return for each span the best that overlaps it by over `share` of the shorter, or itself."""
+
 def estimate_cmllr(
     features: Floats,
     sums: Floats,

@@ -3,7 +3,7 @@
 //
 //   search/     beam search and lattice generation, forced alignment, forward-backward, spotting,
 //               and the beam search over an attention decoder's tokens
-//   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts
+//   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts, keyword search
 //   graph/      the decoding graph's layout, and the steps that build HCLG
 //   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
 //   lm/         n-gram and grammar queries
@@ -19,6 +19,7 @@ void bind_arpa(nanobind::module_&);
 void bind_bayes_risk(nanobind::module_&);
 void bind_cmllr(nanobind::module_&);
 void bind_kernel_choice(nanobind::module_&);
+void bind_keyword_search(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
 void bind_forced_alignment(nanobind::module_&);
 void bind_forward_backward(nanobind::module_&);
@@ -53,6 +54,7 @@ NB_MODULE(_native, module) {
   bind_slf_reader(module);
   bind_text_rows(module);
   bind_edit_distance(module);
+  bind_keyword_search(module);
   bind_kernel_choice(module);
   bind_gaussians(module);
   bind_cmllr(module);

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 # Each is the function of that name, in the module of that name in commands/.
-_COMMANDS = "transcribe listen align rescore train segment adapt compare score serve"
+_COMMANDS = "transcribe listen align index search rescore train segment adapt compare score serve"
 # For each group: its module in commands/, its summary, and its commands.
 _GROUPS = {
     "graph": ("graph", "Decoding graphs.", "build info draw export"),

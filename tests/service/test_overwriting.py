@@ -30,6 +30,7 @@ TABLE = [
     (f"transcribe in {MODEL} --out words --lattices out", "out/a.lattice.npz"),
     (f"align in {MODEL} --format textgrid --out out", "out/a.TextGrid"),
     (f"segment in {MODEL} --out out", "out/metadata.jsonl"),
+    (f"index in {MODEL} --out out", "out/index.sqlite"),
     ("rescore lats --out out", "out/text"),
     ("rescore lats --out out --format slf", "out/a.slf"),
     (ARCHIVE, "out/words.txt"),

@@ -1,0 +1,1 @@
+"""Measures the search of an archive, and fits its scores."""

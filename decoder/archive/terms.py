@@ -1,0 +1,58 @@
+"""Turns text into terms, the form in which the words of a query and of a lattice are compared."""
+
+import re
+import unicodedata
+from itertools import islice, product
+
+from latticework._text import split_ideographs
+
+Terms = tuple[str, ...]
+
+_MAX_READINGS = 12
+_APOSTROPHES = str.maketrans("’‘ʼ`´", "'''''")
+_LATIN_ACCENTS = re.compile("(?<=[a-z])[\u0300-\u036f]+")
+_THOUSANDS = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
+_ABBREVIATION = re.compile(r"&|\W*(mrs?|dr|st|prof|vs|etc|ok)\W*")
+_ORDINAL = re.compile(r"(first|second|third|th)$")
+
+
+def terms_of(text: str) -> Terms:
+    """Return a text's words without capitals, punctuation or Latin accents.
+
+    An apostrophe inside a word stays. Each Chinese or Japanese character is a term.
+    """
+    if text.isascii() and text.isalpha():
+        return (text.lower(),)
+    text = unicodedata.normalize("NFKD", text.translate(_APOSTROPHES)).casefold()
+    text = unicodedata.normalize("NFC", _THOUSANDS.sub("", _LATIN_ACCENTS.sub("", text)))
+    words = (word.strip("'") for word in "".join(map(_kept, text)).split())
+    return tuple(term for word in words if word for term in split_ideographs(word))
+
+
+def readings_of(text: str, language: str) -> list[Terms]:
+    """Return a text's terms, and then those of the ways to say its numbers and abbreviations."""
+    words = unicodedata.normalize("NFKC", text).casefold().split()
+    ways = [_spoken(word, language, len(words) == 1) or [terms_of(word)] for word in words]
+    spoken = (sum(parts, ()) for parts in islice(product(*ways), _MAX_READINGS))
+    return [terms for terms in dict.fromkeys([terms_of(text), *spoken]) if terms]
+
+
+def _kept(character: str) -> str:
+    category = unicodedata.category(character)
+    return character if category[0] in "LMN" or character == "'" else " " * (category != "Cf")
+
+
+def _spoken(word: str, language: str, alone: bool) -> list[Terms]:
+    """Return the ways to say a number or an abbreviation, and none for any other word."""
+    if not (re.search(r"\d", word) or (language == "en" and _ABBREVIATION.fullmatch(word))):
+        return []
+    # The rules for numbers are slow to import, and most queries need none.
+    from latticework.decoder.alignment.numbers import has_numbers
+    from latticework.decoder.alignment.verbalizer import Verbalizer
+
+    if not has_numbers(language):
+        return []
+    ways = [" ".join(way) for way in Verbalizer(lambda _: False, language)(word)]
+    if alone and word.isdigit():  # only in a date is 2 said as "second"
+        ways = [way for way in ways if not _ORDINAL.search(way)]
+    return [terms_of(way) for way in ways]
