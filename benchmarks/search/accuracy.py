@@ -55,6 +55,25 @@ def report(title, names, hours, threshold, said, hits, transcribed, known) -> No
     )
 
 
+def report_phrases(folder: Path, reference: references.Reference, unseen: set[str]) -> None:
+    """Search for phrases with one of the words, and for the same with that word exchanged."""
+    chance, words = random.Random(0), sorted(unseen)
+    sentences = [[word for word, _, _ in timed] for timed in reference.values()]
+    triples = (tuple(s[n : n + 2 + n % 2]) for s in sentences for n in range(len(s) - 2))
+    right = shown = total = wrong = 0
+    for phrase in (phrases := chance.sample(sorted({p for p in triples if unseen & set(p)}), 200)):
+        said = [(n, *t) for n, timed in reference.items() for t in references.times(timed, phrase)]
+        hits = [(h.id, (h.start + h.end) / 2) for h in search_index(folder, " ".join(phrase))]
+        right += len(set(paired(hits, said)) - {None})
+        shown, total = shown + len(hits), total + len(said)
+        other = (chance.choice(words) if word in unseen else word for word in phrase)
+        wrong += bool(search_index(folder, " ".join(other)))
+    print(
+        f"{len(phrases)} phrases: precision {right / shown:.3f}, recall {right / total:.3f}; "
+        f"with the word exchanged, {wrong} have a hit"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
@@ -90,9 +109,10 @@ def main() -> None:
     halves = {"first half": speakers[::2], "second half": speakers[1::2], "all": speakers}
     for title, members in halves.items():
         names = {name for name in reference if name.split("-")[0] in members}
-        for threshold in sorted({0.1, 0.15, 0.2, THRESHOLD, 0.3, 0.5}):
+        for threshold in sorted({LEAST, THRESHOLD, 0.25, 0.5}):
             duration = sum(map(hours.__getitem__, names))
             report(title, names, duration, threshold, said, hits, transcribed, known)
+    report_phrases(folder, reference, set(said))
     spoken = {word for words in reference.values() for word, _, _ in words}
     absent = random.Random(0).sample(sorted(set(list(known)[:60_000]) - spoken), 200)
     alarms = sum(bool(search_index(folder, word)) for word in absent)

@@ -1,4 +1,4 @@
-"""How a recogniser garbles a word that it lacks, as log-likelihood ratios of edits to its sounds."""
+"""How a recogniser garbles a word, as log-likelihood ratios of edits to its sounds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _EDGE, _PAUSE_IN_WORD = -1.2, -2.5
 
 @dataclass(frozen=True)
 class Confusions:
-    """The scores of edits. Each compares a garbled word with speech that has nothing to do with it."""
+    """The scores of edits. Each compares a garbled word with unrelated speech."""
 
     pairs: Floats
     """[symbols, symbols]: log P(recognised | said) - log P(recognised)."""

@@ -62,7 +62,7 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def writing(folder: Path, force: bool = False) -> Iterator[sqlite3.Connection]:
-    """Open an index to add to it, making it if there is none. `force` first deletes what is there."""
+    """Open an index to add to it, making it if there is none. `force` first deletes any."""
     if os.path.lexists(folder) and not folder.is_dir():
         raise InputError(f"{folder}: is not a folder. Choose another --out.")
     folder.mkdir(parents=True, exist_ok=True)

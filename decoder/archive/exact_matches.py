@@ -16,13 +16,17 @@ _ADJACENT = 25  # milliseconds, too few for another word
 _LEAST_POSTERIOR = 1e-6
 
 
-def find_exact(index: IndexReader, terms: Terms) -> tuple[Spans, Spans]:
-    """Return the matches in the lattices, with their posteriors, and those in the transcripts."""
+def find_exact(index: IndexReader, terms: Terms, least: float = 0) -> tuple[Spans, Spans]:
+    """Return the matches in the lattices, with their posteriors, and those in the transcripts.
+
+    A phrase is not looked for where one of its terms has a posterior below `least`.
+    """
     lists = {term: index.occurrences(term) for term in dict.fromkeys(terms)}
     chosen = _chains([lists[term][0].take(lists[term][1]) for term in terms], 1, _ADJACENT)
     if len(terms) == 1:
         return lists[terms[0]][0], chosen
-    near = _chains([lists[term][0] for term in terms], _SLACK, MAX_PAUSE + _SLACK)
+    likely = {term: spans.take(spans.scores >= least) for term, (spans, _) in lists.items()}
+    near = _chains([likely[term] for term in terms], _SLACK, MAX_PAUSE + _SLACK)
     graph = index.graph(near.starts - _SLACK, near.ends + _SLACK)
     labels = {term: label for label, term in enumerate(lists, NOISE + 1)}
     numbers = dict.fromkeys(index.term_ids(""), PAUSE)

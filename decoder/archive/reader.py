@@ -4,9 +4,8 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,13 +27,13 @@ _AMONG = "IN (SELECT value FROM json_each(?))"
 _LANGUAGES = """
 WITH RECURSIVE seen(code) AS (
     SELECT min(language) FROM transcripts UNION ALL
-    SELECT (SELECT min(language) FROM transcripts WHERE language > code) FROM seen WHERE code NOT NULL
+    SELECT (SELECT min(language) FROM transcripts WHERE language > code)
+    FROM seen WHERE code NOT NULL
 ) SELECT code FROM seen WHERE code NOT NULL
 """
 
 
-@dataclass(frozen=True)
-class TrackName:
+class TrackName(NamedTuple):
     """How hits name a track."""
 
     id: str
@@ -47,6 +46,7 @@ class IndexReader:
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
+        self._occurrences: dict[str, tuple[Spans, Flags]] = {}
 
     @cached_property
     def languages(self) -> list[str]:
@@ -61,12 +61,14 @@ class IndexReader:
 
     def occurrences(self, term: str) -> tuple[Spans, Flags]:
         """Return where a term may have been said, with posteriors, and which are in transcripts."""
+        if term in self._occurrences:
+            return self._occurrences[term]
         query = f"SELECT track, occurrences FROM postings WHERE term {_AMONG}"
         tracks, rows = self._records(query, self.term_ids(term), POSTING)
         starts = tracks << TRACK_BITS | rows["start"]
         order = starts.argsort(kind="stable")
         spans = Spans(starts, starts + rows["length"], probabilities(rows["posterior"]))
-        return spans.take(order), rows["chosen"][order] > 0
+        return self._occurrences.setdefault(term, (spans.take(order), rows["chosen"][order] > 0))
 
     def graph(self, starts: Ints, ends: Ints) -> WordGraph:
         """Return the arcs that begin in any of these stretches."""
@@ -76,9 +78,9 @@ class IndexReader:
         query = f"SELECT id, arcs FROM blocks WHERE id {_AMONG} ORDER BY id"
         blocks, arcs = self._records(query, wanted.tolist(), ARC)
         places = blocks << BLOCK_BITS | arcs["start"]
-        order = starts.argsort()
-        reach = np.append(-1, np.maximum.accumulate(ends[order]))
-        rows = np.flatnonzero(places <= reach[starts[order].searchsorted(places, "right")])
+        opened, closed = places.searchsorted(starts), places.searchsorted(ends, "right")
+        changes = [np.bincount(rows, minlength=len(places) + 1) for rows in (opened, closed)]
+        rows = np.flatnonzero((changes[0] - changes[1]).cumsum()[:-1])
         return WordGraph(places[rows], arcs.take(rows), self._sounds)
 
     @cached_property

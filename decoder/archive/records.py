@@ -31,7 +31,7 @@ from latticework.decoder.lattice.words import Word, decided_words
 from latticework.errors import InputError, LimitError
 from latticework.models.settings import Decision
 
-_LEAST_ARC, _LEAST_POSTING = 1e-4, 2e-3
+_LEAST_ARC, _LEAST_POSTING = 2.5e-5, 3e-4
 _ARCS_A_BLOCK = 150
 _MAX_HOURS = 500
 _ENGLISH_SHARE, _ENGLISH_RARITY = 0.6, 13

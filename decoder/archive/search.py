@@ -1,5 +1,6 @@
 """Answers a query on an index: finds its words and its sound, and decides which hits to show."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,13 +18,14 @@ from latticework.decoder.archive.spans import Spans
 from latticework.decoder.archive.terms import Terms, readings_of, terms_of
 from latticework.errors import InputError, LimitError
 
-THRESHOLD = 0.25
-LEAST_RARITY = 11.0
-"""A word is also looked for by its sound if it is rarer than this: about 1 in 60,000 words."""
+THRESHOLD = 0.1
+LEAST_RARITY = 9.5
+"""A word is also looked for by its sound if it is rarer than this: about 1 in 13,000 words."""
 MAX_CHARACTERS, MAX_TERMS = 500, 100
 
 _LEAST_SCORE, _DECIMALS, _CONTEXT_WORDS = 0.001, 3, 6
-_MIN_LETTERS = 4
+_LEAST_RARITY_IN_PHRASE, _MIN_LETTERS = 11.0, 4
+_TRANSCRIBED = 0.25  # the least score of words that the transcript has
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,28 +50,26 @@ def search_index(
 ) -> list[SearchHit]:
     """Return the hits of a word or phrase in the index that `latticework index` made, best first.
 
-    Those that score below `threshold` are left out, by default 0.25, and any after `limit`.
+    Those that score below `threshold` are left out, by default 0.1, and any after `limit`.
     """
     return search_and_count(folder, query, threshold, limit)[0]
 
 
 def search_and_count(
     folder: PathLike, query: str, threshold: float | None, limit: int | None
-) -> tuple[list[SearchHit], int, int]:
-    """Return the hits, and how many more there are past the limit and below the threshold."""
+) -> tuple[list[SearchHit], int]:
+    """Return the hits, and how many more there are past the limit."""
     threshold = THRESHOLD if threshold is None else threshold
     _check(query, threshold, limit)
     with database.reading(Path(folder)) as connection:
         index = IndexReader(connection)
-        found = Spans.joined([_find(index, terms) for terms in _readings(index, query)])
+        found = _find(index, query, threshold := max(threshold, _LEAST_SCORE))
         found = replace(found, scores=found.scores.round(_DECIMALS))
-        found = found.take(found.scores >= _LEAST_SCORE).merged(0.2)
-        passed = found.take(found.scores >= threshold)
-        shown = passed
-        if limit is not None and limit < len(passed):
-            shown = passed.take(passed.scores >= np.sort(passed.scores)[-limit])
+        shown = found = found.take(found.scores >= threshold).merged(0.2)
+        if limit is not None and limit < len(found):
+            shown = found.take(found.scores >= np.sort(found.scores)[-limit])
         hits = _hits(index, shown)[:limit]
-    return hits, len(passed) - len(hits), len(found) - len(passed)
+    return hits, len(found) - len(hits)
 
 
 def _check(query: str, threshold: float, limit: int | None) -> None:
@@ -90,31 +90,39 @@ def _readings(index: IndexReader, query: str) -> list[Terms]:
     return [terms for terms in ways if len(terms) <= MAX_TERMS]
 
 
-def _find(index: IndexReader, terms: Terms) -> Spans:
-    """Return all the scored matches of one reading, which may overlap."""
-    exact, transcribed = find_exact(index, terms)
-    # The longer a phrase is, the less likely it is to be in a lattice by chance.
-    parts = [replace(exact, scores=exact.scores ** (1 / np.sqrt(len(terms))))]
-    parts.append(replace(transcribed, scores=np.full(len(transcribed), THRESHOLD)))
-    if any(character.isdigit() for term in terms for character in term):
-        return Spans.joined(parts)
-    if "en" in index.languages:
-        parts.append(_by_phones(index, terms, exact))
-    if set(index.languages) - {"en"} and not (len(transcribed) or (exact.scores > 0.5).any()):
-        parts.append(_by_letters(index, terms))
+def _find(index: IndexReader, query: str, threshold: float) -> Spans:
+    """Return the scored matches of all of a query's readings, which may overlap."""
+    parts, readings = [], _readings(index, query)
+    spelled = [terms for terms in readings if not re.search(r"\d", "".join(terms))][:1]
+    by_phones = "en" in index.languages and _may_be_lost(index, terms_of(query))
+    for terms in readings:
+        # The longer a phrase is, the less likely it is to be in a lattice by chance.
+        root, by_sound = np.sqrt(len(terms)), by_phones and terms in spelled
+        exact, transcribed = find_exact(index, terms, 0 if by_sound else threshold**root / 2)
+        parts.append(replace(exact, scores=exact.scores ** (1 / root)))
+        parts.append(replace(transcribed, scores=np.full(len(transcribed), _TRANSCRIBED)))
+        if by_sound:
+            parts.append(_by_phones(index, terms, exact))
+    is_written = any((part.scores >= _TRANSCRIBED).any() for part in parts)
+    if set(index.languages) - {"en"} and terms_of(query) in spelled and not is_written:
+        parts.append(_by_letters(index, spelled[0]))
     return Spans.joined(parts)
 
 
+def _may_be_lost(index: IndexReader, terms: Terms) -> bool:
+    """Return whether a query has an English word that is rare, or that no lattice has."""
+    least = LEAST_RARITY if len(terms) == 1 else _LEAST_RARITY_IN_PHRASE
+    return any(
+        not index.term_ids(term) or shared_pronouncer()(term, True).rarity >= least
+        for term in terms
+        if not re.search(r"\d", term)
+    )
+
+
 def _by_phones(index: IndexReader, terms: Terms, exact: Spans) -> Spans:
-    """Return the places that sound like English terms, if the recogniser may have lost one."""
+    """Return the places that sound like English terms."""
     words, scorer = [shared_pronouncer()(term, True) for term in terms], bundled_scorer()
-    is_rare = max(word.rarity for word in words) >= LEAST_RARITY
-    has_letters = any(word.variants[0][0] >= FIRST_LETTER for word in words)
-    if (
-        has_letters
-        or _length(words) > MAX_SOUNDS
-        or (not is_rare and all(map(index.term_ids, terms)))
-    ):
+    if any(word.variants[0][0] >= FIRST_LETTER for word in words) or _length(words) > MAX_SOUNDS:
         return Spans.joined()
     found, evidence = find_similar(index, words, exact, scorer.confusions)
     return replace(found, scores=_logistic(scorer.log_odds(evidence)))
@@ -130,7 +138,7 @@ def _by_letters(index: IndexReader, terms: Terms) -> Spans:
     perfect = confusions.perfect([word.variants[0] for word in words])
     # The threshold allows about one wrong letter in six, and three at most.
     allowed = min(0.3 * perfect, 14)
-    return replace(found, scores=0.6 * _logistic(found.scores - perfect + allowed))
+    return replace(found, scores=0.6 * _logistic(found.scores - perfect + allowed - 1.6))
 
 
 def _length(words: list[Sound]) -> int:

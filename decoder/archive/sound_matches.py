@@ -20,10 +20,11 @@ MAX_SOUNDS = 60
 
 _SCAN_STEPS = 8  # to a unit of natural logarithm
 _SCAN_LEAST, _SCAN_SHARE, _SCAN_CLOSE = 3.0, 0.25, 0.8
-_DISTANT_PLACES = 200
+_DISTANT_PLACES, _TIED_PLACES = 200, 800
+_DISTINCTIVE = 5  # fewer sounds than this match closely inside countless other words
 _MILLISECONDS_A_SOUND, _MARGIN = 110, 400
-_POWER = 0.7  # flattens the posteriors, since the language model knew nothing of the query
-_LEAST_MASS, _LEAST_POSTERIOR = 1.0, 1e-3
+_POWER = 0.5  # flattens the posteriors, since the language model knew nothing of the query
+_LEAST_MASS, _LEAST_POSTERIOR = 1.0, 1e-4
 
 
 def find_similar(
@@ -94,7 +95,9 @@ def _scan(index: IndexReader, ways: list[list[bytes]], confusions: Confusions) -
     if len(scores) > _DISTANT_PLACES:
         # A cut between scores, not between places, does not depend on the order of the tracks.
         cut = np.partition(scores, -_DISTANT_PLACES - 1)[-_DISTANT_PLACES - 1]
-        words = words[(scores > cut) | (scores >= _SCAN_CLOSE * perfect)]
+        cut += np.count_nonzero(scores >= cut) > _TIED_PLACES
+        close = _SCAN_CLOSE * perfect if len(symbols) >= _DISTINCTIVE else np.inf
+        words = words[scores >= min(cut, close)]
     places = index.places(words)
     return Spans(places, places, np.zeros(len(places)))
 

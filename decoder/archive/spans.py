@@ -43,7 +43,7 @@ class Spans:
         return spans.take(leaders == np.arange(len(spans)))
 
     def best_within(self, others: "Spans") -> Floats:
-        """Return for each of the `others` the best score of the spans whose middle it holds, or 0."""
+        """Return for each of the `others` the best score of a span whose middle is in it, or 0."""
         order = np.argsort(middles := (self.starts + self.ends) // 2, kind="stable")
         bounds = middles[order].searchsorted(np.stack([others.starts, others.ends], axis=1))
         best = np.maximum.reduceat(np.append(self.scores[order], 0), bounds.ravel())[::2]

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticework import _native
-from latticework._ragged import distinct, offsets_of, ranges, row_of
+from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Floats, Ints
 from latticework.decoder.archive.layout import probabilities
 from latticework.decoder.archive.spans import Spans
+
+_MAX_TERM = 1 << 25
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,11 @@ class WordGraph:
         self.posteriors, self.confidences, self._transitions = (
             probabilities(arcs[name]) for name in ("posterior", "confidence", "transition")
         )
-        self.terms = distinct(arcs["term"])
-        self.words = self.terms.searchsorted(arcs["term"]).astype(np.int32)
+        if arcs["term"].max(initial=0) > _MAX_TERM:
+            raise ValueError("a term is out of range")
+        is_used = np.bincount(arcs["term"]) > 0
+        self.terms = np.flatnonzero(is_used)
+        self.words = (is_used.cumsum(dtype=np.int32) - 1)[arcs["term"]]
         """Each arc's term, as an index into `terms`."""
         is_new = np.diff(starts, prepend=-1) > 0
         nodes = np.append(starts[is_new], np.iinfo(np.int64).max)

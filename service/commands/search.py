@@ -27,7 +27,7 @@ def search(
     ] = "text",
     threshold: Annotated[
         float | None,
-        typer.Option(min=0, max=1, metavar="P", help="The lowest score to show.  [default: 0.25]"),
+        typer.Option(min=0, max=1, metavar="P", help="The lowest score to show.  [default: 0.1]"),
     ] = None,
     limit: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="The most hits to show.  [default: all]")
@@ -39,14 +39,13 @@ def search(
     """
     from latticework.decoder.archive.search import search_and_count
 
-    hits, past_limit, doubtful = search_and_count(folder, " ".join(query), threshold, limit)
+    hits, past_limit = search_and_count(folder, " ".join(query), threshold, limit)
     sys.stdout.writelines(map(_json_line if format == "json" else _text_line, hits))
     sys.stdout.flush()
     if past_limit:
         _log.info("%d more passed the threshold. Raise --limit to see them.", past_limit)
     if not hits:
-        hint = f" A lower --threshold shows up to {doubtful} doubtful ones." * bool(doubtful)
-        _log.info("No hits.%s", hint)
+        _log.info("No hits.%s", " A lower --threshold may show doubtful ones." * (threshold != 0))
 
 
 def _json_line(hit: "SearchHit") -> str:

@@ -12,7 +12,7 @@ SECONDS = 0.4
 def sausage(text, start=0.0, channel=None, **fields):
     """A lattice of `a b:0.7|c:0.3 _`, where `_` is a pause. Each slot lasts `SECONDS`."""
     words, rows = {"_": 0}, []
-    for slot, choices in enumerate(slots := text.split()):
+    for slot, choices in enumerate(slots := [*text.split(), "_"]):
         for word, _, share in (choice.partition(":") for choice in choices.split("|")):
             rows.append((slot, words.setdefault(word, len(words)), -np.log(float(share or 1))))
     source, word, cost = np.array(rows).T
@@ -20,6 +20,7 @@ def sausage(text, start=0.0, channel=None, **fields):
     costs = cost.astype(np.float32), *np.zeros((2, len(rows)), np.float32)
     arcs = LatticeArcs(source, source + 1, word.astype(np.int32), *costs, zeros, zeros, zeros)
     frames = np.arange(len(slots) + 1, dtype=np.int32) * round(100 * SECONDS)
+    frames[-1] = frames[-2]  # the last arc only ends the utterance
     span = Span(round(16_000 * start), 160 * int(frames[-1]), channel=channel)
     alignment = Alignment(*np.zeros((3, 0), np.int32))
     return Lattice(("", *list(words)[1:]), frames, arcs, alignment, (), Weights(1), span, **fields)
