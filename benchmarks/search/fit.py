@@ -178,9 +178,6 @@ def main() -> None:
         reader, wanted = IndexReader(connection), queries(reference, hidden, model)
         found = [examples(reader, terms, hidden, scorer, reference) for terms in wanted]
     evidence, right = map(np.concatenate, zip(*found, strict=True))
-    np.savez(
-        work / "evidence.npz", evidence=evidence, right=right, sizes=[len(r) for _, r in found]
-    )
     Scorer(scorer.arrays | fit_network(evidence, right)).save(BUNDLED_SCORER)
 
 

@@ -17,11 +17,12 @@ from latticework.decoder.archive.search import search_index
 
 QUERIES = [
     "house",
-    "old man",
+    "young man",
     "1984",
-    "telescope",
-    "quilter",
-    "mister quilter",
+    "lee",
+    "aghast",
+    "gwynplaine",
+    "after gwynplaine",
     "zelenskyy",
     "of the",
     "the",

@@ -3,7 +3,7 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -58,6 +58,11 @@ class IndexReader:
         return [
             n for (n,) in self._database.execute("SELECT id FROM terms WHERE text = ?", (term,))
         ]
+
+    def homophones(self, variants: Sequence[bytes], rarity: float) -> list[str]:
+        """Return the terms of at least this rarity that sound like one of the variants."""
+        query = "SELECT text FROM terms WHERE symbols = ? AND rarity >= ?"
+        return [row[0] for way in variants for row in self._database.execute(query, (way, rarity))]
 
     def occurrences(self, term: str) -> tuple[Spans, Flags]:
         """Return where a term may have been said, with posteriors, and which are in transcripts."""

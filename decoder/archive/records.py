@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from latticework import _native
 from latticework._ragged import offsets_of, ranges, ranks_in_runs, row_of
-from latticework._types import Floats, Ints
+from latticework._types import Flags, Floats, Ints
 from latticework.decoder.archive.layout import (
     ARC,
     BLOCK_BITS,
@@ -23,7 +23,7 @@ from latticework.decoder.archive.layout import (
     Track,
     quantized,
 )
-from latticework.decoder.archive.sounds import NOISE, PAUSE, Pronouncer, Sound, shared_pronouncer
+from latticework.decoder.archive.sounds import NOISE, PAUSE, PHONES, Sound, shared_pronouncer
 from latticework.decoder.archive.terms import Terms, readings_of
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.lattice.lm_rescoring import is_filler
@@ -47,8 +47,8 @@ class _Arcs:
     words: Ints
     masses: Floats
 
-    def take(self, rows: NDArray[np.generic]) -> "_Arcs":
-        return _Arcs(*[column[rows] for column in vars(self).values()])  # type: ignore[index]
+    def take(self, rows: Ints | Flags) -> "_Arcs":
+        return _Arcs(*[column[rows] for column in vars(self).values()])
 
     @classmethod
     def joined(cls, parts: Sequence["_Arcs"]) -> "_Arcs":
@@ -60,7 +60,7 @@ class _Arcs:
         arcs = self.take(np.lexsort((self.words, self.ends, self.starts)))
         keys = np.stack([arcs.starts, arcs.ends, arcs.words])
         firsts = np.diff(keys, prepend=-1).any(axis=0)
-        masses = np.bincount(firsts.cumsum() - 1, arcs.masses, firsts.sum())
+        masses = np.bincount(firsts.cumsum() - 1, arcs.masses, firsts.sum()).astype(np.float64)
         return _Arcs(arcs.starts[firsts], arcs.ends[firsts], arcs.words[firsts], masses)
 
 
@@ -83,33 +83,21 @@ def tracks_of(
 def _track(
     lattices: list[Lattice], decision: Decision, language: str | None, offset: float
 ) -> Track:
-    pronouncer, ids = shared_pronouncer(), {"": 0}
-    parts = [_Arcs(*np.zeros((3, 0), np.int64), np.zeros(0))]
-    previous_end = None
-    for lattice in lattices:
-        times, arcs = _state_times(lattice, offset), lattice.arcs
-        labels = np.array([ids.setdefault(word, len(ids)) for word in lattice.words])
-        whole = _Arcs(
-            times[arcs.source], times[arcs.target], labels[arcs.word], lattice.posteriors()
-        ).merged()
-        parts.append(whole.take((whole.masses >= _LEAST_ARC) & (whole.ends > whole.starts)))
-        if previous_end is not None and previous_end < times[0]:
-            parts.append(_Arcs(*np.array([[previous_end], times[:1], [0]]), np.ones(1)))
-        previous_end = times[-1]
+    ids = {"": 0}
+    spoken = _timed_arcs(lattices, ids, offset)
     said = [word for lattice in lattices for word in decided_words(lattice, decision)]
     said = [word for word in said if word.word.split() and not _is_silent(word.word)]
     stated = [lattice.language for lattice in lattices if lattice.language]
-    language = max(stated, key=stated.count) if stated else language or _guess(said, pronouncer)
+    language = max(stated, key=stated.count) if stated else language or _guess(lattices, said)
     bounds = np.array([(word.start, word.end) for word in said]).reshape(-1, 2)
     starts, ends = np.rint(1000 * (bounds + offset)).astype(np.int64).T
     labels = np.array([ids.setdefault(word.word, len(ids)) for word in said], np.int64)
     transcript = _Arcs(starts, np.maximum(ends, starts + 2), labels, np.zeros(len(said)))
 
-    spoken = _Arcs.joined(parts)
     used = set(np.concatenate([spoken.words, labels]).tolist())
     readings = [_readings(word, language) if n in used else [] for word, n in ids.items()]
     terms = sorted({term for ways in readings for way in ways for term in way})
-    sounds = {term: _sound(term, language, pronouncer) for term in terms}
+    sounds = {term: _sound(term, language) for term in terms}
     graph = _split(spoken, readings, terms).merged()
     postings, confidences = _occurrences(graph, _split(transcript, readings, terms))
     symbols = bytearray()
@@ -117,18 +105,32 @@ def _track(
         first = len(symbols)
         symbols += b"".join(sounds[term].variants[0] for term in readings[label][-1])
         symbols[first] |= WORD_START
+    is_word = np.array([term not in (_SILENCE, _UNKNOWN) for term in terms], bool)
     return Track(
         lattices[0].span.channel if lattices else None,
         language,
         sounds,
         _packed_arcs(graph, confidences, terms),
-        postings[
-            np.array([term not in (_SILENCE, _UNKNOWN) for term in terms], bool)[postings["term"]]
-        ],
+        postings[is_word[postings["term"]]],
         " ".join("\xa0".join(word.word.split()) for word in said),
         np.maximum.accumulate((starts + ends) // 2),
         bytes(symbols),
     )
+
+
+def _timed_arcs(lattices: list[Lattice], ids: dict[str, int], offset: float) -> _Arcs:
+    """Return the segments' likely arcs, with pauses between segments. New words join `ids`."""
+    empty: Ints = np.zeros(0, np.int64)
+    parts, last = [_Arcs(empty, empty, empty, np.zeros(0))], empty
+    for lattice in lattices:
+        times, arcs = _state_times(lattice, offset), lattice.arcs
+        words = np.array([ids.setdefault(word, len(ids)) for word in lattice.words])[arcs.word]
+        whole = _Arcs(times[arcs.source], times[arcs.target], words, lattice.posteriors()).merged()
+        parts.append(whole.take((whole.masses >= _LEAST_ARC) & (whole.ends > whole.starts)))
+        if len(last) and last[0] < times[0]:
+            parts.append(_Arcs(last, times[:1], np.zeros(1, np.int64), np.ones(1)))
+        last = times[-1:]
+    return _Arcs.joined(parts)
 
 
 def _state_times(lattice: Lattice, offset: float) -> Ints:
@@ -150,9 +152,11 @@ def _is_silent(word: str) -> bool:
     return is_filler(word) and word != "[unk]"
 
 
-def _guess(said: Sequence[Word], pronouncer: Pronouncer) -> str:
-    """Return `en` if most of the words are ordinary English ones, and otherwise no language."""
-    entries = [pronouncer.listed(word.word.lower().strip(".,?!")) for word in said]
+def _guess(lattices: Sequence[Lattice], said: Sequence[Word]) -> str:
+    """Return `en` for English phones or mostly ordinary English words, and else no language."""
+    if any(set(PHONES) <= set(lattice.phones) for lattice in lattices):
+        return "en"
+    entries = [shared_pronouncer().listed(word.word.lower().strip(".,?!")) for word in said]
     ordinary = sum(entry is not None and entry.rarity < _ENGLISH_RARITY for entry in entries)
     return "en" if ordinary >= _ENGLISH_SHARE * len(said) else ""
 
@@ -164,10 +168,10 @@ def _readings(word: str, language: str) -> list[Terms]:
     return ([] if _is_silent(word) else readings_of(word, language)[:2]) or [(_SILENCE,)]
 
 
-def _sound(term: str, language: str, pronouncer: Pronouncer) -> Sound:
+def _sound(term: str, language: str) -> Sound:
     if term in (_SILENCE, _UNKNOWN):
         return Sound((bytes([NOISE if term else PAUSE]),), 0)
-    return pronouncer(term, language == "en")
+    return shared_pronouncer()(term, language == "en")
 
 
 def _split(arcs: _Arcs, readings: list[list[Terms]], terms: list[str]) -> _Arcs:
@@ -197,7 +201,7 @@ def _occurrences(graph: _Arcs, transcript: _Arcs) -> tuple[NDArray[np.void], Flo
     apart = arcs.words << 32
     ranks = np.where(chosen, np.inf, arcs.masses)
     leaders = _native.overlap_leaders(apart + arcs.starts, apart + arcs.ends, ranks, 0.5)
-    totals = np.bincount(leaders, arcs.masses, len(leaders))
+    totals = np.bincount(leaders, arcs.masses, len(leaders)).astype(np.float64)
     rows = np.flatnonzero(
         (totals >= _LEAST_POSTING) | (chosen & (leaders == np.arange(len(leaders))))
     )

@@ -29,7 +29,7 @@ class Scorer:
         return Confusions.of_phones(*(self.arrays[n] for n in ("pairs", "deletions", "insertions")))
 
     def log_odds(self, evidence: Floats) -> Floats:
-        """Return the log-odds [places] for evidence [places, kinds], clipped to the range it saw."""
+        """Return the log-odds [places] for evidence [places, kinds], clipped to its range."""
         weights = self.arrays
         inputs = (evidence.clip(*weights["range"]) - weights["mean"]) / weights["deviation"]
         hidden = np.tanh(inputs @ weights["hidden"] + weights["hidden_bias"])

@@ -18,13 +18,14 @@ from latticework.decoder.archive.spans import Spans
 from latticework.decoder.archive.terms import Terms, readings_of, terms_of
 from latticework.errors import InputError, LimitError
 
-THRESHOLD = 0.1
+THRESHOLD = 0.12
 LEAST_RARITY = 9.5
 """A word is also looked for by its sound if it is rarer than this: about 1 in 13,000 words."""
 MAX_CHARACTERS, MAX_TERMS = 500, 100
 
 _LEAST_SCORE, _DECIMALS, _CONTEXT_WORDS = 0.001, 3, 6
 _LEAST_RARITY_IN_PHRASE, _MIN_LETTERS = 11.0, 4
+_UNCOMMON, _OTHER_SPELLING = 8.5, 0.15
 _TRANSCRIBED = 0.25  # the least score of words that the transcript has
 
 
@@ -50,7 +51,7 @@ def search_index(
 ) -> list[SearchHit]:
     """Return the hits of a word or phrase in the index that `latticework index` made, best first.
 
-    Those that score below `threshold` are left out, by default 0.1, and any after `limit`.
+    Those that score below `threshold` are left out, by default 0.12, and any after `limit`.
     """
     return search_and_count(folder, query, threshold, limit)[0]
 
@@ -103,6 +104,8 @@ def _find(index: IndexReader, query: str, threshold: float) -> Spans:
         parts.append(replace(transcribed, scores=np.full(len(transcribed), _TRANSCRIBED)))
         if by_sound:
             parts.append(_by_phones(index, terms, exact))
+    if "en" in index.languages and len(terms := terms_of(query)) == 1:
+        parts += _other_spellings(index, terms[0])
     is_written = any((part.scores >= _TRANSCRIBED).any() for part in parts)
     if set(index.languages) - {"en"} and terms_of(query) in spelled and not is_written:
         parts.append(_by_letters(index, spelled[0]))
@@ -117,6 +120,19 @@ def _may_be_lost(index: IndexReader, terms: Terms) -> bool:
         for term in terms
         if not re.search(r"\d", term)
     )
+
+
+def _other_spellings(index: IndexReader, term: str) -> list[Spans]:
+    """Return the places of an uncommon English word's homophones, such as Catherine for Katherine.
+
+    The audio cannot tell them apart, however sure the recogniser is.
+    """
+    sound = shared_pronouncer()(term, True) if term.isalpha() else None
+    if sound is None or sound.rarity < _UNCOMMON:
+        return []
+    others = index.homophones(sound.variants, _UNCOMMON)
+    found = (index.occurrences(other)[0] for other in others if other.isalpha())
+    return [replace(spans, scores=_OTHER_SPELLING * spans.scores) for spans in found]
 
 
 def _by_phones(index: IndexReader, terms: Terms, exact: Spans) -> Spans:
@@ -138,7 +154,7 @@ def _by_letters(index: IndexReader, terms: Terms) -> Spans:
     perfect = confusions.perfect([word.variants[0] for word in words])
     # The threshold allows about one wrong letter in six, and three at most.
     allowed = min(0.3 * perfect, 14)
-    return replace(found, scores=0.6 * _logistic(found.scores - perfect + allowed - 1.6))
+    return replace(found, scores=0.6 * _logistic(found.scores - perfect + allowed - 1.3))
 
 
 def _length(words: list[Sound]) -> int:

@@ -27,7 +27,7 @@ def search(
     ] = "text",
     threshold: Annotated[
         float | None,
-        typer.Option(min=0, max=1, metavar="P", help="The lowest score to show.  [default: 0.1]"),
+        typer.Option(min=0, max=1, metavar="P", help="The lowest score to show.  [default: 0.12]"),
     ] = None,
     limit: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="The most hits to show.  [default: all]")
