@@ -5,6 +5,8 @@
 //               and the beam search over an attention decoder's tokens
 //   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts
 //   graph/      the decoding graph's layout, the steps that build HCLG, and transduction
+//   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts, keyword search
+//   graph/      the decoding graph's layout, and the steps that build HCLG
 //   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
 //   lm/         n-gram and grammar queries
 //   io/         parsers and writers for ARPA, OpenFst and HTK files
@@ -19,6 +21,7 @@ void bind_arpa(nanobind::module_&);
 void bind_bayes_risk(nanobind::module_&);
 void bind_cmllr(nanobind::module_&);
 void bind_kernel_choice(nanobind::module_&);
+void bind_keyword_search(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
 void bind_ergodic_viterbi(nanobind::module_&);
 void bind_forced_alignment(nanobind::module_&);
@@ -56,6 +59,7 @@ NB_MODULE(_native, module) {
   bind_text_rows(module);
   bind_edit_distance(module);
   bind_ergodic_viterbi(module);
+  bind_keyword_search(module);
   bind_kernel_choice(module);
   bind_gaussians(module);
   bind_cmllr(module);
