@@ -72,7 +72,8 @@ class Segment:
             if options.trace:
                 trace.append((name, " ".join(decided_text(lattice, decision))))
         options.check_cancelled()
-        ranked, span = [Alternative(decided_words(lattice, decision), 0.0)], lattice.span
+        words = decided_words(lattice, decision, options.word_alternatives)
+        ranked, span = [Alternative(words, 0.0)], lattice.span
         if options.nbest > 1:
             paths, reader = lattice.nbest(options.nbest), PathReader(lattice, decision)
             weight = lattice.weights.lm_weight

@@ -67,6 +67,20 @@ class ConfusionNetwork:
         empty = 1 - np.bincount(self.slots, self.probabilities)[self.slots[firsts]]
         return firsts[self.probabilities[firsts] > empty]
 
+    def competitors(self, slots: Ints) -> list[list[tuple[int, float]]]:
+        """Return the words of each of these slots, with their probabilities.
+
+        The likeliest come first, and word 0 stands for no word.
+        """
+        words, probabilities, found = self.words.tolist(), self.probabilities.tolist(), []
+        edges = (self.slots.searchsorted(slots + step).tolist() for step in (0, 1))
+        for first, end in zip(*edges, strict=True):
+            entries = list(zip(words[first:end], probabilities[first:end], strict=True))
+            entries.append((0, 1 - sum(probabilities[first:end])))
+            likely = (entry for entry in entries if entry[1] >= _NEGLIGIBLE)
+            found.append(sorted(likely, key=lambda entry: -entry[1]))
+        return found
+
 
 def mbr_decode(lattice: Lattice) -> ConfusionNetwork | None:
     """Return the confusion network around the MBR hypothesis.
@@ -76,17 +90,28 @@ def mbr_decode(lattice: Lattice) -> ConfusionNetwork | None:
     """
     words = lattice.arcs.word[lattice.best_path().arcs]
     words = words[words > 0]
-    for beam in _BEAMS:
-        lattice = lattice.pruned(beam)
-        if len(lattice.arcs.word) * 2 * len(words) <= _MAX_CELLS:
-            break
-    else:
+    if (pruned := _affordable(lattice, len(words))) is None:
         return None
     for _ in range(_MAX_ROUNDS):
-        network = ConfusionNetwork.around(lattice, words)
+        network = ConfusionNetwork.around(pruned, words)
         if np.array_equal(words := network.words[network.winners()], network.hypothesis):
             break
     return network
+
+
+def network_around(lattice: Lattice, hypothesis: Ints) -> ConfusionNetwork | None:
+    """Return the confusion network around a hypothesis, or None if that would be slow."""
+    pruned = _affordable(lattice, len(hypothesis))
+    return None if pruned is None else ConfusionNetwork.around(pruned, hypothesis)
+
+
+def _affordable(lattice: Lattice, words: int) -> Lattice | None:
+    """Prune a lattice until it is quick to align with so many words, if any beam does that."""
+    for beam in _BEAMS:
+        lattice = lattice.pruned(beam)
+        if len(lattice.arcs.word) * 2 * words <= _MAX_CELLS:
+            return lattice
+    return None
 
 
 def confusion_network(lattice: Lattice) -> list[dict[str, float]]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from latticework._types import Floats, Ints, Seconds
 from latticework.decoder.lattice.lattice import Lattice
-from latticework.decoder.lattice.mbr import mbr_decode
+from latticework.decoder.lattice.mbr import ConfusionNetwork, mbr_decode, network_around
 from latticework.models.settings import Decision
+
+_Alternatives = tuple[tuple[str, float], ...]
 
 _MAX_LOGIT = 7.0
 # The calibration is fitted on English. In other languages a word has more tokens, and the product
@@ -31,19 +33,47 @@ class Word:
     """The lattice's other words at this place, each with its posterior. Empty text is no word."""
 
 
-def decided_words(lattice: Lattice, decision: Decision) -> tuple[Word, ...]:
-    """Return a lattice's words by the decision's rule: the best path, or minimum Bayes risk."""
+def decided_words(lattice: Lattice, decision: Decision, alternatives: int = 0) -> tuple[Word, ...]:
+    """Return a lattice's words by the decision's rule: the best path, or minimum Bayes risk.
+
+    Each word keeps up to so many `alternatives`, from its slot of the confusion network.
+    """
     network = mbr_decode(lattice) if decision.rule == "least-risk" else None
     if network is None:
-        return PathReader(lattice, decision)(lattice.best_path().arcs)
+        path, rivals = lattice.best_path().arcs, None
+        ids = lattice.arcs.word[path]
+        ids = ids[ids > 0]
+        if alternatives and len(ids) and (network := network_around(lattice, ids)):
+            rivals = _rivals(lattice, network, 2 * np.arange(len(ids)) + 1, ids)
+        return _trimmed(PathReader(lattice, decision)(path, rivals), alternatives)
     entries = network.winners()
     starts, ends = network.starts[entries], network.ends[entries]
     # These are means over paths, so neighbours may overlap.
     middles, overlap = (ends[:-1] + starts[1:]) / 2, ends[:-1] > starts[1:]
     ends[:-1][overlap] = starts[1:][overlap] = middles[overlap]
     times = np.maximum.accumulate(np.rint(np.column_stack([starts, ends])).astype(int).ravel())
-    columns = network.words[entries], times[::2], times[1::2], network.probabilities[entries]
-    return _words(lattice, decision, *columns)
+    ids, slots = network.words[entries], network.slots[entries]
+    rivals = _rivals(lattice, network, slots, ids) if alternatives else None
+    columns = ids, times[::2], times[1::2], network.probabilities[entries]
+    return _trimmed(_words(lattice, decision, *columns, rivals), alternatives)
+
+
+def _trimmed(words: tuple[Word, ...], count: int) -> tuple[Word, ...]:
+    """Keep each word's first `count` alternatives. With none asked for, there are none to drop."""
+    if not count:
+        return words
+    return tuple(replace(word, alternatives=word.alternatives[:count]) for word in words)
+
+
+def _rivals(
+    lattice: Lattice, network: ConfusionNetwork, slots: Ints, ids: Ints
+) -> list[_Alternatives]:
+    """Return the words of each slot that are not a form of its word in `ids`, likeliest first."""
+    forms, names = lattice.forms.tolist(), ("", *lattice.words[1:])
+    return [
+        tuple((names[word], p) for word, p in slot if forms[word] != forms[own])
+        for slot, own in zip(network.competitors(slots), ids.tolist(), strict=True)
+    ]
 
 
 def decided_text(lattice: Lattice, decision: Decision) -> tuple[str, ...]:
@@ -70,14 +100,16 @@ class PathReader:
         self._events = events[order]
         self._mass = np.concatenate([self._posteriors, -self._posteriors])[order].cumsum()
 
-    def __call__(self, path: Ints) -> tuple[Word, ...]:
-        """Return the words of a path, which is given as indices of arcs."""
+    def __call__(
+        self, path: Ints, rivals: Sequence[_Alternatives] | None = None
+    ) -> tuple[Word, ...]:
+        """Return the words of a path, given as indices of arcs. `rivals` become alternatives."""
         words = self._lattice.arcs.word
         path = path[words[path] > 0]
         starts, ends = self._starts[path], self._ends[path]
         latest = self._events.searchsorted(self._origins[path] + (starts + ends) // 2, "right")
         posteriors = np.minimum(np.maximum(self._mass[latest - 1], self._posteriors[path]), 1)
-        return _words(self._lattice, self._decision, words[path], starts, ends, posteriors)
+        return _words(self._lattice, self._decision, words[path], starts, ends, posteriors, rivals)
 
 
 def evidence(words: Sequence[Word]) -> Floats:
@@ -94,7 +126,13 @@ def evidence(words: Sequence[Word]) -> Floats:
 
 
 def _words(
-    lattice: Lattice, decision: Decision, ids: Ints, starts: Ints, ends: Ints, posteriors: Floats
+    lattice: Lattice,
+    decision: Decision,
+    ids: Ints,
+    starts: Ints,
+    ends: Ints,
+    posteriors: Floats,
+    rivals: Sequence[_Alternatives] | None,
 ) -> tuple[Word, ...]:
     # Where a whole sentence was judged against other speech, its words' other rivals are ruled out.
     is_judged = lattice.probability < 1
@@ -111,6 +149,8 @@ def _words(
         Word(lattice.words[word], seconds(start), seconds(end), posterior)
         for word, start, end, posterior in zip(*columns, strict=True)
     ]
+    if rivals:
+        words = [replace(w, alternatives=others) for w, others in zip(words, rivals, strict=True)]
     if decision.joiner:
         words = _join_morphs(words, decision.joiner)
     if not decision.confidence and lattice.probability == 1:
@@ -120,7 +160,9 @@ def _words(
         confidences = (1 + np.tanh(evidence(words) @ decision.confidence / 2)) / 2
     confidences *= lattice.probability
     pairs = zip(words, confidences.tolist(), strict=True)
-    return tuple(Word(w.word, w.start, w.end, confidence) for w, confidence in pairs)
+    return tuple(
+        Word(w.word, w.start, w.end, confidence, None, w.alternatives) for w, confidence in pairs
+    )
 
 
 def _network_probabilities(lattice: Lattice, ids: Ints, starts: Ints) -> Floats:
@@ -137,14 +179,26 @@ def _network_probabilities(lattice: Lattice, ids: Ints, starts: Ints) -> Floats:
 
 
 def _join_morphs(morphs: Sequence[Word], joiner: str) -> list[Word]:
-    """Join each morph that ends in `joiner` to the next, keeping the lowest confidence."""
+    """Join each morph that ends in `joiner` to the next, keeping the lowest confidence.
+
+    A joined word's alternatives each differ from it in one morph, and end where it ends.
+    """
     words, continues = list[Word](), False
     for morph in morphs:
-        word = replace(morph, word=morph.word.removesuffix(joiner))
+        is_inner, text = morph.word.endswith(joiner), morph.word.removesuffix(joiner)
+        rivals = [
+            (w.removesuffix(joiner), p)
+            for w, p in morph.alternatives
+            if w.endswith(joiner) == is_inner
+        ]
+        word = replace(morph, word=text, alternatives=tuple(rivals))
         if continues:
             head = words.pop()
+            rivals = [(head.word + w, p) for w, p in rivals if w]
+            rivals += [(w + text, p) for w, p in head.alternatives]
+            kept = tuple(sorted(rivals, key=lambda rival: -rival[1]))
             confidence = min(head.confidence, word.confidence)
-            word = Word(head.word + word.word, head.start, word.end, confidence)
+            word = Word(head.word + text, head.start, word.end, confidence, None, kept)
         words.append(word)
-        continues = morph.word.endswith(joiner)
+        continues = is_inner
     return words

@@ -5,33 +5,18 @@ import numpy as np
 import pytest
 from scipy.special import expit, softmax
 
-from latticework import Lattice, confusion_network
-from latticework.decoder.formats.foreign import UNALIGNED, make_arcs
+from latticework import confusion_network
 from latticework.decoder.lattice.mbr import ConfusionNetwork, mbr_decode
 from latticework.decoder.lattice.words import decided_text, decided_words
 from latticework.decoder.passes.cache_lm import rescore_with_cache
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.sentences import Sentences
-from latticework.models.settings import Decision, Weights
+from latticework.models.settings import Decision
 from support import randomized
 from support.references import all_paths, edit_distance, path_words
+from support.sentence_lattices import sentences
 
 LEAST_RISK = Decision("least-risk")
-
-
-def sentences(*weighted):
-    """A path of its own for each (text, probability). A word lasts ten frames."""
-    words = ("", *dict.fromkeys(word for text, _ in weighted for word in text.split()))
-    frames, arcs, ends = [0], [], []
-    for text, probability in weighted:
-        for place, word in enumerate(text.split()):
-            cost = 0 if place else -np.log(probability)
-            arcs.append((len(frames) - 1 if place else 0, len(frames), words.index(word), cost))
-            frames.append(10 * place + 10)
-        ends.append(len(frames) - 1)
-    *columns, costs = np.array(sorted([*arcs, *((end, len(frames), 0, 0) for end in ends)])).T
-    arcs = make_arcs(*np.int32(columns), acoustic=costs, language=0 * costs, graph=0 * costs)
-    return Lattice(words, np.int32([*frames, max(frames)]), arcs, UNALIGNED, weights=Weights(1))
 
 
 def test_the_words_of_least_risk_need_be_on_no_path():
