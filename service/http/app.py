@@ -1,4 +1,4 @@
-"""Assembles the FastAPI application, with its routes for health, metrics and the demo page."""
+"""Assembles the FastAPI application, with its routes for health, metrics and the web page."""
 
 from importlib.metadata import version
 from pathlib import Path
@@ -13,8 +13,16 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 from starlette.routing import Mount
+from starlette.types import Scope
 
-from latticework.service.http import alignments, rescoring, streaming, transcriptions
+from latticework.service.http import (
+    alignments,
+    exports,
+    rescoring,
+    streaming,
+    transcriptions,
+    wav_copies,
+)
 from latticework.service.http.admission import AdmissionMiddleware
 from latticework.service.http.errors import ERROR_RESPONSES, ApiError, handle_errors
 from latticework.service.http.state import TheService
@@ -24,8 +32,19 @@ from latticework.service.runtime.settings import Settings
 
 _PAGE = Path(__file__).with_name("page")
 _PAGE_POLICY = "default-src 'self'; media-src blob:; img-src data:; frame-ancestors 'none'"
+# A browser must not mix one release's scripts with another's.
+_REVALIDATE = {"Cache-Control": "no-cache"}
 
 _operation = APIRouter()
+
+
+class _PageFiles(StaticFiles):
+    """The page's scripts and styles, which a browser checks for changes before each use."""
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers.update(_REVALIDATE)
+        return response
 
 
 class Status(BaseModel):
@@ -56,8 +75,10 @@ async def metrics(service: TheService) -> Response:
 
 @_operation.get("/", include_in_schema=False)
 async def page() -> Response:
-    """Return the demo page."""
-    return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+    """Return the web page."""
+    return FileResponse(
+        _PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY, **_REVALIDATE}
+    )
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -83,10 +104,10 @@ def create_app(settings: Settings) -> FastAPI:
     handle_errors(app)
     # The middleware checks keys; this only tells /docs to ask for one.
     security = [Depends(HTTPBearer(auto_error=False))] if settings.api_key else []
-    for router in (transcriptions.router, alignments.router, rescoring.router):
-        app.include_router(router, responses=ERROR_RESPONSES, dependencies=security)
+    for routes in (transcriptions, alignments, rescoring, exports, wav_copies):
+        app.include_router(routes.router, responses=ERROR_RESPONSES, dependencies=security)
     app.include_router(_operation)
-    app.mount("/page", StaticFiles(directory=_PAGE))
+    app.mount("/page", _PageFiles(directory=_PAGE))
     # vosk-server ignores the path, so its protocol takes every WebSocket that no route claims.
     app.router.default = streaming.with_streams(app.router.default, service)
     for mount in app.routes:

@@ -1,31 +1,20 @@
 // Sends audio to the service and shows the reply.
 import { showAlignment } from "./alignment.js";
-import { drawLattice } from "./lattice.js";
-import { clock, spaceAfter, tagged, timedButton } from "./parts.js";
-import { showPasses } from "./passes.js";
+import { call, download, post } from "./api.js";
+import { focusText } from "./cursor.js";
+import { MAX_LATTICE_SECONDS, showDetails } from "./details.js";
+import { Draft } from "./draft.js";
+import * as library from "./library.js";
+import { clock, counted, element, reveal, say, stamp } from "./parts.js";
+import { load, play, player } from "./player.js";
+import { paragraphsOf } from "./transcript.js";
 
-// Lattices of longer audio would make a reply of hundreds of megabytes.
-const MAX_LATTICE_SECONDS = 1200;
+const WORD_ALTERNATIVES = 5;
+// Where the browser cannot tell a file's length, it is taken to be compressed this far.
+const BYTES_A_SECOND = 2000;
 
-const element = (id) => document.getElementById(id);
-const player = element("player");
-let audio, alignedText, reply, request, recorder, stopTimer;
-
-function say(message, failed = false) {
-  element("status").textContent = message;
-  element("status").classList.toggle("failed", failed);
-}
-
-async function call(route, options = {}) {
-  const key = element("key").value;
-  const response = await fetch(route, { ...options, headers: key ? { Authorization: `Bearer ${key}` } : {} });
-  if (response.status === 401) {
-    element("key-label").hidden = false;
-    throw new Error("This server needs an API key. Enter it above.");
-  }
-  if (!response.ok) throw new Error((await response.json()).error.message);
-  return response;
-}
+// `recording` is {blob, name, size}: what "Run again" sends, and the file that it came from.
+let recording, alignedText, request, recorder;
 
 async function listModels() {
   try {
@@ -38,71 +27,65 @@ async function listModels() {
   }
 }
 
-function load(blob) {
-  URL.revokeObjectURL(player.src);
-  player.src = URL.createObjectURL(blob);
-  return new Promise((resolve) => (player.onloadedmetadata = player.onerror = resolve));
-}
-
-async function submit(blob) {
+// With `again`, the new transcript takes the place of the open one, unless that has corrections.
+async function submit(source, again = false) {
+  if (!(await library.mayLeave())) return;
   request?.abort();
   const { signal } = (request = new AbortController());
   const hasText = element("text").value.trim() !== "";
-  audio = blob;
+  const replaced = again && !library.draft?.head.edited ? library.draft?.head : null;
+  recording = source;
   element("again").disabled = false;
-  reveal(null);
+  library.open(null);
   say(hasText ? "Aligning…" : "Transcribing…");
-  await load(blob);
+  element("busy").hidden = false;
+  await load(source.blob);
   try {
     await (hasText ? align : transcribe)(signal);
+    if (replaced) await library.supersede(replaced);
   } catch (error) {
     if (!signal.aborted) say(error.message, true);
   }
-}
-
-async function transcribe(signal) {
-  const form = new FormData();
-  form.set("file", audio, "audio");
-  form.set("response_format", "verbose_json");
-  form.set("trace", true);
-  form.set("lattice", !(Number.isFinite(player.duration) && player.duration > MAX_LATTICE_SECONDS));
-  for (const name of ["model", "language", "hotwords"]) form.set(name, element(name).value);
-  const route = element("translate").checked ? "translations" : "transcriptions";
-  reply = await (await call(`v1/audio/${route}`, { method: "POST", body: form, signal })).json();
-  show();
-}
-
-function play(start, end) {
-  clearTimeout(stopTimer);
-  player.currentTime = start;
-  player.play().then(
-    () => (stopTimer = setTimeout(() => player.pause(), (1000 * (end - start)) / player.playbackRate)),
-    (error) => error.name === "AbortError" || say("This browser cannot play the file's format.", true),
-  );
-}
-
-const wordsOf = ({ start, end }) => reply.words.filter((w) => start <= w.start + 1e-3 && w.start + 1e-3 < end);
-
-function wordButton(word, segment) {
-  const button = timedButton(word.word, word, play);
-  button.addEventListener("click", () => element("segment").selectedIndex === segment || showSegment(segment));
-  return button;
+  if (!signal.aborted) element("busy").hidden = true;
 }
 
 const notesOf = ({ warnings = [] }) => warnings.map((warning) => ` Note: ${warning}`).join("");
 
-function reveal(view) {
-  for (const id of ["result", "alignment"]) element(id).hidden = id !== view;
-  player.hidden = !view;
+async function transcribe(signal) {
+  const { blob, name, size } = recording;
+  const values = Object.fromEntries(["model", "language", "hotwords", "style"].map((id) => [id, element(id).value]));
+  const translated = element("translate").checked;
+  const diarize = element("diarize").checked;
+  const seconds = Number.isFinite(player.duration) ? player.duration : blob.size / BYTES_A_SECOND;
+  const fields = {
+    ...values,
+    file: blob,
+    response_format: "verbose_json",
+    trace: true,
+    lattice: seconds <= MAX_LATTICE_SECONDS,
+    word_alternatives: WORD_ALTERNATIVES,
+    diarize,
+    num_speakers: diarize ? element("num-speakers").value : null,
+  };
+  const reply = await (await post(`v1/audio/${translated ? "translations" : "transcriptions"}`, fields, signal)).json();
+  if (!reply.words.length) return say(`No speech was found.${notesOf(reply)}`);
+  const language = reply.language === "unknown" ? null : reply.language;
+  say(`${counted(reply.words.length, "word")} in ${stamp(reply.duration)}.${language ? ` Language: ${language}.` : ""}${notesOf(reply)}`);
+  const about = { name, size, duration: reply.duration, model: values.model, language, translated };
+  library.open(Draft.create(about, paragraphsOf(reply.words), { blob, isWav: false }));
+  showDetails(reply);
+  // The focus is not taken from a field in which the user is typing.
+  if (!document.activeElement.matches("input:not([type=checkbox]), textarea")) showEditor();
+}
+
+function showEditor() {
+  if (element("editor").getBoundingClientRect().bottom > innerHeight) element("status").scrollIntoView();
+  focusText();
 }
 
 function alignmentRequest(format, signal) {
-  const form = new FormData();
-  form.set("file", audio, "audio");
-  form.set("text", new Blob([alignedText]), "text");
-  form.set("model", element("model").value);
-  form.set("response_format", format);
-  return call("v1/audio/alignments", { method: "POST", body: form, signal });
+  const fields = { file: recording.blob, text: new Blob([alignedText]), model: element("model").value, response_format: format };
+  return post("v1/audio/alignments", fields, signal);
 }
 
 async function align(signal) {
@@ -114,13 +97,10 @@ async function align(signal) {
   reveal("alignment");
 }
 
-async function download(suffix) {
+async function downloadAlignment(suffix) {
   try {
     say("Preparing the file…");
-    const link = document.createElement("a");
-    link.href = URL.createObjectURL(await (await alignmentRequest(suffix.toLowerCase())).blob());
-    link.download = `alignment.${suffix}`;
-    link.click();
+    await download(await alignmentRequest(suffix.toLowerCase()), `alignment.${suffix}`);
     say("");
   } catch (error) {
     say(error.message, true);
@@ -133,62 +113,32 @@ async function loadText(file) {
   try {
     element("text").value = new TextDecoder(encoding, { fatal: true }).decode(bytes);
     element("with-text").open = true;
-    if (audio) submit(audio);
+    return true;
   } catch {
     say("The text's encoding is not UTF-8. Save it as UTF-8.", true);
+    return false;
   }
 }
 
-function take(files) {
-  for (const file of files) (/\.(txt|srt|vtt)$/i.test(file.name) ? loadText : submit)(file);
-}
-
-function showIntent({ intent, slots }) {
-  element("command").hidden = intent === undefined;
-  element("intent").textContent = intent ?? "None: this is not one of the model's commands.";
-  element("slots").replaceChildren(
-    ...Object.entries(slots ?? {}).flatMap(([name, value]) => [
-      tagged("dt", name),
-      tagged("dd", typeof value === "string" ? value : JSON.stringify(value)),
-    ]),
-  );
-}
-
-function show() {
-  const notes = notesOf(reply);
-  if (!reply.words.length) return say(`No speech was found.${notes}`);
-  const language = reply.language === "unknown" ? "" : ` Language: ${reply.language}.`;
-  say(`${reply.words.length} words in ${clock(reply.duration)}.${language}${notes}`);
-  element("words").replaceChildren(
-    ...reply.trace.map((segment, index) => {
-      const paragraph = document.createElement("p");
-      paragraph.dir = "auto";
-      paragraph.append(...wordsOf(segment).flatMap((word) => [wordButton(word, index), spaceAfter(word.word)]));
-      return paragraph;
-    }),
-  );
-  element("segment").replaceChildren(...reply.trace.map((s) => new Option(`${clock(s.start)} to ${clock(s.end)}`)));
-  element("segment-label").hidden = reply.trace.length < 2;
-  showIntent(reply);
-  reveal("result");
-  showSegment(0);
-}
-
-function showSegment(index) {
-  element("segment").selectedIndex = index;
-  showPasses(element("passes"), reply.trace[index].passes);
-  element("lattice").replaceChildren(
-    reply.lattice
-      ? drawLattice(reply.lattice.lattices[index], wordsOf(reply.trace[index]), play)
-      : `Lattices are shown for audio of up to ${MAX_LATTICE_SECONDS / 60} minutes.`,
-  );
+async function take(files) {
+  const isText = (file) => /\.(txt|srt|vtt)$/i.test(file.name);
+  const [text, file] = [files.findLast(isText), files.findLast((one) => !isText(one))];
+  if (text && !(await loadText(text))) return;
+  if (!file) return text && recording && submit(recording);
+  const source = { blob: file, name: file.name, size: file.size };
+  const { draft } = library;
+  if (text || !draft || draft.audio || draft.head.size !== file.size) return submit(source);
+  // The open transcript lacks its audio, and this is it.
+  recording = source;
+  element("again").disabled = false;
+  draft.attach(file);
 }
 
 async function toggleRecording() {
   if (recorder?.state === "recording") return recorder.stop();
-  const mark = (recording) => {
-    element("record").textContent = recording ? "Stop" : "Speak";
-    element("record").setAttribute("aria-pressed", recording);
+  const mark = (on) => {
+    element("record").textContent = on ? "Stop" : "Speak";
+    element("record").setAttribute("aria-pressed", on);
   };
   try {
     const microphone = await navigator.mediaDevices.getUserMedia({ audio: true });
@@ -198,7 +148,8 @@ async function toggleRecording() {
     recorder.onstop = () => {
       microphone.getTracks().forEach((track) => track.stop());
       mark(false);
-      submit(new Blob(chunks, { type: chunks[0]?.type }));
+      const blob = new Blob(chunks, { type: chunks[0]?.type });
+      submit({ blob, name: "Recording", size: blob.size });
     };
     recorder.start();
     mark(true);
@@ -213,13 +164,22 @@ element("file").onchange = ({ target }) => {
   take([...target.files]);
   target.value = "";
 };
-for (const button of element("downloads").children) button.onclick = () => download(button.textContent);
+for (const button of element("downloads").children) button.onclick = () => downloadAlignment(button.textContent);
 element("record").onclick = toggleRecording;
 element("key").onchange = listModels;
-element("segment").onchange = ({ target }) => showSegment(target.selectedIndex);
+element("num-speakers").oninput = ({ target }) => (element("diarize").checked ||= target.value !== "");
+document.addEventListener("restored", () => {
+  const { audio, head } = library.draft;
+  request?.abort();
+  recording = audio && { blob: audio.blob, name: head.name, size: head.size };
+  element("again").disabled = !audio;
+  element("busy").hidden = true;
+  showDetails(null);
+  showEditor();
+});
 element("options").onsubmit = (event) => {
   event.preventDefault();
-  if (audio) submit(audio);
+  if (recording) submit(recording, true);
 };
 for (const kind of ["dragover", "dragleave", "drop"])
   document.addEventListener(kind, (event) => {
@@ -228,3 +188,4 @@ for (const kind of ["dragover", "dragleave", "drop"])
     if (kind === "drop") take([...event.dataTransfer.files]);
   });
 listModels();
+library.restore();
