@@ -118,7 +118,7 @@ def _refusal(message: str) -> ApiError:
 
 
 def _segments(corrected: _Corrected) -> Iterator[Segment]:
-    """Yield a segment for each paragraph, without empty words. Overlapping words are moved apart."""
+    """Yield a segment for each paragraph, without empty words, and with overlaps removed."""
     language, end = language_code(corrected.language), 0.0
     given = (word for word in corrected.words if word.word)
     for (_, speaker), run in groupby(given, lambda word: (word.paragraph, word.speaker or None)):

@@ -1,7 +1,7 @@
 // Calls the service, with the user's API key if there is one.
 import { element } from "./parts.js";
 
-// A refusal is thrown with the server's message and its `status`.
+// A refusal is thrown with the server's message, its `status` and its `code`.
 export async function call(route, options = {}) {
   const key = element("key").value;
   const headers = key ? { Authorization: `Bearer ${key}` } : {};
@@ -12,8 +12,8 @@ export async function call(route, options = {}) {
   const { status } = response;
   if (status === 401) element("key-label").hidden = false;
   // A proxy's refusal is not JSON.
-  const reason = (await response.json().catch(() => null))?.error?.message ?? `The server answered with status ${status}.`;
-  throw Object.assign(new Error(status === 401 ? "This server needs an API key. Enter it above." : reason), { status });
+  const { message = `The server answered with status ${status}.`, code } = (await response.json().catch(() => null))?.error ?? {};
+  throw Object.assign(new Error(status === 401 ? "This server needs an API key. Enter it above." : message), { status, code });
 }
 
 // Fields that are null or empty are left out.

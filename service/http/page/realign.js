@@ -42,9 +42,11 @@ export async function alignStretch({ words, opens, closes }, wav, { model, langu
   const file = await cutWav(wav, start, words.at(-1).end + (closes ? 1 : MARGIN_SECONDS));
   // Without these marks, the text cannot be taken for subtitles, JSON or a speaker's label.
   const text = words.map(({ word }) => word.replace(/[<>{}[\]"=]|:(?!\d)/g, "")).join(" ");
+  const send = (more) => post("v1/audio/alignments", { file, text, model, ...more });
   try {
-    const reply = await (await post("v1/audio/alignments", { file, text, model, language })).json();
-    return matchTimes(words, reply.words, start);
+    // A model may refuse its own language, for want of number words in it.
+    const response = await send({ language }).catch((error) => (language && error.code === "invalid_value" ? send() : Promise.reject(error)));
+    return matchTimes(words, (await response.json()).words, start);
   } catch (error) {
     if ([400, 404, 413].includes(error.status)) return [];
     throw error;

@@ -2,7 +2,8 @@
 
 import pytest
 
-from support.outside import SAMPLE, SPOKEN, ffmpeg, peer, program
+from support.browser import chromium, visiting
+from support.outside import SAMPLE, SPOKEN, ffmpeg
 
 
 @pytest.fixture
@@ -18,18 +19,9 @@ def page(client, tmp_path):
     )
     flags = ["--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"]
     flags.append(f"--use-file-for-fake-audio-capture={tmp_path / 'microphone.wav'}")
-    with peer("playwright.sync_api").sync_playwright() as playwright:
-        page = playwright.chromium.launch(
-            executable_path=program("chromium"), args=flags
-        ).new_page()
-        faults, allowed = [], (str(client.base_url), "blob:", "data:")
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "request", lambda request: request.url.startswith(allowed) or faults.append(request.url)
-        )
-        page.goto(str(client.base_url))
+    with chromium(*flags) as browser, visiting(browser, client) as page:
+        page.select_option("#style", "")
         yield page
-        assert not faults
 
 
 def test_a_dropped_file_shows_its_words_passes_and_lattice(page):
