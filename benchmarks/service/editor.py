@@ -11,6 +11,7 @@ import shutil
 import statistics
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -66,15 +67,25 @@ def timed(name: str) -> Iterator[None]:
 
 def measure_keys(page: Page) -> None:
     steps = {"move": "ArrowRight", "next doubt": "Control+d", "first letter": "x", "letter": "y"}
-    times: dict[str, list[float]] = {}
+    times, cpu = defaultdict[str, list[float]](list), defaultdict[str, list[float]](list)
+    tools = page.context.new_cdp_session(page)
+    tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+    def used() -> float:
+        metrics = tools.send("Performance.getMetrics")["metrics"]
+        return 1000 * next(float(m["value"]) for m in metrics if m["name"] == "TaskDuration")
+
     for _ in range(PRESSES):
         for name, key in (steps | {"correct": "Enter", "undo": "Control+z"}).items():
+            before = used()
             page.keyboard.press(key)
-            times.setdefault(name, []).append(page.evaluate("() => key"))
+            times[name].append(page.evaluate("() => key"))
+            cpu[name].append(used() - before)
             if name == "correct":
-                times.setdefault("save", []).append(page.evaluate("() => stored"))
+                times["save"].append(page.evaluate("() => stored"))
     for name, values in times.items():
-        print(f"{name}: median {statistics.median(values):.0f} ms, most {max(values):.0f} ms")
+        work = f", {statistics.median(cpu[name]):.0f} ms of the page's CPU" if name in cpu else ""
+        print(f"{name}: median {statistics.median(values):.0f} ms, most {max(values):.0f} ms{work}")
 
 
 def main() -> None:

@@ -24,6 +24,9 @@ export class Draft extends EventTarget {
   #converting;
   #timer;
   #closed = false;
+  // How many edits the user has made, and how many of them are stored.
+  #edits = 0;
+  #storedEdits = 0;
 
   // `audio` is {blob, isWav}, if there is any.
   constructor(head, paragraphs, audio) {
@@ -44,6 +47,10 @@ export class Draft extends EventTarget {
 
   get isSaved() {
     return this.#stored === this.paragraphs;
+  }
+
+  get isStoringAudio() {
+    return Boolean(this.audio && !this.#storedAudio && !this.problems.audio);
   }
 
   get canUndo() {
@@ -78,6 +85,7 @@ export class Draft extends EventTarget {
     if (this.#past.push({ paragraphs: this.paragraphs, selection }) > MAX_UNDO) this.#past.shift();
     this.#future = [];
     this.head = { ...this.head, edited: true };
+    this.#edits++;
     this.#set(paragraphs);
     return true;
   }
@@ -110,14 +118,16 @@ export class Draft extends EventTarget {
   async refresh() {
     const found = this.isSaved ? await readTranscript(this.head.id) : null;
     if (!this.isSaved) return true;
-    if (found && found.head.revision > this.head.revision) {
-      this.head = found.head;
-      this.#stored = this.paragraphs = found.paragraphs;
-      // Undoing would bring back a text without the other tab's corrections.
-      [this.#past, this.#future] = [[], []];
-      this.#send("text");
-    }
+    if (found && found.head.revision > this.head.revision) this.#adopt(found);
     return Boolean(found);
+  }
+
+  #adopt({ head, paragraphs }) {
+    this.head = head;
+    this.#stored = this.paragraphs = paragraphs;
+    // Undoing would bring back a text without the other tab's corrections.
+    [this.#past, this.#future] = [[], []];
+    this.#send("text");
   }
 
   #send(name) {
@@ -135,17 +145,18 @@ export class Draft extends EventTarget {
     const step = from.pop();
     if (!step) return null;
     to.push({ ...step, paragraphs: this.paragraphs });
+    this.#edits++;
     this.#set(step.paragraphs);
     return step.selection;
   }
 
   async #write() {
     while (!this.isSaved) {
-      const paragraphs = this.paragraphs;
+      const [paragraphs, edits] = [this.paragraphs, this.#edits];
       try {
         const written = await writeTranscript(this.head, paragraphs, this.#stored);
         this.head = { ...written, edited: this.head.edited };
-        this.#stored = paragraphs;
+        [this.#stored, this.#storedEdits] = [paragraphs, edits];
         tabs.postMessage(written.id);
         this.#send("saved");
         if (this.problems.text) this.#saveAudio();
@@ -156,17 +167,26 @@ export class Draft extends EventTarget {
           this.problems.text = `Not saved: this browser's ${cause}. Export the transcript before you leave the page.`;
           return;
         }
-        this.head = { ...this.head, id: newId(), revision: 0, copy: true };
-        this.#stored = [];
-        this.problems.copy = "Another tab changed this transcript too, so this tab's text is kept as a copy.";
-        this.save().then(async () => (await readAudio(this.head.audio).catch(() => null)) || this.#saveAudio(true));
+        await this.#settleConflict();
       }
     }
   }
 
-  async #saveAudio(again = false) {
+  // New times alone give way to the other tab's text. Corrections go on as a copy.
+  async #settleConflict() {
+    const theirs = await readTranscript(this.head.id).catch(() => undefined);
+    if (this.#edits === this.#storedEdits) return theirs ? this.#adopt(theirs) : (this.#stored = this.paragraphs);
+    this.head = { ...this.head, id: newId(), revision: 0, copy: true };
+    this.#stored = [];
+    this.problems.copy = "Another tab changed this transcript too, so this tab's text is kept as a copy.";
+    if (theirs) return;
+    this.#storedAudio = undefined;
+    this.save().then(() => this.#saveAudio());
+  }
+
+  async #saveAudio() {
     const audio = this.audio;
-    if (!audio || (audio === this.#storedAudio && !again)) return;
+    if (!audio || audio === this.#storedAudio) return;
     try {
       await writeAudio(this.head.audio, audio);
       this.#storedAudio = audio;

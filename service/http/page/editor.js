@@ -15,7 +15,7 @@ const MAX_TYPED_WORDS = 300;
 // These work while a field has the focus, and do not stop the audio.
 const LISTENING = ["play", "back", "slower", "faster", "help"];
 
-let draft;
+let draft, pressed;
 
 const words = () => text.wordsOf(draft.paragraphs);
 const written = (some) => some.map(({ word }) => word + spaceAfter(word)).join("").trim();
@@ -43,8 +43,8 @@ function type(initial, selectAll, resume) {
     const [first, last] = places.length ? [places[0], places.at(-1)] : selection();
     // A word that is simply typed over keeps the punctuation around it.
     const final = typed !== null && !initial ? text.dressed(typed, words(), first, last) : typed;
-    if (final !== null) replace(first, last, final, byKey);
-    else focusText();
+    if (final !== null && final.trim() !== written(covered)) replace(first, last, final, byKey);
+    else if (byKey) focusText();
     if (byKey && resume) play(words()[selection()[0]].start);
   });
 }
@@ -185,13 +185,7 @@ function typeOver(event) {
   const [first, last] = selection();
   if (first === last && ".,?!;:".includes(key)) {
     event.preventDefault();
-    // The same mark again takes it away.
-    const { word } = words()[first];
-    const marked = word.endsWith(key) ? word.slice(0, -1) : word.replace(/[.,?!;:]$/, "") + key;
-    const edits = [[first, last, marked]];
-    const next = words()[first + 1]?.word;
-    if (next && text.endsSentence({ word: marked })) edits.push([first + 1, first + 1, next.replace(/^\p{Ll}(?!\p{Lu})/u, (c) => c.toUpperCase())]);
-    apply(text.replaceWords(draft.paragraphs, edits.filter(([n, , typed]) => typed !== words()[n].word)), `Corrected to “${marked}”.`);
+    apply(text.punctuate(draft.paragraphs, first, key), "Punctuation changed.");
     return focusText();
   }
   player.pause();
@@ -244,6 +238,13 @@ view.addEventListener("click", ({ target, shiftKey }) => {
 });
 // While a word is being typed, a press on another must not reflow the text before it is a click.
 view.addEventListener("mousedown", (event) => isTyping() && event.target.word && event.preventDefault());
+view.addEventListener("pointerdown", ({ target }) => (pressed = target.word ? target : null));
+view.addEventListener("pointerover", ({ target, buttons, pointerType }) => {
+  if (buttons !== 1) pressed = null;
+  if (!pressed || !target.word || pointerType !== "mouse" || isTyping()) return;
+  player.pause();
+  select(placeOf(pressed), placeOf(target));
+});
 view.addEventListener("dblclick", ({ target }) => target.word && (closeMenu(), run("edit")));
 view.addEventListener("contextmenu", (event) => {
   if (!event.target.word) return;

@@ -24,7 +24,7 @@ function showState() {
   const { text, audio, copy, times } = draft.problems;
   const aligning = !times && draft.paragraphs.some(({ words }) => words.some((word) => word.stale));
   setText("title", titleOf(draft.head));
-  setText("saved", text ? "Not saved" : !draft.isSaved ? "Saving…" : aligning ? "Saved. Aligning…" : "Saved in this browser");
+  setText("saved", text ? "Not saved" : !draft.isSaved || draft.isStoringAudio ? "Saving…" : aligning ? "Saved. Aligning…" : "Saved in this browser");
   setText("problems", [text ?? audio, copy, draft.audio ? times : MISSING].filter(Boolean).join(" "));
 }
 
@@ -152,5 +152,5 @@ for (const button of element("exports").querySelectorAll("button"))
     }
   };
 addEventListener("beforeunload", (event) => {
-  if (isTyping() || wouldLose()) event.preventDefault();
+  if (isTyping() || wouldLose() || draft?.isStoringAudio) event.preventDefault();
 });

@@ -14,7 +14,7 @@ const WORD_ALTERNATIVES = 5;
 const BYTES_A_SECOND = 2000;
 
 // `recording` is {blob, name, size}: what "Run again" sends, and the file that it came from.
-let recording, alignedText, request, recorder;
+let recording, alignedText, request, recorder, typedMeanwhile;
 
 async function listModels() {
   try {
@@ -34,7 +34,7 @@ async function submit(source, again = false) {
   const { signal } = (request = new AbortController());
   const hasText = element("text").value.trim() !== "";
   const replaced = again && !library.draft?.head.edited ? library.draft?.head : null;
-  recording = source;
+  [recording, typedMeanwhile] = [source, false];
   element("again").disabled = false;
   library.open(null);
   say(hasText ? "Aligning…" : "Transcribing…");
@@ -74,8 +74,8 @@ async function transcribe(signal) {
   const about = { name, size, duration: reply.duration, model: values.model, language, translated };
   library.open(Draft.create(about, paragraphsOf(reply.words), { blob, isWav: false }));
   showDetails(reply);
-  // The focus is not taken from a field in which the user is typing.
-  if (!document.activeElement.matches("input:not([type=checkbox]), textarea")) showEditor();
+  // Keys meant for a field must not land in the transcript.
+  if (!typedMeanwhile) showEditor();
 }
 
 function showEditor() {
@@ -167,6 +167,7 @@ element("file").onchange = ({ target }) => {
 for (const button of element("downloads").children) button.onclick = () => downloadAlignment(button.textContent);
 element("record").onclick = toggleRecording;
 element("key").onchange = listModels;
+element("options").oninput = () => (typedMeanwhile = true);
 element("num-speakers").oninput = ({ target }) => (element("diarize").checked ||= target.value !== "");
 document.addEventListener("restored", () => {
   const { audio, head } = library.draft;

@@ -66,7 +66,8 @@ export function withSpans(paragraphs, { words, firstMoved, lastMoved }, spans) {
   let time = earliest;
   const moved = old.map(({ stale, estimated, ...word }, n) => {
     if (!found.some((span, k) => span && old[k].stale)) return { ...word, estimated };
-    const [start, end] = [Math.max(time, found[n]?.start), Math.min(latest, found[n]?.end)];
+    const span = found[n] ?? (estimated ? {} : word);
+    const [start, end] = [Math.max(time, span.start), Math.min(latest, span.end)];
     if (!(start < end)) return { ...word, start: null, end: null };
     time = end;
     return { ...word, start, end };

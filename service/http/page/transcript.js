@@ -11,12 +11,15 @@ import { fillTimes } from "./times.js";
 
 const DOUBTFUL = 0.7;
 // A paragraph of so many words ends at a sentence's end, or at a pause of so many seconds.
-const BREAKS = [[1, false, 4], [50, true, 0.8], [120, true, 0.3], [200, true, -Infinity]];
+const BREAKS = [[1, false, 4], [50, true, 0.6], [120, true, 0.3], [200, true, -Infinity]];
 
 export const isDoubtful = (word) => !word.checked && word.confidence < DOUBTFUL;
 export const endsSentence = (word) => /[.?!…。？！]["'”’»)]*$/.test(word.word);
 export const bare = (text) => text.toLowerCase().replace(/[^\p{L}\p{N}\p{M}]/gu, "");
 export const speakersOf = (paragraphs) => [...new Set(paragraphs.map((p) => p.speaker))].filter(Boolean);
+
+// A word such as “iPhone” stays as it is.
+const capitalised = (text) => text.replace(/^\p{Ll}(?=\p{Ll}*(?!\p{L}))/u, (letter) => letter.toUpperCase());
 
 let flattened = { words: [] };
 
@@ -68,7 +71,7 @@ function retyped(old, text) {
   while (head + tail < most && bare(old.at(-1 - tail).word) === bare(typed.at(-1 - tail))) tail++;
   return typed.map((word, n) => {
     const kept = n < head ? old[n] : n >= typed.length - tail ? old.at(n - typed.length) : null;
-    if (kept) return { ...kept, word, checked: true };
+    if (kept) return word === kept.word ? kept : { ...kept, word, checked: true };
     const fresh = { id: newId(), word, start: null, end: null, confidence: 1, checked: true, stale: true };
     if (old.length > 1 || typed.length > 1) return fresh;
     // The menu still offers what was recognised.
@@ -92,6 +95,17 @@ export function replaceWords(paragraphs, edits) {
     if (typed.length < old.length && !typed.some((word) => word.stale)) neighbours.push(words[first - 1] ?? words[last + 1]);
   }
   for (const word of neighbours) if (word && !changes.has(word.id)) changes.set(word.id, [{ ...word, stale: true }]);
+  return substitute(paragraphs, changes);
+}
+
+// Puts a mark after a word, in place of any that it has; the same mark again takes it away. A
+// sentence's end gives the next word a capital. Neither word counts as checked for that.
+export function punctuate(paragraphs, place, mark) {
+  const [own, next] = wordsOf(paragraphs).slice(place, place + 2);
+  const stem = own.word.replace(/(?<=.)[.,?!;:]$/, "");
+  const marked = { ...own, word: own.word.endsWith(mark) ? stem : stem + mark };
+  const changes = new Map([[own.id, [marked]]]);
+  if (next && endsSentence(marked)) changes.set(next.id, [{ ...next, word: capitalised(next.word) }]);
   return substitute(paragraphs, changes);
 }
 
@@ -142,5 +156,5 @@ export function dressed(text, words, first, last) {
   const opening = /^\p{P}/u.test(text) ? "" : words[first].word.match(/^["“‘«(¿¡]*/)[0];
   const closing = /[.,;:?!…。、，？！]$/.test(text) ? "" : words[last].word.match(/[.,;:?!…。、，？！"”»)]*$/)[0];
   const opens = /^\P{L}*\p{Lu}/u.test(words[first].word) && (!first || endsSentence(words[first - 1]));
-  return opening + (opens ? text.replace(/^\p{Ll}+(?!\p{L})/u, (word) => word[0].toUpperCase() + word.slice(1)) : text) + closing;
+  return opening + (opens ? capitalised(text) : text) + closing;
 }

@@ -46,4 +46,4 @@ field.addEventListener("keydown", (event) => {
   stopTyping(event.key !== "Escape", true);
 });
 // A visit to another window, to look up a spelling, leaves the field as the active element.
-field.addEventListener("blur", () => setTimeout(() => document.activeElement === field || stopTyping()));
+field.addEventListener("blur", () => setTimeout(() => document.activeElement === field || stopTyping(field.value !== "")));

@@ -7,7 +7,7 @@ import re
 import pytest
 
 from support.browser import chromium, visiting
-from support.outside import SAMPLE, SPOKEN, peer
+from support.outside import GOLDEN, SAMPLE, SPOKEN, peer
 
 NASTY = '<script>alert("x")</script>'
 
@@ -98,7 +98,7 @@ def test_upload_correct_rename_reload_and_export(page, truth):
     assert read(page, "text") == f"A: {first}\n\nBo: and {second}.\n"
     words = json.loads(read(page, "json"))["words"]
     assert sent
-    assert "estimated" not in page.locator("#notice").text_content()
+    page.wait_for_selector("#notice:text-is('Exported.')")
     for edge in ("start", "end"):
         expected = [word[edge] for word in truth["words"]]
         assert [word[edge] for word in words] == pytest.approx(expected, abs=0.05)
@@ -198,6 +198,28 @@ def test_a_failure_to_store_is_told_and_a_new_upload_asks_first(page):
     with page.expect_event("dialog"):
         page.set_input_files("#file", SAMPLE)
     assert read(page, "text").startswith("A: one old")
+
+
+def test_a_transcript_of_format_1_opens_and_takes_its_missing_audio(page):
+    page.evaluate(
+        """stores => new Promise(done => {
+            const request = indexedDB.open("latticework");
+            request.onsuccess = () => {
+                const writing = request.result.transaction(Object.keys(stores), "readwrite");
+                for (const [name, rows] of Object.entries(stores))
+                    for (const [key, row] of rows) writing.objectStore(name).put(row, key);
+                writing.oncomplete = () => done();
+            };
+        })""",
+        json.loads((GOLDEN / "editor-1.json").read_text()),
+    )
+    page.reload()
+    page.wait_for_selector("#problems:has-text('audio is not stored')")
+    page.set_input_files("#file", SAMPLE)
+    page.wait_for_selector("#problems:empty", state="attached")
+    page.click("#words .doubtful")
+    page.get_by_role("menuitem", name="captain").click()
+    assert turns(page) == [["Host", "The old "], ["B", "captain "]]
 
 
 @pytest.mark.parametrize("in_touch", [True, False])
