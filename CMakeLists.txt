@@ -17,6 +17,7 @@ nanobind_add_module(_native NOMINSIZE
   native/gaussians/kernel_choice.cpp
   native/gaussians/weighted_sums.cpp
   native/graph/composition.cpp
+  native/graph/transduction.cpp
   native/graph/walk.cpp
   native/graph/word_trees.cpp
   native/io/arpa.cpp
@@ -34,6 +35,7 @@ nanobind_add_module(_native NOMINSIZE
   native/lm/packed_ngram.cpp
   native/module.cpp
   native/search/disambiguation.cpp
+  native/search/ergodic_viterbi.cpp
   native/search/forced_alignment.cpp
   native/search/forward_backward.cpp
   native/search/lazy_graph.cpp

@@ -42,6 +42,9 @@ def fill_slots(
 ) -> tuple[float, Ints, Ints, Floats]:
     """Return MBR's expected edit distance to `slots`, and the (slot, arc, posterior) entries."""
 
+def ergodic_viterbi(scores: Floats, change_costs: Floats, /) -> Ints:
+    """Return the best states for scores [steps, states], where a change at a step has a cost."""
+
 def weighted_sums(
     count: int, owners: Ints, rows: Ints, weights: Floats, table: Floats, /
 ) -> Floats:
@@ -74,6 +77,21 @@ def compose_deterministic(left: SortedMachine, right: SortedMachine, /) -> tuple
 
 def walk(start: int, states: int, source: Ints, target: Ints, cost: Floats, /) -> Ints:
     """Return new state numbers that improve the search's cache locality; -1 if unreachable."""
+
+def transduce(
+    start: int,
+    offsets: Ints,
+    ilabel: Ints,
+    target: Ints,
+    cost: Floats,
+    finals: Floats,
+    labels: Ints,
+    /,
+) -> Ints:
+    """Return the arcs of the cheapest path that reads `labels`; none if there is no such path.
+
+    `offsets` [states + 1] delimit each state's arcs, which are sorted by `ilabel`.
+    """
 
 def link_suffixes(words: Ints, children: Ints, /) -> Ints:
     """Return the node of each n-gram's longest proper suffix in a trie."""

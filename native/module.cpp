@@ -4,7 +4,7 @@
 //   search/     beam search and lattice generation, forced alignment, forward-backward, spotting,
 //               and the beam search over an attention decoder's tokens
 //   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts
-//   graph/      the decoding graph's layout, and the steps that build HCLG
+//   graph/      the decoding graph's layout, the steps that build HCLG, and transduction
 //   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
 //   lm/         n-gram and grammar queries
 //   io/         parsers and writers for ARPA, OpenFst and HTK files
@@ -20,6 +20,7 @@ void bind_bayes_risk(nanobind::module_&);
 void bind_cmllr(nanobind::module_&);
 void bind_kernel_choice(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
+void bind_ergodic_viterbi(nanobind::module_&);
 void bind_forced_alignment(nanobind::module_&);
 void bind_forward_backward(nanobind::module_&);
 void bind_fst_reader(nanobind::module_&);
@@ -38,6 +39,7 @@ void bind_text_rows(nanobind::module_&);
 void bind_weighted_sums(nanobind::module_&);
 void bind_word_trees(nanobind::module_&);
 void bind_composition(nanobind::module_&);
+void bind_transduction(nanobind::module_&);
 void bind_walk(nanobind::module_&);
 void bind_token_search(nanobind::module_&);
 }  // namespace latticework
@@ -53,6 +55,7 @@ NB_MODULE(_native, module) {
   bind_slf_reader(module);
   bind_text_rows(module);
   bind_edit_distance(module);
+  bind_ergodic_viterbi(module);
   bind_kernel_choice(module);
   bind_gaussians(module);
   bind_cmllr(module);
@@ -69,6 +72,7 @@ NB_MODULE(_native, module) {
   bind_bayes_risk(module);
   bind_weighted_sums(module);
   bind_walk(module);
+  bind_transduction(module);
   bind_token_search(module);
   bind_composition(module);
   bind_word_trees(module);
