@@ -1,4 +1,6 @@
 // Draws a lattice along its time axis: a box for each word and stretch of time.
+import { bare } from "./transcript.js";
+
 const PIXELS_A_SECOND = 240;
 const ROW = 26;
 const MAX_ROWS = 9;
@@ -39,7 +41,9 @@ function boxes(lattice, bestWords) {
     .sort((a, b) => b.posterior - a.posterior);
   for (const arc of arcs) {
     const shared = (box) => Math.min(box.end, arc.end) - Math.max(box.start, arc.start);
-    const twin = merged.find((box) => box.word === arc.word && shared(box) > (arc.end - arc.start) / 2);
+    // The written style gives the chosen words capitals and marks that their arcs lack.
+    const isSame = (box) => box.word === arc.word || (box.best && bare(box.word) === bare(arc.word));
+    const twin = merged.find((box) => isSame(box) && shared(box) > (arc.end - arc.start) / 2);
     if (twin) twin.posterior += arc.posterior;
     else merged.push(arc);
   }

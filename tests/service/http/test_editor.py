@@ -13,9 +13,9 @@ NASTY = '<script>alert("x")</script>'
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
+def tab(client):
+    with chromium() as browser, visiting(browser, client) as page:
+        yield page
 
 
 @pytest.fixture(scope="module")
@@ -26,15 +26,19 @@ def truth(client):
 
 
 @pytest.fixture
-def page(browser, client, truth):
+def page(tab, truth):
     """Any upload is heard as the sample, from two speakers and with two mistakes."""
     words = [w | {"confidence": 0.99, "speaker": "AB"[n > 7]} for n, w in enumerate(truth["words"])]
     others = [{"word": "ships", "confidence": 0.3}, {"word": "", "confidence": 0.1}]
     words[-1] |= {"word": "chips.", "confidence": 0.5, "alternatives": others}
     words[2:4] = [words[2] | {"word": "capstan", "end": words[3]["end"], "confidence": 0.3}]
-    with visiting(browser, client) as page:
-        page.route("**/transcriptions", lambda route: route.fulfill(json=truth | {"words": words}))
-        yield page
+    tab.route("**/transcriptions", lambda route: route.fulfill(json=truth | {"words": words}))
+    yield tab
+    for other in tab.context.pages[1:]:
+        other.close()
+    tab.unroute_all()
+    tab.evaluate("() => { indexedDB.deleteDatabase('latticework') }")
+    tab.reload()
 
 
 def upload(page, name="talk.flac"):
@@ -237,7 +241,7 @@ def test_two_tabs_keep_each_others_work(page, in_touch):
         other.wait_for_selector("#words :text-is('the,')")
     press(other, "ArrowRight", ";")
     saved(other)
-    for tab in (page, other):
-        tab.reload()
+    for one in (page, other):
+        one.reload()
     expected = ["the, old;"] * 2 if in_touch else ["the, old ", "the old; "]
-    assert [text(tab)[:9] for tab in (page, other)] == expected
+    assert [text(one)[:9] for one in (page, other)] == expected

@@ -6,20 +6,18 @@ from support.browser import chromium, visiting
 from support.outside import SAMPLE, SPOKEN, ffmpeg
 
 
-@pytest.fixture
-def page(client, tmp_path):
-    ffmpeg(
-        "-i",
-        SAMPLE,
-        "-af",
-        "adelay=700,apad=pad_dur=20",
-        "-ar",
-        48_000,
-        tmp_path / "microphone.wav",
-    )
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    microphone = tmp_path_factory.mktemp("page") / "microphone.wav"
+    ffmpeg("-i", SAMPLE, "-af", "adelay=700,apad=pad_dur=20", "-ar", 48_000, microphone)
     flags = ["--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"]
-    flags.append(f"--use-file-for-fake-audio-capture={tmp_path / 'microphone.wav'}")
-    with chromium(*flags) as browser, visiting(browser, client) as page:
+    with chromium(*flags, f"--use-file-for-fake-audio-capture={microphone}") as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, client):
+    with visiting(browser, client) as page:
         page.select_option("#style", "")
         yield page
 
