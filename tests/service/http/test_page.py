@@ -45,6 +45,15 @@ def test_a_dropped_file_shows_its_words_passes_and_lattice(page):
     assert page.locator("#player").evaluate("player => !player.paused && player.currentTime > 2.5")
 
 
+def test_the_menu_offers_the_servers_alternatives(page, english):
+    words = english.transcribe(SAMPLE, word_alternatives=5).words
+    place = next(n for n, word in enumerate(words) if word.alternatives)
+    page.set_input_files("#file", SAMPLE)
+    page.click(f"#words button >> nth={place}", button="right")
+    others = [text or "(no word)" for text, _ in words[place].alternatives]
+    assert page.locator("#menu bdi").all_text_contents()[1:-2] == others
+
+
 def test_an_intent_and_its_slots_are_shown_as_text(page):
     added = {"intent": "<i>TurnOn</i>", "slots": {"name": "<b>lamp</b>", "level": 50}}
     page.route("**/transcriptions", lambda route: route.fulfill(json=reply | added))
