@@ -2,34 +2,24 @@
 
 import pytest
 
-from support.outside import SAMPLE, SPOKEN, ffmpeg, peer, program
+from support.browser import chromium, visiting
+from support.outside import SAMPLE, SPOKEN, ffmpeg
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    microphone = tmp_path_factory.mktemp("page") / "microphone.wav"
+    ffmpeg("-i", SAMPLE, "-af", "adelay=700,apad=pad_dur=20", "-ar", 48_000, microphone)
+    flags = ["--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"]
+    with chromium(*flags, f"--use-file-for-fake-audio-capture={microphone}") as browser:
+        yield browser
 
 
 @pytest.fixture
-def page(client, tmp_path):
-    ffmpeg(
-        "-i",
-        SAMPLE,
-        "-af",
-        "adelay=700,apad=pad_dur=20",
-        "-ar",
-        48_000,
-        tmp_path / "microphone.wav",
-    )
-    flags = ["--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"]
-    flags.append(f"--use-file-for-fake-audio-capture={tmp_path / 'microphone.wav'}")
-    with peer("playwright.sync_api").sync_playwright() as playwright:
-        page = playwright.chromium.launch(
-            executable_path=program("chromium"), args=flags
-        ).new_page()
-        faults, allowed = [], (str(client.base_url), "blob:", "data:")
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "request", lambda request: request.url.startswith(allowed) or faults.append(request.url)
-        )
-        page.goto(str(client.base_url))
+def page(browser, client):
+    with visiting(browser, client) as page:
+        page.select_option("#style", "")
         yield page
-        assert not faults
 
 
 def test_a_dropped_file_shows_its_words_passes_and_lattice(page):
@@ -53,6 +43,15 @@ def test_a_dropped_file_shows_its_words_passes_and_lattice(page):
 
     page.click("#words button:last-child")
     assert page.locator("#player").evaluate("player => !player.paused && player.currentTime > 2.5")
+
+
+def test_the_menu_offers_the_servers_alternatives(page, english):
+    words = english.transcribe(SAMPLE, word_alternatives=5).words
+    place = next(n for n, word in enumerate(words) if word.alternatives)
+    page.set_input_files("#file", SAMPLE)
+    page.click(f"#words button >> nth={place}", button="right")
+    others = [text or "(no word)" for text, _ in words[place].alternatives]
+    assert page.locator("#menu bdi").all_text_contents()[1:-2] == others
 
 
 def test_an_intent_and_its_slots_are_shown_as_text(page):
