@@ -43,7 +43,8 @@ _HOMES = {
     "decoder.lattice.lm_rescoring": ["rescore_language"],
     "decoder.recognizer": ["Recognizer"],
     "decoder.scoring.word_errors": ["WordErrors", "word_errors"],
-    "decoder.transcript": ["Alternative", "Segment", "Transcript"],
+    "decoder.transcript": ["Alternative", "Segment", "Transcript", "Turn"],
+    "decoder.archive.search": ["SearchHit", "search_index"],
     "decoder.lattice.words": ["Word"],
     "decoder.options": ["Options"],
     "decoder.streaming.stream": ["Stream"],
@@ -66,6 +67,8 @@ if TYPE_CHECKING:
     from latticework.decoder.alignment.result import AlignedText as AlignedText
     from latticework.decoder.alignment.result import AlignedWord as AlignedWord
     from latticework.decoder.alignment.result import Gap as Gap
+    from latticework.decoder.archive.search import SearchHit as SearchHit
+    from latticework.decoder.archive.search import search_index as search_index
     from latticework.decoder.formats.reading import read_lattices as read_lattices
     from latticework.decoder.formats.writing import write_lattices as write_lattices
     from latticework.decoder.languages import read_language as read_language
@@ -85,6 +88,7 @@ if TYPE_CHECKING:
     from latticework.decoder.transcript import Alternative as Alternative
     from latticework.decoder.transcript import Segment as Segment
     from latticework.decoder.transcript import Transcript as Transcript
+    from latticework.decoder.transcript import Turn as Turn
     from latticework.errors import AudioError as AudioError
     from latticework.errors import Cancelled as Cancelled
     from latticework.errors import GraphError as GraphError

@@ -3,10 +3,8 @@
 //
 //   search/     beam search and lattice generation, forced alignment, forward-backward, spotting,
 //               and the beam search over an attention decoder's tokens
-//   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts
-//   graph/      the decoding graph's layout, the steps that build HCLG, and transduction
 //   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts, keyword search
-//   graph/      the decoding graph's layout, and the steps that build HCLG
+//   graph/      the decoding graph's layout, the steps that build HCLG, and transduction
 //   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
 //   lm/         n-gram and grammar queries
 //   io/         parsers and writers for ARPA, OpenFst and HTK files

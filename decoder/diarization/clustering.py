@@ -15,8 +15,8 @@ from latticework import _native
 from latticework._types import Flags, Floats, Ints
 from latticework.decoder.diarization.embeddings import unit_rows
 
-_SAME_SPEAKER = 0.6  # clusters that are nearer than this are merged
-_SEVERAL_SPEAKERS = 0.9  # one person, who may put on voices, unless some two are further apart
+_SAME_SPEAKER = 0.55  # clusters that are nearer than this are merged
+_SEVERAL_SPEAKERS = 1.0  # one person, who may put on voices, unless some two are further apart
 _CHANCE = 1.5  # the distance that clusters of one chunk's worth have by chance, with a margin
 _TYPICAL_CHUNKS = 200
 
@@ -24,7 +24,7 @@ _MIN_CLUSTERS, _MAX_CLUSTERS, _CHUNKS_PER_CLUSTER = 12, 32, 40
 _MAX_LINKED = 1500  # Ward's method is quadratic, so it sees a sample of a long recording
 _NEIGHBOUR_SHARE = 0.5
 _ITERATIONS = 8
-_SHARPNESS, _SIZE_PRIOR = 12.0, 0.7
+_SHARPNESS, _SIZE_PRIOR = 6.0, 0.7
 _COST_AT_PAUSE, _COST_IN_SPEECH = 1.5, 4.0
 
 

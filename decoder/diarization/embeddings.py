@@ -9,7 +9,7 @@ from latticework._types import Floats
 from latticework.decoder.diarization.speech import Speech
 from latticework.models.speakers.voice_model import bundled_voice_model
 
-_XVECTOR_WEIGHT = 0.7
+_XVECTOR_WEIGHT = 0.6
 
 
 class Embedder(Protocol):

@@ -87,19 +87,18 @@ def _write(words: Sequence[Word]) -> list[Word]:
 
 
 def _with_matching_alternatives(word: Word, before: str) -> Word:
-    """Give a word's alternatives its capital and its mark, so that each can take its place."""
+    """Give a word's alternatives its mark, and a sentence's capital, so each can take its place."""
     if not word.alternatives:
         return word
-    _, body, mark = split_marks(word.word)
+    mark = split_marks(word.word)[2]
     starts_sentence = before.endswith((".", "?"))
-    has_capital = starts_sentence or (body[:1].isupper() and not _PRONOUN_I.match(body))
 
     def matched(text: str) -> str:
         if not text or is_tag(text):
             return text
         text = text.lower() if text.isupper() else text
         text = write_numbers([replace(word, word=text)])[0].word
-        if has_capital or _PRONOUN_I.match(text):
+        if starts_sentence or _PRONOUN_I.match(text):
             text = text[0].upper() + text[1:]
         return text + mark.lstrip("'")
 

@@ -7,7 +7,7 @@ media type. As in `transcripts.py`, importing this module must not load NumPy.
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -70,7 +70,12 @@ def _textgrid(key: str, script: Script, aligned: AlignedText) -> str:
         tiers[f"{prefix}words"] = [(w.start or 0, w.end or 0, w.word) for w in words]
         tiers[f"{prefix}phones"] = [(p.start, p.end, p.phone) for w in words for p in w.phones]
     tiers["gaps"] = [(gap.start, gap.end, gap.heard) for gap in aligned.gaps]
-    last = round(max([aligned.duration, *(tier[-1][1] for tier in tiers.values() if tier)]), 3)
+    return textgrid(tiers, aligned.duration)
+
+
+def textgrid(tiers: Mapping[str, Sequence[_Interval]], duration: Seconds) -> str:
+    """Return a TextGrid of named tiers, each with its (start, end, text) intervals in order."""
+    last = round(max([duration, *(tier[-1][1] for tier in tiers.values() if tier)]), 3)
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0"]
     lines += [f"xmax = {last}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, (name, tier) in enumerate(tiers.items(), 1):

@@ -18,6 +18,7 @@ _LINE_CHARACTERS = 42  # a Chinese, Japanese or Korean character counts as two
 _LABEL_CHARACTERS = 16  # a longer name makes its line longer, and not its cue shorter
 MIN_SECONDS, _MAX_SECONDS = 1.0, 6.0
 _LONG_PAUSE = 0.7
+_LONG_GROUP = 1000
 # A cut after one of these marks is as good as one at a pause of so many seconds.
 _MARK_SECONDS = dict.fromkeys(".?!…。？！", 0.6) | dict.fromkeys(",;:、，；：", 0.3)
 _TITLES = ("Mr.", "Mrs.", "Ms.", "Dr.", "St.")
@@ -135,7 +136,11 @@ def _groups(words: Sequence[Word], indent: int, by_clause: bool) -> Iterator[Seq
         if len(group) == 1 or _fits(group, indent):
             yield group
         else:
-            cut = max(range(1, len(group)), key=partial(_cut_score, group, by_clause))
+            # A very long group is cut in its middle half, or the time could grow as its square.
+            margin = len(group) // 4 if len(group) > _LONG_GROUP else 1
+            cut = max(
+                range(margin, len(group) - margin + 1), key=partial(_cut_score, group, by_clause)
+            )
             pending += [group[cut:], group[:cut]]
 
 

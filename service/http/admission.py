@@ -17,7 +17,9 @@ _QUEUED_ROUTES = (
     "/v1/audio/transcriptions",
     "/v1/audio/translations",
     "/v1/audio/alignments",
+    "/v1/audio/wav",
     "/v1/lattices/rescore",
+    "/v1/transcripts/export",
 )
 
 _log = logging.getLogger(__name__)

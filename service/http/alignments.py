@@ -12,6 +12,7 @@ from latticework._text import reading, stream_blocks
 from latticework.corpus.script import MAX_CHARACTERS, Script
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.decoder.alignment.result import AlignedWord, Gap
+from latticework.decoder.language_codes import language_code
 from latticework.errors import LimitError
 from latticework.service.formats.alignments import FORMATS, alignment_object
 from latticework.service.formats.output_format import media_types
@@ -56,7 +57,7 @@ async def align(
     def work(cancelled: Callable[[], bool]) -> Response:
         script, limit = _script(form.text), service.settings.max_seconds
         with refusing_unsupported(model):
-            aligned = TextAligner(model, language=form.language or None).align(
+            aligned = TextAligner(model, language=language_code(form.language)).align(
                 form.file.file,
                 script,
                 name="file",

@@ -8,8 +8,6 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, File, Request, Response, UploadFile
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from latticework.corpus.script import Script
-from latticework.decoder.alignment.result import AlignedText, AlignedWord
 from latticework.decoder.language_codes import language_code
 from latticework.decoder.lattice.words import Word
 from latticework.decoder.transcript import Segment, Transcript
@@ -131,6 +129,7 @@ def _segments(corrected: _Corrected) -> Iterator[Segment]:
 
 
 def _textgrid(transcript: Transcript) -> str:
-    words = (AlignedWord(w.word, w.start, w.end, speaker=w.speaker) for w in transcript.words)
-    aligned = AlignedText(tuple(words), (), transcript.duration)
-    return alignments.FORMATS["textgrid"].write("audio", Script("transcript", ()), aligned)
+    tiers: dict[str, list[tuple[float, float, str]]] = {}
+    for word in transcript.words:
+        tiers.setdefault(word.speaker or "words", []).append((word.start, word.end, word.word))
+    return alignments.textgrid(tiers or {"words": []}, transcript.duration)

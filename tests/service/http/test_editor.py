@@ -157,7 +157,7 @@ def test_users_text_stays_text(page):
     download = exported(page, "textgrid")
     assert re.fullmatch(r"[^<>/]+\.TextGrid", download.suggested_filename)
     grid = peer("praatio.textgrid").openTextgrid(str(download.path()), False)
-    assert grid.tiers[0].name.startswith('<b>"A"</b>')
+    assert grid.tierNames == ('<b>"A"</b>', "B")
     assert grid.tiers[0].entries[0].label == NASTY
 
 
