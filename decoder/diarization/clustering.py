@@ -19,6 +19,7 @@ _SAME_SPEAKER = 0.55  # clusters that are nearer than this are merged
 _SEVERAL_SPEAKERS = 1.0  # one person, who may put on voices, unless some two are further apart
 _CHANCE = 1.5  # the distance that clusters of one chunk's worth have by chance, with a margin
 _TYPICAL_CHUNKS = 200
+_DOUBT = 3.0  # how far chance grows where few chunks show the variance within clusters
 
 _MIN_CLUSTERS, _MAX_CLUSTERS, _CHUNKS_PER_CLUSTER = 12, 32, 40
 _MAX_LINKED = 1500  # Ward's method is quadratic, so it sees a sample of a long recording
@@ -81,7 +82,8 @@ def _merges(chunks: Chunks, fewest: int) -> Iterator[tuple[Ints, Floats]]:
 
 def _first_clusters(chunks: Chunks, fewest: int) -> Ints:
     points = unit_rows(chunks.embeddings) * chunks.weights[:, None]
-    smoothed, shares = points.copy(), _NEIGHBOUR_SHARE * ~chunks.after_pause[1:, None]
+    smoothed: Floats = points.copy()
+    shares = _NEIGHBOUR_SHARE * ~chunks.after_pause[1:, None]
     smoothed[1:] += shares * points[:-1]
     smoothed[:-1] += shares * points[1:]
     smoothed, step = unit_rows(smoothed), -(-len(points) // _MAX_LINKED)
@@ -100,6 +102,8 @@ def _statistics(chunks: Chunks, labels: Ints) -> tuple[Floats, Floats, float]:
     sizes = members.sum(axis=0)
     means = members.T @ chunks.embeddings / sizes[:, None]
     scatter = chunks.weights @ np.square(chunks.embeddings - means[labels]).sum(axis=1)
+    if len(sizes) == len(labels):  # no cluster has two chunks, so take the variance of all
+        scatter = chunks.weights @ np.square(means).sum(axis=1) / len(labels)
     return sizes, means, max(float(scatter) / max(1, len(labels) - len(sizes)), 1e-12)
 
 
@@ -110,6 +114,7 @@ def _distances(chunks: Chunks, labels: Ints) -> Floats:
     """
     sizes, means, variance = _statistics(chunks, labels)
     chance = _CHANCE * max(1, len(labels) / _TYPICAL_CHUNKS) ** 0.5 / sizes
+    chance *= 1 + _DOUBT / max(float(np.maximum(sizes - 1, 0).sum()), 0.01)
     squares = np.square(means[:, None] - means).sum(axis=2)
     return np.asarray(squares / variance - chance[:, None] - chance)
 

@@ -34,7 +34,7 @@ def diarize(recording: Recording, options: Options, embedder: Embedder | None = 
     speech = Speech.of(map(read, range(len(channels))), options.check_cancelled)
     if not len(speech.times):
         return []
-    labels = np.zeros(len(speech.times), np.int32)
+    labels: Ints = np.zeros(len(speech.times), np.int32)
     if options.num_speakers != 1:
         labels = speaker_labels(
             speech, (embedder or bundled_embeddings)(speech, read), options.num_speakers

@@ -16,8 +16,9 @@ from latticework.models.speakers.background import BackgroundModel, voice_cepstr
 
 _FOLDS, _FOLD_FRAMES = 6, 100
 _MEAN_PRIOR_FRAMES, _COVARIANCE_PRIOR_FRAMES = 50, 600
+_MAX_EVIDENCE = 3.0  # of one frame, so that a click or a breath decides nothing
 _CLUSTER_BONUS = 0.3  # for each frame that keeps its cluster, whose embeddings know more
-_COST_IN_SPEECH, _COST_AT_PAUSE, _PAUSE_FRAMES = 80, 20, 30
+_COST_IN_SPEECH, _COST_AT_PAUSE, _PAUSE_FRAMES = 80, 30, 30
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,13 @@ class _SpeakerModels:
         return cls(*(part.astype(np.float32) for part in (*parts, whiteners, offsets)))
 
     def scores(self, cepstra: Floats, posteriors: Floats, offsets: Floats) -> Floats:
-        """Return the two models' mean log-likelihood [frames, speakers], up to a constant."""
+        """Return the two models' mean log-likelihood [frames, speakers], less the best."""
         linear = (cepstra @ self.linear).reshape(len(cepstra), *self.constants.shape)
         adapted = (posteriors[:, None] @ linear)[:, 0] + posteriors @ self.constants
         distances = np.square((offsets - self.offsets) @ self.whiteners).sum(axis=2).T
         determinants = np.log(self.whiteners.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        return np.asarray((adapted + determinants - distances / 2) / 2)
+        scores = (adapted + determinants - distances / 2) / 2
+        return np.asarray(np.maximum(scores - scores.max(axis=1, keepdims=True), -_MAX_EVIDENCE))
 
 
 def resegmented(speech: Speech, labels: Ints, background: BackgroundModel) -> Ints:

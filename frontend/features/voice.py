@@ -10,7 +10,7 @@ from latticework.frontend.vad.neural import NeuralVad
 RATE = 16_000
 BANDS = 63  # the VAD's bands but the highest, which codecs and resamplers treat each their own way
 
-_FLOOR = 1e-4  # of a band's mean energy
+_FLOOR = 1e-3  # of a band's median. In an empty band, one click would set the mean.
 _PEAK_FRAMES = 101
 _RANGE = 5.0  # in natural logs of power: 22 dB. Weaker frames tell more of the room than the voice.
 
@@ -25,7 +25,7 @@ def voice_features(samples: Floats) -> tuple[Floats, Ints]:
     if not speech.any():
         return np.zeros((0, BANDS), np.float32), np.zeros(0, np.int64)
     energies = band_energies(samples, RATE)[:, :BANDS]
-    logs = np.log(energies + (_FLOOR * energies[speech].mean(axis=0) + np.float32(1e-30)))
+    logs = np.log(energies + (_FLOOR * np.median(energies[speech], axis=0) + np.float32(1e-30)))
     levels = logs.mean(axis=1)
     padded = np.pad(levels, _PEAK_FRAMES // 2, "edge")
     peaks = sliding_window_view(padded, _PEAK_FRAMES).max(axis=1)

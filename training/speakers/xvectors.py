@@ -63,7 +63,7 @@ def train_xvectors(sessions: Sequence[Session], steps: int, rng: Generator) -> X
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 4e-3, steps + 1, pct_start=0.1)
     kinds = [[s for s in sessions if s.telephone == telephone] for telephone in (False, True)]
     for step in range(steps):
-        crops, people = _batch(kinds[sessions[rng.integers(len(sessions))].telephone], rng)
+        crops, people = _batch(kinds[sessions[int(rng.integers(len(sessions)))].telephone], rng)
         with torch.autocast("cpu", torch.bfloat16):
             embeddings = nn.functional.normalize(network(torch.from_numpy(crops)))
         rows = torch.arange(len(crops))

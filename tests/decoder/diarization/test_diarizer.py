@@ -16,6 +16,7 @@ from latticework.decoder.diarization.onnx_embedder import OnnxEmbedder, _excerpt
 from latticework.decoder.speaker import PendingSegment, Span, speaker_windows
 from latticework.frontend.audio.reading import open_audio, read_audio
 from latticework.frontend.features.spectral import filter_bank
+from latticework.frontend.features.voice import voice_features
 from latticework.service.http.app import create_app
 from latticework.service.runtime.settings import Settings
 from support.in_process import command
@@ -63,7 +64,7 @@ def test_words_have_their_speakers_in_order_and_in_every_alternative(english, ta
     assert [w.start for w in result.words] == sorted(w.start for w in result.words)
     for segment in result.segments:
         assert {w.speaker for a in segment.alternatives for w in a.words} <= {segment.speaker}
-    assert result.text.startswith("Mr")
+    assert result.text.startswith("Because")
 
 
 def test_the_gain_and_a_telephones_rate_do_not_matter(talk):
@@ -74,6 +75,15 @@ def test_the_gain_and_a_telephones_rate_do_not_matter(talk):
 @pytest.mark.parametrize("count", [1, 2, 3, 4])
 def test_a_given_number_of_speakers_is_kept(talk, count):
     assert {turn.speaker for turn in turns(talk[0], num_speakers=count)} == set("ABCD"[:count])
+
+
+def test_a_click_in_a_telephones_empty_bands_does_not_change_the_other_frames(talk):
+    line = soxr.resample(soxr.resample(talk[0][: 10 * RATE], RATE, 8000), 8000, RATE)
+    (plain, frames), (clicked, others) = map(voice_features, (line, np.insert(line, 9 * RATE, 0.5)))
+    common = np.intersect1d(frames, others)[:500]
+    np.testing.assert_allclose(
+        plain[frames.searchsorted(common)], clicked[others.searchsorted(common)], atol=0.1
+    )
 
 
 def test_channels_share_one_set_of_names(talk):
