@@ -39,6 +39,21 @@ def program(name):
     return shutil.which(name) or absent(f"needs the program {name}")
 
 
+def kaldi(name, *arguments, **options):
+    """Run one of the programs of Kaldi or its OpenFst, and return its standard output as bytes."""
+    prefix = Path(os.environ.get("LATTICEWORK_KALDI", ROOT / ".venv" / "kaldi"))
+    if not (prefix / "bin" / name).exists():
+        absent(f"needs Kaldi's {name}; set LATTICEWORK_KALDI to the prefix of conda-forge's kaldi")
+    paths = {"PATH": f"{prefix / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+    paths["LD_LIBRARY_PATH"] = str(prefix / "lib" / "fst")  # OpenFst's plug-ins
+    command = [prefix / "bin" / name, *map(str, arguments)]
+    result = subprocess.run(
+        command, capture_output=True, timeout=120, check=False, env=os.environ | paths, **options
+    )
+    assert result.returncode == 0, result.stderr.decode(errors="replace")[-2000:]
+    return result.stdout
+
+
 def ffmpeg(*arguments):
     command = [program("ffmpeg"), "-v", "error", "-y", *map(str, arguments)]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=120).stdout
