@@ -52,7 +52,7 @@ def _json_line(hit: "SearchHit") -> str:
     fields = {
         name: getattr(hit, name) for name in ("id", "start", "end", "score", "context", "path")
     }
-    fields |= {} if hit.channel is None else {"channel": hit.channel}
+    fields |= {} if hit.channel is None else {"channel": hit.channel + 1}
     return _escaped(json.dumps(fields, ensure_ascii=False)) + "\n"
 
 

@@ -8,7 +8,9 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
 from latticework.decoder.archive.search import search_index
 from support import sausages, tones
@@ -42,6 +44,14 @@ def test_a_hit_has_the_time_at_which_the_word_was_said(capsys):
     assert len(capsys.readouterr().out.split("\t")) == 6
     assert command("search", "index", "harbour")[0] == 0
     assert capsys.readouterr().out == ""
+
+
+def test_json_counts_channels_from_one_as_transcribe_does(capsys):
+    right, rate = soundfile.read(tones.write(Path("mono.wav"), ["oki"]))
+    soundfile.write("call.wav", np.stack([0 * right, right], axis=1), rate)
+    index("call.wav", "--channels", "separate")
+    command("search", "index", "oki", "--format", "json")
+    assert json.loads(capsys.readouterr().out)["channel"] == 2
 
 
 def test_it_grows_skips_replaces_and_forgets():
