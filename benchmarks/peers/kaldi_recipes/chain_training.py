@@ -67,7 +67,7 @@ def write_examples(folder: Path, mfccs: Path, vectors: Path, gmm: Path, tree: Pa
 
 
 def initialise(folder: Path, tree: Path) -> None:
-    """Write the untrained network `0.raw`, without SpecAugment, which short training only suffers."""
+    """Write the untrained network `0.raw`, with SpecAugment off: it pays only in long training."""
     tdnnf.write_config(folder, tree_facts(tree / "tree")["num-pdfs"])
     run(
         f"nnet3-init {folder}/final.config - | "

@@ -38,7 +38,14 @@ def features(data: Path, model: Path, speakers: Path | None = None) -> str:
 
 
 def build_tree(
-    folder: Path, lang: Path, model: Path, feats: str, ali: str, leaves: int, context: str = "", topology: Path | None = None
+    folder: Path,
+    lang: Path,
+    model: Path,
+    feats: str,
+    ali: str,
+    leaves: int,
+    context: str = "",
+    topology: Path | None = None,
 ) -> None:
     """Write `tree`, and `treeacc` with its statistics, from the alignments of `model`."""
     topology = topology or lang / "topo"
@@ -49,8 +56,8 @@ def build_tree(
         f"{lang}/phones/sets.int {folder}/questions.int && "
         f"cat {lang}/phones/extra_questions.int >> {folder}/questions.int && "
         f"compile-questions {context} {topology} {folder}/questions.int {folder}/questions.qst && "
-        f"build-tree {context} --max-leaves={leaves} --cluster-thresh=-1 {folder}/treeacc "
-        f"{lang}/phones/roots.int {folder}/questions.qst {topology} {folder}/tree",
+        f"build-tree {context} --max-leaves={leaves} --thresh=0 --cluster-thresh=-1 "
+        f"{folder}/treeacc {lang}/phones/roots.int {folder}/questions.qst {topology} {folder}/tree",
         folder / "log",
     )
 

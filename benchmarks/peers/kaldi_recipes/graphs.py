@@ -71,8 +71,8 @@ def build_lookahead(folder: Path, lang: Path, grammar: Path, model: Path) -> Non
     run(
         f"fstdeterminizestar {lang}/L_disambig.fst | fstarcsort --sort_type=ilabel | "
         f"{_in_context(folder, lang, model)} > {folder}/CL.fst && "
-        f"{_hmm_transducer(folder, model)} | fstarcsort --sort_type=olabel | "
-        f"fstcompose - {folder}/CL.fst | fstdeterminizestar | add-self-loops "
+        f"{_hmm_transducer(folder, model)} | fstarcsort --sort_type=olabel > {folder}/Ha.fst && "
+        f"fstcompose {folder}/Ha.fst {folder}/CL.fst | fstdeterminizestar | add-self-loops "
         f"--disambig-syms={folder}/disambig_tid.int --self-loop-scale=1.0 --reorder=true "
         f"{model}/final.mdl | fstarcsort --sort_type=olabel | fstconvert "
         f"--fst_type=olabel_lookahead --save_relabel_opairs={folder}/relabel > {folder}/HCLr.fst",
@@ -93,7 +93,7 @@ def build_lookahead(folder: Path, lang: Path, grammar: Path, model: Path) -> Non
         f"fstconvert --fst_type=ngram > {folder}/Gr.fst",
         folder / "log",
     )
-    for name in ("CL.fst", "ilabels"):
+    for name in ("CL.fst", "Ha.fst", "ilabels"):
         (folder / name).unlink()
     _copy_phones(folder, lang)
 
