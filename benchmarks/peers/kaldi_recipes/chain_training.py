@@ -7,7 +7,7 @@ from benchmarks.peers.kaldi_recipes.graphs import tree_facts
 from benchmarks.peers.kaldi_recipes.programs import read_table, run, write_lines
 
 LEAVES, CHUNK, ARCHIVES = 2500, 150, 15
-MINIBATCH, FIRST_RATE, LAST_RATE = 8, 0.002, 0.00005
+FIRST_RATE, LAST_RATE = 0.002, 0.00005
 
 _THIRDS = "--frame-subsampling-factor=3"
 _OBJECTIVE = f"--leaky-hmm-coefficient=0.1 --xent-regularize={tdnnf.XENT_WEIGHT}"
@@ -81,10 +81,12 @@ def train_step(folder: Path, examples: Path, step: int, steps: int) -> None:
     rate = FIRST_RATE + (LAST_RATE - FIRST_RATE) * step / max(1, steps - 1)
     epoch, archive = divmod(step, ARCHIVES)
     shift = (epoch + archive) % 3 - 1
+    # Small minibatches learn faster at first, but their batch normalisation is noisy.
+    minibatch = 8 if step < 13 else 24
     run(
         f"nnet3-chain-copy-egs --frame-shift={shift} ark:{examples}/{archive}.ark ark:- | "
         f"nnet3-chain-shuffle-egs --srand={step} ark:- ark:- | "
-        f"nnet3-chain-merge-egs --minibatch-size={MINIBATCH} ark:- ark:- | "
+        f"nnet3-chain-merge-egs --minibatch-size={minibatch} ark:- ark:- | "
         f"nnet3-chain-train --use-gpu=no {_OBJECTIVE} --apply-deriv-weights=false --srand={step} "
         f"--max-param-change={2.0 if step else 1.0} --print-interval=25 "
         f"'nnet3-copy --learning-rate={rate} {folder}/{step}.raw - |' {examples}/den.fst ark:- "
