@@ -56,8 +56,8 @@ def build_tree(
         f"{lang}/phones/sets.int {folder}/questions.int && "
         f"cat {lang}/phones/extra_questions.int >> {folder}/questions.int && "
         f"compile-questions {context} {topology} {folder}/questions.int {folder}/questions.qst && "
-        f"build-tree {context} --max-leaves={leaves} --cluster-thresh=-1 {folder}/treeacc "
-        f"{lang}/phones/roots.int {folder}/questions.qst {topology} {folder}/tree",
+        f"build-tree {context} --max-leaves={leaves} --thresh=0 --cluster-thresh=-1 "
+        f"{folder}/treeacc {lang}/phones/roots.int {folder}/questions.qst {topology} {folder}/tree",
         folder / "log",
     )
 
