@@ -13,7 +13,8 @@ from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.grammar.fst_files import read_fst_file
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.importers.kaldi.features import read_frontend
-from latticework.importers.kaldi.objects import KaldiModel, count_tree_pdfs, read_kaldi_model
+from latticework.importers.kaldi.objects import KaldiModel, read_kaldi_model
+from latticework.importers.kaldi.trees import read_tree
 from latticework.models import parts
 from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.hmm import POSITIONS
@@ -48,7 +49,7 @@ def import_kaldi(
         _log.warning("Its final.mdl needs each speaker's transform, so final.alimdl is used.")
         path = folder / "final.alimdl"
     kaldi = read_kaldi_model(path)
-    if (folder / "tree").exists() and count_tree_pdfs(folder / "tree") != kaldi.gmm.pdfs:
+    if (folder / "tree").exists() and read_tree(folder / "tree").pdf_count != kaldi.gmm.pdfs:
         raise InputError(f"{folder / 'tree'}: is not the tree of {path}. Give one system's folder.")
 
     config = None if features_only else Path(mfcc_config) if mfcc_config else _find_config(folder)
@@ -92,7 +93,7 @@ def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> G
         fst = file.to_array_fst()
         used, olabels = np.unique(np.append(0, fst.arcs.olabel), return_inverse=True)
         names = names_of(used.tolist(), symbols or file.outputs)
-        if ((fst.arcs.ilabel < 0) | (fst.arcs.ilabel >= len(kaldi.pdfs))).any():
+        if ((fst.arcs.ilabel < 0) | (fst.arcs.ilabel >= len(kaldi.transitions.pdfs))).any():
             raise ValueError("it reads a transition id that the model does not have")
         arcs = fst.arcs._replace(olabel=olabels[1:].astype(np.int32))
         labels, phones = _labels(kaldi, [path.with_name("phones.txt"), folder / "phones.txt"])
@@ -106,8 +107,12 @@ def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> G
 def _labels(kaldi: KaldiModel, tables: list[Path]) -> tuple[Labels, list[str]]:
     """Return the transition ids' labels, and the phones. Only silence shows a word boundary."""
     symbols = next((read_symbols(table) for table in tables if table.exists()), {1: "SIL"})
-    used, places = np.unique(kaldi.begun, return_inverse=True)
+    model = kaldi.transitions
+    begun = np.where((model.states == 0) & ~model.self_loops, model.phones, -1)
+    used, places = np.unique(begun, return_inverse=True)
     phones = [symbols.get(phone, str(phone)) for phone in used[1:].tolist()]
     silent = np.array([False, *(phone.upper() == "SIL" for phone in phones)])[places]
     kinds = np.where(silent, LabelKind.SILENCE_START, LabelKind.STEP)
-    return Labels(kaldi.pdfs, kinds, np.where(places > 0, (places - 1) * POSITIONS, -1)), phones
+    return Labels(
+        kaldi.transitions.pdfs, kinds, np.where(places > 0, (places - 1) * POSITIONS, -1)
+    ), phones

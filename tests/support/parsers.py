@@ -34,7 +34,8 @@ from latticework.graphs.openfst import to_fst
 from latticework.graphs.templates.files import read_templates
 from latticework.graphs.templates.network import TemplateNetwork
 from latticework.importers.kaldi.features import read_frontend
-from latticework.importers.kaldi.objects import count_tree_pdfs, read_kaldi_model
+from latticework.importers.kaldi.objects import read_kaldi_model
+from latticework.importers.kaldi.trees import read_tree
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.perplexity import perplexity
 from latticework.models.lm.ngram.sentences import Sentences
@@ -241,7 +242,7 @@ PARSERS = {
         _texts("--use-energy=false # no\n--sample-frequency=8000\n--high-freq=-200\n"),
     ),
     "final.mdl": (read_kaldi_model, _texts(kaldi.model(np.eye(3), np.ones((3, 3))))),
-    "tree": (count_tree_pdfs, _texts(kaldi.TREE)),
+    "tree": (read_tree, _texts(kaldi.TREE)),
     "manifest": (
         read_manifest,
         _texts(
