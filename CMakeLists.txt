@@ -17,6 +17,8 @@ nanobind_add_module(_native NOMINSIZE
   native/gaussians/kernel_choice.cpp
   native/gaussians/weighted_sums.cpp
   native/graph/composition.cpp
+  native/graph/search_layout.cpp
+  native/graph/survey.cpp
   native/graph/transduction.cpp
   native/graph/walk.cpp
   native/graph/word_trees.cpp
@@ -31,10 +33,12 @@ nanobind_add_module(_native NOMINSIZE
   native/lattice/lattice_order.cpp
   native/lattice/lattice_paths.cpp
   native/lm/acceptor.cpp
+  native/lm/const_arpa.cpp
   native/lm/language_scorer.cpp
   native/lm/ngram.cpp
   native/lm/packed_ngram.cpp
   native/module.cpp
+  native/search/composed_graph.cpp
   native/search/disambiguation.cpp
   native/search/ergodic_viterbi.cpp
   native/search/forced_alignment.cpp

@@ -30,7 +30,7 @@ class Hotwords:
     """A list of hotwords, compiled for one model: what to spot in the audio, and the bonuses."""
 
     def __init__(self, topology: Topology, beams: Beams, hotwords: Phrases, boost: float) -> None:
-        self._topology, self._beams, bigram = topology, beams, topology.model.search_lm
+        self._topology, self._beams, bigram = topology, beams, topology.model.word_costs
         words = tuple(hotwords.lexicon.entries)
         places = {word: index for index, word in enumerate(words)}
         phrases = [np.array([places[word] for word in phrase]) for phrase in hotwords.phrases]
@@ -55,6 +55,7 @@ class Hotwords:
         allowances = _SEARCH_MARGIN - np.maximum(unigram - best_bonus, -boost)[rare]
         table = hotwords.lexicon.table(spotted, topology.phones)
         self._candidates = KeywordCandidates(spotted, table, allowances)
+        self._unigram_costs = dict(zip(spotted, unigram[rare].tolist(), strict=True))
         self._spellings = (*spotted, *(p[0] for p in hotwords.phrases if len(p) == 1))
         self._index = WordIndex(self._spellings)
         self._new = {word for word, known in zip(words, ids, strict=True) if known < 0}
@@ -69,13 +70,28 @@ class Hotwords:
         numbers = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)
         arcs = replace(lattice.arcs, word=numbers[lattice.arcs.word])
         lattice = replace(lattice, words=tuple(ids), arcs=arcs)
+        is_merged = lattice.merged
         if self._candidates.words:
+            stays = len(lattice.alignment.pdf)
             lattice = add_words(lattice, self._candidates, scores, topology)
             lattice = replace(lattice, new_words=tuple(w for w in lattice.words if w in new))
-            lattice = rescore_language(lattice, topology.model.quick_search_language)
+            lattice = self._with_language_costs(lattice, stays)
         lattice, costs = compose(lattice, self._bonuses, lattice.costs / lattice.weights.lm_weight)
-        lattice = with_graph_costs(lattice, lattice.arcs.graph + costs)
+        lattice = replace(with_graph_costs(lattice, lattice.arcs.graph + costs), merged=is_merged)
         return lattice.pruned(self._beams.under(preset).lattice_beam + _EXTRA_BEAM)
+
+    def _with_language_costs(self, lattice: Lattice, old_stays: int) -> Lattice:
+        """Charge for the added words, whose alignments follow the first `old_stays` stays.
+
+        In an imported graph's lattice they cost what their unigrams do, and the rest is unchanged.
+        """
+        model, arcs = self._topology.model, lattice.arcs
+        if model.search_language_part:
+            return rescore_language(lattice, model.quick_search_language)
+        costs = np.array([self._unigram_costs.get(w, 0) for w in lattice.words], np.float32)
+        is_added = (arcs.first_stay >= old_stays) & (arcs.stays > 0)
+        language = np.where(is_added, costs[arcs.word], arcs.language)
+        return replace(lattice, arcs=replace(arcs, language=language))
 
 
 def _bonus_model(words: tuple[str, ...], phrases: list[Ints], bonuses: Floats) -> NgramModel:

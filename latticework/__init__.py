@@ -53,7 +53,7 @@ _HOMES = {
     "training.adaptation.speaker_model": ["adapt"],
     "importers.graph_build": ["build_graph"],
     "importers.ctc": ["ctc_model"],
-    "importers.kaldi.gmm_system": ["import_kaldi"],
+    "importers.kaldi.systems": ["import_kaldi"],
     "training.evaluation.comparison": ["KindResult", "compare"],
     "training.plan": ["Recipe"],
     "training.recipe": ["train"],
@@ -102,7 +102,7 @@ if TYPE_CHECKING:
     from latticework.graphs.graph import Graph as Graph
     from latticework.importers.ctc import ctc_model as ctc_model
     from latticework.importers.graph_build import build_graph as build_graph
-    from latticework.importers.kaldi.gmm_system import import_kaldi as import_kaldi
+    from latticework.importers.kaldi.systems import import_kaldi as import_kaldi
     from latticework.models.acoustic.gmm.covariances.kind import Covariance as Covariance
     from latticework.models.acoustic.gmm.covariances.statistics import Statistics as Statistics
     from latticework.models.acoustic.scorers import AcousticModel as AcousticModel

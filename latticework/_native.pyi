@@ -352,6 +352,46 @@ class PhoneModels:
         those of a pause and of none; and each label's pdf and kind.
         """
 
+class Composition:
+    """HCL and G, which searches compose as they go."""
+
+    def __init__(self, hcl: Graph, grammar: Acceptor, ranges: Ints, words: Ints, /) -> None:
+        """`ranges` are `label_ranges(hcl)`, and `words` maps HCL's labels to the result's."""
+
+def label_ranges(hcl: Graph, /) -> Ints:
+    """Return the lowest and highest label [states, 2] that can come next from each state."""
+
+def search_layout(
+    offsets: Ints, rows: Ints, inputs: Ints, outputs: Ints, kinds: Ints, frame_cost: float, /
+) -> tuple[Ints, Ints, Ints]:
+    """Return a graph's offsets, arcs and output labels, from the bytes of OpenFst's arcs.
+
+    `inputs` and `outputs` map the labels; an arc whose output becomes -1 is dropped. Each emitting
+    arc costs `frame_cost` less.
+    """
+
+class Survey:
+    """Recovers the lexicon and the phones' contexts from a finished graph."""
+
+    balanced: bool
+    """Whether each word's phones have one output label, near to them."""
+    def __init__(self, graph: Graph, tagged: Ints, /) -> None: ...
+    def prefix_ranks(self) -> Ints:
+        """Return, for each arc with an output label, the rank of its word's phones so far."""
+
+    def pronunciations(self) -> tuple[Ints, Ints, Floats, Ints]:
+        """Return each pronunciation's label, length and cost from the start, and all phones."""
+
+    def neighbours(self) -> tuple[Ints, Ints, Ints]:
+        """Return the pairs of input labels whose phones follow each other, and their counts."""
+
+class ConstArpa:
+    """The tables of Kaldi's `G.carpa`, as a scorer for `expand_lattice`."""
+
+    def __init__(
+        self, cells: Ints, unigrams: Ints, overflows: Ints, order: int, start_word: int, /
+    ) -> None: ...
+
 class Search:
     """Viterbi beam search with lattice generation, for one utterance at a time.
 
@@ -363,6 +403,8 @@ class Search:
     def __init__(
         self, models: PhoneModels, networks: list[LetterGraph], max_states: int, /, *settings: float
     ) -> None: ...
+    @overload
+    def __init__(self, parts: Composition, max_states: int, /, *settings: float) -> None: ...
     @overload
     def __init__(self, graph: Graph, /, *settings: float) -> None: ...
     def start(self) -> None:

@@ -34,7 +34,8 @@ class ModelFolder:
         self._loaded: dict[str, Any] = {}
         for part in self.manifest.checksums:
             # The largest part is seldom read, so it is checked when it is.
-            if not (part == RESCORING_LM and self.is_large(part)):
+            # Kaldi's may have gigabytes, of which little is read, with each read checked.
+            if not (part in (RESCORING_LM, parts.CONST_ARPA) and self.is_large(part)):
                 self.verify(part)
 
     def has(self, part: str) -> bool:

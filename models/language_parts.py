@@ -12,7 +12,9 @@ from latticework.models.cache import cached, compiled_name
 from latticework.models.commands import Commands
 from latticework.models.folder import ModelFolder
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.const_arpa import ConstArpaLm
 from latticework.models.lm.grammar import Grammar
+from latticework.models.lm.graph_lm import GraphLm
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.files import read_ngrams
 from latticework.models.lm.ngram.model import NgramModel, Ngrams
@@ -100,10 +102,23 @@ class LanguageParts(ModelFolder):
         return self._ngrams(parts.RESCORING_LM) if self.has(parts.RESCORING_LM) else None
 
     @cached_property
-    def quick_rescoring_lm(self) -> Ngrams | None:
-        """`rescoring_lm` in a form that only scores words, and loads sooner."""
+    def quick_rescoring_lm(self) -> Ngrams | ConstArpaLm | None:
+        """The language pass's model, in a form that only scores words, and loads sooner."""
+        if self.has(parts.CONST_ARPA) and self.graph_lm:
+            return ConstArpaLm(self.path(parts.CONST_ARPA), self.graph_lm.index)
         large = self.is_large(parts.RESCORING_LM)
         return self._packed_ngrams(parts.RESCORING_LM) if large else self.rescoring_lm
+
+    @property
+    def graph_lm(self) -> GraphLm | None:
+        """The G of an imported graph, if that came with it."""
+        part = next(filter(self.has, (parts.GRAPH_LM, parts.LOOKAHEAD_GRAMMAR)), None)
+        return self.load(part, GraphLm.load) if part else None
+
+    @cached_property
+    def word_costs(self) -> NgramModel:
+        """What the search charges for words: `search_lm`, or an estimate for an imported graph."""
+        return self._ngrams(parts.WORD_COSTS) if self.has(parts.WORD_COSTS) else self.search_lm
 
     @cached_property
     def spelling(self) -> NgramModel | None:

@@ -194,6 +194,8 @@ def _locate(model: PathLike, language: str | None) -> Path:
         return parts.BUNDLED / model
     if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
         return Path(model)
+    if any(os.path.exists(Path(model) / name) for name in ("am/final.mdl", "final.mdl")):  # noqa: PTH110
+        return Path(import_module("latticework.importers.kaldi.vosk").convert(Path(model)))
     if hub.is_pretrained(hub.split_language(model)[0]):
         return _converted(model, language)
     raise ModelError(

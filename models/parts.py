@@ -11,6 +11,15 @@ TOKENS = "tokens.npz"
 """A CTC model's alphabet, in place of the HMMs."""
 IMPORTED_GRAPH = "imported-graph.safetensors"
 """Another toolkit's finished graph, in place of the HMMs, the lexicon and the language model."""
+LOOKAHEAD_GRAMMAR, LOOKAHEAD = "lookahead-grammar.safetensors", "lookahead.safetensors"
+"""With these the imported graph is HCL: the G that it is composed with, and its label ranges."""
+GRAPH_LM, CONST_ARPA = "graph-lm.safetensors", "rescoring-lm.carpa"
+"""The G that is inside the imported graph, and Kaldi's n-gram model that replaces it."""
+WORD_COSTS = "word-costs.npz"
+"""A unigram model of about what each word costs in the imported graph."""
+IMPORTED_PARTS = (IMPORTED_GRAPH, LOOKAHEAD_GRAMMAR, LOOKAHEAD, GRAPH_LM, CONST_ARPA, WORD_COSTS)
+CHAIN_HMMS, CHAIN_PDFS = "chain-hmms.npz", "chain-pdfs.npz"
+"""A chain model's phones and tree, and the two pdfs of each leaf."""
 
 LEXICON = "lexicon.npz"
 G2P_MODEL = "spelling.npz"
@@ -19,7 +28,7 @@ GRAMMAR = "grammar.npz"
 """A word acceptor, in place of the search's n-gram model."""
 COMMANDS = "commands.npz"
 """A grammar with lists and intents. Any n-gram model beside it does the open recognition."""
-LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR, COMMANDS)
+LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR, COMMANDS, *IMPORTED_PARTS)
 
 PROJECTION = "projection.npz"
 ADAPTER = "adapter.npz"
@@ -48,4 +57,4 @@ def part_name(condition: str, part: str) -> str:
 GMM_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
 _HUB_PARTS = (HUB_CONFIG, HUB_WEIGHTS, HUB_PREPROCESSOR, LANGUAGE_ADAPTER)
 NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, TOKENS, *_HUB_PARTS)
-PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, IMPORTED_GRAPH)
+PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, CHAIN_HMMS, CHAIN_PDFS)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from latticework.decoder.lattice.lattice import Lattice
 from latticework.decoder.passes.acoustic import AcousticPass
 from latticework.decoder.passes.cache_lm import CacheLmPass
-from latticework.decoder.passes.graph_costs import GraphCostPass, SearchLmPass
+from latticework.decoder.passes.graph_costs import GraphCostPass, ImportedLmPass, SearchLmPass
 from latticework.decoder.passes.hotwords import HotwordPass
 from latticework.decoder.passes.interface import Pass, PassContext, Stages
 from latticework.decoder.passes.language import LanguagePass, NeuralLmPass
@@ -17,6 +17,7 @@ PASSES: list[Pass] = [
     GraphCostPass(),
     SpellingPass(),
     SearchLmPass(),
+    ImportedLmPass(),
     HotwordPass(),
     LanguagePass(),  # before the acoustic pass, whose adaptation then has better words
     RealignmentPass(),

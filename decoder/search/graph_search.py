@@ -70,9 +70,8 @@ class GraphSearch(FirstPass):
             model.pdf_checksum,
             Pronouncer(model),
         )
-        return replace(
-            search, search_model=search_model, separable=bool(model.search_language_part)
-        )
+        separable = bool(model.search_language_part or model.graph_lm)
+        return replace(search, search_model=search_model, separable=separable)
 
     def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "GraphSearch":
         """Compile the phrases. No pass follows, since no LM or other model knows their costs."""
@@ -108,7 +107,7 @@ class GraphSearch(FirstPass):
         That does the open recognition. If it has a grammar, the bundled model of its HMMs does.
         """
         model, background = cast(Model, self.topology.model), None
-        if model.search_language_part and not model.whole_sentences_only:
+        if not model.whole_sentences_only:
             background = default
         elif self.pdf_checksum == _bundled_model().pdf_checksum:
             background = replace(default, graph=_bundled_graph(), idle={})
@@ -119,7 +118,7 @@ class GraphSearch(FirstPass):
         """Compile the hotwords, for the pass that spots them."""
         parsed = self.pronouncer.parse(hotwords, required=False)
         compiled = Hotwords(self.topology, self.beams, parsed, boost) if parsed.phrases else None
-        return replace(self, hotwords=compiled, warnings=parsed.warnings)
+        return replace(self, hotwords=compiled, warnings=parsed.warnings, separable=True)
 
     def with_language(self, language: Language | None) -> "GraphSearch":
         """Return the same search, unless its graph hides the costs that the model would replace."""
@@ -132,7 +131,7 @@ class GraphSearch(FirstPass):
 
     def warm_up(self) -> None:
         """Load the lexicon, the G2P model and the search LM's vocabulary."""
-        if self.separable:
+        if self.topology.model.search_language_part:
             self.pronouncer.pronounce("?")
             oov_words(self.topology.model.quick_search_language, ["?"])
 

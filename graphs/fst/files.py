@@ -17,12 +17,14 @@ from latticework._ragged import offsets_of, ranges, row_of
 from latticework._types import Flags, Floats, Ints
 from latticework.graphs.fst import k2_text
 from latticework.graphs.fst.array_fst import Arcs, ArrayFst
+from latticework.graphs.fst.louds import read_ngram_fst
 from latticework.models.symbols import EPSILON, Symbols, names_of
 
 MAGIC = struct.pack("<i", 2125659606)
 STANDARD, LATTICE, COMPACT = "standard", "lattice4", "compactlattice44"
 
-_SYMBOLS_MAGIC = 2125658996
+_SYMBOLS_MAGIC, _ADD_ON_MAGIC = 2125658996, 446681434
+_LOOKAHEAD_LAYOUTS = ("olabel_lookahead", "ilabel_lookahead", "arc_lookahead")
 _HAS_INPUTS, _HAS_OUTPUTS, _ALIGNED = 1, 2, 4
 _VECTOR_VERSION, _EXPANDED_AND_MUTABLE = 2, 3
 # For each arc type: whether its weights are doubles, are pairs, and carry strings.
@@ -157,27 +159,91 @@ def rows_of(fst: ArrayFst) -> Rows:
     return Rows._make([*columns, zeros.astype(np.float32), zeros, zeros[:0]])
 
 
+@dataclass(frozen=True)
+class ArcTable:
+    """An FST with standard weights, as OpenFst's `const` layout has it."""
+
+    start: int
+    finals: Floats
+    offsets: Ints
+    """[states + 1]: where each state's arcs begin."""
+    arcs: Ints
+    """[arcs, 4]: the input label, the output label, the bits of the cost, and the target. They
+    may be a view of the file, and are not checked."""
+    outputs: Symbols | None
+
+    @classmethod
+    def of(cls, fst: ArrayFst, outputs: Symbols | None) -> "ArcTable":
+        """Lay out an FST whose arcs may be in any order."""
+        arcs = fst.arcs.take(np.argsort(fst.arcs.source, kind="stable"))
+        offsets = offsets_of(np.bincount(arcs.source, minlength=fst.states))
+        table = np.column_stack([arcs.ilabel, arcs.olabel, arcs.cost.view(np.int32), arcs.target])
+        return cls(fst.start, fst.finals, offsets, table.astype("<i4", copy=False), outputs)
+
+    def to_array_fst(self) -> ArrayFst:
+        """Check the targets, and return the FST as columns."""
+        ilabel, olabel, cost, target = self.arcs.T.copy()
+        if ((target < 0) | (target >= len(self.finals))).any():
+            raise ValueError("its states and arcs disagree")
+        arcs = Arcs(row_of(np.diff(self.offsets)), target, ilabel, olabel, cost.view("<f4"))
+        return ArrayFst(self.start, self.finals, arcs)
+
+
+class _Header(NamedTuple):
+    layout: str
+    arc_type: str
+    aligned: bool
+    start: int
+    states: int
+    arcs: int
+    inputs: Symbols | None
+    outputs: Symbols | None
+
+
 def read_binary(data: bytes | memoryview, keep: bool = True) -> tuple[FstFile, int]:
     """Return the FST that begins `data`, and its size in bytes. `keep=False` skips its rows."""
     cursor = _Cursor(data)
+    return _read_body(cursor, _read_header(cursor), keep), cursor.at
+
+
+def read_arc_table(data: bytes | memoryview) -> ArcTable:
+    """Return the FST that begins `data`. The arcs of a `const` one are not copied."""
+    cursor = _Cursor(data)
+    if (header := _read_header(cursor)).layout == "const":
+        return _const_table(cursor, header)
+    return ArcTable.of(_read_body(cursor, header, True).to_array_fst(), header.outputs)
+
+
+def _read_header(cursor: "_Cursor", is_inner: bool = False) -> _Header:
+    """Read a header. A look-ahead FST wraps a `const` one, whose own header is returned."""
     if cursor.take(len(MAGIC)) != MAGIC:
         raise ValueError("it does not begin like an FST")
     layout, arc_type = cursor.string(), cursor.string()
     version, flags, _, start, states, count = cursor.numbers("<iiQqqq")
     inputs, outputs = (cursor.table() if flags & f else None for f in (_HAS_INPUTS, _HAS_OUTPUTS))
-    if arc_type not in _WEIGHTS or (
-        layout != "vector" and (layout, arc_type) != ("const", STANDARD)
-    ):
+    if layout in _LOOKAHEAD_LAYOUTS and not is_inner and cursor.numbers("<i") == (_ADD_ON_MAGIC,):
+        return _read_header(cursor, is_inner=True)
+    is_packed = layout in ("const", "ngram") and arc_type == STANDARD
+    if not (is_packed or (layout == "vector" and arc_type in _WEIGHTS)):
         raise ValueError(f"{layout[:40]} FSTs with {arc_type[:40]} arcs are not read")
     if not (-1 <= start < 1 << 31 and -1 <= states < 1 << 31):
         raise ValueError("its header is not valid")
-    if layout == "const":
-        rows = _const_rows(cursor, states, count, aligned=version == 1 or bool(flags & _ALIGNED))
+    aligned = version == 1 or bool(flags & _ALIGNED)
+    return _Header(layout, arc_type, aligned, start, states, count, inputs, outputs)
+
+
+def _read_body(cursor: "_Cursor", header: _Header, keep: bool) -> FstFile:
+    start = header.start
+    if header.layout == "const":
+        rows = rows_of(_const_table(cursor, header).to_array_fst())
+    elif header.layout == "ngram":
+        fst = read_ngram_fst(cursor.take)
+        start, rows = fst.start, rows_of(fst)
     else:
-        body = np.frombuffer(data, np.uint8, offset=cursor.at)
-        size, columns = _native.read_fst_states(body, states, *_WEIGHTS[arc_type], keep)
+        weights = _WEIGHTS[header.arc_type]
+        size, columns = _native.read_fst_states(cursor.rest(), header.states, *weights, keep)
         rows, cursor.at = Rows(*columns), cursor.at + size
-    return FstFile(arc_type, start, rows, inputs, outputs), cursor.at
+    return FstFile(header.arc_type, start, rows, header.inputs, header.outputs)
 
 
 class LineError(ValueError):
@@ -256,19 +322,18 @@ def _renumber_states(rows: Rows) -> Rows:
     return Rows._make(map(np.append, rows._replace(source=source, target=target), added))
 
 
-def _const_rows(cursor: "_Cursor", states: int, count: int, aligned: bool) -> Rows:
+def _const_table(cursor: "_Cursor", header: _Header) -> ArcTable:
     """Read the body of a `const` FST."""
 
     def table(length: int, width: int) -> Ints:
-        cursor.take(-cursor.at % 16 if aligned else 0)
-        return np.frombuffer(cursor.take(4 * length * width), "<i4").reshape(length, width).T.copy()
+        cursor.take(-cursor.at % 16 if header.aligned else 0)
+        return np.frombuffer(cursor.take(4 * length * width), "<i4").reshape(length, width)
 
-    records, (ilabel, olabel, cost, target) = table(states, 5), table(count, 4)
-    ordered = np.array_equal(offsets_of(records[2]), np.append(records[1], count))
-    if not ordered or (records[2] < 0).any() or ((target < 0) | (target >= states)).any():
+    states, arcs = table(header.states, 5), table(header.arcs, 4)
+    offsets = np.append(states[:, 1], header.arcs)
+    if not np.array_equal(offsets_of(states[:, 2]), offsets) or (states[:, 2] < 0).any():
         raise ValueError("its states and arcs disagree")
-    arcs = Arcs(row_of(records[2]), target, ilabel, olabel, cost.view("<f4"))
-    return rows_of(ArrayFst(0, records[0].view("<f4"), arcs))
+    return ArcTable(header.start, states[:, 0].copy().view("<f4"), offsets, arcs, header.outputs)
 
 
 class _Cursor:
@@ -283,6 +348,10 @@ class _Cursor:
             raise ValueError("it is cut short")
         self.at += size
         return self._data[self.at - size : self.at]
+
+    def rest(self) -> Ints:
+        """Return the bytes that are not yet read, without reading them."""
+        return np.frombuffer(self._data[self.at :], np.uint8)
 
     def numbers(self, form: str) -> tuple[int, ...]:
         """Read the numbers of a `struct` format."""

@@ -118,6 +118,7 @@ class Topology(ABC):
 
 _BUILT_IN = {
     "hmm": "latticework.graphs.topology.hmm:HmmTopology",
+    "chain": "latticework.graphs.topology.chain:ChainTopology",
     "ctc": "latticework.graphs.topology.ctc:CtcTopology",
     "subwords": "latticework.graphs.topology.subwords:SubwordTopology",
     "prebuilt": "latticework.graphs.topology.prebuilt:PrebuiltTopology",

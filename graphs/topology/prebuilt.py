@@ -3,9 +3,21 @@
 from typing import Any, NoReturn
 
 from latticework.errors import ModelError
+from latticework.graphs.composed import ComposedGraph
 from latticework.graphs.graph import Graph
 from latticework.graphs.topology.interface import Topology
 from latticework.models import parts
+from latticework.models.folder import ModelFolder
+from latticework.models.lm.graph_lm import GraphLm
+
+
+def imported_graph(model: ModelFolder) -> Graph:
+    """Load a model's imported graph: HCLG, or HCL with the G that the search composes it with."""
+    graph = Graph.load(model.path(parts.IMPORTED_GRAPH))
+    if not model.has(parts.LOOKAHEAD):
+        return graph
+    grammar = model.load(parts.LOOKAHEAD_GRAMMAR, GraphLm.load)
+    return ComposedGraph.with_lookahead(graph, grammar, model.path(parts.LOOKAHEAD))
 
 
 class PrebuiltTopology(Topology):
@@ -15,7 +27,7 @@ class PrebuiltTopology(Topology):
 
     def finished_graph(self) -> Graph:
         """Load the imported graph."""
-        return Graph.load(self.model.path(parts.IMPORTED_GRAPH))
+        return imported_graph(self.model)
 
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise ModelError(

@@ -1,6 +1,7 @@
 """Vosk's `Model`: finds the model of ours that a path, a name or a language stands for."""
 
 import logging
+import os
 import re
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +13,7 @@ from latticework.models import model as models
 from latticework.models.parts import DEFAULT_MODEL
 
 _ENGLISH = re.compile(r"(vosk-model-(small-)?)?en([-_].*)?", re.IGNORECASE)
-_NAME_ONE = "Give model_name='openai/whisper-base', which is downloaded, or a folder of ours."
-_README_BYTES = 1000
+_NAME_ONE = "Give a Vosk model's folder, or model_name='openai/whisper-base', which is downloaded."
 
 _log = logging.getLogger(__name__)
 
@@ -21,8 +21,9 @@ _log = logging.getLogger(__name__)
 class Model:
     """A loaded model, which recognisers and threads can share.
 
-    `model_path` is a folder, and `model_name` is anything that `--model` takes. English as `lang`,
-    or one of Vosk's own English models, gives `en-us`. Only a `model_name` is ever downloaded.
+    `model_path` is a folder of Vosk's or of ours, and `model_name` is anything that `--model` takes.
+    A name or a `lang` finds a model that Vosk has downloaded. Without one, English gives `en-us`.
+    Only a `model_name` from Hugging Face is ever downloaded.
     """
 
     def __init__(
@@ -34,7 +35,9 @@ class Model:
         if model_path is not None:
             found = _by_path(Path(model_path))
         elif model_name is not None:
-            found = _stand_in(model_name) if model_name.startswith("vosk-model") else model_name
+            found = _by_name(model_name) if model_name.startswith("vosk-model") else model_name
+        elif lang and (installed := _installed(rf"vosk-model(-small)?-{re.escape(lang)}(-.*)?")):
+            found = installed
         elif lang is None or _ENGLISH.fullmatch(lang):
             found = DEFAULT_MODEL
         else:
@@ -52,8 +55,6 @@ class Model:
 
 
 def _by_path(path: Path) -> PathLike:
-    if (path / "am" / "final.mdl").exists() or (path / "mfcc.conf").exists():
-        return _stand_in(str(path), _describes_english(path / "README"))
     if path.is_dir():
         return path
     if path.name.startswith("vosk-model"):
@@ -66,18 +67,29 @@ def _by_path(path: Path) -> PathLike:
     )
 
 
-def _describes_english(readme: Path) -> bool:
-    return readme.is_file() and b"English" in readme.read_bytes()[:_README_BYTES]
+def _by_name(name: str) -> PathLike:
+    return _installed(re.escape(name)) or _stand_in(name)
 
 
-def _stand_in(name: str, is_english: bool = False) -> str:
-    """Return the model to use in place of one of Vosk's, whose networks cannot be read."""
-    if not (is_english or _ENGLISH.fullmatch(Path(name).name)):
+def _installed(pattern: str) -> Path | None:
+    """Return the first model with such a name in the folders that Vosk downloads into."""
+    chosen, home = os.environ.get("VOSK_MODEL_PATH"), Path("~").expanduser()
+    places = Path("/usr/share/vosk"), home / "AppData/Local/vosk", home / ".cache/vosk"
+    for place in (Path(chosen), *places) if chosen else places:
+        for path in sorted(place.glob("vosk-model*")):
+            if re.fullmatch(pattern, path.name) and path.is_dir():
+                return path
+    return None
+
+
+def _stand_in(name: str) -> str:
+    """Return the model to use in place of one of Vosk's that is not here."""
+    if not _ENGLISH.fullmatch(Path(name).name):
         raise ModelError(
-            f"{name}: is a model of Vosk's, which cannot be read. For English, give lang='en-us'. "
-            f"{_NAME_ONE}"
+            f"{name}: is not here, and Vosk's models are not downloaded. For English, give "
+            f"lang='en-us'. {_NAME_ONE}"
         )
-    _log.warning("%s: is a model of Vosk's, so %s is used in its place.", name, DEFAULT_MODEL)
+    _log.warning("%s: is not here, so %s is used in its place.", name, DEFAULT_MODEL)
     return DEFAULT_MODEL
 
 

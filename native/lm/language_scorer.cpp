@@ -5,8 +5,10 @@
 
 #include <cmath>
 #include <memory>
+#include <tuple>
 
 #include "lm/acceptor.h"
+#include "lm/const_arpa.h"
 #include "lm/ngram.h"
 #include "lm/packed_ngram.h"
 
@@ -34,6 +36,12 @@ Score model_scorer(nb::handle model, float unknown_cost) {
         const Subsets::Step step = subsets->step(states[i], words[i]);
         costs[i] = step.cost, next[i] = step.next;
       }
+    };
+  if (nb::isinstance<ConstArpa>(model))
+    return [histories = std::make_shared<ConstArpaStates>(nb::cast<const ConstArpa&>(model)),
+            unknown_cost](Batch states, Batch words, float* costs, int32_t* next) {
+      for (size_t i = 0; i < words.size(); ++i)
+        std::tie(costs[i], next[i]) = histories->step(states[i], words[i], unknown_cost);
     };
   return [model](Batch states, Batch words, float* costs, int32_t* next) {
     nb::gil_scoped_acquire acquire;

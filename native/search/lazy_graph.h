@@ -11,7 +11,7 @@
 #include <memory>
 #include <unordered_map>
 
-#include "graph/graph.h"
+#include "search/growing_graph.h"
 #include "search/letter_graph.h"
 
 namespace latticework {
@@ -29,16 +29,16 @@ struct PhoneModels {
   Array<uint8_t> label_kinds;
 };
 
-// One search's graph. Its arrays never move, so a view of them stays valid as it grows.
-class LazyGraph {
+// One search's graph of a grammar and its lists.
+class LazyGraph final : public GrowingGraph {
  public:
   LazyGraph(const PhoneModels& models, const Networks& networks, size_t max_states);
 
-  Graph view() const;
+  Graph view() const override;
   // Forgets the states, if more than half of the room is used. No token may be in one.
-  void make_room();
+  void make_room() override;
   // Gives a state its arcs, if it has none yet. With no room left, it gets only its self-loop.
-  void expand(int32_t state) {
+  void expand(int32_t state) override {
     if (!nodes_[state].expanded) add_arcs(state);
   }
 

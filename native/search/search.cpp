@@ -79,7 +79,7 @@ uint32_t* allocate_slots(size_t states) {
 
 }  // namespace
 
-Search::Search(const Graph& graph, const SearchOptions& options, LazyGraph* lazy)
+Search::Search(const Graph& graph, const SearchOptions& options, GrowingGraph* lazy)
     : graph_(graph),
       lazy_(lazy),
       options_(options),
@@ -344,6 +344,7 @@ void Search::follow_epsilons(float limit) {
         if (!(cost <= limit)) break;
         uint32_t& token = slots_[arc.target];
         if (token == kNoToken) {
+          if (lazy_) lazy_->expand(arc.target);
           make_room_for_tokens(1);
           token = tokens_++;
           states_[token].state = arc.target, costs_[token] = kInfinity, heads_[token] = kNone;

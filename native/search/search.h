@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <memory>
 
-#include "search/lazy_graph.h"
+#include "search/growing_graph.h"
 #include "search/trellis.h"
 #include "search/word_lattice.h"
 
@@ -28,7 +28,7 @@ struct BestPath {
 class Search {
  public:
   // With `lazy`, the graph is a view of that, which the search expands.
-  Search(const Graph& graph, const SearchOptions& options, LazyGraph* lazy = nullptr);
+  Search(const Graph& graph, const SearchOptions& options, GrowingGraph* lazy = nullptr);
 
   void start();
   // Consumes one frame's log-likelihoods [pdfs]. Returns false if no token can take the frame.
@@ -88,7 +88,7 @@ class Search {
   std::vector<float> final_costs(bool final) const;  // by token
 
   const Graph graph_;
-  LazyGraph* const lazy_;
+  GrowingGraph* const lazy_;
   SearchOptions options_;
   Trellis trellis_;
   size_t next_pruning_ = 0;  // the trellis size at which to prune next

@@ -4,6 +4,9 @@
 #include <mutex>
 
 #include "arrays.h"
+#include "graph/checked_graph.h"
+#include "search/composed_graph.h"
+#include "search/lazy_graph.h"
 #include "search/search.h"
 
 namespace latticework {
@@ -89,6 +92,14 @@ struct LockedSearch {
                {acoustic_scale, beam, lattice_beam, min_active, max_active, lattice_width},
                lazy.get()) {}
 
+  LockedSearch(const Composition& parts, size_t max_states, float acoustic_scale, float beam,
+               float lattice_beam, size_t min_active, size_t max_active, size_t lattice_width)
+      : pdfs(parts.hcl.pdfs),
+        lazy(std::make_unique<ComposedGraph>(parts, max_states)),
+        search(lazy->view(),
+               {acoustic_scale, beam, lattice_beam, min_active, max_active, lattice_width},
+               lazy.get()) {}
+
   template <class Work>
   auto run(Work work) {
     nb::gil_scoped_release release;
@@ -98,7 +109,7 @@ struct LockedSearch {
 
   size_t pdfs;
   nb::object kept;  // the lazy graph's networks
-  std::unique_ptr<LazyGraph> lazy;
+  std::unique_ptr<GrowingGraph> lazy;
   Search search;
   std::mutex mutex;
 };
@@ -136,6 +147,8 @@ nb::object column(const std::vector<WordArc>& arcs, T WordArc::* field) {
 
 }  // namespace
 
+const Graph& checked_graph(nb::handle graph) { return nb::cast<const CheckedGraph&>(graph).graph; }
+
 void bind_search(nb::module_& module) {
   nb::class_<CheckedGraph>(module, "Graph")
       .def(nb::init<int32_t, uint32_t, Array<int32_t>, Array<int32_t, 2>, Array<int32_t>,
@@ -156,6 +169,8 @@ void bind_search(nb::module_& module) {
       .def(nb::init<const PhoneModels&, nb::list, size_t, float, float, float, size_t, size_t,
                     size_t>())
       .def(nb::init<const CheckedGraph&, float, float, float, size_t, size_t, size_t>(),
+           nb::keep_alive<1, 2>())
+      .def(nb::init<const Composition&, size_t, float, float, float, size_t, size_t, size_t>(),
            nb::keep_alive<1, 2>())
       .def("start", [](LockedSearch& self) { self.run([&] { self.search.start(); }); })
       .def("advance",

@@ -8,7 +8,8 @@
 //
 // In an optimised graph, a word's output label may come anywhere from the last phone of the word
 // before it to its own last phone. Labels therefore wait in a queue until the word that they name
-// has ended, and paths with different queues never share a lattice state.
+// has ended, and paths with different queues never share a lattice state. In Kaldi's graphs, a
+// homophone's label may even be on the boundary arc after its word.
 //
 // Pruning. A partial word is dropped when its extra cost and its entry's together exceed the
 // lattice beam. Of those with the same origin and queue, only the best is kept, and an entry keeps
@@ -18,7 +19,9 @@
 // many paths that differ in their times. disambiguate() deals with both.
 #include <algorithm>
 #include <bit>
+#include <tuple>
 #include <unordered_map>
+#include <utility>
 
 #include "check.h"
 #include "search/word_lattice.h"
@@ -96,15 +99,17 @@ int32_t WordAlignment::add_state(int32_t time, double cost) {
 
 // Ends a token's partial words at `time` as lattice arcs, with one new state for each distinct
 // queue that remains. Returns the empty partial words that begin at those states. A second cut of
-// the same token at the same time returns the same ones.
-WordAlignment::Range WordAlignment::cut(int32_t entry, int32_t time, float token_cost) {
+// the same token at the same time returns the same ones. `late_label` names a word that has no label
+// yet.
+WordAlignment::Range WordAlignment::cut(int32_t entry, int32_t time, float token_cost,
+                                        int32_t late_label) {
   Paths& paths = paths_[entry];
-  if (paths.cut_time == time) return paths.fresh;
+  if (paths.cut_time == time && paths.cut_label == late_label) return paths.fresh;
   const size_t first = fresh_.size();
   const double best = trellis_.offsets[time] + token_cost;
   for (auto [at, end] = paths.open; at < end; ++at) {
     const PartialWord& path = partials_[at];
-    const int32_t word = path.in_word ? path.queue[0] : 0;
+    const int32_t word = late_label ? late_label : path.in_word ? path.queue[0] : 0;
     const LabelQueue rest = path.in_word ? LabelQueue{path.queue[1], path.queue[2], 0} : path.queue;
     auto fresh = std::ranges::find(fresh_.begin() + first, fresh_.end(), rest, &PartialWord::queue);
     if (fresh == fresh_.end())
@@ -115,7 +120,7 @@ WordAlignment::Range WordAlignment::cut(int32_t entry, int32_t time, float token
     const float cost = best + path.extra_cost - forward_costs_[path.origin];
     lattice_.arcs.push_back({path.origin, fresh->origin, word, cost, path.trace});
   }
-  paths.cut_time = time;
+  paths.cut_time = time, paths.cut_label = late_label;
   return paths.fresh = {first, fresh_.size()};
 }
 
@@ -124,12 +129,17 @@ WordAlignment::Range WordAlignment::cut(int32_t entry, int32_t time, float token
 // cost that is still within the lattice beam.
 void WordAlignment::extend_along_arc(int32_t index, float budget, size_t first) {
   const Entry& entry = trellis_[index];
-  const int32_t word = graph_.words[entry.arc];
+  int32_t word = graph_.words[entry.arc];
   const uint8_t kind = graph_.label_kinds[graph_.label(entry.arc)];
   const bool starts_word = graph_.marks_words ? kind == kWordStart : word != 0;
   const bool boundary = starts_word || kind == kSilenceStart;
-  auto [at, end] =
-      boundary ? cut(entry.from, entry.time, entry.from_cost) : paths_[entry.from].open;
+  auto [at, end] = paths_[entry.from].open;
+  if (boundary) {
+    // All paths into a state have passed as many labels more than they have begun words.
+    const bool is_late = at < end && partials_[at].in_word && !partials_[at].queue[0];
+    std::tie(at, end) =
+        cut(entry.from, entry.time, entry.from_cost, is_late ? std::exchange(word, 0) : 0);
+  }
   for (; at < end; ++at) {
     PartialWord path = (boundary ? fresh_ : partials_)[at];
     if ((path.extra_cost += entry.arc_extra_cost()) > budget) continue;

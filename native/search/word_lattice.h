@@ -76,11 +76,11 @@ class WordAlignment {
   // empty ones that begin at the token's latest cut (a range of `fresh_`), made at `cut_time`.
   struct Paths {
     Range open, fresh;
-    int32_t cut_time = kNone;
+    int32_t cut_time = kNone, cut_label = 0;
   };
 
   void extend_along_arc(int32_t entry, float room, size_t first);
-  Range cut(int32_t entry, int32_t time, float token_cost);
+  Range cut(int32_t entry, int32_t time, float token_cost, int32_t late_label = 0);
   void keep_only(std::span<const int32_t> entries);
   int32_t add_state(int32_t time, double cost);
 

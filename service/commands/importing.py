@@ -12,25 +12,31 @@ _log = logging.getLogger(__name__)
 
 
 def kaldi(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of final.mdl.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of final.mdl, or a Vosk model.")
+    ],
     out: flags.ModelOut,
     graph: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="HCLG.fst.  [default: the one in DIR or just below it]"),
+        typer.Option(metavar="FILE", help="HCLG.fst or HCLr.fst.  [default: the one near DIR]"),
     ] = None,
     words: Annotated[
         Path | None, typer.Option(metavar="FILE", help="[default: words.txt beside the graph]")
     ] = None,
     mfcc_config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="[default: the recipe's conf/mfcc.conf]")
+        Path | None, typer.Option(metavar="FILE", help="[default: the recipe's conf/mfcc*.conf]")
     ] = None,
     features_only: Annotated[
         bool, typer.Option("--features-only", help="Take feature archives, and never audio.")
     ] = False,
     force: flags.Force = False,
+    ivectors: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder of final.ie.  [default: the recipe's]"),
+    ] = None,
 ) -> None:
-    """Make a model folder of a Kaldi GMM system and its graph."""
-    from latticework.importers.kaldi.gmm_system import import_kaldi
+    """Make a model folder of a Kaldi GMM or chain model, and its graph."""
+    from latticework.importers.kaldi.systems import import_kaldi
 
     import_kaldi(
         folder,
@@ -40,5 +46,6 @@ def kaldi(
         mfcc_config=mfcc_config,
         features_only=features_only,
         force=force,
+        ivectors=ivectors,
     )
     _log.info("Done. Try it with: latticework transcribe INPUT --model %s", out)
