@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from latticework.frontend.audio.reading import MAX_RATE, MIN_RATE
 from latticework.frontend.features import repair, spectral
 from latticework.frontend.features.cmvn import CmvnStats
 from latticework.frontend.features.denoising import suppress_noise
+from latticework.frontend.features.kaldi import KaldiOptions, KaldiStatics
 from latticework.frontend.features.plp import plp
 from latticework.frontend.features.projection import Projection
 from latticework.frontend.features.spectral import Band, frame_shift, mfcc, smooth_energies
@@ -19,7 +20,7 @@ from latticework.frontend.features.spectral import Band, frame_shift, mfcc, smoo
 _DELTA_FILTER = np.arange(-2, 3) / 10
 _DITHER = 5e-4  # of the signal's own level, so that gain does not change the features
 _MIN_DITHER = 1e-8
-_PCM_STEP = 2.0**-15
+_KALDI_KINDS = ("kaldi-mfcc", "kaldi-fbank")
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Frontend:
     """
 
     sample_rate: int = 16_000
-    kind: Literal["mfcc", "plp", "fbank", "kaldi-mfcc", "waveform", "given"] = "mfcc"
-    """`kaldi-mfcc` is Kaldi's MFCC, without our repairs of poor audio. `waveform` only cuts the
-    samples into frames. With `given`, the model takes precomputed features and no audio."""
+    kind: Literal["mfcc", "plp", "fbank", "kaldi-mfcc", "kaldi-fbank", "waveform", "given"] = "mfcc"
+    """`kaldi-mfcc` and `kaldi-fbank` are Kaldi's, without our repairs of poor audio. `waveform`
+    only cuts the samples into frames. With `given`, the model takes features and no audio."""
     bins: int = 23
     cepstra: int = 13
     deltas: int = 2
@@ -44,21 +45,26 @@ class Frontend:
     high_hz: float = 0.0
     """The filter bank's upper edge. Zero or less is an offset from the Nyquist frequency."""
     energy: bool = False
-    """For `kaldi-mfcc`: the frame's log energy takes the place of the first cepstrum."""
+    """For Kaldi's kinds: the frame's log energy replaces C0, or comes before the filter bank."""
     dither: float = 1.0
-    """For `kaldi-mfcc`: the dither's standard deviation, in steps of 16-bit audio."""
+    """For Kaldi's kinds: the dither's standard deviation, in steps of 16-bit audio."""
     denoise: bool = False
     """Suppress each utterance's stationary noise before CMVN. Only for `mfcc` and `fbank`."""
-    # This stays out of the repr, whose hash identifies the checkpoints of a training run.
+    # These stay out of the repr, whose hash identifies the checkpoints of a training run.
     energy_floor: float = field(default=0.0, repr=False)
-    """For `kaldi-mfcc` with `energy`: the least energy of a frame, if it is above zero."""
+    """For Kaldi's kinds with `energy`: the least energy of a frame, if it is above zero."""
+    kaldi: KaldiOptions = field(default_factory=KaldiOptions, repr=False)
+    """For Kaldi's kinds: their other options."""
 
     def __post_init__(self) -> None:
+        if not isinstance(stated := cast(Any, self.kaldi), KaldiOptions):  # a manifest's mapping
+            object.__setattr__(self, "kaldi", KaldiOptions(**stated))
         sizes = (self.sample_rate, self.bins, self.cepstra, self.deltas)
         if not (
             all(isinstance(size, int) for size in sizes)
             and MIN_RATE <= self.sample_rate <= MAX_RATE
-            and self.kind in ("mfcc", "plp", "fbank", "kaldi-mfcc", "waveform", "given")
+            and self.kind in ("mfcc", "plp", "fbank", *_KALDI_KINDS, "waveform", "given")
+            and self.kaldi.fits(self.sample_rate)
             and self.normalize_by in ("utterance", "speaker")
             and 1 <= self.cepstra <= self.bins <= 256
             and 0 <= self.deltas <= 3
@@ -71,7 +77,13 @@ class Frontend:
     @property
     def static_dim(self) -> int:
         """The dimension of the static features, before deltas or a projection."""
-        return {"fbank": self.bins, "waveform": self.frame_shift}.get(self.kind, self.cepstra)
+        banks = {"fbank": self.bins, "kaldi-fbank": self.bins + self.energy}
+        return {**banks, "waveform": self.frame_shift}.get(self.kind, self.cepstra)
+
+    @property
+    def is_kaldi(self) -> bool:
+        """Whether the static features are computed as Kaldi does, by `KaldiStatics`."""
+        return self.kind in _KALDI_KINDS
 
     def dim(self, projection: Projection | None) -> int:
         """Return the dimension of the final features, with this projection or else with deltas."""
@@ -113,19 +125,14 @@ class Frontend:
         if self.kind == "waveform":
             frames = len(samples) // self.frame_shift
             return samples[: frames * self.frame_shift].reshape(frames, self.frame_shift)
+        if self.is_kaldi:
+            return KaldiStatics(self, warp).add(samples, last=True)
         if level is None:
             level = float(np.std(samples)) if len(samples) else 0.0
         noise = np.random.default_rng(0).random(len(samples), np.float32) - 0.5
         dither, rate = max(_DITHER * level, _MIN_DITHER), self.sample_rate
-        deviation = self.dither * _PCM_STEP if self.kind == "kaldi-mfcc" else dither
-        dithered = samples + noise * (12**0.5 * deviation)
+        dithered = samples + noise * (12**0.5 * dither)
         energies = spectral.filter_bank(dithered, rate, self.bins, self.band, warp)
-        if self.kind == "kaldi-mfcc":
-            cepstra = mfcc(energies, self.cepstra)
-            if self.energy:
-                floor = np.log(self.energy_floor) if self.energy_floor else -np.inf
-                cepstra[:, 0] = np.maximum(spectral.log_energies(dithered, rate), floor)
-            return cepstra
         if self.band == spectral.whole_band(rate):
             energies = repair.extend_telephone_band(energies, dither, rate)
             energies = repair.subtract_rounding_noise(energies, samples, level, rate)

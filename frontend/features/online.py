@@ -4,6 +4,7 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.frontend.features.frontend import Frontend
+from latticework.frontend.features.kaldi import KaldiStatics
 from latticework.frontend.features.projection import Projection
 
 
@@ -13,6 +14,7 @@ class OnlineFeatures:
     def __init__(self, frontend: Frontend, earlier: Floats) -> None:
         self._frontend, self._start = frontend, len(earlier)
         self._unframed: Floats = np.zeros(0, np.float32)
+        self._kaldi = KaldiStatics(frontend) if frontend.is_kaldi else None
         self.static = earlier
         """The static features [frames, dim]: the earlier ones, and then the utterance's."""
         self._energy = 0.0
@@ -27,6 +29,9 @@ class OnlineFeatures:
     def add(self, samples: Floats) -> None:
         """Compute the static features of more samples."""
         self.sample_count += len(samples)
+        if self._kaldi:
+            self.static = np.concatenate([self.static, self._kaldi.add(samples)])
+            return
         self._energy += float(np.var(samples)) * len(samples)
         pending = np.concatenate([self._unframed, samples])
         static = self._frontend.static_features(pending, (self._energy / self.sample_count) ** 0.5)

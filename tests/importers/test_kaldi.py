@@ -85,7 +85,7 @@ def test_feature_archives_and_tables(options, tmp_path):
         ("final.mdl", "<Nnet3>", "is not a Kaldi GMM model"),
         ("HCLG.fst", "0 0 99 1 0\n0\n", "transition id"),
         ("words.txt", "<eps> 0\nhush 1\n", "label 2"),
-        ("mfcc.conf", "--window-type=hamming", "mfcc.conf:1: .*--features-only"),
+        ("mfcc.conf", "--frame-shift=12", "mfcc.conf:1: .*--features-only"),
         ("delta_opts", "--delta-order=2", "2 dimensions"),
     ],
 )
