@@ -35,6 +35,8 @@ nanobind_add_module(_native NOMINSIZE
   native/lm/ngram.cpp
   native/lm/packed_ngram.cpp
   native/module.cpp
+  native/networks/ivectors.cpp
+  native/networks/layers.cpp
   native/search/disambiguation.cpp
   native/search/ergodic_viterbi.cpp
   native/search/forced_alignment.cpp
@@ -52,7 +54,8 @@ target_compile_options(_native PRIVATE -Wall -Wextra)
 # The kernels are compiled once for each instruction set, and chosen at run time.
 function(add_kernel name lanes)
   add_library(kernel_${name} OBJECT
-    native/gaussians/cmllr_kernel.cpp native/gaussians/gaussian_kernel.cpp)
+    native/gaussians/cmllr_kernel.cpp native/gaussians/gaussian_kernel.cpp
+    native/networks/product_kernel.cpp)
   target_compile_definitions(kernel_${name} PRIVATE KERNEL=${name} KERNEL_NAME="${name}" LANES=${lanes})
   target_compile_options(kernel_${name} PRIVATE -ffp-contract=fast -fvisibility=hidden ${ARGN})
   target_sources(_native PRIVATE $<TARGET_OBJECTS:kernel_${name}>)

@@ -50,6 +50,52 @@ def weighted_sums(
 ) -> Floats:
     """Return [count, width], where entry i adds `weights[i] * table[rows[i]]` to `owners[i]`."""
 
+def online_ivectors(
+    projections: Floats,
+    quadratics: Floats,
+    prior_offset: float,
+    gselect: int,
+    min_post: float,
+    posterior_scale: float,
+    max_count: float,
+    statistics: Floats,
+    previous: Floats,
+    costs: Floats,
+    features: Floats,
+    offsets: Ints,
+    /,
+) -> tuple[Floats, Floats]:
+    """Return an i-vector after each run of frames between `offsets`, and the new statistics."""
+
+class LayerStack:
+    """The layers of a time-delay network, with their weights packed for a SIMD kernel."""
+
+    def __init__(self, input_dim: int, subsampling: int, kernel: str, /) -> None: ...
+    def add(
+        self,
+        terms: Ints,
+        weights: Floats,
+        bias: Floats,
+        scale: Floats,
+        shift: Floats,
+        function: int,
+        block: int,
+        relu: bool,
+        bypass: Ints,
+        bypass_scale: Floats,
+        /,
+    ) -> None: ...
+    def plan(self) -> tuple[int, int]:
+        """Take the last layer as the output, and return its left and right context."""
+
+class LayerStream:
+    """One utterance's pass through a `LayerStack`."""
+
+    def __init__(self, layers: LayerStack, /) -> None: ...
+    def add(self, frames: Floats, last: bool, /) -> None: ...
+    def take(self) -> Floats:
+        """Return the next block of outputs whose context has come. It may be empty."""
+
 _Columns = tuple[Ints, Ints, Ints, Ints, Floats]
 
 class SortedMachine:

@@ -31,6 +31,8 @@ DETECTOR = "conditions.npz"
 """A GMM that tells which recording condition some audio is in."""
 
 NETWORK, NETWORK_PROJECTION = "network.safetensors", "network-projection.npz"
+NNET3, NNET3_INPUT = "nnet3.safetensors", "nnet3-input.npz"
+"""A network from Kaldi, and its online CMVN and i-vector extractor."""
 HUB_CONFIG, HUB_WEIGHTS = "config.json", "model.safetensors"
 HUB_PREPROCESSOR = "preprocessor_config.json"
 LANGUAGE_ADAPTER = "language-adapter.safetensors"
@@ -47,5 +49,5 @@ def part_name(condition: str, part: str) -> str:
 
 GMM_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
 _HUB_PARTS = (HUB_CONFIG, HUB_WEIGHTS, HUB_PREPROCESSOR, LANGUAGE_ADAPTER)
-NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, TOKENS, *_HUB_PARTS)
+NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, NNET3, NNET3_INPUT, TOKENS, *_HUB_PARTS)
 PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, IMPORTED_GRAPH)

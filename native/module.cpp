@@ -6,6 +6,7 @@
 //   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts, keyword search
 //   graph/      the decoding graph's layout, the steps that build HCLG, and transduction
 //   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
+//   networks/   time-delay networks, and the online i-vectors that they take
 //   lm/         n-gram and grammar queries
 //   io/         parsers and writers for ARPA, OpenFst and HTK files
 //
@@ -27,6 +28,8 @@ void bind_forward_backward(nanobind::module_&);
 void bind_fst_reader(nanobind::module_&);
 void bind_gaussians(nanobind::module_&);
 void bind_graphical_lasso(nanobind::module_&);
+void bind_ivectors(nanobind::module_&);
+void bind_layers(nanobind::module_&);
 void bind_lattice_expansion(nanobind::module_&);
 void bind_lattice_order(nanobind::module_&);
 void bind_lattice_paths(nanobind::module_&);
@@ -61,6 +64,8 @@ NB_MODULE(_native, module) {
   bind_kernel_choice(module);
   bind_gaussians(module);
   bind_cmllr(module);
+  bind_layers(module);
+  bind_ivectors(module);
   bind_graphical_lasso(module);
   bind_forced_alignment(module);
   bind_forward_backward(module);

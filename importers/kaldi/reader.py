@@ -61,6 +61,10 @@ class Reader:
         start, self._at = self._at, end + 1
         return self._data[start:end].decode(errors="replace").strip()
 
+    def rest(self) -> bytes:
+        """Read all that is left."""
+        return self._take(self.remaining)
+
     def integer(self) -> int:
         """Read an integer of 32 bits."""
         if not self.binary:

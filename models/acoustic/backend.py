@@ -211,6 +211,7 @@ _BUILT_IN = {
     "tandem": "latticework.models.acoustic.tdnn.backends:TandemBackend",
     "tdnn": "latticework.models.acoustic.tdnn.backends:HybridBackend",
     "tdnn-ctc": "latticework.models.acoustic.tdnn.backends:TdnnCtcBackend",
+    "nnet3": "latticework.models.acoustic.nnet3.backend:Nnet3Backend",
     "torch-ctc": "latticework.models.acoustic.torch_ctc.backend:TorchCtcBackend",
     "whisper": "latticework.models.acoustic.whisper.backend:WhisperBackend",
     "precomputed": "latticework.models.acoustic.ctc:PrecomputedBackend",

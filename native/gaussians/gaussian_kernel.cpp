@@ -248,6 +248,6 @@ void transform(const float* matrix, int dim, const float* block, float* out) {
   }
 }
 
-const Kernel kernel = {KERNEL_NAME, LANES, score, transform, estimate_cmllr};
+const Kernel kernel = {KERNEL_NAME, LANES, score, transform, estimate_cmllr, multiply};
 
 }  // namespace latticework::KERNEL

@@ -7,6 +7,7 @@
 
 #include "gaussians/cmllr_kernel.h"
 #include "gaussians/gaussian_kernel.h"
+#include "networks/product_kernel.h"
 
 namespace latticework {
 
@@ -20,12 +21,14 @@ struct Kernel {
   // Multiplies each frame of a block by a square matrix, into another block.
   void (*transform)(const float* matrix, int dim, const float* block, float* out);
   void (*estimate_cmllr)(const CmllrProblem&);
+  void (*multiply)(const Product&);
 };
 
 #ifdef KERNEL
 namespace KERNEL {
 extern const Kernel kernel;
 void estimate_cmllr(const CmllrProblem&);
+void multiply(const Product&);
 }  // namespace KERNEL
 #endif
 
