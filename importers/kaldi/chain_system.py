@@ -20,7 +20,7 @@ from latticework.importers.kaldi.graphs import (
     read_graph_lm,
 )
 from latticework.importers.kaldi.objects import read_transition_model
-from latticework.importers.kaldi.options import DecodingOptions
+from latticework.importers.kaldi.decoding_options import DecodingOptions
 from latticework.importers.kaldi.reader import open_reader
 from latticework.importers.kaldi.recovery import Recovery
 from latticework.importers.kaldi.word_boundaries import (

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from latticework.errors import InputError, ModelError
+from latticework.importers.kaldi.options import if_present
 from latticework.models.folder_writing import cached_folder
 from latticework.models.manifest import Manifest
 
@@ -79,7 +80,7 @@ def vosk_system(folder: Path) -> "ChainSystem":
     from latticework.importers.kaldi.chain_acoustics import ChainOptions
     from latticework.importers.kaldi.chain_system import ChainSystem
     from latticework.importers.kaldi.graphs import GraphFiles
-    from latticework.importers.kaldi.options import DecodingOptions
+    from latticework.importers.kaldi.decoding_options import DecodingOptions
 
     if (folder / "am" / "final.mdl").exists():
         am, conf, graph = folder / "am", folder / "conf", folder / "graph"
@@ -101,8 +102,8 @@ def vosk_system(folder: Path) -> "ChainSystem":
         frame_subsampling_factor=int(options.number("frame-subsampling-factor", 1, 16)),
         frames_per_chunk=int(options.number("frames-per-chunk", 1, 10_000)),
         feature_type="fbank" if is_fbank else "mfcc",
-        global_cmvn_stats=_if_there(am / "global_cmvn.stats"),
-        pitch_config=_if_there(conf / "pitch.conf"),
+        global_cmvn_stats=if_present(am / "global_cmvn.stats"),
+        pitch_config=if_present(conf / "pitch.conf"),
     )
     return ChainSystem(
         folder.resolve().name,
@@ -117,7 +118,3 @@ def vosk_system(folder: Path) -> "ChainSystem":
         options,
         _GRAPH_SCALE,
     )
-
-
-def _if_there(path: Path) -> Path | None:
-    return path if path.exists() else None

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 class Model:
     """A loaded model, which recognisers and threads can share.
 
-    `model_path` is a folder of Vosk's or of ours, and `model_name` is anything that `--model` takes.
+    `model_path` is Vosk's folder or ours, and `model_name` is anything that `--model` takes.
     A name or a `lang` finds a model that Vosk has downloaded. Without one, English gives `en-us`.
     Only a `model_name` from Hugging Face is ever downloaded.
     """
