@@ -18,8 +18,8 @@ GRAPH_LM, CONST_ARPA = "graph-lm.safetensors", "rescoring-lm.carpa"
 WORD_COSTS = "word-costs.npz"
 """A unigram model of about what each word costs in the imported graph."""
 IMPORTED_PARTS = (IMPORTED_GRAPH, LOOKAHEAD_GRAMMAR, LOOKAHEAD, GRAPH_LM, CONST_ARPA, WORD_COSTS)
-CHAIN_HMMS, CHAIN_PDFS = "chain-hmms.npz", "chain-pdfs.npz"
-"""A chain model's phones and tree, and the two pdfs of each leaf."""
+CHAIN_HMMS = "chain-hmms.npz"
+"""A chain model's phones and tree, in place of the HMMs."""
 
 LEXICON = "lexicon.npz"
 G2P_MODEL = "spelling.npz"
@@ -59,4 +59,4 @@ def part_name(condition: str, part: str) -> str:
 GMM_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
 _HUB_PARTS = (HUB_CONFIG, HUB_WEIGHTS, HUB_PREPROCESSOR, LANGUAGE_ADAPTER)
 NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, NNET3, NNET3_INPUT, TOKENS, *_HUB_PARTS)
-PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, CHAIN_HMMS, CHAIN_PDFS)
+PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, CHAIN_HMMS)

@@ -29,6 +29,9 @@ from latticework.models.lm.combination import Language, oov_words
 from latticework.models.model import Model
 from latticework.models.settings import Beams
 
+# A hotword is added between a lattice's states, of which a Vosk model's own beam leaves too few.
+_SPOTTING_BEAM = 8.0
+
 
 @dataclass(frozen=True)
 class GraphSearch(FirstPass):
@@ -117,8 +120,12 @@ class GraphSearch(FirstPass):
     def favoring(self, hotwords: Sequence[str], boost: float) -> "GraphSearch":
         """Compile the hotwords, for the pass that spots them."""
         parsed = self.pronouncer.parse(hotwords, required=False)
-        compiled = Hotwords(self.topology, self.beams, parsed, boost) if parsed.phrases else None
-        return replace(self, hotwords=compiled, warnings=parsed.warnings, separable=True)
+        beams = self.beams
+        if not self.topology.model.search_language_part:
+            beams = replace(beams, lattice_beam=max(beams.lattice_beam, _SPOTTING_BEAM))
+        compiled = Hotwords(self.topology, beams, parsed, boost) if parsed.phrases else None
+        search = replace(self, beams=beams, separable=True) if compiled else self
+        return replace(search, hotwords=compiled, warnings=parsed.warnings)
 
     def with_language(self, language: Language | None) -> "GraphSearch":
         """Return the same search, unless its graph hides the costs that the model would replace."""

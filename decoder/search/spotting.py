@@ -45,10 +45,13 @@ def add_words(
     # The neighbouring phones are not known until the word is found, so garbage stands in for them.
     unknown = np.full(len(table.words), GARBAGE)
     offsets, pdfs, optional, _ = _chains(topology, table, np.arange(len(unknown)), unknown, unknown)
-    chains = _native.Chains(offsets, pdfs, optional, *transitions)
+    spotted, like = scores, np.arange(len(transitions[0]))
+    if topology.sharp_contexts:
+        spotted, like, pdfs = _after_any_phone(topology, table, scores, offsets, pdfs)
+    chains = _native.Chains(offsets, pdfs, optional, transitions[0][like], transitions[1][like])
     ways_in, ways_out = _best_by_frame(lattice, before - after[0]), _best_by_frame(lattice, after)
     allowances = candidates.allowances[table.words]
-    rows, starts, ends, totals = chains.spot(scores, scale, ways_in, ways_out, allowances)
+    rows, starts, ends, totals = chains.spot(spotted, scale, ways_in, ways_out, allowances)
     margins = totals - allowances[rows]
     regions = ends // max(1, round(_REGION_SECONDS * lattice.span.rate / lattice.span.frame_shift))
     best = _best_few(regions * len(candidates.words) + table.words[rows], margins, _FINDS_A_WORD)
@@ -89,6 +92,25 @@ def add_words(
     lattice = replace(lattice, words=tuple(ids), arcs=merged, alignment=alignment)
     costs = alignment_costs(lattice, topology, topology.model.weighted_lexicon)
     return with_graph_costs(lattice, np.where(is_new, costs, merged.graph))
+
+
+def _after_any_phone(
+    topology: Topology, table: PronunciationTable, scores: Floats, offsets: Ints, pdfs: Ints
+) -> tuple[Floats, Ints, Ints]:
+    """Give the states of each chain's first phone new pdfs, which score as its best context does.
+
+    Return the scores with the new columns, the old pdf that each column is like, and the chains'
+    new `pdfs`. Every phone must have the same number of states.
+    """
+    firsts, rows = np.unique(table.tagged[table.offsets[:-1]], return_inverse=True)
+    tagged, left = (c.ravel() for c in np.meshgrid(firsts, np.arange(len(topology.phones))))
+    ones = np.ones_like(left)
+    variants = topology.state_chains(tagged, ones, left, GARBAGE * ones).pdfs
+    variants = variants.reshape(len(topology.phones), -1)
+    states, pdfs = np.arange(variants.shape[1] // len(firsts)), pdfs.copy()
+    pdfs[offsets[:-1, None] + states] = scores.shape[1] + rows[:, None] * len(states) + states
+    like = np.append(np.arange(scores.shape[1]), variants[0])
+    return np.hstack([scores, scores[:, variants].max(axis=1)]), like, pdfs
 
 
 def _appended(old: object, new: object) -> list[Any]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from latticework import _native
+from latticework._ragged import offsets_of
 from latticework._types import Floats, Ints
 from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.graph import Graph, LabelKind, Labels
@@ -14,26 +14,28 @@ from latticework.graphs.topology.hmm import HmmTopology
 from latticework.graphs.topology.interface import StateChains, Topology
 from latticework.graphs.topology.prebuilt import imported_graph
 from latticework.models import parts
-from latticework.models.chain_pdfs import ChainPdfs
-from latticework.models.hmm import HmmSet
+from latticework.models.chain_hmms import ChainHmms, placed_phones
+from latticework.models.hmm import PAUSE, POSITIONS, RESERVED_PHONES, SILENCE, Position
 from latticework.models.lexicon import Lexicon
 
 
-class ChainTopology(HmmTopology):
-    """HMMs of one state, whose tied states are pairs of pdfs. Transitions cost nothing."""
+class ChainTopology(Topology):
+    """H∘C for HMMs of one state. Transitions cost nothing, since in Kaldi all cost the same."""
 
-    files = (parts.CHAIN_HMMS, parts.CHAIN_PDFS)
+    files = (parts.CHAIN_HMMS,)
     recipe = f"chain 1 {HmmTopology.recipe}"
+    stages = HmmTopology.stages
+    sharp_contexts = True
 
     @property
-    def hmms(self) -> HmmSet:
-        """The phones, and the tree whose leaves are rows of the table of pdfs."""
-        return self.model.load(parts.CHAIN_HMMS, HmmSet.load)
+    def phones(self) -> tuple[str, ...]:
+        """The phones, without their places in words."""
+        return self._hmms.phones
 
     @property
     def pdf_phones(self) -> Ints:
         """[pdfs]: a phone that has each pdf."""
-        return self._pdfs.phones
+        return self._hmms.pdf_phones
 
     def finished_graph(self) -> Graph | None:
         """Load the imported graph, unless the model has been given a language model of its own."""
@@ -42,31 +44,40 @@ class ChainTopology(HmmTopology):
     def compile(
         self, lexicon: Lexicon, words: Sequence[str], grammar: ArrayFst, report: Report = ignore
     ) -> Graph:
-        """Compile H∘C∘L∘G for the leaves, and then give each label its pdf."""
-        graph = super().compile(lexicon, words, grammar, report)
-        is_loop = (graph.labels.kinds == LabelKind.LOOP).astype(int)
-        pdfs = self._pdfs.leaves[graph.labels.pdfs, is_loop]
-        return replace(graph, labels=replace(graph.labels, pdfs=pdfs))
+        """Compile H∘C∘L∘G for the tree's phones and leaves, and then give each label its pdf."""
+        from latticework.graphs.hclg import compile_hclg  # decoding alone does not need it
 
-    def phone_models(self) -> tuple[_native.PhoneModels, Labels]:
-        """Refuse, since a search that expands phones itself gives each state one pdf."""
-        return Topology.phone_models(self)
+        hmms, rename = self._hmms, ChainHmms.placed_names
+        names = filter(None, lexicon.spelled(words))
+        entries = {name: tuple(map(rename, lexicon.entries[name])) for name in names}
+        costs = {(word, rename(phones)): cost for (word, phones), cost in lexicon.costs.items()}
+        placed = Lexicon(entries, costs=costs)
+        graph = compile_hclg(hmms.placed, placed, words, grammar, self.settings, report)
+        kinds, phones = graph.labels.kinds, graph.labels.tagged // POSITIONS
+        pdfs = hmms.leaves[graph.labels.pdfs, (kinds == LabelKind.LOOP).astype(int)]
+        tagged = np.where(phones == SILENCE, PAUSE, np.maximum(phones - len(RESERVED_PHONES), -1))
+        return replace(graph, labels=Labels(pdfs, kinds, tagged), phones=hmms.phones)
 
     def state_chains(self, tagged: Ints, lengths: Ints, left: Ints, right: Ints) -> StateChains:
         """Give each phone two states, of which a path may skip the second."""
-        offsets, leaves, _, phones = super().state_chains(tagged, lengths, left, right)
+
+        def neighbours(phones: Ints, place: Position) -> Ints:
+            return np.where(phones == SILENCE, SILENCE, placed_phones(phones * POSITIONS + place))
+
+        phones, offsets = placed_phones(tagged), offsets_of(lengths)
+        earlier, later = np.roll(phones, 1), np.roll(phones, -1)
+        earlier[offsets[:-1]] = neighbours(left, Position.END)
+        later[offsets[1:] - 1] = neighbours(right, Position.BEGIN)
+        leaves = self._hmms.tree.pdfs(earlier, phones * POSITIONS, later).ravel()
         optional = np.tile(np.array([0, 1], np.uint8), len(leaves))
-        begun = np.where(optional, -1, phones.repeat(2))
-        return StateChains(2 * offsets, self._pdfs.leaves[leaves].ravel(), optional, begun)
+        begun = np.where(optional, -1, (tagged // POSITIONS).repeat(2))
+        return StateChains(2 * offsets, self._hmms.leaves[leaves].ravel(), optional, begun)
 
     def transition_costs(self) -> tuple[Floats, Floats]:
-        """Return zeros. In Kaldi both transitions cost the same, and so do all paths."""
+        """Return zeros."""
         costs = np.zeros(len(self.pdf_phones), np.float32)
         return costs, costs
 
     @property
-    def _pdfs(self) -> ChainPdfs:
-        pdfs = self.model.load(parts.CHAIN_PDFS, ChainPdfs.load)
-        fits = len(pdfs.leaves) == self.hmms.pdfs and self.hmms.tree.states == 1
-        self.model.check_fits(fits, parts.CHAIN_PDFS, "the model's tree")
-        return pdfs
+    def _hmms(self) -> ChainHmms:
+        return self.model.load(parts.CHAIN_HMMS, ChainHmms.load)

@@ -41,6 +41,8 @@ class Topology(ABC):
     """Whether it spells any word itself, so that its graph can give out-of-vocabulary words."""
     defers_search_lm: ClassVar[bool] = False
     """Whether to skip the search LM's costs where a rescoring LM replaces them at once."""
+    sharp_contexts: ClassVar[bool] = False
+    """Whether a phone scores so badly after the wrong phone that spotting must try them all."""
 
     def __init__(self, model: LanguageParts) -> None:
         self.model, self.settings = model, model.manifest.graph

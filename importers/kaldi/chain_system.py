@@ -12,6 +12,7 @@ from latticework._text import first_few
 from latticework._types import Floats
 from latticework.errors import InputError
 from latticework.importers.kaldi.chain_acoustics import ChainOptions, write_chain_acoustics
+from latticework.importers.kaldi.decoding_options import DecodingOptions
 from latticework.importers.kaldi.graphs import (
     GraphFiles,
     KaldiGraph,
@@ -20,7 +21,6 @@ from latticework.importers.kaldi.graphs import (
     read_graph_lm,
 )
 from latticework.importers.kaldi.objects import read_transition_model
-from latticework.importers.kaldi.decoding_options import DecodingOptions
 from latticework.importers.kaldi.reader import open_reader
 from latticework.importers.kaldi.recovery import Recovery
 from latticework.importers.kaldi.word_boundaries import (
@@ -29,7 +29,6 @@ from latticework.importers.kaldi.word_boundaries import (
     transition_labels,
 )
 from latticework.models import parts
-from latticework.models.hmm import MAX_PHONES
 from latticework.models.lm.const_arpa import ConstArpaLm
 from latticework.models.lm.graph_lm import GraphLm
 from latticework.models.lm.interface import MARKERS
@@ -38,6 +37,8 @@ from latticework.models.lm.ngram.trie import Table, from_tables
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision, GraphSettings, Weights
 from latticework.models.symbols import read_symbols
+
+_MAX_PHONES = 500  # for recovering the tree
 
 _log = logging.getLogger(__name__)
 
@@ -101,10 +102,9 @@ def write_chain_system(system: ChainSystem, folder: Path, link: bool = False) ->
     language = _write_rescoring(system.rescoring, read, folder, link) or language
 
     topology = "prebuilt"
-    if recovery and is_chain and len(phones) <= MAX_PHONES:
-        topology, (hmms, pdfs) = "chain", recovery.chain_hmms(transitions)
-        hmms.save(folder / parts.CHAIN_HMMS)
-        pdfs.save(folder / parts.CHAIN_PDFS)
+    if recovery and is_chain and len(phones) <= _MAX_PHONES:
+        topology = "chain"
+        recovery.chain_hmms(transitions).save(folder / parts.CHAIN_HMMS)
         recovery.lexicon().save(folder / parts.LEXICON)
         costs = language.unigram_costs() if language else recovery.first_word_costs()
         _write_word_costs((language or read.graph).words, costs, folder / parts.WORD_COSTS)

@@ -8,16 +8,18 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from latticework import _native
 from latticework._ragged import offsets_of
-from latticework._types import Floats, Ints
+from latticework._types import Flags, Floats, Ints
 from latticework.graphs.graph import Labels
 from latticework.importers.kaldi.word_boundaries import NONWORD
-from latticework.models.chain_pdfs import ChainPdfs
-from latticework.models.hmm import GARBAGE, POSITIONS, RESERVED_PHONES, SILENCE, HmmSet, Key, Tree
+from latticework.models.chain_hmms import ChainHmms, placed_phones
+from latticework.models.hmm import GARBAGE, POSITIONS, RESERVED_PHONES, SILENCE, Key, Tree
 from latticework.models.lexicon import Lexicon, Pronunciation
 from latticework.models.symbols import Symbols
 from latticework.models.transitions import TransitionModel
@@ -78,52 +80,48 @@ class Recovery:
         np.minimum.at(costs, self._spelled, self._costs)
         return costs
 
-    def chain_hmms(self, transitions: TransitionModel) -> tuple[HmmSet, ChainPdfs]:
+    def chain_hmms(self, transitions: TransitionModel) -> ChainHmms:
         """Return the tree of a model whose phones have one state, and its leaves' pdfs.
 
-        A context that the graph never has gets the phone's commonest HMM.
+        The start of an utterance counts as silence. For a context that the graph never has, the
+        same phone in another place stands in, and else the commonest context does.
         """
-        tagged, count = self.phones.relabelled(self._labels).tagged, len(self.phones.names)
-        lefts, rights = self._context_scores(tagged // POSITIONS)
-        builder = _TreeBuilder(count)
+        tagged, names = self.phones.relabelled(self._labels).tagged, self.phones.names
+        phones = np.where(tagged < 0, SILENCE, placed_phones(tagged))
+        bases = np.append([SILENCE, GARBAGE], np.arange(len(names)).repeat(POSITIONS))
+        earlier, later, counts = self._neighbours
+        lefts, rights = np.zeros((2, len(tagged), len(bases)), bool)
+        lefts[later, phones[earlier]] = True
+        # If the left phone always decides, as in most chain models, the right one is not asked.
+        kaldis = self._labels.tagged.astype(np.int64)
+        contexts = kaldis[earlier] << 32
+        if len(np.unique(contexts | kaldis[later])) < len(np.unique(contexts | later)):
+            rights[earlier, phones[later]] = True
+        shares = np.bincount(later, counts, len(tagged)) / (1 + counts.sum(dtype=float))
 
-        def by_right(row: Ints, node: int) -> None:
-            builder.split(Key.RIGHT, row, builder.leaf, node)
+        def scores(seen: Flags) -> Floats:
+            """Return how well each candidate fits each context [contexts, candidates]."""
+            similar = np.zeros((len(names), len(seen)), bool)
+            np.logical_or.at(similar, bases, seen.T)
+            return np.add(seen.T, similar[bases], dtype=float)
 
-        def by_left(ids: Ints, chosen: Ints, node: int) -> None:
-            scores = lefts[ids[chosen], :, None] + rights[ids[chosen], None, :]
-            builder.split(Key.LEFT, ids[chosen][scores.argmax(axis=0)], by_right, node)
+        def by_right(ids: Ints, fits: Floats, row: Floats, node: int) -> None:
+            builder.split(Key.RIGHT, ids[(row + fits).argmax(axis=1)], builder.leaf, node)
 
-        for phone in range(count):
-            ids = np.flatnonzero(tagged // POSITIONS == phone)
-            ids = ids if len(ids) else np.flatnonzero(tagged // POSITIONS == SILENCE)
-            placed = tagged[ids] % POSITIONS == np.arange(POSITIONS)[:, None]
-            placed[~placed.any(axis=1)] = True
-            builder.split(Key.POSITION, placed, partial(by_left, ids), phone)
+        builder, speech = _TreeBuilder(len(bases)), tagged // POSITIONS
+        for phone, base in enumerate(bases.tolist()):
+            choices = (tagged >= 0) & (phones == phone), speech == base, speech == SILENCE
+            ids = np.flatnonzero(next(filter(np.any, choices)))
+            fill = partial(by_right, ids, scores(rights[ids]) + shares[ids])
+            builder.split(Key.LEFT, 3 * scores(lefts[ids]), fill, phone)
 
         rows = np.searchsorted(transitions.first_ids, builder.leaves, side="right") - 1
         # Of the phones that share a pdf, silence and then garbage name it.
-        pdf_phones = np.full(transitions.pdf_count, count - 1)
-        np.minimum.at(pdf_phones, transitions.pdfs[1:], self.phones.numbers[transitions.phones[1:]])
-        pdfs = ChainPdfs(transitions.tuples[rows, 2:].astype(np.int32), pdf_phones.astype(np.int32))
-        return HmmSet.of(self.phones.names, builder.tree()), pdfs
-
-    def _context_scores(self, phones: Ints) -> tuple[Floats, Floats]:
-        """Return how well each transition id fits each left phone, and each right phone.
-
-        If the left phone always decides, as in most chain models, there is one right context.
-        """
-        earlier, later, counts = self._neighbours
-        lefts, rights = np.zeros((2, len(phones), len(self.phones.names)), np.float32)
-        np.add.at(lefts, (later, phones[earlier]), counts)
-        rights[earlier, phones[later]] = 2
-        tagged = self._labels.tagged.astype(np.int64)
-        contexts = tagged[earlier] << 32
-        if len(np.unique(contexts | tagged[later])) == len(np.unique(contexts | later)):
-            rights = 0 * rights[:, :1]
-        totals = lefts.sum(axis=1, keepdims=True)
-        # Having the context counts most, and counts break ties.
-        return np.where(lefts > 0, 4 + np.log1p(lefts) / 32, np.log1p(totals) / 32), rights
+        owners = np.full(transitions.pdf_count, len(names) - 1, np.int32)
+        np.minimum.at(owners, transitions.pdfs[1:], self.phones.numbers[transitions.phones[1:]])
+        return ChainHmms(
+            names, builder.tree(), transitions.tuples[rows, 2:].astype(np.int32), owners
+        )
 
     def _base_phones(self, places: Ints, symbols: Symbols) -> BasePhones:
         """Join the variants of each phone. Without names, those are runs of different places."""
@@ -161,7 +159,9 @@ class _TreeBuilder:
         self._nodes: list[tuple[int, int, Ints | None]] = [(-1, 0, None)] * phones
         self.leaves: list[int] = []
 
-    def split(self, key: Key, rows: Ints, fill: Callable[[Ints, int], None], node: int) -> None:
+    def split(
+        self, key: Key, rows: NDArray[Any], fill: Callable[[Any, int], None], node: int
+    ) -> None:
         """Give each distinct row a node below `node`, for `fill`. A row's index is its value."""
         groups: dict[bytes, list[int]] = {}
         for value, row in enumerate(rows):

@@ -17,6 +17,7 @@ constexpr int32_t kPositions = 4, kEnd = 2;  // as in models/hmm.py
 constexpr int kMaxBalance = 2;
 constexpr size_t kMaxSteps = 4096;  // after one label. A phone LM may stand for unknown words
 constexpr int32_t kMaxPhones = 100;
+constexpr size_t kMaxOthers = 4'000'000;
 
 uint64_t pair_key(int32_t high, int32_t low) { return uint64_t(high) << 32 | uint32_t(low); }
 
@@ -74,14 +75,29 @@ class Survey {
   }
 
   // Returns the pairs of input labels whose phones follow each other, and each pair's count.
+  // Label 0 stands for the start of an utterance.
   nb::tuple neighbours() const {
     std::vector<int32_t> earlier, later, counts;
     without_gil([&] {
       std::unordered_map<uint64_t, int32_t> pairs;
-      for (size_t state = 0; state < states_.size(); ++state)
-        for (int32_t a = graph_.offsets[2 * state]; a < graph_.offsets[2 * state + 1]; ++a)
-          if (states_[state].latest && tagged_(graph_.label(a)) >= 0)
-            ++pairs[pair_key(states_[state].latest, graph_.label(a))];
+      // Through epsilon arcs, a state may follow other labels than that of the walk's first path.
+      std::unordered_set<uint64_t> others;
+      std::vector<std::pair<size_t, int32_t>> waiting;
+      for (size_t first = 0; first < states_.size(); ++first) {
+        if (states_[first].reached) waiting.emplace_back(first, states_[first].latest);
+        while (!waiting.empty()) {
+          const auto [state, latest] = waiting.back();
+          waiting.pop_back();
+          for (int32_t a = graph_.offsets[2 * state]; a < graph_.offsets[2 * state + 2]; ++a) {
+            const int32_t label = graph_.label(a), target = graph_.arcs[a].target;
+            if (tagged_(label) >= 0) ++pairs[pair_key(latest, label)];
+            const int32_t next = tagged_(label) >= 0 ? label : latest;
+            if (size_t(target) != state && next != states_[target].latest &&
+                others.size() < kMaxOthers && others.insert(pair_key(target, next)).second)
+              waiting.emplace_back(target, next);
+          }
+        }
+      }
       for (const auto& [key, count] : pairs)
         earlier.push_back(key >> 32), later.push_back(uint32_t(key)), counts.push_back(count);
     });
