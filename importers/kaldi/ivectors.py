@@ -15,7 +15,7 @@ from latticework.importers.kaldi.options import if_present, read_options
 from latticework.importers.kaldi.reader import open_reader
 from latticework.models.acoustic.nnet3.ivectors import IvectorExtractor, IvectorOptions
 
-_FILES = {
+FILES = {
     "splice-config": "splice.conf",
     "cmvn-config": "online_cmvn.conf",
     "lda-matrix": "final.mat",
@@ -99,7 +99,7 @@ def _read_ubm(path: Path) -> Floats:
 
 
 def _folder_settings(folder: Path) -> tuple[dict[str, Any], dict[str, Path]]:
-    files = {option: folder / name for option, name in _FILES.items()}
+    files = {option: folder / name for option, name in FILES.items()}
     if not files["splice-config"].exists():  # the name in a training folder
         files["splice-config"] = if_present(folder / "splice_opts") or files["splice-config"]
     return _DEFAULTS | _VOSK, files
@@ -107,9 +107,9 @@ def _folder_settings(folder: Path) -> tuple[dict[str, Any], dict[str, Path]]:
 
 def _configured_settings(config: Path) -> tuple[dict[str, Any], dict[str, Path]]:
     """Find the files where Kaldi's scripts put them, since their paths seldom survive a copy."""
-    options = read_options(config, _DEFAULTS | _FILES, ignored=_IGNORED)
+    options = read_options(config, _DEFAULTS | FILES, ignored=_IGNORED)
     folder, files = config.parent, {}
-    for option in _FILES:
+    for option in FILES:
         stated = Path(options[option])
         above = folder.resolve().parent
         near = above / stated.parent.name, folder, above / "ivector_extractor"

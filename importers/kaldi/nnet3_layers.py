@@ -22,7 +22,7 @@ _TAP_COST = 100  # what a tap's objects weigh, in numbers
 
 @dataclass(frozen=True)
 class Tap:
-    """Adds `gains` times some columns of a source, at a time offset, to some `places` of a value."""
+    """Adds `gains` times some columns of a source, at a time offset, to a value's `places`."""
 
     source: int
     offset: int

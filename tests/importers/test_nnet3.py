@@ -11,6 +11,7 @@ from latticework.frontend.features.frontend import Frontend
 from latticework.importers.kaldi.chain_acoustics import ChainOptions, write_chain_acoustics
 from latticework.importers.kaldi.ivectors import read_ivector_extractor
 from latticework.importers.kaldi.nnet3 import convert_network
+from latticework.models.acoustic.nnet3.inputs import Adaptation, InputStream, NetworkInput
 from latticework.models.acoustic.nnet3.ivectors import IvectorStream
 from latticework.models.acoustic.nnet3.network import Network
 from latticework.models.manifest import Manifest
@@ -194,7 +195,7 @@ def test_files_that_do_not_belong_together_are_refused(tmp_path, frames):
     with pytest.raises(InputError, match="other dimensions"):
         write_chain_acoustics(tmp_path, network, mfcc, config)
     mfcc.write_text("")
-    with pytest.raises(InputError, match="takes 8 features a frame, and .* makes 13"):
+    with pytest.raises(InputError, match=r"takes 8 features a frame, and .* makes 13"):
         write_chain_acoustics(tmp_path, network, mfcc, tmp_path)
 
 
@@ -203,3 +204,11 @@ def test_the_first_stored_network_still_scores_as_kaldis_file_does(frames):
     expected = convert_network(GOLDEN / "nnet3.raw", 3).network(inputs)
     stored = Network.load(GOLDEN / "nnet3-1.safetensors")
     np.testing.assert_allclose(stored(inputs), expected, atol=1e-3)
+
+
+def test_the_first_stored_input_steps_still_give_the_extractors_ivectors(frames):
+    stored = NetworkInput.load(GOLDEN / "nnet3-input-1.npz")
+    extractor = read_ivector_extractor(GOLDEN / "kaldi-ivectors")
+    fresh = NetworkInput(24, 6, extractor.cmvn, extractor)
+    found, expected = (InputStream(s, Adaptation()).accept(frames, True) for s in (stored, fresh))
+    np.testing.assert_allclose(found, expected, atol=1e-3)

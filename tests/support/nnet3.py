@@ -145,7 +145,7 @@ def write_extractor(folder, frames, size=IVECTOR_DIM, cmvn=""):
     stats = np.stack([np.append(frames.sum(0), len(frames)), np.append((frames**2).sum(0), 0)])
     lda = random.normal(size=(dim, 4 * DIM + 1)) / np.append(np.tile(frames.std(0), 4), 1) / 5
     means, precisions = random.normal(size=(count, dim)), random.uniform(0.5, 2, (count, dim))
-    subspaces = "".join(map(matrix, random.normal(size=(count, dim, size)) / 2))
+    subspaces = "".join(map(matrix, random.normal(size=(count, dim, size)) * 2.5 / size))
     roots = np.eye(dim) + random.normal(size=(count, dim, dim)) / 4
     packed = "".join(vector((root @ root.T)[np.tril_indices(dim)]) for root in roots)
     files = {

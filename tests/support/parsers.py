@@ -2,6 +2,7 @@
 
 import io
 import json
+import shutil
 from contextlib import suppress
 from functools import cache
 from typing import get_args
@@ -34,8 +35,11 @@ from latticework.graphs.openfst import to_fst
 from latticework.graphs.templates.files import read_templates
 from latticework.graphs.templates.network import TemplateNetwork
 from latticework.importers.kaldi.features import read_frontend
+from latticework.importers.kaldi.ivectors import read_ivector_extractor
+from latticework.importers.kaldi.nnet3 import convert_network
 from latticework.importers.kaldi.objects import read_kaldi_model
 from latticework.importers.kaldi.trees import read_tree
+from latticework.models.acoustic.nnet3.ivectors import IvectorStream
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.perplexity import perplexity
 from latticework.models.lm.ngram.sentences import Sentences
@@ -202,6 +206,27 @@ def _templates(name):
     return read
 
 
+def _network(path):
+    network = convert_network(path, 3).network
+    assert network(np.ones((7, network.input_dim), np.float32)).shape == (3, network.dim)
+
+
+def _extractor(name):
+    """For one of the files of an i-vector extractor, whose other files are sound."""
+
+    def read(path):
+        folder = path.with_name("extractor-" + name)
+        if not folder.exists():
+            shutil.copytree(GOLDEN / "kaldi-ivectors", folder)
+        (folder / name).write_bytes(path.read_bytes())
+        stream = IvectorStream(extractor := read_ivector_extractor(folder))
+        with np.errstate(all="ignore"):
+            stream.add(np.ones((9, extractor.cmvn.dim), np.float32), last=True)
+            stream.estimate(np.array([4, 9]))
+
+    return read, _goldens(f"kaldi-ivectors/{name}")
+
+
 def _texts(*texts):
     return lambda: [text.encode() for text in texts]
 
@@ -243,6 +268,8 @@ PARSERS = {
     ),
     "final.mdl": (read_kaldi_model, _texts(kaldi.model(np.eye(3), np.ones((3, 3))))),
     "tree": (read_tree, _texts(kaldi.TREE)),
+    "nnet3": (_network, _goldens("nnet3.raw", "nnet3-cnn.raw", "nnet3-text.raw")),
+    **{name: _extractor(name) for name in ("final.ie", "final.dubm", "global_cmvn.stats")},
     "manifest": (
         read_manifest,
         _texts(

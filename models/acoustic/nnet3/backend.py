@@ -81,25 +81,33 @@ class LiveInput:
     @property
     def samples(self) -> int:
         """The length of the utterance so far, in whole feature frames."""
-        return self._stream.frames * self.backend.frontend.frame_shift
+        return self._samples - self._samples % self.backend.frontend.frame_shift
 
     def begin(self) -> None:
         """Start an utterance."""
         self._statics = KaldiStatics(self.backend.frontend)
         self._stream = InputStream(self.backend.steps, self._adaptation)
-        self._inputs: list[Floats] = []
+        self._inputs: list[Floats] = [np.zeros((0, self.backend.network.input_dim), np.float32)]
+        self._waiting: list[Floats] = []
+        self._samples = 0
 
     def accept(self, samples: Floats) -> tuple[Floats, bool]:
         """Return the input that is ready. The search never has to restart."""
-        self._inputs.append(self._stream.accept(self._statics.add(samples), last=False))
-        return self._inputs[-1], False
+        self._waiting.append(samples)
+        self._samples += len(samples)
+        is_due = self._samples >= self._stream.due * self.backend.frontend.frame_shift
+        return self._take(last=False) if is_due else self._inputs[0], False
 
     def finish(self) -> tuple[Floats, bool, SpeakerFeatures]:
         """Return the last of the input, that the search goes on, and the whole input."""
-        rest = self._stream.accept(self._statics.add(np.zeros(0, np.float32), last=True), last=True)
-        whole = [np.concatenate([*self._inputs, rest])]
+        rest, whole = self._take(last=True), [np.concatenate(self._inputs)]
         return rest, False, SpeakerFeatures(self.backend, whole, whole)
 
     def remember(self) -> None:
         """Let the finished utterance help with the next ones."""
         self._adaptation = self._stream.adaptation
+
+    def _take(self, last: bool) -> Floats:
+        samples, self._waiting = np.concatenate([np.zeros(0, np.float32), *self._waiting]), []
+        self._inputs.append(self._stream.accept(self._statics.add(samples, last), last))
+        return self._inputs[-1]

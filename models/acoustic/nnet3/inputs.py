@@ -86,6 +86,11 @@ class InputStream:
         cmvn = self._cmvn.speaker if self._cmvn else None
         return Adaptation(cmvn, self._ivectors.state if self._ivectors else None)
 
+    @property
+    def due(self) -> int:
+        """The number of frames at which the next chunk is complete."""
+        return (self._chunks + 1) * self._steps.chunk + self._steps.right_context
+
     def accept(self, static: Floats, last: bool) -> Floats:
         """Return the input [frames, dim] of the chunks that are complete; if `last`, of all."""
         size, right = self._steps.chunk, self._steps.right_context
