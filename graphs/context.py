@@ -3,6 +3,7 @@
 An HMM depends on the phone to its right, so C reads it one phone late.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +38,23 @@ class HmmLabels:
 def context_fst(
     tree: Tree, table: PronunciationTable, phones: PhoneLabels
 ) -> tuple[ArrayFst, HmmLabels]:
+    """Build C for our own trees, to which silence stands for the edges of the utterance."""
+    untagged = np.arange(phones.phones * POSITIONS) // POSITIONS
+    return context_transducer(table, phones, untagged, SILENCE, tree.pdfs)
+
+
+def context_transducer(
+    table: PronunciationTable,
+    phones: PhoneLabels,
+    contexts: Ints,
+    edge: int,
+    states_of: Callable[[Ints, Ints, Ints], Ints],
+) -> tuple[ArrayFst, HmmLabels]:
     """Build C, with only the contexts that the lexicon allows, and return it with its labels.
 
-    A state is a left phone and the tagged phone whose HMM is still to be read. Silence stands for
-    the context beyond either end of the utterance.
+    A state is a left context and the tagged phone whose HMM is still to be read. `contexts` [tagged
+    phones] gives what each is to its neighbours, and `edge` what lies beyond the utterance.
+    `states_of` gives the tied states [n, states] of tagged phones between two contexts.
     """
     width = phones.phones * POSITIONS
     tagged = np.append(table.tagged, PAUSE)
@@ -50,7 +64,7 @@ def context_fst(
     ends, inside = distinct(tagged[closing]), np.flatnonzero(~closing)
     pairs = np.append(tagged[inside] * width + tagged[inside + 1], ends[:, None] * width + begins)
     earlier, later = np.divmod(distinct(pairs), width)
-    keys = distinct(earlier // POSITIONS * width + later)
+    keys = distinct(np.append(contexts[earlier] * width + later, edge * width + begins))
     left, pending = np.divmod(keys, width)
 
     def state(left_phone: Ints | int, tagged_phone: Ints) -> Ints:
@@ -59,8 +73,8 @@ def context_fst(
     continuing, pair = join(pending, earlier)
     word_ends = np.flatnonzero(np.isin(pending, ends))
     sources, following = np.append(continuing, word_ends), later[pair]
-    right = np.append(following // POSITIONS, np.full(len(word_ends), SILENCE))
-    pdfs = tree.pdfs(left[sources], pending[sources], right)
+    right = np.append(contexts[following], np.full(len(word_ends), edge))
+    pdfs = states_of(left[sources], pending[sources], right)
     hmms, ids = _distinct_rows(np.column_stack([pending[sources] % POSITIONS, pdfs]))
     labels = HmmLabels(hmms[:, 1:], hmms[:, 0], phones.disambiguators + 1)
 
@@ -68,9 +82,9 @@ def context_fst(
     # disambiguation symbol (Kaldi's #-1).
     no_hmm = labels.disambiguation[-1]
     looping = np.append(_START, _FIRST_FREE + word_ends)[:, None]
-    targets = state(pending[continuing] // POSITIONS, following)
+    targets = state(contexts[pending[continuing]], following)
     parts = [
-        arcs(_START, state(SILENCE, begins), no_hmm, begins + 1),
+        arcs(_START, state(edge, begins), no_hmm, begins + 1),
         arcs(_START, _FINAL, no_hmm, phones.end),
         arcs(_FIRST_FREE + continuing, targets, ids[: len(continuing)] + 1, following + 1),
         arcs(_FIRST_FREE + word_ends, _FINAL, ids[len(continuing) :] + 1, phones.end),
@@ -82,10 +96,10 @@ def context_fst(
 
 
 def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """Return the distinct rows, and the index of each row among them."""
+    """Return the distinct rows, and the index of each row among them. No value is below -1."""
     ids: Ints = np.zeros(len(rows), np.int64)
     for column in rows.T:
         _, firsts, ids = np.unique(
-            ids * (int(column.max()) + 1) + column, return_index=True, return_inverse=True
+            ids * (int(column.max()) + 2) + column, return_index=True, return_inverse=True
         )
     return rows[firsts], ids

@@ -7,45 +7,50 @@ The arc that enters a state also pays for leaving it, and the state's self-loop 
 import numpy as np
 
 from latticework._ragged import join
-from latticework._types import Floats, Ints
+from latticework._types import Flags, Floats, Ints
 from latticework.graphs.context import HmmLabels
 from latticework.graphs.fst.array_fst import ArrayFst, arcs, concatenate_arcs, distinct_pairs
 from latticework.graphs.graph import LabelKind, Labels
 from latticework.models.hmm import PAUSE, POSITIONS, HmmSet, Position
 from latticework.models.settings import GraphSettings
 
-# A label is 1 + pdf * _KINDS + kind. A phone's first state is entered with its position as the
+# A label is 1 + pdf * KINDS + kind. A phone's first state is entered with its position as the
 # kind, and its other states with INSIDE.
-_LOOP = POSITIONS
-_KINDS = POSITIONS + 1
+LOOP = POSITIONS
+KINDS = POSITIONS + 1
 _MAX_COPIED_ARCS = 4
 
 
 def entry_labels(pdfs: Ints, positions: Ints) -> Ints:
     """Return the input labels [HMMs, states] of the arcs that enter each HMM's states."""
     is_first = np.arange(pdfs.shape[1]) == 0
-    return 1 + pdfs * _KINDS + np.where(is_first, positions[:, None], Position.INSIDE)
+    return 1 + pdfs * KINDS + np.where(is_first, positions[:, None], Position.INSIDE)
 
 
 def hmm_disambiguation(hmms: HmmSet, labels: HmmLabels) -> Ints:
     """Return H's input labels for C's disambiguation symbols. They follow those of the states."""
-    return 1 + hmms.pdfs * _KINDS + np.arange(labels.disambiguators)
+    return 1 + hmms.pdfs * KINDS + np.arange(labels.disambiguators)
 
 
 def remove_disambiguation(fst: ArrayFst, hmms: HmmSet) -> ArrayFst:
     """Replace the disambiguation symbols among the input labels by epsilon, in place."""
-    fst.arcs.ilabel[fst.arcs.ilabel > hmms.pdfs * _KINDS] = 0
+    fst.arcs.ilabel[fst.arcs.ilabel > hmms.pdfs * KINDS] = 0
     return fst
 
 
 def label_table(hmms: HmmSet) -> Labels:
     """Return the meaning of each input label of an HMM graph."""
-    pdfs, kinds = np.divmod(np.arange(hmms.pdfs * _KINDS), _KINDS)
+    pdfs, kinds = np.divmod(np.arange(hmms.pdfs * KINDS), KINDS)
     phones, states = np.divmod(hmms.pdf_roots[pdfs], hmms.tree.states)
-    tagged = np.where((states == 0) & (kinds != _LOOP), phones * POSITIONS + kinds, -1)
+    return labels_of(pdfs, kinds, phones, states == 0)
+
+
+def labels_of(pdfs: Ints, kinds: Ints, phones: Ints, is_first: Flags) -> Labels:
+    """Return the table of labels with these pdfs, kinds and phones. Some are of first states."""
+    tagged = np.where(is_first & (kinds != LOOP), phones * POSITIONS + kinds, -1)
     begins_word = (tagged >= 0) & np.isin(kinds, [Position.BEGIN, Position.ALONE])
     roles = np.select(
-        [kinds == _LOOP, tagged == PAUSE, begins_word],
+        [kinds == LOOP, tagged == PAUSE, begins_word],
         [LabelKind.LOOP, LabelKind.SILENCE_START, LabelKind.WORD_START],
         LabelKind.STEP,
     )
@@ -59,15 +64,19 @@ def transition_costs(hmms: HmmSet, settings: GraphSettings) -> tuple[Floats, Flo
 
 
 def add_self_loops(fst: ArrayFst, hmms: HmmSet, settings: GraphSettings) -> ArrayFst:
-    """Add the HMM states' self-loops and transition costs.
+    """Add the HMM states' self-loops and transition costs."""
+    return with_self_loops(fst, *transition_costs(hmms, settings))
+
+
+def with_self_loops(fst: ArrayFst, leave: Floats, stay: Floats) -> ArrayFst:
+    """Add these costs [pdfs] of leaving, and a self-loop wherever that of staying is finite.
 
     A state that is entered by several pdfs is split, with a new state for each pdf's loop. The new
     state copies the arcs of the old one if they are few, and otherwise has an epsilon arc to it.
     """
-    leave, stay = transition_costs(hmms, settings)
     old = fst.arcs
-    emitting = old.ilabel > 0
-    pdfs = (old.ilabel[emitting] - 1) // _KINDS
+    emitting = np.append(False, np.repeat(stay < np.inf, KINDS))[old.ilabel]
+    pdfs = (old.ilabel[emitting] - 1) // KINDS
     states, loop_pdfs, entries = distinct_pairs(old.target[emitting], pdfs)
     ways_in = np.bincount(states, minlength=fst.states)
     ways_in[np.append(old.target[~emitting], fst.start)] += 1
@@ -83,7 +92,7 @@ def add_self_loops(fst: ArrayFst, hmms: HmmSet, settings: GraphSettings) -> Arra
     copying = np.bincount(old.source, minlength=fst.states)[originals] <= _MAX_COPIED_ARCS
     split, copied = join(originals[copying], old.source)
     parts = [
-        arcs(looping, looping, 1 + loop_pdfs * _KINDS + _LOOP, 0, stay[loop_pdfs]),
+        arcs(looping, looping, 1 + loop_pdfs * KINDS + LOOP, 0, stay[loop_pdfs]),
         moved,
         moved.take(copied)._replace(source=splits[copying][split].astype(np.int32)),
         arcs(splits[~copying], originals[~copying], 0, 0),

@@ -15,10 +15,10 @@ MAX_WIDTH = 16
 
 @dataclass(frozen=True)
 class ContextTree:
-    """Maps a window of phones and a pdf class to a pdf. Node 0 is the root; children follow parents.
+    """Maps a window of phones and a pdf class to a pdf.
 
-    A node looks up its key's value in a row of `answers`, and goes to that child. The last column
-    is for all higher values.
+    Node 0 is the root, and children follow their parents. A node looks up its key's value in a row
+    of `answers`, and goes to that child. The last column is for all higher values.
     """
 
     width: int

@@ -24,8 +24,11 @@ def alignment_costs(lattice: Lattice, topology: Topology, lexicon: Lexicon) -> F
     The `lexicon` need hold only the pronunciations that have probabilities.
     """
     arcs, alignment = lattice.arcs, lattice.alignment
-    (leave, stay), (pause, no_pause) = topology.transition_costs(), topology.pause_costs
-    costs = lattice.sum_stays(leave[alignment.pdf] + (alignment.frames - 1) * stay[alignment.pdf])
+    (pause, no_pause), bounds = topology.pause_costs, np.zeros(len(alignment.pdf) + 1, bool)
+    bounds[arcs.first_stay[arcs.stays > 0]] = True
+    bounds[(arcs.first_stay + arcs.stays)[arcs.stays > 0]] = True
+    stays = alignment.pdf, alignment.frames, alignment.phone
+    costs = lattice.sum_stays(topology.stay_costs(*stays, bounds))
     # There is one more gap than there are words; the last arc pays for that one.
     costs[(arcs.word > 0) | (arcs.target == len(lattice.frames) - 1)] += no_pause
     costs[(arcs.word == 0) & (arcs.stays > 0)] += pause - no_pause

@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from latticework import _native
 from latticework._registry import Registry
-from latticework._types import Floats, Ints
+from latticework._types import Flags, Floats, Ints
 from latticework.errors import ModelError
 from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.graph import Graph, Labels
@@ -72,6 +74,15 @@ class Topology(ABC):
     def transition_costs(self) -> tuple[Floats, Floats]:
         """Return the costs [pdfs] that the graph charges for leaving and for staying in a state."""
 
+    def stay_costs(self, pdfs: Ints, frames: Ints, phones: Ints, bounds: Flags) -> Floats:
+        """Return the transition costs of stays: runs of `frames` in the states of these `pdfs`.
+
+        `phones` [stays] has the phone that each begins, or -1. `bounds` [stays + 1] marks where
+        words and pauses begin and end.
+        """
+        leave, stay = self.transition_costs()
+        return np.asarray(leave[pdfs] + (frames - 1) * stay[pdfs])
+
     @property
     def pause_costs(self) -> tuple[float, float]:
         """The costs that the graph charges between two words: with a pause, and without one."""
@@ -118,6 +129,7 @@ class Topology(ABC):
 
 _BUILT_IN = {
     "hmm": "latticework.graphs.topology.hmm:HmmTopology",
+    "kaldi": "latticework.graphs.topology.kaldi:KaldiTopology",
     "ctc": "latticework.graphs.topology.ctc:CtcTopology",
     "subwords": "latticework.graphs.topology.subwords:SubwordTopology",
     "prebuilt": "latticework.graphs.topology.prebuilt:PrebuiltTopology",
