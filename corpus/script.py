@@ -8,19 +8,31 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, islice, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from latticework._text import TextLimit, split_ideographs, text_blocks
+from latticework._types import Seconds
 from latticework.corpus.captions import Caption, Dialect, detect_dialect, read_captions, voices
 from latticework.corpus.labels import Label, find_labels
 from latticework.corpus.rolling import unrolled
 from latticework.corpus.structured import refuse_structured
-from latticework.corpus.textgrid import is_textgrid, textgrid_lines
+from latticework.corpus.textgrid import is_textgrid, textgrid_lines, textgrid_utterances
 from latticework.corpus.timestamps import without_timestamps
 from latticework.errors import InputError, LimitError
 
 MAX_WORDS, MAX_CHARACTERS = 600_000, 16_000_000
 _LIMIT = TextLimit(MAX_CHARACTERS, "Give the part that is spoken.")
 _TOKEN = re.compile(r"\S+")
+
+
+class Interval(NamedTuple):
+    """An utterance whose times the text gives."""
+
+    start: Seconds
+    end: Seconds
+    speaker: str | None
+    words: range
+    """Its indices in the script's words."""
 
 
 @dataclass(frozen=True)
@@ -36,27 +48,37 @@ class Script:
     """The words with the spaces between them, and without markup or time stamps."""
     labels: tuple[Label, ...] = ()
     """The speaker labels, with their places in `text`. Their words are among the `words`."""
+    intervals: tuple[Interval, ...] = ()
+    """The utterances of a TextGrid that was read with its times."""
 
     @classmethod
-    def of(cls, text: "str | os.PathLike[str] | Script", name: str = "the text") -> "Script":
-        """Make a script from a string, which is the text itself, or from the path of a file."""
+    def of(
+        cls, text: "str | os.PathLike[str] | Script", name: str = "the text", timed: bool = False
+    ) -> "Script":
+        """Make a script from a string, which is the text itself, or from the path of a file.
+
+        If `timed`, a TextGrid's tiers are speakers, and its intervals are kept.
+        """
         if isinstance(text, Script):
             return text
         if not isinstance(text, str):
-            return cls.of_blocks(text_blocks(Path(text), _LIMIT), os.fspath(text))
+            return cls.of_blocks(text_blocks(Path(text), _LIMIT), os.fspath(text), timed)
         lines = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
-        return cls.of_blocks([(1, unicodedata.normalize("NFC", lines))], name)
+        return cls.of_blocks([(1, unicodedata.normalize("NFC", lines))], name, timed)
 
     @classmethod
-    def of_blocks(cls, blocks: Iterable[tuple[int, str]], name: str) -> "Script":
+    def of_blocks(
+        cls, blocks: Iterable[tuple[int, str]], name: str, timed: bool = False
+    ) -> "Script":
         """Make a script from (line number, text) blocks. Raise `LimitError` if it is too long."""
         text = ""
         for _, block in blocks:
             text += block
             _LIMIT.check(len(text), name)
-        dialect, captions = None, []
+        dialect, captions, utterances = None, [], []
         if is_textgrid(text):
-            lines = textgrid_lines(text, name)
+            utterances = textgrid_utterances(text, name) if timed else []
+            lines = [x[2:] for x in utterances] if timed else textgrid_lines(text, name)
             text = "\n".join(line for _, line in lines)
             starts = _line_starts(line for _, line in lines)
             labels = _changes(zip(starts, (speaker for speaker, _ in lines), strict=False))
@@ -75,7 +97,10 @@ class Script:
         words = tuple(islice(every, MAX_WORDS + 1))
         if len(words) > MAX_WORDS:
             raise LimitError(f"{name}: has over {MAX_WORDS:,} words. {_LIMIT.remedy}")
-        return cls(name, words, dialect, tuple(captions), text, tuple(labels))
+        firsts = accumulate((len(list(_words(x[3]))) for x in utterances), initial=0)
+        spans = zip(utterances, pairwise(firsts), strict=True)
+        intervals = tuple(Interval(*x[:3], range(*span)) for x, span in spans)
+        return cls(name, words, dialect, tuple(captions), text, tuple(labels), intervals)
 
     def starts(self) -> list[int]:
         """Return each word's place in `text`."""

@@ -1,8 +1,10 @@
 """Reads the spoken text of a Praat TextGrid, in its long, short or chronological form."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 from latticework._text import first_few
@@ -30,11 +32,12 @@ _SENTENCES = _named(
 )
 _NOT_SPEECH = _named(
     "phon|phone|phoneme|phonetic|phonemic|ipa|sampa|syll?|syllable|kan|mas|^mau|gap|silence|tone|"
-    "note|comment|translation|gloss|pos|noise|event"
+    "note|comment|score|translation|gloss|pos|noise|event"
 )
 # The Montreal Forced Aligner's names for a speaker's tiers, which `align` also writes.
 _OF_A_SPEAKER = re.compile(r"(.+) - (words|utterances|phones)", re.DOTALL)
 _PAUSE = re.compile(r"sil|sp|spn|pau|[#_]|<(?:eps|sil|p:?)>|\{(?:sl|sp|sil)\}|", re.IGNORECASE)
+_UTTERANCE_PAUSE = 0.5  # seconds between two words
 _PHONE = re.compile(r"\S{1,3}\d?(?:_[BIES])?")
 
 
@@ -74,6 +77,50 @@ def textgrid_lines(text: str, name: object) -> list[tuple[str | None, str]]:
 
     `name` stands for the file in errors.
     """
+    usable = _spoken_tiers(text, name)
+    kinds = (_one_for_each_speaker(usable, kind) for kind in (_SENTENCES, _WORDS))
+    chosen = max(kinds, key=lambda kind: sum(tier.letters for tier in kind))
+    spoken = [(x, tier) for tier in chosen or _without_doubles(usable) for x in tier.intervals]
+    return [(tier.speaker, x.text) for x, tier in sorted(spoken, key=lambda pair: pair[0].start)]
+
+
+def textgrid_utterances(text: str, name: object) -> list[tuple[Seconds, Seconds, str | None, str]]:
+    """Return each utterance's start, end, speaker and text, in order of time.
+
+    As in the Montreal Forced Aligner, a tier is a speaker and an interval is an utterance. A tier
+    that is named for words and has one in each interval is cut at its pauses.
+    """
+    usable = _spoken_tiers(text, name)
+    kinds = [_one_for_each_speaker(usable, kind) for kind in (_SENTENCES, _WORDS)]
+    chosen = max(kinds, key=lambda kind: sum(tier.letters for tier in kind))
+    if not chosen:
+        kept = _without_doubles(usable)
+        chosen = [tier for tier in usable if tier in kept or not _is_like_phones(tier)]
+    utterances, names = [], Counter[str]()
+    for tier in chosen:
+        speaker = tier.speaker or _WORDS.sub("", _SENTENCES.sub("", tier.name)).strip(" -_@:")
+        names[speaker] += 1
+        speaker = f"{speaker} {names[speaker]}".strip() if names[speaker] > 1 else speaker
+        intervals = sorted(tier.intervals)
+        if _WORDS.search(tier.name) and all(len(x.text.split()) == 1 for x in intervals):
+            intervals = _joined(intervals)
+        utterances += [(start, end, speaker or None, words) for start, end, words in intervals]
+    return sorted(utterances, key=lambda utterance: utterance[0])
+
+
+def _joined(words: Sequence[_Interval]) -> list[_Interval]:
+    """Join words into utterances, each with a share of the pauses around it."""
+    pairs, margin = enumerate(pairwise(words), 1), _UTTERANCE_PAUSE / 2
+    cuts = [n for n, (a, b) in pairs if b.start - a.end >= _UTTERANCE_PAUSE]
+    runs = (words[first:end] for first, end in pairwise([0, *cuts, len(words)]))
+    return [
+        _Interval(max(0, x[0].start - margin), x[-1].end + margin, " ".join(w.text for w in x))
+        for x in runs
+    ]
+
+
+def _spoken_tiers(text: str, name: object) -> list[_Tier]:
+    """Return the tiers that have labels, and whose names do not say that they are not speech."""
     tiers = [tier for tier in _Parser(text, name).tiers() if tier.intervals]
     usable = [tier for tier in tiers if not _NOT_SPEECH.search(tier.name)]
     if tiers and not usable:
@@ -81,10 +128,11 @@ def textgrid_lines(text: str, name: object) -> list[tuple[str | None, str]]:
             f"{name}: has no tier of words or sentences, only "
             f"{first_few(repr(tier.name[:40]) for tier in tiers)}. Name the spoken one 'words'."
         )
-    kinds = (_one_for_each_speaker(usable, kind) for kind in (_SENTENCES, _WORDS))
-    chosen = max(kinds, key=lambda kind: sum(tier.letters for tier in kind))
-    spoken = [(x, tier) for tier in chosen or _without_doubles(usable) for x in tier.intervals]
-    return [(tier.speaker, x.text) for x, tier in sorted(spoken, key=lambda pair: pair[0].start)]
+    return usable
+
+
+def _is_like_phones(tier: _Tier) -> bool:
+    return all(_PHONE.fullmatch(interval.text) for interval in tier.intervals)
 
 
 def _one_for_each_speaker(tiers: Sequence[_Tier], kind: re.Pattern[str]) -> list[_Tier]:
@@ -98,7 +146,7 @@ def _without_doubles(tiers: Sequence[_Tier]) -> list[_Tier]:
     """Of tiers that label the same stretches of time, keep the one that is most like a text."""
 
     def rank(tier: _Tier) -> tuple[bool, int]:
-        like_phones = all(_PHONE.fullmatch(interval.text) for interval in tier.intervals)
+        like_phones = _is_like_phones(tier)
         return like_phones, len(tier.intervals) if like_phones else -tier.letters
 
     kept: list[_Tier] = []

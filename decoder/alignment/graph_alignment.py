@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import IO
 
 import numpy as np
 
@@ -19,16 +20,18 @@ from latticework.decoder.alignment.biased_decoding import (
     ScoredSegment,
 )
 from latticework.decoder.alignment.edges import frame_powers
+from latticework.decoder.alignment.exact.forced import ForcedAlignment
 from latticework.decoder.alignment.matching import Matching
 from latticework.decoder.alignment.mismatch import count_words_in_runs
+from latticework.decoder.alignment.pronunciations import TextPronouncer
 from latticework.decoder.alignment.result import AlignedWord, Gap
 from latticework.decoder.alignment.segment_alignment import SegmentAligner
 from latticework.decoder.alignment.tokenized_script import TokenizedScript
 from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.options import Options
-from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.speaker import pending_segments, speaker_windows
 from latticework.frontend.audio.reading import Recording
+from latticework.models.lexicon import Lexicon
 from latticework.models.model import Model
 
 _GAP_PAUSE = 2.0  # a shorter one does not divide a gap
@@ -37,14 +40,15 @@ _GAP_PAUSE = 2.0  # a shorter one does not divide a gap
 class GraphAlignment:
     """The alignment method of a model that scores frames: two searches, with graphs of the text."""
 
-    def __init__(self, model: Model, language: str | None) -> None:
-        self.model, self._pronouncer, self._language = model, Pronouncer(model), language
+    def __init__(self, model: Model, language: str | None, lexicon: Lexicon | None) -> None:
+        self.model, self._language = model, language
+        self.pronouncer = TextPronouncer(model, lexicon)
         if language:
-            _ = self._verbalizer
+            _ = self.verbalizer
 
     def match(self, recording: Recording, script: Script, options: Options) -> Matching:
         """Recognise a recording, and then align each segment with its stretch of the script."""
-        verbalizer, pronouncer = self._verbalizer, self._pronouncer
+        verbalizer, pronouncer = self.pronouncer.loose_readings(self.verbalizer), self.pronouncer
         tokenized = TokenizedScript.of(script, verbalizer, pronouncer, options.check_cancelled)
         decoder, results = BiasedDecoder(self.model, tokenized, self._common, pronouncer), []
         # The second pass reads the features back, so memory does not grow with the recording.
@@ -67,13 +71,19 @@ class GraphAlignment:
             len(tokenized.written),
         )
 
+    def exact(self, spool: IO[bytes], options: Options) -> ForcedAlignment:
+        """Return the method for exact texts."""
+        return ForcedAlignment(
+            self.model, self.pronouncer, self.verbalizer, self.match, spool, options
+        )
+
     def reading(self, written: str) -> tuple[str, ...]:
         """Return a written word's likeliest spoken form."""
-        return next(iter(self._verbalizer(written)), ())
+        return next(iter(self.verbalizer(written)), ())
 
     def phones(self, word: str) -> tuple[str, ...]:
         """Return a word's first pronunciation."""
-        return self._pronouncer.lexicon_of([word]).entries[word][0]
+        return self.pronouncer.lexicon_of([word]).entries[word][0]
 
     def _segments(
         self, recording: Recording, options: Options
@@ -126,8 +136,9 @@ class GraphAlignment:
         return self.model.common_words(COMMON_WORDS)
 
     @cached_property
-    def _verbalizer(self) -> Verbalizer:
-        return self._pronouncer.verbalizer(self._language)
+    def verbalizer(self) -> Verbalizer:
+        """The text normaliser for the lexicons and the language."""
+        return self.pronouncer.verbalizer(self._language)
 
 
 def _merge_gaps(gaps: Sequence[Gap], word_starts: Sequence[Seconds]) -> list[Gap]:

@@ -14,7 +14,7 @@ class BestPath:
     """A lattice's best path, as arrays by word, by frame and by phone. Times are in frames."""
 
     arcs: Ints
-    """[words]: each word's arc in the lattice."""
+    """[words]: each word's arc in the lattice or, without a lattice, its number in the graph."""
     words: list[str]
     starts: Ints
     ends: Ints

@@ -1,6 +1,7 @@
 """The result of aligning a text with its recording."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from latticework._types import Seconds
 
@@ -15,6 +16,8 @@ class AlignedPhone:
     end: Seconds
     confidence: float
     """How well it fits the audio, from 0 to 1. It is not a calibrated probability."""
+    score: float | None = None
+    """In an exact alignment, its goodness of pronunciation: zero at best, and lower for worse."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,14 @@ class AlignedWord:
     start: Seconds | None = None
     end: Seconds | None = None
     confidence: float | None = None
-    """The posterior probability that it was spoken there."""
+    """The posterior probability that it was spoken there. In an exact alignment, its fit."""
     spoken: str = ""
     """The reading that was recognised, such as `nineteen eighty four`."""
     phones: tuple[AlignedPhone, ...] = ()
     speaker: str | None = None
     """The name in the last speaker label before it. A label's own words have none."""
+    score: float | None = None
+    """In an exact alignment, the mean of its phones' scores."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,17 @@ class Gap:
 
 
 @dataclass(frozen=True)
+class AlignedUtterance:
+    """An interval of a TextGrid in an exact alignment, with its score or why it has none."""
+
+    start: Seconds
+    end: Seconds
+    speaker: str | None
+    score: float | None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
 class AlignedText:
     """A text with the times of its words, and the speech that it does not cover."""
 
@@ -55,3 +71,11 @@ class AlignedText:
     warnings: tuple[str, ...] = ()
     labels: frozenset[int] = frozenset()
     """The indices of the `words` that are speaker labels, and so not speech."""
+    score: float | None = None
+    """In an exact alignment, how well the text fits the audio. Higher is better."""
+    utterances: tuple[AlignedUtterance, ...] = ()
+    """In an exact alignment with a TextGrid, its intervals."""
+    unknown_words: Mapping[str, tuple[tuple[str, ...], ...]] = field(
+        default_factory=dict, hash=False
+    )
+    """In an exact alignment, the words that no lexicon has, with the phones guessed for them."""

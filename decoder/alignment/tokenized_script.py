@@ -9,7 +9,7 @@ from latticework._ragged import row_of
 from latticework._text import first_few
 from latticework._types import Flags, Ints
 from latticework.corpus.script import Script
-from latticework.decoder.alignment.verbalizer import Verbalizer
+from latticework.decoder.alignment.pronunciations import Readings
 from latticework.decoder.phrases import UNKNOWN, Pronouncer
 from latticework.errors import InputError, LimitError
 from latticework.models.lexicon import Pronunciation
@@ -41,7 +41,7 @@ class TokenizedScript:
     def of(
         cls,
         script: Script,
-        verbalizer: Verbalizer,
+        verbalizer: Readings,
         pronouncer: Pronouncer,
         check: Callable[[], None],
     ) -> "TokenizedScript":

@@ -1,11 +1,12 @@
 """Aligns a text with Whisper: the text's n-grams guide a transcription, which is matched to it."""
 
 from collections.abc import Iterator
-from typing import cast
+from typing import IO, cast
 
 from latticework._progress import progress
 from latticework._text import bare_word, fold
 from latticework.corpus.script import Script
+from latticework.decoder.alignment.exact.interpolation import Interpolation
 from latticework.decoder.alignment.matching import Matching, match_hypothesis
 from latticework.decoder.attention.token_search import TokenSearch
 from latticework.decoder.options import Options
@@ -14,15 +15,16 @@ from latticework.decoder.speaker import pending_segments, speaker_windows
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.frontend.audio.reading import Recording
 from latticework.models.acoustic.whisper.backend import WhisperBackend
+from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.model import Model
 
 
 class TokenAlignment:
-    """The alignment method of an attention decoder. It gives no phones."""
+    """The alignment method of an attention decoder. It gives no phones, and takes no lexicon."""
 
-    def __init__(self, model: Model, language: str | None) -> None:
+    def __init__(self, model: Model, language: str | None, lexicon: Lexicon | None) -> None:
         # The text takes the place of the model's own grammar or n-grams.
         self._search = TokenSearch(cast(WhisperBackend, model.backend), model.manifest.beams)
         self._search.check(Options(language=language))
@@ -32,6 +34,10 @@ class TokenAlignment:
         """Transcribe a recording, and match the hypothesis with the script."""
         transcript = Transcript.of(self._segments(recording, script, options))
         return match_hypothesis(transcript.words, script.words, transcript.language)
+
+    def exact(self, spool: IO[bytes], options: Options) -> Interpolation:
+        """Return the method for exact texts."""
+        return Interpolation(self.match, options)
 
     def reading(self, written: str) -> tuple[str, ...]:
         """Return a written word without its capitals and punctuation."""

@@ -84,11 +84,11 @@ def cut_segments(
             last = min(after, int(run[-1]) + 1 + _MARGIN_FRAMES)
             piece = samples[first * shift : last * shift]
             if piece.any() and vad.has_speech(piece, activity[first:last]):
-                begin, end = _without_digital_silence(piece, shift)
+                begin, end = without_digital_silence(piece, shift)
                 yield SpeechSegment(start + first * shift + begin, piece[begin:end])
 
 
-def _without_digital_silence(samples: Floats, shift: int) -> tuple[int, int]:
+def without_digital_silence(samples: Floats, shift: int) -> tuple[int, int]:
     """Return the bounds without leading and trailing digital silence, which would distort CMVN.
 
     A little stays, since a first or last phone needs some context.

@@ -41,6 +41,8 @@ class Topology(ABC):
     """Whether it spells any word itself, so that its graph can give out-of-vocabulary words."""
     defers_search_lm: ClassVar[bool] = False
     """Whether to skip the search LM's costs where a rescoring LM replaces them at once."""
+    keeps_frame_times: ClassVar[bool] = False
+    """Whether exact alignment gives the frames' own times, as Kaldi does, and trims no silence."""
 
     def __init__(self, model: LanguageParts) -> None:
         self.model, self.settings = model, model.manifest.graph

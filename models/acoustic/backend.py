@@ -140,6 +140,14 @@ class AcousticBackend(ABC):
         adapted = self.adapter.normalized(unadapted) if self.adapter else unadapted
         return SpeakerFeatures(self, unadapted, adapted)
 
+    def readapt(self, features: SpeakerFeatures, alignments: LatticePosteriors) -> SpeakerFeatures:
+        """Return a speaker's features and backend once adapted to forced alignments.
+
+        `alignments` runs the search, so a backend that cannot use them does not call it. A segment
+        that could not be aligned has no entries.
+        """
+        return features
+
     def from_features(self, features: Floats) -> SpeakerFeatures:
         """Take one utterance's finished feature vectors from the caller, in place of audio."""
         raise ModelError(f"{self.model.folder}: has a network, so it takes only audio.")

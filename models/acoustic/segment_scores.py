@@ -12,6 +12,10 @@ from latticework._types import Floats, Ints
 class SegmentScores(Protocol):
     """Gives a segment's scores in the three forms that a model may be able to compute cheaply."""
 
+    @property
+    def frames(self) -> int:
+        """The number of frames."""
+
     def approximate(self) -> Iterator[Floats]:
         """Yield blocks [frames, pdfs] that may trade accuracy for speed."""
 
@@ -27,6 +31,11 @@ class DenseScores:
     """The scores [frames, pdfs] of a network, which computes them all at once."""
 
     scores: Floats
+
+    @property
+    def frames(self) -> int:
+        """The number of frames."""
+        return len(self.scores)
 
     def approximate(self) -> Iterator[Floats]:
         """Yield all the scores."""

@@ -18,7 +18,12 @@ if TYPE_CHECKING:
     from latticework._types import Seconds
     from latticework.corpus.captions import Dialect
     from latticework.corpus.script import Script
-    from latticework.decoder.alignment.result import AlignedText, AlignedWord
+    from latticework.decoder.alignment.result import (
+        AlignedPhone,
+        AlignedText,
+        AlignedUtterance,
+        AlignedWord,
+    )
 
     _Interval = tuple[Seconds, Seconds, str]
 
@@ -27,17 +32,18 @@ def alignment_object(aligned: AlignedText) -> dict[str, Any]:
     """Return an alignment as a JSON object, with its numbers rounded to three decimals."""
 
     def rounded(item: object) -> dict[str, Any]:
-        return {k: round(v, 3) if isinstance(v, float) else v for k, v in vars(item).items()}
+        fields = vars(item).items()
+        return {k: round(v, 3) if isinstance(v, float) else v for k, v in fields if k not in unused}
 
+    unused = {"score"} if aligned.score is None else set()
+    unused |= set() if any(word.speaker for word in aligned.words) else {"speaker"}
     words = [rounded(w) | {"phones": list(map(rounded, w.phones))} for w in aligned.words]
-    if not any(word.speaker for word in aligned.words):
-        for word in words:
-            del word["speaker"]
-    return {
-        "duration": round(aligned.duration, 3),
-        "words": words,
-        "gaps": list(map(rounded, aligned.gaps)),
-    }
+    result: dict[str, Any] = {"duration": round(aligned.duration, 3)}
+    if aligned.score is not None:
+        result |= {"score": round(aligned.score, 3), "unknown_words": sorted(aligned.unknown_words)}
+    if aligned.utterances:
+        result["utterances"] = list(map(rounded, aligned.utterances))
+    return result | {"words": words, "gaps": list(map(rounded, aligned.gaps))}
 
 
 def _json(key: str, script: Script, aligned: AlignedText) -> str:
@@ -59,18 +65,40 @@ def _subtitles(dialect: Dialect, key: str, script: Script, aligned: AlignedText)
 
 
 def _textgrid(key: str, script: Script, aligned: AlignedText) -> str:
-    """Write Praat's long TextGrid format, with words and phones for each speaker, and gaps."""
+    """Write Praat's long TextGrid format, with words and phones for each speaker.
+
+    They are followed by the gaps or, in an exact alignment, by each speaker's scores.
+    """
     by_speaker: dict[str | None, list[AlignedWord]] = {}
     for word in aligned.words:
         if word.start is not None:
             by_speaker.setdefault(word.speaker, []).append(word)
     tiers: dict[str, list[_Interval]] = {}
+    last: dict[str, list[_Interval]] = {}
+    is_named = (
+        aligned.score is None or len({x.speaker for x in script.intervals} | {*by_speaker}) > 1
+    )
     for speaker, words in (by_speaker or {None: []}).items():
-        prefix = f"{speaker} - " if speaker else ""
+        prefix, phones = (
+            f"{speaker} - " if speaker and is_named else "",
+            [p for w in words for p in w.phones],
+        )
         tiers[f"{prefix}words"] = [(w.start or 0, w.end or 0, w.word) for w in words]
-        tiers[f"{prefix}phones"] = [(p.start, p.end, p.phone) for w in words for p in w.phones]
-    tiers["gaps"] = [(gap.start, gap.end, gap.heard) for gap in aligned.gaps]
-    return textgrid(tiers, aligned.duration)
+        tiers[f"{prefix}phones"] = [(p.start, p.end, p.phone) for p in phones]
+        if aligned.score is not None:
+            own = [utterance for utterance in aligned.utterances if utterance.speaker == speaker]
+            whole = [(0.0, aligned.duration, f"{aligned.score:.3f}")]
+            last[f"{prefix}scores"] = _scores(own) or whole
+            last |= {
+                f"{prefix}word scores": _scores(words),
+                f"{prefix}phone scores": _scores(phones),
+            }
+    gaps = [(gap.start, gap.end, gap.heard) for gap in aligned.gaps]
+    return textgrid(tiers | (last or {"gaps": gaps}), aligned.duration)
+
+
+def _scores(items: Iterable[AlignedUtterance | AlignedWord | AlignedPhone]) -> list[_Interval]:
+    return [(x.start or 0, x.end or 0, f"{x.score:.3f}") for x in items if x.score is not None]
 
 
 def textgrid(tiers: Mapping[str, Sequence[_Interval]], duration: Seconds) -> str:

@@ -99,6 +99,10 @@ class AlignmentForm(_ModelForm):
     response_format: AlignmentResponseFormat = "json"
     language: str | None = Field(None, description="For reading numbers, in place of the model's.")
     track: Track = None
+    exact: bool = Field(False, description="The text is what was said: time and score every word.")
+    lexicon: UploadFile | str | None = Field(
+        None, description="Pronunciations to add to the model's, one on each line."
+    )
 
 
 class DecodingForm(_ModelForm):

@@ -15,6 +15,7 @@ from latticework._workers import workers_for
 from latticework.corpus.utterance import Utterance
 from latticework.decoder.alignment.aligner import TextAligner
 from latticework.frontend.audio.reading import open_audio
+from latticework.models.lexicon import Lexicon
 from latticework.models.model import Model
 from latticework.service.formats.alignments import FORMATS, AlignmentFormat
 from latticework.service.jobs.job import Task, digest, model_digest, open_job
@@ -92,6 +93,7 @@ def run_alignment(
     jobs: int | None,
     scheduler: str | None,
     force: bool,
+    lexicon: Lexicon | None = None,
 ) -> Report:
     """Run `work` on every recording as a resumable job, and return the job's report.
 
@@ -109,7 +111,7 @@ def run_alignment(
 
     def prepare() -> Callable[[Sequence[Utterance]], list[Outcome]]:
         """Load the aligner in a worker, and return the function that does recordings there."""
-        aligner = TextAligner(model, language=language)
+        aligner = TextAligner(model, language=language, lexicon=lexicon)
         return lambda group: [work(aligner, recording) for recording in group]
 
     settings = {**settings, "--model": model_digest(model), "--language": language}

@@ -143,12 +143,13 @@ class Job:
         prepare: Prepare[Item],
         batch: int,
         name: Callable[[Item], str],
+        collect: Callable[[Outcome], None] | None = None,
     ) -> None:
         """Run the unfinished tasks, and write every task's result in the input's order.
 
         `total` is the last task's `position`, if known, and `batch` is how many groups go to a
         worker at once. `name` gives an item's name for errors. The text and the archive grow as
-        `NAME.partial`, and are renamed at the end.
+        `NAME.partial`, and are renamed at the end. `collect` is given each outcome, new or stored.
         """
         waiting: deque[_Slot[Item]] = deque()
         running: deque[list[_Slot[Item]]] = deque()
@@ -167,6 +168,8 @@ class Job:
                     if isinstance(result, InputError):
                         self._report.failed(result)
                     elif self._keep(result, slot.key, slot.fresh):
+                        if collect:
+                            collect(result)
                         for file, data in ((text, result.text), (archive, result.archive)):
                             if file is not None:
                                 file.write(data)

@@ -59,15 +59,20 @@ class _Unit:
     """Whether it is a gap with no words or too many, which no utterance may include."""
 
 
-def align_recording(aligner: TextAligner, recording: Utterance) -> tuple[Script, AlignedText]:
-    """Align a recording with its text, and return both the script and the alignment."""
+def script_of(recording: Utterance, timed: bool = False) -> Script:
+    """Return the text that a corpus gives a recording. `timed` is as for `Script.of`."""
     if recording.text is None and not recording.words:
         raise InputError(
             f"{recording.path}: has no text. Put a .txt, .srt, .vtt or .TextGrid file of the same "
             "name beside it."
         )
     words = " ".join(recording.words or ())
-    script = Script.of(recording.text or words, f"the text of '{recording.id}'")
+    return Script.of(recording.text or words, f"the text of '{recording.id}'", timed)
+
+
+def align_recording(aligner: TextAligner, recording: Utterance) -> tuple[Script, AlignedText]:
+    """Align a recording with its text, and return both the script and the alignment."""
+    script = script_of(recording)
     audio, name = recording.source(aligner.model.manifest.frontend.sample_rate)
     return script, aligner.align(audio, script, name=name, track=recording.track)
 

@@ -137,6 +137,13 @@ class GmmBackend(AcousticBackend):
         scorers = refined_scorers(scorer, adapter, gmm, adapted, pdfs, roots)
         return zip(scorers, adapted, strict=True)
 
+    def readapt(self, features: SpeakerFeatures, alignments: LatticePosteriors) -> SpeakerFeatures:
+        """Estimate CMLLR again from the alignments, if the model has an adapter."""
+        if not (adapter := self.lattice_adapter):
+            return features
+        adapted, _ = reestimate_cmllr(adapter, self.search_gmm, features, alignments())
+        return replace(features, adapted=adapted)
+
     def sizes(self) -> dict[str, int]:
         """Return the number of Gaussians in the search."""
         return {"Gaussians": self.search_gmm.gaussians}

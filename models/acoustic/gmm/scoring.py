@@ -30,6 +30,11 @@ class GaussianScores:
     gmm: Gmm
     features: Floats
 
+    @property
+    def frames(self) -> int:
+        """The number of frames."""
+        return len(self.features)
+
     def approximate(self) -> Iterator[Floats]:
         """Yield blocks [frames, pdfs] in which every second frame repeats the one before."""
         for block in _blocks(self.features, 2 * BLOCK_FRAMES):

@@ -1,0 +1,116 @@
+"""Finds the best path through a clip's transcript, in any topology."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from latticework._ragged import distinct, offsets_of
+from latticework._types import Floats, Ints
+from latticework.decoder.alignment.biased_decoding import alignment_weights
+from latticework.decoder.alignment.paths import BestPath
+from latticework.decoder.alignment.pronunciations import TextPronouncer
+from latticework.decoder.alignment.verbalizer import Reading
+from latticework.decoder.search.beam_search import Search, StatePath
+from latticework.graphs.fst.array_fst import ArrayFst, arcs, ending_at
+from latticework.graphs.graph import LabelKind
+from latticework.graphs.topology.interface import Topology
+from latticework.models.acoustic.backend import AcousticBackend
+from latticework.models.acoustic.segment_scores import SegmentScores
+from latticework.models.hmm import GARBAGE, POSITIONS
+from latticework.models.settings import Beams
+
+BEAMS = (40, 200, 1e9)
+"""The beams to try in turn, until a path reaches the end. The last prunes nothing."""
+
+_LIMITS = Beams(lattice_beam=0, max_active=1 << 30, min_active=20, lattice_width=1)
+_LATER_READING = 2.0  # the cost of any reading but the likeliest
+_UNTRAINED = 4  # garbage margins below the best pdf
+
+
+class TranscriptGraph:
+    """The graph of one clip's words in order, in any of their readings and pronunciations.
+
+    `readings` holds the ways to say each place of the text.
+    """
+
+    def __init__(
+        self, topology: Topology, pronouncer: TextPronouncer, readings: Sequence[Sequence[Reading]]
+    ) -> None:
+        self.words = [(n, w) for n, ways in enumerate(readings) for way in ways for w in way]
+        """The place and the spoken form of each word of the graph."""
+        lexicon = pronouncer.weighted({str(n): word for n, (_, word) in enumerate(self.words)})
+        grammar = _readings_fst([list(map(len, ways)) for ways in readings])
+        self._graph = graph = topology.compile(lexicon, list(lexicon.entries), grammar)
+        self._pdfs = distinct(graph.labels.pdfs[graph.ilabels])
+        has_garbage = topology.phones[GARBAGE] in lexicon.phones
+        self._garbage = (
+            self._pdfs[topology.pdf_phones[self._pdfs] == GARBAGE] if has_garbage else []
+        )
+
+    def best_path(
+        self, backend: AcousticBackend, parts: Sequence[SegmentScores]
+    ) -> BestPath | None:
+        """Align the consecutive parts of a clip. Return None if it has too few frames."""
+        weights = alignment_weights(backend)
+        fillers = [self._filler(backend, scores) for scores in parts]
+        for beam in BEAMS:
+            search = Search(self._graph, weights, replace(_LIMITS, beam=beam))
+            for scores, filler in zip(parts, fillers, strict=True):
+                frame = 0
+                for block in scores.exact(self._pdfs):
+                    if filler is not None:
+                        block = block.copy()
+                        block[:, self._garbage] = filler[frame : frame + len(block), None]
+                    search.advance(block)
+                    frame += len(block)
+            if search.complete:
+                return self._read(search.best_path())
+        return None
+
+    def _filler(self, backend: AcousticBackend, scores: SegmentScores) -> Floats | None:
+        """Return scores [frames] for a word that has no phones, if the model has no good ones."""
+        if not len(self._garbage):
+            return None
+        pairs = [(x.max(axis=1), x[:, self._garbage].max(axis=1)) for x in scores.approximate()]
+        best, own = map(np.concatenate, zip(*pairs, strict=True))
+        margin = garbage_margin(backend)
+        return best - margin if np.median(best - own) > _UNTRAINED * margin else None
+
+    def _read(self, path: StatePath) -> BestPath:
+        """Cut a path's labels into words and phones."""
+        table, labels = self._graph.labels, path.labels
+        kinds, tagged = table.kinds[labels], table.tagged[labels]
+        edges = np.append(np.flatnonzero(kinds >= LabelKind.WORD_START), len(labels))
+        is_word = kinds[edges[:-1]] == LabelKind.WORD_START
+        spoken = np.append(np.zeros(edges[0], bool), np.repeat(is_word, np.diff(edges)))
+        begun = np.flatnonzero(tagged >= 0)
+        words = np.array(list(map(int, path.words)))
+        by_word = words, [self.words[n][1] for n in words], edges[:-1][is_word], edges[1:][is_word]
+        by_phone = tagged[begun] // POSITIONS, np.append(begun, len(labels))
+        return BestPath(*by_word, table.pdfs[labels], spoken, *by_phone)
+
+
+def garbage_margin(backend: AcousticBackend) -> float:
+    """Return how far below the best pdf a frame scores, where its words are not in the graph."""
+    weight = backend.model.manifest.search_weights.lm_weight
+    return backend.garbage_margin * weight * backend.frame_seconds
+
+
+def _readings_fst(readings: Sequence[Sequence[int]]) -> ArrayFst:
+    """Build the G of a text. `readings[p]` holds the length in words of each way to say place p.
+
+    All those words are numbered in turn. State p comes before place p.
+    """
+    lengths: Ints = np.array([length for sizes in readings for length in sizes])
+    place = np.repeat(np.arange(len(readings)), list(map(len, readings)))
+    edges = offsets_of(lengths)
+    labels, costs = 1 + np.arange(edges[-1]), np.zeros(edges[-1])
+    is_last = np.isin(labels, edges)
+    targets = len(readings) + np.cumsum(~is_last)
+    targets[is_last] = place + 1
+    sources = np.roll(targets, 1)
+    sources[edges[:-1]] = place
+    costs[edges[:-1]] = _LATER_READING * (np.diff(place, prepend=-1) == 0)
+    finals = ending_at(len(readings), int(targets.max()) + 1)
+    return ArrayFst(0, finals, arcs(sources, targets, labels, labels, costs))
