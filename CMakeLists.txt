@@ -40,6 +40,7 @@ nanobind_add_module(_native NOMINSIZE
   native/search/forced_alignment.cpp
   native/search/forward_backward.cpp
   native/search/lazy_graph.cpp
+  native/search/pitch_viterbi.cpp
   native/search/path_sums.cpp
   native/search/search.cpp
   native/search/search_bindings.cpp

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from latticework._text import TextLimit, bare_word, first_few, fold, text_lines
-from latticework.decoder.g2p import G2P
+from latticework.decoder.g2p import G2P, g2p_of
 from latticework.errors import InputError, LimitError
 from latticework.graphs.templates.documents import SUFFIXES, place_of, placed, read_document
 from latticework.graphs.topology.interface import topology_of
@@ -302,6 +302,5 @@ class Pronouncer:
 
     def _run_g2p(self, word: str) -> tuple[Pronunciation, ...]:
         with self._loading:
-            if self._g2p is None and self._model.spelling:
-                self._g2p = G2P(self._model.spelling)
+            self._g2p = self._g2p or g2p_of(self._model)
         return tuple(self._g2p.pronounce(word)) if self._g2p else ()

@@ -9,6 +9,7 @@ from latticework._parallel import helped_map
 from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Lattice, Span
 from latticework.decoder.options import Options
+from latticework.decoder.passes.acoustic import AlignedPairs
 from latticework.decoder.passes.interface import PassContext
 from latticework.decoder.passes.order import complete_first_pass, run_passes
 from latticework.decoder.phrases import UNKNOWN
@@ -17,6 +18,7 @@ from latticework.decoder.speaker import span_of
 from latticework.decoder.transcript import Segment, Transcript
 from latticework.errors import InputError
 from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
+from latticework.models.acoustic.posteriors import Posteriors
 from latticework.models.commands import Intent
 from latticework.models.model import Model
 from latticework.models.settings import Decision
@@ -61,7 +63,18 @@ class Pipeline:
             decoder.advance(features.adapted[row], last=True)
             return self.finish(decoder, spans[row] if spans else span_of(features.backend, 0, 0))
 
+        def posteriors() -> list[Posteriors]:
+            pairs = zip(lattices, map(len, features.adapted), strict=True)
+            return [AlignedPairs(*pair, features.backend.pdfs).likely() for pair in pairs]
+
         lattices = helped_map(first_pass, range(len(features.adapted)))
+        if (
+            features.backend.searches_twice
+            and self.context.wants("acoustic")
+            and not self.clean_only
+        ):
+            features = features.backend.readapt(features, posteriors)
+            lattices = helped_map(first_pass, range(len(features.adapted)))
         for row, language in _doubtful_languages(lattices, recordings):
             lattices[row] = first_pass(row, replace(self.context.options, language=language))
         return self.decide(lattices, features)

@@ -42,6 +42,9 @@ def fill_slots(
 ) -> tuple[float, Ints, Ints, Floats]:
     """Return MBR's expected edit distance to `slots`, and the (slot, arc, posterior) entries."""
 
+def pitch_viterbi(costs: Floats, penalty: float, /) -> Ints:
+    """Return the best lags for costs [frames, lags], where a jump costs `penalty` × its square."""
+
 def ergodic_viterbi(scores: Floats, change_costs: Floats, /) -> Ints:
     """Return the best states for scores [steps, states], where a change at a step has a cost."""
 

@@ -111,7 +111,13 @@ class LanguageParts(ModelFolder):
         return self._ngrams(parts.G2P_MODEL) if self.has(parts.G2P_MODEL) else None
 
     def common_words(self, count: int) -> dict[str, float]:
-        """Return G's likeliest words with their unigram probabilities; a grammar's are equal."""
+        """Return G's likeliest words with their unigram probabilities; a grammar's are equal.
+
+        Without a G, the lexicon's shortest words stand in for them.
+        """
+        if not self.search_language_part:
+            short = sorted(filter(str.isalpha, self.lexicon.entries), key=len)[:count]
+            return {word: 1 / len(short) for word in short}
         if self.whole_sentences_only:
             words = self.search_language.vocabulary[:count]
             return dict.fromkeys(words, 1 / len(words))

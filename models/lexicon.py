@@ -41,9 +41,17 @@ class Lexicon:
 
     @classmethod
     def read(
-        cls, path: PathLike, phones: Sequence[str] | None = None, skip_unknown_phones: bool = False
+        cls,
+        path: PathLike,
+        phones: Sequence[str] | None = None,
+        skip_unknown_phones: bool = False,
+        *,
+        quiet: bool = False,
     ) -> "Lexicon":
-        """Read `word [probability] phone …` lines. With a model's `phones`, allow only those."""
+        """Read `word [probability] phone …` lines. With a model's `phones`, allow only those.
+
+        Without them, it warns of columns that seem not to be phones, unless it is `quiet`.
+        """
         path = Path(path)
         spelling = PhoneSpelling(phones)
         entries: dict[str, dict[Pronunciation, None]] = {}
@@ -78,7 +86,7 @@ class Lexicon:
         if not entries:
             raise InputError(f"{path}: has no words. Give one 'word phone phone …' entry a line.")
         pronunciations = {word: tuple(variants) for word, variants in entries.items()}
-        if phones is None:
+        if phones is None and not quiet:
             _warn_of_private_phones(path, pronunciations)
         if not any(pause for pause, _, _ in pauses.values()):
             pauses = {}  # there is nothing for the correction factors to correct

@@ -7,6 +7,8 @@ BUNDLED = Path(__file__).parent.parent / "bundled"
 REMEDY = "Copy or install the model again, or train it again."
 
 HMMS = "hmms.npz"
+KALDI_HMMS = "kaldi-hmms.npz"
+"""Kaldi's tree and transitions, in place of our HMMs."""
 TOKENS = "tokens.npz"
 """A CTC model's alphabet, in place of the HMMs."""
 IMPORTED_GRAPH = "imported-graph.safetensors"
@@ -14,6 +16,8 @@ IMPORTED_GRAPH = "imported-graph.safetensors"
 
 LEXICON = "lexicon.npz"
 G2P_MODEL = "spelling.npz"
+G2P_GRAPH = "spelling-graph.safetensors"
+"""Another toolkit's G2P transducer, in place of our G2P model."""
 SEARCH_LM, RESCORING_LM = "search-lm.npz", "rescoring-lm.npz"
 GRAMMAR = "grammar.npz"
 """A word acceptor, in place of the search's n-gram model."""
@@ -46,6 +50,7 @@ def part_name(condition: str, part: str) -> str:
 
 
 GMM_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
+_IMPORTED_PARTS = (IMPORTED_GRAPH, KALDI_HMMS, G2P_GRAPH)
 _HUB_PARTS = (HUB_CONFIG, HUB_WEIGHTS, HUB_PREPROCESSOR, LANGUAGE_ADAPTER)
 NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, TOKENS, *_HUB_PARTS)
-PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, IMPORTED_GRAPH)
+PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, *_IMPORTED_PARTS)

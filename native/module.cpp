@@ -33,6 +33,7 @@ void bind_lattice_paths(nanobind::module_&);
 void bind_ngram(nanobind::module_&);
 void bind_packed_ngram(nanobind::module_&);
 void bind_path_sums(nanobind::module_&);
+void bind_pitch_viterbi(nanobind::module_&);
 void bind_search(nanobind::module_&);
 void bind_slf_reader(nanobind::module_&);
 void bind_spotting(nanobind::module_&);
@@ -69,6 +70,7 @@ NB_MODULE(_native, module) {
   bind_lattice_paths(module);
   bind_lattice_expansion(module);
   bind_path_sums(module);
+  bind_pitch_viterbi(module);
   bind_search(module);
   bind_spotting(module);
   bind_bayes_risk(module);

@@ -15,7 +15,7 @@ _GROUPS = {
         "Lattices in any format.",
         "info convert prune nbest consensus oracle draw search",
     ),
-    "import": ("importing", "Other toolkits' models.", "kaldi"),
+    "import": ("importing", "Other toolkits' models.", "kaldi mfa"),
     "lm": ("lm", "Language models.", "train prune mix perplexity"),
 }
 

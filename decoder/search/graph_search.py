@@ -117,6 +117,7 @@ class GraphSearch(FirstPass):
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "GraphSearch":
         """Compile the hotwords, for the pass that spots them."""
+        self.topology.check_transcribes()
         parsed = self.pronouncer.parse(hotwords, required=False)
         compiled = Hotwords(self.topology, self.beams, parsed, boost) if parsed.phrases else None
         return replace(self, hotwords=compiled, warnings=parsed.warnings)
@@ -144,6 +145,8 @@ class GraphSearch(FirstPass):
 
     def start(self, backend: AcousticBackend, options: Options) -> UtteranceDecoder:
         """Return a decoder for a new utterance."""
+        if len(self.graph.words) == 1:
+            self.topology.check_transcribes()
         return (RejectingDecoder if self.rejector else GraphDecoder)(self, backend, options)
 
     def scorer(self, backend: AcousticBackend) -> ChunkScorer:

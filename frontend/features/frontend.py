@@ -13,6 +13,7 @@ from latticework.frontend.features import repair, spectral
 from latticework.frontend.features.cmvn import CmvnStats
 from latticework.frontend.features.denoising import suppress_noise
 from latticework.frontend.features.kaldi import KaldiOptions, KaldiStatics
+from latticework.frontend.features.pitch import Pitch
 from latticework.frontend.features.plp import plp
 from latticework.frontend.features.projection import Projection
 from latticework.frontend.features.spectral import Band, frame_shift, mfcc, smooth_energies
@@ -55,16 +56,21 @@ class Frontend:
     """For Kaldi's kinds with `energy`: the least energy of a frame, if it is above zero."""
     kaldi: KaldiOptions = field(default_factory=KaldiOptions, repr=False)
     """For Kaldi's kinds: their other options."""
+    pitch: Pitch | None = field(default=None, repr=False)
+    """For Kaldi's kinds: the pitch features that follow the others."""
 
     def __post_init__(self) -> None:
         if not isinstance(stated := cast(Any, self.kaldi), KaldiOptions):  # a manifest's mapping
             object.__setattr__(self, "kaldi", KaldiOptions(**stated))
+        if not isinstance(stated := cast(Any, self.pitch), Pitch | None):
+            object.__setattr__(self, "pitch", Pitch(**stated))
         sizes = (self.sample_rate, self.bins, self.cepstra, self.deltas)
         if not (
             all(isinstance(size, int) for size in sizes)
             and MIN_RATE <= self.sample_rate <= MAX_RATE
             and self.kind in ("mfcc", "plp", "fbank", *_KALDI_KINDS, "waveform", "given")
             and self.kaldi.fits(self.sample_rate)
+            and (self.is_kaldi or not self.pitch)
             and self.normalize_by in ("utterance", "speaker")
             and 1 <= self.cepstra <= self.bins <= 256
             and 0 <= self.deltas <= 3
@@ -78,7 +84,8 @@ class Frontend:
     def static_dim(self) -> int:
         """The dimension of the static features, before deltas or a projection."""
         banks = {"fbank": self.bins, "kaldi-fbank": self.bins + self.energy}
-        return {**banks, "waveform": self.frame_shift}.get(self.kind, self.cepstra)
+        dim = {**banks, "waveform": self.frame_shift}.get(self.kind, self.cepstra)
+        return dim + (self.pitch.dim if self.pitch else 0)
 
     @property
     def is_kaldi(self) -> bool:
@@ -144,7 +151,10 @@ class Frontend:
         """Apply CMVN to an utterance, with its speaker's statistics or else with its own."""
         if not self.normalize_mean:
             return static
-        return (speaker or CmvnStats.of(static)).normalize(static, self.normalize_variance)
+        normalized = (speaker or CmvnStats.of(static)).normalize(static, self.normalize_variance)
+        if self.pitch and not self.pitch.cmvn:
+            normalized[:, -self.pitch.dim :] = static[:, -self.pitch.dim :]
+        return normalized
 
     def normalized(self, statics: Sequence[Floats]) -> list[Floats]:
         """Apply any denoising, and then CMVN, to the utterances of one speaker."""

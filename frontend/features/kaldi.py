@@ -7,12 +7,14 @@ import numpy as np
 
 from latticework._types import Floats
 from latticework.frontend.features import spectral
+from latticework.frontend.features.pitch import Pitch
 from latticework.frontend.features.spectral import Framing, Window
 
 if TYPE_CHECKING:
     from latticework.frontend.features.frontend import Frontend
 
 _PCM_STEP = 2.0**-15
+_PITCH_HISTORY = 100  # frames
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,13 @@ class KaldiStatics:
         self._pending: Floats = np.zeros(0, np.float32)  # from the next frame's first sample
         self._recent = self._pending  # the last samples, which are mirrored at the end
         self._samples = self._frames = 0
+        self._heard = self._pending  # the audio that the pitch of later frames depends on
 
     def add(self, samples: Floats, last: bool = False) -> Floats:
         """Return the frames [frames, dim] that these samples complete; if `last`, all the rest."""
         frontend, samples = self._frontend, np.asarray(samples, np.float32)
+        if frontend.pitch:
+            self._heard = np.concatenate([self._heard, samples])
         if frontend.dither:
             noise = self._noise.random(len(samples), np.float32) - 0.5
             samples = samples + noise * (12**0.5 * frontend.dither * _PCM_STEP)
@@ -74,7 +79,15 @@ class KaldiStatics:
         static = self._features(framed)
         self._frames += len(static)
         self._pending = framed[len(static) * frontend.frame_shift :] if self._frames else pending
-        return static
+        return self._with_pitch(static, frontend.pitch) if frontend.pitch else static
+
+    def _with_pitch(self, static: Floats, pitch: Pitch) -> Floats:
+        """Append the pitch of the latest frames. Live audio's is tracked over its last second."""
+        shift, rate = self._frontend.frame_shift, self._frontend.sample_rate
+        frames = self._frames - (self._samples - len(self._heard)) // shift
+        columns = pitch.features(self._heard, rate, frames)[frames - len(static) :]
+        self._heard = self._heard[max(frames - _PITCH_HISTORY, 0) * shift :]
+        return np.hstack([static, columns])
 
     def _mirrored(self, pending: Floats, last: bool) -> Floats:
         """Extend the samples where the first and the last frames reach beyond the audio."""

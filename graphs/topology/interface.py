@@ -106,6 +106,10 @@ class Topology(ABC):
         """Return the model's graph if it is stored, and None if it must be compiled."""
         return None
 
+    def check_transcribes(self) -> None:
+        """Raise `ModelError` if the model has no words of its own to recognise."""
+        return None
+
     def pronounce(
         self, word: str, look_up: Callable[[str], list[Pronunciation]]
     ) -> list[Pronunciation]:

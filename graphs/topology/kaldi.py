@@ -12,7 +12,7 @@ from latticework._types import Flags, Floats, Ints
 from latticework.errors import GraphError, ModelError
 from latticework.graphs.branching_hmms import expand_branching
 from latticework.graphs.context import context_transducer
-from latticework.graphs.fst.array_fst import ArrayFst
+from latticework.graphs.fst.array_fst import ArrayFst, arcs
 from latticework.graphs.fst.optimization import compose_and_optimize
 from latticework.graphs.grammar.transducers import disambiguation_labels
 from latticework.graphs.graph import Graph, Labels
@@ -32,12 +32,13 @@ _NEVER = 100.0  # the cost of a transition that an HMM lacks, where a finite one
 class KaldiTopology(Topology):
     """H∘C as Kaldi's `mkgraph.sh` and `compile-train-graphs` weigh it.
 
-    The transition scale applies to staying or leaving, and the choice of the next state is unscaled.
+    The transition scale applies to staying or leaving, and not to the choice of the next state.
     """
 
     files: ClassVar[tuple[str, ...]] = (parts.KALDI_HMMS,)
     recipe: ClassVar[int | str] = "kaldi 1"
     stages = 6
+    keeps_frame_times = True
 
     @property
     def hmms(self) -> KaldiHmms:
@@ -55,17 +56,26 @@ class KaldiTopology(Topology):
         return self.hmms.pdf_phones
 
     def finished_graph(self) -> Graph | None:
-        """Return the graph that Kaldi built, unless the model has a language model or grammar."""
-        model = self.model
-        if model.search_language_part:
+        """Return the graph that Kaldi built, unless the model has a language model or grammar.
+
+        With neither, the graph has no words, and only phrase lists can be searched.
+        """
+        if self.model.search_language_part:
             return None
-        if not model.has(parts.IMPORTED_GRAPH):
+        if self.model.has(parts.IMPORTED_GRAPH):
+            return Graph.load(self.model.path(parts.IMPORTED_GRAPH))
+        nothing = ArrayFst(0, np.zeros(1, np.float32), arcs(0, 0, 1, 0))
+        return Graph.from_machine(nothing, Labels.one_per_pdf(1), ("",), self.phones)
+
+    def check_transcribes(self) -> None:
+        """Raise `ModelError` if the model has neither a language model nor Kaldi's graph."""
+        model = self.model
+        if not (model.search_language_part or model.has(parts.IMPORTED_GRAPH)):
             raise ModelError(
                 f"{model.folder}: has no language model, so it can align but not transcribe. Give "
                 f"it one with: latticework graph build --model {model.folder} --lm FILE --out DIR "
                 "(or --text, --grammar or --phrases)."
             )
-        return Graph.load(model.path(parts.IMPORTED_GRAPH))
 
     def compile(
         self, lexicon: Lexicon, words: Sequence[str], grammar: ArrayFst, report: Report = ignore

@@ -10,6 +10,7 @@ from latticework.corpus.rxfilenames import open_rxfilename
 from latticework.errors import InputError
 from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.kaldi import KaldiOptions
+from latticework.frontend.features.pitch import Pitch
 from latticework.frontend.features.projection import Projection
 from latticework.importers.kaldi.options import if_present, read_options
 
@@ -61,7 +62,10 @@ def read_frontend(
     deltas = read_options(
         if_present(folder / "delta_opts"), {"delta-order": 2}, {"delta-window": 2}
     )["delta-order"]
-    projection = _read_projection(folder, dim) if (folder / "final.mat").exists() else None
+    projection = None
+    if (folder / "final.mat").exists():
+        splicing = read_splicing(if_present(folder / "splice_opts"))
+        projection = read_projection(folder / "final.mat", dim, *splicing)
     static = projection.weights.shape[1] if projection else dim // (1 + max(deltas, 0))
     static = max(static, 1)
     try:
@@ -75,13 +79,15 @@ def read_frontend(
         )
         if config is not None:
             frontend = with_feature_config(frontend, config)
+            if frontend.cepstra < static and (pitch := _find_pitch(config, frontend)):
+                frontend = replace(frontend, pitch=pitch)
     except ValueError as error:
         raise InputError(f"{config or folder}: has {error}. Correct them.") from None
-    if frontend.cepstra != static or not (projection or static * (1 + deltas) == dim):
+    if frontend.static_dim != static or not (projection or static * (1 + deltas) == dim):
         raise InputError(
             f"{folder}: its model has {dim} dimensions, which do not follow from "
             f"{frontend.cepstra} cepstra. Put its delta_opts, or its splice_opts and final.mat, "
-            "beside it. A model with pitch features can be imported only with --features-only."
+            "beside it. For pitch, put its pitch.conf beside its mfcc.conf."
         )
     return frontend, projection
 
@@ -108,16 +114,25 @@ def with_feature_config(frontend: Frontend, config: Path, kind: str = "mfcc") ->
         raise InputError(f"{config}: has invalid front-end settings. Correct them.") from None
 
 
+def _find_pitch(config: Path, frontend: Frontend) -> Pitch | None:
+    """Read the `pitch.conf` beside a `mfcc.conf`, if there is one."""
+    if not (path := if_present(config.with_name("pitch.conf"))):
+        return None
+    names = ("min_f0", "max_f0", "penalty_factor", "delta_pitch", "frame_length", "snip_edges")
+    defaults = {name.replace("_", "-"): getattr(Pitch, name) for name in names}
+    fixed = {"sample-frequency": frontend.sample_rate, "frame-shift": 10}
+    return Pitch(*read_options(path, defaults, fixed, remedy=_REMEDY).values())
+
+
 def read_splicing(path: Path | None) -> tuple[int, int]:
     """Return the left and right context that a `splice_opts` or `splice.conf` names."""
     contexts = read_options(path, {"left-context": 4, "right-context": 4})
     return contexts["left-context"], contexts["right-context"]
 
 
-def _read_projection(folder: Path, dim: int) -> Projection:
-    """Read `final.mat`, which maps spliced frames and may have one more column for an offset."""
-    left, right = read_splicing(if_present(folder / "splice_opts"))
-    with open_rxfilename(str(path := folder / "final.mat")) as source:
+def read_projection(path: Path, dim: int, left: int, right: int) -> Projection:
+    """Read a matrix that maps spliced frames, and may have one more column for an offset."""
+    with open_rxfilename(str(path)) as source:
         matrix = read_matrix(source.stream, path).astype(np.float32)
     static, extra = divmod(matrix.shape[1], max(left + right + 1, 1))
     valid_context = 0 <= min(left, right) <= max(left, right) <= _MAX_CONTEXT

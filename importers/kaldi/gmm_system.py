@@ -1,4 +1,4 @@
-"""Makes a model folder of a Kaldi GMM system, with the graph that Kaldi built."""
+"""Makes a model folder of a Kaldi GMM system, with the graph that Kaldi built or with its tree."""
 
 import logging
 from importlib.metadata import version
@@ -13,17 +13,23 @@ from latticework.graphs.fst.array_fst import ArrayFst
 from latticework.graphs.grammar.fst_files import read_fst_file
 from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.importers.kaldi.features import read_frontend
-from latticework.importers.kaldi.objects import KaldiModel, read_kaldi_model
+from latticework.importers.kaldi.gmm_parts import GmmSystem, read_gaussians, write_system
+from latticework.importers.kaldi.lexicons import (
+    ALIGN_LEXICON,
+    PhoneNames,
+    find_lexicon,
+    special_phones,
+)
+from latticework.importers.kaldi.objects import KaldiModel
 from latticework.importers.kaldi.trees import read_tree
-from latticework.models import parts
-from latticework.models.folder_writing import check_destination, staged_model
+from latticework.models.context_tree import ContextTree
+from latticework.models.folder_writing import check_destination
 from latticework.models.hmm import POSITIONS
-from latticework.models.manifest import Manifest
-from latticework.models.model import Model, seal
-from latticework.models.settings import Weights
+from latticework.models.kaldi_hmms import KaldiHmms
+from latticework.models.lexicon import Lexicon
+from latticework.models.model import Model
 from latticework.models.symbols import names_of, read_symbols
 
-_WEIGHTS = Weights(10.0)
 _log = logging.getLogger(__name__)
 
 
@@ -33,41 +39,85 @@ def import_kaldi(
     *,
     graph: PathLike | None = None,
     words: PathLike | None = None,
+    lang: PathLike | None = None,
+    lexicon: PathLike | None = None,
+    lm: PathLike | None = None,
     mfcc_config: PathLike | None = None,
     features_only: bool = False,
     force: bool = False,
 ) -> Model:
     """Write a model folder from the Kaldi system whose `final.mdl` is in `folder`.
 
-    What is not given is looked for where Kaldi's recipes put it.
+    What is not given is looked for where Kaldi's recipes put it. With a `lang` folder or a
+    `lexicon` the model can also align and build graphs, and it then needs no `graph`.
     """
     folder, out = Path(folder), Path(out)
     check_destination(out, force)
+    if lm and graph:
+        raise InputError("--lm builds a graph, so it excludes --graph. Give one of them.")
+    if lang and not Path(lang, "phones.txt").is_file():
+        raise InputError(f"{lang}: has no phones.txt. Give the lang folder of the model.")
     path = folder if folder.is_file() else folder / "final.mdl"
-    folder = path.parent
-    if path.name == "final.mdl" and (folder / "final.alimdl").exists():
-        _log.warning("Its final.mdl needs each speaker's transform, so final.alimdl is used.")
-        path = folder / "final.alimdl"
-    kaldi = read_kaldi_model(path)
-    if (folder / "tree").exists() and read_tree(folder / "tree").pdf_count != kaldi.gmm.pdfs:
+    folder, (kaldi, unadapted) = path.parent, read_gaussians(path)
+    tree = read_tree(folder / "tree") if (folder / "tree").exists() else None
+    if tree and tree.pdf_count != kaldi.gmm.pdfs:
         raise InputError(f"{folder / 'tree'}: is not the tree of {path}. Give one system's folder.")
 
     config = None if features_only else Path(mfcc_config) if mfcc_config else _find_config(folder)
     frontend, projection = read_frontend(folder, config, kaldi.gmm.dim)
-    hclg = _graph(_find_graph(Path(graph or folder)), Path(words) if words else None, kaldi, folder)
+    asked = bool(lang or lexicon or lm)
+    found = None if lm else _find_graph(Path(graph or folder), required=bool(graph) or not asked)
+    hclg = _graph(found, Path(words) if words else None, kaldi, folder) if found else None
+    graphs = [found.parent] if found else sorted(p.parent for p in folder.glob("*/HCLG.fst"))
+    places = [*([Path(lang)] if lang else []), *graphs, folder]
+    source, hmms, entries = Path(lexicon) if lexicon else find_lexicon(places), None, None
+    if asked or (source and tree):
+        try:
+            hmms, entries = _pronunciations(kaldi, tree, source, places)
+        except InputError as error:
+            if asked:
+                raise
+            _log.warning("Only its graph is imported, since %s", error)
+    if unadapted and not hmms:
+        _log.warning(
+            "Its final.mdl needs each speaker's transform, so final.alimdl is used. To adapt to "
+            "speakers, give --lang."
+        )
     if config is None:
         _log.warning("With no mfcc.conf, the model takes feature archives, and not audio.")
     else:
         _log.info("The MFCC settings are those of %s.", config)
 
     provenance = {"latticework": version("latticework"), "kaldi": folder.resolve().name}
-    with staged_model(out) as staged:
-        kaldi.gmm.save(staged / parts.SEARCH_GMM)
-        hclg.save(staged / parts.IMPORTED_GRAPH)
-        if projection:
-            projection.save(staged / parts.PROJECTION)
-        seal(staged, Manifest(frontend, search_weights=_WEIGHTS, provenance=provenance))
-    return Model(out)
+    system = GmmSystem(kaldi.gmm, unadapted, frontend, projection, provenance, hmms, entries, hclg)
+    return write_system(system, out, lm)
+
+
+def _pronunciations(
+    kaldi: KaldiModel, tree: ContextTree | None, lexicon: Path | None, places: list[Path]
+) -> tuple[KaldiHmms, Lexicon]:
+    """Return the HMMs and the lexicon. The last of the `places` is the model's own folder."""
+    folder, tables = places[-1], [p / "phones.txt" for p in places if (p / "phones.txt").is_file()]
+    if not tree:
+        raise InputError(f"{folder}: has no tree, which a lexicon needs. Put it beside final.mdl.")
+    if not tables:
+        raise InputError(f"{folder}: has no phones.txt. Name its lang folder with --lang.")
+    if not lexicon:
+        raise InputError(f"{places[0]}: has no {ALIGN_LEXICON}. Name a lexicon with --lexicon.")
+    symbols, *others = map(read_symbols, tables)
+    used = np.flatnonzero(kaldi.transitions.hmms.sizes).tolist()
+    silence, garbage = special_phones(places, symbols)
+    try:
+        if any(other.get(phone) != symbols.get(phone) for other in others for phone in used):
+            raise ValueError("its own phones.txt numbers the phones differently")
+        hmms = KaldiHmms.of(kaldi.transitions, tree, symbols, silence, garbage)
+    except ValueError as error:
+        raise InputError(
+            f"{folder}: cannot be used with {tables[0]}: {error}. Give the lang folder that it was "
+            "trained with, or import only its HCLG.fst."
+        ) from None
+    _log.info("The lexicon is %s.", lexicon)
+    return hmms, PhoneNames(hmms.phones, silence, garbage).read_lexicon(lexicon)
 
 
 def _find_config(folder: Path) -> Path | None:
@@ -76,12 +126,14 @@ def _find_config(folder: Path) -> Path | None:
     return next((path for path in places if path.is_file()), None)
 
 
-def _find_graph(place: Path) -> Path:
+def _find_graph(place: Path, required: bool) -> Path | None:
     paths = [place] if place.is_file() else [*place.glob("HCLG.fst")] or [*place.glob("*/HCLG.fst")]
+    if not (paths or required):
+        return None
     if len(paths) != 1:
         listed = f": {first_few(sorted(map(str, paths)))}" if paths else ""
         message = f"{place}: has {len(paths)} HCLG.fst files{listed}. Name one with --graph."
-        raise InputError(message)
+        raise InputError(message + ("" if paths else " Or give --lang, which needs none."))
     return paths[0]
 
 

@@ -101,6 +101,11 @@ class AcousticBackend(ABC):
         return self.context is not None
 
     @property
+    def searches_twice(self) -> bool:
+        """Whether its best scores need `readapt`, so that recognition too must search again."""
+        return False
+
+    @property
     def pdf_checksum(self) -> str:
         """The SHA-256 of the file that defines the pdf ids, which lattices store."""
         return self.model.checksum(self.files[0])
@@ -216,6 +221,7 @@ class AcousticBackend(ABC):
 
 _BUILT_IN = {
     "gmm": "latticework.models.acoustic.gmm.backend:GmmBackend",
+    "kaldi-gmm": "latticework.models.acoustic.gmm.kaldi_backend:KaldiGmmBackend",
     "tandem": "latticework.models.acoustic.tdnn.backends:TandemBackend",
     "tdnn": "latticework.models.acoustic.tdnn.backends:HybridBackend",
     "tdnn-ctc": "latticework.models.acoustic.tdnn.backends:TdnnCtcBackend",

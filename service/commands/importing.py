@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from latticework.service.commands import flags
+from latticework.service.commands.import_mfa import mfa as mfa
 
 _log = logging.getLogger(__name__)
 
@@ -20,6 +21,18 @@ def kaldi(
     ] = None,
     words: Annotated[
         Path | None, typer.Option(metavar="FILE", help="[default: words.txt beside the graph]")
+    ] = None,
+    lang: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The lang folder, to align and to build graphs."),
+    ] = None,
+    lexicon: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="[default: the one in the lang or graph folder]"),
+    ] = None,
+    lm: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Build the graph from this ARPA language model."),
     ] = None,
     mfcc_config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="[default: the recipe's conf/mfcc.conf]")
@@ -37,6 +50,9 @@ def kaldi(
         out,
         graph=graph,
         words=words,
+        lang=lang,
+        lexicon=lexicon,
+        lm=lm,
         mfcc_config=mfcc_config,
         features_only=features_only,
         force=force,
