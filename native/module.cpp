@@ -6,6 +6,7 @@
 //   lattice/    algorithms on word lattices: n-best, LM rescoring, MBR, error counts, keyword search
 //   graph/      the decoding graph's layout, the steps that build HCLG, and transduction
 //   gaussians/  GMM scoring, CMLLR (fMLLR) estimation, the graphical lasso
+//   networks/   time-delay networks, and the online i-vectors that they take
 //   lm/         n-gram and grammar queries
 //   io/         parsers and writers for ARPA, OpenFst and HTK files
 //
@@ -18,6 +19,8 @@ void bind_acceptor(nanobind::module_&);
 void bind_arpa(nanobind::module_&);
 void bind_bayes_risk(nanobind::module_&);
 void bind_cmllr(nanobind::module_&);
+void bind_composed_graph(nanobind::module_&);
+void bind_const_arpa(nanobind::module_&);
 void bind_kernel_choice(nanobind::module_&);
 void bind_keyword_search(nanobind::module_&);
 void bind_edit_distance(nanobind::module_&);
@@ -27,6 +30,8 @@ void bind_forward_backward(nanobind::module_&);
 void bind_fst_reader(nanobind::module_&);
 void bind_gaussians(nanobind::module_&);
 void bind_graphical_lasso(nanobind::module_&);
+void bind_ivectors(nanobind::module_&);
+void bind_layers(nanobind::module_&);
 void bind_lattice_expansion(nanobind::module_&);
 void bind_lattice_order(nanobind::module_&);
 void bind_lattice_paths(nanobind::module_&);
@@ -35,6 +40,8 @@ void bind_packed_ngram(nanobind::module_&);
 void bind_path_sums(nanobind::module_&);
 void bind_pitch_viterbi(nanobind::module_&);
 void bind_search(nanobind::module_&);
+void bind_search_layout(nanobind::module_&);
+void bind_survey(nanobind::module_&);
 void bind_slf_reader(nanobind::module_&);
 void bind_spotting(nanobind::module_&);
 void bind_text_rows(nanobind::module_&);
@@ -62,6 +69,8 @@ NB_MODULE(_native, module) {
   bind_kernel_choice(module);
   bind_gaussians(module);
   bind_cmllr(module);
+  bind_layers(module);
+  bind_ivectors(module);
   bind_graphical_lasso(module);
   bind_forced_alignment(module);
   bind_forward_backward(module);
@@ -71,7 +80,11 @@ NB_MODULE(_native, module) {
   bind_lattice_expansion(module);
   bind_path_sums(module);
   bind_pitch_viterbi(module);
+  bind_const_arpa(module);
+  bind_composed_graph(module);
   bind_search(module);
+  bind_search_layout(module);
+  bind_survey(module);
   bind_spotting(module);
   bind_bayes_risk(module);
   bind_weighted_sums(module);
