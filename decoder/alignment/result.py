@@ -17,7 +17,7 @@ class AlignedPhone:
     confidence: float
     """How well it fits the audio, from 0 to 1. It is not a calibrated probability."""
     score: float | None = None
-    """In an exact alignment, its goodness of pronunciation: zero at best, and lower for worse."""
+    """In an exact alignment, its goodness of pronunciation: from -1 at worst to 0 at best."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class AlignedText:
     labels: frozenset[int] = frozenset()
     """The indices of the `words` that are speaker labels, and so not speech."""
     score: float | None = None
-    """In an exact alignment, how well the text fits the audio. Higher is better."""
+    """In an exact alignment, how well the text fits the audio. It runs from -1 up to 0."""
     utterances: tuple[AlignedUtterance, ...] = ()
     """In an exact alignment with a TextGrid, its intervals."""
     unknown_words: Mapping[str, tuple[tuple[str, ...], ...]] = field(

@@ -13,10 +13,10 @@ from latticework._types import Floats, Ints
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.edges import frame_powers, trim_silence
 from latticework.decoder.alignment.exact.cutting import MAX_UNCUT_SECONDS, Piece, cut_at_anchors
-from latticework.decoder.alignment.exact.goodness import Goodness
+from latticework.decoder.alignment.exact.goodness import DOUBTFUL, Goodness
 from latticework.decoder.alignment.exact.passages import Match, Passage
 from latticework.decoder.alignment.exact.spools import SpooledArray, SpooledAudio
-from latticework.decoder.alignment.exact.viterbi import TranscriptGraph
+from latticework.decoder.alignment.exact.viterbi import BEAMS, TranscriptGraph
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.pronunciations import Readings, TextPronouncer
 from latticework.decoder.alignment.result import AlignedPhone, AlignedWord
@@ -192,6 +192,13 @@ class ForcedAlignment:
         if (path := found.path) is None:
             return clip.passage.fail_as_too_short()
         goodness = Goodness.of(self._topology, backend, path, found.scores)
+        if goodness.clip < DOUBTFUL:  # the beam may have lost the best path
+            unpruned = graph.best_path(backend, found.scores, BEAMS[-1:])
+            if unpruned and not np.array_equal(unpruned.pdfs, path.pdfs):
+                path, goodness = (
+                    unpruned,
+                    Goodness.of(self._topology, backend, unpruned, found.scores),
+                )
         parts = list(zip(clip.parts, found.frames, strict=True))
         if powers := [_fitted(part.powers.read(), count) for part, count in parts if part.powers]:
             path = trim_silence(path, np.concatenate(powers), backend.frame_seconds)
@@ -199,7 +206,7 @@ class ForcedAlignment:
         samples = np.append(starts, starts[-1] + backend.frame_shift)[path.phone_edges]
         times = (np.minimum(samples, clip.passage.audio.end) / backend.sample_rate).tolist()
         names = map(self._topology.phones.__getitem__, path.phones.tolist())
-        fits = np.exp(goodness.phones).tolist(), goodness.phones.tolist()
+        fits = (1 + goodness.phones).tolist(), goodness.phones.tolist()
         phones = list(map(AlignedPhone, names, times, times[1:], *fits))
         firsts, ends = (path.phone_edges.searchsorted(x).tolist() for x in (path.starts, path.ends))
         words = zip(map(graph.words.__getitem__, path.arcs.tolist()), firsts, ends, strict=True)
@@ -209,7 +216,7 @@ class ForcedAlignment:
             spoken = " ".join(word for (_, word), _, _ in said)
             score = sum(phone.score or 0 for phone in inner) / len(inner)
             edges = inner[0].start, inner[-1].end
-            word = AlignedWord("", *edges, float(np.exp(score)), spoken, inner, score=score)
+            word = AlignedWord("", *edges, 1 + score, spoken, inner, score=score)
             clip.passage.words[clip.indices[place]] = word
         clip.passage.scores.append((goodness.clip, len(clip.indices)))
         return None

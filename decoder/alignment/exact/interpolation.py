@@ -15,7 +15,6 @@ from latticework.decoder.options import Options
 from latticework.models.lexicon import Pronunciation
 
 _MIN_WORD_SECONDS, _MAX_LETTER_SECONDS = 0.03, 0.15
-_MISSED = -2.0  # the score of a word that was not recognised
 
 
 class Interpolation:
@@ -76,6 +75,6 @@ def _all_timed(
     words = []
     for place, (start, end) in enumerate((offset + slack + least).reshape(-1, 2).tolist()):
         word = found.get(place, AlignedWord("", confidence=0.0))
-        score = _MISSED * (1 - (word.confidence or 0))
+        score = (word.confidence or 0) - 1
         words.append(replace(word, start=start, end=end, score=score))
     return words

@@ -20,8 +20,11 @@ from latticework.models.acoustic.segment_scores import SegmentScores
 from latticework.models.hmm import GARBAGE, POSITIONS
 from latticework.models.settings import Beams
 
-BEAMS = (40, 200, 1e9)
-"""The beams to try in turn, until a path reaches the end. The last prunes nothing."""
+BEAMS = (200, 800, 1e9)
+"""The beams to try in turn, until a path reaches the end. The last prunes nothing.
+
+Even the first is wide: where speech is slow or accented, the right path may trail for seconds.
+"""
 
 _LIMITS = Beams(lattice_beam=0, max_active=1 << 30, min_active=20, lattice_width=1)
 _LATER_READING = 2.0  # the cost of any reading but the likeliest
@@ -49,12 +52,15 @@ class TranscriptGraph:
         )
 
     def best_path(
-        self, backend: AcousticBackend, parts: Sequence[SegmentScores]
+        self,
+        backend: AcousticBackend,
+        parts: Sequence[SegmentScores],
+        beams: Sequence[float] = BEAMS,
     ) -> BestPath | None:
         """Align the consecutive parts of a clip. Return None if it has too few frames."""
         weights = alignment_weights(backend)
         fillers = [self._filler(backend, scores) for scores in parts]
-        for beam in BEAMS:
+        for beam in beams:
             search = Search(self._graph, weights, replace(_LIMITS, beam=beam))
             for scores, filler in zip(parts, fillers, strict=True):
                 frame = 0
