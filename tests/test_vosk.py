@@ -140,13 +140,9 @@ def test_results_have_intents(model, monkeypatch):
     ]
 
 
-def test_vosks_english_models_give_the_bundled_one(model, tmp_path):
-    (tmp_path / "am").mkdir()
-    (tmp_path / "am" / "final.mdl").touch()
-    with pytest.raises(ModelError, match="a model of Vosk's"):
-        Model(str(tmp_path))
-    (tmp_path / "README").write_text("A US English model")
-    for other in (Model(str(tmp_path)), Model(model_name="vosk-model-small-en-us-0.15")):
+def test_vosks_english_models_that_are_not_here_give_the_bundled_one(model, tmp_path):
+    name = "vosk-model-small-en-us-0.15"
+    for other in (Model(str(tmp_path / name)), Model(model_name=name)):
         assert other.recognizer.model.folder == model.recognizer.model.folder
     assert model.vosk_model_find_word("captain") > model.vosk_model_find_word("zzxq") == -1
 

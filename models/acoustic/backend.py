@@ -101,6 +101,11 @@ class AcousticBackend(ABC):
         return self.context is not None
 
     @property
+    def searches_twice(self) -> bool:
+        """Whether its best scores need `readapt`, so that recognition too must search again."""
+        return False
+
+    @property
     def pdf_checksum(self) -> str:
         """The SHA-256 of the file that defines the pdf ids, which lattices store."""
         return self.model.checksum(self.files[0])
@@ -139,6 +144,14 @@ class AcousticBackend(ABC):
         """Apply the CMLLR (fMLLR) that needs no transcript, if the model has an adapter."""
         adapted = self.adapter.normalized(unadapted) if self.adapter else unadapted
         return SpeakerFeatures(self, unadapted, adapted)
+
+    def readapt(self, features: SpeakerFeatures, alignments: LatticePosteriors) -> SpeakerFeatures:
+        """Return a speaker's features and backend once adapted to forced alignments.
+
+        `alignments` runs the search, so a backend that cannot use them does not call it. A segment
+        that could not be aligned has no entries.
+        """
+        return features
 
     def from_features(self, features: Floats) -> SpeakerFeatures:
         """Take one utterance's finished feature vectors from the caller, in place of audio."""
@@ -208,6 +221,7 @@ class AcousticBackend(ABC):
 
 _BUILT_IN = {
     "gmm": "latticework.models.acoustic.gmm.backend:GmmBackend",
+    "kaldi-gmm": "latticework.models.acoustic.gmm.kaldi_backend:KaldiGmmBackend",
     "tandem": "latticework.models.acoustic.tdnn.backends:TandemBackend",
     "tdnn": "latticework.models.acoustic.tdnn.backends:HybridBackend",
     "tdnn-ctc": "latticework.models.acoustic.tdnn.backends:TdnnCtcBackend",
