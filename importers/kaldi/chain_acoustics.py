@@ -1,11 +1,11 @@
 """Converts the acoustic half of a Kaldi chain model: its network, front end and i-vectors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from latticework.errors import InputError
 from latticework.frontend.features.frontend import Frontend
-from latticework.importers.kaldi.features import with_feature_config
+from latticework.importers.kaldi.features import read_pitch, with_feature_config
 from latticework.importers.kaldi.ivectors import read_ivector_extractor, read_sliding_cmvn
 from latticework.importers.kaldi.nnet3 import convert_network
 from latticework.models import parts
@@ -29,7 +29,7 @@ class ChainOptions:
     cmvn_config: Path | None = None
     """The options of that CMVN, if they are not Kaldi's defaults."""
     pitch_config: Path | None = None
-    """If given, online pitch is appended to the features (Vosk's `conf/pitch.conf`)."""
+    """If given, pitch is appended to the features (Vosk's `conf/pitch.conf`)."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,8 @@ def write_chain_acoustics(
     _check(options, feature_config)
     plain = Frontend(deltas=0, normalize_mean=False)
     frontend = with_feature_config(plain, feature_config, options.feature_type)
+    if options.pitch_config:
+        frontend = replace(frontend, pitch=read_pitch(options.pitch_config, frontend.sample_rate))
     converted = convert_network(model, step := options.frame_subsampling_factor)
     if converted.feature_dim != frontend.static_dim:
         raise InputError(
@@ -76,7 +78,7 @@ def write_chain_acoustics(
     cmvn = read_sliding_cmvn(stats, options.cmvn_config) if stats else None
     chunk = -(-options.frames_per_chunk // step) * step
     steps = NetworkInput(chunk, network.context[1], cmvn, extractor)
-    if not steps.fits(frontend.static_dim, network.input_dim):
+    if not steps.fits(frontend, network.input_dim):
         raise InputError(
             f"{model}: its i-vector extractor or its CMVN statistics have other dimensions than "
             "its input. Give the files that it was trained with."
@@ -87,11 +89,6 @@ def write_chain_acoustics(
 
 
 def _check(options: ChainOptions, feature_config: Path) -> None:
-    if options.pitch_config:
-        raise InputError(
-            f"{options.pitch_config}: a network with online pitch features is not supported. Use a "
-            "model without them."
-        )
     if options.feature_type not in ("mfcc", "fbank"):
         raise InputError(
             f"{feature_config}: the feature type '{options.feature_type[:20]}' is not supported. "

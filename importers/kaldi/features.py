@@ -1,6 +1,6 @@
 """Reads a Kaldi model's feature settings: its MFCCs, CMVN, and deltas or LDA transform."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,15 @@ _IGNORED = (
     "debug-mel",
     "channel",
     "min-duration",
+)
+# Pitch is tracked over a whole segment, which these options only approximate, and without noise.
+_PITCH_IGNORED = (
+    "frames-per-chunk",
+    "max-frames-latency",
+    "nccf-ballast-online",
+    "recompute-frame",
+    "simulate-first-pass-online",
+    "delta-pitch-noise-stddev",
 )
 _REMEDY = (
     "A GMM system can be imported with --features-only, to transcribe Kaldi's feature archives."
@@ -116,12 +125,20 @@ def with_feature_config(frontend: Frontend, config: Path, kind: str = "mfcc") ->
 
 def _find_pitch(config: Path, frontend: Frontend) -> Pitch | None:
     """Read the `pitch.conf` beside a `mfcc.conf`, if there is one."""
-    if not (path := if_present(config.with_name("pitch.conf"))):
-        return None
-    names = ("min_f0", "max_f0", "penalty_factor", "delta_pitch", "frame_length", "snip_edges")
+    path = if_present(config.with_name("pitch.conf"))
+    return read_pitch(path, frontend.sample_rate) if path else None
+
+
+def read_pitch(config: Path, rate: int) -> Pitch:
+    """Read a `pitch.conf` or an `online_pitch.conf`, for audio at this sample rate."""
+    names = [field.name for field in fields(Pitch) if field.name != "cmvn"]
     defaults = {name.replace("_", "-"): getattr(Pitch, name) for name in names}
-    fixed = {"sample-frequency": frontend.sample_rate, "frame-shift": 10}
-    return Pitch(*read_options(path, defaults, fixed, remedy=_REMEDY).values())
+    fixed = {"sample-frequency": rate, "frame-shift": 10}
+    options = read_options(config, defaults, fixed, _PITCH_IGNORED, _REMEDY)
+    try:
+        return Pitch(**dict(zip(names, options.values(), strict=True)))
+    except ValueError:
+        raise InputError(f"{config}: has invalid pitch settings. Correct them.") from None
 
 
 def read_splicing(path: Path | None) -> tuple[int, int]:

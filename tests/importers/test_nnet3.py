@@ -21,6 +21,7 @@ from support import nnet3
 from support.nnet3 import DIM, IVECTOR_DIM
 from support.outside import GOLDEN, SAMPLE, kaldi
 
+PITCH = "--add-raw-log-pitch=true\n--delta-pitch-noise-stddev=0\n"
 TRANSITIONS = systems.model(np.eye(3), np.ones((3, 3))).partition("<DIMENSION>")[0]
 
 
@@ -212,3 +213,20 @@ def test_the_first_stored_input_steps_still_give_the_extractors_ivectors(frames)
     fresh = NetworkInput(24, 6, extractor.cmvn, extractor)
     found, expected = (InputStream(s, Adaptation()).accept(frames, True) for s in (stored, fresh))
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_pitch_follows_the_features_and_stays_out_of_the_ivectors(tmp_path, samples, frames):
+    network = nnet3.TDNN_F.replace("name=input dim=8", "name=input dim=12")
+    network = network.replace("input-dim=8 output-dim=8", "input-dim=12 output-dim=8")
+    files = write_model(tmp_path, frames, nnet3.raw_network(network))
+    (config := tmp_path / "pitch.conf").write_text(PITCH)
+    backend = backend_of(tmp_path, files, ChainOptions(pitch_config=config))
+    soundfile.write(tmp_path / "a.wav", samples, 16_000)
+    arguments = f"--config={config}", f"scp:echo a {tmp_path / 'a.wav'}|", "ark:-"
+    pitch = nnet3.matrices(kaldi("compute-and-process-kaldi-pitch-feats", *arguments))["a"]
+    [inputs] = backend.from_features(backend.frontend.static_features(samples)).adapted
+    np.testing.assert_allclose(inputs[:, DIM : DIM + 4], pitch[: len(inputs)], atol=0.02)
+    plain = InputStream(backend.steps, Adaptation()).accept(frames, last=True)
+    np.testing.assert_allclose(inputs[:, DIM + 4 :], plain[:, DIM:], atol=1e-3)
+    with pytest.raises(InputError, match=r"shaped \[frames, 12\]"):
+        backend.from_features(frames)

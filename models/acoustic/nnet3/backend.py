@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from latticework._types import Floats
+from latticework.errors import InputError
 from latticework.frontend.features.kaldi import KaldiStatics
 from latticework.models import parts
 from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
 from latticework.models.acoustic.nnet3.inputs import Adaptation, InputStream, NetworkInput
 from latticework.models.acoustic.nnet3.network import Network
 from latticework.models.acoustic.scorers import ChunkScorer
+
+_LARGEST_FEATURE = 1e9
 
 
 class Nnet3Backend(AcousticBackend):
@@ -28,8 +31,8 @@ class Nnet3Backend(AcousticBackend):
     def steps(self) -> NetworkInput:
         """The online CMVN and the i-vector extractor."""
         steps = self.model.load(parts.NNET3_INPUT, NetworkInput.load)
-        fits = steps.fits(self.frontend.static_dim, self.network.input_dim)
-        self.model.check_fits(fits and self.frontend.is_kaldi, parts.NNET3_INPUT, "the front end")
+        fits = steps.fits(self.frontend, self.network.input_dim)
+        self.model.check_fits(fits, parts.NNET3_INPUT, "the front end")
         return steps
 
     @property
@@ -62,6 +65,13 @@ class Nnet3Backend(AcousticBackend):
             inputs.append(stream.accept(static, last=True))
             adaptation = stream.adaptation
         return SpeakerFeatures(self, inputs, inputs)
+
+    def from_features(self, features: Floats) -> SpeakerFeatures:
+        """Take one utterance's static features, and add its i-vectors."""
+        dim, static = self.frontend.static_dim, np.asarray(features, np.float32)
+        if static.shape[1:] != (dim,) or not (np.abs(static) < _LARGEST_FEATURE).all():
+            raise InputError(f"The model takes finite features shaped [frames, {dim}].")
+        return self.prepare([static])
 
     def live_speaker(self) -> "LiveInput":
         """Return what makes the network's input from a stream's samples."""

@@ -12,6 +12,7 @@ import numpy as np
 from latticework._storage import Format
 from latticework._types import Floats
 from latticework.errors import ModelError
+from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.sliding_cmvn import CmvnStream, SlidingCmvn
 from latticework.models.acoustic.nnet3.ivectors import IvectorExtractor, IvectorState, IvectorStream
 
@@ -34,12 +35,15 @@ class NetworkInput:
         if not (0 < self.chunk <= MAX_CHUNK and self.right_context >= 0):
             raise ValueError(f"a chunk must have 1 to {MAX_CHUNK} frames")
 
-    def fits(self, static_dim: int, input_dim: int) -> bool:
-        """Return whether it maps static features of one dimension to inputs of the other."""
-        normalizers = self.cmvn, self.extractor.cmvn if self.extractor else None
-        added = self.extractor.dim if self.extractor else 0
-        return static_dim + added == input_dim and all(
-            c.dim == static_dim for c in normalizers if c
+    def fits(self, frontend: Frontend, input_dim: int) -> bool:
+        """Return whether it maps a front end's static features to inputs of this dimension."""
+        dim, extractor = frontend.static_dim, self.extractor
+        without_pitch = dim - (frontend.pitch.dim if frontend.pitch else 0)
+        return (
+            frontend.is_kaldi
+            and dim + (extractor.dim if extractor else 0) == input_dim
+            and (self.cmvn is None or self.cmvn.dim == dim)
+            and (extractor is None or extractor.cmvn.dim == without_pitch)
         )
 
     def save(self, path: Path) -> None:
@@ -103,7 +107,7 @@ class InputStream:
         static, rest = np.split(np.concatenate(self._waiting), [len(times)])
         features = self._cmvn.normalize(static) if self._cmvn else static
         if self._ivectors and (extractor := self._steps.extractor):
-            self._ivectors.add(static, last)
+            self._ivectors.add(static[:, : extractor.cmvn.dim], last)
             needed = (1 + np.arange(self._chunks, chunks)) * size + right
             spliced = np.maximum(needed - extractor.options.right_context, 0)
             estimates = self._ivectors.estimate(
