@@ -38,6 +38,7 @@ void bind_lattice_paths(nanobind::module_&);
 void bind_ngram(nanobind::module_&);
 void bind_packed_ngram(nanobind::module_&);
 void bind_path_sums(nanobind::module_&);
+void bind_pitch_viterbi(nanobind::module_&);
 void bind_search(nanobind::module_&);
 void bind_search_layout(nanobind::module_&);
 void bind_survey(nanobind::module_&);
@@ -78,6 +79,7 @@ NB_MODULE(_native, module) {
   bind_lattice_paths(module);
   bind_lattice_expansion(module);
   bind_path_sums(module);
+  bind_pitch_viterbi(module);
   bind_const_arpa(module);
   bind_composed_graph(module);
   bind_search(module);

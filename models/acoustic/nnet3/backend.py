@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from latticework._types import Floats
+from latticework.errors import InputError
 from latticework.frontend.features.kaldi import KaldiStatics
 from latticework.models import parts
 from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
 from latticework.models.acoustic.nnet3.inputs import Adaptation, InputStream, NetworkInput
 from latticework.models.acoustic.nnet3.network import Network
 from latticework.models.acoustic.scorers import ChunkScorer
+
+_LARGEST_FEATURE = 1e9
 
 
 class Nnet3Backend(AcousticBackend):
@@ -28,8 +31,8 @@ class Nnet3Backend(AcousticBackend):
     def steps(self) -> NetworkInput:
         """The online CMVN and the i-vector extractor."""
         steps = self.model.load(parts.NNET3_INPUT, NetworkInput.load)
-        fits = steps.fits(self.frontend.static_dim, self.network.input_dim)
-        self.model.check_fits(fits and self.frontend.is_kaldi, parts.NNET3_INPUT, "the front end")
+        fits = steps.fits(self.frontend, self.network.input_dim)
+        self.model.check_fits(fits, parts.NNET3_INPUT, "the front end")
         return steps
 
     @property
@@ -63,6 +66,13 @@ class Nnet3Backend(AcousticBackend):
             adaptation = stream.adaptation
         return SpeakerFeatures(self, inputs, inputs)
 
+    def from_features(self, features: Floats) -> SpeakerFeatures:
+        """Take one utterance's static features, and add its i-vectors."""
+        dim, static = self.frontend.static_dim, np.asarray(features, np.float32)
+        if static.shape[1:] != (dim,) or not (np.abs(static) < _LARGEST_FEATURE).all():
+            raise InputError(f"The model takes finite features shaped [frames, {dim}].")
+        return self.prepare([static])
+
     def live_speaker(self) -> "LiveInput":
         """Return what makes the network's input from a stream's samples."""
         return LiveInput(self)
@@ -81,25 +91,33 @@ class LiveInput:
     @property
     def samples(self) -> int:
         """The length of the utterance so far, in whole feature frames."""
-        return self._stream.frames * self.backend.frontend.frame_shift
+        return self._samples - self._samples % self.backend.frontend.frame_shift
 
     def begin(self) -> None:
         """Start an utterance."""
         self._statics = KaldiStatics(self.backend.frontend)
         self._stream = InputStream(self.backend.steps, self._adaptation)
-        self._inputs: list[Floats] = []
+        self._inputs: list[Floats] = [np.zeros((0, self.backend.network.input_dim), np.float32)]
+        self._waiting: list[Floats] = []
+        self._samples = 0
 
     def accept(self, samples: Floats) -> tuple[Floats, bool]:
         """Return the input that is ready. The search never has to restart."""
-        self._inputs.append(self._stream.accept(self._statics.add(samples), last=False))
-        return self._inputs[-1], False
+        self._waiting.append(samples)
+        self._samples += len(samples)
+        is_due = self._samples >= self._stream.due * self.backend.frontend.frame_shift
+        return self._take(last=False) if is_due else self._inputs[0], False
 
     def finish(self) -> tuple[Floats, bool, SpeakerFeatures]:
         """Return the last of the input, that the search goes on, and the whole input."""
-        rest = self._stream.accept(self._statics.add(np.zeros(0, np.float32), last=True), last=True)
-        whole = [np.concatenate([*self._inputs, rest])]
+        rest, whole = self._take(last=True), [np.concatenate(self._inputs)]
         return rest, False, SpeakerFeatures(self.backend, whole, whole)
 
     def remember(self) -> None:
         """Let the finished utterance help with the next ones."""
         self._adaptation = self._stream.adaptation
+
+    def _take(self, last: bool) -> Floats:
+        samples, self._waiting = np.concatenate([np.zeros(0, np.float32), *self._waiting]), []
+        self._inputs.append(self._stream.accept(self._statics.add(samples, last), last))
+        return self._inputs[-1]
