@@ -130,15 +130,15 @@ class LanguageParts(ModelFolder):
 
         Without a G, the lexicon's shortest words stand in for them.
         """
-        if not self.search_language_part:
+        if not (self.search_language_part or self.has(parts.WORD_COSTS)):
             short = sorted(filter(str.isalpha, self.lexicon.entries), key=len)[:count]
             return {word: 1 / len(short) for word in short}
         if self.whole_sentences_only:
             words = self.search_language.vocabulary[:count]
             return dict.fromkeys(words, 1 / len(words))
-        words = self.search_lm.vocabulary
+        words = self.word_costs.vocabulary
         ids = np.arange(len(words), dtype=np.int32)
-        probabilities = np.exp(self.search_lm.score(0 * ids, ids)[0])
+        probabilities = np.exp(self.word_costs.score(0 * ids, ids)[0])
         order = np.argsort(-probabilities, kind="stable")[:count].tolist()
         return {words[n]: float(probabilities[n]) for n in order if words[n] not in MARKERS}
 

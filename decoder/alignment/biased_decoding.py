@@ -14,7 +14,9 @@ from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.search.beam_search import Search
 from latticework.graphs.grammar.scripts import biased_fst
 from latticework.graphs.topology.interface import topology_of
-from latticework.models.acoustic.backend import AcousticBackend
+from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
+from latticework.models.acoustic.posteriors import Posteriors
+from latticework.models.acoustic.segment_scores import SegmentScores
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import UNKNOWN_WORD
 from latticework.models.model import Model
@@ -76,14 +78,16 @@ class BiasedDecoder:
         beams = replace(_BEAMS, beam=model.backend.alignment_beam)
         self._search = Search(graph, alignment_weights(model.backend), beams)
 
+    def alignments(self, features: SpeakerFeatures) -> list[Posteriors]:
+        """Recognise a speaker's segments, and return the pdf of each frame."""
+        backend = features.backend
+        scores = (backend.segment_scores(backend.encode(frames)) for frames in features.adapted)
+        return [Posteriors.certain(self._best_path(part)[0].pdfs) for part in scores]
+
     def decode(self, segment: ScoredSegment, encoded: Floats) -> FirstPassResult:
         """Recognise a segment, from what its backend's `encode` gave."""
-        search, scores, best = self._search, segment.backend.segment_scores(encoded), []
-        search.start()
-        for block in scores.approximate():
-            search.advance(block)
-            best.append(block.max(axis=1))
-        path = BestPath.of(search.finish())
+        scores = segment.backend.segment_scores(encoded)
+        path, best = self._best_path(scores)
         words = list(path.words)
         for number, word in enumerate(words):
             if word == UNKNOWN_WORD:
@@ -91,3 +95,12 @@ class BiasedDecoder:
                 words[number] = self._topology.oov_spelling(phones)
         columns = path.starts, path.ends, path.spoken, scores.along(path.pdfs), np.concatenate(best)
         return FirstPassResult(segment, words, *columns)
+
+    def _best_path(self, scores: SegmentScores) -> tuple[BestPath, list[Floats]]:
+        """Return the path, and for each block of frames the best score of any pdf."""
+        search, best = self._search, []
+        search.start()
+        for block in scores.approximate():
+            search.advance(block)
+            best.append(block.max(axis=1))
+        return BestPath.of(search.finish()), best

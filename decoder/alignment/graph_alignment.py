@@ -4,7 +4,7 @@ import tempfile
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import IO
 
 import numpy as np
@@ -54,7 +54,7 @@ class GraphAlignment:
         # The second pass reads the features back, so memory does not grow with the recording.
         with tempfile.TemporaryFile() as spool:
             with progress("Listening", None) as advance:
-                for segment, encoded in self._segments(recording, options):
+                for segment, encoded in self._segments(recording, decoder, options):
                     results.append(decoder.decode(segment, encoded))
                     np.save(spool, encoded)
                     advance()
@@ -86,7 +86,7 @@ class GraphAlignment:
         return self.pronouncer.lexicon_of([word]).entries[word][0]
 
     def _segments(
-        self, recording: Recording, options: Options
+        self, recording: Recording, decoder: BiasedDecoder, options: Options
     ) -> Iterator[tuple[ScoredSegment, Floats]]:
         """Yield each segment of speech, with what its backend needs to score it twice."""
         backend = self.model.backend
@@ -95,6 +95,8 @@ class GraphAlignment:
         for window in speaker_windows(pending_segments(None, recording, backend, options, True)):
             statics = [pending.static for pending in window]
             features = backend.for_speech(statics).prepare(statics)
+            if backend.searches_twice:
+                features = backend.readapt(features, partial(decoder.alignments, features))
             for pending, adapted in zip(window, features.adapted, strict=True):
                 options.check_cancelled()
                 if len(encoded := features.backend.encode(adapted)) and pending.samples is not None:

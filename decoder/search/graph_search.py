@@ -107,7 +107,7 @@ class GraphSearch(FirstPass):
         That does the open recognition. If it has a grammar, the bundled model of its HMMs does.
         """
         model, background = cast(Model, self.topology.model), None
-        if not model.whole_sentences_only:
+        if not model.whole_sentences_only and len(default.graph.words) > 1:
             background = default
         elif self.pdf_checksum == _bundled_model().pdf_checksum:
             background = replace(default, graph=_bundled_graph(), idle={})

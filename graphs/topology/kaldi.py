@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from latticework import _native
 from latticework._ragged import offsets_of, row_of
 from latticework._types import Flags, Floats, Ints
 from latticework.errors import GraphError, ModelError
@@ -19,6 +20,7 @@ from latticework.graphs.graph import Graph, Labels
 from latticework.graphs.hmm import KINDS, LOOP, labels_of, with_self_loops
 from latticework.graphs.memory import check_memory
 from latticework.graphs.stages import Report, StageLog, ignore
+from latticework.graphs.three_state_tree import three_state_tree
 from latticework.graphs.topology.interface import StateChains, Topology
 from latticework.graphs.word_trees import word_trees
 from latticework.models import parts
@@ -102,6 +104,17 @@ class KaldiTopology(Topology):
         return Graph.from_machine(
             hclg, self._labels(np.flatnonzero(is_used)[1:]), ("", *words), hmms.phones
         )
+
+    def phone_models(self) -> tuple[_native.PhoneModels, Labels]:
+        """Return three-state HMMs that stand for the model's."""
+        hmms, tree = self.hmms, three_state_tree(self.hmms)
+        is_first = np.zeros(hmms.pdfs, bool)
+        is_first[hmms.state_pdfs[:, 0]] = hmms.transitions.tuples[:, 1] == 0
+        pdfs, kinds = np.divmod(np.arange(hmms.pdfs * KINDS), KINDS)
+        labels = labels_of(pdfs, kinds, hmms.pdf_phones[pdfs], is_first[pdfs])
+        arrays = tree.keys, tree.targets, tree.questions.astype(np.uint8), *self.transition_costs()
+        rest = *self.pause_costs, *labels.native
+        return _native.PhoneModels(len(self.phones), tree.states, -1, *arrays, *rest), labels
 
     def state_chains(self, tagged: Ints, lengths: Ints, left: Ints, right: Ints) -> StateChains:
         """Follow each phone's HMM from state to state, without its skips and returns."""

@@ -6,8 +6,8 @@ from latticework._text import first_few, text_lines
 from latticework.errors import InputError
 from latticework.importers.kaldi.chain_acoustics import ChainOptions
 from latticework.importers.kaldi.chain_system import ChainSystem
-from latticework.importers.kaldi.graphs import GraphFiles
 from latticework.importers.kaldi.decoding_options import DecodingOptions
+from latticework.importers.kaldi.graphs import GraphFiles
 
 _RECIPE_OPTIONS = {  # those with which Kaldi's recipes decode a chain model
     "beam": "15",

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from latticework._text import first_few
-from latticework._types import Floats
 from latticework.errors import InputError
 from latticework.importers.kaldi.chain_acoustics import ChainOptions, write_chain_acoustics
+from latticework.importers.kaldi.decoding_options import DecodingOptions
 from latticework.importers.kaldi.graphs import (
     GraphFiles,
     KaldiGraph,
@@ -20,7 +20,6 @@ from latticework.importers.kaldi.graphs import (
     read_graph_lm,
 )
 from latticework.importers.kaldi.objects import read_transition_model
-from latticework.importers.kaldi.decoding_options import DecodingOptions
 from latticework.importers.kaldi.reader import open_reader
 from latticework.importers.kaldi.recovery import Recovery
 from latticework.importers.kaldi.word_boundaries import (
@@ -28,13 +27,12 @@ from latticework.importers.kaldi.word_boundaries import (
     silence_places,
     transition_labels,
 )
+from latticework.importers.kaldi.word_costs import word_costs
 from latticework.models import parts
 from latticework.models.hmm import MAX_PHONES
 from latticework.models.lm.const_arpa import ConstArpaLm
 from latticework.models.lm.graph_lm import GraphLm
-from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.files import write_ngrams
-from latticework.models.lm.ngram.trie import Table, from_tables
 from latticework.models.manifest import Manifest
 from latticework.models.settings import Decision, GraphSettings, Weights
 from latticework.models.symbols import read_symbols
@@ -107,7 +105,7 @@ def write_chain_system(system: ChainSystem, folder: Path, link: bool = False) ->
         pdfs.save(folder / parts.CHAIN_PDFS)
         recovery.lexicon().save(folder / parts.LEXICON)
         costs = language.unigram_costs() if language else recovery.first_word_costs()
-        _write_word_costs((language or read.graph).words, costs, folder / parts.WORD_COSTS)
+        write_ngrams(word_costs((language or read.graph).words, costs), folder / parts.WORD_COSTS)
     weights = Weights(system.graph_scale / scale)
     return Manifest(
         acoustics.frontend,
@@ -147,11 +145,3 @@ def _searched_words(read: KaldiGraph) -> set[str]:
     graph = read.graph
     labels = read.grammar.arcs.ilabel if read.grammar else graph.olabels
     return {graph.words[label] for label in np.flatnonzero(np.bincount(labels)).tolist()} - {""}
-
-
-def _write_word_costs(words: tuple[str, ...], costs: Floats, path: Path) -> None:
-    pairs = zip(words, np.clip(costs, 0, None).tolist(), strict=True)
-    listed = dict.fromkeys(MARKERS, 0.0) | {w: c for w, c in pairs if w and c < np.inf}
-    values = np.array(list(listed.values()))
-    unigrams = Table(np.arange(len(values))[:, None], values, 0 * values)
-    write_ngrams(from_tables(list(listed), [unigrams]), path)

@@ -14,12 +14,14 @@ from latticework.frontend.features.frontend import Frontend
 from latticework.frontend.features.projection import Projection
 from latticework.graphs.graph import Graph
 from latticework.importers.kaldi.objects import KaldiModel, read_kaldi_model
+from latticework.importers.kaldi.tree_graphs import with_hmms
 from latticework.models import parts
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.gmm.precisions import Diagonal
 from latticework.models.folder_writing import staged_model
 from latticework.models.kaldi_hmms import KaldiHmms
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.ngram.files import write_ngrams
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model, seal
 from latticework.models.settings import GraphSettings, Weights
@@ -75,7 +77,11 @@ def _write_parts(system: GmmSystem, folder: Path) -> None:
     manifest = Manifest(
         system.frontend, system.settings, search_weights=_WEIGHTS, provenance=system.provenance
     )
+    graph = system.graph
     if hmms := system.hmms:
+        if graph:
+            graph, costs = with_hmms(graph, hmms)
+            write_ngrams(costs, folder / parts.WORD_COSTS)
         gmms |= {parts.RESCORING_GMM: system.final} if system.unadapted else {}
         gmms = {part: _with_pdfs(gmm, hmms.pdf_sources) for part, gmm in gmms.items()}
         manifest = replace(
@@ -85,7 +91,7 @@ def _write_parts(system: GmmSystem, folder: Path) -> None:
         parts.PROJECTION: system.projection,
         parts.KALDI_HMMS: hmms,
         parts.LEXICON: system.lexicon,
-        parts.IMPORTED_GRAPH: system.graph,
+        parts.IMPORTED_GRAPH: graph,
         parts.G2P_GRAPH: system.g2p,
     }
     for name, part in (gmms | others).items():

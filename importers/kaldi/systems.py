@@ -25,11 +25,15 @@ def import_kaldi(
     features_only: bool = False,
     force: bool = False,
     ivectors: PathLike | None = None,
+    lang: PathLike | None = None,
+    lexicon: PathLike | None = None,
+    lm: PathLike | None = None,
 ) -> Model:
     """Write a model folder from a Vosk folder, or from the GMM or chain model in `folder`.
 
     What is not given is looked for where Kaldi's recipes put it. `ivectors` is the folder of a
-    chain model's `final.ie`, or its `ivector_extractor.conf`.
+    chain model's `final.ie`, or its `ivector_extractor.conf`. With a `lang` folder or a `lexicon`,
+    a GMM system needs no graph, and an `lm` builds one.
     """
     folder, out = Path(folder), Path(out)
     check_destination(out, force)
@@ -43,9 +47,17 @@ def import_kaldi(
             out,
             graph=graph,
             words=words,
+            lang=lang,
+            lexicon=lexicon,
+            lm=lm,
             mfcc_config=mfcc_config,
             features_only=features_only,
             force=force,
+        )
+    if lang or lexicon or lm:
+        raise InputError(
+            f"{model}: has a network, whose lexicon comes from its graph. Import it without "
+            "--lang, --lexicon and --lm, and give the last two to 'graph build'."
         )
     if features_only:
         raise InputError(f"{model}: has a network, which takes audio. Leave out --features-only.")

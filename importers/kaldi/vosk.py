@@ -79,8 +79,8 @@ def vosk_system(folder: Path) -> "ChainSystem":
     """Find the parts of a Vosk folder, and read its options, as Vosk does."""
     from latticework.importers.kaldi.chain_acoustics import ChainOptions
     from latticework.importers.kaldi.chain_system import ChainSystem
-    from latticework.importers.kaldi.graphs import GraphFiles
     from latticework.importers.kaldi.decoding_options import DecodingOptions
+    from latticework.importers.kaldi.graphs import GraphFiles
 
     if (folder / "am" / "final.mdl").exists():
         am, conf, graph = folder / "am", folder / "conf", folder / "graph"

@@ -131,9 +131,18 @@ def write_parts(work, triphones=False):
         "Sum(input, Scale(-1, Offset(input, 2))))\noutput-node name=output input=a\n"
     )
     model = f"{work}/final.mdl"
-    make("final.mdl", network.encode(), "nnet3-init - -", f"nnet3-am-init {work}/tree {work}/topo - -")
+    make(
+        "final.mdl",
+        network.encode(),
+        "nnet3-init - -",
+        f"nnet3-am-init {work}/tree {work}/topo - -",
+    )
     table = f"{work}/words.txt"
-    grammar = make("G.fst", arpa(3, 0).encode(), f"arpa2fst --disambig-symbol=#0 --read-symbol-table={table} - -")
+    grammar = make(
+        "G.fst",
+        arpa(3, 0).encode(),
+        f"arpa2fst --disambig-symbol=#0 --read-symbol-table={table} - -",
+    )
     numbered = re.sub(
         r"(?m)(?<=\t)[^-\t\n][^\t\n]*",
         lambda gram: " ".join(str(WORDS.index(word)) for word in gram[0].split()),
@@ -147,12 +156,17 @@ def write_parts(work, triphones=False):
     def with_hmms(data, *steps):
         context = f"--context-size={2 + triphones} --central-position=1"
         marks = f"--read-disambig-syms={work}/marks.int"
-        data = _pipe(data, *steps, f"fstcomposecontext {context} {marks} {work}/ilabels", "fstarcsort")
+        data = _pipe(
+            data, *steps, f"fstcomposecontext {context} {marks} {work}/ilabels", "fstarcsort"
+        )
         written = f"--disambig-syms-out={work}/disambig_tid.int"
         make("H.fst", b"", f"make-h-transducer {written} {work}/ilabels {work}/tree {model}")
         return _pipe(data, f"fsttablecompose {work}/H.fst -")
 
-    loops, in_log = "add-self-loops --self-loop-scale=1 --reorder=true", "fstdeterminizestar --use-log=true"
+    loops, in_log = (
+        "add-self-loops --self-loop-scale=1 --reorder=true",
+        "fstdeterminizestar --use-log=true",
+    )
     hclg = with_hmms(grammar, f"fsttablecompose {work}/L.fst -", in_log, "fstminimizeencoded")
     removal = f"fstrmsymbols {work}/disambig_tid.int", "fstrmepslocal", "fstminimizeencoded"
     make("HCLG.fst", hclg, in_log, *removal, f"{loops} {model}", "fstconvert --fst_type=const")
@@ -165,7 +179,9 @@ def write_parts(work, triphones=False):
         f"fstconvert --fst_type=olabel_lookahead --save_relabel_opairs={work}/pairs",
     )
     inputs, outputs = (f"--relabel_{side}pairs={work}/pairs" for side in "io")
-    make("Gr-const.fst", grammar, f"fstrelabel {inputs}", "fstarcsort", "fstconvert --fst_type=const")
+    make(
+        "Gr-const.fst", grammar, f"fstrelabel {inputs}", "fstarcsort", "fstconvert --fst_type=const"
+    )
     pairs = np.loadtxt(work / "pairs", int)
     renumbered = [f"{WORDS[old]} {new}\n" for old, new in pairs if 0 < old < len(WORDS) - 2]
     (work / "renumbered.txt").write_text("".join(["<eps> 0\n", *renumbered]))
@@ -192,7 +208,9 @@ _FLAT = ("final.mdl", "mfcc.conf", "word_boundary.int", "HCLG.fst", "words.txt")
 LAYOUTS = {
     "static": _COMMON | _STATIC,
     "ngram": _COMMON | _LOOKAHEAD | {"graph/Gr.fst": "Gr.fst"},
-    "const": _COMMON | _LOOKAHEAD | {"graph/Gr.fst": "Gr-const.fst", "graph/words.txt": "words.txt"},
+    "const": _COMMON
+    | _LOOKAHEAD
+    | {"graph/Gr.fst": "Gr-const.fst", "graph/words.txt": "words.txt"},
     "rescoring": _COMMON | _STATIC | {"rescore/G.fst": "G.fst", "rescore/G.carpa": "G.carpa"},
     "flat": {name: name for name in _FLAT},
 }

@@ -40,7 +40,7 @@ Window = list[PendingSegment[Utterance]]
 
 
 @dataclass(frozen=True)
-class _Statistics:
+class Statistics:
     """The adaptation statistics of one window of speech."""
 
     frames: int
@@ -50,7 +50,17 @@ class _Statistics:
     """For each model, [gaussians, 1 + dim]: the counts, and the sums of the adapted frames."""
 
 
-def adapt_gaussians(model: Model, windows: Iterator[Window], folder: Path, jobs: int | None) -> int:
+Accumulator = Callable[[Model, GmmBackend, Sequence[Gmm]], Callable[[Window], Statistics]]
+"""Makes the function that gathers a window's statistics for these Gaussians."""
+
+
+def adapt_gaussians(
+    model: Model,
+    windows: Iterator[Window],
+    folder: Path,
+    jobs: int | None,
+    accumulator: Accumulator | None = None,
+) -> int:
     """Write the adapted Gaussians into `folder`, and return how many frames were used.
 
     Only the acoustic set that suits the speech is changed.
@@ -62,7 +72,7 @@ def adapt_gaussians(model: Model, windows: Iterator[Window], folder: Path, jobs:
     classes = adapter.classes if adapter else model.hmms.is_speech.astype(np.int32)
     sums = [np.zeros((gmm.gaussians, 1 + gmm.dim)) for gmm in gmms.values()]
     frames, transcribed, transforms = 0, 0, []
-    accumulate = _accumulator(model, backend, list(gmms.values()))
+    accumulate = (accumulator or _accumulator)(model, backend, list(gmms.values()))
     for stats in parallel_map(accumulate, chain(first, windows), jobs):
         frames, transcribed = frames + stats.frames, transcribed + stats.transcribed
         transforms += [] if stats.transform is None else [stats.frames * stats.transform]
@@ -78,7 +88,7 @@ def adapt_gaussians(model: Model, windows: Iterator[Window], folder: Path, jobs:
         means = map_means(means, *counts, float(prior))
         adapted = Gmm(gmm.offsets, gmm.weights, means, gmm.precisions)
         adapted.save(folder / part_name(backend.condition, part))
-    if adapter:
+    if adapter and transforms:
         speakers = replace(adapter.speakers, warps=np.sum(transforms, axis=0)[None] / frames)
         replace(adapter, speakers=speakers).save(folder / part_name(backend.condition, ADAPTER))
     return frames
@@ -86,12 +96,12 @@ def adapt_gaussians(model: Model, windows: Iterator[Window], folder: Path, jobs:
 
 def _accumulator(
     model: Model, backend: GmmBackend, gmms: Sequence[Gmm]
-) -> Callable[[Window], _Statistics]:
+) -> Callable[[Window], Statistics]:
     """Return the function that aligns or recognises a window, and sums its frames by Gaussian."""
     options = Options(passes="language", keep_lattices=True, decision="best-path")
     pipeline, pronouncer, gmm = Pipeline.of(model, options), Pronouncer(model), backend.search_gmm
 
-    def accumulate(window: Window) -> _Statistics:
+    def accumulate(window: Window) -> Statistics:
         speaker, pdfs, transcribed = backend.prepare([segment.static for segment in window]), [], 0
         for row, (segment, features) in enumerate(zip(window, speaker.adapted, strict=True)):
             utterance = segment.owner
@@ -108,7 +118,7 @@ def _accumulator(
         posteriors = Posteriors.joined(pdfs, list(map(len, adapted)))
         powers = np.column_stack([np.ones(len(joined), np.float32), joined])
         sums = [gmm.shares(joined, posteriors).by_owner(powers, gmm.gaussians) for gmm in gmms]
-        return _Statistics(len(joined), transcribed, transform, sums)
+        return Statistics(len(joined), transcribed, transform, sums)
 
     return accumulate
 

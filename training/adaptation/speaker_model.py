@@ -26,6 +26,7 @@ from latticework.models.folder_writing import check_destination, staged_model
 from latticework.models.model import Model, seal
 from latticework.models.neural_extra import require_extra
 from latticework.training.adaptation.gaussians import MIN_FRAMES, Window, adapt_gaussians
+from latticework.training.adaptation.kaldi_gaussians import adapt_kaldi_gaussians
 from latticework.training.data.extraction import read_samples
 
 Adaptation = Callable[[Model, Iterator[Window], Path, int | None], int]
@@ -46,6 +47,7 @@ def _adapt_network(model: Model, windows: Iterator[Window], folder: Path, jobs: 
 
 _BY_BACKEND: dict[str, Adaptation] = {
     "gmm": adapt_gaussians,
+    "kaldi-gmm": adapt_kaldi_gaussians,
     "tandem": adapt_gaussians,
     "tdnn": _adapt_network,
     "tdnn-ctc": _adapt_network,

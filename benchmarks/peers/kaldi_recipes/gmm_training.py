@@ -38,7 +38,14 @@ def features(data: Path, model: Path, speakers: Path | None = None) -> str:
 
 
 def build_tree(
-    folder: Path, lang: Path, model: Path, feats: str, ali: str, leaves: int, context: str = "", topology: Path | None = None
+    folder: Path,
+    lang: Path,
+    model: Path,
+    feats: str,
+    ali: str,
+    leaves: int,
+    context: str = "",
+    topology: Path | None = None,
 ) -> None:
     """Write `tree`, and `treeacc` with its statistics, from the alignments of `model`."""
     topology = topology or lang / "topo"

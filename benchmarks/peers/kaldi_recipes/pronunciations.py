@@ -47,7 +47,9 @@ def estimate(dictionary: Dictionary, lang: Path, model: Path) -> Dictionary:
         )
 
     entries = list(map(weighed, dictionary.entries))
-    return Dictionary(entries, dictionary.phones, weighed(dictionary.start), weighed(dictionary.end))
+    return Dictionary(
+        entries, dictionary.phones, weighed(dictionary.start), weighed(dictionary.end)
+    )
 
 
 def _token(entry: Entry) -> Token:

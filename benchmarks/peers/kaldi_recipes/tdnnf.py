@@ -54,7 +54,9 @@ def write_config(folder: Path, pdfs: int) -> None:
     ]
     _add_front_end(config, folder)
     width = 3 * CEPSTRA + ivectors.DIMENSION
-    config.add("input2", "NoOpComponent", f"dim={width}", "Append(delta, ReplaceIndex(ivector, t, 0))")
+    config.add(
+        "input2", "NoOpComponent", f"dim={width}", "Append(delta, ReplaceIndex(ivector, t, 0))"
+    )
     config.add("tdnn1.affine", _AFFINE, f"{_shape(width, WIDE)} {_TRAINED}")
     config.rectify("tdnn1")
     config.dropout("tdnn1")
@@ -92,7 +94,9 @@ def _add_front_end(config: _Config, folder: Path) -> None:
     config.add("idct", "FixedAffineComponent", f"matrix={folder}/idct.mat")
     config.add("batchnorm0", "BatchNormComponent", size)
     config.add(
-        "spec-augment.freq-mask", "GeneralDropoutComponent", f"{size} specaugment-max-proportion=0.5"
+        "spec-augment.freq-mask",
+        "GeneralDropoutComponent",
+        f"{size} specaugment-max-proportion=0.5",
     )
     x = config.add(
         "spec-augment.time-mask",
