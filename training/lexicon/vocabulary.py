@@ -12,12 +12,12 @@ from latticework.corpus.utterance import Utterance
 from latticework.decoder.g2p import G2P
 from latticework.decoder.phrases import MAX_WORD_LETTERS
 from latticework.errors import InputError
+from latticework.models.g2p_training import train_g2p
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.training.data.preparation import MARKUP, respell
-from latticework.training.lexicon.g2p import train_g2p
 from latticework.training.lexicon.graphemes import Graphemes, lower_case
 from latticework.training.lexicon.morphs import Morphs
 from latticework.training.plan import Recipe

@@ -1,8 +1,8 @@
 import numpy as np
 
 from latticework.decoder.g2p import G2P
+from latticework.models.g2p_training import train_g2p
 from latticework.models.lexicon import Lexicon
-from latticework.training.lexicon.g2p import train_g2p
 
 
 def by_the_rules(word):
