@@ -47,6 +47,12 @@ def span_of(backend: AcousticBackend, start: int, samples: int, channel: int | N
     return Span(start, samples, backend.sample_rate, backend.frame_shift, channel)
 
 
+def off_grid(backend: AcousticBackend, start: int, samples: int) -> int:
+    """Return how many of some samples to skip, if the backend's segments begin on whole frames."""
+    is_moved = backend.keeps_frame_grid and samples > backend.frame_shift
+    return -start % backend.frame_shift if is_moved else 0
+
+
 def vad_of(backend: AcousticBackend) -> Vad:
     """Return the voice activity detector that the model's manifest names, made once for it."""
     model = backend.model
@@ -78,8 +84,9 @@ def pending_segments(
         names = [turn.speaker for turn in (*(said or turns)[:1], *(b for _, b in changes))]
         vad, longest = vad_of(backend), backend.max_segment_seconds
         for speech in speech_segments(blocks(channel), vad, longest, cuts):
-            samples, static = speech.samples, backend.frontend.static_features(speech.samples)
-            span = span_of(backend, speech.start, len(samples), channel)
+            late = off_grid(backend, speech.start, len(speech.samples))
+            static = backend.frontend.static_features(samples := speech.samples[late:])
+            span = span_of(backend, speech.start + late, len(samples), channel)
             middle = (speech.start + len(samples) / 2) / backend.sample_rate
             name = names[bisect(cuts, middle)] if names else "A" if options.diarizes else None
             kept = samples if keep_samples else None

@@ -5,6 +5,7 @@ those pairs (graphones) is then a transducer from letters to phones.
 """
 
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from latticework._ragged import distinct
 from latticework._types import Floats, Ints
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.interface import MARKERS
+from latticework.models.lm.ngram.files import write_ngrams
 from latticework.models.lm.ngram.kneser_ney import train_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.lm.ngram.pruning import prune_ngrams, round_ngrams
@@ -22,6 +24,7 @@ _ORDER = 6
 _NGRAMS = 300_000
 _COST_STEP = 0.125
 _EM_STEPS = 6
+_QUICK_WORDS = 60_000
 _MAX_LETTERS = 40
 _MAX_PHONES_A_LETTER = 4
 _UNEVEN = 0.05  # the prior weight of a letter with no phone, and of each phone beyond one
@@ -64,6 +67,18 @@ def train_g2p(lexicon: Lexicon) -> NgramModel | None:
         tokens = [np.pad(body, [(0, 0), (1, 1)], constant_values=(START, END)) for body in bodies]
         text = Sentences((*MARKERS, *names), np.concatenate(tokens, axis=None, dtype=np.int32))
         return round_ngrams(prune_ngrams(train_ngrams(text, _ORDER), size=_NGRAMS), _COST_STEP)
+
+
+def write_quick_g2p(lexicon: Lexicon, path: Path) -> None:
+    """Train on an even sample of a lexicon, in a few seconds, and write the model.
+
+    If no entry can be aligned, the model has no letters.
+    """
+    entries = list(lexicon.entries.items())[:: 1 + len(lexicon.entries) // _QUICK_WORDS]
+    model = train_g2p(Lexicon(dict(entries))) if entries else None
+    write_ngrams(
+        model or train_ngrams(Sentences(MARKERS, np.array([START, END], np.int32)), 1), path
+    )
 
 
 def _pair_keys(rows: Ints, letters: int, base: int, longest: int) -> list[Ints]:

@@ -122,8 +122,18 @@ class LanguageParts(ModelFolder):
 
     @cached_property
     def spelling(self) -> NgramModel | None:
-        """The grapheme-to-phoneme (G2P) model: n-grams over pairs of a letter and its phones."""
-        return self._ngrams(parts.G2P_MODEL) if self.has(parts.G2P_MODEL) else None
+        """The grapheme-to-phoneme (G2P) model: n-grams over pairs of a letter and its phones.
+
+        For a lexicon that was recovered from a graph, it is learned once, and kept in the cache.
+        """
+        if self.has(parts.G2P_MODEL):
+            return self._ngrams(parts.G2P_MODEL)
+        if not self.has(parts.CHAIN_HMMS):
+            return None
+        from latticework.models.g2p_training import write_quick_g2p
+
+        name = compiled_name("g2p", self.checksum(parts.LEXICON), suffix="npz")
+        return cached(self.folder, name, partial(write_quick_g2p, self.lexicon), read_ngrams)
 
     def common_words(self, count: int) -> dict[str, float]:
         """Return G's likeliest words with their unigram probabilities; a grammar's are equal.

@@ -6,7 +6,7 @@ import soxr
 from latticework._types import Floats, Seconds
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.pipeline import Pipeline
-from latticework.decoder.speaker import span_of, vad_of
+from latticework.decoder.speaker import off_grid, span_of, vad_of
 from latticework.decoder.streaming.online import IncrementalDecoder, RedecodingDecoder
 from latticework.decoder.streaming.pacing import pacing_of
 from latticework.decoder.transcript import Segment, Transcript
@@ -134,7 +134,10 @@ class Stream:
         if not self._spoken:
             if (onset := self._onset()) is None:
                 return []
-            samples = self._watched[onset:]
+            heard = len(self._watched) - onset
+            samples = self._watched[
+                onset + off_grid(self._backend, self._position - heard, heard) :
+            ]
             self._steps = [self._recent[: -len(samples)]]
             self._speech_end = self._position
             self._decoder.begin()

@@ -22,6 +22,7 @@ from latticework.importers.kaldi.lexicons import (
 )
 from latticework.importers.kaldi.objects import KaldiModel
 from latticework.importers.kaldi.trees import read_tree
+from latticework.importers.kaldi.word_boundaries import with_word_boundaries
 from latticework.models.context_tree import ContextTree
 from latticework.models.folder_writing import check_destination
 from latticework.models.hmm import POSITIONS
@@ -151,6 +152,8 @@ def _graph(path: Path, words: Path | None, kaldi: KaldiModel, folder: Path) -> G
         labels, phones = _labels(kaldi, [path.with_name("phones.txt"), folder / "phones.txt"])
         graph = Graph.from_machine(ArrayFst(fst.start, fst.finals, arcs), labels, names, phones)
         _ = graph.native
+        if (boundaries := path.parent / "phones" / "word_boundary.int").exists():
+            graph = with_word_boundaries(graph, kaldi.transitions, boundaries)
     except ValueError as error:
         raise InputError(f"{path}: {error}. Give the graph and words.txt of this model.") from None
     return graph

@@ -1,14 +1,16 @@
 """Kaldi's `word_boundary.int`, which tells where each phone stands in its word."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from latticework import _native
 from latticework._text import text_lines
 from latticework._types import Ints
 from latticework.errors import InputError
-from latticework.graphs.graph import LabelKind, Labels
+from latticework.graphs.graph import Graph, LabelKind, Labels
 from latticework.models.hmm import POSITIONS, Position
 from latticework.models.transitions import TransitionModel
 
@@ -61,3 +63,10 @@ def transition_labels(transitions: TransitionModel, places: Ints) -> Labels:
     )
     tagged = transitions.phones * POSITIONS + np.minimum(place, Position.ALONE)
     return Labels(transitions.pdfs, kinds, np.where(begins, tagged, -1))
+
+
+def with_word_boundaries(graph: Graph, transitions: TransitionModel, path: Path) -> Graph:
+    """Mark where words begin in a graph of transition ids, unless the file does not fit it."""
+    labels = transition_labels(transitions, read_places(path, transitions))
+    marked = replace(graph, labels=replace(graph.labels, kinds=labels.kinds))
+    return marked if _native.Survey(marked.native, labels.tagged).balanced else graph

@@ -63,6 +63,8 @@ class AcousticBackend(ABC):
     """The feature frames around a frame that its score depends on; None for the whole utterance."""
     cheap_to_repeat = False
     """Whether a stream may score its first seconds again, once their normalisation is better."""
+    keeps_frame_grid = False
+    """Whether segments begin on whole frames of the recording, so that times are another tool's."""
     garbage_margin = 50.0
     """How far `[unk]` scores below the best pdf, in units of language cost a second."""
     alignment_weight: float | None = None

@@ -189,6 +189,7 @@ def test_phrases_and_hotwords(folders, layout):
     phones = dict(zip(BASES, topology_of(Model(folder)).phones, strict=True))
     new = f"Kasa /{' '.join(map(phones.get, 'kasa'))}/"
     assert decode(folder, "SIL s o s a k a s a SIL", hotwords=[new]).text == "sosa Kasa"
+    assert decode(folder, "SIL s o s a k a s a SIL", hotwords=["Kasa"]).text == "sosa Kasa"
     [warning] = Recognizer(folder).stream(hotwords=["zebra", "ka"]).warnings
     assert "'zebra'" in warning
 

@@ -21,6 +21,7 @@ class Nnet3Backend(AcousticBackend):
 
     files = (parts.NNET3, parts.NNET3_INPUT)
     context = None
+    keeps_frame_grid = True
 
     @property
     def network(self) -> Network:
