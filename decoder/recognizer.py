@@ -306,7 +306,8 @@ def _adapts(model: Model) -> bool:
     """Return whether a segment's words may depend on the speaker's other segments."""
     backend = model.backend
     normalizes = backend.frontend.normalize_mean or backend.adapter or len(model.sets) > 1
-    return bool(normalizes or backend.rescoring_model or model.decision.cache_share)
+    rescores = backend.rescoring_model or model.decision.cache_share
+    return bool(normalizes or backend.carries_adaptation or rescores)
 
 
 def _transcribe_frames(pipeline: Pipeline, features: SpeakerFeatures) -> Transcript:

@@ -29,7 +29,8 @@ class IncrementalDecoder:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._speaker = OnlineSpeaker(pipeline.model.backend, pipeline.backend_for)
+        backend = pipeline.model.backend
+        self._speaker = backend.live_speaker() or OnlineSpeaker(backend, pipeline.backend_for)
 
     @property
     def samples(self) -> int:

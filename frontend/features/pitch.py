@@ -20,7 +20,6 @@ _UPSAMPLING_ZEROS = 5
 _SOFT_MIN_F0 = 10.0
 _BALLAST = 7000
 _PITCH_SCALE, _VOICING_SCALE, _DELTA_SCALE = 2.0, 2.0, 10.0
-_CONTEXT = 75  # the frames on either side whose mean is subtracted
 _PCM_SCALE = 2.0**15
 
 
@@ -41,10 +40,17 @@ class Pitch:
     add_raw_log_pitch: bool = False
     cmvn: bool = True
     """Whether CMVN also applies to these features, as in Kaldi's recipes and not in MFA."""
+    normalization_left_context: int = 75
+    """With the next, the frames around a frame whose mean log pitch is subtracted."""
+    normalization_right_context: int = 75
+    delay: int = 0
+    """The frames by which the features lag the audio."""
 
     def __post_init__(self) -> None:
+        spans = self.normalization_left_context, self.normalization_right_context, self.delay
         if not (
-            20 <= self.min_f0 < self.max_f0 <= _RATE / 2
+            all(isinstance(span, int) and 0 <= span <= 10_000 for span in spans)
+            and 20 <= self.min_f0 < self.max_f0 <= _RATE / 2
             and 1e-6 <= self.penalty_factor <= 1e6
             and 0.001 <= self.delta_pitch <= 1
             and 10 <= self.frame_length <= 200
@@ -63,9 +69,10 @@ class Pitch:
         if not len(hertz):
             return np.zeros((frames, self.dim), np.float32)
         logs, clipped = np.log(hertz), np.clip(correlations, -1, 1)
-        weights, window = _voicing_probability(clipped), np.ones(2 * _CONTEXT + 1)
+        left, right = self.normalization_left_context, self.normalization_right_context
+        weights, window = _voicing_probability(clipped), np.ones(left + 1 + right)
         sums, counts = (
-            np.convolve(x, window)[_CONTEXT:-_CONTEXT] for x in (weights * logs, weights)
+            np.convolve(x, window)[right : right + len(x)] for x in (weights * logs, weights)
         )
         columns = (
             _VOICING_SCALE * ((1.0001 - clipped) ** 0.15 - 1),
@@ -74,7 +81,7 @@ class Pitch:
             logs,
         )
         table = np.column_stack([c for c, on in zip(columns, self._chosen, strict=True) if on])
-        return table.take(np.arange(frames), axis=0, mode="clip").astype(np.float32)
+        return table.take(np.arange(frames) - self.delay, axis=0, mode="clip").astype(np.float32)
 
     def track(self, samples: Floats, rate: int) -> tuple[Floats, Floats]:
         """Return each frame's normalised cross-correlation (NCCF), and its pitch in Hz."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import ClassVar, Self, cast
+from typing import ClassVar, Protocol, Self, cast
 
 from latticework._registry import Registry
 from latticework._types import Floats, Seconds
@@ -43,6 +43,30 @@ class SpeakerFeatures:
         return SpeakerFeatures(self.backend, unadapted, adapted, self.history)
 
 
+class LiveSpeaker(Protocol):
+    """Turns a stream's samples into a backend's features, one utterance after another."""
+
+    @property
+    def backend(self) -> "AcousticBackend":
+        """The variant of the backend that the features are for."""
+
+    @property
+    def samples(self) -> int:
+        """The length of the utterance so far."""
+
+    def begin(self) -> None:
+        """Start an utterance."""
+
+    def accept(self, samples: Floats) -> tuple[Floats, bool]:
+        """Return the features that are ready, and whether the search must restart with them."""
+
+    def finish(self) -> tuple[Floats, bool, SpeakerFeatures]:
+        """Return the last features, whether to restart with them, and all those for rescoring."""
+
+    def remember(self) -> None:
+        """Let the finished utterance help with the next ones."""
+
+
 class AcousticBackend(ABC):
     """Turns audio into log-likelihoods of a graph's pdfs. Threads share it.
 
@@ -63,6 +87,8 @@ class AcousticBackend(ABC):
     """The feature frames around a frame that its score depends on; None for the whole utterance."""
     cheap_to_repeat = False
     """Whether a stream may score its first seconds again, once their normalisation is better."""
+    carries_adaptation = False
+    """Whether its own `prepare` lets a speaker's earlier segments change the later ones."""
     garbage_margin = 50.0
     """How far `[unk]` scores below the best pdf, in units of language cost a second."""
     alignment_weight: float | None = None
@@ -139,6 +165,10 @@ class AcousticBackend(ABC):
     def prepare(self, statics: Sequence[Floats]) -> SpeakerFeatures:
         """Normalise and adapt one speaker's segments, from their static features."""
         return self.adapt(self.frontend.of_speaker(statics, self.projection))
+
+    def live_speaker(self) -> LiveSpeaker | None:
+        """Return a stream's counterpart of `prepare`, if the backend has its own."""
+        return None
 
     def adapt(self, unadapted: Sequence[Floats]) -> SpeakerFeatures:
         """Apply the CMLLR (fMLLR) that needs no transcript, if the model has an adapter."""

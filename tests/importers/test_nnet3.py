@@ -21,7 +21,12 @@ from support import nnet3
 from support.nnet3 import DIM, IVECTOR_DIM
 from support.outside import GOLDEN, SAMPLE, kaldi
 
-PITCH = "--add-raw-log-pitch=true\n--delta-pitch-noise-stddev=0\n"
+PITCH = """--add-raw-log-pitch=true
+--normalization-left-context=50
+--normalization-right-context=10
+--delay=5
+--delta-pitch-noise-stddev=0
+"""
 TRANSITIONS = systems.model(np.eye(3), np.ones((3, 3))).partition("<DIMENSION>")[0]
 
 
@@ -151,6 +156,7 @@ def test_scores_are_those_of_kaldis_online_decoder(
     backend = backend_of(tmp_path, files, options)
     whole = backend.prepare([backend.frontend.static_features(clip) for clip in clips.values()])
     live = backend.live_speaker()
+    assert backend.incremental
     for clip, inputs, arcs in zip(clips.values(), whole.adapted, costs, strict=True):
         scores = backend.log_likelihoods(inputs)[:, 0]
         assert len(scores) == sum(len(labels.split("_")) for _, labels in arcs)
@@ -228,5 +234,6 @@ def test_pitch_follows_the_features_and_stays_out_of_the_ivectors(tmp_path, samp
     np.testing.assert_allclose(inputs[:, DIM : DIM + 4], pitch[: len(inputs)], atol=0.02)
     plain = InputStream(backend.steps, Adaptation()).accept(frames, last=True)
     np.testing.assert_allclose(inputs[:, DIM + 4 :], plain[:, DIM:], atol=1e-3)
+    assert not backend.incremental
     with pytest.raises(InputError, match=r"shaped \[frames, 12\]"):
         backend.from_features(frames)

@@ -21,6 +21,7 @@ class Nnet3Backend(AcousticBackend):
 
     files = (parts.NNET3, parts.NNET3_INPUT)
     context = None
+    carries_adaptation = True
 
     @property
     def network(self) -> Network:
@@ -44,6 +45,11 @@ class Nnet3Backend(AcousticBackend):
     def frame_shift(self) -> int:
         """The samples from one of the network's outputs to the next."""
         return self.frontend.frame_shift * self.network.subsampling
+
+    @property
+    def incremental(self) -> bool:
+        """Whether streams are searched as they come. Pitch is tracked over whole utterances."""
+        return self.frontend.pitch is None
 
     def load(self) -> None:
         """Read both parts."""
