@@ -12,6 +12,7 @@ import numpy as np
 import yaml
 
 from latticework import InputError, LatticeFile, read_lattices, read_ngrams, rescore_language
+from latticework._text import WordIndex
 from latticework.corpus.kaldi_data import read_kaldi_data
 from latticework.corpus.kaldi_matrices import read_matrices
 from latticework.corpus.manifests import read_manifest
@@ -28,23 +29,32 @@ from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.lattice.lattice import oracle_errors
 from latticework.decoder.lattice.lm_rescoring import separate_language
 from latticework.decoder.scoring.diarization import diarization_errors
+from latticework.decoder.search.beam_search import Search
+from latticework.graphs.compiled import load_graph
 from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.transducers import language_fst
 from latticework.graphs.openfst import to_fst
 from latticework.graphs.templates.files import read_templates
 from latticework.graphs.templates.network import TemplateNetwork
+from latticework.importers.kaldi.chain_system import write_chain_system
 from latticework.importers.kaldi.features import read_frontend
 from latticework.importers.kaldi.ivectors import read_ivector_extractor
 from latticework.importers.kaldi.nnet3 import convert_network
-from latticework.importers.kaldi.objects import read_kaldi_model
+from latticework.importers.kaldi.objects import read_kaldi_model, read_transition_model
+from latticework.importers.kaldi.reader import open_reader
 from latticework.importers.kaldi.trees import read_tree
+from latticework.importers.kaldi.vosk import vosk_system
+from latticework.importers.kaldi.word_boundaries import read_places
 from latticework.models.acoustic.nnet3.ivectors import IvectorStream
 from latticework.models.lexicon import Lexicon
+from latticework.models.lm.const_arpa import ConstArpaLm
 from latticework.models.lm.ngram.perplexity import perplexity
 from latticework.models.lm.ngram.sentences import Sentences
+from latticework.models.model import seal
+from latticework.models.settings import Weights
 from latticework.models.symbols import read_symbols
-from support import kaldi
+from support import kaldi, vosk_folders
 from support.outside import GOLDEN, peer
 
 FORMATS = get_args(LatticeFormat)
@@ -227,6 +237,39 @@ def _extractor(name):
     return read, _goldens(f"kaldi-ivectors/{name}")
 
 
+def _vosk(layout, name):
+    """For one file of a Vosk folder, which is converted and searched."""
+
+    def read(path):
+        folder = vosk_folders.write_folder(GOLDEN / "vosk-parts", layout, path.with_name("vosk"))
+        (folder / name).write_bytes(path.read_bytes())
+        try:
+            (out := folder / "out").mkdir()
+            model = seal(out, write_chain_system(vosk_system(folder), out))
+            search = Search(load_graph(model), Weights(1), model.manifest.beams)
+            search.advance(np.sin(np.arange(9 * model.backend.pdfs, dtype="f")).reshape(9, -1))
+            search.finish()
+        finally:
+            shutil.rmtree(folder)
+
+    return read, _goldens(f"vosk-parts/{vosk_folders.LAYOUTS[layout][name]}")
+
+
+@cache
+def _chain_transitions():
+    with open_reader(GOLDEN / "vosk-parts/final.mdl", "model") as reader:
+        return read_transition_model(reader)
+
+
+@cache
+def _stored_lattice():
+    return LatticeFile.load(GOLDEN / "lattice-1.lattice.npz").lattices[0]
+
+
+def _const_arpa(path):
+    rescore_language(_stored_lattice(), ConstArpaLm(path, WordIndex(vosk_folders.WORDS)))
+
+
 def _texts(*texts):
     return lambda: [text.encode() for text in texts]
 
@@ -270,6 +313,14 @@ PARSERS = {
     "tree": (read_tree, _texts(kaldi.TREE)),
     "nnet3": (_network, _goldens("nnet3.raw", "nnet3-cnn.raw", "nnet3-text.raw")),
     **{name: _extractor(name) for name in ("final.ie", "final.dubm", "global_cmvn.stats")},
+    "HCLG.fst": _vosk("static", "graph/HCLG.fst"),
+    "HCLr.fst": _vosk("ngram", "graph/HCLr.fst"),
+    "Gr.fst": _vosk("ngram", "graph/Gr.fst"),
+    "word_boundary.int": (
+        lambda path: read_places(path, _chain_transitions()),
+        _goldens("vosk-parts/word_boundary.int"),
+    ),
+    "G.carpa": (_const_arpa, _goldens("vosk-parts/G.carpa")),
     "manifest": (
         read_manifest,
         _texts(
