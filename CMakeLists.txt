@@ -17,6 +17,8 @@ nanobind_add_module(_native NOMINSIZE
   native/gaussians/kernel_choice.cpp
   native/gaussians/weighted_sums.cpp
   native/graph/composition.cpp
+  native/graph/search_layout.cpp
+  native/graph/survey.cpp
   native/graph/transduction.cpp
   native/graph/walk.cpp
   native/graph/word_trees.cpp
@@ -31,15 +33,20 @@ nanobind_add_module(_native NOMINSIZE
   native/lattice/lattice_order.cpp
   native/lattice/lattice_paths.cpp
   native/lm/acceptor.cpp
+  native/lm/const_arpa.cpp
   native/lm/language_scorer.cpp
   native/lm/ngram.cpp
   native/lm/packed_ngram.cpp
   native/module.cpp
+  native/networks/ivectors.cpp
+  native/networks/layers.cpp
+  native/search/composed_graph.cpp
   native/search/disambiguation.cpp
   native/search/ergodic_viterbi.cpp
   native/search/forced_alignment.cpp
   native/search/forward_backward.cpp
   native/search/lazy_graph.cpp
+  native/search/pitch_viterbi.cpp
   native/search/path_sums.cpp
   native/search/search.cpp
   native/search/search_bindings.cpp
@@ -52,7 +59,8 @@ target_compile_options(_native PRIVATE -Wall -Wextra)
 # The kernels are compiled once for each instruction set, and chosen at run time.
 function(add_kernel name lanes)
   add_library(kernel_${name} OBJECT
-    native/gaussians/cmllr_kernel.cpp native/gaussians/gaussian_kernel.cpp)
+    native/gaussians/cmllr_kernel.cpp native/gaussians/gaussian_kernel.cpp
+    native/networks/product_kernel.cpp)
   target_compile_definitions(kernel_${name} PRIVATE KERNEL=${name} KERNEL_NAME="${name}" LANES=${lanes})
   target_compile_options(kernel_${name} PRIVATE -ffp-contract=fast -fvisibility=hidden ${ARGN})
   target_sources(_native PRIVATE $<TARGET_OBJECTS:kernel_${name}>)

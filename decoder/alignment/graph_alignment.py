@@ -4,7 +4,8 @@ import tempfile
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import IO
 
 import numpy as np
 
@@ -19,16 +20,18 @@ from latticework.decoder.alignment.biased_decoding import (
     ScoredSegment,
 )
 from latticework.decoder.alignment.edges import frame_powers
+from latticework.decoder.alignment.exact.forced import ForcedAlignment
 from latticework.decoder.alignment.matching import Matching
 from latticework.decoder.alignment.mismatch import count_words_in_runs
+from latticework.decoder.alignment.pronunciations import TextPronouncer
 from latticework.decoder.alignment.result import AlignedWord, Gap
 from latticework.decoder.alignment.segment_alignment import SegmentAligner
 from latticework.decoder.alignment.tokenized_script import TokenizedScript
 from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.options import Options
-from latticework.decoder.phrases import Pronouncer
 from latticework.decoder.speaker import pending_segments, speaker_windows
 from latticework.frontend.audio.reading import Recording
+from latticework.models.lexicon import Lexicon
 from latticework.models.model import Model
 
 _GAP_PAUSE = 2.0  # a shorter one does not divide a gap
@@ -37,20 +40,21 @@ _GAP_PAUSE = 2.0  # a shorter one does not divide a gap
 class GraphAlignment:
     """The alignment method of a model that scores frames: two searches, with graphs of the text."""
 
-    def __init__(self, model: Model, language: str | None) -> None:
-        self.model, self._pronouncer, self._language = model, Pronouncer(model), language
+    def __init__(self, model: Model, language: str | None, lexicon: Lexicon | None) -> None:
+        self.model, self._language = model, language
+        self.pronouncer = TextPronouncer(model, lexicon)
         if language:
-            _ = self._verbalizer
+            _ = self.verbalizer
 
     def match(self, recording: Recording, script: Script, options: Options) -> Matching:
         """Recognise a recording, and then align each segment with its stretch of the script."""
-        verbalizer, pronouncer = self._verbalizer, self._pronouncer
+        verbalizer, pronouncer = self.pronouncer.loose_readings(self.verbalizer), self.pronouncer
         tokenized = TokenizedScript.of(script, verbalizer, pronouncer, options.check_cancelled)
         decoder, results = BiasedDecoder(self.model, tokenized, self._common, pronouncer), []
         # The second pass reads the features back, so memory does not grow with the recording.
         with tempfile.TemporaryFile() as spool:
             with progress("Listening", None) as advance:
-                for segment, encoded in self._segments(recording, options):
+                for segment, encoded in self._segments(recording, decoder, options):
                     results.append(decoder.decode(segment, encoded))
                     np.save(spool, encoded)
                     advance()
@@ -67,16 +71,22 @@ class GraphAlignment:
             len(tokenized.written),
         )
 
+    def exact(self, spool: IO[bytes], options: Options) -> ForcedAlignment:
+        """Return the method for exact texts."""
+        return ForcedAlignment(
+            self.model, self.pronouncer, self.verbalizer, self.match, spool, options
+        )
+
     def reading(self, written: str) -> tuple[str, ...]:
         """Return a written word's likeliest spoken form."""
-        return next(iter(self._verbalizer(written)), ())
+        return next(iter(self.verbalizer(written)), ())
 
     def phones(self, word: str) -> tuple[str, ...]:
         """Return a word's first pronunciation."""
-        return self._pronouncer.lexicon_of([word]).entries[word][0]
+        return self.pronouncer.lexicon_of([word]).entries[word][0]
 
     def _segments(
-        self, recording: Recording, options: Options
+        self, recording: Recording, decoder: BiasedDecoder, options: Options
     ) -> Iterator[tuple[ScoredSegment, Floats]]:
         """Yield each segment of speech, with what its backend needs to score it twice."""
         backend = self.model.backend
@@ -85,6 +95,8 @@ class GraphAlignment:
         for window in speaker_windows(pending_segments(None, recording, backend, options, True)):
             statics = [pending.static for pending in window]
             features = backend.for_speech(statics).prepare(statics)
+            if backend.searches_twice:
+                features = backend.readapt(features, partial(decoder.alignments, features))
             for pending, adapted in zip(window, features.adapted, strict=True):
                 options.check_cancelled()
                 if len(encoded := features.backend.encode(adapted)) and pending.samples is not None:
@@ -126,8 +138,9 @@ class GraphAlignment:
         return self.model.common_words(COMMON_WORDS)
 
     @cached_property
-    def _verbalizer(self) -> Verbalizer:
-        return self._pronouncer.verbalizer(self._language)
+    def verbalizer(self) -> Verbalizer:
+        """The text normaliser for the lexicons and the language."""
+        return self.pronouncer.verbalizer(self._language)
 
 
 def _merge_gaps(gaps: Sequence[Gap], word_starts: Sequence[Seconds]) -> list[Gap]:

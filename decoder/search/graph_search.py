@@ -29,6 +29,9 @@ from latticework.models.lm.combination import Language, oov_words
 from latticework.models.model import Model
 from latticework.models.settings import Beams
 
+# A hotword is added between a lattice's states, of which a Vosk model's own beam leaves too few.
+_SPOTTING_BEAM = 8.0
+
 
 @dataclass(frozen=True)
 class GraphSearch(FirstPass):
@@ -70,9 +73,8 @@ class GraphSearch(FirstPass):
             model.pdf_checksum,
             Pronouncer(model),
         )
-        return replace(
-            search, search_model=search_model, separable=bool(model.search_language_part)
-        )
+        separable = bool(model.search_language_part or model.graph_lm)
+        return replace(search, search_model=search_model, separable=separable)
 
     def confined(self, phrases: Sequence[str], rejection: float = REJECTION) -> "GraphSearch":
         """Compile the phrases. No pass follows, since no LM or other model knows their costs."""
@@ -108,7 +110,7 @@ class GraphSearch(FirstPass):
         That does the open recognition. If it has a grammar, the bundled model of its HMMs does.
         """
         model, background = cast(Model, self.topology.model), None
-        if model.search_language_part and not model.whole_sentences_only:
+        if not model.whole_sentences_only and len(default.graph.words) > 1:
             background = default
         elif self.pdf_checksum == _bundled_model().pdf_checksum:
             background = replace(default, graph=_bundled_graph(), idle={})
@@ -117,9 +119,14 @@ class GraphSearch(FirstPass):
 
     def favoring(self, hotwords: Sequence[str], boost: float) -> "GraphSearch":
         """Compile the hotwords, for the pass that spots them."""
+        self.topology.check_transcribes()
         parsed = self.pronouncer.parse(hotwords, required=False)
-        compiled = Hotwords(self.topology, self.beams, parsed, boost) if parsed.phrases else None
-        return replace(self, hotwords=compiled, warnings=parsed.warnings)
+        beams = self.beams
+        if not self.topology.model.search_language_part:
+            beams = replace(beams, lattice_beam=max(beams.lattice_beam, _SPOTTING_BEAM))
+        compiled = Hotwords(self.topology, beams, parsed, boost) if parsed.phrases else None
+        search = replace(self, beams=beams, separable=True) if compiled else self
+        return replace(search, hotwords=compiled, warnings=parsed.warnings)
 
     def with_language(self, language: Language | None) -> "GraphSearch":
         """Return the same search, unless its graph hides the costs that the model would replace."""
@@ -132,7 +139,7 @@ class GraphSearch(FirstPass):
 
     def warm_up(self) -> None:
         """Load the lexicon, the G2P model and the search LM's vocabulary."""
-        if self.separable:
+        if self.topology.model.search_language_part:
             self.pronouncer.pronounce("?")
             oov_words(self.topology.model.quick_search_language, ["?"])
 
@@ -144,6 +151,8 @@ class GraphSearch(FirstPass):
 
     def start(self, backend: AcousticBackend, options: Options) -> UtteranceDecoder:
         """Return a decoder for a new utterance."""
+        if len(self.graph.words) == 1:
+            self.topology.check_transcribes()
         return (RejectingDecoder if self.rejector else GraphDecoder)(self, backend, options)
 
     def scorer(self, backend: AcousticBackend) -> ChunkScorer:

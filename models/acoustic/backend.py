@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import ClassVar, Self, cast
+from typing import ClassVar, Protocol, Self, cast
 
 from latticework._registry import Registry
 from latticework._types import Floats, Seconds
@@ -43,6 +43,30 @@ class SpeakerFeatures:
         return SpeakerFeatures(self.backend, unadapted, adapted, self.history)
 
 
+class LiveSpeaker(Protocol):
+    """Turns a stream's samples into a backend's features, one utterance after another."""
+
+    @property
+    def backend(self) -> "AcousticBackend":
+        """The variant of the backend that the features are for."""
+
+    @property
+    def samples(self) -> int:
+        """The length of the utterance so far."""
+
+    def begin(self) -> None:
+        """Start an utterance."""
+
+    def accept(self, samples: Floats) -> tuple[Floats, bool]:
+        """Return the features that are ready, and whether the search must restart with them."""
+
+    def finish(self) -> tuple[Floats, bool, SpeakerFeatures]:
+        """Return the last features, whether to restart with them, and all those for rescoring."""
+
+    def remember(self) -> None:
+        """Let the finished utterance help with the next ones."""
+
+
 class AcousticBackend(ABC):
     """Turns audio into log-likelihoods of a graph's pdfs. Threads share it.
 
@@ -63,6 +87,10 @@ class AcousticBackend(ABC):
     """The feature frames around a frame that its score depends on; None for the whole utterance."""
     cheap_to_repeat = False
     """Whether a stream may score its first seconds again, once their normalisation is better."""
+    keeps_frame_grid = False
+    """Whether segments begin on whole frames of the recording, so that times are another tool's."""
+    carries_adaptation = False
+    """Whether its own `prepare` lets a speaker's earlier segments change the later ones."""
     garbage_margin = 50.0
     """How far `[unk]` scores below the best pdf, in units of language cost a second."""
     alignment_weight: float | None = None
@@ -101,6 +129,11 @@ class AcousticBackend(ABC):
         return self.context is not None
 
     @property
+    def searches_twice(self) -> bool:
+        """Whether its best scores need `readapt`, so that recognition too must search again."""
+        return False
+
+    @property
     def pdf_checksum(self) -> str:
         """The SHA-256 of the file that defines the pdf ids, which lattices store."""
         return self.model.checksum(self.files[0])
@@ -135,10 +168,22 @@ class AcousticBackend(ABC):
         """Normalise and adapt one speaker's segments, from their static features."""
         return self.adapt(self.frontend.of_speaker(statics, self.projection))
 
+    def live_speaker(self) -> LiveSpeaker | None:
+        """Return a stream's counterpart of `prepare`, if the backend has its own."""
+        return None
+
     def adapt(self, unadapted: Sequence[Floats]) -> SpeakerFeatures:
         """Apply the CMLLR (fMLLR) that needs no transcript, if the model has an adapter."""
         adapted = self.adapter.normalized(unadapted) if self.adapter else unadapted
         return SpeakerFeatures(self, unadapted, adapted)
+
+    def readapt(self, features: SpeakerFeatures, alignments: LatticePosteriors) -> SpeakerFeatures:
+        """Return a speaker's features and backend once adapted to forced alignments.
+
+        `alignments` runs the search, so a backend that cannot use them does not call it. A segment
+        that could not be aligned has no entries.
+        """
+        return features
 
     def from_features(self, features: Floats) -> SpeakerFeatures:
         """Take one utterance's finished feature vectors from the caller, in place of audio."""
@@ -208,9 +253,11 @@ class AcousticBackend(ABC):
 
 _BUILT_IN = {
     "gmm": "latticework.models.acoustic.gmm.backend:GmmBackend",
+    "kaldi-gmm": "latticework.models.acoustic.gmm.kaldi_backend:KaldiGmmBackend",
     "tandem": "latticework.models.acoustic.tdnn.backends:TandemBackend",
     "tdnn": "latticework.models.acoustic.tdnn.backends:HybridBackend",
     "tdnn-ctc": "latticework.models.acoustic.tdnn.backends:TdnnCtcBackend",
+    "nnet3": "latticework.models.acoustic.nnet3.backend:Nnet3Backend",
     "torch-ctc": "latticework.models.acoustic.torch_ctc.backend:TorchCtcBackend",
     "whisper": "latticework.models.acoustic.whisper.backend:WhisperBackend",
     "precomputed": "latticework.models.acoustic.ctc:PrecomputedBackend",
