@@ -93,9 +93,15 @@ def textgrid_utterances(text: str, name: object) -> list[tuple[Seconds, Seconds,
     usable = _spoken_tiers(text, name)
     kinds = [_one_for_each_speaker(usable, kind) for kind in (_SENTENCES, _WORDS)]
     chosen = max(kinds, key=lambda kind: sum(tier.letters for tier in kind))
-    if not chosen:
-        kept = _without_doubles(usable)
-        chosen = [tier for tier in usable if tier in kept or not _is_like_phones(tier)]
+    # Speakers may overlap throughout, so only annotations of a chosen tier and phones are left out.
+    others = [tier for tier in usable if not any(x.search(tier.name) for x in (_SENTENCES, _WORDS))]
+    distinct = _without_doubles(others)
+    chosen += [
+        tier
+        for tier in others
+        if (tier in distinct or not _is_like_phones(tier))
+        and not any(_cover_the_same(tier, x) for x in chosen if x.speaker in (None, tier.name))
+    ]
     utterances, names = [], Counter[str]()
     for tier in chosen:
         speaker = tier.speaker or _WORDS.sub("", _SENTENCES.sub("", tier.name)).strip(" -_@:")

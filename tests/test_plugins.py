@@ -108,8 +108,9 @@ def test_a_pause_of_the_same_length_ends_an_utterance_at_its_frame_rate(toy):
         assert len(Recognizer(toy).stream(pause=pause).feed(samples)) == count
 
 
-def test_it_aligns(toy):
-    aligned = TextAligner(toy).align(AUDIO, " ".join(WORDS))
+@pytest.mark.parametrize("exact", [False, True])
+def test_it_aligns(toy, exact):
+    aligned = TextAligner(toy).align(AUDIO, " ".join(WORDS), exact=exact)
     assert_right(aligned.words)
     assert [phone.phone for phone in aligned.words[0].phones] == list("kaso")
 

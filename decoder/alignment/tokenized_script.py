@@ -15,6 +15,7 @@ from latticework.errors import InputError, LimitError
 from latticework.models.lexicon import Pronunciation
 
 MAX_DISTINCT_WORDS = 60_000
+_FEW_WORDS = 3
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,12 @@ class TokenizedScript:
         verbalizer: Readings,
         pronouncer: Pronouncer,
         check: Callable[[], None],
+        exact: bool = False,
     ) -> "TokenizedScript":
         """Verbalise and pronounce a script, calling `check` often so that it can cancel.
 
         Raise `LimitError` if it has too many different words, and `InputError` if the model cannot
-        pronounce most of them.
+        pronounce most of them. Of an `exact` text it need pronounce one, or none of a few.
         """
         ids: dict[str, int] = {}
         by_word: dict[str, list[list[int]]] = {}
@@ -71,7 +73,8 @@ class TokenizedScript:
         places = row_of(np.array([len(choices[0]) for choices in readings], np.int64))
         known = np.array([sound is not garbage for sound in sounds.values()], bool)
         pronounced = np.bincount(places, known[running], len(readings)) > 0
-        if 2 * pronounced.sum() < max(1, len(pronounced)):
+        needed = len(pronounced) > _FEW_WORDS if exact else max(1, len(pronounced)) / 2
+        if pronounced.sum() < needed:
             examples = dict.fromkeys(script.words[n][:30] for n in indices[~pronounced][:99])
             raise InputError(
                 f"{script.name}: the model cannot pronounce most of its words, such as "

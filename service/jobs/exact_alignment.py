@@ -57,9 +57,10 @@ class ExactWriter:
             for number, (recording, _) in enumerate(group):
                 with batch.next_item():
                     scripts[number] = script_of(recording, timed=True)
-                    with open_audio(*recording.source(rate), track=recording.track) as audio:
-                        if recording.times:
-                            audio.name = f"{audio.name}, '{recording.id}'"
+                    source, name = recording.source(rate)
+                    if recording.times or recording.channel is not None:
+                        name = f"{name or recording.path}, '{recording.id}'"
+                    with open_audio(source, name, track=recording.track) as audio:
                         batch.add(audio, scripts[number])
             results = batch.finish()
         outcomes: list[Result] = []

@@ -81,9 +81,11 @@ class ForcedAlignment:
         speech = Script(script.name, tuple(script.words[n] for n in indices))
         text = "".join(speech.words)
         read = pronouncer.exact_readings(self._verbalizer, text.isupper() or text.islower())
-        tokenized = TokenizedScript.of(speech, read, pronouncer, self._options.check_cancelled)
+        tokenized = TokenizedScript.of(
+            speech, read, pronouncer, self._options.check_cancelled, exact=True
+        )
         vocabulary = list(tokenized.sounds)
-        sizes = np.array([min(map(len, sounds)) for sounds in tokenized.sounds.values()])
+        sizes = np.array([min(map(len, sounds)) for sounds in tokenized.sounds.values()], int)
         phones = np.bincount(tokenized.places, sizes[tokenized.running]).astype(np.int64)
         readings = [[tuple(vocabulary[w] for w in way) for way in x] for x in tokenized.readings]
         written = [indices[n] for n in tokenized.written.tolist()]

@@ -17,7 +17,7 @@ from latticework.graphs.topology.interface import Topology
 from latticework.models.acoustic.backend import AcousticBackend
 from latticework.models.acoustic.segment_scores import SegmentScores
 
-DOUBTFUL = -0.5
+DOUBTFUL = -0.55
 """A clip that scores less may have the wrong text."""
 
 _FLOOR = 2  # of the likelihood ratio, in garbage margins

@@ -27,3 +27,15 @@ def test_refusals_name_their_cause(client):
         reply = align(client, text, **fields)
         assert (reply.status_code, reply.json()["error"]["code"]) == (400, code)
         assert cause in reply.json()["error"]["message"]
+
+
+def test_an_exact_text_is_scored_and_takes_a_lexicon(client):
+    text, fields = SPOKEN.replace("harbour", "xq"), {"exact": True}
+    assert align(client, text, **fields).json()["unknown_words"] == ["xq"]
+    reply = align(client, text, lexicon="xq HH AA1 R B ER0", **fields).json()
+    assert [p["phone"] for p in reply["words"][7]["phones"]] == ["HH", "AA", "R", "B", "ER"]
+    assert reply["unknown_words"] == []
+    assert -0.5 < reply["score"] < 0
+    refused = align(client, text, lexicon="xq HH É", **fields)
+    assert refused.status_code == 400
+    assert refused.json()["error"]["message"].startswith("lexicon:1: 'xq' uses the phone 'É'")

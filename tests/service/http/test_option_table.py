@@ -111,7 +111,7 @@ def test_no_option_is_a_fault_of_the_server(kind, tmp_path):
         post("audio/transcriptions", audio, fields)
     for fields in UPLOADS[:2]:
         post("audio/translations", audio, fields)
-    for fields in ({}, {"language": "de", "response_format": "textgrid"}):
+    for fields in ({}, {"language": "de", "response_format": "textgrid"}, {"exact": True}):
         post("audio/alignments", audio, {"text": "ka si 2", **fields})
     for lattice in lattices:
         for fields in RESCORINGS:
