@@ -11,7 +11,7 @@ from latticework._types import Floats, Ints, Seconds
 from latticework.decoder.alignment.result import AlignedWord
 
 MAX_UNCUT_SECONDS = 60
-MAX_CLIP_SECONDS = 120
+MAX_CLIP_SECONDS = 600
 
 _USUAL_SECONDS, _LONG_SECONDS = 12, 30  # a clip then ends at a pause, and then at any sure word
 _PAUSE, _LONG_PAUSE, _MARGIN = 0.15, 2.0, 0.5

@@ -16,7 +16,7 @@ from latticework.decoder.alignment.exact.cutting import MAX_UNCUT_SECONDS, Piece
 from latticework.decoder.alignment.exact.goodness import DOUBTFUL, Goodness
 from latticework.decoder.alignment.exact.passages import Match, Passage
 from latticework.decoder.alignment.exact.spools import SpooledArray, SpooledAudio
-from latticework.decoder.alignment.exact.viterbi import BEAMS, TranscriptGraph
+from latticework.decoder.alignment.exact.viterbi import BEAMS, ClipScores, TranscriptGraph
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.pronunciations import Readings, TextPronouncer
 from latticework.decoder.alignment.result import AlignedPhone, AlignedWord
@@ -26,13 +26,12 @@ from latticework.decoder.options import Options
 from latticework.errors import AudioError
 from latticework.frontend.vad.segmentation import without_digital_silence
 from latticework.graphs.topology.interface import topology_of
-from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
+from latticework.models.acoustic.backend import SpeakerFeatures
 from latticework.models.acoustic.posteriors import Posteriors
-from latticework.models.acoustic.segment_scores import SegmentScores
 from latticework.models.lexicon import Pronunciation
 from latticework.models.model import Model
 
-_ADAPTED_SECONDS = 900  # of one speaker at once, which bounds the memory
+_ADAPTED_SECONDS = 600  # of one speaker at once, which bounds the memory
 _MIN_SECONDS = 0.03  # less may not fill a window of analysis
 
 
@@ -54,6 +53,19 @@ class _Clip:
     readings: Sequence[Sequence[Reading]]
     parts: Sequence[_Part]
     seconds: float
+
+
+@dataclass(frozen=True)
+class _Searched:
+    """A clip's scores, and its path if it has one."""
+
+    path: BestPath | None
+    scores: ClipScores
+
+    def pdfs(self) -> list[Ints]:
+        """Return each part's alignment. Without a path, they are empty."""
+        pdfs = self.path.pdfs if self.path else np.zeros(0, np.int32)
+        return np.split(pdfs.astype(np.int32), np.cumsum(self.scores.frames)[:-1])
 
 
 class ForcedAlignment:
@@ -141,20 +153,20 @@ class ForcedAlignment:
     def _parts(self, audio: SpooledAudio) -> Iterator[_Part]:
         """Yield the static features of a clip, in equal parts of whole frames."""
         self._options.check_cancelled()
-        backend, samples, start = self._backend, audio.samples(), audio.start
-        shift, refined = backend.frame_shift, not self._topology.keeps_frame_times
-        if refined and samples.any():
-            first, end = without_digital_silence(samples, shift)
-            samples, start = samples[first:end], start + first
-        count = max(1, int(np.ceil(len(samples) / audio.rate / backend.max_segment_seconds)))
-        size = shift * (1 + len(samples) // (count * shift))
+        backend, refined = self._backend, not self._topology.keeps_frame_times
+        shift, count = backend.frame_shift, 1 + int(audio.seconds() // backend.max_segment_seconds)
+        if refined and count == 1 and (samples := audio.samples()).any():
+            audio = audio.part(*(audio.start + n for n in without_digital_silence(samples, shift)))
+        size = shift * (1 + (audio.end - audio.start) // (count * shift))
         # A frame stands for the middle of its window, about one feature frame after its start.
         lag = backend.frontend.frame_shift * refined
-        for first in range(0, len(samples), size):
-            static = backend.frontend.static_features(part := samples[first : first + size])
+        for start in range(audio.start, audio.end, size):
+            static = backend.frontend.static_features(
+                part := audio.part(start, start + size).samples()
+            )
             powers = SpooledArray.of(self._spool, frame_powers(part[lag:], shift)) if lag else None
             if len(static):
-                yield _Part(start + first + lag, SpooledArray.of(self._spool, static), powers)
+                yield _Part(start + lag, SpooledArray.of(self._spool, static), powers)
 
     def _align(self, clips: Sequence[_Clip]) -> None:
         """Align one speaker's clips, and store the results in their passages."""
@@ -176,32 +188,27 @@ class ForcedAlignment:
             for number, clip in enumerate(clips):
                 self._options.check_cancelled()
                 encoded = list(map(backend.encode, islice(adapted, len(clip.parts))))
-                scores = [backend.segment_scores(x) for x in encoded]
-                path = graph(number).best_path(backend, scores) if all(map(len, encoded)) else None
-                yield _Searched(path, scores, [part.frames for part in scores])
+                scores = ClipScores(backend, encoded)
+                path = graph(number).best_path(scores) if all(map(len, encoded)) else None
+                yield _Searched(path, scores)
 
         def alignments() -> list[Posteriors]:
             return [Posteriors.certain(pdfs) for found in searches(first) for pdfs in found.pdfs()]
 
         features = first.backend.readapt(first, alignments)
         for number, (clip, found) in enumerate(zip(clips, searches(features), strict=True)):
-            self._store(clip, graph(number), features.backend, found)
+            self._store(clip, graph(number), found)
 
-    def _store(
-        self, clip: _Clip, graph: TranscriptGraph, backend: AcousticBackend, found: "_Searched"
-    ) -> None:
+    def _store(self, clip: _Clip, graph: TranscriptGraph, found: _Searched) -> None:
         """Turn a clip's path into scored words."""
         if (path := found.path) is None:
             return clip.passage.fail_as_too_short()
-        goodness = Goodness.of(self._topology, backend, path, found.scores)
+        backend, goodness = found.scores.backend, Goodness.of(self._topology, path, found.scores)
         if goodness.clip < DOUBTFUL:  # the beam may have lost the best path
-            unpruned = graph.best_path(backend, found.scores, BEAMS[-1:])
-            if unpruned and not np.array_equal(unpruned.pdfs, path.pdfs):
-                path, goodness = (
-                    unpruned,
-                    Goodness.of(self._topology, backend, unpruned, found.scores),
-                )
-        parts = list(zip(clip.parts, found.frames, strict=True))
+            wider = graph.best_path(found.scores, BEAMS[-1:])
+            if wider and not np.array_equal(wider.pdfs, path.pdfs):
+                path, goodness = wider, Goodness.of(self._topology, wider, found.scores)
+        parts = list(zip(clip.parts, found.scores.frames, strict=True))
         if powers := [_fitted(part.powers.read(), count) for part, count in parts if part.powers]:
             path = trim_silence(path, np.concatenate(powers), backend.frame_seconds)
         starts = np.concatenate([p.start + backend.frame_shift * np.arange(n) for p, n in parts])
@@ -222,20 +229,6 @@ class ForcedAlignment:
             clip.passage.words[clip.indices[place]] = word
         clip.passage.scores.append((goodness.clip, len(clip.indices)))
         return None
-
-
-@dataclass(frozen=True)
-class _Searched:
-    """A clip's path, if it has one, with the scores and the number of frames of each part."""
-
-    path: BestPath | None
-    scores: Sequence[SegmentScores]
-    frames: Sequence[int]
-
-    def pdfs(self) -> list[Ints]:
-        """Return each part's alignment. Without a path, they are empty."""
-        pdfs = self.path.pdfs if self.path else np.zeros(0, np.int32)
-        return np.split(pdfs.astype(np.int32), np.cumsum(self.frames)[:-1])
 
 
 def _fitted(rows: Floats, count: int) -> Floats:

@@ -5,17 +5,14 @@ log-likelihood ratio against the best pdf, with a floor. The other is the log of
 which stays telling where a voice or a channel spreads all the likelihoods apart.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from latticework._types import Floats
-from latticework.decoder.alignment.exact.viterbi import garbage_margin
+from latticework.decoder.alignment.exact.viterbi import ClipScores, garbage_margin
 from latticework.decoder.alignment.paths import BestPath
 from latticework.graphs.topology.interface import Topology
-from latticework.models.acoustic.backend import AcousticBackend
-from latticework.models.acoustic.segment_scores import SegmentScores
 
 DOUBTFUL = -0.55
 """A clip that scores less may have the wrong text."""
@@ -32,20 +29,15 @@ class Goodness:
     clip: float
 
     @classmethod
-    def of(
-        cls,
-        topology: Topology,
-        backend: AcousticBackend,
-        path: BestPath,
-        parts: Sequence[SegmentScores],
-    ) -> "Goodness":
+    def of(cls, topology: Topology, path: BestPath, scores: ClipScores) -> "Goodness":
         """Score each phone by the mean of its frames, and the clip by the mean of its phones.
 
         A wrong text hurries through the phones that do not fit, and rests in those that do, so
         short phones must count as much as long ones.
         """
+        backend = scores.backend
         losses, ranks, frame = np.zeros(len(path.pdfs)), np.zeros(len(path.pdfs)), 0
-        for block in (block for part in parts for block in part.approximate()):
+        for block in (block for part in scores for block in part.approximate()):
             rows = slice(frame, frame := frame + len(block))
             own = block[np.arange(len(block)), path.pdfs[rows]]
             losses[rows] = block.max(axis=1) - own

@@ -1,7 +1,8 @@
 """Finds the best path through a clip's transcript, in any topology."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,14 +22,38 @@ from latticework.models.hmm import GARBAGE, POSITIONS
 from latticework.models.settings import Beams
 
 BEAMS = (200, 800, 1e9)
-"""The beams to try in turn, until a path reaches the end. The last prunes nothing.
+"""The beams to try in turn, until a path reaches the end. The last prunes only long clips.
 
 Even the first is wide: where speech is slow or accented, the right path may trail for seconds.
 """
 
 _LIMITS = Beams(lattice_beam=0, max_active=1 << 30, min_active=20, lattice_width=1)
+_MAX_SHORT_PARTS, _LONG_ACTIVE = 3, 4000  # a clip of more parts keeps so many tokens at most
 _LATER_READING = 2.0  # the cost of any reading but the likeliest
 _UNTRAINED = 4  # garbage margins below the best pdf
+
+
+class ClipScores:
+    """The scores of a clip's consecutive parts, from what the backend's `encode` gave for each.
+
+    Those of a long clip are computed again for each reading, since they might not fit in memory.
+    """
+
+    def __init__(self, backend: AcousticBackend, encoded: Sequence[Floats]) -> None:
+        self.backend, self._encoded = backend, encoded
+        self.is_long = len(encoded) > _MAX_SHORT_PARTS
+
+    def __iter__(self) -> Iterator[SegmentScores]:
+        return map(self.backend.segment_scores, self._encoded) if self.is_long else iter(self._kept)
+
+    @cached_property
+    def frames(self) -> list[int]:
+        """The number of frames in each part."""
+        return [part.frames for part in self]
+
+    @cached_property
+    def _kept(self) -> list[SegmentScores]:
+        return list(map(self.backend.segment_scores, self._encoded))
 
 
 class TranscriptGraph:
@@ -51,19 +76,16 @@ class TranscriptGraph:
             self._pdfs[topology.pdf_phones[self._pdfs] == GARBAGE] if has_garbage else []
         )
 
-    def best_path(
-        self,
-        backend: AcousticBackend,
-        parts: Sequence[SegmentScores],
-        beams: Sequence[float] = BEAMS,
-    ) -> BestPath | None:
-        """Align the consecutive parts of a clip. Return None if it has too few frames."""
-        weights = alignment_weights(backend)
-        fillers = [self._filler(backend, scores) for scores in parts]
+    def best_path(self, parts: ClipScores, beams: Sequence[float] = BEAMS) -> BestPath | None:
+        """Align a clip. Return None if it has too few frames."""
+        backend, limits = (
+            parts.backend,
+            replace(_LIMITS, max_active=_LONG_ACTIVE) if parts.is_long else _LIMITS,
+        )
         for beam in beams:
-            search = Search(self._graph, weights, replace(_LIMITS, beam=beam))
-            for scores, filler in zip(parts, fillers, strict=True):
-                frame = 0
+            search = Search(self._graph, alignment_weights(backend), replace(limits, beam=beam))
+            for scores in parts:
+                frame, filler = 0, self._filler(backend, scores)
                 for block in scores.exact(self._pdfs):
                     if filler is not None:
                         block = block.copy()
