@@ -20,7 +20,10 @@ from latticework.models.parts import HUB_CONFIG, HUB_WEIGHTS
 
 _LANGUAGE = r":([^:/\\]+)"
 _NAME = re.compile(rf"\w[\w.-]*/\w[\w.-]*({_LANGUAGE})?")
-_WITHOUT_EXTRA = ("whisper",)  # the types of model that run without PyTorch
+_WITHOUT_EXTRA = (
+    "whisper",
+    *hub_files.WAV2VEC2_TYPES,
+)  # the types of model that run without PyTorch
 _GO_ONLINE = "Run this again with the network, and without HF_HUB_OFFLINE."
 
 _log = logging.getLogger(__name__)

@@ -13,6 +13,8 @@ CARD, VOCABULARY, TOKENIZER_CONFIG = "README.md", "vocab.json", "tokenizer_confi
 WEIGHTS = [HUB_WEIGHTS, "model-*.safetensors"]
 FILES = ["*.json", "merges.txt", "vocab.txt", "*.model", *WEIGHTS, CARD]
 """The patterns of the files that are downloaded."""
+WAV2VEC2_TYPES = ("wav2vec2", "hubert", "unispeech", "unispeech-sat")
+"""The types of model that have wav2vec2's layers."""
 
 _INDEX, _TOKENIZER, _MERGES = f"{HUB_WEIGHTS}.index.json", "tokenizer.json", "merges.txt"
 _ADDED, _PROCESSOR = "added_tokens.json", "processor_config.json"

@@ -184,7 +184,9 @@ def _converted(model: PathLike, language: str | None) -> Path:
         raise ModelError(f"{model}: has no language adapters. Give it without ':{named}'.")
     if backend := _CONVERTERS.get(str(kind)):
         return Path(import_module(f"{_ACOUSTIC}.{backend}.conversion").convert(model, source))
-    return Path(import_module(f"{_CTC}.conversion").convert(model, source, named or language))
+    wav2vec2 = import_module(f"{_ACOUSTIC}.wav2vec2.conversion")
+    ctc = wav2vec2 if wav2vec2.takes(source) else import_module(f"{_CTC}.conversion")
+    return Path(ctc.convert(model, source, named or language))
 
 
 def _locate(model: PathLike, language: str | None) -> Path:
@@ -194,10 +196,18 @@ def _locate(model: PathLike, language: str | None) -> Path:
         return parts.BUNDLED / model
     if os.path.exists(Path(model) / MANIFEST):  # noqa: PTH110
         return Path(model)
+    exports = import_module(f"{_ACOUSTIC}.onnx_ctc.conversion")
+    if folder := exports.convert_if_here(model):
+        return Path(folder)
     if hub.is_pretrained(hub.split_language(model)[0]):
-        return _converted(model, language)
+        try:
+            return _converted(model, language)
+        except ModelError:
+            if folder := exports.convert_if_on_hub(model):
+                return Path(folder)
+            raise
     raise ModelError(
         f"{model}: is not a model: there is no {MANIFEST} there. Give a folder that "
-        f"'latticework train' finished, a Whisper or CTC model from Hugging Face, or a bundled "
-        f"model: {', '.join(bundled)}."
+        f"'latticework train' finished, a Whisper or CTC model from Hugging Face, a CTC model in "
+        f"ONNX, or a bundled model: {', '.join(bundled)}."
     )

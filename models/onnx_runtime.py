@@ -25,6 +25,19 @@ def open_session(path: Path, remedy: str = parts.REMEDY) -> Any:
         raise ModelError(f"{path}: cannot be run ({cause}). {remedy}") from error
 
 
+def run_session(session: Any, inputs: dict[str, Any], name: object, remedy: str) -> list[Any]:
+    """Return a session's outputs. A failure is a `ModelError` about `name`, and is not logged."""
+    import onnxruntime
+
+    options = onnxruntime.RunOptions()
+    options.log_severity_level = 4
+    try:
+        return list(session.run(None, inputs, options))
+    except Exception as error:  # its exceptions have no common base
+        cause = str(error).partition("\n")[0][:300]
+        raise ModelError(f"{name}: cannot be run ({cause}). {remedy}") from error
+
+
 def _products_saturate() -> bool:
     """Return whether sums of 8-bit products may overflow 16 bits, as on x86 without VNNI."""
     with suppress(OSError), Path("/proc/cpuinfo").open(encoding="ascii", errors="ignore") as file:

@@ -17,7 +17,6 @@ from latticework.errors import ModelError
 from latticework.models.acoustic.scorers import IMPOSSIBLE
 from latticework.models.hmm import GARBAGE, RESERVED_PHONES, SILENCE
 from latticework.models.lexicon import MAX_PRONUNCIATION, Pronunciation
-from latticework.models.neural_extra import require_extra
 from latticework.models.piece_guessing import PieceGuesser
 from latticework.models.token_notations import BLANK as BLANK
 from latticework.models.token_notations import DELIMITER as DELIMITER
@@ -209,7 +208,6 @@ class Tokens:
 
     @cached_property
     def _loaded_tokenizer(self) -> Any:
-        require_extra("Spelling a word in this model's word pieces")
         from tokenizers import Tokenizer
 
         return Tokenizer.from_str(self.tokenizer)

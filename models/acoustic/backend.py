@@ -212,6 +212,8 @@ _BUILT_IN = {
     "tdnn": "latticework.models.acoustic.tdnn.backends:HybridBackend",
     "tdnn-ctc": "latticework.models.acoustic.tdnn.backends:TdnnCtcBackend",
     "torch-ctc": "latticework.models.acoustic.torch_ctc.backend:TorchCtcBackend",
+    "wav2vec2": "latticework.models.acoustic.wav2vec2.backend:Wav2Vec2Backend",
+    "onnx-ctc": "latticework.models.acoustic.onnx_ctc.backend:OnnxCtcBackend",
     "whisper": "latticework.models.acoustic.whisper.backend:WhisperBackend",
     "precomputed": "latticework.models.acoustic.ctc:PrecomputedBackend",
 }

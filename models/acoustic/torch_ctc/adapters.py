@@ -31,6 +31,12 @@ class LanguageAdapter:
     """The adapter's file, or None if the model's own weights are for this language."""
 
 
+def stamp_of(adapter: LanguageAdapter | None) -> object:
+    """Return what tells a choice of adapter from any other, for the name of a cached folder."""
+    status = adapter and adapter.path and adapter.path.stat()
+    return adapter and adapter.language, status and (status.st_size, status.st_mtime_ns)
+
+
 def fits(vocabulary: dict[str, int], outputs: object) -> bool:
     """Return whether a network has a vocabulary's outputs. A tokeniser may add two markers."""
     return outputs in range(len(vocabulary), len({*vocabulary, "<s>", "</s>"}) + 1)

@@ -5,12 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from latticework._types import Floats
-from latticework.models.acoustic.chunking import WindowedScorer
+from latticework.models.acoustic.ctc import in_windows
 from latticework.models.hub import load_network, load_part, loading
 from latticework.models.neural_extra import best_device
 
-# Attention's cost grows with the square of the length, and models are trained on short audio.
-_WINDOW_SECONDS, _OVERLAP_SECONDS = 24, 2
 _MIN_SECONDS = 0.2
 
 
@@ -33,11 +31,7 @@ class PretrainedCtc:
 
     def __call__(self, samples: Floats) -> Floats:
         """Return log-probabilities [frames, labels], computed in overlapping windows."""
-        overlap = _OVERLAP_SECONDS * self.rate // self.shift * self.shift
-        chunk = _WINDOW_SECONDS * self.rate // self.shift
-        scorer = WindowedScorer(self._whole, (overlap, overlap), self.shift, chunk)
-        blocks = list(scorer.accept(samples.ravel(), last=True))
-        return np.concatenate(blocks) if blocks else self._whole(samples.ravel())[:0]
+        return in_windows(self._whole, samples.ravel(), self.rate, self.shift)
 
     def _load_adapter(self, path: Path) -> None:
         import torch
