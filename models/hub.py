@@ -20,10 +20,8 @@ from latticework.models.parts import HUB_CONFIG, HUB_WEIGHTS
 
 _LANGUAGE = r":([^:/\\]+)"
 _NAME = re.compile(rf"\w[\w.-]*/\w[\w.-]*({_LANGUAGE})?")
-_WITHOUT_EXTRA = (
-    "whisper",
-    *hub_files.WAV2VEC2_TYPES,
-)  # the types of model that run without PyTorch
+# The types of model that run without PyTorch. The last is an export to ONNX.
+_WITHOUT_EXTRA = ("whisper", *hub_files.WAV2VEC2_TYPES, "nemo-conformer-ctc")
 _GO_ONLINE = "Run this again with the network, and without HF_HUB_OFFLINE."
 
 _log = logging.getLogger(__name__)
@@ -168,7 +166,11 @@ def _first_line(error: Exception) -> str:
 def _check_runnable(name: str) -> None:
     """Ask for the neural extra, if the model needs it, before its weights are downloaded."""
     from huggingface_hub import hf_hub_download
-    from huggingface_hub.utils import disable_progress_bars, enable_progress_bars
+    from huggingface_hub.utils import (
+        EntryNotFoundError,
+        disable_progress_bars,
+        enable_progress_bars,
+    )
 
     try:
         require_extra(name)
@@ -176,6 +178,8 @@ def _check_runnable(name: str) -> None:
         disable_progress_bars("huggingface_hub.http_get")
         try:
             config = read_json(Path(hf_hub_download(name, HUB_CONFIG)))
+        except EntryNotFoundError:  # as with most exports to ONNX
+            return
         finally:
             enable_progress_bars("huggingface_hub.http_get")
         if config.get("model_type") not in _WITHOUT_EXTRA:
@@ -193,6 +197,7 @@ def _download(name: str) -> tuple[Path, list[str], str]:
         _check_runnable(name)
         _log.info("Fetching %s from Hugging Face. This happens once.", name)
         folder = Path(snapshot_download(name, allow_patterns=hub_files.FILES))
+        folder.mkdir(parents=True, exist_ok=True)  # the repository may have none of those files
     except ModelError:
         raise
     except Exception as error:

@@ -11,7 +11,9 @@ from latticework.models.parts import HUB_CONFIG, HUB_PREPROCESSOR, HUB_WEIGHTS
 CARD, VOCABULARY, TOKENIZER_CONFIG = "README.md", "vocab.json", "tokenizer_config.json"
 # Not `model.fp32-*.safetensors`, a second copy of the weights that some repositories have.
 WEIGHTS = [HUB_WEIGHTS, "model-*.safetensors"]
-FILES = ["*.json", "merges.txt", "vocab.txt", "*.model", *WEIGHTS, CARD]
+EXPORT_TOKENS = "tokens.txt"
+"""The tokens of a model in ONNX, whose network is chosen and fetched afterwards."""
+FILES = ["*.json", "merges.txt", "vocab.txt", EXPORT_TOKENS, "*.model", *WEIGHTS, CARD]
 """The patterns of the files that are downloaded."""
 WAV2VEC2_TYPES = ("wav2vec2", "hubert", "unispeech", "unispeech-sat")
 """The types of model that have wav2vec2's layers."""

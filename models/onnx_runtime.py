@@ -19,7 +19,9 @@ def open_session(path: Path, remedy: str = parts.REMEDY) -> Any:
     if _products_saturate():
         options.add_session_config_entry("session.x64quantprecision", "1")
     try:
-        return onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+        # A fallback would only print the error on standard output, and try the same again.
+        providers = ["CPUExecutionProvider"]
+        return onnxruntime.InferenceSession(path, options, providers, enable_fallback=0)
     except Exception as error:  # its exceptions have no common base
         cause = str(error).partition("\n")[0][:200]
         raise ModelError(f"{path}: cannot be run ({cause}). {remedy}") from error

@@ -34,7 +34,6 @@ def test_wav2vec2_hears_the_sample_and_rescores_the_gaussians_lattice(english):
     from latticework import LatticeFile, Options
     from latticework.decoder.stored_rescoring import StoredRescorer
 
-    tiny.neural()
     try:
         model = Model(WAV2VEC2)
     except ModelError as error:
@@ -119,7 +118,10 @@ def test_without_the_extra_the_install_command_is_given(arguments, tmp_path):
         "import sys; sys.modules['torch'] = None; from latticework.service.main import main; main()"
     )
     command = [sys.executable, "-P", "-c", code, *map(os.fspath, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=False)
+    env = os.environ | {"LATTICEWORK_RUNTIME": "torch"}
+    result = subprocess.run(
+        command, capture_output=True, text=True, cwd=tmp_path, env=env, check=False
+    )
     assert (result.returncode, result.stderr.count("\n")) == (1, 1)
     assert 'pip install "latticework[neural]"' in result.stderr
 

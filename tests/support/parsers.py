@@ -27,6 +27,7 @@ from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.lattice.lattice import oracle_errors
 from latticework.decoder.lattice.lm_rescoring import separate_language
 from latticework.decoder.scoring.diarization import diarization_errors
+from latticework.errors import ModelError
 from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.transducers import language_fst
@@ -39,7 +40,7 @@ from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.perplexity import perplexity
 from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.symbols import read_symbols
-from support import kaldi
+from support import exported_ctc, kaldi
 from support.outside import GOLDEN, peer
 
 FORMATS = get_args(LatticeFormat)
@@ -201,6 +202,18 @@ def _templates(name):
     return read
 
 
+def _model_part(read):
+    """For a reader of a model's file, whose refusal is an error about the model."""
+
+    def refusing(path):
+        try:
+            read(path)
+        except ModelError as error:
+            raise InputError(str(error)) from error
+
+    return refusing
+
+
 def _texts(*texts):
     return lambda: [text.encode() for text in texts]
 
@@ -242,6 +255,9 @@ PARSERS = {
     ),
     "final.mdl": (read_kaldi_model, _texts(kaldi.model(np.eye(3), np.ones((3, 3))))),
     "tree": (count_tree_pdfs, _texts(kaldi.TREE)),
+    "tokens.txt": (_model_part(exported_ctc.read_table), exported_ctc.table_seeds),
+    "bpe.model": (_model_part(exported_ctc.read_pieces), exported_ctc.piece_seeds),
+    "model.onnx": (_model_part(exported_ctc.read_network), exported_ctc.network_seeds),
     "manifest": (
         read_manifest,
         _texts(

@@ -12,8 +12,8 @@ from latticework._types import PathLike
 from latticework.errors import ModelError
 from latticework.models import hub, hub_cache, hub_files, parts
 from latticework.models.acoustic.onnx_ctc.network import ONLY_CTC
+from latticework.models.hub_files import EXPORT_TOKENS
 
-_TOKENS = "tokens.txt"
 _PIECE_MODELS = ("bpe.model", "tokenizer.model")
 _PRECISIONS = (".int8", ".fp16")
 _OTHER_PARTS = ("encoder", "decoder", "joiner", "decode.", "encode.", "preprocess")
@@ -60,25 +60,22 @@ def local_export(model: PathLike) -> ExportFiles | None:
 
 
 def fetched_export(name: str) -> ExportFiles | None:
-    """Download one network and its tokens, if the hub has an export of this name."""
-    from huggingface_hub import hf_hub_download, list_repo_files
-
+    """Download one network, if the small files that came from the hub are those of an export."""
     folder = hub_cache.cached_snapshot(name)
-    if folder and not hub_cache.may_have(folder, _TOKENS):
+    if not (folder and _tokens_in(folder)) or any(folder.glob("*.safetensors")):
         return None
+    from huggingface_hub import list_repo_files
+
     try:
-        folder = Path(hf_hub_download(name, _TOKENS)).parent
-        listed = hub_cache.listing(folder) or list_repo_files(name)
-    except Exception:  # the client has no one kind
-        return None
+        listed = hub_cache.listing(folder) or list_repo_files(name, revision=folder.name)
+    except Exception as error:  # the client has no one kind
+        raise hub.unfetched_error(name, ["its network"], "") from error
     if not (networks := [file for file in listed if file.endswith(".onnx") and "/" not in file]):
         return None
     network = _choose_network(name, networks)
     _log.info("Fetching %s from %s.", network, name)
-    # The network comes last, since a snapshot that has it counts as whole.
-    for file in filter(listed.__contains__, (*_PIECE_MODELS, hub_files.CARD, network)):
-        if cause := hub.fetch_file(name, folder, file):
-            raise hub.unfetched_error(name, [file], cause)
+    if cause := hub.fetch_file(name, folder, network):
+        raise hub.unfetched_error(name, [network], cause)
     return _with_tokens(folder / network)
 
 
@@ -110,12 +107,15 @@ def _with_tokens(network: Path) -> ExportFiles:
     if _is_pointer(network):
         raise ModelError(f"{network}: is only Git LFS's pointer to a file. Run 'git lfs pull'.")
     tokens = _tokens_in(network.parent)
-    if not tokens and len(found := [*network.parent.parent.glob(f"data/lang*/{_TOKENS}")]) == 1:
+    if (
+        not tokens
+        and len(found := [*network.parent.parent.glob(f"data/lang*/{EXPORT_TOKENS}")]) == 1
+    ):
         tokens = found[0]  # icefall's layout
     if not tokens:
         raise ModelError(
-            f"{network}: has no {_TOKENS} beside it. Copy the model's own there: a token and its "
-            "number on each line."
+            f"{network}: has no {EXPORT_TOKENS} beside it. Copy the model's own there: a token "
+            "and its number on each line."
         )
     pieces = (tokens.with_name(name) for name in _PIECE_MODELS)
     return ExportFiles(network, tokens, next(filter(Path.is_file, pieces), None))
@@ -123,8 +123,8 @@ def _with_tokens(network: Path) -> ExportFiles:
 
 def _tokens_in(folder: Path) -> Path | None:
     """Return the table of tokens. Some exports call it `vocab.txt`, as BERT's list is called."""
-    if (folder / _TOKENS).is_file():
-        return folder / _TOKENS
+    if (folder / EXPORT_TOKENS).is_file():
+        return folder / EXPORT_TOKENS
     with suppress(OSError), (folder / "vocab.txt").open("rb") as file:
         if b"<blk> " in file.read(1 << 20):
             return folder / "vocab.txt"

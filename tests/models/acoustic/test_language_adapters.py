@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from latticework import Model, ModelError, Recognizer, build_graph
-from latticework.models.acoustic.torch_ctc import conversion
+from latticework.models.acoustic import ctc_folders
 from latticework.models.lexicon import Lexicon
 from support import tiny
 from support.stand_in_hub import NAME, StandInHub
@@ -135,7 +135,7 @@ def test_a_model_that_was_saved_in_one_language_needs_no_adapter(mms, tmp_path):
 def test_a_card_states_its_language_in_any_spelling(card, language, tmp_path, monkeypatch):
     (tmp_path / "README.md").write_bytes(card.encode())
     words = type("Lm", (), {"vocabulary": ["boa"]})
-    monkeypatch.setattr(conversion.LanguageParts, "search_lm", words)
+    monkeypatch.setattr(ctc_folders.LanguageParts, "search_lm", words)
     model = Model(tiny.write_ctc(tmp_path))
     assert model.manifest.provenance.get("language") == language
     assert model.lexicon == Lexicon({"boa": (tuple("boa"),)} if language == "en" else {})
