@@ -14,7 +14,7 @@ def open_session(path: Path, remedy: str = parts.REMEDY) -> Any:
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.log_severity_level = 3
+    options.log_severity_level = 4  # its errors are raised too
     options.enable_mem_pattern = False  # it plans memory again for each new length of input
     if _products_saturate():
         options.add_session_config_entry("session.x64quantprecision", "1")

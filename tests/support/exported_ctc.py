@@ -133,7 +133,7 @@ def _classifier(form):
     targets = 20 * np.eye(8)[np.repeat([*labels, blank], 8)]
     centred = rows - rows.mean(axis=0)
     weights = np.linalg.solve(centred.T @ centred + 100 * np.eye(80), centred.T @ targets)
-    return weights, targets.mean(axis=0) - rows.mean(axis=0) @ weights, 8 * np.eye(8)[blank]
+    return weights, targets.mean(axis=0) - rows.mean(axis=0) @ weights, np.eye(8)[blank]
 
 
 def write(folder, form, name="model.onnx", weights=None, edit=("", ""), **metadata):
