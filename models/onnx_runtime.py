@@ -14,15 +14,30 @@ def open_session(path: Path, remedy: str = parts.REMEDY) -> Any:
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.log_severity_level = 3
+    options.log_severity_level = 4  # its errors are raised too
     options.enable_mem_pattern = False  # it plans memory again for each new length of input
     if _products_saturate():
         options.add_session_config_entry("session.x64quantprecision", "1")
     try:
-        return onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+        # A fallback would only print the error on standard output, and try the same again.
+        providers = ["CPUExecutionProvider"]
+        return onnxruntime.InferenceSession(path, options, providers, enable_fallback=0)
     except Exception as error:  # its exceptions have no common base
         cause = str(error).partition("\n")[0][:200]
         raise ModelError(f"{path}: cannot be run ({cause}). {remedy}") from error
+
+
+def run_session(session: Any, inputs: dict[str, Any], name: object, remedy: str) -> list[Any]:
+    """Return a session's outputs. A failure is a `ModelError` about `name`, and is not logged."""
+    import onnxruntime
+
+    options = onnxruntime.RunOptions()
+    options.log_severity_level = 4
+    try:
+        return list(session.run(None, inputs, options))
+    except Exception as error:  # its exceptions have no common base
+        cause = str(error).partition("\n")[0][:300]
+        raise ModelError(f"{name}: cannot be run ({cause}). {remedy}") from error
 
 
 def _products_saturate() -> bool:

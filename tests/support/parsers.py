@@ -31,6 +31,7 @@ from latticework.decoder.lattice.lm_rescoring import separate_language
 from latticework.decoder.scoring.diarization import diarization_errors
 from latticework.decoder.search.beam_search import Search
 from latticework.graphs.compiled import load_graph
+from latticework.errors import ModelError
 from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.transducers import language_fst
@@ -54,7 +55,7 @@ from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.model import seal
 from latticework.models.settings import Weights
 from latticework.models.symbols import read_symbols
-from support import kaldi, vosk_folders
+from support import exported_ctc, kaldi, vosk_folders
 from support.outside import GOLDEN, peer
 
 FORMATS = get_args(LatticeFormat)
@@ -270,6 +271,18 @@ def _const_arpa(path):
     rescore_language(_stored_lattice(), ConstArpaLm(path, WordIndex(vosk_folders.WORDS)))
 
 
+def _model_part(read):
+    """For a reader of a model's file, whose refusal is an error about the model."""
+
+    def refusing(path):
+        try:
+            read(path)
+        except ModelError as error:
+            raise InputError(str(error)) from error
+
+    return refusing
+
+
 def _texts(*texts):
     return lambda: [text.encode() for text in texts]
 
@@ -321,6 +334,9 @@ PARSERS = {
         _goldens("vosk-parts/word_boundary.int"),
     ),
     "G.carpa": (_const_arpa, _goldens("vosk-parts/G.carpa")),
+    "tokens.txt": (_model_part(exported_ctc.read_table), exported_ctc.table_seeds),
+    "bpe.model": (_model_part(exported_ctc.read_pieces), exported_ctc.piece_seeds),
+    "model.onnx": (_model_part(exported_ctc.read_network), exported_ctc.network_seeds),
     "manifest": (
         read_manifest,
         _texts(
