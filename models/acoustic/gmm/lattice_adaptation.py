@@ -33,11 +33,14 @@ def reestimate_cmllr(
     speech = [segment.take(adapter.classes[segment.owners] > 0) for segment in pdfs]
     transform, stride = estimator.neutral, max(1, -(-sum(map(len, adapted)) // _MAX_FITTED_FRAMES))
     for number in range(_ROUNDS):
+        is_last = number == _ROUNDS - 1
+        # The speaker's transform reads every `stride`th frame. Only a segment's own needs them all.
+        used = speech if is_last else [part.take(part.frames % stride == 0) for part in speech]
         stats: list[CmllrFrameStats] = []  # frees those of the round before
-        stats += map(partial(CmllrFrameStats.of, gmm), features.unadapted, adapted, speech)
+        stats += map(partial(CmllrFrameStats.of, gmm), features.unadapted, adapted, used)
         transform = estimator.fit(CmllrFrameStats.joined([*history, *stats], stride), transform)
         transforms = [transform] * len(stats)
-        if number == _ROUNDS - 1 and len(history) + len(stats) > 1:
+        if is_last and len(history) + len(stats) > 1:
             transforms = [estimator.refined(part, transform) for part in stats]
         adapted = list(map(apply_transform, transforms, features.unadapted))
     if features.history is not None:
