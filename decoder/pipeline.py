@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from latticework._memory import release_memory
 from latticework._parallel import helped_map
 from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Lattice, Span
@@ -61,9 +62,11 @@ class Pipeline:
             decoder.advance(features.adapted[row], last=True)
             return self.finish(decoder, spans[row] if spans else span_of(features.backend, 0, 0))
 
+        release_memory(speech := sum(span.samples / span.rate for span in spans))
         lattices = helped_map(first_pass, range(len(features.adapted)))
         for row, language in _doubtful_languages(lattices, recordings):
             lattices[row] = first_pass(row, replace(self.context.options, language=language))
+        release_memory(speech)
         return self.decide(lattices, features)
 
     def finish(self, decoder: UtteranceDecoder, span: Span) -> Lattice:

@@ -8,7 +8,6 @@ The first release wrote no checksum, and skips it.
 import io
 import json
 import math
-import mmap
 import tokenize
 import zipfile
 import zlib
@@ -25,6 +24,7 @@ from numpy.typing import NDArray
 
 from latticework._atomic import atomic_file
 from latticework._faults import ran_out_of_memory
+from latticework._memory import map_file
 from latticework._types import Arrays
 from latticework.errors import LatticeworkError
 
@@ -243,7 +243,7 @@ def _map_checked(file: BinaryIO) -> Arrays:
 
 def _map(file: BinaryIO) -> Arrays:
     """Map a safetensors file, so that processes share its pages. The library would copy them."""
-    data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    data = map_file(file)
     start = 8 + int.from_bytes(data[:8], "little")
     if start > len(data):
         raise ValueError("its header is not valid")

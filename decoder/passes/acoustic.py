@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from latticework._memory import release_memory
 from latticework._ragged import distinct, ranges
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Lattice
@@ -32,6 +33,7 @@ class AcousticPass(Pass):
         features, scorer = context.features, _scorer(context)
         if features is None or scorer is None or context.model is None:
             return lattices  # a network gave its scores when it realigned them
+        release_memory(sum(x.span.samples / x.span.rate for x in lattices))
         segments = zip(lattices, features.adapted, strict=True)
         pairs = [AlignedPairs(lattice, len(frames), scorer.pdfs) for lattice, frames in segments]
         rescorers = features.backend.rescorers(
