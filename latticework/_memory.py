@@ -1,13 +1,17 @@
-"""Gives back to the system the memory that one stage of a long job leaves behind."""
+"""Keeps a long job from holding the memory that its earlier stages have left behind."""
 
 import ctypes
 import mmap
+import os
 import threading
 from contextlib import suppress
 from typing import BinaryIO
 from weakref import WeakSet
 
+from latticework._parallel import usable_cores
+
 _LONG_SECONDS = 60  # less speech needs little memory, and would be slowed by the page faults
+_M_ARENA_MAX = -8
 _maps: WeakSet[mmap.mmap] = WeakSet()
 _lock = threading.Lock()
 
@@ -34,6 +38,19 @@ def release_memory(speech: float) -> None:
     for data in maps:
         with suppress(OSError):  # as when the process has locked its pages
             data.madvise(mmap.MADV_DONTNEED)
-    # Only glibc has this. It keeps what each thread frees for that thread alone.
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(ctypes.c_size_t(0))
+    if _is_glibc():
+        ctypes.CDLL(None).malloc_trim(ctypes.c_size_t(0))
+
+
+def share_heaps() -> None:
+    """Make glibc's allocator keep one heap (arena) for every two cores, and not one a thread.
+
+    A heap's free space serves only its own threads, and `release_memory` cannot return all of it.
+    This is for a process's start. `MALLOC_ARENA_MAX` overrides it.
+    """
+    if _is_glibc() and "MALLOC_ARENA_MAX" not in os.environ:
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, max(1, usable_cores() // 2))
+
+
+def _is_glibc() -> bool:
+    return hasattr(ctypes.CDLL(None), "gnu_get_libc_version")

@@ -24,7 +24,12 @@ def main() -> None:
     def command() -> None:
         from latticework.service.cli import app_for
 
-        app_for(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="latticework")
+        name = sys.argv[1] if len(sys.argv) > 1 else None
+        if name == "transcribe":
+            from latticework._memory import share_heaps
+
+            share_heaps()
+        app_for(name)(prog_name="latticework")
 
     run(command)
 
