@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "arrays.h"
+#include "io/decimal.h"
 
 namespace latticework {
 
@@ -53,7 +54,7 @@ template <class T>
 T parsed(std::string_view field, const char* meaning) {
   T value;
   const char* end = field.data() + field.size();
-  auto result = std::from_chars(field.data() + field.starts_with('+'), end, value);
+  auto result = from_decimal(field.data() + field.starts_with('+'), end, value);
   if (result.ec != std::errc() || result.ptr != end || value != value) reject(field, meaning);
   return value;
 }
