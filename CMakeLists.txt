@@ -6,11 +6,17 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 find_package(nanobind CONFIG REQUIRED)
 
+if(SKBUILD_SABI_COMPONENT)
+  # nanobind uses stderr, which neither the stable ABI's Python.h nor libc++'s headers declare.
+  add_compile_options(-include stdio.h)
+endif()
+
 include_directories(native)
-nanobind_add_module(_native NOMINSIZE
+# STABLE_ABI takes effect only with the setting wheel.py-api, which the released wheels have.
+nanobind_add_module(_native NOMINSIZE STABLE_ABI
   native/gaussians/cmllr.cpp
   native/gaussians/gaussians.cpp
   native/gaussians/graphical_lasso.cpp
@@ -58,11 +64,19 @@ function(add_kernel name lanes)
   target_sources(_native PRIVATE $<TARGET_OBJECTS:kernel_${name}>)
 endfunction()
 
+# Ask the compiler for its target: on macOS, CMAKE_SYSTEM_PROCESSOR is the building machine's.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" TARGETS_X86)
+check_cxx_symbol_exists(__aarch64__ "" TARGETS_ARM)
+
 add_kernel(portable 4)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(TARGETS_X86)
   add_kernel(avx2 8 -mavx2 -mfma)
   add_kernel(avx512 16 -mavx512f -mfma)
   target_compile_definitions(_native PRIVATE X86_KERNELS)
+elseif(TARGETS_ARM)
+  add_kernel(neon 4 -DNEON)
+  target_compile_definitions(_native PRIVATE ARM_KERNELS)
 endif()
 
 install(TARGETS _native LIBRARY DESTINATION latticework)

@@ -8,6 +8,10 @@
 #include <limits>
 #include <span>
 
+#ifdef __aarch64__
+#include <arm_neon.h>
+#endif
+
 namespace latticework {
 
 typedef float Four __attribute__((vector_size(16)));
@@ -49,6 +53,8 @@ inline void transpose(const float* from, size_t from_stride, float* to, size_t t
 inline uint64_t bits(FourFlags flags) {
 #ifdef __SSE__
   return __builtin_ia32_movmskps(Four(flags));
+#elif defined(__aarch64__)
+  return vaddvq_s32(flags & FourFlags{1, 2, 4, 8});
 #else
   flags &= FourFlags{1, 2, 4, 8};
   return flags[0] | flags[1] | flags[2] | flags[3];

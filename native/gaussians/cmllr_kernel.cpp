@@ -22,6 +22,10 @@
 
 #include "gaussians/kernels.h"
 
+#ifdef NEON
+#include "gaussians/neon_products.h"
+#endif
+
 namespace latticework::KERNEL {
 namespace {
 
@@ -58,6 +62,12 @@ void scale(float factor, const float* x, float* y, size_t size) {
 
 void clear(float* values, size_t size) { __builtin_memset(values, 0, 4 * size); }
 
+#ifdef NEON
+constexpr int kTileVectors = 4;
+using by_lane::add_tile;
+#else
+constexpr int kTileVectors = 3;
+
 // c += a b, for a tile of 4 rows and V vectors. Element (r, k) of a is a[r * down + k * along].
 template <int V>
 void add_tile(const float* a, size_t down, size_t along, size_t inner, const float* b, float* c,
@@ -70,6 +80,7 @@ void add_tile(const float* a, size_t down, size_t along, size_t inner, const flo
   for (int r = 0; r < 4; ++r)
     for (int v = 0; v < V; ++v) at(c + r * width + v * LANES) += sums[r][v];
 }
+#endif
 
 // Solves one problem, with all its arrays in the problem's scratch space.
 class Estimator {
@@ -164,8 +175,8 @@ class Estimator {
     const size_t down = transpose_a ? 1 : width_, along = transpose_a ? width_ : 1;
     for (size_t r = 0; r < rows; r += 4) {
       size_t j = 0;
-      for (; j + 3 * LANES <= width_; j += 3 * LANES)
-        add_tile<3>(a + r * down, down, along, inner, b + j, c + r * width_ + j, width_);
+      for (; j + kTileVectors * LANES <= width_; j += kTileVectors * LANES)
+        add_tile<kTileVectors>(a + r * down, down, along, inner, b + j, c + r * width_ + j, width_);
       for (; j < width_; j += LANES)
         add_tile<1>(a + r * down, down, along, inner, b + j, c + r * width_ + j, width_);
     }

@@ -11,6 +11,10 @@
 // This file is compiled once for each instruction set, and must follow the rule in kernels.h.
 #include "gaussians/kernels.h"
 
+#ifdef NEON
+#include "gaussians/neon_products.h"
+#endif
+
 namespace latticework::KERNEL {
 namespace {
 
@@ -40,6 +44,9 @@ inline Floats log_positive(Floats x) {
          z * (2.0f + zz * (2 / 3.0f + zz * (2 / 5.0f + zz * (2 / 7.0f))));
 }
 
+#ifdef NEON
+using by_lane::diagonal_distances, by_lane::triangle_distance, by_lane::transform;
+#else
 // Diagonal covariances. G Gaussians at a time share their loads and hide the latency of the
 // additions.
 template <int N, int G>
@@ -93,6 +100,24 @@ inline void triangle_distance(int dim, const float* row, const float* centres, c
     for (int v = 0; v < N; ++v) distance[v] += a[v] * a[v];
   }
 }
+
+// Multiplies a block by a square matrix, two rows at a time. An odd last row is computed twice.
+void transform(const float* matrix, int dim, const float* block, float* out) {
+  const Floats* x = (const Floats*)block;
+  Floats* y = (Floats*)out;
+  for (int r = 0; r < dim; r += 2) {
+    int s = r + 1 < dim ? r + 1 : r;
+    Floats a[kBlockVectors] = {}, b[kBlockVectors] = {};
+    for (int d = 0; d < dim; ++d)
+      for (int v = 0; v < kBlockVectors; ++v) {
+        a[v] += x[d * kBlockVectors + v] * matrix[r * dim + d];
+        b[v] += x[d * kBlockVectors + v] * matrix[s * dim + d];
+      }
+    for (int v = 0; v < kBlockVectors; ++v)
+      y[r * kBlockVectors + v] = a[v], y[s * kBlockVectors + v] = b[v];
+  }
+}
+#endif
 
 // Full or block-diagonal covariances: one triangular factor for each block.
 template <int N>
@@ -229,23 +254,6 @@ void score(const Gaussians& model, int begin, int end, const float* block, int f
                                                      kByVectors<kLowRank>, kByVectors<kSparse>,
                                                      kByVectors<kLinear>};
   variants[model.form][(frames - 1) / LANES](model, begin, end, (const Floats*)block, (Floats*)out);
-}
-
-// Computes two rows at a time. An odd last row is computed twice.
-void transform(const float* matrix, int dim, const float* block, float* out) {
-  const Floats* x = (const Floats*)block;
-  Floats* y = (Floats*)out;
-  for (int r = 0; r < dim; r += 2) {
-    int s = r + 1 < dim ? r + 1 : r;
-    Floats a[kBlockVectors] = {}, b[kBlockVectors] = {};
-    for (int d = 0; d < dim; ++d)
-      for (int v = 0; v < kBlockVectors; ++v) {
-        a[v] += x[d * kBlockVectors + v] * matrix[r * dim + d];
-        b[v] += x[d * kBlockVectors + v] * matrix[s * dim + d];
-      }
-    for (int v = 0; v < kBlockVectors; ++v)
-      y[r * kBlockVectors + v] = a[v], y[s * kBlockVectors + v] = b[v];
-  }
 }
 
 const Kernel kernel = {KERNEL_NAME, LANES, score, transform, estimate_cmllr};

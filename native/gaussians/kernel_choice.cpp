@@ -14,6 +14,7 @@ namespace latticework {
 namespace portable { extern const Kernel kernel; }
 namespace avx2 { extern const Kernel kernel; }
 namespace avx512 { extern const Kernel kernel; }
+namespace neon { extern const Kernel kernel; }
 // clang-format on
 
 namespace {
@@ -25,6 +26,9 @@ std::vector<const Kernel*> usable_kernels() {
   if (__builtin_cpu_supports("avx512f")) kernels.push_back(&avx512::kernel);
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     kernels.push_back(&avx2::kernel);
+#endif
+#ifdef ARM_KERNELS
+  kernels.push_back(&neon::kernel);  // every 64-bit ARM processor has NEON
 #endif
   kernels.push_back(&portable::kernel);
   return kernels;

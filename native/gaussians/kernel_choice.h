@@ -7,7 +7,7 @@
 
 namespace latticework {
 
-// Returns the kernel "avx512", "avx2" or "portable". Throws if this CPU cannot run it.
+// Returns the kernel "avx512", "avx2", "neon" or "portable". Throws if this CPU cannot run it.
 const Kernel& kernel_named(const std::string& name);
 
 }  // namespace latticework
