@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from latticework._memory import release_memory
 from latticework._parallel import helped_map
 from latticework._types import Floats
 from latticework.decoder.lattice.lattice import Lattice, Span
@@ -67,6 +68,7 @@ class Pipeline:
             pairs = zip(lattices, map(len, features.adapted), strict=True)
             return [AlignedPairs(*pair, features.backend.pdfs).likely() for pair in pairs]
 
+        release_memory(speech := sum(span.samples / span.rate for span in spans))
         lattices = helped_map(first_pass, range(len(features.adapted)))
         if (
             features.backend.searches_twice
@@ -77,6 +79,7 @@ class Pipeline:
             lattices = helped_map(first_pass, range(len(features.adapted)))
         for row, language in _doubtful_languages(lattices, recordings):
             lattices[row] = first_pass(row, replace(self.context.options, language=language))
+        release_memory(speech)
         return self.decide(lattices, features)
 
     def finish(self, decoder: UtteranceDecoder, span: Span) -> Lattice:
