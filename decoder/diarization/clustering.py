@@ -15,7 +15,7 @@ from latticework import _native
 from latticework._types import Flags, Floats, Ints
 from latticework.decoder.diarization.embeddings import unit_rows
 
-_SAME_SPEAKER = 0.55  # clusters that are nearer than this are merged
+_SAME_SPEAKER = 0.45  # clusters that are nearer than this are merged
 _SEVERAL_SPEAKERS = 1.0  # one person, who may put on voices, unless some two are further apart
 _CHANCE = 1.5  # the distance that clusters of one chunk's worth have by chance, with a margin
 _TYPICAL_CHUNKS = 200
@@ -111,9 +111,10 @@ def _distances(chunks: Chunks, labels: Ints) -> Floats:
     """Return the squared distances between the clusters' means, less what chance explains.
 
     A long recording has more odd moments to pick a small cluster from, so chance explains more.
+    There, a speaker needs about a hundredth of the speech.
     """
     sizes, means, variance = _statistics(chunks, labels)
-    chance = _CHANCE * max(1, len(labels) / _TYPICAL_CHUNKS) ** 0.5 / sizes
+    chance = _CHANCE * max(1, len(labels) / _TYPICAL_CHUNKS) / sizes
     chance *= 1 + _DOUBT / max(float(np.maximum(sizes - 1, 0).sum()), 0.01)
     squares = np.square(means[:, None] - means).sum(axis=2)
     return np.asarray(squares / variance - chance[:, None] - chance)
