@@ -42,7 +42,7 @@ class _Builder:
         return yes, yes + 1
 
     def copy(self, root: int, tagged: int, index: int) -> None:
-        """Copy below `root` the questions on neighbours for one of a tagged phone's three states."""
+        """Copy below `root` the questions on neighbours for one state of a tagged phone."""
         hmms, tree, shapes = self._hmms, self._hmms.tree, self._hmms.transitions.hmms
         phone, position, last = int(hmms.ids[tagged]), tagged % POSITIONS, tree.answers.shape[1] - 1
         state = index * (int(shapes.sizes[phone]) - 1) // (STATES - 1)

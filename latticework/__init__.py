@@ -54,6 +54,7 @@ _HOMES = {
     "importers.graph_build": ["build_graph"],
     "importers.ctc": ["ctc_model"],
     "importers.kaldi.systems": ["import_kaldi"],
+    "importers.mfa.acoustic_model": ["import_mfa"],
     "training.evaluation.comparison": ["KindResult", "compare"],
     "training.plan": ["Recipe"],
     "training.recipe": ["train"],
@@ -103,6 +104,7 @@ if TYPE_CHECKING:
     from latticework.importers.ctc import ctc_model as ctc_model
     from latticework.importers.graph_build import build_graph as build_graph
     from latticework.importers.kaldi.systems import import_kaldi as import_kaldi
+    from latticework.importers.mfa.acoustic_model import import_mfa as import_mfa
     from latticework.models.acoustic.gmm.covariances.kind import Covariance as Covariance
     from latticework.models.acoustic.gmm.covariances.statistics import Statistics as Statistics
     from latticework.models.acoustic.scorers import AcousticModel as AcousticModel

@@ -51,9 +51,8 @@ def our_outputs(network, inputs: np.ndarray, chunk: int) -> np.ndarray:
 def report(name: str, differences: list[np.ndarray]) -> None:
     """Print the worst difference, and the share of vectors that are within 0.001."""
     worst = np.concatenate([np.abs(difference).max(axis=1) for difference in differences])
-    print(
-        f"{name}: {len(worst)} vectors, worst {worst.max():.2g}, {np.mean(worst < 1e-3):.2%} within 0.001"
-    )
+    within = f"{np.mean(worst < 1e-3):.2%} within 0.001"
+    print(f"{name}: {len(worst)} vectors, worst {worst.max():.2g}, {within}")
 
 
 def main() -> None:

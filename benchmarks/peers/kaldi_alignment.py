@@ -43,7 +43,7 @@ class Comparison:
 
 
 def compare_alignments(model: Path, lang: Path, data: Path, work: Path) -> Comparison:
-    """Align a data folder with both systems. A model with a `final.alimdl` is adapted by speaker."""
+    """Align a data folder with both systems. With a `final.alimdl`, speakers are adapted to."""
     work.mkdir(parents=True, exist_ok=True)
     theirs, seconds = _kaldi(model, lang, data, work)
     import_kaldi(model, work / "imported", lang=lang, force=True)

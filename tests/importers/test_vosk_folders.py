@@ -9,6 +9,7 @@ from collections import defaultdict
 import kaldiio
 import numpy as np
 import pytest
+import soundfile
 
 from latticework import InputError, Model, ModelError, Recognizer, import_kaldi, read_ngrams, vosk
 from latticework.decoder.lattice.lattice import Span
@@ -22,12 +23,18 @@ from latticework.models.hmm import POSITIONS
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.settings import Beams, Weights
 from support import vosk_folders
-from support.outside import GOLDEN, ROOT, kaldi, peer
+from support.outside import GOLDEN, SAMPLE, kaldi, peer_script
 from support.vosk_folders import BASES, LEXICON, WORDS, pdf, write_folder
 
 PARTS = GOLDEN / "vosk-parts"
 """What `vosk_folders.write_parts` wrote for left biphones."""
-SAMPLE = ROOT / "docs" / "sample.flac"
+VOSK_PROGRAM = """
+import sys, vosk
+recognizer = vosk.KaldiRecognizer(vosk.Model(sys.argv[1]), int(sys.argv[2]))
+recognizer.SetWords(True)
+recognizer.AcceptWaveform(sys.stdin.buffer.read())
+print(recognizer.FinalResult())
+"""
 WIDE = Beams(beam=100, lattice_beam=9, max_active=10_000, lattice_width=1000)
 
 
@@ -196,14 +203,11 @@ def test_phrases_and_hotwords(folders, layout):
 
 @pytest.mark.parametrize("layout", ["flat", "ngram", "rescoring"])
 def test_a_program_gets_what_it_gets_from_vosk(folders, layout):
-    real, soundfile = peer("vosk"), peer("soundfile")
     samples, rate = soundfile.read(SAMPLE, dtype="int16")
     ours = vosk.Model(str(folders[layout]))
-    real.SetLogLevel(-1)
-    recognizer = real.KaldiRecognizer(real.Model(str(folders[layout])), rate)
-    recognizer.SetWords(True)
-    recognizer.AcceptWaveform((clip := samples[rate : 2 * rate]).tobytes())
-    expected = json.loads(recognizer.FinalResult())["result"]
+    clip = samples[rate : 2 * rate]
+    result = peer_script("vosk", VOSK_PROGRAM, folders[layout], rate, input=clip.tobytes())
+    expected = json.loads(result)["result"]
     backend = ours.recognizer.model.backend
     features = backend.prepare([backend.frontend.static_features(clip / np.float32(32768))])
     [segment] = ours.recognizer._pipeline(Options()).decode(features)
@@ -248,9 +252,9 @@ def test_an_experiment_and_a_vosk_folder_are_imported(folders, tmp_path):
         Model(shutil.copytree(PARTS, tmp_path / "parts", ignore=shutil.ignore_patterns("*.fst")))
 
 
-def test_a_stored_model_opens():
-
-    assert decode(GOLDEN / "chain-1", "SIL o k i s o s a", hotwords=["sosa"]).text == "oki sosa"
+@pytest.mark.parametrize("name", ["chain-1", "chain-rescoring-1"])
+def test_a_stored_model_opens(name):
+    assert decode(GOLDEN / name, "SIL o k i s o s a", hotwords=["sosa"]).text == "oki sosa"
 
 
 def test_without_word_boundaries_there_are_words_and_no_phrases(tmp_path, caplog):

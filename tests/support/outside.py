@@ -1,6 +1,6 @@
 """What the tests need from outside the checkout. Absent, it skips a test; under CI it fails it."""
 
-import importlib
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -33,6 +33,14 @@ def peer(module, extra="peers"):
         return importlib.import_module(module)
     except ImportError:
         return absent(f"needs {module}, from the extra '{extra}'")
+
+
+def peer_script(module, script, *arguments, **options):
+    """Run Python code that uses a peer. Two that each embed OpenFst hang in one process."""
+    if not importlib.util.find_spec(module):
+        absent(f"needs {module}, from the extra 'peers'")
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    return subprocess.check_output(command, timeout=120, **options)
 
 
 def program(name):

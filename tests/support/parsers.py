@@ -3,6 +3,7 @@
 import io
 import json
 import shutil
+import zipfile
 from contextlib import suppress
 from functools import cache
 from typing import get_args
@@ -11,7 +12,16 @@ import kaldiio
 import numpy as np
 import yaml
 
-from latticework import InputError, LatticeFile, read_lattices, read_ngrams, rescore_language
+from latticework import (
+    InputError,
+    LatticeFile,
+    Samples,
+    TextAligner,
+    import_mfa,
+    read_lattices,
+    read_ngrams,
+    rescore_language,
+)
 from latticework._text import WordIndex
 from latticework.corpus.kaldi_data import read_kaldi_data
 from latticework.corpus.kaldi_matrices import read_matrices
@@ -25,13 +35,14 @@ from latticework.decoder.alignment.verbalizer import Verbalizer
 from latticework.decoder.formats.encoding import Numbering, encode
 from latticework.decoder.formats.foreign import join_segments
 from latticework.decoder.formats.names import LatticeFormat
+from latticework.decoder.g2p import TransducerG2P
 from latticework.decoder.lattice.keywords import find_keywords
 from latticework.decoder.lattice.lattice import oracle_errors
 from latticework.decoder.lattice.lm_rescoring import separate_language
 from latticework.decoder.scoring.diarization import diarization_errors
 from latticework.decoder.search.beam_search import Search
-from latticework.graphs.compiled import load_graph
 from latticework.errors import ModelError
+from latticework.graphs.compiled import load_graph
 from latticework.graphs.grammar.fst_files import read_fst_grammar
 from latticework.graphs.grammar.jsgf import read_jsgf
 from latticework.graphs.grammar.transducers import language_fst
@@ -47,6 +58,7 @@ from latticework.importers.kaldi.reader import open_reader
 from latticework.importers.kaldi.trees import read_tree
 from latticework.importers.kaldi.vosk import vosk_system
 from latticework.importers.kaldi.word_boundaries import read_places
+from latticework.importers.mfa.g2p import read_g2p
 from latticework.models.acoustic.nnet3.ivectors import IvectorStream
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.const_arpa import ConstArpaLm
@@ -55,7 +67,7 @@ from latticework.models.lm.ngram.sentences import Sentences
 from latticework.models.model import seal
 from latticework.models.settings import Weights
 from latticework.models.symbols import read_symbols
-from support import exported_ctc, kaldi, vosk_folders
+from support import exported_ctc, kaldi, tones, vosk_folders
 from support.outside import GOLDEN, peer
 
 FORMATS = get_args(LatticeFormat)
@@ -271,6 +283,28 @@ def _const_arpa(path):
     rescore_language(_stored_lattice(), ConstArpaLm(path, WordIndex(vosk_folders.WORDS)))
 
 
+def _mfa(archive, name):
+    """For one member of an MFA acoustic or G2P model, whose other members are sound."""
+
+    def read(path):
+        folder = path.with_name(f"mfa-{archive}")
+        if not folder.exists():
+            shutil.unpack_archive(GOLDEN / "mfa" / f"{archive}.zip", folder)
+        [member] = folder.glob(f"*/{name}")
+        member.write_bytes(path.read_bytes())
+        if archive != "tones":
+            return TransducerG2P(read_g2p(folder, str)).pronounce("kaso")
+        (lexicon := path.with_name("lexicon")).write_text("ka k a\n")
+        model = import_mfa(folder, path.with_name("model"), dictionary=lexicon, force=True)
+        return TextAligner(model).align(Samples(tones.speak(["ka"])[0], 16_000), "ka", exact=True)
+
+    def seeds():
+        with zipfile.ZipFile(GOLDEN / "mfa" / f"{archive}.zip") as file:
+            return [file.read(member) for member in file.namelist() if member.endswith(name)]
+
+    return read, seeds
+
+
 def _model_part(read):
     """For a reader of a model's file, whose refusal is an error about the model."""
 
@@ -334,6 +368,8 @@ PARSERS = {
         _goldens("vosk-parts/word_boundary.int"),
     ),
     "G.carpa": (_const_arpa, _goldens("vosk-parts/G.carpa")),
+    **{f"mfa/{name}": _mfa("tones", name) for name in ("meta.json", "tree", "final.mdl")},
+    "mfa/model.fst": _mfa("g2p-phonetisaurus", "model.fst"),
     "tokens.txt": (_model_part(exported_ctc.read_table), exported_ctc.table_seeds),
     "bpe.model": (_model_part(exported_ctc.read_pieces), exported_ctc.piece_seeds),
     "model.onnx": (_model_part(exported_ctc.read_network), exported_ctc.network_seeds),
