@@ -41,7 +41,7 @@ def expand_branching(clg: ArrayFst, labels: HmmLabels, branch_costs: Floats) -> 
     steps[:, 0, 0] = 0
     steps[:, 1:] = np.where(labels.pdfs[:, :, None] < 0, np.inf, branch_costs[labels.pdfs])
     onward, exits = round_costs(steps[:, :, :-1]), round_costs(steps[:, 1:, -1])
-    goes_on = np.isfinite(onward[:, 1:]).any(axis=2)
+    goes_on = np.asarray(np.isfinite(onward[:, 1:]).any(axis=2))
     # Within a cycle, a state is shared only by arcs of one HMM.
     returned_to = np.tril(np.isfinite(onward[:, 1:])).any(axis=1)
     in_cycle, own = np.cumsum(returned_to, axis=1) > 0, ilabels.max() + 1 + np.arange(count)

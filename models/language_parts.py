@@ -115,6 +115,11 @@ class LanguageParts(ModelFolder):
         part = next(filter(self.has, (parts.GRAPH_LM, parts.LOOKAHEAD_GRAMMAR)), None)
         return self.load(part, GraphLm.load) if part else None
 
+    @property
+    def has_vocabulary(self) -> bool:
+        """Whether there are words to search for: a G of ours, or those of an imported graph."""
+        return bool(self.search_language_part) or self.has(parts.WORD_COSTS)
+
     @cached_property
     def word_costs(self) -> NgramModel:
         """What the search charges for words: `search_lm`, or an estimate for an imported graph."""
@@ -124,11 +129,11 @@ class LanguageParts(ModelFolder):
     def spelling(self) -> NgramModel | None:
         """The grapheme-to-phoneme (G2P) model: n-grams over pairs of a letter and its phones.
 
-        For a lexicon that was recovered from a graph, it is learned once, and kept in the cache.
+        For an imported graph, it is learned once from the lexicon, and kept in the cache.
         """
         if self.has(parts.G2P_MODEL):
             return self._ngrams(parts.G2P_MODEL)
-        if not self.has(parts.CHAIN_HMMS):
+        if not self.has(parts.WORD_COSTS):
             return None
         from latticework.models.g2p_training import write_quick_g2p
 
@@ -140,7 +145,7 @@ class LanguageParts(ModelFolder):
 
         Without a G, the lexicon's shortest words stand in for them.
         """
-        if not (self.search_language_part or self.has(parts.WORD_COSTS)):
+        if not self.has_vocabulary:
             short = sorted(filter(str.isalpha, self.lexicon.entries), key=len)[:count]
             return {word: 1 / len(short) for word in short}
         if self.whole_sentences_only:

@@ -45,7 +45,8 @@ def add_words(
     # The neighbouring phones are not known until the word is found, so garbage stands in for them.
     unknown = np.full(len(table.words), GARBAGE)
     offsets, pdfs, optional, _ = _chains(topology, table, np.arange(len(unknown)), unknown, unknown)
-    spotted, like = scores, np.arange(len(transitions[0]))
+    spotted = scores
+    like: Ints = np.arange(len(transitions[0]))
     if topology.sharp_contexts:
         spotted, like, pdfs = _after_any_phone(topology, table, scores, offsets, pdfs)
     chains = _native.Chains(offsets, pdfs, optional, transitions[0][like], transitions[1][like])

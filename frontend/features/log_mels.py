@@ -119,7 +119,9 @@ class NemoMels(LogMels):
     def of_padded(self, samples: Floats) -> Floats:
         """Apply pre-emphasis, a symmetric Hann window and Slaney's filters."""
         emphasized, window = samples[1:] - _PREEMPHASIS * samples[:-1], np.hanning(self.length - 1)
-        return np.log(_mel_energies(emphasized, window, self.shift, self._filters) + 2.0**-24)
+        return np.asarray(
+            np.log(_mel_energies(emphasized, window, self.shift, self._filters) + 2.0**-24)
+        )
 
     @cached_property
     def _filters(self) -> Floats:

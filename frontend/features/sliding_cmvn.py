@@ -58,7 +58,9 @@ class CmvnStream:
     @property
     def speaker(self) -> Floats:
         """The speaker's statistics, with this utterance's frames so far."""
-        return self._speaker + np.pad(self._totals[-1], (0, len(self._speaker) - self._width))
+        return np.asarray(
+            self._speaker + np.pad(self._totals[-1], (0, len(self._speaker) - self._width))
+        )
 
     def normalize(self, frames: Floats) -> Floats:
         """Return the next frames [frames, dim], normalised."""

@@ -64,7 +64,7 @@ class KaldiTopology(Topology):
         """
         if self.model.search_language_part:
             return None
-        if self.model.has(parts.IMPORTED_GRAPH):
+        if self.model.has_vocabulary:
             return Graph.load(self.model.path(parts.IMPORTED_GRAPH))
         nothing = ArrayFst(0, np.zeros(1, np.float32), arcs(0, 0, 1, 0))
         return Graph.from_machine(nothing, Labels.one_per_pdf(1), ("",), self.phones)
@@ -72,7 +72,7 @@ class KaldiTopology(Topology):
     def check_transcribes(self) -> None:
         """Raise `ModelError` if the model has neither a language model nor Kaldi's graph."""
         model = self.model
-        if not (model.search_language_part or model.has(parts.IMPORTED_GRAPH)):
+        if not model.has_vocabulary:
             raise ModelError(
                 f"{model.folder}: has no language model, so it can align but not transcribe. Give "
                 f"it one with: latticework graph build --model {model.folder} --lm FILE --out DIR "

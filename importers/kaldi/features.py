@@ -22,7 +22,10 @@ _SPECTRAL_DEFAULTS: dict[str, float] = {
     "dither": 1.0,
     "energy-floor": 0.0,
 }
-_KIND_DEFAULTS = {"mfcc": {"num-ceps": 13, "use-energy": True}, "fbank": {"use-energy": False}}
+_KIND_DEFAULTS: dict[str, dict[str, float]] = {
+    "mfcc": {"num-ceps": 13, "use-energy": True},
+    "fbank": {"use-energy": False},
+}
 _OTHER_DEFAULTS = {name.replace("_", "-"): value for name, value in asdict(KaldiOptions()).items()}
 # Options that our front end has only at Kaldi's default, and those that do not change features.
 _FIXED = {

@@ -60,7 +60,8 @@ def read_graph(files: GraphFiles, labels: Labels, even_frames: bool = False) -> 
 
     With `even_frames`, every frame has the same transition cost, which is left out.
     """
-    table, inputs = _read_table(files.graph), np.arange(len(labels.pdfs), dtype=np.int32)
+    table = _read_table(files.graph)
+    inputs: Ints = np.arange(len(labels.pdfs), dtype=np.int32)
     if files.grammar is None:
         words = vocabulary = _vocabulary(files, table.outputs)
         outputs, grammar = np.arange(len(words), dtype=np.int32), None
@@ -163,7 +164,9 @@ def _output_words(fst: ArrayFst, vocabulary: tuple[str, ...]) -> Ints:
     labels = fst.arcs.olabel
     if ((labels < 0) | (labels >= len(vocabulary))).any():
         raise ValueError("an output label is not in the symbol table")
-    return labels * (labels != (vocabulary.index(_BACKOFF) if _BACKOFF in vocabulary else 0))
+    return np.asarray(
+        labels * (labels != (vocabulary.index(_BACKOFF) if _BACKOFF in vocabulary else 0))
+    )
 
 
 def _vocabulary(files: GraphFiles, inside: Symbols | None) -> tuple[str, ...]:

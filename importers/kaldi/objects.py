@@ -93,6 +93,8 @@ def _text_topology(reader: Reader) -> PhoneHmms:
             entry_ids |= {int(phone): len(entries) for phone in iter(reader.token, "</ForPhones>")}
             entries.append([])
         elif token == "<State>":
+            if reader.integer() != len(entries[-1]):
+                raise ValueError("its HMMs' states are not in order")
             entries[-1].append(([-1, -1], []))
         elif token in ("<PdfClass>", "<ForwardPdfClass>"):
             entries[-1][-1][0][:] = [reader.integer()] * 2
@@ -100,6 +102,9 @@ def _text_topology(reader: Reader) -> PhoneHmms:
             entries[-1][-1][0][1] = reader.integer()
         elif token == "<Transition>":
             entries[-1][-1][1].append(reader.integer())
+            reader.real()
+        elif token not in ("<TopologyEntry>", "</TopologyEntry>", "</State>"):
+            raise ValueError("its topology is not valid")
     if not 0 < max(entry_ids, default=0) < _MAX_PHONE:
         raise ValueError("its topology is not valid")
     return _phone_hmms(np.array([entry_ids.get(p, -1) for p in range(max(entry_ids) + 1)]), entries)

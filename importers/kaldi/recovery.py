@@ -103,7 +103,7 @@ class Recovery:
             """Return how well each candidate fits each context [contexts, candidates]."""
             similar = np.zeros((len(names), len(seen)), bool)
             np.logical_or.at(similar, bases, seen.T)
-            return np.add(seen.T, similar[bases], dtype=float)
+            return np.asarray(np.add(seen.T, similar[bases], dtype=float))
 
         def by_right(ids: Ints, fits: Floats, row: Floats, node: int) -> None:
             builder.split(Key.RIGHT, ids[(row + fits).argmax(axis=1)], builder.leaf, node)

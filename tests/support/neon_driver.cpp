@@ -5,6 +5,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <vector>
 
 #include "gaussians/kernels.h"
 #include "lanes.h"
@@ -59,6 +60,22 @@ void cmllr() {
   put(problem.transform, dim * (dim + 1));
 }
 
+void layer() {
+  const int* sizes = next_array<int>();
+  const int rows = sizes[0], depth = sizes[1], width = sizes[2] * kPanel;
+  const float* inputs = next_array();
+  std::vector<float> result(rows * width);
+  std::vector<const float*> in;
+  std::vector<float*> out;
+  for (int r = 0; r < rows; ++r)
+    in.push_back(inputs + r * depth), out.push_back(&result[r * width]);
+  const Stretch stretch{in.data(), 0, depth, 0};
+  neon::kernel.multiply({&stretch, 1, next_array(), size_t(depth), sizes[2], rows, true,
+                         next_array(), next_array(), next_array(), nullptr, nullptr, out.data(), 0,
+                         0});
+  put(result.data(), result.size());
+}
+
 // Writes the mask of the positive values in each four.
 void masks() {
   const int count = *next_array<int>();
@@ -71,5 +88,6 @@ void masks() {
 
 int main(int, char** arguments) {
   auto is = [&](const char* name) { return !std::strcmp(arguments[1], name); };
+  if (is("layer")) return layer(), 0;
   is("score") ? score() : is("transform") ? transform() : is("cmllr") ? cmllr() : masks();
 }

@@ -302,7 +302,7 @@ def _mfa(archive, name):
         with zipfile.ZipFile(GOLDEN / "mfa" / f"{archive}.zip") as file:
             return [file.read(member) for member in file.namelist() if member.endswith(name)]
 
-    return read, seeds
+    return _model_part(read), seeds
 
 
 def _model_part(read):

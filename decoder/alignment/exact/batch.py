@@ -93,7 +93,7 @@ def _result(
     for passage in passages if script.intervals else ():
         start, end = (x / passage.audio.rate for x in (passage.audio.start, passage.audio.end))
         score = None if passage.error or not passage.scores else _mean(passage.scores)
-        error = passage.error and str(passage.error)
+        error = str(passage.error) if passage.error else None
         utterances.append(AlignedUtterance(start, end, passage.speaker, score, error))
     return replace(
         known,

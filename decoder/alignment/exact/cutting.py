@@ -39,7 +39,7 @@ def cut_at_anchors(found: Mapping[int, AlignedWord], phones: Ints, seconds: Seco
     times = np.full((count + 2 * _SURE_RUN, 2), np.nan)
     for place, word in found.items():
         times[_SURE_RUN + place] = word.start, word.end
-    runs = np.lib.stride_tricks.sliding_window_view(~np.isnan(times[:, 0]), _SURE_RUN).all(axis=1)
+    runs = np.convolve(np.isnan(times[:, 0]), np.ones(_SURE_RUN), "valid") == 0
     times = times[_SURE_RUN:-_SURE_RUN]
     begins_run, ends_run = runs[_SURE_RUN:][:count], runs[1:][:count]
     opening = max(0, times[0, 0] - 2 * _MARGIN) if begins_run[0] else 0

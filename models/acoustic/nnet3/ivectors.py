@@ -157,7 +157,7 @@ class IvectorStream:
         )
         self._held, self._counted = self._held[:, count:], self._counted + count
         self._latest = estimates[-1] if len(estimates) else self._latest
-        return (estimates - self._mean).astype(np.float32)
+        return np.asarray(estimates - self._mean, np.float32)
 
     def _projected(self, frames: Floats, count: int) -> Floats:
         """Splice the first `count` frames that have their context, and apply the LDA."""
@@ -165,4 +165,4 @@ class IvectorStream:
         if not count:
             return lda[:0]
         spliced = sliding_window_view(frames.ravel(), len(lda) - 1)[:: frames.shape[1]][:count]
-        return np.ascontiguousarray(spliced) @ lda[:-1] + lda[-1]
+        return np.asarray(np.ascontiguousarray(spliced) @ lda[:-1] + lda[-1])

@@ -23,7 +23,7 @@ class Icefall(Family):
     def claims(session: Session) -> bool:
         """Know it by its metadata, or else by the names of its inputs."""
         if kind := session.model_type:
-            return kind.startswith(("zipformer", "conformer"))
+            return bool(kind.startswith(("zipformer", "conformer")))
         return session.inputs == ["x", "x_lens"]
 
     @property

@@ -23,7 +23,7 @@ def neon(tmp_path_factory):
     flags = "-std=c++20 -O3 -ffp-contract=fast -static -Wall -Wextra -Werror"
     kernel = '-DNEON -DKERNEL=neon -DKERNEL_NAME="neon" -DLANES=4'
     sources = [native / "gaussians" / f"{name}_kernel.cpp" for name in ("gaussian", "cmllr")]
-    sources.append(ROOT / "tests" / "support" / "neon_driver.cpp")
+    sources += [native / "networks/product_kernel.cpp", ROOT / "tests/support/neon_driver.cpp"]
     options = [*flags.split(), *kernel.split(), "-I", native, "-o", driver]
     subprocess.run([compiler, *options, *sources], check=True)
 
@@ -94,6 +94,17 @@ def test_cmllr_ends_where_the_objective_has_no_slope(neon, dim):
         return np.abs(slopes).max()
 
     assert steepest(found) < 1e-3 * steepest(start)
+
+
+@pytest.mark.parametrize("rows", [1, 13])
+def test_a_networks_layer_agrees_with_numpy(neon, rows):
+    rng = np.random.default_rng(rows)
+    inputs, weights = rng.normal(size=(rows, 21)), rng.normal(size=(21, 32))
+    bias, scale, shift = rng.normal(size=(3, 32))
+    panels = weights.reshape(21, 2, 16).swapaxes(0, 1)
+    found = neon("layer", [rows, 21, 2], inputs, panels, bias, scale, shift)
+    expected = scale * np.maximum(inputs @ weights + bias, 0) + shift
+    np.testing.assert_allclose(found, expected.ravel(), atol=2e-5)
 
 
 def test_each_comparison_packs_into_its_bit(neon):
