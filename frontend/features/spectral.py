@@ -145,9 +145,9 @@ def white_noise_energies(rate: int, bins: int) -> Floats:
 def _window(length: int, name: Window = "povey") -> Floats:
     """Return a window, times the scale of 16-bit samples that Kaldi assumes."""
     hann = np.hanning(length)
-    others = {"hamming": np.hamming, "blackman": np.blackman, "rectangular": np.ones}
+    others = {"hamming": np.hamming(length), "blackman": np.blackman(length)}
     powers = {"povey": 0.85, "hanning": 1, "sine": 0.5}
-    shape = hann ** powers[name] if name in powers else others[name](length)
+    shape = hann ** powers[name] if name in powers else others.get(name, np.ones(length))
     return (_PCM_SCALE * shape).astype(np.float32)
 
 

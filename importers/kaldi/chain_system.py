@@ -37,6 +37,9 @@ from latticework.models.settings import Decision, GraphSettings, Weights
 from latticework.models.symbols import read_symbols
 
 _MAX_PHONES = 500  # for recovering the tree
+# Our look-ahead spreads G's costs otherwise than OpenFst's does. At a Vosk model's own beams it
+# makes half a point more errors than at these wider ones.
+_LOOKAHEAD_BEAM, _LOOKAHEAD_LATTICE_BEAM = 3.0, 4.0
 
 _log = logging.getLogger(__name__)
 
@@ -94,6 +97,8 @@ def write_chain_system(system: ChainSystem, folder: Path, link: bool = False) ->
         composed.save_lookahead(folder / parts.LOOKAHEAD)
         composed.grammar.save(folder / parts.LOOKAHEAD_GRAMMAR)
         language: GraphLm | None = composed.grammar
+        lattice_beam = max(beams.lattice_beam, _LOOKAHEAD_LATTICE_BEAM)
+        beams = replace(beams, beam=beams.beam + _LOOKAHEAD_BEAM, lattice_beam=lattice_beam)
     else:
         replace(read.graph, labels=labels, phones=phones).save(folder / parts.IMPORTED_GRAPH)
         language = None

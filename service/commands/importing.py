@@ -19,7 +19,9 @@ def kaldi(
     out: flags.ModelOut,
     graph: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="HCLG.fst or HCLr.fst.  [default: the one near DIR]"),
+        typer.Option(
+            metavar="FILE", help="HCLG.fst or HCLr.fst.  [default: the one in DIR or just below it]"
+        ),
     ] = None,
     words: Annotated[
         Path | None, typer.Option(metavar="FILE", help="[default: words.txt beside the graph]")
