@@ -13,11 +13,12 @@ from pathlib import Path
 
 from benchmarks import corpus
 from benchmarks.commands import COMMAND, SAMPLE, measure
+from benchmarks.peers.kaldi_alignment import compare_alignments
 from benchmarks.peers.kaldi_recipes import chain_decoding, gmm_decoding, graphs, lattices
 from benchmarks.peers.kaldi_recipes.data import write_data
 from benchmarks.peers.kaldi_recipes.gmm_decoding import ACOUSTIC_SCALE, LM_WEIGHT, Beams
 from benchmarks.peers.kaldi_recipes.programs import read_table, run, write_lines
-from latticework import Model, word_errors
+from latticework import Model, import_kaldi, word_errors
 from latticework.models.lm.ngram.files import write_ngrams
 
 KALDI_BEAMS = (Beams(), Beams(12, 3500), Beams(11, 2000))
@@ -58,6 +59,11 @@ class Comparison:
         model, grammars = self.recipes / "exp/tri3b", self.recipes / "data/lm"
         return gmm_decoding.decode_fmllr(self.data, model, grammars, self.work / "sat")
 
+    @property
+    def sat_folder(self) -> Path:
+        _ = self.sat
+        return self.work / "sat"
+
     def best_words(self, path: Path, weights: range = LM_WEIGHTS) -> dict[str, list[str]]:
         """Return the words of Kaldi's lattices at the LM weight that has the fewest errors."""
         symbols = self.recipes / "exp/tri3b/graph/words.txt"
@@ -74,31 +80,18 @@ class Comparison:
 
     def search(self) -> None:
         """Kaldi's GMM and HCLG, from its adapted features to lattices, at one LM weight."""
-        source, copy, model = (
-            self.recipes / "exp/tri3b",
-            self.work / "final",
-            self.work / "imported",
-        )
-        features, path, peer = self.sat and self.work / "sat/adapted.ark", self.work / "lat", 0.0
-        for beams in KALDI_BEAMS:
-            inputs = source / "final.mdl", source / "graph", f"ark:{features}"
-            seconds = gmm_decoding.generate_lattices(*inputs, path, beams)
-            words = self.best_words(path, range(LM_WEIGHT, LM_WEIGHT + 1))
-            name = f"gmm-latgen-faster, beam {beams.beam:g}, {beams.max_active} states"
-            self.row(name, words, seconds, peer := peer or seconds)
-        copy.mkdir()
+        source, model, peer = self.recipes / "exp/tri3b", self.work / "imported", 0.0
+        (copy := self.work / "final").mkdir()
         for name in ("final.mdl", "final.mat", "splice_opts", "cmvn_opts"):
             shutil.copy(source / name, copy)
-        ours(
-            "import",
-            "kaldi",
-            copy,
-            "--graph",
-            source / "graph/HCLG.fst",
-            "--features-only",
-            "--out",
-            model,
-        )
+        features = shutil.copy(self.sat_folder / "adapted.ark", copy)
+        for beams in KALDI_BEAMS:
+            inputs = source / "final.mdl", source / "graph", f"ark:{features}"
+            seconds = gmm_decoding.generate_lattices(*inputs, self.work / "lat", beams)
+            words = self.best_words(self.work / "lat", range(LM_WEIGHT, LM_WEIGHT + 1))
+            name = f"gmm-latgen-faster, beam {beams.beam:g}, {beams.max_active} states"
+            self.row(name, words, seconds, peer := peer or seconds)
+        import_kaldi(copy, model, graph=source / "graph/HCLG.fst", features_only=True)
         manifest = json.loads((model / "manifest.json").read_text())
         manifest["search_weights"]["lm_weight"] = 1 / ACOUSTIC_SCALE
         for number, beams in enumerate(KALDI_BEAMS):
@@ -110,8 +103,8 @@ class Comparison:
 
     def rescore(self) -> None:
         """Copies of Kaldi's lattices: the bigram out, the trigram in, and the best paths."""
-        work, grammars = self.sat and self.work, self.recipes / "data/lm"
-        run(f"lattice-copy ark:{work}/sat/bigram.lat ark,scp:{work}/one.ark,{work}/one.scp")
+        work, grammars = self.work, self.recipes / "data/lm"
+        run(f"lattice-copy ark:{self.sat_folder}/bigram.lat ark,scp:{work}/one.ark,{work}/one.scp")
         places = read_table(work / "one.scp").items()
         rows = (
             f"{'x' * n}{key} {place}" for n in range(LATTICE_COPIES) for key, (place,) in places
@@ -125,18 +118,8 @@ class Comparison:
         model = Model(self.model)
         write_ngrams(model.search_lm, old := work / "bigram.safetensors")
         write_ngrams(model.rescoring_lm, new := work / "trigram.safetensors")
-        flags = (
-            "--old-lm",
-            old,
-            "--lm",
-            new,
-            "--words",
-            symbols,
-            "--lm-weight",
-            LM_WEIGHT,
-            "--jobs",
-            1,
-        )
+        flags = ["--old-lm", old, "--lm", new, "--words", symbols]
+        flags += ["--lm-weight", LM_WEIGHT, "--jobs", 1]
         seconds = ours("rescore", work / "many.ark", *flags, "--out", work / "rescored")[1]
         self.row("rescore", read_table(work / "rescored/text"), seconds, peer)
 
@@ -163,17 +146,32 @@ class Comparison:
                 f"{name}: ours", *self.transcribe(self.data, model, "--speakers", "none"), peer
             )
 
+    def alignment(self) -> None:
+        """Kaldi's SAT model without its HCLG, so that neither side pronounces unknown words."""
+        model = self.work / "sat-model"
+        shutil.copytree(self.recipes / "exp/tri3b", model, ignore=shutil.ignore_patterns("graph"))
+        lang = self.recipes / "data/lang_nosp"
+        found = compare_alignments(model, lang, self.data, self.work / "alignment")
+        peer, seconds = sum(found.kaldi_seconds.values()), found.our_seconds
+        near = f"{found.phone_boundaries:.2%} of phones' and {found.word_boundaries:.2%} of words'"
+        print(f"| Kaldi's alignment | | {peer:.1f} | |")
+        print(
+            f"| align --exact: {near} boundaries agree | | {seconds:.1f} | {peer / seconds:.1f} |"
+        )
 
-PARTS = ("system", "search", "rescore", "graph", "chain")
+
+PARTS = ("system", "search", "rescore", "graph", "chain", "alignment")
 
 if __name__ == "__main__":
     parser = corpus.parser(__doc__)
     parser.add_argument("recipes", type=Path)
     parser.add_argument("--only", action="append", choices=PARTS)
+    parser.add_argument("--work", type=Path, help="a new folder that keeps the files")
     arguments = parser.parse_args()
     print("| | WER | CPU seconds | times the peer's speed |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        comparison = Comparison(arguments.recipes.absolute(), arguments.model, Path(folder))
+        work = Path(arguments.work or folder).absolute()
+        comparison = Comparison(arguments.recipes.absolute(), arguments.model, work)
         write_data(comparison.data, corpus.utterances(arguments))
         for part in arguments.only or PARTS:
             getattr(comparison, part)()

@@ -1,7 +1,4 @@
-"""Compares `align --exact` with Kaldi's forced alignment, on one GMM system and one data folder.
-
-python -m benchmarks.peers.kaldi_alignment MODEL LANG DATA WORK
-"""
+"""Compares `align --exact` with Kaldi's forced alignment, on one GMM system and one data folder."""
 
 import difflib
 import json
@@ -9,7 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -125,7 +122,3 @@ def _ours(
         phones = [(p["phone"], p["start"], p["end"]) for word in words for p in word["phones"]]
         results[result["id"]] = phones, [(word["start"], word["end"]) for word in words]
     return results, seconds
-
-
-if __name__ == "__main__":
-    print(json.dumps(asdict(compare_alignments(*map(Path, sys.argv[1:]))), indent=2))

@@ -23,6 +23,7 @@ _DOUBT = 3.0  # how far chance grows where few chunks show the variance within c
 
 _MIN_CLUSTERS, _MAX_CLUSTERS, _CHUNKS_PER_CLUSTER = 12, 32, 40
 _MAX_LINKED = 1500  # Ward's method is quadratic, so it sees a sample of a long recording
+_COPY_COSINE, _MIN_DISTINCT, _BLOCK = 0.9, 12, 256
 _NEIGHBOUR_SHARE = 0.5
 _ITERATIONS = 8
 _SHARPNESS, _SIZE_PRIOR = 6.0, 0.7
@@ -41,7 +42,29 @@ class Chunks:
 
 
 def cluster(chunks: Chunks, count: int | None = None) -> Ints:
-    """Return each chunk's speaker, counted from 0. There are `count`, if it is given."""
+    """Return each chunk's speaker, counted from 0. There are `count`, if it is given.
+
+    Audio that is played again counts once, or its few distinct chunks would each seem a speaker.
+    """
+    originals = _originals(unit_rows(_centered(chunks).embeddings))
+    kept, places = np.unique(originals, return_inverse=True)
+    if len(kept) < max(_MIN_DISTINCT, count or 1):
+        return _clustered(chunks, count)
+    distinct = Chunks(chunks.embeddings[kept], chunks.weights[kept], chunks.after_pause[kept])
+    return _clustered(distinct, count)[places]
+
+
+def _originals(directions: Floats) -> Ints:
+    """Return, for each chunk, the first that is a copy of it, which is usually itself."""
+    originals = np.arange(len(directions))
+    for first in range(0, len(directions), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        copies = directions[rows] @ directions[: rows.stop].T > _COPY_COSINE
+        originals[rows] = np.where(copies.any(axis=1), copies.argmax(axis=1), originals[rows])
+    return originals
+
+
+def _clustered(chunks: Chunks, count: int | None) -> Ints:
     for labels, distances in _merges(_centered(chunks), count or 1):
         if count is not None and len(distances) <= count:
             return labels

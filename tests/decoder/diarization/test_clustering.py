@@ -25,6 +25,13 @@ def test_speakers_are_found_at_any_scale_and_length(speakers, turns, given):
     np.testing.assert_array_equal(cluster(chunks, speakers if given else None), labels)
 
 
+def test_audio_that_is_played_again_adds_no_speaker():
+    chunks, labels = drawn(3, 8, 0)
+    again = np.tile(np.arange(len(labels)), 30)
+    looped = Chunks(chunks.embeddings[again], chunks.weights[again], chunks.after_pause[again])
+    np.testing.assert_array_equal(cluster(looped), labels[again])
+
+
 @pytest.mark.parametrize("count", [1, 2, 5, 50])
 def test_a_given_count_is_kept_whatever_the_speech(count):
     assert len(set(cluster(drawn(3, 20, 0)[0], count))) == count
