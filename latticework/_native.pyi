@@ -462,6 +462,9 @@ class Search:
     def advance(self, scores: Floats, /) -> int:
         """Consume log-likelihoods [frames, pdfs]. Return how many frames some path could take."""
 
+    def advance_on_demand(self, scores: FrameScores, /) -> bool:
+        """Consume all frames, scoring only the pdfs it reaches. Return whether a path could."""
+
     def frame_costs(self, first: int, /) -> Floats:
         """Return what each frame from `first` on has added to the cost of the best token."""
 

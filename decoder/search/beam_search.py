@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from latticework import _native
 from latticework._ragged import distinct
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
@@ -56,6 +57,13 @@ class Search:
                 self._stuck = self._search.advance(log_likelihoods) < len(log_likelihoods)
             except ValueError as error:
                 raise InputError(f"The search cannot go on: {error}.") from None
+
+    def advance_on_demand(self, scores: _native.FrameScores) -> None:
+        """Take all these frames, scoring only the pdfs that it reaches."""
+        try:
+            self._stuck = self._stuck or not self._search.advance_on_demand(scores)
+        except ValueError as error:
+            raise InputError(f"The search cannot go on: {error}.") from None
 
     @property
     def complete(self) -> bool:

@@ -6,11 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
+from latticework import _native
 from latticework._types import Floats, Ints
 
 
 class SegmentScores(Protocol):
-    """Gives a segment's scores in the three forms that a model may be able to compute cheaply."""
+    """Gives a segment's scores in the forms that a model may be able to compute cheaply."""
 
     @property
     def frames(self) -> int:
@@ -21,6 +22,9 @@ class SegmentScores(Protocol):
 
     def exact(self, pdfs: Ints) -> Iterator[Floats]:
         """Yield blocks [frames, pdfs] that hold for these pdfs. Each may overwrite the last."""
+
+    def on_demand(self) -> _native.FrameScores | None:
+        """Return scores that are computed as a search asks for them, if that saves any work."""
 
     def along(self, pdfs: Ints) -> Floats:
         """Return the score [frames] of one pdf at each frame."""
@@ -44,6 +48,9 @@ class DenseScores:
     def exact(self, pdfs: Ints) -> Iterator[Floats]:
         """Yield all the scores."""
         yield self.scores
+
+    def on_demand(self) -> None:
+        """Return nothing, since all the scores are known."""
 
     def along(self, pdfs: Ints) -> Floats:
         """Return the score of one pdf at each frame."""

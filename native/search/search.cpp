@@ -372,10 +372,27 @@ bool Search::advance(const float* scores) {
   for (size_t pdf = 0, pdfs = acoustic_.size(); pdf < pdfs; ++pdf)
     valid &= (acoustic[pdf] = -scale * scores[pdf]) > -1e30f;
   require(valid, "a log-likelihood is NaN or positive infinity");
+  return step(lowest(acoustic_));
+}
 
+bool Search::advance(FrameScores& scores) {
+  require(running_, "start the search first");
+  float cheapest = kWidest;
+  for (size_t token = 0; token < tokens_; ++token)
+    for (int32_t a = graph_.offsets[2 * size_t(states_[token].state)]; a < states_[token].end;
+         ++a) {
+      const int32_t pdf = graph_.label_pdfs[graph_.label(a)];
+      const float cost = acoustic_[pdf] = -options_.acoustic_scale * scores(pdf);
+      require(cost > -1e30f, "a log-likelihood is NaN or positive infinity");
+      cheapest = std::min(cheapest, cost);
+    }
+  return step(cheapest);
+}
+
+// Takes the frame whose costs are in `acoustic_`. None that a token can reach is below `cheapest`.
+bool Search::step(float cheapest) {
   const Cutoff current = cutoff();
   const size_t before = tokens_;
-  const float cheapest = lowest(acoustic_);
   const float best = expand_forks(current, cheapest, expand_tokens(current, cheapest));
   if (best == kInfinity) {
     tokens_ = before;  // no token survived, so none has been overwritten

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <memory>
 
+#include "gaussians/frame_scores.h"
 #include "search/growing_graph.h"
 #include "search/trellis.h"
 #include "search/word_lattice.h"
@@ -33,6 +34,8 @@ class Search {
   void start();
   // Consumes one frame's log-likelihoods [pdfs]. Returns false if no token can take the frame.
   bool advance(const float* scores);
+  // The same for the selected frame, scoring only the pdfs that the tokens can reach.
+  bool advance(FrameScores& scores);
   // Whether any active token is in a final state.
   bool reached_final() const;
   // Traces back from the best token, preferring final states. With `so_far`, final costs are
@@ -75,6 +78,7 @@ class Search {
     float best, limit, next_beam;
   };
 
+  bool step(float cheapest);
   Cutoff cutoff();
   float estimate_next_cutoff(const Cutoff& cutoff) const;
   float expand_tokens(const Cutoff& cutoff, float cheapest);

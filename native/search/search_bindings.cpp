@@ -184,6 +184,15 @@ void bind_search(nb::module_& module) {
                return frame;
              });
            })
+      .def("advance_on_demand",
+           [](LockedSearch& self, FrameScores& scores) {
+             require(scores.pdfs >= self.pdfs, "the scores have fewer pdfs than the graph");
+             return self.run([&] {
+               for (size_t frame = 0; frame < scores.frames; ++frame)
+                 if (scores.move_to(frame); !self.search.advance(scores)) return false;
+               return true;
+             });
+           })
       .def("frame_costs",
            [](LockedSearch& self, size_t first) {
              return to_numpy(self.run([&] { return self.search.frame_costs(first); }));

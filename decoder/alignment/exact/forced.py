@@ -13,10 +13,10 @@ from latticework._types import Floats, Ints
 from latticework.corpus.script import Script
 from latticework.decoder.alignment.edges import frame_powers, trim_silence
 from latticework.decoder.alignment.exact.cutting import MAX_UNCUT_SECONDS, Piece, cut_at_anchors
-from latticework.decoder.alignment.exact.goodness import DOUBTFUL, Goodness
+from latticework.decoder.alignment.exact.goodness import Goodness
 from latticework.decoder.alignment.exact.passages import Match, Passage
 from latticework.decoder.alignment.exact.spools import SpooledArray, SpooledAudio
-from latticework.decoder.alignment.exact.viterbi import BEAMS, ClipScores, TranscriptGraph
+from latticework.decoder.alignment.exact.viterbi import BEAMS, ClipScores, Filler, TranscriptGraph
 from latticework.decoder.alignment.paths import BestPath
 from latticework.decoder.alignment.pronunciations import Readings, TextPronouncer
 from latticework.decoder.alignment.result import AlignedPhone, AlignedWord
@@ -32,6 +32,7 @@ from latticework.models.lexicon import Pronunciation
 from latticework.models.model import Model
 
 _ADAPTED_SECONDS = 600  # of one speaker at once, which bounds the memory
+_WELL_FITTED = -0.45  # a clip that scores less is searched again, with no beam
 _MIN_SECONDS = 0.03  # less may not fill a window of analysis
 
 
@@ -83,6 +84,7 @@ class ForcedAlignment:
         self._pronouncer, self._verbalizer, self._match = pronouncer, verbalizer, match
         self._spool, self._options = spool, options
         self._backend, self._topology = model.backend, topology_of(model)
+        self._filler = Filler()
         self._clips: dict[str | None, list[_Clip]] = {}
 
     def add(
@@ -181,7 +183,9 @@ class ForcedAlignment:
 
         @cache
         def graph(number: int) -> TranscriptGraph:
-            return TranscriptGraph(self._topology, self._pronouncer, clips[number].readings)
+            return TranscriptGraph(
+                self._topology, self._pronouncer, clips[number].readings, self._filler
+            )
 
         def searches(features: SpeakerFeatures) -> Iterator[_Searched]:
             backend, adapted = features.backend, iter(features.adapted)
@@ -204,7 +208,8 @@ class ForcedAlignment:
         if (path := found.path) is None:
             return clip.passage.fail_as_too_short()
         backend, goodness = found.scores.backend, Goodness.of(self._topology, path, found.scores)
-        if goodness.clip < DOUBTFUL:  # the beam may have lost the best path
+        # Where speech is slow or accented, the right path may trail for seconds, and be pruned.
+        if goodness.clip < _WELL_FITTED:
             wider = graph.best_path(found.scores, BEAMS[-1:])
             if wider and not np.array_equal(wider.pdfs, path.pdfs):
                 path, goodness = wider, Goodness.of(self._topology, wider, found.scores)

@@ -21,13 +21,10 @@ from latticework.models.acoustic.segment_scores import SegmentScores
 from latticework.models.hmm import GARBAGE, POSITIONS
 from latticework.models.settings import Beams
 
-BEAMS = (200, 800, 1e9)
-"""The beams to try in turn, until a path reaches the end. The last prunes only long clips.
+BEAMS = (20, 200, 800, 1e9)
+"""The beams to try in turn, until a path reaches the end. The last prunes only long clips."""
 
-Even the first is wide: where speech is slow or accented, the right path may trail for seconds.
-"""
-
-_LIMITS = Beams(lattice_beam=0, max_active=1 << 30, min_active=20, lattice_width=1)
+_LIMITS = Beams(lattice_beam=0, max_active=1 << 30, min_active=8, lattice_width=1)
 _MAX_SHORT_PARTS, _LONG_ACTIVE = 3, 4000  # a clip of more parts keeps so many tokens at most
 _LATER_READING = 2.0  # the cost of any reading but the likeliest
 _UNTRAINED = 4  # garbage margins below the best pdf
@@ -56,6 +53,25 @@ class ClipScores:
         return list(map(self.backend.segment_scores, self._encoded))
 
 
+class Filler:
+    """Scores the words that have no phones, where the model's own garbage phone is untrained."""
+
+    def __init__(self) -> None:
+        self._is_needed: bool | None = None
+
+    def __call__(
+        self, backend: AcousticBackend, scores: SegmentScores, pdfs: Ints
+    ) -> Floats | None:
+        """Return scores [frames] to replace those of the garbage `pdfs`. The first part decides."""
+        if not len(pdfs) or self._is_needed is False:
+            return None
+        pairs = [(x.max(axis=1), x[:, pdfs].max(axis=1)) for x in scores.approximate()]
+        best, own = map(np.concatenate, zip(*pairs, strict=True))
+        margin = garbage_margin(backend)
+        self._is_needed = self._is_needed or bool(np.median(best - own) > _UNTRAINED * margin)
+        return best - margin if self._is_needed else None
+
+
 class TranscriptGraph:
     """The graph of one clip's words in order, in any of their readings and pronunciations.
 
@@ -63,47 +79,46 @@ class TranscriptGraph:
     """
 
     def __init__(
-        self, topology: Topology, pronouncer: TextPronouncer, readings: Sequence[Sequence[Reading]]
+        self,
+        topology: Topology,
+        pronouncer: TextPronouncer,
+        readings: Sequence[Sequence[Reading]],
+        filler: Filler,
     ) -> None:
         self.words = [(n, w) for n, ways in enumerate(readings) for way in ways for w in way]
         """The place and the spoken form of each word of the graph."""
         lexicon = pronouncer.weighted({str(n): word for n, (_, word) in enumerate(self.words)})
         grammar = _readings_fst([list(map(len, ways)) for ways in readings])
         self._graph = graph = topology.compile(lexicon, list(lexicon.entries), grammar)
-        self._pdfs = distinct(graph.labels.pdfs[graph.ilabels])
+        self._pdfs, self._filler = distinct(graph.labels.pdfs[graph.ilabels]), filler
         has_garbage = topology.phones[GARBAGE] in lexicon.phones
-        self._garbage = (
-            self._pdfs[topology.pdf_phones[self._pdfs] == GARBAGE] if has_garbage else []
-        )
+        self._garbage = self._pdfs[has_garbage & (topology.pdf_phones[self._pdfs] == GARBAGE)]
 
     def best_path(self, parts: ClipScores, beams: Sequence[float] = BEAMS) -> BestPath | None:
         """Align a clip. Return None if it has too few frames."""
-        backend, limits = (
-            parts.backend,
-            replace(_LIMITS, max_active=_LONG_ACTIVE) if parts.is_long else _LIMITS,
-        )
+        backend = parts.backend
+        limits = replace(_LIMITS, max_active=_LONG_ACTIVE) if parts.is_long else _LIMITS
         for beam in beams:
             search = Search(self._graph, alignment_weights(backend), replace(limits, beam=beam))
             for scores in parts:
-                frame, filler = 0, self._filler(backend, scores)
-                for block in scores.exact(self._pdfs):
-                    if filler is not None:
-                        block = block.copy()
-                        block[:, self._garbage] = filler[frame : frame + len(block), None]
-                    search.advance(block)
-                    frame += len(block)
+                self._advance(search, scores, self._filler(backend, scores, self._garbage), beam)
             if search.complete:
                 return self._read(search.best_path())
         return None
 
-    def _filler(self, backend: AcousticBackend, scores: SegmentScores) -> Floats | None:
-        """Return scores [frames] for a word that has no phones, if the model has no good ones."""
-        if not len(self._garbage):
-            return None
-        pairs = [(x.max(axis=1), x[:, self._garbage].max(axis=1)) for x in scores.approximate()]
-        best, own = map(np.concatenate, zip(*pairs, strict=True))
-        margin = garbage_margin(backend)
-        return best - margin if np.median(best - own) > _UNTRAINED * margin else None
+    def _advance(
+        self, search: Search, scores: SegmentScores, filler: Floats | None, beam: float
+    ) -> None:
+        if filler is None and beam <= BEAMS[0] and (lazy := scores.on_demand()):
+            return search.advance_on_demand(lazy)
+        frame = 0
+        for block in scores.exact(self._pdfs):
+            if filler is not None:
+                block = block.copy()
+                block[:, self._garbage] = filler[frame : frame + len(block), None]
+            search.advance(block)
+            frame += len(block)
+        return None
 
     def _read(self, path: StatePath) -> BestPath:
         """Cut a path's labels into words and phones."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from latticework import _native
 from latticework._types import Floats, Ints
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.scorers import IMPOSSIBLE
@@ -46,6 +47,10 @@ class GaussianScores:
         for block in _blocks(self.features, BLOCK_FRAMES):
             scores[: len(block), pdfs] = self.gmm.log_likelihoods(block, pdfs)
             yield scores[: len(block)]
+
+    def on_demand(self) -> _native.FrameScores:
+        """Return scores that are computed as a search asks for them."""
+        return self.gmm.on_demand(self.features)
 
     def along(self, pdfs: Ints) -> Floats:
         """Return the score of one pdf at each frame."""
