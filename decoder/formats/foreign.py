@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from latticework import _native
+from latticework._ragged import distinct
 from latticework._types import Floats, Ints
 from latticework.decoder.lattice.files import LatticeFile
 from latticework.decoder.lattice.lattice import Alignment, Lattice, LatticeArcs, Span
@@ -48,7 +49,7 @@ def sort_topologically(
     rows = rows[np.minimum(numbers[arcs.source[rows]], numbers[arcs.target[rows]]) >= 0]
     rows = rows[np.argsort(numbers[arcs.source[rows]], kind="stable")]
     arcs, states = arcs.take(rows), np.argsort(numbers)[np.count_nonzero(numbers < 0) :]
-    used = np.unique(arcs.word).tolist()
+    used = distinct(arcs.word).tolist()
     ids = {word: n for n, word in enumerate(dict.fromkeys(["", *(words[w] for w in used)]))}
     table = np.zeros(len(words), np.int32)
     table[used] = [ids[words[w]] for w in used]

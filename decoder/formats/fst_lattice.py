@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from latticework._names import field
-from latticework._ragged import offsets_of, ranges, row_of
+from latticework._ragged import distinct, offsets_of, ranges, row_of
 from latticework._types import Ints
 from latticework.decoder.formats import foreign
 from latticework.decoder.formats.entry import Entry, Reader
@@ -61,7 +61,7 @@ def _to_lattice(file: FstFile, symbols: Symbols | None, shift: float) -> tuple[L
         raise ValueError("an arc leads to no state")
     if file.has_pairs and not file.has_strings:
         rows = _merge_chains(rows, file.start, final)
-    labels, word = np.unique(rows.olabel, return_inverse=True)
+    word = (labels := distinct(rows.olabel)).searchsorted(rows.olabel)
     target = np.where(rows.target < 0, final, rows.target)
     arcs = foreign.make_arcs(rows.source, target, word, graph=rows.cost, acoustic=rows.acoustic)
     names = names_of(labels.tolist(), symbols)
@@ -143,9 +143,9 @@ def _with_finals(rows: Rows) -> Rows:
     last = int(rows.target.max())
     ending = rows.target == last
     finals = rows.source[ending]
-    if len(np.unique(finals)) == len(finals) and not rows.ilabel[ending].any():
+    if len(distinct(finals)) == len(finals) and not rows.ilabel[ending].any():
         rows = rows._replace(target=np.where(ending, -1, rows.target))
-        states = np.setdiff1d(np.arange(last), finals)
+        states = np.flatnonzero(np.bincount(finals, minlength=last)[:last] == 0)
     else:
         states = np.arange(last + 1)
     costs, zeros = np.where(states == last, 0, np.inf), 0 * states
