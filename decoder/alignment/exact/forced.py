@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import groupby, islice, pairwise
 from typing import IO
 
@@ -32,7 +32,7 @@ from latticework.models.lexicon import Pronunciation
 from latticework.models.model import Model
 
 _ADAPTED_SECONDS = 600  # of one speaker at once, which bounds the memory
-_WELL_FITTED = -0.45  # a clip that scores less is searched again, with no beam
+_WELL_FITTED, _POOR_SHARE = -0.45, 0.1  # a clip's score, and the share that may be below it
 _MIN_SECONDS = 0.03  # less may not fill a window of analysis
 
 
@@ -57,16 +57,12 @@ class _Clip:
 
 
 @dataclass(frozen=True)
-class _Searched:
-    """A clip's scores, and its path if it has one."""
+class _Scored:
+    """A clip's path, its scores, and the number of frames in each part."""
 
-    path: BestPath | None
-    scores: ClipScores
-
-    def pdfs(self) -> list[Ints]:
-        """Return each part's alignment. Without a path, they are empty."""
-        pdfs = self.path.pdfs if self.path else np.zeros(0, np.int32)
-        return np.split(pdfs.astype(np.int32), np.cumsum(self.scores.frames)[:-1])
+    path: BestPath
+    goodness: Goodness
+    frames: Sequence[int]
 
 
 class ForcedAlignment:
@@ -187,33 +183,52 @@ class ForcedAlignment:
                 self._topology, self._pronouncer, clips[number].readings, self._filler
             )
 
-        def searches(features: SpeakerFeatures) -> Iterator[_Searched]:
+        def scores_of(features: SpeakerFeatures) -> Iterator[tuple[TranscriptGraph, ClipScores]]:
             backend, adapted = features.backend, iter(features.adapted)
             for number, clip in enumerate(clips):
                 self._options.check_cancelled()
                 encoded = list(map(backend.encode, islice(adapted, len(clip.parts))))
-                scores = ClipScores(backend, encoded)
-                path = graph(number).best_path(scores) if all(map(len, encoded)) else None
-                yield _Searched(path, scores)
+                yield graph(number), ClipScores(backend, encoded)
 
-        def alignments() -> list[Posteriors]:
-            return [Posteriors.certain(pdfs) for found in searches(first) for pdfs in found.pdfs()]
+        def alignments(beams: Sequence[float]) -> list[Posteriors]:
+            parts: list[Ints] = []
+            for transcript, scores in scores_of(first):
+                path = transcript.best_path(scores, beams)
+                pdfs = path.pdfs.astype(np.int32) if path else np.zeros(0, np.int32)
+                parts += np.split(pdfs, np.cumsum(scores.frames)[:-1])
+            return list(map(Posteriors.certain, parts))
 
-        features = first.backend.readapt(first, alignments)
-        for number, (clip, found) in enumerate(zip(clips, searches(features), strict=True)):
-            self._store(clip, graph(number), found)
+        # Where speech is slow or accented, the right path may trail for seconds. The narrow beam
+        # then loses it, and the speaker's transform is fitted to the wrong phones.
+        for beams in (BEAMS, BEAMS[1:]):
+            features = first.backend.readapt(first, partial(alignments, beams))
+            results = [self._scored(*pair, beams) for pair in scores_of(features)]
+            poor = sum(x.goodness.clip < _WELL_FITTED for x in results if x)
+            if features is first or poor <= _POOR_SHARE * len(clips):
+                break
+        for number, (clip, found) in enumerate(zip(clips, results, strict=True)):
+            if found:
+                self._store(clip, graph(number), found)
+            else:
+                clip.passage.fail_as_too_short()
 
-    def _store(self, clip: _Clip, graph: TranscriptGraph, found: _Searched) -> None:
-        """Turn a clip's path into scored words."""
-        if (path := found.path) is None:
-            return clip.passage.fail_as_too_short()
-        backend, goodness = found.scores.backend, Goodness.of(self._topology, path, found.scores)
-        # Where speech is slow or accented, the right path may trail for seconds, and be pruned.
+    def _scored(
+        self, graph: TranscriptGraph, scores: ClipScores, beams: Sequence[float]
+    ) -> _Scored | None:
+        """Align and score a clip. One that fits badly is searched again with no beam."""
+        if (path := graph.best_path(scores, beams)) is None:
+            return None
+        goodness = Goodness.of(self._topology, path, scores)
         if goodness.clip < _WELL_FITTED:
-            wider = graph.best_path(found.scores, BEAMS[-1:])
+            wider = graph.best_path(scores, BEAMS[-1:])
             if wider and not np.array_equal(wider.pdfs, path.pdfs):
-                path, goodness = wider, Goodness.of(self._topology, wider, found.scores)
-        parts = list(zip(clip.parts, found.scores.frames, strict=True))
+                path, goodness = wider, Goodness.of(self._topology, wider, scores)
+        return _Scored(path, goodness, scores.frames)
+
+    def _store(self, clip: _Clip, graph: TranscriptGraph, found: _Scored) -> None:
+        """Turn a clip's path into scored words."""
+        backend, path, goodness = self._backend, found.path, found.goodness
+        parts = list(zip(clip.parts, found.frames, strict=True))
         if powers := [_fitted(part.powers.read(), count) for part, count in parts if part.powers]:
             path = trim_silence(path, np.concatenate(powers), backend.frame_seconds)
         starts = np.concatenate([p.start + backend.frame_shift * np.arange(n) for p, n in parts])
@@ -233,7 +248,6 @@ class ForcedAlignment:
             word = AlignedWord("", *edges, 1 + score, spoken, inner, score=score)
             clip.passage.words[clip.indices[place]] = word
         clip.passage.scores.append((goodness.clip, len(clip.indices)))
-        return None
 
 
 def _fitted(rows: Floats, count: int) -> Floats:

@@ -94,8 +94,10 @@ class TranscriptGraph:
         has_garbage = topology.phones[GARBAGE] in lexicon.phones
         self._garbage = self._pdfs[has_garbage & (topology.pdf_phones[self._pdfs] == GARBAGE)]
 
-    def best_path(self, parts: ClipScores, beams: Sequence[float] = BEAMS) -> BestPath | None:
+    def best_path(self, parts: ClipScores, beams: Sequence[float]) -> BestPath | None:
         """Align a clip. Return None if it has too few frames."""
+        if not all(parts.frames):
+            return None
         backend = parts.backend
         limits = replace(_LIMITS, max_active=_LONG_ACTIVE) if parts.is_long else _LIMITS
         for beam in beams:

@@ -6,6 +6,7 @@ from latticework import AudioError, MismatchError, TextAligner
 from latticework.corpus.layouts import read_corpus
 from latticework.decoder.alignment import biased_decoding
 from latticework.decoder.alignment.anchors import Anchors
+from latticework.decoder.alignment.exact import forced
 from latticework.frontend.vad.interface import VADS
 from latticework.models.acoustic.gmm.adaptation.adapter import Adapter
 from latticework.models.model import Model
@@ -42,3 +43,11 @@ def test_everyday_recordings_are_aligned_or_refused_by_name(name, aligner, monke
         assert starts == sorted(starts)
         timed += len(starts)
     assert timed > 0.75 * sum(len(utterance.words) for utterance in utterances)
+
+
+def test_a_learner_is_aligned_as_with_no_beam(english, monkeypatch):
+    clips = [u for u in read_corpus(corpus("everyday/learners")) if u.id.startswith("09649")]
+    pairs, aligner = [(u.path, " ".join(u.words)) for u in clips], TextAligner(english.model)
+    found = [result.score for result in aligner.align_speaker(pairs)]
+    monkeypatch.setattr(forced, "BEAMS", (1e9, 1e9))
+    assert found == pytest.approx([x.score for x in aligner.align_speaker(pairs)], abs=0.02)

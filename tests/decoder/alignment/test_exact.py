@@ -5,7 +5,7 @@ import pytest
 
 from latticework import AudioError, InputError, MismatchError, Samples, TextAligner
 from latticework.corpus.script import Script
-from latticework.decoder.alignment.exact import viterbi
+from latticework.decoder.alignment.exact import forced
 from latticework.decoder.alignment.exact.cutting import MAX_CLIP_SECONDS, cut_at_anchors
 from latticework.decoder.alignment.exact.goodness import DOUBTFUL
 from latticework.decoder.alignment.result import AlignedWord
@@ -60,10 +60,10 @@ def test_tags_numbers_and_words_without_phones_are_timed(english):
 
 def test_a_beam_that_fails_is_widened(aligner, monkeypatch):
     text = f"{TEXT} kaso kaso così"
-    monkeypatch.setattr(viterbi.TranscriptGraph.best_path, "__defaults__", ((0.01,),))
+    monkeypatch.setattr(forced, "BEAMS", (0.01,))
     with pytest.raises(AudioError):
         aligner.align(AUDIO, text, exact=True)
-    monkeypatch.setattr(viterbi.TranscriptGraph.best_path, "__defaults__", ((0.01, 1e9),))
+    monkeypatch.setattr(forced, "BEAMS", (0.01, 1e9))
     assert np.isfinite(times(aligner.align(AUDIO, text, exact=True).words)).all()
 
 
