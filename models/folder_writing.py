@@ -14,7 +14,7 @@ from latticework.models import parts
 from latticework.models.cache import COMPILED, cached, compiled_name
 from latticework.models.folder import file_checksum
 from latticework.models.manifest import MANIFEST, Manifest
-from latticework.models.parts import PARTS, SUSPECTS
+from latticework.models.parts import PARTS, REPORTS
 from latticework.models.version1 import with_plugin_names
 
 _MOVING = ".unfinished-model"  # marks a folder whose parts are ours, though it has no manifest
@@ -47,7 +47,7 @@ def staged_model(folder: Path, within: Path | None = None) -> Iterator[Path]:
         staged = Path(name)
         yield staged
         written = {path.name for path in staged.iterdir()} - {MANIFEST}
-        old = {*PARTS, COMPILED, SUSPECTS} if (folder / MANIFEST).exists() else _moved_parts(folder)
+        old = {*PARTS, COMPILED, *REPORTS} if (folder / MANIFEST).exists() else _moved_parts(folder)
         names = sorted(old | written)
         (folder / _MOVING).write_text("\n".join(names), encoding="utf-8")
         (folder / MANIFEST).unlink(missing_ok=True)
@@ -72,7 +72,7 @@ def _moved_parts(folder: Path) -> set[str]:
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Write the manifest, with a checksum for each file that is in the folder."""
     files = (path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != ".")
-    checksums = {f.name: file_checksum(f) for f in files if f.name not in (MANIFEST, SUSPECTS)}
+    checksums = {f.name: file_checksum(f) for f in files if f.name not in (MANIFEST, *REPORTS)}
     with_plugin_names(replace(manifest, checksums=checksums)).write(folder / MANIFEST)
 
 

@@ -117,7 +117,9 @@ def _is_whisper(config: dict[str, Any]) -> bool:
 
 
 def _is_ctc(config: dict[str, Any]) -> bool:
-    return "ForCTC" in str(config.get("architectures")) or "ctc_loss_reduction" in config
+    kinds = str(config.get("architectures"))
+    is_bare = "ForPreTraining" in kinds or "Model'" in kinds  # it has no head, and no tokens
+    return "ForCTC" in kinds or ("ctc_loss_reduction" in config and not is_bare)
 
 
 def _is_causal(config: dict[str, Any]) -> bool:

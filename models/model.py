@@ -108,7 +108,7 @@ class Model(LanguageParts):
 
     def features(self, samples: Floats) -> Floats:
         """Return the vectors that the model scores, for one utterance's samples at its rate."""
-        return self.backend.prepare([self.manifest.frontend.static_features(samples)]).adapted[0]
+        return self.backend.prepare([self.backend.frontend.static_features(samples)]).adapted[0]
 
     @property
     def search_gmm(self) -> Gmm:

@@ -34,6 +34,8 @@ COMMANDS = "commands.npz"
 """A grammar with lists and intents. Any n-gram model beside it does the open recognition."""
 LANGUAGE_PARTS = (SEARCH_LM, RESCORING_LM, GRAMMAR, COMMANDS, *IMPORTED_PARTS)
 
+ENCODER_FEATURES = "encoder-features.npz"
+"""The name of a pretrained encoder, and the map from its layers to the static features."""
 PROJECTION = "projection.npz"
 ADAPTER = "adapter.npz"
 SEARCH_GMM, RESCORING_GMM = "search-gmm.npz", "rescoring-gmm.npz"
@@ -51,8 +53,8 @@ HUB_PREPROCESSOR = "preprocessor_config.json"
 LANGUAGE_ADAPTER = "language-adapter.safetensors"
 """One language's adapter layers and output layer, which replace those of the weights."""
 
-SUSPECTS = "suspect-transcripts.txt"
-"""A report from training, which is no part of the model."""
+SUSPECTS, MODEL_CARD = REPORTS = ("suspect-transcripts.txt", "model-card.txt")
+"""What training writes for people to read, and is no part of the model."""
 
 
 def part_name(condition: str, part: str) -> str:
@@ -63,5 +65,13 @@ def part_name(condition: str, part: str) -> str:
 GMM_PARTS = (HMMS, DETECTOR, *(part_name(c, part) for c in CONDITIONS for part in SET_PARTS))
 _KALDI_PARTS = (CHAIN_HMMS, KALDI_HMMS, G2P_GRAPH)
 _HUB_PARTS = (HUB_CONFIG, HUB_WEIGHTS, HUB_PREPROCESSOR, LANGUAGE_ADAPTER)
-NEURAL_PARTS = (NETWORK, NETWORK_PROJECTION, NNET3, NNET3_INPUT, TOKENS, *_HUB_PARTS)
+NEURAL_PARTS = (
+    ENCODER_FEATURES,
+    NETWORK,
+    NETWORK_PROJECTION,
+    NNET3,
+    NNET3_INPUT,
+    TOKENS,
+    *_HUB_PARTS,
+)
 PARTS = (*GMM_PARTS, *NEURAL_PARTS, LEXICON, G2P_MODEL, *LANGUAGE_PARTS, *_KALDI_PARTS)

@@ -58,6 +58,8 @@ class Recipe:
     sample_rate: int | Literal["auto"] | None = None
     """The model's rate in Hz. `auto` lowers the front end's rate to the corpus's. The default is
     `auto`, unless a `frontend` is given: then its rate stands."""
+    features: str | None = None
+    """A Whisper or wav2vec2 model's name or folder, whose encoder replaces the `frontend`."""
 
     @property
     def _follows_corpus(self) -> bool:
@@ -74,6 +76,8 @@ class Recipe:
                 f"A network cannot train for {self.epochs} epochs. Give above 0, and up to 10,000."
             )
         rate = self.sample_rate
+        if self.features and (self.vtln or rate not in (None, AUTO, 16_000)):
+            raise InputError("Pretrained features take no --vtln or --sample-rate. Leave them out.")
         if rate not in (None, AUTO) and not (
             isinstance(rate, int) and MIN_RATE <= rate <= MAX_RATE
         ):

@@ -22,12 +22,14 @@ from latticework.frontend.vad.segmentation import speech_segments
 from latticework.graphs.assembly import compile_in_place, write_language_parts
 from latticework.models import parts
 from latticework.models.acoustic.gmm.mixtures import Gmm
+from latticework.models.encoders.features import EncoderFrontend, settings_of
+from latticework.models.encoders.pretrained import PretrainedEncoder
 from latticework.models.lexicon import Lexicon
 from latticework.models.lm.ngram.files import read_ngrams, write_ngrams
 from latticework.models.lm.ngram.model import NgramModel
 from latticework.models.manifest import Manifest
 from latticework.models.model import Model, seal
-from latticework.models.settings import Decision
+from latticework.models.settings import Decision, Weights
 from latticework.training.data.extraction import read_samples
 from latticework.training.data.feature_corpus import FeatureCorpus
 from latticework.training.data.preparation import PreparedCorpus, audio_stamps, prepare_corpus
@@ -37,6 +39,7 @@ from latticework.training.language import LanguageSources
 from latticework.training.lexicon.morphs import JOINER
 from latticework.training.lexicon.pronunciations import learn_lexicon
 from latticework.training.lexicon.vocabulary import build_vocabulary
+from latticework.training.model_card import ENCODER, LABELLER, write_card
 from latticework.training.plan import Recipe
 from latticework.training.workspace import workspace
 
@@ -56,6 +59,8 @@ class Inputs:
     language: LanguageSources
     g2p: NgramModel | None
     """The grapheme-to-phoneme (G2P) model, if one could be trained."""
+    labeller: str | None = None
+    """The model that wrote some or all of the transcripts."""
 
 
 def load_inputs(
@@ -85,6 +90,7 @@ def training_run(
     corpora: list[PreparedCorpus],
     jobs: int | None,
     scheduler: str | None,
+    encoder: PretrainedEncoder | None = None,
 ) -> Iterator[tuple[Path, Workers]]:
     """Open the checkpoint folder and the workers for a training run.
 
@@ -93,6 +99,7 @@ def training_run(
     """
     early = "frontend", "pdfs", "gaussians", "occupancy", "projection", "adapt", "vtln", "augment"
     inputs: list[object] = [version("latticework"), *(getattr(recipe, name) for name in early)]
+    inputs += [encoder] if encoder else []
     for corpus in corpora:
         table = corpus.pronunciations
         stamped = zip(corpus.utterances, audio_stamps(corpus.utterances), strict=True)
@@ -154,7 +161,10 @@ def write_search_model(
 def initial_manifest(recipe: Recipe) -> Manifest:
     """Return a new model's manifest before tuning, with minimum Bayes risk (MBR) decoding."""
     decision = Decision("least-risk", (), JOINER * recipe.morphs, _RESCORING_SHARE, _CACHE_SHARE)
-    return Manifest(recipe.frontend, decision=decision)
+    manifest = Manifest(settings_of(recipe.frontend), decision=decision)
+    if recipe.frontend.is_pretrained:  # its states' likelihoods lie twice as far apart
+        return replace(manifest, search_weights=Weights(32.0), rescoring_weights=Weights(40.0))
+    return manifest
 
 
 def enough_to_tune(speech: FeatureCorpus, held_out: Flags) -> bool:
@@ -177,6 +187,11 @@ def finish_model(
         **manifest.provenance,
         **({"language": recipe.language} if recipe.language else {}),
     }
+    provenance |= {LABELLER: inputs.labeller} if inputs.labeller else {}
+    if isinstance(recipe.frontend, EncoderFrontend):
+        encoder, layers = recipe.frontend.source.encoder, recipe.frontend.source.layers
+        provenance[ENCODER] = {"name": encoder.name, "sha256": encoder.checksum, "layers": layers}
+    write_card(folder, provenance)
     return seal(folder, replace(manifest, provenance=provenance, vad=_vad_for(speech)))
 
 

@@ -14,8 +14,10 @@ WEIGHTS = (0.3, 0.5, 0.7, 1, 1.4, 2, 3, 4, 6, *range(7, 21), 22, 25, 30)
 PENALTIES = (-1.0, -0.5, 0.0, 0.5, 1.0, 2.0)
 
 
-def sweep_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> Ints:
-    """Return the best path's word errors at each point of the grid [WEIGHTS, PENALTIES].
+def sweep_errors(
+    lattices: Sequence[Lattice], reference: Sequence[str], weights: Sequence[float] = WEIGHTS
+) -> Ints:
+    """Return the best path's word errors at each point of the grid [weights, PENALTIES].
 
     `lattices` are the consecutive segments of the one recording that `reference` transcribes.
     Punctuation does not count on either side.
@@ -34,4 +36,4 @@ def sweep_errors(lattices: Sequence[Lattice], reference: Sequence[str]) -> Ints:
         return tuple(hypothesis)
 
     parts = [(x.arcs.language.astype(np.float64) + x.arcs.graph, x.arcs.word > 0) for x in lattices]
-    return np.array([[errors(best_words(w, p)) for p in PENALTIES] for w in WEIGHTS])
+    return np.array([[errors(best_words(w, p)) for p in PENALTIES] for w in weights])

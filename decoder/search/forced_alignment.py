@@ -39,13 +39,14 @@ class Aligner:
     gmm: Gmm
     table: PronunciationTable
     settings: GraphSettings
+    beams: tuple[float, ...] = BEAMS
 
-    def __reduce__(self) -> tuple[type, tuple[HmmSet, Gmm, PronunciationTable, GraphSettings]]:
-        return Aligner, (self.hmms, self.gmm, self.table, self.settings)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Aligner, (self.hmms, self.gmm, self.table, self.settings, self.beams)
 
     def __call__(self, words: Ints, features: Floats) -> PhonePath | None:
         """Return the best path through the words, in any pronunciation and with optional pauses."""
-        for beam in BEAMS:
+        for beam in self.beams:
             if columns := self._search.align(words, self.gmm.on_demand(features), beam):
                 return PhonePath(*columns)
         return None

@@ -145,6 +145,8 @@ class GraphSearch(FirstPass):
 
     def is_incremental(self, backend: AcousticBackend) -> bool:
         """Return whether the model that scores has a bounded context."""
+        if backend.frontend.is_pretrained:
+            return False
         if self.search_model is None:
             return backend.incremental
         return self._context(backend) is not None

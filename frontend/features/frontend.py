@@ -33,9 +33,12 @@ class Frontend:
     """
 
     sample_rate: int = 16_000
-    kind: Literal["mfcc", "plp", "fbank", "kaldi-mfcc", "kaldi-fbank", "waveform", "given"] = "mfcc"
+    kind: Literal[
+        "mfcc", "plp", "fbank", "kaldi-mfcc", "kaldi-fbank", "waveform", "given", "encoder"
+    ] = "mfcc"
     """`kaldi-mfcc` and `kaldi-fbank` are Kaldi's, without our repairs of poor audio. `waveform`
-    only cuts the samples into frames. With `given`, the model takes features and no audio."""
+    only cuts the samples into frames. With `given`, the model takes features and no audio.
+    With `encoder`, they come from a pretrained encoder, which only the model can run."""
     bins: int = 23
     cepstra: int = 13
     deltas: int = 2
@@ -68,7 +71,7 @@ class Frontend:
         if not (
             all(isinstance(size, int) for size in sizes)
             and MIN_RATE <= self.sample_rate <= MAX_RATE
-            and self.kind in ("mfcc", "plp", "fbank", *_KALDI_KINDS, "waveform", "given")
+            and self.kind in ("mfcc", "plp", "fbank", *_KALDI_KINDS, "waveform", "given", "encoder")
             and self.kaldi.fits(self.sample_rate)
             and (self.is_kaldi or not self.pitch)
             and self.normalize_by in ("utterance", "speaker")
@@ -91,6 +94,11 @@ class Frontend:
     def is_kaldi(self) -> bool:
         """Whether the static features are computed as Kaldi does, by `KaldiStatics`."""
         return self.kind in _KALDI_KINDS
+
+    @property
+    def is_pretrained(self) -> bool:
+        """Whether the static features are an encoder's, and so depend on the whole utterance."""
+        return self.kind == "encoder"
 
     def dim(self, projection: Projection | None) -> int:
         """Return the dimension of the final features, with this projection or else with deltas."""
@@ -132,6 +140,8 @@ class Frontend:
         if self.kind == "waveform":
             frames = len(samples) // self.frame_shift
             return samples[: frames * self.frame_shift].reshape(frames, self.frame_shift)
+        if self.is_pretrained:
+            raise ModelError("An encoder's features need its model. Use Model.features.")
         if self.is_kaldi:
             return KaldiStatics(self, warp).add(samples, last=True)
         if level is None:

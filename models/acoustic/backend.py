@@ -7,6 +7,8 @@ from functools import cached_property
 from itertools import repeat
 from typing import ClassVar, Protocol, Self, cast
 
+import numpy as np
+
 from latticework._registry import Registry
 from latticework._types import Floats, Seconds
 from latticework.errors import ModelError
@@ -102,6 +104,12 @@ class AcousticBackend(ABC):
 
     def __init__(self, model: ModelFolder) -> None:
         self.model, self.frontend = model, model.manifest.frontend
+        if self.frontend.is_pretrained:
+            from latticework.models.encoders.features import EncoderFeatures, EncoderFrontend
+
+            self.frontend = EncoderFrontend.of(
+                model.load(parts.ENCODER_FEATURES, EncoderFeatures.load)
+            )
         self.sample_rate = self.frontend.sample_rate
 
     @property
@@ -141,6 +149,8 @@ class AcousticBackend(ABC):
     def load(self) -> None:
         """Read the parts that are otherwise read on first use, so that damage shows now."""
         _ = self.pdfs, self.rescoring_model
+        if self.frontend.is_pretrained:
+            self.frontend.static_features(np.zeros(0, np.float32))
 
     def scorer(self) -> ChunkScorer:
         """Return the scorer for one utterance."""

@@ -10,6 +10,9 @@ Score = Callable[[Floats], Floats]
 Context = tuple[int, int]
 """How many feature frames on the left and on the right a frame's score depends on."""
 
+# Attention's cost grows with the square of the length, and models are trained on short audio.
+WINDOW_SECONDS, _OVERLAP_SECONDS = 24, 2
+
 
 class WindowedScorer:
     """Scores each frame in a window that holds its context, so chunk sizes do not matter.
@@ -49,3 +52,14 @@ class UtteranceScorer:
         self._held.append(features)
         if last and any(map(len, self._held)):
             yield self._score(np.concatenate(self._held) if self._held[1:] else features)
+
+
+def in_windows(network: Score, values: Floats, rate: int, shift: int) -> Floats:
+    """Run a network on overlapping windows of its input, and join its outputs.
+
+    The input has `rate` rows a second, and `shift` of them make an output frame.
+    """
+    overlap = _OVERLAP_SECONDS * rate // shift * shift
+    scorer = WindowedScorer(network, (overlap, overlap), shift, WINDOW_SECONDS * rate // shift)
+    blocks = list(scorer.accept(values, last=True))
+    return np.concatenate(blocks) if blocks else network(values)[:0]

@@ -8,7 +8,7 @@ from latticework._types import Floats
 from latticework.errors import InputError, ModelError
 from latticework.models import parts
 from latticework.models.acoustic.backend import AcousticBackend, SpeakerFeatures
-from latticework.models.acoustic.chunking import Context, Score, WindowedScorer
+from latticework.models.acoustic.chunking import Context
 from latticework.models.acoustic.segment_scores import DenseScores, SegmentScores
 from latticework.models.folder import ModelFolder
 from latticework.models.tokens import Tokens
@@ -20,20 +20,7 @@ The first says in words what was taken for the blank. The second numbers a label
 if the network turns out to have no output after its labels.
 """
 
-# Attention's cost grows with the square of the length, and models are trained on short audio.
-WINDOW_SECONDS, _OVERLAP_SECONDS = 24, 2
 _SUM_TOLERANCE = 0.05
-
-
-def in_windows(network: Score, values: Floats, rate: int, shift: int) -> Floats:
-    """Run a network on overlapping windows of its input, and join its outputs.
-
-    The input has `rate` rows a second, and `shift` of them make an output frame.
-    """
-    overlap = _OVERLAP_SECONDS * rate // shift * shift
-    scorer = WindowedScorer(network, (overlap, overlap), shift, WINDOW_SECONDS * rate // shift)
-    blocks = list(scorer.accept(values, last=True))
-    return np.concatenate(blocks) if blocks else network(values)[:0]
 
 
 class CtcBackend(AcousticBackend):

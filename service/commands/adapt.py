@@ -20,6 +20,7 @@ def adapt(
     ],
     out: flags.ModelOut,
     model: flags.ModelName = "en-us",
+    label_with: flags.LabelWith = None,
     allow_pipes: flags.AllowPipes = False,
     jobs: flags.Jobs = None,
     force: flags.Force = False,
@@ -27,5 +28,13 @@ def adapt(
     """Make a model for one speaker or microphone from a few minutes of speech."""
     from latticework.training.adaptation import speaker_model as adapting
 
-    adapting.adapt(speech, out, model=model, jobs=jobs, allow_pipes=allow_pipes, force=force)
+    adapting.adapt(
+        speech,
+        out,
+        model=model,
+        jobs=jobs,
+        allow_pipes=allow_pipes,
+        force=force,
+        label_with=label_with,
+    )
     _log.info("Done. Try it with: latticework transcribe AUDIO --model %s", out)

@@ -20,6 +20,13 @@ ModelName = Annotated[
 Jobs = Annotated[
     int | None, typer.Option(min=1, max=MAX_JOBS, help="Threads to use.  [default: every core]")
 ]
+LabelWith = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|DIR",
+        help="Transcribe what has no text with this model, such as openai/whisper-small.",
+    ),
+]
 ModelOut = Annotated[Path, typer.Option("--out", metavar="DIR", help="The model folder to write.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace a model that is already in DIR.")]
 Overwrite = Annotated[

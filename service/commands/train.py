@@ -95,6 +95,7 @@ def train(
             "subtitles and recordings over five minutes]",
         ),
     ] = None,
+    label_with: flags.LabelWith = None,
     language: Annotated[
         str | None, typer.Option(metavar="CODE", help="Such as de. It tells how to read numbers.")
     ] = None,
@@ -118,7 +119,14 @@ def train(
     states: States = None,
     gaussians: Gaussians = None,
     occupancy: Occupancy = "viterbi",
-    features: Annotated[Literal["mfcc", "plp"], typer.Option(help="The cepstra.")] = "mfcc",
+    features: Annotated[
+        str,
+        typer.Option(
+            metavar="<mfcc|plp|NAME|DIR>",
+            help="Cepstra, or the encoder of a Whisper or wav2vec2 model, such as "
+            "openai/whisper-base.",
+        ),
+    ] = "mfcc",
     sample_rate: Annotated[
         int | None,
         typer.Option(metavar="HZ", help="The model's.  [default: the corpus's, up to 16000]"),
@@ -161,7 +169,8 @@ def train(
         bigrams=bigrams,
         occupancy=occupancy,
         drive_search=drive_search,
-        frontend=lw.Frontend(kind=features),
+        frontend=lw.Frontend(kind="plp" if features == "plp" else "mfcc"),
+        features=None if features in ("mfcc", "plp") else features,
         projection=projection,
         adapt=adapt,
         vtln=vtln,
@@ -186,6 +195,7 @@ def train(
         init=init,
         also={Path(other): folder for other, folder in others.items()},
         align_with=align_with,
+        label_with=label_with,
         jobs=jobs,
         scheduler=scheduler,
         allow_pipes=allow_pipes,

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from latticework._progress import progress
 from latticework._types import PathLike
 from latticework.corpus.layouts import read_corpus
 from latticework.corpus.utterance import Utterance
+from latticework.decoder.language_codes import fixed_language
 from latticework.decoder.lattice.lattice import Span
 from latticework.decoder.options import Options
 from latticework.decoder.speaker import PendingSegment, pending_segments, speaker_windows
@@ -28,6 +30,8 @@ from latticework.models.neural_extra import require_extra
 from latticework.training.adaptation.gaussians import MIN_FRAMES, Window, adapt_gaussians
 from latticework.training.adaptation.kaldi_gaussians import adapt_kaldi_gaussians
 from latticework.training.data.extraction import read_samples
+from latticework.training.data.labelling import labelled
+from latticework.training.model_card import LABELLER, write_card
 
 Adaptation = Callable[[Model, Iterator[Window], Path, int | None], int]
 """Writes a model's adapted parts into a folder, and returns how many frames it could use."""
@@ -40,9 +44,9 @@ def _adapt_network(model: Model, windows: Iterator[Window], folder: Path, jobs: 
     from latticework.training.neural.lhuc import adapt_lhuc
     from latticework.training.neural.supervision import supervise
 
-    if labelled := supervise(model, windows, jobs):
-        adapt_lhuc(model.network, labelled, jobs).save(folder / parts.NETWORK)
-    return sum(len(features) for features, _ in labelled)
+    if aligned := supervise(model, windows, jobs):
+        adapt_lhuc(model.network, aligned, jobs).save(folder / parts.NETWORK)
+    return sum(len(features) for features, _ in aligned)
 
 
 _BY_BACKEND: dict[str, Adaptation] = {
@@ -62,10 +66,12 @@ def adapt(
     jobs: int | None = None,
     allow_pipes: bool = False,
     force: bool = False,
+    label_with: PathLike | None = None,
 ) -> Model:
     """Write a copy of `model` that is adapted to `speech`: corpora, folders or audio files.
 
-    Transcripts are used where there are any, and the model's hypotheses elsewhere.
+    Transcripts are used where there are any, and elsewhere the hypotheses of the model
+    `label_with`, or else the model's own.
     """
     source, out = Model(model), Path(out)
     check_destination(out, force)
@@ -75,8 +81,14 @@ def adapt(
     paths = [speech] if isinstance(speech, str | os.PathLike) else speech
     corpora = (read_corpus(path, allow_pipes=allow_pipes, loose=True) for path in paths)
     utterances = [utterance for corpus in corpora for utterance in corpus]
-    windows = speaker_windows(_segments(source.backend, utterances))
-    with threadpool_limits(1), staged_model(out) as staged:
+    provenance, language = dict(source.manifest.provenance), fixed_language(source)
+    with ExitStack() as stack:
+        if label_with:
+            utterances = stack.enter_context(labelled(utterances, label_with, language, out, jobs))
+            provenance[LABELLER] = os.fspath(label_with)
+        stack.enter_context(threadpool_limits(1))
+        staged = stack.enter_context(staged_model(out))
+        windows = speaker_windows(_segments(source.backend, utterances))
         for part in source.manifest.checksums:
             source.copy(part, staged)
         if (frames := write_parts(source, windows, staged, jobs)) < MIN_FRAMES:
@@ -84,7 +96,8 @@ def adapt(
                 f"{paths[0]}: has under three seconds of usable speech. Give a few minutes."
             )
         load_graph(source).save(staged / COMPILED / graph_name(source))
-        provenance = source.manifest.provenance | {"adapted_seconds": round(frames * SHIFT_SECONDS)}
+        provenance["adapted_seconds"] = round(frames * SHIFT_SECONDS)
+        write_card(staged, provenance)
         seal(staged, replace(source.manifest, provenance=provenance))
     return Model(out)
 

@@ -1,7 +1,7 @@
 """Data augmentation: speed perturbation, noise, reverberation and a telephone channel."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -80,6 +80,17 @@ def draw_degradations(kinds: Collection[str], rate: int, seed: int) -> dict[str,
         band: Literal["wide", "narrow"] = "narrow" if rng.random() < _NARROW_CHANCE else "wide"
         drawn[TELEPHONE] = Perturbation(noise=faint_snr, slope=slope, telephone=band)
     return drawn
+
+
+def combined(
+    speeds: Sequence[Perturbation], degraded: Sequence[Perturbation], seed: int
+) -> list[Perturbation]:
+    """Put the degradations into the copies at other speeds, for multi-condition training."""
+    original, *others = speeds
+    if not (others and degraded):
+        return [*speeds, *degraded]
+    turns = enumerate(others, seed)
+    return [original, *(replace(degraded[n % len(degraded)], speed=x.speed) for n, x in turns)]
 
 
 def colored_noise(count: int, rate: int, slope: float, rng: np.random.Generator) -> Floats:

@@ -17,7 +17,12 @@ from latticework.frontend.features.projection import Projection
 from latticework.models.acoustic.gmm.adaptation.cmllr import apply_transform
 from latticework.models.acoustic.gmm.backend import frontend_for
 from latticework.models.parts import CLEAN
-from latticework.training.data.augmentation import Perturbation, draw_degradations, draw_speeds
+from latticework.training.data.augmentation import (
+    Perturbation,
+    combined,
+    draw_degradations,
+    draw_speeds,
+)
 from latticework.training.data.extraction import extract_features
 from latticework.training.data.preparation import PreparedCorpus
 from latticework.training.data.row_store import RowStore
@@ -75,18 +80,21 @@ class FeatureCorpus:
         augment: Collection[str] = (),
     ) -> "FeatureCorpus":
         """Batch a corpus by speaker, and extract features into `work`, with augmented copies."""
-        utterances, copies = corpus.utterances, range(len(draw_speeds(augment, 0)))
+        utterances = corpus.utterances
         groups = group_by_speaker(utterances, list(map(len, corpus.transcripts)), _BATCH_WORDS)
         perturbations: dict[int, tuple[Perturbation, ...]] = {}
         for seed, group in enumerate(groups):
             degraded = draw_degradations(augment, frontend.sample_rate, seed)
-            perturbations |= dict.fromkeys(group, (*draw_speeds(augment, seed), *degraded.values()))
+            speeds = draw_speeds(augment, seed)
+            if frontend.is_pretrained:  # it bears noise so well that one set of Gaussians will do
+                speeds, degraded = combined(speeds, list(degraded.values()), seed), {}
+            perturbations |= dict.fromkeys(group, (*speeds, *degraded.values()))
         items = [(utterance, perturbations[n]) for n, utterance in enumerate(utterances)]
         static = extract_features(items, frontend, work, workers)
         batches = [
-            SpeakerBatch(number * len(copies) + copy, np.array(group), copy)
+            SpeakerBatch(number * len(speeds) + copy, np.array(group), copy)
             for number, group in enumerate(groups)
-            for copy in copies
+            for copy in range(len(speeds))
         ]
         usable = static.lengths.reshape(len(utterances), -1).min(axis=1) > 0
         return cls(corpus, frontend, static, batches, conditions=tuple(degraded)).take(usable)

@@ -48,7 +48,8 @@ def read_transcribed(corpus: PathLike, allow_pipes: bool = False) -> list[Uttera
     if not labelled:
         raise InputError(
             f"{corpus}: none of its {len(utterances)} audio files has a transcript. Put a .txt or "
-            ".lab file of the same name beside each, or give the manifest that has them."
+            ".lab file of the same name beside each, give the manifest that has them, or have a "
+            "model write them with --label-with openai/whisper-small."
         )
     if ids := [u.id for u in utterances if not u.words]:
         _log.warning(

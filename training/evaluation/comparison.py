@@ -115,6 +115,8 @@ def compare(
     for diagonal in (Variances(size=s) for s in sizes):
         if diagonal not in candidates.values():
             candidates[f"diagonal:size={diagonal.size:g}"] = diagonal
+    if recipe.features:
+        raise InputError("Kinds are compared only on cepstra. Use train with --covariance auto.")
     if not all(amount > 0 for amount in hours):
         raise InputError("Give a positive number of hours.")
     utterances = read_transcribed(corpus, allow_pipes)

@@ -23,6 +23,7 @@ from latticework.training.data.feature_corpus import BatchWork, FeatureCorpus, S
 
 _PRIOR_MEAN = np.array([0, 0.6, 0, 0, 0])
 _CONFIDENCE_PRIOR = 2.0
+_HIGH_WEIGHTS = (35, 40, 45, 50, 60)
 _NEWTON_STEPS = 25
 
 _log = logging.getLogger(__name__)
@@ -35,7 +36,8 @@ def tune_manifest(model: Model, held_out: FeatureCorpus, workers: Workers) -> Ma
     lattices = [lattice for batch in batches for lattice in batch]
     utterances, manifest = held_out.corpus.utterances, model.manifest
     references = [utterances[n].words or () for b in held_out.batches for n in b.utterances]
-    errors = np.sum([sweep_errors([x], r) for x, r in zip(lattices, references, strict=True)], 0)
+    grid, pairs = _grid(model.final_weights), zip(lattices, references, strict=True)
+    errors = np.sum([sweep_errors([x], reference, grid) for x, reference in pairs], 0)
     weights, rows, wrong = best_weights(errors, model.final_weights), [], []
     uncalibrated = replace(model.decision, confidence=())
     for lattice, reference in zip(lattices, references, strict=True):
@@ -46,7 +48,7 @@ def tune_manifest(model: Model, held_out: FeatureCorpus, workers: Workers) -> Ma
         wrong.append(errors_by_position([word.word for word in words], reference)[1::2] > 0)
     confidence = calibration(np.concatenate(rows), ~np.concatenate(wrong))
     count, weight, penalty = sum(map(len, references)), weights.lm_weight, weights.word_penalty
-    percent = 100 * errors[WEIGHTS.index(weight), PENALTIES.index(penalty)] / count
+    percent = 100 * errors[grid.index(weight), PENALTIES.index(penalty)] / count
     message = "On %d held-out words: %.1f%% errors, with the LM weight %g and the word penalty %g."
     _log.info(message, count, percent, weight, penalty)
     search = manifest.search_weights.updated(None, weights.word_penalty)
@@ -64,10 +66,16 @@ def best_weights(errors: Ints, default: Weights) -> Weights:
     Counts on little speech are noisy, so they are smoothed, and a step away from the default
     weights must gain more than chance would.
     """
-    away = np.abs(np.log(np.divide(WEIGHTS, default.lm_weight)))[:, None] + np.abs(PENALTIES) / 4
+    grid = _grid(default)
+    away = np.abs(np.log(np.divide(grid, default.lm_weight)))[:, None] + np.abs(PENALTIES) / 4
     costs = gaussian_filter(errors.astype(np.float64), (1, 0.5), mode="nearest")
     row, column = divmod(int((costs + away * (1 + errors.min() ** 0.5)).argmin()), len(PENALTIES))
-    return Weights(float(WEIGHTS[row]), PENALTIES[column])
+    return Weights(float(grid[row]), PENALTIES[column])
+
+
+def _grid(default: Weights) -> tuple[float, ...]:
+    """Return the LM weights to try, which reach past the default."""
+    return (*WEIGHTS, *_HIGH_WEIGHTS) if default.lm_weight > WEIGHTS[-1] else WEIGHTS
 
 
 def calibration(rows: Floats, correct: Flags) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from latticework._ragged import offsets_of, ranges
 from latticework._types import Floats, Ints
 from latticework._workers import Workers
-from latticework.decoder.search.forced_alignment import Aligner, PhonePath
+from latticework.decoder.search.forced_alignment import BEAMS, Aligner, PhonePath
 from latticework.errors import InputError
 from latticework.models.acoustic.gmm.mixtures import Gmm
 from latticework.models.acoustic.posteriors import Posteriors
@@ -17,6 +17,8 @@ from latticework.models.hmm import PAUSE, POSITIONS, SILENCE, STATES, HmmSet
 from latticework.models.settings import GraphSettings
 from latticework.training.data.feature_corpus import FeatureCorpus, SpeakerBatch
 from latticework.training.data.row_store import RowStore
+
+_PRETRAINED_BEAMS = (60, 240)  # the likelihoods of an encoder's features lie further apart
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,8 @@ class AlignedCorpus:
 
 def aligner_for(speech: FeatureCorpus, hmms: HmmSet, gmm: Gmm) -> Aligner:
     """Return a forced aligner for the corpus's transcripts."""
-    return Aligner(hmms, gmm, speech.corpus.pronunciations, GraphSettings())
+    beams = _PRETRAINED_BEAMS if speech.frontend.is_pretrained else BEAMS
+    return Aligner(hmms, gmm, speech.corpus.pronunciations, GraphSettings(), beams)
 
 
 def align(

@@ -21,6 +21,7 @@ from latticework.training.gmm.alignment import AlignedCorpus
 Method = Literal["lda", "hlda"]
 
 _LDA_CONTEXT, _LDA_DIM = 4, 40
+_PRETRAINED = 1, 64  # an encoder's frames are wide, and have seen their context
 _HLDA_DELTAS, _HLDA_CONTEXT = 3, 6
 _MAX_FRAMES = 2_000_000
 _MLLT_STEPS = 40
@@ -37,7 +38,8 @@ def estimate_projection(
     """
     speech, hmms = data.speech.thinned(_MAX_FRAMES), data.hmms
     width = speech.frontend.static_dim
-    context = _LDA_CONTEXT if method == "lda" else _HLDA_CONTEXT
+    context, kept = _PRETRAINED if speech.frontend.is_pretrained else (_LDA_CONTEXT, _LDA_DIM)
+    context = context if method == "lda" else _HLDA_CONTEXT
 
     def inputs(static: Floats) -> Floats:
         return splice(static, context) if method == "lda" else add_deltas(static, _HLDA_DELTAS)
@@ -57,7 +59,7 @@ def estimate_projection(
     stats = workers.map(ready(moments), classes.tolist(), 16)
     means, covariances = map(np.array, zip(*stats, strict=True))
     counts = aligned.occupancy[classes]
-    axes = lda(counts, means, covariances, _LDA_DIM if method == "lda" else means.shape[1])
+    axes = lda(counts, means, covariances, kept if method == "lda" else means.shape[1])
     # On these axes the mean covariance is the identity: the prior for classes with few frames.
     trust = (counts / (counts + _PRIOR_FRAMES))[:, None, None]
     covariances = trust * (axes @ covariances @ axes.T) + (1 - trust) * np.eye(len(axes))

@@ -10,6 +10,7 @@ from latticework.graphs.assembly import compile_in_place, write_language_parts
 from latticework.models.acoustic.gmm.covariances.registry import find_kind
 from latticework.models.acoustic.tdnn.network import STRIDE, Head
 from latticework.models.cache import COMPILED
+from latticework.models.encoders.features import write_frontend
 from latticework.models.hmm import RESERVED_PHONES
 from latticework.models.manifest import Manifest
 from latticework.models.model import seal
@@ -105,6 +106,7 @@ class Language:
         """
         tdnn, recipe, workers = self.task.exported(network), self._recipe, self._workers
         tdnn.save(folder / NETWORK)
+        write_frontend(recipe.frontend, folder)
         if self.transform.projection:
             self.transform.projection.save(folder / PROJECTION)
         if self.transform.adapter:

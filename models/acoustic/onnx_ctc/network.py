@@ -8,7 +8,7 @@ import numpy as np
 from latticework._text import first_few
 from latticework._types import Flags, Floats
 from latticework.frontend.features.log_mels import LogMelStream
-from latticework.models.acoustic.ctc import WINDOW_SECONDS, in_windows
+from latticework.models.acoustic.chunking import WINDOW_SECONDS, in_windows
 from latticework.models.acoustic.onnx_ctc.family import Chunking, Family
 from latticework.models.acoustic.onnx_ctc.icefall import Icefall
 from latticework.models.acoustic.onnx_ctc.nemo import Nemo

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from latticework._types import Floats
-from latticework.models.acoustic.ctc import in_windows
+from latticework.models.acoustic.chunking import in_windows
 from latticework.models.hub import load_network, load_part, loading
 from latticework.models.neural_extra import best_device
 

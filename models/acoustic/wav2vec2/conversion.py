@@ -1,7 +1,9 @@
 """Converts a Hugging Face wav2vec2 model into a model folder, once, without PyTorch."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,13 +51,16 @@ def takes(source: Path) -> bool:
     if runtime == "torch" or config.get("model_type") not in WAV2VEC2_TYPES:
         return False
     try:
-        return (
-            all(config.get(key, value) == value for key, value in _PLAIN.items())
-            and _extractor(source).get("feature_extractor_type", _EXTRACTOR) == _EXTRACTOR
-            and can_read_tokens(source)
-        )
+        return has_plain_layers(source) and can_read_tokens(source)
     except (ValueError, TypeError):
         return True  # so that `convert` reports the damage
+
+
+def has_plain_layers(source: Path) -> bool:
+    """Return whether the graphs have all the layers and the front end of a model."""
+    config, extractor = hub.read_json(source / parts.HUB_CONFIG), _extractor(source)
+    is_plain = all(config.get(key, value) == value for key, value in _PLAIN.items())
+    return is_plain and extractor.get("feature_extractor_type", _EXTRACTOR) == _EXTRACTOR
 
 
 def convert(model: PathLike, source: Path, language: str | None = None) -> Path:
@@ -68,7 +73,7 @@ def convert(model: PathLike, source: Path, language: str | None = None) -> Path:
     def fill(folder: Path) -> Manifest:
         try:
             with progress("Converting the model to 8 bits"):
-                framing = _write_network(folder, source, adapter.path if adapter else None)
+                framing = write_network(folder, source, adapter.path if adapter else None)
                 outputs = Wav2Vec2(folder)(np.zeros(framing.rate // 4, np.float32)).shape[1]
             tokens = read_tokens(source, outputs, framing.shift, adapter)
         except InputError as error:
@@ -90,14 +95,18 @@ def _extractor(source: Path) -> dict[str, Any]:
     return dict(nested or hub.read_json(source / parts.HUB_PREPROCESSOR))
 
 
-def _write_network(folder: Path, source: Path, adapter: Path | None) -> Framing:
+def write_network(
+    folder: Path, source: Path, adapter: Path | None, layers: Sequence[int] = ()
+) -> Framing:
+    """Write the graphs. They give these `layers` side by side, or else the log-probabilities."""
     from latticework.models.acoustic.wav2vec2 import onnx_graphs
     from latticework.models.onnx_writer import GraphWriter
 
     weights = onnx_graphs.Weights(source, adapter)
     framing = _framing(weights.config, _extractor(source))
     framing.save(folder / FRAMING)
-    writers = {ENCODER: onnx_graphs.write_encoder, TRANSFORMER: onnx_graphs.write_transformer}
+    top = partial(onnx_graphs.write_transformer, layers=layers)
+    writers: dict[str, Any] = {ENCODER: onnx_graphs.write_encoder, TRANSFORMER: top}
     with (folder / WEIGHTS).open("wb") as data:
         for name, write in writers.items():
             graph = GraphWriter(data)

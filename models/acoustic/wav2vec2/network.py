@@ -10,7 +10,7 @@ from latticework._storage import Format
 from latticework._types import Floats
 from latticework.errors import ModelError
 from latticework.models import parts
-from latticework.models.acoustic.ctc import in_windows
+from latticework.models.acoustic.chunking import in_windows
 from latticework.models.onnx_runtime import open_session, run_session
 
 ENCODER, TRANSFORMER = "wav2vec2-encoder.onnx", "wav2vec2-transformer.onnx"
@@ -60,9 +60,10 @@ class Wav2Vec2:
 
     def __call__(self, samples: Floats) -> Floats:
         """Return log-probabilities [frames, labels], computed in overlapping windows."""
-        return in_windows(self._whole, samples.ravel(), self._framing.rate, self._framing.shift)
+        return in_windows(self.whole, samples.ravel(), self._framing.rate, self._framing.shift)
 
-    def _whole(self, samples: Floats) -> Floats:
+    def whole(self, samples: Floats) -> Floats:
+        """Return the outputs of one window."""
         least = max(int(_MIN_SECONDS * self._framing.rate), self._framing.length)
         samples = np.pad(np.asarray(samples, np.float32), (0, max(0, least - len(samples))))
         if self._framing.normalize:

@@ -11,6 +11,7 @@ spreads each channel over its neighbours, and the weights are turned to match. U
 channels, that needs no speech to calibrate on.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -128,8 +129,24 @@ def _windows(graph: GraphWriter, values: str, kernel: int, stride: int) -> str:
     return graph("Reshape", rows, [0, -1])
 
 
-def write_transformer(graph: GraphWriter, weights: Weights) -> dict[str, str]:
-    """Add the layers from the encoder's `features` to the `log_probabilities` [frames, labels]."""
+def write_transformer(
+    graph: GraphWriter, weights: Weights, layers: Sequence[int]
+) -> dict[str, str]:
+    """Add the layers from the encoder's `features` to the `log_probabilities` [frames, labels].
+
+    If `layers` are given, counted from 1, the output is theirs instead, side by side.
+    """
+    if layers:
+        outputs = write_layers(graph, weights, max(layers))
+        return {"layers": graph("Concat", *(outputs[layer] for layer in layers), axis=1)}
+    model, values = _Layers(graph, weights), write_layers(graph, weights)[-1]
+    if weights.config.get("do_stable_layer_norm"):
+        values = model.norm(values, "encoder.layer_norm")
+    return {"log_probabilities": graph("LogSoftmax", model.linear(values, "lm_head", exact=True))}
+
+
+def write_layers(graph: GraphWriter, weights: Weights, depth: int | None = None) -> list[str]:
+    """Add the first `depth` transformer layers, or all. Return their input, and each's output."""
     model, config = _Layers(graph, weights), weights.config
     values = graph.input("features", np.float32, ["frames", config["conv_dim"][-1]])
     if config["model_type"] != "hubert" or config.get("feat_proj_layer_norm", True):
@@ -139,7 +156,8 @@ def write_transformer(graph: GraphWriter, weights: Weights) -> dict[str, str]:
     norm_first = config.get("do_stable_layer_norm")
     if not norm_first:
         values = model.norm(values, "encoder.layer_norm")
-    for number in range(config["num_hidden_layers"]):
+    outputs = [values]
+    for number in range(depth or config["num_hidden_layers"]):
         layer = f"encoder.layers.{number}"
         for block, norm in ((_attention, "layer_norm"), (_feed_forward, "final_layer_norm")):
             inputs = model.norm(values, f"{layer}.{norm}") if norm_first else values
@@ -147,9 +165,8 @@ def write_transformer(graph: GraphWriter, weights: Weights) -> dict[str, str]:
             values = values if norm_first else model.norm(values, f"{layer}.{norm}")
         if norm_first and config.get("adapter_attn_dim"):
             values = graph("Add", values, _adapter(model, values, f"{layer}.adapter_layer"))
-    if norm_first:
-        values = model.norm(values, "encoder.layer_norm")
-    return {"log_probabilities": graph("LogSoftmax", model.linear(values, "lm_head", exact=True))}
+        outputs.append(values)
+    return outputs
 
 
 def _positions(model: _Layers, values: str) -> str:

@@ -108,13 +108,20 @@ def _write_parts(
         outputs = write_decoder(graph := GraphWriter(data), weights, _alignment_heads(weights))
         graph.save(folder / DECODER, outputs)
         advance()
-    session = open_session(probe)
-    inputs = {x.name: np.zeros((0, x.shape[1]), np.float32) for x in session.get_inputs()[1:]}
-    inputs["mels"] = encoder_input(np.zeros(0, np.float32), config["num_mel_bins"], WINDOW)
-    Padding(dict(zip(inner, session.run(None, inputs), strict=True))).save(folder / PADDING)
-    probe.unlink()
+    write_padding(probe, folder)
     advance()
     return vocabulary.languages
+
+
+def write_padding(probe: Path, folder: Path) -> None:
+    """Store what the graph `probe` gives for a whole window of silence, and delete that graph."""
+    session = open_session(probe)
+    mels, *others = session.get_inputs()
+    inputs = {x.name: np.zeros((0, x.shape[1]), np.float32) for x in others}
+    inputs["mels"] = encoder_input(np.zeros(0, np.float32), mels.shape[1], WINDOW)
+    names = [output.name for output in session.get_outputs()]
+    Padding(dict(zip(names, session.run(None, inputs), strict=True))).save(folder / PADDING)
+    probe.unlink()
 
 
 def _write_tokenizer(source: Path, folder: Path) -> dict[str, int]:

@@ -32,25 +32,33 @@ def encoder_input(samples: Floats, bins: int, length: int) -> Floats:
     return mels
 
 
-class Whisper:
-    """The two sessions of a converted model. Threads can share it."""
+class PaddedEncoder:
+    """An encoder's graph with its stored padding. Threads can share it."""
 
     def __init__(self, folder: Path) -> None:
-        self._encoder, self.decoder = open_session(folder / ENCODER), open_session(folder / DECODER)
+        self._encoder = open_session(folder / ENCODER)
         self._padding = Padding.load(folder / PADDING)
         self._bins = self._encoder.get_inputs()[0].shape[1]
         self._names = [output.name for output in self._encoder.get_outputs()]
         widths = [self._padding.rows[name].shape[1] for name in ("keys0", "values0")]
-        self._heads = widths[0] - widths[1]
-        self.attention_lead = _TINY_LEAD if widths[1] == _TINY_WIDTH else _LEAD
+        self._heads, self.width = widths[0] - widths[1], widths[1]
 
     def encode(self, samples: Floats) -> Arrays:
-        """Return the decoder's inputs for up to 30 s of audio."""
+        """Return the graph's outputs for up to 30 s of audio, and the decoder's `audio_bias`."""
         length = min(WINDOW, len(samples) // SHIFT + _TAIL)
         inputs, bias = self._padding.inputs(length, self._heads)
         inputs["mels"] = encoder_input(samples, self._bins, length)
         outputs = self._encoder.run(self._names, inputs)
         return dict(zip(self._names, outputs, strict=True)) | {"audio_bias": bias}
+
+
+class Whisper(PaddedEncoder):
+    """The encoder and the decoder of a converted model."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self.decoder = open_session(folder / DECODER)
+        self.attention_lead = _TINY_LEAD if self.width == _TINY_WIDTH else _LEAD
 
 
 class TokenTree:

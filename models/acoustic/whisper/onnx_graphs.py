@@ -63,15 +63,14 @@ class _Transformer:
         return self.graph("Reshape", self.graph("Transpose", values, perm=(1, 0, 2)), [0, -1])
 
 
-def write_encoder(graph: GraphWriter, weights: Checkpoint) -> tuple[dict[str, str], dict[str, str]]:
-    """Add the encoder, and the decoder's projections of its output.
+def write_layers(
+    graph: GraphWriter, weights: Checkpoint, depth: int | None = None
+) -> tuple[list[str], dict[str, str]]:
+    """Add the encoder's first `depth` layers, or all of them.
 
-    Return the outputs that decoding needs, and those that the padding is stored from.
+    Return each layer's output, and the values that the padding is stored from.
     """
-    model, decoder = (
-        _Transformer(graph, weights, "encoder"),
-        _Transformer(graph, weights, "decoder"),
-    )
+    model, outputs = _Transformer(graph, weights, "encoder"), []
     mels = graph.input("mels", np.float32, [1, weights.config["num_mel_bins"], "frames"])
     for name, stride in (("encoder.conv1", 1), ("encoder.conv2", 2)):
         kernel = weights[f"{name}.weight"], weights[f"{name}.bias"]
@@ -80,7 +79,7 @@ def write_encoder(graph: GraphWriter, weights: Checkpoint) -> tuple[dict[str, st
     length = graph("Shape", values, end=1)
     positions = graph("Slice", weights["encoder.embed_positions.weight"], [0], length)
     values, inner = graph("Add", values, positions), dict[str, str]()
-    for number, layer in enumerate(model.layers):
+    for number, layer in enumerate(model.layers[:depth]):
         inputs = graph.quantize(model.norm(values, f"{layer}.self_attn_layer_norm"))
         query, key = (
             graph.linear(
@@ -108,8 +107,18 @@ def write_encoder(graph: GraphWriter, weights: Checkpoint) -> tuple[dict[str, st
         values = model.add_linear(
             values, graph("Squeeze", attended, [0]), f"{layer}.self_attn.out_proj"
         )
-        values = model.feed_forward(values, layer)
-    inner["outputs"] = values = model.norm(values, "encoder.layer_norm")
+        outputs.append(values := model.feed_forward(values, layer))
+    return outputs, inner
+
+
+def write_encoder(graph: GraphWriter, weights: Checkpoint) -> tuple[dict[str, str], dict[str, str]]:
+    """Add the encoder, and the decoder's projections of its output.
+
+    Return the outputs that decoding needs, and those that the padding is stored from.
+    """
+    model, decoder = (_Transformer(graph, weights, side) for side in ("encoder", "decoder"))
+    layers, inner = write_layers(graph, weights)
+    inner["outputs"] = values = model.norm(layers[-1], "encoder.layer_norm")
     padding = graph.input("padding_outputs", np.float32, ["padding_outputs", model.width])
     inputs, outputs = graph.quantize(graph("Concat", values, padding, axis=0)), {}
     for number, layer in enumerate(decoder.layers):

@@ -1,0 +1,1 @@
+"""Frozen pretrained encoders, whose hidden layers take the place of cepstra."""
