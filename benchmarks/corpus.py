@@ -3,6 +3,9 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
+import soundfile
+
 from latticework.corpus.layouts import read_corpus
 from latticework.corpus.utterance import Utterance
 
@@ -17,3 +20,17 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 
 def utterances(arguments: argparse.Namespace) -> list[Utterance]:
     return sorted(read_corpus(arguments.corpus), key=lambda u: u.id)[:: arguments.every]
+
+
+def write_sample(corpus: Path, minutes: float, path: Path) -> Path:
+    """Write the manifest of so many minutes of a corpus, drawn at random."""
+    everything = read_corpus(corpus.absolute())
+    drawn = [everything[n] for n in np.random.default_rng(0).permutation(len(everything))]
+    seconds = np.cumsum([soundfile.info(utterance.path).duration for utterance in drawn])
+    rows = (
+        f"{u.path}\t{u.speaker}\t{' '.join(u.words)}\n"
+        for u in drawn[: sum(seconds < 60 * minutes)]
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(["path\tspeaker\ttext\n", *sorted(rows)]))
+    return path

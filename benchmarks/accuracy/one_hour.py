@@ -3,11 +3,9 @@
 import argparse
 from pathlib import Path
 
-import numpy as np
-import soundfile
-
 from benchmarks.accuracy.kaldi_sizes import CMUDICT
 from benchmarks.commands import COMMAND, measure
+from benchmarks.corpus import write_sample
 from benchmarks.decoding import transcripts
 from latticework import Recognizer, word_errors
 from latticework.corpus.layouts import read_corpus
@@ -19,13 +17,7 @@ parser.add_argument("--out", type=Path, required=True)
 parser.add_argument("--every", type=int, default=1, help="take every Nth utterance of DEV")
 arguments = parser.parse_args()
 
-train_set = read_corpus(arguments.train.absolute())
-drawn = [train_set[n] for n in np.random.default_rng(0).permutation(len(train_set))]
-seconds = np.cumsum([soundfile.info(utterance.path).duration for utterance in drawn])
-rows = sorted(f"{u.path}\t{u.speaker}\t{' '.join(u.words)}\n" for u in drawn[: sum(seconds < 3600)])
-arguments.out.mkdir(parents=True, exist_ok=True)
-(manifest := arguments.out / "hour.tsv").write_text("".join(["path\tspeaker\ttext\n", *rows]))
-
+manifest = write_sample(arguments.train, 60, arguments.out / "hour.tsv")
 dev = sorted(read_corpus(arguments.dev), key=lambda u: u.id)[:: arguments.every]
 print("| | minutes | CPU minutes | peak MB | word errors |\n|---|---|---|---|---|")
 for name, flags in (("letters", []), ("lexicon", ["--lexicon", CMUDICT])):
