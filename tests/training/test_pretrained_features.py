@@ -27,7 +27,7 @@ QUICK = {"criterion": "ml", "augment": ("noise",)}
 def encoder(tmp_path_factory):
     peer("torch", "neural").manual_seed(0)
     folder = tmp_path_factory.mktemp("whisper")
-    return folder, write_whisper(folder)
+    return folder, write_whisper(folder, d_model=64)
 
 
 @pytest.fixture(scope="module")
