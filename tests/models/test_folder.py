@@ -6,7 +6,7 @@ import pytest
 from latticework import Model, ModelError, Recognizer, Samples
 from latticework.decoder.speaker import vad_of
 from latticework.graphs.topology.interface import topology_of
-from latticework.models.parts import COMMANDS, GRAMMAR, IMPORTED_GRAPH, NEURAL_PARTS, PARTS
+from latticework.models.parts import G2P_MODEL, GMM_PARTS, LEXICON, RESCORING_LM, SEARCH_LM
 from support import tones
 from support.outside import GOLDEN
 
@@ -18,7 +18,7 @@ def copy(tone_model, tmp_path):
 
 @pytest.mark.parametrize(
     "part",
-    [*sorted({*PARTS} - {COMMANDS, GRAMMAR, IMPORTED_GRAPH, *NEURAL_PARTS}), "manifest.json"],
+    [*GMM_PARTS, LEXICON, G2P_MODEL, SEARCH_LM, RESCORING_LM, "manifest.json"],
 )
 @pytest.mark.parametrize("damage", ["cut", "changed", "missing"])
 def test_damage_is_named_with_a_remedy(copy, part, damage):
@@ -28,6 +28,15 @@ def test_damage_is_named_with_a_remedy(copy, part, damage):
         (copy / part).unlink()
     with pytest.raises(ModelError, match=f"{part}.*(train it again|Give a folder)"):
         Model(copy)
+
+
+@pytest.mark.parametrize("name", ["chain-1", "chain-rescoring-1", "mfa-1"])
+def test_damage_to_an_imported_part_is_named(name, tmp_path):
+    for path in shutil.copytree(GOLDEN / name, tmp_path / name).iterdir():
+        path.write_bytes((data := path.read_bytes())[:-9])
+        with pytest.raises(ModelError, match=path.name):
+            Model(tmp_path / name)
+        path.write_bytes(data)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from latticework import Model, ModelError, Recognizer, build_graph
+from latticework import Model, Recognizer, build_graph
 from latticework.models.tokens import Tokens
 from support import tiny
 from support.outside import GOLDEN
@@ -44,17 +44,15 @@ def test_a_built_folder_spells_its_words_and_hotwords_with_the_tokeniser(tmp_pat
 
 
 def test_version_2_keeps_a_tokeniser_that_no_guess_would_match():
-    tiny.neural()
     tokens = Tokens.load(GOLDEN / "tokens-2.npz")
     assert (tokens.labels, tokens.shift) == (("", "▁ab", "c", "▁a", "b", "▁", "a", "bc"), 320)
     assert tokens.pronounce("abc") == [("▁a", "bc")]
     assert replace(tokens, tokenizer="").pronounce("abc") == [("▁ab", "c")]
 
 
-def test_without_the_extra_the_tokeniser_names_the_install_command(monkeypatch):
+def test_the_tokeniser_needs_no_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "transformers", None)
-    with pytest.raises(ModelError, match=r"latticework\[neural\]"):
-        Tokens.load(GOLDEN / "tokens-2.npz").pronounce("abc")
+    assert Tokens.load(GOLDEN / "tokens-2.npz").pronounce("abc") == [("▁a", "bc")]
 
 
 def test_an_alphabet_without_a_tokeniser_keeps_its_repr_and_its_file(tmp_path):

@@ -60,6 +60,7 @@ SLOW_TO_FORCE = [
     (f"graph build {MODEL} --out out", "out/compiled/notes"),
     (f"graph build {MODEL} --out model", "model/manifest.json"),
     ("import kaldi in --out out", "out/suspect-transcripts.txt"),
+    ("import mfa in --dictionary text.txt --out out", "out/lexicon.npz"),
     ("compare in --out out", "out/report.html"),
 ]
 
