@@ -162,8 +162,8 @@ def initial_manifest(recipe: Recipe) -> Manifest:
     """Return a new model's manifest before tuning, with minimum Bayes risk (MBR) decoding."""
     decision = Decision("least-risk", (), JOINER * recipe.morphs, _RESCORING_SHARE, _CACHE_SHARE)
     manifest = Manifest(settings_of(recipe.frontend), decision=decision)
-    if recipe.frontend.is_pretrained:  # its states' likelihoods lie twice as far apart
-        return replace(manifest, search_weights=Weights(32.0), rescoring_weights=Weights(40.0))
+    if recipe.frontend.is_pretrained:  # its states' likelihoods lie three times as far apart
+        return replace(manifest, search_weights=Weights(45.0), rescoring_weights=Weights(50.0))
     return manifest
 
 

@@ -23,7 +23,7 @@ from latticework.training.data.feature_corpus import BatchWork, FeatureCorpus, S
 
 _PRIOR_MEAN = np.array([0, 0.6, 0, 0, 0])
 _CONFIDENCE_PRIOR = 2.0
-_HIGH_WEIGHTS = (35, 40, 45, 50, 60)
+_HIGH_WEIGHTS = (35, 40, 45, 50, 60, 70)
 _NEWTON_STEPS = 25
 
 _log = logging.getLogger(__name__)
