@@ -39,7 +39,11 @@ def kaldi(
         typer.Option(metavar="FILE", help="Build the graph from this ARPA language model."),
     ] = None,
     mfcc_config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="[default: the recipe's conf/mfcc*.conf]")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="For a chain model, mfcc_hires.conf.  [default: the recipe's conf/mfcc.conf]",
+        ),
     ] = None,
     features_only: Annotated[
         bool, typer.Option("--features-only", help="Take feature archives, and never audio.")

@@ -52,7 +52,7 @@ def test_a_function_and_a_row_add_a_format_to_the_command_and_to_http(tone_model
     python(WITH_TSV + COMMAND_LINE, "transcribe", audio, *flags)
     assert (tmp_path / "out" / "a.tsv").read_text() == "a\tkaso\na\tsi\n"
     text, media_type, documented = json.loads(python(WITH_TSV + HTTP, tone_model, audio))
-    assert text == "audio\tkaso\naudio\tsi\n"
+    assert text == "a\tkaso\na\tsi\n"  # the id is the upload's stem, as RTTM needs
     assert media_type == "text/tab-separated-values; charset=utf-8"
     assert "text/tab-separated-values" in documented
 
