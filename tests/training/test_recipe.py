@@ -56,7 +56,7 @@ def test_a_finished_model_is_not_overwritten(tone_corpus, tone_model):
 def test_an4(tmp_path):
     etc, model = corpus("an4") / "etc", tmp_path / "model"
     options = ["--lexicon", etc / "an4.dic", "--lm", etc / "an4.lm", "--out", model]
-    options += ["--augment", "speed"]  # the sets for poor audio would go unused
+    options += ["--augment", "none"]  # the copies would triple the time; other tests cover them
     log = run("train", etc / "an4_train.transcription", *options).stderr
     assert "5 of the language model's 104 words are not in the lexicon" in log
     test = etc / "an4_test.transcription"
